@@ -33,8 +33,8 @@ def write_block(place: Location, columns: Columns) -> None:
     write_blocks(place, [block], block.schema)
 
 
-def read_block(place: Location, number: int = 0) -> pa.RecordBatch:
-    with place.open() as source:
+def read_block(place: Location, number: int = 0, mapped: bool = True) -> pa.RecordBatch:
+    with place.open(mapped) as source:
         return pa.ipc.open_file(source).get_batch(number)
 
 
@@ -82,7 +82,7 @@ class Exchange:
     def blocks(self, receiver: int, senders: Iterable[object]) -> Iterator[pa.RecordBatch]:
         """One receiver's block from each sender. Senders are named so that a lost file is an error."""
         for sender in senders:
-            yield read_block(self.folder / f"{sender}.arrow", receiver)
+            yield read_block(self.folder / f"{sender}.arrow", receiver, mapped=False)
 
     def receive(self, receiver: int, senders: Iterable[object]) -> pa.Table:
         """All of one receiver's rows, in the order of `senders`, of which there is at least one."""

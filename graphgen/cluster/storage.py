@@ -143,9 +143,15 @@ class Location:
             while chunk := source.read(1 << 24):
                 out.write(chunk)
 
-    def open(self) -> pa.NativeFile:
-        """For random access. A local file is memory-mapped, so reading it copies nothing."""
-        return pa.memory_map(self.path) if self.is_local else self.filesystem.open_input_file(self.path)
+    def open(self, mapped: bool = True) -> pa.NativeFile:
+        """For random access. A local file is memory-mapped, so reading it copies nothing.
+
+        A mapping takes the whole file's address space, and keeps the pages around each one that is read.
+        So a small part of a large file is better read without `mapped`.
+        """
+        if mapped and self.is_local:
+            return pa.memory_map(self.path)
+        return self.filesystem.open_input_file(self.path)
 
     @contextlib.contextmanager
     def create(self) -> Iterator[pa.NativeFile]:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import pyarrow as pa
 
-from graphgen.cluster import session
+from graphgen.cluster import memory, session
 from graphgen.errors import GraphgenError, InputError
 
 if TYPE_CHECKING:
@@ -51,6 +51,8 @@ def attempt(number: int, work: Callable[[], Any]) -> str:
         if known is None:
             raise
         return json.dumps({"task": number, "error": str(known), "input": isinstance(known, InputError)})
+    finally:
+        memory.release()
 
 
 def unpack(outcomes: Sequence[str]) -> list[Any]:
