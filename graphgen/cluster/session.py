@@ -19,6 +19,8 @@ from graphgen.errors import GraphgenError, InputError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
+
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
 _LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
 
@@ -31,6 +33,12 @@ class Resources:
     cores: int  # cores of one executor
     memory: int  # bytes that the Python workers of one executor may use together
     local: bool  # whether the executors share the driver's machine
+
+    @property
+    def task_memory(self) -> int:
+        """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
+        share = self.memory // self.cores
+        return max(share - WORKER_BYTES, share // 8)
 
 
 def machine_cores() -> int:

@@ -76,7 +76,7 @@ def grow_clusters(cluster: Cluster, index: Index, swarm: Swarm, count: int, fold
         spans = [range(*share(count, task, tasks)) for task in range(tasks)]
         counts = cluster.run("plant attributes", partial(_grow_whole, index, swarm, folder), spans)
         return Grown(np.concatenate(counts), shared=[folder / f"{span.start}.arrow" for span in spans])
-    room = min(_SHARD_PARTICLES, resources.memory // 2 // resources.cores // _BYTES_PER_PARTICLE)
+    room = min(_SHARD_PARTICLES, resources.task_memory // 2 // _BYTES_PER_PARTICLE)
     wave = max(1, len(index.shards) * room // swarm.black)
     states = [
         _grow_in_shards(cluster, index, swarm, folder / f"{first}", range(first, min(first + wave, count)))

@@ -21,23 +21,25 @@ from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.folder import Attribute, Graph, read_index, seal
 from graphgen.graph.ids import ID_TYPES, TEXT, factorize
 from graphgen.graph.index import DESCRIPTION, Index, Shard, shard_file, write_adjacency
-from graphgen.graph.intake import CHUNK_ROWS, Intake, take_in
+from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.shards import Builder
 from graphgen.graph.sources import GraphInput, Source, table_pieces
 from graphgen.kernels.csr import Csr, number_type
 
-BYTES_PER_ENTRY = 100  # a building task's peak, for each id in its shard
+BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
+_COPIES = 4  # a building task's peak, as a multiple of the rows that it receives
+_LEAST_ROWS = 1 << 16  # that are worth a task
 _EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
 _ATTRIBUTE_COUNTS = ("attribute_rows", "missing_attribute_id", "missing_value")
 
 OnNotes = Callable[[list[Any]], None]
 
 
-def shard_count(entries: int, resources: Resources) -> int:
-    """Shards of 3M entries sort within the CPU's caches. Past 256 of them they grow, as memory allows,
+def shard_count(entries: int, resources: Resources, entry_bytes: int = BYTES_PER_ENTRY) -> int:
+    """Shards of 1.5M entries sort within the CPU's caches. Past 256 of them they grow, as memory allows,
     since an exchange has a block for every pair of shards."""
-    fits = resources.memory // resources.cores // BYTES_PER_ENTRY
-    size = max(1 << 18, min(max(3 << 20, entries // 256), fits, 1 << 29))
+    fits = resources.task_memory // entry_bytes
+    size = max(2 * _LEAST_ROWS, min(max(3 << 19, entries // 256), fits, 1 << 29))
     shards = max(-(-entries // size), min(resources.slots, entries >> 19), 1)
     return shards if shards <= resources.slots else -(-shards // resources.slots) * resources.slots
 
@@ -65,7 +67,8 @@ def build_graph(
                 if rows
                 else "the graph is empty: the input has no edges. Check the file."
             )
-        splitters = intake.splitters(shards or shard_count(intake.entries, cluster.resources))
+        entry_bytes = _COPIES * (2 * intake.bytes_per_id + 8 * given.weighted)
+        splitters = intake.splitters(shards or shard_count(intake.entries, cluster.resources, entry_bytes))
         builder = _route(cluster, intake, folder, scratch, splitters, given.directed, given.weighted)
         numbered = cluster.run("number vertices", builder.number, range(builder.shards))
         form: dict[str, Any] = {
@@ -208,7 +211,7 @@ def _route(
     weighted: bool,
 ) -> Builder:
     """Send the cleaned rows to their shards, in tasks of about a shard's size."""
-    room = max(CHUNK_ROWS, intake.entries // (len(splitters) + 1) // 2)
+    room = max(_LEAST_ROWS, intake.entries // (len(splitters) + 1) // 2)
     tasks: list[tuple[str, list[str]]] = []
     senders: dict[str, list[str]] = defaultdict(list)
     held = 0

@@ -53,7 +53,8 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def factorize(parts: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[pa.Array, list[Array]]:
     """The distinct ids of all `parts` in order, and for each part its ids' ranks (int32) among them."""
-    ids = pa.concat_arrays([whole(part) for part in parts])
+    chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
+    ids = whole(pa.chunked_array(chunks, parts[0].type))
     least, most = (bound.as_py() for bound in pc.min_max(ids).values())
     if isinstance(least, int) and most - least < 4 * len(ids):
         distinct, ranks = rank_dense(as_array(ids), least, most - least + 1)

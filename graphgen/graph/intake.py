@@ -24,6 +24,7 @@ from graphgen.graph.ids import ID_TYPES, TEXT, as_ids, whole
 from graphgen.graph.sources import GraphInput, Source, map_sources
 
 CHUNK_ROWS = 1 << 20
+_CHUNK_BYTES = 16 << 20  # so that long ids make fewer rows, not larger tasks
 MAX_ATTRIBUTES = 1_000_000
 _SAMPLES = 512  # ids from each task
 _ID_COLUMNS = ("src", "dst", "id")
@@ -40,6 +41,7 @@ class Intake:
     samples: list[tuple[Any, float]] = field(default_factory=list)  # an id, and how many it stands for
     names: set[str] = field(default_factory=set)
     text: bool = False
+    id_bytes: int = 0  # of all the entries
     notes: list[Any] = field(default_factory=list)  # what the pieces returned
 
     @property
@@ -50,6 +52,11 @@ class Intake:
     def entries(self) -> int:
         """How many ids the rows hold, which is what sizes the shards."""
         return sum(rows * (2 if kind == "edges" else 1) for kind, _, rows in self.chunks)
+
+    @property
+    def bytes_per_id(self) -> int:
+        """On average. Among text, an integer becomes an offset and its digits."""
+        return max(-(-self.id_bytes // max(self.entries, 1)), 16 if self.text else 8)
 
     def splitters(self, shards: int) -> pa.Array:
         """Up to `shards − 1` ids that cut the entries into equal parts. A hub ends up nearly alone."""
@@ -75,6 +82,7 @@ def take_in(cluster: Cluster, given: GraphInput, folder: Location) -> Intake:
             intake.samples += [tuple(sample) for sample in result["samples"]]
             intake.names.update(result["names"])
             intake.text |= result["text"]
+            intake.id_bytes += result["id_bytes"]
             intake.notes += result["notes"]
     _check_name_count(intake.names)
     return intake
@@ -106,6 +114,7 @@ def _spill(
             places = np.random.default_rng(len(found.chunks)).integers(rows.num_rows, size=_SAMPLES)
             for column in (rows[column] for column in _ID_COLUMNS if column in rows.schema.names):
                 found.text |= column.type == TEXT
+                found.id_bytes += column.nbytes
                 found.samples += [(one, rows.num_rows / _SAMPLES) for one in column.take(places).to_pylist()]
             if kind == "attributes":
                 found.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
@@ -123,7 +132,7 @@ def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
 
 
 def _chunked(batches: Iterator[pa.RecordBatch], notes: list[Any]) -> Iterator[pa.Table]:
-    """Batches regrouped into tables of at most CHUNK_ROWS. A piece's return value goes to `notes`."""
+    """Batches regrouped into tables of bounded size. A piece's return value goes to `notes`."""
 
     def noting() -> Iterator[pa.RecordBatch]:
         returned = yield from batches  # type: ignore[func-returns-value]
@@ -133,9 +142,10 @@ def _chunked(batches: Iterator[pa.RecordBatch], notes: list[Any]) -> Iterator[pa
     held: list[pa.RecordBatch] = []
     rows = 0
     for batch in noting():
-        for start in range(0, batch.num_rows, CHUNK_ROWS):
-            part = batch[start : start + CHUNK_ROWS]
-            if held and (rows + part.num_rows > CHUNK_ROWS or part.schema != held[0].schema):
+        most = max(1, min(CHUNK_ROWS, _CHUNK_BYTES * batch.num_rows // max(batch.nbytes, 1)))
+        for start in range(0, batch.num_rows, most):
+            part = batch[start : start + most]
+            if held and (rows + part.num_rows > most or part.schema != held[0].schema):
                 yield pa.Table.from_batches(held)
                 held, rows = [], 0
             held.append(part)

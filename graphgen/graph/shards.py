@@ -8,6 +8,7 @@ number of a vertex outside its shard.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from graphgen.cluster import memory
 from graphgen.cluster.blocks import Exchange, as_array, read_block
 from graphgen.cluster.folders import write_part
 from graphgen.cluster.storage import Location
@@ -23,6 +25,8 @@ from graphgen.graph.ids import TEXT, factorize, for_table, movable, shard_of, wh
 from graphgen.graph.index import Shard, shard_file, write_adjacency, write_arrays, write_ids
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
+
+_ROW_GROUP = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -78,25 +82,38 @@ class Builder:
                 self._send("vertices", files[0], pc.unique(tails))
 
     def number(self, shard: int) -> Shard:
-        """Number a shard's vertices, write its part of each table, and pass its edges on."""
+        """Number a shard's vertices, write its part of each table, and pass its edges on.
+
+        This is a build's largest task, so each step gives back what the next does not need.
+        """
         edges, vertices, attributes = (
             self.receive(kind, shard) for kind in ("edges", "vertices", "attributes")
         )
         ids, (heads, named, holders) = factorize([edges["id"], vertices["id"], attributes["id"]])
         linked = np.zeros(len(ids), bool)
         linked[heads] = linked[named] = True
+        edges = edges.drop_columns("id").combine_chunks()
+        memory.release()
         described = self.write_vertices(shard, ids, linked, holders, attributes)
+        del vertices, attributes, named, holders
+        memory.release()
 
         heads, tails, weights = self._collapse(len(ids), heads, edges)
-        extra = {"weight": weights} if self.weighted else {}
-        self._send("reverse", shard, tails, head=heads, **extra)
-        head_ids = ids.take(heads)
-        ends = {"src": tails, "dst": head_ids} if self.directed else {"src": head_ids, "dst": tails}
-        table = pa.table({**{name: for_table(end) for name, end in ends.items()}, **extra})
-        write_part(
-            self.folder / "edges", shard, table if self.directed else table.filter(pc.less(head_ids, tails))
-        )
+        del edges
+        memory.release()
+        self._send("reverse", shard, tails, head=heads, **({"weight": weights} if self.weighted else {}))
+        memory.release()
+        write_part(self.folder / "edges", shard, self._edge_rows(ids, heads, tails, weights))
         return described
+
+    def _edge_rows(self, ids: pa.Array, heads: Array, tails: pa.Array, weights: Array) -> Iterator[pa.Table]:
+        """The table `edges`, a row group at a time."""
+        for start in range(0, max(len(heads), 1), _ROW_GROUP):
+            some = slice(start, start + _ROW_GROUP)
+            own, other = for_table(ids.take(heads[some])), for_table(tails[some])
+            ends = {"src": other, "dst": own} if self.directed else {"src": own, "dst": other}
+            table = pa.table({**ends, **({"weight": weights[some]} if self.weighted else {})})
+            yield table if self.directed else table.filter(pc.less(own, other))
 
     def _collapse(self, count: int, heads: Array, edges: pa.Table) -> tuple[Array, pa.Array, Array]:
         """Distinct edges in order: the head's place in the shard, the tail's id, the weight."""
@@ -182,6 +199,8 @@ class Builder:
         """Write a shard's neighbour lists."""
         rows = self._exchange("reverse").receive(shard, range(self.shards))
         _, (_, tails) = factorize([ids, rows["id"]])
+        rows = rows.drop_columns("id")
+        memory.release()
         kind = csr.number_type(starts[-1])
         heads = [
             as_array(part) + kind.type(start)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from graphgen.cluster.session import Resources
+from graphgen.cluster.session import WORKER_BYTES, Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg import push
 from graphgen.iceberg.columns import Column
@@ -15,7 +15,6 @@ from graphgen.iceberg.system import make_blocks
 from graphgen.iceberg.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.kernels.solver import LINE
 
-WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
 _SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
 
 
@@ -85,7 +84,7 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
 
     per_entry = 24 + 16 * index.weighted + (0 if params.sampling else row_bytes)
     total = index.entries * per_entry + vertices * (32 + 3 * row_bytes)
-    room = max(resources.memory - idle, _SHARD_BYTES) // resources.cores
+    room = max(resources.task_memory, _SHARD_BYTES // resources.cores)
     shards = params.shards or max(resources.slots, -(-total // min(room, max(_SHARD_BYTES, total // 256))))
     shards = min(shards, vertices)
     memory = max(total // shards, index.max_degree * per_entry)

@@ -76,7 +76,7 @@ def add_regions(
         for block, (name, icebergs, entries) in enumerate(found):
             blocks[name].append((part, block))
             needs[name] += BYTES_PER_ICEBERG * icebergs + BYTES_PER_ENTRY * entries
-    room = cluster.resources.memory // cluster.resources.cores
+    room = cluster.resources.task_memory
     large = frozenset(name for name, need in needs.items() if need > room)
     small = [(name, blocks[name]) for name in sorted(needs, key=needs.__getitem__) if name not in large]
     shares = min(len(small), 2 * cluster.resources.slots)

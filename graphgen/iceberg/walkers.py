@@ -62,7 +62,7 @@ def walk_to_the_end(job: Job, key: np.uint64, origins: Array, walks: int) -> Ite
 
 def wave_capacity(index: Index, shards: int, resources: Resources) -> int:
     """How many walkers a task holds at once."""
-    fits = resources.memory // resources.cores // (2 * BYTES_PER_WALKER)
+    fits = resources.task_memory // (2 * BYTES_PER_WALKER)
     return max(1 << 10, min(fits, max(1 << 20, index.entries // shards // 4)))
 
 
