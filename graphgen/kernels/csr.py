@@ -40,6 +40,19 @@ def number_type(vertex_count: int) -> np.dtype:
 
 
 @borrowing
+def holds(neighbors: Array, start: int, stop: int, vertex: int) -> bool:
+    """Whether the row `neighbors[start:stop]` holds `vertex`. A pointer will do for the array."""
+    low, high = start, stop
+    while low < high:
+        middle = (low + high) >> 1
+        if neighbors[middle] < vertex:
+            low = middle + 1
+        else:
+            high = middle
+    return low < stop and neighbors[low] == vertex
+
+
+@borrowing
 def strength(offsets: Array, weights: Array, row: int) -> float:
     """A row's total weight, which is its degree in an unweighted graph."""
     if len(weights) == 0:

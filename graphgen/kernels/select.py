@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from graphgen.kernels.csr import holds
 from graphgen.kernels.jit import Array, kernel
 
 
@@ -33,11 +34,7 @@ def edges_among(offsets: Array, neighbors: Array, first: int, members: Array) ->
         row = members[tail] - first
         if 0 <= row < len(offsets) - 1:
             for head in range(len(members)):
-                low, high = offsets[row], offsets[row + 1]
-                while low < high:
-                    middle = (low + high) >> 1
-                    low, high = (middle + 1, high) if neighbors[middle] < members[head] else (low, middle)
-                if low < offsets[row + 1] and neighbors[low] == members[head]:
+                if holds(neighbors, offsets[row], offsets[row + 1], members[head]):
                     pairs[found, 0], pairs[found, 1] = tail, head
                     found += 1
     return pairs[:found]

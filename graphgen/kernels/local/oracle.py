@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from graphgen.kernels.csr import holds
 from graphgen.kernels.jit import Array, kernel, prefetch
 from graphgen.kernels.rng import below, draw
 
@@ -31,14 +32,7 @@ def draw_terminals(key: np.uint64, trials: Array, count: int, choices: int) -> A
 
 @kernel
 def has_edge(offsets: Array, neighbors: Array, one: int, other: int) -> bool:
-    low, high = offsets[one], offsets[one + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if neighbors[middle] < other:
-            low = middle + 1
-        else:
-            high = middle
-    return low < offsets[one + 1] and neighbors[low] == other
+    return holds(neighbors, offsets[one], offsets[one + 1], other)
 
 
 @kernel

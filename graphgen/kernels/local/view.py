@@ -18,6 +18,7 @@ import numpy as np
 from numba import carray, from_dtype, types
 from numba.extending import intrinsic, typeof_impl
 
+from graphgen.kernels.csr import holds
 from graphgen.kernels.jit import inline, kernel, prefetch
 from graphgen.kernels.rng import below, draw, permute
 
@@ -325,16 +326,8 @@ def adjacent(view: View, one: int, other: int) -> bool:
     near, far = _bytes(view.depths)[one], _bytes(view.depths)[other]
     if near > view.list_depth and max(near, far) > view.edge_depth:
         raise VisibilityError("asked about an edge that is out of sight")
-    neighbors = _int32s(view.neighbors)
-    low, stop = _int64s(view.offsets)[one], _int64s(view.offsets)[one + 1]
-    high = stop
-    while low < high:
-        middle = (low + high) >> 1
-        if neighbors[middle] < other:
-            low = middle + 1
-        else:
-            high = middle
-    return low < stop and neighbors[low] == other
+    offsets = _int64s(view.offsets)
+    return holds(_int32s(view.neighbors), offsets[one], offsets[one + 1], other)
 
 
 @kernel
