@@ -22,7 +22,10 @@ pins >"$work/pins.txt"
 echo "$dependencies" >"$work/requirements.txt"
 install=("$work/tools/bin/python" -m pip install --quiet --disable-pip-version-check --target "$work/environment/lib")
 "${install[@]}" --constraint "$work/pins.txt" --requirement "$work/requirements.txt"
-"${install[@]}" --no-deps --upgrade "$ROOT"
+# From a copy: setuptools leaves a build folder, and would pack what an older build left in it.
+mkdir "$work/source"
+cp -R "$ROOT/pyproject.toml" "$ROOT/README.md" "$ROOT/graphgen" "$work/source"
+"${install[@]}" --no-deps --upgrade "$work/source"
 
 # A launcher in place of a virtual environment, which would hold this machine's paths.
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
