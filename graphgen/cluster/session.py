@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
+_WORKER_ADDRESS_SPACE = 2 << 30  # what it maps and reserves: libraries, threads' stacks, allocators' arenas
 
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
 _LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
@@ -190,16 +191,20 @@ def session_resources(spark: SparkSession) -> Resources:
     def setting(key: str, default: str = "") -> str:
         return spark.conf.get(key, None) or default
 
-    master = setting("spark.master")
-    python_memory = setting("spark.executor.pyspark.memory") or setting("spark.executor.memoryOverhead")
+    master, cores = setting("spark.master"), int(setting("spark.executor.cores", "1"))
+
+    def python_memory(workers: int, default: int) -> int:
+        if limit := _bytes(setting("spark.executor.pyspark.memory", "0")):
+            # Each worker's share limits its address space, where a file that they all map counts in full.
+            room = max(limit // cores - _WORKER_ADDRESS_SPACE, 0)
+            return min(limit, room + workers * WORKER_BYTES)
+        return _bytes(setting("spark.executor.memoryOverhead", "0")) or default
+
     if here := local_resources(master):
-        return Resources(
-            here.slots, here.cores, _bytes(python_memory) if python_memory else here.memory, True
-        )
-    cores = int(setting("spark.executor.cores", "1"))
+        return Resources(here.slots, here.cores, python_memory(here.cores, here.memory), True)
     executors = setting("spark.executor.instances") or setting("spark.dynamicAllocation.maxExecutors", "2")
     slots = int(setting("spark.default.parallelism") or setting("spark.cores.max") or int(executors) * cores)
     if together := re.fullmatch(r"local-cluster\[\s*(\d+)\s*,\s*(\d+).*", master):
         slots, cores = int(together[1]) * int(together[2]), int(together[2])
-    memory = _bytes(python_memory or setting("spark.executor.memory", "1g"))
+    memory = python_memory(cores, _bytes(setting("spark.executor.memory", "1g")))
     return Resources(slots, cores, memory, local=bool(together))

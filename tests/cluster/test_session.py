@@ -10,7 +10,7 @@ import pytest
 
 import graphgen
 from graphgen.cluster.daemon import without_own_archives
-from graphgen.cluster.session import Resources, check_java, session_resources
+from graphgen.cluster.session import WORKER_BYTES, Resources, check_java, session_resources
 from graphgen.errors import GraphgenError
 
 
@@ -47,6 +47,11 @@ def test_a_missing_or_wrong_java_gets_one_message(tmp_path, monkeypatch, script,
             },
             Resources(32, 8, 24 << 30, False),
         ),
+        (
+            {"master": "yarn", "executor.cores": "4", "executor.pyspark.memory": "20g"},
+            Resources(8, 4, (3 << 30) + 4 * WORKER_BYTES, False),
+        ),
+        ({"master": "local[2]", "executor.pyspark.memory": "1g"}, Resources(2, 2, 2 * WORKER_BYTES, True)),
     ],
 )
 def test_resources_come_from_the_settings(settings, expected):

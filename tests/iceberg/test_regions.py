@@ -96,7 +96,8 @@ def test_graphframes_labels_what_does_not_fit_a_task(tmp_path, graphframes_spark
     settings_before = spark.sql("SET").collect()
     cached_before = spark.sparkContext._jsc.getPersistentRDDs().size()
 
-    cluster = InlineCluster(spark, memory=8000)
+    cluster = InlineCluster(spark, memory=64_000)
+    assert cluster.resources.task_memory == 4000
     found, counts = find_regions(cluster, tmp_path / "a b", graph, scores, thresholds, 3, True)
 
     assert counts["regions_by_graphframes"] == ["b"]
