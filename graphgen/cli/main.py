@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import click
 
 from graphgen.cli.terminal import show_error
-from graphgen.cluster.tasks import explain_os_error
+from graphgen.cluster.failures import explain_os_error
 from graphgen.errors import GraphgenError
 from graphgen.version import VERSION
 

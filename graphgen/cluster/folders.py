@@ -11,6 +11,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
@@ -24,6 +25,9 @@ from graphgen.version import FORMAT_VERSION, VERSION
 
 MANIFEST = "manifest.json"
 Manifest = dict[str, Any]
+
+# A file in each of this run's work folders that a path names. On another host, a path can be another disk.
+work_markers: ContextVar[tuple[Location, ...]] = ContextVar("work_markers", default=())
 
 
 def _installed(package: str) -> str | None:
@@ -140,7 +144,20 @@ def work_folder(out: Location) -> Iterator[Location]:
                 fcntl.flock(alive, fcntl.LOCK_EX)
                 (folder / "starting").move_to(folder / "alive")
             _remove_abandoned(out, folder)
+            (folder / "shared").write_bytes(b"")
+            stack.callback(work_markers.reset, work_markers.set((*work_markers.get(), folder / "shared")))
         yield folder
+
+
+def check_shared(markers: Iterable[Location]) -> None:
+    """In a task: refuse to write where the driver would never find it."""
+    for marker in markers:
+        if not marker.exists():
+            raise InputError(
+                f"the executor on {platform.node()} does not see what the driver writes in "
+                f"{marker.parent.parent}. Put OUT on storage that every executor reaches: a shared disk, "
+                "hdfs://, s3a://, gs:// or abfss://."
+            )
 
 
 def _remove_abandoned(out: Location, own: Location) -> None:

@@ -7,7 +7,6 @@ It must be a pure function of its item: Spark may run it twice.
 from __future__ import annotations
 
 import contextlib
-import errno
 import json
 import logging
 import time
@@ -18,6 +17,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import pyarrow as pa
 
 from graphgen.cluster import memory, session
+from graphgen.cluster.failures import explain_os_error, explain_spark_error
+from graphgen.cluster.folders import check_shared, work_markers
+from graphgen.cluster.storage import Location
 from graphgen.errors import GraphgenError, InputError
 
 if TYPE_CHECKING:
@@ -30,21 +32,10 @@ BatchWork = Callable[[int, Iterator[pa.RecordBatch]], Result]
 log = logging.getLogger("graphgen")
 
 
-def explain_os_error(error: OSError) -> GraphgenError | None:
-    """The message for a failure that a retry will not mend."""
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return GraphgenError(
-            f"the disk is full ({error}). Free some space or choose another OUT, since scratch data lies "
-            "beside it. GRAPHGEN_CACHE_DIR moves the host cache."
-        )
-    if error.errno in (errno.EACCES, errno.EROFS):
-        return GraphgenError(f"{error}. Give this user access, or choose another folder.")
-    return None
-
-
-def attempt(number: int, work: Callable[[], Any]) -> str:
+def attempt(number: int, work: Callable[[], Any], markers: Sequence[Location] = ()) -> str:
     """Run one task. An error meant for the user travels back as a value, with no retry or trace."""
     try:
+        check_shared(markers)
         return json.dumps({"task": number, "value": work()}, default=lambda scalar: scalar.tolist())
     except (GraphgenError, OSError) as error:
         known = explain_os_error(error) if isinstance(error, OSError) else error
@@ -122,26 +113,27 @@ class Cluster:
         if not items:
             return []
 
-        spark = self.spark
+        spark, markers = self.spark, work_markers.get()
         # Starting a task takes a tenth of a second, so on one machine a task takes several items in turn.
         tasks = min(len(items), 3 * self.resources.slots) if self.resources.local else len(items)
 
         def task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for first in [first for batch in batches for first in batch.column(0).to_pylist()]:
                 for number in range(first, len(items), tasks):
-                    yield _outcome(attempt(number, partial(work, items[number])))
+                    yield _outcome(attempt(number, partial(work, items[number]), markers))
 
         return self._collect(label, spark.range(0, tasks, 1, tasks), task)
 
     def map_frame(self, label: str, frame: DataFrame, work: BatchWork[Result]) -> list[Result]:
         """`work(partition number, its Arrow batches)` for each partition of `frame`."""
+        markers = work_markers.get()
 
         def task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             from pyspark import TaskContext
 
             context = TaskContext.get()
             assert context is not None
-            outcome = attempt(context.partitionId(), lambda: work(context.partitionId(), batches))
+            outcome = attempt(context.partitionId(), lambda: work(context.partitionId(), batches), markers)
             for _ in batches:  # Spark reuses only a worker that has read all its input
                 pass
             yield _outcome(outcome)
@@ -150,7 +142,13 @@ class Cluster:
 
     def _collect(self, label: str, frame: DataFrame, task: Any) -> list[Any]:
         with self.phase(label):
-            return unpack([row[0] for row in frame.mapInArrow(task, _outcome_schema()).collect()])
+            try:
+                rows = frame.mapInArrow(task, _outcome_schema()).collect()
+            except Exception as error:
+                if known := explain_spark_error(error):
+                    raise known from error
+                raise
+            return unpack([row[0] for row in rows])
 
 
 def _outcome_schema() -> Any:
