@@ -79,6 +79,10 @@ class Exchange:
         """Send one block to each receiver in turn, holding only one at a time."""
         write_blocks(self.folder / f"{sender}.arrow", blocks, schema)
 
+    def withdraw(self, sender: object) -> None:
+        """Remove what one sender sent, once no task can need it again."""
+        (self.folder / f"{sender}.arrow").delete()
+
     def blocks(self, receiver: int, senders: Iterable[object]) -> Iterator[pa.RecordBatch]:
         """One receiver's block from each sender. Senders are named so that a lost file is an error."""
         for sender in senders:

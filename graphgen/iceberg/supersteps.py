@@ -45,8 +45,6 @@ def run(cluster: Cluster, job: Job, blocks: Sequence[Block]) -> Outcome:
                 block.restart
             ):
                 break
-            (solver.folder / f"values-{step}").delete()
-            (solver.folder / f"state-{step - 1}").delete()
             step += 1
             if not job.index.directed:
                 omega = 1 / (1 - radius**2 * (0.5 if step == 1 else omega / 4))
@@ -101,6 +99,9 @@ class _Solver:
 
     def step(self, step: int, omega: float, shard: int) -> Array:
         """Make iterate `step + 1`. Returns the residual of iterate `step`."""
+        # Each task clears its own past, which the driver could only do a file at a time.
+        self._values(step - 1).withdraw(shard)
+        (self.folder / f"state-{step - 2}" / str(shard)).delete()
         system = System(
             self._rows(shard),
             as_array(read_block(self.folder / f"source-rows-{shard}")["flat"]).copy(),
