@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import signal
 import sys
@@ -74,4 +75,6 @@ def main(command: str | None = None) -> None:
     """The entry point. A file in `jobs/` names its own command."""
     # A scheduler stops a job with SIGTERM. Exiting in order removes the scratch data.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("error: terminated."))
-    sys.exit(run([command, *sys.argv[1:]] if command else sys.argv[1:]))
+    code = run([command, *sys.argv[1:]] if command else sys.argv[1:])
+    gc.freeze()  # or Python goes through every library's objects again as it exits
+    sys.exit(code)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -117,7 +119,8 @@ def start_session(master: str | None, settings: dict[str, str] | None = None) ->
         options += " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
     for key, value in {**chosen, "spark.driver.extraJavaOptions": options, **(settings or {})}.items():
         builder = builder.config(key, value)
-    with _held_stderr():
+    with _held_stderr(), ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(importlib.import_module, "pandas")  # pyspark would, once the JVM is up and waiting
         return builder.getOrCreate()
 
 

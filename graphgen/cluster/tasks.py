@@ -121,6 +121,7 @@ class Cluster:
             for first in [first for batch in batches for first in batch.column(0).to_pylist()]:
                 for number in range(first, len(items), tasks):
                     yield _outcome(attempt(number, partial(work, items[number]), markers))
+            memory.settle()
 
         return self._collect(label, spark.range(0, tasks, 1, tasks), task)
 
