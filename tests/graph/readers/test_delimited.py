@@ -167,7 +167,7 @@ def test_flags_settle_a_doubt(imported, write):
         ("1,2,1\n2,1.23457E+15,1\n", "a spreadsheet has rounded"),
         ("src,dst,w\nЮля,Ян,1\n".encode("cp1251"), "line 2 of edges.csv is not UTF-8"),
         (b"1,2,1\n2,3,1\0\0\0", "line 2 of edges.csv has a zero byte"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged gzip"),
         pytest.param("1,2,1\n" + "x" * (3 << 20), "line 2 of edges.csv is longer than the limit", id="long"),
     ],
 )
