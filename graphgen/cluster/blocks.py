@@ -77,17 +77,20 @@ class Exchange:
 
     def send_blocks(self, sender: object, blocks: Iterable[pa.RecordBatch], schema: pa.Schema) -> None:
         """Send one block to each receiver in turn, holding only one at a time."""
-        write_blocks(self.folder / f"{sender}.arrow", blocks, schema)
+        write_blocks(self._file(sender), blocks, schema)
 
     def withdraw(self, sender: object) -> None:
         """Remove what one sender sent, once no task can need it again."""
-        (self.folder / f"{sender}.arrow").delete()
+        self._file(sender).delete()
 
     def blocks(self, receiver: int, senders: Iterable[object]) -> Iterator[pa.RecordBatch]:
         """One receiver's block from each sender. Senders are named so that a lost file is an error."""
         for sender in senders:
-            yield read_block(self.folder / f"{sender}.arrow", receiver, mapped=False)
+            yield read_block(self._file(sender), receiver, mapped=False)
 
     def receive(self, receiver: int, senders: Iterable[object]) -> pa.Table:
         """All of one receiver's rows, in the order of `senders`, of which there is at least one."""
         return pa.Table.from_batches(list(self.blocks(receiver, senders)))
+
+    def _file(self, sender: object) -> Location:
+        return self.folder / f"{sender}.arrow"

@@ -101,7 +101,7 @@ class _Solver:
         """Make iterate `step + 1`. Returns the residual of iterate `step`."""
         # Each task clears its own past, which the driver could only do a file at a time.
         self._values(step - 1).withdraw(shard)
-        (self.folder / f"state-{step - 2}" / str(shard)).delete()
+        self._state_file(step - 2, shard).delete()
         system = System(
             self._rows(shard),
             as_array(read_block(self.folder / f"source-rows-{shard}")["flat"]).copy(),
@@ -143,11 +143,14 @@ class _Solver:
     def _matrix(self, place: Location) -> Array:
         return frozen(as_array(read_block(place)["flat"]).reshape(-1, self.block.width))
 
+    def _state_file(self, step: int, shard: int) -> Location:
+        return self.folder / f"state-{step}" / str(shard)
+
     def _state(self, step: int, shard: int) -> Array:
-        return self._matrix(self.folder / f"state-{step}" / str(shard))
+        return self._matrix(self._state_file(step, shard))
 
     def _publish(self, step: int, shard: int, values: Array) -> None:
-        write_block(self.folder / f"state-{step}" / str(shard), {"flat": values.ravel()})
+        write_block(self._state_file(step, shard), {"flat": values.ravel()})
         asked = as_array(read_block(self.job.scratch / f"asked-{shard}")["row"])
         askers = as_array(read_block(self.job.scratch / f"askers-{shard}")["offsets"])
         schema = pa.schema({"flat": pa.from_numpy_dtype(values.dtype)})
