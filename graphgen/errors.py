@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import errno
 from collections.abc import Iterable
 
 
@@ -27,3 +28,15 @@ def suggest(name: str, known: Iterable[str], noun: str = "choices") -> str:
         return f'Did you mean "{by_lower[close[0]]}"?'
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
     return f"The {noun} are: {', '.join(names[:12]) or 'none'}{more}."
+
+
+def explain_os_error(error: OSError) -> GraphgenError | None:
+    """The message for a failure that a retry will not mend."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return GraphgenError(
+            f"the disk is full ({error}). Free some space or choose another OUT, since scratch data lies "
+            "beside it. GRAPHGEN_CACHE_DIR moves the host cache."
+        )
+    if error.errno in (errno.EACCES, errno.EROFS):
+        return GraphgenError(f"{error}. Give this user access, or choose another folder.")
+    return None

@@ -21,13 +21,13 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from graphgen.cli.terminal import running, show_line, show_table
-from graphgen.cluster.folders import staged
-from graphgen.cluster.storage import Location
 from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
-from graphgen.local.params import TrialsParams
-from graphgen.local.runner import run_trials
+from graphgen.storage.folders import staged
+from graphgen.storage.locations import Location
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.runner import run_trials
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("GRAPHGEN_BENCH_DATA") or ROOT / "bench-data") / "local"

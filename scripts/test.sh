@@ -8,7 +8,7 @@ cd "$ROOT"
 
 python - <<'PYTHON'
 from graphgen import GraphgenError
-from graphgen.cluster.session import check_java
+from graphgen.engine.spark.session import check_java
 try:
     check_java()
 except GraphgenError as error:

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from graphgen.cli import main, terminal
-from graphgen.cluster.jars import Release, local_jars
-from graphgen.cluster.session import start_session
+from graphgen.engine.spark.jars import Release, local_jars
+from graphgen.engine.spark.session import start_session
 from tests.support import InlineCluster
 
 settings.register_profile(

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 from pyspark import cloudpickle
 
-from graphgen.cluster.folders import read_table
-from graphgen.cluster.session import Resources
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, attempt, unpack
+from graphgen.engine.spark.session import Resources
+from graphgen.engine.tasks import Cluster, attempt, unpack
 from graphgen.graph.build import build_graph
 from graphgen.graph.sources import GraphInput
+from graphgen.storage.folders import read_table
+from graphgen.storage.locations import Location
 
 
 class InlineCluster(Cluster):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from tests.support import InlineCluster
 
 ROOT = Path(__file__).parents[1]

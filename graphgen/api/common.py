@@ -8,13 +8,13 @@ import tempfile
 import uuid
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph
 from graphgen.graph.graphframes import attribute_rows
 from graphgen.graph.importing import ImportParams, load_graph
 from graphgen.params import Params
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.cluster.folders import staged
-from graphgen.cluster.tasks import Cluster
-from graphgen.iceberg.evaluation import EvaluateParams, evaluate_graph
+from graphgen.engine.tasks import Cluster
+from graphgen.iceberg.evaluation.against_exact import EvaluateParams, evaluate_graph
+from graphgen.storage.folders import staged
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, read_frame
-from graphgen.cluster.folders import read_manifest, table_parts
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError, suggest
+from graphgen.storage.folders import read_manifest, table_parts
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

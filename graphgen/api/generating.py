@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
 from graphgen.api.importing import GraphTables
-from graphgen.cluster.folders import staged
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams
+from graphgen.storage.folders import staged
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from graphgen.api.common import Path
-from graphgen.cluster.folders import read_manifest
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe
+from graphgen.storage.folders import read_manifest
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from graphgen.api.common import Path, graph_inputs, output_folder, read_frame, session_of
-from graphgen.cluster.folders import staged
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph import importing
+from graphgen.storage.folders import staged
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -7,12 +7,12 @@ import uuid
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, as_graph, output_folder, session_of
-from graphgen.cluster.folders import find_manifest
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.graph.degrees import degree_distribution
 from graphgen.graph.importing import ImportParams
+from graphgen.storage.folders import find_manifest
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from graphgen.api.common import Path
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.report import page
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

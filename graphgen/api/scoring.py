@@ -13,10 +13,10 @@ from graphgen.api.common import (
     session_of,
     split_options,
 )
-from graphgen.cluster.folders import staged
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
+from graphgen.storage.folders import staged
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

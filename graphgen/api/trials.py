@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyarrow as pa
 
 from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.cluster.folders import staged
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
-from graphgen.local.pairs import as_pairs, pair_columns
-from graphgen.local.params import TrialsParams
-from graphgen.local.plan import check
-from graphgen.local.runner import run_trials
+from graphgen.storage.folders import staged
+from graphgen.sublinear.pairs import as_pairs, pair_columns
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.plan import check
+from graphgen.sublinear.runner import run_trials
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -8,10 +8,10 @@ import click
 
 from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.cluster.folders import staged
-from graphgen.cluster.storage import Location
 from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.iceberg.evaluation import MEASURES, EvaluateParams, evaluate_graph
+from graphgen.iceberg.evaluation.against_exact import MEASURES, EvaluateParams, evaluate_graph
+from graphgen.storage.folders import staged
+from graphgen.storage.locations import Location
 
 
 @click.command("evaluate")

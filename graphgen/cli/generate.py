@@ -8,11 +8,11 @@ import click
 
 from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line
-from graphgen.cluster.folders import Manifest, staged
-from graphgen.cluster.storage import Location
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import MODELS, PLANT_ONLY, GenerateFlags, GenerateParams
 from graphgen.graph.importing import ImportParams, load_graph
+from graphgen.storage.folders import Manifest, staged
+from graphgen.storage.locations import Location
 
 _MODELS = {name: model.summary for name, model in MODELS.items()}
 _MODELS[PLANT_ONLY] = "no new edges: plant attributes on --graph"

@@ -8,10 +8,10 @@ import click
 
 from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.cluster.folders import Manifest, staged
-from graphgen.cluster.storage import Location
 from graphgen.graph.importing import ImportParams, import_graph
-from graphgen.graph.readers.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+from graphgen.storage.folders import Manifest, staged
+from graphgen.storage.locations import Location
 
 
 def _show(out: str, manifest: Manifest) -> None:

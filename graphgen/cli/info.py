@@ -14,7 +14,7 @@ from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line, show_table
 from graphgen.generators.params import MODELS
 from graphgen.graph.importing import ImportParams
-from graphgen.graph.readers.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 
 _LISTED = 20
 _BAR = 40

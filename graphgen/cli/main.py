@@ -11,8 +11,7 @@ from collections.abc import Sequence
 import click
 
 from graphgen.cli.terminal import show_error
-from graphgen.cluster.failures import explain_os_error
-from graphgen.errors import GraphgenError
+from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.version import VERSION
 
 # Each module has a click command named `command`.

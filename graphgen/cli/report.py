@@ -6,8 +6,8 @@ import click
 
 from graphgen.cli.options import common
 from graphgen.cli.terminal import running, show_json, show_line
-from graphgen.cluster.storage import Location
 from graphgen.report.page import write_report
+from graphgen.storage.locations import Location
 
 
 @click.command("report", short_help="Write a folder's results as one offline HTML file.")

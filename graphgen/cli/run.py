@@ -8,11 +8,11 @@ import click
 
 from graphgen.cli.options import common
 from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.cluster.storage import Location
 from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import Outcome, run_pipeline
 from graphgen.report.page import REPORT
+from graphgen.storage.locations import Location
 
 _SHOWN_ATTRIBUTES = 20
 

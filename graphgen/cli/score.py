@@ -9,12 +9,12 @@ import click
 
 from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.cluster.folders import Manifest, staged, work_folder
-from graphgen.cluster.storage import Location
 from graphgen.graph.importing import ImportParams, load_graph
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import Plan, size_text
 from graphgen.iceberg.scoring import plan_scoring, score_graph
+from graphgen.storage.folders import Manifest, staged, work_folder
+from graphgen.storage.locations import Location
 
 _LISTED = 30
 

@@ -17,7 +17,8 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.tasks import Cluster
+from graphgen.logs import log
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 

@@ -9,13 +9,13 @@ import click
 
 from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.cluster.folders import Manifest, staged
-from graphgen.cluster.storage import Location
 from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.local.catalog import ALGORITHMS, describe
-from graphgen.local.params import TrialsParams
-from graphgen.local.plan import check
-from graphgen.local.runner import run_trials
+from graphgen.storage.folders import Manifest, staged
+from graphgen.storage.locations import Location
+from graphgen.sublinear.algorithms.catalog import ALGORITHMS, describe
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.plan import check
+from graphgen.sublinear.runner import run_trials
 
 
 @click.command("trials")

@@ -1,1 +1,1 @@
-"""The Spark session, storage, the host cache, and running tasks."""
+"""Keeps `python -m graphgen.cluster.jars` at its documented name."""

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.sources import Piece
+from graphgen.engine.tasks import Cluster
 from graphgen.generators.params import GenerateParams
-from graphgen.graph.sources import Piece
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.generators.edges import scramble
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
+from graphgen.storage.locations import Location
 
 BATCH_ROWS = 1 << 19
 Edges = tuple[Array, Array]  # int64 tails and heads

@@ -14,15 +14,15 @@ from functools import partial
 
 import numpy as np
 
-from graphgen.cluster.blocks import Exchange, read_block
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.blocks import Exchange, read_block
+from graphgen.engine.tasks import Cluster
 from graphgen.generators.blueprint import share
 from graphgen.generators.supersteps import Messages, State, owners, run_supersteps
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.generators.planting import AGE, CODE, FIELDS, NUMBER, VERTEX, move, release
 from graphgen.kernels.jit import Array
+from graphgen.storage.locations import Location
 
 _BYTES_PER_PARTICLE = 200
 _SHARD_PARTICLES = 1 << 20

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphgen.cluster.folders import MANIFEST, Manifest, new_manifest, write_part
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.sources import Piece, map_sources
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, public_ids, range_pieces
 from graphgen.generators.params import MAX_EDGES, MODELS, PLANT_ONLY, GenerateParams
@@ -24,8 +23,10 @@ from graphgen.generators.pruning import Pruning, kept_vertices
 from graphgen.graph.build import build_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.graph.sources import GraphInput, Piece, map_sources
+from graphgen.graph.sources import GraphInput
 from graphgen.params import flag
+from graphgen.storage.folders import MANIFEST, Manifest, new_manifest, write_part
+from graphgen.storage.locations import Location
 
 _TASK_ROWS = 1 << 24
 _LEAST_BYTES_PER_ROW = 2  # of a Parquet table, however well it compresses
@@ -34,7 +35,9 @@ _LEAST_BYTES_PER_ROW = 2  # of a Parquet table, however well it compresses
 def design(params: GenerateParams) -> Blueprint:
     """The model's plan, or InputError for a request that cannot be met. Needs no Spark."""
     module, function = MODELS[params.model].design.split(":")
-    blueprint: Blueprint = getattr(importlib.import_module(f"graphgen.generators.{module}"), function)(params)
+    blueprint: Blueprint = getattr(importlib.import_module(f"graphgen.generators.models.{module}"), function)(
+        params
+    )
     if blueprint.draws.total > MAX_EDGES:
         raise InputError(
             f"this graph would have {blueprint.draws.total:,} edges. Ask for at most {MAX_EDGES:,}."

@@ -16,9 +16,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.cluster.blocks import Exchange
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.blocks import Exchange
+from graphgen.engine.sources import Piece
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import batches, range_pieces, share
 from graphgen.generators.clusters import Grown, Swarm, grow_clusters
@@ -26,10 +26,12 @@ from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import attach_attributes, shard_count
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
-from graphgen.graph.sources import Piece, table_pieces
+from graphgen.graph.sources import table_pieces
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
+from graphgen.logs import log
+from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)

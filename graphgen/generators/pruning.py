@@ -13,16 +13,16 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from graphgen.cluster.blocks import as_array
-from graphgen.cluster.cache import Entry, cached
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.blocks import as_array
+from graphgen.engine.sources import Piece
+from graphgen.engine.tasks import Cluster
 from graphgen.generators.supersteps import Messages, State, read_state, run_supersteps
 from graphgen.graph.index import Index
-from graphgen.graph.sources import Piece
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.generators.components import local_roots
 from graphgen.kernels.jit import Array
+from graphgen.storage.cache import Entry, cached
+from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)

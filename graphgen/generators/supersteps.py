@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from graphgen.cluster.blocks import Exchange, as_array, as_arrays, read_block, write_block
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.blocks import Exchange, as_array, as_arrays, read_block, write_block
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import find_ranges, frozen
 from graphgen.kernels.jit import Array
+from graphgen.storage.locations import Location
 
 State = dict[str, Array]  # columns of one length
 Messages = dict[str, Array]  # columns of one length, among them the receiving `vertex`

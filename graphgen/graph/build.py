@@ -12,19 +12,22 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphgen.cluster.blocks import as_array, read_block, write_block
-from graphgen.cluster.folders import read_manifest, table_parts
-from graphgen.cluster.session import Resources
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.blocks import as_array, read_block, write_block
+from graphgen.engine.sources import Source
+from graphgen.engine.spark.session import Resources
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.folder import Attribute, Graph, read_index, seal
-from graphgen.graph.ids import ID_TYPES, TEXT, factorize
+from graphgen.graph.ids import factorize
 from graphgen.graph.index import DESCRIPTION, Index, Shard, shard_file, write_adjacency
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.shards import Builder
-from graphgen.graph.sources import GraphInput, Source, table_pieces
+from graphgen.graph.sources import GraphInput, table_pieces
 from graphgen.kernels.csr import Csr, number_type
+from graphgen.logs import log
+from graphgen.readers.ids import ID_TYPES, TEXT
+from graphgen.storage.folders import read_manifest, table_parts
+from graphgen.storage.locations import Location
 
 BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
 _COPIES = 4  # a building task's peak, as a multiple of the rows that it receives

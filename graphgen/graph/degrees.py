@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.folder import Graph
 from graphgen.kernels.jit import Array
 

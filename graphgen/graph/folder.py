@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from graphgen.cluster.folders import MANIFEST, Manifest, new_manifest
-from graphgen.cluster.storage import Location
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Index, Shard
+from graphgen.storage.folders import MANIFEST, Manifest, new_manifest
+from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)

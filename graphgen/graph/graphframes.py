@@ -6,8 +6,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from graphgen.cluster.jars import require_graphframes
-from graphgen.cluster.storage import Location
+from graphgen.engine.spark.jars import require_graphframes
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame

@@ -1,4 +1,4 @@
-"""Vertex ids: 64-bit integers where all are canonical integers, else text in code point order."""
+"""Ranking vertex ids, and finding the shard that holds each."""
 
 from __future__ import annotations
 
@@ -8,47 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.cluster.blocks import as_array
-from graphgen.errors import InputError
+from graphgen.engine.blocks import as_array, whole
 from graphgen.kernels.csr import find_ranges, frozen, rank_dense
 from graphgen.kernels.jit import Array
-
-TEXT = pa.large_string()
-ID_TYPES = {"integer": pa.int64(), "text": TEXT}
-
-
-def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """A column in one piece."""
-    if not isinstance(column, pa.ChunkedArray):
-        return column
-    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-
-
-def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """Any column as ids, losing nothing: int64 if it can be, else text. A missing id becomes null."""
-    ids = whole(column)
-    if pa.types.is_dictionary(ids.type):
-        ids = ids.dictionary_decode()
-    if pa.types.is_floating(ids.type):
-        ids = pc.if_else(pc.is_nan(ids), None, ids)
-    try:
-        if pa.types.is_integer(ids.type) or pa.types.is_floating(ids.type) or pa.types.is_decimal(ids.type):
-            return ids.cast(pa.int64())
-    except pa.ArrowInvalid:
-        pass
-    try:
-        text = ids.cast(TEXT)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        raise InputError(f"ids of type {ids.type} are not usable. Cast them to integers or text.") from None
-    missing = pc.or_(pc.equal(text, ""), pc.equal(text, "\\N"))
-    if pc.any(missing).as_py():
-        text = pc.if_else(missing, None, text)
-    try:
-        text[:64].cast(pa.int64())  # most text fails here, at once
-        numbers = text.cast(pa.int64())
-    except pa.ArrowInvalid:
-        return text
-    return text if pc.all(pc.equal(numbers.cast(TEXT), text)).as_py() is False else numbers
+from graphgen.readers.ids import TEXT
 
 
 def factorize(parts: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[pa.Array, list[Array]]:

@@ -13,23 +13,25 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pyarrow as pa
 
-from graphgen.cluster.folders import MANIFEST, find_manifest, read_manifest
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.sources import Source
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
 from graphgen.graph.folder import Graph
-from graphgen.graph.readers import cleaning
-from graphgen.graph.readers.attributes import AttributeColumns, attribute_columns
-from graphgen.graph.readers.cells import sampled
-from graphgen.graph.readers.edges import EdgeColumns, edge_columns
-from graphgen.graph.readers.files import list_files, open_files, stem
-from graphgen.graph.readers.frames import CATALOG, FrameTable, open_catalog
-from graphgen.graph.readers.matching import check_ids
-from graphgen.graph.readers.names import is_position
-from graphgen.graph.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
-from graphgen.graph.readers.table import Hints, Plan, Rows, Table, Tally
-from graphgen.graph.sources import GraphInput, Source, table_pieces
+from graphgen.graph.matching import check_ids
+from graphgen.graph.sources import GraphInput, table_pieces
+from graphgen.logs import log
+from graphgen.readers.columns import cleaning
+from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
+from graphgen.readers.columns.cells import sampled
+from graphgen.readers.columns.edges import EdgeColumns, edge_columns
+from graphgen.readers.files import list_files, open_files, stem
+from graphgen.readers.names import is_position
+from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
+from graphgen.readers.table import Hints, Plan, Rows, Table, Tally
+from graphgen.readers.tables.frames import CATALOG, FrameTable, open_catalog
+from graphgen.storage.folders import MANIFEST, find_manifest, read_manifest
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -17,13 +17,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from xxhash import xxh3_128
 
-from graphgen.cluster.blocks import as_array
-from graphgen.cluster.cache import Entry, cached
-from graphgen.cluster.storage import Location
+from graphgen.engine.blocks import as_array
 from graphgen.errors import GraphgenError
-from graphgen.graph.ids import ID_TYPES, TEXT, as_ids
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
+from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
+from graphgen.storage.cache import Entry, cached
+from graphgen.storage.locations import Location
 
 INDEX_VERSION = 1
 DESCRIPTION = "index.json"

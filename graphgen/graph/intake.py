@@ -16,12 +16,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.cluster.blocks import as_array, write_block
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.blocks import as_array, whole, write_block
+from graphgen.engine.sources import Source, map_sources
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
-from graphgen.graph.ids import ID_TYPES, TEXT, as_ids, whole
-from graphgen.graph.sources import GraphInput, Source, map_sources
+from graphgen.graph.sources import GraphInput
+from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
+from graphgen.storage.locations import Location
 
 CHUNK_ROWS = 1 << 20
 _CHUNK_BYTES = 16 << 20  # so that long ids make fewer rows, not larger tasks

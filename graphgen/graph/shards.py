@@ -16,15 +16,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.cluster import memory
-from graphgen.cluster.blocks import Exchange, as_array, read_block
-from graphgen.cluster.folders import write_part
-from graphgen.cluster.storage import Location
+from graphgen.engine import memory
+from graphgen.engine.blocks import Exchange, as_array, read_block, whole
 from graphgen.errors import InputError
-from graphgen.graph.ids import TEXT, factorize, for_table, movable, shard_of, whole
+from graphgen.graph.ids import factorize, for_table, movable, shard_of
 from graphgen.graph.index import Shard, shard_file, write_adjacency, write_arrays, write_ids
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
+from graphgen.readers.ids import TEXT
+from graphgen.storage.folders import write_part
+from graphgen.storage.locations import Location
 
 _ROW_GROUP = 1 << 19
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from graphgen.cluster.session import Resources
-from graphgen.cluster.storage import Location
+from graphgen.engine.spark.session import Resources
 from graphgen.graph.index import Index
-from graphgen.iceberg.columns import Column, Values, read_columns
+from graphgen.iceberg.attributes.columns import Column, Values, read_columns
+from graphgen.iceberg.output.collecting import Receipt, Results
 from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.results import Receipt, Results
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
+from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class ScoreParams(Params):
     @classmethod
     def _parses(cls, queries: tuple[str, ...]) -> tuple[str, ...]:
         for text in queries:
-            from graphgen.iceberg.query import parse_query
+            from graphgen.iceberg.attributes.query import parse_query
 
             parse_query(text)
         return queries

@@ -6,14 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from graphgen.cluster.session import WORKER_BYTES, Resources
+from graphgen.engine.spark.session import WORKER_BYTES, Resources
 from graphgen.graph.index import Index
-from graphgen.iceberg import push
-from graphgen.iceberg.columns import Column
+from graphgen.iceberg.attributes.columns import Column
+from graphgen.iceberg.linear import push
+from graphgen.iceberg.linear.system import make_blocks
 from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.system import make_blocks
-from graphgen.iceberg.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
-from graphgen.kernels.solver import LINE
+from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
+from graphgen.kernels.iceberg.solver import LINE
 
 _SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
 

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from graphgen.cluster.folders import Manifest, new_manifest
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.folder import Graph
-from graphgen.iceberg.columns import Column, choose_columns, count_queries
-from graphgen.iceberg.job import Job
+from graphgen.iceberg.attributes.columns import Column, choose_columns, count_queries
+from graphgen.iceberg.attributes.significance import significant_thresholds
+from graphgen.iceberg.job import Job, Outcome
+from graphgen.iceberg.linear import exact, push
+from graphgen.iceberg.output.collecting import TOP_ROWS, Results, least_kept
+from graphgen.iceberg.output.regions import add_regions
+from graphgen.iceberg.output.tables import resolve_watch, write_tables
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import Plan, check_method, make_plan
-from graphgen.iceberg.results import TOP_ROWS, Results
-from graphgen.iceberg.tables import resolve_watch, write_tables
-from graphgen.iceberg.thresholds import significant_thresholds
+from graphgen.iceberg.walks import backward, forward, hybrid
+from graphgen.iceberg.walks.pivot import pruning
+from graphgen.logs import log
+from graphgen.storage.folders import Manifest, new_manifest
+from graphgen.storage.locations import Location
 
-# Each module has `run(cluster, job) -> Outcome`.
-METHODS = {
-    name: f"graphgen.iceberg.{name}" for name in ("exact", "push", "forward", "pivot", "backward", "hybrid")
+METHODS: dict[str, Callable[[Cluster, Job], Outcome]] = {
+    "exact": exact.run,
+    "push": push.run,
+    "forward": forward.run,
+    "pivot": pruning.run,
+    "backward": backward.run,
+    "hybrid": hybrid.run,
 }
 
 
@@ -79,13 +87,11 @@ def score_graph(
         ]
         results = replace(job.results, cuts=cuts, watch=resolve_watch(cluster, job, watch) if watch else None)
         job = replace(job, thresholds=[own[0] for own in levels], results=results)
-        outcome = importlib.import_module(METHODS[plan.method]).run(cluster, job)
+        outcome = METHODS[plan.method](cluster, job)
         found = write_tables(cluster, job, outcome.receipts, folder)
         attributes = [_describe(params, *each) for each in zip(columns, levels, found, strict=True)]
         counts = {"icebergs": sum(each["icebergs"] for each in attributes), **outcome.counts}
         if params.regions:
-            from graphgen.iceberg.regions import add_regions
-
             thresholds, epsilons = (
                 {each["name"]: each[key] for each in attributes} for key in ("thresholds", "epsilon")
             )
@@ -115,11 +121,6 @@ def score_graph(
         attributes=attributes,
         timings=dict(cluster.timings),
     )
-
-
-def least_kept(threshold: float, epsilon: float) -> float:
-    """A sampled score can equal threshold − epsilon, which subtraction may round up."""
-    return threshold if threshold == math.inf else threshold - epsilon - 4 * math.ulp(threshold)
 
 
 def _describe(

@@ -14,11 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from graphgen.cluster.blocks import Exchange
-from graphgen.cluster.folders import table_parts, write_part
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
-from graphgen.graph.ids import whole
+from graphgen.engine.blocks import Exchange, whole
+from graphgen.engine.tasks import Cluster
+from graphgen.storage.folders import table_parts, write_part
+from graphgen.storage.locations import Location
 
 ROWS_PER_TASK = 1 << 21
 _KEY = ["attribute", "id"]

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from graphgen.cluster.folders import read_manifest
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.build import open_graph
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
+from graphgen.logs import log
 from graphgen.pipeline.changes import write_changes
 from graphgen.pipeline.results import Result
 from graphgen.pipeline.state import State
+from graphgen.storage.folders import read_manifest
+from graphgen.storage.locations import Location
 
 
 def compare(

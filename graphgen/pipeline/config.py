@@ -11,14 +11,14 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from graphgen.cluster.storage import Location
 from graphgen.errors import InputError, suggest
 from graphgen.graph.importing import ImportParams
-from graphgen.graph.readers.frames import CATALOG
 from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params, flag
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.guards import GuardParams
+from graphgen.readers.tables.frames import CATALOG
+from graphgen.storage.locations import Location
 
 MAX_BYTES = 1 << 20
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
@@ -163,7 +163,7 @@ def _problems_in_text(pipeline: Pipeline) -> list[str]:
         except InputError as error:
             problems.append(f"input.{key}: {error}")
     if pipeline.score.query:
-        from graphgen.iceberg.query import parse_query
+        from graphgen.iceberg.attributes.query import parse_query
 
         for query in pipeline.score.query:
             try:

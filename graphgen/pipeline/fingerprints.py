@@ -7,11 +7,11 @@ import os
 import posixpath
 from dataclasses import dataclass
 
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.importing import input_files
-from graphgen.graph.readers.frames import CATALOG, open_catalog
 from graphgen.pipeline.state import State, digest
+from graphgen.readers.tables.frames import CATALOG, open_catalog
+from graphgen.storage.locations import Location
 
 DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than Spark starts
 _PIECE_BYTES = 1 << 28

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from graphgen.cluster.folders import MANIFEST, Manifest, check_output, find_manifest, read_manifest
-from graphgen.cluster.storage import Location
 from graphgen.errors import InputError
+from graphgen.storage.folders import MANIFEST, Manifest, check_output, find_manifest, read_manifest
+from graphgen.storage.locations import Location
 
 LEDGER = ".pipeline.json"
 

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-from graphgen.cluster.folders import Manifest
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
+from graphgen.logs import log
 from graphgen.pipeline.config import Pipeline, with_keys
 from graphgen.pipeline.fingerprints import Delivery
-from graphgen.pipeline.locks import FileLock, Lease, Lock, holding
 from graphgen.pipeline.results import Result, check_free, find_results, is_link
 from graphgen.pipeline.state import State, state_folder
 from graphgen.pipeline.steps import DateRun
 from graphgen.report.page import REPORT, is_report
+from graphgen.storage.folders import Manifest
+from graphgen.storage.locations import Location
+from graphgen.storage.locks import FileLock, Lease, Lock, holding
 
 LATEST = "latest.html"
 

@@ -16,9 +16,9 @@ from collections.abc import Callable, Collection
 from datetime import date
 from typing import Any
 
-from graphgen.cluster.storage import Location
 from graphgen.errors import InputError
 from graphgen.pipeline.results import files_in
+from graphgen.storage.locations import Location
 
 STATE_VERSION = 1
 _MARKER = "step.json"

@@ -7,27 +7,28 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from graphgen.cluster.folders import MANIFEST, Manifest, read_manifest, staged
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster, log
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.importing import ImportParams, import_graph, is_text_input
-from graphgen.graph.readers.files import stem
-from graphgen.graph.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS
 from graphgen.iceberg.scoring import score_graph
+from graphgen.logs import log
 from graphgen.params import Params
 from graphgen.pipeline.changes import write_no_changes
 from graphgen.pipeline.comparing import compare
 from graphgen.pipeline.config import Pipeline
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.guards import check_guards, present_attributes
-from graphgen.pipeline.locks import Lock
 from graphgen.pipeline.results import LEDGER, Result, dated_folder, files_in
 from graphgen.pipeline.state import State, digest, step_name
+from graphgen.readers.files import stem
+from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS
 from graphgen.report import scores
 from graphgen.report.page import REPORT, render
+from graphgen.storage.folders import MANIFEST, Manifest, read_manifest, staged
+from graphgen.storage.locations import Location
+from graphgen.storage.locks import Lock
 
 _SUMMARY = "changes.json"
 _REUSED = {

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from graphgen.cluster.folders import Manifest, read_table
-from graphgen.cluster.storage import Location
 from graphgen.report.curves import MAX_CURVES, Curve, chart
 from graphgen.report.text import number
+from graphgen.storage.folders import Manifest, read_table
+from graphgen.storage.locations import Location
 
 MAX_ROWS = 200
 MEASURES = ("accuracy", "recall", "precision")

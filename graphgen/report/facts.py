@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from graphgen.cluster.folders import Manifest
-from graphgen.graph.readers.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.iceberg.params import SAMPLING
+from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.report.text import clip, is_set, plural, setting
+from graphgen.storage.folders import Manifest
 
 MAX_NOTES = 20
 _READ = {"rows": "Edge rows read", "attribute_rows": "Attribute rows read"}

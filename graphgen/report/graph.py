@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.build import open_graph
 from graphgen.graph.degrees import degree_distribution
 from graphgen.report.curves import Curve, chart
+from graphgen.storage.locations import Location
 
 MAX_ATTRIBUTES = 100
 

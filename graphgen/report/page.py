@@ -13,12 +13,12 @@ import jinja2
 import pyarrow as pa
 from markupsafe import Markup
 
-from graphgen.cluster.folders import Manifest, read_manifest, work_folder
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.errors import GraphgenError, InputError
 from graphgen.report import scores, text
 from graphgen.report.facts import facts
+from graphgen.storage.folders import Manifest, read_manifest, work_folder
+from graphgen.storage.locations import Location
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="graphgen">'

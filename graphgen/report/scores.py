@@ -9,12 +9,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.cluster.folders import Manifest, table_parts
-from graphgen.cluster.storage import Location
 from graphgen.errors import InputError, suggest
 from graphgen.iceberg.params import SAMPLING
 from graphgen.report.tables import Row, Select, best_rows, by_attribute
 from graphgen.report.text import clip
+from graphgen.storage.folders import Manifest, table_parts
+from graphgen.storage.locations import Location
 
 MAX_DETAILED = 50  # attributes with a drawing and tables
 MAX_LISTED = 300  # attributes with a line in the overview

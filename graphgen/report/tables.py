@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from graphgen.cluster.folders import table_parts
-from graphgen.cluster.storage import Location
+from graphgen.storage.folders import table_parts
+from graphgen.storage.locations import Location
 
 BATCH_ROWS = 1 << 20
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from graphgen.cluster.folders import Manifest, read_table
-from graphgen.cluster.storage import Location
 from graphgen.report.curves import MAX_CURVES, Chart, Curve, chart
 from graphgen.report.tables import Row, stream
 from graphgen.report.text import setting
+from graphgen.storage.folders import Manifest, read_table
+from graphgen.storage.locations import Location
 
 MAX_ROWS = 200
 MAX_SWEEPS = 6

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 from harness import DATA, GB, best_of, show
 
-from graphgen.cluster.blocks import Exchange, as_array
-from graphgen.cluster.folders import work_folder
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.blocks import Exchange, as_array
+from graphgen.engine.tasks import Cluster
+from graphgen.storage.folders import work_folder
+from graphgen.storage.locations import Location
 
 SHARDS, VALUES = 8, 1 << 21  # float32 values in each block
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from harness import DATA, GRAPHGEN, measure
 
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
+from graphgen.storage.locations import Location
 
 RESTART, EPSILON, THRESHOLD = 0.15, 1e-4, 0.2
 

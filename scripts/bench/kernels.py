@@ -17,11 +17,11 @@ from inputs import EPSILON, RESTART, opened, rmat
 
 from graphgen.graph.folder import Graph
 from graphgen.kernels.csr import Csr, frozen, rows_of, strengths
-from graphgen.kernels.push import Workspace, push
+from graphgen.kernels.iceberg.push import Workspace, push
+from graphgen.kernels.iceberg.solver import Colored, System, color_order, precision_for, solve
+from graphgen.kernels.iceberg.walks import advance, launch
 from graphgen.kernels.rng import stream
-from graphgen.kernels.solver import Colored, System, color_order, precision_for, solve
 from graphgen.kernels.threads import Threads
-from graphgen.kernels.walks import advance, launch
 
 CORES = os.cpu_count() or 1
 

@@ -14,11 +14,11 @@ from pathlib import Path
 from harness import DATA, best_of, show
 
 import graphgen
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.build import open_graph
-from graphgen.iceberg.pivot import TESTS
-from graphgen.iceberg.pivot_selection import select_pivots
+from graphgen.iceberg.walks.pivot.pruning import TESTS
+from graphgen.iceberg.walks.pivot.selection import select_pivots
+from graphgen.storage.locations import Location
 
 HOME = DATA / "pivot"
 RARE = {"attribute": "a0", "threshold": 0.25}

@@ -57,7 +57,7 @@ def pregel(graph: str, out: str) -> float:
     from graphframes import GraphFrame
     from graphframes.lib import Pregel
 
-    from graphgen.cluster.jars import require_graphframes
+    from graphgen.engine.spark.jars import require_graphframes
 
     spark = tuned()
     require_graphframes(spark)

@@ -27,15 +27,15 @@ import networkx as nx
 import numpy as np
 from harness import DATA, GRAPHGEN, measure, show
 
-from graphgen.cluster.folders import read_table, write_part
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.build import open_graph
-from graphgen.local.facts import Facts
-from graphgen.local.params import TrialsParams
-from graphgen.local.plan import check
-from graphgen.local.trial import Given, Trials
-from graphgen.local.view import Memory
+from graphgen.storage.folders import read_table, write_part
+from graphgen.storage.locations import Location
+from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.plan import check
+from graphgen.sublinear.trial import Given, Trials
+from graphgen.sublinear.view import Memory
 
 ROOT = 0
 EPSILON = 0.25  # with delta = 1/4, which is one run

@@ -1,9 +1,9 @@
 import pytest
 
 import graphgen
-from graphgen.cluster.storage import Location
 from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
+from graphgen.storage.locations import Location
 from tests.generators.reading import rows
 
 

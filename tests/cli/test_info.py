@@ -3,7 +3,7 @@ import json
 import pytest
 
 from graphgen.api.info import describe
-from graphgen.cluster.session import Resources
+from graphgen.engine.spark.session import Resources
 from graphgen.errors import InputError
 from graphgen.graph.importing import ImportParams
 

@@ -4,7 +4,7 @@ import os
 import pytest
 from pyarrow import fs
 
-from graphgen.cluster import storage
+from graphgen.storage import locations as storage
 from tests.support import InlineCluster, table
 
 

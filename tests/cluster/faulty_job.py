@@ -8,12 +8,12 @@ from pathlib import Path
 
 import psutil
 
-from graphgen.cluster.folders import staged
-from graphgen.cluster.storage import Location
-from graphgen.cluster.tasks import Cluster
+from graphgen.engine.tasks import Cluster
 from graphgen.graph.build import open_graph
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
+from graphgen.storage.folders import staged
+from graphgen.storage.locations import Location
 
 graph, folder, options = Location.of(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.argv[3])
 

@@ -13,12 +13,12 @@ from pathlib import Path
 import pyspark
 import pytest
 
-from graphgen.cluster.storage import Location
 from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
-from graphgen.local.params import TrialsParams
-from graphgen.local.runner import run_trials
+from graphgen.storage.locations import Location
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.runner import run_trials
 from tests.iceberg.support import Scored
 from tests.support import InlineCluster, table
 

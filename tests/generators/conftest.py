@@ -2,10 +2,10 @@ import itertools
 
 import pytest
 
-from graphgen.cluster.storage import Location
 from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
+from graphgen.storage.locations import Location
 from tests.support import InlineCluster
 
 
@@ -35,9 +35,9 @@ def cut_into(monkeypatch):
         monkeypatch.setattr("graphgen.generators.generate._tasks", lambda *_: parts)
         for module in (
             "graph.build",
-            "generators.distinct",
+            "generators.models.distinct",
             "generators.planting",
-            "generators.configuration",
+            "generators.models.configuration",
         ):
             monkeypatch.setattr(f"graphgen.{module}.shard_count", lambda *_: parts)
 

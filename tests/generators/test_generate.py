@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.cluster.storage import Location
 from graphgen.errors import InputError
 from graphgen.generators.params import MODELS
 from graphgen.graph.build import open_graph
+from graphgen.storage.locations import Location
 from tests.generators.reading import as_networkx, rows
 from tests.support import InlineCluster
 

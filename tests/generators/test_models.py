@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.generators.law import power_law
+from graphgen.generators.models.law import power_law
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.degrees import degree_bins, fit_power_law
 from graphgen.kernels.csr import frozen

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from graphgen.cluster.storage import Location
 from graphgen.graph.build import open_graph
+from graphgen.storage.locations import Location
 from tests.generators.reading import assert_counts, rows
 from tests.support import InlineCluster, make_graph
 

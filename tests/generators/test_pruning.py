@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.cluster.storage import Location
 from graphgen.generators.pruning import Pruning, kept_vertices
 from graphgen.generators.supersteps import read_state
+from graphgen.storage.locations import Location
 from tests.generators.reading import as_networkx, rows
 from tests.support import InlineCluster, make_graph
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
-from graphgen.generators.rmat import PRESETS, expected_distinct, level_shares
+from graphgen.generators.models.rmat import PRESETS, expected_distinct, level_shares
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.generators.edges import CELL_BITS, COIN_BITS, alias_table, first_occurrences, scramble
 from tests.generators.reading import assert_counts, drawn, rows
@@ -107,6 +107,6 @@ def test_the_estimate_of_distinct_edges(vertices, tolerance, directed):
 
 
 def test_rounds_end_even_where_the_estimate_is_wrong(generate, monkeypatch):
-    monkeypatch.setattr("graphgen.generators.rmat.expected_distinct", lambda *_: 1e9)
+    monkeypatch.setattr("graphgen.generators.models.rmat.expected_distinct", lambda *_: 1e9)
     with pytest.raises(InputError, match="draws hit only 15 pairs"):
         generate("rmat", vertices=16, edges=16, a=0.5, b=0.5, c=0, d=0)

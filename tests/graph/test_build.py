@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.cluster.storage import Location
 from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
 from graphgen.graph.sources import GraphInput
+from graphgen.storage.locations import Location
 from tests.support import InlineCluster, attribute_pieces, make_graph, pieces, table
 
 ID_KINDS = [

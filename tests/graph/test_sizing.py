@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.cluster.session import WORKER_BYTES, Resources
-from graphgen.cluster.storage import Location
+from graphgen.engine.spark.session import WORKER_BYTES, Resources
 from graphgen.graph import intake
 from graphgen.graph.build import build_graph, shard_count
 from graphgen.graph.ids import factorize
 from graphgen.graph.sources import GraphInput
+from graphgen.storage.locations import Location
 from tests.support import InlineCluster, pieces, table
 
 

@@ -5,9 +5,9 @@ import uuid
 import networkx as nx
 import numpy as np
 
-from graphgen.cluster.storage import Location
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
+from graphgen.storage.locations import Location
 from tests.support import InlineCluster, table
 
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.cluster.storage import Location
 from graphgen.graph.build import build_graph
 from graphgen.graph.sources import GraphInput
+from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored, dense_scores
 from tests.support import InlineCluster, attribute_pieces, make_graph, networkx_scores, pieces
 

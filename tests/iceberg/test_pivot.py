@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from graphgen.cluster.folders import write_part
-from graphgen.cluster.storage import Location
 from graphgen.errors import GraphgenError
-from graphgen.iceberg import pivot
-from graphgen.iceberg.pivot_bounds import link_bounds, upper_limits
-from graphgen.iceberg.pivot_selection import select_pivots
+from graphgen.iceberg.walks.pivot import pruning as pivot
+from graphgen.iceberg.walks.pivot.bounds import link_bounds, upper_limits
+from graphgen.iceberg.walks.pivot.selection import select_pivots
+from graphgen.storage.folders import write_part
+from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored
 from tests.support import InlineCluster, make_graph
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
-from graphgen.iceberg.query import MAX_LENGTH, MAX_NESTING, parse_query
+from graphgen.iceberg.attributes.query import MAX_LENGTH, MAX_NESTING, parse_query
 
 ROWS = list(itertools.product([False, True], repeat=3))
 BLACK = dict(zip("abc", np.array(ROWS).T, strict=True))

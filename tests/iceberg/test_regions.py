@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.cluster.folders import write_part
-from graphgen.cluster.storage import Location
-from graphgen.iceberg.regions import add_regions
+from graphgen.iceberg.output.regions import add_regions
+from graphgen.storage.folders import write_part
+from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored
 from tests.support import InlineCluster, make_graph, table
 

@@ -115,7 +115,7 @@ def test_walkers_that_crowd_a_hub_are_shared_out_and_need_no_last_task(tmp_path,
     graph = make_graph(tmp_path, nx.star_graph(3), {"a": [1]})
     params = {"method": "forward", "walks": 1500, "restart": 0.5}  # more walks than a wave holds
     expected = Scored(graph, **params).rows
-    monkeypatch.setattr("graphgen.iceberg.walkers.SMALL_INDEX", 0)
+    monkeypatch.setattr("graphgen.iceberg.walks.walkers.SMALL_INDEX", 0)
     assert Scored(graph, InlineCluster(memory=1), layout="partitioned", shards=4, **params).rows.equals(
         expected
     )

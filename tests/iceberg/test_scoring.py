@@ -3,11 +3,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from graphgen.cluster.folders import write_part
-from graphgen.cluster.storage import Location
 from graphgen.errors import InputError
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import plan_scoring
+from graphgen.storage.folders import write_part
+from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored, dense_scores
 from tests.support import InlineCluster, make_graph
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from graphgen.kernels.iceberg.walks import advance, launch
 from graphgen.kernels.rng import draw, permute_all, stream
-from graphgen.kernels.walks import advance, launch
 
 
 def test_draws_are_splitmix64():

@@ -7,9 +7,9 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.cluster.folders import read_table, write_part
-from graphgen.cluster.storage import Location
 from graphgen.pipeline import changes
+from graphgen.storage.folders import read_table, write_part
+from graphgen.storage.locations import Location
 from tests.support import InlineCluster
 
 scores = st.dictionaries(st.tuples(st.sampled_from("abc"), st.integers(-3, 12)), st.floats(0, 1), max_size=40)

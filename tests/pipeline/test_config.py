@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.cluster.storage import Location
 from graphgen.pipeline.config import read_pipeline
+from graphgen.storage.locations import Location
 from tests.pipeline.project import DAYS
 from tests.support import table
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from graphgen.cluster import folders
-from graphgen.pipeline import locks, steps
+from graphgen.pipeline import steps
 from graphgen.pipeline.results import LEDGER
+from graphgen.storage import folders, locks
 from tests.pipeline.project import DAYS, Project
 from tests.support import table
 
@@ -58,7 +58,7 @@ def undisturbed(tmp_path_factory, cli):
         ("graphgen.graph.build.seal", 2, 1),
         ("graphgen.iceberg.scoring._warn", 1, 2),
         ("graphgen.pipeline.changes.write_part", 1, 3),
-        ("graphgen.cluster.folders.Staging.publish", 1, 4),
+        ("graphgen.storage.folders.Staging.publish", 1, 4),
     ],
 )
 def test_a_killed_run_resumes_after_its_last_finished_step(project, undisturbed, function, call, finished):

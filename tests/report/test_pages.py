@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphgen
-from graphgen.cluster.folders import read_manifest, write_part
-from graphgen.cluster.storage import Location
 from graphgen.report import scores, tables, trials
+from graphgen.storage.folders import read_manifest, write_part
+from graphgen.storage.locations import Location
 from tests.report.results import scored
 from tests.support import InlineCluster, table
 

@@ -1,0 +1,1 @@
+"""Stages, and the two engines that run them."""

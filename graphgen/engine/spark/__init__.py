@@ -1,0 +1,1 @@
+"""The `spark` engine: its session, its tasks and how their blocks travel."""

@@ -1,0 +1,213 @@
+"""Finding or starting the Spark session, and what it says about the executors."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from graphgen.errors import GraphgenError, InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
+_WORKER_ADDRESS_SPACE = 2 << 30  # what it maps and reserves: libraries, threads' stacks, allocators' arenas
+
+_MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
+_LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a run may use."""
+
+    slots: int  # tasks that run at once
+    cores: int  # cores of one executor
+    memory: int  # bytes that the Python workers of one executor may use together
+    local: bool  # whether the executors share the driver's machine
+
+    @property
+    def task_memory(self) -> int:
+        """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
+        share = self.memory // self.cores
+        return max(share - WORKER_BYTES, share // 8)
+
+
+def machine_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def machine_memory() -> int:
+    """Bytes of memory, or the container's limit where that is less."""
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def submitted() -> bool:
+    """Whether `spark-submit` started this process, and so has a JVM and settings waiting."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def embedded(master: str | None) -> bool:
+    """Whether a new session for this master would be configured here and nowhere else."""
+    return not submitted() and (master is not None or "SPARK_REMOTE" not in os.environ)
+
+
+def check_master(master: str | None) -> None:
+    if master is not None and not _MASTER.fullmatch(master):
+        raise InputError(
+            f'--master is "{master}". Use local[*], spark://HOST:PORT, yarn, k8s://URL or sc://HOST.'
+        )
+
+
+def existing_session() -> SparkSession | None:
+    """The session that the caller has made, if any."""
+    if "pyspark" not in sys.modules:
+        return None
+    from pyspark.sql import SparkSession
+
+    try:
+        return SparkSession.active()
+    except RuntimeError:
+        return None
+
+
+def start_session(master: str | None, settings: dict[str, str] | None = None) -> SparkSession:
+    """A new session: `spark-submit`'s as it is configured, a Connect one, or an embedded one."""
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder
+    if (master or "").startswith("sc://") or (master is None and "SPARK_REMOTE" in os.environ):
+        try:
+            return (builder.remote(master) if master else builder).getOrCreate()
+        except ImportError as error:
+            raise GraphgenError(
+                f"Spark Connect needs more packages: install graphgen[connect]. {error}"
+            ) from None
+    if submitted():
+        return (builder.master(master) if master else builder).getOrCreate()
+    check_java()
+    master = master or "local[*]"
+    chosen = {"spark.app.name": "graphgen", "spark.master": master, "spark.ui.showConsoleProgress": "false"}
+    options = f"-Dlog4j2.configurationFile={_LOG_SETTINGS.as_uri()}"
+    if master.startswith("local"):
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        chosen |= {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.driver.memory": f"{max(1, min(8, machine_memory() >> 33))}g",
+            "spark.ui.enabled": "false",
+            "spark.python.daemon.module": "graphgen.engine.spark.daemon",
+            "spark.sql.shuffle.partitions": str(2 * machine_cores()),
+            "spark.sql.execution.arrow.maxRecordsPerBatch": "131072",
+        }
+        # The JVM mostly schedules here. Its optimising compiler would take cores from the kernels.
+        options += " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+    for key, value in {**chosen, "spark.driver.extraJavaOptions": options, **(settings or {})}.items():
+        builder = builder.config(key, value)
+    with _held_stderr(), ThreadPoolExecutor(1) as meanwhile:
+        meanwhile.submit(importlib.import_module, "pandas")  # pyspark would, once the JVM is up and waiting
+        return builder.getOrCreate()
+
+
+@contextlib.contextmanager
+def _held_stderr() -> Iterator[None]:
+    """Give the JVM a file for its standard error, and show that only if it fails to start."""
+    sys.stderr.flush()
+    with tempfile.TemporaryFile() as held:
+        saved = os.dup(2)
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        except Exception as error:
+            held.seek(0)
+            said = held.read().decode(errors="replace")[-2000:].strip()
+            cause = "\n".join(str(error).splitlines()[:2])
+            raise GraphgenError(f"Spark did not start: {cause}\n{said}".strip()) from None
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+
+
+def check_java() -> None:
+    """Raise one clear error unless the Java that Spark will use is one that it runs on."""
+    import pyspark
+
+    spark = tuple(int(part) for part in pyspark.__version__.split(".")[:2])
+    least, most = (8, 21) if spark < (4, 0) else (17, 21) if spark < (4, 2) else (17, 25)
+    fix = (
+        f"Spark {pyspark.__version__} needs Java {least} to {most}. Install Java 17 "
+        "(Debian: apt install openjdk-17-jre-headless; macOS: brew install openjdk@17), "
+        "and set JAVA_HOME to it."
+    )
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
+    if java is None:
+        raise GraphgenError(
+            f"JAVA_HOME is {home}, which has no bin/java. {fix}" if home else f"no Java found. {fix}"
+        )
+    try:
+        said = (Path(java).resolve().parents[1] / "release").read_text()
+    except OSError:
+        said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
+    found = re.search(r'(?:JAVA_VERSION=|version )"(?:1\.)?(\d+)', said)
+    if found is None:
+        raise GraphgenError(f"{java} does not run. {fix}")
+    if not least <= int(found[1]) <= most:
+        raise GraphgenError(f"{java} is Java {found[1]}. {fix}")
+
+
+def _bytes(size: str) -> int:
+    """A Spark memory setting, whose default unit is MiB."""
+    found = re.fullmatch(r"(\d+)\s*([kmgtp]?)(b?)", size.strip().lower())
+    if found is None:
+        raise InputError(f'Spark has the memory setting "{size}". Write it like 512m or 4g.')
+    return int(found[1]) * 1024 ** ("bkmgtp".index(found[2] or found[3] or "m"))
+
+
+def local_resources(master: str = "local[*]") -> Resources | None:
+    """The resources of a local master, known without starting Spark. None for any other master."""
+    found = re.fullmatch(r"local(?:\[(\*|\d+)(?:,\s*\d+)?\])?", master)
+    if found is None:
+        return None
+    cores = machine_cores() if found[1] == "*" else int(found[1] or 1)
+    return Resources(cores, cores, int(0.6 * machine_memory()), local=True)
+
+
+def session_resources(spark: SparkSession) -> Resources:
+    """Read from the session's settings alone, which Spark Connect also serves."""
+
+    def setting(key: str, default: str = "") -> str:
+        return spark.conf.get(key, None) or default
+
+    master, cores = setting("spark.master"), int(setting("spark.executor.cores", "1"))
+
+    def python_memory(workers: int, default: int) -> int:
+        if limit := _bytes(setting("spark.executor.pyspark.memory", "0")):
+            # Each worker's share limits its address space, where a file that they all map counts in full.
+            room = max(limit // cores - _WORKER_ADDRESS_SPACE, 0)
+            return min(limit, room + workers * WORKER_BYTES)
+        return _bytes(setting("spark.executor.memoryOverhead", "0")) or default
+
+    if here := local_resources(master):
+        return Resources(here.slots, here.cores, python_memory(here.cores, here.memory), True)
+    executors = setting("spark.executor.instances") or setting("spark.dynamicAllocation.maxExecutors", "2")
+    slots = int(setting("spark.default.parallelism") or setting("spark.cores.max") or int(executors) * cores)
+    if together := re.fullmatch(r"local-cluster\[\s*(\d+)\s*,\s*(\d+).*", master):
+        slots, cores = int(together[1]) * int(together[2]), int(together[2])
+    memory = python_memory(cores, _bytes(setting("spark.executor.memory", "1g")))
+    return Resources(slots, cores, memory, local=bool(together))

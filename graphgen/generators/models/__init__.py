@@ -1,0 +1,1 @@
+"""The graph models, one module each."""

@@ -1,0 +1,157 @@
+"""The configuration model: each vertex has as many stubs as its degree, and stubs pair up at random.
+
+The degrees follow the finite power law of Brautbar and Kearns (Definitions 2 and 3). Dropping the
+matching's loops and repeats would change them, so each is switched with a random edge instead:
+(u, v) and (x, y) become (u, x) and (v, y). There are few, so one task does that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from graphgen.engine.blocks import as_arrays, read_block, write_block
+from graphgen.engine.tasks import Cluster
+from graphgen.errors import InputError
+from graphgen.generators.blueprint import Blueprint, Draws, Edges, batches, share
+from graphgen.generators.models.law import Law, power_law
+from graphgen.generators.params import GenerateParams
+from graphgen.graph.build import shard_count
+from graphgen.kernels.csr import find_ranges, frozen
+from graphgen.kernels.generators.edges import first_occurrences
+from graphgen.kernels.generators.matching import are_matched, places_of
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import permute_all, stream
+from graphgen.logs import log
+from graphgen.storage.locations import Location
+
+# What the task that switches may spend. A law with a heavier tail keeps some loops and repeats.
+_MOST_FAULTS = 1 << 21
+_MOST_ROUNDS = 200
+_MOST_LOOKUPS = 500_000_000
+
+
+@dataclass(frozen=True)
+class Matching:
+    """Stubs are numbered vertex by vertex. Vertex 0 has `extra` (−1, 0 or 1) beyond its degree."""
+
+    seed: int
+    law: Law
+    class_stubs: Array  # the first stub of each class of the law, `extra` aside, and then their count
+    extra: int
+
+    @property
+    def key(self) -> np.uint64:
+        return stream(self.seed, "configuration")
+
+    @property
+    def stubs(self) -> int:
+        return int(self.class_stubs[-1]) + self.extra
+
+    def owners(self, stubs: Array) -> Array:
+        plain = frozen(np.maximum(stubs - self.extra, 0))
+        kinds = find_ranges(self.class_stubs[1:-1], plain)
+        return self.law.bounds[kinds] + (plain - self.class_stubs[kinds]) // self.law.degrees[kinds]
+
+    def first_stubs(self, vertices: Array) -> Array:
+        kinds = np.searchsorted(self.law.bounds[1:-1], vertices, side="right")
+        inside = (vertices - self.law.bounds[kinds]) * self.law.degrees[kinds]
+        return self.class_stubs[kinds] + inside + self.extra * (vertices > 0)
+
+    def ends(self, places: Array) -> Array:
+        """The vertex in each place. Places 2i and 2i + 1 are edge i."""
+        return self.owners(permute_all(self.key, frozen(places), self.stubs))
+
+    def edges(self, start: int, stop: int) -> Edges:
+        places = 2 * np.arange(start, stop)
+        return self.ends(places), self.ends(places + 1)
+
+    def joins(self, low: Array, high: Array) -> Array:
+        """Whether each pair is an edge. `high` has the lower degree, so its stubs are searched."""
+        spans = map(self.first_stubs, (high, high + 1, low, low + 1))
+        return are_matched(self.key, *spans, self.stubs)
+
+    def faults(self, start: int, stop: int) -> Array:
+        """The loops and repeats of the vertices that own stubs `start` up to `stop`, but for the last."""
+        start, stop = self.first_stubs(self.owners(np.array([start, stop]))).tolist()
+        places = places_of(self.key, start, stop, self.stubs)
+        own, other = self.owners(np.arange(start, stop)), self.ends(places ^ 1)
+        return np.unique(places[(own <= other) & ~first_occurrences(own, other)] >> 1)
+
+
+def design(params: GenerateParams) -> Blueprint:
+    law = power_law(params)
+    class_stubs = frozen(np.append(0, np.cumsum(law.degrees * law.sizes)))
+    # If one stub is left over, the hub gains another, or loses it where the law allows no more.
+    extra = int(class_stubs[-1] % 2) * (1 if law.degrees[0] < law.parameters["max_degree"] else -1)
+    if extra and law.parameters["min_degree"] == law.parameters["max_degree"]:
+        raise InputError(
+            f"no graph has {params.size:,} vertices of degree {law.degrees[0]}: degrees add up to an even "
+            "number. Change --vertices by one, or raise --max-degree."
+        )
+    matching = Matching(params.seed, law, class_stubs, extra)
+    draws = Draws(matching.edges, matching.stubs // 2)
+    return Blueprint(draws, law.parameters, simplify=partial(_simplify, matching))
+
+
+def _simplify(matching: Matching, cluster: Cluster, folder: Location) -> Draws:
+    tasks = range(shard_count(matching.stubs, cluster.resources))
+
+    def find(task: int) -> int:
+        spans = batches(*share(matching.stubs, task, len(tasks)))
+        faults = np.concatenate([matching.faults(*span) for span in spans])
+        write_block(folder / f"faults-{task}", {"edge": faults})
+        return len(faults)
+
+    def switch(_: None) -> int:
+        found = [read_block(folder / f"faults-{task}")["edge"] for task in tasks]
+        changes, left = _switch(matching, np.sort(np.concatenate(found)))
+        write_block(folder / "changes", changes)
+        return left
+
+    def switched(start: int, stop: int) -> Edges:
+        (src, dst), changes = matching.edges(start, stop), as_arrays(read_block(folder / "changes"))
+        own = slice(*np.searchsorted(changes["edge"], [start, stop]))
+        src[changes["edge"][own] - start] = changes["src"][own]
+        dst[changes["edge"][own] - start] = changes["dst"][own]
+        return src, dst
+
+    edges, left = matching.edges, sum(cluster.run("find repeats", find, tasks))
+    if 0 < left <= _MOST_FAULTS:
+        edges, (left,) = switched, cluster.run("switch repeats", switch, [None])
+    if left:
+        log.warning(
+            "%s loops and repeats could not be switched away, so some degrees fall short of the law. "
+            "Lower --max-degree, raise --exponent, or keep them with --raw.",
+            f"{left:,}",
+        )
+    return Draws(edges, matching.stubs // 2)
+
+
+def _switch(matching: Matching, faults: Array) -> tuple[dict[str, Array], int]:
+    """The edges that change, in order, with their new ends; and how many faults are left.
+
+    In a round every fault tries a random edge that nothing has touched, and switches if both pairs are new.
+    """
+    changed = low = high = faults[:0]
+    degrees = matching.law.degrees.astype(np.float64)
+    lookups, each = 0.0, 2 * float(degrees**2 @ matching.law.sizes) / matching.stubs
+    for turn in range(_MOST_ROUNDS):
+        lookups += len(faults) * each
+        if not len(faults) or lookups > _MOST_LOOKUPS:
+            break
+        places = permute_all(stream(matching.seed, "switch", turn), frozen(faults), matching.stubs)
+        edges = np.stack([faults, places >> 1])
+        ends = matching.ends(np.concatenate([2 * faults, 2 * faults + 1, places, places ^ 1])).reshape(2, -1)
+        lows, highs = ends.min(axis=0), ends.max(axis=0)
+        touched = np.append(changed, edges)
+        free = first_occurrences(touched, np.full_like(touched, -1))[len(changed) :]
+        new = first_occurrences(np.append(low, lows), np.append(high, highs))[len(low) :]
+        done = (free & new & ~matching.joins(lows, highs)).reshape(2, -1).all(axis=0)
+        both = np.tile(done, 2)
+        changed, faults = np.append(changed, edges[:, done]), faults[~done]
+        low, high = np.append(low, lows[both]), np.append(high, highs[both])
+    order = np.argsort(changed)
+    return {"edge": changed[order], "src": low[order], "dst": high[order]}, len(faults)

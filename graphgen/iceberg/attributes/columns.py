@@ -1,0 +1,128 @@
+"""The columns that a run scores: attributes, queries over them, and their shuffled copies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphgen.engine.tasks import Cluster
+from graphgen.errors import InputError, suggest
+from graphgen.graph.folder import Graph
+from graphgen.graph.index import Index
+from graphgen.iceberg.params import ScoreParams
+from graphgen.kernels.csr import frozen
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import permute_all
+
+if TYPE_CHECKING:
+    from graphgen.iceberg.attributes.query import Query
+
+Values = tuple[Array, Array]  # black vertices in ascending order, and their values
+
+
+@dataclass(frozen=True)
+class Column:
+    """One vector b of the linear system."""
+
+    name: str
+    number: int  # its place among the run's results, which shuffled copies share with their original
+    codes: tuple[int, ...]  # of the attribute, or of the query's names
+    black: int
+    low: float  # the range of its values, 0 included
+    high: float
+    numeric: bool = False
+    query: Query | None = None
+    shuffle: int | None = None  # the key of a permutation of the vertices
+
+    @property
+    def unit(self) -> float:
+        """Kernels work on values divided by this, which lie in [−1, 1]."""
+        return max(self.high, -self.low) or 1.0
+
+    @property
+    def span(self) -> float:
+        return (self.high - self.low) or 1.0
+
+    def epsilon(self, params: ScoreParams) -> float:
+        """A sampling error grows with the range of the values."""
+        return params.error * max(self.span, 1.0) if params.sampling else params.error
+
+
+def read_columns(index: Index, columns: Sequence[Column], start: int, stop: int) -> list[Values]:
+    """The columns' values on a vertex range. Runs in a task."""
+    codes = sorted({code for column in columns if column.shuffle is None for code in column.codes})
+    stored = dict(zip(codes, index.attribute(codes, start, stop), strict=True))
+
+    def read(column: Column) -> Values:
+        if column.shuffle is not None:
+            return _shuffled(index, column, start, stop)
+        if column.query is None:
+            return stored[column.codes[0]]
+        masks = {name: np.zeros(stop - start, bool) for name in column.query.names}
+        for name, code in zip(column.query.names, column.codes, strict=True):
+            masks[name][stored[code][0] - start] = True
+        black = np.flatnonzero(column.query.evaluate(masks)) + start
+        return frozen(black), frozen(np.ones(len(black)))
+
+    return [read(column) for column in columns]
+
+
+def _shuffled(index: Index, column: Column, start: int, stop: int) -> Values:
+    """Moves every black vertex, a shard at a time, and keeps those that land in the range."""
+    landed, values = [], []
+    for first, last in pairwise(np.unique(index.starts).tolist()):
+        [(black, own)] = read_columns(index, [replace(column, shuffle=None)], first, last)
+        images = permute_all(np.uint64(column.shuffle or 0), black, index.vertex_count)
+        inside = (images >= start) & (images < stop)
+        landed.append(images[inside])
+        values.append(own[inside])
+    order = np.argsort(np.concatenate(landed))
+    return frozen(np.concatenate(landed)[order]), frozen(np.concatenate(values)[order])
+
+
+def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
+    """The columns in name order. Needs no Spark, so a query's black count is left to `count_queries`."""
+    if not graph.attributes:
+        raise InputError("the graph has no attributes to score. Pass --attributes FILE.")
+
+    def code(name: str) -> int:
+        if name not in graph.attributes:
+            raise InputError(
+                f'there is no attribute "{name}". {suggest(name, graph.attributes, "attributes")}'
+            )
+        return graph.attributes[name].code
+
+    chosen = {}
+    for name in params.attribute or (() if params.query else graph.attributes):
+        codes, known = (code(name),), graph.attributes[name]
+        chosen[name] = Column(name, 0, codes, known.black, known.low, known.high, known.numeric)
+    for text in params.query:
+        from graphgen.iceberg.attributes.query import parse_query
+
+        query = parse_query(text)
+        column = Column(text, 0, tuple(map(code, query.names)), 0, 0.0, 1.0, query=query)
+        if numeric := [name for name in query.names if graph.attributes[name].numeric]:
+            raise InputError(
+                f'"{numeric[0]}" is numeric, so a query cannot use it. Score it with --attribute.'
+            )
+        if text in chosen and chosen[text].codes != column.codes:
+            raise InputError(f'"{text}" names both an attribute and a query. Put the query in brackets.')
+        chosen[text] = column
+    return [replace(chosen[name], number=number) for number, name in enumerate(sorted(chosen))]
+
+
+def count_queries(cluster: Cluster, index: Index, columns: list[Column], bounds: Array) -> list[Column]:
+    queries = [column for column in columns if column.query]
+    if not queries:
+        return columns
+    counts = cluster.run(
+        "queries",
+        lambda span: [len(read_columns(index, [query], *span)[0][0]) for query in queries],
+        list(pairwise(bounds.tolist())),
+    )
+    totals = dict(zip((query.number for query in queries), np.sum(counts, axis=0).tolist(), strict=True))
+    return [replace(column, black=totals.get(column.number, column.black)) for column in columns]

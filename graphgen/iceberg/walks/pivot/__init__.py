@@ -1,0 +1,1 @@
+"""Pruning by pivots and their clients."""

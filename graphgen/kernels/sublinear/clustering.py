@@ -1,0 +1,136 @@
+"""A vertex of high degree and high clustering by Jump and Crawl: Algorithms 4 to 7 of Brautbar and Kearns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from graphgen.kernels.jit import kernel
+from graphgen.kernels.sublinear.degree import lazy_walk
+from graphgen.kernels.sublinear.view import (
+    FIRST,
+    NONE,
+    SECOND,
+    View,
+    adjacent,
+    allocate,
+    crawl,
+    degree,
+    is_visited,
+    jump,
+    neighbor,
+    note,
+    noted,
+    pick,
+    pool,
+    priority,
+    propose,
+    size,
+    slots,
+    vertices,
+)
+
+_TIMES, _HITS, _HEAD = np.arange(3)
+_LINK = np.int64(2)
+
+
+@kernel
+def counted_jump(view: View) -> int:
+    """Jump, and return how often the trial had landed there before. The first slots keep the counts."""
+    times, before = slots(view, _TIMES), view.visited_count
+    vertex = jump(view)
+    times[vertex] = 1 if view.visited_count > before else times[vertex] + 1
+    return times[vertex] - 1
+
+
+@kernel
+def _two_places(view: View, count: int) -> tuple[int, int]:
+    one, other = pick(view, count), pick(view, count - 1)
+    return one, other + (other >= one)
+
+
+@kernel
+def high_clustering(view: View, jumps: int, least_hits: float, pairs: int) -> bool:
+    """Among the vertices that `least_hits` jumps land next to, the one with most closed pairs of those."""
+    for _ in range(jumps):
+        counted_jump(view)
+    times, hits, head, words = slots(view, _TIMES), slots(view, _HITS), slots(view, _HEAD), pool(view)
+    for at in range(view.visited_count):
+        landed = np.int64(vertices(view.visited)[at])
+        for place in range(degree(view, landed)):
+            vertex = neighbor(view, landed, place)
+            if not noted(view, vertex, FIRST):
+                note(view, vertex, FIRST)
+                hits[vertex], head[vertex] = 0, NONE
+            link = allocate(view, _LINK)
+            words[link], words[link + 1] = landed, head[vertex]
+            hits[vertex], head[vertex] = hits[vertex] + times[landed], link
+    around, best = times, -1  # the counts are spent
+    for at in range(view.known_count):
+        vertex = np.int64(vertices(view.known)[at])
+        if not noted(view, vertex, FIRST) or hits[vertex] < least_hits:
+            continue
+        count, link = 0, head[vertex]
+        while link != NONE:
+            around[count], link = words[link], words[link + 1]
+            count += 1
+        if count > 1:
+            closed = 0
+            for _ in range(pairs):
+                one, other = _two_places(view, count)
+                closed += adjacent(view, around[one], around[other])
+            if priority(view, closed, vertex) > best:
+                best = priority(view, closed, vertex)
+                propose(view, vertex)
+    return best >= 0
+
+
+@kernel
+def _closed_pairs(view: View, vertex: int, pairs: int) -> int:
+    """How many of `pairs` random pairs of a visited vertex's neighbours are adjacent."""
+    closed = 0
+    for _ in range(pairs):
+        first, second = _two_places(view, degree(view, vertex))
+        one, other = neighbor(view, vertex, first), neighbor(view, vertex, second)
+        if not is_visited(view, one):
+            crawl(view, one)
+        closed += adjacent(view, one, other)
+    return closed
+
+
+@kernel
+def high_clustering_powerlaw(
+    view: View, least_degree: float, walks: float, steps: int, most_candidates: float, pairs: int
+) -> bool:
+    """The best estimate among neighbours of the ends of `walks` / c lazy walks, for c = 1, ½, ¼, …
+
+    A guess c is enough once some vertex reaches it. Each guess keeps the walks of the last.
+    """
+    guess, walked, candidates, best = 1.0, 0, 0, -1
+    while True:
+        while walked < walks / guess:
+            end = lazy_walk(view, steps)
+            walked += 1
+            if noted(view, end, FIRST):
+                continue
+            note(view, end, FIRST)
+            for place in range(degree(view, end)):
+                vertex = neighbor(view, end, place)
+                if noted(view, vertex, SECOND):
+                    continue
+                note(view, vertex, SECOND)
+                if not is_visited(view, vertex):
+                    crawl(view, vertex)
+                if degree(view, vertex) >= max(least_degree, 2):
+                    candidates += 1
+                    if candidates > most_candidates:
+                        view.answer_count = 0
+                        return False
+                    found = priority(view, _closed_pairs(view, vertex, pairs), vertex)
+                    if found > best:
+                        best = found
+                        propose(view, vertex)
+        if best >> 32 >= guess * pairs or guess * math.log(size(view)) <= 1:
+            return best >= 0
+        guess /= 2

@@ -1,0 +1,61 @@
+"""A vertex of high degree by Jump and Crawl: Algorithms 1 to 3 of Brautbar and Kearns.
+
+Like every algorithm here, these return whether they have an answer, and leave it in the view.
+"""
+
+from __future__ import annotations
+
+import math
+
+from graphgen.kernels.jit import kernel
+from graphgen.kernels.sublinear.view import (
+    View,
+    crawl,
+    degree,
+    jump,
+    keep_highest,
+    neighbor,
+    pick,
+    random_step,
+    size,
+)
+
+
+@kernel
+def high_degree(view: View, slack: float) -> bool:
+    """Within 2·`slack` of the highest degree on any graph, by trying 1, 2, 4, … for that degree.
+
+    A jump finds either a degree that is good enough, or a vertex whose few neighbours are cheap to visit.
+    """
+    count, guess = size(view), 1
+    keep_highest(view, jump(view))  # settles every guess under `slack`
+    while guess < count:
+        for _ in range(math.ceil(count / guess * math.log(count)) if guess >= slack else 0):
+            vertex = jump(view)
+            keep_highest(view, vertex)
+            if degree(view, vertex) >= guess / slack:
+                break
+            for place in range(degree(view, vertex)):
+                other = neighbor(view, vertex, place)
+                crawl(view, other)
+                keep_highest(view, other)
+        guess *= 2
+    return True
+
+
+@kernel
+def lazy_walk(view: View, steps: int) -> int:
+    """Where a walk from a jump ends, if it stays put at half of its steps."""
+    vertex = jump(view)
+    for _ in range(steps):
+        if pick(view, 2):
+            vertex = random_step(view, vertex)
+    return vertex
+
+
+@kernel
+def highest_of_walks(view: View, walks: int, steps: int) -> bool:
+    """The highest degree among the ends of lazy walks. With no steps, among jumps."""
+    for _ in range(walks):
+        keep_highest(view, lazy_walk(view, steps))
+    return True

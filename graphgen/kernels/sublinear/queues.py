@@ -1,0 +1,143 @@
+"""Priority queues in a view's pool. Ties fall to the trial's randomness, never to the order of insertion."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphgen.kernels.jit import inline, kernel
+from graphgen.kernels.sublinear.view import (
+    NONE,
+    View,
+    allocate,
+    degree,
+    expect_gain,
+    expect_row,
+    pick,
+    pool,
+    priority,
+    ranked_neighbor,
+    slots,
+)
+
+# A skew heap is the place of its top node, or NONE. Two of them merge in logarithmic time.
+_KEY, _LEFT, _RIGHT, _VERTEX, _VIA = range(5)
+_NODE = np.int64(5)
+_BEFORE_TIES = 0xFFFFFFFF
+
+
+@kernel
+def merge(view: View, one: int, other: int) -> int:
+    words = pool(view)
+    if one == NONE or other == NONE:
+        return max(one, other)
+    if words[one + _KEY] < words[other + _KEY]:
+        one, other = other, one
+    top = one
+    while True:
+        right = words[one + _RIGHT]
+        words[one + _RIGHT] = words[one + _LEFT]
+        if right == NONE:
+            words[one + _LEFT] = other
+            return top
+        if words[right + _KEY] < words[other + _KEY]:
+            right, other = other, right
+        words[one + _LEFT] = right
+        one = right
+
+
+@kernel
+def push(view: View, heap: int, key: int, vertex: int, via: int) -> int:
+    node, words = allocate(view, _NODE), pool(view)
+    words[node + _KEY], words[node + _VERTEX], words[node + _VIA] = key, vertex, via
+    words[node + _LEFT] = words[node + _RIGHT] = NONE
+    return merge(view, heap, node)
+
+
+@kernel
+def pop(view: View, heap: int) -> tuple[int, int, int, int]:
+    """The rest of a non-empty heap, then the key, vertex and via of its top."""
+    words = pool(view)
+    rest = merge(view, words[heap + _LEFT], words[heap + _RIGHT])
+    return rest, words[heap + _KEY], words[heap + _VERTEX], words[heap + _VIA]
+
+
+# A frontier is a heap of the neighbours of visited vertices, by degree. The neighbours of a vertex wait
+# behind one cursor into its ranked row, so a hub costs no more than a leaf.
+
+
+@kernel
+def _push_cursor(view: View, frontier: int, vertex: int, place: int) -> int:
+    if place == degree(view, vertex):
+        return frontier
+    key = degree(view, ranked_neighbor(view, vertex, place)) << 32 | _BEFORE_TIES
+    return push(view, frontier, key, ~place, vertex)
+
+
+@kernel
+def widen(view: View, frontier: int, vertex: int) -> int:
+    """The frontier with the neighbours of a visited vertex."""
+    return _push_cursor(view, frontier, vertex, np.int64(0))
+
+
+@kernel
+def highest(view: View, frontier: int) -> tuple[int, int, int]:
+    """The rest of the frontier, its vertex of highest degree (NONE if empty), and whose neighbour that is.
+
+    A vertex comes once for each visited neighbour, and may itself be visited.
+    """
+    while frontier != NONE:
+        frontier, key, vertex, via = pop(view, frontier)
+        if vertex >= 0:
+            return frontier, vertex, via
+        place = ~vertex
+        while place < degree(view, via):
+            other = ranked_neighbor(view, via, place)
+            if degree(view, other) < key >> 32:
+                break
+            frontier = push(view, frontier, priority(view, key >> 32, other), other, via)
+            place += 1
+        frontier = _push_cursor(view, frontier, via, place)
+    return NONE, NONE, NONE
+
+
+# Buckets: a view's one queue for small positive keys, with constant-time operations. It takes the slots.
+# A bucket is kept shuffled, so the vertices that come next are known in time to fetch their data.
+_AHEAD = 4
+_START, _COUNT, _ROOM = np.arange(3)
+
+
+@inline
+def put(view: View, key: int, vertex: int) -> None:
+    starts, counts, rooms = slots(view, _START), slots(view, _COUNT), slots(view, _ROOM)
+    while view.buckets <= key:
+        counts[view.buckets] = rooms[view.buckets] = 0
+        view.buckets += 1
+    words, count = pool(view), counts[key]
+    if count == rooms[key]:
+        rooms[key] = 4 * count + 4
+        moved = allocate(view, rooms[key])
+        for at in range(count):
+            words[moved + at] = words[starts[key] + at]
+        starts[key] = moved
+    first, place = starts[key], pick(view, count + 1)
+    words[first + count] = words[first + place]
+    words[first + place] = vertex
+    counts[key] = count + 1
+    view.top_bucket = max(view.top_bucket, key)
+
+
+@inline
+def take(view: View) -> tuple[int, int]:
+    """The highest key and a uniform one of its vertices, or (0, NONE)."""
+    counts, key = slots(view, _COUNT), view.top_bucket
+    while key and counts[key] == 0:
+        key -= 1
+    view.top_bucket = key
+    if key == 0:
+        return key, NONE
+    counts[key] -= 1
+    words, last = pool(view), slots(view, _START)[key] + counts[key]
+    if counts[key] >= 2 * _AHEAD:
+        expect_gain(view, words[last - 2 * _AHEAD])
+        expect_row(view, words[last - _AHEAD], key)
+    return key, words[last]

@@ -1,0 +1,91 @@
+"""Always visit the visible vertex of highest degree: Algorithms 1 and 2 of Borgs and others."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphgen.kernels.jit import kernel
+from graphgen.kernels.sublinear.queues import highest, merge, widen
+from graphgen.kernels.sublinear.view import (
+    NONE,
+    View,
+    allocate,
+    crawl,
+    degree,
+    is_visited,
+    keep_highest,
+    pool,
+    random_step,
+    slots,
+    start,
+)
+
+_SOURCE = _OWNER = np.int64(0)
+
+
+@kernel
+def traverse(view: View, root: int) -> bool:
+    """From the source until `root` is visited, keeping the highest degree. `root` may be NONE."""
+    vertex, frontier = start(view, _SOURCE), NONE
+    keep_highest(view, vertex)
+    while vertex != root:
+        frontier = widen(view, frontier, vertex)
+        while is_visited(view, vertex):
+            frontier, vertex, _ = highest(view, frontier)
+            if vertex == NONE:
+                return root == NONE
+        crawl(view, vertex)
+        keep_highest(view, vertex)
+    return True
+
+
+@kernel
+def random_walk(view: View, root: int) -> bool:
+    """As `traverse`, by a simple random walk. Only the budget ends it where the root is out of reach."""
+    vertex = start(view, _SOURCE)
+    keep_highest(view, vertex)
+    while vertex != root and degree(view, vertex):
+        vertex = random_step(view, vertex)
+        keep_highest(view, vertex)
+    return vertex == root or root == NONE
+
+
+@kernel
+def connect(view: View) -> bool:
+    """A search from each terminal, in turns. One that picks a vertex of another joins it."""
+    count = view.terminal_count
+    leaders, frontiers, words, owner = (
+        allocate(view, count),
+        allocate(view, count),
+        pool(view),
+        slots(view, _OWNER),
+    )
+    apart = 0
+    for search in range(count):
+        before = view.visited_count
+        vertex = start(view, search)
+        if view.visited_count > before:
+            owner[vertex], words[frontiers + search] = search, widen(view, NONE, vertex)
+            apart += 1
+        words[leaders + search] = owner[vertex]
+    search = count - 1
+    while apart > 1:
+        search = (search + 1) % count
+        while words[leaders + search] == search:
+            frontier, vertex, _ = highest(view, words[frontiers + search])
+            words[frontiers + search] = frontier
+            if vertex == NONE:
+                return False
+            if not is_visited(view, vertex):
+                crawl(view, vertex)
+                owner[vertex], words[frontiers + search] = search, widen(view, frontier, vertex)
+                break
+            met = owner[vertex]
+            while words[leaders + met] != met:
+                words[leaders + met] = words[leaders + words[leaders + met]]
+                met = words[leaders + met]
+            if met != search:
+                words[leaders + search] = met
+                words[frontiers + met] = merge(view, words[frontiers + met], frontier)
+                apart -= 1
+    return True

@@ -1,0 +1,1 @@
+"""Choosing a table's columns, and reading their cells as edges or attributes."""

@@ -1,0 +1,195 @@
+"""Which columns of a table are attributes, and their rows as `id`, `attribute` and `value`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers import names
+from graphgen.readers.columns.cells import Ids, Labels, Numbers, looks_numeric
+from graphgen.readers.ids import TEXT
+from graphgen.readers.params import ImportParams
+from graphgen.readers.table import Plan, Rows, Table, Tally, shown
+
+# For each attribute row: the input row that it comes from, its attribute, and its value.
+Made = tuple[Array, pa.Array, pa.Array]
+
+
+def _every_row(name: str, values: pa.Array) -> Made:
+    return np.arange(len(values)), pa.repeat(pa.scalar(name, TEXT), len(values)), values
+
+
+def _finite(numbers: Numbers, rows: Rows, at: int) -> pa.Array:
+    values = numbers.read(rows, at)
+    if len(bad := np.flatnonzero(np.isinf(np.asarray(values)))):
+        raise InputError(
+            f"{rows.where(bad[0])} has {shown(rows.columns[at][bad[0]])} in column {numbers.column}. "
+            "Values must be finite: mend the cell, or leave it empty."
+        )
+    return pc.if_else(pc.is_nan(values), None, values)
+
+
+@dataclass(frozen=True)
+class _Listed:
+    """A list of ids: every row has the attribute."""
+
+    name: str
+
+    def make(self, rows: Rows) -> Made:
+        return _every_row(self.name, pa.array(np.ones(len(rows.columns[0]))))
+
+
+@dataclass(frozen=True)
+class _Value:
+    name: str
+    at: int
+    numbers: Numbers
+
+    def make(self, rows: Rows) -> Made:
+        return _every_row(self.name, _finite(self.numbers, rows, self.at))
+
+
+@dataclass(frozen=True)
+class _Label:
+    name: str
+    at: int
+    labels: Labels
+    prefix: str
+
+    def make(self, rows: Rows) -> Made:
+        if (truths := self.labels.truth_values(rows, self.at)) is not None:
+            return _every_row(self.name, truths)
+        owners, labels = self.labels.categories(rows, self.at)
+        named = pc.binary_join_element_wise(pa.scalar(self.prefix, TEXT), labels, pa.scalar("", TEXT))
+        return owners, named, pa.array(np.ones(len(owners)))
+
+
+@dataclass(frozen=True)
+class _Named:
+    """Rows of id, attribute and perhaps value."""
+
+    labels: Labels
+    numbers: Numbers | None
+
+    def make(self, rows: Rows) -> Made:
+        owners, labels = self.labels.categories(rows, 1)
+        values = (
+            _finite(self.numbers, rows, 2).take(owners) if self.numbers else pa.array(np.ones(len(owners)))
+        )
+        return owners, labels, values
+
+
+@dataclass(frozen=True)
+class AttributeColumns(Plan):
+    prefix = "attribute_"
+    wanted: list[int]  # the id first
+    ids: Ids
+    makers: list[_Listed | _Value | _Label | _Named]
+
+    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
+        ids = self.ids.read(rows, 0, tally)
+        tally.counts["rows"] += len(ids)
+        tally.counts["missing_id"] += ids.null_count
+        for maker in self.makers:
+            owners, attributes, values = maker.make(rows)
+            batch = pa.record_batch({"id": ids.take(owners), "attribute": attributes, "value": values})
+            batch = batch.filter(pc.is_valid(batch["id"])) if ids.null_count else batch
+            tally.counts["missing_label"] += batch["attribute"].null_count
+            yield batch
+
+
+def _flagged(table: Table, params: ImportParams, flag: str) -> dict[int, str]:
+    """The columns of a repeatable flag, each with the name of its attribute.
+
+    That is the name as the user spelled it, so results do not change when an export's header changes case.
+    """
+    found = {}
+    for given in getattr(params, flag):
+        column = names.find_column(table, given, f"--{flag}")
+        name = table.columns[column] or str(column + 1)
+        found[column] = given.strip() if names.folded(given) == names.folded(name) else name
+    return found
+
+
+def _id_column(table: Table, params: ImportParams, free: list[int]) -> int:
+    """The flag decides, then the usual names, then the first column that is not named as something else."""
+    if params.id is not None:
+        return names.find_column(table, params.id, "--id")
+    if not free:
+        raise InputError(f"{table.name} has no column left for the vertex ids. Pass --id.")
+    usual = names.usual(table.columns, names.IDS + names.PEOPLE * names.is_row_number(table, free[0]), free)
+    plain = [each for each in free if not names.is_named(table, each, names.ATTRIBUTES + names.WEIGHTS)]
+    return (plain or free)[0] if usual is None else usual
+
+
+def _attribute_and_value(table: Table, rest: list[int]) -> tuple[int, int | None] | None:
+    """The columns beside the id, if the table is rows of id, attribute and perhaps value."""
+    attribute = names.usual(table.columns, names.ATTRIBUTES, rest)
+    value = names.usual(table.columns, names.WEIGHTS, rest)
+    others = [column for column in rest if column not in (attribute, value)]
+    if rest == [value] and not looks_numeric(table, rest[0]):
+        return rest[0], None
+    if attribute is None and others:
+        attribute = others.pop(0)
+    if value is None and others and looks_numeric(table, others[0]):
+        value = others.pop(0)
+    if attribute is None or (others and not names.is_named(table, attribute, ["attribute"])):
+        return None  # further columns are passed over only in a table that says what it is
+    return attribute, value
+
+
+def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[int]) -> AttributeColumns:
+    found = _attribute_and_value(table, rest)
+    if found is None:
+        raise InputError(
+            f"{table.name} is not rows of id, attribute and value, so say which of its columns to use: "
+            "--label COL for categories, --value COL for numbers, or --id COL alone for a list of ids. "
+            f"The columns are: {names.listed(table, range(len(table.columns)))}."
+        )
+    attribute, value = found
+    if table.header and not names.is_named(table, attribute, names.ATTRIBUTES):
+        argument = names.as_argument(table, attribute)
+        valued = "" if value is None else f", with column {names.spelled(table, value)} as its value"
+        table.notes.append(
+            f"each cell in column {names.spelled(table, attribute)} of {table.name} is taken as the name of "
+            f"an attribute{valued}. For other readings, pass --label {argument} or --value {argument}."
+        )
+    wanted = [id_column, attribute] + ([] if value is None else [value])
+    labels = Labels(names.spelled(table, attribute), True) if table.typed else Labels.of(table, attribute)
+    numbers = None if value is None else Numbers.of(table, value, params.decimal)
+    return AttributeColumns(wanted, Ids.of(table, [id_column]), [_Named(labels, numbers)])
+
+
+def attribute_columns(table: Table, params: ImportParams, stem: str) -> AttributeColumns:
+    """`stem` names the attribute if the table is a list of ids."""
+    labels, values = _flagged(table, params, "label"), _flagged(table, params, "value")
+    filled = names.filled_columns(table) if params.id is None else []
+    free = [column for column in filled if column not in labels and column not in values]
+    id_column = _id_column(table, params, free)
+    rest = [column for column in free if column != id_column and not names.is_row_number(table, column)]
+    if rest and not labels and not values:
+        return _named_rows(table, params, id_column, rest)
+    if params.id and not labels and not values and len(table.columns) > 1:
+        table.notes.append(f'with --id alone, {table.name} is a list of ids: the attribute "{stem}".')
+    if len(labels) > 1 and not table.header:
+        table.warnings["labels"] = (
+            f"{table.name} has no header, so its attributes are named by value alone, and a value that "
+            "several --label columns share is one attribute. Add a header to keep them apart."
+        )
+    makers: list[_Listed | _Value | _Label | _Named] = [
+        _Label(name, at, Labels.of(table, column), f"{name}=" if table.header else "")
+        for at, (column, name) in enumerate(labels.items(), 1)
+    ]
+    makers += [
+        _Value(name, at, Numbers.of(table, column, params.decimal))
+        for at, (column, name) in enumerate(values.items(), 1 + len(labels))
+    ]
+    return AttributeColumns(
+        [id_column, *labels, *values], Ids.of(table, [id_column]), makers or [_Listed(stem)]
+    )

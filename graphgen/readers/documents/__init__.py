@@ -1,0 +1,1 @@
+"""Formats that are parsed as a whole document, and JSON Lines."""

@@ -1,0 +1,158 @@
+"""Finding the header among the first rows of a text file or a sheet."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from graphgen.readers.names import SURE_PAIRS, folded, is_heading
+from graphgen.readers.table import Hints, shown
+
+MAX_TITLE_ROWS = 30
+_DATUM = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?|true|false", re.IGNORECASE)
+_ABSENT = {"", "\\n", "na", "n/a", "nan", "null", "inf", "-inf"}
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Top:
+    """How a table begins. Rows before `start` are its titles and then its header, if it has one."""
+
+    start: int
+    names: list[str] | None
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def titles(self) -> int:
+        return self.start - (self.names is not None)
+
+
+def is_datum(cell: str) -> bool:
+    """Whether a cell is a number or a truth value, which a name seldom is."""
+    return _DATUM.fullmatch(cell) is not None
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The commonest number of cells. In a tie, the earliest that can be an edge."""
+    widths = Counter(len(row) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width > 1))
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _column(rows: Sequence[Row], at: int) -> list[str]:
+    return [row[at] for row in rows if at < len(row) and row[at].lower() not in _ABSENT]
+
+
+def _recurs(row: Row, below: Sequence[Row], hints: Hints) -> bool:
+    """Whether a row's leading cells are seen again, as vertices and labels are and names are not."""
+    seen = {cell for other in below if other != row for cell in other}
+    return any(cell in seen or cell in hints.ids for cell in _filled(row)[:2])
+
+
+def _letters(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+def _headings(row: Row, below: Sequence[Row]) -> list[int]:
+    """The cells that read like names, over cells that do not: `node_1` may well be an id."""
+    found = []
+    for at, cell in enumerate(row[:50]):
+        if is_heading(cell):
+            under = _column([other for other in below[:20] if other != row], at)
+            alike = [each for each in under if is_heading(each) or _letters(each) == _letters(cell)]
+            if 2 * len(alike) < len(under) or not under:
+                found.append(at)
+    return found
+
+
+def _tops_numbers(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row of words stands over a column of numbers."""
+    if any(map(is_datum, row)):
+        return False
+    columns = (_column(below, at) for at, cell in enumerate(row) if cell.lower() not in _ABSENT)
+    return any(sum(map(is_datum, cells)) > 0.7 * len(cells) for cells in columns)
+
+
+def has_names(row: Row, hints: Hints) -> bool:
+    """Whether a row holds a column name that the user gave."""
+    return not set(map(folded, hints.names)).isdisjoint(map(folded, row))
+
+
+def _is_sure(row: Row, hints: Hints) -> bool:
+    """The commonest headers are headers even in a graph of words, where `from` and `id` are vertices."""
+    cells = [folded(cell) for cell in row]
+    if len(cells) > 2 and cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, without column names
+        return True
+    if hints.role == "edges":
+        return any(set(pair) <= set(cells) for pair in SURE_PAIRS)
+    return cells[0] == "id" and (row[0] not in hints.ids or "attribute" in cells)
+
+
+def _header_row(rows: Sequence[Row], first: int, hints: Hints) -> int | None:
+    """`first` is the first row with the table's shape. The surest sign is tried first."""
+    top, width = rows[:MAX_TITLE_ROWS], usual_width(rows)
+    wanted = set(map(folded, hints.names))
+    matches = [(len(wanted & set(map(folded, row))), len(row) == width) for row in top]
+    if max(matches)[0]:
+        return matches.index(max(matches))
+    for at, row in enumerate(top):
+        below = rows[at + 1 :]
+        if _is_sure(row, hints):
+            return at
+        if is_datum(row[0]) or (at >= first and _recurs(row, below, hints)):
+            break
+        # Two names make a header. In a list of ids one does, if ids follow it.
+        listed = width == 1 and below and (is_datum(below[0][0]) or below[0][0] in hints.ids)
+        if len(_headings(row, below)) >= (1 if listed else 2) and len(row) >= len(rows[first]) - 1:
+            return at
+    row, below = rows[first], rows[first + 1 :]
+    if hints.header:
+        return first
+    if _recurs(row, below, hints):
+        return None
+    headings = _headings(row, below)
+    worded = 0 in headings or (headings and hints.role == "edges" and not any(map(is_datum, row)))
+    return first if worded or list(row[:2]) == ["u", "v"] or _tops_numbers(row, below) else None
+
+
+def find_top(name: str, rows: Sequence[Row], hints: Hints) -> Top:
+    """`rows` are the first that are neither blank nor comments, with their cells trimmed."""
+    if hints.header is False:
+        return Top(0, None)
+    width, least = usual_width(rows), min(2, max(len(_filled(row)) for row in rows))
+    shaped = (
+        at
+        for at, row in enumerate(rows[:MAX_TITLE_ROWS])
+        if is_datum(row[0]) or (len(row) == width and len(_filled(row)) >= least)
+    )
+    first = next(shaped, 0)
+    found = _header_row(rows, first, hints)
+    if found is None:
+        return _without_header(name, rows, first, hints)
+    return Top(found + 1, list(rows[found]), _title_warning(name, rows[:found]))
+
+
+def _title_warning(name: str, titles: Sequence[Row]) -> dict[str, str]:
+    if not titles:
+        return {}
+    more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+    return {"title": f"skipped the title {shown(' '.join(_filled(titles[0])))}{more} at the top of {name}."}
+
+
+def _without_header(name: str, rows: Sequence[Row], first: int, hints: Hints) -> Top:
+    # Words over numbers are a title. Over words they may be a malformed row, which the reader names.
+    if all(is_datum(row[0]) for row in rows[first:]) and all(row[0] for row in rows[:first]):
+        return Top(first, None, _title_warning(name, rows[:first]))
+    if any(map(is_datum, rows[0])) or _recurs(rows[0], rows[1:], hints) or len(rows) == 1:
+        return Top(0, None)
+    doubt = (
+        f"the first row of {name}, {shown(', '.join(rows[0]))}, is read as data, but it could be a header. "
+        f"Pass {hints.flag('header')} yes or {hints.flag('header')} no to settle it."
+    )
+    return Top(0, None, {"header": doubt})

@@ -1,0 +1,150 @@
+"""What people call their columns, and finding the one that a flag means."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+from graphgen.errors import InputError, suggest
+from graphgen.readers.table import Table
+
+# Each list is in order of preference.
+SOURCES = ("src", "source", "from", "origin", "sender", "follower", "citing", "payer", "caller")
+TARGETS = (
+    *("dst", "target", "to", "dest", "destination", "tgt", "receiver", "recipient", "followee"),
+    *("followed", "cited", "payee", "callee"),
+)
+IDS = ("id", "node", "vertex")
+PEOPLE = ("user", "account", "key", "name")  # ids in some tables, and mere details in others
+ATTRIBUTES = ("attribute", "attributes", "attr", "label", "tag", "feature", "keyword")
+WEIGHTS = ("weight", "weights", "w", "value", "count", "amount", "strength", "score", "rating")
+TIMES = ("time", "timestamp", "date", "year", "ts")
+_FILLERS = {"id", "nid", "n", "node", "vertex", "user", "account", "name", "key", "index", "idx", "edge"}
+_OTHERS = ("group", "class", "category", "type", "community", "department", "person", "friend", "customer")
+_HEADINGS = {*SOURCES, *TARGETS, *IDS, *PEOPLE, *ATTRIBUTES, *WEIGHTS, *TIMES, *_OTHERS, "start", "end"} - {
+    "w"
+}
+SURE_PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"))
+_WEAK_PAIRS = (("u", "v"), ("i", "j"), ("a", "b"), ("row", "col"), ("row", "column"), ("start", "end"))
+_SECOND = {"1": "2", "a": "b"}
+
+
+def folded(name: str) -> str:
+    """The spelling under which names are compared."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", folded(spaced))
+
+
+def _core(name: str) -> str:
+    """A name without its filler: `FromNodeId`, `fromnodeid` and `from_id` are all `from`."""
+    words = [re.sub(r"(?<=..)(node_?id|node|n?id)$", "", word) for word in _words(name)]
+    return " ".join([word for word in words if word not in _FILLERS] or words[:1])
+
+
+def is_heading(cell: str) -> bool:
+    """Whether a cell reads like the name of a column."""
+    words = [word for word in _words(cell) if word not in ("1", "2")]
+    return bool(words) and (_core(cell) in _HEADINGS or words[-1] == "id" or set(words) <= _HEADINGS)
+
+
+def usual(columns: Sequence[str], names: Sequence[str], among: Sequence[int]) -> int | None:
+    """The column that has the first of these usual names, with or without filler."""
+    for spell in (folded, _core):
+        found = {spell(columns[column]): column for column in reversed(among)}
+        for name in names:
+            if name in found:
+                return found[name]
+    return None
+
+
+def is_named(table: Table, column: int, names: Sequence[str]) -> bool:
+    return usual(table.columns, names, [column]) is not None
+
+
+def _pairs(names: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Pairs of names for the ends of an edge, the surest first. Some are made from the `names` at hand."""
+    yield from SURE_PAIRS
+    yield from product(SOURCES, TARGETS)
+    for name in names:
+        stem, _, last = name.rpartition(" ")
+        if stem and last in _SECOND:  # node_1 and node_2
+            yield name, f"{stem} {_SECOND[last]}"
+        for word in (word for word in name.split() if word in SOURCES):  # from_city and to_city
+            yield from ((name, name.replace(word, target)) for target in TARGETS)
+    yield from _WEAK_PAIRS
+
+
+def endpoints(columns: Sequence[str], among: Sequence[int]) -> tuple[int | None, int | None]:
+    """The columns whose names say that they are the two ends of an edge."""
+    for spell in (lambda name: " ".join(_words(name)), _core):
+        found = {spell(columns[column]): column for column in reversed(among)}
+        for one, other in _pairs(list(found)):
+            if one in found and other in found:
+                return found[one], found[other]
+    return usual(columns, SOURCES, among), usual(columns, TARGETS, among)
+
+
+def is_position(column: str) -> bool:
+    return re.fullmatch(r"[0-9]{1,9}", column.strip()) is not None
+
+
+def find_column(table: Table, column: str, flag: str) -> int:
+    """The position from 0 of what a flag names. A header name wins over a position."""
+    for spell in (str, folded):
+        found = [at for at, name in enumerate(table.columns) if spell(name) == spell(column)]
+        if len(found) > 1:
+            raise InputError(
+                f'{table.name} has {len(found)} columns named "{column}". Give {flag} a position: '
+                f"{' or '.join(str(at + 1) for at in found)}."
+            )
+        if found:
+            return found[0]
+    width = len(table.columns)
+    if is_position(column):
+        if 1 <= int(column) <= width:
+            return int(column) - 1
+        raise InputError(f"{flag} is {column}, but the columns of {table.name} count from 1 to {width}.")
+    if not table.header:
+        raise InputError(
+            f'{table.name} has no header with a column "{column}". Give {flag} a position from 1 to {width}.'
+        )
+    raise InputError(
+        f'{table.name} has no column "{column}" for {flag}. {suggest(column, table.columns, "columns")}'
+    )
+
+
+def spelled(table: Table, column: int) -> str:
+    """A column as a message names it."""
+    return f'"{table.columns[column]}"' if table.header and table.columns[column] else str(column + 1)
+
+
+def listed(table: Table, columns: Sequence[int]) -> str:
+    more = f" and {len(columns) - 12:,} more" if len(columns) > 12 else ""
+    return ", ".join(spelled(table, column) for column in columns[:12]) + more
+
+
+def as_argument(table: Table, column: int) -> str:
+    """A column as it is typed after a flag."""
+    name = table.columns[column]
+    plain = re.fullmatch(r"\w[\w.-]*", name) and table.columns.count(name) == 1
+    return name if plain else str(column + 1)
+
+
+def filled_columns(table: Table) -> list[int]:
+    """All columns but the blank ones that a spreadsheet or a trailing separator leaves."""
+    every = range(len(table.columns))
+    unnamed = [at for at in every if not table.typed and not (table.header and table.columns[at])]
+    cells = table.sample(unnamed) if unnamed else []
+    blank = {at for at, each in zip(unnamed, cells, strict=True) if not any(each.to_pylist())}
+    return [at for at in every if at not in blank] or list(every)
+
+
+def is_row_number(table: Table, column: int) -> bool:
+    """Whether this is the index that pandas or R saved with the table."""
+    return table.header and table.columns[column] in ("", "Unnamed: 0", "__index_level_0__")

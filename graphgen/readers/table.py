@@ -1,0 +1,177 @@
+"""What every format becomes: named columns, a sample on the driver, and rows in tasks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.engine.sources import Source
+from graphgen.errors import InputError
+
+SAMPLE_ROWS = 10_000
+BATCH_ROWS = 1 << 19
+PIECE_BYTES = 128 << 20
+
+
+class EmptyFileError(InputError):
+    """A file without rows, which is no fault in a folder of others."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"{name} is empty: it has no rows. Check the file.")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known about a file before it is opened."""
+
+    role: Literal["edges", "attributes"]
+    names: tuple[str, ...] = ()  # of columns that the user asked for
+    header: bool | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    ids: frozenset[str] = frozenset()  # some vertices, which tell a first row of data from a header
+    sheet: str | None = None
+
+    def flag(self, name: str) -> str:
+        """The flag `header` or `separator` for this file."""
+        return f"--{name}" if self.role == "edges" else f"--attributes-{name}"
+
+
+@dataclass
+class Tally:
+    """What a task has to tell besides its rows."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    warnings: dict[str, str] = field(default_factory=dict)  # the first of each kind
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The wanted columns of some rows."""
+
+    columns: list[pa.Array]
+    where: Callable[[int], str]  # names a row's file and line, for a message
+
+
+class Plan(ABC):
+    """The columns to take from a table, and what to make of them."""
+
+    wanted: list[int]
+    prefix: ClassVar[str]  # of its counts in the manifest
+
+    @abstractmethod
+    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]: ...
+
+
+def converted(
+    read: Callable[[Tally], Iterator[Rows]], plan: Plan
+) -> Generator[pa.RecordBatch, None, dict[str, Any]]:
+    """The body of every piece."""
+    tally = Tally()
+    for rows in read(tally):
+        if len(rows.columns[0]):
+            yield from plan.convert(rows, tally)
+    counts = {plan.prefix + name: count for name, count in tally.counts.items()}
+    return {"counts": counts, "warnings": {plan.prefix + kind: text for kind, text in tally.warnings.items()}}
+
+
+def part_count(size: int, slots: int) -> int:
+    """How many tasks should read this many bytes: whole waves, and none with too little to pay for it."""
+    parts = max(-(-size // PIECE_BYTES), min(slots, size * 16 // PIECE_BYTES), 1)
+    return parts if parts <= slots else -(-parts // slots) * slots
+
+
+def shown(value: object) -> str:
+    """A cell or a line, quoted and cut short for a message."""
+    text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).rstrip("\n")
+    return f'"{text[:80]}…"' if len(text) > 80 else f'"{text}"'
+
+
+class Table(ABC):
+    """One input, opened. It travels to tasks, so it holds no more than a bounded part of its file."""
+
+    header = True  # if not, `columns` are the positions from 1
+    typed = False  # a program wrote it with a schema, so its text is taken to the letter
+    choices: tuple[str, ...] = ()  # which of `header` and `separator` a flag can set
+    separator: str | None = None  # of delimited text
+    directed: bool | None = None  # what the file says of itself
+    symmetric = False  # each row stands for both directions
+    vertices: Source = ()  # those that the file lists apart from its edges
+    nodes: Table | None = None  # their attributes
+    expected_rows: int | None = None
+    size = 0
+    most_parts = 1
+
+    def __init__(self, name: str, columns: Sequence[str]) -> None:
+        self.name = name
+        self.columns = list(columns)
+        self.warnings: dict[str, str] = {}
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        """One of `parts` parts of the columns at these positions."""
+
+    @abstractmethod
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        """The first rows of these columns."""
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column may hold text. It lets a typed table be planned without a sample."""
+        return True
+
+    def is_empty(self) -> bool:
+        return len(self.sample([0])[0]) == 0
+
+    def source(self, plan: Plan, slots: int) -> Source:
+        parts = min(self.most_parts, part_count(self.size, slots))
+        return [
+            partial(converted, partial(self.read, plan.wanted, part=part, parts=parts), plan)
+            for part in range(parts)
+        ]
+
+
+class WholeTable(Table):
+    """A format that is parsed whole, within a size limit. `places` number its rows in `unit`s."""
+
+    def __init__(
+        self,
+        name: str,
+        columns: Sequence[str],
+        cells: Sequence[pa.Array],
+        unit: str,
+        places: Sequence[int] | None = None,
+    ) -> None:
+        super().__init__(name, columns)
+        self.counts: Counter[str] = Counter()
+        self.cells, self._unit = list(cells), unit
+        self._places = None if places is None else pa.array(places, pa.int32())
+
+    def _where(self, row: int) -> str:
+        return f"{self._unit} {row + 1 if self._places is None else self._places[row].as_py()} of {self.name}"
+
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        if part == 0:
+            tally.counts.update(self.counts)
+            yield Rows([self.cells[column] for column in wanted], self._where)
+
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        return [self.cells[column][:SAMPLE_ROWS] for column in wanted]
+
+
+def bytes_within(text: pa.Array, low: str, high: str) -> bool:
+    """Whether text has only characters in this range. It is far quicker than any pattern."""
+    letters = np.frombuffer(text.buffers()[2] or low.encode(), np.uint8)
+    return bool(letters.min() >= ord(low) and letters.max() <= ord(high))
+
+
+def holds_text(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind))

@@ -1,0 +1,1 @@
+"""Inputs that have a schema: columnar files and DataFrames."""

@@ -1,0 +1,191 @@
+"""A file's bytes as UTF-8 with plain line ends, whatever its compression and encoding."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import lzma
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from graphgen.errors import InputError
+from graphgen.storage.locations import Location
+
+MAX_LINE_BYTES = 1 << 20
+MAX_WHOLE_BYTES = 64 << 20
+HEAD_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 23
+
+_COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\(\xb5/\xfd": "zstd", rb"\xfd7zXZ": "xz"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+@dataclass(frozen=True)
+class TextFile:
+    place: Location
+    size: int
+    compression: str | None
+    encoding: str = "utf-8"
+    guessed: bool = False  # whether the encoding is a guess
+    splittable: bool = False  # whether a task can start reading after any line feed
+
+    @property
+    def name(self) -> str:
+        return self.place.name
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        guess = (
+            f"{self.name} is not UTF-8, and is read as Windows-1252 (Western European). "
+            "If it has another code page, pass --encoding."
+        )
+        return {"encoding": guess} if self.guessed else {}
+
+    @contextlib.contextmanager
+    def _opened(self, start: int = 0) -> Iterator[Any]:
+        with self.place.filesystem.open_input_file(self.place.path) as file:
+            file.seek(start)
+            if self.compression is None:
+                yield file
+                return
+            try:
+                xz = self.compression == "xz"
+                with lzma.open(file) if xz else pa.CompressedInputStream(file, self.compression) as stream:
+                    yield stream
+            except (OSError, EOFError, lzma.LZMAError) as error:
+                raise InputError(
+                    f"{self.name} is a damaged {self.compression} file ({error}). Copy or make it again."
+                ) from None
+
+    def raw(self, size: int, start: int = 0) -> bytes:
+        """Bytes that are decompressed but not decoded."""
+        with self._opened(start) as stream:
+            return bytes(stream.read(size))
+
+    def _decoded(self, start: int, stop: int | None, step: int) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(self.encoding)()
+        with self._opened(start) as stream:
+            while True:
+                chunk = stream.read(step if stop is None else min(step, stop - start))
+                start += len(chunk)
+                try:
+                    yield chunk if self.encoding == "utf-8" else decoder.decode(chunk, not chunk).encode()
+                except UnicodeError as error:
+                    at = start - len(chunk) + getattr(error, "start", 0)
+                    raise InputError(
+                        f"{self.name} is not {self.encoding} text at byte {at:,}. Pass --encoding with its "
+                        "code page, or save it as UTF-8."
+                    ) from None
+                if not chunk:
+                    return
+
+    def blocks(self, start: int = 0, stop: int | None = None, step: int = BLOCK_BYTES) -> Iterator[bytes]:
+        """Whole lines, each ending in a line feed. One over the limit is cut, for the caller to refuse."""
+        held = b""
+        for chunk in self._decoded(start, stop, step):
+            held += chunk
+            cut = max(held.rfind(b"\n"), held.rfind(b"\r", 0, -1)) + 1  # a last \r may be half of \r\n
+            if len(held) - cut > MAX_LINE_BYTES:
+                cut = len(held)
+            if cut:
+                yield _plain(held[:cut])
+                held = held[cut:]
+        if held.strip(b"\x1a"):  # the end-of-file mark of DOS
+            yield _plain(held)
+
+    def head(self) -> bytes:
+        """The first lines."""
+        head = b""
+        for block in self.blocks(step=HEAD_BYTES // 2):
+            head += block
+            if len(head) >= HEAD_BYTES:
+                break
+        return head
+
+    def whole(self, form: str) -> str:
+        """All the text of a format that cannot be read in parts."""
+        chunks, size = [], 0
+        for chunk in self._decoded(0, None, BLOCK_BYTES):
+            chunks.append(chunk)
+            size += len(chunk)
+            if size > MAX_WHOLE_BYTES:
+                raise InputError(
+                    f"{self.name} is over {MAX_WHOLE_BYTES >> 20} MiB, the limit for {form}, which is read "
+                    "whole. Save it as Parquet, CSV or JSON Lines, which have no limit."
+                )
+        data = _plain(b"".join(chunks))
+        try:
+            return data.decode()
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise self.not_utf8(f"line {line} of {self.name}", data[error.start :]) from None
+
+    def lines_before(self, offset: int) -> int:
+        """Only a message needs this, so tasks do not count lines up front."""
+        return sum(block.count(b"\n") for block in self.blocks(0, offset)) if offset else 0
+
+    def not_utf8(self, where: str, example: bytes) -> InputError:
+        from charset_normalizer import from_bytes
+
+        likely = from_bytes(self.raw(HEAD_BYTES) + example[:4096]).best()
+        guess = likely.encoding if likely and not likely.encoding.startswith("utf") else "cp1252"
+        return InputError(
+            f"{where} is not UTF-8, and its code page cannot be told for sure. Pass --encoding (perhaps "
+            f"--encoding {guess}), or save the file as UTF-8."
+        )
+
+
+def _plain(lines: bytes) -> bytes:
+    if b"\r" in lines:
+        lines = lines.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not lines.isascii():  # files that were joined keep their byte-order marks
+        lines = lines.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+    return lines if lines.endswith(b"\n") else lines + b"\n"
+
+
+def _encoding(head: bytes, given: str | None) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess. Unicode shows itself, so it wins over `given`."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, False
+    for encoding, zeros, others in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if head[zeros::2].count(0) > len(head) / 8 > 8 * head[others::2].count(0):
+            return encoding, False
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", head)
+    with contextlib.suppress(LookupError):
+        if declared and "a".encode(declared[1].decode()) == b"a" and not given:
+            given = declared[1].decode()
+    given = codecs.lookup(given).name if given else None
+    with contextlib.suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(head, len(head) < HEAD_BYTES)
+        return (given if given and head.isascii() else "utf-8"), False
+    if given:
+        return given, False
+    # Western text has its accented letters among plain ones; other scripts come in runs.
+    accents = len(re.findall(rb"(?<=[A-Za-z])[\xc0-\xff]|[\xc0-\xff](?=[A-Za-z])", head))
+    western = accents >= 0.6 * len(re.findall(rb"[\x80-\xff]", head))
+    damaged = not head.decode(errors="ignore").isascii()  # some of it is UTF-8
+    return ("cp1252", True) if western and not damaged else ("utf-8", False)
+
+
+def open_text(place: Location, size: int, encoding: str | None) -> tuple[TextFile, bytes]:
+    """A file of any format, and its first bytes."""
+    head = TextFile(place, size, None).raw(HEAD_BYTES)
+    compression = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, head)), None)
+    if compression:
+        head = TextFile(place, size, compression).raw(HEAD_BYTES)
+    encoding, guessed = _encoding(head, encoding)
+    splittable = (
+        not compression and b"\n" in head and not encoding.startswith(("utf-16", "utf-32", "iso2022"))
+    )
+    return TextFile(place, size, compression, encoding, guessed, splittable), head

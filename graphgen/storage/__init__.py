@@ -1,0 +1,1 @@
+"""Where data rests: locations, staged output, locks and the host cache."""

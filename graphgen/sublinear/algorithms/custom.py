@@ -1,0 +1,195 @@
+"""Users' own algorithms: plain Python functions, against the view that the compiled ones have."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import inspect
+import json
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from graphgen.errors import InputError, suggest
+from graphgen.graph.index import Index
+from graphgen.kernels.sublinear.view import OverBudget, VisibilityError
+from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Numbers, Setup
+from graphgen.sublinear.judging import problems
+from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.python_view import run_function
+from graphgen.sublinear.view import Memory, find_model
+
+Function = Callable[..., Any]
+_ENDS = {"path": 2, "connect": 2}
+_REQUIRED = inspect.Parameter.empty
+_TOLERANCE = 0.25  # of an estimate, where the function has no `epsilon`
+
+
+class OwnParams(AlgorithmParams):
+    """Beside these, the function's own keyword parameters."""
+
+    model_config = ConfigDict(extra="allow")
+
+    model: str = Field("1-local", description="What the function may see.")
+    problem: (
+        Literal["high-degree", "path", "connect", "dominating-set", "average-degree", "network-size"] | None
+    ) = Field(None, description="What its answer is judged as.")
+    source: str | None = None
+    target: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parse_own(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return {key: each if key in cls.model_fields else _parsed(each) for key, each in values.items()}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        find_model(self.model)
+        for key, value in (self.model_extra or {}).items():
+            if value is _REQUIRED:
+                raise ValueError(f"its parameter {key} has no default. Pass --param {key}=VALUE.")
+        return self
+
+    def ends(self) -> list[str | None]:
+        given = 2 if self.target is not None else int(self.source is not None)
+        return [self.source, self.target][: max(given, _ENDS.get(self.problem or "", 0))]
+
+
+def _parsed(value: Any) -> Any:
+    """A number or a truth value where the text spells one."""
+    if not isinstance(value, str):
+        return value
+    with contextlib.suppress(ValueError):
+        found = json.loads(value.lower(), parse_constant=int)  # int refuses NaN and Infinity
+        return found if isinstance(found, int | float) else value
+    return value
+
+
+def _problem(facts: Facts, params: OwnParams) -> problems.Problem:
+    epsilon = (params.model_extra or {}).get("epsilon", _TOLERANCE)
+    match params.problem:
+        case "high-degree":
+            return problems.high_degree(facts)
+        case "path":
+            return problems.path(facts)
+        case "connect":
+            return problems.connect(facts, 2)
+        case "dominating-set":
+            return problems.dominating_set(facts, facts.size)
+        case "average-degree":
+            return problems.estimate_of(facts.index.entries / facts.size, epsilon)
+        case "network-size":
+            return problems.estimate_of(facts.size, epsilon)
+    return problems.unjudged()
+
+
+def _prepare(name: str, function: Function, facts: Facts, params: OwnParams, named: Numbers) -> Setup:
+    def run(memory: Memory) -> bool:
+        try:
+            return run_function(partial(function, **(params.model_extra or {})), memory, params.model)
+        except OverBudget:
+            raise
+        except VisibilityError as error:
+            raise InputError(
+                f"{name} {error}{_where(error)}. Its model is {params.model}: visit more before it looks, "
+                "or choose another with --param model."
+            ) from None
+        except Exception as error:
+            raise InputError(
+                f"{name} raised {type(error).__name__}: {error}{_where(error)}. Mend it."
+            ) from None
+
+    sees_size = params.problem != "network-size"
+    return Setup(run, _problem(facts, params), budget=100 * facts.size + 10**6, sees_size=sees_size)
+
+
+def _where(error: BaseException) -> str:
+    """The last line of the user's code that ran."""
+    package = str(Path(__file__).parents[2]) + os.sep
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(package)]
+    return f", at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
+
+
+def _objection(index: Index, params: OwnParams) -> str | None:
+    if index.directed and params.problem in ("path", "connect", "dominating-set"):
+        return (
+            f"is judged as {params.problem}, which needs an undirected graph. Import it without --directed."
+        )
+    return None
+
+
+def import_function(name: str) -> Function:
+    """The function of `package.module:function`. The working folder is searched, as by `python -m`."""
+    module_name, _, attribute = name.partition(":")
+    if not all(word.isidentifier() for word in (*module_name.split("."), attribute)):
+        raise InputError(f'--algorithm is "{name}". Write your own as package.module:function, with no .py.')
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"cannot import {module_name}: {type(error).__name__}: {error}. "
+            "Check the module, and that it is in the working folder or on PYTHONPATH."
+        ) from None
+    function: Function | None = getattr(module, attribute, None)
+    if not callable(function):
+        defined = [key for key, each in vars(module).items() if inspect.isfunction(each)]
+        raise InputError(
+            f'{module_name} has no function "{attribute}". {suggest(attribute, defined, "functions")}'
+        )
+    return function
+
+
+def own_algorithm(name: str, function: Function) -> Algorithm:
+    """`function(view, **parameters)`, whose attributes `model` and `problem` are defaults for those keys."""
+    try:
+        signature = inspect.signature(function)
+        signature.bind_partial(None)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must take the view as its first argument. Add one.") from None
+    _, *rest = signature.parameters.values()
+    own = {
+        each.name: each.default for each in rest if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    }
+    if taken := [key for key in own if key in OwnParams.model_fields]:
+        raise InputError(f'the parameter name "{taken[0]}" of {name} belongs to graphgen. Rename it.')
+    # A default that `params` cannot show is None here, and stays with the function.
+    shown = str | int | float
+    defaults = {
+        key: each if each is _REQUIRED or isinstance(each, shown) else None for key, each in own.items()
+    }
+    defaults |= {key: getattr(function, key, None) for key in ("model", "problem")}
+    summary = (inspect.getdoc(function) or "").partition("\n")[0]
+    return Algorithm(
+        name, "", OwnParams, partial(_prepare, name, function), summary, True, _objection, defaults, function
+    )
+
+
+@contextlib.contextmanager
+def shipping(algorithms: Iterable[Algorithm]) -> Iterator[None]:
+    """Send the modules of users' functions with the tasks, so that executors need not have them."""
+    from pyspark import cloudpickle
+
+    functions = [each.function for each in algorithms if each.function]
+    names = {function.__module__ for function in functions if inspect.isfunction(function)}
+    with contextlib.ExitStack() as stack:
+        for name in (names & sys.modules.keys()) - cloudpickle.list_registry_pickle_by_value():
+            module = sys.modules[name]
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        for function in functions:
+            try:
+                cloudpickle.dumps(function)
+            except Exception as error:
+                raise InputError(
+                    f"{function!r} cannot be sent to Spark's tasks: {error}. Make such objects inside it."
+                ) from None
+        yield

@@ -1,0 +1,104 @@
+"""Estimates of the average degree and of the number of vertices."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+from pydantic import Field
+
+from graphgen.graph.index import Index
+from graphgen.kernels.sublinear import estimates
+from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Numbers, Setup, compiled
+from graphgen.sublinear.judging import problems
+from graphgen.sublinear.judging.facts import Facts
+
+
+class EstimateParams(AlgorithmParams):
+    epsilon: float = Field(0.25, ge=1e-4, lt=1, description="The relative error that is allowed.")
+    delta: float = Field(0.05, ge=1e-30, lt=1, description="The probability of a larger error.")
+
+
+class DegreeEstimateParams(EstimateParams):
+    samples: int | None = Field(
+        None, ge=1, le=10**15, description="Samples in each run, in place of the theorem's number."
+    )
+
+
+def median_runs(delta: float) -> int:
+    """The fewest runs, each wrong with probability 1/4, whose median is wrong with at most `delta`."""
+    return next(
+        runs
+        for runs in itertools.count(1, 2)
+        if sum(math.comb(runs, right) * 3**right for right in range(runs // 2 + 1)) / 4**runs <= delta
+    )
+
+
+def _degree_problem(facts: Facts, params: EstimateParams) -> problems.Problem:
+    return problems.estimate_of(facts.index.entries / facts.size, params.epsilon)
+
+
+def _average_degree(facts: Facts, params: DegreeEstimateParams, numbers: Numbers) -> Setup:
+    samples = params.samples or math.ceil(16 * math.sqrt(facts.size) / params.epsilon**2)
+    runs = median_runs(params.delta)
+    run = compiled(estimates.average_degree, runs, samples)
+    return Setup(run, _degree_problem(facts, params), 4 * runs * samples, 1 / (1 - params.epsilon))
+
+
+def _too_sparse(index: Index, params: DegreeEstimateParams) -> str | None:
+    if index.entries >= index.vertex_count or params.samples:
+        return None
+    return (
+        f"needs an average degree of 1 or more, and this graph has {index.entries / index.vertex_count:.3g}. "
+        "Pass --param samples=N to run it without its guarantee."
+    )
+
+
+def _chernoff_count(params: EstimateParams) -> float:
+    return 3 * math.log(2 / params.delta) / params.epsilon**2
+
+
+def _average_degree_naive(facts: Facts, params: DegreeEstimateParams, numbers: Numbers) -> Setup:
+    samples = params.samples or math.ceil(10 * _chernoff_count(params))
+    return Setup(compiled(estimates.mean_degree, samples), _degree_problem(facts, params), 2 * samples)
+
+
+def _network_size(facts: Facts, params: EstimateParams, numbers: Numbers) -> Setup:
+    collisions = math.ceil(_chernoff_count(params))
+    return Setup(
+        compiled(estimates.network_size, collisions),
+        problems.estimate_of(facts.size, params.epsilon),
+        math.sqrt(2 * collisions * facts.size * (1 + params.epsilon)) + 1,
+        1 / (1 - params.epsilon),
+        sees_size=False,
+    )
+
+
+ALGORITHMS = [
+    Algorithm(
+        "network-size",
+        "jump-and-crawl",
+        EstimateParams,
+        _network_size,
+        "Any graph, not told n: n to within epsilon, with probability 1 − delta, in O(√n) jumps.",
+        takes_directed=True,
+    ),
+    Algorithm(
+        "average-degree",
+        "degree-neighbor",
+        DegreeEstimateParams,
+        _average_degree,
+        "Average degree 1 or more: to within epsilon, with probability 1 − delta, from O(ln 1/delta) runs "
+        "of 16·√n / epsilon² samples.",
+        objection=_too_sparse,
+    ),
+    Algorithm(
+        "average-degree-naive",
+        "degree-neighbor",
+        DegreeEstimateParams,
+        _average_degree_naive,
+        "Baseline: the mean of 30·ln(2/delta) / epsilon² degrees. To within epsilon only where all degrees "
+        "are within a factor of 10.",
+        takes_directed=True,
+    ),
+]

@@ -1,0 +1,1 @@
+"""What is worked out outside the view, to judge the answers."""

@@ -1,0 +1,179 @@
+"""What trials share. Each fact is computed once on a host, kept in its cache, and memory-mapped."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from graphgen.errors import InputError
+from graphgen.graph.index import Index
+from graphgen.kernels.csr import NO_WEIGHTS, frozen, rows_of, transpose
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import STRIDE
+from graphgen.kernels.sublinear import oracle
+
+EXHAUSTIVE = 20  # up to this many vertices, every subset is tried
+MAX_TABLE = 1 << 27  # vertices on all the paths of a core's table
+_WEIGHING_ROUNDS = 4
+_CHUNK = 1 << 22  # entries that are ranked at a time
+
+
+class Facts:
+    """Full knowledge of a graph, for a task. Algorithms get only what their view is given of it."""
+
+    def __init__(self, index: Index) -> None:
+        self.index = index
+        self.size = index.vertex_count
+        self.graph = index.whole()
+        self.rows = self.graph.offsets, self.graph.neighbors
+        self.marks = np.zeros(self.size, np.int32)  # the oracle's scratch
+        self.queue = np.zeros(self.size + 1, np.int32)
+
+    def degree(self, vertex: int) -> int:
+        return int(self.graph.offsets[vertex + 1] - self.graph.offsets[vertex])
+
+    @cached_property
+    def by_degree(self) -> Array:
+        """The vertices by falling degree. A hash orders equal degrees, since an id may tell age."""
+
+        def compute() -> dict[str, Array]:
+            hashes = np.arange(1, self.size + 1, dtype=np.uint64) * STRIDE
+            hashes = (hashes ^ hashes >> np.uint64(31)) * STRIDE >> np.uint64(32)
+            keys = hashes.astype(np.int64) - (np.diff(self.graph.offsets) << 32)
+            return {"order": np.argsort(keys, kind="stable").astype(np.int32)}
+
+        return self.index.derived("by-degree", compute)["order"]
+
+    @cached_property
+    def ranked(self) -> Array:
+        """The neighbour lists, each in the order of `by_degree`."""
+
+        def compute() -> dict[str, Array]:
+            offsets, neighbors = self.rows
+            ranks, ranked = _places(self.by_degree, self.size), np.empty_like(neighbors)
+            for start, stop in pairwise(self.index.split(1 + len(neighbors) // _CHUNK)):
+                edges = slice(offsets[start], offsets[stop])
+                keys = rows_of(offsets[start : stop + 1]) << 32 | ranks[neighbors[edges]]
+                ranked[edges] = self.by_degree[np.sort(keys) & 0xFFFFFFFF]
+            return {"ranked": ranked}
+
+        return self.index.derived("ranked", compute)["ranked"]
+
+    @cached_property
+    def components(self) -> dict[str, Array]:
+        """`labels` for each vertex of an undirected graph, and the vertices of the `largest` component."""
+
+        def compute() -> dict[str, Array]:
+            labels = np.full(self.size, -1, np.int32)
+            oracle.label_components(*self.rows, labels, self.queue)
+            largest = np.flatnonzero(labels == np.bincount(labels).argmax())
+            return {"labels": labels, "largest": largest.astype(np.int32)}
+
+        return self.index.derived("components", compute)
+
+    def distances_to(self, name: str, goals: Array) -> dict[str, Array]:
+        """Each vertex's `distances` to the nearest of `goals` (−1: none), and those `in_reach` of one."""
+
+        def compute() -> dict[str, Array]:
+            reverse = (
+                transpose(self.graph._replace(weights=NO_WEIGHTS)) if self.index.directed else self.graph
+            )
+            distances = np.full(self.size, -1, np.int32)
+            distances[goals], self.queue[: len(goals)] = 0, goals
+            oracle.spread(reverse.offsets, reverse.neighbors, distances, self.queue, len(goals), 1)
+            return {"distances": distances, "in_reach": np.flatnonzero(distances >= 0).astype(np.int32)}
+
+        return self.index.derived(f"distances-{name}", compute)
+
+    def core_rank(self, name: str, core: Array) -> Array:
+        return self.index.derived(f"core-{name}", lambda: {"ranks": _places(core, self.size)})["ranks"]
+
+    def core_table(self, name: str, core: Array) -> dict[str, Array]:
+        """A shortest path in the whole graph for core ranks i < j, at `link_bounds[i · len(core) + j]`."""
+        labels = self.components["labels"][core]
+
+        def compute() -> dict[str, Array]:
+            lengths, paths = np.zeros((len(core), len(core)), np.int64), []
+            room = MAX_TABLE
+            for rank, source in enumerate(core.tolist()):
+                later = rank + 1 + np.flatnonzero(labels[rank + 1 :] == labels[rank])
+                goals, counts = core[later], np.zeros(len(later), np.int64)
+                marked = oracle.search_to(*self.rows, self.marks, self.queue, source, goals)
+                oracle.trace_back(self.marks, goals, counts, np.empty(0, np.int32))
+                room -= counts.sum()
+                if room < 0:
+                    raise InputError(
+                        f"the paths between the {len(core):,} core vertices are too long to store. "
+                        "Pass a smaller --param core, or for core-path --param link=walk."
+                    )
+                paths.append(np.empty(counts.sum(), np.int32))
+                oracle.trace_back(self.marks, goals, counts, paths[-1])
+                lengths[rank, later], self.marks[self.queue[:marked]] = counts, 0
+            return {"link_bounds": np.append(0, lengths.cumsum()), "link_paths": np.concatenate(paths)}
+
+        return self.index.derived(f"table-{name}", compute)
+
+    def highest_clustering(self, least_degree: int) -> float | None:
+        """Among the vertices of at least this degree, if there are any."""
+        if least_degree > self.index.max_degree:
+            return None
+
+        def compute() -> dict[str, Array]:
+            candidates = np.flatnonzero(np.diff(self.graph.offsets) >= least_degree).astype(np.int32)
+            return {"best": np.array([oracle.highest_clustering(*self.rows, self.marks, candidates)])}
+
+        return float(self.index.derived(f"clustering-{least_degree}", compute)["best"][0])
+
+    @cached_property
+    def coverage(self) -> dict[str, Array]:
+        """For k from 0 to n: some k vertices dominate `reached[k]`, and none more than `most[k]`."""
+        exact = self.size <= EXHAUSTIVE
+        return self.index.derived("coverage", self._exact_coverage if exact else self._bounded_coverage)
+
+    def _exact_coverage(self) -> dict[str, Array]:
+        closed = self._around(np.bitwise_or, 1 << np.arange(self.size))
+        dominated, sizes = np.zeros(1, np.int64), np.zeros(1, np.int64)  # of each subset, as a bit mask
+        for mask in closed:
+            dominated, sizes = np.append(dominated, dominated | mask), np.append(sizes, sizes + 1)
+        most = np.zeros(self.size + 1, np.int64)
+        np.maximum.at(most, sizes, sizes[dominated])
+        return {"most": most, "reached": most}
+
+    def _bounded_coverage(self) -> dict[str, Array]:
+        spans, counts = (np.diff(self.graph.offsets) + 1).astype(np.int32), np.arange(self.size + 1)
+        most = np.append(0, spans[self.by_degree].cumsum(dtype=np.int64))
+        # Where no closed neighbourhood weighs over 1, what k vertices dominate weighs at most k. Each
+        # round scales the weights up to that limit, and vertices of low degree start with most.
+        weights = spans**-4.0
+        for _ in range(_WEIGHING_ROUNDS):
+            weights /= self._around(np.maximum, self._around(np.add, weights))
+        for each in (weights, 1 / self._around(np.maximum, spans)):
+            most = np.minimum(
+                most, np.searchsorted(np.sort(each).cumsum(), counts * (1 + 1e-6), side="right")
+            )
+        has_leaf = self._around(np.logical_or, spans == 2) & (spans > 2)
+        leaves_first = self.by_degree[np.argsort(~has_leaf[self.by_degree], kind="stable")]
+        reached = np.zeros(self.size + 1, np.int64)
+        for order in (self.by_degree, leaves_first):
+            first = self._around(np.minimum, _places(order, self.size))
+            reached[1:] = np.maximum(reached[1:], np.bincount(first, minlength=self.size).cumsum())
+        return {"most": most, "reached": reached}
+
+    def _around(self, combine: np.ufunc, values: Array) -> Array:
+        """`values` combined over each vertex and its neighbours."""
+        offsets, neighbors = self.rows
+        linked, combined = np.diff(offsets) > 0, values.copy()
+        if len(neighbors):
+            combined[linked] = combine(
+                values[linked], combine.reduceat(values[neighbors], offsets[:-1][linked])
+            )
+        return combined
+
+
+def _places(listed: Array, size: int) -> Array:
+    """Each vertex's place in a list, or −1."""
+    places = np.full(size, -1, np.int32)
+    places[listed] = np.arange(len(listed), dtype=np.int32)
+    return frozen(places)

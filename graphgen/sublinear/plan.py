@@ -1,0 +1,141 @@
+"""From names and `--param` values to the configurations to run, refusing what cannot be run."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.errors import InputError, suggest
+from graphgen.graph.folder import Graph
+from graphgen.kernels.rng import stream
+from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams
+from graphgen.sublinear.algorithms.catalog import find_algorithm
+from graphgen.sublinear.algorithms.custom import own_algorithm
+from graphgen.sublinear.pairs import read_pairs
+from graphgen.sublinear.params import DEFAULT_TRIALS, TrialsParams
+
+MAX_CONFIGURATIONS = 10_000
+MAX_VERTICES = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """An algorithm with one value for each of its parameters."""
+
+    algorithm: Algorithm
+    params: AlgorithmParams
+
+    @property
+    def model(self) -> str:
+        """A user's function has its model among its parameters."""
+        return str(getattr(self.params, "model", self.algorithm.model))
+
+    @property
+    def text(self) -> str:
+        """The `params` column."""
+        return json.dumps(self._values(), sort_keys=True, ensure_ascii=False)
+
+    def key(self, seed: int) -> np.uint64:
+        """The budget is left out, so that it only cuts short the trial that would have run."""
+        values = {name: value for name, value in self._values().items() if name != "budget"}
+        return stream(seed, "trial", self.algorithm.name, json.dumps(values, sort_keys=True))
+
+    def _values(self) -> dict[str, Any]:
+        values = self.params.model_dump(exclude_none=True)
+        fields = self.algorithm.params.model_fields
+        # A default of 1 and a given 1.0 are one parameter set.
+        return {
+            name: float(value) if name in fields and fields[name].annotation is float else value
+            for name, value in values.items()
+        }
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked for, checked as far as it can be without the graph."""
+
+    params: TrialsParams
+    algorithms: list[Algorithm]
+    pairs: pa.Table | None
+
+    @property
+    def trials(self) -> int:
+        return self.params.trials or (DEFAULT_TRIALS if self.pairs is None else int(self.pairs.num_rows))
+
+    def configurations(self, defaults: Mapping[str, Any]) -> list[Configuration]:
+        """The grid of each algorithm, without repeats. `defaults` are what the graph says of itself."""
+        grid = {key: [value] for key, value in defaults.items()} | self.params.grid()
+        found: dict[tuple[str, str], Configuration] = {}
+        for algorithm in self.algorithms:
+            keys = [key for key in algorithm.keys if key in grid]
+            if len(found) + math.prod(len(grid[key]) for key in keys) > MAX_CONFIGURATIONS:
+                raise InputError(
+                    f"the grid has over {MAX_CONFIGURATIONS:,} parameter sets. Give fewer values."
+                )
+            for values in itertools.product(*(grid[key] for key in keys)):
+                try:
+                    params = algorithm.params.of(
+                        **{**algorithm.defaults, **dict(zip(keys, values, strict=True))}
+                    )
+                except InputError as error:
+                    raise InputError(f"{algorithm.name}: {error}") from None
+                configuration = Configuration(algorithm, params)
+                found.setdefault((algorithm.name, configuration.text), configuration)
+        return list(found.values())
+
+    def on(self, graph: Graph) -> list[Configuration]:
+        """The configurations for this graph, or InputError if one cannot take it."""
+        index, manifest = graph.index, graph.manifest
+        if index.vertex_count > MAX_VERTICES:
+            raise InputError(f"trials take at most {MAX_VERTICES:,} vertices. Use a smaller graph.")
+        known = {"root": manifest.get("root"), "exponent": manifest["parameters"].get("exponent")}
+        configurations = self.configurations(
+            {key: str(each) for key, each in known.items() if each is not None}
+        )
+        for each in configurations:
+            algorithm = each.algorithm
+            if index.directed and not algorithm.takes_directed:
+                raise InputError(
+                    f"{algorithm.name} needs an undirected graph, and this one is directed. "
+                    "Import it without --directed, or use core-reach."
+                )
+            if objection := algorithm.objection and algorithm.objection(index, each.params):
+                raise InputError(f"{algorithm.name} {objection}")
+        return configurations
+
+
+def check(
+    params: TrialsParams,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    pairs: pa.Table | None = None,
+) -> Request:
+    """Refuse bad names, values and pairs. Needs no Spark.
+
+    `functions` are users' algorithms that are at hand, by name; `pairs` stands in for `params.pairs`.
+    """
+    if not params.algorithm:
+        raise InputError("--algorithm is required. See graphgen trials --list.")
+    algorithms = [
+        own_algorithm(name, functions[name]) if functions and name in functions else find_algorithm(name)
+        for name in dict.fromkeys(params.algorithm)
+    ]
+    keys = dict.fromkeys(key for algorithm in algorithms for key in algorithm.keys)
+    for key in params.grid():
+        if key not in keys:
+            names = " or ".join(algorithm.name for algorithm in algorithms)
+            raise InputError(f'there is no parameter "{key}" for {names}. {suggest(key, keys, "parameters")}')
+    request = Request(params, algorithms, read_pairs(params.pairs) if params.pairs else pairs)
+    configurations = request.configurations({})
+    if request.pairs is not None:
+        if not any(each.params.ends() or each.algorithm.function for each in configurations):
+            raise InputError("--pairs is for algorithms that start from a source, and none of these does.")
+        if given := [key for key in request.pairs.column_names if key in params.grid()]:
+            raise InputError(f"--pairs and --param {given[0]} both name the {given[0]}. Leave one out.")
+    return request

@@ -1,0 +1,140 @@
+"""The view as a user's Python function has it."""
+
+from __future__ import annotations
+
+import numbers
+import random
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import STRIDE
+from graphgen.kernels.sublinear import view as door
+from graphgen.kernels.sublinear.view import UNSEEN, VisibilityError
+from graphgen.sublinear.view import Memory, find_model
+
+
+class LocalView:
+    """What your function sees of the graph in one trial. A look beyond the model raises VisibilityError.
+
+    A vertex is an integer label that is drawn anew for each trial, so labels and their order tell nothing.
+    `terminals` are the given vertices, already visited. Use `random`, so that trials can be repeated.
+    """
+
+    def __init__(self, memory: Memory, model: str) -> None:
+        self._memory, self._view, self._model = memory, memory.view, find_model(model)
+        self._vertices: dict[int, int] = {}
+        self._salt = np.uint64(self._view.tie_key)
+        self.random = random.Random(int(self._salt))
+        self.terminals = [self._arrive(door.start(self._view, at)) for at in range(self._view.terminal_count)]
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return int(door.size(self._view))
+
+    @property
+    def queries(self) -> int:
+        return int(self._view.budget - self._view.unspent)
+
+    @property
+    def visited(self) -> list[int]:
+        """The vertices of all jumps and crawls, in order of first visit."""
+        return self._labels(self._memory.listed("visited"))
+
+    def jump(self) -> int:
+        """Visit a uniform vertex. One query."""
+        return self._arrive(door.jump(self._view))
+
+    def crawl(self, vertex: int) -> int:
+        """Visit a vertex that is in sight, and return it. One query."""
+        door.crawl(self._view, self._number(vertex))
+        return self._arrive(self._number(vertex))
+
+    def degree(self, vertex: int) -> int:
+        """Free where the model shows it; one query in the degree-neighbor model."""
+        ask = door.ask_degree if self._model.sells_lookups else door.degree
+        return int(ask(self._view, self._number(vertex)))
+
+    def neighbor(self, vertex: int, place: int) -> int:
+        """The `place`-th neighbour, from 0, in an order of the trial's own. Charged like `degree`."""
+        number = self._number(vertex)
+        count = len(self._row(number) if self._model.sells_lookups else self._open_row(number))
+        if not 0 <= place < count:
+            raise IndexError(f"a vertex of degree {count} has no neighbour {place}")
+        place = door.shuffled_place(self._view, number, int(place), count)
+        if self._model.sells_lookups:
+            door.ask_neighbor(self._view, number, place)
+        return self._labels(self._row(number)[place : place + 1])[0]
+
+    def neighbors(self, vertex: int) -> list[int]:
+        """All of a vertex's neighbours. In the degree-neighbor model, a query each and one for the degree."""
+        if self._model.sells_lookups:
+            return [self.neighbor(vertex, place) for place in range(self.degree(vertex))]
+        return sorted(self._labels(self._open_row(self._number(vertex))))
+
+    def visible_neighbors(self, vertex: int) -> list[int]:
+        """The neighbours whose edge to `vertex` is in sight. At the rim, only a + model shows one another."""
+        number, depths = self._number(vertex), self._memory.arrays["depths"]
+        row, model = self._row(number), self._model
+        if depths[number] > model.list_depth:
+            row = row[
+                depths[row] <= (model.edge_depth if depths[number] <= model.edge_depth else model.list_depth)
+            ]
+        return sorted(self._labels(row))
+
+    def older(self, one: int, other: int) -> bool:
+        """Whether `one` has the lower id. Only in the model 1-local-age."""
+        if not self._model.sees_age:
+            raise VisibilityError("asked for an age")
+        return self._number(one) < self._number(other)
+
+    def all_vertices(self) -> list[int]:
+        """Only in the model `full`."""
+        if self._model.list_depth < UNSEEN:
+            raise VisibilityError("asked for all vertices")
+        return sorted(self._labels(np.arange(self._view.size)))
+
+    def _arrive(self, number: int) -> int:
+        door.reveal(self._view, number)
+        return self._labels(np.array([number]))[0]
+
+    def _row(self, number: int) -> Array:
+        offsets = self._memory.arrays["offsets"]
+        return self._memory.arrays["neighbors"][offsets[number] : offsets[number + 1]]
+
+    def _open_row(self, number: int) -> Array:
+        if int(self._memory.arrays["depths"][number]) > self._model.list_depth:
+            raise VisibilityError("asked for neighbours that are out of sight")
+        return self._row(number)
+
+    def _labels(self, vertices: Array) -> list[int]:
+        mixed = (vertices.astype(np.uint64) ^ self._salt) * STRIDE  # each step is a bijection
+        labels: list[int] = ((mixed ^ mixed >> np.uint64(32)) * STRIDE).tolist()
+        self._vertices.update(zip(labels, vertices.tolist(), strict=True))
+        return labels
+
+    def _number(self, label: int) -> int:
+        if label not in self._vertices:
+            raise VisibilityError(f"named {label!r}, which is no vertex that this trial was shown")
+        return self._vertices[label]
+
+    def _hand_in(self, result: Any) -> bool:
+        """A float is an estimate, and so is an integer that is no label. Anything else is vertices."""
+        if result is None:
+            return False
+        if isinstance(result, numbers.Real) and result not in self._vertices:
+            self._view.estimate = float(result)
+            return True
+        labels = result if isinstance(result, Iterable) else [result]
+        answer = list(dict.fromkeys(self._number(label) for label in labels))
+        self._memory.arrays["answer"][: len(answer)], self._view.answer_count = answer, len(answer)
+        return True
+
+
+def run_function(function: Callable[[LocalView], Any], memory: Memory, model: str) -> bool:
+    """One trial. Like a kernel, it returns whether there is an answer, and leaves that in the view."""
+    view = LocalView(memory, model)
+    return view._hand_in(function(view))

@@ -1,0 +1,122 @@
+"""Running trials of one configuration in a task, as rows of the `trials` table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import stream
+from graphgen.kernels.sublinear.oracle import draw_terminals
+from graphgen.kernels.sublinear.view import OutOfRoom, OverBudget, begin
+from graphgen.sublinear.algorithms.algorithm import Numbers
+from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.plan import Configuration
+from graphgen.sublinear.view import Memory, find_model
+
+STATUSES = ("ok", "fail", "budget")
+_OK, _FAIL, _BUDGET = range(3)
+_BATCH_TERMINALS = 1 << 15  # a batch of rows ends with this many trials or terminals,
+_BATCH_VERTICES = 1 << 21  # or with this many vertices in its answers
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user chose for all configurations, with ids turned into vertex numbers."""
+
+    seed: int
+    numbers: Numbers
+    pairs: Array | None = None  # (rows, 1 or 2)
+
+
+class Trials:
+    """Any trials of one configuration. `memory` is theirs until the next `Trials` is made with it."""
+
+    def __init__(self, facts: Facts, memory: Memory, configuration: Configuration, given: Given) -> None:
+        self._facts, self._memory, self._configuration, self._given = facts, memory, configuration, given
+        params = configuration.params
+        self.setup = configuration.algorithm.prepare(facts, params, given.numbers)
+        self._terminal_count = max(self.setup.problem.terminals, len(params.ends()))
+        if configuration.algorithm.function and given.pairs is not None:
+            self._terminal_count = max(self._terminal_count, given.pairs.shape[1])
+        self._key = configuration.key(given.seed)
+        budget = params.budget or self.setup.budget
+        memory.configure(find_model(configuration.model), budget, self._terminal_count, self.setup.sees_size)
+        memory.attach(**self.setup.stored)
+        memory.view.core_size = self.setup.core_size
+
+    def terminals(self, trials: Array) -> Array:
+        """(trials, terminals). Random ones ignore the algorithm, so that all meet the same queries."""
+        among, given = self.setup.problem.among, self._given
+        choices = self._facts.size if among is None else len(among)
+        ends = draw_terminals(stream(given.seed, "terminals"), trials, self._terminal_count, choices)
+        if among is not None:
+            ends[:] = among[ends]
+        if given.pairs is not None:
+            width = min(given.pairs.shape[1], self._terminal_count)
+            ends[:, :width] = given.pairs[trials % len(given.pairs), :width]
+        for at, named in enumerate(self._configuration.params.ends()):
+            if named is not None:
+                ends[:, at] = given.numbers[named]
+        return ends
+
+    def run(self, trial: int, ends: Array) -> int:
+        """Run one trial, and return its status. Its answer and counts are in the memory."""
+        memory = self._memory
+        memory.arrays["terminals"][:] = ends
+        while True:
+            begin(memory.view, self._key, trial)
+            try:
+                return _OK if self.setup.run(memory) else _FAIL
+            except OverBudget:
+                return _OK if self.setup.ends_at_budget else _BUDGET
+            except OutOfRoom:
+                memory.grow_pool()
+
+    def rows(self, start: int, stop: int) -> Iterator[pa.Table]:
+        memory, view, judge = self._memory, self._memory.view, self.setup.problem.judge
+        while start < stop:
+            trials = np.arange(start, min(stop, start + _BATCH_TERMINALS // max(1, self._terminal_count)))
+            terminals, answers, figures, held = self.terminals(trials), [], [], 0
+            for trial, ends in enumerate(terminals, start):
+                status = self.run(trial, ends)
+                answer = memory.listed(self.setup.answer).copy()
+                answers.append(answer)
+                counts = status, len(answer), view.jumps, view.crawls, view.lookups
+                figures.append((*counts, *judge(answer, view.estimate, ends)))
+                held += len(answer)
+                if held >= _BATCH_VERTICES:
+                    break
+            done = len(figures)
+            yield self._table(trials[:done], terminals[:done], np.concatenate(answers), np.array(figures))
+            start += done
+
+    def _table(self, trials: Array, terminals: Array, answers: Array, figures: Array) -> pa.Table:
+        status, lengths, jumps, crawls, lookups, success = figures[:, :6].astype(np.int64).T
+        value, optimum, ratio = (pa.array(column, from_pandas=True) for column in figures[:, 6:].T)
+
+        def id_lists(vertices: Array, lengths: Array) -> pa.Array:
+            bounds = pa.array(np.append(0, lengths.cumsum()), pa.int32())
+            return pa.ListArray.from_arrays(bounds, self._facts.index.ids(vertices))
+
+        return pa.table(
+            {
+                "algorithm": pa.repeat(self._configuration.algorithm.name, len(trials)),
+                "params": pa.repeat(self._configuration.text, len(trials)),
+                "trial": trials,
+                "status": pa.array(STATUSES).take(status),
+                "vertices": id_lists(answers, lengths),
+                "value": value,
+                "optimum": optimum,
+                "queries": jumps + crawls + lookups,
+                "jumps": jumps,
+                "crawls": crawls,
+                "lookups": lookups,
+                "terminals": id_lists(terminals.ravel(), np.full(len(trials), terminals.shape[1])),
+                "success": success.astype(bool),
+                "ratio": ratio,
+            }
+        )

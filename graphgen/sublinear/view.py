@@ -1,0 +1,88 @@
+"""The models of what an algorithm may see, and the memory behind a compiled view."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from graphgen.errors import InputError
+from graphgen.kernels.csr import Csr
+from graphgen.kernels.jit import Array
+from graphgen.kernels.sublinear.view import SLOTS, UNSEEN, View
+
+NO_BUDGET = 1 << 62
+
+
+class Model(NamedTuple):
+    """The greatest distance from a visited vertex at which each look is allowed."""
+
+    list_depth: int  # all of a vertex's neighbours
+    degree_depth: int
+    crawl_depth: int
+    edge_depth: int = 0  # edges between two vertices that are both this near
+    sees_age: bool = False
+    sells_lookups: bool = False  # degree and neighbour queries about any vertex, at one query each
+
+
+_NAMED = {
+    "jump-and-crawl": Model(0, 0, 1),
+    "degree-neighbor": Model(-1, -1, -1, sells_lookups=True),
+    "1-local-age": Model(0, 1, 1, sees_age=True),
+    "full": Model(UNSEEN, UNSEEN, UNSEEN, UNSEEN),
+}
+
+
+def find_model(name: str) -> Model:
+    if name in _NAMED:
+        return _NAMED[name]
+    found = re.fullmatch(r"([1-9]\d?)(\+?)-local", name)
+    if found is None:
+        raise InputError(
+            f'there is no model "{name}". Use jump-and-crawl, degree-neighbor, full, or R-local or R+-local '
+            "with R from 1 to 99, such as 1+-local."
+        )
+    radius = int(found[1])
+    return Model(radius - 1, radius, radius, radius if found[2] else 0)
+
+
+class Memory:
+    """Owns the arrays that `view`, the record that kernels take, points to. One serves many trials.
+
+    The lists and slots are touched only as far as they are used, so the system commits little of them.
+    """
+
+    def __init__(self, graph: Csr) -> None:
+        count = len(graph.offsets) - 1
+        self.view = View(size=count)
+        self.arrays: dict[str, Array] = {}
+        self.attach(
+            offsets=graph.offsets,
+            neighbors=graph.neighbors,
+            depths=np.full(count, UNSEEN, np.uint8),
+            notes=np.zeros(count, np.uint8),
+            covered=np.zeros(count, np.int32),
+            slots=np.zeros(SLOTS * (count + 1), np.int64),
+            **{name: np.zeros(count + 1, np.int32) for name in ("known", "visited", "dominated", "answer")},
+        )
+        self.grow_pool()
+
+    def attach(self, **arrays: Array) -> None:
+        for name, array in arrays.items():
+            self.arrays[name] = np.ascontiguousarray(array)
+            setattr(self.view, name, self.arrays[name].ctypes.data)
+
+    def configure(self, model: Model, budget: int, terminals: int, sees_size: bool = True) -> None:
+        self.attach(terminals=np.zeros(terminals, np.int64))
+        settings = {"budget": budget, "terminal_count": terminals, "sees_size": sees_size}
+        for name, value in (model._asdict() | settings).items():
+            setattr(self.view, name, value)
+
+    def grow_pool(self) -> None:
+        self.view.pool_size = max(1 << 12, 4 * self.view.pool_size)
+        self.attach(pool=np.empty(self.view.pool_size, np.int64))
+
+    def listed(self, name: str) -> Array:
+        """The vertices in one of the view's lists, until the next trial."""
+        return self.arrays[name][: getattr(self.view, f"{name}_count")]

@@ -1,0 +1,59 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from graphgen.errors import GraphgenError
+from graphgen.storage.cache import cache_folder, cached
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRAPHGEN_CACHE_DIR", str(tmp_path))
+
+
+def counting(builds, length=1000):
+    def build(entry):
+        builds.append(1)
+        entry.append("values", np.arange(length // 2))
+        time.sleep(0.02)  # time for another task to see a half-built entry, if it could
+        entry.append("values", np.arange(length // 2, length))
+
+    return build
+
+
+def test_concurrent_tasks_build_an_entry_once_and_see_it_whole():
+    builds = []
+    with ThreadPoolExecutor(6) as pool:
+        found = list(pool.map(lambda _: cached("key", counting(builds))["values"], range(6)))
+    assert builds == [1]
+    assert all(np.array_equal(values, np.arange(1000)) for values in found)
+
+
+def test_the_least_recently_used_entry_goes_and_stays_readable(monkeypatch):
+    monkeypatch.setenv("GRAPHGEN_CACHE_GB", str(20_000 / 2**30))
+    mapped = {key: cached(key, counting([])) for key in ("a", "b")}
+    time.sleep(0.02)
+    cached("a", counting([]))
+    cached("c", counting([]))
+    assert sorted(path.name for path in cache_folder().iterdir()) == ["a", "a.lock", "c", "c.lock"]
+    assert mapped["b"]["values"][-1] == 999
+
+
+def test_a_truncated_or_failed_entry_is_built_again():
+    builds = []
+    with pytest.raises(ZeroDivisionError):
+        cached("key", lambda entry: entry.append("values", np.arange(3)) or 1 / 0)
+    cached("key", counting(builds))
+    (cache_folder() / "key" / "values.int64").write_bytes(b"12345678")
+    assert len(cached("key", counting(builds))["values"]) == 1000
+    assert builds == [1, 1]
+
+
+def test_the_folder_is_private_and_one_that_is_not_is_refused():
+    folder = cache_folder()
+    assert folder.stat().st_mode & 0o777 == 0o700
+    folder.chmod(0o777)
+    with pytest.raises(GraphgenError, match="not private"):
+        cache_folder()

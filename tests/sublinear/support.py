@@ -1,0 +1,55 @@
+"""Running trials on networkx graphs without Spark."""
+
+import uuid
+
+import networkx as nx
+import numpy as np
+
+from graphgen.graph.build import build_graph
+from graphgen.graph.sources import GraphInput
+from graphgen.storage.folders import read_table
+from graphgen.storage.locations import Location
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.plan import check
+from graphgen.sublinear.runner import run_trials
+from tests.support import InlineCluster, pieces
+
+
+def run(graph, algorithm, trials=20, *, functions=None, seed=0, partitions=1, **values):
+    """The rows of `trials` in order, as dictionaries, and the rows of `summary`."""
+    params = TrialsParams.of(
+        algorithm=algorithm, trials=trials, param=values, seed=seed, partitions=partitions
+    )
+    folder = graph.folder.parent / uuid.uuid4().hex
+    manifest = run_trials(InlineCluster(slots=1), graph, check(params, functions), folder)
+    return read_rows(folder), manifest["summary"]
+
+
+def read_rows(folder):
+    rows = read_table(Location.of(folder) / "trials").to_pylist()
+    return sorted(rows, key=lambda row: (row["algorithm"], row["params"], row["trial"]))
+
+
+def column(rows, name):
+    return np.array([row[name] for row in rows])
+
+
+def graph_of(folder, src, dst):
+    """From arrays, for graphs that are too large for networkx to be quick."""
+    place = Location.of(folder)
+    return build_graph(
+        InlineCluster(), GraphInput(pieces(src=src, dst=dst)), place / uuid.uuid4().hex, place / "s"
+    )
+
+
+def relabelled(source, seed):
+    """The graph with its ids shuffled, and each old id's new one."""
+    labels = dict(zip(source, np.random.default_rng(seed).permutation(len(source)).tolist(), strict=True))
+    return nx.relabel_nodes(source, labels), labels
+
+
+def cut_clique(size):
+    source = nx.complete_graph(size - 2)
+    source.remove_edge(0, 1)
+    source.add_edges_from([(0, size - 2), (1, size - 1)])
+    return source
