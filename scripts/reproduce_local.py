@@ -37,8 +37,8 @@ CLAIM = {"linestyle": "--", "linewidth": 1}
 class Lab:
     """Runs trials on generated graphs of each size."""
 
-    def __init__(self, cluster, sizes):
-        self.cluster, self.sizes = cluster, sizes
+    def __init__(self, engine, sizes):
+        self.engine, self.sizes = engine, sizes
 
     def summary(self, model, vertices, algorithms, trials, seed=0, **grid):
         """The table `summary`, with a column for each parameter and for `n`."""
@@ -46,11 +46,11 @@ class Lab:
         if not folder.exists():
             with staged(folder) as staging:
                 params = GenerateParams.of(model=model, vertices=vertices, seed=seed)
-                staging.publish(generate_graph(self.cluster, params, staging.folder, staging.scratch))
+                staging.publish(generate_graph(self.engine, params, staging.folder, staging.scratch))
         with tempfile.TemporaryDirectory(dir=DATA) as temporary:
-            graph = open_graph(self.cluster, folder, Location.of(temporary))
+            graph = open_graph(self.engine, folder, Location.of(temporary))
             params = TrialsParams.of(algorithm=algorithms, trials=trials, param=grid)
-            rows = run_trials(self.cluster, graph, params, Location.of(temporary))["summary"]
+            rows = run_trials(self.engine, graph, params, Location.of(temporary))["summary"]
         return pd.DataFrame([{**row, **json.loads(row["params"]), "n": vertices} for row in rows])
 
     def at_each_size(self, model, algorithms, trials, **options):
@@ -190,10 +190,10 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.figures) - set(FIGURES):
         parser.error(f"there is no figure {min(unknown)}. Choose from {', '.join(FIGURES)}.")
-    with running(options.master, quiet=True) as cluster:
+    with running(options.master, quiet=True) as engine:
         for name in options.figures or FIGURES:
             figure, path = Figure((5.5, 3.6), layout="constrained"), options.out / f"local-{name}.png"
-            rows = FIGURES[name](Lab(cluster, sorted(options.sizes)), figure)
+            rows = FIGURES[name](Lab(engine, sorted(options.sizes)), figure)
             save(figure, path)
             show_line(f"\n{path}")
             show_table(list(rows), rows.astype(object).where(rows.notna(), None).to_numpy().tolist())

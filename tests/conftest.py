@@ -3,10 +3,11 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from graphgen.cli import main, terminal
+from graphgen.cli import main
+from graphgen.engine import choosing
 from graphgen.engine.spark.jars import Release, local_jars
 from graphgen.engine.spark.session import start_session
-from tests.support import InlineCluster
+from tests.support import InlineEngine
 
 settings.register_profile(
     "seeded",
@@ -50,14 +51,15 @@ def graphframes_spark(request):
 
 
 @pytest.fixture
-def cluster():
-    return InlineCluster()
+def engine():
+    return InlineEngine()
 
 
 @pytest.fixture
 def cli(monkeypatch, capsys):
-    """Runs a command in this process, without Spark. Gives (exit code, stdout, stderr)."""
-    monkeypatch.setattr(terminal, "Cluster", InlineCluster)
+    """Runs a command in this process, natively by default. Gives (exit code, stdout, stderr)."""
+    monkeypatch.setattr(choosing, "NativeEngine", InlineEngine)
+    monkeypatch.setattr(choosing, "_surroundings_have_spark", lambda: False)  # another test's session
 
     def run(*arguments):
         code = main.run([str(argument) for argument in arguments])

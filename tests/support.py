@@ -1,32 +1,38 @@
-"""What tests share: a cluster without Spark, small graphs, and the slow, obvious answers."""
+"""What tests share: a strict engine, small graphs, and the slow, obvious answers."""
 
 import uuid
 
+import cloudpickle
 import networkx as nx
 import numpy as np
 import pyarrow as pa
-from pyspark import cloudpickle
 
-from graphgen.engine.spark.session import Resources
-from graphgen.engine.tasks import Cluster, attempt, unpack
+from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.native import NativeEngine
+from graphgen.engine.resources import Resources
 from graphgen.graph.build import build_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 
 
-class InlineCluster(Cluster):
-    """Runs tasks in this process, last first, after checking that they could be sent to Spark."""
+class InlineEngine(NativeEngine):
+    """Runs tasks one at a time, last first, after checking that they could be sent to Spark."""
 
-    def __init__(self, spark=None, master=None, *, slots=2, memory=8 << 30):
-        super().__init__(spark, master)
-        self._resources = Resources(slots, slots, memory, local=True)
+    def __init__(self, *, slots=2, memory=8 << 30):
+        super().__init__(Resources(slots, slots, memory, local=True))
 
-    def run(self, label, work, items):
-        cloudpickle.dumps((work, items))
-        with self.phase(label):
-            numbers = reversed(range(len(items)))
-            return unpack([attempt(number, lambda number=number: work(items[number])) for number in numbers])
+    def stage(self, label, work, tasks, inbox=NO_MAIL):
+        cloudpickle.dumps(work)
+        stage = super().stage(label, work, tasks, inbox)
+        cloudpickle.dumps(stage.results)
+        return stage
+
+    def map(self, label, work, items, plain_python=False):
+        return super().map(label, work, items)
+
+    def _in_threads(self, run):
+        self._reports += map(run, reversed(range(self._tasks)))
 
 
 def pieces(parts=1, **columns):
@@ -62,7 +68,7 @@ def make_graph(folder, source, attributes=None, *, weighted=False, shards=None):
         weighted,
     )
     place = Location.of(folder) / f"graph-{uuid.uuid4().hex[:8]}"
-    return build_graph(InlineCluster(), given, place, Location.of(folder) / "scratch", shards)
+    return build_graph(InlineEngine(), given, place, shards)
 
 
 def table(folder, name):

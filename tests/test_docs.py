@@ -10,9 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.engine.tasks import Cluster
-from tests.support import InlineCluster
-
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 
@@ -27,7 +24,6 @@ def test_the_examples_run(page, request, tmp_path, monkeypatch, cli, spark):
         request.getfixturevalue("graphframes_spark")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
-    monkeypatch.setattr(Cluster, "run", InlineCluster.run)  # a Spark job for each phase would take minutes
     for number, (language, text) in enumerate(blocks(page)):
         if language == "python":
             (tmp_path / f"example_{number}.py").write_text(text)

@@ -8,7 +8,7 @@ import tempfile
 import uuid
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph
 from graphgen.graph.graphframes import attribute_rows
@@ -24,14 +24,14 @@ P = TypeVar("P", bound=Params)
 SCRATCH_SETTING = "spark.graphgen.scratch"
 
 
-def output_folder(cluster: Cluster, out: Path | None) -> Location:
+def output_folder(engine: SparkEngine, out: Path | None) -> Location:
     """`out`, or a temporary folder, which lasts until Python exits because DataFrames read it lazily."""
     if out is not None:
         return Location.of(out)
     chosen = os.environ.get("GRAPHGEN_SCRATCH") or (
-        cluster.started and cluster.spark.conf.get(SCRATCH_SETTING, None)
+        engine.name == "spark" and engine.started and engine.spark.conf.get(SCRATCH_SETTING, None)
     )
-    if not chosen and not cluster.resources.local:
+    if not chosen and not engine.resources.local:
         raise InputError(
             f"on a cluster the result needs storage that every executor reaches. "
             f"Pass out=..., or set {SCRATCH_SETTING}."
@@ -56,10 +56,12 @@ def session_of(*inputs: Any) -> Any:
     return next((frame.sparkSession for frame in frames if hasattr(type(frame), "sparkSession")), None)
 
 
-def as_graph(cluster: Cluster, graph: Any, attributes: Any, params: ImportParams, scratch: Location) -> Graph:
+def as_graph(
+    engine: SparkEngine, graph: Any, attributes: Any, params: ImportParams, scratch: Location
+) -> Graph:
     """Open or build a graph from a path, a DataFrame of edges or a GraphFrame."""
     edges, params, frames = graph_inputs(graph, attributes, params)
-    return load_graph(cluster, edges, params, scratch, **frames)
+    return load_graph(engine, edges, params, scratch, **frames)
 
 
 def graph_inputs(
@@ -99,5 +101,5 @@ def split_options(model: type[P], options: dict[str, Any]) -> tuple[P, ImportPar
     return model.of(**own), ImportParams.of(**{name: options[name] for name in options if name not in own})
 
 
-def read_frame(cluster: Cluster, folder: Location, table: str) -> DataFrame:
-    return cluster.spark.read.parquet((folder / table).for_spark)
+def read_frame(engine: SparkEngine, folder: Location, table: str) -> DataFrame:
+    return engine.spark.read.parquet((folder / table).for_spark)

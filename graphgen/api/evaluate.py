@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.engine.tasks import Cluster
-from graphgen.iceberg.evaluation.against_exact import EvaluateParams, evaluate_graph
+from graphgen.engine.spark.engine import SparkEngine
+from graphgen.iceberg.evaluation.against_exact import evaluate_graph
+from graphgen.iceberg.evaluation.params import EvaluateParams
 from graphgen.storage.folders import staged
 
 if TYPE_CHECKING:
@@ -36,9 +37,9 @@ def evaluate(
         InputError: the input or an option is wrong. The message names the fix.
     """
     params, reading = split_options(EvaluateParams, options)
-    cluster = Cluster(spark or session_of(graph, attributes))
-    folder = output_folder(cluster, out)
+    engine = SparkEngine(spark or session_of(graph, attributes))
+    folder = output_folder(engine, out)
     with staged(folder, overwrite, (graph, attributes)) as staging:
-        opened = as_graph(cluster, graph, attributes, reading, staging.scratch)
-        staging.publish(evaluate_graph(cluster, opened, params, staging.folder, staging.scratch))
-    return read_frame(cluster, folder, "summary")
+        opened = as_graph(engine, graph, attributes, reading, staging.scratch)
+        staging.publish(evaluate_graph(engine, opened, params, staging.folder, staging.scratch))
+    return read_frame(engine, folder, "summary")

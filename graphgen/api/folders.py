@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, read_frame
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import InputError, suggest
 from graphgen.storage.folders import read_manifest, table_parts
 from graphgen.storage.locations import Location
@@ -26,4 +26,4 @@ def read(folder: Path, table: str, *, spark: SparkSession | None = None) -> Data
     tables = [each.name for each in place.listing() if each.is_folder() and table_parts(each)]
     if table not in tables:
         raise InputError(f'{place} has no table "{table}". {suggest(table, tables, "tables")}')
-    return read_frame(Cluster(spark), place, table)
+    return read_frame(SparkEngine(spark), place, table)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
 from graphgen.api.importing import GraphTables
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.storage.folders import staged
@@ -49,9 +49,9 @@ def generate(
     check_reading(params, reading)
     if params.directed:
         reading = reading.model_copy(update={"directed": True})
-    cluster = Cluster(spark or session_of(graph))
-    folder = output_folder(cluster, out)
+    engine = SparkEngine(spark or session_of(graph))
+    folder = output_folder(engine, out)
     with staged(folder, overwrite) as staging:
-        base = None if graph is None else as_graph(cluster, graph, None, reading, staging.scratch)
-        staging.publish(generate_graph(cluster, params, staging.folder, staging.scratch, base))
-    return GraphTables(*(read_frame(cluster, folder, table) for table in GraphTables._fields))
+        base = None if graph is None else as_graph(engine, graph, None, reading, staging.scratch)
+        staging.publish(generate_graph(engine, params, staging.folder, staging.scratch, base))
+    return GraphTables(*(read_frame(engine, folder, table) for table in GraphTables._fields))

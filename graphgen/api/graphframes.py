@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from graphgen.api.common import Path
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe
 from graphgen.storage.folders import read_manifest
@@ -36,4 +36,4 @@ def to_graphframe(
     manifest = read_manifest(folder, "graph")
     if both_directions and manifest["directed"]:
         raise InputError(f"{folder} is directed, and both_directions is for undirected graphs. Leave it out.")
-    return open_graphframe(Cluster(spark).spark, folder, both_directions)
+    return open_graphframe(SparkEngine(spark).spark, folder, both_directions)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from graphgen.api.common import Path, graph_inputs, output_folder, read_frame, session_of
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.graph import importing
 from graphgen.storage.folders import staged
 
@@ -52,10 +52,10 @@ def import_graph(
         >>> graph.vertices.count(), graph.edges.count()
         (3, 1)
     """
-    cluster = Cluster(spark or session_of(edges, attributes))
+    engine = SparkEngine(spark or session_of(edges, attributes))
     edges, params, frames = graph_inputs(edges, attributes, importing.ImportParams.of(**options))
-    folder = output_folder(cluster, out)
+    folder = output_folder(engine, out)
     with staged(folder, overwrite) as staging:
-        graph = importing.import_graph(cluster, edges, params, staging.folder, staging.scratch, **frames)
+        graph = importing.import_graph(engine, edges, params, staging.folder, staging.scratch, **frames)
         staging.publish(graph.manifest)
-    return GraphTables(*(read_frame(cluster, folder, table) for table in GraphTables._fields))
+    return GraphTables(*(read_frame(engine, folder, table) for table in GraphTables._fields))

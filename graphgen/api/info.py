@@ -7,7 +7,7 @@ import uuid
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.common import Path, as_graph, output_folder, session_of
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import InputError
 from graphgen.graph.degrees import degree_distribution
 from graphgen.graph.importing import ImportParams
@@ -43,22 +43,22 @@ def info(
         >>> degrees["degrees"], degrees["counts"]
         ([1, 2], [2, 1])
     """
-    cluster = Cluster(spark or session_of(graph, attributes))
-    return describe(cluster, graph, attributes, ImportParams.of(**options))
+    engine = SparkEngine(spark or session_of(graph, attributes))
+    return describe(engine, graph, attributes, ImportParams.of(**options))
 
 
-def describe(cluster: Cluster, graph: Any, attributes: Any, reading: ImportParams) -> dict[str, Any]:
-    scratch = _scratch(cluster, graph)
+def describe(engine: SparkEngine, graph: Any, attributes: Any, reading: ImportParams) -> dict[str, Any]:
+    scratch = _scratch(engine, graph)
     try:
-        opened = as_graph(cluster, graph, attributes, reading, scratch)
-        return {**opened.manifest, "degrees": degree_distribution(cluster, opened)}
+        opened = as_graph(engine, graph, attributes, reading, scratch)
+        return {**opened.manifest, "degrees": degree_distribution(engine, opened)}
     finally:
         scratch.delete()
 
 
-def _scratch(cluster: Cluster, graph: Any) -> Location:
+def _scratch(engine: SparkEngine, graph: Any) -> Location:
     try:
-        return output_folder(cluster, None)
+        return output_folder(engine, None)
     except InputError:
         if not isinstance(graph, str | os.PathLike) or find_manifest(Location.of(graph)) is None:
             raise InputError(

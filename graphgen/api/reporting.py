@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from graphgen.api.common import Path
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import InputError
 from graphgen.report import page
 from graphgen.storage.locations import Location
@@ -39,4 +39,4 @@ def write_report(
         raise InputError(f"result is a {type(result).__name__}. Pass the folder that you gave as out=.")
     names = [attribute] if isinstance(attribute, str) else attribute
     place = None if out is None else Location.of(out)
-    return str(page.write_report(Cluster(spark), Location.of(result), place, names, overwrite))
+    return str(page.write_report(SparkEngine(spark), Location.of(result), place, names, overwrite))

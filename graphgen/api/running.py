@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from graphgen.api.common import Path, read_frame
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import run_pipeline
@@ -26,15 +26,15 @@ class DateResult:
     folder: str
     report: str
     manifest: Manifest = field(repr=False)
-    _cluster: Cluster = field(repr=False)
+    _engine: SparkEngine = field(repr=False)
 
     @property
     def icebergs(self) -> DataFrame:
-        return read_frame(self._cluster, Location.of(self.folder), "icebergs")
+        return read_frame(self._engine, Location.of(self.folder), "icebergs")
 
     @property
     def changes(self) -> DataFrame:
-        return read_frame(self._cluster, Location.of(self.folder), "changes")
+        return read_frame(self._engine, Location.of(self.folder), "changes")
 
 
 def run(
@@ -61,17 +61,17 @@ def run(
         >>> [day] = run("conf/pipeline.toml", "2026-03-02")
         >>> leads = day.icebergs.where("not has_attribute")
     """
-    checked, days, cluster = (
+    checked, days, engine = (
         read_pipeline(Location.of(pipeline), seed),
         date_range(date, until),
-        Cluster(spark),
+        SparkEngine(spark),
     )
     outcomes = run_pipeline(
-        cluster, checked, days, overwrite=overwrite, skip_guards=skip_guards, skip_missing=skip_missing
+        engine, checked, days, overwrite=overwrite, skip_guards=skip_guards, skip_missing=skip_missing
     )
     return [
         DateResult(
-            each.day, each.published, str(each.folder), str(each.folder / REPORT), each.manifest, cluster
+            each.day, each.published, str(each.folder), str(each.folder / REPORT), each.manifest, engine
         )
         for each in outcomes
     ]

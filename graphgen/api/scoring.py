@@ -13,7 +13,7 @@ from graphgen.api.common import (
     session_of,
     split_options,
 )
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
 from graphgen.storage.folders import staged
@@ -56,12 +56,12 @@ def score(
         [1, 2]
     """
     params, reading = split_options(ScoreParams, options)
-    cluster = Cluster(spark or session_of(graph, attributes))
-    folder = output_folder(cluster, out)
+    engine = SparkEngine(spark or session_of(graph, attributes))
+    folder = output_folder(engine, out)
     with staged(folder, overwrite, (graph, attributes)) as staging:
-        opened = as_graph(cluster, graph, attributes, reading, staging.scratch)
-        staging.publish(score_graph(cluster, opened, params, staging.folder, staging.scratch))
-    icebergs = read_frame(cluster, folder, "icebergs")
+        opened = as_graph(engine, graph, attributes, reading, staging.scratch)
+        staging.publish(score_graph(engine, opened, params, staging.folder, staging.scratch))
+    icebergs = read_frame(engine, folder, "icebergs")
     if not is_graphframe(graph):
         return icebergs
     from graphgen.graph.graphframes import with_scores

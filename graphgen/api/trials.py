@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyarrow as pa
 
 from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import InputError
 from graphgen.storage.folders import staged
 from graphgen.sublinear.pairs import as_pairs, pair_columns
@@ -63,12 +63,12 @@ def trials(
     path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
     params, reading = split_options(TrialsParams, {**options, "algorithm": names, "pairs": path})
     request = check(params, functions, None if pairs is None or path else _collect(pairs))
-    cluster = Cluster(spark or session_of(graph, pairs))
-    folder = output_folder(cluster, out)
+    engine = SparkEngine(spark or session_of(graph, pairs))
+    folder = output_folder(engine, out)
     with staged(folder, overwrite, (graph, pairs)) as staging:
-        opened = as_graph(cluster, graph, None, reading, staging.scratch)
-        staging.publish(run_trials(cluster, opened, request, staging.folder))
-    return read_frame(cluster, folder, table)
+        opened = as_graph(engine, graph, None, reading, staging.scratch)
+        staging.publish(run_trials(engine, opened, request, staging.folder))
+    return read_frame(engine, folder, table)
 
 
 def _name(function: Any) -> str:

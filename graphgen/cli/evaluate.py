@@ -9,7 +9,8 @@ import click
 from graphgen.cli.options import common, options, take
 from graphgen.cli.terminal import running, show_json, show_line, show_table
 from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.iceberg.evaluation.against_exact import MEASURES, EvaluateParams, evaluate_graph
+from graphgen.iceberg.evaluation.against_exact import MEASURES, evaluate_graph
+from graphgen.iceberg.evaluation.params import EvaluateParams
 from graphgen.storage.folders import staged
 from graphgen.storage.locations import Location
 
@@ -34,11 +35,11 @@ def command(
     """
     params, reading = take(EvaluateParams, values), take(ImportParams, values)
     with (
-        running(master, quiet) as cluster,
+        running(master, quiet) as engine,
         staged(Location.of(out), overwrite, (graph, reading.attributes)) as staging,
     ):
-        opened = load_graph(cluster, graph, reading, staging.scratch)
-        manifest = evaluate_graph(cluster, opened, params, staging.folder, staging.scratch)
+        opened = load_graph(engine, graph, reading, staging.scratch)
+        manifest = evaluate_graph(engine, opened, params, staging.folder, staging.scratch)
         staging.publish(manifest)
     if as_json:
         return show_json(manifest)

@@ -42,9 +42,9 @@ Examples:
 def command(out: str, master: str | None, overwrite: bool, quiet: bool, as_json: bool, **values: Any) -> None:
     params, reading = take(GenerateParams, values), take(ImportParams, values)
     check_reading(params, reading)
-    with running(master, quiet) as cluster, staged(Location.of(out), overwrite) as staging:
-        base = load_graph(cluster, params.graph, reading, staging.scratch) if params.graph else None
-        manifest = generate_graph(cluster, params, staging.folder, staging.scratch, base)
+    with running(master, quiet) as engine, staged(Location.of(out), overwrite) as staging:
+        base = load_graph(engine, params.graph, reading, staging.scratch) if params.graph else None
+        manifest = generate_graph(engine, params, staging.folder, staging.scratch, base)
         staging.publish(manifest)
     if as_json:
         show_json(manifest)

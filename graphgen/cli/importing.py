@@ -53,8 +53,8 @@ def command(
       graphgen import graph graph-today --attributes flagged.txt
     """
     params = take(ImportParams, values)
-    with running(master, quiet) as cluster, staged(Location.of(out), overwrite) as staging:
-        manifest = import_graph(cluster, edges, params, staging.folder, staging.scratch).manifest
+    with running(master, quiet) as engine, staged(Location.of(out), overwrite) as staging:
+        manifest = import_graph(engine, edges, params, staging.folder, staging.scratch).manifest
         staging.publish(manifest)
     if as_json:
         show_json(manifest)

@@ -35,8 +35,8 @@ def command(graph: str, master: str | None, quiet: bool, as_json: bool, **values
       graphgen info edges.csv --directed --json
     """
     reading = take(ImportParams, values)
-    with running(master, quiet) as cluster:
-        described = describe(cluster, graph, None, reading)
+    with running(master, quiet) as engine:
+        described = describe(engine, graph, None, reading)  # type: ignore[arg-type]
     if as_json:
         return show_json(described)
     _show_size(graph, described)

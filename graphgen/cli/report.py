@@ -32,8 +32,8 @@ def command(
       graphgen report scores --attribute fraud --out fraud.html
     """
     folder, place = Location.of(result), None if out is None else Location.of(out)
-    with running(master, quiet) as cluster:
-        place = write_report(cluster, folder, place, attribute, overwrite)
+    with running(master, quiet) as engine:
+        place = write_report(engine, folder, place, attribute, overwrite)
     if as_json:
         show_json({"report": str(place), "bytes": place.info().size})
     else:

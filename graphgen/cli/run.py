@@ -48,8 +48,8 @@ def command(
     checked, days = read_pipeline(Location.of(pipeline), seed), date_range(date, until)
     outcomes: list[Outcome] = []
     try:
-        with running(master, quiet) as cluster:
-            for outcome in run_pipeline(cluster, checked, days, **switches):
+        with running(master, quiet) as engine:
+            for outcome in run_pipeline(engine, checked, days, **switches):
                 outcomes.append(outcome)
     finally:  # a backfill that fails still says which dates it published
         for outcome in [] if as_json else outcomes:

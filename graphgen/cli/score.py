@@ -50,12 +50,12 @@ def command(
     params, reading, place = take(ScoreParams, values), take(ImportParams, values), Location.of(out)
     params.check_direction(reading.directed)
     if dry_run:
-        with running(master, quiet) as cluster, work_folder(place) as scratch:
-            _, plan = plan_scoring(cluster, load_graph(cluster, graph, reading, scratch), params)
+        with running(master, quiet) as engine, work_folder(place) as scratch:
+            _, plan = plan_scoring(engine, load_graph(engine, graph, reading, scratch), params)
         return show_json(asdict(plan)) if as_json else _show_plan(plan)
-    with running(master, quiet) as cluster, staged(place, overwrite, (graph, reading.attributes)) as staging:
-        opened = load_graph(cluster, graph, reading, staging.scratch)
-        manifest = score_graph(cluster, opened, params, staging.folder, staging.scratch)
+    with running(master, quiet) as engine, staged(place, overwrite, (graph, reading.attributes)) as staging:
+        opened = load_graph(engine, graph, reading, staging.scratch)
+        manifest = score_graph(engine, opened, params, staging.folder, staging.scratch)
         staging.publish(manifest)
     return show_json(manifest) if as_json else show_scores(manifest, out)
 

@@ -17,7 +17,8 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.choosing import choose_engine
 from graphgen.logs import log
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -79,8 +80,8 @@ class _Notes(logging.Handler):
 class _Progress:
     """A spinner on a terminal. In a log, a line for each new phase, and then one every half minute."""
 
-    def __init__(self, console: Console, cluster: Cluster) -> None:
-        self._console, self._cluster = console, cluster
+    def __init__(self, console: Console, engine: Engine) -> None:
+        self._console, self._engine = console, engine
         self._began = self._logged = time.monotonic()
         self._label = ""
         self._seen: set[str] = set()
@@ -100,16 +101,12 @@ class _Progress:
         return self._spinner
 
     def _tasks(self) -> str:
-        with contextlib.suppress(Exception):  # Connect has no tracker, and progress never fails a run
-            if self._cluster.started:
-                tracker = self._cluster.spark.sparkContext.statusTracker()
-                stage = tracker.getStageInfo(tracker.getActiveStageIds()[0])
-                return f"  {stage.numCompletedTasks}/{stage.numTasks} tasks" if stage else ""
-        return ""
+        found = self._engine.progress()
+        return "  {}/{} tasks".format(*found) if found else ""
 
 
 @contextlib.contextmanager
-def running(master: str | None = None, quiet: bool = False) -> Iterator[Cluster]:
+def running(master: str | None = None, quiet: bool = False) -> Iterator[Engine]:
     """A cluster whose phases show as progress, and whose log shows as notes. Print results after it."""
     console = _console(stderr=True)
     with contextlib.ExitStack() as stack:
@@ -118,10 +115,10 @@ def running(master: str | None = None, quiet: bool = False) -> Iterator[Cluster]
         stack.callback(log.removeHandler, handler)
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.WARNING if quiet else logging.INFO)
-        cluster = stack.enter_context(Cluster(master=master))
+        engine = stack.enter_context(choose_engine(master=master, stops_session=True))
         if not quiet:
-            progress = _Progress(console, cluster)
-            cluster.on_phase = progress.on_phase
+            progress = _Progress(console, engine)
+            engine.on_phase = progress.on_phase
             if console.is_terminal:
                 stack.enter_context(Live(progress, console=console, transient=True, redirect_stdout=False))
-        yield cluster
+        yield engine

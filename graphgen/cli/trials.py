@@ -56,11 +56,11 @@ def command(
         raise click.UsageError(f"Missing argument '{'GRAPH' if graph is None else 'OUT'}'.")
     request, reading = check(take(TrialsParams, values)), take(ImportParams, values)
     with (
-        running(master, quiet) as cluster,
+        running(master, quiet) as engine,
         staged(Location.of(out), overwrite, (graph, reading.attributes)) as staging,
     ):
-        opened = load_graph(cluster, graph, reading, staging.scratch)
-        manifest = run_trials(cluster, opened, request, staging.folder)
+        opened = load_graph(engine, graph, reading, staging.scratch)
+        manifest = run_trials(engine, opened, request, staging.folder)
         staging.publish(manifest)
     return show_json(manifest) if as_json else show_summary(manifest, out)
 

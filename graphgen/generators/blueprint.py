@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from graphgen.engine.base import Engine
+from graphgen.engine.mail import Mail
 from graphgen.engine.sources import Piece
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.task import Task
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.generators.edges import scramble
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
-from graphgen.storage.locations import Location
+from graphgen.sizing import share
 
 BATCH_ROWS = 1 << 19
 Edges = tuple[Array, Array]  # int64 tails and heads
@@ -32,20 +34,23 @@ class Draws(NamedTuple):
     total: int
 
 
+class Simplified(NamedTuple):
+    """The edges of a simple graph. `edges(task)` gives one of the parts, from that task's blocks."""
+
+    edges: Callable[[Task], Iterator[Edges]]
+    parts: int
+    inbox: Mail
+
+
 @dataclass(frozen=True)
 class Blueprint:
     draws: Draws
     parameters: dict[str, Any]  # with the model's defaults filled in
     special: dict[str, int] = field(default_factory=dict)  # vertices to name, before scrambling
     scrambled: bool = True
-    # For a model that promises a simple graph: jobs that replace its loops and repeats, given a
-    # scratch folder. A raw graph goes without.
-    simplify: Callable[[Cluster, Location], Draws] | None = None
-
-
-def share(total: int, part: int, parts: int) -> tuple[int, int]:
-    """One of `parts` equal ranges of [0, total)."""
-    return total * part // parts, total * (part + 1) // parts
+    # For a model that promises a simple graph: stages that replace its loops and repeats. A raw graph
+    # goes without.
+    simplify: Callable[[Engine], Simplified] | None = None
 
 
 def batches(start: int, stop: int) -> Iterator[tuple[int, int]]:

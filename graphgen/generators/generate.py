@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -13,18 +12,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.sources import Piece, map_sources
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.sources import MailedPieces, Source, read_sources
+from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.generators.blueprint import Blueprint, public_ids, range_pieces
-from graphgen.generators.params import MAX_EDGES, MODELS, PLANT_ONLY, GenerateParams
-from graphgen.generators.planting import Planting, plant
-from graphgen.generators.pruning import Pruning, kept_vertices
+from graphgen.generators.blueprint import Blueprint, Edges, public_ids, range_pieces
+from graphgen.generators.models.catalog import DESIGNS
+from graphgen.generators.params import MAX_EDGES, PLANT_ONLY, GenerateParams
+from graphgen.generators.planting.attributes import Planting, plant
+from graphgen.generators.pruning import Pruning, kept_vertices, restrict
 from graphgen.graph.build import build_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.importing import ImportParams, load_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.params import flag
+from graphgen.sizing import ceil_div, round_up
 from graphgen.storage.folders import MANIFEST, Manifest, new_manifest, write_part
 from graphgen.storage.locations import Location
 
@@ -33,11 +35,8 @@ _LEAST_BYTES_PER_ROW = 2  # of a Parquet table, however well it compresses
 
 
 def design(params: GenerateParams) -> Blueprint:
-    """The model's plan, or InputError for a request that cannot be met. Needs no Spark."""
-    module, function = MODELS[params.model].design.split(":")
-    blueprint: Blueprint = getattr(importlib.import_module(f"graphgen.generators.models.{module}"), function)(
-        params
-    )
+    """The model's plan, or InputError for a request that cannot be met. No task runs."""
+    blueprint = DESIGNS[params.model](params)
     if blueprint.draws.total > MAX_EDGES:
         raise InputError(
             f"this graph would have {blueprint.draws.total:,} edges. Ask for at most {MAX_EDGES:,}."
@@ -46,7 +45,7 @@ def design(params: GenerateParams) -> Blueprint:
 
 
 def generate_graph(
-    cluster: Cluster,
+    engine: Engine,
     params: GenerateParams,
     folder: Location,
     scratch: Location,
@@ -59,12 +58,12 @@ def generate_graph(
     scratch = scratch / f"generate-{uuid.uuid4().hex}"
     try:
         if params.model == PLANT_ONLY:
-            manifest = _on_graph(cluster, params, base, folder, scratch)
+            manifest = _on_graph(engine, params, base, folder, scratch)
         else:
-            manifest = _from_model(cluster, params, folder, scratch)
+            manifest = _from_model(engine, params, folder, scratch)
     finally:
         scratch.delete()
-    manifest |= {"seed": params.seed, "timings": dict(cluster.timings)}
+    manifest |= {"seed": params.seed, **engine.record()}
     (folder / MANIFEST).write_json(manifest)
     return manifest
 
@@ -80,15 +79,15 @@ def check_reading(params: GenerateParams, reading: ImportParams) -> None:
 
 
 def _on_graph(
-    cluster: Cluster, params: GenerateParams, base: Graph | None, folder: Location, scratch: Location
+    engine: Engine, params: GenerateParams, base: Graph | None, folder: Location, scratch: Location
 ) -> Manifest:
     if base is None:
         if params.graph is None:
             raise InputError("attributes needs a graph to plant on. Name it with --graph.")
-        base = load_graph(cluster, params.graph, ImportParams.of(directed=params.directed or None), scratch)
+        base = load_graph(engine, params.graph, ImportParams.of(directed=params.directed or None), scratch)
     # What the graph says of its model, that model's seed included, still holds for its edges.
     parameters = {**params.chosen(), **base.manifest["parameters"], **_planting(params)}
-    manifest = {**base.manifest, **_planted(cluster, base, params, folder, scratch), "parameters": parameters}
+    manifest = {**base.manifest, **_planted(engine, base, params, folder), "parameters": parameters}
     manifest.pop("raw", None)
     return manifest
 
@@ -100,33 +99,23 @@ def _planting(params: GenerateParams) -> dict[str, Any]:
     return {"attribute_count": params.planted, "black_fraction": fraction, "skew": skew}
 
 
-def _from_model(cluster: Cluster, params: GenerateParams, folder: Location, scratch: Location) -> Manifest:
+def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratch: Location) -> Manifest:
     blueprint, planting = design(params), Planting.of(params, params.size)
     _check_room(folder, blueprint.draws.total + params.size + planting.count * planting.black)
-    edges = _edge_pieces(cluster, params, blueprint, scratch)
-    vertices = range_pieces(params.size, _tasks(cluster, params.size), _vertex_rows)
+    edges, vertices = _edges_and_vertices(engine, params, blueprint, scratch)
     whole = params.keep in (None, "all")
-    if not whole:
-        undirected = build_graph(cluster, GraphInput(edges, (), vertices), scratch / "unpruned", scratch)
-        chosen = blueprint.parameters
-        pruning = Pruning(chosen["min_degree"], chosen["prune_constant"]) if params.keep == "pruned" else None
-        kept = kept_vertices(cluster, undirected.index, pruning, scratch / "pruning")
-        edges, vertices = kept.restrict(edges), kept.restrict(vertices)
-
     if planting.count and (planting.skew > 1 or not whole):
         given = GraphInput(edges, (), vertices, params.directed)
-        manifest = _planted(
-            cluster, build_graph(cluster, given, scratch / "bare", scratch), params, folder, scratch
-        )
+        manifest = _planted(engine, build_graph(engine, given, scratch / "bare"), params, folder)
     else:
         rows = planting.count * planting.black
-        attributes = planting.uniform_pieces(_tasks(cluster, rows))
+        attributes = planting.uniform_pieces(_tasks(engine, rows))
         if params.raw:
-            tables = {"edges": edges, "vertices": vertices, "attributes": attributes}
-            manifest = _write_raw(cluster, tables, params.directed, planting, folder)
+            tables: dict[str, Source] = {"edges": edges, "vertices": vertices, "attributes": attributes}
+            manifest = _write_raw(engine, tables, params.directed, planting, folder)
         else:
             given = GraphInput(edges, attributes, vertices, params.directed)
-            manifest = dict(build_graph(cluster, given, folder, scratch).manifest)
+            manifest = dict(build_graph(engine, given, folder).manifest)
         if rows:
             manifest["planted"] = planting.describe(rows)
 
@@ -140,32 +129,37 @@ def _from_model(cluster: Cluster, params: GenerateParams, folder: Location, scra
     return manifest
 
 
-def _planted(
-    cluster: Cluster, base: Graph, params: GenerateParams, folder: Location, scratch: Location
-) -> Manifest:
+def _planted(engine: Engine, base: Graph, params: GenerateParams, folder: Location) -> Manifest:
     planting = Planting.of(params, base.index.vertex_count)
-    graph, scattered = plant(cluster, base, planting, folder, scratch)
+    graph, scattered = plant(engine, base, planting, folder)
     return {**graph.manifest, "planted": planting.describe(scattered)}
 
 
-def _tasks(cluster: Cluster, rows: int) -> int:
+def _tasks(engine: Engine, rows: int) -> int:
     """Whole waves of tasks, each long enough to be worth starting."""
-    slots = cluster.resources.slots
-    return min(-(-rows // (_TASK_ROWS * slots)) * slots, 1 + (rows >> 18))
+    slots = engine.resources.slots
+    return min(round_up(ceil_div(rows, _TASK_ROWS), slots), 1 + (rows >> 18))
 
 
-def _edge_pieces(
-    cluster: Cluster, params: GenerateParams, blueprint: Blueprint, scratch: Location
-) -> list[Piece]:
-    draws = blueprint.draws
+def _edges_and_vertices(
+    engine: Engine, params: GenerateParams, blueprint: Blueprint, scratch: Location
+) -> tuple[Source, Source]:
+    def rows(ends: Edges) -> pa.RecordBatch:
+        return pa.record_batch([public_ids(params, blueprint, end) for end in ends], ["src", "dst"])
+
+    vertices = range_pieces(params.size, _tasks(engine, params.size), _vertex_rows)
     if blueprint.simplify and not params.raw:
-        draws = blueprint.simplify(cluster, scratch / "simplify")
-
-    def rows(start: int, stop: int) -> pa.RecordBatch:
-        ends = [public_ids(params, blueprint, end) for end in draws.edges(start, stop)]
-        return pa.record_batch(ends, ["src", "dst"])
-
-    return range_pieces(draws.total, _tasks(cluster, draws.total), rows)
+        simple_edges, parts, inbox = blueprint.simplify(engine)
+        return MailedPieces([lambda task: map(rows, simple_edges(task))] * parts, inbox), vertices
+    draws = blueprint.draws
+    edges = range_pieces(draws.total, _tasks(engine, draws.total), lambda *span: rows(draws.edges(*span)))
+    if params.keep in (None, "all"):
+        return edges, vertices
+    undirected = build_graph(engine, GraphInput(edges, (), vertices), scratch / "unpruned")
+    chosen = blueprint.parameters
+    pruning = Pruning(chosen["min_degree"], chosen["prune_constant"]) if params.keep == "pruned" else None
+    kept = kept_vertices(engine, undirected.index, pruning)
+    return restrict(edges, kept), restrict(vertices, kept)
 
 
 def _vertex_rows(start: int, stop: int) -> pa.RecordBatch:
@@ -173,9 +167,10 @@ def _vertex_rows(start: int, stop: int) -> pa.RecordBatch:
 
 
 def _write_raw(
-    cluster: Cluster, tables: dict[str, list[Piece]], directed: bool, planting: Planting, folder: Location
+    engine: Engine, tables: dict[str, Source], directed: bool, planting: Planting, folder: Location
 ) -> Manifest:
-    def write(table: str, part: int, batches: Iterator[pa.RecordBatch]) -> int:
+    def write(table: str, task: Task, part: int, batches: Iterator[pa.RecordBatch]) -> int:
+        """Returns how many edges it wrote."""
         rows = 0
 
         def counted() -> Iterator[pa.Table]:
@@ -185,12 +180,12 @@ def _write_raw(
                 yield pa.Table.from_batches([batch])
 
         write_part(folder / table, part, counted())
-        return rows
+        return rows if table == "edges" else 0
 
     if not planting.count:  # the table is there, and empty
         write_part(folder / "attributes", 0, pa.table(planting.rows(*np.empty((2, 0), np.int64))))
-    written = map_sources(
-        cluster, "write", [(source, partial(write, name)) for name, source in tables.items()]
+    written, _ = read_sources(
+        engine, "writing the graph", [(source, partial(write, name)) for name, source in tables.items()]
     )
     return new_manifest(
         "graph",
@@ -198,7 +193,7 @@ def _write_raw(
         directed=directed,
         weighted=False,
         id_type="integer",
-        counts={"vertices": planting.vertices, "edges": sum(written[0]), "attributes": planting.count},
+        counts={"vertices": planting.vertices, "edges": sum(written), "attributes": planting.count},
         attributes=[
             {"name": name, "black": planting.black, "low": 0.0, "high": 1.0, "numeric": False}
             for name in sorted(planting.names)

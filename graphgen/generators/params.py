@@ -15,24 +15,23 @@ MAX_DEGREE = 10_000_000  # a power law is held as a table with a row for each de
 
 
 class Model(NamedTuple):
-    design: str  # `module:function` in this package, from GenerateParams to a Blueprint
+    """Its design is in `models.catalog`, so that reading the flags needs no kernels."""
+
     flags: str  # the fields that it honours, beside those that every model does
     summary: str
 
 
 _LAW = "exponent min_degree max_degree no_scramble"
 MODELS = {
-    "rmat": Model("rmat:design", "edges preset a b c d noise directed no_scramble", "recursive matrix"),
-    "powerlaw": Model(
-        "powerlaw:design", f"{_LAW} directed correlation keep prune_constant", "power law of expected degrees"
-    ),
-    "configuration": Model("configuration:design", _LAW, "power law of fixed degrees, matched at random"),
-    "pa": Model("attachment:design", "links", "preferential attachment; ids are ages"),
-    "line-star": Model("hard:line_star", "hub_degree no_scramble", "a path that ends in a star"),
-    "line-clique": Model("hard:line_clique", "hub_degree no_scramble", "a path that ends in a clique"),
-    "cycle": Model("hard:cycle", "no_scramble", "one cycle"),
-    "cut-clique": Model("hard:cut_clique", "no_scramble", "a clique with one edge cut, and two pendants"),
-    "two-stars": Model("hard:two_stars", "no_scramble", "a large star and a small one, far apart"),
+    "rmat": Model("edges preset a b c d noise directed no_scramble", "recursive matrix"),
+    "powerlaw": Model(f"{_LAW} directed correlation keep prune_constant", "power law of expected degrees"),
+    "configuration": Model(_LAW, "power law of fixed degrees, matched at random"),
+    "pa": Model("links", "preferential attachment; ids are ages"),
+    "line-star": Model("hub_degree no_scramble", "a path that ends in a star"),
+    "line-clique": Model("hub_degree no_scramble", "a path that ends in a clique"),
+    "cycle": Model("no_scramble", "one cycle"),
+    "cut-clique": Model("no_scramble", "a clique with one edge cut, and two pendants"),
+    "two-stars": Model("no_scramble", "a large star and a small one, far apart"),
 }
 PLANT_ONLY = "attributes"  # stands in the place of a model, to plant on a graph that exists
 _PLANTING = ("attribute_count", "black_fraction", "skew")

@@ -8,21 +8,24 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from graphgen.engine.blocks import as_array
-from graphgen.engine.sources import Piece
-from graphgen.engine.tasks import Cluster
-from graphgen.generators.supersteps import Messages, State, read_state, run_supersteps
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import whole
+from graphgen.engine.mail import Mail
+from graphgen.engine.sources import MailedPieces, Piece
+from graphgen.engine.task import Task
+from graphgen.generators.vertex_programs import STATE, Messages, State, run_vertex_program
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.generators.components import local_roots
 from graphgen.kernels.jit import Array
-from graphgen.storage.cache import Entry, cached
-from graphgen.storage.locations import Location
+
+_LABEL = "finding the giant component"
 
 
 @dataclass(frozen=True)
@@ -37,31 +40,21 @@ class Pruning:
         return (degrees <= 0.01 * self.min_degree) | (lost >= too_many)
 
 
-@dataclass(frozen=True)
-class Kept:
-    """A set of vertices, in a graph whose ids are its vertex numbers."""
-
-    key: str  # names the set by what it derives from
-    states: list[Location]
-
-    def restrict(self, source: Sequence[Piece]) -> list[Piece]:
-        """The rows of `source` whose ids are all kept."""
-        return [partial(self._filtered, piece) for piece in source]
-
-    def _filtered(self, piece: Piece) -> Iterator[pa.RecordBatch]:
-        kept = cached(self.key, self._build)["kept"]
-        for batch in piece():
-            yield batch.filter(np.logical_and.reduce([kept[as_array(ids)] for ids in batch.columns]))
-
-    def _build(self, entry: Entry) -> None:
-        for file in self.states:
-            entry.append("kept", read_state(file)["kept"])
+def restrict(source: Sequence[Piece], kept: Mail) -> MailedPieces:
+    """The rows of `source` whose ids are all kept, in a graph whose ids are its vertex numbers."""
+    return MailedPieces([partial(_kept_rows, piece) for piece in source], kept)
 
 
-def kept_vertices(cluster: Cluster, index: Index, pruning: Pruning | None, folder: Location) -> Kept:
+def _kept_rows(piece: Piece, task: Task) -> Iterator[pa.RecordBatch]:
+    kept = whole(task.table("kept")["kept"])  # a bit for each vertex
+    for batch in piece():
+        yield batch.filter(reduce(pc.and_, [kept.take(ids) for ids in batch.columns]))
+
+
+def kept_vertices(engine: Engine, index: Index, pruning: Pruning | None) -> Mail:
     """The largest component (of equals, the one with the least vertex), pruned if that is asked for."""
-    labelled = _label_components(cluster, index, folder / "labels")
-    giant = _largest_label(cluster, index, labelled, folder / "sizes")
+    labels = _label_components(engine, index)
+    giant = _largest_label(engine, index, labels)
 
     def settle(shard: int, kept: Array, lost: Array) -> tuple[State, Messages]:
         rows = _rows(index, shard)
@@ -69,24 +62,26 @@ def kept_vertices(cluster: Cluster, index: Index, pruning: Pruning | None, folde
         going = kept & pruning.drops(degrees, lost) if pruning else np.zeros_like(kept)
         return {"kept": kept & ~going, "lost": lost}, {"vertex": rows.neighbors[np.repeat(going, degrees)]}
 
-    def begin(shard: int) -> tuple[State, Messages]:
-        kept = read_state(labelled[shard])["label"] == giant
-        return settle(shard, kept, np.zeros(len(kept), np.int64))
+    def begin(task: Task) -> tuple[State, Messages]:
+        kept = task.arrays(STATE)["label"] == giant
+        return settle(task.number, kept, np.zeros(len(kept), np.int64))
 
     def step(shard: int, state: State, inbox: Messages) -> tuple[State, Messages]:
         lost = np.bincount(inbox["vertex"] - index.starts[shard], minlength=len(state["lost"]))
         return settle(shard, state["kept"], state["lost"] + lost)
 
-    rule = f"{pruning.min_degree}-{pruning.constant.hex()}" if pruning else "giant"
-    states = run_supersteps(cluster, "prune", index, folder / "kept", begin, step)
-    return Kept(f"{index.key}-kept-{rule}", states)
+    def announce(task: Task) -> None:
+        task.broadcast("kept", {"kept": task.arrays(STATE)["kept"]})
+
+    states = run_vertex_program(engine, _LABEL, index, begin, step, labels)
+    return engine.stage(_LABEL, announce, len(index.shards), states).mail
 
 
 def _rows(index: Index, shard: int) -> Csr:
     return Csr(**index.arrays(shard, "adjacency"))
 
 
-def _label_components(cluster: Cluster, index: Index, folder: Location) -> list[Location]:
+def _label_components(engine: Engine, index: Index) -> Mail:
     """Label each vertex with the least of its component. Within a shard a label spreads at once."""
 
     def announce(shard: int, roots: Array, labels: Array, changed: Array) -> tuple[State, Messages]:
@@ -97,7 +92,8 @@ def _label_components(cluster: Cluster, index: Index, folder: Location) -> list[
         useful = (offers < targets) & ((targets < index.starts[shard]) | (targets >= index.starts[shard + 1]))
         return {"root": roots, "label": labels}, {"vertex": targets[useful], "label": offers[useful]}
 
-    def begin(shard: int) -> tuple[State, Messages]:
+    def begin(task: Task) -> tuple[State, Messages]:
+        shard = task.number
         rows, start = _rows(index, shard), int(index.starts[shard])
         roots = local_roots(rows.offsets, rows.neighbors, start)
         return announce(shard, roots, roots + start, np.ones(len(roots), bool))
@@ -107,22 +103,22 @@ def _label_components(cluster: Cluster, index: Index, folder: Location) -> list[
         np.minimum.at(least, roots[inbox["vertex"] - index.starts[shard]], inbox["label"])
         return announce(shard, roots, least[roots], least[roots] < state["label"])
 
-    return run_supersteps(cluster, "find components", index, folder, begin, step)
+    return run_vertex_program(engine, _LABEL, index, begin, step)
 
 
-def _largest_label(cluster: Cluster, index: Index, labelled: list[Location], folder: Location) -> int:
-    def begin(shard: int) -> tuple[State, Messages]:
-        labels = read_state(labelled[shard])["label"]
-        distinct, sizes = np.unique(labels, return_counts=True)
-        return {"size": np.zeros(len(labels))}, {"vertex": distinct, "size": sizes}
+def _largest_label(engine: Engine, index: Index, labels: Mail) -> int:
+    partition = index.partition
 
-    def step(shard: int, state: State, inbox: Messages) -> tuple[State, Messages]:
-        sizes = np.bincount(inbox["vertex"] - index.starts[shard], inbox["size"])
-        return {"size": sizes}, {"vertex": np.empty(0, np.int64)}
+    def count(task: Task) -> None:
+        distinct, sizes = np.unique(task.arrays(STATE)["label"], return_counts=True)
+        task.send_slices("sizes", partition.cuts(distinct), {"label": distinct, "size": sizes})
 
-    def largest(shard: int) -> tuple[float, int]:
-        sizes = read_state(counted[shard])["size"]
-        return -sizes.max(), index.starts[shard] + sizes.argmax()
+    def largest(task: Task) -> tuple[float, int]:
+        """The size, negated, and the label of the largest component that begins in this shard."""
+        rows, start = task.arrays("sizes"), partition.start(task.number)
+        sizes = np.bincount(rows["label"] - start, rows["size"], minlength=1)
+        return -sizes.max(), start + int(sizes.argmax())
 
-    counted = run_supersteps(cluster, "find components", index, folder, begin, step)
-    return int(min(cluster.run("find components", largest, range(len(counted))))[1])
+    sizes = engine.stage(_LABEL, count, len(partition), labels).mail
+    _, label = min(engine.stage(_LABEL, largest, len(partition), sizes).results)
+    return label

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
 from graphgen.kernels.jit import Array
 
@@ -21,7 +21,7 @@ _LEAST_SPAN = 4  # the ratio of a tail's greatest degree to its least
 _SMALL_GRAPH = 1 << 25  # bytes that the driver reads sooner than Spark starts
 
 
-def degree_distribution(cluster: Cluster, graph: Graph) -> dict[str, Any]:
+def degree_distribution(engine: Engine, graph: Graph) -> dict[str, Any]:
     """`counts[i]` vertices have a degree from `degrees[i]` to `degrees[i] + widths[i] − 1`.
 
     Bins are one degree wide up to 128, and 2% wide from there; empty ones are left out. `kind` is
@@ -38,7 +38,7 @@ def degree_distribution(cluster: Cluster, graph: Graph) -> dict[str, Any]:
 
     shards = range(len(index.shards))
     small = index.adjacency_bytes <= _SMALL_GRAPH
-    counted = list(map(count, shards)) if small else cluster.run("count degrees", count, shards)
+    counted = list(map(count, shards)) if small else engine.map("counting degrees", count, shards)
     counts = np.sum([each for each, _ in counted], axis=0)
     return {
         "kind": "out-degree" if index.directed else "degree",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Index, Shard
+from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
 from graphgen.storage.folders import MANIFEST, Manifest, new_manifest
 from graphgen.storage.locations import Location
 
@@ -55,17 +55,17 @@ def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:
 
 def seal(
     folder: Location,
-    form: dict[str, Any],
+    form: Form,
     shards: list[Shard],
     attributes: list[Attribute],
     counts: dict[str, int],
-    timings: dict[str, float],
+    run: dict[str, Any],
 ) -> Graph:
-    """Describe a graph whose tables and shards are written. `form`: directed, weighted, id_type."""
-    index = Index(folder / "index", shards=tuple(shards), **form)
+    """Describe a graph whose tables and shards are written. `run` is the engine's record."""
+    index = Index(folder / "index", *form, tuple(shards))
     listed = [asdict(attribute) for attribute in attributes]
     (index.folder / DESCRIPTION).write_json(
-        {"index_version": INDEX_VERSION, **form, "attributes": listed, "shards": shards}
+        {"index_version": INDEX_VERSION, **form._asdict(), "attributes": listed, "shards": shards}
     )
     sizes = {
         "vertices": index.vertex_count,
@@ -76,12 +76,12 @@ def seal(
     }
     manifest = new_manifest(
         "graph",
-        **form,
+        **form._asdict(),
         parameters={},
         seed=None,
         counts={**sizes, **{name: count for name, count in counts.items() if name not in sizes}},
         attributes=[{key: value for key, value in each.items() if key != "code"} for each in listed],
-        timings=dict(timings),
+        **run,
     )
     (folder / MANIFEST).write_json(manifest)
     return Graph(folder, manifest, index, {attribute.name: attribute for attribute in attributes})

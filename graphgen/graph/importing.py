@@ -1,6 +1,6 @@
 """From people's files, tables and DataFrames to a graph folder.
 
-Everything that the head of a file can show is checked on the driver, before Spark starts.
+Everything that the head of a file can show is checked on the driver, before any task runs.
 """
 
 from __future__ import annotations
@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pyarrow as pa
 
-from graphgen.engine.sources import Source
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.sources import CATALOG, Source
 from graphgen.errors import InputError
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
 from graphgen.graph.folder import Graph
@@ -29,7 +29,7 @@ from graphgen.readers.files import list_files, open_files, stem
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.readers.table import Hints, Plan, Rows, Table, Tally
-from graphgen.readers.tables.frames import CATALOG, FrameTable, open_catalog
+from graphgen.readers.tables.frames import FrameTable, open_catalog
 from graphgen.storage.folders import MANIFEST, find_manifest, read_manifest
 from graphgen.storage.locations import Location
 
@@ -80,11 +80,11 @@ def _hints(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
     return Hints(role, names, None if header is None else header == "yes", separator, params.encoding)
 
 
-def _open(cluster: Cluster, given: Input, hints: Hints) -> Table:
+def _open(engine: Engine, given: Input, hints: Hints) -> Table:
     if not isinstance(given, str):
         table: Table = FrameTable(given, f"the {hints.role} DataFrame")
     elif given.startswith(CATALOG):
-        table = open_catalog(cluster, given)
+        table = open_catalog(engine, given)
     else:
         table = open_files(given, hints)
     for name, chosen in (("separator", hints.separator), ("header", hints.header)):
@@ -95,8 +95,8 @@ def _open(cluster: Cluster, given: Input, hints: Hints) -> Table:
     return table
 
 
-def _edges(cluster: Cluster, edges: Input, params: ImportParams) -> _Opened:
-    table = _open(cluster, edges, _hints("edges", params))
+def _edges(engine: Engine, edges: Input, params: ImportParams) -> _Opened:
+    table = _open(engine, edges, _hints("edges", params))
     if table.is_empty() and not table.vertices:
         raise InputError(f"the graph is empty: {table.name} has no edges. Check the file.")
     return _Opened(table, edge_columns(table, params))
@@ -114,12 +114,12 @@ def _some_ids(edges: _Opened | Location) -> frozenset[str]:
 
 
 def _attributes(
-    cluster: Cluster, given: Input | None, params: ImportParams, edges: _Opened | Location
+    engine: Engine, given: Input | None, params: ImportParams, edges: _Opened | Location
 ) -> _Opened | None:
     """The attribute table: the one given, or else the nodes of a GraphML or GML file if flags ask for it."""
     nodes = edges.table.nodes if isinstance(edges, _Opened) else None
     if given is not None:
-        table = _open(cluster, given, replace(_hints("attributes", params), ids=_some_ids(edges)))
+        table = _open(engine, given, replace(_hints("attributes", params), ids=_some_ids(edges)))
     elif nodes and (params.label or params.value):
         table = nodes
     elif flags := params.flags_among(ATTRIBUTE_FLAGS):
@@ -188,15 +188,14 @@ def _hear(heard: list[Any], inputs: list[_Opened], notes: list[Any]) -> None:
 
 
 def _build(
-    cluster: Cluster,
+    engine: Engine,
     edges: _Opened,
     attributes: _Opened | None,
     vertices: DataFrame | None,
     params: ImportParams,
     folder: Location,
-    scratch: Location,
 ) -> Graph:
-    slots = cluster.resources.slots
+    slots = engine.resources.slots
     listed = edges.table.vertices
     if vertices is not None:
         listed = FrameTable(vertices, "the vertices DataFrame").source(_VertexIds(), slots)
@@ -204,23 +203,23 @@ def _build(
     given = GraphInput(edges.source(slots), described, listed, params.directed, params.weight is not None)
     notes: list[Any] = []
     hear = partial(_hear, notes, [edges, attributes] if attributes else [edges])
-    graph = build_graph(cluster, given, folder, scratch, on_notes=hear)
+    graph = build_graph(engine, given, folder, on_notes=hear)
     counts = cleaning.merged_counts(graph.counts, notes)
     cleaning.tell_edges(edges.table.name, counts)
     return replace(graph, manifest={**graph.manifest, "counts": counts})
 
 
 def _attach(
-    cluster: Cluster, base: Location, attributes: _Opened | None, folder: Location, scratch: Location
+    engine: Engine, base: Location, attributes: _Opened | None, folder: Location, scratch: Location
 ) -> Graph:
     """A graph folder with new attributes, or without any given, a copy of it."""
-    old = open_graph(cluster, base, scratch)
+    old = open_graph(engine, base, scratch)
     notes: list[Any] = []
     if attributes:
-        source, hear = attributes.source(cluster.resources.slots), partial(_hear, notes, [attributes])
+        source, hear = attributes.source(engine.resources.slots), partial(_hear, notes, [attributes])
     else:
         source, hear = table_pieces(old.folder / "attributes"), None
-    graph = attach_attributes(cluster, old, source, folder, scratch, hear)
+    graph = attach_attributes(engine, old, source, folder, hear)
     of_edges = {name: count for name, count in old.counts.items() if name in ("rows", *cleaning.EDGE_COUNTS)}
     # What was recorded of the edges, such as a generator's model and seed, is still true.
     untrue = ("raw", "planted") if attributes else ("raw",)
@@ -235,7 +234,7 @@ def _named(given: Input | None) -> str | None:
 
 
 def import_graph(
-    cluster: Cluster,
+    engine: Engine,
     edges: Input,
     params: ImportParams,
     folder: Location,
@@ -250,27 +249,27 @@ def import_graph(
     `params.attributes`, and `vertices` adds vertices that may have no edge.
     """
     given = params.attributes if attributes is None else attributes
-    links = _graph_folder(edges, params) or _edges(cluster, edges, params)
-    described = _attributes(cluster, given, params, links)
+    links = _graph_folder(edges, params) or _edges(engine, edges, params)
+    described = _attributes(engine, given, params, links)
     if params.encoding and all(each.table.typed for each in (links, described) if isinstance(each, _Opened)):
         raise InputError("--encoding is for text files, and no input is one. Leave it out.")
     parameters = {"edges": _named(edges), **params.model_dump(mode="json"), "attributes": _named(given)}
     if isinstance(links, _Opened):
-        graph = _build(cluster, links, described, vertices, params, folder, scratch)
+        graph = _build(engine, links, described, vertices, params, folder)
     else:
-        graph = _attach(cluster, links, described, folder, scratch)
+        graph = _attach(engine, links, described, folder, scratch)
         new = {name: parameters[name] for name in _OF_ATTRIBUTES if described}
         parameters = {**graph.manifest["parameters"], **new}
     if described:
-        check_ids(cluster, graph, described.table, described.plan.wanted[0], chosen=params.id is not None)
+        check_ids(engine, graph, described.table, described.plan.wanted[0], chosen=params.id is not None)
         cleaning.tell_attributes(described.table.name, graph.counts)
-    manifest = {**graph.manifest, "parameters": parameters, "timings": dict(cluster.timings)}
+    manifest = {**graph.manifest, "parameters": parameters, **engine.record()}
     (folder / MANIFEST).write_json(manifest)
     return replace(graph, manifest=manifest)
 
 
 def load_graph(
-    cluster: Cluster,
+    engine: Engine,
     path: Input,
     params: ImportParams,
     scratch: Location,
@@ -280,7 +279,7 @@ def load_graph(
     """A command's GRAPH: a graph folder as it is, or anything else imported into `scratch`."""
     folder = _graph_folder(path, params)
     if folder and attributes is None and not params.flags_among((*_OF_ATTRIBUTES, "encoding", "decimal")):
-        return open_graph(cluster, folder, scratch)
+        return open_graph(engine, folder, scratch)
     return import_graph(
-        cluster, path, params, scratch / f"graph-{uuid.uuid4().hex}", scratch, attributes, vertices
+        engine, path, params, scratch / f"graph-{uuid.uuid4().hex}", scratch, attributes, vertices
     )

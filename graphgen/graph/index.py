@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,11 +18,12 @@ import pyarrow.compute as pc
 from xxhash import xxh3_128
 
 from graphgen.engine.blocks import as_array
+from graphgen.engine.partition import Partition
 from graphgen.errors import GraphgenError
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.cache import Entry, cached
+from graphgen.storage.cache import Entry, cached, cached_arrays
 from graphgen.storage.locations import Location
 
 INDEX_VERSION = 1
@@ -31,6 +32,14 @@ FILES = ("adjacency", "ids", "attributes")
 _WORK_MARKS = 32
 
 Shard = dict[str, Any]  # an element of `shards` in index.json
+
+
+class Form(NamedTuple):
+    """The kind of a graph."""
+
+    directed: bool
+    weighted: bool
+    id_type: str  # "integer" or "text"
 
 
 def shard_file(folder: Location, shard: int, kind: str) -> Location:
@@ -93,6 +102,15 @@ class Index:
     id_type: str
     shards: tuple[Shard, ...]
 
+    @property
+    def form(self) -> Form:
+        return Form(self.directed, self.weighted, self.id_type)
+
+    @property
+    def partition(self) -> Partition:
+        """The shards as they are stored."""
+        return Partition(self.starts)
+
     @cached_property
     def starts(self) -> Array:
         """The first number of each shard, and then the vertex count."""
@@ -126,15 +144,15 @@ class Index:
         digests = " ".join(shard["adjacency"]["digest"] for shard in self.shards)
         return xxh3_128(f"{self.directed} {digests}".encode()).hexdigest()
 
-    def split(self, parts: int) -> Array:
-        """Bounds of up to `parts` non-empty vertex ranges with about equal vertices plus edges."""
+    def split(self, parts: int) -> Partition:
+        """Up to `parts` non-empty vertex ranges with about equal vertices plus edges."""
         vertices, work, before = [], [], 0
         for start, shard in zip(self.starts, self.shards, strict=False):
             vertices += [start + mark for mark in shard["marks"][0]]
             work += [before + mark for mark in shard["marks"][1]]
             before = work[-1]
         inner = np.interp(np.arange(1, parts) * before / parts, work, vertices).round()
-        return frozen(np.unique(np.concatenate([[0], inner, [self.vertex_count]]).astype(np.int64)))
+        return Partition(np.unique(np.concatenate([[0], inner, [self.vertex_count]]).astype(np.int64)))
 
     def whole(self) -> Csr:
         """The replicated layout: all of the graph, memory-mapped from the host cache."""
@@ -151,7 +169,7 @@ class Index:
 
     def derived(self, name: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
         """Flat arrays that depend on the adjacency alone, computed once on each host."""
-        return _cached_arrays(f"{self.key}-{name}", compute)
+        return cached_arrays(f"{self.key}-{name}", compute)
 
     def rows(self, start: int, stop: int) -> Csr:
         """The rows of a non-empty vertex range. Offsets start at 0; neighbours keep their numbers."""
@@ -174,7 +192,7 @@ class Index:
     def ids(self, numbers: Array) -> pa.Array:
         """The ids of vertex numbers in any order, typed as the tables have them."""
         kind = pa.int64() if self.id_type == "integer" else pa.string()
-        shards = np.searchsorted(self.starts, numbers, side="right") - 1
+        shards = self.partition.owners(numbers.astype(np.int64, copy=False))
         order = np.argsort(shards, kind="stable")
         bounds = np.searchsorted(shards[order], np.arange(len(self.shards) + 1))
         parts = [pa.array([], kind)]
@@ -202,15 +220,15 @@ class Index:
         for shard, first, last in self._overlaps(start, stop):
             arrays = self.arrays(shard, "attributes")
             for code, (vertices, values) in zip(codes, found, strict=True):
-                own = slice(arrays["offsets"][code], arrays["offsets"][code + 1])
-                inside = slice(*np.searchsorted(arrays["vertices"][own], [first, last]))
-                vertices.append(arrays["vertices"][own][inside] + self.starts[shard])
-                values.append(arrays["values"][own][inside])
+                held = slice(arrays["offsets"][code], arrays["offsets"][code + 1])
+                inside = slice(*np.searchsorted(arrays["vertices"][held], [first, last]))
+                vertices.append(arrays["vertices"][held][inside] + self.starts[shard])
+                values.append(arrays["values"][held][inside])
         return [(_joined(vertices), _joined(values)) for vertices, values in found]
 
     def arrays(self, shard: int, kind: str) -> dict[str, Array]:
         """One file of a shard, through the host cache."""
-        return _cached_arrays(self.shards[shard][kind]["digest"], lambda: self._verified(shard, kind))
+        return cached_arrays(self.shards[shard][kind]["digest"], lambda: self._verified(shard, kind))
 
     def damage(self) -> str | None:
         """The first file that is missing or of the wrong size. Reads only the folder's listing."""
@@ -246,14 +264,6 @@ class Index:
             arrays[name] = np.frombuffer(data, dtype, length, at)
             at += arrays[name].nbytes
         return arrays
-
-
-def _cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
-    def build(entry: Entry) -> None:
-        for name, array in compute().items():
-            entry.append(name, array)
-
-    return cached(key, build)
 
 
 def _joined(parts: list[Array]) -> Array:

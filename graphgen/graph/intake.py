@@ -16,34 +16,49 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.engine.blocks import as_array, whole, write_block
-from graphgen.engine.sources import Source, map_sources
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, as_columns
+from graphgen.engine.mail import Mail
+from graphgen.engine.sources import FrameSource, Source, read_sources
+from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.sources import GraphInput
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.locations import Location
+from graphgen.sizing import ceil_div
 
 CHUNK_ROWS = 1 << 20
 _CHUNK_BYTES = 16 << 20  # so that long ids make fewer rows, not larger tasks
 MAX_ATTRIBUTES = 1_000_000
 _SAMPLES = 512  # ids from each task
 _ID_COLUMNS = ("src", "dst", "id")
+_WAYS = 4  # tasks that may share the routing of what one piece has read
 
 Cleaned = Iterator[tuple[str, pa.Table]]  # the kind of rows (edges, vertices, attributes), and rows
+Cleaner = Callable[[pa.Table, Counter[str]], Cleaned]
 
 
 @dataclass
 class Intake:
-    """Cleaned rows on scratch storage, and what is known about them."""
+    """What is known about the cleaned rows: of one task, or of them all."""
 
-    chunks: list[tuple[str, str, int]] = field(default_factory=list)  # kind, file name, rows
-    counts: Counter[str] = field(default_factory=Counter)
+    rows: Counter[str] = field(default_factory=Counter)  # by kind, which is also their channel
+    loads: Counter[int] = field(default_factory=Counter)  # rows by receiver
+    counts: Counter[str] = field(default_factory=Counter)  # for the manifest
     samples: list[tuple[Any, float]] = field(default_factory=list)  # an id, and how many it stands for
     names: set[str] = field(default_factory=set)
     text: bool = False
     id_bytes: int = 0  # of all the entries
     notes: list[Any] = field(default_factory=list)  # what the pieces returned
+
+    def add(self, other: Intake) -> None:
+        self.rows.update(other.rows)
+        self.loads.update(other.loads)
+        self.counts.update(other.counts)
+        self.samples += other.samples
+        self.names |= other.names
+        self.text |= other.text
+        self.id_bytes += other.id_bytes
+        self.notes += other.notes
 
     @property
     def id_type(self) -> str:
@@ -52,12 +67,12 @@ class Intake:
     @property
     def entries(self) -> int:
         """How many ids the rows hold, which is what sizes the shards."""
-        return sum(rows * (2 if kind == "edges" else 1) for kind, _, rows in self.chunks)
+        return self.rows.total() + self.rows["edges"]
 
     @property
     def bytes_per_id(self) -> int:
         """On average. Among text, an integer becomes an offset and its digits."""
-        return max(-(-self.id_bytes // max(self.entries, 1)), 16 if self.text else 8)
+        return max(ceil_div(self.id_bytes, max(self.entries, 1)), 16 if self.text else 8)
 
     def splitters(self, shards: int) -> pa.Array:
         """Up to `shards − 1` ids that cut the entries into equal parts. A hub ends up nearly alone."""
@@ -68,25 +83,25 @@ class Intake:
         return pa.array(sorted(chosen), ID_TYPES[self.id_type])
 
 
-def take_in(cluster: Cluster, given: GraphInput, folder: Location) -> Intake:
-    cleaners: dict[str, tuple[Source, Callable[[pa.Table, Counter[str]], Cleaned]]] = {
-        "edges": (given.edges, partial(_clean_edges, weighted=given.weighted)),
-        "vertices": (given.vertices, _clean_vertices),
-        "attributes": (given.attributes, _clean_attributes),
-    }
-    jobs = [(source, partial(_spill, folder, name, clean)) for name, (source, clean) in cleaners.items()]
+def take_in(engine: Engine, given: GraphInput) -> tuple[Intake, Mail]:
+    """Read everything. The mail has the cleaned rows in chunks, on a channel for each kind."""
+    cleaners: list[tuple[Source, Cleaner]] = [
+        (given.edges, partial(_clean_edges, weighted=given.weighted)),
+        (given.vertices, _clean_vertices),
+        (given.attributes, _clean_attributes),
+    ]
+    # If Spark reads a DataFrame again after a fault, rows may come in another order, and so fall into
+    # other chunks. That changes nothing as long as all of a partition's chunks go to one receiver.
+    sources = [
+        (source, partial(_take_in_part, clean, 1 if isinstance(source, FrameSource) else _WAYS))
+        for source, clean in cleaners
+    ]
+    parts, chunks = read_sources(engine, "reading the input", sources)
     intake = Intake()
-    for results in map_sources(cluster, "read", jobs):
-        for result in results:
-            intake.chunks += [tuple(chunk) for chunk in result["chunks"]]
-            intake.counts.update(result["counts"])
-            intake.samples += [tuple(sample) for sample in result["samples"]]
-            intake.names.update(result["names"])
-            intake.text |= result["text"]
-            intake.id_bytes += result["id_bytes"]
-            intake.notes += result["notes"]
+    for part in parts:
+        intake.add(part)
     _check_name_count(intake.names)
-    return intake
+    return intake, chunks
 
 
 def _check_name_count(names: set[str]) -> None:
@@ -97,30 +112,30 @@ def _check_name_count(names: set[str]) -> None:
         )
 
 
-def _spill(
-    folder: Location,
-    name: str,
-    clean: Callable[[pa.Table, Counter[str]], Cleaned],
-    part: int,
-    batches: Iterator[pa.RecordBatch],
-) -> dict[str, Any]:
+def _take_in_part(
+    clean: Cleaner, ways: int, task: Task, part: int, batches: Iterator[pa.RecordBatch]
+) -> Intake:
     found = Intake()
-    for table in _chunked(batches, found.notes):
-        for kind, rows in clean(table, found.counts):
-            if rows.num_rows == 0:
-                continue
-            file = f"{name}-{part}-{len(found.chunks)}.arrow"
-            write_block(folder / file, {column: whole(rows[column]) for column in rows.schema.names})
-            found.chunks.append((kind, file, rows.num_rows))
-            places = np.random.default_rng(len(found.chunks)).integers(rows.num_rows, size=_SAMPLES)
-            for column in (rows[column] for column in _ID_COLUMNS if column in rows.schema.names):
-                found.text |= column.type == TEXT
-                found.id_bytes += column.nbytes
-                found.samples += [(one, rows.num_rows / _SAMPLES) for one in column.take(places).to_pylist()]
-            if kind == "attributes":
-                found.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
-                _check_name_count(found.names)
-    return {**vars(found), "names": sorted(found.names), "samples": _thinned(found.samples)}
+    cleaned = (each for table in _chunked(batches, found.notes) for each in clean(table, found.counts))
+    chunks: Counter[str] = Counter()
+    for kind, rows in cleaned:
+        if rows.num_rows == 0:
+            continue
+        receiver = part * _WAYS + chunks[kind] % ways
+        task.send(kind, receiver, as_columns(rows))
+        chunks[kind] += 1
+        found.rows[kind] += rows.num_rows
+        found.loads[receiver] += rows.num_rows
+        places = np.random.default_rng(chunks.total()).integers(rows.num_rows, size=_SAMPLES)
+        for column in (rows[column] for column in _ID_COLUMNS if column in rows.schema.names):
+            found.text |= column.type == TEXT
+            found.id_bytes += column.nbytes
+            found.samples += [(one, rows.num_rows / _SAMPLES) for one in column.take(places).to_pylist()]
+        if kind == "attributes":
+            found.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
+            _check_name_count(found.names)
+    found.samples = _thinned(found.samples)
+    return found
 
 
 def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.logs import log
@@ -33,7 +33,7 @@ def _candidates(table: Table, skipped: Sequence[int]) -> dict[int, pa.Array]:
     return found
 
 
-def _vertices_among(cluster: Cluster, graph: Graph, candidates: dict[int, pa.Array]) -> dict[int, int]:
+def _vertices_among(engine: Engine, graph: Graph, candidates: dict[int, pa.Array]) -> dict[int, int]:
     """How many of each column's cells are vertices with an edge."""
     index = graph.index
 
@@ -44,11 +44,11 @@ def _vertices_among(cluster: Cluster, graph: Graph, candidates: dict[int, pa.Arr
         ids = ids.filter(pc.is_in(ids, pa.concat_arrays(list(candidates.values()))))
         return [pc.sum(pc.is_in(cells, ids), min_count=0).as_py() for cells in candidates.values()]
 
-    counts = cluster.run("check ids", count, range(len(index.shards))) if candidates else []
+    counts = engine.map("checking ids", count, range(len(index.shards))) if candidates else []
     return {column: sum(each[at] for each in counts) for at, column in enumerate(candidates)}
 
 
-def check_ids(cluster: Cluster, graph: Graph, table: Table, id_column: int, chosen: bool) -> None:
+def check_ids(engine: Engine, graph: Graph, table: Table, id_column: int, chosen: bool) -> None:
     """Warn if few of a column's ids are in the graph, and refuse if another column's are.
 
     Where the user has `chosen` the column, it is refused only if none of its ids match.
@@ -60,7 +60,7 @@ def check_ids(cluster: Cluster, graph: Graph, table: Table, id_column: int, chos
     if ids == 0 or share >= 0.5:
         return
     candidates = _candidates(table, [id_column])
-    hits = _vertices_among(cluster, graph, candidates)
+    hits = _vertices_among(engine, graph, candidates)
     good = [column for column in hits if hits[column] >= max(0.5, 2 * share) * len(candidates[column])]
     # A column of small numbers matches too, but with fewer distinct values than there are rows.
     rows = len(table.sample([id_column])[0])

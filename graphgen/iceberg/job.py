@@ -2,56 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from graphgen.engine.spark.session import Resources
+from graphgen.engine.base import Engine
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.partition import Partition
+from graphgen.engine.resources import Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column, Values, read_columns
-from graphgen.iceberg.output.collecting import Receipt, Results
+from graphgen.iceberg.output.collecting import Keeping, Receipt
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import Csr
-from graphgen.kernels.jit import Array
 from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)
 class Job:
-    """Small enough to travel to every task. A method is a module with `run(cluster, job) -> Outcome`."""
+    """Small enough to travel to every task."""
 
     index: Index
     params: ScoreParams
     columns: Sequence[Column]
     thresholds: Sequence[float]  # the lowest of each column, by number; infinite under --top
-    bounds: Array  # shard k is the vertices from bounds[k] up to bounds[k + 1]
+    partition: Partition
     partitioned: bool  # whether a task may hold only one shard
     resources: Resources
-    scratch: Location
-    results: Results
+    keeping: Keeping
+    spare_folder: Location  # for what is stored with the graph, if the graph is read-only
+    watch: Mail = NO_MAIL  # for the inbox of every stage that has collectors
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "watch": None}  # mail stays on the driver
 
     @property
-    def shards(self) -> range:
-        return range(len(self.bounds) - 1)
-
-    def span(self, shard: int) -> tuple[int, int]:
-        return int(self.bounds[shard]), int(self.bounds[shard + 1])
+    def shards(self) -> int:
+        return len(self.partition)
 
     def rows(self, shard: int) -> Csr:
         """A shard's rows, without a second copy on the host. Its offsets need not start at 0."""
-        start, stop = self.span(shard)
+        start, stop = self.partition.span(shard)
         if self.partitioned:
             return self.index.rows(start, stop)
         whole = self.index.whole()
         return whole._replace(offsets=whole.offsets[start : stop + 1])
 
+    def span(self, shard: int | None) -> tuple[int, int]:
+        """The vertices of a shard, or for None, of the whole graph."""
+        return (0, self.index.vertex_count) if shard is None else self.partition.span(shard)
+
     def values(self, shard: int | None = None, columns: Sequence[Column] | None = None) -> list[Values]:
         """The values of the columns (by default all) on a shard (by default the whole graph)."""
-        span = (0, self.index.vertex_count) if shard is None else self.span(shard)
-        return read_columns(self.index, self.columns if columns is None else columns, *span)
+        return read_columns(self.index, self.columns if columns is None else columns, *self.span(shard))
 
 
 @dataclass
-class Outcome:
-    receipts: list[Receipt]  # one from every `Collector`
+class Collected:
+    """All that a method's collectors gave."""
+
+    receipts: list[Receipt] = field(default_factory=list)
+    mail: Mail = NO_MAIL
     counts: dict[str, Any] = field(default_factory=dict)  # for the manifest
+
+    def add(self, receipts: Sequence[Receipt], mail: Mail) -> None:
+        """Add a stage's."""
+        self.receipts += receipts
+        self.mail += mail
+
+
+Method = Callable[[Engine, Job], Collected]

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from graphgen.errors import InputError
 from graphgen.params import Params, Seed, flag
 
-Method = Literal["auto", "exact", "push", "forward", "pivot", "backward", "hybrid"]
+MethodName = Literal["auto", "exact", "push", "forward", "pivot", "backward", "hybrid"]
 SAMPLING = ("forward", "pivot", "backward", "hybrid")
 BACKWARD_WALKS = 2000
 MAX_WALKS = 1 << 30
@@ -25,7 +25,7 @@ class ScoreParams(Params):
         title="EXPR",
         description="Score a combination, such as 'fraud and not \"new account\"'. Repeatable.",
     )
-    method: Method = Field("auto", description="auto picks exact or push; the rest take random walks.")
+    method: MethodName = Field("auto", description="auto picks exact or push; the rest take random walks.")
     threshold: tuple[float, ...] = Field(
         (), description="The least score of an iceberg. Several give nested regions.  [default: 0.5]"
     )

@@ -6,14 +6,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from graphgen.engine.spark.session import WORKER_BYTES, Resources
+from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.linear import push
-from graphgen.iceberg.linear.system import make_blocks
+from graphgen.iceberg.linear.system import group_columns
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.kernels.iceberg.solver import LINE
+from graphgen.sizing import ceil_div
 
 _SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
 
@@ -44,8 +45,8 @@ def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -
 
 def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
     vertices, notes, method = index.vertex_count, [], str(params.method)
-    blocks = make_blocks(index, params, columns)
-    row_bytes = max(block.width * block.dtype.itemsize for block in blocks)
+    groups = group_columns(index, params, columns)
+    row_bytes = max(group.row_bytes for group in groups)
     idle = resources.cores * WORKER_BYTES
     if params.sampling:
         values = 40 * sum(column.black for column in columns) * (method != "backward")
@@ -63,8 +64,8 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
         fits = replicated <= max(resources.memory - idle, _SHARD_BYTES)
         layout = "replicated" if fits or method == "push" else "partitioned"
         notes.append(
-            f"layout: {layout}. The whole graph takes {size_text(replicated + idle)} on an executor, "
-            f"whose Python workers have {size_text(resources.memory)}."
+            f"layout: {layout}. The whole graph takes {size_text(replicated + idle)} on a host, "
+            f"where tasks may use {size_text(resources.memory)}."
         )
     if method == "auto":
         pushing, sweeping = push.expected_work(index, columns, params)
@@ -76,16 +77,18 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
 
     if layout == "replicated":
         shards = params.shards or max(
-            min(resources.slots, -(-vertices // 100_000)), -(-vertices // 2_000_000)
+            min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
         )
-        side_by_side = 0 if params.sampling else min(len(blocks), resources.cores) - 1
+        side_by_side = 0 if params.sampling else min(len(groups), resources.cores) - 1
         memory = min(replicated + side_by_side * LINE * vertices, max(replicated, resources.memory - idle))
         return Plan(method, layout, min(shards, vertices), memory + idle, 0, 0, tuple(notes))
 
     per_entry = 24 + 16 * index.weighted + (0 if params.sampling else row_bytes)
     total = index.entries * per_entry + vertices * (32 + 3 * row_bytes)
     room = max(resources.task_memory, _SHARD_BYTES // resources.cores)
-    shards = params.shards or max(resources.slots, -(-total // min(room, max(_SHARD_BYTES, total // 256))))
+    shards = params.shards or max(
+        resources.slots, ceil_div(total, min(room, max(_SHARD_BYTES, total // 256)))
+    )
     shards = min(shards, vertices)
     memory = max(total // shards, index.max_degree * per_entry)
     if params.sampling:
@@ -96,8 +99,8 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
         sweeps = _sweeps(index, params)
         # A shard asks once for each distinct vertex that its edges lead to.
         boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
-        supersteps = sweeps * len(blocks)
-        shuffled = int((sweeps + 1) * boundary * sum(block.width * block.dtype.itemsize for block in blocks))
+        supersteps = sweeps * len(groups)
+        shuffled = int((sweeps + 1) * boundary * sum(group.row_bytes for group in groups))
     return Plan(method, layout, shards, resources.cores * memory + idle, supersteps, shuffled, tuple(notes))
 
 
@@ -118,7 +121,7 @@ def _walk_cost(
     onward = 1 - params.restart
     leaves = onward * (1 - 1 / shards)
     crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
-    waves = max(1, -(-walkers // (shards * capacity)))
+    waves = max(1, ceil_div(walkers, shards * capacity))
     last = min(walkers / waves / 4, capacity) if index.adjacency_bytes <= SMALL_INDEX else 1
     steps = 2 + math.log(max(walkers / waves, 1) / max(last, 1)) / -math.log(crosses) if crosses else 1
     sent = onward * crosses / (1 - crosses) * (1 - last * waves / max(walkers, 1))

@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import math
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
 from graphgen.iceberg.attributes.columns import Column, choose_columns, count_queries
 from graphgen.iceberg.attributes.significance import significant_thresholds
-from graphgen.iceberg.job import Job, Outcome
+from graphgen.iceberg.job import Job, Method
 from graphgen.iceberg.linear import exact, push
-from graphgen.iceberg.output.collecting import TOP_ROWS, Results, least_kept
-from graphgen.iceberg.output.regions import add_regions
-from graphgen.iceberg.output.tables import resolve_watch, write_tables
+from graphgen.iceberg.output.collecting import TOP_ROWS, Keeping, least_kept
+from graphgen.iceberg.output.regions.stages import add_regions
+from graphgen.iceberg.output.tables import Found, resolve_watch, write_tables
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import Plan, check_method, make_plan
 from graphgen.iceberg.walks import backward, forward, hybrid
 from graphgen.iceberg.walks.pivot import pruning
 from graphgen.logs import log
+from graphgen.sizing import ceil_div
 from graphgen.storage.folders import Manifest, new_manifest
 from graphgen.storage.locations import Location
 
-METHODS: dict[str, Callable[[Cluster, Job], Outcome]] = {
+METHODS: dict[str, Method] = {
     "exact": exact.run,
     "push": push.run,
     "forward": forward.run,
@@ -35,16 +36,16 @@ METHODS: dict[str, Callable[[Cluster, Job], Outcome]] = {
 }
 
 
-def plan_scoring(cluster: Cluster, graph: Graph, params: ScoreParams) -> tuple[list[Column], Plan]:
+def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Column], Plan]:
     """Check the request against the graph, and decide how to run it."""
     index, columns = graph.index, choose_columns(graph, params)
     check_method(index, columns, params)
-    columns = count_queries(cluster, index, columns, index.split(len(index.shards)))
-    return columns, make_plan(index, columns, params, cluster.resources)
+    columns = count_queries(engine, index, columns)
+    return columns, make_plan(index, columns, params, engine.resources)
 
 
 def new_job(
-    cluster: Cluster,
+    engine: Engine,
     graph: Graph,
     columns: Sequence[Column],
     params: ScoreParams,
@@ -52,16 +53,15 @@ def new_job(
     scratch: Location,
 ) -> Job:
     """A job that has no thresholds or cuts yet."""
-    bounds, resources = graph.index.split(plan.shards), cluster.resources
-    keep, rankers = max(TOP_ROWS, params.top or 0), min(resources.slots, -(-len(columns) // 16))
-    results = Results(scratch / "results", bounds, (), keep, rankers)
-    return Job(
-        graph.index, params, columns, (), bounds, plan.layout == "partitioned", resources, scratch, results
-    )
+    partition, resources = graph.index.split(plan.shards), engine.resources
+    rankers = min(resources.slots, ceil_div(len(columns), 16))
+    keeping = Keeping(partition, cuts=(), best=max(TOP_ROWS, params.top or 0), rankers=rankers)
+    partitioned = plan.layout == "partitioned"
+    return Job(graph.index, params, columns, (), partition, partitioned, resources, keeping, scratch)
 
 
 def score_graph(
-    cluster: Cluster,
+    engine: Engine,
     graph: Graph,
     params: ScoreParams,
     folder: Location,
@@ -72,70 +72,68 @@ def score_graph(
 
     `watch` is a Parquet table of (attribute, id), whose scores also go to the table `watched`.
     """
-    columns, plan = plan_scoring(cluster, graph, params)
+    columns, plan = plan_scoring(engine, graph, params)
     for note in plan.notes:
-        log.info("%s", note)
-    scratch = scratch / f"score-{uuid.uuid4().hex}"
-    job = new_job(cluster, graph, columns, params, plan, scratch)
-    try:
-        if params.significance:
-            levels = [[found] for found in significant_thresholds(cluster, job, params.significance)]
-        else:
-            levels = [[math.inf] if params.top else params.thresholds] * len(columns)
-        cuts = [
-            least_kept(own[0], column.epsilon(params)) for column, own in zip(columns, levels, strict=True)
-        ]
-        results = replace(job.results, cuts=cuts, watch=resolve_watch(cluster, job, watch) if watch else None)
-        job = replace(job, thresholds=[own[0] for own in levels], results=results)
-        outcome = METHODS[plan.method](cluster, job)
-        found = write_tables(cluster, job, outcome.receipts, folder)
-        attributes = [_describe(params, *each) for each in zip(columns, levels, found, strict=True)]
-        counts = {"icebergs": sum(each["icebergs"] for each in attributes), **outcome.counts}
-        if params.regions:
-            thresholds, epsilons = (
-                {each["name"]: each[key] for each in attributes} for key in ("thresholds", "epsilon")
-            )
-            counts |= add_regions(
-                cluster, graph, folder, scratch, thresholds, epsilons, job.bounds, job.partitioned
-            )
-    finally:
-        scratch.delete()
+        log.debug("%s", note)
+    job = new_job(engine, graph, columns, params, plan, scratch)
+    if params.significance:
+        levels = [[found] for found in significant_thresholds(engine, job, params.significance)]
+    else:
+        levels = [[math.inf] if params.top else params.thresholds] * len(columns)
+    lowest = [each[0] for each in levels]
+    cuts = [least_kept(each, column.epsilon(params)) for column, each in zip(columns, lowest, strict=True)]
+    job = replace(job, thresholds=lowest, keeping=replace(job.keeping, cuts=cuts))
+    if watch:
+        job = replace(job, watch=resolve_watch(engine, job, watch))
+
+    collected = METHODS[plan.method](engine, job)
+    found, icebergs = write_tables(engine, job, collected, folder)
+    attributes = [_describe(params, *each) for each in zip(columns, levels, found, strict=True)]
+    counts = {"icebergs": sum(each.icebergs for each in found), **collected.counts}
+    del collected
+    if params.regions:
+        thresholds, sizes = [each["thresholds"] for each in attributes], [each.icebergs for each in found]
+        frames = scratch / f"regions-{uuid.uuid4().hex}"
+        counts |= add_regions(engine, job, thresholds, sizes, icebergs, folder, frames)
     _warn(params, attributes)
-    index = graph.index
     return new_manifest(
         "score",
         parameters=params.model_dump(mode="json") | {"epsilon": params.error},
         seed=params.seed,
         method=plan.method,
         layout=plan.layout,
-        shards=len(job.shards),
+        shards=job.shards,
         notes=list(plan.notes),
         graph={
-            "directed": index.directed,
-            "weighted": index.weighted,
-            "id_type": index.id_type,
+            **graph.index.form._asdict(),
             "parameters": graph.manifest.get("parameters", {}),
             "counts": graph.counts,
         },
         counts=counts,
         attributes=attributes,
-        timings=dict(cluster.timings),
+        **engine.record(),
     )
 
 
-def _describe(
-    params: ScoreParams, column: Column, levels: list[float], found: dict[str, Any]
-) -> dict[str, Any]:
-    last = found.pop("last_score", None)
-    levels = [last] if params.top else levels
+def _describe(params: ScoreParams, column: Column, levels: list[float], found: Found) -> dict[str, Any]:
+    thresholds = [found.last_score] if params.top else levels
     return {
         "name": column.name,
         "black": column.black,
         "numeric": column.numeric,
-        "threshold": levels[0],
-        "thresholds": levels,
+        "threshold": thresholds[0],
+        "thresholds": thresholds,
         "epsilon": column.epsilon(params),
-        **found,
+        "icebergs": found.icebergs,
+        "top_score": found.top_score,
+        "top": found.top,
+        "drawn": found.drawn,
+        "error_bound": found.error_bound,
+        "histogram": {
+            "low": column.low,
+            "high": column.low + column.span,
+            "counts": found.histogram.tolist(),
+        },
     }
 
 

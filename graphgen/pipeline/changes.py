@@ -1,21 +1,24 @@
 """The `changes` table: vertices that entered or left an iceberg between two dates, with both scores.
 
 A vertex is in an iceberg on a date if that date's `icebergs` table has its row. Its score on the other
-date comes from a `watched` table. The four tables meet in an exchange, by a hash of attribute and id.
+date comes from a `watched` table. The four tables meet in one stage, by a hash of attribute and id.
 """
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from graphgen.engine.blocks import Exchange, whole
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import whole
+from graphgen.engine.task import Task
+from graphgen.sizing import ceil_div, pack
 from graphgen.storage.folders import table_parts, write_part
 from graphgen.storage.locations import Location
 
@@ -28,6 +31,12 @@ _KINDS = {
 }
 
 Tally = dict[str, dict[str, int]]  # attribute -> entered, left, unscored
+
+
+class _Part(NamedTuple):
+    side: str  # the table that it belongs to
+    file: Location
+    rows: int
 
 
 def _schema(id_type: pa.DataType) -> pa.Schema:
@@ -54,31 +63,24 @@ def row_count(part: Location) -> int:
 
 
 def write_changes(
-    cluster: Cluster,
+    engine: Engine,
     tables: dict[str, Location],
     previous_date: date,
     text_ids: bool,
     folder: Location,
-    scratch: Location,
 ) -> Tally:
     """`tables`: `icebergs`, `previous`, and those of `watched` and `previous_watched` that could be had."""
     schema = _schema(pa.string() if text_ids else pa.int64())
     carried = pa.schema([schema.field(name) for name in (*_KEY, "score", "has_attribute")])
-    parts = [(side, part, row_count(part)) for side, table in tables.items() for part in table_parts(table)]
-    exchange = Exchange(scratch / "changes", max(1, -(-sum(rows for *_, rows in parts) // ROWS_PER_TASK)))
-    groups: list[list[tuple[str, Location]]] = [[]]
-    held = 0
-    for side, part, rows in parts:
-        if held and held + rows > ROWS_PER_TASK:
-            groups.append([])
-            held = 0
-        groups[-1].append((side, part))
-        held += rows
+    parts = [
+        _Part(side, file, row_count(file)) for side, table in tables.items() for file in table_parts(table)
+    ]
+    receivers = max(1, ceil_div(sum(part.rows for part in parts), ROWS_PER_TASK))
+    groups = list(pack(parts, lambda part: part.rows, ROWS_PER_TASK))
 
-    def send(group: int) -> list[tuple[str, str]]:
-        sent: list[tuple[str, str]] = []
-        for side, part in groups[group]:
-            with part.open() as file:
+    def send(task: Task) -> None:
+        for part in groups[task.number]:
+            with part.file.open() as file:
                 for batch in pq.ParquetFile(file).iter_batches(ROWS_PER_TASK):
                     columns = {
                         field.name: batch[field.name].cast(field.type)
@@ -86,28 +88,22 @@ def write_changes(
                         else pa.nulls(len(batch), field.type)
                         for field in carried
                     }
-                    sent.append((side, f"{group}-{len(sent)}"))
-                    exchange.send(sent[-1][1], _receivers(columns, exchange.receivers), columns)
-        return sent
+                    task.scatter(part.side, _receivers(columns, receivers), columns)
 
-    senders = defaultdict(list)
-    for group_sent in cluster.run("changes", send, range(len(groups))):
-        for side, sender in group_sent:
-            senders[side].append(sender)
-
-    def compare(receiver: int) -> list[dict[str, str | int]]:
+    def compare(task: Task) -> list[dict[str, str | int]]:
         def side(name: str) -> pa.Table:
-            return pa.Table.from_batches(exchange.blocks(receiver, senders[name]), carried)
+            return pa.Table.from_batches(task.blocks(name), carried)
 
         found = [_changed(kind, previous_date, *map(side, sides)) for kind, sides in _KINDS.items()]
         rows = pa.concat_tables(each.select(schema.names) for each in found).cast(schema)
-        write_part(folder, receiver, rows.sort_by([(name, "ascending") for name in _KEY]))
+        write_part(folder, task.number, rows.sort_by([(name, "ascending") for name in _KEY]))
         unscored = pc.or_(pc.is_null(rows["score"]), pc.is_null(rows["previous_score"]))
         counted = rows.append_column("unscored", unscored).group_by(["attribute", "change"])
         return list(counted.aggregate([([], "count_all"), ("unscored", "sum")]).to_pylist())
 
     tally: dict[str, Counter[str]] = defaultdict(lambda: Counter(entered=0, left=0, unscored=0))
-    for counts in cluster.run("changes", compare, range(exchange.receivers)):
+    sent = engine.stage("comparing dates", send, len(groups)).mail
+    for counts in engine.stage("comparing dates", compare, receivers, sent).results:
         for row in counts:
             tally[str(row["attribute"])].update(
                 {str(row["change"]): int(row["count_all"]), "unscored": int(row["unscored_sum"])}

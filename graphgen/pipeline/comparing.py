@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.build import open_graph
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
@@ -17,7 +17,7 @@ from graphgen.storage.locations import Location
 
 
 def compare(
-    cluster: Cluster,
+    engine: Engine,
     state: State,
     previous: Result,
     scored: Location,
@@ -41,7 +41,7 @@ def compare(
         notes.append(f"no attribute has the name of one of {previous.day}, so every iceberg is a change.")
     elif not same_key and any(each["icebergs"] for each in now["attributes"]):
         if kept := state.find(previous.ledger["steps"][-1]):
-            tables["previous_watched"] = _look_up(cluster, previous, kept, tables["icebergs"], scratch)
+            tables["previous_watched"] = _look_up(engine, previous, kept, tables["icebergs"], scratch)
         else:
             notes.append(
                 f"the graph of {previous.day} is no longer kept, so vertices that entered have no previous "
@@ -50,17 +50,17 @@ def compare(
     if any(before["parameters"].get(name, value) != value for name, value in now["parameters"].items()):
         notes.append(f"the settings under [score] differ from those of {previous.day}, which moves scores.")
     text_ids = "text" in (before["graph"]["id_type"], now["graph"]["id_type"])
-    tally = write_changes(cluster, tables, previous.day, text_ids, folder / "changes", scratch)
+    tally = write_changes(engine, tables, previous.day, text_ids, folder / "changes")
     totals = {kind: sum(each[kind] for each in tally.values()) for kind in ("entered", "left", "unscored")}
     return {"previous_date": str(previous.day), **totals, "attributes": tally, "notes": notes}
 
 
 def _look_up(
-    cluster: Cluster, previous: Result, kept: Location, watch: Location, scratch: Location
+    engine: Engine, previous: Result, kept: Location, watch: Location, scratch: Location
 ) -> Location:
     """Score the previous date's graph as it was scored then, for the vertices that its table left out."""
     log.info("Scoring %s again, for the vertices that entered.", previous.day)
     settings = ScoreParams.of(**previous.ledger["score"])
     params = settings.model_copy(update={"regions": False})
-    score_graph(cluster, open_graph(cluster, kept, scratch), params, scratch / "before", scratch, watch)
+    score_graph(engine, open_graph(engine, kept, scratch), params, scratch / "before", scratch, watch)
     return scratch / "before" / "watched"

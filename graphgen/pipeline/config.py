@@ -11,13 +11,13 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
 from graphgen.graph.importing import ImportParams
 from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params, flag
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.guards import GuardParams
-from graphgen.readers.tables.frames import CATALOG
 from graphgen.storage.locations import Location
 
 MAX_BYTES = 1 << 20

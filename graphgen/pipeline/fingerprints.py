@@ -7,10 +7,10 @@ import os
 import posixpath
 from dataclasses import dataclass
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.importing import input_files
 from graphgen.pipeline.state import State, digest
-from graphgen.readers.tables.frames import CATALOG, open_catalog
+from graphgen.readers.tables.frames import catalog_frame
 from graphgen.storage.locations import Location
 
 DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than Spark starts
@@ -30,10 +30,10 @@ class Delivery:
         """Raises InputError where there are no files."""
         return Delivery(path, tuple((file, *_size_and_time(file)) for file in input_files(path)))
 
-    def fingerprint(self, cluster: Cluster, state: State) -> str:
+    def fingerprint(self, engine: Engine, state: State) -> str:
         """Large files are read once, by tasks; after that their names, sizes and times stand for them."""
         if not self.files:
-            return _table_fingerprint(cluster, self.path)
+            return _table_fingerprint(engine, self.path)
         stamp = digest(self.path, [(str(file), size, time) for file, size, time in self.files])
         if stamp in state.digests:
             return state.digests[stamp]
@@ -43,9 +43,9 @@ class Delivery:
         total = sum(size for _, size, _ in self.files)
         if total <= DRIVER_BYTES:
             return self._combine(pieces, _hash_pieces(pieces))
-        tasks = min(len(pieces), 4 * cluster.resources.slots)
+        tasks = min(len(pieces), 4 * engine.resources.slots)
         groups = [pieces[task::tasks] for task in range(tasks)]
-        hashed = cluster.run("fingerprint", _hash_pieces, groups)
+        hashed = engine.map("checking inputs for changes", _hash_pieces, groups)
         content = self._combine(pieces, [hashed[at % tasks][at // tasks] for at in range(len(pieces))])
         state.remember_digest(stamp, content)
         return content
@@ -80,13 +80,9 @@ def _hash_pieces(pieces: list[tuple[Location, int]]) -> list[str]:
     return hashes
 
 
-def _table_fingerprint(cluster: Cluster, path: str) -> str:
-    """A sum of the rows' hashes, which depends on no order. JSON keeps a null in its column."""
-    from pyspark.sql import functions as F
+def _table_fingerprint(engine: Engine, path: str) -> str:
+    table = catalog_frame(engine, path)
+    from graphgen.engine.spark.catalog import describe_content
 
-    columns = open_catalog(cluster, path).columns
-    frame = cluster.spark.table(path.removeprefix(CATALOG)).toDF(*(f"c{at}" for at in range(len(columns))))
-    hashed = F.xxhash64(F.to_json(F.struct(*frame.columns))).cast("decimal(38,0)")
-    with cluster.phase("fingerprint"):
-        [(rows, total)] = frame.select(F.count("*"), F.sum(hashed)).collect()
-    return digest(columns, frame.dtypes, rows, str(total))
+    with engine.phase("checking inputs for changes"):
+        return digest(*describe_content(table))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.logs import log
 from graphgen.pipeline.config import Pipeline, with_keys
@@ -32,7 +32,7 @@ class Outcome:
 
 
 def run_pipeline(
-    cluster: Cluster,
+    engine: Engine,
     pipeline: Pipeline,
     days: list[date],
     *,
@@ -46,8 +46,8 @@ def run_pipeline(
         with holding(_lock(pipeline), pipeline.output.wait_minutes) as lock:
             root = _Root(pipeline, lock)
             for day in days:
-                cluster.timings = {}
-                yield root.run(cluster, day, overwrite, skip_guards)
+                engine.timings = {}
+                yield root.run(engine, day, overwrite, skip_guards)
             root.warn_of_later_dates(days)
     except InputError as error:
         raise InputError(with_keys(str(error))) from None
@@ -89,11 +89,11 @@ class _Root:
         self._state = State(pipeline.root)
         self._results = {result.day: result for result in find_results(pipeline.root)}
 
-    def run(self, cluster: Cluster, day: date, overwrite: bool, skip_guards: bool) -> Outcome:
+    def run(self, engine: Engine, day: date, overwrite: bool, skip_guards: bool) -> Outcome:
         result = self._results.get(day)
         if result is None:
             check_free(self._pipeline.root, day)
-        run = DateRun(cluster, self._pipeline, self._state, day, self._previous(day), overwrite)
+        run = DateRun(engine, self._pipeline, self._state, day, self._previous(day), overwrite)
         reason = result and ("of --overwrite" if overwrite else self._outdated(result, run.key))
         published = result is None or bool(reason)
         if result is None or reason:

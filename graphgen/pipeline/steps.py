@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
@@ -64,7 +64,7 @@ def _split(edges: str, params: ImportParams) -> tuple[ImportParams, ImportParams
 class DateRun:
     """Making one reads the inputs' fingerprints, so `key` says whether there is anything to run."""
 
-    cluster: Cluster
+    engine: Engine
     pipeline: Pipeline
     state: State
     day: date
@@ -80,10 +80,10 @@ class DateRun:
         self._edge_params, self._attribute_params = _split(edges, self._params)
         edge_settings = _settings(self._edge_params)
         self._graph_steps = [
-            step_name("edges", self._edges.fingerprint(self.cluster, self.state), edge_settings)
+            step_name("edges", self._edges.fingerprint(self.engine, self.state), edge_settings)
         ]
         if self._attributes:
-            content = self._attributes.fingerprint(self.cluster, self.state)
+            content = self._attributes.fingerprint(self.engine, self.state)
             settings = _settings(self._attribute_params, exclude={"attributes"})
             name = stem(self._attributes.path)  # a list of ids is named after its file
             self._graph_steps.append(step_name("attributes", self._graph_steps, content, settings, name))
@@ -139,11 +139,11 @@ class DateRun:
         folder = self._import(self._graph_steps[0], self._edges, self._edges.path, self._edge_params)
         if self._attributes:
             folder = self._import(self._graph_steps[1], self._attributes, str(folder), self._attribute_params)
-        return open_graph(self.cluster, folder, scratch)
+        return open_graph(self.engine, folder, scratch)
 
     def _import(self, step: str, read: Delivery, source: str, params: ImportParams) -> Location:
         def work(folder: Location, scratch: Location) -> None:
-            import_graph(self.cluster, source, params, folder, scratch)
+            import_graph(self.engine, source, params, folder, scratch)
             if Delivery.of(read.path) != read:
                 raise InputError(
                     f"{read.path} changed while it was read. Run again once it is fully written."
@@ -154,13 +154,13 @@ class DateRun:
     def _score(self, graph: Graph, folder: Location, scratch: Location) -> None:
         watch = self._compared.folder / "icebergs" if self._compared else None
         (folder / MANIFEST).write_json(
-            score_graph(self.cluster, graph, self.pipeline.score, folder, scratch, watch)
+            score_graph(self.engine, graph, self.pipeline.score, folder, scratch, watch)
         )
 
     def _add_changes(self, previous: Result, scored: Location, target: Location, manifest: Manifest) -> None:
         def work(folder: Location, scratch: Location) -> None:
             same_key = previous.ledger["key"] == self.key
-            summary = compare(self.cluster, self.state, previous, scored, same_key, folder, scratch)
+            summary = compare(self.engine, self.state, previous, scored, same_key, folder, scratch)
             (folder / _SUMMARY).write_json(summary)
 
         found = self._step(self._changes_step, work)
@@ -172,14 +172,14 @@ class DateRun:
 
     def _describe(self, folder: Location, manifest: Manifest, graph: Graph) -> dict[str, Any]:
         """Complete the manifest, and write the report and the ledger."""
-        manifest["timings"] = manifest["timings"] | self.cluster.timings
+        manifest["timings"] = manifest["timings"] | self.engine.timings
         manifest["pipeline"] = {
             "name": self.pipeline.name,
             "date": str(self.day),
             "input": {"edges": self._edges.path, **_settings(self._params)},
             "reused": self.reused,
         }
-        with self.cluster.phase("report"):
+        with self.engine.phase("report"):
             (folder / REPORT).write_bytes(
                 render(manifest, self.pipeline.name, scores.view(folder, manifest, ()))
             )

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
+from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
 from graphgen.readers.formats import open_file, split_name
 from graphgen.readers.names import find_column
@@ -20,7 +21,6 @@ from graphgen.readers.table import (
     Table,
     Tally,
 )
-from graphgen.readers.tables.frames import CATALOG
 from graphgen.storage.locations import Location
 
 _SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
+from graphgen.sizing import ceil_div, round_up
 
 SAMPLE_ROWS = 10_000
 BATCH_ROWS = 1 << 19
@@ -78,14 +79,14 @@ def converted(
     for rows in read(tally):
         if len(rows.columns[0]):
             yield from plan.convert(rows, tally)
-    counts = {plan.prefix + name: count for name, count in tally.counts.items()}
+    counts = {plan.prefix + name: int(count) for name, count in tally.counts.items()}
     return {"counts": counts, "warnings": {plan.prefix + kind: text for kind, text in tally.warnings.items()}}
 
 
 def part_count(size: int, slots: int) -> int:
     """How many tasks should read this many bytes: whole waves, and none with too little to pay for it."""
-    parts = max(-(-size // PIECE_BYTES), min(slots, size * 16 // PIECE_BYTES), 1)
-    return parts if parts <= slots else -(-parts // slots) * slots
+    parts = max(ceil_div(size, PIECE_BYTES), min(slots, size * 16 // PIECE_BYTES), 1)
+    return parts if parts <= slots else round_up(parts, slots)
 
 
 def shown(value: object) -> str:

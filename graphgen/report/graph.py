@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.build import open_graph
 from graphgen.graph.degrees import degree_distribution
 from graphgen.report.curves import Curve, chart
@@ -39,9 +39,9 @@ def _curves(distribution: dict[str, Any]) -> tuple[list[Curve], list[Curve]]:
     return density, tail
 
 
-def view(cluster: Cluster, folder: Location, scratch: Location) -> dict[str, Any]:
-    graph = open_graph(cluster, folder, scratch)
-    distribution = degree_distribution(cluster, graph)
+def view(engine: Engine, folder: Location, scratch: Location) -> dict[str, Any]:
+    graph = open_graph(engine, folder, scratch)
+    distribution = degree_distribution(engine, graph)
     kind = distribution["kind"]
     density, tail = _curves(distribution)
     charts = [

@@ -13,7 +13,7 @@ import jinja2
 import pyarrow as pa
 from markupsafe import Markup
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.errors import GraphgenError, InputError
 from graphgen.report import scores, text
 from graphgen.report.facts import facts
@@ -66,7 +66,7 @@ def is_report(place: Location) -> bool:
 
 
 def write_report(
-    cluster: Cluster,
+    engine: Engine,
     folder: Location,
     out: Location | None = None,
     attributes: Sequence[str] = (),
@@ -92,7 +92,7 @@ def write_report(
             from graphgen.report import graph
 
             with work_folder(out) as scratch:
-                view = graph.view(cluster, folder, scratch)
+                view = graph.view(engine, folder, scratch)
         else:
             view = importlib.import_module(f"graphgen.report.{kind}").view(folder, manifest)
     except (pa.ArrowInvalid, FileNotFoundError) as error:

@@ -76,6 +76,16 @@ def cached(key: str, build: Callable[[Entry], None]) -> dict[str, Array]:
     return arrays
 
 
+def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+    """`cached`, for flat arrays that are computed all at once."""
+
+    def build(entry: Entry) -> None:
+        for name, array in compute().items():
+            entry.append(name, array)
+
+    return cached(key, build)
+
+
 @contextlib.contextmanager
 def _locked(path: Path, wait: bool = True) -> Iterator[None]:
     while True:

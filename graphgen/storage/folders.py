@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -26,10 +27,12 @@ from graphgen.version import FORMAT_VERSION, VERSION
 MANIFEST = "manifest.json"
 Manifest = dict[str, Any]
 
-# A file in each of this run's work folders that a path names. On another host, a path can be another disk.
-work_markers: ContextVar[tuple[Location, ...]] = ContextVar("work_markers", default=())
+# This run's work folders, the innermost last.
+work_folders: ContextVar[tuple[Location, ...]] = ContextVar("work_folders", default=())
+_MARKER = "shared"  # a file in each local one, since on another host a path can be another disk
 
 
+@cache
 def _installed(package: str) -> str | None:
     try:
         return metadata.version(package)
@@ -144,18 +147,18 @@ def work_folder(out: Location) -> Iterator[Location]:
                 fcntl.flock(alive, fcntl.LOCK_EX)
                 (folder / "starting").move_to(folder / "alive")
             _remove_abandoned(out, folder)
-            (folder / "shared").write_bytes(b"")
-            stack.callback(work_markers.reset, work_markers.set((*work_markers.get(), folder / "shared")))
+            (folder / _MARKER).write_bytes(b"")
+        stack.callback(work_folders.reset, work_folders.set((*work_folders.get(), folder)))
         yield folder
 
 
-def check_shared(markers: Iterable[Location]) -> None:
+def check_shared(folders: Iterable[Location]) -> None:
     """In a task: refuse to write where the driver would never find it."""
-    for marker in markers:
-        if not marker.exists():
+    for folder in folders:
+        if folder.is_local and not (folder / _MARKER).exists():
             raise InputError(
                 f"the executor on {platform.node()} does not see what the driver writes in "
-                f"{marker.parent.parent}. Put OUT on storage that every executor reaches: a shared disk, "
+                f"{folder.parent}. Put OUT on storage that every executor reaches: a shared disk, "
                 "hdfs://, s3a://, gs:// or abfss://."
             )
 

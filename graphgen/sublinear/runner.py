@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
-from graphgen.engine.tasks import Cluster
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.logs import log
 from graphgen.readers.ids import TEXT
+from graphgen.sizing import ceil_div
 from graphgen.storage.folders import Manifest, new_manifest, write_part
 from graphgen.storage.locations import Location
 from graphgen.sublinear.algorithms.custom import shipping
@@ -29,17 +30,17 @@ from graphgen.sublinear.view import Memory
 Share = list[tuple[int, int, int]]  # a task's work: (configuration, first trial, stop)
 
 
-def run_trials(cluster: Cluster, graph: Graph, params: TrialsParams | Request, folder: Location) -> Manifest:
+def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, folder: Location) -> Manifest:
     """Write the tables `trials` and `summary` into `folder`, and return the manifest to publish."""
     request = params if isinstance(params, Request) else check(params)
     configurations, index, trials = request.on(graph), graph.index, request.trials
-    notes = _notes(cluster, index, request)
+    notes = _notes(engine, index, request)
     with shipping(request.algorithms):
-        given = _look_up(cluster, index, request, configurations)
-        tasks = request.params.partitions or 2 * cluster.resources.slots
+        given = _look_up(engine, index, request, configurations)
+        tasks = request.params.partitions or 2 * engine.resources.slots
         shares = list(enumerate(_shares(len(configurations), trials, tasks)))
         work = partial(_run_share, index, configurations, given, folder / "trials")
-        bounds = {number: each for task in cluster.run("trials", work, shares) for number, each in task}
+        bounds = {number: each for task in engine.map("trials", work, shares) for number, each in task}
 
         def summarize_some(numbers: range) -> list[dict[str, Any]]:
             return [
@@ -47,9 +48,9 @@ def run_trials(cluster: Cluster, graph: Graph, params: TrialsParams | Request, f
                 for at in numbers
             ]
 
-        step = -(-len(configurations) // cluster.resources.slots)
+        step = ceil_div(len(configurations), engine.resources.slots)
         parts = [range(len(configurations))[at : at + step] for at in range(0, len(configurations), step)]
-        summary = [row for part in cluster.run("summary", summarize_some, parts) for row in part]
+        summary = [row for part in engine.map("summary", summarize_some, parts) for row in part]
     write_part(folder / "summary", 0, pa.Table.from_pylist(summary, SCHEMA))
     form = {"directed": index.directed, "weighted": index.weighted, "id_type": index.id_type}
     return new_manifest(
@@ -60,11 +61,11 @@ def run_trials(cluster: Cluster, graph: Graph, params: TrialsParams | Request, f
         counts={"trials": trials * len(configurations), "configurations": len(configurations)},
         summary=summary,
         notes=notes,
-        timings=dict(cluster.timings),
+        **engine.record(),
     )
 
 
-def _notes(cluster: Cluster, index: Index, request: Request) -> list[str]:
+def _notes(engine: Engine, index: Index, request: Request) -> list[str]:
     notes = []
     if index.weighted:
         notes.append("the graph's weights are not used: every edge counts as 1.")
@@ -73,7 +74,7 @@ def _notes(cluster: Cluster, index: Index, request: Request) -> list[str]:
             f"only the first {request.trials:,} of {request.pairs.num_rows:,} pairs are run. "
             "Leave out --trials to run each once."
         )
-    if index.adjacency_bytes > cluster.resources.memory:
+    if index.adjacency_bytes > engine.resources.memory:
         notes.append(
             f"each executor maps the whole index ({index.adjacency_bytes / 1e9:,.2g} GB), which is more than "
             "its Python workers' memory. Trials may wait for the disk: give executors more memory."
@@ -83,14 +84,14 @@ def _notes(cluster: Cluster, index: Index, request: Request) -> list[str]:
     return notes
 
 
-def _look_up(cluster: Cluster, index: Index, request: Request, configurations: list[Configuration]) -> Given:
+def _look_up(engine: Engine, index: Index, request: Request, configurations: list[Configuration]) -> Given:
     """Turn the ids that the user named into vertex numbers, in a task since the driver holds no ids."""
     named = list(dict.fromkeys(each for one in configurations for each in one.params.ids()))
     columns = [] if request.pairs is None else [whole(column) for column in request.pairs.columns]
     ids = pa.concat_arrays([pa.array(named, TEXT), *columns])
     if not len(ids):
         return Given(request.params.seed, {})
-    numbers = np.array(cluster.run("find vertices", index.numbers, [ids])[0], np.int64)
+    numbers = np.array(engine.map("find vertices", index.numbers, [ids])[0], np.int64)
     if len(unknown := np.flatnonzero(numbers < 0)):
         first = int(unknown[0])
         where = "--param" if first < len(named) else f"pair {(first - len(named)) % len(columns[0]) + 1:,}"

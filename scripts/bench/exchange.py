@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from harness import DATA, GB, best_of, show
 
+from graphgen.engine.base import Engine
 from graphgen.engine.blocks import Exchange, as_array
-from graphgen.engine.tasks import Cluster
 from graphgen.storage.folders import work_folder
 from graphgen.storage.locations import Location
 
@@ -23,7 +23,7 @@ def values() -> np.ndarray:
     return np.random.default_rng(0).random(VALUES, np.float32)
 
 
-def through_files(cluster: Cluster, folder: Location) -> float:
+def through_files(engine: Engine, folder: Location) -> float:
     exchange, shards = Exchange(folder, SHARDS), range(SHARDS)
 
     def send(shard: int) -> None:
@@ -33,13 +33,13 @@ def through_files(cluster: Cluster, folder: Location) -> float:
     def receive(shard: int) -> float:
         return sum(float(as_array(block["value"]).sum()) for block in exchange.blocks(shard, shards))
 
-    cluster.run("send", send, shards)
-    total = sum(cluster.run("receive", receive, shards))
+    engine.map("send", send, shards)
+    total = sum(engine.map("receive", receive, shards))
     folder.delete()
     return total
 
 
-def through_shuffle(cluster: Cluster) -> float:
+def through_shuffle(engine: Engine) -> float:
     def send(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for _ in batches:
             data = pa.array([values().tobytes()])
@@ -53,7 +53,7 @@ def through_shuffle(cluster: Cluster) -> float:
         ]
         yield pa.record_batch({"total": [float(sum(sums))]})
 
-    sent = cluster.spark.range(0, SHARDS, 1, SHARDS).mapInArrow(send, "receiver long, data binary")
+    sent = engine.spark.range(0, SHARDS, 1, SHARDS).mapInArrow(send, "receiver long, data binary")
     return sum(
         row.total
         for row in sent.repartition(SHARDS, "receiver").mapInArrow(receive, "total double").collect()
@@ -61,14 +61,14 @@ def through_shuffle(cluster: Cluster) -> float:
 
 
 if __name__ == "__main__":
-    with Cluster() as cluster, work_folder(Location.of(DATA / "exchange")) as scratch:
+    with Engine() as engine, work_folder(Location.of(DATA / "exchange")) as scratch:
         # The shuffle's best form for blocks: the full JIT, and no attempt to compress floats.
-        cluster.settings = {
+        engine.settings = {
             "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
             "spark.shuffle.compress": "false",
         }
-        ours, total = best_of(3, lambda: through_files(cluster, scratch / "blocks"))
-        theirs, other = best_of(3, lambda: through_shuffle(cluster))
+        ours, total = best_of(3, lambda: through_files(engine, scratch / "blocks"))
+        theirs, other = best_of(3, lambda: through_shuffle(engine))
     assert np.isclose(total, other)
     rows = [["files", ours, 1.0], ["Spark's shuffle", theirs, theirs / ours]]
     show(

@@ -14,7 +14,7 @@ from pathlib import Path
 from harness import DATA, best_of, show
 
 import graphgen
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.build import open_graph
 from graphgen.iceberg.walks.pivot.pruning import TESTS
 from graphgen.iceberg.walks.pivot.selection import select_pivots
@@ -39,20 +39,20 @@ def rmat(scale: float) -> Path:
 def star(leaves: int) -> Path:
     folder = HOME / f"star-{leaves}"
     if not folder.exists():
-        edges = Cluster().spark.range(1, leaves + 1).selectExpr("0 AS src", "id AS dst")
+        edges = Engine().spark.range(1, leaves + 1).selectExpr("0 AS src", "id AS dst")
         graphgen.import_graph(edges, out=folder)
     return folder
 
 
 def select(folder: Path) -> list[object]:
     """Edges, the greatest degree, pivots, clients, MB stored, and seconds."""
-    cluster, scratch = Cluster(), Location.of(HOME / "scratch")
-    graph = open_graph(cluster, Location.of(folder), scratch)
+    engine, scratch = Engine(), Location.of(HOME / "scratch")
+    graph = open_graph(engine, Location.of(folder), scratch)
 
     def afresh():
         for stored in folder.glob("index/pivots-*"):
             shutil.rmtree(stored)
-        return select_pivots(cluster, graph.index, 0.5, graph.index.split(cluster.resources.slots), scratch)
+        return select_pivots(engine, graph.index, 0.5, graph.index.split(engine.resources.slots), scratch)
 
     seconds, pivots = best_of(1, afresh)
     counts = (

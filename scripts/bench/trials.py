@@ -27,7 +27,7 @@ import networkx as nx
 import numpy as np
 from harness import DATA, GRAPHGEN, measure, show
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.build import open_graph
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
@@ -104,7 +104,7 @@ CASES = {
 def against_networkx(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Location.of(temporary)
-        graph = open_graph(Cluster(), Location.of(folder), scratch)
+        graph = open_graph(Engine(), Location.of(folder), scratch)
         facts, ours = Facts(graph.index), {}
         for name, (_, values, count, _) in CASES.items():
             (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)

@@ -7,12 +7,12 @@ from graphgen.storage.locations import Location
 from tests.generators.reading import rows
 
 
-def test_spark_generates_what_one_process_does(spark, cluster, tmp_path):
+def test_spark_generates_what_one_process_does(spark, engine, tmp_path):
     values = {"vertices": 500, "edges": 3000, "black_fraction": 0.04, "skew": 5, "seed": 9}
     tables = graphgen.generate("rmat", **values)
     plain = Location.of(tmp_path / "plain")
     generate_graph(
-        cluster, GenerateParams.of(model="rmat", **values), plain, Location.of(tmp_path / "scratch")
+        engine, GenerateParams.of(model="rmat", **values), plain, Location.of(tmp_path / "scratch")
     )
     for name, frame in tables._asdict().items():
         assert sorted(map(tuple, frame.collect())) == rows(plain, name)

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from graphgen.api.info import describe
-from graphgen.engine.spark.session import Resources
+from graphgen.engine.resources import Resources
 from graphgen.errors import InputError
 from graphgen.graph.importing import ImportParams
 
@@ -52,10 +52,10 @@ def test_a_missing_graph(cli, tmp_path):
     assert code == 2 and "nothing" in said
 
 
-def test_on_a_cluster_only_an_edge_file_needs_scratch_storage(cli, cluster, edges, monkeypatch):
+def test_on_a_cluster_only_an_edge_file_needs_scratch_storage(cli, engine, edges, monkeypatch):
     monkeypatch.delenv("GRAPHGEN_SCRATCH", raising=False)
     cli("import", edges, edges.parent / "graph")
-    cluster._resources = Resources(2, 2, 1 << 30, local=False)
-    assert describe(cluster, edges.parent / "graph", None, ImportParams())["degrees"]["max"] == 2
+    engine._resources = Resources(2, 2, 1 << 30, local=False)
+    assert describe(engine, edges.parent / "graph", None, ImportParams())["degrees"]["max"] == 2
     with pytest.raises(InputError, match="GRAPHGEN_SCRATCH"):
-        describe(cluster, edges, None, ImportParams())
+        describe(engine, edges, None, ImportParams())

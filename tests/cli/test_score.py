@@ -5,7 +5,7 @@ import pytest
 from pyarrow import fs
 
 from graphgen.storage import locations as storage
-from tests.support import InlineCluster, table
+from tests.support import InlineEngine, table
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_the_summary_is_on_stdout_and_progress_on_stderr(score):
     ]
     assert out.splitlines()[1].split()[:4] == ["fraud", "2", "0.5", "2"]
     assert "[red]di (" in out
-    assert "method: exact" in err
+    assert "solving" in err and "method: exact" not in err
     assert list(table("out", "icebergs").query("attribute == 'fraud'").id) == ["ann", "bo"]
 
 
@@ -91,7 +91,7 @@ def test_bad_input_exits_2_and_leaves_out_as_it_was(
     score("--label", "fraud")
     before = (tmp_path / "out" / "manifest.json").read_text(), sorted(os.listdir(tmp_path))
     if before_spark:
-        monkeypatch.setattr(InlineCluster, "run", None)
+        monkeypatch.setattr(InlineEngine, "_run", None)
     code, out, err = score("--overwrite", "--quiet", *flags, edges=edges)
     assert (code, out) == (2, "")
     assert err.startswith("error: ") and message in err and "Traceback" not in err
@@ -99,7 +99,7 @@ def test_bad_input_exits_2_and_leaves_out_as_it_was(
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
-@pytest.mark.parametrize("file", [".arrow", ".adjacency", "icebergs/", "output/.manifest"])
+@pytest.mark.parametrize("file", ["/blocks/", ".adjacency", "icebergs/", "output/.manifest"])
 def test_a_full_disk_is_named_and_the_old_result_stays(score, tmp_path, monkeypatch, file):
     class Filling(fs.LocalFileSystem):
         def open_output_stream(self, path, **options):
@@ -108,6 +108,7 @@ def test_a_full_disk_is_named_and_the_old_result_stays(score, tmp_path, monkeypa
     score("--label", "fraud")
     before = table("out", "icebergs"), sorted(os.listdir(tmp_path))
     monkeypatch.setattr(storage, "_connect", lambda root: (Filling(), ""))
+    monkeypatch.setattr("graphgen.engine.native._MOST_BLOCK_BYTES", 0)  # so that every block is spilled
     code, _, err = score("--label", "team", "--overwrite", "--quiet")
     assert (code, err.startswith("error: the disk is full")) == (1, True)
     assert before[0].equals(table("out", "icebergs"))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.graph.build import open_graph
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
@@ -26,7 +26,7 @@ def first_time(name):
     return True
 
 
-class Faulty(Cluster):
+class Faulty(Engine):
     """Faults strike after a task has written its files, so that the retry meets them."""
 
     def run(self, label, work, items):
@@ -44,6 +44,6 @@ class Faulty(Cluster):
         return super().run(label, faulty, items)
 
 
-with Faulty() as cluster, staged(Location.of(folder / "out")) as staging:
-    opened = open_graph(cluster, graph, staging.scratch)
-    staging.publish(score_graph(cluster, opened, ScoreParams.of(**options), staging.folder, staging.scratch))
+with Faulty() as engine, staged(Location.of(folder / "out")) as staging:
+    opened = open_graph(engine, graph, staging.scratch)
+    staging.publish(score_graph(engine, opened, ScoreParams.of(**options), staging.folder, staging.scratch))

@@ -20,7 +20,7 @@ from graphgen.storage.locations import Location
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
 from tests.iceberg.support import Scored
-from tests.support import InlineCluster, table
+from tests.support import InlineEngine, table
 
 pytestmark = pytest.mark.xdist_group("deployment")
 
@@ -140,9 +140,9 @@ def submit(tmp_path_factory):
 @pytest.fixture(scope="module")
 def graph(tmp_path_factory):
     """Made in this process, to compare with."""
-    place, cluster = Location.of(tmp_path_factory.mktemp("laptop")), InlineCluster(slots=1)
-    generate_graph(cluster, GenerateParams.of(model="rmat", **GRAPH), place / "graph", place / "scratch")
-    return open_graph(cluster, place / "graph", place / "scratch")
+    place, engine = Location.of(tmp_path_factory.mktemp("laptop")), InlineEngine(slots=1)
+    generate_graph(engine, GenerateParams.of(model="rmat", **GRAPH), place / "graph", place / "scratch")
+    return open_graph(engine, place / "graph", place / "scratch")
 
 
 def same_rows(one, other, name):
@@ -179,7 +179,7 @@ def test_partitioned_scores_agree_within_their_bound(submit, graph, tmp_path):
 
 def test_trials_are_the_laptops(submit, graph, tmp_path):
     options = {"algorithm": "average-degree-naive", "trials": 40}
-    run_trials(InlineCluster(slots=1), graph, TrialsParams.of(**options), Location.of(tmp_path / "laptop"))
+    run_trials(InlineEngine(slots=1), graph, TrialsParams.of(**options), Location.of(tmp_path / "laptop"))
     submit(ROOT / "jobs/trials.py", graph.folder, tmp_path / "out", *flags(options))
     assert same_rows(tmp_path / "out", tmp_path / "laptop", "trials")
 

@@ -4,10 +4,10 @@ import signal
 import numpy as np
 import pytest
 
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.engine.spark.failures import explain_spark_error
-from graphgen.engine.tasks import Cluster
 from graphgen.errors import GraphgenError, InputError
-from graphgen.storage.folders import work_folder, work_markers
+from graphgen.storage.folders import work_folder, work_folders
 from graphgen.storage.locations import Location
 
 
@@ -20,12 +20,12 @@ from graphgen.storage.locations import Location
 )
 def test_a_task_without_memory_gets_one_message(spark, work, message):
     with pytest.raises(GraphgenError, match=message):
-        Cluster(spark).run("fail", work, [0])
+        SparkEngine(spark).map("fail", work, [0])
 
 
 def test_any_other_failure_keeps_its_trace(spark):
     with pytest.raises(Exception, match="ZeroDivisionError") as caught:
-        Cluster(spark).run("fail", lambda zero: 1 / zero, [0])
+        SparkEngine(spark).map("fail", lambda zero: 1 / zero, [0])
     assert not isinstance(caught.value, GraphgenError)
 
 
@@ -49,13 +49,13 @@ def test_faults_with_another_fix_are_left_to_spark(said):
 
 
 def test_an_executor_that_does_not_share_the_drivers_disk_writes_nothing(spark, tmp_path):
-    cluster = Cluster(spark)
+    engine = SparkEngine(spark)
     with work_folder(Location.of(tmp_path / "out")) as folder:
-        assert cluster.run("write", lambda item: item, [7]) == [7]
+        assert engine.map("write", lambda item: item, [7]) == [7]
         folder.delete()  # as another host finds it
         with pytest.raises(InputError, match="Put OUT on storage that every executor reaches"):
-            cluster.run("write", (folder / "part").write_json, [7])
+            engine.map("write", (folder / "part").write_json, [7])
         with pytest.raises(InputError, match="does not see what the driver writes"):
-            cluster.map_frame("write", spark.range(1), lambda *_: (folder / "part").write_json(7))
+            engine.stage_over("write", spark.range(1), lambda *_: (folder / "part").write_json(7))
         assert not folder.exists()
-    assert work_markers.get() == ()
+    assert work_folders.get() == ()

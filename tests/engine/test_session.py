@@ -9,8 +9,9 @@ import pyspark
 import pytest
 
 import graphgen
+from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.engine.spark.daemon import without_own_archives
-from graphgen.engine.spark.session import WORKER_BYTES, Resources, check_java, session_resources
+from graphgen.engine.spark.session import check_java, session_resources
 from graphgen.errors import GraphgenError
 
 

@@ -6,7 +6,7 @@ from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
 from graphgen.storage.locations import Location
-from tests.support import InlineCluster
+from tests.support import InlineEngine
 
 
 @pytest.fixture
@@ -14,13 +14,13 @@ def generate(tmp_path):
     """Generates into a new folder. Gives (folder, manifest)."""
     numbers = itertools.count()
 
-    def run(model, cluster=None, base=None, **values):
-        cluster, scratch = cluster or InlineCluster(), Location.of(tmp_path / "scratch")
+    def run(model, engine=None, base=None, **values):
+        engine, scratch = engine or InlineEngine(), Location.of(tmp_path / "scratch")
         folder = Location.of(tmp_path / f"generated-{next(numbers)}")
-        manifest = generate_graph(cluster, GenerateParams.of(model=model, **values), folder, scratch, base)
+        manifest = generate_graph(engine, GenerateParams.of(model=model, **values), folder, scratch, base)
         assert not scratch.listing()
         if not manifest.get("raw"):
-            assert open_graph(cluster, folder, scratch).manifest == manifest
+            assert open_graph(engine, folder, scratch).manifest == manifest
         return folder, manifest
 
     return run
@@ -36,7 +36,7 @@ def cut_into(monkeypatch):
         for module in (
             "graph.build",
             "generators.models.distinct",
-            "generators.planting",
+            "generators.planting.attributes",
             "generators.models.configuration",
         ):
             monkeypatch.setattr(f"graphgen.{module}.shard_count", lambda *_: parts)

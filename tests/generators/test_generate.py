@@ -12,7 +12,7 @@ from graphgen.generators.params import MODELS
 from graphgen.graph.build import open_graph
 from graphgen.storage.locations import Location
 from tests.generators.reading import as_networkx, rows
-from tests.support import InlineCluster
+from tests.support import InlineEngine
 
 CASES = [(model, {}) for model in MODELS] + [
     ("rmat", {"raw": True}),
@@ -36,13 +36,13 @@ def test_only_the_seed_changes_the_graph(generate, cut_into, model, values):
 
 
 @pytest.mark.parametrize("count", [0, 2])
-def test_a_raw_folder_has_every_draw_and_opens_clean(generate, cluster, tmp_path, count):
+def test_a_raw_folder_has_every_draw_and_opens_clean(generate, engine, tmp_path, count):
     folder, manifest = generate("rmat", vertices=50, edges=3000, raw=True, attribute_count=count)
     assert len(rows(folder)) == manifest["counts"]["edges"] == 3000
     assert len(rows(folder, "attributes")) == count and not (folder / "index").exists()
     simple = as_networkx(folder)
     simple.remove_edges_from(nx.selfloop_edges(simple))
-    opened = open_graph(cluster, folder, Location.of(tmp_path / "open"))
+    opened = open_graph(engine, folder, Location.of(tmp_path / "open"))
     assert nx.utils.graphs_equal(as_networkx(opened.folder), simple)
     assert len(opened.attributes) == count
 
@@ -88,7 +88,7 @@ def test_a_raw_folder_has_every_draw_and_opens_clean(generate, cluster, tmp_path
     ],
 )
 def test_an_impossible_request_is_refused_before_any_task(cli, tmp_path, monkeypatch, arguments, reason):
-    monkeypatch.setattr(InlineCluster, "run", None)
+    monkeypatch.setattr(InlineEngine, "_run", None)
     model, *flags = arguments.split()
     code, _, said = cli("generate", model, tmp_path / "out", *flags)
     assert code == 2 and reason in said

@@ -7,7 +7,7 @@ import pytest
 from graphgen.graph.build import open_graph
 from graphgen.storage.locations import Location
 from tests.generators.reading import assert_counts, rows
-from tests.support import InlineCluster, make_graph
+from tests.support import InlineEngine, make_graph
 
 TOO_SMALL = 20_000  # bytes of memory: these graphs do not fit, and attributes go in waves of 1 or 2
 
@@ -23,11 +23,11 @@ def black_sets(folder):
 def plant(generate, tmp_path):
     def run(graph, shards=1, memory=8 << 30, **values):
         base = make_graph(tmp_path, graph, shards=shards)
-        cluster, labels = InlineCluster(memory=memory), []
-        cluster.on_phase = labels.append
-        folder, manifest = generate("attributes", cluster, base, **values)
+        engine, labels = InlineEngine(memory=memory), []
+        engine.on_phase = labels.append
+        folder, manifest = generate("attributes", engine, base, **values)
         assert rows(folder) == rows(base.folder) and rows(folder, "vertices") == rows(base.folder, "vertices")
-        assert any(": step" in label for label in labels) == (memory == TOO_SMALL and values["skew"] > 1)
+        assert any("superstep" in label for label in labels) == (memory == TOO_SMALL and values["skew"] > 1)
         return black_sets(folder), manifest
 
     return run
@@ -44,10 +44,10 @@ def test_attributes_are_uniform_and_independent(generate):
     assert_counts(together[np.triu_indices(100, 1)], np.full(4950, 2000 * 0.2 * 19 / 99))
 
 
-def test_planting_later_gives_what_planting_at_once_does(generate, cluster, tmp_path):
+def test_planting_later_gives_what_planting_at_once_does(generate, engine, tmp_path):
     for skew in (1, 5):
         planting = {"attribute_count": 3, "black_fraction": 0.1, "skew": skew}
-        bare = open_graph(cluster, generate("pa", vertices=400)[0], Location.of(tmp_path / "open"))
+        bare = open_graph(engine, generate("pa", vertices=400)[0], Location.of(tmp_path / "open"))
         later, manifest = generate("attributes", base=bare, **planting)
         assert black_sets(later) == black_sets(generate("pa", vertices=400, **planting)[0])
         assert (manifest["root"], manifest["parameters"]["model"]) == (0, "pa")
@@ -66,7 +66,7 @@ GRAPHS["edgeless"].add_edge(0, 0)
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("fraction, skew", [(0.13, 1), (0.13, 7), (1.0, 4)])
 def test_the_count_is_exact_and_the_same_in_both_layouts(plant, monkeypatch, name, fraction, skew):
-    monkeypatch.setattr("graphgen.generators.clusters._MOST_STEPS", 18)
+    monkeypatch.setattr("graphgen.generators.planting.clusters._MOST_STEPS", 18)
     values = {"attribute_count": 3, "black_fraction": fraction, "skew": skew}
     black, _ = plant(GRAPHS[name], **values)
     assert {name: len(each) for name, each in black.items()} == dict.fromkeys(

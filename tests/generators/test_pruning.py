@@ -7,10 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphgen.generators.pruning import Pruning, kept_vertices
-from graphgen.generators.supersteps import read_state
-from graphgen.storage.locations import Location
 from tests.generators.reading import as_networkx, rows
-from tests.support import InlineCluster, make_graph
+from tests.support import InlineEngine, make_graph
 
 
 def giant(graph):
@@ -32,8 +30,10 @@ def pruned(graph, min_degree, constant):
 
 def found(folder, graph, pruning, shards):
     index = make_graph(folder, graph, shards=shards).index
-    kept = kept_vertices(InlineCluster(), index, pruning, Location.of(folder / "steps"))
-    return set(np.flatnonzero(np.concatenate([read_state(file)["kept"] for file in kept.states])))
+    engine = InlineEngine()
+    kept = kept_vertices(engine, index, pruning)
+    [bits], _ = engine.stage("read", lambda task: task.arrays("kept")["kept"], 1, kept)
+    return set(np.flatnonzero(bits))
 
 
 @settings(max_examples=12)

@@ -1,6 +1,5 @@
 import shutil
 from collections import defaultdict
-from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -13,7 +12,7 @@ from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.storage.locations import Location
-from tests.support import InlineCluster, attribute_pieces, make_graph, pieces, table
+from tests.support import InlineEngine, attribute_pieces, make_graph, pieces, table
 
 ID_KINDS = [
     st.integers(0, 12),
@@ -24,7 +23,7 @@ ID_KINDS = [
 
 def build(folder, shards=None, **given):
     place = Location.of(folder)
-    return build_graph(InlineCluster(), GraphInput(**given), place / "graph", place / "scratch", shards)
+    return build_graph(InlineEngine(), GraphInput(**given), place / "graph", shards)
 
 
 def adjacency(graph):
@@ -117,13 +116,11 @@ def test_two_values_for_one_attribute_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("black", [[10, 40], [-1, 15, 16, 40, 999], ["new", "10"]])
-def test_attaching_attributes_equals_building_with_them(tmp_path, cluster, black):
+def test_attaching_attributes_equals_building_with_them(tmp_path, engine, black):
     source = nx.relabel_nodes(nx.karate_club_graph(), lambda vertex: 10 * vertex)
     base = make_graph(tmp_path, source, {"old": [0]}, weighted=True, shards=3)
     place = Location.of(tmp_path)
-    attached = attach_attributes(
-        cluster, base, attribute_pieces({"a": black}), place / "attached", place / "s"
-    )
+    attached = attach_attributes(engine, base, attribute_pieces({"a": black}), place / "attached")
     built = make_graph(tmp_path, source, {"a": black}, weighted=True)
     assert adjacency(attached) == adjacency(built)
     assert attached.attributes == built.attributes
@@ -135,8 +132,7 @@ def test_attaching_attributes_equals_building_with_them(tmp_path, cluster, black
 @given(st.integers(1, 40))
 def test_any_split_covers_the_graph(tmp_path_factory, parts):
     index = make_graph(tmp_path_factory.mktemp("g"), nx.karate_club_graph(), shards=3).index
-    bounds = index.split(parts)
-    ranges = [index.rows(start, stop) for start, stop in pairwise(bounds)]
+    ranges = [index.rows(start, stop) for start, stop in index.split(parts).spans()]
     assert np.array_equal(np.concatenate([rows.neighbors for rows in ranges]), index.whole().neighbors)
     assert np.array_equal(
         np.concatenate([np.diff(rows.offsets) for rows in ranges]), np.diff(index.whole().offsets)
@@ -151,7 +147,7 @@ class TestDamage:
         return made
 
     @pytest.mark.parametrize("harm", ["truncate", "delete", "description", "folder"])
-    def test_the_index_is_rebuilt(self, tmp_path, cluster, graph, harm, caplog):
+    def test_the_index_is_rebuilt(self, tmp_path, engine, graph, harm, caplog):
         index = tmp_path / graph.folder.name / "index"
         {
             "truncate": lambda: (index / "00001.adjacency").write_bytes(b"abc"),
@@ -160,7 +156,7 @@ class TestDamage:
             "folder": lambda: shutil.rmtree(index),
         }[harm]()
         for _ in range(2):
-            opened = open_graph(cluster, graph.folder, Location.of(tmp_path / "s"))
+            opened = open_graph(engine, graph.folder, Location.of(tmp_path / "s"))
             assert set(adjacency(opened)) == set(nx.karate_club_graph().to_directed().edges)
             assert opened.attributes == graph.attributes
         assert caplog.text.count("rebuilding the index") == 1
@@ -172,8 +168,8 @@ class TestDamage:
             graph.index.whole()
 
     @pytest.mark.parametrize("name", ["edges", "attributes"])
-    def test_a_rebuild_notices_a_missing_table_part(self, tmp_path, cluster, graph, name):
+    def test_a_rebuild_notices_a_missing_table_part(self, tmp_path, engine, graph, name):
         (graph.folder / "index").delete()
         (graph.folder / name / "part-00000.parquet").delete()
         with pytest.raises(GraphgenError, match="files are missing"):
-            open_graph(cluster, graph.folder, Location.of(tmp_path / "s"))
+            open_graph(engine, graph.folder, Location.of(tmp_path / "s"))

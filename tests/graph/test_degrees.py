@@ -15,15 +15,15 @@ def fit(degrees):
 
 @pytest.mark.parametrize("in_tasks", [False, True])
 @pytest.mark.parametrize("directed", [False, True])
-def test_the_distribution_is_that_of_networkx(tmp_path, cluster, monkeypatch, directed, in_tasks):
+def test_the_distribution_is_that_of_networkx(tmp_path, engine, monkeypatch, directed, in_tasks):
     monkeypatch.setattr("graphgen.graph.degrees._SMALL_GRAPH", 0 if in_tasks else 1 << 30)
     graph = nx.gnm_random_graph(900, 1500, seed=1, directed=directed)
     graph.add_edges_from((hub, leaf) for hub in (0, 1) for leaf in range(2, 700 + hub))
     degrees = np.array([degree for _, degree in (graph.out_degree if directed else graph.degree)])
-    found = json.loads(json.dumps(degree_distribution(cluster, make_graph(tmp_path, graph, shards=3))))
+    found = json.loads(json.dumps(degree_distribution(engine, make_graph(tmp_path, graph, shards=3))))
     bins = zip(found["degrees"], found["widths"], strict=True)
     assert found["counts"] == [((low <= degrees) & (degrees < low + width)).sum() for low, width in bins]
-    assert sum(found["counts"]) == 900 and bool(cluster.timings) == in_tasks
+    assert sum(found["counts"]) == 900 and bool(engine.timings) == in_tasks
     assert (found["min"], found["mean"], found["max"]) == (degrees.min(), degrees.mean(), degrees.max())
 
 

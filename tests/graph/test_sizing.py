@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.engine.spark.session import WORKER_BYTES, Resources
+from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.graph import intake
 from graphgen.graph.build import build_graph, shard_count
 from graphgen.graph.ids import factorize
 from graphgen.graph.sources import GraphInput
 from graphgen.storage.locations import Location
-from tests.support import InlineCluster, pieces, table
+from tests.support import InlineEngine, pieces, table
 
 
 def ring(count, digits=None):
@@ -27,21 +27,22 @@ def test_a_shard_fits_beside_the_idle_workers(entries, cores, gigabytes_a_core, 
 def test_long_ids_make_more_shards_and_lose_no_edge(tmp_path):
     shards = []
     for name, digits in (("short", None), ("long", 60)):
-        place, cluster = (
+        place, engine = (
             Location.of(tmp_path / name),
-            InlineCluster(slots=1, memory=WORKER_BYTES + (64 << 20)),
+            InlineEngine(slots=1, memory=WORKER_BYTES + (64 << 20)),
         )
-        graph = build_graph(cluster, ring(150_000, digits), place / "graph", place / "scratch")
+        graph = build_graph(engine, ring(150_000, digits), place / "graph")
         assert len(table(graph.folder, "edges")) == 150_000
         shards.append(len(graph.index.shards))
     assert shards == [1, 3]
 
 
 @pytest.mark.parametrize(("digits", "chunks", "bytes_per_id"), [(None, 1, 8), (91, 13, 100)])
-def test_chunks_are_bounded_in_bytes(tmp_path, monkeypatch, digits, chunks, bytes_per_id):
+def test_chunks_are_bounded_in_bytes(monkeypatch, digits, chunks, bytes_per_id):
     monkeypatch.setattr(intake, "_CHUNK_BYTES", 16_000)
-    taken = intake.take_in(InlineCluster(), ring(1000, digits), Location.of(tmp_path))
-    assert (len(taken.chunks), taken.entries) == (chunks, 2000)
+    taken, mail = intake.take_in(InlineEngine(), ring(1000, digits))
+    [(parcel, _)] = mail.parcels
+    assert (len(parcel.content), taken.entries) == (chunks, 2000)
     assert bytes_per_id <= taken.bytes_per_id <= bytes_per_id + 1
 
 

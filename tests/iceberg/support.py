@@ -8,17 +8,17 @@ import numpy as np
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
 from graphgen.storage.locations import Location
-from tests.support import InlineCluster, table
+from tests.support import InlineEngine, table
 
 
 class Scored:
-    def __init__(self, graph, cluster=None, watch=None, **params):
+    def __init__(self, graph, engine=None, watch=None, **params):
         if not {"threshold", "top", "significance"} & set(params):
             params["threshold"] = min(0, *(each.low for each in graph.attributes.values()))
         self.folder = Location.of(graph.folder.parent / f"result-{uuid.uuid4().hex[:8]}")
         scratch = graph.folder.parent / "scratch"
         self.manifest = score_graph(
-            cluster or InlineCluster(), graph, ScoreParams.of(**params), self.folder, scratch, watch
+            engine or InlineEngine(), graph, ScoreParams.of(**params), self.folder, scratch, watch
         )
         self.rows = self.table("icebergs")
         self.attributes = {each["name"]: each for each in self.manifest["attributes"]}

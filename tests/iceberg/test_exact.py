@@ -8,7 +8,7 @@ from graphgen.graph.build import build_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored, dense_scores
-from tests.support import InlineCluster, attribute_pieces, make_graph, networkx_scores, pieces
+from tests.support import InlineEngine, attribute_pieces, make_graph, networkx_scores, pieces
 
 WAYS = [{"method": "exact"}, {"method": "push"}, {"method": "exact", "layout": "partitioned", "shards": 3}]
 
@@ -94,12 +94,10 @@ def test_exact_and_push_hold_their_bounds_on_any_graph(
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_a_star_with_a_million_leaves_has_its_closed_form(tmp_path, cluster, way):
+def test_a_star_with_a_million_leaves_has_its_closed_form(tmp_path, engine, way):
     leaves, place = np.arange(1, 1_000_001), Location.of(tmp_path)
     black = pieces(id=leaves[::3], attribute=["a"] * len(leaves[::3]), value=np.ones(len(leaves[::3])))
-    graph = build_graph(
-        cluster, GraphInput(pieces(src=0 * leaves, dst=leaves), black), place / "g", place / "s"
-    )
+    graph = build_graph(engine, GraphInput(pieces(src=0 * leaves, dst=leaves), black), place / "g")
     result = Scored(graph, **way)
     rows, share = result.of("a"), len(leaves[::3]) / len(leaves)
     hub = 0.85 * 0.15 * share / (1 - 0.85**2)
@@ -112,7 +110,7 @@ def test_many_attributes_give_the_same_bits_on_any_cluster(tmp_path):
     source = nx.barabasi_albert_graph(20_000, 5, seed=1)
     attributes = {f"a{step:02d}": range(0, 20_000, step) for step in range(2, 20)}
     graph = make_graph(tmp_path, source, attributes, shards=3)
-    one, four = (Scored(graph, InlineCluster(slots=slots), method="exact", threshold=0.3) for slots in (1, 4))
+    one, four = (Scored(graph, InlineEngine(slots=slots), method="exact", threshold=0.3) for slots in (1, 4))
     assert one.rows.equals(four.rows)
     assert one.manifest["counts"]["sweeps"] <= 18  # plain sweeps need 57
 
@@ -134,12 +132,10 @@ def test_a_clique_needs_more_colours_than_a_byte_holds(tmp_path):
     assert_within_bound(result, "a", dense_scores(source, range(40)), 1e-4)
 
 
-def test_auto_pushes_a_rare_attribute_and_sweeps_a_common_one(tmp_path, cluster):
+def test_auto_pushes_a_rare_attribute_and_sweeps_a_common_one(tmp_path, engine):
     place, ring = Location.of(tmp_path), np.arange(300_000)
     attributes = attribute_pieces({"rare": [5], "common": range(0, 300_000, 50)})
-    graph = build_graph(
-        cluster, GraphInput(pieces(src=ring, dst=np.roll(ring, 1)), attributes), place / "g", place / "s"
-    )
+    graph = build_graph(engine, GraphInput(pieces(src=ring, dst=np.roll(ring, 1)), attributes), place / "g")
     rare, common = (Scored(graph, attribute=name, threshold=0.1) for name in ("rare", "common"))
     assert (rare.manifest["method"], common.manifest["method"]) == ("push", "exact")
     assert any(note.startswith("method: push") for note in rare.manifest["notes"])

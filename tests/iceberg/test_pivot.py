@@ -14,12 +14,12 @@ from graphgen.iceberg.walks.pivot.selection import select_pivots
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored
-from tests.support import InlineCluster, make_graph
+from tests.support import InlineEngine, make_graph
 
 
 def select(folder, graph, similarity=0.5, parts=1):
     pivots = select_pivots(
-        InlineCluster(), graph.index, similarity, graph.index.split(parts), Location.of(folder)
+        InlineEngine(), graph.index, similarity, graph.index.split(parts), Location.of(folder)
     )
     return pivots, pivots.links(0, graph.index.vertex_count)
 
@@ -96,7 +96,7 @@ def test_upper_limits():
     assert (numeric <= np.arange(151) / 150 + np.sqrt(np.log(100) / 300)).all()
 
 
-def test_the_selection_is_stored_reused_and_never_trusted_when_damaged(tmp_path):
+def test_the_selection_is_stored_reused_and_never_trusted_when_damaged(tmp_path, monkeypatch):
     graph = make_graph(tmp_path, nx.barabasi_albert_graph(60, 1, 0))
     first, links = select(tmp_path, graph, parts=3)
     assert first.folder.parent == graph.index.folder
@@ -111,6 +111,7 @@ def test_the_selection_is_stored_reused_and_never_trusted_when_damaged(tmp_path)
     assert not again.reused
     assert relinked.tolist() == links.tolist()
     file.write_bytes(whole[::-1])
+    monkeypatch.setenv("GRAPHGEN_CACHE_DIR", str(tmp_path / "another host"))
     with pytest.raises(GraphgenError, match="damaged"):
         select(tmp_path, graph)
 

@@ -1,5 +1,4 @@
 import uuid
-from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -9,27 +8,42 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.iceberg.output.regions import add_regions
-from graphgen.storage.folders import write_part
+from graphgen.engine.resources import Resources
+from graphgen.engine.spark.engine import SparkEngine
+from graphgen.iceberg.attributes.columns import Column
+from graphgen.iceberg.output.regions.stages import add_regions
+from graphgen.iceberg.output.tables import ICEBERG_TABLE
+from graphgen.iceberg.params import ScoreParams
+from graphgen.iceberg.plan import Plan
+from graphgen.iceberg.scoring import new_job
 from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored
-from tests.support import InlineCluster, make_graph, table
+from tests.support import InlineEngine, make_graph, table
 
 EPSILON = 0.01
 
 
-def find_regions(cluster, folder, graph, scores, thresholds, parts, partitioned):
+def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
     """Runs `add_regions` on made-up scores: {attribute: an array over vertex numbers}."""
-    out, bounds = Location.of(folder) / uuid.uuid4().hex, graph.index.split(parts)
-    for part, (start, stop) in enumerate(pairwise(bounds)):
-        tables = []
-        for name, values in scores.items():
+    out, index, names = Location.of(folder) / uuid.uuid4().hex, graph.index, list(scores)
+    columns = [Column(name, number, (), 0, 0.0, 1.0) for number, name in enumerate(names)]
+    plan = Plan("exact", "partitioned" if partitioned else "replicated", parts, 0, 0, 0, ())
+    job = new_job(engine, graph, columns, ScoreParams.of(epsilon=EPSILON), plan, out)
+
+    def keep_icebergs(task):
+        (start, stop), sizes = job.span(task.number), []
+        for number, (name, values) in enumerate(scores.items()):
             kept = start + np.flatnonzero(values[start:stop] >= thresholds[name][0] - EPSILON)
-            columns = {"id": graph.index.ids(kept), "score": values[kept], "has_attribute": kept % 3 == 0}
-            tables.append(pa.table({"attribute": pa.repeat(name, len(kept)), **columns}))
-        write_part(out / "icebergs", part, iter(tables))
-    epsilons = dict.fromkeys(scores, EPSILON)
-    counts = add_regions(cluster, graph, out, out / "scratch", thresholds, epsilons, bounds, partitioned)
+            rows = {"id": index.ids(kept), "score": values[kept], "has_attribute": kept % 3 == 0}
+            places = {"column": np.full(len(kept), number, np.int32), "vertex": kept}
+            task.keep(ICEBERG_TABLE, {"attribute": pa.repeat(name, len(kept)), **rows, **places})
+            sizes.append(len(kept))
+        return sizes
+
+    with engine:
+        sizes, icebergs = engine.stage("make up", keep_icebergs, job.shards)
+        levels = [thresholds[name] for name in names]
+        counts = add_regions(engine, job, levels, np.sum(sizes, axis=0), icebergs, out, out / "frames")
     keys = {
         "icebergs": ["attribute", "id"],
         "regions": ["attribute", "threshold", "region"],
@@ -80,25 +94,34 @@ def example(seed, vertices, edges, directed, text):
 def test_regions_are_networkx_components_in_any_layout(tmp_path, seed, vertices, edges, directed, text):
     source, scores, thresholds = example(seed, vertices, edges, directed, text)
     graph = make_graph(tmp_path, source, shards=1 + seed % 3)
-    found, counts = find_regions(InlineCluster(), tmp_path, graph, scores, thresholds, 2, False)
+    found, counts = find_regions(InlineEngine(), tmp_path, graph, scores, thresholds, 2, False)
     check_against_networkx(source, scores, thresholds, found)
     assert counts["regions"] == found["regions"].parent.isna().sum()
-    other, _ = find_regions(InlineCluster(), tmp_path, graph, scores, thresholds, 5, True)
+    other, _ = find_regions(InlineEngine(), tmp_path, graph, scores, thresholds, 5, True)
     for name in found:
         pd.testing.assert_frame_equal(found[name], other[name], check_exact=True)
+
+
+def test_the_native_engine_labels_what_does_not_fit_a_task_without_graphframes(tmp_path):
+    source, scores, thresholds = example(5, 24, 22, directed=True, text=True)
+    engine = InlineEngine(memory=64_000)
+    found, counts = find_regions(engine, tmp_path, make_graph(tmp_path, source), scores, thresholds, 3, True)
+    assert counts["regions_by_graphframes"] == []
+    check_against_networkx(source, scores, thresholds, found)
 
 
 def test_graphframes_labels_what_does_not_fit_a_task(tmp_path, graphframes_spark):
     spark = graphframes_spark
     source, scores, thresholds = example(5, 24, 22, directed=True, text=True)
     graph = make_graph(tmp_path, source)
-    by_kernel, _ = find_regions(InlineCluster(), tmp_path, graph, scores, thresholds, 1, False)
+    by_kernel, _ = find_regions(InlineEngine(), tmp_path, graph, scores, thresholds, 1, False)
     settings_before = spark.sql("SET").collect()
     cached_before = spark.sparkContext._jsc.getPersistentRDDs().size()
 
-    cluster = InlineCluster(spark, memory=64_000)
-    assert cluster.resources.task_memory == 4000
-    found, counts = find_regions(cluster, tmp_path / "a b", graph, scores, thresholds, 3, True)
+    engine = SparkEngine(spark)
+    engine.resources = Resources(2, 2, 64_000, local=True)
+    assert engine.resources.task_memory == 4000
+    found, counts = find_regions(engine, tmp_path / "a b", graph, scores, thresholds, 3, True)
 
     assert counts["regions_by_graphframes"] == ["b"]
     check_against_networkx(source, scores, thresholds, found)

@@ -6,7 +6,7 @@ import pytest
 
 from graphgen.errors import InputError
 from tests.iceberg.support import Scored, dense_scores
-from tests.support import InlineCluster, make_graph
+from tests.support import InlineEngine, make_graph
 
 
 def weighted(graph):
@@ -96,15 +96,15 @@ def test_one_seed_gives_the_same_rows_in_any_layout(tmp_path, method, kind):
     graph, other = (
         make_graph(tmp_path, source, BLACK, weighted=kind != "plain", shards=shards) for shards in (1, 4)
     )
-    first = Scored(graph, InlineCluster(slots=1), **params)
+    first = Scored(graph, InlineEngine(slots=1), **params)
     assert len(first.rows) > 50
-    for cluster, layout in [
-        (InlineCluster(slots=5), {"layout": "replicated", "shards": 3}),
-        (InlineCluster(), {"layout": "partitioned", "shards": 1}),
-        (InlineCluster(), {"layout": "partitioned", "shards": 5}),
-        (InlineCluster(memory=1), {"layout": "partitioned", "shards": 2}),  # many small waves
+    for engine, layout in [
+        (InlineEngine(slots=5), {"layout": "replicated", "shards": 3}),
+        (InlineEngine(), {"layout": "partitioned", "shards": 1}),
+        (InlineEngine(), {"layout": "partitioned", "shards": 5}),
+        (InlineEngine(memory=1), {"layout": "partitioned", "shards": 2}),  # many small waves
     ]:
-        again = Scored(other, cluster, **params, **layout)
+        again = Scored(other, engine, **params, **layout)
         assert again.rows.equals(first.rows), layout
         assert again.table("top").equals(first.table("top"))
         assert again.attributes == first.attributes
@@ -116,7 +116,7 @@ def test_walkers_that_crowd_a_hub_are_shared_out_and_need_no_last_task(tmp_path,
     params = {"method": "forward", "walks": 1500, "restart": 0.5}  # more walks than a wave holds
     expected = Scored(graph, **params).rows
     monkeypatch.setattr("graphgen.iceberg.walks.walkers.SMALL_INDEX", 0)
-    assert Scored(graph, InlineCluster(memory=1), layout="partitioned", shards=4, **params).rows.equals(
+    assert Scored(graph, InlineEngine(memory=1), layout="partitioned", shards=4, **params).rows.equals(
         expected
     )
 

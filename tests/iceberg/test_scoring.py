@@ -6,10 +6,10 @@ import pytest
 from graphgen.errors import InputError
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import plan_scoring
-from graphgen.storage.folders import write_part
+from graphgen.storage.folders import work_folder, write_part
 from graphgen.storage.locations import Location
 from tests.iceberg.support import Scored, dense_scores
-from tests.support import InlineCluster, make_graph
+from tests.support import InlineEngine, make_graph
 
 SOURCE = nx.connected_watts_strogatz_graph(500, 6, 0.05, seed=2)
 BLACK = {"a": range(60), "b c": range(30, 500, 7), "never": {1: 0}}
@@ -99,21 +99,28 @@ def test_watched_vertices_are_reported_under_the_threshold(tmp_path, graph, ever
     )
 
 
-def test_scratch_is_released_after_a_failure(graph, monkeypatch):
-    monkeypatch.setattr("graphgen.iceberg.scoring.write_tables", lambda *_: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        Scored(graph, **LAYOUTS[1])
-    assert not (graph.folder.parent / "scratch").listing()
+def test_spilled_blocks_are_removed_after_a_failure(graph, monkeypatch, tmp_path):
+    spilled = []
+
+    def fail(*_):
+        spilled.extend(tmp_path.rglob("icebergs/*"))
+        raise ZeroDivisionError
+
+    monkeypatch.setattr("graphgen.iceberg.scoring.write_tables", fail)
+    with pytest.raises(ZeroDivisionError), work_folder(Location.of(tmp_path / "out")):
+        Scored(graph, InlineEngine(memory=1), **LAYOUTS[1])
+    assert spilled
+    assert not list(tmp_path.iterdir())
 
 
 def test_auto_partitions_a_graph_that_does_not_fit_and_says_why(graph, monkeypatch):
     monkeypatch.setattr("graphgen.iceberg.plan._SHARD_BYTES", 20_000)
-    _, roomy = plan_scoring(InlineCluster(), graph, ScoreParams())
-    _, tight = plan_scoring(InlineCluster(memory=1000), graph, ScoreParams())
+    _, roomy = plan_scoring(InlineEngine(), graph, ScoreParams())
+    _, tight = plan_scoring(InlineEngine(memory=1000), graph, ScoreParams())
     assert (roomy.layout, roomy.shuffled_bytes) == ("replicated", 0)
     assert (tight.layout, tight.method) == ("partitioned", "exact")
     assert tight.shards > 2
-    assert "whose Python workers have 1 kB" in tight.notes[0]
+    assert "where tasks may use 1 kB" in tight.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ import pkgutil
 import signal
 import sys
 
-from graphgen.cli import main, terminal
-from tests.support import InlineCluster
+from graphgen.cli import main
+from graphgen.engine import choosing
+from tests.support import InlineEngine
 
 
 def interrupt(target, call, action):
@@ -30,6 +31,6 @@ def interrupt(target, call, action):
 
 
 if __name__ == "__main__":
-    terminal.Cluster = InlineCluster
+    choosing.NativeEngine = InlineEngine
     interrupt(*sys.argv[1:4])
     sys.exit(main.run(sys.argv[4:]))

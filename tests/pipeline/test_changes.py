@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from graphgen.pipeline import changes
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
-from tests.support import InlineCluster
+from tests.support import InlineEngine
 
 scores = st.dictionaries(st.tuples(st.sampled_from("abc"), st.integers(-3, 12)), st.floats(0, 1), max_size=40)
 
@@ -45,9 +45,7 @@ def test_changes_are_the_set_differences_however_they_are_split(before, now, tex
                 folder / "d", {key: before[key] for key in are if key in before}, text_before
             ),
         }
-        tally = changes.write_changes(
-            InlineCluster(), tables, date(2026, 1, 1), text, folder / "out", folder / "tmp"
-        )
+        tally = changes.write_changes(InlineEngine(), tables, date(2026, 1, 1), text, folder / "out")
         found = [tuple(row.values())[:6] for row in read_table(folder / "out").to_pylist()]
     expected = [
         (

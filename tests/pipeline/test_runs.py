@@ -9,7 +9,7 @@ import pytest
 import graphgen
 from graphgen.pipeline import fingerprints, steps
 from tests.pipeline.project import DAYS, KARATE
-from tests.support import InlineCluster, networkx_scores, table
+from tests.support import InlineEngine, networkx_scores, table
 
 FIRST, SECOND, THIRD = DAYS[:3]
 
@@ -20,7 +20,7 @@ def test_a_rerun_does_nothing_and_says_so(project, monkeypatch):
     before = project.snapshot()
     project.deliver(FIRST)  # the same content, at a new time
     project.configure(score={"restart": 0.15}, output={"keep": 9})
-    monkeypatch.setattr(InlineCluster, "run", None)
+    monkeypatch.setattr(InlineEngine, "_run", None)
     assert "nothing to do" in project.run(FIRST)
     assert project.snapshot() == before
     _, out, _ = project.attempt(FIRST, "--json")
@@ -69,8 +69,8 @@ def test_large_inputs_are_hashed_by_tasks_once(project, monkeypatch):
     project.deliver(FIRST)
     project.run(FIRST)
     monkeypatch.setattr(fingerprints, "DRIVER_BYTES", 0)
-    assert "fingerprint" in (said := project.run(FIRST)) and "nothing to do" in said
-    assert "fingerprint" not in project.run(FIRST)
+    assert "checking inputs" in (said := project.run(FIRST)) and "nothing to do" in said
+    assert "checking inputs" not in project.run(FIRST)
     project.deliver(FIRST, fraud=[0, 1, 2, 4])
     assert "is published" in project.run(FIRST)
 
@@ -261,7 +261,6 @@ def test_a_catalog_table_through_python_and_all_dates_in_spark(project, spark, m
     def view(rows):
         spark.createDataFrame(rows, "id long, attribute string").createOrReplaceTempView("pipeline_flags")
 
-    monkeypatch.setattr("graphgen.api.running.Cluster", InlineCluster)  # Spark then only reads tables
     project.configure(input={"attributes": "table:pipeline_flags"})
     project.deliver(FIRST)
     project.deliver(SECOND)

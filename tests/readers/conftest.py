@@ -6,7 +6,7 @@ import pytest
 
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
-from tests.support import InlineCluster
+from tests.support import InlineEngine
 
 
 @dataclass
@@ -70,7 +70,7 @@ def refused(cli, write, tmp_path, monkeypatch):
     def run(edges, *flags, before_tasks=False):
         with monkeypatch.context() as patch:
             if before_tasks:
-                patch.setattr(InlineCluster, "run", lambda *_: pytest.fail("a task ran"))
+                patch.setattr(InlineEngine, "_run", lambda *_: pytest.fail("a task ran"))
             code, stdout, said = cli("import", edges, tmp_path / "refused", *flags)
         assert (code, stdout) == (2, ""), said
         assert not list(tmp_path.glob("*refused*"))

@@ -118,7 +118,7 @@ def test_the_wrong_id_column_is_refused_and_the_right_one_named(imported, refuse
     assert "warning: none of the 2 ids" in imported(edges, "--attributes", write("b.txt", "77\n78\n")).said
 
 
-def test_new_attributes_on_a_graph_folder(imported, refused, write, cluster, tmp_path):
+def test_new_attributes_on_a_graph_folder(imported, refused, write, engine, tmp_path):
     edges = write("edges.csv", "# chain\n1,2\n2,3\n2,1\n")
     base = imported(edges, "--attributes", write("old.txt", "1\n"))
     again = imported(base.folder, "--attributes", write("new.txt", "2\n3\n9\n"))
@@ -133,9 +133,9 @@ def test_new_attributes_on_a_graph_folder(imported, refused, write, cluster, tmp
     assert "is a graph folder" in refused(base.folder, "--directed", before_tasks=True)
 
     scratch = Location.of(tmp_path / "scratch")
-    assert load_graph(cluster, str(base.folder), ImportParams(), scratch).folder == Location.of(base.folder)
+    assert load_graph(engine, str(base.folder), ImportParams(), scratch).folder == Location.of(base.folder)
     assert list(
-        load_graph(cluster, str(base.folder), ImportParams(attributes="new.txt"), scratch).attributes
+        load_graph(engine, str(base.folder), ImportParams(attributes="new.txt"), scratch).attributes
     ) == ["new"]
 
 

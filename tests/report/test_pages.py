@@ -14,7 +14,7 @@ from graphgen.report import scores, tables, trials
 from graphgen.storage.folders import read_manifest, write_part
 from graphgen.storage.locations import Location
 from tests.report.results import scored
-from tests.support import InlineCluster, table
+from tests.support import InlineEngine, table
 
 
 def drawings(report):
@@ -66,7 +66,7 @@ def test_leads_are_found_beyond_the_top_table_and_across_batches(tmp_path, cli, 
 def test_choosing_attributes_and_the_file(tmp_path, cli, monkeypatch):
     big = 2**62 + 1  # JavaScript's numbers cannot hold it
     folder = scored(tmp_path, cli, nx.Graph([(0, 1), (1, big)]), {"first": [0], "second": [big]})
-    monkeypatch.setattr(InlineCluster, "run", None)
+    monkeypatch.setattr(InlineEngine, "_run", None)
     out = tmp_path / "second.html"
     assert graphgen.write_report(folder, out, attribute="second") == str(out)
     assert [set(each["ids"]) for each in drawings(out)] == [{"0", "1", str(big)}]

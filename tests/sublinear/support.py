@@ -12,7 +12,7 @@ from graphgen.storage.locations import Location
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.plan import check
 from graphgen.sublinear.runner import run_trials
-from tests.support import InlineCluster, pieces
+from tests.support import InlineEngine, pieces
 
 
 def run(graph, algorithm, trials=20, *, functions=None, seed=0, partitions=1, **values):
@@ -21,7 +21,7 @@ def run(graph, algorithm, trials=20, *, functions=None, seed=0, partitions=1, **
         algorithm=algorithm, trials=trials, param=values, seed=seed, partitions=partitions
     )
     folder = graph.folder.parent / uuid.uuid4().hex
-    manifest = run_trials(InlineCluster(slots=1), graph, check(params, functions), folder)
+    manifest = run_trials(InlineEngine(slots=1), graph, check(params, functions), folder)
     return read_rows(folder), manifest["summary"]
 
 
@@ -37,9 +37,7 @@ def column(rows, name):
 def graph_of(folder, src, dst):
     """From arrays, for graphs that are too large for networkx to be quick."""
     place = Location.of(folder)
-    return build_graph(
-        InlineCluster(), GraphInput(pieces(src=src, dst=dst)), place / uuid.uuid4().hex, place / "s"
-    )
+    return build_graph(InlineEngine(), GraphInput(pieces(src=src, dst=dst)), place / uuid.uuid4().hex)
 
 
 def relabelled(source, seed):

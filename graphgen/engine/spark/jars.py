@@ -18,6 +18,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from graphgen.engine.spark.session import is_connect
 from graphgen.errors import GraphgenError, InputError
 from graphgen.logs import log
 
@@ -131,7 +132,7 @@ def require_graphframes(spark: SparkSession) -> None:
     release = Release.installed()
     if _works(spark):
         return
-    if _is_connect(spark):
+    if is_connect(spark):
         raise GraphgenError(
             "this needs GraphFrames, and the Spark Connect server does not run its plugin. Start the server "
             f"with --packages {release.coordinates('graphframes-connect')} --conf spark.connect.extensions."
@@ -157,10 +158,6 @@ def _may_use_ivy(spark: SparkSession) -> bool:
     return not mirrored or bool(spark.conf.get("spark.jars.ivySettings", None))
 
 
-def _is_connect(spark: SparkSession) -> bool:
-    return type(spark).__module__.startswith("pyspark.sql.connect")
-
-
 def _works(spark: SparkSession) -> bool:
     from graphframes import GraphFrame
 
@@ -168,7 +165,7 @@ def _works(spark: SparkSession) -> bool:
     try:
         return bool(GraphFrame(none, none.selectExpr("id AS src", "id AS dst")).triplets.columns)
     except Exception as error:
-        if _is_connect(spark) or re.search("ClassNotFoundException|NoClassDefFoundError", str(error)):
+        if is_connect(spark) or re.search("ClassNotFoundException|NoClassDefFoundError", str(error)):
             return False
         raise
 

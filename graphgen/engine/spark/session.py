@@ -12,48 +12,25 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from graphgen.engine.resources import (
+    WORKER_BYTES,
+    Resources,
+    machine_cores,
+    machine_memory,
+    machine_resources,
+)
 from graphgen.errors import GraphgenError, InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
-_WORKER_ADDRESS_SPACE = 2 << 30  # what it maps and reserves: libraries, threads' stacks, allocators' arenas
+_WORKER_ADDRESS_SPACE = 2 << 30  # what an idle worker maps and reserves: libraries, stacks, arenas
 
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
 _LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
-
-
-@dataclass(frozen=True)
-class Resources:
-    """What a run may use."""
-
-    slots: int  # tasks that run at once
-    cores: int  # cores of one executor
-    memory: int  # bytes that the Python workers of one executor may use together
-    local: bool  # whether the executors share the driver's machine
-
-    @property
-    def task_memory(self) -> int:
-        """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
-        share = self.memory // self.cores
-        return max(share - WORKER_BYTES, share // 8)
-
-
-def machine_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def machine_memory() -> int:
-    """Bytes of memory, or the container's limit where that is less."""
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
 
 
 def submitted() -> bool:
@@ -184,8 +161,25 @@ def local_resources(master: str = "local[*]") -> Resources | None:
     found = re.fullmatch(r"local(?:\[(\*|\d+)(?:,\s*\d+)?\])?", master)
     if found is None:
         return None
-    cores = machine_cores() if found[1] == "*" else int(found[1] or 1)
-    return Resources(cores, cores, int(0.6 * machine_memory()), local=True)
+    return machine_resources(None if found[1] == "*" else int(found[1] or 1))
+
+
+def has_local_master(spark: SparkSession) -> bool:
+    """Whether the tasks run in the JVM of this process's own session."""
+    return not is_connect(spark) and local_resources(spark.conf.get("spark.master", None) or "") is not None
+
+
+def has_local_checkpoints(spark: SparkSession) -> bool:
+    """Spark Connect has them from 4.0 on, in both the client and the server."""
+    import pyspark
+
+    return not is_connect(spark) or not any(
+        each.startswith("3.") for each in (pyspark.__version__, spark.version)
+    )
+
+
+def is_connect(spark: SparkSession) -> bool:
+    return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
 def session_resources(spark: SparkSession) -> Resources:

@@ -7,15 +7,17 @@ matching's loops and repeats would change them, so each is switched with a rando
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from graphgen.engine.blocks import as_arrays, read_block, write_block
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.generators.blueprint import Blueprint, Draws, Edges, batches, share
+from graphgen.generators.blueprint import Blueprint, Draws, Edges, Simplified, batches
 from graphgen.generators.models.law import Law, power_law
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import shard_count
@@ -25,7 +27,7 @@ from graphgen.kernels.generators.matching import are_matched, places_of
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
 from graphgen.logs import log
-from graphgen.storage.locations import Location
+from graphgen.sizing import share
 
 # What the task that switches may spend. A law with a heavier tail keeps some loops and repeats.
 _MOST_FAULTS = 1 << 21
@@ -77,8 +79,8 @@ class Matching:
         """The loops and repeats of the vertices that own stubs `start` up to `stop`, but for the last."""
         start, stop = self.first_stubs(self.owners(np.array([start, stop]))).tolist()
         places = places_of(self.key, start, stop, self.stubs)
-        own, other = self.owners(np.arange(start, stop)), self.ends(places ^ 1)
-        return np.unique(places[(own <= other) & ~first_occurrences(own, other)] >> 1)
+        near, far = self.owners(np.arange(start, stop)), self.ends(places ^ 1)
+        return np.unique(places[(near <= far) & ~first_occurrences(near, far)] >> 1)
 
 
 def design(params: GenerateParams) -> Blueprint:
@@ -96,38 +98,41 @@ def design(params: GenerateParams) -> Blueprint:
     return Blueprint(draws, law.parameters, simplify=partial(_simplify, matching))
 
 
-def _simplify(matching: Matching, cluster: Cluster, folder: Location) -> Draws:
-    tasks = range(shard_count(matching.stubs, cluster.resources))
+def _simplify(matching: Matching, engine: Engine) -> Simplified:
+    parts, label = shard_count(matching.stubs, engine.resources), "drawing edges: switching repeats"
 
-    def find(task: int) -> int:
-        spans = batches(*share(matching.stubs, task, len(tasks)))
+    def find(task: Task) -> int:
+        spans = batches(*share(matching.stubs, task.number, parts))
         faults = np.concatenate([matching.faults(*span) for span in spans])
-        write_block(folder / f"faults-{task}", {"edge": faults})
+        task.send("faults", 0, {"edge": faults})
         return len(faults)
 
-    def switch(_: None) -> int:
-        found = [read_block(folder / f"faults-{task}")["edge"] for task in tasks]
-        changes, left = _switch(matching, np.sort(np.concatenate(found)))
-        write_block(folder / "changes", changes)
+    def switch(task: Task) -> int:
+        changes, left = _switch(matching, np.sort(task.arrays("faults")["edge"]))
+        task.broadcast("changes", changes)
         return left
 
-    def switched(start: int, stop: int) -> Edges:
-        (src, dst), changes = matching.edges(start, stop), as_arrays(read_block(folder / "changes"))
-        own = slice(*np.searchsorted(changes["edge"], [start, stop]))
-        src[changes["edge"][own] - start] = changes["src"][own]
-        dst[changes["edge"][own] - start] = changes["dst"][own]
-        return src, dst
+    def edges(task: Task) -> Iterator[Edges]:
+        changes = task.arrays("changes") if task.has("changes") else None
+        for start, stop in batches(*share(matching.stubs // 2, task.number, parts)):
+            src, dst = matching.edges(start, stop)
+            if changes:
+                here = slice(*np.searchsorted(changes["edge"], [start, stop]))
+                src[changes["edge"][here] - start] = changes["src"][here]
+                dst[changes["edge"][here] - start] = changes["dst"][here]
+            yield src, dst
 
-    edges, left = matching.edges, sum(cluster.run("find repeats", find, tasks))
+    found, faults = engine.stage(label, find, parts)
+    left, switched = sum(found), NO_MAIL
     if 0 < left <= _MOST_FAULTS:
-        edges, (left,) = switched, cluster.run("switch repeats", switch, [None])
+        [left], switched = engine.stage(label, switch, 1, faults)
     if left:
         log.warning(
             "%s loops and repeats could not be switched away, so some degrees fall short of the law. "
             "Lower --max-degree, raise --exponent, or keep them with --raw.",
             f"{left:,}",
         )
-    return Draws(edges, matching.stubs // 2)
+    return Simplified(edges, parts, switched)
 
 
 def _switch(matching: Matching, faults: Array) -> tuple[dict[str, Array], int]:

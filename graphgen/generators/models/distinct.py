@@ -7,33 +7,32 @@ histograms narrow down the index at which to cut.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.engine.blocks import Exchange, as_array, as_arrays, read_block, write_block
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.generators.blueprint import Draws, Edges, share
+from graphgen.generators.blueprint import Draws, Edges, Simplified, batches
 from graphgen.graph.build import shard_count
 from graphgen.kernels.generators.edges import first_occurrences, pair_buckets
 from graphgen.kernels.jit import Array
-from graphgen.storage.locations import Location
+from graphgen.sizing import share
 
 _BINS = 1024
+_LABEL = "drawing edges"
 
 
-@dataclass(frozen=True)
-class Buckets:
-    """The first draw of each pair among the first `drawn`, in order of index within a bucket."""
+class _Buckets(NamedTuple):
+    """The first draw of each pair among the first `drawn`. A bucket keeps its own in order of index."""
 
-    folder: Location
-    count: int
+    number: int  # of buckets
     drawn: int
-
-    def file(self, bucket: int) -> Location:
-        return self.folder / f"kept-{self.drawn}" / f"{bucket}.arrow"
+    kept: Mail
 
 
 def too_skewed(edges: int, draws: int, reach: str) -> InputError:
@@ -44,15 +43,14 @@ def too_skewed(edges: int, draws: int, reach: str) -> InputError:
     )
 
 
-def first_distinct(draws: Draws, directed: bool, limit: int, cluster: Cluster, folder: Location) -> Draws:
+def first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) -> Simplified:
     """The first `draws.total` distinct edges, drawing past that index, up to `limit` or a round more."""
     wanted = draws.total
-    buckets = Buckets(folder, shard_count(wanted, cluster.resources), 0)
+    buckets = _Buckets(shard_count(wanted, engine.resources), 0, NO_MAIL)
     found, size = 0, wanted + wanted // 50 + 1024
     while True:
         marks = _marks(max(buckets.drawn, wanted - 1), buckets.drawn + size)  # the cut is above the first
-        buckets, counts = _draw_round(cluster, draws, directed, buckets, marks)
-        below = counts.sum(axis=0)
+        buckets, below = _draw_round(engine, draws, directed, buckets, marks)
         if below[-1] >= wanted:
             break
         if buckets.drawn >= limit:
@@ -60,62 +58,50 @@ def first_distinct(draws: Draws, directed: bool, limit: int, cluster: Cluster, f
         # New pairs get rarer, so draw twice what the last round's yield would need.
         needed = 2 * int(wanted - below[-1]) * size // max(int(below[-1] - found), 1) + 1024
         found, size = below[-1], min(max(needed, size // 4), max(2 * wanted, 1 << 21))
-    tasks = min(buckets.count, cluster.resources.slots)
     while below[at := int(np.searchsorted(below, wanted))] != wanted:
         marks = _marks(marks[at - 1], marks[at])
-        counted = cluster.run("drop repeats", partial(_count_below, buckets, marks, tasks), range(tasks))
+        counted, _ = engine.stage(_LABEL, partial(_count_below, marks), buckets.number, buckets.kept)
         below = np.sum(counted, axis=0)
-    starts = np.append(0, np.cumsum(counts[:, -1]))
-    return Draws(partial(_kept_edges, buckets, starts, int(marks[at])), int(starts[-1]))
+    return Simplified(partial(_kept_edges, int(marks[at])), buckets.number, buckets.kept)
 
 
-def _kept_edges(buckets: Buckets, starts: Array, cut: int, start: int, stop: int) -> Edges:
-    """Of rows `start` up to `stop`, counted through all buckets, those drawn before `cut`."""
-    parts = []
-    for bucket in range(np.searchsorted(starts, start, side="right") - 1, np.searchsorted(starts, stop)):
-        kept = as_arrays(read_block(buckets.file(bucket)))
-        end = min(stop - starts[bucket], np.searchsorted(kept["index"], cut))
-        parts.append([kept[name][max(start - starts[bucket], 0) : end] for name in ("src", "dst")])
-    src, dst = map(np.concatenate, zip(*parts, strict=True))
-    return src, dst
+def _kept_edges(cut: int, task: Task) -> Iterator[Edges]:
+    """Of a bucket's edges, those drawn before `cut`."""
+    kept = task.arrays("kept")
+    for start, stop in batches(0, int(np.searchsorted(kept["index"], cut))):
+        yield kept["src"][start:stop], kept["dst"][start:stop]
 
 
 def _marks(low: int, high: int) -> Array:
     return np.unique(low + (high - low) * np.arange(_BINS + 1) // _BINS)
 
 
-def _count_below(buckets: Buckets, marks: Array, tasks: int, task: int) -> Array:
-    files = map(buckets.file, range(task, buckets.count, tasks))
-    return np.sum([np.searchsorted(as_array(read_block(file)["index"]), marks) for file in files], axis=0)
+def _count_below(marks: Array, task: Task) -> Array:
+    return np.searchsorted(task.arrays("kept")["index"], marks)
 
 
 def _draw_round(
-    cluster: Cluster, draws: Draws, directed: bool, old: Buckets, marks: Array
-) -> tuple[Buckets, Array]:
-    """Draw up to the last of `marks`. Also gives each bucket's count of edges below each mark."""
-    new = Buckets(old.folder, old.count, int(marks[-1]))
-    exchange = Exchange(old.folder / f"drawn-{new.drawn}", old.count)
-    senders = range(shard_count(new.drawn - old.drawn, cluster.resources))
+    engine: Engine, draws: Draws, directed: bool, old: _Buckets, marks: Array
+) -> tuple[_Buckets, Array]:
+    """Draw up to the last of `marks`. Also gives the number of distinct edges below each mark."""
+    buckets, first, count = old.number, old.drawn, int(marks[-1]) - old.drawn
+    senders = shard_count(count, engine.resources)
 
-    def send(sender: int) -> None:
-        start, stop = (old.drawn + at for at in share(new.drawn - old.drawn, sender, len(senders)))
+    def draw(task: Task) -> None:
+        start, stop = (first + at for at in share(count, task.number, senders))
         src, dst = draws.edges(start, stop)
         if not directed:
             src, dst = np.minimum(src, dst), np.maximum(src, dst)
         rows = {"src": src, "dst": dst, "index": np.arange(start, stop)}
-        exchange.send(sender, pair_buckets(src, dst, old.count), rows)
+        task.scatter("kept", pair_buckets(src, dst, buckets), rows)
 
-    def keep(bucket: int) -> Array:
-        blocks = [read_block(old.file(bucket))] if old.drawn else []
-        blocks += exchange.blocks(bucket, senders)
-        rows = {name: np.concatenate([block[name] for block in blocks]) for name in ("src", "dst", "index")}
-        first = first_occurrences(rows["src"], rows["dst"])
-        rows = {name: column[first] for name, column in rows.items()}
-        write_block(new.file(bucket), rows)
+    def drop_repeats(task: Task) -> Array:
+        rows = task.arrays("kept")  # the old ones, and then the new
+        is_first = first_occurrences(rows["src"], rows["dst"])
+        rows = {name: column[is_first] for name, column in rows.items()}
+        task.keep("kept", rows)
         return np.searchsorted(rows["index"], marks)
 
-    cluster.run("draw edges", send, senders)
-    counts = np.array(cluster.run("drop repeats", keep, range(old.count)))
-    exchange.folder.delete()
-    old.file(0).parent.delete()
-    return new, counts
+    drawn = engine.stage(_LABEL, draw, senders).mail
+    counts, kept = engine.stage(f"{_LABEL}: dropping repeats", drop_repeats, buckets, old.kept + drawn)
+    return _Buckets(buckets, first + count, kept), np.sum(counts, axis=0)

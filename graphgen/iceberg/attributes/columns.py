@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
@@ -75,17 +75,17 @@ def _shuffled(index: Index, column: Column, start: int, stop: int) -> Values:
     """Moves every black vertex, a shard at a time, and keeps those that land in the range."""
     landed, values = [], []
     for first, last in pairwise(np.unique(index.starts).tolist()):
-        [(black, own)] = read_columns(index, [replace(column, shuffle=None)], first, last)
+        [(black, amounts)] = read_columns(index, [replace(column, shuffle=None)], first, last)
         images = permute_all(np.uint64(column.shuffle or 0), black, index.vertex_count)
         inside = (images >= start) & (images < stop)
         landed.append(images[inside])
-        values.append(own[inside])
+        values.append(amounts[inside])
     order = np.argsort(np.concatenate(landed))
     return frozen(np.concatenate(landed)[order]), frozen(np.concatenate(values)[order])
 
 
 def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
-    """The columns in name order. Needs no Spark, so a query's black count is left to `count_queries`."""
+    """The columns in name order. No task runs, so a query's black count is left to `count_queries`."""
     if not graph.attributes:
         raise InputError("the graph has no attributes to score. Pass --attributes FILE.")
 
@@ -115,14 +115,14 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
     return [replace(chosen[name], number=number) for number, name in enumerate(sorted(chosen))]
 
 
-def count_queries(cluster: Cluster, index: Index, columns: list[Column], bounds: Array) -> list[Column]:
+def count_queries(engine: Engine, index: Index, columns: list[Column]) -> list[Column]:
     queries = [column for column in columns if column.query]
     if not queries:
         return columns
-    counts = cluster.run(
-        "queries",
+    counts = engine.map(
+        "counting query matches",
         lambda span: [len(read_columns(index, [query], *span)[0][0]) for query in queries],
-        list(pairwise(bounds.tolist())),
+        index.split(len(index.shards)).spans(),
     )
     totals = dict(zip((query.number for query in queries), np.sum(counts, axis=0).tolist(), strict=True))
     return [replace(column, black=totals.get(column.number, column.black)) for column in columns]

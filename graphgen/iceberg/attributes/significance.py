@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.linear import exact
-from graphgen.iceberg.output.tables import merge_best
+from graphgen.iceberg.output.ranking import lowest_of_the_best
 from graphgen.kernels.rng import stream
+from graphgen.sizing import ceil_div
 
 _ENOUGH_SCORES = 100_000
 _MOST_SHUFFLES = 32
@@ -16,10 +18,10 @@ _MOST_SHUFFLES = 32
 
 def shuffle_count(vertex_count: int) -> int:
     """One shuffle of a large graph is a large sample; a small graph pools several."""
-    return min(_MOST_SHUFFLES, -(-_ENOUGH_SCORES // vertex_count))
+    return min(_MOST_SHUFFLES, ceil_div(_ENOUGH_SCORES, vertex_count))
 
 
-def significant_thresholds(cluster: Cluster, job: Job, significance: float) -> list[float]:
+def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
     """For each column, the score that this share of vertices reaches once its values are shuffled."""
     params, shuffles = job.params, shuffle_count(job.index.vertex_count)
     copies = [
@@ -27,22 +29,12 @@ def significant_thresholds(cluster: Cluster, job: Job, significance: float) -> l
         for column in job.columns
         for turn in range(shuffles)
     ]
-    keep = max(1, int(significance * shuffles * job.index.vertex_count))
-    scratch = job.scratch / "shuffled"
-    results = replace(
-        job.results, folder=scratch / "results", cuts=[float("inf")] * len(job.columns), keep=keep, watch=None
+    best = max(1, int(significance * shuffles * job.index.vertex_count))
+    shuffled = replace(
+        job,
+        params=params.model_copy(update={"method": "exact", "epsilon": min(params.error, 1e-4)}),
+        columns=copies,
+        keeping=replace(job.keeping, cuts=[math.inf] * len(job.columns), best=best),
     )
-    solved = params.model_copy(update={"method": "exact", "epsilon": min(params.error, 1e-4)})
-    receipts = exact.run(
-        cluster, replace(job, params=solved, columns=copies, scratch=scratch, results=results)
-    ).receipts
-    senders = [receipt["name"] for receipt in receipts]
-
-    def lowest_kept(ranker: int) -> list[tuple[int, float]]:
-        return [(number, rows["score"][-1]) for number, rows in merge_best(results, senders, ranker).items()]
-
-    found = dict(
-        pair for pairs in cluster.run("significance", lowest_kept, range(results.rankers)) for pair in pairs
-    )
-    scratch.delete()
+    found = lowest_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
     return [found[column.number] for column in job.columns]

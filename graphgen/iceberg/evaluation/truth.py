@@ -1,123 +1,151 @@
-"""The exact scores that `evaluate` measures against, and the collector that does the measuring.
+"""The exact scores that `evaluate` measures against, and the measuring.
 
-A method's estimates are compared in the task that makes them, so none is ever written.
+Each shard keeps its true scores. A method's estimates are all sent to their shards, and compared there.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from graphgen.engine.blocks import as_array, read_block, write_blocks
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, as_arrays
+from graphgen.engine.mail import Mail
+from graphgen.engine.partition import Partition
+from graphgen.engine.task import Task
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.linear import exact
-from graphgen.iceberg.output.collecting import Collector, Interval, Receipt, Results, taken
-from graphgen.iceberg.output.tables import merge_best
+from graphgen.iceberg.output.collecting import (
+    HELD_ROWS,
+    ICEBERGS,
+    Collector,
+    Interval,
+    Keeping,
+    Receipt,
+    column_rows,
+)
+from graphgen.iceberg.output.ranking import lowest_of_the_best
 from graphgen.kernels.jit import Array
-from graphgen.storage.locations import Location
 
-TALLIES = ("scored", "accurate", "retrieved", "correct")
+_TRUTH, _ESTIMATES = "truth", "estimates"
+
+
+class Truth(NamedTuple):
+    partition: Partition
+    scores: Mail  # for each shard, a block for each column
+    thresholds: Sequence[float]
+    icebergs: list[int]  # of each column
+
+
+class Tallies(NamedTuple):
+    """Counts of vertices, each an array of (columns, epsilons)."""
+
+    scored: Array
+    accurate: Array
+    retrieved: Array
+    correct: Array
+
+
+def solve_truth(engine: Engine, job: Job) -> Truth:
+    """Solve, and keep every score. Under `--top K`, a column's threshold is its K-th best score."""
+    job = replace(
+        job, keeping=replace(job.keeping, cuts=[-np.inf] * len(job.columns), best=job.params.top or 1)
+    )
+    solved, thresholds = exact.run(engine, job).mail, job.thresholds
+    if job.params.top:
+        found = lowest_of_the_best(engine, job, solved)
+        thresholds = [found[column.number] for column in job.columns]
+
+    def keep(task: Task) -> list[int]:
+        (start, stop), icebergs = job.span(task.number), []
+        received = [as_arrays(block) for block in task.blocks(ICEBERGS)]
+        for number, threshold in enumerate(thresholds):
+            scores = np.empty(stop - start)
+            for vertices, some in _of_column(received, number):
+                scores[vertices - start] = some
+            icebergs.append(int((scores >= threshold).sum()))
+            task.keep(_TRUTH, {"score": scores})
+        return icebergs
+
+    counts, scores = engine.stage("solving: keeping the scores", keep, job.shards, solved.only(ICEBERGS))
+    return Truth(job.partition, scores, thresholds, np.sum(counts, axis=0).tolist())
+
+
+def compare(
+    engine: Engine, truth: Truth, sent: Mail, epsilons: Array, passes: Array
+) -> tuple[Tallies, Array]:
+    """Count the estimates that a `KeepingAll` has sent. Also gives each column's largest error.
+
+    `epsilons` is (columns, epsilons), and `passes` has for each the least estimate that is retrieved.
+    """
+    partition, thresholds = truth.partition, truth.thresholds
+
+    def compare_shard(task: Task) -> tuple[Array, Array]:
+        received, start = (
+            [as_arrays(block) for block in task.blocks(_ESTIMATES)],
+            partition.start(task.number),
+        )
+        counts, worst = np.zeros((len(Tallies._fields), *epsilons.shape), np.int64), np.zeros(len(epsilons))
+        for number, block in enumerate(task.blocks(_TRUTH)):
+            for vertices, scores in _of_column(received, number):
+                true = as_array(block["score"])[vertices - start]
+                errors, of_icebergs = np.abs(scores - true), scores[true >= thresholds[number]]
+                worst[number] = max(worst[number], errors.max(initial=0))
+                for cell, (epsilon, cut) in enumerate(zip(epsilons[number], passes[number], strict=True)):
+                    hits = (errors <= epsilon, scores >= cut, of_icebergs >= cut)
+                    counts[:, number, cell] += (len(scores), *map(np.count_nonzero, hits))
+        return counts, worst
+
+    inbox = truth.scores + sent.only(_ESTIMATES)
+    found, _ = engine.stage("comparing with the exact scores", compare_shard, len(partition), inbox)
+    return Tallies(*np.sum([counts for counts, _ in found], axis=0)), np.max(
+        [worst for _, worst in found], axis=0
+    )
+
+
+def _of_column(blocks: Sequence[dict[str, Array]], number: int) -> list[tuple[Array, Array]]:
+    """One column's vertices and scores in each block."""
+    spans = [column_rows(block["column"], number, number + 1) for block in blocks]
+    return [(block["vertex"][rows], block["score"][rows]) for block, rows in zip(blocks, spans, strict=True)]
 
 
 @dataclass(frozen=True)
-class Truth:
-    """A file for each shard, with a block of scores for each column."""
+class KeepingAll(Keeping):
+    """Keeps every estimate, without its interval. Methods still read `cuts`, to know what to look for."""
 
-    folder: Location
-    bounds: Array
-    thresholds: Sequence[float]
-
-    def scores(self, column: int, vertices: Array) -> Array:
-        """In a task: the scores of some ascending vertices."""
-        parts = [np.empty(0)]
-        for shard, (first, last) in enumerate(pairwise(np.searchsorted(vertices, self.bounds))):
-            if first < last:
-                block = as_array(read_block(self.folder / str(shard), column)["score"])
-                parts.append(block[vertices[first:last] - self.bounds[shard]])
-        return np.concatenate(parts)
+    def collector(self, task: Task) -> Collector:
+        return _Forwarder(self, task)
 
 
-def solve_truth(cluster: Cluster, job: Job) -> tuple[Truth, list[int]]:
-    """Solve and store every score. Also gives each column's number of true icebergs.
-
-    Under `--top K`, a column's threshold is its K-th best score.
-    """
-    results = replace(job.results, cuts=[-np.inf] * len(job.columns), keep=job.params.top or 1)
-    receipts = exact.run(cluster, replace(job, results=results)).receipts
-    senders, thresholds = [receipt["name"] for receipt in receipts], list(job.thresholds)
-
-    def last_kept(ranker: int) -> list[tuple[int, float]]:
-        return [(number, rows["score"][-1]) for number, rows in merge_best(results, senders, ranker).items()]
-
-    for found in cluster.run("rank", last_kept, range(results.rankers if job.params.top else 0)):
-        for number, score in found:
-            thresholds[number] = score
-    truth = Truth(job.scratch / "truth", job.bounds, thresholds)
-    files = [{"files": receipt["files"]} for receipt in receipts]
-
-    def store(shard: int) -> list[int]:
-        (start, stop), received, icebergs = job.span(shard), results.receive(shard, files), []
-
-        def blocks() -> Iterator[pa.RecordBatch]:
-            for number, threshold in enumerate(thresholds):
-                scores = np.empty(stop - start)
-                for rows in received:
-                    own = taken(
-                        rows,
-                        slice(*np.searchsorted(rows["column"], np.array([number, number + 1], np.int32))),
-                    )
-                    scores[own["vertex"] - start] = own["score"]
-                icebergs.append(int((scores >= threshold).sum()))
-                yield pa.record_batch({"score": scores})
-
-        write_blocks(truth.folder / str(shard), blocks(), pa.schema({"score": pa.float64()}))
-        return icebergs
-
-    counts = np.sum(cluster.run("store exact scores", store, job.shards), axis=0).tolist()
-    results.folder.delete()
-    return truth, counts
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison(Results):
-    """Results that are counted against the truth, at several epsilons, instead of kept."""
-
-    truth: Truth
-    epsilons: Array  # (columns, epsilons)
-    passes: Array  # likewise: the least estimate that is retrieved
-    answer: Location  # a method that points `folder` elsewhere is collecting something of its own
-
-    def collector(self, name: object) -> Collector:
-        return _Comparer(self, str(name)) if self.folder == self.answer else super().collector(name)
-
-
-class _Comparer(Collector):
-    def __init__(self, comparison: Comparison, name: str) -> None:
-        super().__init__(comparison, name)
-        self._comparison = comparison
-        shape = (comparison.epsilons.shape[1], len(TALLIES))
-        self._tallies: dict[int, Array] = defaultdict(lambda: np.zeros(shape, np.int64))
-        self._worst: dict[int, float] = defaultdict(float)
+class _Forwarder(Collector):
+    def __init__(self, keeping: KeepingAll, task: Task) -> None:
+        super().__init__(keeping, task)
+        self._estimates: list[tuple[int, Array, Array]] = []
 
     def add(self, column: Column, vertices: Array, scores: Array, interval: Interval) -> None:
-        comparison, number = self._comparison, column.number
-        true = comparison.truth.scores(number, vertices)
-        errors, found = np.abs(scores - true), scores[true >= comparison.truth.thresholds[number]]
-        self._worst[number] = max(self._worst[number], errors.max(initial=0))
-        for tally, epsilon, cut in zip(
-            self._tallies[number], comparison.epsilons[number], comparison.passes[number], strict=True
-        ):
-            tally += (len(scores), *map(np.count_nonzero, (errors <= epsilon, scores >= cut, found >= cut)))
+        self._estimates.append((column.number, vertices, scores))
+        self._held_rows += len(vertices)
+        if self._held_rows >= HELD_ROWS:
+            self._flush()
 
     def can_skip_zeros(self, column: Column, positive: int) -> bool:
         return False
 
     def close(self) -> Receipt:
-        return {"compared": [(number, tally, self._worst[number]) for number, tally in self._tallies.items()]}
+        self._flush()
+        return Receipt()
+
+    def _flush(self) -> None:
+        if self._estimates:
+            numbers, vertices, scores = zip(*sorted(self._estimates, key=lambda each: each[0]), strict=True)
+            rows = {
+                "column": np.repeat(np.array(numbers, np.int32), [len(each) for each in vertices]),
+                "vertex": np.concatenate(vertices),
+                "score": np.concatenate(scores),
+            }
+            self._task.scatter(_ESTIMATES, self._keeping.partition.owners(rows["vertex"]), rows)
+        self._estimates, self._held_rows = [], 0

@@ -7,152 +7,150 @@ this is Chebyshev iteration, or plain sweeps on a directed graph.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.blocks import Exchange, as_array, as_arrays, read_block, write_block
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
+from graphgen.engine.mail import Mail
+from graphgen.engine.supersteps import Finished, Superstep, run_supersteps
+from graphgen.engine.task import Task
 from graphgen.graph.ids import factorize
-from graphgen.iceberg.job import Job, Outcome
-from graphgen.iceberg.linear.system import Block
+from graphgen.iceberg.job import Collected, Job
+from graphgen.iceberg.linear.system import ColumnGroup
 from graphgen.iceberg.output.collecting import Receipt
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.iceberg.solver import System, rounding, sweep_limit
 from graphgen.kernels.iceberg.sweep import normalized
 from graphgen.kernels.jit import Array
-from graphgen.storage.locations import Location
 
 
-def run(cluster: Cluster, job: Job, blocks: Sequence[Block]) -> Outcome:
-    boundary = cluster.run("plan exchange", partial(_request, job), job.shards)
-    cluster.run("plan exchange", partial(_record_requests, job), job.shards)
-    outcome = Outcome([], {"supersteps": 0, "exchanged_bytes": 0})
-    for number, block in enumerate(blocks):
-        solver = _Solver(job, block, job.scratch / f"block-{number}", boundary)
-        row_bytes = cluster.run("solve", solver.begin, job.shards)[0]
-        slack, radius = rounding(block.dtype), 1 - block.restart
-        step, omega = 0, 1.0
-        while True:
-            label = f"solve: block {number + 1} of {len(blocks)}, superstep {step + 1}"
-            found = cluster.run(label, partial(solver.step, step, omega), job.shards)
-            residuals = np.max(found, axis=0)[: len(block.tolerances)] + slack
-            if np.all(residuals <= np.maximum(block.tolerances, 2 * slack)) or step >= sweep_limit(
-                block.restart
-            ):
-                break
-            step += 1
-            if not job.index.directed:
-                omega = 1 / (1 - radius**2 * (0.5 if step == 1 else omega / 4))
-        outcome.receipts += cluster.run("solve", partial(solver.finish, step, residuals), job.shards)
-        outcome.counts["supersteps"] += step + 1
-        outcome.counts["exchanged_bytes"] += (step + 2) * sum(boundary) * row_bytes
-        solver.folder.delete()
-    return outcome
+def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
+    boundary, wiring = engine.stage("solving: connecting the shards", partial(_connect, job), job.shards)
+    collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
+    for number, group in enumerate(groups, 1):
+        solver, label = _Solver(job, group, boundary), f"solving: group {number} of {len(groups)}"
+        found, state, supersteps = solver.iterate(engine, label, wiring)
+        finish = partial(solver.finish, solver.residuals(found))
+        inbox = state.only("previous") + wiring.only("offsets") + job.watch
+        del state
+        collected.add(*engine.stage(label, finish, job.shards, inbox))
+        collected.counts["supersteps"] += supersteps
+        collected.counts["exchanged_bytes"] += (supersteps + 1) * sum(boundary) * group.row_bytes
+    return collected
 
 
-def _requests(job: Job) -> Exchange:
-    return Exchange(job.scratch / "requests", len(job.shards))
+def _connect(job: Job, task: Task) -> int:
+    """Renumber a shard's edges by the distinct vertices that they lead to, and ask for those.
 
-
-def _request(job: Job, shard: int) -> int:
-    """Renumber a shard's edges by the distinct vertices that they lead to, and ask for those."""
-    rows = job.rows(shard)
-    wanted, (places,) = factorize([pa.array(rows.neighbors.astype(np.int64))])
-    write_block(job.scratch / f"offsets-{shard}", {"offsets": rows.offsets})
+    Every superstep receives these blocks again. Returns how many values the shard has asked for.
+    """
+    rows = job.rows(task.number)
+    distinct, (places,) = factorize([pa.array(rows.neighbors.astype(np.int64))])
     shares = {"weights": normalized(rows.offsets, rows.weights)} if job.index.weighted else {}
-    write_block(job.scratch / f"edges-{shard}", {"neighbors": places, **shares})
-    _requests(job).send_ordered(shard, np.searchsorted(as_array(wanted), job.bounds), {"vertex": wanted})
+    task.keep("offsets", {"offsets": rows.offsets})
+    task.keep("edges", {"neighbors": places, **shares})
+    wanted = as_array(distinct)
+    cuts = job.partition.cuts(wanted)
+    in_shard = wanted - np.repeat(job.partition.bounds[:-1], np.diff(cuts))
+    task.send_slices("requests", cuts, {"row": in_shard.astype(np.int32)})
     return len(wanted)
 
 
-def _record_requests(job: Job, shard: int) -> None:
-    asked = [as_array(block["vertex"]) for block in _requests(job).blocks(shard, job.shards)]
-    write_block(
-        job.scratch / f"asked-{shard}", {"row": (np.concatenate(asked) - job.bounds[shard]).astype(np.int32)}
-    )
-    write_block(job.scratch / f"askers-{shard}", {"offsets": np.cumsum([0, *map(len, asked)])})
+def _chebyshev_weights(radius: float) -> Iterator[float]:
+    """The weight of each step, for a spectrum within ±radius."""
+    yield 1.0
+    omega = 2.0
+    while True:
+        omega = 1 / (1 - radius**2 * omega / 4)
+        yield omega
 
 
 @dataclass(frozen=True)
 class _Solver:
+    """A shard's state is its source term, and its `current` and `previous` iterates."""
+
     job: Job
-    block: Block
-    folder: Location
+    group: ColumnGroup
     boundary: list[int]  # how many values each shard receives
 
-    def begin(self, shard: int) -> int:
-        """Start from the source term. Returns the bytes of one vertex's values."""
-        first = self.job.bounds[shard]
-        values = [(black - first, own) for black, own in self.job.values(shard, self.block.columns)]
-        system = self.block.system(self._rows(shard), values)
-        write_block(self.folder / f"source-rows-{shard}", {"flat": system.source_rows})
-        write_block(self.folder / f"source-values-{shard}", {"flat": system.source_values.ravel()})
+    def iterate(self, engine: Engine, label: str, wiring: Mail) -> Finished[Array]:
+        """Sweep until the `previous` iterate, whose residual the last sweep has measured, is good enough."""
+        group, shards = self.group, self.job.shards
+        weights = itertools.repeat(1.0) if self.job.index.directed else _chebyshev_weights(1 - group.restart)
+        goal = np.maximum(group.tolerances, 2 * rounding(group.dtype))
+
+        def sweep() -> Superstep[Array]:
+            return Superstep(partial(self.sweep, next(weights)), shards)
+
+        def following(done: int, found: list[Array]) -> Superstep[Array] | None:
+            converged = np.all(self.residuals(found) <= goal)
+            return None if converged or done > sweep_limit(group.restart) else sweep()
+
+        return run_supersteps(
+            engine, label, sweep(), following, engine.stage(label, self.begin, shards, wiring).mail, wiring
+        )
+
+    def residuals(self, found: list[Array]) -> Array:
+        """A bound for each lane, from what each shard has found."""
+        worst = np.max(found, axis=0)[: len(self.group.tolerances)].astype(np.float64)
+        return worst + rounding(self.group.dtype)
+
+    def begin(self, task: Task) -> None:
+        """Start from the source term."""
+        first = self.job.partition.start(task.number)
+        values = [(black - first, each) for black, each in self.job.values(task.number, self.group.columns)]
+        system = self.group.system(_rows(task), values)
         start = system.zeros()
         start[system.source_rows] = system.source_values
-        self._publish(0, shard, start)
-        return start[0].nbytes
+        self._publish(task, system, start)
 
-    def step(self, step: int, omega: float, shard: int) -> Array:
-        """Make iterate `step + 1`. Returns the residual of iterate `step`."""
-        # Each task clears its own past, which the driver could only do a file at a time.
-        self._values(step - 1).withdraw(shard)
-        self._state_file(step - 2, shard).delete()
-        system = System(
-            self._rows(shard),
-            as_array(read_block(self.folder / f"source-rows-{shard}")["flat"]).copy(),
-            self._matrix(self.folder / f"source-values-{shard}").copy(),
-            self.block.restart,
-        )
-        received, at = system.zeros(self.boundary[shard]), 0
-        for block in self._values(step).blocks(shard, self.job.shards):
-            received.reshape(-1)[at : at + len(block)] = as_array(block["flat"])
-            at += len(block)
-        values = self._state(step, shard).copy()
+    def sweep(self, omega: float, task: Task) -> Array:
+        """Make the next iterate. Returns the residual of the current one."""
+        source_rows = task.arrays("source rows")["row"].copy()
+        system = System(_rows(task), source_rows, self._matrix(task, "source").copy(), self.group.restart)
+        received, filled = system.zeros(self.boundary[task.number]), 0
+        for block in task.blocks("values"):
+            received.reshape(-1)[filled : filled + len(block)] = as_array(block["flat"])
+            filled += len(block)
+        current = self._matrix(task, "current")
+        values = current.copy()
         residual = system.sweep(received, values, 1.0)
         del received
         if omega != 1:
-            before = self._state(step - 1, shard)
-            values -= before
+            previous = self._matrix(task, "previous")
+            values -= previous
             values *= omega
-            values += before
-        self._publish(step + 1, shard, values)
+            values += previous
+        task.keep("previous", {"flat": current.ravel()})
+        self._publish(task, system, values)
         return residual
 
-    def finish(self, step: int, residuals: Array, shard: int) -> Receipt:
-        collector = self.job.results.collector(f"{self.folder.name}-{shard}")
-        solution = self._state(step, shard)
-        places = np.arange(len(solution), dtype=np.int32)
-        self.block.emit(
-            collector, self.job.span(shard)[0], self._rows(shard).offsets, solution, places, residuals
+    def finish(self, residuals: Array, task: Task) -> Receipt:
+        collector, solution = self.job.keeping.collector(task), self._matrix(task, "previous")
+        first, offsets = self.job.partition.start(task.number), task.arrays("offsets")["offsets"]
+        self.group.emit(
+            collector, first, offsets, solution, np.arange(len(solution), dtype=np.int32), residuals
         )
         return collector.close()
 
-    def _rows(self, shard: int) -> Csr:
-        edges = as_arrays(read_block(self.job.scratch / f"edges-{shard}"))
-        offsets = as_array(read_block(self.job.scratch / f"offsets-{shard}")["offsets"])
-        return Csr(offsets, edges["neighbors"], edges.get("weights", NO_WEIGHTS))
+    def _matrix(self, task: Task, channel: str) -> Array:
+        return frozen(task.arrays(channel)["flat"].reshape(-1, self.group.width))
 
-    def _values(self, step: int) -> Exchange:
-        return Exchange(self.folder / f"values-{step}", len(self.job.shards))
+    def _publish(self, task: Task, system: System, values: Array) -> None:
+        """Keep the state, and answer every shard's request."""
+        task.keep("source rows", {"row": system.source_rows})
+        task.keep("source", {"flat": system.source_values.ravel()})
+        task.keep("current", {"flat": values.ravel()})
+        for asker, request in task.blocks_by_sender("requests"):
+            task.send("values", asker, {"flat": values.take(as_array(request["row"]), axis=0).ravel()})
 
-    def _matrix(self, place: Location) -> Array:
-        return frozen(as_array(read_block(place)["flat"]).reshape(-1, self.block.width))
 
-    def _state_file(self, step: int, shard: int) -> Location:
-        return self.folder / f"state-{step}" / str(shard)
-
-    def _state(self, step: int, shard: int) -> Array:
-        return self._matrix(self._state_file(step, shard))
-
-    def _publish(self, step: int, shard: int, values: Array) -> None:
-        write_block(self._state_file(step, shard), {"flat": values.ravel()})
-        asked = as_array(read_block(self.job.scratch / f"asked-{shard}")["row"])
-        askers = as_array(read_block(self.job.scratch / f"askers-{shard}")["offsets"])
-        schema = pa.schema({"flat": pa.from_numpy_dtype(values.dtype)})
-        parts = (values.take(asked[start:stop], axis=0).ravel() for start, stop in pairwise(askers))
-        self._values(step).send_blocks(shard, (pa.record_batch([part], schema) for part in parts), schema)
+def _rows(task: Task) -> Csr:
+    edges = task.arrays("edges")
+    return Csr(task.arrays("offsets")["offsets"], edges["neighbors"], edges.get("weights", NO_WEIGHTS))

@@ -7,20 +7,23 @@ with sinks, where the divisor Z is needed at every vertex.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
-from graphgen.iceberg.job import Job, Outcome
-from graphgen.iceberg.linear.exact import share_out, solve_blocks
-from graphgen.iceberg.linear.system import make_blocks
+from graphgen.iceberg.job import Collected, Job
+from graphgen.iceberg.linear.exact import solve_groups
+from graphgen.iceberg.linear.system import group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt, within
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import Csr, strengths, transpose
 from graphgen.kernels.iceberg.push import Workspace, push
 from graphgen.kernels.jit import Array
+from graphgen.sizing import ceil_div
 
 _ROUNDING = 1e-13  # of a residual that is kept up by additions in float64
 
@@ -33,7 +36,7 @@ def expected_work(index: Index, columns: Sequence[Column], params: ScoreParams) 
     """
     degree = 1 + index.entries / index.vertex_count
     pushing = sum(column.black * degree * column.unit for column in columns) / (params.restart * params.error)
-    sweeping = -(-len(columns) // 16) * 12 * (index.entries + index.vertex_count)
+    sweeping = ceil_div(len(columns), 16) * 12 * (index.entries + index.vertex_count)
     return (np.inf if _needs_z(index) else pushing), sweeping
 
 
@@ -41,46 +44,38 @@ def _needs_z(index: Index) -> bool:
     return index.directed and index.sinks > 0
 
 
-def run(cluster: Cluster, job: Job) -> Outcome:
+def run(engine: Engine, job: Job) -> Collected:
     # A few attributes a task, so that each task's arrays are made once.
-    tasks = min(len(job.columns), job.resources.slots)
-    pushed = (
-        []
-        if _needs_z(job.index)
-        else cluster.run("push", lambda task: _push_all(job, task, tasks), range(tasks))
-    )
+    tasks = 0 if _needs_z(job.index) else min(len(job.columns), job.resources.slots)
+    pushed, mail = engine.stage("solving: pushing", partial(_push_all, job, tasks), tasks, job.watch)
     done = {number for _, numbers in pushed for number in numbers}
-    blocks = make_blocks(
-        job.index, job.params, [column for column in job.columns if column.number not in done]
-    )
-    solvers, threads = share_out(job, len(blocks)) if blocks else (0, 0)
-
-    def solve_rest(task: int) -> Receipt:
-        collector = job.results.collector(f"swept-{task}")
-        solve_blocks(job, blocks[task::solvers], collector, threads)
-        return collector.close()
-
-    receipts = [receipt for receipt, _ in pushed] + cluster.run("solve", solve_rest, range(solvers))
-    return Outcome(
-        receipts, {"pushed_attributes": len(done), "swept_attributes": len(job.columns) - len(done)}
-    )
+    rest = [column for column in job.columns if column.number not in done]
+    counts = {"pushed_attributes": len(done), "swept_attributes": len(rest)}
+    collected = Collected([receipt for receipt, _ in pushed], mail, counts)
+    if rest:
+        swept = solve_groups(engine, job, group_columns(job.index, job.params, rest))
+        collected.add(swept.receipts, swept.mail)
+    return collected
 
 
-def _push_all(job: Job, task: int, tasks: int) -> tuple[Receipt, list[int]]:
+def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
+    """Also gives the columns that pushing has finished."""
     index, restart = job.index, job.params.restart
     graph = index.whole()
     reverse = Csr(**index.derived("reverse", lambda: transpose(graph)._asdict())) if index.directed else graph
-    own = index.derived(
+    totals = index.derived(
         "strengths", lambda: {"all": strengths(graph.offsets, graph.weights, np.arange(index.vertex_count))}
     )["all"]
-    workspace, collector, done = Workspace.of(index.vertex_count), job.results.collector(task), []
-    for column in job.columns[task::tasks]:
+    workspace, collector, done = Workspace.of(index.vertex_count), job.keeping.collector(task), []
+    for column in job.columns[task.number :: tasks]:
         [(black, values)] = job.values(columns=[column])
         tolerance = restart * job.params.error - _ROUNDING * column.unit
         budget = max(index.entries // 4, 1 << 22)
-        reached, scores, residual = push(*reverse, own, black, values, restart, tolerance, budget, *workspace)
+        reached, scores, residual = push(
+            *reverse, totals, black, values, restart, tolerance, budget, *workspace
+        )
         if residual <= tolerance:
-            scores[own[reached] == 0] /= restart
+            scores[totals[reached] == 0] /= restart
             _emit(
                 collector,
                 column,
@@ -105,4 +100,4 @@ def _emit(
         every = np.zeros(count)
         every[reached] = scores
         collector.add(column, np.arange(count), every, within(error))
-    collector.promise(column, error)
+    collector.record_error(column, error)

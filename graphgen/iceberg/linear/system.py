@@ -25,7 +25,7 @@ _CHUNK = 1 << 15  # vertices whose scores stay in the CPU's cache while they are
 
 
 @dataclass(frozen=True)
-class Block:
+class ColumnGroup:
     """Columns that are solved together, one cache line a vertex."""
 
     columns: Sequence[Column]
@@ -36,11 +36,11 @@ class Block:
     @property
     def tolerances(self) -> Array:
         """The residual that each lane may keep."""
-        own = np.array(
+        allowed = np.array(
             [self.restart * self.epsilon / max(column.unit, self.epsilon) for column in self.columns]
         )
         # |N/Z − score| ≤ (error of N + error of Z) / Z, and Z may be as small as the restart.
-        return np.append(own, own.min()) * self.restart / 2 if self.solves_z else own
+        return np.append(allowed, allowed.min()) * self.restart / 2 if self.solves_z else allowed
 
     @property
     def dtype(self) -> np.dtype:
@@ -50,11 +50,16 @@ class Block:
     def width(self) -> int:
         return lane_count(len(self.columns) + self.solves_z)
 
+    @property
+    def row_bytes(self) -> int:
+        """Of one vertex's values."""
+        return self.width * self.dtype.itemsize
+
     def system(self, rows: Csr, values: Sequence[Values]) -> System:
         """`values`: for each column, by row."""
         count = len(rows.offsets) - 1
         lanes = [
-            (black, own / column.unit) for column, (black, own) in zip(self.columns, values, strict=True)
+            (black, each / column.unit) for column, (black, each) in zip(self.columns, values, strict=True)
         ]
         if self.solves_z:
             lanes.append((np.arange(count), np.ones(count)))
@@ -87,19 +92,19 @@ class Block:
                 np.clip(scores, column.low, column.high, out=scores)
                 collector.add(column, vertices, scores, within(error * column.unit))
         for column, error in zip(self.columns, errors, strict=False):
-            collector.promise(column, error * column.unit)
+            collector.record_error(column, error * column.unit)
 
 
-def make_blocks(index: Index, params: ScoreParams, columns: Sequence[Column]) -> list[Block]:
-    """Blocks depend on the columns alone, never on the cluster, so neither do the scores."""
+def group_columns(index: Index, params: ScoreParams, columns: Sequence[Column]) -> list[ColumnGroup]:
+    """Groups depend on the columns alone, never on the machines, so neither do the scores."""
     solves_z = index.directed and index.sinks > 0
 
-    def block(members: Sequence[Column]) -> Block:
-        return Block(members, params.restart, params.error, solves_z)
+    def group(members: Sequence[Column]) -> ColumnGroup:
+        return ColumnGroup(members, params.restart, params.error, solves_z)
 
-    blocks = []
+    groups = []
     for dtype in map(np.dtype, (np.float32, np.float64)):
-        alike = [column for column in columns if block([column]).dtype == dtype]
+        alike = [column for column in columns if group([column]).dtype == dtype]
         width = LINE // dtype.itemsize - solves_z
-        blocks += [block(alike[at : at + width]) for at in range(0, len(alike), width)]
-    return blocks
+        groups += [group(alike[at : at + width]) for at in range(0, len(alike), width)]
+    return groups

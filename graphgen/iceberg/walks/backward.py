@@ -12,25 +12,30 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.engine.blocks import Exchange, as_array, as_arrays, read_block, write_block
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine, Stage
+from graphgen.engine.blocks import as_arrays
+from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.task import Task
 from graphgen.iceberg.attributes.columns import Column
-from graphgen.iceberg.job import Job, Outcome
+from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.output.collecting import Collector, Receipt
-from graphgen.iceberg.walks.walkers import Arrivals, Walkers, run_wave, walk_to_the_end, wave_size
-from graphgen.kernels.csr import Csr, find_ranges, frozen, strengths
+from graphgen.iceberg.walks.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
+from graphgen.kernels.csr import Csr, frozen, strengths
 from graphgen.kernels.iceberg.spread import spread
 from graphgen.kernels.iceberg.walks import SATURATED, launch, tally_backward
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
-from graphgen.storage.locations import Location
+from graphgen.sizing import ceil_div
 
 _COLUMNS_A_WAVE = 8
 _CHUNK = 1 << 17
+_LABEL = "walking backward"
 
 
 def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Array]:
@@ -44,20 +49,19 @@ def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Ar
     return lower, estimates + scale + np.sqrt(scale**2 + 2 * scale * estimates)
 
 
-def run(cluster: Cluster, job: Job) -> Outcome:
-    walks = job.params.backward_walks
+def run(engine: Engine, job: Job) -> Collected:
+    walks, collected = job.params.backward_walks, Collected()
     counts = Counter(walks_per_black_vertex=walks, walks=walks * sum(column.black for column in job.columns))
     if job.partitioned:
-        groups = [
-            job.columns[at : at + _COLUMNS_A_WAVE] for at in range(0, len(job.columns), _COLUMNS_A_WAVE)
-        ]
-        receipts = [receipt for group in groups for receipt in _in_waves(cluster, job, group, counts)]
+        for at in range(0, len(job.columns), _COLUMNS_A_WAVE):
+            collected.add(*_Waves(job, job.columns[at : at + _COLUMNS_A_WAVE]).run(engine, counts))
     elif len(job.columns) >= 2 * job.resources.slots:
         tasks = min(len(job.columns), 3 * job.resources.slots)
-        receipts = cluster.run("backward walks", partial(_whole_columns, job, tasks), range(tasks))
+        collected.add(*engine.stage(_LABEL, partial(_whole_columns, job, tasks), tasks, job.watch))
     else:
-        receipts = _in_slices(cluster, job)
-    return Outcome(receipts, dict(counts))
+        collected.add(*_in_slices(engine, job))
+    collected.counts = dict(counts)
+    return collected
 
 
 def _one(job: Job) -> float:
@@ -66,7 +70,10 @@ def _one(job: Job) -> float:
 
 
 def _strengths(job: Job, shard: int | None) -> Array:
-    """An isolated vertex counts as 1, so that its walks give it its own value."""
+    """The degrees d, or on a weighted graph the total weights.
+
+    An isolated vertex counts as 1, so that its walks give it its own value.
+    """
 
     def compute(rows: Csr) -> dict[str, Array]:
         found = strengths(rows.offsets, rows.weights, np.arange(len(rows.offsets) - 1))
@@ -79,15 +86,15 @@ def _strengths(job: Job, shard: int | None) -> Array:
 
 def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Array, float]:
     """The sums from a slice of a column's black vertices, and the largest d·b of the whole column."""
-    own = _strengths(job, None)
+    degrees = _strengths(job, None)
     [(black, values)] = job.values(columns=[column])
-    weights = own[black] * (values / column.unit)
-    amounts, sums = weights[part::parts] * _one(job), np.zeros(len(own), np.int64)
+    weights = degrees[black] * (values / column.unit)
+    amounts, sums = weights[part::parts] * _one(job), np.zeros(len(degrees), np.int64)
     origins = np.ascontiguousarray(black[part::parts])
     for ends, owners in walk_to_the_end(
         job, stream(job.params.seed, "backward"), origins, job.params.backward_walks
     ):
-        tally_backward(frozen(ends), frozen(amounts[owners]), own, sums)
+        tally_backward(frozen(ends), frozen(amounts[owners]), degrees, sums)
     return sums, float(weights.max(initial=0))
 
 
@@ -97,27 +104,26 @@ def _emit(
     column: Column,
     shard: int | None,
     totals: Array,
-    own: Array,
     heaviest: float,
 ) -> None:
     """`totals`: for each vertex of a shard or of the graph, its neighbours' sums times the edges' weights."""
     walks, restart = job.params.backward_walks, job.params.restart
-    first = 0 if shard is None else job.span(shard)[0]
+    first, degrees = job.span(shard)[0], _strengths(job, shard)
     offsets = (job.index.whole() if shard is None else job.rows(shard)).offsets
     [(black, values)] = job.values(shard, [column])
-    places, certain = black - first, np.zeros(len(own))
+    places, certain = black - first, np.zeros(len(degrees))
     certain[places] = values * np.where(offsets[places + 1] > offsets[places], restart, 1.0)
 
     def interval(vertices: Array, scores: Array) -> tuple[Array, Array]:
         known = certain[vertices - first]
-        largest = (1 - restart) * heaviest * column.unit / (own[vertices - first] * walks)
+        largest = (1 - restart) * heaviest * column.unit / (degrees[vertices - first] * walks)
         lower, upper = bernstein(scores - known, largest, job.params.delta)
         return known + lower, known + upper
 
-    for start in range(0, len(own), _CHUNK):
+    for start in range(0, len(degrees), _CHUNK):
         some = slice(start, start + _CHUNK)
         scores = (
-            totals[some] / own[some] * ((1 - restart) * column.unit / (walks * _one(job))) + certain[some]
+            totals[some] / degrees[some] * ((1 - restart) * column.unit / (walks * _one(job))) + certain[some]
         )
         collector.add(column, np.arange(len(scores)) + (first + start), scores, interval)
 
@@ -125,126 +131,120 @@ def _emit(
 def _finish_whole(job: Job, collector: Collector, column: Column, sums: Array, heaviest: float) -> None:
     totals = np.zeros(len(sums))
     spread(*job.index.whole(), sums, totals)
-    _emit(job, collector, column, None, totals, _strengths(job, None), heaviest)
+    _emit(job, collector, column, None, totals, heaviest)
 
 
-def _whole_columns(job: Job, tasks: int, task: int) -> Receipt:
-    collector = job.results.collector(f"backward-{task}")
-    for column in job.columns[task::tasks]:
+def _whole_columns(job: Job, tasks: int, task: Task) -> Receipt:
+    collector = job.keeping.collector(task)
+    for column in job.columns[task.number :: tasks]:
         _finish_whole(job, collector, column, *_walk(job, column))
     return collector.close()
 
 
-def _in_slices(cluster: Cluster, job: Job) -> list[Receipt]:
+def _in_slices(engine: Engine, job: Job) -> Stage[Receipt]:
     """Too few columns to fill the cluster: tasks share a column's black vertices, and one adds up."""
     parts = job.resources.slots // math.gcd(job.resources.slots, len(job.columns))
-    folder = job.scratch / "backward"
 
-    def walk(item: tuple[int, int]) -> float:
-        sums, heaviest = _walk(job, job.columns[item[0]], item[1], parts)
+    def walk(task: Task) -> float:
+        at, part = divmod(task.number, parts)
+        sums, heaviest = _walk(job, job.columns[at], part, parts)
         reached = np.flatnonzero(sums)
-        write_block(folder / "{}-{}".format(*item), {"vertex": reached, "sum": sums[reached]})
+        task.send("sums", at, {"vertex": reached, "sum": sums[reached]})
         return heaviest
 
-    items = [(at, part) for at in range(len(job.columns)) for part in range(parts)]
-    heaviest = cluster.run("backward walks", walk, items)[::parts]
+    heaviest, mail = engine.stage(_LABEL, walk, len(job.columns) * parts)
 
-    def add_up(at: int) -> Receipt:
-        collector, sums = job.results.collector(f"backward-{at}"), np.zeros(job.index.vertex_count, np.int64)
-        for part in range(parts):
-            rows = as_arrays(read_block(folder / f"{at}-{part}"))
+    def add_up(task: Task) -> Receipt:
+        collector, sums = job.keeping.collector(task), np.zeros(job.index.vertex_count, np.int64)
+        for rows in map(as_arrays, task.blocks("sums")):
             sums[rows["vertex"]] += np.minimum(rows["sum"], SATURATED - sums[rows["vertex"]])
-        _finish_whole(job, collector, job.columns[at], sums, heaviest[at])
+        _finish_whole(job, collector, job.columns[task.number], sums, heaviest[task.number * parts])
         return collector.close()
 
-    return cluster.run("backward walks", add_up, range(len(job.columns)))
+    return engine.stage(_LABEL, add_up, len(job.columns), mail + job.watch)
 
 
-def _in_waves(cluster: Cluster, job: Job, columns: Sequence[Column], counts: Counter[str]) -> list[Receipt]:
-    walks, size = job.params.backward_walks, wave_size(job)
-    folder = job.scratch / f"backward-{columns[0].number}"
+class _Sources(NamedTuple):
+    """A shard's black vertices, of several columns."""
 
-    def sources(shard: int) -> tuple[Array, Array, Array]:
-        """A shard's black vertices of all the columns: vertex, place in `columns`, d·b."""
-        values, own = job.values(shard, columns), _strengths(job, shard)
+    vertices: Array
+    lanes: Array  # the column's place among them
+    weights: Array  # d·b
+
+
+@dataclass(frozen=True)
+class _Waves:
+    """The partitioned layout, for a few columns at once. From wave to wave, each shard keeps its `sums`."""
+
+    job: Job
+    columns: Sequence[Column]
+
+    def run(self, engine: Engine, counts: Counter[str]) -> Stage[Receipt]:
+        job, size = self.job, wave_size(self.job)
+        surveyed = engine.map(_LABEL, self._survey, range(job.shards))
+        heaviest = np.max([weights for _, weights in surveyed], axis=0)
+        waves = max(1, ceil_div(max(walkers for walkers, _ in surveyed), size))
+        mail = NO_MAIL
+        for wave in range(waves):
+            label = f"{_LABEL}: wave {wave + 1} of {waves}"
+            mail += run_wave(engine, job, label, partial(self._start, wave * size, size), counts)
+            mail = engine.stage(label, partial(self._add_up, wave == waves - 1), job.shards, mail).mail
+        return engine.stage(_LABEL, partial(self._finish, heaviest), job.shards, mail + job.watch)
+
+    def _sources(self, shard: int) -> _Sources:
+        values = self.job.values(shard, self.columns)
         vertices = np.concatenate([black for black, _ in values])
         shares = np.concatenate(
-            [each / column.unit for column, (_, each) in zip(columns, values, strict=True)]
+            [each / column.unit for column, (_, each) in zip(self.columns, values, strict=True)]
         )
-        lanes = np.repeat(np.arange(len(columns), dtype=np.int32), [len(black) for black, _ in values])
-        return vertices, lanes, own[vertices - job.bounds[shard]] * shares
+        lanes = np.repeat(np.arange(len(values), dtype=np.int32), [len(black) for black, _ in values])
+        degrees = _strengths(self.job, shard)[vertices - self.job.partition.start(shard)]
+        return _Sources(vertices, lanes, degrees * shares)
 
-    def survey(shard: int) -> tuple[int, list[float]]:
-        _, lanes, weights = sources(shard)
-        return len(lanes) * walks, [weights[lanes == lane].max(initial=0) for lane in range(len(columns))]
+    def _survey(self, shard: int) -> tuple[int, list[float]]:
+        """How many walkers start in a shard, and each column's largest d·b there."""
+        _, lanes, weights = self._sources(shard)
+        heaviest = [weights[lanes == lane].max(initial=0) for lane in range(len(self.columns))]
+        return len(lanes) * self.job.params.backward_walks, heaviest
 
-    def start(first: int, shard: int) -> Walkers:
-        vertices, lanes, weights = sources(shard)
-        key, total = stream(job.params.seed, "backward"), len(vertices) * walks
+    def _start(self, first: int, size: int, task: Task) -> Walkers:
+        (vertices, lanes, weights), params = self._sources(task.number), self.job.params
+        key, walks = stream(params.seed, "backward"), params.backward_walks
+        total = len(vertices) * walks
         states, owners = launch(key, frozen(vertices), walks, min(first, total), min(first + size, total))
         return {
             "state": states,
             "position": vertices[owners],
             "lane": lanes[owners],
-            "amount": weights[owners] * _one(job),
+            "amount": weights[owners] * _one(self.job),
         }
 
-    surveyed = cluster.run("backward walks", survey, job.shards)
-    heaviest = np.max([weights for _, weights in surveyed], axis=0)
-    waves = max(1, -(-max(total for total, _ in surveyed) // size))
+    def _add_up(self, is_last: bool, task: Task) -> None:
+        first, degrees = self.job.partition.start(task.number), _strengths(self.job, task.number)
+        sums = np.zeros((len(self.columns), len(degrees)), np.int64)
+        if task.has("sums"):
+            sums += task.arrays("sums")["sum"].reshape(sums.shape)
+        for walkers in arrivals(self.job, task):
+            for lane, of_lane in enumerate(sums):
+                chosen = walkers["lane"] == lane
+                ends, amounts = walkers["position"][chosen] - first, walkers["amount"][chosen]
+                tally_backward(frozen(ends), frozen(amounts), degrees, of_lane)
+        if not is_last:
+            return task.keep("sums", {"sum": sums.ravel()})
+        rows = self.job.rows(task.number)
+        for lane, of_lane in enumerate(sums):
+            amounts = np.repeat(of_lane.astype(np.float64), np.diff(rows.offsets))
+            edges = np.flatnonzero(amounts)
+            sent = {"vertex": rows.neighbors[edges], "amount": amounts[edges]}
+            if self.job.index.weighted:
+                sent["amount"] *= rows.weights[edges]
+            task.scatter(f"spread {lane}", self.job.partition.owners(sent["vertex"]), sent)
 
-    def add_up(wave: int, arrivals: Arrivals, shard: int) -> None:
-        first, own = job.span(shard)[0], _strengths(job, shard)
-        sums = (
-            _read_sums(folder / f"sums-{wave - 1}" / str(shard))
-            if wave
-            else np.zeros(len(columns) * len(own), np.int64)
-        )
-        sums = sums.reshape(len(columns), -1)
-        for walkers in arrivals.groups(shard):
-            for lane in range(len(columns)):
-                mine = walkers["lane"] == lane
-                tally_backward(
-                    frozen(walkers["position"][mine] - first),
-                    frozen(walkers["amount"][mine]),
-                    own,
-                    sums[lane],
-                )
-        if wave < waves - 1:
-            write_block(folder / f"sums-{wave}" / str(shard), {"sum": sums.ravel()})
-            return
-        for lane in range(len(columns)):
-            _send_to_neighbors(job, Exchange(folder / f"spread-{lane}", len(job.shards)), shard, sums[lane])
-
-    def finish(shard: int) -> Receipt:
-        collector, own = job.results.collector(f"{folder.name}-{shard}"), _strengths(job, shard)
-        for lane, column in enumerate(columns):
+    def _finish(self, heaviest: Array, task: Task) -> Receipt:
+        collector, (start, stop) = self.job.keeping.collector(task), self.job.span(task.number)
+        for lane, column in enumerate(self.columns):
             # Senders are read in order, so each total is added up as `spread` does it, to the same bits.
-            rows = as_arrays(Exchange(folder / f"spread-{lane}", len(job.shards)).receive(shard, job.shards))
-            totals = np.bincount(rows["vertex"] - job.bounds[shard], rows["amount"], len(own))
-            _emit(job, collector, column, shard, totals, own, heaviest[lane])
+            rows = task.arrays(f"spread {lane}")
+            totals = np.bincount(rows["vertex"] - start, rows["amount"], stop - start)
+            _emit(self.job, collector, column, task.number, totals, heaviest[lane])
         return collector.close()
-
-    for wave in range(waves):
-        label = f"backward walks: wave {wave + 1} of {waves}"
-        arrivals = run_wave(cluster, job, label, folder / "wave", partial(start, wave * size), counts)
-        cluster.run(label, partial(add_up, wave, arrivals), job.shards)
-        for spent in ("wave", f"sums-{wave - 1}"):
-            (folder / spent).delete()
-    receipts = cluster.run("backward walks", finish, job.shards)
-    folder.delete()
-    return receipts
-
-
-def _send_to_neighbors(job: Job, exchange: Exchange, shard: int, sums: Array) -> None:
-    rows = job.rows(shard)
-    amounts = np.repeat(sums.astype(np.float64), np.diff(rows.offsets))
-    edges = np.flatnonzero(amounts)
-    sent = {"vertex": rows.neighbors[edges], "amount": amounts[edges]}
-    if job.index.weighted:
-        sent["amount"] *= rows.weights[edges]
-    exchange.send(shard, find_ranges(frozen(job.bounds[1:-1]), frozen(sent["vertex"])), sent)
-
-
-def _read_sums(place: Location) -> Array:
-    return as_array(read_block(place)["sum"]).copy()

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from graphgen.engine.tasks import Cluster
-from graphgen.iceberg.job import Job, Outcome
-from graphgen.iceberg.output.collecting import joined
+from graphgen.engine.base import Engine
+from graphgen.engine.task import Task
+from graphgen.iceberg.job import Collected, Job
+from graphgen.iceberg.output.collecting import ICEBERGS, WATCHED, Keeping, Scores
 from graphgen.iceberg.walks import backward, forward
 from graphgen.kernels.jit import Array
 
@@ -17,20 +18,18 @@ from graphgen.kernels.jit import Array
 _MARGIN = 2
 
 
-def run(cluster: Cluster, job: Job) -> Outcome:
-    cuts = [job.results.cuts[column.number] - _MARGIN * column.epsilon(job.params) for column in job.columns]
-    candidates = replace(job.results, folder=job.scratch / "candidates", cuts=cuts, keep=1)
-    found = backward.run(cluster, replace(job, results=candidates))
-    files = [{"files": receipt["files"]} for receipt in found.receipts]
+def run(engine: Engine, job: Job) -> Collected:
+    cuts = [job.keeping.cuts[column.number] - _MARGIN * column.epsilon(job.params) for column in job.columns]
+    found = backward.run(engine, replace(job, keeping=Keeping(job.partition, cuts, best=1, rankers=1)))
 
-    def chosen(shard: int) -> list[Array]:
-        rows = joined(candidates.receive(shard, files))
-        order = np.argsort(rows["column"], kind="stable")
-        cuts = np.searchsorted(rows["column"][order], np.arange(1, len(job.columns)))
-        return [np.unique(vertices) for vertices in np.split(rows["vertex"][order], cuts)]
+    def candidates(task: Task, shard: int) -> list[Array]:
+        rows = Scores.joined(Scores.of(block) for kind in (ICEBERGS, WATCHED) for block in task.blocks(kind))
+        order = np.argsort(rows.column, kind="stable")
+        starts = np.searchsorted(rows.column[order], np.arange(1, len(job.columns)))
+        return [np.unique(vertices) for vertices in np.split(rows.vertex[order], starts)]
 
-    outcome = forward.confirm(cluster, job, chosen)
-    outcome.counts["candidates"] = outcome.counts["walks"] // job.params.forward_walks
+    confirmed = forward.confirm(engine, job, candidates, found.mail.only(ICEBERGS, WATCHED))
+    confirmed.counts["candidates"] = confirmed.counts["walks"] // job.params.forward_walks
     for name, count in found.counts.items():
-        outcome.counts[name] = outcome.counts.get(name, 0) + count
-    return outcome
+        confirmed.counts[name] = confirmed.counts.get(name, 0) + count
+    return confirmed

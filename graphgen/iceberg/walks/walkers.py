@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from graphgen.engine.blocks import Exchange, as_arrays
-from graphgen.engine.spark.session import Resources
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_arrays
+from graphgen.engine.mail import NO_MAIL, Mail, Routing
+from graphgen.engine.resources import Resources
+from graphgen.engine.supersteps import Superstep, run_supersteps
+from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.collecting import taken
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, find_ranges, frozen
+from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.iceberg.walks import advance, cumulative, launch
 from graphgen.kernels.jit import Array
-from graphgen.storage.locations import Location
+from graphgen.sizing import ceil_div, pack
 
 BYTES_PER_WALKER = 160  # a task's peak, with the copies that regrouping makes
 _CHUNK = 1 << 15  # walkers that stay in the CPU's cache
 SMALL_INDEX = 8 << 30  # bytes that one task can go through to finish a wave's stragglers
+_MOVING, _ENDED = "moving", "ended"
 
 # `state`, `position`, and what else a method needs at the end. `origin`, if present, is where a
 # walker that cannot move goes back to.
@@ -67,132 +71,104 @@ def wave_capacity(index: Index, shards: int, resources: Resources) -> int:
 
 
 def wave_size(job: Job) -> int:
-    return wave_capacity(job.index, len(job.shards), job.resources)
+    return wave_capacity(job.index, job.shards, job.resources)
 
 
-@dataclass(frozen=True)
-class Arrivals:
-    """A wave's walkers, each left at the shard where it ended."""
+class _Sent(NamedTuple):
+    """The walkers that one task has sent on."""
 
-    exchange: Exchange
-    senders: list[list[list[str]]]  # for each shard, groups of files that a task can hold
-
-    def groups(self, shard: int) -> Iterator[Walkers]:
-        for senders in self.senders[shard]:
-            yield as_arrays(self.exchange.receive(shard, senders))
+    moving: Array  # by shard
+    ended: int
+    size: int  # bytes
 
 
 def run_wave(
-    cluster: Cluster,
+    engine: Engine,
     job: Job,
     label: str,
-    folder: Location,
-    start: Callable[[int], Walkers],
+    start: Callable[[Task], Walkers],
     counts: Counter[str],
-) -> Arrivals:
-    """Walk until all of `start(shard)`, at most `wave_size` from each shard, have ended.
+    inbox: Mail = NO_MAIL,
+) -> Mail:
+    """Walk until all of `start(task)`, at most `wave_size` from each shard, have ended.
 
+    `inbox` is for `start`. The mail has each walker at the shard where it ended, for `arrivals` to read.
     A shard that many walkers enter at once, as a hub's does, shares them out over several tasks.
     """
-    wave, size = _Wave(job, folder), wave_size(job)
-    ended: list[list[tuple[str, int]]] = [[] for _ in job.shards]
-    sent = cluster.run(
-        f"{label}, superstep 1", lambda shard: wave.move(0, f"0-{shard}", shard, start(shard)), job.shards
-    )
-    step, launched = 0, sum(sum(moving) + sum(resting) for _, moving, resting, _ in sent)
-    while True:
-        counts.update(supersteps=1, exchanged_bytes=sum(volume for *_, volume in sent))
-        for name, _, resting, _ in sent:
-            for shard in np.flatnonzero(resting):
-                ended[shard].append((name, resting[shard]))
-        (folder / f"moving-{step - 1}").delete()
-        waiting = [
-            [(name, moving[shard]) for name, moving, *_ in sent if moving[shard]] for shard in job.shards
-        ]
-        tasks = [(shard, senders) for shard in job.shards for senders in _grouped(waiting[shard], size)]
-        if not tasks:
-            return Arrivals(wave.ended, [_grouped(files, size) for files in ended])
-        step += 1
-        shown = f"{label}, superstep {step + 1}"
-        flying = sum(sum(moving) for _, moving, *_ in sent)
+    size, launched = wave_size(job), 0
+
+    def following(done: int, sent: list[_Sent]) -> Superstep[_Sent] | None:
+        nonlocal launched
+        counts.update(supersteps=1, exchanged_bytes=sum(each.size for each in sent))
+        waiting = np.sum([each.moving for each in sent], axis=0).tolist()
+        flying = sum(waiting)
+        launched = launched or flying + sum(each.ended for each in sent)
+        if not flying:
+            return None
         if flying <= min(launched // 4, size) and job.index.adjacency_bytes <= SMALL_INDEX:
-            sent = cluster.run(shown, partial(wave.finish, step), [tasks])
-        else:
-            sent = cluster.run(shown, partial(wave.step, step), list(enumerate(tasks)))
+            return Superstep(partial(_finish, job), 1, Routing.to_tasks([0] * job.shards))
+        ways = [min(ceil_div(walkers, size), len(sent)) for walkers in waiting]
+        shards = np.repeat(np.arange(job.shards), ways).tolist()
+        return Superstep(partial(_move_on, job, shards), len(shards), Routing.spread(ways))
+
+    def set_out(task: Task) -> _Sent:
+        return _send(job, task, _advance(job, task.number, start(task)))
+
+    first = Superstep(set_out, job.shards)
+    return run_supersteps(engine, label, first, following, inbox, set_aside=[_ENDED]).mail.only(_ENDED)
 
 
-def _grouped(files: Sequence[tuple[str, int]], size: int) -> list[list[str]]:
-    groups: list[list[str]] = []
-    held = 0
-    for name, rows in files:
-        if not groups or held + rows > size:
-            groups.append([])
-            held = 0
-        groups[-1].append(name)
-        held += rows
-    return groups
+def arrivals(job: Job, task: Task) -> Iterator[Walkers]:
+    """The walkers of a wave that ended in this task's shard, as many at a time as a task can hold."""
+    return _in_groups(job, task, _ENDED)
 
 
-Sent = tuple[str, list[int], list[int], int]  # the sender; walkers moving and ended, by shard; bytes
+def _in_groups(job: Job, task: Task, channel: str) -> Iterator[Walkers]:
+    for blocks in pack(task.blocks(channel), len, wave_size(job)):
+        yield as_arrays(pa.Table.from_batches(blocks))
 
 
-@dataclass(frozen=True)
-class _Wave:
-    job: Job
-    folder: Location
+def _taken(walkers: Walkers, places: Any) -> Walkers:
+    return {name: values[places] for name, values in walkers.items()}
 
-    @property
-    def ended(self) -> Exchange:
-        return Exchange(self.folder / "ended", len(self.job.shards))
 
-    def move(self, step: int, name: str, shard: int, walkers: Walkers) -> Sent:
-        return self._send(step, name, self._advance(shard, walkers))
+def _move_on(job: Job, shards: Sequence[int], task: Task) -> _Sent:
+    shard = shards[task.number]
+    sent = [_send(job, task, _advance(job, shard, walkers)) for walkers in _in_groups(job, task, _MOVING)]
+    moving = sum((each.moving for each in sent), np.zeros(job.shards, np.int64))
+    return _Sent(moving, sum(each.ended for each in sent), sum(each.size for each in sent))
 
-    def step(self, step: int, numbered: tuple[int, tuple[int, list[str]]]) -> Sent:
-        number, task = numbered
-        return self.move(step, f"{step}-{number}", task[0], self._receive(step, task))
 
-    def finish(self, step: int, tasks: list[tuple[int, list[str]]]) -> Sent:
-        """The last few walkers would take most of the supersteps, so one task visits shard after shard."""
-        parts = [self._receive(step, task) for task in tasks]
-        walkers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        moving = np.arange(len(walkers["position"]))
-        while len(moving := moving[walkers["position"][moving] >= 0]):
-            at = walkers["position"][moving]
-            for shard in self.job.shards:
-                start, stop = self.job.span(shard)
-                if len(inside := np.flatnonzero((at >= start) & (at < stop))):
-                    moved = self._advance(shard, taken(walkers, moving[inside]))
-                    walkers["state"][moving[inside]] = moved["state"]
-                    walkers["position"][moving[inside]] = at[inside] = moved["position"]
-        return self._send(step, f"{step}-last", walkers)
+def _finish(job: Job, task: Task) -> _Sent:
+    """The last few walkers would take most of the supersteps, so one task visits shard after shard."""
+    walkers = {name: values.copy() for name, values in task.arrays(_MOVING).items()}
+    moving = np.arange(len(walkers["position"]))
+    while len(moving := moving[walkers["position"][moving] >= 0]):
+        positions = walkers["position"][moving]
+        for shard, (start, stop) in enumerate(job.partition.spans()):
+            if len(inside := np.flatnonzero((positions >= start) & (positions < stop))):
+                moved = _advance(job, shard, _taken(walkers, moving[inside]))
+                walkers["state"][moving[inside]] = moved["state"]
+                walkers["position"][moving[inside]] = positions[inside] = moved["position"]
+    return _send(job, task, walkers)
 
-    def _moving(self, step: int) -> Exchange:
-        return Exchange(self.folder / f"moving-{step}", len(self.job.shards))
 
-    def _receive(self, step: int, task: tuple[int, list[str]]) -> Walkers:
-        return as_arrays(self._moving(step - 1).receive(*task))
+def _advance(job: Job, shard: int, walkers: Walkers) -> Walkers:
+    states, positions = walkers["state"].copy(), walkers["position"].copy()
+    # Without origins the graph is undirected, where only a walker that has not left home is stuck.
+    origins = frozen(walkers.get("origin", walkers["position"]))
+    advance(
+        *walk_rows(job, shard), job.partition.start(shard), job.params.restart, states, positions, origins
+    )
+    return {**walkers, "state": states, "position": positions}
 
-    def _advance(self, shard: int, walkers: Walkers) -> Walkers:
-        states, positions = walkers["state"].copy(), walkers["position"].copy()
-        # Without origins the graph is undirected, where only a walker that has not left home is stuck.
-        origins = frozen(walkers.get("origin", walkers["position"]))
-        first, restart = self.job.span(shard)[0], self.job.params.restart
-        advance(*walk_rows(self.job, shard), first, restart, states, positions, origins)
-        return {**walkers, "state": states, "position": positions}
 
-    def _send(self, step: int, name: str, walkers: Walkers) -> Sent:
-        splitters, over = frozen(self.job.bounds[1:-1]), walkers["position"] < 0
-        moving = taken(walkers, ~over)
-        resting = taken({key: values for key, values in walkers.items() if key != "state"}, over)
-        resting["position"] = ~resting["position"]
-        counts = [
-            exchange.send(name, find_ranges(splitters, frozen(rows["position"])), rows)
-            for exchange, rows in ((self._moving(step), moving), (self.ended, resting))
-        ]
-        return (
-            name,
-            counts[0],
-            counts[1],
-            sum(values.nbytes for rows in (moving, resting) for values in rows.values()),
-        )
+def _send(job: Job, task: Task, walkers: Walkers) -> _Sent:
+    over = walkers["position"] < 0
+    moving = _taken(walkers, ~over)
+    ended = _taken({name: values for name, values in walkers.items() if name != "state"}, over)
+    ended["position"] = ~ended["position"]
+    by_shard = task.scatter(_MOVING, job.partition.owners(moving["position"]), moving)
+    task.scatter(_ENDED, job.partition.owners(ended["position"]), ended)
+    size = sum(values.nbytes for rows in (moving, ended) for values in rows.values())
+    return _Sent(np.pad(by_shard, (0, job.shards - len(by_shard))), len(ended["position"]), size)

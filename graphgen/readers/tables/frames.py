@@ -2,42 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from graphgen.engine.sources import Source
-from graphgen.engine.tasks import Cluster
-from graphgen.errors import InputError
+from graphgen.engine.base import Engine
+from graphgen.engine.sources import CATALOG, Batches, FrameSource, Source
 from graphgen.readers.table import SAMPLE_ROWS, Plan, Rows, Table, Tally, converted
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
-
-CATALOG = "table:"
-
-
-@dataclass(frozen=True)
-class _Converted:
-    """A DataFrame whose batches are converted inside the task that takes them in.
-
-    A `mapInArrow` of its own would cost a second Python worker, and turn InputError into a stack trace.
-    """
-
-    frame: DataFrame
-    name: str
-    plan: Plan
-
-    def mapInArrow(self, task: Callable[[Iterator[pa.RecordBatch]], Any], schema: Any) -> DataFrame:
-        name, plan = self.name, self.plan  # the DataFrame itself cannot travel
-
-        def converting(batches: Iterable[pa.RecordBatch]) -> Any:
-            rows = (Rows(batch.columns, lambda row: f"a row of {name}") for batch in batches)
-            return task(converted(lambda tally: rows, plan))
-
-        return self.frame.mapInArrow(converting, schema)
 
 
 class FrameTable(Table):
@@ -71,17 +46,22 @@ class FrameTable(Table):
         raise TypeError("Spark reads a DataFrame: use `source`")
 
     def source(self, plan: Plan, slots: int) -> Source:
-        return cast("DataFrame", _Converted(self._select(plan.wanted), self.name, plan))
+        name = self.name  # this table holds the DataFrame, which cannot travel
+
+        def convert(batches: Batches) -> Batches:
+            rows = (Rows(batch.columns, lambda row: f"a row of {name}") for batch in batches)
+            return converted(lambda tally: rows, plan)
+
+        return FrameSource(self._select(plan.wanted), convert)
 
 
-def open_catalog(cluster: Cluster, path: str) -> FrameTable:
-    from pyspark.errors import AnalysisException, ParseException
+def catalog_frame(engine: Engine, path: str) -> DataFrame:
+    """The table that `table:NAME` names."""
+    spark = engine.as_spark(path).spark
+    from graphgen.engine.spark.catalog import open_table
 
-    name = path.removeprefix(CATALOG)
-    try:
-        return FrameTable(cluster.spark.table(name), name)
-    except (AnalysisException, ParseException) as error:
-        raise InputError(
-            f"Spark cannot read the table {name}: {str(error).strip().splitlines()[0]} Check the name, and "
-            "run with spark-submit or --master sc://HOST so that the session has your catalog."
-        ) from None
+    return open_table(spark, path.removeprefix(CATALOG))
+
+
+def open_catalog(engine: Engine, path: str) -> FrameTable:
+    return FrameTable(catalog_frame(engine, path), path.removeprefix(CATALOG))

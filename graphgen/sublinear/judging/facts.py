@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -53,7 +52,7 @@ class Facts:
         def compute() -> dict[str, Array]:
             offsets, neighbors = self.rows
             ranks, ranked = _places(self.by_degree, self.size), np.empty_like(neighbors)
-            for start, stop in pairwise(self.index.split(1 + len(neighbors) // _CHUNK)):
+            for start, stop in self.index.split(1 + len(neighbors) // _CHUNK).spans():
                 edges = slice(offsets[start], offsets[stop])
                 keys = rows_of(offsets[start : stop + 1]) << 32 | ranks[neighbors[edges]]
                 ranked[edges] = self.by_degree[np.sort(keys) & 0xFFFFFFFF]

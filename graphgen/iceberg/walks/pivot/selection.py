@@ -13,6 +13,7 @@ from __future__ import annotations
 import hashlib
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,14 +21,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.blocks import Exchange, as_array, as_arrays, whole
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine, Stage
+from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.partition import Partition
+from graphgen.engine.task import Task
 from graphgen.errors import GraphgenError
 from graphgen.graph.index import Index
 from graphgen.kernels import csr
 from graphgen.kernels.iceberg.pivots import choose_buckets, match_lists, shuffled
 from graphgen.kernels.jit import Array
 from graphgen.logs import log
+from graphgen.storage.cache import cached_arrays
 from graphgen.storage.locations import Location
 
 SELECTION_VERSION = 1
@@ -53,15 +58,18 @@ class Pivots:
         found = [np.empty(0, _LINK)]
         for part in self.parts:
             if part["start"] < stop and start < part["stop"]:
-                place = self.folder / _file_name(part)
-                data = place.read_bytes() if place.exists() else b""
-                if hashlib.sha256(data).hexdigest() != part["sha256"]:
-                    raise GraphgenError(
-                        f"{place} is damaged. Delete {self.folder}: the next run selects the pivots again."
-                    )
-                links = np.frombuffer(data, _LINK)
+                links = cached_arrays(part["sha256"], partial(self._verified, part))["bytes"].view(_LINK)
                 found.append(links[slice(*np.searchsorted(links["pivot"], [start, stop]))])
         return np.concatenate(found)
+
+    def _verified(self, part: dict[str, Any]) -> dict[str, Array]:
+        place = self.folder / _file_name(part)
+        data = place.read_bytes() if place.exists() else b""
+        if hashlib.sha256(data).hexdigest() != part["sha256"]:
+            raise GraphgenError(
+                f"{place} is damaged. Delete {self.folder}: the next run selects the pivots again."
+            )
+        return {"bytes": np.frombuffer(data, np.uint8)}
 
 
 def _file_name(part: dict[str, Any]) -> str:
@@ -70,27 +78,28 @@ def _file_name(part: dict[str, Any]) -> str:
 
 
 def select_pivots(
-    cluster: Cluster, index: Index, similarity: float, bounds: Array, scratch: Location
+    engine: Engine, index: Index, similarity: float, partition: Partition, spare_folder: Location
 ) -> Pivots:
     """The pivots of an undirected graph: the stored ones, else chosen by a task for each of the ranges."""
     folder = index.folder / f"pivots-v{SELECTION_VERSION}-{index.key}-{similarity!r}"
-    spare = scratch / folder.name
+    spare = spare_folder / folder.name
     if stored := _read(folder) or _read(spare):
         return stored
     if not _can_write(folder):
         log.info("%s is read-only, so the pivots are selected again on every run.", index.folder)
         folder = spare
-    selector = _Selector(
-        index, similarity, csr.frozen(np.asarray(bounds)), scratch / uuid.uuid4().hex, folder
-    )
-    steps = [selector.announce]
+    selector = _Selector(index, similarity, partition, folder)
+
+    def stage(work: Callable[[Task], Any], inbox: Mail) -> Stage[Any]:
+        return engine.stage("selecting pivots", work, len(partition), inbox)
+
+    degrees, matched = stage(selector.announce, NO_MAIL).mail, NO_MAIL
     for turn in _ROUNDS:
-        steps += [partial(selector.propose, turn), partial(selector.match, turn)]
-    steps += [selector.offer, selector.choose]
-    for number, step in enumerate(steps, 1):
-        cluster.run(f"select pivots: step {number} of {len(steps)}", step, selector.parts)
-    parts = cluster.run("select pivots: storing", selector.store, selector.parts)
-    selector.scratch.delete()
+        matched += stage(selector.match, stage(partial(selector.propose, turn), degrees + matched).mail).mail
+    links = matched.only("links")
+    del degrees, matched
+    taken = stage(selector.choose, stage(selector.offer, links).mail).mail
+    parts = stage(selector.store, links + taken).results
     counts: Counter[str] = Counter()
     for part in parts:
         counts.update(part.pop("counts"))
@@ -119,61 +128,51 @@ def _can_write(folder: Location) -> bool:
 
 @dataclass(frozen=True)
 class _Selector:
-    """The steps of a selection, each a task for one part."""
+    """The steps of a selection, each a stage with a task for each range."""
 
     index: Index
     similarity: float
-    bounds: Array
-    scratch: Location
+    partition: Partition
     folder: Location
 
-    @property
-    def parts(self) -> range:
-        return range(len(self.bounds) - 1)
+    def _rows(self, task: Task) -> tuple[int, csr.Csr]:
+        start, stop = self.partition.span(task.number)
+        return start, self.index.rows(start, stop)
 
-    def _rows(self, part: int) -> tuple[int, csr.Csr]:
-        return int(self.bounds[part]), self.index.rows(*self.bounds[part : part + 2])
-
-    def _exchange(self, name: str) -> Exchange:
-        return Exchange(self.scratch / name, len(self.parts))
-
-    def _send(self, name: str, part: int, owners: Array, columns: dict[str, Array]) -> None:
+    def _send(self, task: Task, channel: str, owners: Array, columns: dict[str, Array]) -> None:
         """Send each row to the range that holds its vertex in `owners`."""
-        self._exchange(name).send(part, csr.find_ranges(self.bounds[1:-1], csr.frozen(owners)), columns)
+        task.scatter(channel, self.partition.owners(owners), columns)
 
-    def _receive(self, part: int, *names: str) -> dict[str, Array]:
-        return as_arrays(pa.concat_tables(self._exchange(name).receive(part, self.parts) for name in names))
-
-    def announce(self, part: int) -> None:
+    def announce(self, task: Task) -> None:
         """Tell each vertex the degrees of its neighbours."""
-        _, rows = self._rows(part)
+        _, rows = self._rows(task)
         degrees = np.diff(rows.offsets)
         sent = {"vertex": rows.neighbors, "degree": np.repeat(degrees.astype(rows.neighbors.dtype), degrees)}
-        self._send("degrees", part, rows.neighbors, sent)
+        self._send(task, "degrees", rows.neighbors, sent)
 
-    def propose(self, turn: str, part: int) -> None:
+    def propose(self, turn: str, task: Task) -> None:
         """Send each vertex that is still free, with its neighbour list, to its bucket."""
-        start, rows = self._rows(part)
-        heard = self._receive(part, "degrees")
+        start, rows = self._rows(task)
+        heard = task.arrays("degrees")
         # Senders are read in order, so a vertex hears from its neighbours in the order of its row.
         degrees = csr.grouped(
             heard["vertex"] - heard["vertex"].dtype.type(start), rows.offsets, heard["degree"]
         )
         buckets, hashes = choose_buckets(rows.offsets, rows.neighbors, degrees, start, turn == "rarest")
-        for earlier in _ROUNDS[: _ROUNDS.index(turn)]:
-            buckets[self._receive(part, f"clients-{earlier}")["target"] - start] = -1
-            buckets[self._receive(part, f"links-{earlier}")["pivot"] - start] = -1
+        if task.has("links"):  # from an earlier round
+            buckets[task.arrays("clients")["target"] - start] = -1
+            buckets[task.arrays("links")["pivot"] - start] = -1
         free = np.flatnonzero(buckets >= 0)
         lists = {"neighbors": rows.neighbors, **({"weights": rows.weights} if self.index.weighted else {})}
         sent = {
             name: pa.LargeListArray.from_arrays(rows.offsets, each).take(free) for name, each in lists.items()
         }
         sent |= {"vertex": free + start, "bucket": buckets[free], "hash": hashes[free]}
-        self._exchange(f"lists-{turn}").send(part, (buckets[free] % len(self.parts)).astype(np.int32), sent)
+        task.scatter("lists", (buckets[free] % len(self.partition)).astype(np.int32), sent)
 
-    def match(self, turn: str, part: int) -> None:
+    def match(self, task: Task) -> None:
         """Match the vertices of some buckets, and tell the ranges of the pivots and the clients."""
-        rows = self._exchange(f"lists-{turn}").receive(part, self.parts)
+        rows = task.table("lists")
         vertices, buckets, hashes = (as_array(rows[name]) for name in ("vertex", "bucket", "hash"))
         lists = whole(rows["neighbors"])
         offsets = as_array(lists.offsets)
@@ -184,16 +183,13 @@ class _Selector:
         )
         clients = np.flatnonzero(pivots >= 0)
         links = {"pivot": vertices[pivots[clients]], "target": vertices[clients], "factor": factors[clients]}
-        self._send(f"links-{turn}", part, links["pivot"], {**links, "unshared": unshared[clients]})
-        self._send(f"clients-{turn}", part, links["target"], {"target": links["target"]})
+        self._send(task, "links", links["pivot"], {**links, "unshared": unshared[clients]})
+        self._send(task, "clients", links["target"], {"target": links["target"]})
 
-    def _client_links(self, part: int) -> dict[str, Array]:
-        return self._receive(part, *(f"links-{turn}" for turn in _ROUNDS))
-
-    def offer(self, part: int) -> None:
+    def offer(self, task: Task) -> None:
         """Each pivot offers its neighbours a bound."""
-        start, rows = self._rows(part)
-        pivots = np.unique(self._client_links(part)["pivot"]) - start
+        start, rows = self._rows(task)
+        pivots = np.unique(task.arrays("links")["pivot"]) - start
         strengths = np.zeros(len(rows.offsets) - 1)
         strengths[pivots] = csr.strengths(rows.offsets, rows.weights, pivots)
         sources = csr.rows_of(rows.offsets)
@@ -201,17 +197,17 @@ class _Selector:
         useful = (factors > 0) & (factors <= _LARGEST_FACTOR)
         targets = rows.neighbors[useful].astype(np.int64)
         offers = {"pivot": sources[useful] + start, "target": targets, "factor": factors[useful]}
-        self._send("offers", part, targets, offers)
+        self._send(task, "offers", targets, offers)
 
-    def choose(self, part: int) -> None:
+    def choose(self, task: Task) -> None:
         """Each vertex takes the offer with the least factor."""
-        offers = self._receive(part, "offers")
+        offers = task.arrays("offers")
         order = np.lexsort((offers["pivot"], offers["factor"], offers["target"]))
         best = order[np.diff(offers["target"][order], prepend=-1) != 0]
-        self._send("taken", part, offers["pivot"][best], {name: each[best] for name, each in offers.items()})
+        self._send(task, "taken", offers["pivot"][best], {name: each[best] for name, each in offers.items()})
 
-    def store(self, part: int) -> dict[str, Any]:
-        clients, neighbors = self._client_links(part), self._receive(part, "taken")
+    def store(self, task: Task) -> dict[str, Any]:
+        clients, neighbors = task.arrays("links"), task.arrays("taken")
         count = len(clients["pivot"])
         links = np.zeros(count + len(neighbors["pivot"]), _LINK)
         links["client"][:count] = True
@@ -219,9 +215,10 @@ class _Selector:
             for name, column in columns.items():
                 records[name] = column
         data = links[np.lexsort((links["target"], links["pivot"]))].tobytes()
+        start, stop = self.partition.span(task.number)
         described = {
-            "start": self.bounds[part],
-            "stop": self.bounds[part + 1],
+            "start": start,
+            "stop": stop,
             "bytes": len(data),
             "sha256": hashlib.sha256(data).hexdigest(),
         }

@@ -11,19 +11,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.engine.blocks import Exchange, read_block
-from graphgen.engine.tasks import Cluster
-from graphgen.generators.blueprint import share
-from graphgen.generators.supersteps import Messages, State, owners, run_supersteps
+from graphgen.engine.base import Engine
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.task import Task
+from graphgen.generators.vertex_programs import STATE, Messages, State, run_vertex_program
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.generators.planting import AGE, CODE, FIELDS, NUMBER, VERTEX, move, release
 from graphgen.kernels.jit import Array
-from graphgen.storage.locations import Location
+from graphgen.sizing import share
 
+PLANTING = "planting attributes"
 _BYTES_PER_PARTICLE = 200
 _SHARD_PARTICLES = 1 << 20
 _MOST_STEPS = 200
@@ -54,65 +56,55 @@ class Swarm:
         return np.insert(black, places[settles], keys[settles]), moving
 
 
-@dataclass(frozen=True)
-class Grown:
-    """Black keys on scratch storage."""
-
-    counts: Array  # (attributes, shards)
-    shared: Sequence[Location] = ()  # files with a block for each shard
-    states: Sequence[list[Location]] = ()  # for each wave, a file for each shard
-
-    def keys(self, shard: int) -> Array:
-        """One shard's keys, in order."""
-        blocks = [read_block(file, shard) for file in self.shared]
-        blocks += [read_block(files[shard]) for files in self.states]
-        return np.sort(np.concatenate([np.empty(0, np.int64), *(block["key"] for block in blocks)]))
+class Grown(NamedTuple):
+    counts: Array  # of black vertices: (attributes, shards)
+    keys: Mail = NO_MAIL  # for `grown_keys`
 
 
-def grow_clusters(cluster: Cluster, index: Index, swarm: Swarm, count: int, folder: Location) -> Grown:
-    resources = cluster.resources
+def grown_keys(task: Task) -> Array:
+    """The black keys of the task's shard, in order."""
+    return np.sort(task.arrays(STATE)["key"]) if task.has(STATE) else np.empty(0, np.int64)
+
+
+def grow_clusters(engine: Engine, index: Index, swarm: Swarm, count: int) -> Grown:
+    resources = engine.resources
     if index.adjacency_bytes + resources.cores * swarm.black * _BYTES_PER_PARTICLE < resources.memory // 2:
         tasks = min(count, max(resources.slots, count * swarm.black // _SHARD_PARTICLES))
         spans = [range(*share(count, task, tasks)) for task in range(tasks)]
-        counts = cluster.run("plant attributes", partial(_grow_whole, index, swarm, folder), spans)
-        return Grown(np.concatenate(counts), shared=[folder / f"{span.start}.arrow" for span in spans])
+        counts, keys = engine.stage(PLANTING, partial(_grow_whole, index, swarm, spans), tasks)
+        return Grown(np.concatenate(counts), keys)
     room = min(_SHARD_PARTICLES, resources.task_memory // 2 // _BYTES_PER_PARTICLE)
-    wave = max(1, len(index.shards) * room // swarm.black)
-    states = [
-        _grow_in_shards(cluster, index, swarm, folder / f"{first}", range(first, min(first + wave, count)))
-        for first in range(0, count, wave)
-    ]
-    uncounted = Grown(np.empty(0), states=states)
-    by_shard = cluster.run(
-        "plant attributes",
-        lambda shard: np.bincount(uncounted.keys(shard) // swarm.vertices, minlength=count),
-        range(len(index.shards)),
-    )
-    return Grown(np.transpose(by_shard), states=states)
+    wave, keys = max(1, len(index.shards) * room // swarm.black), NO_MAIL
+    for first in range(0, count, wave):
+        keys += _grow_in_shards(engine, index, swarm, range(first, min(first + wave, count)))
+
+    def count_keys(task: Task) -> Array:
+        return np.bincount(grown_keys(task) // swarm.vertices, minlength=count)
+
+    return Grown(np.transpose(engine.stage(PLANTING, count_keys, len(index.shards), keys).results), keys)
 
 
-def _grow_whole(index: Index, swarm: Swarm, folder: Location, codes: range) -> list[Array]:
+def _grow_whole(index: Index, swarm: Swarm, spans: Sequence[range], task: Task) -> list[Array]:
+    """Grow one span of the attributes. Gives each one's black vertices by shard."""
     rows, found = index.whole(), []
-    for code in codes:
+    for code in spans[task.number]:
         black, particles = np.empty(0, np.int64), swarm.release(code * swarm.black, (code + 1) * swarm.black)
         for _ in range(_MOST_STEPS):
             if len(particles):
                 black, particles = swarm.step(rows, 0, black, particles)
         found.append(black)
     keys = np.concatenate(found)
-    Exchange(folder, len(index.shards)).send(codes.start, owners(index, keys % swarm.vertices), {"key": keys})
-    return [np.diff(np.searchsorted(black % swarm.vertices, index.starts)) for black in found]
+    task.scatter(STATE, index.partition.owners(keys % swarm.vertices), {"key": keys})
+    return [np.diff(index.partition.cuts(black % swarm.vertices)) for black in found]
 
 
-def _grow_in_shards(
-    cluster: Cluster, index: Index, swarm: Swarm, folder: Location, codes: range
-) -> list[Location]:
+def _grow_in_shards(engine: Engine, index: Index, swarm: Swarm, codes: range) -> Mail:
     def messages(particles: Array) -> Messages:
         return dict(zip(FIELDS, np.ascontiguousarray(particles.T), strict=True))
 
-    def begin(shard: int) -> tuple[State, Messages]:
-        own = share(len(codes) * swarm.black, shard, len(index.shards))
-        particles = swarm.release(*(codes.start * swarm.black + at for at in own))
+    def begin(task: Task) -> tuple[State, Messages]:
+        span = share(len(codes) * swarm.black, task.number, len(index.shards))
+        particles = swarm.release(*(codes.start * swarm.black + at for at in span))
         return {"key": np.empty(0, np.int64)}, messages(particles)
 
     def step(shard: int, state: State, inbox: Messages) -> tuple[State, Messages]:
@@ -123,4 +115,4 @@ def _grow_in_shards(
         black, particles = swarm.step(rows, int(index.starts[shard]), state["key"], arrived)
         return {"key": black}, messages(particles)
 
-    return run_supersteps(cluster, "plant attributes", index, folder, begin, step, _MOST_STEPS)
+    return run_vertex_program(engine, PLANTING, index, begin, step, most_steps=_MOST_STEPS)

@@ -16,13 +16,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.engine.blocks import Exchange
-from graphgen.engine.sources import Piece
-from graphgen.engine.tasks import Cluster
+from graphgen.engine.base import Engine
+from graphgen.engine.partition import Partition
+from graphgen.engine.sources import MailedPieces, Piece
+from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.generators.blueprint import batches, range_pieces, share
-from graphgen.generators.clusters import Grown, Swarm, grow_clusters
+from graphgen.generators.blueprint import batches, range_pieces
 from graphgen.generators.params import GenerateParams
+from graphgen.generators.planting.clusters import PLANTING, Grown, Swarm, grow_clusters, grown_keys
 from graphgen.graph.build import attach_attributes, shard_count
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
@@ -31,6 +32,7 @@ from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
 from graphgen.logs import log
+from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
 
@@ -89,9 +91,7 @@ class Planting:
         return range_pieces(self.count * self.black, parts, rows)
 
 
-def plant(
-    cluster: Cluster, base: Graph, planting: Planting, folder: Location, scratch: Location
-) -> tuple[Graph, int]:
+def plant(engine: Engine, base: Graph, planting: Planting, folder: Location) -> tuple[Graph, int]:
     """Write `base` with planted attributes into `folder`. Also gives how many were scattered.
 
     Its own attributes stay, except those whose names the planted ones take.
@@ -100,7 +100,7 @@ def plant(
     grown = Grown(np.zeros((planting.count, shards), np.int64))
     if planting.skew > 1:
         swarm = Swarm(stream(planting.seed, "clusters"), planting.black, planting.skew, planting.vertices)
-        grown = grow_clusters(cluster, index, swarm, planting.count, scratch / "clusters")
+        grown = grow_clusters(engine, index, swarm, planting.count)
     left = planting.black - grown.counts.sum(axis=1)
     scattered = int(left.sum())
     if planting.skew > 1 and scattered > planting.count * planting.black / 20:
@@ -109,34 +109,30 @@ def plant(
             "Lower --skew or --black-fraction.",
             f"{scattered / (planting.count * planting.black):.0%}",
         )
-    exchange = Exchange(scratch / "scattered", shards)
-    senders = range(min(scattered, shard_count(scattered, cluster.resources)))
+    senders, counts = min(scattered, shard_count(scattered, engine.resources)), grown.counts
 
-    def send(sender: int) -> None:
+    def send(task: Task) -> None:
         receivers, keys = [], []
-        for code, ranks in planting.scatter(left, *share(scattered, sender, len(senders))):
-            first_ranks = index.starts - np.append(0, np.cumsum(grown.counts[code]))
-            receivers.append(np.searchsorted(first_ranks, ranks, side="right").astype(np.int32) - 1)
-            keys.append(code * planting.vertices + ranks - first_ranks[receivers[-1]])
-        exchange.send(sender, np.concatenate(receivers), {"key": np.concatenate(keys)})
+        for code, ranks in planting.scatter(left, *share(scattered, task.number, senders)):
+            whites = Partition(index.starts - np.append(0, np.cumsum(counts[code])))
+            receivers.append(whites.owners(ranks))
+            keys.append(code * planting.vertices + ranks - whites.bounds[receivers[-1]])
+        task.scatter("scattered", np.concatenate(receivers), {"key": np.concatenate(keys)})
 
-    cluster.run("plant attributes", send, senders)
-    pieces: list[Piece] = [
-        partial(_shard_rows, index, planting, grown, exchange, senders, shard) for shard in range(shards)
-    ]
+    inbox = grown.keys + engine.stage(PLANTING, send, senders).mail
+    pieces = [partial(_shard_rows, index, planting)] * shards
     if replaced := sorted(set(planting.names) & set(base.attributes)):
         log.warning("attributes that the graph has are planted anew: %s.", shorten(", ".join(replaced), 60))
     if len(replaced) < len(base.attributes):
         pieces += [partial(_without, replaced, piece) for piece in table_pieces(base.folder / "attributes")]
-    return attach_attributes(cluster, base, pieces, folder, scratch), scattered
+    return attach_attributes(engine, base, MailedPieces(pieces, inbox), folder), scattered
 
 
-def _shard_rows(
-    index: Index, planting: Planting, grown: Grown, exchange: Exchange, senders: range, shard: int
-) -> Iterator[pa.RecordBatch]:
+def _shard_rows(index: Index, planting: Planting, task: Task) -> Iterator[pa.RecordBatch]:
     """One shard's rows. A key is `attribute · vertices + place in the shard`, or `+ white rank` there."""
-    black = grown.keys(shard) - index.starts[shard]
-    ranks = np.concatenate([black[:0], *(block["key"] for block in exchange.blocks(shard, senders))])
+    shard = task.number
+    black = grown_keys(task) - index.starts[shard]
+    ranks = np.concatenate([black[:0], *(block["key"] for block in task.blocks("scattered"))])
     # Turn a rank among one attribute's white vertices into a rank among all white keys, then into a key.
     ranks -= np.searchsorted(black, ranks - ranks % planting.vertices)
     keys = np.append(black, ranks + np.searchsorted(black - np.arange(len(black)), ranks, side="right"))
@@ -145,6 +141,6 @@ def _shard_rows(
         yield planting.rows(codes, index.shard_ids(shard).take(places))
 
 
-def _without(names: list[str], piece: Piece) -> Iterator[pa.RecordBatch]:
+def _without(names: list[str], piece: Piece, task: Task) -> Iterator[pa.RecordBatch]:
     for batch in piece():
         yield batch.filter(pc.invert(pc.is_in(batch["attribute"], pa.array(names, pa.string()))))

@@ -1,0 +1,112 @@
+"""What an algorithm may ask of an engine.
+
+An algorithm is a series of stages. A stage is a pure function of a `Task`, run once for each task number:
+it reads the blocks that were sent to it, sends blocks of its own, and returns a small result to the
+driver. An engine may run a task twice, so whatever else a task writes must be the same every time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+import time
+import uuid
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+import pyarrow as pa
+
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.resources import Resources
+from graphgen.engine.task import Task
+from graphgen.errors import InputError
+from graphgen.storage.folders import work_folders
+from graphgen.storage.locations import Location
+
+if TYPE_CHECKING:
+    from graphgen.engine.spark.engine import SparkEngine
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+BatchWork = Callable[[Task, Iterator[pa.RecordBatch]], Result]
+
+
+class Stage(NamedTuple, Generic[Result]):
+    """A finished stage."""
+
+    results: list[Result]  # by task
+    mail: Mail
+
+
+class Engine(ABC):
+    """Runs stages, and keeps the record of one run's phases. Leaving it as a context frees what it holds."""
+
+    name: ClassVar[str]
+
+    def __init__(self) -> None:
+        self.timings: dict[str, float] = {}
+        self.on_phase: Callable[[str], None] = lambda label: None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:  # noqa: B027 (only Spark has anything to free)
+        pass
+
+    @property
+    @abstractmethod
+    def resources(self) -> Resources: ...
+
+    @abstractmethod
+    def stage(
+        self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
+    ) -> Stage[Result]:
+        """Run `work` for the tasks 0 to `tasks − 1`, each with its blocks of `inbox`."""
+
+    @abstractmethod
+    def map(
+        self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False
+    ) -> list[Result]:
+        """`[work(item) for item in items]`: a stage without blocks.
+
+        `plain_python` says that the work holds the GIL, so that threads would take turns.
+        """
+
+    @abstractmethod
+    def progress(self) -> tuple[int, int] | None:
+        """The finished tasks of the stage that is running, and all its tasks. For any thread to ask."""
+
+    def as_spark(self, need: str) -> SparkEngine:
+        """This engine, for an input that only Spark reads. `need` names that input."""
+        raise InputError(f"only Spark reads {need}. Use --engine spark, or leave out --engine.")
+
+    @contextlib.contextmanager
+    def phase(self, label: str) -> Iterator[None]:
+        """Show `label` as progress, and add the time to `timings`. Text after a colon is only shown."""
+        self.on_phase(label)
+        name, began = label.partition(":")[0], time.perf_counter()
+        try:
+            yield
+        finally:
+            self.timings[name] = round(self.timings.get(name, 0.0) + time.perf_counter() - began, 3)
+
+    def record(self) -> dict[str, Any]:
+        """What a manifest says of the run."""
+        return {"engine": self.name, "timings": dict(self.timings)}
+
+    def _stage_folder(self, shared: bool = False) -> Location:
+        """A new name for one stage's files: on this machine, or if `shared`, where the run's output is.
+
+        The disk of the output is preferred, since the temporary folder is often small or in memory.
+        """
+        usable = [folder for folder in work_folders.get() if shared or folder.is_local]
+        return (usable[-1] / "blocks" if usable else self._temporary_folder) / uuid.uuid4().hex
+
+    @cached_property
+    def _temporary_folder(self) -> Location:
+        folder = Location.of(tempfile.mkdtemp(prefix="graphgen-blocks-"))
+        weakref.finalize(self, folder.delete)
+        return folder

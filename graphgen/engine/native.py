@@ -1,0 +1,161 @@
+"""The `native` engine: this machine's cores, with no JVM.
+
+Tasks are threads, since kernels and Arrow release the GIL. So blocks travel as they are, in memory,
+until a budget is spent, and after that through files.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from graphgen.engine import memory
+from graphgen.engine.base import Engine, Item, Result, Stage
+from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver
+from graphgen.engine.resources import MEMORY_VARIABLE, Resources, machine_resources
+from graphgen.engine.store import Budget, Store
+from graphgen.engine.task import Post, Report, Task, checked, failure, perform
+from graphgen.errors import GraphgenError
+
+_MOST_BLOCK_BYTES = 1 << 30  # beyond it, the page cache holds spilled blocks about as well
+_LESS_MEMORY = (
+    f"Set {MEMORY_VARIABLE} to the gigabytes that are free, so that graphgen plans smaller tasks. "
+    "To score in less memory, pass --layout partitioned."
+)
+
+
+class NativeEngine(Engine):
+    name = "native"
+
+    def __init__(self, resources: Resources | None = None) -> None:
+        super().__init__()
+        self._resources = resources or machine_resources()
+        self._budget = Budget(min(self._resources.memory // 8, _MOST_BLOCK_BYTES))
+        self._reports: list[Report] = []  # of the stage that is running
+        self._tasks = 0
+
+    @property
+    def resources(self) -> Resources:
+        return self._resources
+
+    def progress(self) -> tuple[int, int] | None:
+        return (len(self._reports), self._tasks) if self._tasks > 1 else None
+
+    def stage(
+        self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
+    ) -> Stage[Result]:
+        received, folder = deliver(inbox, tasks), self._stage_folder()
+
+        def run(number: int) -> Report:
+            report = perform(work, number, received[number], Store(folder, self._budget))
+            memory.release()
+            return report
+
+        reports = self._run(label, tasks, partial(self._in_threads, run))
+        return Stage([report.result for report in reports], addressed_mail(reports, folder))
+
+    def map(
+        self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False
+    ) -> list[Result]:
+        if plain_python and min(len(items), self.resources.slots) > 1:
+            reports = self._run(label, len(items), partial(self._in_processes, work, items))
+            return [report.result for report in reports]
+        return self.stage(label, lambda task: work(items[task.number]), len(items)).results
+
+    def _run(self, label: str, tasks: int, run_all: Callable[[], None]) -> list[Report]:
+        if not tasks:
+            return []
+        self._tasks = tasks
+        try:
+            with self.phase(label):
+                run_all()
+            return checked(self._reports)
+        except MemoryError as error:
+            raise GraphgenError(f"there is not enough memory ({error}). {_LESS_MEMORY}") from error
+        finally:
+            self._reports, self._tasks = [], 0
+
+    def _in_threads(self, run: Callable[[int], Report]) -> None:
+        """Tasks start in order, and none starts after one has failed."""
+        numbers, crashes, failed = iter(range(self._tasks)), [], threading.Event()
+
+        def take_tasks() -> None:
+            try:
+                while not failed.is_set() and (number := next(numbers, None)) is not None:
+                    report = run(number)
+                    self._reports.append(report)
+                    if report.error:
+                        failed.set()
+            except BaseException as crash:
+                crashes.append(crash)
+                failed.set()
+
+        _run_interruptibly(take_tasks, min(self._tasks, self.resources.slots))
+        if crashes:
+            raise crashes[0]
+
+    def _in_processes(self, work: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        from loky import ProcessPoolExecutor
+        from loky.process_executor import TerminatedWorkerError
+
+        pool = ProcessPoolExecutor(min(len(items), self.resources.slots), initializer=_leave_interrupts)
+        try:
+            for future in [pool.submit(_perform_item, work, *numbered) for numbered in enumerate(items)]:
+                self._reports.append(future.result())
+                if self._reports[-1].error:
+                    break
+        except TerminatedWorkerError:
+            raise GraphgenError(
+                f"a task's process died, most often for lack of memory. {_LESS_MEMORY}"
+            ) from None
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+def _leave_interrupts() -> None:
+    """Ctrl-C reaches the whole process group. The driver alone answers it, and ends its workers."""
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _perform_item(work: Callable[[Any], Any], number: int, item: Any) -> Report:
+    try:
+        return Report(number, work(item), Post())
+    except (GraphgenError, OSError) as error:
+        return failure(number, error)
+
+
+def _run_interruptibly(body: Callable[[], None], threads: int) -> None:
+    """Run `body` in several threads. Ctrl-C or SIGTERM stops them all before it goes on to the caller.
+
+    Python delivers a signal to the main thread only, so it is passed on as an exception in each thread,
+    which takes effect as soon as that thread's kernel returns. Nothing then writes into a folder that the
+    caller is about to remove.
+    """
+    if threads == 1:
+        return body()
+    ended = [threading.Event() for _ in range(threads)]  # an interrupted `Thread.join` loses track
+
+    def run(own_end: threading.Event) -> None:
+        try:
+            body()
+        finally:
+            own_end.set()
+
+    workers = [threading.Thread(target=run, args=(end,), daemon=True) for end in ended]
+    try:
+        for worker in workers:
+            worker.start()
+        for end in ended:
+            end.wait()
+    except BaseException:
+        while running := [worker for worker in workers if worker.is_alive()]:
+            for worker in running:
+                stop = ctypes.py_object(SystemExit)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker.ident or 0), stop)
+            running[0].join(1.0)  # and again if need be, since a callback from C swallows exceptions
+        raise

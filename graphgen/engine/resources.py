@@ -1,0 +1,59 @@
+"""The cores and memory that a run may plan with."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from graphgen.errors import InputError
+
+WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
+MEMORY_VARIABLE = "GRAPHGEN_MEMORY_GB"
+_SHARE_OF_MACHINE = 0.6
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a run may use. To the native engine, this machine is the one executor."""
+
+    slots: int  # tasks that run at once
+    cores: int  # cores of one executor
+    memory: int  # bytes that the tasks of one executor may use together
+    local: bool  # whether the executors share the driver's machine
+
+    @property
+    def task_memory(self) -> int:
+        """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
+        share = self.memory // self.cores
+        return max(share - WORKER_BYTES, share // 8)
+
+
+def machine_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def machine_memory() -> int:
+    """Bytes of memory, or the container's limit where that is less."""
+    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def machine_resources(cores: int | None = None) -> Resources:
+    """This machine, with all its cores unless told otherwise."""
+    cores = cores or machine_cores()
+    return Resources(cores, cores, _allowed_memory(), local=True)
+
+
+def _allowed_memory() -> int:
+    given = os.environ.get(MEMORY_VARIABLE)
+    if not given:
+        return int(_SHARE_OF_MACHINE * machine_memory())
+    with contextlib.suppress(ValueError):
+        if 0 < float(given) < math.inf:
+            return math.ceil(float(given) * 2**30)
+    raise InputError(f'{MEMORY_VARIABLE} is "{given}". Set it to a number of gigabytes, such as 4 or 0.5.')

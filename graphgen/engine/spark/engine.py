@@ -1,0 +1,155 @@
+"""The `spark` engine: stages as `mapInArrow` tasks, which Spark 3.5, 4 and Connect all have."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from graphgen.engine.base import BatchWork, Engine, Item, Result, Stage
+from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver
+from graphgen.engine.resources import Resources
+from graphgen.engine.spark import session
+from graphgen.engine.spark.failures import explain_spark_error
+from graphgen.engine.spark.routing import Inflow, shuffled
+from graphgen.engine.spark.rows import SCHEMA_TEXT, read_report
+from graphgen.engine.spark.shuffle import Build, Shuffle
+from graphgen.engine.spark.tasks import Setting, frame_tasks, numbered_tasks, shuffled_tasks
+from graphgen.engine.task import Post, Task, checked
+from graphgen.errors import GraphgenError, InputError
+from graphgen.storage.folders import work_folders
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+EXCHANGE_SETTING = "spark.graphgen.exchange"
+
+
+class SparkEngine(Engine):
+    """Its session starts when it is first needed."""
+
+    name = "spark"
+
+    def __init__(
+        self, spark: SparkSession | None = None, master: str | None = None, stops_session: bool = False
+    ) -> None:
+        super().__init__()
+        session.check_master(master)
+        self._spark = spark or session.existing_session()
+        self._master = master
+        self._stops_session = stops_session and self._spark is None
+        self._shuffle: Shuffle | None = None
+
+    def __exit__(self, *exception: object) -> None:
+        if self._stops_session and self._spark is not None:
+            self._spark.stop()
+        elif self._shuffle is not None:
+            # A session that has died holds nothing, and its error must not hide the one that says why.
+            with contextlib.suppress(*([Exception] if any(exception) else [])):
+                self._shuffle.close()
+
+    @property
+    def started(self) -> bool:
+        return self._spark is not None
+
+    @property
+    def spark(self) -> SparkSession:
+        if self._spark is None:
+            with self.phase("starting Spark"):
+                self._spark = session.start_session(self._master)
+        return self._spark
+
+    @cached_property
+    def resources(self) -> Resources:
+        known = None
+        if not self.started and session.embedded(self._master):
+            known = session.local_resources(self._master or "local[*]")
+        return known or session.session_resources(self.spark)
+
+    def as_spark(self, need: str) -> SparkEngine:
+        return self
+
+    def progress(self) -> tuple[int, int] | None:
+        with contextlib.suppress(Exception):  # Connect has no tracker, and progress never fails a run
+            if self._spark is not None:
+                tracker = self._spark.sparkContext.statusTracker()
+                stage = tracker.getStageInfo(tracker.getActiveStageIds()[0])
+                return (stage.numCompletedTasks, stage.numTasks) if stage else None
+        return None
+
+    def map(
+        self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False
+    ) -> list[Result]:
+        if not items:
+            return []
+        setting = self._setting(through_files=False)
+        with self._running(label):
+            rows = self._numbered(setting, lambda task: work(items[task.number]), [Post()] * len(items))
+            return [report.result for report in checked([read_report(row.data) for row in rows.collect()])]
+
+    def stage(
+        self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
+    ) -> Stage[Result]:
+        if not tasks:
+            return Stage([], NO_MAIL)
+        setting, schemas = self._setting(self._through_files), inbox.schemas
+        if self._through_files or not inbox.parcels:
+            received = deliver(inbox, tasks)
+            return self._stage(label, setting, lambda _: self._numbered(setting, work, received), inbox)
+
+        def build(inflows: Sequence[Inflow]) -> DataFrame:
+            rows = shuffled(self.spark, inflows, tasks, self._partitions(tasks))
+            return rows.mapInArrow(shuffled_tasks(setting, work, schemas), SCHEMA_TEXT)
+
+        return self._stage(label, setting, build, inbox)
+
+    def stage_over(self, label: str, frame: DataFrame, work: BatchWork[Result]) -> Stage[Result]:
+        """A stage with a task for each partition of `frame`."""
+        setting = self._setting(self._through_files)
+        function = frame_tasks(setting, work)
+        return self._stage(label, setting, lambda _: frame.mapInArrow(function, SCHEMA_TEXT), NO_MAIL)
+
+    def _stage(self, label: str, setting: Setting, build: Build, inbox: Mail) -> Stage[Any]:
+        with self._running(label):
+            if setting.block_folder:
+                reports = checked([read_report(row.data) for row in build([]).collect()])
+                mail = addressed_mail(reports, setting.block_folder)
+            else:
+                self._shuffle = self._shuffle or Shuffle(self.spark)
+                reports, mail = self._shuffle.run(build, inbox)
+        return Stage([report.result for report in reports], mail)
+
+    @cached_property
+    def _through_files(self) -> bool:
+        """On a local master, files are faster than copying every block through the JVM and back."""
+        chosen = self.spark.conf.get(EXCHANGE_SETTING, None) or "auto"
+        if chosen not in ("auto", "shuffle"):
+            raise InputError(f'{EXCHANGE_SETTING} is "{chosen}". Set it to auto or shuffle.')
+        if not session.has_local_checkpoints(self.spark):
+            return True
+        return chosen == "auto" and session.has_local_master(self.spark)
+
+    def _setting(self, through_files: bool) -> Setting:
+        folder = self._stage_folder(shared=not self.resources.local) if through_files else None
+        return Setting(work_folders.get(), folder, self.resources.task_memory // 4)
+
+    def _partitions(self, tasks: int) -> int:
+        """Starting a Spark task takes a tenth of a second, so on one machine each takes several of ours."""
+        return min(tasks, 3 * self.resources.slots) if self.resources.local else tasks
+
+    def _numbered(self, setting: Setting, work: Callable[[Task], Any], received: Sequence[Post]) -> DataFrame:
+        partitions = self._partitions(len(received))
+        function = numbered_tasks(setting, work, received, partitions)
+        return self.spark.range(0, partitions, 1, partitions).mapInArrow(function, SCHEMA_TEXT)
+
+    @contextlib.contextmanager
+    def _running(self, label: str) -> Iterator[None]:
+        _ = self.spark  # which starts in a phase of its own
+        with self.phase(label):
+            try:
+                yield
+            except Exception as error:
+                if not isinstance(error, GraphgenError) and (known := explain_spark_error(error)):
+                    raise known from error
+                raise

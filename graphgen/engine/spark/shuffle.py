@@ -1,0 +1,179 @@
+"""Stages whose blocks travel through Spark's shuffle, with plans of bounded size.
+
+A stage's rows are cached on the executors' disks. The driver collects the reports among them, and later
+stages shuffle the rest. What an executor takes with it, Spark computes again from the lineage.
+
+A lineage of hundreds of supersteps is more than Spark can plan. So a stage whose plan has grown is a
+*cut*: a local checkpoint, which forgets how its rows were made, and is kept on two executors instead.
+That needs no checkpoint directory, and writes nothing to shared storage. Should both copies be lost,
+the stages are run again from their recipes, which the driver keeps.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import re
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from pyspark import StorageLevel
+from pyspark.sql import functions as F
+
+from graphgen.engine.mail import Mail, Parcel, Routing, sent_schemas
+from graphgen.engine.spark.routing import Inflow
+from graphgen.engine.spark.rows import REPORT, read_report
+from graphgen.engine.task import Report, checked
+from graphgen.logs import log
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+MOST_PLANNED_STAGES = 6  # in one plan, counting a stage again for each way that leads to it
+_MOST_REPLAYS = 3  # for one stage
+_SWEEP_BYTES = 1 << 30  # of rows that are no longer needed, before Spark is made to notice
+_LOST_CUT = re.compile(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found")
+
+Build = Callable[[Sequence[Inflow]], "DataFrame"]
+
+
+class _Input(NamedTuple):
+    recipe: _Recipe
+    channels: tuple[str, ...]
+    routing: Routing | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Recipe:
+    """How to make one stage's rows."""
+
+    serial: int
+    build: Build
+    inputs: tuple[_Input, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Ticket:
+    """What a stage's parcels hold. Its rows are needed for as long as this exists."""
+
+    recipe: _Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """One stage's rows in Spark. They are released once nothing refers to this."""
+
+    frame: DataFrame
+    planned: int  # stages in its plan; 0 for a cut
+    cuts: frozenset[_Rows]  # from which Spark would compute it again, and which must last for that
+
+
+class Shuffle:
+    def __init__(self, spark: SparkSession) -> None:
+        self._spark = spark
+        self._serials = itertools.count()
+        self._rows: dict[_Recipe, _Rows] = {}
+        self._tickets: weakref.WeakSet[_Ticket] = weakref.WeakSet()
+        # A finalizer may run in the middle of another call to the JVM, so it only adds to this.
+        self._unneeded: list[DataFrame] = []
+        self._unswept_bytes = 0
+        self._has_cut = False
+
+    def run(self, build: Build, inbox: Mail) -> tuple[list[Report], Mail]:
+        """Run the stage whose rows `build` makes from the inbox's."""
+        self._release(keep={ticket.recipe for ticket in self._tickets})
+        recipe = _Recipe(next(self._serials), build, _inputs(inbox))
+        for replays in itertools.count():
+            try:
+                reports = self._make_with_inputs(recipe)
+                break
+            except Exception as error:
+                if replays == _MOST_REPLAYS or not _LOST_CUT.search(str(error)):
+                    raise
+                log.warning("lost executors held every copy of a checkpoint: running its stages again.")
+                self._release(keep=set())
+        ticket = _Ticket(recipe)
+        self._tickets.add(ticket)
+        parcels = [Parcel(channel, schema, ticket) for channel, schema in sent_schemas(reports).items()]
+        return reports, Mail(tuple((parcel, None) for parcel in parcels))
+
+    def close(self) -> None:
+        self._release(keep=set())
+        if self._has_cut:
+            self._sweep()
+
+    def _make_with_inputs(self, recipe: _Recipe) -> list[Report]:
+        """Make a stage's rows, and first those of the earlier stages that it needs and Spark has lost."""
+        missing, unvisited = set(), [recipe]
+        while unvisited:
+            if (each := unvisited.pop()) not in missing and each not in self._rows:
+                missing.add(each)
+                unvisited += [given.recipe for given in each.inputs]
+        *earlier, _ = ordered = sorted(missing, key=lambda each: each.serial)
+        last_use = {given.recipe: each.serial for each in ordered for given in each.inputs}
+        wanted = {ticket.recipe for ticket in self._tickets}
+        for each in earlier:
+            self._make(each)
+            self._release(keep=wanted | {used for used, serial in last_use.items() if serial > each.serial})
+        return self._make(recipe)
+
+    def _make(self, recipe: _Recipe) -> list[Report]:
+        sources = [self._rows[given.recipe] for given in recipe.inputs]
+        frame = recipe.build(
+            [
+                Inflow(source.frame, given.channels, given.routing)
+                for source, given in zip(sources, recipe.inputs, strict=True)
+            ]
+        )
+        planned = 1 + sum(source.planned for source in sources)
+        if planned > MOST_PLANNED_STAGES:
+            rows = _Rows(self._cut(frame), 0, frozenset())
+        else:
+            cuts = [cut for source in sources for cut in (source.cuts if source.planned else [source])]
+            rows = _Rows(frame.persist(StorageLevel.DISK_ONLY), planned, frozenset(cuts))
+        release = weakref.finalize(rows, self._unneeded.append, rows.frame)
+        try:
+            collected = rows.frame.where(F.col("channel") == REPORT).select("data").collect()
+            reports = checked([read_report(row.data) for row in collected])
+        except BaseException:
+            release()  # now, since the traceback keeps `rows` alive
+            raise
+        self._rows[recipe] = rows
+        self._unswept_bytes += sum(report.sent.size for report in reports)
+        return reports
+
+    def _cut(self, frame: DataFrame) -> DataFrame:
+        self._has_cut = True
+        if self._spark.version.startswith(
+            "3."
+        ):  # whose checkpoints have one copy, but whose cache can have two
+            return frame.localCheckpoint(eager=False).persist(StorageLevel.DISK_ONLY_2)
+        return frame.localCheckpoint(False, StorageLevel.DISK_ONLY_2)  # type: ignore[call-arg, unused-ignore]
+
+    def _release(self, keep: set[_Recipe]) -> None:
+        self._rows = {recipe: rows for recipe, rows in self._rows.items() if recipe in keep}
+        while self._unneeded:
+            self._unneeded.pop().unpersist()
+        if self._unswept_bytes > _SWEEP_BYTES:
+            self._sweep()
+
+    def _sweep(self) -> None:
+        """Have Spark delete the shuffle files and checkpoints that nothing refers to.
+
+        It does that only when the driver's JVM collects garbage, by default every half hour, in which
+        supersteps would fill the disks. A query over constants is evaluated on the driver.
+        """
+        self._unswept_bytes = 0
+        with contextlib.suppress(Exception):  # a platform may forbid `reflect`, and then cleans up later
+            self._spark.sql("SELECT reflect('java.lang.System', 'gc') FROM VALUES (0)").collect()
+
+
+def _inputs(inbox: Mail) -> tuple[_Input, ...]:
+    """Parcels of one stage that are routed alike are read in one scan."""
+    channels: dict[tuple[_Recipe, Routing | None], list[str]] = defaultdict(list)
+    for parcel, routing in inbox.parcels:
+        channels[parcel.content.recipe, routing].append(parcel.channel)
+    return tuple(_Input(recipe, tuple(names), routing) for (recipe, routing), names in channels.items())

@@ -1,0 +1,97 @@
+"""Where blocks wait between two stages: in memory while a budget lasts, and then in files."""
+
+from __future__ import annotations
+
+import threading
+import uuid
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import pyarrow as pa
+
+from graphgen.engine.blocks import deserialized, serialize
+from graphgen.storage.locations import Location
+
+
+class Budget:
+    """Bytes that blocks may take in memory. Threads share it."""
+
+    def __init__(self, limit: int) -> None:
+        self.left = limit
+        self._lock = threading.RLock()  # the garbage collector may end a claim while this thread makes one
+
+    def claim(self, size: int) -> Claim | None:
+        """`size` bytes for as long as the claim is referred to, or None if there are not that many left."""
+        with self._lock:
+            if size > self.left:
+                return None
+            self.left -= size
+        return Claim(self, size)
+
+    def give_back(self, size: int) -> None:
+        with self._lock:
+            self.left += size
+
+
+class Claim:
+    def __init__(self, budget: Budget, size: int) -> None:
+        self._budget, self._size = budget, size
+
+    def __del__(self) -> None:
+        self._budget.give_back(self._size)
+
+
+class InMemory(NamedTuple):
+    block: pa.RecordBatch
+    claim: Claim
+
+    def load(self) -> pa.RecordBatch:
+        return self.block
+
+
+class InFile(NamedTuple):
+    file: Location
+    offset: int
+    length: int
+
+    def load(self) -> pa.RecordBatch:
+        with self.file.open(mapped=False) as source:
+            source.seek(self.offset)
+            return deserialized(source.read_buffer(self.length))
+
+
+Stored = InMemory | InFile
+
+
+class Store:
+    """One task's blocks. Those that the budget refuses go to `folder / channel`, to a file of this task.
+
+    Without a budget, all of them do. They can be loaded once the store is closed.
+    """
+
+    def __init__(self, folder: Location, budget: Budget | None) -> None:
+        self._folder, self._budget = folder, budget
+        self._files: dict[str, tuple[Location, pa.NativeFile]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for _, out in self._files.values():
+            out.close()
+
+    def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[Stored]:
+        """Slices of one batch share its memory, so they stay in memory or leave it together."""
+        if self._budget and (claim := self._budget.claim(sum(block.nbytes for block in blocks))):
+            return [InMemory(block, claim) for block in blocks]
+        return [self._write(channel, block) for block in blocks]
+
+    def _write(self, channel: str, block: pa.RecordBatch) -> InFile:
+        if channel not in self._files:
+            file = self._folder / channel / uuid.uuid4().hex  # two attempts of a task never meet
+            file.parent.make_folder()
+            self._files[channel] = file, file.filesystem.open_output_stream(file.path, compression=None)
+        file, out = self._files[channel]
+        offset = out.tell()
+        serialize(block, out)
+        return InFile(file, offset, out.tell() - offset)
