@@ -20,7 +20,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
-from graphgen.cli.terminal import running, show_line, show_table
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_line, show_table
 from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
@@ -190,7 +191,7 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.figures) - set(FIGURES):
         parser.error(f"there is no figure {min(unknown)}. Choose from {', '.join(FIGURES)}.")
-    with running(options.master, quiet=True) as engine:
+    with running(RunParams(master=options.master, quiet=True)) as engine:
         for name in options.figures or FIGURES:
             figure, path = Figure((5.5, 3.6), layout="constrained"), options.out / f"local-{name}.png"
             rows = FIGURES[name](Lab(engine, sorted(options.sizes)), figure)

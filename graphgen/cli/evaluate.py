@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.options import common, options, take
-from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.iceberg.evaluation.against_exact import MEASURES, evaluate_graph
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, overwrite_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.iceberg.evaluation.params import EvaluateParams
-from graphgen.storage.folders import staged
-from graphgen.storage.locations import Location
+from graphgen.readers.params import ImportParams
+
+if TYPE_CHECKING:
+    from graphgen.storage.folders import Manifest
+
+_HEADINGS = {
+    "What to score": "--attribute --query --restart",
+    "What counts as an iceberg": "--threshold --top --significance",
+    "Methods to measure": "--method --epsilon --walks --delta --similarity --seed",
+    **READING,
+}
 
 
-@click.command("evaluate")
+@click.command("evaluate", cls=GroupedCommand, headings=_HEADINGS)
 @click.argument("graph")
 @click.argument("out")
-@options(EvaluateParams, ImportParams)
-@common()
-def command(
-    graph: str, out: str, master: str | None, overwrite: bool, quiet: bool, as_json: bool, **values: Any
-) -> None:
+@options(EvaluateParams, ImportParams, RunParams)
+@overwrite_option
+@json_option
+def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
     """Measure the scoring methods against the exact scores.
 
     Gives accuracy, recall, precision and time for each method, number of walks and epsilon, with the
@@ -33,16 +41,24 @@ def command(
       graphgen evaluate graph out --top 100
       graphgen evaluate graph out --method forward,backward --walks 100,500,2000 --epsilon 0.03,0.05
     """
-    params, reading = take(EvaluateParams, values), take(ImportParams, values)
-    with (
-        running(master, quiet) as engine,
-        staged(Location.of(out), overwrite, (graph, reading.attributes)) as staging,
-    ):
+    params, reading, run = take(EvaluateParams, values), take(ImportParams, values), take(RunParams, values)
+
+    from graphgen.graph.importing import load_graph
+    from graphgen.iceberg.evaluation.against_exact import evaluate_graph
+    from graphgen.storage.folders import staged
+    from graphgen.storage.locations import Location
+
+    inputs = (graph, reading.attributes)
+    with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = evaluate_graph(engine, opened, params, staging.folder, staging.scratch)
         staging.publish(manifest)
-    if as_json:
-        return show_json(manifest)
+    return show_json(manifest) if as_json else _show(manifest, out)
+
+
+def _show(manifest: Manifest, out: str) -> None:
+    from graphgen.iceberg.evaluation.against_exact import MEASURES
+
     show_table(
         ["method", "walks", "epsilon", *MEASURES, "seconds"],
         [

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.options import common, options, take
-from graphgen.cli.terminal import running, show_json, show_line
-from graphgen.generators.generate import check_reading, generate_graph
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, overwrite_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_json, show_line
 from graphgen.generators.params import MODELS, PLANT_ONLY, GenerateFlags, GenerateParams
-from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.storage.folders import Manifest, staged
-from graphgen.storage.locations import Location
+from graphgen.readers.params import ImportParams
+
+if TYPE_CHECKING:
+    from graphgen.storage.folders import Manifest
 
 _MODELS = {name: model.summary for name, model in MODELS.items()}
 _MODELS[PLANT_ONLY] = "no new edges: plant attributes on --graph"
 _LISTING = "\n".join(f"  {name:15}{summary}" for name, summary in _MODELS.items())
-_HELP = f"""Generate a graph folder. The same seed gives the same graph on any cluster.
+_HELP = f"""Generate a graph folder. The same seed gives the same graph on either engine and any cluster.
 
 \b
 MODEL is one of:
 {_LISTING}
-
-An edge file as --graph also takes the flags of `graphgen import`.
 
 \b
 Examples:
@@ -32,32 +32,49 @@ Examples:
   graphgen generate powerlaw graph --vertices 100000 --exponent 2.3 --keep giant
   graphgen generate attributes planted --graph edges.csv --black-fraction 0.005
 """
+_HEADINGS = {
+    "The graph": "--vertices --directed --no-scramble --raw --seed",
+    "The rmat model": "--edges --preset --a --b --c --d --noise",
+    "Power laws": "--exponent --min-degree --max-degree --correlation --keep --prune-constant",
+    "Other models": "--links --hub-degree",
+    "Planting attributes": "--attribute-count --black-fraction --skew --graph",
+    "Reading an edge file given as --graph": " ".join(READING.values()),
+}
 
 
-@click.command("generate", help=_HELP)
+@click.command(
+    "generate",
+    cls=GroupedCommand,
+    headings=_HEADINGS,
+    help=_HELP,
+    short_help="Generate a graph from a model, or plant attributes on one.",
+)
 @click.argument("model")
 @click.argument("out")
-@options(ImportParams, GenerateFlags)
-@common()
-def command(out: str, master: str | None, overwrite: bool, quiet: bool, as_json: bool, **values: Any) -> None:
-    params, reading = take(GenerateParams, values), take(ImportParams, values)
+@options(ImportParams, GenerateFlags, RunParams)
+@overwrite_option
+@json_option
+def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
+    params, reading, run = take(GenerateParams, values), take(ImportParams, values), take(RunParams, values)
+
+    from graphgen.generators.generate import check_reading, generate_graph
+    from graphgen.graph.importing import load_graph
+    from graphgen.storage.folders import staged
+    from graphgen.storage.locations import Location
+
     check_reading(params, reading)
-    with running(master, quiet) as engine, staged(Location.of(out), overwrite) as staging:
+    inputs = (params.graph, reading.attributes)
+    with running(run, inputs) as engine, staged(Location.of(out), overwrite) as staging:
         base = load_graph(engine, params.graph, reading, staging.scratch) if params.graph else None
         manifest = generate_graph(engine, params, staging.folder, staging.scratch, base)
         staging.publish(manifest)
     if as_json:
         show_json(manifest)
     else:
-        _summarise(out, manifest)
+        _show(out, manifest)
 
 
-for _option in command.params:
-    if isinstance(_option, click.Option) and _option.name not in GenerateFlags.model_fields:
-        _option.hidden = _option.name in ImportParams.model_fields
-
-
-def _summarise(out: str, manifest: Manifest) -> None:
+def _show(out: str, manifest: Manifest) -> None:
     counts = manifest["counts"]
     kind = ("raw " if manifest.get("raw") else "") + ("directed " if manifest["directed"] else "")
     show_line(f"{out}: {counts['vertices']:,} vertices, {counts['edges']:,} {kind}edges.")

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.options import common, options, take
-from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.graph.importing import ImportParams, import_graph
-from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
-from graphgen.storage.folders import Manifest, staged
-from graphgen.storage.locations import Location
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, overwrite_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_json, show_line, show_table
+from graphgen.readers.params import ImportParams
+
+if TYPE_CHECKING:
+    from graphgen.storage.folders import Manifest
 
 
 def _show(out: str, manifest: Manifest) -> None:
+    from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+
     counts = manifest["counts"]
     form = ["directed" if manifest["directed"] else "undirected", *["weighted"] * manifest["weighted"]]
     show_line(f"{out}: {', '.join(form)}, {manifest['id_type']} ids")
@@ -31,14 +35,18 @@ def _show(out: str, manifest: Manifest) -> None:
     show_table(["what", "count"], rows)
 
 
-@click.command("import", short_help="Clean an edge file and index it as a graph folder.")
+@click.command(
+    "import",
+    cls=GroupedCommand,
+    headings=READING,
+    short_help="Clean an edge file and index it as a graph folder.",
+)
 @click.argument("edges")
 @click.argument("out")
-@options(ImportParams)
-@common()
-def command(
-    edges: str, out: str, master: str | None, overwrite: bool, quiet: bool, as_json: bool, **values: Any
-) -> None:
+@options(ImportParams, RunParams)
+@overwrite_option
+@json_option
+def command(edges: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
     """Clean an edge file, and write it with its attributes and index as the graph folder OUT.
 
     EDGES and the attribute FILE are each a file, a folder, a pattern in quotes, or table:NAME for a table in
@@ -52,8 +60,13 @@ def command(
       graphgen import books.gml graph --label value
       graphgen import graph graph-today --attributes flagged.txt
     """
-    params = take(ImportParams, values)
-    with running(master, quiet) as engine, staged(Location.of(out), overwrite) as staging:
+    params, run = take(ImportParams, values), take(RunParams, values)
+
+    from graphgen.graph.importing import import_graph
+    from graphgen.storage.folders import staged
+    from graphgen.storage.locations import Location
+
+    with running(run, (edges, params.attributes)) as engine, staged(Location.of(out), overwrite) as staging:
         manifest = import_graph(engine, edges, params, staging.folder, staging.scratch).manifest
         staging.publish(manifest)
     if as_json:

@@ -9,22 +9,26 @@ from typing import Any
 
 import click
 
-from graphgen.api.info import describe
-from graphgen.cli.options import common, options, take
-from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.generators.params import MODELS
-from graphgen.graph.importing import ImportParams
-from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_json, show_line, show_table
+from graphgen.readers.params import ImportParams
 
 _LISTED = 20
 _BAR = 40
 
 
-@click.command("info", short_help="Show a graph's size, degree distribution and attributes.")
+@click.command(
+    "info",
+    cls=GroupedCommand,
+    headings=READING,
+    short_help="Show a graph's size, degree distribution and attributes.",
+)
 @click.argument("graph")
-@options(ImportParams)
-@common("master", "quiet", "json")
-def command(graph: str, master: str | None, quiet: bool, as_json: bool, **values: Any) -> None:
+@options(ImportParams, RunParams)
+@json_option
+def command(graph: str, as_json: bool, **values: Any) -> None:
     """Show a graph's size, what cleaning left out, its degrees with a fitted power law, and its attributes.
 
     GRAPH is a graph folder, or an edge file with the flags of `graphgen import`.
@@ -34,17 +38,23 @@ def command(graph: str, master: str | None, quiet: bool, as_json: bool, **values
       graphgen info graph
       graphgen info edges.csv --directed --json
     """
-    reading = take(ImportParams, values)
-    with running(master, quiet) as engine:
+    reading, run = take(ImportParams, values), take(RunParams, values)
+
+    from graphgen.api.info import describe
+
+    with running(run, (graph, reading.attributes)) as engine:
         described = describe(engine, graph, None, reading)  # type: ignore[arg-type]
     if as_json:
-        return show_json(described)
+        return show_json(described | {"engine": engine.name})
     _show_size(graph, described)
     _show_degrees(described["degrees"])
     _show_attributes(described["attributes"], described["counts"]["vertices"])
 
 
 def _show_size(graph: str, described: dict[str, Any]) -> None:
+    from graphgen.generators.params import MODELS
+    from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+
     counts, parameters = described["counts"], described["parameters"]
     form = ["directed" if described["directed"] else "undirected", *["weighted"] * described["weighted"]]
     show_line(

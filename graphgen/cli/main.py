@@ -1,20 +1,25 @@
-"""The `graphgen` command. A command's module is imported only when it is asked for."""
+"""The `graphgen` command.
+
+A command's module is imported only when it is asked for, and imports its work only when it runs. So `--help`
+and a mistyped flag are answered without loading Arrow, numba or Spark.
+"""
 
 from __future__ import annotations
 
 import gc
 import importlib
-import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
+from graphgen.cli.stopping import INTERRUPTED, stopping_in_order
 from graphgen.cli.terminal import show_error
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.version import VERSION
 
-# Each module has a click command named `command`.
+# Each module has a click command named `command`. They go by name, so that none pays for loading the rest.
 COMMANDS = {
     "score": "graphgen.cli.score",
     "import": "graphgen.cli.importing",
@@ -34,6 +39,12 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return importlib.import_module(COMMANDS[cmd_name]).command if cmd_name in COMMANDS else None
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise click.Abort from None  # as click would, but without its empty line
+
 
 @click.group(
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
@@ -41,6 +52,9 @@ class _Commands(click.Group):
 @click.version_option(VERSION, prog_name="graphgen")
 def _graphgen() -> None:
     """Find the interesting vertices of large graphs.
+
+    Commands run on this machine's cores, and need no Java. To run on Spark, pass
+    --engine spark or --master, or use spark-submit.
 
     \b
     Examples:
@@ -62,7 +76,7 @@ def run(arguments: Sequence[str]) -> int:
         show_error(f"{error.format_message()} See {where} --help.")
         return 2
     except click.Abort:
-        show_error("interrupted.")
+        show_error(INTERRUPTED)
         return 1
     except (GraphgenError, OSError) as error:
         known = explain_os_error(error) if isinstance(error, OSError) else error
@@ -72,8 +86,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main(command: str | None = None) -> None:
     """The entry point. A file in `jobs/` names its own command."""
-    # A scheduler stops a job with SIGTERM. Exiting in order removes the scratch data.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit("error: terminated."))
-    code = run([command, *sys.argv[1:]] if command else sys.argv[1:])
+    with stopping_in_order():
+        code = run([command, *sys.argv[1:]] if command else sys.argv[1:])
     gc.freeze()  # or Python goes through every library's objects again as it exits
     sys.exit(code)

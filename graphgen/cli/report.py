@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
-from graphgen.cli.options import common
-from graphgen.cli.terminal import running, show_json, show_line
-from graphgen.report.page import write_report
-from graphgen.storage.locations import Location
+from graphgen.cli.help import GroupedCommand
+from graphgen.cli.options import json_option, options, single_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_json, show_line
 
 
-@click.command("report", short_help="Write a folder's results as one offline HTML file.")
+@click.command(
+    "report",
+    cls=GroupedCommand,
+    headings={"What to show": "--attribute"},
+    short_help="Write a folder's results as one offline HTML file.",
+)
 @click.argument("result")
-@click.option("--out", metavar="FILE", help="Where to write it.  [default: RESULT/report.html]")
+@single_option("--out", metavar="FILE", help="Where to write it.  [default: RESULT/report.html]")
 @click.option("--attribute", multiple=True, metavar="NAME", help="Show only this attribute. Repeatable.")
-@common()
+@click.option("--overwrite", is_flag=True, help="Replace the file of --out, if it is a graphgen report.")
+@options(RunParams)
+@json_option
 def command(
-    result: str,
-    out: str | None,
-    attribute: tuple[str, ...],
-    master: str | None,
-    overwrite: bool,
-    quiet: bool,
-    as_json: bool,
+    result: str, out: str | None, attribute: tuple[str, ...], overwrite: bool, as_json: bool, **values: Any
 ) -> None:
     """Write RESULT, a folder from score, run, trials, evaluate, import or generate, as one offline HTML file.
 
@@ -31,10 +34,15 @@ def command(
       graphgen report scores
       graphgen report scores --attribute fraud --out fraud.html
     """
+    run = take(RunParams, values)
+
+    from graphgen.report.page import write_report
+    from graphgen.storage.locations import Location
+
     folder, place = Location.of(result), None if out is None else Location.of(out)
-    with running(master, quiet) as engine:
+    with running(run) as engine:
         place = write_report(engine, folder, place, attribute, overwrite)
     if as_json:
-        show_json({"report": str(place), "bytes": place.info().size})
+        show_json({"report": str(place), "bytes": place.info().size, "engine": engine.name})
     else:
         show_line(str(place))

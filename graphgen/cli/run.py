@@ -2,39 +2,47 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.options import common
-from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.pipeline.config import read_pipeline
-from graphgen.pipeline.dates import date_range
-from graphgen.pipeline.runner import Outcome, run_pipeline
-from graphgen.report.page import REPORT
-from graphgen.storage.locations import Location
+from graphgen.cli.help import GroupedCommand
+from graphgen.cli.options import json_option, options, single_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import plural, show_json, show_line, show_table
 
-_SHOWN_ATTRIBUTES = 20
+if TYPE_CHECKING:
+    from graphgen.pipeline.runner import FinishedDate
+
+_LISTED_ATTRIBUTES = 20
+_HEADINGS = {
+    "Which dates": "--date --until --skip-missing",
+    "What to do for a date": "--overwrite --skip-guards --seed",
+}
 
 
-@click.command("run", short_help="Run a scheduled pipeline from a TOML file.")
-@click.argument("pipeline")
-@click.option("--date", metavar="YYYY-MM-DD", help="The date to run, or yesterday.  [default: today]")
-@click.option("--until", metavar="YYYY-MM-DD", help="Backfill every date from --date to this one.")
+@click.command(
+    "run", cls=GroupedCommand, headings=_HEADINGS, short_help="Run a scheduled pipeline from a TOML file."
+)
+@click.argument("file", metavar="PIPELINE")
+@single_option("--date", metavar="YYYY-MM-DD", help="The date to run, or yesterday.  [default: today]")
+@single_option("--until", metavar="YYYY-MM-DD", help="Backfill every date from --date to this one.")
 @click.option("--skip-missing", is_flag=True, help="Pass over dates whose inputs are not there.")
 @click.option("--skip-guards", is_flag=True, help="Publish even where a guard would fail.")
 @click.option("--overwrite", is_flag=True, help="Redo every step, even of a date that is up to date.")
-@click.option("--seed", metavar="N", help="In place of the file's score.seed.")
-@common("master", "quiet", "json")
+@single_option("--seed", metavar="N", help="In place of the file's score.seed.")
+@options(RunParams)
+@json_option
 def command(
-    pipeline: str,
+    file: str,
     date: str | None,
     until: str | None,
+    skip_missing: bool,
+    skip_guards: bool,
+    overwrite: bool,
     seed: str | None,
-    master: str | None,
-    quiet: bool,
     as_json: bool,
-    **switches: Any,
+    **values: Any,
 ) -> None:
     """Import, score, compare with the previous date and report, as the TOML file PIPELINE says.
 
@@ -45,51 +53,72 @@ def command(
       graphgen run conf/pipeline.toml
       graphgen run conf/pipeline.toml --date 2026-03-02 --until 2026-03-08
     """
-    checked, days = read_pipeline(Location.of(pipeline), seed), date_range(date, until)
-    outcomes: list[Outcome] = []
+    run = take(RunParams, values)
+
+    from graphgen.pipeline.config import read_pipeline
+    from graphgen.pipeline.dates import date_range
+    from graphgen.pipeline.runner import run_pipeline
+    from graphgen.report.page import REPORT
+    from graphgen.storage.locations import Location
+
+    pipeline, days = read_pipeline(Location.of(file), seed), date_range(date, until)
+    finished: list[FinishedDate] = []
     try:
-        with running(master, quiet) as engine:
-            for outcome in run_pipeline(engine, checked, days, **switches):
-                outcomes.append(outcome)
+        with running(run, pipeline.input_paths) as engine:
+            for each in run_pipeline(
+                engine,
+                pipeline,
+                days,
+                overwrite=overwrite,
+                skip_guards=skip_guards,
+                skip_missing=skip_missing,
+            ):
+                finished.append(each)
     finally:  # a backfill that fails still says which dates it published
-        for outcome in [] if as_json else outcomes:
-            _show(outcome, in_full=len(days) == 1)
+        if not as_json:
+            for each in finished:
+                _show(each, in_full=len(days) == 1)
     if as_json:
-        show_json({"dates": [_as_json(outcome) for outcome in outcomes]})
-    elif outcomes and outcomes[-1].published:
-        show_line(f"Report: {outcomes[-1].folder / REPORT}")
+        show_json({"engine": engine.name, "dates": [_as_json(each) for each in finished]})
+    elif finished and finished[-1].published:
+        show_line(f"Report: {finished[-1].folder / REPORT}")
 
 
-def _as_json(outcome: Outcome) -> dict[str, Any]:
+def _as_json(finished: FinishedDate) -> dict[str, Any]:
     return {
-        "date": str(outcome.day),
-        "status": "published" if outcome.published else "unchanged",
-        "folder": str(outcome.folder),
-        "removed": [str(day) for day in outcome.removed],
-        "manifest": outcome.manifest,
+        "date": str(finished.day),
+        "status": "published" if finished.published else "unchanged",
+        "folder": str(finished.folder),
+        "removed": [str(day) for day in finished.removed],
+        "manifest": finished.manifest,
     }
 
 
-def _show(outcome: Outcome, in_full: bool) -> None:
-    attributes, changes = outcome.manifest["attributes"], outcome.manifest.get("changes")
-    if not outcome.published:
-        show_line(f"{outcome.day} is up to date, with unchanged inputs and settings: nothing to do.")
-    else:
+def _show(finished: FinishedDate, in_full: bool) -> None:
+    attributes, changes = finished.manifest["attributes"], finished.manifest.get("changes")
+    if finished.published:
         moved = ""
         if changes:
             moved = "; since {previous_date}, {entered:,} entered and {left:,} left".format_map(changes)
-        icebergs = sum(attribute["icebergs"] for attribute in attributes)
-        show_line(f"{outcome.day} is published in {outcome.folder}: {icebergs:,} icebergs{moved}.")
-    if outcome.published and in_full:
-        kinds = ("entered", "left") if changes else ()
-        rows = [
-            [each[key] for key in ("name", "black", "icebergs")]
-            + [changes["attributes"].get(each["name"], {}).get(kind, 0) for kind in kinds if changes]
-            + [each["top_score"], each["error_bound"]]
-            for each in sorted(attributes, key=lambda each: -each["icebergs"])[:_SHOWN_ATTRIBUTES]
-        ]
-        show_table(("attribute", "black", "icebergs", *kinds, "top score", "error bound"), rows)
-        if len(attributes) > len(rows):
-            show_line(f"The report lists more of the {len(attributes):,} attributes.")
-    if outcome.removed:
-        show_line(f"Retention removed {', '.join(map(str, outcome.removed))}.")
+        icebergs = plural(sum(attribute["icebergs"] for attribute in attributes), "iceberg")
+        show_line(f"{finished.day} is published in {finished.folder}: {icebergs}{moved}.")
+        if in_full:
+            _show_attributes(attributes, changes)
+    else:
+        show_line(f"{finished.day} is up to date, with unchanged inputs and settings: nothing to do.")
+    if finished.removed:
+        show_line(f"Retention removed {', '.join(map(str, finished.removed))}.")
+
+
+def _show_attributes(attributes: list[dict[str, Any]], changes: dict[str, Any] | None) -> None:
+    kinds = ("entered", "left") if changes else ()
+    tally = changes["attributes"] if changes else {}
+    rows = []
+    for each in sorted(attributes, key=lambda each: -each["icebergs"])[:_LISTED_ATTRIBUTES]:
+        moved = [tally.get(each["name"], {}).get(kind, 0) for kind in kinds]
+        rows.append(
+            [each["name"], each["black"], each["icebergs"], *moved, each["top_score"], each["error_bound"]]
+        )
+    show_table(("attribute", "black", "icebergs", *kinds, "top score", "error bound"), rows)
+    if len(attributes) > len(rows):
+        show_line(f"The report lists more of the {len(attributes):,} attributes.")

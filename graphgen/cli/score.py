@@ -3,42 +3,49 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.options import common, options, take
-from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.graph.importing import ImportParams, load_graph
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, overwrite_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import plural, show_json, show_line, show_table
 from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.plan import Plan, size_text
-from graphgen.iceberg.scoring import plan_scoring, score_graph
-from graphgen.storage.folders import Manifest, staged, work_folder
-from graphgen.storage.locations import Location
+from graphgen.readers.params import ImportParams
 
-_LISTED = 30
+if TYPE_CHECKING:
+    from graphgen.iceberg.plan import Plan
+    from graphgen.storage.folders import Manifest
+
+_LISTED_ATTRIBUTES = 30
+_LISTED_VERTICES = 3
+_HEADINGS = {
+    "What to score": "--attribute --query --restart",
+    "What counts as an iceberg": "--threshold --top --significance --regions",
+    "Method": "--method --epsilon --walks --delta --similarity --seed",
+    **READING,
+}
 
 
-@click.command("score")
+@click.command(
+    "score",
+    cls=GroupedCommand,
+    headings=_HEADINGS,
+    short_help="Find the vertices around which an attribute is concentrated.",
+)
 @click.argument("graph")
 @click.argument("out")
-@options(ScoreParams, ImportParams)
-@click.option("--dry-run", is_flag=True, help="Show the method, layout, memory and shuffle volume, and stop.")
-@common()
-def command(
-    graph: str,
-    out: str,
-    dry_run: bool,
-    master: str | None,
-    overwrite: bool,
-    quiet: bool,
-    as_json: bool,
-    **values: Any,
-) -> None:
+@options(ScoreParams, ImportParams, RunParams)
+@click.option("--dry-run", is_flag=True, help="Show the plan, with its memory and its reasons, and stop.")
+@overwrite_option
+@json_option
+def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool, **values: Any) -> None:
     """Find the vertices around which an attribute is concentrated.
 
     GRAPH is a graph folder, or an edge file with the flags of `graphgen import`. A vertex's score is
-    the chance that a random walk from it stops on a vertex that has the attribute.
+    the chance that a random walk from it stops on a vertex that has the attribute, a black
+    vertex. An iceberg is a vertex whose score is high enough.
 
     \b
     Examples:
@@ -47,64 +54,89 @@ def command(
       graphgen score graph out --query 'fraud and not closed' --significance 0.01
       graphgen score graph out --method backward --walks 500 --dry-run
     """
-    params, reading, place = take(ScoreParams, values), take(ImportParams, values), Location.of(out)
+    params, reading, run = take(ScoreParams, values), take(ImportParams, values), take(RunParams, values)
     params.check_direction(reading.directed)
+
+    from graphgen.graph.importing import load_graph
+    from graphgen.iceberg.scoring import plan_scoring, score_graph
+    from graphgen.storage.folders import staged, work_folder
+    from graphgen.storage.locations import Location
+
+    inputs, place = (graph, reading.attributes), Location.of(out)
     if dry_run:
-        with running(master, quiet) as engine, work_folder(place) as scratch:
+        with running(run, inputs) as engine, work_folder(place) as scratch:
             _, plan = plan_scoring(engine, load_graph(engine, graph, reading, scratch), params)
-        return show_json(asdict(plan)) if as_json else _show_plan(plan)
-    with running(master, quiet) as engine, staged(place, overwrite, (graph, reading.attributes)) as staging:
+        if as_json:
+            return show_json({"engine": engine.name, **asdict(plan)})
+        return _show_plan(plan, engine.name)
+    with running(run, inputs) as engine, staged(place, overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = score_graph(engine, opened, params, staging.folder, staging.scratch)
         staging.publish(manifest)
-    return show_json(manifest) if as_json else show_scores(manifest, out)
+    return show_json(manifest) if as_json else _show_scores(manifest, out)
 
 
-def _show_plan(plan: Plan) -> None:
-    show_line(f"method               {plan.method}")
-    show_line(f"layout               {plan.layout}, {plan.shards:,} shards")
-    show_line(f"memory per executor  {size_text(plan.memory_per_executor)} for Python workers")
-    show_line(f"shuffle volume       {size_text(plan.shuffled_bytes)} in {plan.supersteps:,} supersteps")
+def _show_plan(plan: Plan, engine: str) -> None:
+    from graphgen.iceberg.plan import size_text
+
+    memory = size_text(plan.memory_per_executor)
+    traffic = f"{size_text(plan.shuffled_bytes)} in {plural(plan.supersteps, 'superstep')}"
+    facts = {
+        "engine": engine,
+        "method": plan.method,
+        "layout": f"{plan.layout}, {plural(plan.shards, 'shard')}",
+    }
+    if engine == "spark":
+        facts["memory per executor"] = f"{memory} for Python workers"
+        facts["shuffle volume"] = traffic
+    else:
+        facts["memory"] = f"about {memory}"
+        if plan.supersteps:
+            facts["sent between shards"] = traffic
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        show_line(f"{name:{width}}  {value}")
+    if plan.notes:
+        show_line("\nReasons:")
     for note in plan.notes:
-        show_line(note)
+        show_line(f"  {note}")
 
 
-def show_scores(manifest: Manifest, out: str) -> None:
+def _show_scores(manifest: Manifest, out: str) -> None:
+    _show_attributes(manifest["attributes"])
+    found, size = manifest["counts"], manifest["graph"]["counts"]
+    if not found["icebergs"]:
+        _show_top_score(manifest["attributes"])
+    regions = f" in {plural(found['regions'], 'region')}" if "regions" in found else ""
+    show_line(
+        f"{plural(found['icebergs'], 'iceberg')}{regions} among {size['vertices']:,} vertices and "
+        f"{size['edges']:,} edges, by {manifest['method']}. Written to {out}"
+    )
+
+
+def _show_attributes(attributes: list[dict[str, Any]]) -> None:
     """A row for each attribute, those with most icebergs first where there are too many to list."""
-    attributes, counts = manifest["attributes"], manifest["graph"]["counts"]
-    listed = (
-        attributes
-        if len(attributes) <= _LISTED
-        else sorted(attributes, key=lambda each: -each["icebergs"])[:_LISTED]
-    )
-    show_table(
-        ["attribute", "black", "threshold", "icebergs", "error", "top vertices"],
-        [
-            [
-                *(each[key] for key in ("name", "black", "threshold", "icebergs")),
-                None if each["error_bound"] is None else f"±{each['error_bound']:.2g}",
-                ", ".join(
-                    f"{top['id']}{'' if top['has_attribute'] else '*'} ({top['score']:.3f})"
-                    for top in each["top"][:3]
-                ),
-            ]
-            for each in listed
-        ],
-    )
+    listed = attributes
+    if len(attributes) > _LISTED_ATTRIBUTES:
+        listed = sorted(attributes, key=lambda each: -each["icebergs"])[:_LISTED_ATTRIBUTES]
+    show_table(["attribute", "black", "threshold", "icebergs", "error", "top vertices"], map(_row, listed))
     if len(attributes) > len(listed):
         show_line(f"and {len(attributes) - len(listed):,} more attributes, all in the manifest")
-    if any(not top["has_attribute"] for each in listed for top in each["top"][:3]):
+    if any(not top["has_attribute"] for each in listed for top in each["top"][:_LISTED_VERTICES]):
         show_line("* does not have the attribute itself")
-    if not manifest["counts"]["icebergs"]:
-        scored = [each for each in attributes if each["top_score"] is not None]
-        best = max(scored, key=lambda each: each["top_score"], default=None)
-        told = (
-            f'The top score is {best["top_score"]:.4g}, for "{best["name"]}".' if best else "All were pruned."
-        )
-        show_line(
-            f"No vertex reaches the threshold. {told} Lower --threshold, or use --top or --significance."
-        )
-    found, method = manifest["counts"], manifest["method"]
-    regions = f" in {found['regions']:,} regions" if "regions" in found else ""
-    graph = f"{counts['vertices']:,} vertices and {counts['edges']:,} edges"
-    show_line(f"{found['icebergs']:,} icebergs{regions} among {graph}, by {method}. Written to {out}")
+
+
+def _row(attribute: dict[str, Any]) -> list[object]:
+    error = None if attribute["error_bound"] is None else f"±{attribute['error_bound']:.2g}"
+    best = ", ".join(
+        f"{top['id']}{'' if top['has_attribute'] else '*'} ({top['score']:.3f})"
+        for top in attribute["top"][:_LISTED_VERTICES]
+    )
+    return [attribute["name"], attribute["black"], attribute["threshold"], attribute["icebergs"], error, best]
+
+
+def _show_top_score(attributes: list[dict[str, Any]]) -> None:
+    scored = [each for each in attributes if each["top_score"] is not None]
+    best = max(scored, key=lambda each: each["top_score"], default=None)
+    told = f'The top score is {best["top_score"]:.4g}, for "{best["name"]}".' if best else "All were pruned."
+    show_line(f"No vertex reaches the threshold. {told} Lower --threshold, or use --top or --significance.")

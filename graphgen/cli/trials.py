@@ -3,36 +3,37 @@
 from __future__ import annotations
 
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.options import common, options, take
-from graphgen.cli.terminal import running, show_json, show_line, show_table
-from graphgen.graph.importing import ImportParams, load_graph
-from graphgen.storage.folders import Manifest, staged
-from graphgen.storage.locations import Location
-from graphgen.sublinear.algorithms.catalog import ALGORITHMS, describe
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, overwrite_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import show_json, show_line, show_table
+from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.plan import check
-from graphgen.sublinear.runner import run_trials
+
+if TYPE_CHECKING:
+    from graphgen.storage.folders import Manifest
+
+_HEADINGS = {"What to run": "--algorithm --list --param --trials --pairs --seed", **READING}
 
 
-@click.command("trials")
+@click.command(
+    "trials",
+    cls=GroupedCommand,
+    headings=_HEADINGS,
+    short_help="Try local algorithms many times, against their theorems.",
+)
 @click.argument("graph", required=False)
 @click.argument("out", required=False)
 @click.option("--list", "lists", is_flag=True, help="Show each algorithm's model, parameters and guarantee.")
-@options(TrialsParams, ImportParams)
-@common()
+@options(TrialsParams, ImportParams, RunParams)
+@overwrite_option
+@json_option
 def command(
-    graph: str | None,
-    out: str | None,
-    lists: bool,
-    master: str | None,
-    overwrite: bool,
-    quiet: bool,
-    as_json: bool,
-    **values: Any,
+    graph: str | None, out: str | None, lists: bool, overwrite: bool, as_json: bool, **values: Any
 ) -> None:
     """Run local algorithms many times, and compare them with their theorems.
 
@@ -48,24 +49,34 @@ def command(
       graphgen trials graph out --algorithm mine:climb --param model=1-local
     """
     if lists:
-        if graph or master or overwrite or any(values.values()):
+        flags_of_a_run = [value for name, value in values.items() if name not in ("quiet", "verbose")]
+        if graph or overwrite or any(flags_of_a_run):
             raise click.UsageError("--list runs nothing, so it takes no GRAPH and no flag of a run.")
-        described = [describe(algorithm) for algorithm in ALGORITHMS.values()]
-        return show_json(described) if as_json else _show_algorithms(described)
+        return _list_algorithms(as_json)
     if graph is None or out is None:
         raise click.UsageError(f"Missing argument '{'GRAPH' if graph is None else 'OUT'}'.")
-    request, reading = check(take(TrialsParams, values)), take(ImportParams, values)
-    with (
-        running(master, quiet) as engine,
-        staged(Location.of(out), overwrite, (graph, reading.attributes)) as staging,
-    ):
+    params, reading, run = take(TrialsParams, values), take(ImportParams, values), take(RunParams, values)
+
+    from graphgen.graph.importing import load_graph
+    from graphgen.storage.folders import staged
+    from graphgen.storage.locations import Location
+    from graphgen.sublinear.plan import check
+    from graphgen.sublinear.runner import run_trials
+
+    request, inputs = check(params), (graph, reading.attributes)
+    with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = run_trials(engine, opened, request, staging.folder)
         staging.publish(manifest)
-    return show_json(manifest) if as_json else show_summary(manifest, out)
+    return show_json(manifest) if as_json else _show_summary(manifest, out)
 
 
-def _show_algorithms(described: list[dict[str, Any]]) -> None:
+def _list_algorithms(as_json: bool) -> None:
+    from graphgen.sublinear.algorithms.catalog import ALGORITHMS, describe
+
+    described = [describe(algorithm) for algorithm in ALGORITHMS.values()]
+    if as_json:
+        return show_json(described)
     for each in described:
         show_line(f"{each['name']}  [{each['model']}{'; directed too' if each['takes_directed'] else ''}]")
         show_line(f"    {each['guarantee']}")
@@ -78,7 +89,7 @@ def _show_algorithms(described: list[dict[str, Any]]) -> None:
     show_line("n counts the vertices, Δ is the highest degree, and H(Δ) is about ln Δ.")
 
 
-def show_summary(manifest: Manifest, out: str) -> None:
+def _show_summary(manifest: Manifest, out: str) -> None:
     summary = manifest["summary"]
     show_table(
         ["algorithm", "params", "success (95%)", "queries", "p90", "of n", "bound", "ratio", "p90", "bound"],

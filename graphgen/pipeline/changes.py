@@ -7,6 +7,7 @@ date comes from a `watched` table. The four tables meet in one stage, by a hash 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from datetime import date
 from typing import NamedTuple
 
@@ -24,13 +25,25 @@ from graphgen.storage.locations import Location
 
 ROWS_PER_TASK = 1 << 21
 _KEY = ["attribute", "id"]
-# For each kind of change: the table that has the row, the one that lacks it, and where its other score is.
-_KINDS = {
-    "entered": ("icebergs", "previous", "previous_watched"),
-    "left": ("previous", "icebergs", "watched"),
-}
 
 Tally = dict[str, dict[str, int]]  # attribute -> entered, left, unscored
+
+
+class _Change(NamedTuple):
+    """How the rows of one kind of change are found."""
+
+    name: str
+    listed_in: str  # the table that has the vertex's row
+    missing_from: str  # the table that lacks it
+    looked_up_in: str  # the table that has its score on that other date
+    listed_score: str  # the column of `changes` for each of the two scores
+    looked_up_score: str
+
+
+_CHANGES = (
+    _Change("entered", "icebergs", "previous", "previous_watched", "score", "previous_score"),
+    _Change("left", "previous", "icebergs", "watched", "previous_score", "score"),
+)
 
 
 class _Part(NamedTuple):
@@ -94,7 +107,7 @@ def write_changes(
         def side(name: str) -> pa.Table:
             return pa.Table.from_batches(task.blocks(name), carried)
 
-        found = [_changed(kind, previous_date, *map(side, sides)) for kind, sides in _KINDS.items()]
+        found = [_changed(change, previous_date, side) for change in _CHANGES]
         rows = pa.concat_tables(each.select(schema.names) for each in found).cast(schema)
         write_part(folder, task.number, rows.sort_by([(name, "ascending") for name in _KEY]))
         unscored = pc.or_(pc.is_null(rows["score"]), pc.is_null(rows["previous_score"]))
@@ -102,8 +115,8 @@ def write_changes(
         return list(counted.aggregate([([], "count_all"), ("unscored", "sum")]).to_pylist())
 
     tally: dict[str, Counter[str]] = defaultdict(lambda: Counter(entered=0, left=0, unscored=0))
-    sent = engine.stage("comparing dates", send, len(groups)).mail
-    for counts in engine.stage("comparing dates", compare, receivers, sent).results:
+    sent = engine.stage("comparing with the previous date", send, len(groups)).mail
+    for counts in engine.stage("comparing with the previous date", compare, receivers, sent).results:
         for row in counts:
             tally[str(row["attribute"])].update(
                 {str(row["change"]): int(row["count_all"]), "unscored": int(row["unscored_sum"])}
@@ -121,13 +134,13 @@ def _receivers(columns: dict[str, pa.Array], receivers: int) -> np.ndarray:
     return np.asarray(mixed % np.uint64(receivers), np.int32)
 
 
-def _changed(kind: str, previous_date: date, has: pa.Table, lacks: pa.Table, looked_up: pa.Table) -> pa.Table:
-    own, other = ("score", "previous_score") if kind == "entered" else ("previous_score", "score")
-    rows = has.rename_columns([*_KEY, own, "has_attribute"]).join(
-        lacks.select(_KEY), _KEY, join_type="left anti"
-    )
-    rows = rows.join(
-        looked_up.select([*_KEY, "score"]).rename_columns([*_KEY, other]), _KEY, join_type="left outer"
-    )
-    constant = {"change": pa.repeat(kind, len(rows)), "previous_date": pa.repeat(previous_date, len(rows))}
+def _changed(change: _Change, previous_date: date, side: Callable[[str], pa.Table]) -> pa.Table:
+    listed = side(change.listed_in).rename_columns([*_KEY, change.listed_score, "has_attribute"])
+    looked_up = side(change.looked_up_in).select([*_KEY, "score"])
+    rows = listed.join(side(change.missing_from).select(_KEY), _KEY, join_type="left anti")
+    rows = rows.join(looked_up.rename_columns([*_KEY, change.looked_up_score]), _KEY, join_type="left outer")
+    constant = {
+        "change": pa.repeat(change.name, len(rows)),
+        "previous_date": pa.repeat(previous_date, len(rows)),
+    }
     return pa.table({**{name: whole(rows[name]) for name in rows.schema.names}, **constant})

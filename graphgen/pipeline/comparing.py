@@ -40,7 +40,7 @@ def compare(
     if not shared:
         notes.append(f"no attribute has the name of one of {previous.day}, so every iceberg is a change.")
     elif not same_key and any(each["icebergs"] for each in now["attributes"]):
-        if kept := state.find(previous.ledger["steps"][-1]):
+        if kept := state.find(previous.ledger.steps[-1]):
             tables["previous_watched"] = _look_up(engine, previous, kept, tables["icebergs"], scratch)
         else:
             notes.append(
@@ -60,7 +60,7 @@ def _look_up(
 ) -> Location:
     """Score the previous date's graph as it was scored then, for the vertices that its table left out."""
     log.info("Scoring %s again, for the vertices that entered.", previous.day)
-    settings = ScoreParams.of(**previous.ledger["score"])
+    settings = ScoreParams.of(**previous.ledger.score)
     params = settings.model_copy(update={"regions": False})
     score_graph(engine, open_graph(engine, kept, scratch), params, scratch / "before", scratch, watch)
     return scratch / "before" / "watched"

@@ -13,11 +13,11 @@ from pydantic import Field
 
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
-from graphgen.graph.importing import ImportParams
 from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params, flag
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.guards import GuardParams
+from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 
 MAX_BYTES = 1 << 20
@@ -60,6 +60,11 @@ class Pipeline:
     @property
     def root(self) -> Location:
         return Location.of(self._from_file(self.output.root))
+
+    @property
+    def input_paths(self) -> list[str]:
+        """As the file has them, placeholders and all. A catalog table among them asks for Spark."""
+        return [path for path in (self.input.edges, self.input.attributes) if path]
 
     def inputs(self, day: date) -> tuple[str, ImportParams]:
         """The edges of a date, and how to read them with that date's attributes."""

@@ -6,16 +6,32 @@ import hashlib
 import os
 import posixpath
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from graphgen.engine.base import Engine
 from graphgen.graph.importing import input_files
 from graphgen.pipeline.state import State, digest
 from graphgen.readers.tables.frames import catalog_frame
+from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
-DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than Spark starts
+DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than tasks would
 _PIECE_BYTES = 1 << 28
 _READ_BYTES = 1 << 23
+_PHASE = "checking inputs for changes"
+
+
+class _File(NamedTuple):
+    place: Location
+    size: int
+    changed_ns: int
+
+
+class _Piece(NamedTuple):
+    """Up to `_PIECE_BYTES` of a file, which are hashed on their own."""
+
+    place: Location
+    start: int
 
 
 @dataclass(frozen=True)
@@ -23,34 +39,35 @@ class Delivery:
     """The files of one input as they are now. Two listings are equal if nothing has touched the files."""
 
     path: str
-    files: tuple[tuple[Location, int, int], ...]  # with size and time of change
+    files: tuple[_File, ...]
 
     @staticmethod
     def of(path: str) -> Delivery:
         """Raises InputError where there are no files."""
-        return Delivery(path, tuple((file, *_size_and_time(file)) for file in input_files(path)))
+        return Delivery(path, tuple(map(_as_it_is, input_files(path))))
 
     def fingerprint(self, engine: Engine, state: State) -> str:
         """Large files are read once, by tasks; after that their names, sizes and times stand for them."""
         if not self.files:
             return _table_fingerprint(engine, self.path)
-        stamp = digest(self.path, [(str(file), size, time) for file, size, time in self.files])
+        stamp = digest(self.path, [(str(file.place), file.size, file.changed_ns) for file in self.files])
         if stamp in state.digests:
             return state.digests[stamp]
         pieces = [
-            (file, start) for file, size, _ in self.files for start in range(0, size or 1, _PIECE_BYTES)
+            _Piece(file.place, start)
+            for file in self.files
+            for start in range(0, file.size or 1, _PIECE_BYTES)
         ]
-        total = sum(size for _, size, _ in self.files)
-        if total <= DRIVER_BYTES:
+        if sum(file.size for file in self.files) <= DRIVER_BYTES:
             return self._combine(pieces, _hash_pieces(pieces))
         tasks = min(len(pieces), 4 * engine.resources.slots)
-        groups = [pieces[task::tasks] for task in range(tasks)]
-        hashed = engine.map("checking inputs for changes", _hash_pieces, groups)
-        content = self._combine(pieces, [hashed[at % tasks][at // tasks] for at in range(len(pieces))])
+        groups = [pieces[slice(*share(len(pieces), task, tasks))] for task in range(tasks)]
+        hashed = engine.map(_PHASE, _hash_pieces, groups)
+        content = self._combine(pieces, [each for of_group in hashed for each in of_group])
         state.remember_digest(stamp, content)
         return content
 
-    def _combine(self, pieces: list[tuple[Location, int]], hashes: list[str]) -> str:
+    def _combine(self, pieces: list[_Piece], hashes: list[str]) -> str:
         """Of the path, only what decides how it is read counts: a sheet, suffixes and partition folders."""
         given = Location.of(self.path)
 
@@ -58,18 +75,18 @@ class Delivery:
             below = file.absolute.removeprefix(posixpath.commonpath([given.absolute, file.absolute]))
             return below.rpartition("/")[0], posixpath.splitext(file.name)[1]
 
-        return digest(given.name.partition("#")[2], [form(file) for file, _ in pieces], hashes)
+        return digest(given.name.partition("#")[2], [form(piece.place) for piece in pieces], hashes)
 
 
-def _size_and_time(file: Location) -> tuple[int, int]:
+def _as_it_is(file: Location) -> _File:
     if file.is_local:  # a copy can keep the modification time, but not the time of the change
         found = os.stat(file.path)
-        return found.st_size, max(found.st_mtime_ns, found.st_ctime_ns)
+        return _File(file, found.st_size, max(found.st_mtime_ns, found.st_ctime_ns))
     info = file.info()
-    return info.size, info.mtime_ns
+    return _File(file, info.size, info.mtime_ns)
 
 
-def _hash_pieces(pieces: list[tuple[Location, int]]) -> list[str]:
+def _hash_pieces(pieces: list[_Piece]) -> list[str]:
     hashes = []
     for file, start in pieces:
         hashed = hashlib.sha256()
@@ -84,5 +101,5 @@ def _table_fingerprint(engine: Engine, path: str) -> str:
     table = catalog_frame(engine, path)
     from graphgen.engine.spark.catalog import describe_content
 
-    with engine.phase("checking inputs for changes"):
+    with engine.phase(_PHASE):
         return digest(*describe_content(table))

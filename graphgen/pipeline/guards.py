@@ -12,6 +12,8 @@ from graphgen.graph.folder import Graph
 from graphgen.params import Params
 from graphgen.pipeline.results import Result
 
+_NAMED = 5  # vanished attributes that an error names
+
 
 class GuardParams(Params):
     max_shrink: Annotated[float, Field(ge=0, lt=1)] | None = Field(
@@ -36,12 +38,12 @@ def check_guards(guards: GuardParams, day: date, graph: Graph, previous: Result)
                     f"the {name} fell by {(old - new) / old:.1%}, from {old:,} to {new:,} "
                     f"(guards.max_shrink is {guards.max_shrink:g})"
                 )
-    gone = sorted(set(previous.ledger["attributes"]) - set(present_attributes(graph)))
+    gone = sorted(set(previous.ledger.attributes) - set(present_attributes(graph)))
     if guards.attributes_must_stay and gone:
-        names = ", ".join(f'"{name}"' for name in gone[:5]) + (
-            f" and {len(gone) - 5:,} more" if gone[5:] else ""
-        )
-        tripped.append(f"the attribute{'s' * (len(gone) > 1)} {names} vanished (guards.attributes_must_stay)")
+        names = ", ".join(f'"{name}"' for name in gone[:_NAMED])
+        more = f" and {len(gone) - _NAMED:,} more" if len(gone) > _NAMED else ""
+        noun = "attribute" if len(gone) == 1 else "attributes"
+        tripped.append(f"the {noun} {names}{more} vanished (guards.attributes_must_stay)")
     if tripped:
         raise InputError(
             f"{day} was not published: since {previous.day}, {', and '.join(tripped)}. Check the inputs. "

@@ -12,7 +12,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
 from graphgen.storage.folders import MANIFEST, Manifest, check_output, find_manifest, read_manifest
@@ -34,40 +34,70 @@ def files_in(folder: Location) -> list[str]:
     ]
 
 
+class Identity(NamedTuple):
+    """One version of a date's result."""
+
+    date: str
+    key: str
+
+
+class Ledger(NamedTuple):
+    """What the pipeline records in a dated folder."""
+
+    date: str
+    files: list[str]  # those that the pipeline wrote
+    key: str  # a digest of the inputs and settings, in which the engine has no part
+    steps: list[str]  # those that hold its graph
+    score: dict[str, Any]  # the settings under [score]
+    attributes: list[str]  # those that some vertex of its graph has
+    previous: Identity | None  # the result that `changes` compares with
+
+    @staticmethod
+    def read(folder: Location) -> Ledger:
+        saved = (folder / LEDGER).read_json()
+        fields = {name: saved[name] for name in Ledger._fields}
+        if fields["previous"] is not None:
+            fields["previous"] = Identity(*fields["previous"])
+        return Ledger(**fields)
+
+    def write(self, folder: Location) -> None:
+        (folder / LEDGER).write_json(self._asdict())
+
+
 @dataclass(frozen=True)
 class Result:
     """A dated folder that the pipeline wrote."""
 
     day: date
     folder: Location
-    # date; files; key (of inputs and settings); steps (that hold its graph); score (the settings);
-    # attributes (of its graph); previous (the date and key that `changes` compares with)
-    ledger: dict[str, Any]
+    ledger: Ledger
 
     @property
     def finished(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
     def lost_files(self) -> list[str]:
-        return sorted(set(self.ledger["files"]) - set(files_in(self.folder)))
+        return sorted(set(self.ledger.files) - set(files_in(self.folder)))
 
     @property
-    def identity(self) -> list[str]:
-        return [str(self.day), self.ledger["key"]]
+    def identity(self) -> Identity:
+        return Identity(str(self.day), self.ledger.key)
 
     def manifest(self) -> Manifest:
-        return read_manifest(self.folder, "score")
+        manifest = read_manifest(self.folder, "score")
+        manifest.setdefault("engine", "spark")  # the only engine of the releases that recorded none
+        return manifest
 
     def foreign_files(self) -> list[str]:
-        return sorted(set(files_in(self.folder)) - {*self.ledger["files"], LEDGER})
+        return sorted(set(files_in(self.folder)) - {*self.ledger.files, LEDGER})
 
     def remove(self) -> None:
         """The manifest goes first and the ledger last, so the next run finishes an interrupted removal."""
         present = set(files_in(self.folder))
-        own = sorted(present.intersection(self.ledger["files"]), key=lambda name: name != MANIFEST)
-        for name in own:
+        written = sorted(present.intersection(self.ledger.files), key=lambda name: name != MANIFEST)
+        for name in written:
             (self.folder / name).delete()
-        for table in {posixpath.dirname(name) for name in self.ledger["files"]} - {""}:
+        for table in {posixpath.dirname(name) for name in self.ledger.files} - {""}:
             _remove_if_empty(self.folder / table)
         (self.folder / LEDGER).delete()
         _remove_if_empty(self.folder)
@@ -81,8 +111,8 @@ def _remove_if_empty(folder: Location) -> None:
 def _result_at(folder: Location, day: date) -> Result | None:
     """None for a folder of someone else's, such as a copy of a result under another date."""
     with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        ledger = (folder / LEDGER).read_json()
-        if ledger["date"] == str(day):
+        ledger = Ledger.read(folder)
+        if ledger.date == str(day):
             return Result(day, folder, ledger)
     return None
 

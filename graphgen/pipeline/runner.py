@@ -23,7 +23,9 @@ LATEST = "latest.html"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FinishedDate:
+    """What a run did for one date."""
+
     day: date
     published: bool  # False where the date was up to date
     folder: Location
@@ -39,7 +41,7 @@ def run_pipeline(
     overwrite: bool = False,
     skip_guards: bool = False,
     skip_missing: bool = False,
-) -> Iterator[Outcome]:
+) -> Iterator[FinishedDate]:
     """Yields each date as it ends. The first that fails stops the run, and earlier ones stay published."""
     try:
         days = _delivered(pipeline, days, skip_missing)
@@ -89,33 +91,36 @@ class _Root:
         self._state = State(pipeline.root)
         self._results = {result.day: result for result in find_results(pipeline.root)}
 
-    def run(self, engine: Engine, day: date, overwrite: bool, skip_guards: bool) -> Outcome:
+    def run(self, engine: Engine, day: date, overwrite: bool, skip_guards: bool) -> FinishedDate:
         result = self._results.get(day)
         if result is None:
             check_free(self._pipeline.root, day)
         run = DateRun(engine, self._pipeline, self._state, day, self._previous(day), overwrite)
-        reason = result and ("of --overwrite" if overwrite else self._outdated(result, run.key))
-        published = result is None or bool(reason)
-        if result is None or reason:
-            if reason:
-                log.info("%s runs again, because %s.", day, reason)
+        reason = None if result is None else self._reason_to_run_again(result, run)
+        if reason:
+            log.info("%s runs again, because %s.", day, reason)
+        published = result is None or reason is not None
+        if published:
             self._state.begin(day, run.needed_steps)
             self._collect(day)  # first too, or runs that keep failing would fill the disk
-            result = self._results[day] = run.run(result, self._lock, skip_guards)
+            self._results[day] = run.run(result, self._lock, skip_guards)
         self._state.end(day)
         # Also where nothing was to do: that completes a run that was killed just after publishing.
         self._lock.check()
         self._copy_latest()
         removed = self._expire(day)
         self._collect(day)
-        return Outcome(day, published, result.folder, result.manifest(), removed)
+        current = self._results[day]
+        return FinishedDate(day, published, current.folder, current.manifest(), removed)
 
     def _previous(self, day: date) -> Result | None:
         earlier = [each for each in self._results if each < day]
         return self._results[max(earlier)] if earlier else None
 
-    def _outdated(self, result: Result, key: str) -> str | None:
-        if result.ledger["key"] != key:
+    def _reason_to_run_again(self, result: Result, run: DateRun) -> str | None:
+        if run.overwrite:
+            return "of --overwrite"
+        if result.ledger.key != run.key:
             return "its inputs or settings changed"
         if result.lost_files():
             return "some of its files are missing"
@@ -123,10 +128,10 @@ class _Root:
 
     def _compares_wrongly(self, result: Result) -> bool:
         """That the date it was compared with has since been removed does not make its `changes` wrong."""
-        previous, compared = self._previous(result.day), result.ledger["previous"]
+        previous, compared = self._previous(result.day), result.ledger.previous
         if previous is None or not self._pipeline.output.changes:
             return False
-        return compared is None or (previous.identity != compared and str(previous.day) >= compared[0])
+        return compared is None or (previous.identity != compared and str(previous.day) >= compared.date)
 
     def _copy_latest(self) -> None:
         latest, report = self._pipeline.root / LATEST, self._results[max(self._results)].folder / REPORT
@@ -155,7 +160,7 @@ class _Root:
         self._lock.check()
         kept = {*sorted(self._results)[-self._pipeline.output.keep_graphs :], day}
         self._state.collect(
-            [step for each in kept & set(self._results) for step in self._results[each].ledger["steps"]]
+            [step for each in kept & set(self._results) for step in self._results[each].ledger.steps]
         )
 
     def warn_of_later_dates(self, days: list[date]) -> None:

@@ -11,7 +11,7 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
-from graphgen.graph.importing import ImportParams, import_graph, is_text_input
+from graphgen.graph.importing import import_graph, is_text_input
 from graphgen.iceberg.scoring import score_graph
 from graphgen.logs import log
 from graphgen.params import Params
@@ -20,10 +20,10 @@ from graphgen.pipeline.comparing import compare
 from graphgen.pipeline.config import Pipeline
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.guards import check_guards, present_attributes
-from graphgen.pipeline.results import LEDGER, Result, dated_folder, files_in
+from graphgen.pipeline.results import Ledger, Result, dated_folder, files_in
 from graphgen.pipeline.state import State, digest, step_name
 from graphgen.readers.files import stem
-from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS
+from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.report import scores
 from graphgen.report.page import REPORT, render
 from graphgen.storage.folders import MANIFEST, Manifest, read_manifest, staged
@@ -96,7 +96,7 @@ class DateRun:
     @property
     def needed_steps(self) -> list[str]:
         """What another try would need, which includes the graph that this date is compared with."""
-        earlier = self._compared.ledger["steps"] if self._compared else []
+        earlier = self._compared.ledger.steps if self._compared else []
         return [*earlier, *self._graph_steps, self._score_step, self._changes_step]
 
     def run(self, replaced: Result | None, lock: Lock, skip_guards: bool) -> Result:
@@ -119,7 +119,7 @@ class DateRun:
                 write_no_changes(staging.folder / "changes", graph.index.id_type == "text")
             ledger = self._describe(staging.folder, manifest, graph)
             if replaced:
-                theirs = [name for name in replaced.foreign_files() if name not in ledger["files"]]
+                theirs = [name for name in replaced.foreign_files() if name not in ledger.files]
                 _link(replaced.folder, theirs, staging.folder)
             lock.check()
             staging.publish(manifest)
@@ -159,7 +159,7 @@ class DateRun:
 
     def _add_changes(self, previous: Result, scored: Location, target: Location, manifest: Manifest) -> None:
         def work(folder: Location, scratch: Location) -> None:
-            same_key = previous.ledger["key"] == self.key
+            same_key = previous.ledger.key == self.key
             summary = compare(self.engine, self.state, previous, scored, same_key, folder, scratch)
             (folder / _SUMMARY).write_json(summary)
 
@@ -170,8 +170,9 @@ class DateRun:
             log.warning("%s", note)
             manifest["notes"].append(note)
 
-    def _describe(self, folder: Location, manifest: Manifest, graph: Graph) -> dict[str, Any]:
+    def _describe(self, folder: Location, manifest: Manifest, graph: Graph) -> Ledger:
         """Complete the manifest, and write the report and the ledger."""
+        manifest["engine"] = self.engine.name  # the steps that were reused may have run on the other
         manifest["timings"] = manifest["timings"] | self.engine.timings
         manifest["pipeline"] = {
             "name": self.pipeline.name,
@@ -179,20 +180,20 @@ class DateRun:
             "input": {"edges": self._edges.path, **_settings(self._params)},
             "reused": self.reused,
         }
-        with self.engine.phase("report"):
+        with self.engine.phase("writing the report"):
             (folder / REPORT).write_bytes(
                 render(manifest, self.pipeline.name, scores.view(folder, manifest, ()))
             )
-        ledger = {
-            "date": str(self.day),
-            "files": sorted({*files_in(folder), MANIFEST}),
-            "key": self.key,
-            "steps": self._graph_steps,
-            "score": self.pipeline.score.model_dump(mode="json", exclude_unset=True),
-            "attributes": present_attributes(graph),
-            "previous": self._compared and self._compared.identity,
-        }
-        (folder / LEDGER).write_json(ledger)
+        ledger = Ledger(
+            date=str(self.day),
+            files=sorted({*files_in(folder), MANIFEST}),
+            key=self.key,
+            steps=self._graph_steps,
+            score=self.pipeline.score.model_dump(mode="json", exclude_unset=True),
+            attributes=present_attributes(graph),
+            previous=self._compared.identity if self._compared else None,
+        )
+        ledger.write(folder)
         return ledger
 
 

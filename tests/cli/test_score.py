@@ -20,7 +20,7 @@ def score(tmp_path, monkeypatch, cli):
 
 
 def test_the_summary_is_on_stdout_and_progress_on_stderr(score):
-    code, out, err = score("--label", "fraud", "--label", "team")
+    code, out, err = score("--label", "fraud", "--label", "team", "--verbose")
     assert code == 0
     assert out.splitlines()[0].split() == [
         "attribute",
@@ -33,7 +33,7 @@ def test_the_summary_is_on_stdout_and_progress_on_stderr(score):
     ]
     assert out.splitlines()[1].split()[:4] == ["fraud", "2", "0.5", "2"]
     assert "[red]di (" in out
-    assert "solving" in err and "method: exact" not in err
+    assert "solving" in err and "solving" not in out
     assert list(table("out", "icebergs").query("attribute == 'fraud'").id) == ["ann", "bo"]
 
 
@@ -66,7 +66,7 @@ def test_a_dry_run_writes_nothing(score, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("edges", "flags", "message", "before_spark"),
+    ("edges", "flags", "message", "before_any_stage"),
     [
         ("missing.csv", [], "missing.csv", True),
         ("empty.csv", [], "the graph is empty", True),
@@ -86,11 +86,11 @@ def test_a_dry_run_writes_nothing(score, tmp_path):
     ],
 )
 def test_bad_input_exits_2_and_leaves_out_as_it_was(
-    score, tmp_path, monkeypatch, edges, flags, message, before_spark
+    score, tmp_path, monkeypatch, edges, flags, message, before_any_stage
 ):
     score("--label", "fraud")
     before = (tmp_path / "out" / "manifest.json").read_text(), sorted(os.listdir(tmp_path))
-    if before_spark:
+    if before_any_stage:
         monkeypatch.setattr(InlineEngine, "_run", None)
     code, out, err = score("--overwrite", "--quiet", *flags, edges=edges)
     assert (code, out) == (2, "")

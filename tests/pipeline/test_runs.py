@@ -69,7 +69,7 @@ def test_large_inputs_are_hashed_by_tasks_once(project, monkeypatch):
     project.deliver(FIRST)
     project.run(FIRST)
     monkeypatch.setattr(fingerprints, "DRIVER_BYTES", 0)
-    assert "checking inputs" in (said := project.run(FIRST)) and "nothing to do" in said
+    assert "checking inputs" in (said := project.run(FIRST, "--verbose")) and "nothing to do" in said
     assert "checking inputs" not in project.run(FIRST)
     project.deliver(FIRST, fraud=[0, 1, 2, 4])
     assert "is published" in project.run(FIRST)
