@@ -32,11 +32,6 @@ pins() {
 
 environment() {
   local extras=${1:+[$1]} python stamp
-  # Said now, before a long install. graphgen itself checks the version.
-  command -v "${JAVA_HOME:+$JAVA_HOME/bin/}java" >/dev/null ||
-    fail "no Java found${JAVA_HOME:+ in JAVA_HOME ($JAVA_HOME)}. Install Java 17" \
-      "(Debian: apt install openjdk-17-jre-headless; macOS: brew install openjdk@17) and set JAVA_HOME to it."
-
   if [ ! -f "$VENV/bin/activate" ]; then
     python=$(find_python) || exit 1
     "$python" -m venv "$VENV" || fail "cannot make a virtual environment. On Debian: apt install python3-venv."
