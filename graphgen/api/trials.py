@@ -14,7 +14,7 @@ from graphgen.errors import InputError
 from graphgen.storage.folders import staged
 from graphgen.sublinear.pairs import as_pairs, pair_columns
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.plan import check
+from graphgen.sublinear.request import check
 from graphgen.sublinear.runner import run_trials
 
 if TYPE_CHECKING:

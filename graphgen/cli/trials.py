@@ -60,7 +60,7 @@ def command(
     from graphgen.graph.importing import load_graph
     from graphgen.storage.folders import staged
     from graphgen.storage.locations import Location
-    from graphgen.sublinear.plan import check
+    from graphgen.sublinear.request import check
     from graphgen.sublinear.runner import run_trials
 
     request, inputs = check(params), (graph, reading.attributes)

@@ -34,7 +34,10 @@ class TrialsParams(Params):
         None, title="FILE", description="A table of sources and targets. Trials take its rows in turn."
     )
     partitions: int | None = Field(
-        None, ge=1, le=99_999, description="Spark tasks. The rows do not depend on it.  [default: 2 a core]"
+        None,
+        ge=1,
+        le=99_999,
+        description="Tasks to run. The rows do not depend on it.  [default: 2 a core]",
     )
     seed: Seed = 0
 

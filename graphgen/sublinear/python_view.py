@@ -13,7 +13,8 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import STRIDE
 from graphgen.kernels.sublinear import view as door
 from graphgen.kernels.sublinear.view import UNSEEN, VisibilityError
-from graphgen.sublinear.view import Memory, find_model
+from graphgen.sublinear.memory import Memory
+from graphgen.sublinear.models import find_model
 
 
 class LocalView:

@@ -1,10 +1,10 @@
-"""The trials job: algorithms × parameter grid × trials, as Spark tasks on the memory-mapped index."""
+"""The trials job: algorithms × parameter grid × trials, as tasks on the memory-mapped index."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,18 +16,33 @@ from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.logs import log
 from graphgen.readers.ids import TEXT
-from graphgen.sizing import ceil_div
+from graphgen.sizing import share
 from graphgen.storage.folders import Manifest, new_manifest, write_part
 from graphgen.storage.locations import Location
-from graphgen.sublinear.algorithms.custom import shipping
 from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.judging.summary import SCHEMA, summarize
+from graphgen.sublinear.judging.summary import SCHEMA, Bounds, summarize
+from graphgen.sublinear.memory import Memory
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.plan import Configuration, Request, check
+from graphgen.sublinear.request import Configuration, Request, check
 from graphgen.sublinear.trial import Given, Trials
-from graphgen.sublinear.view import Memory
 
-Share = list[tuple[int, int, int]]  # a task's work: (configuration, first trial, stop)
+# A trial spends about 15 µs in Python, so this many hold the GIL for as long as processes take to start.
+MANY_TRIALS = 100_000
+
+
+class _Slice(NamedTuple):
+    """Trials `start` up to `stop` of one configuration."""
+
+    configuration: int
+    start: int
+    stop: int
+
+
+class _Part(NamedTuple):
+    """One task's work, which becomes one file of the table `trials`."""
+
+    number: int
+    slices: list[_Slice]
 
 
 def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, folder: Location) -> Manifest:
@@ -35,29 +50,18 @@ def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, fol
     request = params if isinstance(params, Request) else check(params)
     configurations, index, trials = request.on(graph), graph.index, request.trials
     notes = _notes(engine, index, request)
-    with shipping(request.algorithms):
-        given = _look_up(engine, index, request, configurations)
-        tasks = request.params.partitions or 2 * engine.resources.slots
-        shares = list(enumerate(_shares(len(configurations), trials, tasks)))
-        work = partial(_run_share, index, configurations, given, folder / "trials")
-        bounds = {number: each for task in engine.map("trials", work, shares) for number, each in task}
-
-        def summarize_some(numbers: range) -> list[dict[str, Any]]:
-            return [
-                summarize(folder / "trials", configurations[at], index.vertex_count, bounds[at])
-                for at in numbers
-            ]
-
-        step = ceil_div(len(configurations), engine.resources.slots)
-        parts = [range(len(configurations))[at : at + step] for at in range(0, len(configurations), step)]
-        summary = [row for part in engine.map("summary", summarize_some, parts) for row in part]
+    given = _look_up(engine, index, request, configurations)
+    parts = _parts(len(configurations), trials, request.params.partitions or 2 * engine.resources.slots)
+    work = partial(_run_part, index, configurations, given, folder / "trials")
+    found = engine.map("running trials", work, parts, plain_python=_needs_processes(configurations, trials))
+    bounds = {number: each for of_part in found for number, each in of_part.items()}
+    summary = _summarize(engine, index, configurations, bounds, folder / "trials")
     write_part(folder / "summary", 0, pa.Table.from_pylist(summary, SCHEMA))
-    form = {"directed": index.directed, "weighted": index.weighted, "id_type": index.id_type}
     return new_manifest(
         "trials",
         parameters=request.params.model_dump(mode="json") | {"trials": trials},
         seed=request.params.seed,
-        graph={**form, "counts": graph.counts},
+        graph={**index.form._asdict(), "counts": graph.counts},
         counts={"trials": trials * len(configurations), "configurations": len(configurations)},
         summary=summary,
         notes=notes,
@@ -76,8 +80,8 @@ def _notes(engine: Engine, index: Index, request: Request) -> list[str]:
         )
     if index.adjacency_bytes > engine.resources.memory:
         notes.append(
-            f"each executor maps the whole index ({index.adjacency_bytes / 1e9:,.2g} GB), which is more than "
-            "its Python workers' memory. Trials may wait for the disk: give executors more memory."
+            f"trials map the whole index ({index.adjacency_bytes / 1e9:,.2g} GB), which is more than the "
+            "memory that tasks may use on one machine. They may wait for the disk: give them more memory."
         )
     for note in notes:
         log.warning("%s", note)
@@ -91,7 +95,7 @@ def _look_up(engine: Engine, index: Index, request: Request, configurations: lis
     ids = pa.concat_arrays([pa.array(named, TEXT), *columns])
     if not len(ids):
         return Given(request.params.seed, {})
-    numbers = np.array(engine.map("find vertices", index.numbers, [ids])[0], np.int64)
+    numbers = np.array(engine.map("finding the named vertices", index.numbers, [ids])[0], np.int64)
     if len(unknown := np.flatnonzero(numbers < 0)):
         first = int(unknown[0])
         where = "--param" if first < len(named) else f"pair {(first - len(named)) % len(columns[0]) + 1:,}"
@@ -104,32 +108,60 @@ def _look_up(engine: Engine, index: Index, request: Request, configurations: lis
     return Given(request.params.seed, dict(zip(named, numbers.tolist(), strict=False)), pairs)
 
 
-def _shares(configurations: int, trials: int, tasks: int) -> list[Share]:
+def _needs_processes(configurations: list[Configuration], trials: int) -> bool:
+    """Whether so much of the run is plain Python that threads would take turns.
+
+    Threads start at once, and run long trials side by side, since those are nearly all kernel. Very short
+    trials are slower in threads than on one core, but under `MANY_TRIALS` of them are soon over.
+    """
+    is_custom = any(each.algorithm.is_custom for each in configurations)
+    return is_custom or trials * len(configurations) >= MANY_TRIALS
+
+
+def _parts(configurations: int, trials: int, tasks: int) -> list[_Part]:
     """Every task gets a slice of every configuration, since their costs differ by orders of magnitude."""
     slices = min(trials, tasks)
-    shares: list[Share] = [[] for _ in range(tasks)]
+    parts = [_Part(number, []) for number in range(min(tasks, configurations * slices))]
     for number in range(configurations):
         for at in range(slices):
-            task = (number * slices + at) % tasks
-            shares[task].append((number, trials * at // slices, trials * (at + 1) // slices))
-    return [share for share in shares if share]
+            parts[(number * slices + at) % tasks].slices.append(_Slice(number, *share(trials, at, slices)))
+    return parts
 
 
-def _run_share(
-    index: Index, configurations: list[Configuration], given: Given, table: Location, task: tuple[int, Share]
-) -> list[tuple[int, dict[str, Any]]]:
-    """Write one part of `trials`, and return the bounds of the configurations that it began."""
+def _run_part(
+    index: Index, configurations: list[Configuration], given: Given, table: Location, part: _Part
+) -> dict[int, Bounds]:
+    """Write one part of `trials`, and return the bounds of the configurations that it began.
+
+    All that a trial writes to is made here, so tasks that are threads share only read-only arrays.
+    """
     facts = Facts(index)
-    memory, bounds = Memory(facts.graph), []
+    memory, bounds = Memory(facts.graph), {}
 
     def rows() -> Iterator[pa.Table]:
-        for number, start, stop in task[1]:
+        for number, start, stop in part.slices:
             trials = Trials(facts, memory, configurations[number], given)
             setup = trials.setup
             if start == 0:
-                found = {"query_bound": setup.query_bound, "ratio_bound": setup.ratio_bound}
-                bounds.append((number, {**found, "ratio_exact": setup.problem.exact}))
+                bounds[number] = Bounds(setup.query_bound, setup.ratio_bound, setup.problem.exact)
             yield from trials.rows(start, stop)
 
-    write_part(table, task[0], rows())
+    write_part(table, part.number, rows())
     return bounds
+
+
+def _summarize(
+    engine: Engine,
+    index: Index,
+    configurations: list[Configuration],
+    bounds: dict[int, Bounds],
+    table: Location,
+) -> list[dict[str, Any]]:
+    """The rows of `summary`, worked out in tasks, since they read the table `trials`."""
+
+    def summarize_some(numbers: range) -> list[dict[str, Any]]:
+        return [summarize(table, configurations[at], index.vertex_count, bounds[at]) for at in numbers]
+
+    tasks = min(len(configurations), engine.resources.slots)
+    spans = [range(*share(len(configurations), task, tasks)) for task in range(tasks)]
+    return [row for rows in engine.map("summarizing trials", summarize_some, spans) for row in rows]

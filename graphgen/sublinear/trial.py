@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +15,10 @@ from graphgen.kernels.sublinear.oracle import draw_terminals
 from graphgen.kernels.sublinear.view import OutOfRoom, OverBudget, begin
 from graphgen.sublinear.algorithms.algorithm import Numbers
 from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.plan import Configuration
-from graphgen.sublinear.view import Memory, find_model
+from graphgen.sublinear.judging.problems import Verdict
+from graphgen.sublinear.memory import Memory
+from graphgen.sublinear.models import find_model
+from graphgen.sublinear.request import Configuration
 
 STATUSES = ("ok", "fail", "budget")
 _OK, _FAIL, _BUDGET = range(3)
@@ -32,6 +35,22 @@ class Given:
     pairs: Array | None = None  # (rows, 1 or 2)
 
 
+class Tally(NamedTuple):
+    """What the view counted in one trial."""
+
+    status: int  # a place in STATUSES
+    answer_length: int
+    jumps: int
+    crawls: int
+    lookups: int
+
+
+def _by_field(records: Sequence[Tally] | Sequence[Verdict], dtype: type) -> dict[str, Array]:
+    """An array for each field of the records."""
+    columns = zip(*records, strict=True)
+    return {name: np.array(each, dtype) for name, each in zip(records[0]._fields, columns, strict=True)}
+
+
 class Trials:
     """Any trials of one configuration. `memory` is theirs until the next `Trials` is made with it."""
 
@@ -40,7 +59,7 @@ class Trials:
         params = configuration.params
         self.setup = configuration.algorithm.prepare(facts, params, given.numbers)
         self._terminal_count = max(self.setup.problem.terminals, len(params.ends()))
-        if configuration.algorithm.function and given.pairs is not None:
+        if configuration.algorithm.is_custom and given.pairs is not None:
             self._terminal_count = max(self._terminal_count, given.pairs.shape[1])
         self._key = configuration.key(given.seed)
         budget = params.budget or self.setup.budget
@@ -80,23 +99,28 @@ class Trials:
         memory, view, judge = self._memory, self._memory.view, self.setup.problem.judge
         while start < stop:
             trials = np.arange(start, min(stop, start + _BATCH_TERMINALS // max(1, self._terminal_count)))
-            terminals, answers, figures, held = self.terminals(trials), [], [], 0
+            terminals = self.terminals(trials)
+            answers, tallies, verdicts, held = [], [], [], 0
             for trial, ends in enumerate(terminals, start):
                 status = self.run(trial, ends)
                 answer = memory.listed(self.setup.answer).copy()
                 answers.append(answer)
-                counts = status, len(answer), view.jumps, view.crawls, view.lookups
-                figures.append((*counts, *judge(answer, view.estimate, ends)))
+                tallies.append(Tally(status, len(answer), view.jumps, view.crawls, view.lookups))
+                verdicts.append(judge(answer, view.estimate, ends))
                 held += len(answer)
                 if held >= _BATCH_VERTICES:
                     break
-            done = len(figures)
-            yield self._table(trials[:done], terminals[:done], np.concatenate(answers), np.array(figures))
+            done = len(answers)
+            yield self._table(trials[:done], terminals[:done], np.concatenate(answers), tallies, verdicts)
             start += done
 
-    def _table(self, trials: Array, terminals: Array, answers: Array, figures: Array) -> pa.Table:
-        status, lengths, jumps, crawls, lookups, success = figures[:, :6].astype(np.int64).T
-        value, optimum, ratio = (pa.array(column, from_pandas=True) for column in figures[:, 6:].T)
+    def _table(
+        self, trials: Array, terminals: Array, answers: Array, tallies: list[Tally], verdicts: list[Verdict]
+    ) -> pa.Table:
+        counted, judged = _by_field(tallies, np.int64), _by_field(verdicts, np.float64)
+
+        def null_for_nan(figures: Array) -> pa.Array:
+            return pa.array(figures, mask=np.isnan(figures))
 
         def id_lists(vertices: Array, lengths: Array) -> pa.Array:
             bounds = pa.array(np.append(0, lengths.cumsum()), pa.int32())
@@ -107,16 +131,16 @@ class Trials:
                 "algorithm": pa.repeat(self._configuration.algorithm.name, len(trials)),
                 "params": pa.repeat(self._configuration.text, len(trials)),
                 "trial": trials,
-                "status": pa.array(STATUSES).take(status),
-                "vertices": id_lists(answers, lengths),
-                "value": value,
-                "optimum": optimum,
-                "queries": jumps + crawls + lookups,
-                "jumps": jumps,
-                "crawls": crawls,
-                "lookups": lookups,
+                "status": pa.array(STATUSES).take(counted["status"]),
+                "vertices": id_lists(answers, counted["answer_length"]),
+                "value": null_for_nan(judged["value"]),
+                "optimum": null_for_nan(judged["optimum"]),
+                "queries": counted["jumps"] + counted["crawls"] + counted["lookups"],
+                "jumps": counted["jumps"],
+                "crawls": counted["crawls"],
+                "lookups": counted["lookups"],
                 "terminals": id_lists(terminals.ravel(), np.full(len(trials), terminals.shape[1])),
-                "success": success.astype(bool),
-                "ratio": ratio,
+                "success": judged["success"].astype(bool),
+                "ratio": null_for_nan(judged["ratio"]),
             }
         )

@@ -1,4 +1,4 @@
-"""Running trials on networkx graphs without Spark."""
+"""Running trials on networkx graphs."""
 
 import uuid
 
@@ -10,18 +10,18 @@ from graphgen.graph.sources import GraphInput
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.plan import check
+from graphgen.sublinear.request import check
 from graphgen.sublinear.runner import run_trials
 from tests.support import InlineEngine, pieces
 
 
-def run(graph, algorithm, trials=20, *, functions=None, seed=0, partitions=1, **values):
+def run(graph, algorithm, trials=20, *, functions=None, seed=0, partitions=1, engine=None, **values):
     """The rows of `trials` in order, as dictionaries, and the rows of `summary`."""
     params = TrialsParams.of(
         algorithm=algorithm, trials=trials, param=values, seed=seed, partitions=partitions
     )
     folder = graph.folder.parent / uuid.uuid4().hex
-    manifest = run_trials(InlineEngine(slots=1), graph, check(params, functions), folder)
+    manifest = run_trials(engine or InlineEngine(slots=1), graph, check(params, functions), folder)
     return read_rows(folder), manifest["summary"]
 
 

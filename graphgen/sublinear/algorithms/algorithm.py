@@ -15,7 +15,7 @@ from graphgen.kernels.jit import Array
 from graphgen.params import Params
 from graphgen.sublinear.judging.facts import Facts
 from graphgen.sublinear.judging.problems import Problem
-from graphgen.sublinear.view import NO_BUDGET, Memory
+from graphgen.sublinear.memory import NO_BUDGET, Memory
 
 Numbers = Mapping[str, int]  # the vertex number of each id that the parameters name
 
@@ -92,7 +92,7 @@ class Algorithm:
     takes_directed: bool = False
     objection: Callable[[Index, Any], str | None] | None = None  # why it cannot take a graph, and the fix
     defaults: Mapping[str, Any] = field(default_factory=dict)  # beyond those of `params`
-    function: Callable[..., Any] | None = None  # a user's
+    is_custom: bool = False  # a user's function, in plain Python
 
     @property
     def keys(self) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 from graphgen.errors import InputError, suggest
 from graphgen.sublinear.algorithms import estimates, jump_and_crawl, local_information, short_paths
 from graphgen.sublinear.algorithms.algorithm import Algorithm
-from graphgen.sublinear.algorithms.custom import import_function, own_algorithm
+from graphgen.sublinear.algorithms.custom import custom_algorithm, import_function
 
 ALGORITHMS = {
     algorithm.name: algorithm
@@ -18,7 +18,7 @@ ALGORITHMS = {
 
 def find_algorithm(name: str) -> Algorithm:
     if ":" in name:
-        return own_algorithm(name, import_function(name))
+        return custom_algorithm(name, import_function(name))
     if name not in ALGORITHMS:
         raise InputError(
             f'there is no algorithm "{name}". {suggest(name, ALGORITHMS, "algorithms")} '

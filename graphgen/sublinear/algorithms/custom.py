@@ -9,7 +9,6 @@ import json
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -20,18 +19,19 @@ from graphgen.errors import InputError, suggest
 from graphgen.graph.index import Index
 from graphgen.kernels.sublinear.view import OverBudget, VisibilityError
 from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Numbers, Setup
+from graphgen.sublinear.algorithms.shipping import Function, ShippedFunction
 from graphgen.sublinear.judging import problems
 from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.memory import Memory
+from graphgen.sublinear.models import find_model
 from graphgen.sublinear.python_view import run_function
-from graphgen.sublinear.view import Memory, find_model
 
-Function = Callable[..., Any]
 _ENDS = {"path": 2, "connect": 2}
 _REQUIRED = inspect.Parameter.empty
 _TOLERANCE = 0.25  # of an estimate, where the function has no `epsilon`
 
 
-class OwnParams(AlgorithmParams):
+class CustomParams(AlgorithmParams):
     """Beside these, the function's own keyword parameters."""
 
     model_config = ConfigDict(extra="allow")
@@ -45,7 +45,7 @@ class OwnParams(AlgorithmParams):
 
     @model_validator(mode="before")
     @classmethod
-    def _parse_own(cls, values: dict[str, Any]) -> dict[str, Any]:
+    def _parse_keywords(cls, values: dict[str, Any]) -> dict[str, Any]:
         return {key: each if key in cls.model_fields else _parsed(each) for key, each in values.items()}
 
     @model_validator(mode="after")
@@ -71,7 +71,7 @@ def _parsed(value: Any) -> Any:
     return value
 
 
-def _problem(facts: Facts, params: OwnParams) -> problems.Problem:
+def _problem(facts: Facts, params: CustomParams) -> problems.Problem:
     epsilon = (params.model_extra or {}).get("epsilon", _TOLERANCE)
     match params.problem:
         case "high-degree":
@@ -89,7 +89,7 @@ def _problem(facts: Facts, params: OwnParams) -> problems.Problem:
     return problems.unjudged()
 
 
-def _prepare(name: str, function: Function, facts: Facts, params: OwnParams, named: Numbers) -> Setup:
+def _prepare(name: str, function: Function, facts: Facts, params: CustomParams, named: Numbers) -> Setup:
     def run(memory: Memory) -> bool:
         try:
             return run_function(partial(function, **(params.model_extra or {})), memory, params.model)
@@ -113,11 +113,11 @@ def _where(error: BaseException) -> str:
     """The last line of the user's code that ran."""
     package = str(Path(__file__).parents[2]) + os.sep
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not frame.filename.startswith(package)]
-    return f", at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
+    outside = [frame for frame in frames if not frame.filename.startswith(package)]
+    return f", at line {outside[-1].lineno} of {Path(outside[-1].filename).name}" if outside else ""
 
 
-def _objection(index: Index, params: OwnParams) -> str | None:
+def _objection(index: Index, params: CustomParams) -> str | None:
     if index.directed and params.problem in ("path", "connect", "dominating-set"):
         return (
             f"is judged as {params.problem}, which needs an undirected graph. Import it without --directed."
@@ -148,7 +148,7 @@ def import_function(name: str) -> Function:
     return function
 
 
-def own_algorithm(name: str, function: Function) -> Algorithm:
+def custom_algorithm(name: str, function: Function) -> Algorithm:
     """`function(view, **parameters)`, whose attributes `model` and `problem` are defaults for those keys."""
     try:
         signature = inspect.signature(function)
@@ -156,40 +156,27 @@ def own_algorithm(name: str, function: Function) -> Algorithm:
     except (TypeError, ValueError):
         raise InputError(f"{name} must take the view as its first argument. Add one.") from None
     _, *rest = signature.parameters.values()
-    own = {
+    keywords = {
         each.name: each.default for each in rest if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     }
-    if taken := [key for key in own if key in OwnParams.model_fields]:
+    if taken := [key for key in keywords if key in CustomParams.model_fields]:
         raise InputError(f'the parameter name "{taken[0]}" of {name} belongs to graphgen. Rename it.')
     # A default that `params` cannot show is None here, and stays with the function.
     shown = str | int | float
     defaults = {
-        key: each if each is _REQUIRED or isinstance(each, shown) else None for key, each in own.items()
+        key: each if each is _REQUIRED or isinstance(each, shown) else None for key, each in keywords.items()
     }
     defaults |= {key: getattr(function, key, None) for key in ("model", "problem")}
     summary = (inspect.getdoc(function) or "").partition("\n")[0]
+    shipped = ShippedFunction(name, function)
     return Algorithm(
-        name, "", OwnParams, partial(_prepare, name, function), summary, True, _objection, defaults, function
+        name,
+        model="",
+        params=CustomParams,
+        prepare=partial(_prepare, name, shipped),
+        guarantee=summary,
+        takes_directed=True,
+        objection=_objection,
+        defaults=defaults,
+        is_custom=True,
     )
-
-
-@contextlib.contextmanager
-def shipping(algorithms: Iterable[Algorithm]) -> Iterator[None]:
-    """Send the modules of users' functions with the tasks, so that executors need not have them."""
-    from pyspark import cloudpickle
-
-    functions = [each.function for each in algorithms if each.function]
-    names = {function.__module__ for function in functions if inspect.isfunction(function)}
-    with contextlib.ExitStack() as stack:
-        for name in (names & sys.modules.keys()) - cloudpickle.list_registry_pickle_by_value():
-            module = sys.modules[name]
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        for function in functions:
-            try:
-                cloudpickle.dumps(function)
-            except Exception as error:
-                raise InputError(
-                    f"{function!r} cannot be sent to Spark's tasks: {error}. Make such objects inside it."
-                ) from None
-        yield

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from graphgen.kernels.jit import Array
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
-from graphgen.sublinear.plan import Configuration
+from graphgen.sublinear.request import Configuration
 from graphgen.sublinear.trial import STATUSES
 
 CONFIDENCE = 0.95
@@ -32,6 +32,14 @@ SCHEMA = pa.schema(
         *((name, pa.float64()) for name in ("value_mean", "value_p50", "optimum_mean")),
     ]
 )
+
+
+class Bounds(NamedTuple):
+    """What the theorem says of one configuration on this graph."""
+
+    query_bound: float | None
+    ratio_bound: float | None
+    ratio_exact: bool  # whether ratios are to the optimum, and not to a bound on it
 
 
 def wilson_interval(successes: int, trials: int) -> tuple[float, float]:
@@ -54,10 +62,8 @@ def _spread(name: str, column: pa.ChunkedArray) -> dict[str, float | None]:
     }
 
 
-def summarize(
-    table: Location, configuration: Configuration, vertices: int, bounds: dict[str, Any]
-) -> dict[str, Any]:
-    """One row, from the `trials` table. `bounds`: query_bound, ratio_bound, ratio_exact."""
+def summarize(table: Location, configuration: Configuration, vertices: int, bounds: Bounds) -> dict[str, Any]:
+    """One row, from the `trials` table."""
     name, params = configuration.algorithm.name, configuration.text
     rows = read_table(table, columns=_READ, filters=[("algorithm", "=", name), ("params", "=", params)])
     successes = pc.sum(rows["success"]).as_py()
@@ -73,7 +79,7 @@ def summarize(
         "success_rate": successes / rows.num_rows,
         "success_low": low,
         "success_high": high,
-        **bounds,
+        **bounds._asdict(),
     }
     for figure in ("queries", "ratio", "value", "optimum"):
         row |= _spread(figure, rows[figure])

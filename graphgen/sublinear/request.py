@@ -17,7 +17,7 @@ from graphgen.graph.folder import Graph
 from graphgen.kernels.rng import stream
 from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams
 from graphgen.sublinear.algorithms.catalog import find_algorithm
-from graphgen.sublinear.algorithms.custom import own_algorithm
+from graphgen.sublinear.algorithms.custom import custom_algorithm
 from graphgen.sublinear.pairs import read_pairs
 from graphgen.sublinear.params import DEFAULT_TRIALS, TrialsParams
 
@@ -116,14 +116,14 @@ def check(
     functions: Mapping[str, Callable[..., Any]] | None = None,
     pairs: pa.Table | None = None,
 ) -> Request:
-    """Refuse bad names, values and pairs. Needs no Spark.
+    """Refuse bad names, values and pairs. Runs no task.
 
     `functions` are users' algorithms that are at hand, by name; `pairs` stands in for `params.pairs`.
     """
     if not params.algorithm:
         raise InputError("--algorithm is required. See graphgen trials --list.")
     algorithms = [
-        own_algorithm(name, functions[name]) if functions and name in functions else find_algorithm(name)
+        custom_algorithm(name, functions[name]) if functions and name in functions else find_algorithm(name)
         for name in dict.fromkeys(params.algorithm)
     ]
     keys = dict.fromkeys(key for algorithm in algorithms for key in algorithm.keys)
@@ -134,7 +134,7 @@ def check(
     request = Request(params, algorithms, read_pairs(params.pairs) if params.pairs else pairs)
     configurations = request.configurations({})
     if request.pairs is not None:
-        if not any(each.params.ends() or each.algorithm.function for each in configurations):
+        if not any(each.params.ends() or each.algorithm.is_custom for each in configurations):
             raise InputError("--pairs is for algorithms that start from a source, and none of these does.")
         if given := [key for key in request.pairs.column_names if key in params.grid()]:
             raise InputError(f"--pairs and --param {given[0]} both name the {given[0]}. Leave one out.")

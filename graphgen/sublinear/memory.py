@@ -1,50 +1,15 @@
-"""The models of what an algorithm may see, and the memory behind a compiled view."""
+"""The memory behind the view that kernels take."""
 
 from __future__ import annotations
 
-import re
-from typing import NamedTuple
-
 import numpy as np
 
-from graphgen.errors import InputError
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear.view import SLOTS, UNSEEN, View
+from graphgen.sublinear.models import Model
 
 NO_BUDGET = 1 << 62
-
-
-class Model(NamedTuple):
-    """The greatest distance from a visited vertex at which each look is allowed."""
-
-    list_depth: int  # all of a vertex's neighbours
-    degree_depth: int
-    crawl_depth: int
-    edge_depth: int = 0  # edges between two vertices that are both this near
-    sees_age: bool = False
-    sells_lookups: bool = False  # degree and neighbour queries about any vertex, at one query each
-
-
-_NAMED = {
-    "jump-and-crawl": Model(0, 0, 1),
-    "degree-neighbor": Model(-1, -1, -1, sells_lookups=True),
-    "1-local-age": Model(0, 1, 1, sees_age=True),
-    "full": Model(UNSEEN, UNSEEN, UNSEEN, UNSEEN),
-}
-
-
-def find_model(name: str) -> Model:
-    if name in _NAMED:
-        return _NAMED[name]
-    found = re.fullmatch(r"([1-9]\d?)(\+?)-local", name)
-    if found is None:
-        raise InputError(
-            f'there is no model "{name}". Use jump-and-crawl, degree-neighbor, full, or R-local or R+-local '
-            "with R from 1 to 99, such as 1+-local."
-        )
-    radius = int(found[1])
-    return Model(radius - 1, radius, radius, radius if found[2] else 0)
 
 
 class Memory:
