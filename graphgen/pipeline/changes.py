@@ -1,6 +1,6 @@
-"""The `changes` table: vertices that entered or left an iceberg between two dates, with both scores.
+"""The `changes` table: vertices that entered or left the icebergs between two dates, with both scores.
 
-A vertex is in an iceberg on a date if that date's `icebergs` table has its row. Its score on the other
+A vertex is an iceberg on a date if that date's `icebergs` table has its row. Its score on the other
 date comes from a `watched` table. The four tables meet in one stage, by a hash of attribute and id.
 """
 

@@ -59,7 +59,7 @@ def _look_up(
     engine: Engine, previous: Result, kept: Location, watch: Location, scratch: Location
 ) -> Location:
     """Score the previous date's graph as it was scored then, for the vertices that its table left out."""
-    log.info("Scoring %s again, for the vertices that entered.", previous.day)
+    log.debug("scoring %s again, for the vertices that entered.", previous.day)
     settings = ScoreParams.of(**previous.ledger.score)
     params = settings.model_copy(update={"regions": False})
     score_graph(engine, open_graph(engine, kept, scratch), params, scratch / "before", scratch, watch)
