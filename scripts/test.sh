@@ -1,8 +1,14 @@
 #!/usr/bin/env bash
-# Installs what the checks need, and runs them all. Arguments go to pytest.
+# Installs what the checks need, and runs them. Arguments go to pytest.
+# With --clusters first, it adds the tests on real servers: a Spark cluster, Spark Connect and S3.
 # SPARK=3.5 scripts/test.sh does the same on the other Spark major version.
 set -euo pipefail
 . "$(dirname "$0")/environment.sh"
+selection=(--ignore tests/cluster)
+if [ "${1:-}" = --clusters ]; then
+  selection=()
+  shift
+fi
 environment test
 cd "$ROOT"
 
@@ -28,4 +34,4 @@ if [[ $spark == 3.* ]]; then
     mvn -q -B dependency:copy "-Dartifact=org.apache.spark:spark-connect_2.12:$spark" "-DoutputDirectory=$VIRTUAL_ENV"
 fi
 
-pytest -q --numprocesses 2 --dist loadgroup "$@"
+pytest -q --numprocesses 2 --dist loadgroup ${selection[@]+"${selection[@]}"} "$@"

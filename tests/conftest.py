@@ -42,6 +42,14 @@ def spark(_own_host_cache):
 
 
 @pytest.fixture
+def shuffling_spark(spark):
+    """The session, with blocks in Spark's shuffle as on a cluster."""
+    spark.conf.set("spark.graphgen.exchange", "shuffle")
+    yield spark
+    spark.conf.unset("spark.graphgen.exchange")
+
+
+@pytest.fixture
 def graphframes_spark(request):
     """The session, for a test that needs the real GraphFrames jars. Tests never download them."""
     if not local_jars(Release.installed()):

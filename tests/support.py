@@ -12,7 +12,7 @@ from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
 from graphgen.graph.build import build_graph
 from graphgen.graph.sources import GraphInput
-from graphgen.storage.folders import read_table
+from graphgen.storage.folders import read_table, table_parts
 from graphgen.storage.locations import Location
 
 
@@ -83,3 +83,21 @@ def networkx_scores(graph, values, restart=0.15, weight=None):
         ranks = nx.pagerank(graph, 1 - restart, {vertex: 1}, max_iter=10_000, tol=1e-14, weight=weight)
         scores[vertex] = sum(ranks[other] * value for other, value in values.items())
     return scores
+
+
+def assert_same_tables(one, other):
+    """Two output folders hold the same rows, to the last bit, in every table. Times may differ."""
+    names = [
+        [place.name for place in Location.of(folder).listing() if place.is_folder() and table_parts(place)]
+        for folder in (one, other)
+    ]
+    assert names[0] == names[1]
+    compared = 0
+    for name in names[0]:
+        tables = [read_table(Location.of(folder) / name) for folder in (one, other)]
+        assert tables[0].schema == tables[1].schema
+        columns = [column for column in tables[0].column_names if column != "seconds"]
+        rows = [sorted(map(repr, each.select(columns).to_pylist())) for each in tables]
+        assert rows[0] == rows[1], name
+        compared += len(rows[0])
+    assert compared

@@ -226,9 +226,13 @@ def _move_folder(source: Location, target: Location) -> None:
     if source.can_rename:
         return source.move_to(target)
     files = [place for place, info in source.listing(recursive=True).items() if info.is_file]
-    for file in sorted(files, key=lambda file: file == source / MANIFEST):
-        copy = Location(target.root, target.absolute + file.absolute.removeprefix(source.absolute))
-        copy.parent.make_folder()
+    copies = {
+        file: Location(target.root, target.absolute + file.absolute.removeprefix(source.absolute))
+        for file in sorted(files, key=lambda file: file == source / MANIFEST)
+    }
+    for folder in sorted({copy.parent for copy in copies.values()}):
+        folder.make_folder()
+    for file, copy in copies.items():
         source.filesystem.copy_file(file.path, copy.path)
     (source / MANIFEST).delete()
     source.delete()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness import DATA, GRAPHGEN, measure
 
-from graphgen.engine.base import Engine
+from graphgen.engine.native import NativeEngine
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.storage.locations import Location
@@ -36,4 +36,4 @@ def rmat(vertices: int, edges: int, preset: str = "gtgraph") -> Path:
 
 
 def opened(folder: Path) -> Graph:
-    return open_graph(Engine(), Location.of(folder), Location.of(DATA / "scratch"))
+    return open_graph(NativeEngine(), Location.of(folder), Location.of(DATA / "scratch"))

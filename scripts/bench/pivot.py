@@ -2,7 +2,7 @@
 
 python scripts/bench/pivot.py [selection] [pruning] [recall] [--scale 0.02]
 
-Times are in a Spark session that is already running, with the kernels compiled.
+Times are of Python calls on the native engine, with the kernels compiled.
 """
 
 from __future__ import annotations
@@ -11,10 +11,12 @@ import argparse
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
 from harness import DATA, best_of, show
 
 import graphgen
-from graphgen.engine.base import Engine
+from graphgen.engine.native import NativeEngine
 from graphgen.graph.build import open_graph
 from graphgen.iceberg.walks.pivot.pruning import TESTS
 from graphgen.iceberg.walks.pivot.selection import select_pivots
@@ -27,7 +29,7 @@ RARE = {"attribute": "a0", "threshold": 0.25}
 def generated(model: str, **values: object) -> Path:
     folder = HOME / "-".join(map(str, [model, *values.values()]))
     if not folder.exists():
-        graphgen.generate(model, out=folder, **values)
+        graphgen.generate(model, out=folder, returns="arrow", **values)
     return folder
 
 
@@ -39,14 +41,14 @@ def rmat(scale: float) -> Path:
 def star(leaves: int) -> Path:
     folder = HOME / f"star-{leaves}"
     if not folder.exists():
-        edges = Engine().spark.range(1, leaves + 1).selectExpr("0 AS src", "id AS dst")
+        edges = pa.table({"src": np.zeros(leaves, np.int64), "dst": np.arange(1, leaves + 1)})
         graphgen.import_graph(edges, out=folder)
     return folder
 
 
 def select(folder: Path) -> list[object]:
     """Edges, the greatest degree, pivots, clients, MB stored, and seconds."""
-    engine, scratch = Engine(), Location.of(HOME / "scratch")
+    engine, scratch = NativeEngine(), Location.of(HOME / "scratch")
     graph = open_graph(engine, Location.of(folder), scratch)
 
     def afresh():
@@ -65,7 +67,9 @@ def select(folder: Path) -> list[object]:
 
 
 def score(folder: Path, **options: object) -> tuple[float, dict[str, int]]:
-    seconds, _ = best_of(1, lambda: graphgen.score(folder, out=HOME / "out", overwrite=True, **options))
+    seconds, _ = best_of(
+        1, lambda: graphgen.score(folder, out=HOME / "out", overwrite=True, returns="arrow", **options)
+    )
     return seconds, graphgen.manifest(HOME / "out")["counts"]
 
 
@@ -105,7 +109,9 @@ def pruning(scale: float) -> None:
 
 def recall(scale: float) -> None:
     methods = ["forward", "pivot", "backward", "hybrid"]
-    graphgen.evaluate(rmat(scale), out=HOME / "out", overwrite=True, method=methods, threshold=0.25)
+    graphgen.evaluate(
+        rmat(scale), out=HOME / "out", overwrite=True, method=methods, threshold=0.25, returns="arrow"
+    )
     found, headers = graphgen.manifest(HOME / "out"), ["method", "recall", "precision"]
     fewest = min(each["icebergs"] for each in found["attributes"])
     rows = [[row[name] for name in headers] for row in found["summary"]]

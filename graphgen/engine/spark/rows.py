@@ -48,8 +48,8 @@ class Address(NamedTuple):
     source: int  # the place in the inbox of the stage that sent it
     channel: str
     sender: int
-    receiver: int
     sequence: int
+    receiver: int
 
 
 def _rows(header: tuple[str, int, int, int], payload: pa.Buffer, row_bytes: int) -> Iterator[pa.RecordBatch]:

@@ -12,8 +12,10 @@ the stages are run again from their recipes, which the driver keeps.
 from __future__ import annotations
 
 import contextlib
+import gc
 import itertools
 import re
+import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 MOST_PLANNED_STAGES = 6  # in one plan, counting a stage again for each way that leads to it
 _MOST_REPLAYS = 3  # for one stage
 _SWEEP_BYTES = 1 << 30  # of rows that are no longer needed, before Spark is made to notice
+_PY4J_SECONDS = 1.2  # it tells the JVM once a second which objects Python has dropped
 _LOST_CUT = re.compile(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found")
 
 Build = Callable[[Sequence[Inflow]], "DataFrame"]
@@ -103,7 +106,7 @@ class Shuffle:
     def close(self) -> None:
         self._release(keep=set())
         if self._has_cut:
-            self._sweep()
+            self._sweep(wait=_PY4J_SECONDS)
 
     def _make_with_inputs(self, recipe: _Recipe) -> list[Report]:
         """Make a stage's rows, and first those of the earlier stages that it needs and Spark has lost."""
@@ -160,13 +163,17 @@ class Shuffle:
         if self._unswept_bytes > _SWEEP_BYTES:
             self._sweep()
 
-    def _sweep(self) -> None:
+    def _sweep(self, wait: float = 0.0) -> None:
         """Have Spark delete the shuffle files and checkpoints that nothing refers to.
 
-        It does that only when the driver's JVM collects garbage, by default every half hour, in which
-        supersteps would fill the disks. A query over constants is evaluated on the driver.
+        It has no call for that, and does it when the driver's JVM collects garbage: by default every half
+        hour, in which supersteps would fill the disks. So this collects, first in Python and then in the
+        JVM, where a query over constants is evaluated on the driver. What py4j has not let go of after
+        `wait` seconds is left to the next sweep.
         """
         self._unswept_bytes = 0
+        gc.collect()
+        time.sleep(wait)
         with contextlib.suppress(Exception):  # a platform may forbid `reflect`, and then cleans up later
             self._spark.sql("SELECT reflect('java.lang.System', 'gc') FROM VALUES (0)").collect()
 

@@ -1,0 +1,38 @@
+import pytest
+
+from graphgen.generators.generate import generate_graph
+from graphgen.generators.params import GenerateParams
+from graphgen.graph.build import open_graph
+from graphgen.storage.locations import Location
+from tests.cluster.servers import run, standalone_cluster, submit_command
+from tests.support import InlineEngine
+
+
+@pytest.fixture(scope="session")
+def submit(tmp_path_factory):
+    """spark-submit to a standalone cluster whose executors share no temporary folder."""
+    folder = tmp_path_factory.mktemp("standalone")
+    with standalone_cluster(folder) as master:
+        yield lambda *arguments, **more: run(submit_command("--master", master, *arguments), folder, **more)
+
+
+@pytest.fixture(scope="session")
+def graph_options():
+    return {
+        "vertices": 2000,
+        "edges": 8000,
+        "attribute_count": 2,
+        "black_fraction": 0.05,
+        "skew": 30,
+        "seed": 5,
+    }
+
+
+@pytest.fixture(scope="session")
+def graph(tmp_path_factory, graph_options):
+    """Made by the native engine, to compare with."""
+    place, engine = Location.of(tmp_path_factory.mktemp("laptop")), InlineEngine(slots=1)
+    generate_graph(
+        engine, GenerateParams.of(model="rmat", **graph_options), place / "graph", place / "scratch"
+    )
+    return open_graph(engine, place / "graph", place / "scratch")

@@ -1,0 +1,123 @@
+"""Real servers and `spark-submit`, all on loopback."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pyspark
+
+ROOT = Path(__file__).parents[2]
+SPARK_HOME = Path(pyspark.__file__).parent
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+SETTINGS = {
+    "spark.ui.enabled": "false",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.driver.extraJavaOptions": QUICK_JVM,
+    "spark.executor.extraJavaOptions": QUICK_JVM,
+}
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def flags(options):
+    return [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+
+
+def settings(values):
+    return [word for key, value in values.items() for word in ("--conf", f"{key}={value}")]
+
+
+def environment(folder, **more):
+    """For a process whose temporary files and host cache are in `folder`, and seen by no other.
+
+    It lacks the variables that a session in this process has set, and any credentials.
+    """
+    dropped = ("PYSPARK_", "SPARK_", "AWS_")
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
+    return kept | {
+        "SPARK_HOME": str(SPARK_HOME),
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false",
+        "PYSPARK_PYTHON": sys.executable,
+        **dict.fromkeys(("SPARK_LOCAL_DIRS", "TMPDIR", "GRAPHGEN_CACHE_DIR"), str(folder)),
+        **more,
+    }
+
+
+def submit_command(*arguments):
+    return [SPARK_HOME / "bin" / "spark-submit", *settings(SETTINGS), *arguments]
+
+
+def run(command, folder, expect_failure=False, **variables):
+    done = subprocess.run(
+        list(map(str, command)),
+        env=environment(folder, **variables),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert bool(done.returncode) == expect_failure, done.stdout[-3000:] + done.stderr[-3000:]
+    return done
+
+
+@contextlib.contextmanager
+def server(command, folder, port):
+    """Runs until the block ends. Gives the file that has its output."""
+    folder.mkdir(exist_ok=True)
+    log = folder / f"{port}.log"
+    with open(log, "w") as output:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            env=environment(folder),
+            cwd=folder,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        deadline = time.monotonic() + 180
+        while True:
+            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                break
+            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.2)
+        yield log
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@contextlib.contextmanager
+def standalone_cluster(folder):
+    """A master and two one-core workers, each with a private temporary folder. Gives the master's URL."""
+    port = free_port()
+    master = f"spark://127.0.0.1:{port}"
+
+    def daemon(name, kind, own_port, *arguments):
+        command = [
+            SPARK_HOME / "bin" / "spark-class",
+            f"org.apache.spark.deploy.{kind}",
+            "--host",
+            "127.0.0.1",
+        ]
+        ports = ["--port", own_port, "--webui-port", free_port()]
+        return server([*command, *ports, *arguments], folder / name, own_port)
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(daemon("master", "master.Master", port))
+        for name in ("one", "two"):
+            sizes = ["--cores", 1, "--memory", "1g", "--work-dir", folder / name / "work"]
+            stack.enter_context(daemon(name, "worker.Worker", free_port(), *sizes, master))
+        yield master

@@ -1,0 +1,55 @@
+"""The commands and the Python API through a Spark Connect server."""
+
+import os
+import sys
+
+import pytest
+
+from tests.cluster.servers import flags, free_port, run, server, settings, submit_command
+from tests.iceberg.support import Scored
+from tests.support import assert_same_tables
+
+pytestmark = pytest.mark.xdist_group("connect")
+
+SWEEPS = {"method": "exact", "threshold": 0.2, "restart": 0.5, "layout": "partitioned", "shards": 2}
+
+PROGRAM = """
+import sys, uuid
+from pathlib import Path
+
+import graphgen, numpy, pyspark.sql
+from graphgen.cli.main import run
+from graphgen.engine.spark.engine import SparkEngine
+from graphgen.engine.supersteps import Superstep, run_supersteps
+
+address, graph, out = sys.argv[1:4]
+assert run(["score", graph, out + "/command", "--master", address, *sys.argv[4:]]) == 0
+spark = pyspark.sql.SparkSession.builder.remote(address).getOrCreate()
+frames = [graphgen.read(graph, name, spark=spark) for name in ("edges", "attributes")]
+print(graphgen.score(*frames, threshold=0.2, out=out + "/frames").count())
+
+def leave_a_mark(task):
+    Path(out, f"mark-{uuid.uuid4()}").touch()
+    task.keep("x", {"x": numpy.arange(3)})
+
+with SparkEngine(spark) as engine:
+    step = Superstep(leave_a_mark, 1)
+    run_supersteps(engine, "mark", step, lambda done, _: step if done < 9 else None)
+"""
+
+
+def test_scoring_through_spark_connect(graph, tmp_path):
+    port = free_port()
+    binding = {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
+    main = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
+    if jar := os.environ.get("GRAPHGEN_TEST_CONNECT_JAR"):  # Spark 3.5 does not carry the server
+        main = ["--jars", jar, *main]
+    with server(submit_command("--master", "local[2]", *settings(binding), *main), tmp_path, port):
+        arguments = f"sc://127.0.0.1:{port}", graph.folder, tmp_path, *flags(SWEEPS)
+        done = run([sys.executable, "-c", PROGRAM, *arguments], tmp_path)
+    assert_same_tables(tmp_path / "command", Scored(graph, **SWEEPS).folder)
+    replicated = Scored(graph, threshold=0.2)
+    assert_same_tables(tmp_path / "frames", replicated.folder)
+    assert int(done.stdout.split()[-1]) == len(replicated.rows) > 0
+    # Connect sends each plan anew. Had the server not recognised its cached stages, they would run again.
+    assert len(list(tmp_path.glob("mark-*"))) == 9

@@ -1,0 +1,88 @@
+"""Jobs on separate executor processes, with blocks in Spark's shuffle, against the native engine."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from graphgen.storage.locations import Location
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.runner import run_trials
+from tests.cluster.servers import ROOT, flags
+from tests.iceberg.support import Scored
+from tests.support import InlineEngine, assert_same_tables
+
+pytestmark = pytest.mark.xdist_group("standalone")
+
+WALKS = {"method": "backward", "walks": 200, "threshold": 0.2, "layout": "partitioned", "shards": 3}
+SWEEPS = {"method": "exact", "threshold": 0.2, "layout": "partitioned", "shards": 3}
+REPLAYED = "running its stages again"
+
+
+@pytest.fixture
+def score_with_faults(submit, graph, tmp_path):
+    """Scores into `tmp_path / "out"`. Gives all that the job printed."""
+
+    def run(options, faults, **more):
+        marks = tmp_path / "marks"
+        marks.mkdir(exist_ok=True)
+        arguments = graph.folder, tmp_path / "out", marks, json.dumps(options), json.dumps(faults)
+        done = submit(Path(__file__).with_name("faulty_job.py"), *arguments, **more)
+        assert set(os.listdir(marks)) == set(map(str, faults))
+        return done.stdout + done.stderr
+
+    return run
+
+
+def test_generate_gives_the_laptops_graph(submit, graph, graph_options, tmp_path):
+    submit(ROOT / "jobs/generate.py", "rmat", tmp_path / "graph", *flags(graph_options))
+    assert_same_tables(tmp_path / "graph", graph.folder)
+
+
+def test_replicated_scores_are_the_laptops(submit, graph, tmp_path):
+    submit(ROOT / "jobs/score.py", graph.folder, tmp_path / "out", "--threshold", 0, "--layout", "replicated")
+    assert json.loads((tmp_path / "out" / "manifest.json").read_text())["engine"] == "spark"
+    assert_same_tables(tmp_path / "out", Scored(graph).folder)
+
+
+def test_trials_are_the_laptops(submit, graph, tmp_path):
+    options = {"algorithm": "average-degree-naive", "trials": 40}
+    run_trials(InlineEngine(slots=1), graph, TrialsParams.of(**options), Location.of(tmp_path / "laptop"))
+    submit(ROOT / "jobs/trials.py", graph.folder, tmp_path / "out", *flags(options))
+    assert_same_tables(tmp_path / "out", tmp_path / "laptop")
+
+
+@pytest.mark.parametrize(
+    ("options", "faults"),
+    [
+        (WALKS, {2: "task", 3: "executor"}),
+        (SWEEPS, {2: "task", 9: "executor"}),
+    ],  # before and after a checkpoint
+    ids=["backward", "exact"],
+)
+def test_spark_recovers_from_a_failed_task_and_a_killed_executor(
+    score_with_faults, graph, tmp_path, options, faults
+):
+    said = score_with_faults(options, faults)
+    assert "a task fails once" in said and "Lost executor" in said
+    assert REPLAYED not in said
+    assert_same_tables(tmp_path / "out", Scored(graph, **options).folder)
+
+
+def test_losing_every_executor_at_once_changes_no_row(score_with_faults, graph, tmp_path):
+    options = SWEEPS | {"restart": 0.5}
+    assert REPLAYED in score_with_faults(options, {5: "every executor"})
+    assert_same_tables(tmp_path / "out", Scored(graph, **options).folder)
+
+
+def test_a_killed_driver_leaves_the_old_result_and_the_next_run_cleans_up(
+    score_with_faults, cli, graph, tmp_path
+):
+    assert cli("score", graph.folder, tmp_path / "out", "--top", 5)[0] == 0
+    score_with_faults(WALKS, {3: "driver"}, expect_failure=True)
+    assert_same_tables(tmp_path / "out", Scored(graph, top=5).folder)
+    assert len(os.listdir(tmp_path)) == 3  # with the dead run's work folder
+    score_with_faults(WALKS, {3: "driver"})  # which has struck already
+    assert_same_tables(tmp_path / "out", Scored(graph, **WALKS).folder)
+    assert sorted(os.listdir(tmp_path)) == ["marks", "out"]

@@ -1,0 +1,94 @@
+"""Every job gives the same rows on both engines, with Spark's blocks in its shuffle as on a cluster."""
+
+import json
+
+import pytest
+
+from tests.support import assert_same_tables
+
+PLANTED = "--attribute-count 2 --black-fraction 0.1"
+
+
+@pytest.fixture
+def on_both(cli, shuffling_spark, tmp_path):
+    """Runs `COMMAND FIRST OUT FLAGS` on each engine, and compares every table."""
+
+    def run(command, first, flags):
+        manifests = []
+        for engine in ("native", "spark"):
+            code, out, err = cli(
+                command, first, tmp_path / engine, *flags.split(), "--engine", engine, "--json"
+            )
+            assert code == 0, err
+            manifests.append(json.loads(out))
+            assert manifests[-1]["engine"] == engine
+        assert_same_tables(tmp_path / "native", tmp_path / "spark")
+        return manifests[-1]
+
+    return run
+
+
+@pytest.fixture
+def graph(cli, tmp_path):
+    flags = f"--vertices 300 --links 2 {PLANTED} --skew 10"
+    assert cli("generate", "pa", tmp_path / "graph", *flags.split())[0] == 0
+    return tmp_path / "graph"
+
+
+@pytest.mark.parametrize(
+    ("model", "flags"),
+    [
+        ("rmat", f"--edges 900 --directed {PLANTED} --skew 5"),
+        ("configuration", "--exponent 2.1"),
+        ("powerlaw", "--min-degree 1 --keep giant"),
+    ],
+)
+def test_generate(on_both, model, flags):
+    on_both("generate", model, f"--vertices 300 --seed 3 {flags}")
+
+
+def test_import(on_both, tmp_path):
+    edges = "".join(f"v{at % 17},v{at * at % 23},{at + 0.1}\n" for at in range(200))
+    (tmp_path / "edges.csv").write_text(f"src,dst,amount\n{edges}")
+    (tmp_path / "flags.csv").write_text("id,attribute\nv1,fraud\nalone,fraud\n")
+    on_both("import", tmp_path / "edges.csv", f"--weight amount --attributes {tmp_path / 'flags.csv'}")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--method exact --threshold 0.1,0.3 --regions",
+        "--method push --significance 0.05",
+        "--method forward --walks 50 --top 20",
+        "--method backward --walks 50 --threshold 0.1",
+        "--method pivot --walks 400 --threshold 0.3",
+        "--method hybrid --walks 50 --threshold 0.2",
+    ],
+    ids=lambda flags: flags.split()[1],
+)
+def test_score_replicated(on_both, graph, flags):
+    assert on_both("score", graph, f"{flags} --seed 3 --layout replicated")["counts"]["icebergs"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--method exact --threshold 0.3 --regions",
+        "--method pivot --walks 50 --threshold 0.3",  # whose last part is `forward`
+        "--method hybrid --walks 50 --threshold 0.2",  # which is `backward` and then `forward`
+    ],
+    ids=lambda flags: flags.split()[1],
+)
+def test_score_partitioned(on_both, graph, flags):
+    counts = on_both("score", graph, f"{flags} --seed 3 --restart 0.5 --layout partitioned --shards 2")[
+        "counts"
+    ]
+    assert counts["icebergs"] and counts["supersteps"] > 2
+
+
+def test_trials(on_both, graph):
+    on_both("trials", graph, "--algorithm average-degree-naive --algorithm high-degree --trials 30 --seed 3")
+
+
+def test_evaluate(on_both, graph):
+    on_both("evaluate", graph, "--method forward --walks 50 --top 10 --seed 3")

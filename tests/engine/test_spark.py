@@ -1,0 +1,125 @@
+import random
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from pyspark import TaskContext
+from pyspark.sql import functions as F
+
+from graphgen.engine.spark import rows, shuffle
+from graphgen.engine.spark.engine import SparkEngine
+from graphgen.engine.spark.routing import partition_keys
+from graphgen.engine.store import Budget, Store
+from graphgen.engine.task import Post, perform
+from graphgen.errors import InputError
+from graphgen.storage.locations import Location
+from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
+
+
+def cached(spark):
+    return spark.sparkContext._jsc.sc().getPersistentRDDs().size()
+
+
+def lose_all_that_is_cached(spark):
+    for rdd in spark.sparkContext._jsc.getPersistentRDDs().values():
+        rdd.unpersist(True)
+
+
+def some_letters(seed):
+    """One in five is larger than a row of the shuffle."""
+    draw = random.Random(seed).choice
+    return [
+        (draw([0, 1]), draw([0, 1, 2]), draw("ab"), draw([None, 0, 1, 2]), draw([0, 1, 2, 7, 9000]))
+        for _ in range(30)
+    ]
+
+
+@pytest.mark.parametrize("case", range(len(ROUTINGS)))
+def test_blocks_arrive_in_order_through_the_shuffle(shuffling_spark, case):
+    letters, before = some_letters(case), cached(shuffling_spark)
+    with SparkEngine(shuffling_spark) as engine:
+        assert exchange(engine, letters, *ROUTINGS[case]) == expected_exchange(letters, *ROUTINGS[case])
+        assert cached(shuffling_spark) > before
+    assert cached(shuffling_spark) == before
+
+
+def test_on_a_local_master_blocks_go_through_files(spark):
+    letters, before = some_letters(9), cached(spark)
+    assert exchange(SparkEngine(spark), letters, *ROUTINGS[2]) == expected_exchange(letters, *ROUTINGS[2])
+    assert cached(spark) == before
+
+
+def test_a_block_is_put_together_from_rows_in_any_order(tmp_path, monkeypatch):
+    monkeypatch.setattr(rows, "ROW_BYTES", 40)
+    blocks = [{"x": np.arange(size), "name": pa.array(["é" * size] * size)} for size in (1, 150, 3)]
+    store = Store(Location.of(tmp_path), Budget(1000))
+    report = perform(lambda task: [task.send("c", 5, block) for block in blocks], 2, Post(), store)
+    sent = pa.Table.from_batches(rows.sent_rows(report)).to_pylist()
+    sent[-1]["channel"] = rows.START  # in place of the report
+    random.Random(1).shuffle(sent)
+    arriving = pa.Table.from_pylist([{**row, "task": 5, "source": 0} for row in sent]).to_batches(7)
+    with Store(Location.of(tmp_path), Budget(1000)) as store:
+        letters, _ = rows.receive_rows(arriving, store)
+    assert [letter.stored.load() for letter in letters[5]["c"]] == list(map(pa.record_batch, blocks))
+    with pytest.raises(RuntimeError, match="only part"), store:
+        rows.receive_rows(arriving[1:], store)
+
+
+def test_every_task_has_a_partition_of_its_own(shuffling_spark):
+    keys = shuffling_spark.createDataFrame([(key,) for key in partition_keys(1000).tolist()], "key int")
+    assert [row[0] for row in keys.select(F.pmod(F.hash("key"), F.lit(1000))).collect()] == list(range(1000))
+    with SparkEngine(shuffling_spark) as engine:
+        mail = engine.stage("send", lambda task: task.keep("x", {"x": np.arange(1)}), 1).mail
+        assert engine.stage("ask", lambda _: TaskContext.get().partitionId(), 6, mail).results == list(
+            range(6)
+        )
+
+
+def test_plans_stay_bounded_and_nothing_stays_cached(shuffling_spark):
+    spark, sizes = shuffling_spark, []
+    settings, before = spark.sql("SET").collect(), cached(spark)
+    with SparkEngine(spark) as engine:
+
+        def measure(_):
+            frame = list(engine._shuffle._rows.values())[-1].frame
+            sizes.append(frame._jdf.queryExecution().analyzed().toString().count("\n"))
+
+        assert ring(engine, 13, measure) == expected_ring(13)
+    assert max(sizes[8:]) <= max(sizes[:8])
+    assert cached(spark) == before
+    assert spark.sql("SET").collect() == settings
+    assert spark.sparkContext.getCheckpointDir() is None
+
+
+def test_stages_run_again_when_every_copy_of_a_checkpoint_is_lost(shuffling_spark, monkeypatch, caplog):
+    monkeypatch.setattr(shuffle, "MOST_PLANNED_STAGES", 2)
+    with SparkEngine(shuffling_spark) as engine:
+        found = ring(engine, 5, lambda done: done == 4 and lose_all_that_is_cached(shuffling_spark))
+    assert found == expected_ring(5)
+    assert "running its stages again" in caplog.text
+
+
+def test_a_task_that_fails_only_when_it_is_run_again_does_not_pass_for_one_that_sent_nothing(
+    shuffling_spark, tmp_path
+):
+    (tmp_path / "input").touch()
+
+    def send(task):
+        if not (tmp_path / "input").exists():
+            raise InputError("the input has gone")
+        task.keep("x", {"x": np.arange(3)})
+
+    before = cached(shuffling_spark)
+    with SparkEngine(shuffling_spark) as engine:
+        mail = engine.stage("send", send, 1).mail
+        (tmp_path / "input").unlink()
+        lose_all_that_is_cached(shuffling_spark)
+        with pytest.raises(InputError, match="the input has gone"):
+            engine.stage("receive", lambda task: len(task.table("x")), 2, mail)
+    assert cached(shuffling_spark) <= before
+
+
+def test_an_unknown_exchange_is_refused(shuffling_spark):
+    shuffling_spark.conf.set("spark.graphgen.exchange", "pigeons")
+    with pytest.raises(InputError, match="auto or shuffle"):
+        SparkEngine(shuffling_spark).stage("any", print, 1)
