@@ -35,7 +35,7 @@ _LEAST_BYTES_PER_ROW = 2  # of a Parquet table, however well it compresses
 
 
 def design(params: GenerateParams) -> Blueprint:
-    """The model's plan, or InputError for a request that cannot be met. No task runs."""
+    """The model's blueprint, or InputError for a request that cannot be met. No task runs."""
     blueprint = DESIGNS[params.model](params)
     if blueprint.draws.total > MAX_EDGES:
         raise InputError(

@@ -127,17 +127,17 @@ class GenerateParams(GenerateFlags):
     @model_validator(mode="after")
     def _check_flags(self) -> Self:
         if self.model == PLANT_ONLY:
-            own = ["graph", "directed"]
+            accepted = ["graph", "directed"]
         elif self.model in MODELS:
-            own = ["vertices", *MODELS[self.model].flags.split(), "raw"]
+            accepted = ["vertices", *MODELS[self.model].flags.split(), "raw"]
         else:
             hint = suggest(self.model, [*MODELS, PLANT_ONLY], "models")
             raise ValueError(f'there is no model "{self.model}". {hint}')
         for name in self.chosen():
-            if name not in (*own, *_PLANTING, "model", "seed"):
+            if name not in (*accepted, *_PLANTING, "model", "seed"):
                 raise ValueError(
                     f"{self.model} cannot honour {flag(name)}. Leave it out: "
-                    f"{self.model} takes {', '.join(map(flag, own))}."
+                    f"{self.model} takes {', '.join(map(flag, accepted))}."
                 )
         if self.vertices is None and self.model != PLANT_ONLY:
             raise ValueError("--vertices is required.")

@@ -53,7 +53,7 @@ class ScoreParams(Params):
     )
     regions: bool = Field(False, description="Group the icebergs into connected regions.")
     layout: Literal["auto", "replicated", "partitioned"] = Field(
-        "auto", description="Whether every executor holds the graph, or a task holds one shard."
+        "auto", description="Whether every machine holds the graph, or a task holds one shard."
     )
     shards: int | None = Field(
         None, ge=1, le=100_000, description="How many vertex ranges to split the work into."
@@ -70,6 +70,7 @@ class ScoreParams(Params):
     @classmethod
     def _parses(cls, queries: tuple[str, ...]) -> tuple[str, ...]:
         for text in queries:
+            # Imported here because it loads numba, which --help must not wait for.
             from graphgen.iceberg.attributes.query import parse_query
 
             parse_query(text)

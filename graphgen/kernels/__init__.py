@@ -1,1 +1,1 @@
-"""Compiled arithmetic on flat arrays. No Spark, no files."""
+"""Compiled arithmetic on flat arrays. No engine, no files."""

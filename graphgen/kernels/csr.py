@@ -25,10 +25,10 @@ class Csr(NamedTuple):
 
 
 def frozen(array: Array) -> Array:
-    """A read-only view. numba compiles again for a writable array, so kernels are given one kind."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    """The same data, read-only. numba compiles again for a writable array, so kernels get one kind."""
+    read_only = array.view()
+    read_only.flags.writeable = False
+    return read_only
 
 
 NO_WEIGHTS = frozen(np.empty(0, np.float64))

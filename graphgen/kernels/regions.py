@@ -38,7 +38,8 @@ def label_regions(offsets: Array, neighbors: Array, members: Array, marks: Array
             if marks[neighbors[edge]]:
                 unite(roots, at, np.int64(marks[neighbors[edge]] - 1))
 
-    # Each region becomes a linked list from its root, so that one mark a vertex counts it once.
+    # Each region becomes a linked list from its root, so that regions can be gone through one at a time.
+    # A vertex outside is marked −root − 1 when a region counts it, so that this region counts it once.
     following = np.full(count, -1)
     for at in range(count):
         root = roots[at] = roots[roots[at]]

@@ -1,11 +1,11 @@
 """Counter-based random numbers: a draw is a function of (seed, purpose, item, step) and nothing else.
 
-That is what makes results independent of the master, the partitioning, retries and speculation.
+That is what makes results independent of the engine, the partitioning, retries and speculation.
 The mixing function is SplitMix64's (Steele, Lea and Flood, 2014).
 
     key = stream(seed, "walk")       # on the driver
-    own = draw(key, walker)          # a draw is also a good key for a further level
-    step = below(draw(own, 0), degree)
+    walker_key = draw(key, walker)   # a draw is also a good key for a further level
+    step = below(draw(walker_key, 0), degree)
 
 Keys and draws are uint64. numba turns uint64 mixed with int64 into a float, so convert explicitly;
 and a key returned to Python is an int, so wrap it in `np.uint64` before passing it back.

@@ -6,7 +6,7 @@ import numpy as np
 
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
-from graphgen.kernels.sublinear.view import SLOTS, UNSEEN, View
+from graphgen.kernels.sublinear.record import SLOTS, UNSEEN, View
 from graphgen.sublinear.models import Model
 
 NO_BUDGET = 1 << 62

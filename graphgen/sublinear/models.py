@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from graphgen.errors import InputError
-from graphgen.kernels.sublinear.view import UNSEEN
+from graphgen.kernels.sublinear.record import UNSEEN
 
 
 class Model(NamedTuple):
@@ -21,10 +21,10 @@ class Model(NamedTuple):
 
 
 _NAMED = {
-    "jump-and-crawl": Model(0, 0, 1),
-    "degree-neighbor": Model(-1, -1, -1, sells_lookups=True),
-    "1-local-age": Model(0, 1, 1, sees_age=True),
-    "full": Model(UNSEEN, UNSEEN, UNSEEN, UNSEEN),
+    "jump-and-crawl": Model(list_depth=0, degree_depth=0, crawl_depth=1),
+    "degree-neighbor": Model(list_depth=-1, degree_depth=-1, crawl_depth=-1, sells_lookups=True),
+    "1-local-age": Model(list_depth=0, degree_depth=1, crawl_depth=1, sees_age=True),
+    "full": Model(list_depth=UNSEEN, degree_depth=UNSEEN, crawl_depth=UNSEEN, edge_depth=UNSEEN),
 }
 
 
@@ -38,4 +38,6 @@ def find_model(name: str) -> Model:
             "with R from 1 to 99, such as 1+-local."
         )
     radius = int(found[1])
-    return Model(radius - 1, radius, radius, radius if found[2] else 0)
+    return Model(
+        list_depth=radius - 1, degree_depth=radius, crawl_depth=radius, edge_depth=radius if found[2] else 0
+    )

@@ -11,8 +11,8 @@ import numpy as np
 
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import STRIDE
-from graphgen.kernels.sublinear import view as door
-from graphgen.kernels.sublinear.view import UNSEEN, VisibilityError
+from graphgen.kernels.sublinear import view as compiled
+from graphgen.kernels.sublinear.record import UNSEEN, VisibilityError
 from graphgen.sublinear.memory import Memory
 from graphgen.sublinear.models import find_model
 
@@ -29,12 +29,14 @@ class LocalView:
         self._vertices: dict[int, int] = {}
         self._salt = np.uint64(self._view.tie_key)
         self.random = random.Random(int(self._salt))
-        self.terminals = [self._arrive(door.start(self._view, at)) for at in range(self._view.terminal_count)]
+        self.terminals = [
+            self._arrive(compiled.start(self._view, at)) for at in range(self._view.terminal_count)
+        ]
 
     @property
     def n(self) -> int:
         """The number of vertices."""
-        return int(door.size(self._view))
+        return int(compiled.size(self._view))
 
     @property
     def queries(self) -> int:
@@ -47,16 +49,16 @@ class LocalView:
 
     def jump(self) -> int:
         """Visit a uniform vertex. One query."""
-        return self._arrive(door.jump(self._view))
+        return self._arrive(compiled.jump(self._view))
 
     def crawl(self, vertex: int) -> int:
         """Visit a vertex that is in sight, and return it. One query."""
-        door.crawl(self._view, self._number(vertex))
+        compiled.crawl(self._view, self._number(vertex))
         return self._arrive(self._number(vertex))
 
     def degree(self, vertex: int) -> int:
         """Free where the model shows it; one query in the degree-neighbor model."""
-        ask = door.ask_degree if self._model.sells_lookups else door.degree
+        ask = compiled.ask_degree if self._model.sells_lookups else compiled.degree
         return int(ask(self._view, self._number(vertex)))
 
     def neighbor(self, vertex: int, place: int) -> int:
@@ -65,9 +67,9 @@ class LocalView:
         count = len(self._row(number) if self._model.sells_lookups else self._open_row(number))
         if not 0 <= place < count:
             raise IndexError(f"a vertex of degree {count} has no neighbour {place}")
-        place = door.shuffled_place(self._view, number, int(place), count)
+        place = compiled.shuffled_place(self._view, number, int(place), count)
         if self._model.sells_lookups:
-            door.ask_neighbor(self._view, number, place)
+            compiled.ask_neighbor(self._view, number, place)
         return self._labels(self._row(number)[place : place + 1])[0]
 
     def neighbors(self, vertex: int) -> list[int]:
@@ -99,7 +101,7 @@ class LocalView:
         return sorted(self._labels(np.arange(self._view.size)))
 
     def _arrive(self, number: int) -> int:
-        door.reveal(self._view, number)
+        compiled.reveal(self._view, number)
         return self._labels(np.array([number]))[0]
 
     def _row(self, number: int) -> Array:

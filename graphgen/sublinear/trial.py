@@ -12,7 +12,7 @@ import pyarrow as pa
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
 from graphgen.kernels.sublinear.oracle import draw_terminals
-from graphgen.kernels.sublinear.view import OutOfRoom, OverBudget, begin
+from graphgen.kernels.sublinear.record import OutOfRoom, OverBudget, begin
 from graphgen.sublinear.algorithms.algorithm import Numbers
 from graphgen.sublinear.judging.facts import Facts
 from graphgen.sublinear.judging.problems import Verdict
@@ -35,7 +35,7 @@ class Given:
     pairs: Array | None = None  # (rows, 1 or 2)
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """What the view counted in one trial."""
 
     status: int  # a place in STATUSES
@@ -45,7 +45,7 @@ class Tally(NamedTuple):
     lookups: int
 
 
-def _by_field(records: Sequence[Tally] | Sequence[Verdict], dtype: type) -> dict[str, Array]:
+def _by_field(records: Sequence[Counts] | Sequence[Verdict], dtype: type) -> dict[str, Array]:
     """An array for each field of the records."""
     columns = zip(*records, strict=True)
     return {name: np.array(each, dtype) for name, each in zip(records[0]._fields, columns, strict=True)}
@@ -100,24 +100,24 @@ class Trials:
         while start < stop:
             trials = np.arange(start, min(stop, start + _BATCH_TERMINALS // max(1, self._terminal_count)))
             terminals = self.terminals(trials)
-            answers, tallies, verdicts, held = [], [], [], 0
+            answers, counts, verdicts, held = [], [], [], 0
             for trial, ends in enumerate(terminals, start):
                 status = self.run(trial, ends)
                 answer = memory.listed(self.setup.answer).copy()
                 answers.append(answer)
-                tallies.append(Tally(status, len(answer), view.jumps, view.crawls, view.lookups))
+                counts.append(Counts(status, len(answer), view.jumps, view.crawls, view.lookups))
                 verdicts.append(judge(answer, view.estimate, ends))
                 held += len(answer)
                 if held >= _BATCH_VERTICES:
                     break
             done = len(answers)
-            yield self._table(trials[:done], terminals[:done], np.concatenate(answers), tallies, verdicts)
+            yield self._table(trials[:done], terminals[:done], np.concatenate(answers), counts, verdicts)
             start += done
 
     def _table(
-        self, trials: Array, terminals: Array, answers: Array, tallies: list[Tally], verdicts: list[Verdict]
+        self, trials: Array, terminals: Array, answers: Array, counts: list[Counts], verdicts: list[Verdict]
     ) -> pa.Table:
-        counted, judged = _by_field(tallies, np.int64), _by_field(verdicts, np.float64)
+        counted, judged = _by_field(counts, np.int64), _by_field(verdicts, np.float64)
 
         def null_for_nan(figures: Array) -> pa.Array:
             return pa.array(figures, mask=np.isnan(figures))

@@ -1,4 +1,4 @@
-"""The kernels against their peers, without Spark.
+"""The kernels against their peers, without an engine.
 
 python scripts/bench/kernels.py [solver] [walker] [push] [--preset graph500] [--scale 1]
 """
@@ -17,7 +17,7 @@ from inputs import EPSILON, RESTART, opened, rmat
 
 from graphgen.graph.folder import Graph
 from graphgen.kernels.csr import Csr, frozen, rows_of, strengths
-from graphgen.kernels.iceberg.push import Workspace, push
+from graphgen.kernels.iceberg.push import Pushed, PushSettings, Workspace, push
 from graphgen.kernels.iceberg.solver import Colored, System, color_order, precision_for, solve
 from graphgen.kernels.iceberg.walks import advance, launch
 from graphgen.kernels.rng import stream
@@ -26,11 +26,11 @@ from graphgen.kernels.threads import Threads
 CORES = os.cpu_count() or 1
 
 
-def solve_block(
+def solve_group(
     colored: Colored, black: list[np.ndarray], epsilon: float, threads: Threads
 ) -> tuple[np.ndarray, int]:
     columns = [(colored.places[each], np.ones(len(each))) for each in black]
-    system = System.of(Csr(*colored[:3]), columns, RESTART, precision_for(RESTART * epsilon))
+    system = System.of(colored.rows, columns, RESTART, precision_for(RESTART * epsilon))
     values, residuals, sweeps = solve(
         system, colored.colors, False, np.full(len(black), RESTART * epsilon), threads
     )
@@ -53,8 +53,8 @@ def solver(graph: Graph) -> None:
     black = [vertices for vertices, _ in graph.index.attribute(list(range(16)), 0, count)]
     with Threads(CORES) as threads, Threads(1) as alone:
         ordering, colored = best_of(3, lambda: color_order(rows, False, threads))
-        ours, (values, sweeps) = best_of(4, lambda: solve_block(colored, black, EPSILON, threads))
-        single, _ = best_of(2, lambda: solve_block(colored, black, EPSILON, alone))
+        ours, (values, sweeps) = best_of(4, lambda: solve_group(colored, black, EPSILON, threads))
+        single, _ = best_of(2, lambda: solve_group(colored, black, EPSILON, alone))
         bandwidth = read_bandwidth(threads)
     scores = scores_of(rows, colored, values)
     walk = peers.damped_walk(
@@ -117,7 +117,7 @@ def walker(graph: Graph, walks: int = 250) -> None:
             states, owners = launch(stream(0, "bench"), black, walks, start, min(start + (1 << 15), total))
             homes = black[owners]
             ends.append(homes.copy())
-            steps += advance(*rows, 0, RESTART, states, ends[-1], frozen(homes))
+            steps += advance(rows, 0, RESTART, states, ends[-1], frozen(homes))
         return ~np.concatenate(ends), steps
 
     table = []
@@ -135,19 +135,20 @@ def walker(graph: Graph, walks: int = 250) -> None:
 def pusher(graph: Graph, epsilon: float = 1e-3) -> None:
     rows, count = graph.index.whole(), graph.index.vertex_count
     black = frozen(np.sort(np.random.default_rng(0).choice(count, 100, replace=False)))
-    own = frozen(strengths(rows.offsets, rows.weights, np.arange(count)))
+    degrees = frozen(strengths(rows.offsets, rows.weights, np.arange(count)))
+    settings = PushSettings(RESTART, tolerance=RESTART * epsilon, budget=1 << 40)
 
-    def pushed(workspace: Workspace) -> tuple[np.ndarray, np.ndarray, float]:
-        return push(*rows, own, black, frozen(np.ones(100)), RESTART, RESTART * epsilon, 1 << 40, *workspace)
+    def pushed(workspace: Workspace) -> Pushed:
+        return push(rows, degrees, black, frozen(np.ones(100)), settings, workspace)
 
     cold, (reached, estimates, residual) = best_of(4, lambda: pushed(Workspace.of(count)))
     reused = Workspace.of(count)
     warm, _ = best_of(4, lambda: pushed(reused))
     with Threads(CORES) as threads:
         colored = color_order(rows, False, threads)
-        full, (values, _) = best_of(2, lambda: solve_block(colored, [black], epsilon, threads))
+        full, (values, _) = best_of(2, lambda: solve_group(colored, [black], epsilon, threads))
     scores = np.zeros(count)
-    scores[reached] = estimates / np.where(own[reached] > 0, 1, RESTART)
+    scores[reached] = estimates / np.where(degrees[reached] > 0, 1, RESTART)
     assert (
         residual <= RESTART * epsilon
         and np.abs(scores - scores_of(rows, colored, values)[:, 0]).max() <= 2 * epsilon

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from graphgen.errors import InputError
-from graphgen.kernels.sublinear.view import OverBudget, VisibilityError, begin
+from graphgen.kernels.sublinear.record import OverBudget, VisibilityError, begin
 from graphgen.sublinear.algorithms.catalog import ALGORITHMS
 from graphgen.sublinear.judging.facts import Facts
 from graphgen.sublinear.memory import NO_BUDGET, Memory

@@ -15,13 +15,14 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges, Simplified, batches
 from graphgen.generators.models.law import Law, power_law
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import shard_count
-from graphgen.kernels.csr import find_ranges, frozen
+from graphgen.kernels.csr import frozen
 from graphgen.kernels.generators.edges import first_occurrences
 from graphgen.kernels.generators.matching import are_matched, places_of
 from graphgen.kernels.jit import Array
@@ -53,12 +54,12 @@ class Matching:
         return int(self.class_stubs[-1]) + self.extra
 
     def owners(self, stubs: Array) -> Array:
-        plain = frozen(np.maximum(stubs - self.extra, 0))
-        kinds = find_ranges(self.class_stubs[1:-1], plain)
+        plain = np.maximum(stubs - self.extra, 0)
+        kinds = Partition(self.class_stubs).owners(plain)
         return self.law.bounds[kinds] + (plain - self.class_stubs[kinds]) // self.law.degrees[kinds]
 
     def first_stubs(self, vertices: Array) -> Array:
-        kinds = np.searchsorted(self.law.bounds[1:-1], vertices, side="right")
+        kinds = Partition(self.law.bounds).owners(vertices)
         inside = (vertices - self.law.bounds[kinds]) * self.law.degrees[kinds]
         return self.class_stubs[kinds] + inside + self.extra * (vertices > 0)
 

@@ -14,7 +14,7 @@ from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
 from graphgen.generators.models.law import Law, power_law
 from graphgen.generators.params import GenerateParams
-from graphgen.kernels.generators.edges import expected_degree_edges
+from graphgen.kernels.generators.edges import DegreeClasses, expected_degree_edges
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
 from graphgen.logs import log
@@ -39,10 +39,11 @@ def design(params: GenerateParams) -> Blueprint:
     later = 1 if params.directed else 1 - (np.cumsum(sending * law.sizes) - sending * law.sizes / 2) / volume
     work = np.append(0, np.cumsum(np.ceil(np.maximum(sending * later, 1) * law.sizes)))
     key = stream(params.seed, "powerlaw")
+    classes = DegreeClasses(law.bounds, sending, receiving, params.directed)
 
     def draw(start: int, stop: int) -> Edges:
         first, last = (round(vertex) for vertex in np.interp([start, stop], work, law.bounds))
-        return expected_degree_edges(key, law.bounds, sending, receiving, params.directed, first, last)
+        return expected_degree_edges(key, classes, first, last)
 
     return Blueprint(Draws(draw, int(work[-1])), parameters)
 

@@ -23,7 +23,7 @@ from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import batches, range_pieces
 from graphgen.generators.params import GenerateParams
-from graphgen.generators.planting.clusters import PLANTING, Grown, Swarm, grow_clusters, grown_keys
+from graphgen.generators.planting.clusters import PLANTING, Grown, grow_clusters, grown_keys, new_swarm
 from graphgen.graph.build import attach_attributes, shard_count
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
@@ -99,7 +99,7 @@ def plant(engine: Engine, base: Graph, planting: Planting, folder: Location) -> 
     index, shards = base.index, len(base.index.shards)
     grown = Grown(np.zeros((planting.count, shards), np.int64))
     if planting.skew > 1:
-        swarm = Swarm(stream(planting.seed, "clusters"), planting.black, planting.skew, planting.vertices)
+        swarm = new_swarm(stream(planting.seed, "clusters"), planting.black, planting.skew, planting.vertices)
         grown = grow_clusters(engine, index, swarm, planting.count)
     left = planting.black - grown.counts.sum(axis=1)
     scattered = int(left.sum())

@@ -9,7 +9,6 @@ the graph fits, and in supersteps over shards where it does not.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from graphgen.engine.task import Task
 from graphgen.generators.vertex_programs import STATE, Messages, State, run_vertex_program
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
-from graphgen.kernels.generators.planting import AGE, CODE, FIELDS, NUMBER, VERTEX, move, release
+from graphgen.kernels.generators.planting import AGE, CODE, FIELDS, NUMBER, VERTEX, Swarm, move, release
 from graphgen.kernels.jit import Array
 from graphgen.sizing import share
 
@@ -31,29 +30,27 @@ _SHARD_PARTICLES = 1 << 20
 _MOST_STEPS = 200
 
 
-@dataclass(frozen=True)
-class Swarm:
-    """The rule. A black vertex is held as the key `attribute · vertices + vertex`."""
+def new_swarm(key: np.uint64, black: int, skew: int, vertices: int) -> Swarm:
+    return Swarm(key, black, skew, vertices, patience=min(2 * skew + 4, _MOST_STEPS // 3))
 
-    key: np.uint64
-    black: int
-    skew: int
-    vertices: int
 
-    def release(self, start: int, stop: int) -> Array:
-        return release(self.key, start, stop, self.black, self.skew, self.vertices)
+def settle_and_move(
+    swarm: Swarm, rows: Csr, start: int, black: Array, particles: Array
+) -> tuple[Array, Array]:
+    """Settle the particles that can settle among `rows`, and move the rest. Gives `black` and those.
 
-    def step(self, rows: Csr, start: int, black: Array, particles: Array) -> tuple[Array, Array]:
-        """Settle what can settle among `rows`, and move the rest. `black` is in order, and stays so."""
-        keys = particles[:, CODE] * self.vertices + particles[:, VERTEX]
-        order = np.lexsort((particles[:, NUMBER], keys))
-        keys, particles = keys[order], particles[order]
-        places, local = np.searchsorted(black, keys), particles[:, VERTEX] - start
-        settles = (np.diff(keys, prepend=-1) != 0) & (np.append(black, -1)[places] != keys)
-        settles &= (particles[:, AGE] > 0) | (rows.offsets[local + 1] > rows.offsets[local])
-        moving, patience = particles[~settles], min(2 * self.skew + 4, _MOST_STEPS // 3)
-        move(self.key, moving, rows.offsets, rows.neighbors, start, self.skew, self.vertices, patience)
-        return np.insert(black, places[settles], keys[settles]), moving
+    A black vertex is held as the key `attribute · vertices + vertex`. `black` is in order, and stays so.
+    """
+    keys = particles[:, CODE] * swarm.vertices + particles[:, VERTEX]
+    order = np.lexsort((particles[:, NUMBER], keys))
+    keys, particles = keys[order], particles[order]
+    places, local = np.searchsorted(black, keys), particles[:, VERTEX] - start
+    is_first_here, is_white = np.diff(keys, prepend=-1) != 0, np.append(black, -1)[places] != keys
+    on_isolated_root = (particles[:, AGE] == 0) & (rows.offsets[local + 1] == rows.offsets[local])
+    settles = is_first_here & is_white & ~on_isolated_root
+    moving = particles[~settles]
+    move(swarm, moving, rows, start)
+    return np.insert(black, places[settles], keys[settles]), moving
 
 
 class Grown(NamedTuple):
@@ -88,10 +85,10 @@ def _grow_whole(index: Index, swarm: Swarm, spans: Sequence[range], task: Task) 
     """Grow one span of the attributes. Gives each one's black vertices by shard."""
     rows, found = index.whole(), []
     for code in spans[task.number]:
-        black, particles = np.empty(0, np.int64), swarm.release(code * swarm.black, (code + 1) * swarm.black)
+        black, particles = np.empty(0, np.int64), release(swarm, code * swarm.black, (code + 1) * swarm.black)
         for _ in range(_MOST_STEPS):
             if len(particles):
-                black, particles = swarm.step(rows, 0, black, particles)
+                black, particles = settle_and_move(swarm, rows, 0, black, particles)
         found.append(black)
     keys = np.concatenate(found)
     task.scatter(STATE, index.partition.owners(keys % swarm.vertices), {"key": keys})
@@ -104,15 +101,13 @@ def _grow_in_shards(engine: Engine, index: Index, swarm: Swarm, codes: range) ->
 
     def begin(task: Task) -> tuple[State, Messages]:
         span = share(len(codes) * swarm.black, task.number, len(index.shards))
-        particles = swarm.release(*(codes.start * swarm.black + at for at in span))
+        particles = release(swarm, *(codes.start * swarm.black + at for at in span))
         return {"key": np.empty(0, np.int64)}, messages(particles)
 
     def step(shard: int, state: State, inbox: Messages) -> tuple[State, Messages]:
-        rows, arrived = (
-            Csr(**index.arrays(shard, "adjacency")),
-            np.column_stack([inbox[name] for name in FIELDS]),
-        )
-        black, particles = swarm.step(rows, int(index.starts[shard]), state["key"], arrived)
+        rows = Csr(**index.arrays(shard, "adjacency"))
+        arrived = np.column_stack([inbox[name] for name in FIELDS])
+        black, particles = settle_and_move(swarm, rows, int(index.starts[shard]), state["key"], arrived)
         return {"key": black}, messages(particles)
 
     return run_vertex_program(engine, PLANTING, index, begin, step, most_steps=_MOST_STEPS)

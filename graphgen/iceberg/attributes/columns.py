@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +12,11 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
+from graphgen.iceberg.attributes.query import Query, parse_query
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all
-
-if TYPE_CHECKING:
-    from graphgen.iceberg.attributes.query import Query
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
 
@@ -101,8 +98,6 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
         codes, known = (code(name),), graph.attributes[name]
         chosen[name] = Column(name, 0, codes, known.black, known.low, known.high, known.numeric)
     for text in params.query:
-        from graphgen.iceberg.attributes.query import parse_query
-
         query = parse_query(text)
         column = Column(text, 0, tuple(map(code, query.names)), 0, 0.0, 1.0, query=query)
         if numeric := [name for name in query.names if graph.attributes[name].numeric]:

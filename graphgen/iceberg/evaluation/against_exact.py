@@ -164,9 +164,9 @@ def _measure(
             "scored": scored,
             "retrieved": retrieved,
             "correct": correct,
-            "accuracy": _share(accurate, scored),
-            "recall": _share(correct, icebergs[column.number]),
-            "precision": _share(correct, retrieved),
+            "accuracy": _fraction(accurate, scored),
+            "recall": _fraction(correct, icebergs[column.number]),
+            "precision": _fraction(correct, retrieved),
             "max_error": float(worst[column.number]) if scored else None,
             "seconds": seconds,
         }
@@ -177,7 +177,7 @@ def _measure(
     return [([row(column, cell) for column in columns], pruned) for cell in range(len(cells))]
 
 
-def _share(part: int, whole: int) -> float | None:
+def _fraction(part: int, whole: int) -> float | None:
     return part / whole if whole else None
 
 

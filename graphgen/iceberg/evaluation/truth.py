@@ -85,10 +85,8 @@ def compare(
     partition, thresholds = truth.partition, truth.thresholds
 
     def compare_shard(task: Task) -> tuple[Array, Array]:
-        received, start = (
-            [as_arrays(block) for block in task.blocks(_ESTIMATES)],
-            partition.start(task.number),
-        )
+        received = [as_arrays(block) for block in task.blocks(_ESTIMATES)]
+        start = partition.start(task.number)
         counts, worst = np.zeros((len(Tallies._fields), *epsilons.shape), np.int64), np.zeros(len(epsilons))
         for number, block in enumerate(task.blocks(_TRUTH)):
             for vertices, scores in _of_column(received, number):
@@ -102,9 +100,8 @@ def compare(
 
     inbox = truth.scores + sent.only(_ESTIMATES)
     found, _ = engine.stage("comparing with the exact scores", compare_shard, len(partition), inbox)
-    return Tallies(*np.sum([counts for counts, _ in found], axis=0)), np.max(
-        [worst for _, worst in found], axis=0
-    )
+    counts, worst = zip(*found, strict=True)
+    return Tallies(*np.sum(counts, axis=0)), np.max(worst, axis=0)
 
 
 def _of_column(blocks: Sequence[dict[str, Array]], number: int) -> list[tuple[Array, Array]]:

@@ -10,7 +10,6 @@ from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear import partitioned
 from graphgen.iceberg.linear.system import ColumnGroup, group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt
-from graphgen.kernels.csr import Csr
 from graphgen.kernels.iceberg.solver import LINE, Colored, color_order, solve
 from graphgen.kernels.threads import Threads
 from graphgen.sizing import ceil_div
@@ -56,11 +55,9 @@ def _solve_in_turn(job: Job, groups: Sequence[ColumnGroup], collector: Collector
             values = [
                 (colored.places[black], amounts) for black, amounts in job.values(columns=group.columns)
             ]
-            system = group.system(Csr(*colored[:3]), values)
-            solution, residuals, sweeps = solve(
-                system, colored.colors, index.directed, group.tolerances, threads
-            )
-            group.emit(collector, 0, graph.offsets, solution, colored.places, residuals)
-            most = max(most, sweeps)
+            system = group.system(colored.rows, values)
+            solution = solve(system, colored.colors, index.directed, group.tolerances, threads)
+            group.emit(collector, 0, graph.offsets, solution.values, colored.places, solution.residuals)
+            most = max(most, solution.sweeps)
             del system, solution  # before the next group's are made
     return most

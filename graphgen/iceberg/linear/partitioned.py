@@ -26,7 +26,7 @@ from graphgen.iceberg.linear.system import ColumnGroup
 from graphgen.iceberg.output.collecting import Receipt
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.iceberg.solver import System, rounding, sweep_limit
-from graphgen.kernels.iceberg.sweep import normalized
+from graphgen.kernels.iceberg.sweep import Source, normalized
 from graphgen.kernels.jit import Array
 
 
@@ -107,13 +107,14 @@ class _Solver:
         values = [(black - first, each) for black, each in self.job.values(task.number, self.group.columns)]
         system = self.group.system(_rows(task), values)
         start = system.zeros()
-        start[system.source_rows] = system.source_values
+        start[system.source.rows] = system.source.values
         self._publish(task, system, start)
 
     def sweep(self, omega: float, task: Task) -> Array:
         """Make the next iterate. Returns the residual of the current one."""
-        source_rows = task.arrays("source rows")["row"].copy()
-        system = System(_rows(task), source_rows, self._matrix(task, "source").copy(), self.group.restart)
+        # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.
+        source = Source(task.arrays("source rows")["row"].copy(), self._matrix(task, "source").copy())
+        system = System(_rows(task), source, self.group.restart)
         received, filled = system.zeros(self.boundary[task.number]), 0
         for block in task.blocks("values"):
             received.reshape(-1)[filled : filled + len(block)] = as_array(block["flat"])
@@ -144,8 +145,8 @@ class _Solver:
 
     def _publish(self, task: Task, system: System, values: Array) -> None:
         """Keep the state, and answer every shard's request."""
-        task.keep("source rows", {"row": system.source_rows})
-        task.keep("source", {"flat": system.source_values.ravel()})
+        task.keep("source rows", {"row": system.source.rows})
+        task.keep("source", {"flat": system.source.values.ravel()})
         task.keep("current", {"flat": values.ravel()})
         for asker, request in task.blocks_by_sender("requests"):
             task.send("values", asker, {"flat": values.take(as_array(request["row"]), axis=0).ravel()})

@@ -21,7 +21,7 @@ from graphgen.iceberg.linear.system import group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt, within
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import Csr, strengths, transpose
-from graphgen.kernels.iceberg.push import Workspace, push
+from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
 from graphgen.kernels.jit import Array
 from graphgen.sizing import ceil_div
 
@@ -70,20 +70,12 @@ def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     for column in job.columns[task.number :: tasks]:
         [(black, values)] = job.values(columns=[column])
         tolerance = restart * job.params.error - _ROUNDING * column.unit
-        budget = max(index.entries // 4, 1 << 22)
-        reached, scores, residual = push(
-            *reverse, totals, black, values, restart, tolerance, budget, *workspace
-        )
+        settings = PushSettings(restart, tolerance, budget=max(index.entries // 4, 1 << 22))
+        reached, scores, residual = push(reverse, totals, black, values, settings, workspace)
         if residual <= tolerance:
-            scores[totals[reached] == 0] /= restart
-            _emit(
-                collector,
-                column,
-                index.vertex_count,
-                reached,
-                scores,
-                (residual + _ROUNDING * column.unit) / restart,
-            )
+            scores[totals[reached] == 0] /= restart  # an isolated vertex scores b, and not restart·b
+            error = (residual + _ROUNDING * column.unit) / restart
+            _emit(collector, column, index.vertex_count, reached, scores, error)
             done.append(column.number)
     return collector.close(), done
 

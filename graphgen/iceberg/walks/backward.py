@@ -130,7 +130,7 @@ def _emit(
 
 def _finish_whole(job: Job, collector: Collector, column: Column, sums: Array, heaviest: float) -> None:
     totals = np.zeros(len(sums))
-    spread(*job.index.whole(), sums, totals)
+    spread(job.index.whole(), sums, totals)
     _emit(job, collector, column, None, totals, heaviest)
 
 
@@ -142,7 +142,7 @@ def _whole_columns(job: Job, tasks: int, task: Task) -> Receipt:
 
 
 def _in_slices(engine: Engine, job: Job) -> Stage[Receipt]:
-    """Too few columns to fill the cluster: tasks share a column's black vertices, and one adds up."""
+    """Too few columns to fill every core: tasks share a column's black vertices, and one adds up."""
     parts = job.resources.slots // math.gcd(job.resources.slots, len(job.columns))
 
     def walk(task: Task) -> float:

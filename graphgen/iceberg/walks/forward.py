@@ -23,7 +23,7 @@ from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.output.collecting import Receipt, within
 from graphgen.iceberg.walks.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
 from graphgen.kernels.csr import frozen, group_offsets, grouped
-from graphgen.kernels.iceberg.walks import launch, tally_forward
+from graphgen.kernels.iceberg.walks import ValuesByRow, launch, tally_forward
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
 from graphgen.sizing import ceil_div
@@ -130,15 +130,15 @@ class _Tally:
             [each / column.unit * _ONE for column, (_, each) in zip(job.columns, values, strict=True)]
         )
         offsets = group_offsets(rows, stop - first)
-        self._table = (
-            np.packbits(np.diff(offsets) > 0, bitorder="little"),
-            offsets,
-            grouped(rows, offsets, columns),
-            grouped(rows, offsets, np.rint(amounts).astype(np.int64)),
+        self._values = ValuesByRow(
+            black=np.packbits(np.diff(offsets) > 0, bitorder="little"),
+            offsets=offsets,
+            columns=grouped(rows, offsets, columns),
+            amounts=grouped(rows, offsets, np.rint(amounts).astype(np.int64)),
         )
 
     def add(self, rows: Array, owners: Array, sums: Array) -> None:
-        tally_forward(frozen(rows), frozen(owners), *self._table, sums)
+        tally_forward(frozen(rows), frozen(owners), self._values, sums)
 
 
 def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:

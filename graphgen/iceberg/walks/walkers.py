@@ -60,7 +60,7 @@ def walk_to_the_end(job: Job, key: np.uint64, origins: Array, walks: int) -> Ite
         states, owners = launch(key, frozen(origins), walks, start, min(start + _CHUNK, total))
         homes = origins[owners]
         positions = homes.copy()
-        advance(*graph, 0, job.params.restart, states, positions, frozen(homes))
+        advance(graph, 0, job.params.restart, states, positions, frozen(homes))
         yield np.invert(positions, out=positions), owners
 
 
@@ -157,9 +157,7 @@ def _advance(job: Job, shard: int, walkers: Walkers) -> Walkers:
     states, positions = walkers["state"].copy(), walkers["position"].copy()
     # Without origins the graph is undirected, where only a walker that has not left home is stuck.
     origins = frozen(walkers.get("origin", walkers["position"]))
-    advance(
-        *walk_rows(job, shard), job.partition.start(shard), job.params.restart, states, positions, origins
-    )
+    advance(walk_rows(job, shard), job.partition.start(shard), job.params.restart, states, positions, origins)
     return {**walkers, "state": states, "position": positions}
 
 

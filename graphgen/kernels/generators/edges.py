@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from graphgen.kernels.rng import STRIDE, below, draw, mix, uniform
 TABLE_LEVELS = 6  # R-MAT levels in one alias table, whose 4⁶ words stay in the first-level cache
 CELL_BITS = 2 * TABLE_LEVELS
 COIN_BITS = 32 - CELL_BITS
-_BLOCK = 1024  # items that a kernel takes through all its passes while they are in the cache
+_CHUNK = 1024  # items that a kernel takes through all its passes while they are in the cache
 _AHEAD = 16
 
 
@@ -52,16 +53,16 @@ def rmat_edges(
     A cell holds its row's bits above its column's. The 2^levels rows are scaled onto `vertices`.
     """
     src, dst = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
-    rows, columns = np.empty(_BLOCK, np.uint64), np.empty(_BLOCK, np.uint64)
+    rows, columns = np.empty(_CHUNK, np.uint64), np.empty(_CHUNK, np.uint64)
     step, side = np.uint64(TABLE_LEVELS), np.uint64(2**TABLE_LEVELS - 1)
     spare, top = np.uint64(len(tables) * TABLE_LEVELS - levels), np.uint64(64 - levels)
-    for first in range(0, stop - start, _BLOCK):
-        size = min(_BLOCK, stop - start - first)
+    for first in range(0, stop - start, _CHUNK):
+        size = min(_CHUNK, stop - start - first)
         rows[:], columns[:] = 0, 0
         for pair in range(0, len(tables), 2):
-            own, upper, lower = draw(key, pair), tables[pair], tables[pair + 1]
+            pair_key, upper, lower = draw(key, pair), tables[pair], tables[pair + 1]
             for at in range(size):
-                bits = draw(own, start + first + at)
+                bits = draw(pair_key, start + first + at)
                 one, other = _cell(upper, bits), _cell(lower, bits >> np.uint64(32))
                 rows[at] = (rows[at] << step | one >> step) << step | other >> step
                 columns[at] = (columns[at] << step | one & side) << step | other & side
@@ -83,9 +84,9 @@ def scramble(key: np.uint64, items: Array, count: int) -> Array:
         width += 1
     mask, half = np.uint64((1 << width) - 1), np.uint64((width + 1) // 2)
     words = draw(key, 0), draw(key, 1), draw(key, 2)
-    images, pending = items.copy(), np.empty(_BLOCK, np.uint64)
-    for first in range(0, len(items), _BLOCK):
-        size = min(_BLOCK, len(items) - first)
+    images, pending = items.copy(), np.empty(_CHUNK, np.uint64)
+    for first in range(0, len(items), _CHUNK):
+        size = min(_CHUNK, len(items) - first)
         for at in range(size):
             pending[at] = first + at
         while size:
@@ -110,9 +111,9 @@ def attachment_edges(key: np.uint64, links: int, start: int, stop: int) -> tuple
     uniform earlier place. A copy of a copy is resolved by repeating that link's draw.
     """
     src, dst = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
-    pending = np.empty(_BLOCK, np.uint64)
-    for first in range(0, stop - start, _BLOCK):
-        size = min(_BLOCK, stop - start - first)
+    pending = np.empty(_CHUNK, np.uint64)
+    for first in range(0, stop - start, _CHUNK):
+        size = min(_CHUNK, stop - start - first)
         for at in range(size):
             pending[at], dst[first + at] = first + at, start + first + at
         while size:
@@ -139,29 +140,35 @@ def _class_of(bounds: Array, vertex: int) -> int:
     return base
 
 
+class DegreeClasses(NamedTuple):
+    """An edge has the probability min(1, sending[its tail's class] · receiving[its head's class])."""
+
+    bounds: Array  # class k holds vertices `bounds[k]` up to `bounds[k + 1]`
+    sending: Array
+    receiving: Array  # never increases
+    directed: bool
+
+
 @kernel
 def expected_degree_edges(
-    key: np.uint64, bounds: Array, sending: Array, receiving: Array, directed: bool, start: int, stop: int
+    key: np.uint64, classes: DegreeClasses, start: int, stop: int
 ) -> tuple[Array, Array]:
-    """The edges that vertices `start` up to `stop` send, by the skipping of Miller and Hagberg.
-
-    Class k holds vertices `bounds[k]` up to `bounds[k + 1]`. An edge has the probability
-    min(1, sending[its tail's class] · receiving[its head's]), and `receiving` never increases.
-    """
+    """The edges that vertices `start` up to `stop` send, by the skipping of Miller and Hagberg."""
+    bounds, sending, receiving, directed = classes
     src, dst = np.empty(1 << 16, np.int64), np.empty(1 << 16, np.int64)
     count, vertices = 0, bounds[-1]
     for tail in range(start, stop):
-        own, step, kind = draw(key, tail), 0, _class_of(bounds, tail)
+        tail_key, step, kind = draw(key, tail), 0, _class_of(bounds, tail)
         head = 0 if directed else tail + 1
         ceiling = min(1.0, sending[kind] * receiving[0 if directed else kind])
         while head < vertices:
             if ceiling < 1:
-                skip = math.log(1 - uniform(draw(own, step))) / math.log1p(-ceiling)
+                skip = math.log(1 - uniform(draw(tail_key, step))) / math.log1p(-ceiling)
                 if skip >= vertices - head:
                     break
                 head += int(skip)
             chance = min(1.0, sending[kind] * receiving[_class_of(bounds, head)])
-            if head != tail and uniform(draw(own, step + 1)) * ceiling < chance:
+            if head != tail and uniform(draw(tail_key, step + 1)) * ceiling < chance:
                 if count == len(src):
                     src, dst = np.concatenate((src, src)), np.concatenate((dst, dst))
                 src[count], dst[count] = tail, head

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array, borrowing, kernel
 from graphgen.kernels.rng import below, draw
 
@@ -13,49 +16,53 @@ FIELDS = ("code", "number", "vertex", "previous", "attempt", "age")
 CODE, NUMBER, VERTEX, PREVIOUS, ATTEMPT, AGE = range(len(FIELDS))
 
 
+class Swarm(NamedTuple):
+    """What all particles go by."""
+
+    key: np.uint64
+    black: int  # particles of each attribute
+    skew: int  # particles in a group, which share a root
+    vertices: int  # in the graph
+    patience: int  # steps before a particle tries its group's next root
+
+
 @borrowing
-def _go_to_root(key: np.uint64, particle: Array, skew: int, vertices: int) -> None:
-    group = draw(draw(draw(key, 0), particle[CODE]), particle[NUMBER] // skew)
-    particle[VERTEX], particle[PREVIOUS] = below(draw(group, particle[ATTEMPT]), vertices), -1
+def _go_to_root(swarm: Swarm, particle: Array) -> None:
+    group = draw(draw(draw(swarm.key, 0), particle[CODE]), particle[NUMBER] // swarm.skew)
+    particle[VERTEX], particle[PREVIOUS] = below(draw(group, particle[ATTEMPT]), swarm.vertices), -1
 
 
 @kernel
-def release(key: np.uint64, start: int, stop: int, black: int, skew: int, vertices: int) -> Array:
-    """Particles `start` up to `stop`, counted through attributes of `black` each, at their roots."""
+def release(swarm: Swarm, start: int, stop: int) -> Array:
+    """Particles `start` up to `stop`, counted through the attributes in turn, at their roots."""
     particles = np.zeros((stop - start, len(FIELDS)), np.int64)
     for at in range(stop - start):
-        particles[at, CODE], particles[at, NUMBER] = divmod(start + at, black)
-        _go_to_root(key, particles[at], skew, vertices)
+        particles[at, CODE], particles[at, NUMBER] = divmod(start + at, swarm.black)
+        _go_to_root(swarm, particles[at])
     return particles
 
 
 @kernel
-def move(
-    key: np.uint64,
-    particles: Array,
-    offsets: Array,
-    neighbors: Array,
-    start: int,
-    skew: int,
-    vertices: int,
-    patience: int,
-) -> None:
+def move(swarm: Swarm, particles: Array, rows: Csr, start: int) -> None:
     """Move each particle one step, in place. The rows given begin at vertex `start`.
 
     It goes back the way it came only where there is no other, and from a sink to its root. It tries
     the group's next root if this one has no edge, or after `patience` steps.
     """
+    offsets, neighbors, _ = rows
     for particle in particles:
         row = particle[VERTEX] - start
         degree = offsets[row + 1] - offsets[row]
         particle[AGE] += 1
-        if particle[AGE] > patience or (degree == 0 and particle[AGE] == 1):
+        if particle[AGE] > swarm.patience or (degree == 0 and particle[AGE] == 1):
             particle[ATTEMPT], particle[AGE] = particle[ATTEMPT] + 1, 0
         if degree == 0 or particle[AGE] == 0:
-            _go_to_root(key, particle, skew, vertices)
+            _go_to_root(swarm, particle)
             continue
-        own = draw(draw(draw(draw(key, 1), particle[CODE]), particle[NUMBER]), particle[ATTEMPT])
-        choice = below(draw(own, 2 * particle[AGE]), degree)
+        particle_key = draw(
+            draw(draw(draw(swarm.key, 1), particle[CODE]), particle[NUMBER]), particle[ATTEMPT]
+        )
+        choice = below(draw(particle_key, 2 * particle[AGE]), degree)
         if neighbors[offsets[row] + choice] == particle[PREVIOUS]:
-            choice = (choice + 1 + below(draw(own, 2 * particle[AGE] + 1), degree - 1)) % degree
+            choice = (choice + 1 + below(draw(particle_key, 2 * particle[AGE] + 1), degree - 1)) % degree
         particle[PREVIOUS], particle[VERTEX] = particle[VERTEX], neighbors[offsets[row] + choice]

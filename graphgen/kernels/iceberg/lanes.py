@@ -1,8 +1,8 @@
-"""A row of a small matrix as one SIMD value, so that a kernel treats 16 attributes like one.
+"""A row of a small matrix as one SIMD value, so that a kernel treats 16 attributes as one.
 
 LLVM will not keep a 16-float accumulator in registers across a gather loop unless it is a vector
-to begin with. A kernel names the width by a tuple `like` of that many floats, which numba types by
-its length, so that each width is compiled and cached on its own.
+to begin with. A kernel is told the width by a `prototype`: a tuple of that many floats, whose values do not
+matter. numba types a tuple by its length, so each width is compiled and cached apart.
 """
 
 from __future__ import annotations
@@ -31,30 +31,30 @@ class _LanesModel(models.PrimitiveModel):
 
 
 @intrinsic
-def splat(typing_context: Any, value: Any, like: Any) -> Any:
+def splat(typing_context: Any, value: Any, prototype: Any) -> Any:
     """`value` in every lane."""
-    lanes = Lanes(like.dtype, like.count)
+    lanes = Lanes(prototype.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, word = context.get_value_type(lanes), ir.IntType(32)
         first = builder.insert_element(
-            vector(None), context.cast(builder, args[0], value, like.dtype), word(0)
+            vector(None), context.cast(builder, args[0], value, prototype.dtype), word(0)
         )
-        return builder.shuffle_vector(first, first, ir.VectorType(word, like.count)(None))
+        return builder.shuffle_vector(first, first, ir.VectorType(word, prototype.count)(None))
 
-    return lanes(value, like), generate
+    return lanes(value, prototype), generate
 
 
 @intrinsic
-def load(typing_context: Any, matrix: Any, row: Any, like: Any) -> Any:
+def load(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
     """`matrix[row]`, unchecked."""
-    lanes = Lanes(matrix.dtype, like.count)
+    lanes = Lanes(matrix.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = row_address(context, builder, matrix, args[0], args[1])
         return builder.load(builder.bitcast(address, context.get_value_type(lanes).as_pointer()), align=4)
 
-    return lanes(matrix, types.int64, like), generate
+    return lanes(matrix, types.int64, prototype), generate
 
 
 @intrinsic

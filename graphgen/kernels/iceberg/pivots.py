@@ -6,9 +6,11 @@ runs inside each bucket, comparing a vertex with only the latest few pivots.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from graphgen.kernels.csr import strength
+from graphgen.kernels.csr import Csr, strength
 from graphgen.kernels.jit import Array, borrowing, kernel
 from graphgen.kernels.rng import below, draw, mix
 
@@ -67,19 +69,18 @@ def _overlap(offsets: Array, neighbors: Array, weights: Array, pivot: int, clien
     return common, weight, ratio
 
 
+class Matches(NamedTuple):
+    """For each row: its pivot, and the two numbers of the bound that the pivot gives it."""
+
+    pivots: Array  # the pivot's row, or −1 for a row that is no client
+    factors: Array  # unweighted: the pivot's degree over the client's
+    unshared: Array  # the share of the client's weight on neighbours that the pivot lacks
+
+
 @kernel
-def match_lists(
-    offsets: Array,
-    neighbors: Array,
-    weights: Array,
-    order: Array,
-    buckets: Array,
-    hashes: Array,
-    similarity: float,
-) -> tuple[Array, Array, Array]:
-    """For each row: the row of its pivot (−1 if it is no client), and the factor and the unshared weight
-    of its bound. `order` sorts the rows by bucket, falling degree and hash.
-    """
+def match_lists(lists: Csr, order: Array, buckets: Array, hashes: Array, similarity: float) -> Matches:
+    """Make each row a client or a pivot. `order` sorts the rows by bucket, falling degree and hash."""
+    offsets, neighbors, weights = lists
     count = len(order)
     pivots, factors, unshared = np.full(count, -1, np.int64), np.zeros(count), np.zeros(count)
     recent, opened = np.empty(WINDOW, np.int64), 0
@@ -105,4 +106,4 @@ def match_lists(
         if pivots[row] < 0:
             recent[opened % WINDOW] = row
             opened += 1
-    return pivots, factors, unshared
+    return Matches(pivots, factors, unshared)

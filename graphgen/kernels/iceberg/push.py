@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array, kernel, prefetch
 
 _AHEAD = 8
@@ -35,34 +36,38 @@ class Workspace(NamedTuple):
         )
 
 
+class PushSettings(NamedTuple):
+    restart: float
+    tolerance: float  # a vertex is pushed while its |residual| is over this
+    budget: int  # edges to visit before giving up
+
+
+class Pushed(NamedTuple):
+    vertices: Array  # those that were reached, in no order
+    estimates: Array
+    residual: float  # the largest |residual| left: at most the tolerance, unless the budget ran out
+
+
 @kernel
 def push(
-    in_offsets: Array,
-    in_neighbors: Array,
-    in_weights: Array,
-    strengths: Array,
-    black: Array,
-    values: Array,
-    restart: float,
-    tolerance: float,
-    budget: int,
-    cells: Array,
-    flags: Array,
-    queue: Array,
-    touched: Array,
-) -> tuple[Array, Array, float]:
-    """The vertices reached (in no order), their estimates, and the largest |residual| left.
+    reverse: Csr, strengths: Array, black: Array, values: Array, settings: PushSettings, workspace: Workspace
+) -> Pushed:
+    """Estimate the scores of the attribute that has `values` on the vertices `black`.
 
-    That is at most `tolerance`, unless the work passed `budget` edges. `strengths` are those of the
-    out-edges. A vertex with no in-edge and no out-edge gets restart·b, as in a sweep.
+    `reverse` is the transposed graph, and `strengths` are those of the out-edges. A vertex with no
+    in-edge and no out-edge gets restart·b, as in a sweep.
     """
+    in_offsets, in_neighbors, in_weights = reverse
+    restart, tolerance, budget = settings
+    cells, flags, queue, touched = workspace
     size, head, tail, reached, work = len(queue), 0, 0, 0, 0
     for at in range(len(black)):
         cells[black[at], 1], flags[black[at]] = restart * values[at], _TOUCHED | _QUEUED
         queue[at] = touched[at] = black[at]
         tail = reached = at + 1
     while head != tail and work <= budget:
-        # Each vertex in the queue is a chain of three misses, asked for in stages.
+        # Pushing a vertex reads its offsets, then its row, then its neighbours' cells. Each read misses
+        # the cache and needs the one before, so each is asked for as the vertex nears the queue's head.
         waiting = tail - head + size * (tail < head)
         if waiting > 2 * _AHEAD:
             far, near, next_up = (
@@ -96,8 +101,9 @@ def push(
     for at in range(reached):
         prefetch(cells, touched[min(at + 2 * _AHEAD, reached - 1)])
         vertex = touched[at]
-        # Keeping the residual is a free push without the hand-out, which only lowers the error.
+        # The true score is the estimate, plus this vertex's residual, plus what the residuals would still
+        # hand to it along edges. The second term is known, so it is added, and only the third is error.
         estimates[at], worst = cells[vertex, 0] + cells[vertex, 1], max(worst, abs(cells[vertex, 1]))
         cells[vertex, 0] = cells[vertex, 1] = 0.0
         flags[vertex] = 0
-    return touched[:reached].copy(), estimates, worst
+    return Pushed(touched[:reached].copy(), estimates, worst)

@@ -1,4 +1,4 @@
-"""The exact scores of a block of attributes, on a graph that one machine holds.
+"""The exact scores of a group of attributes, on a graph that one machine holds.
 
 Solves x = restart·b + (1 − restart)·W·x by successive over-relaxation in colour order, in place.
 That takes 12 sweeps where Chebyshev iteration takes 18, and half the memory. A directed graph
@@ -19,7 +19,7 @@ import numpy as np
 
 from graphgen.kernels.csr import Csr, frozen, group_offsets, transpose
 from graphgen.kernels.iceberg.coloring import DEGREE_CLASSES, arrange, color_classes, move_rows
-from graphgen.kernels.iceberg.sweep import ROUNDING, normalized, sweep
+from graphgen.kernels.iceberg.sweep import ROUNDING, Source, SweepSettings, normalized, sweep
 from graphgen.kernels.jit import Array
 from graphgen.kernels.threads import Threads
 
@@ -35,22 +35,24 @@ class Colored(NamedTuple):
     places: Array  # each vertex's row
     colors: Array  # each colour's first row, and then the vertex count
 
+    @property
+    def rows(self) -> Csr:
+        return Csr(self.offsets, self.neighbors, self.weights)
+
 
 def color_order(graph: Csr, directed: bool, threads: Threads) -> Colored:
     reverse = transpose(graph) if directed else Csr(*(part[:0] for part in graph))
-    classes = frozen(color_classes(graph.offsets, graph.neighbors, reverse.offsets, reverse.neighbors))
+    classes = frozen(color_classes(graph, reverse))
     starts = group_offsets(classes, (int(classes.max()) // DEGREE_CLASSES + 1) * DEGREE_CLASSES)
     places = np.empty(len(classes), graph.neighbors.dtype)
     offsets = arrange(graph.offsets, classes, starts, places)
-    neighbors, weights = np.empty_like(graph.neighbors), np.empty_like(graph.weights)
-    shares = frozen(normalized(graph.offsets, graph.weights))
+    moved = Csr(offsets, np.empty_like(graph.neighbors), np.empty_like(graph.weights))
+    transitions = graph._replace(weights=frozen(normalized(graph.offsets, graph.weights)))
     threads.map(
-        lambda rows: move_rows(
-            graph.offsets, graph.neighbors, shares, places, *rows, offsets, neighbors, weights
-        ),
+        lambda span: move_rows(transitions, places, *span, moved),
         threads.split(graph.offsets, 0, len(places)),
     )
-    return Colored(*map(frozen, (offsets, neighbors, weights, places, starts[::DEGREE_CLASSES].copy())))
+    return Colored(*map(frozen, (*moved, places, starts[::DEGREE_CLASSES].copy())))
 
 
 def rounding(dtype: np.dtype) -> float:
@@ -75,8 +77,7 @@ class System:
     """Some rows of the system, for up to a cache line of columns."""
 
     rows: Csr
-    source_rows: Array
-    source_values: Array
+    source: Source
     restart: float
 
     @staticmethod
@@ -91,20 +92,28 @@ class System:
         place[source_rows] = np.arange(len(source_rows))
         for lane, (black, values) in enumerate(columns):
             source_values[place[black], lane] = restart * values
-        return System(rows, source_rows, source_values, restart)
+        return System(rows, Source(source_rows, source_values), restart)
 
     def zeros(self, rows: int | None = None) -> Array:
         count = len(self.rows.offsets) - 1 if rows is None else rows
-        return aligned_zeros(count, self.source_values.shape[1], self.source_values.dtype)
+        return aligned_zeros(count, self.source.values.shape[1], self.source.values.dtype)
 
-    def sweep(self, reads: Array, own: Array, omega: float, span: tuple[int, int] | None = None) -> Array:
-        like = tuple(np.zeros(own.shape[1], own.dtype))
-        start, stop = span or (0, len(own))
-        sources = (self.source_rows, self.source_values)
-        return sweep(*self.rows, *sources, frozen(reads), own, start, stop, 1 - self.restart, omega, like)
+    def sweep(self, reads: Array, values: Array, omega: float, span: tuple[int, int] | None = None) -> Array:
+        """The kernel `sweep` on a span of rows, by default all."""
+        start, stop = span or (0, len(values))
+        settings = SweepSettings(start, stop, damping=1 - self.restart, omega=omega)
+        prototype = tuple(np.zeros(values.shape[1], values.dtype))
+        return sweep(self.rows, self.source, frozen(reads), values, settings, prototype)
+
+
+class Solution(NamedTuple):
+    values: Array  # (rows, lanes)
+    residuals: Array  # a bound on each column's |residual|
+    sweeps: int
 
 
 def lane_count(columns: int) -> int:
+    """The least power of two that holds the columns."""
     return 1 << (columns - 1).bit_length()
 
 
@@ -113,13 +122,19 @@ def sweep_limit(restart: float) -> int:
     return math.ceil(45 / -math.log1p(-restart)) + 10
 
 
-def solve(
-    system: System, colors: Array, directed: bool, tolerances: Array, threads: Threads
-) -> tuple[Array, Array, int]:
-    """The solution by row, a bound on each column's |residual|, and the number of sweeps.
+def _likely_converged(excess: float, previous_excess: float | None, best_rate: float) -> bool:
+    """Whether the residual has probably reached its goal, so that a sweep to check it is worth making.
 
-    The bounds are within `tolerances` unless rounding stands in the way.
+    `excess` is the residual that the last sweep saw, as a multiple of the goal. A sweep sees the residual
+    from before its updates, so the true one is lower by one sweep's gain. That is taken to be the rate of
+    the last two sweeps, or `best_rate` if that is lower: an excess of 3 at a rate of 0.3 is likely 0.9.
     """
+    rate = 1.0 if previous_excess is None else excess / previous_excess
+    return excess * min(best_rate, rate) <= 1
+
+
+def solve(system: System, colors: Array, directed: bool, tolerances: Array, threads: Threads) -> Solution:
+    """Sweep until each column's residual is within its tolerance, unless rounding stands in the way."""
     values = system.zeros()
     spans = [threads.split(system.rows.offsets, start, stop) for start, stop in pairwise(colors.tolist())]
     slack = rounding(values.dtype)
@@ -131,16 +146,17 @@ def solve(
 
     # Young's optimum for a spectral radius a little over 1 − restart: too much costs less than too little.
     omega = 1.0 if directed else 2 / (1 + math.sqrt(1 - (1 - 0.88 * system.restart) ** 2))
-    # A sweep sees the residual from before its own updates, so the true one is a step ahead. Until a
-    # check has failed, that step is taken to be the best that over-relaxation can make.
-    sweeps, before, hoped = 0, math.inf, 1.0 if directed else 1.1 * (omega - 1)
+    # At best, a sweep of over-relaxation multiplies the residual by a little over omega − 1.
+    best_rate = 1.0 if directed else 1.1 * (omega - 1)
+    sweeps, previous_excess = 0, None
     while True:
         excess = float(np.max(full_sweep(omega) / goal))
         sweeps += 1
         exhausted = sweeps >= sweep_limit(system.restart)
-        if excess * min(hoped, excess / before if sweeps > 1 else 1) <= 1 or exhausted:
+        if _likely_converged(excess, previous_excess, best_rate) or exhausted:
             residuals = full_sweep(0.0)
-            sweeps, hoped = sweeps + 1, 1.0
+            sweeps += 1
             if exhausted or np.all(residuals <= goal):
-                return values, residuals.astype(np.float64) + slack, sweeps
-        before = excess
+                return Solution(values, residuals.astype(np.float64) + slack, sweeps)
+            best_rate = 1.0  # that was too hopeful, so go by the measured rate from now on
+        previous_excess = excess

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array, kernel
 
 
 @kernel
-def spread(offsets: Array, neighbors: Array, weights: Array, values: Array, totals: Array) -> None:
+def spread(graph: Csr, values: Array, totals: Array) -> None:
     """Add each row's value, times the edge's weight, to the totals of its neighbours, in order of row."""
+    offsets, neighbors, weights = graph
     for row in range(len(values)):
         if values[row]:
             value = float(values[row])

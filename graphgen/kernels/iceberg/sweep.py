@@ -1,18 +1,19 @@
-"""One sweep of the linear system x = source + damping·W·x, for a block of attributes at once.
+"""One sweep of the linear system x = source + damping·W·x, for a group of attributes at once.
 
 A vertex's values fill at most one cache line, so each edge costs one memory access whatever the
 number of attributes, and that access is asked for well ahead.
 
-The same sweep serves over-relaxation (`reads` is `own`), a shard's step (`reads` holds the values
+The same sweep serves over-relaxation (`reads` is `values`), a shard's step (`reads` holds the values
 that other shards sent) and the residual (`omega` is 0).
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphgen.kernels.csr import Csr
 from graphgen.kernels.iceberg.lanes import add, larger_magnitude, load, multiply, splat, store, subtract
 from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
 
@@ -24,71 +25,78 @@ _RUN = 16  # terms added plainly; runs are added with Kahan's correction, so a h
 ROUNDING = (_RUN + 12) / 2
 
 
+class Source(NamedTuple):
+    """The source term, restart·b, in the rows where it is not 0."""
+
+    rows: Array  # ascending
+    values: Array  # (len(rows), width)
+
+
+class SweepSettings(NamedTuple):
+    start: int  # the first row
+    stop: int
+    damping: float  # 1 − restart
+    omega: float  # a row moves by this many times its residual
+
+
 @borrowing
 def _add_run(
-    neighbors: Array, weights: Array, reads: Array, start: int, stop: int, scale: float, like: tuple
+    neighbors: Array, weights: Array, reads: Array, start: int, stop: int, scale: float, prototype: tuple
 ) -> Any:
-    total, last = splat(0.0, like), len(neighbors) - 1
+    """`scale` times the weighted sum of what edges `start` to `stop` lead to."""
+    total, last = splat(0.0, prototype), len(neighbors) - 1
     if len(weights):
         for edge in range(start, stop):
             prefetch(reads, neighbors[np.uint64(min(edge + _AHEAD, last))])
-            share = splat(weights[np.uint64(edge)] * scale, like)
-            total = add(total, multiply(share, load(reads, neighbors[np.uint64(edge)], like)))
+            share = splat(weights[np.uint64(edge)] * scale, prototype)
+            total = add(total, multiply(share, load(reads, neighbors[np.uint64(edge)], prototype)))
         return total
     for edge in range(start, stop):
         prefetch(reads, neighbors[np.uint64(min(edge + _AHEAD, last))])
-        total = add(total, load(reads, neighbors[np.uint64(edge)], like))
-    return multiply(total, splat(scale, like))
+        total = add(total, load(reads, neighbors[np.uint64(edge)], prototype))
+    return multiply(total, splat(scale, prototype))
 
 
 @kernel
 def sweep(
-    offsets: Array,
-    neighbors: Array,
-    weights: Array,
-    source_rows: Array,
-    source_values: Array,
-    reads: Array,
-    own: Array,
-    start: int,
-    stop: int,
-    damping: float,
-    omega: float,
-    like: tuple,
+    rows: Csr, source: Source, reads: Array, values: Array, settings: SweepSettings, prototype: tuple
 ) -> Array:
-    """Move rows `start` to `stop` of `own` by `omega` times their residual. Returns max |residual|.
+    """Move some rows of `values` towards the solution. Returns each lane's max |residual| before the move.
 
-    weights: empty, or adding up to 1 in each row.
-    source_rows: ascending rows with a source term; source_values: (len(source_rows), width).
-    reads: (any, width), indexed by `neighbors`. own: (rows, width). like: `width` floats.
+    rows: with weights that are empty, or add up to 1 in each row.
+    reads: (any, width), indexed by the rows' neighbours. values: (rows, width). prototype: `width` floats.
     """
-    worst, relaxation = splat(0.0, like), splat(omega, like)
-    source = np.searchsorted(source_rows, start)
+    offsets, neighbors, weights = rows
+    source_rows, source_values = source
+    start, stop, damping, omega = settings
+    worst, relaxation = splat(0.0, prototype), splat(omega, prototype)
+    next_source = np.searchsorted(source_rows, start)
     for row in range(start, stop):
         first, end = offsets[np.uint64(row)], offsets[np.uint64(row + 1)]
         scale = damping if len(weights) else damping / max(end - first, 1)
-        target = _add_run(neighbors, weights, reads, first, min(first + _RUN, end), scale, like)
-        lost = splat(0.0, like)
+        target = _add_run(neighbors, weights, reads, first, min(first + _RUN, end), scale, prototype)
+        lost = splat(0.0, prototype)
         for run in range(first + _RUN, end, _RUN):
-            term = subtract(_add_run(neighbors, weights, reads, run, min(run + _RUN, end), scale, like), lost)
+            total = _add_run(neighbors, weights, reads, run, min(run + _RUN, end), scale, prototype)
+            term = subtract(total, lost)
             grown = add(target, term)
             lost, target = subtract(subtract(grown, target), term), grown
-        if source < len(source_rows) and source_rows[source] == row:
-            target = add(target, load(source_values, source, like))
-            source += 1
-        old = load(own, row, like)
+        if next_source < len(source_rows) and source_rows[next_source] == row:
+            target = add(target, load(source_values, next_source, prototype))
+            next_source += 1
+        old = load(values, row, prototype)
         residual = subtract(target, old)
         worst = larger_magnitude(worst, residual)
         if omega != 0.0:
-            store(own, row, add(old, multiply(relaxation, residual)))
-    found = np.empty((1, len(like)), own.dtype)
+            store(values, row, add(old, multiply(relaxation, residual)))
+    found = np.empty((1, len(prototype)), values.dtype)
     store(found, 0, worst)
     return found[0]
 
 
 @kernel
 def normalized(offsets: Array, weights: Array) -> Array:
-    """The weights as transition probabilities."""
+    """The weights as transition probabilities. A row's total is added up with Kahan's correction."""
     shares = np.empty_like(weights)
     for row in range(len(offsets) - 1 if len(weights) else 0):
         total = lost = 0.0

@@ -10,8 +10,11 @@ whichever shard takes each step. An ended walker's position is stored complement
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
 from graphgen.kernels.rng import STRIDE, below, draw, mix, uniform
 
@@ -25,9 +28,10 @@ def launch(key: np.uint64, origins: Array, walks: int, start: int, stop: int) ->
     """Walkers `start` to `stop` of `walks` from each origin: their counters and their origins' places."""
     states, owners = np.empty(stop - start, np.uint64), np.empty(stop - start, np.int64)
     for owner in range(start // walks, (stop + walks - 1) // walks):
-        own = draw(key, origins[owner])
+        origin_key = draw(key, origins[owner])
         for walker in range(max(start, owner * walks), min(stop, (owner + 1) * walks)):
-            states[walker - start], owners[walker - start] = draw(own, walker - owner * walks), owner
+            states[walker - start] = draw(origin_key, walker - owner * walks)
+            owners[walker - start] = owner
     return states, owners
 
 
@@ -52,32 +56,26 @@ def _weighted_edge(sums: Array, start: int, stop: int, bits: np.uint64) -> int:
 
 
 @kernel
-def advance(
-    offsets: Array,
-    neighbors: Array,
-    sums: Array,
-    first: int,
-    restart: float,
-    states: Array,
-    positions: Array,
-    origins: Array,
-) -> int:
-    """Move walkers in place until each has ended or left these rows. Returns the steps taken.
+def advance(graph: Csr, first: int, restart: float, states: Array, positions: Array, origins: Array) -> int:
+    """Move walkers in place until each has ended or left the rows of `graph`. Returns the steps taken.
 
-    The rows are those of the vertices from `first` on. sums: `cumulative`, or empty.
+    The rows are those of the vertices from `first` on, and their weights are `cumulative`, or empty.
     A walker that cannot move goes back to its origin.
     """
+    offsets, neighbors, sums = graph
     one, rows = np.uint64(1), np.uint64(len(offsets) - 1)
     stop_below = np.uint64(restart * 2.0**32)
     walker, state = np.empty(_FLIGHT, np.uint64), np.empty(_FLIGHT, np.uint64)
     place, bits = np.empty(_FLIGHT, np.int64), np.empty(_FLIGHT, np.uint64)
     flying, waiting, steps = 0, 0, 0
     while flying or waiting < len(positions):
+        # Fill the free slots with walkers that have not ended.
         while flying < _FLIGHT and waiting < len(positions):
             walker[flying], state[flying], place[flying] = waiting, states[waiting], positions[waiting]
             flying += positions[waiting] >= 0
             waiting += 1
 
+        # Toss each walker's coin, and save it. It keeps a slot only if it goes on, and is in these rows.
         kept = np.uint64(0)
         for slot in range(flying):
             who, counter, at = walker[slot], state[slot], place[slot]
@@ -90,6 +88,7 @@ def advance(
         flying = int(np.int64(kept))
         steps += flying
 
+        # Choose an edge: `place` turns from a row into an edge, or into −1 where the row has none.
         for slot in range(flying):
             row = np.uint64(place[slot])
             start, stop = offsets[row], offsets[row + one]
@@ -100,19 +99,25 @@ def advance(
             place[slot] = edge if stop > start else -1
             prefetch(neighbors, edge)
 
+        # Take the edge: `place` turns into a vertex again.
         for slot in range(flying):
             place[slot] = neighbors[np.uint64(place[slot])] if place[slot] >= 0 else origins[walker[slot]]
     return steps
 
 
-@kernel
-def tally_forward(
-    ends: Array, owners: Array, black: Array, offsets: Array, columns: Array, amounts: Array, sums: Array
-) -> None:
-    """Add the attribute values at each of `ends` to `sums[owner]`.
+class ValuesByRow(NamedTuple):
+    """The attributes' values. Row v's are the entries from `offsets[v]` up to `offsets[v + 1]`."""
 
-    black: a bit for each row, set where it has any value. offsets, columns, amounts: the values by row.
-    """
+    black: Array  # a bit for each row, set where it has an entry
+    offsets: Array
+    columns: Array  # of each entry
+    amounts: Array  # of each entry, in fixed point
+
+
+@kernel
+def tally_forward(ends: Array, owners: Array, values: ValuesByRow, sums: Array) -> None:
+    """Add the attribute values at each of `ends` to `sums[owner]`."""
+    black, offsets, columns, amounts = values
     for at in range(len(ends)):
         row = ends[at]
         if black[row >> 3] >> (row & 7) & 1:

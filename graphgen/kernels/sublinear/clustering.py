@@ -3,30 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from graphgen.kernels.jit import kernel
 from graphgen.kernels.sublinear.degree import lazy_walk
-from graphgen.kernels.sublinear.view import (
-    FIRST,
-    NONE,
-    SECOND,
-    View,
-    adjacent,
+from graphgen.kernels.sublinear.record import FIRST, NONE, SECOND, View
+from graphgen.kernels.sublinear.view import adjacent, crawl, degree, jump, neighbor, pick, priority, size
+from graphgen.kernels.sublinear.workspace import (
     allocate,
-    crawl,
-    degree,
     is_visited,
-    jump,
-    neighbor,
     note,
     noted,
-    pick,
     pool,
-    priority,
     propose,
-    size,
     slots,
     vertices,
 )
@@ -66,7 +57,7 @@ def high_clustering(view: View, jumps: int, least_hits: float, pairs: int) -> bo
             link = allocate(view, _LINK)
             words[link], words[link + 1] = landed, head[vertex]
             hits[vertex], head[vertex] = hits[vertex] + times[landed], link
-    around, best = times, -1  # the counts are spent
+    around, best = times, -1  # the counts are no longer needed, so their slots can hold a list
     for at in range(view.known_count):
         vertex = np.int64(vertices(view.known)[at])
         if not noted(view, vertex, FIRST) or hits[vertex] < least_hits:
@@ -99,14 +90,21 @@ def _closed_pairs(view: View, vertex: int, pairs: int) -> int:
     return closed
 
 
+class WalkSettings(NamedTuple):
+    least_degree: float  # of a candidate
+    walks: float  # for a guess of 1
+    steps: int  # of each walk
+    most_candidates: float  # with more, the trial fails
+    pairs: int  # of a candidate's neighbours, to estimate its coefficient from
+
+
 @kernel
-def high_clustering_powerlaw(
-    view: View, least_degree: float, walks: float, steps: int, most_candidates: float, pairs: int
-) -> bool:
+def high_clustering_powerlaw(view: View, settings: WalkSettings) -> bool:
     """The best estimate among neighbours of the ends of `walks` / c lazy walks, for c = 1, ½, ¼, …
 
     A guess c is enough once some vertex reaches it. Each guess keeps the walks of the last.
     """
+    least_degree, walks, steps, most_candidates, pairs = settings
     guess, walked, candidates, best = 1.0, 0, 0, -1
     while True:
         while walked < walks / guess:

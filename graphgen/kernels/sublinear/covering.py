@@ -1,42 +1,48 @@
 """Dominating sets: Algorithms 3 and 4 of Borgs and others, and their baselines.
 
 The answer is the set of visited vertices, and each algorithm stops once `need` vertices are dominated.
-What a vertex would add only falls, so queues keep old keys and a key is checked when it comes out.
+What a vertex would add can only fall. So a queue keeps the key that a vertex went in with, and a vertex
+whose key has fallen by the time it comes out goes back in.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from graphgen.kernels.jit import inline, kernel
-from graphgen.kernels.sublinear.queues import pop, push, put, take
+from graphgen.kernels.sublinear.queues import insert, pop, put, take
+from graphgen.kernels.sublinear.record import DOMINATED, NONE, View
 from graphgen.kernels.sublinear.view import (
-    DOMINATED,
-    NONE,
-    View,
     adjacent,
     crawl,
     degree,
     dominate,
     gain,
-    is_visited,
     jump,
     jump_afar,
     neighbor,
-    noted,
     pick,
     priority,
     size,
-    slots,
-    vertices,
 )
+from graphgen.kernels.sublinear.workspace import is_visited, noted, slots, vertices
 
-_FIRST = np.int64(0)
+_AROUND = np.int64(0)  # the slots that list a vertex's undominated neighbours
+
+
+class Rounds(NamedTuple):
+    """What a round of `cover` does beside its greedy choice, and how it makes that."""
+
+    by_degree: bool = False  # choose by degree, and not by the vertices that a choice would dominate
+    adds_neighbor: bool = False  # end with a random neighbour of the choice
+    jumps_always: bool = False  # begin with a jump
 
 
 @inline
 def _worth(view: View, vertex: int, by_degree: bool) -> int:
-    """For a dominated vertex. By degree alone, one edge is known to lead back."""
+    """What adding a dominated vertex is expected to gain. By degree: all neighbours but its dominator."""
     if by_degree:
         return 0 if is_visited(view, vertex) else degree(view, vertex) - 1
     return gain(view, vertex)
@@ -69,8 +75,9 @@ def _best(view: View, by_degree: bool) -> int:
 
 
 @kernel
-def cover(view: View, need: int, by_degree: bool, adds_neighbor: bool, jumps_always: bool) -> bool:
-    """Greedy rounds. A round may begin with a jump, and end with a random neighbour of the greedy choice."""
+def cover(view: View, need: int, rounds: Rounds) -> bool:
+    """Rounds that each add the visible vertex that is worth most."""
+    by_degree, adds_neighbor, jumps_always = rounds
     while view.dominated_count < need:
         if jumps_always:
             _add(view, jump(view), by_degree)
@@ -111,7 +118,7 @@ def greedy_full(view: View, need: int) -> bool:
 @kernel
 def _best_partner(view: View, vertex: int) -> tuple[int, int]:
     """The undominated neighbour that adds most after `vertex` (NONE if none adds anything), and how much."""
-    around, count = slots(view, _FIRST), 0
+    around, count = slots(view, _AROUND), 0
     for place in range(degree(view, vertex)):
         around[count] = neighbor(view, vertex, place)
         count += not noted(view, around[count], DOMINATED)
@@ -140,7 +147,7 @@ def guha_khuller(view: View, need: int) -> bool:
                     other = neighbor(view, vertex, place)
                     most = most if noted(view, other, DOMINATED) else max(most, gain(view, other))
                 ceiling = min(gain(view, vertex) + most, size(view))
-                heap = push(view, heap, priority(view, ceiling, vertex), vertex, NONE)
+                heap = insert(view, heap, priority(view, ceiling, vertex), vertex, NONE)
         queued = view.dominated_count
         if heap == NONE:
             dominate(view, jump_afar(view))
@@ -150,7 +157,7 @@ def guha_khuller(view: View, need: int) -> bool:
             continue
         partner, added = _best_partner(view, vertex)
         if gain(view, vertex) + added < key >> 32:
-            heap = push(view, heap, priority(view, gain(view, vertex) + added, vertex), vertex, NONE)
+            heap = insert(view, heap, priority(view, gain(view, vertex) + added, vertex), vertex, NONE)
             continue
         crawl(view, vertex)
         dominate(view, vertex)

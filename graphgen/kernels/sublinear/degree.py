@@ -7,18 +7,20 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from graphgen.kernels.jit import kernel
-from graphgen.kernels.sublinear.view import (
-    View,
-    crawl,
-    degree,
-    jump,
-    keep_highest,
-    neighbor,
-    pick,
-    random_step,
-    size,
-)
+from graphgen.kernels.sublinear.record import View
+from graphgen.kernels.sublinear.view import crawl, degree, jump, neighbor, pick, priority, random_step, size
+from graphgen.kernels.sublinear.workspace import propose, vertices
+
+
+@kernel
+def keep_highest(view: View, vertex: int) -> None:
+    """Propose a vertex if its degree is the highest so far."""
+    best = np.int64(vertices(view.answer)[0]) if view.answer_count else vertex
+    if priority(view, degree(view, vertex), vertex) >= priority(view, degree(view, best), best):
+        propose(view, vertex)
 
 
 @kernel

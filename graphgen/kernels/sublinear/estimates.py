@@ -6,18 +6,17 @@ import numpy as np
 
 from graphgen.kernels.jit import kernel
 from graphgen.kernels.sublinear.clustering import counted_jump
+from graphgen.kernels.sublinear.record import View
 from graphgen.kernels.sublinear.view import (
-    View,
-    allocate,
     ask_degree,
     ask_neighbor,
     expect_degree,
     expect_neighbor,
     pick,
-    pool,
     priority,
     sample,
 )
+from graphgen.kernels.sublinear.workspace import allocate, pool
 
 _LAG = 8  # each query of a sample comes this many samples after the last, so that cache misses overlap
 _RING = 4 * _LAG
@@ -27,22 +26,23 @@ _RING = 4 * _LAG
 def _oriented_total(view: View, ring: int, count: int) -> int:
     """The sum over `count` uniform v of deg(v), where a uniform neighbour comes after v by degree."""
     words, total = pool(view), 0
-    own, degrees, others = ring, ring + _RING, ring + 2 * _RING
+    # Three rings, with a word for each sample in flight. `others` has the neighbour's place, then itself.
+    sampled, degrees, others = ring, ring + _RING, ring + 2 * _RING
     for lead in range(count + 3 * _LAG):
         if lead < count:
-            words[own + lead % _RING] = sample(view)
+            words[sampled + lead % _RING] = sample(view)
         at = (lead - _LAG) % _RING
         if 0 <= lead - _LAG < count:
-            words[degrees + at] = ask_degree(view, words[own + at])
+            words[degrees + at] = ask_degree(view, words[sampled + at])
             words[others + at] = pick(view, words[degrees + at])
-            expect_neighbor(view, words[own + at], words[others + at])
+            expect_neighbor(view, words[sampled + at], words[others + at])
         at = (lead - 2 * _LAG) % _RING
         if 0 <= lead - 2 * _LAG < count and words[degrees + at]:
-            words[others + at] = ask_neighbor(view, words[own + at], words[others + at])
+            words[others + at] = ask_neighbor(view, words[sampled + at], words[others + at])
             expect_degree(view, words[others + at])
         at = (lead - 3 * _LAG) % _RING
         if lead >= 3 * _LAG and words[degrees + at]:
-            vertex, degree, other = words[own + at], words[degrees + at], words[others + at]
+            vertex, degree, other = words[sampled + at], words[degrees + at], words[others + at]
             rise = ask_degree(view, other) - degree
             if rise == 0:
                 rise = priority(view, degree, other) - priority(view, degree, vertex)

@@ -21,9 +21,9 @@ def draw_terminals(key: np.uint64, trials: Array, count: int, choices: int) -> A
     """For each trial, `count` numbers under `choices`, distinct where there are enough: (trials, count)."""
     drawn = np.empty((len(trials), count), np.int64)
     for row in range(len(trials)):
-        own, draws, filled = draw(key, trials[row]), 0, 0
+        trial_key, draws, filled = draw(key, trials[row]), 0, 0
         while filled < count:
-            drawn[row, filled], fresh = below(draw(own, draws), choices), True
+            drawn[row, filled], fresh = below(draw(trial_key, draws), choices), True
             for earlier in range(filled if count <= choices else 0):
                 fresh &= drawn[row, earlier] != drawn[row, filled]
             draws, filled = draws + 1, filled + fresh
@@ -36,7 +36,7 @@ def has_edge(offsets: Array, neighbors: Array, one: int, other: int) -> bool:
 
 
 @kernel
-def spread(offsets: Array, neighbors: Array, labels: Array, queue: Array, count: int, step: int) -> int:
+def search_from(offsets: Array, neighbors: Array, labels: Array, queue: Array, count: int, step: int) -> int:
     """Search breadth first from `queue[:count]`. Each vertex labelled −1 gets its parent's label + `step`."""
     head = 0
     while head < count:
@@ -56,7 +56,7 @@ def label_components(offsets: Array, neighbors: Array, labels: Array, queue: Arr
     for vertex in range(len(labels)):
         if labels[vertex] < 0:
             labels[vertex] = queue[0] = vertex
-            spread(offsets, neighbors, labels, queue, np.int64(1), np.int64(0))
+            search_from(offsets, neighbors, labels, queue, np.int64(1), np.int64(0))
 
 
 @kernel

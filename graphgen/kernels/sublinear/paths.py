@@ -13,30 +13,26 @@ import numpy as np
 
 from graphgen.kernels.jit import inline, kernel
 from graphgen.kernels.sublinear.queues import highest, widen
+from graphgen.kernels.sublinear.record import FIRST, NONE, View
 from graphgen.kernels.sublinear.view import (
-    FIRST,
-    NONE,
-    View,
     aged_neighbor,
     core_rank,
     crawl,
     degree,
-    is_visited,
     neighbor,
-    note,
-    noted,
     pick,
     priority,
     ranked_neighbor,
     size,
-    slots,
     start,
     stored_path,
-    vertices,
 )
+from graphgen.kernels.sublinear.workspace import is_visited, note, noted, slots, vertices
 
 _SOURCE, _TARGET, _PLACE = np.arange(3)  # slots: each side's parents, and a vertex's place in the answer
-_NO, _YES = np.bool_(False), np.bool_(True)
+# numpy constants, since numba compiles a callee again for each Python literal.
+_OTHER_SIDE, _CORE_OR_OTHER_SIDE = np.bool_(False), np.bool_(True)  # for `core_will_do`
+_BY_DEGREE = np.bool_(False)  # for `by_age`
 
 
 @inline
@@ -104,7 +100,7 @@ def _reach_core(view: View, side: int, vertex: int, by_age: bool) -> int:
     log_size = math.log(size(view))
     anchor, walked = vertex, 0
     for _ in range(math.ceil(log_size**2)):
-        if _arrived(view, side, vertex, _YES):
+        if _arrived(view, side, vertex, _CORE_OR_OTHER_SIDE):
             break
         climbs = by_age or degree(view, vertex) >= log_size
         ahead = _best_new_neighbor(view, side, vertex, by_age) if climbs else NONE
@@ -118,7 +114,11 @@ def _reach_core(view: View, side: int, vertex: int, by_age: bool) -> int:
         crawl(view, ahead)
         _enter(view, side, ahead, vertex)
         vertex = ahead
-    return vertex if _arrived(view, side, vertex, _YES) else _search(view, side, _YES)
+    return (
+        vertex
+        if _arrived(view, side, vertex, _CORE_OR_OTHER_SIDE)
+        else _search(view, side, _CORE_OR_OTHER_SIDE)
+    )
 
 
 @kernel
@@ -164,7 +164,7 @@ def _answer_up_to(view: View, end: int) -> None:
 @kernel
 def core_reach(view: View) -> bool:
     """A path from the source to the core."""
-    end = _reach_core(view, _SOURCE, _start(view, _SOURCE), _NO)
+    end = _reach_core(view, _SOURCE, _start(view, _SOURCE), _BY_DEGREE)
     _answer_up_to(view, end)
     return end != NONE
 
@@ -177,7 +177,7 @@ def core_path(view: View, by_age: bool, by_table: bool) -> bool:
     far = NONE if near == NONE else _reach_core(view, _TARGET, target, by_age)
     if far != NONE and not by_table and not _entered(view, _SOURCE, far):
         far = _collide(view, near, far)
-        far = _search(view, _SOURCE, _NO) if far == NONE else far
+        far = _search(view, _SOURCE, _OTHER_SIDE) if far == NONE else far
     if far == NONE:
         return False
     if _entered(view, _SOURCE, far):

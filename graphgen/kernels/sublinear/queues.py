@@ -5,24 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from graphgen.kernels.jit import inline, kernel
-from graphgen.kernels.sublinear.view import (
-    NONE,
-    View,
-    allocate,
-    degree,
-    expect_gain,
-    expect_row,
-    pick,
-    pool,
-    priority,
-    ranked_neighbor,
-    slots,
-)
+from graphgen.kernels.sublinear.record import NONE, View
+from graphgen.kernels.sublinear.view import degree, expect_gain, expect_row, pick, priority, ranked_neighbor
+from graphgen.kernels.sublinear.workspace import allocate, pool, slots
 
 # A skew heap is the place of its top node, or NONE. Two of them merge in logarithmic time.
 _KEY, _LEFT, _RIGHT, _VERTEX, _VIA = range(5)
 _NODE = np.int64(5)
-_BEFORE_TIES = 0xFFFFFFFF
+_BEFORE_TIES = 0xFFFFFFFF  # in place of a hash: a cursor comes out before any vertex of its degree
 
 
 @kernel
@@ -46,7 +36,7 @@ def merge(view: View, one: int, other: int) -> int:
 
 
 @kernel
-def push(view: View, heap: int, key: int, vertex: int, via: int) -> int:
+def insert(view: View, heap: int, key: int, vertex: int, via: int) -> int:
     node, words = allocate(view, _NODE), pool(view)
     words[node + _KEY], words[node + _VERTEX], words[node + _VIA] = key, vertex, via
     words[node + _LEFT] = words[node + _RIGHT] = NONE
@@ -62,21 +52,22 @@ def pop(view: View, heap: int) -> tuple[int, int, int, int]:
 
 
 # A frontier is a heap of the neighbours of visited vertices, by degree. The neighbours of a vertex wait
-# behind one cursor into its ranked row, so a hub costs no more than a leaf.
+# behind one cursor into its ranked row, so a hub costs no more than a leaf. A cursor is a node whose
+# vertex is the complement of its place in that row, and so negative.
 
 
 @kernel
-def _push_cursor(view: View, frontier: int, vertex: int, place: int) -> int:
+def _insert_cursor(view: View, frontier: int, vertex: int, place: int) -> int:
     if place == degree(view, vertex):
         return frontier
     key = degree(view, ranked_neighbor(view, vertex, place)) << 32 | _BEFORE_TIES
-    return push(view, frontier, key, ~place, vertex)
+    return insert(view, frontier, key, ~place, vertex)
 
 
 @kernel
 def widen(view: View, frontier: int, vertex: int) -> int:
     """The frontier with the neighbours of a visited vertex."""
-    return _push_cursor(view, frontier, vertex, np.int64(0))
+    return _insert_cursor(view, frontier, vertex, np.int64(0))
 
 
 @kernel
@@ -94,9 +85,9 @@ def highest(view: View, frontier: int) -> tuple[int, int, int]:
             other = ranked_neighbor(view, via, place)
             if degree(view, other) < key >> 32:
                 break
-            frontier = push(view, frontier, priority(view, key >> 32, other), other, via)
+            frontier = insert(view, frontier, priority(view, key >> 32, other), other, via)
             place += 1
-        frontier = _push_cursor(view, frontier, via, place)
+        frontier = _insert_cursor(view, frontier, via, place)
     return NONE, NONE, NONE
 
 

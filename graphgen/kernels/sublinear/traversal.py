@@ -5,20 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from graphgen.kernels.jit import kernel
+from graphgen.kernels.sublinear.degree import keep_highest
 from graphgen.kernels.sublinear.queues import highest, merge, widen
-from graphgen.kernels.sublinear.view import (
-    NONE,
-    View,
-    allocate,
-    crawl,
-    degree,
-    is_visited,
-    keep_highest,
-    pool,
-    random_step,
-    slots,
-    start,
-)
+from graphgen.kernels.sublinear.record import NONE, View
+from graphgen.kernels.sublinear.view import crawl, degree, random_step, start
+from graphgen.kernels.sublinear.workspace import allocate, is_visited, pool, slots
 
 _SOURCE = _OWNER = np.int64(0)
 
@@ -54,12 +45,9 @@ def random_walk(view: View, root: int) -> bool:
 def connect(view: View) -> bool:
     """A search from each terminal, in turns. One that picks a vertex of another joins it."""
     count = view.terminal_count
-    leaders, frontiers, words, owner = (
-        allocate(view, count),
-        allocate(view, count),
-        pool(view),
-        slots(view, _OWNER),
-    )
+    # Two words for each search: the search that it has joined (at first itself), and its frontier.
+    leaders, frontiers = allocate(view, count), allocate(view, count)
+    words, owner = pool(view), slots(view, _OWNER)  # `owner`: the search that visited a vertex
     apart = 0
     for search in range(count):
         before = view.visited_count

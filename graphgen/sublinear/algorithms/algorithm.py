@@ -74,6 +74,7 @@ class Setup:
 
 
 def compiled(kernel: Callable[..., bool], *arguments: object) -> Callable[[Memory], bool]:
+    """A `Setup.run` that calls a kernel with the view and these arguments."""
     return lambda memory: kernel(memory.view, *arguments)
 
 

@@ -17,7 +17,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from graphgen.errors import InputError, suggest
 from graphgen.graph.index import Index
-from graphgen.kernels.sublinear.view import OverBudget, VisibilityError
+from graphgen.kernels.sublinear.record import OverBudget, VisibilityError
 from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Numbers, Setup
 from graphgen.sublinear.algorithms.shipping import Function, ShippedFunction
 from graphgen.sublinear.judging import problems

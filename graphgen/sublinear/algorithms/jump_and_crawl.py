@@ -94,7 +94,8 @@ def _high_clustering_powerlaw(facts: Facts, params: PowerLawClusteringParams, nu
     steps = math.ceil(log) if params.mixing is None else params.mixing
     candidates = 2 * facts.size * (log / least) ** (params.exponent - 1)
     pairs = _pairs(facts, params.pair_power)
-    run = compiled(clustering.high_clustering_powerlaw, least, walks, steps, candidates, pairs)
+    settings = clustering.WalkSettings(least, walks, steps, candidates, pairs)
+    run = compiled(clustering.high_clustering_powerlaw, settings)
     return Setup(run, problems.high_clustering(facts, least, least, 1 / log), walks * log * (1 + steps))
 
 

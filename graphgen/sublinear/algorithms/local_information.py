@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from graphgen.kernels.sublinear import covering, traversal
+from graphgen.kernels.sublinear.covering import Rounds
 from graphgen.sublinear.algorithms.algorithm import (
     Algorithm,
     AlgorithmParams,
@@ -96,7 +97,14 @@ def _best_coverage(facts: Facts, params: RootParams, numbers: Numbers) -> Setup:
 def _connect(facts: Facts, params: ConnectParams, numbers: Numbers) -> Setup:
     count = max(params.terminals, len(params.ends()))
     bound, problem = count * log_size(facts) ** 4, problems.connect(facts, count)
-    return Setup(compiled(traversal.connect), problem, bound, bound, "visited", {"ranked": facts.ranked})
+    return Setup(
+        compiled(traversal.connect),
+        problem,
+        query_bound=bound,
+        ratio_bound=bound,
+        answer="visited",
+        stored={"ranked": facts.ranked},
+    )
 
 
 def vertices_needed(facts: Facts, rho: float) -> int:
@@ -108,18 +116,18 @@ def _harmonic(facts: Facts) -> float:
     return float((1 / np.arange(1, facts.index.max_degree + 1)).sum())
 
 
-def _covering(kernel: Callable[..., bool], facts: Facts, rho: float, *flags: bool) -> Setup:
+def _covering(kernel: Callable[..., bool], facts: Facts, rho: float, *arguments: Rounds) -> Setup:
     need = vertices_needed(facts, rho)
-    return Setup(compiled(kernel, need, *flags), problems.dominating_set(facts, need), answer="visited")
+    return Setup(compiled(kernel, need, *arguments), problems.dominating_set(facts, need), answer="visited")
 
 
 def _alternate(facts: Facts, rho: float, jumps_always: bool = False) -> Setup:
-    return _covering(covering.cover, facts, rho, False, True, jumps_always)
+    return _covering(covering.cover, facts, rho, Rounds(adds_neighbor=True, jumps_always=jumps_always))
 
 
 def _dominating_set(facts: Facts, params: AlgorithmParams, numbers: Numbers) -> Setup:
     least = int(np.searchsorted(facts.coverage["most"], facts.size))
-    return replace(_alternate(facts, 1), ratio_bound=2 * (1 + _harmonic(facts)) + 1 / least)
+    return replace(_alternate(facts, rho=1), ratio_bound=2 * (1 + _harmonic(facts)) + 1 / least)
 
 
 def _partial_dominating_set(facts: Facts, params: PartialParams, numbers: Numbers) -> Setup:
@@ -138,12 +146,12 @@ def _partial_dominating_set(facts: Facts, params: PartialParams, numbers: Number
 def _neighbor_collecting(facts: Facts, params: CostParams, numbers: Numbers) -> Setup:
     problem = problems.neighbor_collecting(facts, params.cost)
     return replace(
-        _alternate(facts, 1), problem=problem, ratio_bound=2 * params.cost * (1 + _harmonic(facts))
+        _alternate(facts, rho=1), problem=problem, ratio_bound=2 * params.cost * (1 + _harmonic(facts))
     )
 
 
-def _greedy_local(by_degree: bool, facts: Facts, params: ShareParams, numbers: Numbers) -> Setup:
-    return _covering(covering.cover, facts, params.rho, by_degree, False, False)
+def _greedy_local(rounds: Rounds, facts: Facts, params: ShareParams, numbers: Numbers) -> Setup:
+    return _covering(covering.cover, facts, params.rho, rounds)
 
 
 def _guha_khuller(facts: Facts, params: ShareParams, numbers: Numbers) -> Setup:
@@ -210,14 +218,14 @@ ALGORITHMS = [
         "greedy-local",
         "1+-local",
         ShareParams,
-        partial(_greedy_local, False),
+        partial(_greedy_local, Rounds()),
         "Baseline: dominating-set without its random step. No guarantee.",
     ),
     Algorithm(
         "greedy-degree",
         "1-local",
         ShareParams,
-        partial(_greedy_local, True),
+        partial(_greedy_local, Rounds(by_degree=True)),
         "Baseline: a dominating set by degree alone. Ω(n) times the optimum on the cut clique.",
     ),
     Algorithm(

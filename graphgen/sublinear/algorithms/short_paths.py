@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ from graphgen.sublinear.algorithms.algorithm import (
 )
 from graphgen.sublinear.judging import problems
 from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.memory import Memory
 
 MAX_TABLE_CORE = 8192  # the table has an entry for each pair
 
@@ -60,10 +62,15 @@ def _stored(facts: Facts, name: str, core: Array, by_table: bool = False) -> dic
     return {"ranked": facts.ranked, "core_rank": facts.core_rank(name, core), **table}
 
 
+def _path_search(*, by_age: bool, by_table: bool) -> Callable[[Memory], bool]:
+    """The kernel gets no keywords, which would cost a tenth of a short trial's time."""
+    return compiled(paths.core_path, by_age, by_table)
+
+
 def _core_path(facts: Facts, params: CorePathParams, numbers: Numbers) -> Setup:
     core, by_table = facts.by_degree[: params.core_size(facts.size)], params.link == "table"
     return Setup(
-        compiled(paths.core_path, False, by_table),
+        _path_search(by_age=False, by_table=by_table),
         problems.path(facts),
         log_size(facts) ** params.exponent + (0 if by_table else math.sqrt(len(core))),
         log_size(facts),
@@ -95,7 +102,7 @@ def _oldest_path(facts: Facts, params: OldestPathParams, numbers: Numbers) -> Se
     log = log_size(facts)
     core = np.arange(min(params.core or math.ceil(log), facts.size), dtype=np.int32)
     return Setup(
-        compiled(paths.core_path, True, True),
+        _path_search(by_age=True, by_table=True),
         problems.path(facts),
         2 * log,
         log,

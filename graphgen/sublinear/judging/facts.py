@@ -81,7 +81,7 @@ class Facts:
             )
             distances = np.full(self.size, -1, np.int32)
             distances[goals], self.queue[: len(goals)] = 0, goals
-            oracle.spread(reverse.offsets, reverse.neighbors, distances, self.queue, len(goals), 1)
+            oracle.search_from(reverse.offsets, reverse.neighbors, distances, self.queue, len(goals), step=1)
             return {"distances": distances, "in_reach": np.flatnonzero(distances >= 0).astype(np.int32)}
 
         return self.index.derived(f"distances-{name}", compute)

@@ -24,11 +24,12 @@ class Verdict(NamedTuple):
     ratio: float = NAN  # 1 is best, and more is worse, whether the problem maximises or minimises
 
 
+Judge = Callable[[Array, float, Array], Verdict]  # of the answer's vertices, the estimate and the terminals
+
+
 @dataclass(frozen=True)
 class Problem:
-    judge: Callable[
-        [Array, float, Array], Verdict
-    ]  # of the answer's vertices, the estimate and the terminals
+    judge: Judge
     terminals: int = 0  # how many given vertices a trial starts from
     among: Array | None = None  # what random terminals are drawn from, if not all vertices
     exact: bool = True  # whether ratios are to the optimum, and not to a bound on it
@@ -62,11 +63,16 @@ def high_degree(facts: Facts, slack: float = math.inf, from_source: bool = False
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         if len(answer) != 1:
-            return Verdict(False, NAN, highest)
+            return Verdict(success=False, optimum=highest)
         degree = facts.degree(answer[0])
-        return Verdict(_ratio(highest, degree) <= slack, degree, highest, _ratio(highest, degree))
+        return Verdict(
+            success=_ratio(highest, degree) <= slack,
+            value=degree,
+            optimum=highest,
+            ratio=_ratio(highest, degree),
+        )
 
-    return Problem(judge, 1, facts.components["largest"]) if from_source else Problem(judge)
+    return Problem(judge, terminals=1, among=facts.components["largest"]) if from_source else Problem(judge)
 
 
 def high_clustering(facts: Facts, degree: float, least_degree: float, tolerance: float) -> Problem:
@@ -79,12 +85,12 @@ def high_clustering(facts: Facts, degree: float, least_degree: float, tolerance:
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         if len(answer) != 1:
-            return Verdict(False, NAN, NAN if best is None else best)
+            return Verdict(success=False, optimum=NAN if best is None else best)
         value = coefficient(int(answer[0]))
         if best is None:
-            return Verdict(True, value)
+            return Verdict(success=True, value=value)
         good = facts.degree(answer[0]) >= least_degree and best <= value + tolerance
-        return Verdict(good, value, best, max(1.0, _ratio(best, value)))
+        return Verdict(success=good, value=value, optimum=best, ratio=max(1.0, _ratio(best, value)))
 
     return Problem(judge)
 
@@ -94,9 +100,11 @@ def estimate_of(truth: float, epsilon: float) -> Problem:
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         if not estimate >= 0:
-            return Verdict(False, estimate, truth)
+            return Verdict(success=False, value=estimate, optimum=truth)
         ratio = _ratio(max(estimate, truth), min(estimate, truth))
-        return Verdict(abs(estimate - truth) <= epsilon * truth, estimate, truth, ratio)
+        return Verdict(
+            success=abs(estimate - truth) <= epsilon * truth, value=estimate, optimum=truth, ratio=ratio
+        )
 
     return Problem(judge)
 
@@ -108,10 +116,12 @@ def path(facts: Facts) -> Problem:
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         distance = _distance(facts, labels, ends)
         if not _is_path_from(facts, answer, ends[0]) or answer[-1] != ends[1]:
-            return Verdict(False, NAN, distance)
-        return Verdict(True, len(answer) - 1, distance, _ratio(len(answer) - 1, distance))
+            return Verdict(success=False, optimum=distance)
+        return Verdict(
+            success=True, value=len(answer) - 1, optimum=distance, ratio=_ratio(len(answer) - 1, distance)
+        )
 
-    return Problem(judge, 2, facts.components["largest"])
+    return Problem(judge, terminals=2, among=facts.components["largest"])
 
 
 def path_to(facts: Facts, name: str, goals: Array) -> Problem:
@@ -121,15 +131,17 @@ def path_to(facts: Facts, name: str, goals: Array) -> Problem:
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         distance = float(found["distances"][ends[0]])
         if not _is_path_from(facts, answer, ends[0]) or found["distances"][answer[-1]]:
-            return Verdict(False, NAN, NAN if distance < 0 else distance)
-        return Verdict(True, len(answer) - 1, distance, _ratio(len(answer) - 1, distance))
+            return Verdict(success=False, optimum=NAN if distance < 0 else distance)
+        return Verdict(
+            success=True, value=len(answer) - 1, optimum=distance, ratio=_ratio(len(answer) - 1, distance)
+        )
 
-    return Problem(judge, 1, found["in_reach"])
+    return Problem(judge, terminals=1, among=found["in_reach"])
 
 
 def _connecting_set(facts: Facts, answer: Array, ends: Array, least: float) -> Verdict:
     good = _connects(facts, answer, ends)
-    return Verdict(good, len(answer), least, len(answer) / least if good else NAN)
+    return Verdict(success=good, value=len(answer), optimum=least, ratio=len(answer) / least if good else NAN)
 
 
 def connect(facts: Facts, terminals: int) -> Problem:
@@ -141,7 +153,7 @@ def connect(facts: Facts, terminals: int) -> Problem:
             facts, answer, ends, 1 + _distance(facts, labels, ends) if terminals == 2 else NAN
         )
 
-    return Problem(judge, terminals, facts.components["largest"])
+    return Problem(judge, terminals=terminals, among=facts.components["largest"])
 
 
 def connect_to(facts: Facts, root: int) -> Problem:
@@ -152,7 +164,7 @@ def connect_to(facts: Facts, root: int) -> Problem:
         least = float(found["distances"][ends[0]] + 1) or NAN
         return _connecting_set(facts, answer, np.array([ends[0], root]), least)
 
-    return Problem(judge, 1, found["in_reach"])
+    return Problem(judge, terminals=1, among=found["in_reach"])
 
 
 def best_coverage(facts: Facts, slack: float) -> Problem:
@@ -161,9 +173,9 @@ def best_coverage(facts: Facts, slack: float) -> Problem:
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         value = _dominated(facts, answer) / len(answer)
-        return Verdict(best / value <= slack, value, best, best / value)
+        return Verdict(success=best / value <= slack, value=value, optimum=best, ratio=best / value)
 
-    return Problem(judge, 1, facts.components["largest"])
+    return Problem(judge, terminals=1, among=facts.components["largest"])
 
 
 def dominating_set(facts: Facts, need: int) -> Problem:
@@ -173,7 +185,9 @@ def dominating_set(facts: Facts, need: int) -> Problem:
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         good = _dominated(facts, answer) >= need
-        return Verdict(good, len(answer), optimum, len(answer) / least if good else NAN)
+        return Verdict(
+            success=good, value=len(answer), optimum=optimum, ratio=len(answer) / least if good else NAN
+        )
 
     return Problem(judge, exact=least == enough)
 
@@ -185,7 +199,9 @@ def neighbor_collecting(facts: Facts, cost: float) -> Problem:
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         value = cost * len(answer) + facts.size - _dominated(facts, answer)
-        return Verdict(True, value, least if least == enough else NAN, value / least)
+        return Verdict(
+            success=True, value=value, optimum=least if least == enough else NAN, ratio=value / least
+        )
 
     return Problem(judge, exact=least == enough)
 
@@ -195,7 +211,7 @@ def unjudged() -> Problem:
 
     def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
         if math.isnan(estimate) and not len(answer):
-            return Verdict(False)
-        return Verdict(True, len(answer) if math.isnan(estimate) else estimate)
+            return Verdict(success=False)
+        return Verdict(success=True, value=len(answer) if math.isnan(estimate) else estimate)
 
     return Problem(judge)

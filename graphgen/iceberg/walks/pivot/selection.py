@@ -139,9 +139,9 @@ class _Selector:
         start, stop = self.partition.span(task.number)
         return start, self.index.rows(start, stop)
 
-    def _send(self, task: Task, channel: str, owners: Array, columns: dict[str, Array]) -> None:
-        """Send each row to the range that holds its vertex in `owners`."""
-        task.scatter(channel, self.partition.owners(owners), columns)
+    def _send(self, task: Task, channel: str, vertices: Array, columns: dict[str, Array]) -> None:
+        """Send each row to the range that holds its vertex in `vertices`."""
+        task.scatter(channel, self.partition.owners(vertices), columns)
 
     def announce(self, task: Task) -> None:
         """Tell each vertex the degrees of its neighbours."""
@@ -158,7 +158,9 @@ class _Selector:
         degrees = csr.grouped(
             heard["vertex"] - heard["vertex"].dtype.type(start), rows.offsets, heard["degree"]
         )
-        buckets, hashes = choose_buckets(rows.offsets, rows.neighbors, degrees, start, turn == "rarest")
+        buckets, hashes = choose_buckets(
+            rows.offsets, rows.neighbors, degrees, start, rarest=turn == "rarest"
+        )
         if task.has("links"):  # from an earlier round
             buckets[task.arrays("clients")["target"] - start] = -1
             buckets[task.arrays("links")["pivot"] - start] = -1
@@ -179,7 +181,7 @@ class _Selector:
         weights = as_array(whole(rows["weights"]).values) if self.index.weighted else csr.NO_WEIGHTS
         order = np.lexsort((shuffled(vertices), hashes, -np.diff(offsets), buckets))
         pivots, factors, unshared = match_lists(
-            offsets, as_array(lists.values), weights, order, buckets, hashes, self.similarity
+            csr.Csr(offsets, as_array(lists.values), weights), order, buckets, hashes, self.similarity
         )
         clients = np.flatnonzero(pivots >= 0)
         links = {"pivot": vertices[pivots[clients]], "target": vertices[clients], "factor": factors[clients]}
