@@ -156,6 +156,18 @@ def test_pivot_is_forward_without_the_vertices_that_it_rules_out(planted):
     assert counts["walks_saved"] == plain["walks"] - counts["walks"] > 0.3 * plain["walks"]
 
 
+def test_icebergs_on_the_threshold_are_lost_no_more_often_than_delta(tmp_path):
+    """In a matching with one black end to each edge, that end scores 1 / (2 − restart) = 0.5405.
+
+    The edges share no walk, so the losses are binomial.
+    """
+    black = range(0, 4000, 2)
+    graph = make_graph(tmp_path, nx.Graph((vertex, vertex + 1) for vertex in black), {"a": black})
+    rows, counts, _ = score(graph, threshold=0.54, delta=0.05)
+    assert counts["pruned_vertices"] > 0
+    assert len(set(black) - set(rows.id)) <= stats.binom.isf(1e-6, len(black), 0.05)
+
+
 def test_rows_and_counts_do_not_depend_on_the_layout(planted):
     flags = {"threshold": 0.4, "walks": 320}
     rows, counts, _ = score(planted[0], **flags)

@@ -63,12 +63,13 @@ def test_backward_is_unbiased_and_its_interval_covers(tmp_path, is_weighted):
     assert np.median(runs[0].upper - runs[0].lower) < 0.5  # and is not vacuous
 
 
-def test_backward_intervals_cover_where_they_are_tightest(tmp_path):
+@pytest.mark.parametrize("value", [1, 250])
+def test_backward_intervals_cover_where_they_are_tightest(tmp_path, value):
     """On a matching, each estimate is one binomial: the variance bound is nearly reached."""
     source = nx.Graph((vertex, vertex + 1) for vertex in range(0, 4000, 2))
-    graph = make_graph(tmp_path, source, {"a": range(0, 4000, 2)})
+    graph = make_graph(tmp_path, source, {"a": dict.fromkeys(range(0, 4000, 2), value)})
     rows = Scored(graph, method="backward", restart=0.9, walks=500, delta=0.1).of("a").iloc[::2]
-    true = 1 / 1.1
+    true = value / 1.1
     assert 0.9 <= ((rows.lower <= true) & (true <= rows.upper)).mean() < 1
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from graphgen.errors import InputError
 from graphgen.sublinear.judging import facts
@@ -83,6 +84,15 @@ def test_paths_through_the_core_are_short_and_cheap(tmp_path):
     for each in run(graph, ("core-path", "oldest-path"), 200)[1]:
         assert each["value_mean"] <= math.log(3000)
         assert each["queries_p90"] <= 2 * math.log(3000)
+
+
+def test_oldest_path_follows_the_oldest_neighbours(tmp_path):
+    """Those edges form a tree, so with vertex 0 as the core the answer is the one path in that tree."""
+    source = nx.barabasi_albert_graph(500, 3, 8)
+    tree = nx.Graph((vertex, min(source[vertex])) for vertex in range(1, 500))
+    assert nx.is_tree(tree)
+    rows, _ = run(make_graph(tmp_path, source), "oldest-path", 100, core=1)
+    assert [row["vertices"] for row in rows] == [nx.shortest_path(tree, *row["terminals"]) for row in rows]
 
 
 def test_the_core_table_holds_shortest_paths_of_the_whole_graph(tmp_path):
@@ -199,6 +209,15 @@ def test_the_bound_holds_where_greedy_alone_breaks_it(tmp_path):
     assert alternating["value_mean"] <= 2 * (1 + harmonic(600)) * 2 + 1 < greedy["value_mean"]
 
 
+def test_a_partial_dominating_set_keeps_its_bound_where_crawling_never_meets_the_hub(tmp_path):
+    """One hub dominates a share rho·(1 + ε) = 0.4. Most trials start in a long path, apart from its star."""
+    source = nx.disjoint_union(nx.star_graph(3999), nx.path_graph(6000))
+    rho, epsilon = 0.3, 1 / 3
+    rows, _ = run(make_graph(tmp_path, source), "partial-dominating-set", 40, rho=rho)
+    assert all(dominated(source, row["vertices"]) >= rho * len(source) for row in rows)
+    assert column(rows, "value").mean() <= 3 * harmonic(3999) / (rho * epsilon)
+
+
 def test_jumps_to_other_components_do_not_swell_the_set(tmp_path):
     source = nx.disjoint_union_all([nx.star_graph(2000), nx.empty_graph(1), nx.path_graph(3)])
     rows, _ = run(make_graph(tmp_path, source), "dominating-set")
@@ -304,6 +323,15 @@ def test_average_degree_holds_where_the_naive_estimate_fails(tmp_path, edges):
 
     # At a rate of 0.11, over 14 errors in 60 have probability 0.002.
     assert wrong("average-degree") <= 14 < wrong("average-degree-naive")
+
+
+def test_one_run_of_average_degree_errs_at_most_one_time_in_four(tmp_path):
+    """Chebyshev's bound, on a graph near its worst case: all edges lie among √n of the vertices."""
+    source = nx.disjoint_union(nx.complete_graph(51), nx.empty_graph(2449))
+    truth = 2 * source.number_of_edges() / len(source)
+    rows, _ = run(make_graph(tmp_path, source), "average-degree", 300, epsilon=0.2, delta=0.25)
+    errors = (abs(column(rows, "value") - truth) > 0.2 * truth).sum()
+    assert errors <= stats.binom.isf(1e-4, len(rows), 1 / 4)
 
 
 def test_average_degree_is_unbiased_and_takes_the_median(tmp_path):
