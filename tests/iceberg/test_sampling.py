@@ -112,6 +112,13 @@ def test_one_seed_gives_the_same_rows_in_any_layout(tmp_path, method, kind):
     assert not Scored(graph, seed=1, **params).rows.equals(first.rows)
 
 
+def test_the_error_bound_is_stated_even_if_no_vertex_is_left_to_confirm(tmp_path):
+    graph = make_graph(tmp_path, nx.path_graph(50), {"a": [0]})
+    result = Scored(graph, method="hybrid", threshold=0.95, layout="partitioned")
+    assert result.manifest["counts"]["candidates"] == 0
+    assert result.attributes["a"]["error_bound"] == pytest.approx(0.03, rel=1e-3)
+
+
 def test_walkers_that_crowd_a_hub_are_shared_out_and_need_no_last_task(tmp_path, monkeypatch):
     graph = make_graph(tmp_path, nx.star_graph(3), {"a": [1]})
     params = {"method": "forward", "walks": 1500, "restart": 0.5}  # more walks than a wave holds

@@ -72,13 +72,13 @@ def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail 
                 rows: Any = slice(None) if wanted is None else np.isin(vertices, wanted[at])
                 scores = np.ascontiguousarray(means[rows, at])
                 collector.add(column, vertices[rows], scores, within(error * column.span))
-        for column in job.columns:
-            collector.record_error(column, error * column.span)
         return collector.close()
 
     sampling = Sampling("forward", "walking forward", walks, origins, collect)
     receipts, mail, counts = sample(engine, job, sampling, inbox + job.watch)
-    return Collected(receipts, mail, {"walks_per_vertex": walks, **counts})
+    # Stated here and not by the collectors, since no collector runs if every vertex was pruned.
+    bounds = Receipt(errors={column.number: error * column.span for column in job.columns})
+    return Collected([*receipts, bounds], mail, {"walks_per_vertex": walks, **counts})
 
 
 def sample(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:
