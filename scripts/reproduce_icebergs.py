@@ -2,8 +2,8 @@
 
 python scripts/reproduce_icebergs.py [accuracy] [methods] [distribution] [scalability]
 
-Quality is a mean over many attributes. Time is for one attribute, as in the paper, in a Spark session
-that is already running. Run it with nothing else on the machine, or with --untimed first and then --resume.
+Quality is a mean over many attributes. Time is for one attribute, as in the paper, on the native engine.
+Run it with nothing else on the machine, or with --untimed first and then --resume.
 """
 
 from __future__ import annotations
@@ -72,10 +72,10 @@ class Study:
         for axes, (rows, across, up) in zip(
             grid.flat, (panel for row in panels for panel in row), strict=True
         ):
-            for method, own in rows.groupby("method", sort=False):
+            for method, group in rows.groupby("method", sort=False):
                 style = {"color": COLORS[method], "marker": MARKERS[method], "markersize": 3.5, "capsize": 2}
-                errors = own[f"{up}_se"].astype(float) if f"{up}_se" in own else None
-                axes.errorbar(own[across], own[up], errors, label=method, linewidth=1.2, **style)
+                errors = group[f"{up}_se"].astype(float) if f"{up}_se" in group else None
+                axes.errorbar(group[across], group[up], errors, label=method, linewidth=1.2, **style)
             if across in ("walks", "black, %"):
                 axes.set_xscale("log")
                 axes.xaxis.set_minor_locator(NullLocator())

@@ -59,8 +59,8 @@ class Lab:
 
 
 def lines(axes, rows, by, x, y, label="{}"):
-    for key, own in rows.groupby(by, sort=False):
-        axes.plot(own[x], own[y], "o-", markersize=4, label=label.format(key))
+    for key, group in rows.groupby(by, sort=False):
+        axes.plot(group[x], group[y], "o-", markersize=4, label=label.format(key))
 
 
 def tradeoff(lab, figure):
@@ -74,9 +74,9 @@ def tradeoff(lab, figure):
     for axes, (model, algorithm, betas) in zip(figure.subplots(1, 3), families, strict=True):
         found.append(lab.at_each_size(model, algorithm, 50, beta=betas))
         lines(axes, found[-1], "n", "queries_mean", "ratio_mean", "n = {:,}")
-        for at, (_, own) in enumerate(found[-1].groupby("n", sort=False)):
+        for at, (_, group) in enumerate(found[-1].groupby("n", sort=False)):
             label = None if at else "the theorem"
-            axes.plot(own["query_bound"], own["ratio_bound"], color=f"C{at}", label=label, **CLAIM)
+            axes.plot(group["query_bound"], group["ratio_bound"], color=f"C{at}", label=label, **CLAIM)
         axes.set(title=f"{algorithm} on {model}", xlabel="queries", ylabel="highest degree / degree found")
         axes.loglog()
     return pd.concat(found)[
@@ -98,8 +98,8 @@ def root(lab, figure):
     )
     axes, sizes = figure.subplots(), np.array(lab.sizes)
     lines(axes, rows, "algorithm", "n", "queries")
-    for _, own in rows.groupby("algorithm", sort=False):
-        axes.fill_between(own["n"], own["easiest"], own["hardest"], alpha=0.15)
+    for _, group in rows.groupby("algorithm", sort=False):
+        axes.fill_between(group["n"], group["easiest"], group["hardest"], alpha=0.15)
     axes.plot(sizes, np.sqrt(sizes), color="C0", label="√n", **CLAIM)
     axes.plot(sizes, np.log(sizes), color="C1", label="ln n", **CLAIM)
     axes.set(title="Finding the root of pa (band: 4 graphs)", xlabel="n", ylabel="mean queries")
@@ -187,7 +187,7 @@ def main():
     )
     parser.add_argument("--sizes", type=int, nargs="+", default=[10**4, 10**5, 10**6])
     parser.add_argument("--out", type=Path, default=ROOT / "docs" / "img")
-    parser.add_argument("--master")
+    parser.add_argument("--master", help="run on this Spark master, and not on the native engine")
     options = parser.parse_args()
     if unknown := set(options.figures) - set(FIGURES):
         parser.error(f"there is no figure {min(unknown)}. Choose from {', '.join(FIGURES)}.")

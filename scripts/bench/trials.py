@@ -27,7 +27,7 @@ import networkx as nx
 import numpy as np
 from harness import DATA, GRAPHGEN, measure, show
 
-from graphgen.engine.base import Engine
+from graphgen.engine.native import NativeEngine
 from graphgen.graph.build import open_graph
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
@@ -104,7 +104,7 @@ CASES = {
 def against_networkx(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Location.of(temporary)
-        graph = open_graph(Engine(), Location.of(folder), scratch)
+        graph = open_graph(NativeEngine(), Location.of(folder), scratch)
         facts, ours = Facts(graph.index), {}
         for name, (_, values, count, _) in CASES.items():
             (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
@@ -134,19 +134,19 @@ def against_networkx(folder: Path) -> None:
 def on_two_cores(folder: Path, trials: int) -> None:
     cores, rows = sorted(os.sched_getaffinity(0)), []
     for count in (1, 2):
-        os.sched_setaffinity(0, cores[:count])  # the JVM and the workers inherit it
+        os.sched_setaffinity(0, cores[:count])  # the command and its workers inherit it
         out = DATA / "trials-out"
         flags = ["--algorithm", "traverse-to-root", "--algorithm", "connect", "--trials", trials]
         run = measure(
-            [*GRAPHGEN, "trials", folder, out, *flags, "--master", f"local[{count}]", "--overwrite", "--json"]
+            [*GRAPHGEN, "trials", folder, out, *flags, "--engine", "native", "--overwrite", "--json"]
         )
-        rows.append([count, run.seconds, float(json.loads(run.stdout)["timings"]["trials"])])
+        rows.append([count, run.seconds, float(json.loads(run.stdout)["timings"]["running trials"])])
         shutil.rmtree(out)
     os.sched_setaffinity(0, cores)
     rows.append(["speed-up", rows[0][1] / rows[1][1], rows[0][2] / rows[1][2]])
     show(
         f"Seconds for {trials:,} trials each of two algorithms",
-        ["cores", "whole command", "trials job"],
+        ["cores", "whole command", "running trials"],
         rows,
     )
 
