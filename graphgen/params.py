@@ -8,7 +8,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from graphgen.errors import InputError, suggest
 
-Seed = Annotated[int, Field(ge=0, lt=2**63, description="The same seed gives the same rows on any cluster.")]
+Seed = Annotated[
+    int,
+    Field(
+        ge=0,
+        lt=2**63,
+        description="The same seed and layout give the same rows on either engine and any cluster.",
+    ),
+]
 
 
 def flag(field: str) -> str:

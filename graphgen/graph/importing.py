@@ -28,7 +28,7 @@ from graphgen.readers.columns.edges import EdgeColumns, edge_columns
 from graphgen.readers.files import list_files, open_files, stem
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
-from graphgen.readers.table import Hints, Plan, Rows, Table, Tally
+from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
 from graphgen.readers.tables.frames import FrameTable, open_catalog
 from graphgen.storage.folders import MANIFEST, find_manifest, read_manifest
 from graphgen.storage.locations import Location
@@ -57,7 +57,7 @@ def is_text_input(path: str, role: Literal["edges", "attributes"], params: Impor
 @dataclass(frozen=True)
 class _Opened:
     table: Table
-    plan: EdgeColumns | AttributeColumns
+    conversion: EdgeColumns | AttributeColumns
 
     def __post_init__(self) -> None:
         for warning in self.table.warnings.values():
@@ -66,7 +66,7 @@ class _Opened:
             log.info("%s", note)
 
     def source(self, slots: int) -> Source:
-        return self.table.source(self.plan, slots)
+        return self.table.source(self.conversion, slots)
 
 
 def _hints(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
@@ -109,7 +109,7 @@ def _some_ids(edges: _Opened | Location) -> frozenset[str]:
     elif isinstance(edges.table, FrameTable):
         return frozenset()
     else:
-        table, ends = edges.table, edges.plan.wanted[:2]
+        table, ends = edges.table, edges.conversion.wanted[:2]
     return frozenset(sampled(table, ends).to_pylist())
 
 
@@ -137,7 +137,7 @@ def _attributes(
     return _Opened(table, attribute_columns(table, params, name))
 
 
-class _VertexIds(Plan):
+class _VertexIds(Conversion):
     """The first column of a table of vertices."""
 
     prefix = "vertex_"
@@ -179,7 +179,7 @@ def _hear(heard: list[Any], inputs: list[_Opened], notes: list[Any]) -> None:
         if text not in told:
             log.warning("%s", text)
     for each in inputs:
-        rows = sum(note["counts"].get(f"{each.plan.prefix}rows", 0) for note in notes)
+        rows = sum(note["counts"].get(f"{each.conversion.prefix}rows", 0) for note in notes)
         if each.table.expected_rows not in (None, rows):
             raise InputError(
                 f"{each.table.name} announces {each.table.expected_rows:,} entries and has {rows:,}. "
@@ -261,7 +261,9 @@ def import_graph(
         new = {name: parameters[name] for name in _OF_ATTRIBUTES if described}
         parameters = {**graph.manifest["parameters"], **new}
     if described:
-        check_ids(engine, graph, described.table, described.plan.wanted[0], chosen=params.id is not None)
+        check_ids(
+            engine, graph, described.table, described.conversion.wanted[0], chosen=params.id is not None
+        )
         cleaning.tell_attributes(described.table.name, graph.counts)
     manifest = {**graph.manifest, "parameters": parameters, **engine.record()}
     (folder / MANIFEST).write_json(manifest)

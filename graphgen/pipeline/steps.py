@@ -182,7 +182,7 @@ class DateRun:
         }
         with self.engine.phase("writing the report"):
             (folder / REPORT).write_bytes(
-                render(manifest, self.pipeline.name, scores.view(folder, manifest, ()))
+                render(manifest, self.pipeline.name, scores.content(folder, manifest, ()))
             )
         ledger = Ledger(
             date=str(self.day),

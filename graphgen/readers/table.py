@@ -61,7 +61,7 @@ class Rows:
     where: Callable[[int], str]  # names a row's file and line, for a message
 
 
-class Plan(ABC):
+class Conversion(ABC):
     """The columns to take from a table, and what to make of them."""
 
     wanted: list[int]
@@ -72,15 +72,16 @@ class Plan(ABC):
 
 
 def converted(
-    read: Callable[[Tally], Iterator[Rows]], plan: Plan
+    read: Callable[[Tally], Iterator[Rows]], conversion: Conversion
 ) -> Generator[pa.RecordBatch, None, dict[str, Any]]:
     """The body of every piece."""
     tally = Tally()
     for rows in read(tally):
         if len(rows.columns[0]):
-            yield from plan.convert(rows, tally)
-    counts = {plan.prefix + name: int(count) for name, count in tally.counts.items()}
-    return {"counts": counts, "warnings": {plan.prefix + kind: text for kind, text in tally.warnings.items()}}
+            yield from conversion.convert(rows, tally)
+    counts = {conversion.prefix + name: int(count) for name, count in tally.counts.items()}
+    warnings = {conversion.prefix + kind: text for kind, text in tally.warnings.items()}
+    return {"counts": counts, "warnings": warnings}
 
 
 def part_count(size: int, slots: int) -> int:
@@ -125,16 +126,16 @@ class Table(ABC):
         """The first rows of these columns."""
 
     def is_text(self, column: int) -> bool:
-        """Whether a column may hold text. It lets a typed table be planned without a sample."""
+        """Whether a column may hold text. It spares a typed table its sample."""
         return True
 
     def is_empty(self) -> bool:
         return len(self.sample([0])[0]) == 0
 
-    def source(self, plan: Plan, slots: int) -> Source:
+    def source(self, conversion: Conversion, slots: int) -> Source:
         parts = min(self.most_parts, part_count(self.size, slots))
         return [
-            partial(converted, partial(self.read, plan.wanted, part=part, parts=parts), plan)
+            partial(converted, partial(self.read, conversion.wanted, part=part, parts=parts), conversion)
             for part in range(parts)
         ]
 

@@ -32,7 +32,7 @@ def _curves(rows: list[dict[str, Any]], across: str, up: str) -> list[Curve]:
     return curves
 
 
-def view(folder: Location, manifest: Manifest) -> dict[str, Any]:
+def content(folder: Location, manifest: Manifest) -> dict[str, Any]:
     summary = read_table(folder / "summary")
     rows = summary[:MAX_ROWS].to_pylist()
     charts = [

@@ -39,7 +39,7 @@ def _curves(distribution: dict[str, Any]) -> tuple[list[Curve], list[Curve]]:
     return density, tail
 
 
-def view(engine: Engine, folder: Location, scratch: Location) -> dict[str, Any]:
+def content(engine: Engine, folder: Location, scratch: Location) -> dict[str, Any]:
     graph = open_graph(engine, folder, scratch)
     distribution = degree_distribution(engine, graph)
     kind = distribution["kind"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import importlib
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -45,7 +44,7 @@ def _source(*names: str) -> Markup:
     return Markup("\n".join(loader.get_source(_templates(), name)[0] for name in names))
 
 
-def render(manifest: Manifest, title: str, view: dict[str, Any]) -> bytes:
+def render(manifest: Manifest, title: str, content: dict[str, Any]) -> bytes:
     """The page's policy lets its own script run and nothing else, whatever an id holds."""
     script = _source("layout.js", "scores.js") if manifest["kind"] == "score" else Markup()
     page = _templates().get_template(f"{manifest['kind']}.html")
@@ -54,7 +53,7 @@ def render(manifest: Manifest, title: str, view: dict[str, Any]) -> bytes:
         style=_source("report.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        **(facts(manifest) | view),
+        **(facts(manifest) | content),
     ).encode(errors="replace")
 
 
@@ -65,6 +64,20 @@ def is_report(place: Location) -> bool:
         return _SIGNATURE in source.read(512)
 
 
+def _content(
+    engine: Engine, folder: Location, manifest: Manifest, attributes: Sequence[str], out: Location
+) -> dict[str, Any]:
+    """What the template of this kind of folder shows."""
+    if manifest["kind"] == "score":
+        return scores.content(folder, manifest, attributes)
+    from graphgen.report import evaluate, graph, trials  # only these pay for matplotlib
+
+    if manifest["kind"] == "graph":
+        with work_folder(out) as scratch:
+            return graph.content(engine, folder, scratch)
+    return {"trials": trials.content, "evaluate": evaluate.content}[manifest["kind"]](folder, manifest)
+
+
 def write_report(
     engine: Engine,
     folder: Location,
@@ -72,7 +85,7 @@ def write_report(
     attributes: Sequence[str] = (),
     overwrite: bool = False,
 ) -> Location:
-    """Write the report of any finished folder, by default into it. Only a graph may start Spark."""
+    """Write the report of any finished folder, by default into it. Only a graph uses the engine."""
     manifest = read_manifest(folder)
     kind, out = manifest["kind"], out or folder / REPORT
     if kind not in ("score", "graph", "trials", "evaluate"):
@@ -86,16 +99,8 @@ def write_report(
     if out.exists() and out != folder / REPORT and not overwrite:
         raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another file.")
     try:
-        if kind == "score":
-            view = scores.view(folder, manifest, attributes)
-        elif kind == "graph":
-            from graphgen.report import graph
-
-            with work_folder(out) as scratch:
-                view = graph.view(engine, folder, scratch)
-        else:
-            view = importlib.import_module(f"graphgen.report.{kind}").view(folder, manifest)
+        content = _content(engine, folder, manifest, attributes, out)
     except (pa.ArrowInvalid, FileNotFoundError) as error:
         raise GraphgenError(f"a table of {folder} is damaged ({error}). Write the folder again.") from None
-    out.write_bytes(render(manifest, manifest.get("pipeline", {}).get("name", folder.name), view))
+    out.write_bytes(render(manifest, manifest.get("pipeline", {}).get("name", folder.name), content))
     return out

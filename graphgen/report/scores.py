@@ -13,6 +13,7 @@ from graphgen.errors import InputError, suggest
 from graphgen.iceberg.params import SAMPLING
 from graphgen.report.tables import Row, Select, best_rows, by_attribute
 from graphgen.report.text import clip
+from graphgen.sizing import ceil_div
 from graphgen.storage.folders import Manifest, table_parts
 from graphgen.storage.locations import Location
 
@@ -86,7 +87,7 @@ def _spanning_first(pairs: list[tuple[int, ...]], vertices: int) -> list[tuple[i
 def _distribution(attribute: Row) -> Row:
     """Bars in percent of the chart, on a log scale: the icebergs are the thin tail."""
     low, high, counts = (attribute["histogram"][key] for key in ("low", "high", "counts"))
-    merged = -(-len(counts) // MAX_BARS) or 1
+    merged = ceil_div(len(counts), MAX_BARS) or 1
     sums = [sum(counts[at : at + merged]) for at in range(0, len(counts), merged)]
     span = (high - low) or 1.0
     width = span * merged / max(len(counts), 1)
@@ -128,7 +129,7 @@ def _ranked(manifest: Manifest, chosen: Sequence[str]) -> list[Row]:
     return asked or sorted(by_name.values(), key=_interest)
 
 
-def view(folder: Location, manifest: Manifest, chosen: Sequence[str]) -> dict[str, Any]:
+def content(folder: Location, manifest: Manifest, chosen: Sequence[str]) -> dict[str, Any]:
     for table in ("icebergs", "top", "top_edges"):
         if not table_parts(folder / table):
             raise FileNotFoundError(f"{table} has no files")

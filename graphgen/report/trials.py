@@ -37,8 +37,8 @@ def _answered(folder: Location, rows: list[Row]) -> list[Curve]:
     counts = np.zeros((len(rows), len(budgets)), np.int64)
     for trials in stream(folder / "trials", ["algorithm", "params", "status", "queries"]):
         for row, tally in zip(rows, counts, strict=True):
-            own = (pc.field("algorithm") == row["algorithm"]) & (pc.field("params") == row["params"])
-            queries = np.asarray(trials.filter(own & (pc.field("status") == "ok"))["queries"])
+            of_row = (pc.field("algorithm") == row["algorithm"]) & (pc.field("params") == row["params"])
+            queries = np.asarray(trials.filter(of_row & (pc.field("status") == "ok"))["queries"])
             tally += np.bincount(np.searchsorted(budgets, queries), minlength=len(budgets))
     curves = []
     for row, tally in zip(rows, counts, strict=True):
@@ -82,7 +82,7 @@ def _sweep(algorithm: str, rows: list[Row], name: str, others: list[str]) -> Ite
         yield chart(f"{algorithm}: success by {name}", curves, name, "success rate", share=True)
 
 
-def view(folder: Location, manifest: Manifest) -> dict[str, Any]:
+def content(folder: Location, manifest: Manifest) -> dict[str, Any]:
     summary = read_table(folder / "summary")
     rows = [{**row, "values": json.loads(row["params"])} for row in summary[:MAX_ROWS].to_pylist()]
     by_algorithm: dict[str, list[Row]] = {}

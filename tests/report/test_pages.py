@@ -58,9 +58,9 @@ def test_leads_are_found_beyond_the_top_table_and_across_batches(tmp_path, cli, 
         .sort_values(["score", "id"], ascending=[False, True])
     )
     place = Location.of(folder)
-    view = scores.view(place, read_manifest(place), ())
-    assert view["lead_count"] == len(leads) == 50
-    assert [row["id"] for row in view["detailed"][0]["leads"]] == list(leads.id[: scores.ROWS])
+    content = scores.view(place, read_manifest(place), ())
+    assert content["lead_count"] == len(leads) == 50
+    assert [row["id"] for row in content["detailed"][0]["leads"]] == list(leads.id[: scores.ROWS])
 
 
 def test_choosing_attributes_and_the_file(tmp_path, cli, monkeypatch):

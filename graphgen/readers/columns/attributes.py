@@ -15,7 +15,7 @@ from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, Labels, Numbers, looks_numeric
 from graphgen.readers.ids import TEXT
 from graphgen.readers.params import ImportParams
-from graphgen.readers.table import Plan, Rows, Table, Tally, shown
+from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
 
 # For each attribute row: the input row that it comes from, its attribute, and its value.
 Made = tuple[Array, pa.Array, pa.Array]
@@ -86,7 +86,7 @@ class _Named:
 
 
 @dataclass(frozen=True)
-class AttributeColumns(Plan):
+class AttributeColumns(Conversion):
     prefix = "attribute_"
     wanted: list[int]  # the id first
     ids: Ids

@@ -201,8 +201,8 @@ class Numbers:
             cells = pc.if_else(_is_in(words, [truth]), digit, cells)
         point, comma = (_matches(cells, _NUMBER[mark]) & (self.decimal in (None, mark)) for mark in _NUMBER)
         if self.native:
-            point |= (own := _matches(cells, r"^-?\d+\.\d+([eE][-+]?\d+)?$"))
-            comma &= ~own
+            point |= (plain_point := _matches(cells, r"^-?\d+\.\d+([eE][-+]?\d+)?$"))
+            comma &= ~plain_point
         if (twofold := point & comma & _matches(cells, "[.,]" if self.semicolons else ",")).any():
             row = _first(twofold)
             raise InputError(

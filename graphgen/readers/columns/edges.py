@@ -13,11 +13,11 @@ from graphgen.errors import InputError
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, Numbers, looks_numeric
 from graphgen.readers.params import ImportParams
-from graphgen.readers.table import Plan, Rows, Table, Tally, shown
+from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
 
 
 @dataclass(frozen=True)
-class EdgeColumns(Plan):
+class EdgeColumns(Conversion):
     prefix = ""
     wanted: list[int]  # src, dst, and the weight if there is one
     ids: Ids

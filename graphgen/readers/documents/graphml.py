@@ -14,7 +14,7 @@ from graphgen.readers.documents.records import graph_table
 from graphgen.readers.table import Hints, Table
 from graphgen.readers.text import TextFile
 
-_OWN_FIELDS = {"node": ("id",), "edge": ("source", "target")}
+_RESERVED_FIELDS = {"node": ("id",), "edge": ("source", "target")}
 
 
 def _tag(element: Element) -> str:
@@ -48,15 +48,15 @@ def _elements(file: TextFile) -> Iterator[tuple[Element, int]]:
 
 
 def _fields(element: Element, keys: dict[str, str], defaults: dict[str, Any]) -> dict[str, Any]:
-    own = _OWN_FIELDS[_tag(element)]
+    reserved = _RESERVED_FIELDS[_tag(element)]
     data = dict(defaults)
     for child in element:
         if _tag(child) == "data" and len(child) == 0:  # data with children is a drawing
             key = child.get("key", "")
             data[keys.get(key, key)] = child.text
     return {
-        **{name: element.get(name) for name in own},
-        **{f"data.{name}" if name in own else name: value for name, value in data.items()},
+        **{name: element.get(name) for name in reserved},
+        **{f"data.{name}" if name in reserved else name: value for name, value in data.items()},
     }
 
 

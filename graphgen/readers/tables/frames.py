@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Batches, FrameSource, Source
-from graphgen.readers.table import SAMPLE_ROWS, Plan, Rows, Table, Tally, converted
+from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, converted
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -45,14 +45,14 @@ class FrameTable(Table):
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         raise TypeError("Spark reads a DataFrame: use `source`")
 
-    def source(self, plan: Plan, slots: int) -> Source:
+    def source(self, conversion: Conversion, slots: int) -> Source:
         name = self.name  # this table holds the DataFrame, which cannot travel
 
         def convert(batches: Batches) -> Batches:
             rows = (Rows(batch.columns, lambda row: f"a row of {name}") for batch in batches)
-            return converted(lambda tally: rows, plan)
+            return converted(lambda tally: rows, conversion)
 
-        return FrameSource(self._select(plan.wanted), convert)
+        return FrameSource(self._select(conversion.wanted), convert)
 
 
 def catalog_frame(engine: Engine, path: str) -> DataFrame:

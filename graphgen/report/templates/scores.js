@@ -101,10 +101,10 @@ function draw(article, drawing) {
     faint.setAttribute("d", path(edges.filter((edge) => !edge.every(passes))));
     halos.replaceChildren();
     for (const members of regions.filter((region) => region.length > 1)) {
-      const own = new Set(members);
+      const memberSet = new Set(members);
       // A region keeps the colour of its best vertex as the slider moves.
       const color = `var(--r${members[0] % 5})`;
-      shape(halos, "path", { d: path(inside.filter(([one]) => own.has(one))), style: `stroke: ${color}` });
+      shape(halos, "path", { d: path(inside.filter(([one]) => memberSet.has(one))), style: `stroke: ${color}` });
     }
     return regions;
   };
