@@ -1,4 +1,4 @@
-"""Find the interesting vertices of large graphs with PySpark.
+"""Find the interesting vertices of large graphs, on one machine or with Spark.
 
 The names in `__all__` are the public API. Every module beneath is internal.
 """

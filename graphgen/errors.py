@@ -19,6 +19,11 @@ class InputError(GraphgenError, ValueError):
     exit_code = 2
 
 
+def set_off(text: object) -> str:
+    """A user's name or id for a message: in quotes if it could be taken for a flag."""
+    return f'"{text}"' if "--" in str(text) else str(text)
+
+
 def suggest(name: str, known: Iterable[str], noun: str = "choices") -> str:
     """A sentence that points from an unknown `name` to the nearest of `known`, or lists them."""
     names = list(known)
@@ -27,7 +32,7 @@ def suggest(name: str, known: Iterable[str], noun: str = "choices") -> str:
     if close:
         return f'Did you mean "{by_lower[close[0]]}"?'
     more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
-    return f"The {noun} are: {', '.join(names[:12]) or 'none'}{more}."
+    return f"The {noun} are: {', '.join(map(set_off, names[:12])) or 'none'}{more}."
 
 
 def explain_os_error(error: OSError) -> GraphgenError | None:

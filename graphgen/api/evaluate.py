@@ -2,44 +2,96 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Layout,
+    Path,
+    Several,
+    Weight,
+    public,
+    take,
+)
+from graphgen.api.kinds import Kind
 from graphgen.iceberg.evaluation.against_exact import evaluate_graph
 from graphgen.iceberg.evaluation.params import EvaluateParams
-from graphgen.storage.folders import staged
+from graphgen.readers.params import ImportParams
+from graphgen.storage.folders import Manifest, Staging
 
 if TYPE_CHECKING:
-    from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
+@public(EvaluateParams, ImportParams)
 def evaluate(
-    graph: DataFrame | GraphFrame | Path,
-    attributes: DataFrame | Path | None = None,
+    graph: Any,
+    attributes: Any = None,
     *,
+    attribute: Several[str] = None,
+    query: Several[str] = None,
+    method: Several[Literal["exact", "push", "forward", "pivot", "backward", "hybrid"]] = None,
+    walks: Several[int] = None,
+    epsilon: Several[float] = None,
+    threshold: float | None = None,
+    significance: float | None = None,
+    top: int | None = None,
+    restart: float = 0.15,
+    delta: float = 0.05,
+    similarity: float = 0.5,
+    layout: Layout = "auto",
+    shards: int | None = None,
+    seed: int = 0,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
     out: Path | None = None,
     overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
-    **options: Any,
-) -> DataFrame:
+) -> Any:
     """Accuracy, recall, precision and time of the scoring methods, against the exact scores.
 
-    The arguments are those of `score`. `options` are the flags of `graphgen evaluate`, where `method`,
-    `walks` and `epsilon` take lists: `evaluate(graph, top=100, walks=[100, 500])`.
+    Args:
+        graph: As for `score`.
+        attributes: As for `score`.
 
     Returns:
         The table `summary`: a row for each method, number of walks and epsilon, with the mean and the
-        standard error over the attributes. `read(out, "evaluation")` has a row for each attribute too.
+        standard error over the attributes. `read(summary, "evaluation")` has a row for each attribute too.
 
     Raises:
-        InputError: the input or an option is wrong. The message names the fix.
+        InputError: the input or a keyword is wrong. The message names the fix.
+
+    Example:
+        >>> import graphgen, networkx as nx
+        >>> summary = graphgen.evaluate(nx.path_graph(9), [0, 1], method="forward", walks=[10, 1000])
+        >>> summary.walks.tolist()
+        [10, 1000]
     """
-    params, reading = split_options(EvaluateParams, options)
-    engine = SparkEngine(spark or session_of(graph, attributes))
-    folder = output_folder(engine, out)
-    with staged(folder, overwrite, (graph, attributes)) as staging:
-        opened = as_graph(engine, graph, attributes, reading, staging.scratch)
-        staging.publish(evaluate_graph(engine, opened, params, staging.folder, staging.scratch))
-    return read_frame(engine, folder, "summary")
+    arguments = dict(locals())
+    params, given = take(EvaluateParams, arguments), from_arguments(graph, arguments)
+    with calling(engine, spark, given.inputs) as call:
+
+        def job(staging: Staging) -> Manifest:
+            opened = given.load(call.engine, staging.scratch)
+            return evaluate_graph(call.engine, opened, params, staging.folder, staging.scratch)
+
+        origin = call.publish(job, out, overwrite, returns or given.kind, given.inputs)
+    return origin.table("summary")

@@ -2,28 +2,65 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.common import Path, read_frame
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.keywords import (
+    public,
+)
+from graphgen.api.kinds import Kind, check_kind
+from graphgen.api.results import Origin, locate
 from graphgen.errors import InputError, suggest
 from graphgen.storage.folders import read_manifest, table_parts
-from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
-def manifest(folder: Path) -> dict[str, Any]:
-    """The parameters, counts and timings of a finished folder. Needs no Spark."""
-    return read_manifest(Location.of(folder))
+@public()
+def manifest(folder: Any) -> dict[str, Any]:
+    """The parameters, counts and timings of a result. Needs no Spark.
+
+    Args:
+        folder: What a function returned, or the path of a finished folder.
+
+    Returns:
+        The contents of its `manifest.json`.
+
+    Example:
+        >>> import graphgen, networkx as nx
+        >>> icebergs = graphgen.score(nx.karate_club_graph(), label="club")
+        >>> [each["name"] for each in graphgen.manifest(icebergs)["attributes"]]
+        ['club=Mr. Hi', 'club=Officer']
+    """
+    place, _ = locate(folder)
+    return read_manifest(place)
 
 
-def read(folder: Path, table: str, *, spark: SparkSession | None = None) -> DataFrame:
-    """One table of a finished folder, such as `regions` of a result or `edges` of a graph."""
-    place = Location.of(folder)
-    read_manifest(place)
+@public()
+def read(folder: Any, table: str, *, returns: Kind | None = None, spark: SparkSession | None = None) -> Any:
+    """One table of a result, such as `regions` of scores or `edges` of a graph.
+
+    Args:
+        folder: What a function returned, or the path of a finished folder.
+        table: The table's name.
+
+    Returns:
+        The table: of the result's kind, or for a path, a Spark DataFrame.
+
+    Raises:
+        InputError: there is no such table. The message lists those that there are.
+
+    Example:
+        >>> import graphgen, networkx as nx
+        >>> icebergs = graphgen.score(nx.path_graph(20), [0, 1, 18, 19], regions=True)
+        >>> graphgen.read(icebergs, "regions")["size"].tolist()
+        [2, 2]
+    """
+    check_kind(returns)
+    place, origin = locate(folder)
+    origin = origin or Origin(place, read_manifest(place), "spark")
     tables = [each.name for each in place.listing() if each.is_folder() and table_parts(each)]
     if table not in tables:
         raise InputError(f'{place} has no table "{table}". {suggest(table, tables, "tables")}')
-    return read_frame(SparkEngine(spark), place, table)
+    return replace(origin, kind=returns or origin.kind, spark=spark or origin.spark).table(table)

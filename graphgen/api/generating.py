@@ -2,56 +2,116 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import os
+from typing import TYPE_CHECKING, Any, Literal
 
-from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.api.importing import GraphTables
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.graph_tables import GraphTables, graph_tables
+from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Path,
+    Several,
+    Weight,
+    public,
+    take,
+)
+from graphgen.api.kinds import Kind
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams
-from graphgen.storage.folders import staged
+from graphgen.readers.params import ImportParams
+from graphgen.storage.folders import Manifest, Staging
 
 if TYPE_CHECKING:
-    from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
+@public(GenerateParams, ImportParams)
 def generate(
     model: str,
     *,
-    graph: DataFrame | GraphFrame | Path | None = None,
+    vertices: int | None = None,
+    edges: int | None = None,
+    preset: Literal["gtgraph", "graph500"] | None = None,
+    a: float | None = None,
+    b: float | None = None,
+    c: float | None = None,
+    d: float | None = None,
+    noise: float | None = None,
+    exponent: float | None = None,
+    min_degree: int | None = None,
+    max_degree: int | None = None,
+    correlation: float | None = None,
+    keep: Literal["all", "giant", "pruned"] | None = None,
+    prune_constant: float | None = None,
+    links: int | None = None,
+    hub_degree: int | None = None,
+    no_scramble: bool = False,
+    raw: bool = False,
+    attribute_count: int | None = None,
+    black_fraction: float | None = None,
+    skew: int | None = None,
+    seed: int = 0,
+    graph: Any = None,
+    attributes: Any = None,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
     out: Path | None = None,
     overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
-    **options: Any,
 ) -> GraphTables:
-    """Generate a graph. The same seed gives the same rows on any cluster.
+    """Generate a graph, or plant attributes on one.
 
     Args:
         model: "rmat", "powerlaw", "configuration", "pa", a hard instance, or "attributes".
-        graph: for "attributes", the graph to plant on: edges, a GraphFrame, or a path.
-        out: where to keep the graph folder. By default it is temporary, and lasts until Python exits.
-        options: the flags of `graphgen generate`, such as `vertices=10**6` or `attribute_count=3`.
+        graph: For "attributes", the graph to plant on, as for `score`.
+        attributes: Those of `graph`, as for `score`.
 
     Returns:
-        The tables `vertices`, `edges` and `attributes`. `graphgen.manifest(out)` names special vertices.
+        The tables `vertices`, `edges` and `attributes`, as a named tuple that every function takes as its
+        graph. Its `manifest` names special vertices. Without `graph` or `returns` they are Spark DataFrames.
 
     Raises:
         InputError: the request cannot be met. The message says why.
 
     Example:
-        >>> generated = generate("rmat", vertices=1000, edges=5000, black_fraction=0.02)
-        >>> generated.edges.count(), generated.attributes.count()
-        (5000, 20)
+        >>> import graphgen
+        >>> graph = graphgen.generate("rmat", vertices=500, edges=2000, black_fraction=0.04, returns="pandas")
+        >>> len(graph.edges), len(graph.attributes), len(graphgen.score(graph, top=5))
+        (2000, 20, 5)
     """
-    named = None if graph is None else "DataFrame" if session_of(graph) else str(graph)
-    params, reading = split_options(GenerateParams, {**options, "model": model, "graph": named})
-    check_reading(params, reading)
-    if params.directed:
-        reading = reading.model_copy(update={"directed": True})
-    engine = SparkEngine(spark or session_of(graph))
-    folder = output_folder(engine, out)
-    with staged(folder, overwrite) as staging:
-        base = None if graph is None else as_graph(engine, graph, None, reading, staging.scratch)
-        staging.publish(generate_graph(engine, params, staging.folder, staging.scratch, base))
-    return GraphTables(*(read_frame(engine, folder, table) for table in GraphTables._fields))
+    arguments = dict(locals())
+    params = take(GenerateParams, arguments, graph=_named(graph))
+    check_reading(params, take(ImportParams, arguments, attributes=_named(attributes)))
+    base = None if graph is None else from_arguments(graph, arguments)
+    with calling(engine, spark, base.inputs if base else ()) as call:
+
+        def job(staging: Staging) -> Manifest:
+            opened = base.load(call.engine, staging.scratch) if base else None
+            return generate_graph(call.engine, params, staging.folder, staging.scratch, opened)
+
+        origin = call.publish(job, out, overwrite, returns or (base.kind if base else None))
+    return graph_tables(origin)
+
+
+def _named(given: Any) -> str | None:
+    """An input as the manifest names it."""
+    if given is None:
+        return None
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__

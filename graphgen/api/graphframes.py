@@ -4,36 +4,53 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from graphgen.api.common import Path
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.graph_tables import GraphTables, is_unchanged
+from graphgen.api.keywords import (
+    Path,
+    public,
+)
+from graphgen.api.results import locate
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe
 from graphgen.storage.folders import read_manifest
-from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
     from pyspark.sql import SparkSession
 
 
+@public()
 def to_graphframe(
-    graph: Path, *, both_directions: bool = False, spark: SparkSession | None = None
+    graph: GraphTables | Path, *, both_directions: bool = False, spark: SparkSession | None = None
 ) -> GraphFrame:
     """A graph folder as a GraphFrame. The GraphFrames jars are added to the session if it lacks them.
 
-    Vertices have `id` and `attributes`, a map from name to value. Edges have `src`, `dst`, and `weight`
-    if the graph is weighted.
-
     Args:
-        graph: a folder that `import` or `generate` wrote.
-        both_directions: give each undirected edge twice, as PageRank, motifs and Pregel expect.
+        graph: What `import_graph` or `generate` returned, or the path of its folder.
+        both_directions: Give each undirected edge twice, as PageRank, motifs and Pregel expect.
+
+    Returns:
+        Vertices with `id` and `attributes`, a map from name to value, and edges with `src`, `dst`, and
+        `weight` if the graph is weighted.
 
     Raises:
         InputError: `graph` is not a graph folder.
         GraphgenError: the jars cannot be found. The message says how to get them.
+
+    Example:
+        >>> import graphgen
+        >>> cycle = graphgen.generate("cycle", vertices=10, returns="arrow")
+        >>> graphgen.to_graphframe(cycle, both_directions=True).edges.count()
+        20
     """
-    folder = Location.of(graph)
+    folder, origin = locate(graph)
     manifest = read_manifest(folder, "graph")
     if both_directions and manifest["directed"]:
         raise InputError(f"{folder} is directed, and both_directions is for undirected graphs. Leave it out.")
-    return open_graphframe(SparkEngine(spark).spark, folder, both_directions)
+    if origin:
+        if isinstance(graph, GraphTables) and not is_unchanged(graph, origin):
+            raise InputError("these tables were changed after they were returned. Pass import_graph(tables).")
+        origin.keep_until_exit()
+    with calling("spark", spark) as call:
+        return open_graphframe(call.engine.as_spark("a GraphFrame").spark, folder, both_directions)

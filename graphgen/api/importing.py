@@ -2,60 +2,81 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from graphgen.api.common import Path, graph_inputs, output_folder, read_frame, session_of
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.graph_tables import GraphTables, graph_tables
+from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Path,
+    Several,
+    Weight,
+    public,
+)
+from graphgen.api.kinds import Kind
 from graphgen.graph import importing
-from graphgen.storage.folders import staged
+from graphgen.readers.params import ImportParams
+from graphgen.storage.folders import Manifest, Staging
 
 if TYPE_CHECKING:
-    from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
-class GraphTables(NamedTuple):
-    """The tables of a graph folder."""
-
-    vertices: DataFrame
-    edges: DataFrame
-    attributes: DataFrame
-
-
+@public(ImportParams)
 def import_graph(
-    edges: DataFrame | GraphFrame | Path,
-    attributes: DataFrame | Path | None = None,
+    edges: Any,
+    attributes: Any = None,
     *,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
     out: Path | None = None,
     overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
-    **options: Any,
 ) -> GraphTables:
     """Clean a graph, and write it with its index as a graph folder, which later calls open at once.
 
     Args:
-        edges: a DataFrame, a GraphFrame, or the path of an edge file, a folder or a pattern. Given the
-            path of a graph folder, its index is kept and `attributes` take the place of its own.
-        attributes: rows of `id, attribute[, value]`, a list of ids, or any table with `label=` or `value=`.
-        out: where to keep the folder. By default it is temporary, and lasts until Python exits.
-        options: the flags of `graphgen import`, such as `weight="amount"` or `directed=True`.
+        edges: Any graph that `score` takes. If it is a graph folder, its index is kept and `attributes`
+            take the place of its own.
+        attributes: As for `score`.
 
     Returns:
-        The cleaned tables `vertices`, `edges` and `attributes`. `graphgen.manifest(out)` has the counts.
+        The cleaned tables `vertices`, `edges` and `attributes`, as a named tuple that every function takes
+        as its graph. Its `manifest` counts what was left out.
 
     Raises:
-        InputError: the input or an option is wrong. The message names the fix.
+        InputError: the input or a keyword is wrong. The message names the fix.
 
     Example:
-        >>> rows = spark.createDataFrame([(1, 2), (2, 1), (3, 3)], "payer long, payee long")
-        >>> graph = import_graph(rows)
-        >>> graph.vertices.count(), graph.edges.count()
-        (3, 1)
+        >>> import graphgen, pandas as pd
+        >>> graph = graphgen.import_graph(pd.DataFrame({"payer": [1, 2, 3], "payee": [2, 1, 3]}))
+        >>> len(graph.vertices), len(graph.edges), graphgen.manifest(graph)["counts"]["self_loops"]
+        (3, 1, 1)
     """
-    engine = SparkEngine(spark or session_of(edges, attributes))
-    edges, params, frames = graph_inputs(edges, attributes, importing.ImportParams.of(**options))
-    folder = output_folder(engine, out)
-    with staged(folder, overwrite) as staging:
-        graph = importing.import_graph(engine, edges, params, staging.folder, staging.scratch, **frames)
-        staging.publish(graph.manifest)
-    return GraphTables(*(read_frame(engine, folder, table) for table in GraphTables._fields))
+    given = from_arguments(edges, dict(locals()))
+    with calling(engine, spark, given.inputs) as call:
+
+        def job(staging: Staging) -> Manifest:
+            places = (staging.folder, staging.scratch)
+            frames = (given.attributes, given.vertices)
+            return importing.import_graph(call.engine, given.edges, given.reading, *places, *frames).manifest
+
+        origin = call.publish(job, out, overwrite, returns or given.kind)
+    return graph_tables(origin)

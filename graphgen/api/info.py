@@ -2,68 +2,106 @@
 
 from __future__ import annotations
 
-import os
+import contextlib
 import uuid
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.common import Path, as_graph, output_folder, session_of
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Several,
+    Weight,
+    public,
+)
+from graphgen.api.scratch import TemporaryFolder
+from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.degrees import degree_distribution
-from graphgen.graph.importing import ImportParams
+from graphgen.readers.params import ImportParams
 from graphgen.storage.folders import find_manifest
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
-    from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
+@public(ImportParams)
 def info(
-    graph: DataFrame | GraphFrame | Path,
-    attributes: DataFrame | Path | None = None,
+    graph: Any,
+    attributes: Any = None,
     *,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
-    **options: Any,
 ) -> dict[str, Any]:
     """A graph's size, attributes and degree distribution.
 
     Args:
-        graph: a DataFrame of edges, a GraphFrame, or the path of a graph folder or edge file.
-        attributes, options: as for `import_graph`.
+        graph: As for `score`.
+        attributes: As for `score`.
 
     Returns:
         The graph's manifest, with the distribution and its fitted exponent under "degrees".
 
     Raises:
-        InputError: the input or an option is wrong. The message names the fix.
+        InputError: the input or a keyword is wrong. The message names the fix.
 
     Example:
-        >>> degrees = info(spark.createDataFrame([(1, 2), (1, 3)], "src long, dst long"))["degrees"]
+        >>> import graphgen, networkx as nx
+        >>> degrees = graphgen.info(nx.star_graph(3))["degrees"]
         >>> degrees["degrees"], degrees["counts"]
-        ([1, 2], [2, 1])
+        ([1, 3], [3, 1])
     """
-    engine = SparkEngine(spark or session_of(graph, attributes))
-    return describe(engine, graph, attributes, ImportParams.of(**options))
+    given = from_arguments(graph, dict(locals()))
+    with calling(engine, spark, given.inputs) as call:
+        return _described(call.engine, given)
 
 
-def describe(engine: SparkEngine, graph: Any, attributes: Any, reading: ImportParams) -> dict[str, Any]:
-    scratch = _scratch(engine, graph)
-    try:
-        opened = as_graph(engine, graph, attributes, reading, scratch)
+def describe(engine: Engine, graph: Any, attributes: Any, reading: ImportParams) -> dict[str, Any]:
+    """`info` on an engine that the caller has chosen."""
+    return _described(engine, given_graph(graph, attributes, reading))
+
+
+def _described(engine: Engine, given: GivenGraph) -> dict[str, Any]:
+    with _scratch(engine, given.edges) as scratch:
+        opened = given.load(engine, scratch)
         return {**opened.manifest, "degrees": degree_distribution(engine, opened)}
-    finally:
-        scratch.delete()
 
 
-def _scratch(engine: SparkEngine, graph: Any) -> Location:
+def _scratch(engine: Engine, graph: Any) -> contextlib.AbstractContextManager[Location]:
     try:
-        return output_folder(engine, None)
+        return TemporaryFolder(engine).working()
     except InputError:
-        if not isinstance(graph, str | os.PathLike) or find_manifest(Location.of(graph)) is None:
+        if not isinstance(graph, str) or find_manifest(Location.of(graph)) is None:
             raise InputError(
                 "on a cluster this graph needs scratch storage that every executor reaches. "
                 "Set GRAPHGEN_SCRATCH to such a folder, or import the graph first."
             ) from None
-        # Executors reach the graph's own storage. Nothing is written there if its index is whole.
-        return Location.of(graph).parent / f".graphgen-info-{uuid.uuid4().hex}"
+        return _beside(Location.of(graph))
+
+
+@contextlib.contextmanager
+def _beside(graph: Location) -> Iterator[Location]:
+    """Executors reach the graph's own storage. Nothing is written there if its index is whole."""
+    scratch = graph.parent / f".graphgen-info-{uuid.uuid4().hex}"
+    try:
+        yield scratch
+    finally:
+        scratch.delete()

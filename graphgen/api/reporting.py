@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-import os
+import html
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from graphgen.api.common import Path
-from graphgen.engine.spark.engine import SparkEngine
-from graphgen.errors import InputError
+from graphgen.api.calls import calling
+from graphgen.api.keywords import (
+    EngineName,
+    Path,
+    public,
+)
+from graphgen.api.results import locate
 from graphgen.report import page
 from graphgen.storage.locations import Location
 
@@ -16,27 +20,53 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
+class ReportPath(str):
+    """The path of a report. A notebook shows the report itself."""
+
+    def _repr_html_(self) -> str:
+        # Without allow-same-origin, the page's script cannot reach the notebook or its kernel.
+        source = html.escape(Location.of(self).read_bytes().decode())
+        return (
+            f'<iframe sandbox="allow-scripts" title="graphgen report" srcdoc="{source}" '
+            'style="width: 100%; height: 800px; border: 0"></iframe>'
+        )
+
+
+@public()
 def write_report(
-    result: Path,
+    result: Any,
     out: Path | None = None,
     *,
     attribute: str | Sequence[str] = (),
     overwrite: bool = False,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
 ) -> str:
-    """Write a score, trials, evaluate or graph folder as one offline HTML file, and return its path.
+    """Write scores, trials, an evaluation or a graph as one offline HTML file.
 
     Args:
-        result: the folder, such as the `out` of `graphgen.score`.
-        out: the file. By default `report.html` in that folder.
-        attribute: of a score folder, show only these.
+        result: What a function returned, or the path of a finished folder.
+        out: The file. By default `report.html` in the result's folder, which then lasts until Python exits
+            if it is temporary.
+        attribute: Of scores, show only these.
+
+    Returns:
+        The file's path. As the value of a notebook's cell, it shows the report.
+
+    Raises:
+        InputError: the input or a keyword is wrong. The message names the fix.
 
     Example:
-        >>> score(edges, flags, out="scores")
-        >>> write_report("scores", "fraud.html", attribute="fraud")
+        >>> import graphgen, networkx as nx
+        >>> icebergs = graphgen.score(nx.karate_club_graph(), label="club")
+        >>> graphgen.write_report(icebergs).endswith("report.html")
+        True
     """
-    if not isinstance(result, str | os.PathLike):
-        raise InputError(f"result is a {type(result).__name__}. Pass the folder that you gave as out=.")
+    folder, origin = locate(result)
     names = [attribute] if isinstance(attribute, str) else attribute
     place = None if out is None else Location.of(out)
-    return str(page.write_report(SparkEngine(spark), Location.of(result), place, names, overwrite))
+    with calling(engine, spark) as call:
+        written = page.write_report(call.engine, folder, place, names, overwrite)
+    if origin and out is None:
+        origin.keep_until_exit()
+    return ReportPath(written)

@@ -4,39 +4,54 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from graphgen.api.common import Path, read_frame
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.keywords import (
+    EngineName,
+    Path,
+    public,
+)
+from graphgen.api.kinds import Kind, check_kind
+from graphgen.api.reporting import ReportPath
+from graphgen.api.results import Origin
+from graphgen.errors import InputError
 from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
-from graphgen.pipeline.runner import run_pipeline
+from graphgen.pipeline.runner import Outcome, run_pipeline
 from graphgen.report.page import REPORT
-from graphgen.storage.folders import Manifest
+from graphgen.storage.folders import Manifest, table_parts
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
 @dataclass(frozen=True)
 class DateResult:
+    """One date of a pipeline. Its tables are read when they are asked for."""
+
     date: datetime.date
     published: bool  # False where the date was up to date
     folder: str
     report: str
     manifest: Manifest = field(repr=False)
-    _engine: SparkEngine = field(repr=False)
+    _origin: Origin = field(repr=False, compare=False)
 
     @property
-    def icebergs(self) -> DataFrame:
-        return read_frame(self._engine, Location.of(self.folder), "icebergs")
+    def icebergs(self) -> Any:
+        return self._origin.table("icebergs")
 
     @property
-    def changes(self) -> DataFrame:
-        return read_frame(self._engine, Location.of(self.folder), "changes")
+    def changes(self) -> Any:
+        if not table_parts(self._origin.folder / "changes"):
+            raise InputError(
+                f"{self.date} has no table of changes. Set output.changes to true, and run it again."
+            )
+        return self._origin.table("changes")
 
 
+@public()
 def run(
     pipeline: Path,
     date: datetime.date | str | None = None,
@@ -46,32 +61,53 @@ def run(
     skip_guards: bool = False,
     overwrite: bool = False,
     seed: int | None = None,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
 ) -> list[DateResult]:
-    """Run the TOML file `pipeline` for `date` (today by default), or for every date up to `until`.
+    """Import, score, compare with the previous date and report, as a TOML file says.
+
+    Args:
+        pipeline: The file.
+        date: The date to run. By default today.
+        until: Run every date from `date` to this one.
+        skip_missing: Pass over dates whose inputs are not there.
+        skip_guards: Publish even where a guard would fail.
+        overwrite: Redo every step, even of a date that is up to date.
+        seed: In place of the file's `score.seed`.
 
     Returns:
-        An item for each date, with its folder, its report, and the DataFrames `icebergs` and `changes`.
+        An item for each date, with its `folder`, `manifest` and `report`, and the tables `icebergs` and
+        `changes`. Spark starts for those only when one is asked for.
 
     Raises:
         InputError: the file or an input is wrong, or a guard failed. Earlier dates stay published.
         GraphgenError: another run held the output root for too long.
 
     Example:
-        >>> [day] = run("conf/pipeline.toml", "2026-03-02")
-        >>> leads = day.icebergs.where("not has_attribute")
+        >>> import graphgen, pathlib
+        >>> files = {
+        ...     "edges.csv": "src,dst\\n1,2\\n2,3\\n3,4\\n",
+        ...     "2026-03-02.csv": "id,attribute\\n1,fraud\\n2,fraud\\n",
+        ...     "day.toml": "input = {edges = 'edges.csv', attributes = '{date}.csv'}\\noutput.root = 'out'",
+        ... }
+        >>> for name, text in files.items():
+        ...     _ = pathlib.Path(name).write_text(text)
+        >>> [day] = graphgen.run("day.toml", "2026-03-02", returns="pandas")
+        >>> day.published, sorted(day.icebergs.id)
+        (True, [1, 2])
     """
-    checked, days, engine = (
-        read_pipeline(Location.of(pipeline), seed),
-        date_range(date, until),
-        SparkEngine(spark),
-    )
-    outcomes = run_pipeline(
-        engine, checked, days, overwrite=overwrite, skip_guards=skip_guards, skip_missing=skip_missing
-    )
-    return [
-        DateResult(
-            each.day, each.published, str(each.folder), str(each.folder / REPORT), each.manifest, engine
-        )
-        for each in outcomes
-    ]
+    check_kind(returns)
+    checked, days = read_pipeline(Location.of(pipeline), seed), date_range(date, until)
+    with calling(engine, spark, (checked.input.edges, checked.input.attributes)) as call:
+        switches = {"overwrite": overwrite, "skip_guards": skip_guards, "skip_missing": skip_missing}
+        outcomes = list(run_pipeline(call.engine, checked, days, **switches))
+    return [_date_result(each, returns or "spark", spark) for each in outcomes]
+
+
+def _date_result(outcome: Outcome, kind: Kind, spark: SparkSession | None) -> DateResult:
+    origin = Origin(outcome.folder, outcome.manifest, kind, spark)
+    report = ReportPath(outcome.folder / REPORT)
+    result = DateResult(outcome.day, outcome.published, str(outcome.folder), report, outcome.manifest, origin)
+    origin.claim(result)
+    return result

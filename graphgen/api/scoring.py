@@ -2,68 +2,125 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.common import (
+from graphgen.api.calls import calling
+from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Layout,
     Path,
-    as_graph,
-    is_graphframe,
-    output_folder,
-    read_frame,
-    session_of,
-    split_options,
+    Several,
+    Weight,
+    public,
+    take,
 )
-from graphgen.engine.spark.engine import SparkEngine
-from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.scoring import score_graph
-from graphgen.storage.folders import staged
+from graphgen.api.kinds import Kind, is_graphframe
+from graphgen.api.scratch import TemporaryFolder
+from graphgen.graph.graphframes import with_scores
+from graphgen.iceberg.params import MethodName, ScoreParams
+from graphgen.iceberg.scoring import plan_scoring, score_graph
+from graphgen.readers.params import ImportParams
+from graphgen.storage.folders import Manifest, Staging, work_folder
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
-    from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 
+@public(ScoreParams, ImportParams)
 def score(
-    graph: DataFrame | GraphFrame | Path,
-    attributes: DataFrame | Path | None = None,
+    graph: Any,
+    attributes: Any = None,
     *,
+    attribute: Several[str] = None,
+    query: Several[str] = None,
+    method: MethodName = "auto",
+    threshold: Several[float] = None,
+    significance: float | None = None,
+    top: int | None = None,
+    restart: float = 0.15,
+    epsilon: float | None = None,
+    delta: float = 0.05,
+    walks: int | None = None,
+    similarity: float = 0.5,
+    regions: bool = False,
+    layout: Layout = "auto",
+    shards: int | None = None,
+    seed: int = 0,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
+    dry_run: bool = False,
     out: Path | None = None,
     overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
-    **options: Any,
-) -> DataFrame | GraphFrame:
+) -> Any:
     """The vertices around which each attribute is concentrated.
 
     A vertex's score is the expected value of the attribute where a random walk from it stops, when
     it stops with probability `restart` before each step (Li et al., gIceberg, ICDE 2013).
 
     Args:
-        graph: edges with `src` and `dst`, a GraphFrame, or the path of a graph folder or edge file.
-        attributes: rows of `id, attribute[, value]`, a list of ids, or any table with `label=` or `value=`.
-        out: where to keep the result. By default it is temporary, and lasts until Python exits.
-        options: the flags of `graphgen score`, such as `threshold=0.3` or `method="backward"`.
+        graph: A pandas, Polars, Arrow or Spark table of edges; a networkx or igraph graph; a SciPy sparse
+            matrix; a GraphFrame; what `generate` or `import_graph` returned; or the path of a graph folder
+            or edge file.
+        attributes: A list of ids; a dict such as {name: ids}, {name: {id: value}} or {id: label}; rows of
+            `id, attribute[, value]`; any table with `label=` or `value=`; or a path. Without it, `label=`
+            and `value=` name data on the graph's nodes.
+        dry_run: Return the plan as a dict, and score nothing.
 
     Returns:
         The table `icebergs`. Given a GraphFrame, that GraphFrame with scores on its vertices.
+        `manifest`, `read` and `write_report` take it.
 
     Raises:
-        InputError: the input or an option is wrong. The message names the fix.
+        InputError: the input or a keyword is wrong. The message names the fix.
 
     Example:
-        >>> edges = spark.createDataFrame([(1, 2), (2, 3), (3, 4)], "src long, dst long")
-        >>> flags = spark.createDataFrame([(1, "fraud"), (2, "fraud")], "id long, attribute string")
-        >>> [row.id for row in score(edges, flags, threshold=0.5).orderBy("id").collect()]
-        [1, 2]
+        >>> import graphgen, pandas as pd
+        >>> edges = pd.DataFrame({"src": [1, 2, 3], "dst": [2, 3, 4]})
+        >>> icebergs = graphgen.score(edges, {"fraud": [1, 2]}, threshold=0.35)
+        >>> icebergs[["id", "score", "has_attribute"]].round(2)
+           id  score  has_attribute
+        0   1   0.66           True
+        1   2   0.60           True
+        2   3   0.40          False
+        >>> graphgen.score(edges, [1, 2], method="exact", dry_run=True)["layout"]
+        'replicated'
     """
-    params, reading = split_options(ScoreParams, options)
-    engine = SparkEngine(spark or session_of(graph, attributes))
-    folder = output_folder(engine, out)
-    with staged(folder, overwrite, (graph, attributes)) as staging:
-        opened = as_graph(engine, graph, attributes, reading, staging.scratch)
-        staging.publish(score_graph(engine, opened, params, staging.folder, staging.scratch))
-    icebergs = read_frame(engine, folder, "icebergs")
-    if not is_graphframe(graph):
-        return icebergs
-    from graphgen.graph.graphframes import with_scores
+    arguments = dict(locals())
+    params, given = take(ScoreParams, arguments), from_arguments(graph, arguments)
+    params.check_direction(given.reading.directed)
+    with calling(engine, spark, given.inputs) as call:
+        if dry_run:
+            place = TemporaryFolder(call.engine).working() if out is None else work_folder(Location.of(out))
+            with place as scratch:
+                _, plan = plan_scoring(call.engine, given.load(call.engine, scratch), params)
+            return asdict(plan)
 
-    return with_scores(graph, icebergs)
+        def job(staging: Staging) -> Manifest:
+            opened = given.load(call.engine, staging.scratch)
+            return score_graph(call.engine, opened, params, staging.folder, staging.scratch)
+
+        origin = call.publish(job, out, overwrite, returns or given.kind, given.inputs, given.nodes)
+    icebergs = origin.table("icebergs")
+    if is_graphframe(graph) and returns is None:
+        return origin.claim(with_scores(graph, icebergs))
+    return icebergs

@@ -3,81 +3,120 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-import pyarrow as pa
-
-from graphgen.api.common import Path, as_graph, output_folder, read_frame, session_of, split_options
-from graphgen.engine.spark.engine import SparkEngine
+from graphgen.api.calls import calling
+from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.inputs.pairs import pair_table
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Path,
+    Several,
+    Weight,
+    public,
+    take,
+)
+from graphgen.api.kinds import Kind, kind_of
 from graphgen.errors import InputError
-from graphgen.storage.folders import staged
-from graphgen.sublinear.pairs import as_pairs, pair_columns
+from graphgen.readers.params import ImportParams
+from graphgen.storage.folders import Manifest, Staging
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
 from graphgen.sublinear.runner import run_trials
 
 if TYPE_CHECKING:
-    from graphframes import GraphFrame
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import SparkSession
 
 Named = str | Callable[..., Any]
 
 
+@public(TrialsParams, ImportParams)
 def trials(
-    graph: DataFrame | GraphFrame | Path,
+    graph: Any,
     algorithm: Named | Sequence[Named],
     *,
-    pairs: DataFrame | Path | None = None,
+    trials: int | None = None,
+    param: Mapping[str, Any] | Several[str] = None,
+    pairs: Any = None,
+    partitions: int | None = None,
+    seed: int = 0,
     table: Literal["trials", "summary"] = "trials",
+    attributes: Any = None,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
     out: Path | None = None,
     overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
     spark: SparkSession | None = None,
-    **options: Any,
-) -> DataFrame:
+) -> Any:
     """Run local algorithms many times, each through a view that counts its queries.
 
     Args:
-        graph: edges with `src` and `dst`, a GraphFrame, or the path of a graph folder or edge file.
-        algorithm: a name from `graphgen trials --list`, your own function of the view, or a list of them.
-        pairs: rows of `source` and `target`. They are collected on the driver.
-        table: which table to return. With `out`, `graphgen.read` gives the other.
-        out: where to keep the result. By default it is temporary, and lasts until Python exits.
-        options: the flags of `graphgen trials`, such as `trials=1000` or `param={"beta": [0.3, 0.5]}`.
+        graph: As for `score`.
+        algorithm: A name from `graphgen trials --list`, your own function of the view, or a list of them.
+        param: The algorithms' parameters, such as {"beta": [0.3, 0.5]}. Every combination is run.
+        pairs: A table, a path or a list of (source, target). Trials take them in turn.
+        table: Which table to return. `read` gives the other.
+        attributes: As for `score`. Their ids are vertices too.
+
+    Returns:
+        The table `trials`, with a row for each trial, or `summary`, with one for each parameter set.
 
     Raises:
-        InputError: the input or an option is wrong. The message names the fix.
+        InputError: the input or a keyword is wrong. The message names the fix.
 
     Example:
-        >>> edges = spark.createDataFrame([(1, 2), (2, 3), (3, 4)], "src long, dst long")
-        >>> trials(edges, "core-path", trials=1, param={"source": 1, "target": 4}).first().vertices
-        [1, 2, 3, 4]
+        >>> import graphgen, networkx as nx
+        >>> found = graphgen.trials(nx.path_graph(4), "core-path", pairs=[(0, 3)])
+        >>> found.vertices[0].tolist()
+        [0, 1, 2, 3]
     """
+    arguments = dict(locals())
     if table not in ("trials", "summary"):
         raise InputError(f'table is {table!r}. Choose "trials" or "summary".')
+    names, functions = _algorithms(algorithm)
+    path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
+    params = take(TrialsParams, arguments, algorithm=names, pairs=path)
+    given = from_arguments(graph, arguments)
+    request = check(params, functions, None if pairs is None or path else pair_table(pairs))
+    inputs = [*given.inputs, pairs]
+    with calling(engine, spark, inputs) as call:
+
+        def job(staging: Staging) -> Manifest:
+            return run_trials(call.engine, given.load(call.engine, staging.scratch), request, staging.folder)
+
+        origin = call.publish(
+            job, out, overwrite, returns or given.kind or kind_of(pairs), inputs, given.nodes
+        )
+    return origin.table(table)
+
+
+def _algorithms(algorithm: Named | Sequence[Named]) -> tuple[list[str], dict[str, Callable[..., Any]]]:
+    """The names of all the algorithms, and by name, those that were given as functions."""
     listed = [algorithm] if isinstance(algorithm, str) or callable(algorithm) else list(algorithm)
     names = [_name(each) if callable(each) else each for each in listed]
     functions = {name: each for name, each in zip(names, listed, strict=True) if callable(each)}
     if len(functions) < len({each for each in listed if callable(each)}):
         raise InputError("two of the functions have one name, so their rows would mix. Name each with def.")
-    path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
-    params, reading = split_options(TrialsParams, {**options, "algorithm": names, "pairs": path})
-    request = check(params, functions, None if pairs is None or path else _collect(pairs))
-    engine = SparkEngine(spark or session_of(graph, pairs))
-    folder = output_folder(engine, out)
-    with staged(folder, overwrite, (graph, pairs)) as staging:
-        opened = as_graph(engine, graph, None, reading, staging.scratch)
-        staging.publish(run_trials(engine, opened, request, staging.folder))
-    return read_frame(engine, folder, table)
+    return names, functions
 
 
 def _name(function: Any) -> str:
     named = function if hasattr(function, "__name__") else type(function)
     return f"{named.__module__}:{named.__name__}"
-
-
-def _collect(pairs: Any) -> pa.Table:
-    if session_of(pairs) is None:
-        raise InputError(f"pairs is a {type(pairs).__name__}. Pass a path or a Spark DataFrame.")
-    name, rows = "the pairs DataFrame", pairs.collect()
-    return as_pairs([pa.array([row[at] for row in rows]) for at in pair_columns(pairs.columns, name)], name)

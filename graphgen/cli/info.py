@@ -43,7 +43,7 @@ def command(graph: str, as_json: bool, **values: Any) -> None:
     from graphgen.api.info import describe
 
     with running(run, (graph, reading.attributes)) as engine:
-        described = describe(engine, graph, None, reading)  # type: ignore[arg-type]
+        described = describe(engine, graph, None, reading)
     if as_json:
         return show_json(described | {"engine": engine.name})
     _show_size(graph, described)

@@ -15,21 +15,22 @@ import pyarrow as pa
 
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Source
-from graphgen.errors import InputError
+from graphgen.errors import InputError, set_off
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.matching import check_ids
 from graphgen.graph.sources import GraphInput, table_pieces
 from graphgen.logs import log
 from graphgen.readers.columns import cleaning
-from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
+from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.columns.cells import sampled
-from graphgen.readers.columns.edges import EdgeColumns, edge_columns
+from graphgen.readers.columns.edges import edge_columns
 from graphgen.readers.files import list_files, open_files, stem
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
 from graphgen.readers.tables.frames import FrameTable, open_catalog
+from graphgen.readers.tables.memory import MemoryTable
 from graphgen.storage.folders import MANIFEST, find_manifest, read_manifest
 from graphgen.storage.locations import Location
 
@@ -38,7 +39,8 @@ if TYPE_CHECKING:
 
 __all__ = ["ImportParams", "import_graph", "input_files", "is_text_input", "load_graph"]
 
-Input: TypeAlias = "str | DataFrame"
+Frame: TypeAlias = "MemoryTable | DataFrame"
+Input: TypeAlias = "str | Frame"
 _OF_ATTRIBUTES = ("attributes", *ATTRIBUTE_FLAGS)
 
 
@@ -57,7 +59,7 @@ def is_text_input(path: str, role: Literal["edges", "attributes"], params: Impor
 @dataclass(frozen=True)
 class _Opened:
     table: Table
-    conversion: EdgeColumns | AttributeColumns
+    conversion: Conversion
 
     def __post_init__(self) -> None:
         for warning in self.table.warnings.values():
@@ -65,7 +67,10 @@ class _Opened:
         for note in self.table.notes:
             log.info("%s", note)
 
-    def source(self, slots: int) -> Source:
+    def source(self, engine: Engine, scratch: Location) -> Source:
+        slots = engine.resources.slots
+        if isinstance(self.table, MemoryTable) and engine.name != "native":
+            return self.table.stored_source(self.conversion, slots, scratch / f"table-{uuid.uuid4().hex}")
         return self.table.source(self.conversion, slots)
 
 
@@ -80,9 +85,13 @@ def _hints(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
     return Hints(role, names, None if header is None else header == "yes", separator, params.encoding)
 
 
+def _frame_table(frame: Frame, role: str) -> Table:
+    return frame if isinstance(frame, MemoryTable) else FrameTable(frame, f"the {role} DataFrame")
+
+
 def _open(engine: Engine, given: Input, hints: Hints) -> Table:
     if not isinstance(given, str):
-        table: Table = FrameTable(given, f"the {hints.role} DataFrame")
+        table = _frame_table(given, hints.role)
     elif given.startswith(CATALOG):
         table = open_catalog(engine, given)
     else:
@@ -95,10 +104,11 @@ def _open(engine: Engine, given: Input, hints: Hints) -> Table:
     return table
 
 
-def _edges(engine: Engine, edges: Input, params: ImportParams) -> _Opened:
+def _edges(engine: Engine, edges: Input, params: ImportParams, has_vertices: bool) -> _Opened:
     table = _open(engine, edges, _hints("edges", params))
-    if table.is_empty() and not table.vertices:
-        raise InputError(f"the graph is empty: {table.name} has no edges. Check the file.")
+    if table.is_empty() and not table.vertices and not has_vertices:
+        checked = "the file" if isinstance(edges, str) else "how it was made"
+        raise InputError(f"the graph is empty: {table.name} has no edges. Check {checked}.")
     return _Opened(table, edge_columns(table, params))
 
 
@@ -116,10 +126,11 @@ def _some_ids(edges: _Opened | Location) -> frozenset[str]:
 def _attributes(
     engine: Engine, given: Input | None, params: ImportParams, edges: _Opened | Location
 ) -> _Opened | None:
-    """The attribute table: the one given, or else the nodes of a GraphML or GML file if flags ask for it."""
+    """The attribute table: the one given, or else the data on a graph's nodes if flags ask for it."""
     nodes = edges.table.nodes if isinstance(edges, _Opened) else None
     if given is not None:
-        table = _open(engine, given, replace(_hints("attributes", params), ids=_some_ids(edges)))
+        ids = _some_ids(edges) if isinstance(given, str) else frozenset()  # only a file may lack a header
+        table = _open(engine, given, replace(_hints("attributes", params), ids=ids))
     elif nodes and (params.label or params.value):
         table = nodes
     elif flags := params.flags_among(ATTRIBUTE_FLAGS):
@@ -130,7 +141,7 @@ def _attributes(
         if nodes and nodes.columns[1:]:
             log.info(
                 "the nodes of %s have data (%s), which --label or --value would make attributes.",
-                *(nodes.name, ", ".join(nodes.columns[1:9])),
+                *(nodes.name, ", ".join(map(set_off, nodes.columns[1:9]))),
             )
         return None
     name = stem(given) if isinstance(given, str) else "attribute"
@@ -191,16 +202,17 @@ def _build(
     engine: Engine,
     edges: _Opened,
     attributes: _Opened | None,
-    vertices: DataFrame | None,
+    vertices: Frame | None,
     params: ImportParams,
     folder: Location,
+    scratch: Location,
 ) -> Graph:
-    slots = engine.resources.slots
     listed = edges.table.vertices
     if vertices is not None:
-        listed = FrameTable(vertices, "the vertices DataFrame").source(_VertexIds(), slots)
-    described = attributes.source(slots) if attributes else ()
-    given = GraphInput(edges.source(slots), described, listed, params.directed, params.weight is not None)
+        listed = _Opened(_frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
+    described = attributes.source(engine, scratch) if attributes else ()
+    weighted = params.weight is not None
+    given = GraphInput(edges.source(engine, scratch), described, listed, params.directed, weighted)
     notes: list[Any] = []
     hear = partial(_hear, notes, [edges, attributes] if attributes else [edges])
     graph = build_graph(engine, given, folder, on_notes=hear)
@@ -216,7 +228,7 @@ def _attach(
     old = open_graph(engine, base, scratch)
     notes: list[Any] = []
     if attributes:
-        source, hear = attributes.source(engine.resources.slots), partial(_hear, notes, [attributes])
+        source, hear = attributes.source(engine, scratch), partial(_hear, notes, [attributes])
     else:
         source, hear = table_pieces(old.folder / "attributes"), None
     graph = attach_attributes(engine, old, source, folder, hear)
@@ -239,23 +251,23 @@ def import_graph(
     params: ImportParams,
     folder: Location,
     scratch: Location,
-    attributes: DataFrame | None = None,
-    vertices: DataFrame | None = None,
+    attributes: Frame | None = None,
+    vertices: Frame | None = None,
 ) -> Graph:
     """Write a graph folder, manifest included, into the new `folder`.
 
-    `edges` is a file, a folder, a pattern, `table:NAME` or a DataFrame. If it is a graph folder, its
-    index is kept, and the attributes take the place of its own. `attributes` stands in for
+    `edges` is a file, a folder, a pattern, `table:NAME`, a DataFrame or a table in memory. If it is a graph
+    folder, its index is kept, and the attributes take the place of its own. `attributes` stands in for
     `params.attributes`, and `vertices` adds vertices that may have no edge.
     """
     given = params.attributes if attributes is None else attributes
-    links = _graph_folder(edges, params) or _edges(engine, edges, params)
+    links = _graph_folder(edges, params) or _edges(engine, edges, params, vertices is not None)
     described = _attributes(engine, given, params, links)
     if params.encoding and all(each.table.typed for each in (links, described) if isinstance(each, _Opened)):
         raise InputError("--encoding is for text files, and no input is one. Leave it out.")
     parameters = {"edges": _named(edges), **params.model_dump(mode="json"), "attributes": _named(given)}
     if isinstance(links, _Opened):
-        graph = _build(engine, links, described, vertices, params, folder)
+        graph = _build(engine, links, described, vertices, params, folder, scratch)
     else:
         graph = _attach(engine, links, described, folder, scratch)
         new = {name: parameters[name] for name in _OF_ATTRIBUTES if described}
@@ -275,8 +287,8 @@ def load_graph(
     path: Input,
     params: ImportParams,
     scratch: Location,
-    attributes: DataFrame | None = None,
-    vertices: DataFrame | None = None,
+    attributes: Frame | None = None,
+    vertices: Frame | None = None,
 ) -> Graph:
     """A command's GRAPH: a graph folder as it is, or anything else imported into `scratch`."""
     folder = _graph_folder(path, params)

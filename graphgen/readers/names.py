@@ -28,6 +28,7 @@ _HEADINGS = {*SOURCES, *TARGETS, *IDS, *PEOPLE, *ATTRIBUTES, *WEIGHTS, *TIMES, *
 }
 SURE_PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"))
 _WEAK_PAIRS = (("u", "v"), ("i", "j"), ("a", "b"), ("row", "col"), ("row", "column"), ("start", "end"))
+UNNAMED_INDEX = "__index_level_0__"  # as Arrow names it
 _SECOND = {"1": "2", "a": "b"}
 
 
@@ -147,4 +148,4 @@ def filled_columns(table: Table) -> list[int]:
 
 def is_row_number(table: Table, column: int) -> bool:
     """Whether this is the index that pandas or R saved with the table."""
-    return table.header and table.columns[column] in ("", "Unnamed: 0", "__index_level_0__")
+    return table.header and table.columns[column] in ("", "Unnamed: 0", UNNAMED_INDEX)

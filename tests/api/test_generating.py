@@ -33,5 +33,5 @@ def test_planting_on_a_data_frame(spark, tmp_path):
 def test_a_wrong_option_is_named():
     with pytest.raises(graphgen.InputError, match='Did you mean "vertices"'):
         graphgen.generate("rmat", vertice=10)
-    with pytest.raises(graphgen.InputError, match="cannot honour --graph"):
+    with pytest.raises(graphgen.InputError, match="cannot honour graph="):
         graphgen.generate("rmat", vertices=10, graph="edges.csv")

@@ -1,20 +1,16 @@
-import doctest
+import gc
 
 import networkx as nx
 import pandas as pd
 import pytest
 
 import graphgen
-from graphgen.api import scoring
+from graphgen.readers import table
 from tests.iceberg.support import Scored
 from tests.support import make_graph
 
 SOURCE = nx.karate_club_graph()
 OFFICER = [vertex for vertex, club in SOURCE.nodes(data="club") if club == "Officer"]
-
-
-def test_the_docstring_example_runs(spark):
-    assert doctest.testmod(scoring, extraglobs={"spark": spark}) == (0, 3)
 
 
 def test_rows_do_not_depend_on_the_input_partitions_and_the_session_is_left_alone(spark, tmp_path):
@@ -47,3 +43,29 @@ def test_wrong_arguments_are_named_before_spark_starts():
         graphgen.score([(1, 2)])
     with pytest.raises(graphgen.InputError, match='Did you mean "directed"'):
         graphgen.score("edges.csv", direct=True)
+
+
+def test_tables_in_memory_give_the_same_rows_on_spark_and_nothing_stays_cached(spark, monkeypatch):
+    monkeypatch.setattr(table, "PIECE_BYTES", 1024)
+    options = {"label": "club", "method": "forward", "walks": 50, "threshold": 0}
+    native = graphgen.score(SOURCE, engine="native", **options)
+    cached = spark.sparkContext._jsc.getPersistentRDDs().size()
+    spark.conf.set("spark.graphgen.exchange", "shuffle")
+    try:
+        on_spark = graphgen.score(SOURCE, **options)
+    finally:
+        spark.conf.unset("spark.graphgen.exchange")
+    assert [graphgen.manifest(each)["engine"] for each in (native, on_spark)] == ["native", "spark"]
+    assert on_spark.equals(native) and len(native) == 68
+    assert spark.sparkContext._jsc.getPersistentRDDs().size() <= cached
+
+
+def test_a_spark_result_outlives_the_frame_that_was_returned(spark):
+    icebergs = graphgen.score(SOURCE, OFFICER, top=3, engine="native", returns="spark")
+    assert graphgen.read(icebergs, "icebergs", returns="arrow").num_rows == 3
+    ids = icebergs.select("id")
+    del icebergs
+    gc.collect()
+    assert len(ids.collect()) == 3
+    with pytest.raises(graphgen.InputError, match='Use engine="spark"'):
+        graphgen.score(SOURCE, ids, engine="native")

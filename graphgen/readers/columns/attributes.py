@@ -125,7 +125,15 @@ def _id_column(table: Table, params: ImportParams, free: list[int]) -> int:
         raise InputError(f"{table.name} has no column left for the vertex ids. Pass --id.")
     usual = names.usual(table.columns, names.IDS + names.PEOPLE * names.is_row_number(table, free[0]), free)
     plain = [each for each in free if not names.is_named(table, each, names.ATTRIBUTES + names.WEIGHTS)]
-    return (plain or free)[0] if usual is None else usual
+    if usual is not None:
+        return usual
+    column = (plain or free)[0]
+    if (params.label or params.value) and column != free[-1] and names.is_row_number(table, free[-1]):
+        table.warnings["id"] = (
+            f"assuming that the ids of {table.name} are in its column {names.spelled(table, column)}. "
+            f"If they are its index, pass --id {names.as_argument(table, free[-1])}."
+        )
+    return column
 
 
 def _attribute_and_value(table: Table, rest: list[int]) -> tuple[int, int | None] | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, set_off
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, Numbers, looks_numeric
 from graphgen.readers.params import ImportParams
@@ -44,8 +44,8 @@ def _check_weights(rows: Rows, edges: dict[str, pa.Array]) -> None:
         cell = rows.columns[2][row].as_py()
         raise InputError(
             f"{rows.where(row)} has {'no weight' if cell in (None, '') else f'the weight {shown(cell)}'} for "
-            f"the edge from {edges['src'][row]} to {edges['dst'][row]}. Weights must be finite and not "
-            "negative: mend the row, or leave out --weight."
+            f"the edge from {set_off(edges['src'][row])} to {set_off(edges['dst'][row])}. "
+            "Weights must be finite and not negative: mend the row, or leave out --weight."
         )
 
 

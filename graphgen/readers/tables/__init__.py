@@ -1,1 +1,1 @@
-"""Inputs that have a schema: columnar files and DataFrames."""
+"""Inputs that have a schema: columnar files, Spark DataFrames and tables in memory."""

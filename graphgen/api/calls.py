@@ -1,0 +1,64 @@
+"""What every computing function does around its job: choose the engine, and stage the output folder."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from graphgen.api.keywords import Path
+from graphgen.api.kinds import Kind, check_kind, is_spark_frame
+from graphgen.api.results import Origin
+from graphgen.api.scratch import TemporaryFolder
+from graphgen.api.spark_frames import frame_reader
+from graphgen.engine.base import Engine
+from graphgen.engine.choosing import choose_engine
+from graphgen.storage.folders import Manifest, Staging, read_manifest, staged
+from graphgen.storage.locations import Location
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@dataclass(frozen=True)
+class Call:
+    engine: Engine
+    spark: SparkSession | None  # the caller's, or that of the caller's DataFrames
+
+    def publish(
+        self,
+        job: Callable[[Staging], Manifest],
+        out: Path | None,
+        overwrite: bool,
+        kind: Kind | None,
+        keep: Sequence[Any] = (),
+        nodes: Mapping[str, Any] | None = None,
+    ) -> Origin:
+        """Run `job` into `out`, or into a temporary folder. `keep` are inputs that `out` must not replace.
+
+        Whether tables of this `kind` can be given is settled first, so that no work is lost to that.
+        """
+        check_kind(kind)
+        kind = kind or "spark"  # what paths give
+        farthest = self.engine  # of those that will read the folder
+        if kind == "spark" and self.engine.name != "spark":
+            farthest = frame_reader(self.spark)
+        temporary = TemporaryFolder(farthest) if out is None else None
+        folder = temporary.place / "result" if temporary else Location.of(out or "")
+        try:
+            with staged(folder, overwrite, keep) as staging:
+                staging.publish(job(staging))
+        except BaseException:
+            if temporary:  # a notebook keeps the traceback, and with it this object
+                temporary.delete()
+            raise
+        return Origin(folder, read_manifest(folder), kind, self.spark, temporary, nodes or {})
+
+
+@contextlib.contextmanager
+def calling(engine: str, spark: SparkSession | None, inputs: Sequence[Any] = ()) -> Iterator[Call]:
+    """`inputs` may ask for Spark. At the end what Spark cached is released, and its session runs on."""
+    spark = spark or next((each.sparkSession for each in inputs if is_spark_frame(each)), None)
+    with choose_engine(engine, spark=spark, inputs=inputs) as chosen:
+        yield Call(chosen, spark)

@@ -1,0 +1,132 @@
+"""A function's `graph` and `attributes` arguments, in all the forms that they may take."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from graphgen.api.graph_tables import GraphTables, is_unchanged
+from graphgen.api.inputs import objects
+from graphgen.api.inputs.attributes import attribute_table
+from graphgen.api.inputs.tables import as_table, is_table
+from graphgen.api.keywords import take
+from graphgen.api.kinds import Kind, is_graphframe, is_spark_frame, kind_of
+from graphgen.api.results import find_origin
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError
+from graphgen.graph.folder import Graph
+from graphgen.graph.graphframes import attribute_rows
+from graphgen.graph.importing import Frame, Input, load_graph
+from graphgen.readers.params import ImportParams
+from graphgen.storage.locations import Location
+
+
+@dataclass(frozen=True)
+class GivenGraph:
+    """A graph as `graph.importing` takes it, and what its form says about the result."""
+
+    edges: Input
+    reading: ImportParams
+    kind: Kind | None = None  # None for paths
+    attributes: Frame | None = None  # unless `reading` has their path
+    vertices: Frame | None = None
+    nodes: Mapping[str, Any] = field(default_factory=dict)  # by id as text, where a node is not its id
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The paths and frames, any of which may ask for Spark."""
+        return [self.edges, self.reading.attributes, self.attributes, self.vertices]
+
+    @property
+    def has_tuple_nodes(self) -> bool:
+        return any(isinstance(node, tuple) for node in self.nodes.values())
+
+    def load(self, engine: Engine, scratch: Location) -> Graph:
+        return load_graph(engine, self.edges, self.reading, scratch, self.attributes, self.vertices)
+
+
+def from_arguments(graph: Any, arguments: Mapping[str, Any]) -> GivenGraph:
+    """`arguments` are those of a public function: `attributes`, and the keywords of `import_graph`."""
+    reading = take(ImportParams, arguments, attributes=None)
+    return given_graph(graph, arguments["attributes"], reading, ignore_weights=arguments["weight"] is None)
+
+
+def given_graph(
+    graph: Any, attributes: Any, reading: ImportParams, ignore_weights: bool = False
+) -> GivenGraph:
+    has_attributes = attributes is not None or reading.attributes is not None
+    if isinstance(graph, str | os.PathLike):
+        given = GivenGraph(os.fspath(graph), reading)
+    elif isinstance(graph, GraphTables):
+        given = _from_graph_tables(graph, reading, ignore_weights)
+    elif is_graphframe(graph):
+        given = GivenGraph(graph.edges, reading, "spark", vertices=graph.vertices.select("id"))
+        if not has_attributes:
+            attributes = graph.vertices if reading.label or reading.value else attribute_rows(graph)
+    elif is_spark_frame(graph) or is_table(graph):
+        given = GivenGraph(_frame(graph, "edges"), reading, kind_of(graph))
+    elif found := objects.graph_object(graph):
+        given = _from_object(found, reading, ignore_weights)
+    else:
+        raise InputError(
+            f"graph is a {type(graph).__name__}. Pass a table of edges, such as "
+            'pandas.DataFrame(pairs, columns=["src", "dst"]), a networkx or igraph graph, a SciPy sparse '
+            "matrix, or a path."
+        )
+    return given if attributes is None else _with_attributes(given, attributes)
+
+
+def _frame(table: Any, role: str) -> Frame:
+    return table if is_spark_frame(table) else as_table(table, role)
+
+
+def _with_attributes(given: GivenGraph, attributes: Any) -> GivenGraph:
+    if isinstance(attributes, str | os.PathLike):
+        reading = given.reading.model_copy(update={"attributes": os.fspath(attributes)})
+        return replace(given, reading=reading, attributes=None)
+    if is_spark_frame(attributes) or is_table(attributes):
+        table = _frame(attributes, "attributes")
+    elif flags := given.reading.flags_among(("id", "label", "value")):
+        raise InputError(
+            f"{flags[0]} names a column, and attributes is a {type(attributes).__name__}, which has none. "
+            "Leave one of them out, or make attributes a table."
+        )
+    else:
+        table = attribute_table(attributes, given.has_tuple_nodes)
+    return replace(given, attributes=table, kind=given.kind or kind_of(attributes))
+
+
+def _with_form(reading: ImportParams, directed: bool, weighted: bool) -> ImportParams:
+    """What a graph says of itself, where the caller has not said otherwise."""
+    form: dict[str, Any] = {} if reading.given("directed") else {"directed": directed}
+    if weighted and reading.weight is None:
+        form["weight"] = objects.WEIGHT
+    return reading.model_copy(update=form)
+
+
+def _from_object(graph: objects.GraphObject, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
+    ids = objects.node_ids(graph)
+    edges, nodes = objects.edge_table(graph, ids, ignore_weights), objects.node_table(graph, ids)
+    edges.nodes = nodes
+    reading = _with_form(reading, graph.directed, objects.WEIGHT in edges.columns)
+    return GivenGraph(edges, reading, "pandas", vertices=nodes, nodes=objects.nodes_by_id(graph, ids))
+
+
+def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
+    """Their folder, index and all. If they no longer match it, the tables as they are now."""
+    origin, kind = find_origin(tables), kind_of(tables.edges)
+    if origin and is_unchanged(tables, origin):
+        return GivenGraph(str(origin.folder), reading, kind)
+    if origin is None and not reading.given("directed"):
+        raise InputError(
+            "these tables have lost their folder, which says whether the graph is directed. "
+            "Pass directed=True or directed=False, or the folder that you gave as out=."
+        )
+    edges = _frame(tables.edges, "edges")
+    directed = origin is not None and origin.manifest["directed"]
+    reading = _with_form(reading, directed, objects.WEIGHT in edges.columns and not ignore_weights)
+    is_bare = not is_spark_frame(tables.attributes) and len(tables.attributes) == 0
+    attributes = None if is_bare or reading.attributes else _frame(tables.attributes, "attributes")
+    return GivenGraph(edges, reading, kind, attributes, _frame(tables.vertices, "vertices"))

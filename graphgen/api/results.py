@@ -1,0 +1,127 @@
+"""Giving a folder's tables to the caller, and finding the folder again from a table."""
+
+from __future__ import annotations
+
+import os
+import weakref
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from graphgen.api.kinds import Kind, from_arrow, is_instance
+from graphgen.api.scratch import TemporaryFolder
+from graphgen.api.spark_frames import read_frame
+from graphgen.errors import InputError
+from graphgen.storage.folders import Manifest, find_manifest, read_table
+from graphgen.storage.locations import Location
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_TAG = "graphgen"  # the key in a pandas frame's `attrs`
+_ID_COLUMNS = ("id", "src", "dst", "region", "parent")
+_ID_LIST_COLUMNS = ("vertices", "terminals")
+
+_origins: dict[int, Origin] = {}  # by the `id` of each table that the caller still holds
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """A finished folder, and how its tables are given to the caller."""
+
+    folder: Location
+    manifest: Manifest
+    kind: Kind
+    spark: SparkSession | None = None
+    temporary: TemporaryFolder | None = None  # which holds the folder, and lasts as long as this object
+    nodes: Mapping[str, Any] = field(default_factory=dict)  # by id as text, where a node is not its id
+    digests: dict[str, str] = field(default_factory=dict)  # of a graph's tables as they were returned
+
+    def table(self, name: str) -> Any:
+        if self.kind == "spark":
+            self.keep_until_exit()
+            return self.claim(read_frame(self.folder / name, self.spark))
+        frame = from_arrow(read_table(self.folder / name), self.kind)
+        if self.kind == "pandas":
+            _restore_nodes(frame, self.nodes)
+            frame.attrs[_TAG] = _Tag.of(self)
+        return self.claim(frame)
+
+    def claim(self, result: Any) -> Any:
+        """`result`, which `find_origin` knows from now on."""
+        _origins[id(result)] = self
+        weakref.finalize(result, _origins.pop, id(result), None)
+        return result
+
+    def keep_until_exit(self) -> None:
+        if self.temporary:
+            self.temporary.keep_until_exit()
+
+    def is_current(self) -> bool:
+        """Whether the folder is still the one that was written, as `overwrite=True` may have replaced it."""
+        return find_manifest(self.folder) == self.manifest
+
+
+class _Tag(str):
+    """An origin in a pandas frame's `attrs`, which pandas hands on to a sorted or filtered copy.
+
+    It is the folder's path as well, since pandas saves `attrs` with the frame.
+    """
+
+    origin: Origin
+
+    @staticmethod
+    def of(origin: Origin) -> _Tag:
+        tag = _Tag(origin.folder)
+        tag.origin = origin
+        return tag
+
+    def __deepcopy__(self, memo: Any) -> _Tag:
+        return self
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
+
+
+def _restore_nodes(frame: Any, nodes: Mapping[str, Any]) -> None:
+    """Put a graph object's own nodes in the place of their ids, so that `G.nodes[row.id]` works."""
+    if not nodes:
+        return
+    import pandas as pd
+
+    def node(vertex: Any) -> Any:
+        return nodes.get(str(vertex), vertex)
+
+    for name in frame.columns.intersection(_ID_COLUMNS):
+        frame[name] = pd.Series([node(each) for each in frame[name]], dtype=object)
+    for name in frame.columns.intersection(_ID_LIST_COLUMNS):
+        lists = [None if ids is None else [node(each) for each in ids] for ids in frame[name]]
+        frame[name] = pd.Series(lists, dtype=object)
+
+
+def find_origin(result: Any) -> Origin | None:
+    """The origin of a table that a function returned, or of the first such among a graph's tables."""
+    if isinstance(result, tuple):
+        return next(filter(None, map(find_origin, result)), None)
+    if id(result) in _origins:
+        return _origins[id(result)]
+    tag = result.attrs.get(_TAG) if is_instance(result, "pandas", "DataFrame") else None
+    return tag.origin if isinstance(tag, _Tag) else None
+
+
+def locate(result: Any) -> tuple[Location, Origin | None]:
+    """The folder of a path or of anything that a function returned, and the origin of the latter."""
+    if isinstance(result, str | os.PathLike):
+        return Location.of(result), None
+    origin = find_origin(result)
+    if origin is None:
+        raise InputError(
+            f"this {type(result).__name__} is not a result of graphgen. Pass the result as it was returned, "
+            "or the folder that you gave as out=."
+        )
+    if not origin.is_current():
+        raise InputError(
+            f"{origin.folder} was replaced or removed after this result came from it. "
+            "Pass the newer result, or the folder's path."
+        )
+    return origin.folder, origin

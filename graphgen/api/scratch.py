@@ -1,0 +1,64 @@
+"""Where a result goes when the caller names no folder."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+import uuid
+import weakref
+from collections.abc import Iterator
+
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError
+from graphgen.storage.folders import work_folder
+from graphgen.storage.locations import Location
+
+SCRATCH_SETTING = "spark.graphgen.scratch"
+SCRATCH_VARIABLE = "GRAPHGEN_SCRATCH"
+
+_kept: set[TemporaryFolder] = set()
+
+
+class TemporaryFolder:
+    """A folder that `engine`'s tasks reach. It goes when nothing refers to this object, or Python exits."""
+
+    def __init__(self, engine: Engine) -> None:
+        if chosen := os.environ.get(SCRATCH_VARIABLE) or _session_scratch(engine):
+            self.place = Location.of(chosen) / f"graphgen-{uuid.uuid4().hex}"
+        elif engine.resources.local:
+            self.place = Location.of(tempfile.mkdtemp(prefix="graphgen-"))
+        else:
+            raise InputError(
+                "on a cluster the result needs storage that every executor reaches. "
+                f"Pass out=..., or set {SCRATCH_SETTING}."
+            )
+        self.delete = weakref.finalize(self, _delete, self.place, os.getpid())
+
+    @contextlib.contextmanager
+    def working(self) -> Iterator[Location]:
+        """The folder as scratch space for a job that publishes nothing. It goes when the job ends."""
+        try:
+            with work_folder(self.place / "result") as scratch:
+                yield scratch
+        finally:
+            self.delete()
+
+    def keep_until_exit(self) -> None:
+        """For what reads the files later without referring to this object: a Spark plan, or a path."""
+        _kept.add(self)
+
+
+def _session_scratch(engine: Engine) -> str | None:
+    if engine.name != "spark":
+        return None
+    on_spark = engine.as_spark("its settings")
+    if not on_spark.started and engine.resources.local:
+        return None
+    return on_spark.spark.conf.get(SCRATCH_SETTING, None)
+
+
+def _delete(place: Location, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child has copies of its parent's results
+        with contextlib.suppress(OSError):
+            place.delete()
