@@ -106,7 +106,8 @@ def generate(
             opened = base.load(call.engine, staging.scratch) if base else None
             return generate_graph(call.engine, params, staging.folder, staging.scratch, opened)
 
-        origin = call.publish(job, out, overwrite, returns or (base.kind if base else None))
+        kind, nodes = (base.kind, base.nodes) if base else (None, None)
+        origin = call.publish(job, out, overwrite, returns or kind, nodes=nodes)
     return graph_tables(origin)
 
 

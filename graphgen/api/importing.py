@@ -78,5 +78,5 @@ def import_graph(
             frames = (given.attributes, given.vertices)
             return importing.import_graph(call.engine, given.edges, given.reading, *places, *frames).manifest
 
-        origin = call.publish(job, out, overwrite, returns or given.kind)
+        origin = call.publish(job, out, overwrite, returns or given.kind, nodes=given.nodes)
     return graph_tables(origin)

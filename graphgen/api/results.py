@@ -43,7 +43,8 @@ class Origin:
             return self.claim(read_frame(self.folder / name, self.spark))
         frame = from_arrow(read_table(self.folder / name), self.kind)
         if self.kind == "pandas":
-            _restore_nodes(frame, self.nodes)
+            if self.manifest["kind"] != "graph":  # whose tables may be read again, and so keep their ids
+                _restore_nodes(frame, self.nodes)
             frame.attrs[_TAG] = _Tag.of(self)
         return self.claim(frame)
 

@@ -18,7 +18,7 @@ from graphgen.api.results import Origin
 from graphgen.errors import InputError
 from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
-from graphgen.pipeline.runner import Outcome, run_pipeline
+from graphgen.pipeline.runner import FinishedDate, run_pipeline
 from graphgen.report.page import REPORT
 from graphgen.storage.folders import Manifest, table_parts
 from graphgen.storage.locations import Location
@@ -101,13 +101,15 @@ def run(
     checked, days = read_pipeline(Location.of(pipeline), seed), date_range(date, until)
     with calling(engine, spark, (checked.input.edges, checked.input.attributes)) as call:
         switches = {"overwrite": overwrite, "skip_guards": skip_guards, "skip_missing": skip_missing}
-        outcomes = list(run_pipeline(call.engine, checked, days, **switches))
-    return [_date_result(each, returns or "spark", spark) for each in outcomes]
+        finished = list(run_pipeline(call.engine, checked, days, **switches))
+    return [_date_result(each, returns or "spark", spark) for each in finished]
 
 
-def _date_result(outcome: Outcome, kind: Kind, spark: SparkSession | None) -> DateResult:
-    origin = Origin(outcome.folder, outcome.manifest, kind, spark)
-    report = ReportPath(outcome.folder / REPORT)
-    result = DateResult(outcome.day, outcome.published, str(outcome.folder), report, outcome.manifest, origin)
+def _date_result(finished: FinishedDate, kind: Kind, spark: SparkSession | None) -> DateResult:
+    origin = Origin(finished.folder, finished.manifest, kind, spark)
+    report = ReportPath(finished.folder / REPORT)
+    result = DateResult(
+        finished.day, finished.published, str(finished.folder), report, finished.manifest, origin
+    )
     origin.claim(result)
     return result

@@ -58,14 +58,12 @@ def _keywords() -> dict[str, list[str] | None]:
 
 
 def _literal(word: str) -> str:
-    if re.fullmatch(r"[A-Z]+", word):  # a placeholder, such as COL
-        return "..."
     return word.replace(",", "") if re.fullmatch(_NUMBER, word) else f'"{word}"'
 
 
 def _value_pattern(name: str, choices: list[str]) -> str:
     """What is this keyword's value, and not the sentence going on, where it follows the flag."""
-    forms = [r"\d{4}-\d\d-\d\d", _NUMBER, "[A-Z]{3,}", *map(re.escape, choices)]
+    forms = [r"\d{4}-\d\d-\d\d", _NUMBER, *map(re.escape, choices)]
     if name in _NAMING:
         forms.append(r"\w[\w.-]*?(?=[.)](?:\s|$)|\)\W| or --| to use them)")
     return f"(?:{'|'.join(forms)}){_WORD_END}"
@@ -79,13 +77,16 @@ def _respelled(flag: str, rest: str) -> tuple[str, int]:
     if name not in _keywords():
         return flag, 0  # another program's, such as spark-submit's --packages
     choices = _keywords()[name]
-    if re.match(r""" is [-\d"'\[({]| `""", rest):
+    if re.match(r""" is (?:[-\d"'\[({]|True|False)| `""", rest):
         return name, 0
     if choices is None:
         return f"{name}=True", 0
     if name == "param" and (found := re.match(r" (?!is\b)(\w+)(?:=(\w+))?", rest)):
         key, value = found.groups()
-        return (f'param={{"{key}": {_literal(value)}}}' if value else f'param["{key}"]'), found.end()
+        has_value = value and not value.isupper()
+        return (f'param={{"{key}": {_literal(value)}}}' if has_value else f'param["{key}"]'), found.end()
+    if found := re.match(rf" (?:COL|FILE|NAME){_WORD_END}", rest):
+        return f"{name}=", found.end()
     pattern = _value_pattern(name, choices)
     if found := re.match(f" ({pattern}(?: or {pattern})*)", rest):
         return f"{name}={' or '.join(map(_literal, found[1].split(' or ')))}", found.end()

@@ -74,12 +74,11 @@ def check_ids(engine: Engine, graph: Graph, table: Table, id_column: int, chosen
     )
     if best is None:
         if share < 0.2:
-            log.warning(
-                "%s They become isolated vertices. Check --id, and how both files spell ids.", problem
-            )
+            advice = table.id_advice or "Check --id, and how both inputs spell ids."
+            log.warning("%s They become isolated vertices. %s", problem, advice)
         return
     portion = hits[best] / len(candidates[best])
-    fix = (
+    fix = table.id_advice or (
         f"Column {spelled(table, best)} matches {'all' if portion == 1 else f'{portion:.0%}'} of "
         f"{'them' if rows >= ids else f'its first {rows:,} rows'}: pass --id {as_argument(table, best)}."
     )

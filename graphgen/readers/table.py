@@ -108,6 +108,7 @@ class Table(ABC):
     vertices: Source = ()  # those that the file lists apart from its edges
     nodes: Table | None = None  # their attributes
     expected_rows: int | None = None
+    id_advice: str | None = None  # for ids that are no vertices, where no flag can name another column
     size = 0
     most_parts = 1
 

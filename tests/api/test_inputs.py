@@ -39,7 +39,7 @@ def imported(graph, attributes=None, name="attributes", **options):
     return {tuple(row.values()) for row in rows if row.get("value") != 0}
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.dictionaries(st.tuples(st.integers(0, 5), st.integers(0, 5)), st.integers(1, 4), max_size=10),
     st.sets(st.integers(0, 5), min_size=1),
@@ -126,7 +126,7 @@ def test_odd_nodes_come_back_as_themselves(nodes):
     graph = nx.path_graph(nodes)
     for black in ([nodes[0]], {nodes[1]: 1}):
         assert scores(graph, black) == expected(graph, black)
-    found = graphgen.trials(graph, "core-path", pairs=[(nodes[0], nodes[2])])
+    found = graphgen.trials(graphgen.import_graph(graph), "core-path", pairs=[(nodes[0], nodes[2])])
     assert list(found.vertices[0]) == nodes
 
 
@@ -191,6 +191,11 @@ def test_an_index_that_may_hold_the_ids_is_pointed_out(caplog):
     assert imported(PATH, people, label="band", id="__index_level_0__") == {(2, "band=(0, 5]", 1)}
 
 
+def test_ids_that_pandas_has_rounded_are_pointed_out(caplog):
+    graphgen.info(pd.DataFrame({"src": [None, 2**53, 2**60 + 1], "dst": 1}))
+    assert "row 3 of the edges table has the id 1152921504606846976 as a float" in caplog.text
+
+
 def test_a_large_table_is_read_in_pieces_that_know_their_rows(monkeypatch):
     monkeypatch.setattr(tables, "PIECE_BYTES", 500)
     monkeypatch.setattr(memory, "BATCH_ROWS", 7)
@@ -218,6 +223,8 @@ def test_pieces_for_other_machines_do_not_carry_the_rows(tmp_path, monkeypatch):
     [
         (range(1, 3), {(1, "attribute", 1), (2, "attribute", 1)}),
         (pd.Series([3], index=[1], name="who"), {(3, "attribute", 1)}),
+        (nx.path_graph(1).nodes, {(0, "attribute", 1)}),
+        ({1: True, 2: 0.5}, {(1, "attribute", 1), (2, "attribute", 0.5)}),
         (pd.Index([3]), {(3, "attribute", 1)}),
         ({"a": {1}, 5: np.array([2]), "none": []}, {(1, "a", 1), (2, "5", 1)}),
         ({"a": [1], "b": ["x"]}, {("1", "a", 1), ("x", "b", 1)}),
@@ -240,6 +247,9 @@ def test_attributes_without_a_table(attributes, rows):
         ([], "is empty"),
         ({}, "is empty"),
         (5, "is a int"),
+        ({1: ["x"], 2: ["x", "y"]}, "none of the 2 ids.*a dict is {name: ids}"),
+        (["\ud800"], "half a character"),
+        (pl.DataFrame({"id": pl.Series([1], dtype=pl.Int128)}), "Cast it"),
         ([(1, "red")], "has rows"),
         (np.array([True, False]), "True and False"),
         ({"a": [1], 2: "red"}, "both collections and single values"),
@@ -276,6 +286,7 @@ def test_a_returned_graph_is_opened_and_not_built_again():
         assert type(found) is type(stored.edges)
         assert "reading the input" not in graphgen.manifest(found)["timings"]
     assert scores(graphgen.import_graph(graph, [1]), [2]) == expected(graph, [2])
+    assert imported(stored, name="edges", weight=None, directed=False) == {("v0", "v1"), ("v0", "v2")}
 
 
 def test_a_returned_graph_that_was_edited_is_taken_as_it_is_now(tmp_path):

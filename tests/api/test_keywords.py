@@ -94,7 +94,7 @@ def test_numpy_values_and_spelled_out_defaults_are_taken():
         ("pass --label a.b or --value 3.", 'pass label="a.b" or value=3.'),
         ("Pass --weight amount to use them.", 'Pass weight="amount" to use them.'),
         ("(perhaps --encoding cp1251), or", '(perhaps encoding="cp1251"), or'),
-        ("or --id COL alone. Put OUT on a disk", "or id=... alone. Put out= on a disk"),
+        ("or --id COL alone. Put OUT on a disk", "or id= alone. Put out= on a disk"),
         ("--param core, or --param link=walk.", 'param["core"], or param={"link": "walk"}.'),
         ("--until 2026-03-01 is before", 'until="2026-03-01" is before'),
         ("with spark-submit or --master sc://HOST so", "with spark-submit or spark= so"),

@@ -58,7 +58,7 @@ def test_leads_are_found_beyond_the_top_table_and_across_batches(tmp_path, cli, 
         .sort_values(["score", "id"], ascending=[False, True])
     )
     place = Location.of(folder)
-    content = scores.view(place, read_manifest(place), ())
+    content = scores.content(place, read_manifest(place), ())
     assert content["lead_count"] == len(leads) == 50
     assert [row["id"] for row in content["detailed"][0]["leads"]] == list(leads.id[: scores.ROWS])
 

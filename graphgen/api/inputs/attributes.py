@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,18 @@ from graphgen.readers.ids import TEXT, as_ids
 from graphgen.readers.tables.memory import MemoryTable
 
 UNNAMED = "attribute"  # as a table that is a list of ids names it
+_ID_ADVICE = (
+    "Check how the ids are spelled, and where they stand: a dict is {name: ids}, {name: {id: value}} or "
+    "{id: value}, and a series holds ids unless its index has a name."
+)
 
 
 def is_collection(given: Any) -> bool:
     return is_series(given) or (isinstance(given, Iterable) and not isinstance(given, str | bytes))
+
+
+def _is_dict(given: Any) -> bool:
+    return isinstance(given, Mapping) and not isinstance(given, Set)  # networkx's `G.nodes` is both
 
 
 def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
@@ -34,7 +42,7 @@ def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
             '{"fraud": ids}.'
         )
     entries: list[tuple[str | None, Any]] = [(None, given)]
-    if isinstance(given, Mapping):
+    if _is_dict(given):
         nested = {is_collection(each) for each in {type(value): value for value in given.values()}.values()}
         if len(nested) > 1:
             raise InputError(
@@ -52,11 +60,13 @@ def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
         raise InputError("attributes is empty. Give the id of at least one vertex.")
     if any(part["id"].type == TEXT for part in parts):
         parts = [part.set_column(0, "id", part["id"].cast(TEXT)) for part in parts]
-    return MemoryTable.of("the attributes", pa.concat_tables(parts))
+    table = MemoryTable.of("the attributes", pa.concat_tables(parts))
+    table.id_advice = _ID_ADVICE
+    return table
 
 
 def _rows(name: str | None, given: Any, tuples_are_ids: bool) -> pa.Table:
-    if isinstance(given, Mapping):
+    if _is_dict(given):
         return _valued(name, as_id_cells(list(given)), whole(as_cells(list(given.values()))))
     if is_instance(given, "pandas", "Series") and _is_keyed_by_id(given):
         name = name or (None if given.name is None else str(given.name))

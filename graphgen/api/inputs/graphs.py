@@ -13,7 +13,7 @@ from graphgen.api.inputs.attributes import attribute_table
 from graphgen.api.inputs.tables import as_table, is_table
 from graphgen.api.keywords import take
 from graphgen.api.kinds import Kind, is_graphframe, is_spark_frame, kind_of
-from graphgen.api.results import find_origin
+from graphgen.api.results import Origin, find_origin
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
@@ -115,10 +115,11 @@ def _from_object(graph: objects.GraphObject, reading: ImportParams, ignore_weigh
 
 
 def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
-    """Their folder, index and all. If they no longer match it, the tables as they are now."""
+    """Their folder, index and all. If the folder is not the graph that is asked for, the tables."""
     origin, kind = find_origin(tables), kind_of(tables.edges)
-    if origin and is_unchanged(tables, origin):
-        return GivenGraph(str(origin.folder), reading, kind)
+    nodes = origin.nodes if origin else {}
+    if origin and not _drops_form(origin, reading, ignore_weights) and is_unchanged(tables, origin):
+        return GivenGraph(str(origin.folder), reading, kind, nodes=nodes)
     if origin is None and not reading.given("directed"):
         raise InputError(
             "these tables have lost their folder, which says whether the graph is directed. "
@@ -129,4 +130,11 @@ def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weight
     reading = _with_form(reading, directed, objects.WEIGHT in edges.columns and not ignore_weights)
     is_bare = not is_spark_frame(tables.attributes) and len(tables.attributes) == 0
     attributes = None if is_bare or reading.attributes else _frame(tables.attributes, "attributes")
-    return GivenGraph(edges, reading, kind, attributes, _frame(tables.vertices, "vertices"))
+    return GivenGraph(edges, reading, kind, attributes, _frame(tables.vertices, "vertices"), nodes)
+
+
+def _drops_form(origin: Origin, reading: ImportParams, ignore_weights: bool) -> bool:
+    """Whether the caller asks for a stored graph without the direction or the weights that it has."""
+    ignore_direction = reading.given("directed") and not reading.directed
+    manifest = origin.manifest
+    return bool((ignore_direction and manifest["directed"]) or (ignore_weights and manifest["weighted"]))

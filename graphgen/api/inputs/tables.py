@@ -1,7 +1,7 @@
 """A caller's table as one that the readers take.
 
-Anything with the Arrow stream interface is read through it, and narwhals collects a lazy frame first. Only
-pandas has a way of its own, for its index and for columns that Arrow cannot convert as they are.
+narwhals collects a Polars frame, lazy or not, and anything else is read through the Arrow stream interface.
+Only pandas has a way of its own, for its index and for columns that Arrow cannot convert as they are.
 """
 
 from __future__ import annotations
@@ -28,13 +28,26 @@ def as_table(frame: Any, role: str) -> MemoryTable:
     name = f"the {role} table"
     if kind_of(frame) == "pandas":
         table = _from_pandas(frame, name, row_numbers=role == "attributes")
+    elif kind_of(frame) == "polars":
+        eager = nw.from_native(frame).lazy().collect()
+        table = MemoryTable(name, eager.columns, len(eager), lambda at: _series_cells(eager[:, at], name))
     else:
-        if kind_of(frame) == "polars":
-            frame = nw.from_native(frame).lazy().collect().to_arrow()
         table = MemoryTable.of(name, pa.table(frame))
     if not table.columns:
         raise InputError(f"{name} has no columns. Check how it was made.")
     return table
+
+
+def _series_cells(series: nw.Series[Any], name: str) -> pa.Array:
+    if series.dtype == nw.Object:
+        return as_cells(series.to_list())
+    try:
+        return series.to_arrow()
+    except pa.ArrowInvalid:
+        raise InputError(
+            f'column "{series.name}" of {name} has the type {series.dtype}, which Arrow lacks. '
+            "Cast it to text or to 64-bit numbers."
+        ) from None
 
 
 def _from_pandas(frame: Any, name: str, row_numbers: bool) -> MemoryTable:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
+import datetime
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,9 @@ import pyarrow as pa
 
 from graphgen.api.kinds import is_instance, is_series
 from graphgen.engine.blocks import whole
+from graphgen.errors import InputError
 
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 
 
@@ -21,6 +24,10 @@ def as_cells(values: Any) -> pa.Array | pa.ChunkedArray:
     if (cells := _converted(values)) is not None:
         return cells
     values = list(values)
+    if any(isinstance(value, bool) for value in values):  # among numbers, they are 0 and 1
+        numbers = _converted([int(value) if isinstance(value, bool) else value for value in values])
+        if numbers is not None:
+            return numbers
     if any(isinstance(value, _LISTS) for value in values):  # lists of labels, among single ones
         lists = (value if isinstance(value, _LISTS) else [value] for value in values)
         return pa.array([[_as_text(each) for each in one] for one in lists], pa.list_(pa.string()))
@@ -41,11 +48,12 @@ def as_id_cells(ids: Any) -> pa.Array:
 
 def _converted(values: Any) -> pa.Array | pa.ChunkedArray | None:
     """None for mixed types, and for what Arrow holds only as an extension: an interval, a period, a UUID."""
-    with contextlib.suppress(pa.ArrowInvalid, NotImplementedError, TypeError, OverflowError):
+    try:
         cells = pa.array(values, from_pandas=True)
-        kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
-        return None if isinstance(kind, pa.BaseExtensionType) else cells
-    return None
+    except (UnicodeEncodeError, pa.ArrowInvalid, NotImplementedError, TypeError, OverflowError):
+        return None
+    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    return None if isinstance(kind, pa.BaseExtensionType) else cells
 
 
 def _plain(value: Any) -> Any:
@@ -60,6 +68,9 @@ def _as_text(value: Any) -> str | None:
     value = _plain(value)
     if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
         return None
-    if isinstance(value, float):
-        return str(pa.scalar(value).cast(pa.string()))  # as in a column of floats
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool | float | datetime.datetime):
+        return str(pa.scalar(value).cast(pa.string()))  # as in a column of that type
+    text = str(value)
+    if not text.isascii() and _SURROGATE.search(text):
+        raise InputError(f"the text {text[:80]!a} has half a character. Mend it, or decode its source again.")
+    return text

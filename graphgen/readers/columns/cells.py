@@ -100,6 +100,17 @@ def _plain_integers(cells: pa.Array) -> pa.Array | None:
     return None if ((initials == ord("0")) & (lengths > 1)).any() else cells.cast(pa.int64())
 
 
+def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
+    """pandas makes floats of a column of integers as soon as one cell is missing."""
+    numbers = rows.columns[at].to_numpy(zero_copy_only=False)
+    large = np.abs(numbers) > 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    if large.any() and "rounded" not in tally.warnings:
+        tally.warnings["rounded"] = (
+            f"{rows.where(_first(large))} has the id {numbers[_first(large)]:.0f} as a float, which may have "
+            "lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
+        )
+
+
 @dataclass(frozen=True)
 class Ids:
     typed: bool
@@ -120,6 +131,8 @@ class Ids:
 
     def read(self, rows: Rows, at: int, tally: Tally) -> pa.Array:
         ids = _plain_integers(rows.columns[at]) or as_ids(rows.columns[at])
+        if pa.types.is_floating(rows.columns[at].type):
+            _warn_of_rounding(rows, at, tally)
         if ids.type != TEXT or self.typed:
             return ids
         if self.point_zero:
