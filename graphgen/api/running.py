@@ -20,7 +20,7 @@ from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import FinishedDate, run_pipeline
 from graphgen.report.page import REPORT
-from graphgen.storage.folders import Manifest, table_parts
+from graphgen.storage.folders import Manifest, find_manifest, table_parts
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
@@ -106,10 +106,9 @@ def run(
 
 
 def _date_result(finished: FinishedDate, kind: Kind, spark: SparkSession | None) -> DateResult:
-    origin = Origin(finished.folder, finished.manifest, kind, spark)
-    report = ReportPath(finished.folder / REPORT)
-    result = DateResult(
-        finished.day, finished.published, str(finished.folder), report, finished.manifest, origin
-    )
+    # As `graphgen.manifest` reads it, unless retention has removed the date during a backfill.
+    manifest = find_manifest(finished.folder) or finished.manifest
+    origin, report = Origin(finished.folder, manifest, kind, spark), ReportPath(finished.folder / REPORT)
+    result = DateResult(finished.day, finished.published, str(finished.folder), report, manifest, origin)
     origin.claim(result)
     return result
