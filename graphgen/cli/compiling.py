@@ -9,7 +9,6 @@ import contextlib
 import sys
 import threading
 import time
-from pathlib import Path
 from typing import Any, Self
 
 from graphgen.logs import log
@@ -58,10 +57,10 @@ class CompileNotice:
         """Spark's tasks compile in other processes. On this machine, that shows as new files in the cache."""
         if self._said.locked() or "numba" not in sys.modules:
             return
-        from graphgen.kernels.jit import _compile_cache
+        from graphgen.kernels.caching import compile_cache
 
         with contextlib.suppress(OSError):
-            if any(file.stat().st_mtime > self._began for file in Path(_compile_cache()).rglob("*.nbi")):
+            if any(file.stat().st_mtime > self._began for file in compile_cache().rglob("*.nbi")):
                 self._say()
 
     def _say(self) -> None:

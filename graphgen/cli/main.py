@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from graphgen.cli.starting import collect_garbage_rarely
 from graphgen.cli.stopping import INTERRUPTED, stopping_in_order
 from graphgen.cli.terminal import show_error
 from graphgen.errors import GraphgenError, explain_os_error
@@ -86,6 +87,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main(command: str | None = None) -> None:
     """The entry point. A file in `jobs/` names its own command."""
+    collect_garbage_rarely()
     with stopping_in_order():
         code = run([command, *sys.argv[1:]] if command else sys.argv[1:])
     gc.freeze()  # or Python goes through every library's objects again as it exits

@@ -15,6 +15,7 @@ from pydantic import Field
 
 from graphgen.cli.compiling import CompileNotice
 from graphgen.cli.progress import Progress, ProgressLog
+from graphgen.cli.starting import keep_pandas_unloaded
 from graphgen.cli.terminal import as_warning, escaped, is_terminal
 from graphgen.logs import log
 from graphgen.params import Params
@@ -54,6 +55,8 @@ def running(params: RunParams, inputs: Iterable[str | None] = ()) -> Iterator[En
     from graphgen.engine.choosing import choose_engine
 
     chosen = choose_engine(params.engine, master=params.master, inputs=inputs, stops_session=True)
+    if chosen.name == "native":
+        keep_pandas_unloaded()
     with chosen as engine, _lasting_stderr() as stream, contextlib.ExitStack() as stack:
         progress, spins = Progress(engine), is_terminal(stream) and not params.quiet
         if spins:

@@ -40,16 +40,23 @@ def number_type(vertex_count: int) -> np.dtype:
 
 
 @borrowing
-def holds(neighbors: Array, start: int, stop: int, vertex: int) -> bool:
-    """Whether the row `neighbors[start:stop]` holds `vertex`. A pointer will do for the array."""
+def first_at_least(ascending: Array, start: int, stop: int, key: int) -> int:
+    """Where `key` is or would go in `ascending[start:stop]`. A pointer will do for the array."""
     low, high = start, stop
     while low < high:
         middle = (low + high) >> 1
-        if neighbors[middle] < vertex:
+        if ascending[middle] < key:
             low = middle + 1
         else:
             high = middle
-    return low < stop and neighbors[low] == vertex
+    return low
+
+
+@borrowing
+def holds(neighbors: Array, start: int, stop: int, vertex: int) -> bool:
+    """Whether the row `neighbors[start:stop]` holds `vertex`."""
+    place = first_at_least(neighbors, start, stop, vertex)
+    return place < stop and neighbors[place] == vertex
 
 
 @borrowing
@@ -163,7 +170,10 @@ def rank_dense(keys: Array, least: int, span: int) -> tuple[Array, Array]:
     table = np.zeros(span, np.int32)
     for key in keys:
         table[key - least] = 1
-    distinct = np.empty(table.sum(), np.int64)
+    present = 0
+    for slot in range(span):
+        present += table[slot]
+    distinct = np.empty(present, np.int64)
     count = 0
     for slot in range(span):
         if table[slot]:

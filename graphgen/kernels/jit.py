@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -15,41 +11,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from xxhash import xxh3_64
+
+from graphgen.kernels.caching import KernelCache
 
 Array = np.ndarray[Any, np.dtype[Any]]
 
 
-def _private_folder() -> Path:
-    folder = Path(tempfile.gettempdir()) / f"graphgen-kernels-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    # Cached code is executed, so a folder that another user could have filled is never read.
-    private = found.st_uid == os.getuid() and not found.st_mode & 0o077
-    return folder if private else Path(tempfile.mkdtemp(prefix="graphgen-kernels-"))
-
-
-@cache
-def _compile_cache() -> str:
-    """Beside the source, or in a private folder if that is read-only.
-
-    numba notices a change only in a kernel's own file, not in the helpers compiled into it. So the
-    folder is named by all the kernels' source, and an upgrade never runs stale code.
-    """
-    here = Path(__file__).parent
-    source = xxh3_64(b"".join(file.read_bytes() for file in sorted(here.rglob("*.py"))))
-    own = here / "__pycache__"
-    writable = os.access(own if own.exists() else here, os.W_OK)
-    return str(Path(numba.config.CACHE_DIR or (own if writable else _private_folder()), source.hexdigest()))
-
-
 def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
-    # numba reads this setting as it decorates. The user's own numba code keeps theirs.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _compile_cache()
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher._cache = KernelCache(function)  # as `cache=True` does with numba's own class
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

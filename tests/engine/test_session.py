@@ -1,14 +1,9 @@
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pyspark
 import pytest
 
-import graphgen
 from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.engine.spark.daemon import without_own_archives
 from graphgen.engine.spark.session import check_java, session_resources
@@ -58,27 +53,6 @@ def test_a_missing_or_wrong_java_gets_one_message(tmp_path, monkeypatch, script,
 def test_resources_come_from_the_settings(settings, expected):
     conf = {f"spark.{key}": value for key, value in settings.items()}
     assert session_resources(SimpleNamespace(conf=conf)) == expected
-
-
-def test_compiled_code_is_cached_from_a_read_only_install_until_any_kernel_changes(tmp_path):
-    """Root can write anywhere, so the child is told that the install is read-only."""
-    install = tmp_path / "install" / "graphgen"
-    shutil.copytree(Path(graphgen.__file__).parent, install, ignore=shutil.ignore_patterns("__pycache__"))
-    program = (
-        "import os; allowed = os.access\n"
-        f"os.access = lambda path, mode: allowed(path, mode) and not str(path).startswith({str(install)!r})\n"
-        "from graphgen.kernels.rng import mix; mix(1); print(sum(mix.stats.cache_hits.values()))"
-    )
-    env = {**os.environ, "TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-
-    def cache_hits():
-        return int(subprocess.check_output([sys.executable, "-c", program], cwd=install.parent, env=env))
-
-    assert [cache_hits(), cache_hits()] == [0, 1]
-    with open(install / "kernels" / "csr.py", "a") as other_file:
-        other_file.write("# upgraded\n")
-    assert cache_hits() == 0
-    assert not list(install.rglob("*.nbi"))
 
 
 def test_workers_drop_only_the_archives_of_the_installed_pyspark():

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphgen.kernels.csr import Csr
+from graphgen.kernels.csr import Csr, first_at_least
 from graphgen.kernels.iceberg.lanes import add, larger_magnitude, load, multiply, splat, store, subtract
 from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
 
@@ -70,7 +70,7 @@ def sweep(
     source_rows, source_values = source
     start, stop, damping, omega = settings
     worst, relaxation = splat(0.0, prototype), splat(omega, prototype)
-    next_source = np.searchsorted(source_rows, start)
+    next_source = first_at_least(source_rows, 0, len(source_rows), start)
     for row in range(start, stop):
         first, end = offsets[np.uint64(row)], offsets[np.uint64(row + 1)]
         scale = damping if len(weights) else damping / max(end - first, 1)
