@@ -26,6 +26,7 @@ THRESHOLD = 0.25
 COLORS = {"forward": "#0072b2", "pivot": "#009e73", "backward": "#d55e00", "hybrid": "#cc79a7"}
 MARKERS = dict(zip(COLORS, "os^D", strict=True))
 WALKS = [100, 250, 500, 1000, 2000]
+OPTIONS = {"overwrite": True, "engine": "native", "returns": "arrow"}  # so that no call starts Spark
 
 
 @dataclass
@@ -44,13 +45,13 @@ class Study:
         folder = self.data / f"rmat-{vertices}-{edges}-{count}-{fraction}-{skew}"
         if self._stale(folder):
             planted = {"attribute_count": count, "black_fraction": fraction, "skew": skew}
-            graphgen.generate("rmat", out=folder, overwrite=True, vertices=vertices, edges=edges, **planted)
+            graphgen.generate("rmat", out=folder, vertices=vertices, edges=edges, **planted, **OPTIONS)
         return folder
 
     def _summary(self, graph: Path, **grid: object) -> pd.DataFrame:
         out = Path(f"{graph}-" + "-".join(map(str, grid.values())).translate(str.maketrans("", "", " []'")))
         if self._stale(out):
-            graphgen.evaluate(graph, out=out, overwrite=True, threshold=THRESHOLD, **grid)
+            graphgen.evaluate(graph, out=out, threshold=THRESHOLD, **grid, **OPTIONS)
         found = graphgen.manifest(out)
         return (
             pd.DataFrame(found["summary"])
