@@ -1,0 +1,19 @@
+import pytest
+
+PIPELINE = """
+[input]
+edges = "edges.csv"
+attributes = "fraud.txt"
+[output]
+root = "results"
+"""
+
+
+@pytest.fixture
+def inputs(tmp_path, monkeypatch):
+    """The working folder has `edges.csv`, `fraud.txt` and `daily.toml`."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edges.csv").write_text("from,to\nann,bo\nbo,cy\ncy,ann\ncy,di\n")
+    (tmp_path / "fraud.txt").write_text("ann\nbo\n")
+    (tmp_path / "daily.toml").write_text(PIPELINE)
+    return tmp_path
