@@ -14,7 +14,7 @@ from graphgen.cli import progress as progress_module
 from graphgen.cli.compiling import NOTICE, CompileNotice
 from graphgen.cli.progress import Progress, ProgressLog
 from graphgen.cli.running import RunParams, running
-from graphgen.kernels import jit
+from graphgen.kernels import caching
 from graphgen.logs import log
 from tests.cli.processes import python
 
@@ -118,7 +118,7 @@ def test_compiling_a_function_of_the_user_is_not_said_to_happen_once(caplog):
 
 
 def test_compiling_in_another_process_shows_in_the_cache(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(jit, "_compile_cache", lambda: str(tmp_path))
+    monkeypatch.setattr(caching, "compile_cache", lambda: tmp_path)
     index = tmp_path / "kernels" / "solve.nbi"
     index.parent.mkdir()
     index.touch()
