@@ -6,6 +6,7 @@ import pytest
 
 import graphgen
 from graphgen.readers import table
+from graphgen.readers.tables.memory import MemoryTable
 from tests.iceberg.support import Scored
 from tests.support import make_graph
 
@@ -49,6 +50,7 @@ def test_tables_in_memory_give_the_same_rows_on_spark_and_nothing_stays_cached(s
     monkeypatch.setattr(table, "PIECE_BYTES", 1024)
     options = {"label": "club", "method": "forward", "walks": 50, "threshold": 0}
     native = graphgen.score(SOURCE, engine="native", **options)
+    monkeypatch.setattr(MemoryTable, "source", lambda *_: pytest.fail("the rows would be in every task"))
     cached = spark.sparkContext._jsc.getPersistentRDDs().size()
     spark.conf.set("spark.graphgen.exchange", "shuffle")
     try:
