@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.keywords import (
-    public,
-)
+from graphgen.api.keywords import public
 from graphgen.api.kinds import Kind, check_kind
 from graphgen.api.results import Origin, locate
 from graphgen.errors import InputError, suggest

@@ -8,17 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from graphgen.api.calls import calling
 from graphgen.api.graph_tables import GraphTables, graph_tables
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Path,
-    Several,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Several, Weight, public, take
 from graphgen.api.kinds import Kind
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams

@@ -6,10 +6,7 @@ from typing import TYPE_CHECKING
 
 from graphgen.api.calls import calling
 from graphgen.api.graph_tables import GraphTables, is_unchanged
-from graphgen.api.keywords import (
-    Path,
-    public,
-)
+from graphgen.api.keywords import Path, public
 from graphgen.api.results import locate
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe

@@ -7,16 +7,7 @@ from typing import TYPE_CHECKING, Any
 from graphgen.api.calls import calling
 from graphgen.api.graph_tables import GraphTables, graph_tables
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Path,
-    Several,
-    Weight,
-    public,
-)
+from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Several, Weight, public
 from graphgen.api.kinds import Kind
 from graphgen.graph import importing
 from graphgen.readers.params import ImportParams

@@ -9,15 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Several,
-    Weight,
-    public,
-)
+from graphgen.api.keywords import Column, Decimal, EngineName, Header, Several, Weight, public
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError

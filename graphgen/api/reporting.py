@@ -7,11 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
-from graphgen.api.keywords import (
-    EngineName,
-    Path,
-    public,
-)
+from graphgen.api.keywords import EngineName, Path, public
 from graphgen.api.results import locate
 from graphgen.report import page
 from graphgen.storage.locations import Location

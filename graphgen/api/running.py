@@ -7,11 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
-from graphgen.api.keywords import (
-    EngineName,
-    Path,
-    public,
-)
+from graphgen.api.keywords import EngineName, Path, public
 from graphgen.api.kinds import Kind, check_kind
 from graphgen.api.reporting import ReportPath
 from graphgen.api.results import Origin

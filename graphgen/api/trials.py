@@ -9,17 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
 from graphgen.api.inputs.pairs import pair_table
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Path,
-    Several,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Several, Weight, public, take
 from graphgen.api.kinds import Kind, kind_of
 from graphgen.errors import InputError
 from graphgen.readers.params import ImportParams

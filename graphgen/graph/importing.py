@@ -273,9 +273,8 @@ def import_graph(
         new = {name: parameters[name] for name in _OF_ATTRIBUTES if described}
         parameters = {**graph.manifest["parameters"], **new}
     if described:
-        check_ids(
-            engine, graph, described.table, described.conversion.wanted[0], chosen=params.id is not None
-        )
+        id_column = described.conversion.wanted[0]
+        check_ids(engine, graph, described.table, id_column, chosen=params.id is not None)
         cleaning.tell_attributes(described.table.name, graph.counts)
     manifest = {**graph.manifest, "parameters": parameters, **engine.record()}
     (folder / MANIFEST).write_json(manifest)
