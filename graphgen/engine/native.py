@@ -6,14 +6,16 @@ until a budget is spent, and after that through files.
 
 from __future__ import annotations
 
-import ctypes
+import signal
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from graphgen.engine import memory
 from graphgen.engine.base import Engine, Item, Result, Stage
+from graphgen.engine.interrupting import run_in_threads
 from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver
 from graphgen.engine.resources import MEMORY_VARIABLE, Resources, machine_resources
 from graphgen.engine.store import Budget, Store
@@ -27,13 +29,25 @@ _LESS_MEMORY = (
 )
 
 
+def _block_bytes(memory: int) -> int:
+    """What blocks may take beside the tasks' `memory`."""
+    return min(memory // 8, _MOST_BLOCK_BYTES)
+
+
+def _own_resources() -> Resources:
+    """The machine's, less the blocks' part. Threads share one interpreter."""
+    machine = machine_resources()
+    memory = machine.memory - _block_bytes(machine.memory)
+    return replace(machine, memory=memory, idle=machine.idle // machine.cores)
+
+
 class NativeEngine(Engine):
     name = "native"
 
     def __init__(self, resources: Resources | None = None) -> None:
         super().__init__()
-        self._resources = resources or machine_resources()
-        self._budget = Budget(min(self._resources.memory // 8, _MOST_BLOCK_BYTES))
+        self._resources = resources or _own_resources()
+        self._budget = Budget(_block_bytes(self._resources.memory))
         self._reports: list[Report] = []  # of the stage that is running
         self._tasks = 0
 
@@ -93,7 +107,7 @@ class NativeEngine(Engine):
                 crashes.append(crash)
                 failed.set()
 
-        _run_interruptibly(take_tasks, min(self._tasks, self.resources.slots))
+        run_in_threads(take_tasks, min(self._tasks, self.resources.slots))
         if crashes:
             raise crashes[0]
 
@@ -117,8 +131,6 @@ class NativeEngine(Engine):
 
 def _leave_interrupts() -> None:
     """Ctrl-C reaches the whole process group. The driver alone answers it, and ends its workers."""
-    import signal
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
@@ -127,35 +139,3 @@ def _perform_item(work: Callable[[Any], Any], number: int, item: Any) -> Report:
         return Report(number, work(item), Post())
     except (GraphgenError, OSError) as error:
         return failure(number, error)
-
-
-def _run_interruptibly(body: Callable[[], None], threads: int) -> None:
-    """Run `body` in several threads. Ctrl-C or SIGTERM stops them all before it goes on to the caller.
-
-    Python delivers a signal to the main thread only, so it is passed on as an exception in each thread,
-    which takes effect as soon as that thread's kernel returns. Nothing then writes into a folder that the
-    caller is about to remove.
-    """
-    if threads == 1:
-        return body()
-    ended = [threading.Event() for _ in range(threads)]  # an interrupted `Thread.join` loses track
-
-    def run(own_end: threading.Event) -> None:
-        try:
-            body()
-        finally:
-            own_end.set()
-
-    workers = [threading.Thread(target=run, args=(end,), daemon=True) for end in ended]
-    try:
-        for worker in workers:
-            worker.start()
-        for end in ended:
-            end.wait()
-    except BaseException:
-        while running := [worker for worker in workers if worker.is_alive()]:
-            for worker in running:
-                stop = ctypes.py_object(SystemExit)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(worker.ident or 0), stop)
-            running[0].join(1.0)  # and again if need be, since a callback from C swallows exceptions
-        raise

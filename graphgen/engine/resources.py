@@ -23,12 +23,13 @@ class Resources:
     cores: int  # cores of one executor
     memory: int  # bytes that the tasks of one executor may use together
     local: bool  # whether the executors share the driver's machine
+    idle: int = WORKER_BYTES  # of each core's share, what the interpreter and the libraries take
 
     @property
     def task_memory(self) -> int:
         """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
         share = self.memory // self.cores
-        return max(share - WORKER_BYTES, share // 8)
+        return max(share - self.idle, share // 8)
 
 
 def machine_cores() -> int:

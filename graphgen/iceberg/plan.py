@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from graphgen.engine.resources import WORKER_BYTES, Resources
+from graphgen.engine.resources import Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.linear import push
@@ -47,7 +47,7 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
     vertices, notes, method = index.vertex_count, [], str(params.method)
     groups = group_columns(index, params, columns)
     row_bytes = max(group.row_bytes for group in groups)
-    idle = resources.cores * WORKER_BYTES
+    idle = resources.cores * resources.idle
     if params.sampling:
         values = 40 * sum(column.black for column in columns) * (method != "backward")
         replicated = (
@@ -64,16 +64,13 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
         fits = replicated <= max(resources.memory - idle, _SHARD_BYTES)
         layout = "replicated" if fits or method == "push" else "partitioned"
         notes.append(
-            f"layout: {layout}. The whole graph takes {size_text(replicated + idle)} on a host, "
-            f"where tasks may use {size_text(resources.memory)}."
+            f"layout: {layout}. Holding the whole graph takes {size_text(replicated + idle)} of the "
+            f"{size_text(resources.memory)} that a machine may use."
         )
     if method == "auto":
         pushing, sweeping = push.expected_work(index, columns, params)
         method = "push" if layout == "replicated" and pushing < sweeping else "exact"
-        compared = f"Pushing would take about {pushing / sweeping:.2g} times the work of sweeps."
-        notes.append(
-            f"method: {method}. {compared if layout == 'replicated' and pushing < math.inf else ''}".strip()
-        )
+        notes.append(f"method: {method}. {_why(layout, pushing / sweeping)}")
 
     if layout == "replicated":
         shards = params.shards or max(
@@ -102,6 +99,17 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
         supersteps = sweeps * len(groups)
         shuffled = int((sweeps + 1) * boundary * sum(group.row_bytes for group in groups))
     return Plan(method, layout, shards, resources.cores * memory + idle, supersteps, shuffled, tuple(notes))
+
+
+def _why(layout: str, push_to_exact: float) -> str:
+    """The reason for the method that `auto` has chosen, from the ratio of their expected work."""
+    if layout == "partitioned":
+        return "push needs the replicated layout."
+    if push_to_exact == math.inf:
+        return "push does not help where a directed graph has vertices that no edge leaves."
+    if push_to_exact < 1:
+        return f"The attributes are rare, so it should take {push_to_exact:.1%} of the work of exact."
+    return f"push would take about {push_to_exact:,.0f} times the work."
 
 
 def _sweeps(index: Index, params: ScoreParams) -> int:

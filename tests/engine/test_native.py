@@ -4,10 +4,12 @@ import threading
 import time
 from itertools import pairwise
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba.extending import overload
 
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.partition import Partition
@@ -113,9 +115,34 @@ def test_ctrl_c_stops_every_task_before_it_reaches_the_caller():
     assert sorted(started) == sorted(stopped) == [0, 1]
 
 
+def test_ctrl_c_lets_a_thread_finish_compiling():
+    """Stopped halfway, it could keep numba's lock, and no kernel would ever load again."""
+    compiled = []
+
+    @overload(os.getpid)
+    def slow_to_compile():
+        if not compiled:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            for _ in range(30):
+                time.sleep(0.01)
+            compiled.append(True)
+        return lambda: 1
+
+    def compile_and_go_on(_):
+        numba.njit(lambda: os.getpid())()
+        while True:
+            time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt):
+        native().map("compile", compile_and_go_on, range(2))
+    assert compiled == [True]
+    assert numba.njit(lambda: 7)() == 7
+
+
 def test_the_memory_variable_bounds_the_plan(monkeypatch):
     monkeypatch.setenv("GRAPHGEN_MEMORY_GB", "0.5")
-    assert machine_resources().memory == 1 << 29
+    engine = NativeEngine()
+    assert 0.9 * 2**29 < engine.resources.memory + engine._budget.left <= 2**29
     for wrong in ("4g", "0", "nan", "inf"):
         monkeypatch.setenv("GRAPHGEN_MEMORY_GB", wrong)
         with pytest.raises(InputError, match="number of gigabytes"):

@@ -120,7 +120,7 @@ def test_auto_partitions_a_graph_that_does_not_fit_and_says_why(graph, monkeypat
     assert (roomy.layout, roomy.shuffled_bytes) == ("replicated", 0)
     assert (tight.layout, tight.method) == ("partitioned", "exact")
     assert tight.shards > 2
-    assert "where tasks may use 1 kB" in tight.notes[0]
+    assert "of the 1 kB that a machine may use" in tight.notes[0]
 
 
 @pytest.mark.parametrize(

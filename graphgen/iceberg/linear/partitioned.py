@@ -31,7 +31,7 @@ from graphgen.kernels.jit import Array
 
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
-    boundary, wiring = engine.stage("solving: connecting the shards", partial(_connect, job), job.shards)
+    boundary, wiring = engine.stage("solving: preparing", partial(_connect, job), job.shards)
     collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
     for number, group in enumerate(groups, 1):
         solver, label = _Solver(job, group, boundary), f"solving: group {number} of {len(groups)}"

@@ -47,7 +47,9 @@ def _needs_z(index: Index) -> bool:
 def run(engine: Engine, job: Job) -> Collected:
     # A few attributes a task, so that each task's arrays are made once.
     tasks = 0 if _needs_z(job.index) else min(len(job.columns), job.resources.slots)
-    pushed, mail = engine.stage("solving: pushing", partial(_push_all, job, tasks), tasks, job.watch)
+    pushed, mail = engine.stage(
+        "solving: near the black vertices", partial(_push_all, job, tasks), tasks, job.watch
+    )
     done = {number for _, numbers in pushed for number in numbers}
     rest = [column for column in job.columns if column.number not in done]
     counts = {"pushed_attributes": len(done), "swept_attributes": len(rest)}

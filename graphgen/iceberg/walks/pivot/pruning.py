@@ -59,20 +59,28 @@ def run(engine: Engine, job: Job) -> Collected:
     pruner = _Pruner(job, pivots, limits)
     probes = [
         forward.Sampling(
-            "pivot", "pruning: pivots", PROBE_WALKS, pruner.pivot_vertices, partial(pruner.judge, _PIVOT)
+            "pivot",
+            "ruling out vertices: around pivots",
+            PROBE_WALKS,
+            pruner.pivot_vertices,
+            partial(pruner.judge, _PIVOT),
         )
     ]
     if job.params.forward_walks > 2 * PROBE_WALKS:  # or a probe could not save a vertex much
         probes.append(
             forward.Sampling(
-                "probe", "pruning: the rest", PROBE_WALKS, pruner.unprobed, partial(pruner.judge, _OWN)
+                "probe",
+                "ruling out vertices: the rest",
+                PROBE_WALKS,
+                pruner.unprobed,
+                partial(pruner.judge, _OWN),
             )
         )
     counts, running = Counter(dict.fromkeys(TESTS, 0)), NO_MAIL
     for probe in probes:
         _, verdicts, walked = forward.sample(engine, job, probe, running)
         pruned_by_shard, running = engine.stage(
-            "pruning", pruner.prune, job.shards, verdicts + running + job.watch
+            "ruling out vertices", pruner.prune, job.shards, verdicts + running + job.watch
         )
         for found in (walked, *pruned_by_shard):
             counts.update(found)
