@@ -9,10 +9,12 @@ from __future__ import annotations
 
 import contextlib
 import fcntl
+import math
 import os
 import shutil
 import stat
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -23,6 +25,7 @@ from graphgen.kernels.jit import Array
 
 _DEFAULT_LIMIT_GB = 20.0
 _LISTING = "arrays"
+_unchecked_bytes: dict[Path, float] = defaultdict(lambda: math.inf)  # that this process has added to a cache
 
 
 def cache_folder() -> Path:
@@ -72,7 +75,7 @@ def cached(key: str, build: Callable[[Entry], None]) -> dict[str, Array]:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         arrays = _map(root / key)
-    _evict(root, keep=key)
+    _evict(root, keep=key, added=sum(array.nbytes for array in arrays.values()))
     return arrays
 
 
@@ -112,9 +115,16 @@ def _map(folder: Path) -> dict[str, Array]:
     return arrays
 
 
-def _evict(root: Path, keep: str) -> None:
+def _evict(root: Path, keep: str, added: int) -> None:
+    """Going through a cache of many small entries takes longer than a small job does.
+
+    So a process does it for its first entry, and then whenever it has added a hundredth of the limit.
+    """
     limit = float(os.environ.get("GRAPHGEN_CACHE_GB") or _DEFAULT_LIMIT_GB) * 2**30
-    entries = []
+    _unchecked_bytes[root] += added
+    if _unchecked_bytes[root] < limit / 100:
+        return
+    _unchecked_bytes[root], entries = 0, []
     for folder in root.iterdir():
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             entries.append((folder.stat().st_mtime, sum(f.stat().st_size for f in folder.iterdir()), folder))

@@ -163,9 +163,9 @@ def check_shared(folders: Iterable[Location]) -> None:
             )
 
 
-def _remove_abandoned(out: Location, own: Location) -> None:
+def _remove_abandoned(out: Location, current: Location) -> None:
     for other, info in out.parent.listing().items():
-        if other != own and other.name.startswith(_beside(out, "work-").name):
+        if other != current and other.name.startswith(_beside(out, "work-").name):
             with contextlib.suppress(OSError):
                 if (other / "alive").exists():
                     with open((other / "alive").path, "r+") as alive:

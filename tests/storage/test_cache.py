@@ -1,5 +1,6 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,6 +40,15 @@ def test_the_least_recently_used_entry_goes_and_stays_readable(monkeypatch):
     cached("c", counting([]))
     assert sorted(path.name for path in cache_folder().iterdir()) == ["a", "a.lock", "c", "c.lock"]
     assert mapped["b"]["values"][-1] == 999
+
+
+def test_small_entries_do_not_each_go_through_the_cache(monkeypatch):
+    monkeypatch.setenv("GRAPHGEN_CACHE_GB", str(800_000 / 2**30))
+    folder, listed, iterdir = cache_folder(), [], Path.iterdir
+    monkeypatch.setattr(Path, "iterdir", lambda path: listed.append(path) or iterdir(path))
+    for key in range(21):
+        cached(str(key), lambda entry: entry.append("values", np.arange(100)))
+    assert listed.count(folder) == 3  # for the first, and for every tenth of these 800 bytes
 
 
 def test_a_truncated_or_failed_entry_is_built_again():
