@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.pipeline.project import DAYS, Project
 from tests.support import assert_same_tables
 
 PLANTED = "--attribute-count 2 --black-fraction 0.1"
@@ -92,3 +93,20 @@ def test_trials(on_both, graph):
 
 def test_evaluate(on_both, graph):
     on_both("evaluate", graph, "--method forward --walks 50 --top 10 --seed 3")
+
+
+def test_a_pipeline(cli, shuffling_spark, tmp_path):
+    """The second date watches the first one's icebergs, and compares the two."""
+    first, second = DAYS[:2]
+    dated = []
+    for engine in ("native", "spark"):
+        (tmp_path / engine).mkdir()
+        project = Project(tmp_path / engine, cli)
+        project.deliver(first)
+        project.deliver(second, fraud=[0, 1, 32, 33])
+        project.run(first, "--until", second, "--engine", engine)
+        manifest = project.manifest(second)
+        assert manifest["engine"] == engine
+        assert manifest["changes"]["entered"] and manifest["changes"]["left"]
+        dated.append(project.dated(second))
+    assert_same_tables(*dated)

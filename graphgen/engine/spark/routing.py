@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -34,7 +33,13 @@ def shuffled(spark: SparkSession, inflows: Sequence[Inflow], tasks: int, partiti
     )  # fmt: skip
     addressed = [_addressed(inflow, source, tasks) for source, inflow in enumerate(inflows)]
     key = _look_up(partition_keys(partitions).tolist(), F.col("task") % partitions)
-    return reduce(lambda rows, more: rows.union(more), addressed, starts).repartition(partitions, key)
+    return _union([starts, *addressed]).repartition(partitions, key)
+
+
+def _union(frames: Sequence[DataFrame]) -> DataFrame:
+    """In halves, since Spark Connect limits how deep a plan may be."""
+    half = len(frames) // 2
+    return _union(frames[:half]).union(_union(frames[half:])) if half else frames[0]
 
 
 def _addressed(inflow: Inflow, source: int, tasks: int) -> DataFrame:
