@@ -64,11 +64,10 @@ def run(name: str, vertices: int, edges: int, *flags: object) -> list[object]:
     if manifest["counts"]["edges"] != edges:
         raise RuntimeError(f"asked for {edges} edges, and got {manifest['counts']['edges']}")
     phases = ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in manifest["timings"].items())
-    peaks = [found.total / GB, found.peaks["worker"] / GB, found.peaks["driver"] / GB]
-    return [f"{vertices:,}", f"{edges:,}", found.seconds, *peaks, phases]
+    return [f"{vertices:,}", f"{edges:,}", found.seconds, found.total / GB, phases]
 
 
-HEADERS = ["vertices", "edges", "seconds", "peak GB", "a worker's", "the driver's", "phases, seconds"]
+HEADERS = ["vertices", "edges", "seconds", "peak GB", "phases, seconds"]
 
 
 def job(scale: float) -> None:

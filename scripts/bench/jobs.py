@@ -1,4 +1,4 @@
-"""Whole commands against their peers: Spark's start, the index and the output are all in the time.
+"""Whole commands against their peers: starting up, the index and the output are all in the time.
 
     python scripts/bench/jobs.py [PART]... [--preset graph500] [--scale 1] [--full]
 
@@ -27,9 +27,11 @@ from harness import DATA, GB, GRAPHGEN, Measured, measure, show
 from inputs import EPSILON, THRESHOLD, rmat
 
 HERE = Path(__file__).parent
-HEADERS = ["job", "seconds", "times ours", "peak GB"]
 BACKWARD = ["--attribute", "a0", "--method", "backward", "--walks", spark_peers.WALKS]
 PARTITIONED = ["--layout", "partitioned"]
+SIXTEEN = [word for number in range(16) for word in ("--attribute", f"a{number}")]
+SPARK = ["--engine", "spark"]
+AS_ON_A_CLUSTER = {"PYSPARK_SUBMIT_ARGS": "--conf spark.graphgen.exchange=shuffle pyspark-shell"}
 
 
 @contextmanager
@@ -39,21 +41,23 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def graphgen(out: Path, *arguments: object) -> Measured:
+def graphgen(out: Path, *arguments: object, env: dict[str, str] | None = None) -> Measured:
     """Runs `graphgen COMMAND INPUT out ...`, and prints where its time went."""
     cache = out.with_name("cache")
     run = measure(
         [*GRAPHGEN, *arguments[:2], out, *arguments[2:], "--overwrite", "--json"],
-        {"GRAPHGEN_CACHE_DIR": str(cache)},
+        {"GRAPHGEN_CACHE_DIR": str(cache), **(env or {})},
     )
     shutil.rmtree(cache, ignore_errors=True)
     print(f"{run.seconds:.1f} s:", json.loads(run.stdout)["timings"], file=sys.stderr)
     return run
 
 
-def score(out: Path, graph: Path, *flags: object, indexed: bool = True) -> Measured:
+def score(
+    out: Path, graph: Path, *flags: object, indexed: bool = True, env: dict[str, str] | None = None
+) -> Measured:
     given = [graph] if indexed else [graph / "edges", "--attributes", graph / "attributes"]
-    return graphgen(out, "score", *given, "--threshold", THRESHOLD, *flags)
+    return graphgen(out, "score", *given, "--threshold", THRESHOLD, *flags, env=env)
 
 
 @functools.cache
@@ -73,6 +77,13 @@ def row(name: str, run: Measured, ours: Measured) -> list[object]:
     return [name, run.seconds, run.seconds / ours.seconds, run.total / GB]
 
 
+def show_against(title: str, runs: list[tuple[str, Measured]]) -> None:
+    """The last run is the peer's."""
+    _, peer = runs[-1]
+    rows = [[name, run.seconds, peer.seconds / run.seconds, run.total / GB] for name, run in runs]
+    show(title, ["job", "seconds", "times as fast as the peer", "peak GB"], rows)
+
+
 def check_agreement(ours: pd.DataFrame, theirs: pd.DataFrame, error: float = 2 * EPSILON) -> None:
     """The same scores, and the same vertices but for those that the error can carry across the threshold."""
     keys = [name for name in ("attribute", "id") if name in theirs]
@@ -84,8 +95,24 @@ def check_agreement(ours: pd.DataFrame, theirs: pd.DataFrame, error: float = 2 *
     assert (lone.score_x.fillna(lone.score_y) <= THRESHOLD + error).all()
 
 
+def each_way(work: Path, graph: Path, *flags: object, indexed: bool) -> list[tuple[str, Measured]]:
+    """Natively into `ours`, on Spark, and on Spark in 4 shards with its shuffle into `parts`."""
+    in_shards = [*flags, *SPARK, *PARTITIONED, "--shards", 4]
+    runs = [
+        ("native", score(work / "ours", graph, *flags, indexed=indexed)),
+        ("Spark", score(work / "spark", graph, *flags, *SPARK, indexed=indexed)),
+        (
+            "Spark, partitioned",
+            score(work / "parts", graph, *in_shards, indexed=indexed, env=AS_ON_A_CLUSTER),
+        ),
+    ]
+    assert icebergs(work / "ours").equals(icebergs(work / "spark"))
+    return runs
+
+
 def icebergs(out: Path) -> pd.DataFrame:
-    return pd.read_parquet(out / "icebergs", columns=["attribute", "id", "score"])
+    rows = pd.read_parquet(out / "icebergs", columns=["attribute", "id", "score"])
+    return rows.sort_values(["attribute", "id"], ignore_index=True)
 
 
 def many(given: argparse.Namespace, work: Path) -> None:
@@ -94,6 +121,10 @@ def many(given: argparse.Namespace, work: Path) -> None:
     whole, indexed = whole_job(graph), score(work / "ours", graph)
     table = [["graphgen, whole job", whole.seconds, 1.0, "", whole.total / GB]]
     table.append(["graphgen, index built", indexed.seconds, "", 1.0, indexed.total / GB])
+    on_spark = score(work / "spark", graph, *SPARK, indexed=False)
+    assert icebergs(work / "ours").equals(icebergs(work / "spark"))
+    ratio = on_spark.seconds / whole.seconds
+    table.append(["graphgen on Spark, whole job", on_spark.seconds, ratio, "", on_spark.total / GB])
     for peer, part in (("scipy", 16), ("scipy-chebyshev", 16), ("igraph", 1), ("scikit-network", 1)):
         if peer not in given.skip:
             solved = 50 if given.full else part
@@ -112,8 +143,7 @@ def many(given: argparse.Namespace, work: Path) -> None:
 def pregel(given: argparse.Namespace, work: Path) -> None:
     """One attribute on 2M vertices, against GraphFrames."""
     graph = sized(given, 2)
-    ours = score(work / "ours", graph, "--attribute", "a0", indexed=False)
-    parts = score(work / "parts", graph, "--attribute", "a0", *PARTITIONED, "--shards", 4, indexed=False)
+    runs = each_way(work, graph, "--attribute", "a0", indexed=False)
     check_agreement(icebergs(work / "ours"), icebergs(work / "parts"))
     theirs = spark_peer("pregel", graph, work / "theirs")
 
@@ -130,12 +160,9 @@ def pregel(given: argparse.Namespace, work: Path) -> None:
             check_agreement(over_threshold(scores), pd.read_parquet(work / "theirs"))
     scores[np.diff(walk.indptr) == 0] /= peers.RESTART
     check_agreement(icebergs(work / "ours"), over_threshold(scores))
-    rows = [
-        ("graphgen", ours),
-        ("graphgen, partitioned", parts),
-        ("GraphFrames Pregel (extrapolated)", theirs),
-    ]
-    show(f"1 attribute, {graph.name}, whole job", HEADERS, [row(name, run, ours) for name, run in rows])
+    show_against(
+        f"1 attribute, {graph.name}, whole job", [*runs, ("GraphFrames Pregel (extrapolated)", theirs)]
+    )
 
 
 def over_threshold(scores: np.ndarray) -> pd.DataFrame:
@@ -145,10 +172,7 @@ def over_threshold(scores: np.ndarray) -> pd.DataFrame:
 def backward(given: argparse.Namespace, work: Path) -> None:
     """Backward walks on 2M vertices, against a join for each step."""
     graph = sized(given, 2)
-    ours, parts = (
-        score(work / "ours", graph, *BACKWARD),
-        score(work / "parts", graph, *BACKWARD, *PARTITIONED, "--shards", 4),
-    )
+    runs = each_way(work, graph, *BACKWARD, indexed=True)
     theirs = spark_peer("join-walker", graph, work / "theirs")
     found, other = icebergs(work / "ours"), pd.read_parquet(work / "theirs")
     assert found.equals(icebergs(work / "parts"))
@@ -157,32 +181,23 @@ def backward(given: argparse.Namespace, work: Path) -> None:
         abs(len(found) - len(other)) <= 5 * np.sqrt(2 * len(found))
         and abs(found.score.mean() - other.score.mean()) < 0.01
     )
-    rows = [("graphgen", ours), ("graphgen, partitioned", parts), ("DataFrame joins", theirs)]
-    show(
-        f"backward, 250 walks, {graph.name}, index built",
-        HEADERS,
-        [row(name, run, ours) for name, run in rows],
-    )
-    show_costs([("backward", graph, parts, [*BACKWARD, *PARTITIONED, "--shards", 4])], work)
+    show_against(f"backward, 250 walks, {graph.name}, index built", [*runs, ("DataFrame joins", theirs)])
+    show_costs([("backward", graph, runs[-1][1], [*BACKWARD, *SPARK, *PARTITIONED, "--shards", 4])], work)
 
 
 def index(given: argparse.Namespace, work: Path) -> None:
     """Import and index of 2M vertices, against rows."""
     graph = sized(given, 2)
-    ours, theirs = (
-        graphgen(work / "ours", "import", graph / "edges"),
-        spark_peer("row-index", graph, work / "theirs"),
-    )
+    ours = graphgen(work / "ours", "import", graph / "edges")
+    on_spark = graphgen(work / "spark", "import", graph / "edges", *SPARK)
+    theirs = spark_peer("row-index", graph, work / "theirs")
     counts = json.loads(ours.stdout)["counts"]
     assert [ds.dataset(work / "theirs" / name).count_rows() for name in ("vertices", "edges")] == [
         counts["vertices"],
         2 * counts["edges"],
     ]
-    show(
-        f"Import and index, {graph.name}",
-        HEADERS,
-        [row("graphgen", ours, ours), row("distinct, joins and sort", theirs, ours)],
-    )
+    runs = [("native", ours), ("Spark", on_spark), ("distinct, joins and sort", theirs)]
+    show_against(f"Import and index, {graph.name}", runs)
 
 
 def scaling(given: argparse.Namespace, work: Path) -> None:
@@ -198,11 +213,10 @@ def scaling(given: argparse.Namespace, work: Path) -> None:
 
 
 def memory(given: argparse.Namespace, work: Path) -> None:
-    """Peak memory of the two layouts, from Parquet edges, for 16 attributes."""
-    some = [word for number in range(16) for word in ("--attribute", f"a{number}")]
+    """Peak memory of the two layouts on Spark, from Parquet edges, for 16 attributes."""
     large, table, costs = sized(given, 10), [], []
     for graph, layout in ((sized(given, 1), "partitioned"), (large, "replicated"), (large, "partitioned")):
-        flags = [*some, "--layout", layout]
+        flags = [*SIXTEEN, *SPARK, "--layout", layout]
         run = score(work / layout, graph, *flags, indexed=False)
         table.append(
             [graph.name, layout, run.seconds, *(run.peaks[role] / GB for role in ("worker", "driver", "jvm"))]
@@ -234,28 +248,16 @@ def show_costs(runs: list[tuple[str, Path, Measured, list[object]]], work: Path)
     show("Model / measured", ["run", "graph", "shards", "supersteps", "exchanged GB", "workers' GB"], table)
 
 
-def small(given: argparse.Namespace, work: Path) -> None:
-    """A CSV of 7,126 vertices, or --small EDGES FLAGS..., against a PySpark script that does nothing."""
-    arguments = given.small
-    if not arguments:
-        graph = rmat(7126, 35324)
-        for name in ("edges", "attributes"):
-            pd.read_parquet(graph / name).to_csv(work / f"{name}.csv", index=False)
-        arguments = [
-            work / "edges.csv",
-            "--attributes",
-            work / "attributes.csv",
-            "--attribute",
-            "a0",
-            "--attribute",
-            "a1",
-        ]
-    pairs = [
-        (graphgen(work / "ours", "score", *arguments), spark_peer("bare", work, work)) for _ in range(4)
-    ][1:]
-    ours, bare = (min(runs, key=lambda run: run.seconds) for runs in zip(*pairs, strict=True))
-    table = [row("bare PySpark, one mapInArrow task", bare, bare), row("graphgen score", ours, bare)]
-    show("A small CSV, best of 3 after a first run", ["job", "seconds", "times bare", "peak GB"], table)
+def bounded(given: argparse.Namespace, work: Path) -> None:
+    """The native engine's peak memory for 16 attributes, as GRAPHGEN_MEMORY_GB shrinks."""
+    graph, table = sized(given, 10), []
+    for allowed in ("", "1"):
+        run = score(
+            work / f"in-{allowed}", graph, *SIXTEEN, indexed=False, env={"GRAPHGEN_MEMORY_GB": allowed}
+        )
+        table.append([allowed or "not set", json.loads(run.stdout)["layout"], run.seconds, run.total / GB])
+    check_agreement(icebergs(work / "in-"), icebergs(work / "in-1"))
+    show(f"16 attributes, {graph.name}, whole job", ["GB allowed", "layout", "seconds", "peak GB"], table)
 
 
 def sized(given: argparse.Namespace, millions: int) -> Path:
@@ -263,7 +265,7 @@ def sized(given: argparse.Namespace, millions: int) -> Path:
     return rmat(vertices, 4 * vertices, given.preset)
 
 
-PARTS = {part.__name__: part for part in (many, pregel, backward, index, scaling, memory, small)}
+PARTS = {part.__name__: part for part in (many, pregel, backward, index, scaling, memory, bounded)}
 
 if __name__ == "__main__":
     listed = "\n".join(f"  {name:9} {part.__doc__}" for name, part in PARTS.items())
@@ -275,7 +277,6 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1, help="a factor on the graphs' sizes")
     parser.add_argument("--full", action="store_true")
     parser.add_argument("--skip", action="append", default=[], metavar="PEER")
-    parser.add_argument("--small", nargs=argparse.REMAINDER)
     options = parser.parse_args()
     for name in options.parts:
         with scratch() as folder:

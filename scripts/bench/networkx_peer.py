@@ -10,7 +10,7 @@ import networkx as nx
 import pandas as pd
 
 RESTART = 0.15
-TOLERANCE = 1e-10  # the loosest power of ten that keeps every score within 1e-4 on the benchmark's graph
+TOLERANCE = 1e-8  # which leaves scores on the benchmark's graph about 1e-4 out, as graphgen may
 
 edges, labels, threshold, out = sys.argv[1:]
 graph = nx.from_pandas_edgelist(pd.read_csv(edges), "src", "dst")
@@ -20,5 +20,5 @@ for name, black in pd.read_csv(labels).groupby("kind").id:
     ranks = pd.Series(nx.pagerank(graph, 1 - RESTART, reset.to_dict(), tol=TOLERANCE, max_iter=1000))
     scores = ranks * reset.sum() / degrees
     scores = scores[scores >= float(threshold)]
-    tables.append(pd.DataFrame({"attribute": name, "id": scores.index, "score": scores}))
+    tables.append(pd.DataFrame({"attribute": f"kind={name}", "id": scores.index, "score": scores}))
 pd.concat(tables).to_csv(out, index=False)

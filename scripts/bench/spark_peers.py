@@ -47,11 +47,6 @@ def black_vertices(spark: SparkSession, graph: str) -> DataFrame:
     return spark.read.parquet(f"{graph}/attributes").where("attribute = 'a0'").select("id", "value")
 
 
-def bare(graph: str, out: str) -> float:
-    session().range(0, 1, 1, 1).mapInArrow(lambda batches: batches, "id long").collect()
-    return 0.0
-
-
 def pregel(graph: str, out: str) -> float:
     """x ← restart·b + (1 − restart)·mean of the neighbours' x. Writes x after MEASURED_ITERATIONS."""
     from graphframes import GraphFrame
@@ -160,5 +155,5 @@ def row_index(graph: str, out: str) -> float:
 
 
 if __name__ == "__main__":
-    peer = {"bare": bare, "pregel": pregel, "join-walker": join_walker, "row-index": row_index}[sys.argv[1]]
+    peer = {"pregel": pregel, "join-walker": join_walker, "row-index": row_index}[sys.argv[1]]
     print(json.dumps({"add": peer(*sys.argv[2:4])}))
