@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 # An exception at the wrong moment would leave their locks held for good, so a thread first gets out of them.
 _UNINTERRUPTIBLE = ("numba", "llvmlite", "importlib")
+_WAKE_SECONDS = 0.2  # a signal that comes just before a wait, or to another thread, does not end that wait
 _POLL_SECONDS = 0.02
 _REPEAT_SECONDS = 1.0  # a finalizer swallows an exception, so one may not be enough
 
@@ -39,7 +40,8 @@ def run_in_threads(body: Callable[[], None], count: int) -> None:
         for thread in threads:
             thread.start()
         for end in ends:
-            end.wait()
+            while not end.wait(_WAKE_SECONDS):
+                pass
     except BaseException:
         _stop(threads)
         raise

@@ -97,41 +97,54 @@ def test_lack_of_memory_names_the_fix(work, plain_python):
         native().map("fail", work, [0, 1], plain_python)
 
 
-def test_ctrl_c_stops_every_task_before_it_reaches_the_caller():
+@pytest.fixture
+def press_ctrl_c():
+    """With Python's own handler: a job in the background ignores the signal, and Spark puts in another."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+    signal.signal(signal.SIGINT, earlier)
+
+
+def work_for_a_minute():
+    for _ in range(6000):
+        time.sleep(0.01)
+    pytest.fail("the task was not stopped")
+
+
+def test_ctrl_c_stops_every_task_before_it_reaches_the_caller(press_ctrl_c):
     started, stopped, both = [], [], threading.Barrier(2, timeout=30)
 
     def endless(item):
         started.append(item)
         try:
             if both.wait() == 0:
-                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            while True:
-                time.sleep(0.01)
-        finally:
+                press_ctrl_c()
+            work_for_a_minute()
+        except SystemExit:
             stopped.append(item)
+            raise
 
     with pytest.raises(KeyboardInterrupt):
         native().map("endless", endless, range(10))
     assert sorted(started) == sorted(stopped) == [0, 1]
 
 
-def test_ctrl_c_lets_a_thread_finish_compiling():
+def test_ctrl_c_lets_a_thread_finish_compiling(press_ctrl_c):
     """Stopped halfway, it could keep numba's lock, and no kernel would ever load again."""
     compiled = []
 
     @overload(os.getpid)
     def slow_to_compile():
         if not compiled:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            for _ in range(30):
+            press_ctrl_c()
+            for _ in range(50):
                 time.sleep(0.01)
             compiled.append(True)
         return lambda: 1
 
     def compile_and_go_on(_):
         numba.njit(lambda: os.getpid())()
-        while True:
-            time.sleep(0.01)
+        work_for_a_minute()
 
     with pytest.raises(KeyboardInterrupt):
         native().map("compile", compile_and_go_on, range(2))
