@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import errno
+import re
 from collections.abc import Iterable
 
 
@@ -35,6 +36,18 @@ def suggest(name: str, known: Iterable[str], noun: str = "choices") -> str:
     return f"The {noun} are: {', '.join(map(set_off, names[:12])) or 'none'}{more}."
 
 
+_S3_SIGNS = {
+    r"ACCESS_DENIED|AccessDenied|INVALID_ACCESS_KEY_ID|SIGNATURE_DOES_NOT_MATCH|ExpiredToken|\b403 Forbidden"
+    r"|HTTP status 403": (
+        "S3 refused access ({}). Give the driver and the executors credentials that may list the bucket, "
+        "and get, put and delete objects in it: fs.s3a.access.key and fs.s3a.secret.key, the AWS variables, "
+        "or a role."
+    ),
+    r"NO_SUCH_BUCKET|NoSuchBucket": "there is no such bucket ({}). Check its name, and fs.s3a.endpoint.",
+}
+_UNREACHABLE = r"NETWORK_CONNECTION|HDFS: .*Connection refused"
+
+
 def explain_os_error(error: OSError) -> GraphgenError | None:
     """The message for a failure that a retry will not mend."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -44,4 +57,22 @@ def explain_os_error(error: OSError) -> GraphgenError | None:
         )
     if error.errno in (errno.EACCES, errno.EROFS):
         return GraphgenError(f"{error}. Give this user access, or choose another folder.")
+    for sign, message in _S3_SIGNS.items():
+        if re.search(sign, str(error)):
+            return GraphgenError(message.format(str(error).strip().rstrip(".")))
     return None
+
+
+def explain_last_os_error(error: OSError) -> GraphgenError | None:
+    """The same for a failure that has ended the run, when a retry is no longer in question."""
+    if re.search(_UNREACHABLE, str(error)):
+        return GraphgenError(
+            f"the storage does not answer ({error}). Check the address in the path, fs.s3a.endpoint or "
+            "fs.defaultFS, and that this machine reaches it."
+        )
+    return explain_os_error(error)
+
+
+def is_storage_error(error: BaseException) -> bool:
+    """Whether reading failed for the storage's sake, which says nothing about the file's content."""
+    return isinstance(error, OSError) and (error.errno is not None or "AWS Error" in str(error))

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Packs graphgen and its dependencies for `spark-submit --archives ARCHIVE#environment`.
 # Run it on the executors' operating system and Python version. pyspark is left to the cluster.
-# Usage: scripts/package.sh [ARCHIVE]
+# Usage: [EXTRAS=delta,iceberg] scripts/package.sh [ARCHIVE]
 set -euo pipefail
 . "$(dirname "$0")/environment.sh"
 
@@ -12,10 +12,16 @@ trap 'rm -rf "$work"' EXIT
 
 "$python" -m venv "$work/tools"
 mkdir -p "$work/environment/bin" "$(dirname "$archive")"
-dependencies=$("$python" - "$ROOT/pyproject.toml" <<'PYTHON'
+dependencies=$("$python" - "$ROOT/pyproject.toml" "${EXTRAS:-}" <<'PYTHON'
 import sys, tomllib
 with open(sys.argv[1], "rb") as file:
-    print(*(name for name in tomllib.load(file)["project"]["dependencies"] if not name.startswith("pyspark")), sep="\n")
+    project = tomllib.load(file)["project"]
+names = project["dependencies"]
+for extra in filter(None, sys.argv[2].split(",")):
+    if extra not in ("delta", "iceberg"):
+        sys.exit(f"error: EXTRAS has {extra}. Use delta, iceberg or both.")
+    names += project["optional-dependencies"][extra]
+print(*(name for name in names if not name.startswith("pyspark")), sep="\n")
 PYTHON
 )
 pins >"$work/pins.txt"
@@ -28,10 +34,11 @@ cp -R "$ROOT/pyproject.toml" "$ROOT/README.md" "$ROOT/graphgen" "$work/source"
 "${install[@]}" --no-deps --upgrade "$work/source"
 
 # A launcher in place of a virtual environment, which would hold this machine's paths.
+# It follows YARN's link to the unpacked archive, so that containers share the compiled kernels.
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 cat >"$work/environment/bin/python" <<LAUNCHER
 #!/bin/sh
-export PYTHONPATH="\${PYTHONPATH:+\$PYTHONPATH:}\$(cd "\$(dirname "\$0")/../lib" && pwd)"
+export PYTHONPATH="\${PYTHONPATH:+\$PYTHONPATH:}\$(cd "\$(dirname "\$0")/../lib" && pwd -P)"
 exec "\${GRAPHGEN_PYTHON:-python$version}" "\$@"
 LAUNCHER
 chmod +x "$work/environment/bin/python"

@@ -25,8 +25,8 @@ from graphgen.cli.terminal import show_line, show_table
 from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
-from graphgen.storage.folders import staged
 from graphgen.storage.locations import Location
+from graphgen.storage.staging import staged
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
 

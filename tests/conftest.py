@@ -7,6 +7,8 @@ from graphgen.cli import main
 from graphgen.engine import choosing
 from graphgen.engine.spark.jars import Release, local_jars
 from graphgen.engine.spark.session import start_session
+from graphgen.storage import hadoop
+from tests.s3 import s3_server, wrong_variables
 from tests.support import InlineEngine
 
 settings.register_profile(
@@ -33,10 +35,43 @@ def _own_host_cache(tmp_path_factory):
     os.environ["GRAPHGEN_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture(autouse=True)
+def _no_hadoop_settings(monkeypatch):
+    """Neither this machine's, nor those of an earlier test."""
+    for name in ("HADOOP_CONF_DIR", "YARN_CONF_DIR", "HADOOP_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    hadoop.ask_next_time(dict)
+
+
+@pytest.fixture(scope="session")
+def _s3_server(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as started:
+        yield started
+
+
+@pytest.fixture
+def s3(_s3_server, monkeypatch):
+    """An S3 server on loopback, with the AWS variables set to reach it and nothing else."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in _s3_server.variables.items():
+        monkeypatch.setenv(name, value)
+    _s3_server.behave()
+    return _s3_server
+
+
+@pytest.fixture
+def lake(s3):
+    """A new bucket."""
+    return s3.new_bucket()
+
+
 @pytest.fixture(scope="session")
 def spark(_own_host_cache):
     """The one local session. It starts with the first test that asks for it."""
-    session = start_session("local[2]", {"spark.sql.shuffle.partitions": "1"})
+    # Its workers outlive any test's variables, so they get dummy ones that lead to no server.
+    nowhere = {f"spark.executorEnv.{name}": value for name, value in wrong_variables().items()}
+    session = start_session("local[2]", {"spark.sql.shuffle.partitions": "1", **nowhere})
     yield session
     session.stop()
 

@@ -14,8 +14,10 @@ from graphgen.api.scratch import TemporaryFolder
 from graphgen.api.spark_frames import frame_reader
 from graphgen.engine.base import Engine
 from graphgen.engine.choosing import choose_engine
-from graphgen.storage.folders import Manifest, Staging, read_manifest, staged
+from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging, staged
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -22,7 +22,8 @@ from graphgen.api.kinds import Kind
 from graphgen.iceberg.evaluation.against_exact import evaluate_graph
 from graphgen.iceberg.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
-from graphgen.storage.folders import Manifest, Staging
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

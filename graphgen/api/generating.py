@@ -13,7 +13,8 @@ from graphgen.api.kinds import Kind
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.readers.params import ImportParams
-from graphgen.storage.folders import Manifest, Staging
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

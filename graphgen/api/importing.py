@@ -11,7 +11,8 @@ from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Sev
 from graphgen.api.kinds import Kind
 from graphgen.graph import importing
 from graphgen.readers.params import ImportParams
-from graphgen.storage.folders import Manifest, Staging
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

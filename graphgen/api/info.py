@@ -15,8 +15,8 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.degrees import degree_distribution
 from graphgen.readers.params import ImportParams
-from graphgen.storage.folders import find_manifest
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import find_manifest
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

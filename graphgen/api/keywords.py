@@ -17,7 +17,8 @@ from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 import numpy as np
 
 from graphgen.api.wording import as_keywords, speaking_of_keywords
-from graphgen.errors import InputError, suggest
+from graphgen.engine.spark.storage import join_spark
+from graphgen.errors import InputError, explain_last_os_error, suggest
 from graphgen.params import Params
 
 Arguments = ParamSpec("Arguments")
@@ -62,7 +63,13 @@ def public(*models: type[Params]) -> Callable[[Callable[Arguments, Returned]], C
                 hint = suggest(unknown[0], names, "parameters")
                 raise InputError(f'there is no parameter "{unknown[0]}". {hint}')
             with speaking_of_keywords((*arguments, *keywords.values())):
-                return function(*arguments, **keywords)
+                join_spark(keywords.get("spark"))
+                try:
+                    return function(*arguments, **keywords)
+                except OSError as error:
+                    if error.errno is None and (known := explain_last_os_error(error)):
+                        raise known from error
+                    raise
 
         call.__doc__ = _with_keyword_help(inspect.getdoc(function) or "", names, models)
         return call

@@ -12,8 +12,9 @@ from graphgen.api.kinds import Kind, from_arrow, is_instance
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.api.spark_frames import read_frame
 from graphgen.errors import InputError
-from graphgen.storage.folders import Manifest, find_manifest, read_table
+from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest, find_manifest
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -16,8 +16,9 @@ from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import FinishedDate, run_pipeline
 from graphgen.report.page import REPORT
-from graphgen.storage.folders import Manifest, find_manifest, table_parts
+from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest, find_manifest
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -25,8 +25,9 @@ from graphgen.graph.graphframes import with_scores
 from graphgen.iceberg.params import MethodName, ScoreParams
 from graphgen.iceberg.scoring import plan_scoring, score_graph
 from graphgen.readers.params import ImportParams
-from graphgen.storage.folders import Manifest, Staging, work_folder
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging, work_folder
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -10,9 +10,10 @@ import weakref
 from collections.abc import Iterator
 
 from graphgen.engine.base import Engine
+from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
-from graphgen.storage.folders import work_folder
 from graphgen.storage.locations import Location
+from graphgen.storage.staging import work_folder
 
 SCRATCH_SETTING = "spark.graphgen.scratch"
 SCRATCH_VARIABLE = "GRAPHGEN_SCRATCH"
@@ -55,7 +56,7 @@ def _session_scratch(engine: Engine) -> str | None:
     on_spark = engine.as_spark("its settings")
     if not on_spark.started and engine.resources.local:
         return None
-    return on_spark.spark.conf.get(SCRATCH_SETTING, None)
+    return setting(on_spark.spark, SCRATCH_SETTING)
 
 
 def _delete(place: Location, owner: int) -> None:

@@ -31,4 +31,7 @@ def frame_reader(spark: SparkSession | None) -> SparkEngine:
 
 
 def read_frame(table_folder: Location, spark: SparkSession | None) -> DataFrame:
-    return frame_reader(spark).spark.read.parquet(table_folder.for_spark)
+    reader = frame_reader(spark)
+    from graphgen.engine.spark.parquet import read_parquet
+
+    return read_parquet(reader.spark, table_folder)

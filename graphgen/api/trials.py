@@ -13,7 +13,8 @@ from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Sev
 from graphgen.api.kinds import Kind, kind_of
 from graphgen.errors import InputError
 from graphgen.readers.params import ImportParams
-from graphgen.storage.folders import Manifest, Staging
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
 from graphgen.sublinear.runner import run_trials

@@ -14,7 +14,7 @@ from graphgen.iceberg.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.folders import Manifest
+    from graphgen.storage.manifests import Manifest
 
 _HEADINGS = {
     "What to score": "--attribute --query --restart",
@@ -45,8 +45,8 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
 
     from graphgen.graph.importing import load_graph
     from graphgen.iceberg.evaluation.against_exact import evaluate_graph
-    from graphgen.storage.folders import staged
     from graphgen.storage.locations import Location
+    from graphgen.storage.staging import staged
 
     inputs = (graph, reading.attributes)
     with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:

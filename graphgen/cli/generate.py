@@ -14,7 +14,7 @@ from graphgen.generators.params import MODELS, PLANT_ONLY, GenerateFlags, Genera
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.folders import Manifest
+    from graphgen.storage.manifests import Manifest
 
 _MODELS = {name: model.summary for name, model in MODELS.items()}
 _MODELS[PLANT_ONLY] = "no new edges: plant attributes on --graph"
@@ -59,8 +59,8 @@ def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
 
     from graphgen.generators.generate import check_reading, generate_graph
     from graphgen.graph.importing import load_graph
-    from graphgen.storage.folders import staged
     from graphgen.storage.locations import Location
+    from graphgen.storage.staging import staged
 
     check_reading(params, reading)
     inputs = (params.graph, reading.attributes)

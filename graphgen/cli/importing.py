@@ -13,7 +13,7 @@ from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.folders import Manifest
+    from graphgen.storage.manifests import Manifest
 
 
 def _show(out: str, manifest: Manifest) -> None:
@@ -63,8 +63,8 @@ def command(edges: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     params, run = take(ImportParams, values), take(RunParams, values)
 
     from graphgen.graph.importing import import_graph
-    from graphgen.storage.folders import staged
     from graphgen.storage.locations import Location
+    from graphgen.storage.staging import staged
 
     with running(run, (edges, params.attributes)) as engine, staged(Location.of(out), overwrite) as staging:
         manifest = import_graph(engine, edges, params, staging.folder, staging.scratch).manifest

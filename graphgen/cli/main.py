@@ -17,7 +17,8 @@ import click
 from graphgen.cli.starting import collect_garbage_rarely
 from graphgen.cli.stopping import INTERRUPTED, stopping_in_order
 from graphgen.cli.terminal import show_error
-from graphgen.errors import GraphgenError, explain_os_error
+from graphgen.engine.spark.storage import join_spark
+from graphgen.errors import GraphgenError, explain_last_os_error
 from graphgen.version import VERSION
 
 # Each module has a click command named `command`. They go by name, so that none pays for loading the rest.
@@ -68,6 +69,7 @@ def _graphgen() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run one command, and return its exit code."""
     try:
+        join_spark()
         return int(_graphgen.main(list(arguments), prog_name="graphgen", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
@@ -80,7 +82,7 @@ def run(arguments: Sequence[str]) -> int:
         show_error(INTERRUPTED)
         return 1
     except (GraphgenError, OSError) as error:
-        known = explain_os_error(error) if isinstance(error, OSError) else error
+        known = explain_last_os_error(error) if isinstance(error, OSError) else error
         show_error(str(known or error))
         return known.exit_code if known else 1
 

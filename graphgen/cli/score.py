@@ -16,7 +16,7 @@ from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
     from graphgen.iceberg.plan import Plan
-    from graphgen.storage.folders import Manifest
+    from graphgen.storage.manifests import Manifest
 
 _LISTED_ATTRIBUTES = 30
 _LISTED_VERTICES = 3
@@ -59,8 +59,8 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
 
     from graphgen.graph.importing import load_graph
     from graphgen.iceberg.scoring import plan_scoring, score_graph
-    from graphgen.storage.folders import staged, work_folder
     from graphgen.storage.locations import Location
+    from graphgen.storage.staging import staged, work_folder
 
     inputs, place = (graph, reading.attributes), Location.of(out)
     if dry_run:

@@ -15,7 +15,7 @@ from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.folders import Manifest
+    from graphgen.storage.manifests import Manifest
 
 _HEADINGS = {"What to run": "--algorithm --list --param --trials --pairs --seed", **READING}
 
@@ -58,8 +58,8 @@ def command(
     params, reading, run = take(TrialsParams, values), take(ImportParams, values), take(RunParams, values)
 
     from graphgen.graph.importing import load_graph
-    from graphgen.storage.folders import staged
     from graphgen.storage.locations import Location
+    from graphgen.storage.staging import staged
     from graphgen.sublinear.request import check
     from graphgen.sublinear.runner import run_trials
 

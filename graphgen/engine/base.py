@@ -23,8 +23,8 @@ from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.storage.folders import work_folders
 from graphgen.storage.locations import Location
+from graphgen.storage.staging import work_folders
 
 if TYPE_CHECKING:
     from graphgen.engine.spark.engine import SparkEngine

@@ -21,6 +21,8 @@ from graphgen.engine.resources import MEMORY_VARIABLE, Resources, machine_resour
 from graphgen.engine.store import Budget, Store
 from graphgen.engine.task import Post, Report, Task, checked, failure, perform
 from graphgen.errors import GraphgenError
+from graphgen.storage import hadoop
+from graphgen.storage.written import recording
 
 _MOST_BLOCK_BYTES = 1 << 30  # beyond it, the page cache holds spilled blocks about as well
 _LESS_MEMORY = (
@@ -38,7 +40,7 @@ def _own_resources() -> Resources:
     """The machine's, less the blocks' part. Threads share one interpreter."""
     machine = machine_resources()
     memory = machine.memory - _block_bytes(machine.memory)
-    return replace(machine, memory=memory, idle=machine.idle // machine.cores)
+    return replace(machine, memory=memory, idle=machine.idle // machine.workers)
 
 
 class NativeEngine(Engine):
@@ -115,7 +117,8 @@ class NativeEngine(Engine):
         from loky import ProcessPoolExecutor
         from loky.process_executor import TerminatedWorkerError
 
-        pool = ProcessPoolExecutor(min(len(items), self.resources.slots), initializer=_leave_interrupts)
+        workers = min(len(items), self.resources.slots)
+        pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(hadoop.for_tasks(),))
         try:
             for future in [pool.submit(_perform_item, work, *numbered) for numbered in enumerate(items)]:
                 self._reports.append(future.result())
@@ -129,13 +132,15 @@ class NativeEngine(Engine):
             pool.shutdown(kill_workers=True)
 
 
-def _leave_interrupts() -> None:
-    """Ctrl-C reaches the whole process group. The driver alone answers it, and ends its workers."""
+def _start_worker(settings: hadoop.Settings | None) -> None:
+    # Ctrl-C reaches the whole process group. The driver alone answers it, and ends its workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    hadoop.adopt(settings)
 
 
 def _perform_item(work: Callable[[Any], Any], number: int, item: Any) -> Report:
     try:
-        return Report(number, work(item), Post())
+        with recording() as written:
+            return Report(number, work(item), Post(), written)
     except (GraphgenError, OSError) as error:
         return failure(number, error)

@@ -20,15 +20,21 @@ class Resources:
     """What a run may use. To the native engine, this machine is the one executor."""
 
     slots: int  # tasks that run at once
-    cores: int  # cores of one executor
+    workers: int  # of those, on one executor
     memory: int  # bytes that the tasks of one executor may use together
     local: bool  # whether the executors share the driver's machine
-    idle: int = WORKER_BYTES  # of each core's share, what the interpreter and the libraries take
+    idle: int = WORKER_BYTES  # of each worker's share, what the interpreter and the libraries take
+    task_cores: int = 1
+
+    @property
+    def cores(self) -> int:
+        """Of one executor."""
+        return self.workers * self.task_cores
 
     @property
     def task_memory(self) -> int:
         """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
-        share = self.memory // self.cores
+        share = self.memory // self.workers
         return max(share - self.idle, share // 8)
 
 

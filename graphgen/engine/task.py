@@ -20,6 +20,7 @@ from graphgen.engine.store import Store, Stored
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
+from graphgen.storage.written import Written, recording, take_in_written
 
 EVERYONE = -1  # as a receiver
 
@@ -128,6 +129,7 @@ class Report(NamedTuple):
     number: int
     result: Any
     sent: Post
+    written: Written  # its files, blocks aside
     error: GraphgenError | None = None
 
 
@@ -135,11 +137,11 @@ def perform(work: Work, number: int, received: Post, store: Store) -> Report:
     """Run one task. An error meant for the user comes back as a value, so that nothing retries it."""
     task = Task(number, received, store)
     try:
-        with store:
+        with store, recording() as written:
             result = work(task)
     except (GraphgenError, OSError) as error:
         return failure(number, error)
-    return Report(number, result, task.sent)
+    return Report(number, result, task.sent, written)
 
 
 def failure(number: int, error: GraphgenError | OSError) -> Report:
@@ -147,13 +149,14 @@ def failure(number: int, error: GraphgenError | OSError) -> Report:
     known = explain_os_error(error) if isinstance(error, OSError) else error
     if known is None:
         raise error
-    return Report(number, None, Post(), known)
+    return Report(number, None, Post(), {}, known)
 
 
 def checked(reports: Sequence[Report]) -> list[Report]:
-    """The reports in order. Raises the error of the first task that failed."""
+    """The reports in order, with their files noted. Raises the error of the first task that failed."""
     ordered = sorted(reports, key=lambda report: report.number)
     for report in ordered:
         if report.error is not None:
             raise report.error
+        take_in_written(report.written)
     return ordered

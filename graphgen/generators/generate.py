@@ -27,8 +27,9 @@ from graphgen.graph.importing import ImportParams, load_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.params import flag
 from graphgen.sizing import ceil_div, round_up
-from graphgen.storage.folders import MANIFEST, Manifest, new_manifest, write_part
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import MANIFEST, Manifest, new_manifest
 
 _TASK_ROWS = 1 << 24
 _LEAST_BYTES_PER_ROW = 2  # of a Parquet table, however well it compresses

@@ -6,8 +6,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
-from graphgen.storage.folders import MANIFEST, Manifest, new_manifest
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import MANIFEST, Manifest, new_manifest
+
+VERSIONS = "table_versions"  # in a manifest: those of the Delta and Iceberg tables that were read
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Graph:
     @property
     def counts(self) -> dict[str, int]:
         return dict(self.manifest["counts"])
+
+    def record(self) -> dict[str, Any]:
+        """What the manifest of a result says of its graph."""
+        return {**self.index.form._asdict(), "counts": self.counts, VERSIONS: self.manifest.get(VERSIONS, {})}
 
 
 def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:

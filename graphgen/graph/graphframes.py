@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from graphgen.engine.spark.jars import require_graphframes
+from graphgen.engine.spark.session import setting
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
@@ -18,11 +19,13 @@ def open_graphframe(spark: SparkSession, folder: Location, both_directions: bool
     """A graph folder's tables. Each vertex has `attributes`, a map from name to value."""
     from pyspark.sql import functions as F
 
+    from graphgen.engine.spark.parquet import read_parquet
+
     require_graphframes(spark)
     from graphframes import GraphFrame
 
     vertices, edges, attributes = (
-        spark.read.parquet((folder / name).for_spark) for name in ("vertices", "edges", "attributes")
+        read_parquet(spark, folder / name) for name in ("vertices", "edges", "attributes")
     )
     held = attributes.where(F.col("value") != 0).groupBy("id")
     maps = held.agg(
@@ -75,26 +78,21 @@ def connected_components(vertices: DataFrame, edges: DataFrame, scratch: Locatio
 
     # Checkpoints on shared storage outlive an executor, which local ones do not. But GraphFrames reads
     # them back by pattern, and so would not find them under a name with brackets.
-    local = writable(scratch) != scratch.for_spark
+    local = scratch.qualified != scratch.for_spark
     with _settings(
         spark,
         {
             "spark.sql.legacy.setCommandRejectsSparkCoreConfs": "false",
-            "spark.checkpoint.dir": writable(scratch / "checkpoints"),
+            "spark.checkpoint.dir": (scratch / "checkpoints").qualified,
             "spark.sql.adaptive.enabled": "false",  # GraphFrames sets it, and leaves it set
         },
     ):
         labelled = GraphFrame(vertices, edges).connectedComponents(use_local_checkpoints=local)
         try:
-            labelled.write.parquet(writable(scratch / "components"))
+            labelled.write.parquet((scratch / "components").qualified)
         finally:
             labelled.unpersist()
     return spark.read.parquet((scratch / "components").for_spark)
-
-
-def writable(place: Location) -> str:
-    """The spelling for `DataFrame.write`, which unlike reading takes no pattern."""
-    return (place.root or "file://") + place.absolute
 
 
 @contextlib.contextmanager
@@ -102,7 +100,7 @@ def _settings(spark: SparkSession, settings: dict[str, str]) -> Iterator[None]:
     """Change settings in order, and put them back as they were, unset ones too."""
     with contextlib.ExitStack() as stack:
         for key, value in settings.items():
-            before = spark.conf.get(key, None)
+            before = setting(spark, key)
             spark.conf.set(key, value)
             if before is None:
                 stack.callback(spark.conf.unset, key)

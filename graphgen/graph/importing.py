@@ -17,7 +17,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Source
 from graphgen.errors import InputError, set_off
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
-from graphgen.graph.folder import Graph
+from graphgen.graph.folder import VERSIONS, Graph
 from graphgen.graph.matching import check_ids
 from graphgen.graph.sources import GraphInput, table_pieces
 from graphgen.logs import log
@@ -25,33 +25,37 @@ from graphgen.readers.columns import cleaning
 from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.columns.cells import sampled
 from graphgen.readers.columns.edges import edge_columns
-from graphgen.readers.files import list_files, open_files, stem
+from graphgen.readers.files import files_of, open_files, stem
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
 from graphgen.readers.tables.frames import FrameTable, open_catalog
 from graphgen.readers.tables.memory import MemoryTable
-from graphgen.storage.folders import MANIFEST, find_manifest, read_manifest
+from graphgen.readers.versioned.layout import find_selection
+from graphgen.readers.versioned.opening import open_snapshot
+from graphgen.readers.versioned.snapshot import Snapshot
+from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import MANIFEST, find_manifest
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-__all__ = ["ImportParams", "import_graph", "input_files", "is_text_input", "load_graph"]
+__all__ = ["ImportParams", "import_graph", "input_files", "is_text_input", "list_name", "load_graph"]
 
 Frame: TypeAlias = "MemoryTable | DataFrame"
-Input: TypeAlias = "str | Frame"
+Input: TypeAlias = "str | Snapshot | Frame"
 _OF_ATTRIBUTES = ("attributes", *ATTRIBUTE_FLAGS)
 
 
 def input_files(path: str) -> list[Location]:
     """The files that a path, a folder or a pattern stands for. A catalog table has none."""
-    return [] if path.startswith(CATALOG) else list(list_files(path))
+    return [] if path.startswith(CATALOG) else list(files_of(path))
 
 
 def is_text_input(path: str, role: Literal["edges", "attributes"], params: ImportParams) -> bool:
     """Whether `encoding` can apply to an input."""
-    if path.startswith(CATALOG) or find_manifest(Location.of(path)):
+    if path.startswith(CATALOG) or find_manifest(Location.of(path)) or find_selection(path):
         return False
     return not open_files(path, _hints(role, params)).typed
 
@@ -90,7 +94,9 @@ def _frame_table(frame: Frame, role: str) -> Table:
 
 
 def _open(engine: Engine, given: Input, hints: Hints) -> Table:
-    if not isinstance(given, str):
+    if isinstance(given, Snapshot):
+        table = given.table
+    elif not isinstance(given, str):
         table = _frame_table(given, hints.role)
     elif given.startswith(CATALOG):
         table = open_catalog(engine, given)
@@ -144,8 +150,14 @@ def _attributes(
                 *(nodes.name, ", ".join(map(set_off, nodes.columns[1:9]))),
             )
         return None
-    name = stem(given) if isinstance(given, str) else "attribute"
-    return _Opened(table, attribute_columns(table, params, name))
+    return _Opened(table, attribute_columns(table, params, list_name(given)))
+
+
+def list_name(given: Input | None) -> str:
+    """The name of the attribute that a bare list of ids stands for."""
+    if isinstance(given, Snapshot):
+        return given.name
+    return stem(given) if isinstance(given, str) else "attribute"
 
 
 class _VertexIds(Conversion):
@@ -242,7 +254,22 @@ def _attach(
 
 
 def _named(given: Input | None) -> str | None:
+    if isinstance(given, Snapshot):
+        return given.path
     return given if given is None or isinstance(given, str) else "DataFrame"
+
+
+def _pinned(engine: Engine, given: Input) -> Input:
+    """A Delta or Iceberg table at its current version, and anything else as it is."""
+    return (open_snapshot(engine, given) if isinstance(given, str) else None) or given
+
+
+def _versions(kept: dict[str, Any], **read: Input | None) -> dict[str, Any]:
+    """For the manifest. `kept` are those of a graph folder, which stand where nothing was read anew."""
+    versions = {role: version for role, version in kept.items() if read[role] is None}
+    return versions | {
+        role: each.version._asdict() for role, each in read.items() if isinstance(each, Snapshot)
+    }
 
 
 def import_graph(
@@ -251,7 +278,7 @@ def import_graph(
     params: ImportParams,
     folder: Location,
     scratch: Location,
-    attributes: Frame | None = None,
+    attributes: Snapshot | Frame | None = None,
     vertices: Frame | None = None,
 ) -> Graph:
     """Write a graph folder, manifest included, into the new `folder`.
@@ -260,8 +287,11 @@ def import_graph(
     folder, its index is kept, and the attributes take the place of its own. `attributes` stands in for
     `params.attributes`, and `vertices` adds vertices that may have no edge.
     """
-    given = params.attributes if attributes is None else attributes
-    links = _graph_folder(edges, params) or _edges(engine, edges, params, vertices is not None)
+    given: Input | None = params.attributes if attributes is None else attributes
+    base = _graph_folder(edges, params)
+    edges = edges if base else _pinned(engine, edges)
+    links = base or _edges(engine, edges, params, vertices is not None)
+    given = None if given is None else _pinned(engine, given)
     described = _attributes(engine, given, params, links)
     if params.encoding and all(each.table.typed for each in (links, described) if isinstance(each, _Opened)):
         raise InputError("--encoding is for text files, and no input is one. Leave it out.")
@@ -276,7 +306,8 @@ def import_graph(
         id_column = described.conversion.wanted[0]
         check_ids(engine, graph, described.table, id_column, chosen=params.id is not None)
         cleaning.tell_attributes(described.table.name, graph.counts)
-    manifest = {**graph.manifest, "parameters": parameters, **engine.record()}
+    versions = _versions(graph.manifest.get(VERSIONS, {}), edges=None if base else edges, attributes=given)
+    manifest = {**graph.manifest, "parameters": parameters, VERSIONS: versions, **engine.record()}
     (folder / MANIFEST).write_json(manifest)
     return replace(graph, manifest=manifest)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from graphgen.engine.sources import Piece, Source
-from graphgen.errors import GraphgenError
+from graphgen.errors import GraphgenError, is_storage_error
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 
@@ -36,6 +36,8 @@ def _read_part(part: Location) -> Iterator[pa.RecordBatch]:
         with part.open() as file:
             yield from pq.ParquetFile(file).iter_batches(1 << 19, use_threads=False)
     except (pa.ArrowInvalid, OSError) as error:
+        if is_storage_error(error) and not isinstance(error, FileNotFoundError):
+            raise
         raise GraphgenError(f"{part} is damaged ({error}). Import or generate the graph again.") from None
 
 

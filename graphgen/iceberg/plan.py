@@ -5,18 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from graphgen.engine.resources import Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
-from graphgen.iceberg.linear import push
-from graphgen.iceberg.linear.system import group_columns
+from graphgen.iceberg.linear import exact, push
+from graphgen.iceberg.linear.system import ColumnGroup, group_columns
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.kernels.iceberg.solver import LINE
 from graphgen.sizing import ceil_div
 
 _SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
+_LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
+
+# Measured by `scripts/bench/layouts.py`.
+_LOADING_SECONDS = 1e-7  # for an entry: copying the index to a host, and ordering it for the solver
+_SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
+_SUPERSTEP_SECONDS = 1.0  # however little it does
+_SHUFFLE_RATE = 50e6  # bytes a second for each task
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,33 @@ class Plan:
     supersteps: int
     shuffled_bytes: int
     notes: tuple[str, ...]  # the reasons for what `auto` chose
+
+
+class _Cost(NamedTuple):
+    """The part of a plan that follows from the layout."""
+
+    shards: int
+    memory_per_executor: int
+    supersteps: int
+    shuffled_bytes: int
+
+
+@dataclass(frozen=True)
+class _Request:
+    index: Index
+    columns: Sequence[Column]
+    params: ScoreParams
+    resources: Resources
+    groups: Sequence[ColumnGroup]
+
+    @property
+    def row_bytes(self) -> int:
+        return max(group.row_bytes for group in self.groups)
+
+    @property
+    def idle(self) -> int:
+        """Bytes that an executor's workers take before they hold anything."""
+        return self.resources.workers * self.resources.idle
 
 
 def size_text(size: float) -> str:
@@ -44,53 +79,71 @@ def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -
 
 
 def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
-    vertices, notes, method = index.vertex_count, [], str(params.method)
-    groups = group_columns(index, params, columns)
-    row_bytes = max(group.row_bytes for group in groups)
-    idle = resources.cores * resources.idle
-    if params.sampling:
-        values = 40 * sum(column.black for column in columns) * (method != "backward")
-        replicated = (
-            index.adjacency_bytes * (1 + index.weighted)
-            + 8 * vertices
-            + resources.cores * (16 * vertices + values)
-        )
-    else:
-        replicated = 2 * index.adjacency_bytes + (row_bytes + 24) * vertices
-
-    layout = str(params.layout)
+    request = _Request(index, columns, params, resources, group_columns(index, params, columns))
+    method, layout, notes = str(params.method), str(params.layout), []
+    pushing, sweeping = push.expected_work(index, columns, params) if method == "auto" else (1.0, 1.0)
     if layout == "auto":
-        # Partitioning pays only if a shard is much smaller than a worker.
-        fits = replicated <= max(resources.memory - idle, _SHARD_BYTES)
-        layout = "replicated" if fits or method == "push" else "partitioned"
-        notes.append(
-            f"layout: {layout}. Holding the whole graph takes {size_text(replicated + idle)} of the "
-            f"{size_text(resources.memory)} that a machine may use."
-        )
+        layout, reason = _choose_layout(request, "push" if pushing < sweeping else method)
+        notes.append(f"layout: {layout}. {reason}")
     if method == "auto":
-        pushing, sweeping = push.expected_work(index, columns, params)
         method = "push" if layout == "replicated" and pushing < sweeping else "exact"
         notes.append(f"method: {method}. {_why(layout, pushing / sweeping)}")
+    cost = _replicated(request) if layout == "replicated" else _partitioned(request)
+    return Plan(method, layout, *cost, tuple(notes))
 
-    if layout == "replicated":
-        shards = params.shards or max(
-            min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
-        )
-        side_by_side = 0 if params.sampling else min(len(groups), resources.cores) - 1
-        memory = min(replicated + side_by_side * LINE * vertices, max(replicated, resources.memory - idle))
-        return Plan(method, layout, min(shards, vertices), memory + idle, 0, 0, tuple(notes))
 
-    per_entry = 24 + 16 * index.weighted + (0 if params.sampling else row_bytes)
-    total = index.entries * per_entry + vertices * (32 + 3 * row_bytes)
-    room = max(resources.task_memory, _SHARD_BYTES // resources.cores)
-    shards = params.shards or max(
-        resources.slots, ceil_div(total, min(room, max(_SHARD_BYTES, total // 256)))
+def _choose_layout(request: _Request, method: str) -> tuple[str, str]:
+    """Replicated if the graph fits, unless that leaves so many cores idle that shards would be sooner."""
+    resources, whole = request.resources, _whole_bytes(request)
+    reason = (
+        f"Holding the whole graph takes {size_text(whole + request.idle)} of the "
+        f"{size_text(resources.memory)} that a machine may use."
     )
+    # Partitioning pays only if a shard is much smaller than a worker.
+    if whole > max(resources.memory - request.idle, _SHARD_BYTES) and request.params.method != "push":
+        return "partitioned", reason
+    if resources.local or method not in ("auto", "exact"):  # which spread over every core in either layout
+        return "replicated", reason
+    together, apart = _replicated_seconds(request), _partitioned_seconds(request)
+    reason += f" Solving should take {together:,.0f} s replicated, and {apart:,.0f} s partitioned."
+    return "replicated" if together <= apart else "partitioned", reason
+
+
+def _whole_bytes(request: _Request) -> int:
+    """What an executor holds in the replicated layout, at the least."""
+    index, params = request.index, request.params
+    if not params.sampling:
+        return 2 * index.adjacency_bytes + (request.row_bytes + 24) * index.vertex_count
+    values = 40 * sum(column.black for column in request.columns) * (params.method != "backward")
+    for_each_worker = 16 * index.vertex_count + values
+    shared = index.adjacency_bytes * (1 + index.weighted) + 8 * index.vertex_count
+    return shared + request.resources.workers * for_each_worker
+
+
+def _replicated(request: _Request) -> _Cost:
+    params, resources, vertices = request.params, request.resources, request.index.vertex_count
+    shards = params.shards or max(
+        min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
+    )
+    whole = _whole_bytes(request)
+    side_by_side = 0 if params.sampling else min(len(request.groups), resources.workers) - 1
+    memory = min(whole + side_by_side * LINE * vertices, max(whole, resources.memory - request.idle))
+    return _Cost(min(shards, vertices), memory + request.idle, 0, 0)
+
+
+def _partitioned(request: _Request) -> _Cost:
+    index, params, resources, groups = request.index, request.params, request.resources, request.groups
+    vertices = index.vertex_count
+    per_entry = 24 + 16 * index.weighted + (0 if params.sampling else request.row_bytes)
+    total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
+    room = max(resources.task_memory, _SHARD_BYTES // resources.workers)
+    busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
+    shards = params.shards or max(busy, ceil_div(total, min(room, max(_SHARD_BYTES, total // 256))))
     shards = min(shards, vertices)
     memory = max(total // shards, index.max_degree * per_entry)
     if params.sampling:
         capacity = wave_capacity(index, shards, resources)
-        supersteps, shuffled = _walk_cost(index, columns, params, shards, capacity)
+        supersteps, shuffled = _walk_cost(index, request.columns, params, shards, capacity)
         memory += capacity * BYTES_PER_WALKER
     else:
         sweeps = _sweeps(index, params)
@@ -98,7 +151,24 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
         boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
         supersteps = sweeps * len(groups)
         shuffled = int((sweeps + 1) * boundary * sum(group.row_bytes for group in groups))
-    return Plan(method, layout, shards, resources.cores * memory + idle, supersteps, shuffled, tuple(notes))
+    return _Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
+
+
+def _replicated_seconds(request: _Request) -> float:
+    """A group of attributes is solved by one task, so by the cores of one executor at most."""
+    index, groups = request.index, len(request.groups)
+    tasks, threads = exact.share_out(index, request.resources, groups)
+    sweeps = ceil_div(groups, tasks) * _sweeps(index, request.params)
+    cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
+    return index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
+
+
+def _partitioned_seconds(request: _Request) -> float:
+    """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
+    cost, index = _partitioned(request), request.index
+    carried = cost.supersteps * (index.adjacency_bytes + 2 * request.row_bytes * index.vertex_count)
+    at_once = min(cost.shards, request.resources.slots)
+    return cost.supersteps * _SUPERSTEP_SECONDS + (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
 
 
 def _why(layout: str, push_to_exact: float) -> str:

@@ -23,8 +23,8 @@ from graphgen.iceberg.walks import backward, forward, hybrid
 from graphgen.iceberg.walks.pivot import pruning
 from graphgen.logs import log
 from graphgen.sizing import ceil_div
-from graphgen.storage.folders import Manifest, new_manifest
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest, new_manifest
 
 METHODS: dict[str, Method] = {
     "exact": exact.run,
@@ -104,11 +104,7 @@ def score_graph(
         layout=plan.layout,
         shards=job.shards,
         notes=list(plan.notes),
-        graph={
-            **graph.index.form._asdict(),
-            "parameters": graph.manifest.get("parameters", {}),
-            "counts": graph.counts,
-        },
+        graph={**graph.record(), "parameters": graph.manifest.get("parameters", {})},
         counts=counts,
         attributes=attributes,
         **engine.record(),

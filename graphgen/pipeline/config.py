@@ -18,7 +18,7 @@ from graphgen.params import Params, flag
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.guards import GuardParams
 from graphgen.readers.params import ImportParams
-from graphgen.storage.locations import Location
+from graphgen.storage.locations import URI, Location
 
 MAX_BYTES = 1 << 20
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
@@ -75,7 +75,7 @@ class Pipeline:
 
     def _from_file(self, path: str) -> str:
         """A relative path starts at the pipeline file, since a scheduler's working folder is anywhere."""
-        if re.match(rf"[/~]|file:/|\w+://|{CATALOG}", path):
+        if path.startswith(("/", "~", CATALOG)) or URI.match(path):
             return path
         return self.file.root + os.path.normpath(os.path.join(self.file.parent.absolute, path))
 

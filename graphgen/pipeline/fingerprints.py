@@ -1,4 +1,7 @@
-"""Whether an input has changed: a digest of its content, so a file delivered again counts as the same."""
+"""Whether an input has changed: a digest of its content, so a file delivered again counts as the same.
+
+A Delta or Iceberg table has a version, which spares reading it.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +15,10 @@ from graphgen.engine.base import Engine
 from graphgen.graph.importing import input_files
 from graphgen.pipeline.state import State, digest
 from graphgen.readers.tables.frames import catalog_frame
+from graphgen.readers.versioned.opening import open_snapshot
+from graphgen.readers.versioned.snapshot import Snapshot
 from graphgen.sizing import share
-from graphgen.storage.locations import Location
+from graphgen.storage.locations import Location, side_by_side
 
 DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than tasks would
 _PIECE_BYTES = 1 << 28
@@ -36,18 +41,30 @@ class _Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Delivery:
-    """The files of one input as they are now. Two listings are equal if nothing has touched the files."""
+    """One input as it is now."""
 
     path: str
     files: tuple[_File, ...]
+    snapshot: Snapshot | None = None  # of a table that has versions, which is then read at that one
 
     @staticmethod
-    def of(path: str) -> Delivery:
-        """Raises InputError where there are no files."""
-        return Delivery(path, tuple(map(_as_it_is, input_files(path))))
+    def of(engine: Engine, path: str) -> Delivery:
+        """Raises InputError where there are no files, or no rows in a table's partition."""
+        snapshot = open_snapshot(engine, path)
+        return Delivery(path, () if snapshot else _files(path), snapshot)
+
+    @property
+    def given(self) -> Snapshot | str:
+        """What to import."""
+        return self.snapshot or self.path
+
+    def has_changed(self) -> bool:
+        return self.snapshot is None and _files(self.path) != self.files
 
     def fingerprint(self, engine: Engine, state: State) -> str:
         """Large files are read once, by tasks; after that their names, sizes and times stand for them."""
+        if self.snapshot:
+            return digest(self.snapshot.version.format, self.snapshot.identity)
         if not self.files:
             return _table_fingerprint(engine, self.path)
         stamp = digest(self.path, [(str(file.place), file.size, file.changed_ns) for file in self.files])
@@ -76,6 +93,11 @@ class Delivery:
             return below.rpartition("/")[0], posixpath.splitext(file.name)[1]
 
         return digest(given.name.partition("#")[2], [form(piece.place) for piece in pieces], hashes)
+
+
+def _files(path: str) -> tuple[_File, ...]:
+    """Two of these listings are equal if nothing has touched the files."""
+    return tuple(side_by_side(_as_it_is, input_files(path)))
 
 
 def _as_it_is(file: Location) -> _File:

@@ -15,8 +15,10 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
-from graphgen.storage.folders import MANIFEST, Manifest, check_output, find_manifest, read_manifest
-from graphgen.storage.locations import Location
+from graphgen.storage.folders import read_manifest
+from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.staging import check_output
 
 LEDGER = ".pipeline.json"
 
@@ -24,14 +26,6 @@ LEDGER = ".pipeline.json"
 def dated_folder(root: Location, day: date) -> Location:
     """Named as a Hive partition, so that Spark and DuckDB make a column of the date."""
     return root / f"date={day}"
-
-
-def files_in(folder: Location) -> list[str]:
-    """The files under a folder, as paths from it."""
-    inside = folder.listing(recursive=True)
-    return [
-        posixpath.relpath(place.absolute, folder.absolute) for place, info in inside.items() if info.is_file
-    ]
 
 
 class Identity(NamedTuple):
@@ -77,7 +71,7 @@ class Result:
         return (self.folder / MANIFEST).exists()
 
     def lost_files(self) -> list[str]:
-        return sorted(set(self.ledger.files) - set(files_in(self.folder)))
+        return sorted(set(self.ledger.files) - set(self.folder.file_sizes()))
 
     @property
     def identity(self) -> Identity:
@@ -88,15 +82,18 @@ class Result:
         manifest.setdefault("engine", "spark")  # the only engine of the releases that recorded none
         return manifest
 
-    def foreign_files(self) -> list[str]:
-        return sorted(set(files_in(self.folder)) - {*self.ledger.files, LEDGER})
+    def foreign_files(self) -> dict[str, int]:
+        """Those that the pipeline did not write, with their sizes."""
+        own = {*self.ledger.files, LEDGER}
+        return {name: size for name, size in self.folder.file_sizes().items() if name not in own}
 
     def remove(self) -> None:
         """The manifest goes first and the ledger last, so the next run finishes an interrupted removal."""
-        present = set(files_in(self.folder))
-        written = sorted(present.intersection(self.ledger.files), key=lambda name: name != MANIFEST)
-        for name in written:
-            (self.folder / name).delete()
+        present = set(self.folder.file_sizes())
+        (self.folder / MANIFEST).delete()
+        side_by_side(
+            Location.delete, [self.folder / name for name in present.intersection(self.ledger.files)]
+        )
         for table in {posixpath.dirname(name) for name in self.ledger.files} - {""}:
             _remove_if_empty(self.folder / table)
         (self.folder / LEDGER).delete()
@@ -129,9 +126,6 @@ def _dates(root: Location) -> Iterator[date]:
 
 def find_results(root: Location) -> list[Result]:
     """The finished results, oldest first. Needs the lock: it finishes or clears what killed runs left."""
-    for place in root.listing():
-        if re.fullmatch(r"\.date=[\d-]{10}\.graphgen-work-\w+", place.name):
-            place.delete()
     results = []
     for day in sorted(set(_dates(root))):
         folder = dated_folder(root, day)
@@ -143,6 +137,9 @@ def find_results(root: Location) -> list[Result]:
             results.append(result)
         elif not is_link(folder):
             result.remove()
+    for place in root.listing():  # only now, since finishing copies from them
+        if re.fullmatch(r"\.date=[\d-]{10}\.graphgen-work-\w+", place.name):
+            place.delete()
     return results
 
 

@@ -15,9 +15,10 @@ from graphgen.pipeline.results import Result, check_free, find_results, is_link
 from graphgen.pipeline.state import State, state_folder
 from graphgen.pipeline.steps import DateRun
 from graphgen.report.page import REPORT, is_report
-from graphgen.storage.folders import Manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import unwritable
 
 LATEST = "latest.html"
 
@@ -44,7 +45,7 @@ def run_pipeline(
 ) -> Iterator[FinishedDate]:
     """Yields each date as it ends. The first that fails stops the run, and earlier ones stay published."""
     try:
-        days = _delivered(pipeline, days, skip_missing)
+        days = _delivered(engine, pipeline, days, skip_missing)
         with holding(_lock(pipeline), pipeline.output.wait_minutes) as lock:
             root = _Root(pipeline, lock)
             for day in days:
@@ -55,14 +56,14 @@ def run_pipeline(
         raise InputError(with_keys(str(error))) from None
 
 
-def _delivered(pipeline: Pipeline, days: list[date], skip_missing: bool) -> list[date]:
+def _delivered(engine: Engine, pipeline: Pipeline, days: list[date], skip_missing: bool) -> list[date]:
     """Look for every date's inputs first: a backfill should not find a gap after hours of work."""
     missing = {}
     for day in days:
         edges, params = pipeline.inputs(day)
         try:
             for path in filter(None, (edges, params.attributes)):
-                Delivery.of(path)
+                Delivery.of(engine, path)
         except InputError as error:
             missing[day] = error
     if missing and not skip_missing:
@@ -79,7 +80,7 @@ def _lock(pipeline: Pipeline) -> Lock:
     try:
         folder.make_folder()
     except OSError as error:
-        raise InputError(f"cannot write in {pipeline.root}: {error}. Choose another output.root.") from None
+        raise unwritable(pipeline.root, error, "Choose another output.root.") from None
     return FileLock(folder) if folder.is_local and pipeline.output.lock == "auto" else Lease(folder)
 
 

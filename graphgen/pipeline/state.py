@@ -17,8 +17,8 @@ from datetime import date
 from typing import Any
 
 from graphgen.errors import InputError
-from graphgen.pipeline.results import files_in
 from graphgen.storage.locations import Location
+from graphgen.storage.written import checked_files, recording
 
 STATE_VERSION = 1
 _MARKER = "step.json"
@@ -86,7 +86,7 @@ class State:
         for attempt, name in self._attempts().items():
             if name == step:
                 with contextlib.suppress(FileNotFoundError, ValueError):
-                    if set((attempt / _MARKER).read_json()) <= set(files_in(attempt / "output")):
+                    if set((attempt / _MARKER).read_json()) <= set((attempt / "output").file_sizes()):
                         return attempt / "output"
         return None
 
@@ -95,9 +95,10 @@ class State:
         earlier = [attempt for attempt, name in self._attempts().items() if name == step]
         attempt = self._steps / f"{step}-{uuid.uuid4().hex[:8]}"
         try:
-            work(attempt / "output", attempt / "scratch")
+            with recording() as written:
+                work(attempt / "output", attempt / "scratch")
             (attempt / "scratch").delete()
-            (attempt / _MARKER).write_json(files_in(attempt / "output"))
+            (attempt / _MARKER).write_json(list(checked_files(attempt / "output", written)))
         except BaseException:
             with contextlib.suppress(OSError):
                 attempt.delete()

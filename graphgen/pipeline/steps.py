@@ -10,8 +10,8 @@ from typing import Any
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.build import open_graph
-from graphgen.graph.folder import Graph
-from graphgen.graph.importing import import_graph, is_text_input
+from graphgen.graph.folder import VERSIONS, Graph
+from graphgen.graph.importing import import_graph, is_text_input, list_name
 from graphgen.iceberg.scoring import score_graph
 from graphgen.logs import log
 from graphgen.params import Params
@@ -20,15 +20,16 @@ from graphgen.pipeline.comparing import compare
 from graphgen.pipeline.config import Pipeline
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.guards import check_guards, present_attributes
-from graphgen.pipeline.results import Ledger, Result, dated_folder, files_in
+from graphgen.pipeline.results import Ledger, Result, dated_folder
 from graphgen.pipeline.state import State, digest, step_name
-from graphgen.readers.files import stem
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.report import scores
 from graphgen.report.page import REPORT, render
-from graphgen.storage.folders import MANIFEST, Manifest, read_manifest, staged
+from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import Lock
+from graphgen.storage.manifests import MANIFEST, Manifest
+from graphgen.storage.staging import Staging, staged
 
 _SUMMARY = "changes.json"
 _REUSED = {
@@ -73,8 +74,10 @@ class DateRun:
 
     def __post_init__(self) -> None:
         edges, self._params = self.pipeline.inputs(self.day)
-        self._edges = Delivery.of(edges)
-        self._attributes = Delivery.of(self._params.attributes) if self._params.attributes else None
+        self._edges = Delivery.of(self.engine, edges)
+        self._attributes = (
+            Delivery.of(self.engine, self._params.attributes) if self._params.attributes else None
+        )
         self._compared = self.previous if self.pipeline.output.changes else None
         self.reused: list[str] = []
         self._edge_params, self._attribute_params = _split(edges, self._params)
@@ -85,7 +88,7 @@ class DateRun:
         if self._attributes:
             content = self._attributes.fingerprint(self.engine, self.state)
             settings = _settings(self._attribute_params, exclude={"attributes"})
-            name = stem(self._attributes.path)  # a list of ids is named after its file
+            name = list_name(self._attributes.given)
             self._graph_steps.append(step_name("attributes", self._graph_steps, content, settings, name))
         self.key = digest(self._graph_steps, _settings(self.pipeline.score), self.pipeline.output.changes)
         against = self._compared and self._compared.identity
@@ -111,16 +114,18 @@ class DateRun:
                 check_guards(self.pipeline.guards, self.day, graph, self.previous)
             scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
             manifest = read_manifest(scored)
-            tables = [name for name in files_in(scored) if "/" in name and not name.startswith("watched/")]
-            _link(scored, tables, staging.folder)
+            staging.borrow(scored, _tables_in(scored, leave_out="watched"))
+            changes = staging.folder / "changes"
             if self._compared:
-                self._add_changes(self._compared, scored, staging.folder, manifest)
+                changes = self._add_changes(self._compared, scored, staging, manifest)
             elif self.pipeline.output.changes:
-                write_no_changes(staging.folder / "changes", graph.index.id_type == "text")
-            ledger = self._describe(staging.folder, manifest, graph)
+                write_no_changes(changes, graph.index.id_type == "text")
+            self._describe(manifest, scored, changes, staging.folder)
+            ledger = self._ledger(staging.names(), graph)
+            ledger.write(staging.folder)
             if replaced:
-                theirs = [name for name in replaced.foreign_files() if name not in ledger.files]
-                _link(replaced.folder, theirs, staging.folder)
+                theirs = replaced.foreign_files()
+                staging.borrow(replaced.folder, {name: theirs[name] for name in theirs.keys() - ledger.files})
             lock.check()
             staging.publish(manifest)
         return Result(self.day, dated_folder(self.pipeline.root, self.day), ledger)
@@ -136,15 +141,22 @@ class DateRun:
 
     def _graph(self, scratch: Location) -> Graph:
         """The edges are indexed alone, so that they serve any later date's attributes."""
-        folder = self._import(self._graph_steps[0], self._edges, self._edges.path, self._edge_params)
+        folder = self._import(self._graph_steps[0], self._edges, self._edge_params)
         if self._attributes:
-            folder = self._import(self._graph_steps[1], self._attributes, str(folder), self._attribute_params)
+            folder = self._import(self._graph_steps[1], self._attributes, self._attribute_params, folder)
         return open_graph(self.engine, folder, scratch)
 
-    def _import(self, step: str, read: Delivery, source: str, params: ImportParams) -> Location:
+    def _import(
+        self, step: str, read: Delivery, params: ImportParams, base: Location | None = None
+    ) -> Location:
+        """Of edges, or of attributes for the graph in `base`."""
+
         def work(folder: Location, scratch: Location) -> None:
-            import_graph(self.engine, source, params, folder, scratch)
-            if Delivery.of(read.path) != read:
+            if base is None:
+                import_graph(self.engine, read.given, params, folder, scratch)
+            else:
+                import_graph(self.engine, str(base), params, folder, scratch, read.snapshot)
+            if read.has_changed():
                 raise InputError(
                     f"{read.path} changed while it was read. Run again once it is fully written."
                 )
@@ -157,23 +169,33 @@ class DateRun:
             score_graph(self.engine, graph, self.pipeline.score, folder, scratch, watch)
         )
 
-    def _add_changes(self, previous: Result, scored: Location, target: Location, manifest: Manifest) -> None:
+    def _add_changes(
+        self, previous: Result, scored: Location, staging: Staging, manifest: Manifest
+    ) -> Location:
+        """Gives the folder where the table `changes` waits."""
+
         def work(folder: Location, scratch: Location) -> None:
             same_key = previous.ledger.key == self.key
             summary = compare(self.engine, self.state, previous, scored, same_key, folder, scratch)
             (folder / _SUMMARY).write_json(summary)
 
         found = self._step(self._changes_step, work)
-        _link(found / "changes", files_in(found / "changes"), target / "changes")
+        staging.borrow(found, _tables_in(found))
         manifest["changes"] = (found / _SUMMARY).read_json()
         for note in manifest["changes"].pop("notes"):
             log.warning("%s", note)
             manifest["notes"].append(note)
+        return found / "changes"
 
-    def _describe(self, folder: Location, manifest: Manifest, graph: Graph) -> Ledger:
-        """Complete the manifest, and write the report and the ledger."""
+    def _describe(self, manifest: Manifest, scored: Location, changes: Location, folder: Location) -> None:
+        """Complete the manifest, and write the report into `folder`."""
         manifest["engine"] = self.engine.name  # the steps that were reused may have run on the other
         manifest["timings"] = manifest["timings"] | self.engine.timings
+        # A step that is reused has read an earlier version, with the same rows.
+        inputs = {"edges": self._edges, "attributes": self._attributes}
+        manifest["graph"][VERSIONS] = {
+            role: each.snapshot.version._asdict() for role, each in inputs.items() if each and each.snapshot
+        }
         manifest["pipeline"] = {
             "name": self.pipeline.name,
             "date": str(self.day),
@@ -182,21 +204,22 @@ class DateRun:
         }
         with self.engine.phase("writing the report"):
             (folder / REPORT).write_bytes(
-                render(manifest, self.pipeline.name, scores.content(folder, manifest, ()))
+                render(manifest, self.pipeline.name, scores.content(scored, manifest, (), changes))
             )
-        ledger = Ledger(
+
+    def _ledger(self, files: list[str], graph: Graph) -> Ledger:
+        return Ledger(
             date=str(self.day),
-            files=sorted({*files_in(folder), MANIFEST}),
+            files=sorted({*files, MANIFEST}),
             key=self.key,
             steps=self._graph_steps,
             score=self.pipeline.score.model_dump(mode="json", exclude_unset=True),
             attributes=present_attributes(graph),
             previous=self._compared.identity if self._compared else None,
         )
-        ledger.write(folder)
-        return ledger
 
 
-def _link(source: Location, names: list[str], target: Location) -> None:
-    for name in names:
-        (source / name).copy_to(target / name)
+def _tables_in(folder: Location, leave_out: str = "") -> dict[str, int]:
+    """The files of a step's tables, with their sizes."""
+    sizes = folder.file_sizes()
+    return {name: sizes[name] for name in sizes if "/" in name and not name.startswith(f"{leave_out}/")}

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import fnmatch
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from urllib.parse import unquote
 
 import pyarrow as pa
 
 from graphgen.engine.sources import CATALOG
-from graphgen.errors import InputError, suggest
+from graphgen.errors import InputError
 from graphgen.readers.formats import open_file, split_name
+from graphgen.readers.listing import Files, list_files
 from graphgen.readers.names import find_column
 from graphgen.readers.table import (
     EmptyFileError,
@@ -20,14 +19,13 @@ from graphgen.readers.table import (
     Rows,
     Table,
     Tally,
+    read_cost,
+    stretches,
 )
+from graphgen.readers.versioned.layout import HIVE_NULL, PATTERN, partition_values
 from graphgen.storage.locations import Location
 
 _SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
-_PATTERN = re.compile(r"[*?[]")
-_OPENING_COST = 1 << 18  # opening a file takes about as long as reading this many bytes
-
-Files = dict[Location, int]  # with their sizes
 
 
 def stem(path: str) -> str:
@@ -38,77 +36,19 @@ def stem(path: str) -> str:
         return path.removeprefix(CATALOG).rpartition(".")[2].strip("`")
     place = Location.of(path)
     name = split_name(place.name)[0]
-    return name if place.exists() else _PATTERN.split(name)[0].rstrip("-_. ") or place.parent.name
+    return name if place.exists() else PATTERN.split(name)[0].rstrip("-_. ") or place.parent.name
 
 
-def _hidden(name: str) -> bool:
-    return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
-
-
-def _matching(place: Location) -> list[Location]:
-    if place.exists():
-        return [place]
-    if not _PATTERN.search(place.absolute):
-        return []
-    folders = [folder for folder in _matching(place.parent) if folder.is_folder()]
-    if place.name == "**":
-        return folders + [each for folder in folders for each in _inside(folder, folders=True)]
-    return [
-        each
-        for folder in folders
-        for each in folder.listing()
-        if each.name == place.name or (fnmatch.fnmatchcase(each.name, place.name) and not _hidden(each.name))
-    ]
-
-
-def _inside(folder: Location, folders: bool = False) -> Files:
-    found = {}
-    for place, info in folder.listing(recursive=True).items():
-        steps = place.absolute.removeprefix(folder.absolute).split("/")
-        if {"_delta_log", ".hoodie"} & set(steps) or place.name.endswith(".metadata.json"):
-            raise InputError(
-                f"{folder} holds a Delta, Iceberg or Hudi table, whose files include deleted rows. "
-                f"Name it through Spark's catalog, as {CATALOG}NAME."
-            )
-        if info.is_file != folders and not any(map(_hidden, steps)):
-            found[place] = info.size
-    return found
-
-
-def _missing(place: Location) -> InputError:
-    if _PATTERN.search(place.absolute):
-        return InputError(f"no file matches {place}. Check the pattern.")
-    beside = [each.name for each in place.parent.listing()] if place.parent.is_folder() else []
-    near = suggest(place.name, beside)
-    return InputError(f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}")
-
-
-def list_files(path: str) -> Files:
+def files_of(path: str) -> Files:
     """The data files that a path, a folder or a pattern stands for, in name order."""
     sheet = _SHEET.fullmatch(path)
-    place = Location.of(sheet[1] if sheet else path)
-    matches = _matching(place)
-    if not matches:
-        raise _missing(place)
-    files: Files = {}
-    for match in matches:
-        info = match.info()
-        if not info.is_file and not match.is_folder():
-            raise InputError(f"{match} is a pipe or a device, which tasks cannot read. Save it to a file.")
-        files |= {match: info.size} if info.is_file else _inside(match)
-    if not files:
-        raise InputError(f"{place} holds no data files. Check the path.")
-    return dict(sorted(files.items()))
+    return list_files(Location.of(sheet[1] if sheet else path))
 
 
 def _partitions(place: Location, root: str) -> dict[str, str | None]:
     """The columns that Spark and Hive keep in folder names, as `key=value`."""
-    steps = [step.partition("=") for step in place.parent.absolute.removeprefix(root).split("/")]
-    return {
-        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-        for key, equals, value in steps
-        if equals
-    }
+    values = partition_values(place.parent.absolute.removeprefix(root).split("/"))
+    return {key: None if value == HIVE_NULL else value for key, value in values.items()}
 
 
 class FileSet(Table):
@@ -124,7 +64,7 @@ class FileSet(Table):
         self.header, self.typed, self.directed = self._first.header, self._first.typed, self._first.directed
         self.separator, self.warnings = self._first.separator, self._first.warnings
         self.choices = self._first.choices
-        self.size = self.most_parts = sum(files.values()) + _OPENING_COST * len(files)
+        self.size = self.most_parts = read_cost(list(files.values()))
         self._hints = replace(hints, separator=self.separator if self.header else hints.separator)
 
     def is_text(self, column: int) -> bool:
@@ -176,19 +116,13 @@ class FileSet(Table):
             yield Rows(self._with_keys(place, wanted, rows.columns), rows.where)
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
-        """A part is a stretch of the files laid end to end. A large file is cut; a small one is not."""
-        total, before = self.size, 0
-        for place, size in self._files.items():
-            cost = size + _OPENING_COST
-            cuts = max(1, round(cost * parts / total))
-            for cut in range(cuts):
-                if (before + cost * (2 * cut + 1) // (2 * cuts)) * parts // total == part:
-                    yield from self._read_file(place, wanted, tally, cut, cuts)
-            before += cost
+        places = list(self._files)
+        for file, cut, cuts in stretches(list(self._files.values()), part, parts):
+            yield from self._read_file(places[file], wanted, tally, cut, cuts)
 
 
 def open_files(path: str, hints: Hints) -> Table:
-    files = list_files(path)
+    files = files_of(path)
     sheet = _SHEET.fullmatch(path)
     hints = replace(hints, sheet=sheet[2]) if sheet else hints
     given = Location.of(sheet[1] if sheet else path)
@@ -215,5 +149,5 @@ def open_files(path: str, hints: Hints) -> Table:
         return first[1]
     if first[1].vertices:
         raise InputError(f"{first[0].name} is a whole graph, and {given} names {len(files)} files. Name one.")
-    root = given.absolute if given.exists() else _PATTERN.split(given.absolute)[0].rpartition("/")[0]
+    root = given.absolute if given.exists() else PATTERN.split(given.absolute)[0].rpartition("/")[0]
     return FileSet(given.name, root, files, first, hints)

@@ -19,6 +19,7 @@ from graphgen.sizing import ceil_div, round_up
 SAMPLE_ROWS = 10_000
 BATCH_ROWS = 1 << 19
 PIECE_BYTES = 128 << 20
+_OPENING_COST = 1 << 18  # opening a file takes about as long as reading this many bytes
 
 
 class EmptyFileError(InputError):
@@ -88,6 +89,23 @@ def part_count(size: int, slots: int) -> int:
     """How many tasks should read this many bytes: whole waves, and none with too little to pay for it."""
     parts = max(ceil_div(size, PIECE_BYTES), min(slots, size * 16 // PIECE_BYTES), 1)
     return parts if parts <= slots else round_up(parts, slots)
+
+
+def read_cost(sizes: Sequence[int]) -> int:
+    """Of files with these sizes, in bytes."""
+    return sum(sizes) + _OPENING_COST * len(sizes)
+
+
+def stretches(sizes: Sequence[int], part: int, parts: int) -> Iterator[tuple[int, int, int]]:
+    """One part of files laid end to end, as (file, cut, cuts). A large file is cut; a small one is not."""
+    total, before = read_cost(sizes), 0
+    for file, size in enumerate(sizes):
+        cost = size + _OPENING_COST
+        cuts = max(1, round(cost * parts / total))
+        for cut in range(cuts):
+            if (before + cost * (2 * cut + 1) // (2 * cuts)) * parts // total == part:
+                yield file, cut, cuts
+        before += cost
 
 
 def shown(value: object) -> str:

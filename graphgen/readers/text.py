@@ -12,7 +12,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, is_storage_error
 from graphgen.storage.locations import Location
 
 MAX_LINE_BYTES = 1 << 20
@@ -63,6 +63,8 @@ class TextFile:
                 with lzma.open(file) if xz else pa.CompressedInputStream(file, self.compression) as stream:
                     yield stream
             except (OSError, EOFError, lzma.LZMAError) as error:
+                if is_storage_error(error):
+                    raise
                 raise InputError(
                     f"{self.name} is a damaged {self.compression} file ({error}). Copy or make it again."
                 ) from None

@@ -6,8 +6,9 @@ from typing import Any
 
 from graphgen.report.curves import MAX_CURVES, Curve, chart
 from graphgen.report.text import number
-from graphgen.storage.folders import Manifest, read_table
+from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
 
 MAX_ROWS = 200
 MEASURES = ("accuracy", "recall", "precision")

@@ -7,7 +7,7 @@ from typing import Any
 from graphgen.iceberg.params import SAMPLING
 from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.report.text import clip, is_set, plural, setting
-from graphgen.storage.folders import Manifest
+from graphgen.storage.manifests import Manifest
 
 MAX_NOTES = 20
 _READ = {"rows": "Edge rows read", "attribute_rows": "Attribute rows read"}

@@ -16,8 +16,10 @@ from graphgen.engine.base import Engine
 from graphgen.errors import GraphgenError, InputError
 from graphgen.report import scores, text
 from graphgen.report.facts import facts
-from graphgen.storage.folders import Manifest, read_manifest, work_folder
+from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import work_folder
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="graphgen">'

@@ -14,8 +14,9 @@ from graphgen.iceberg.params import SAMPLING
 from graphgen.report.tables import Row, Select, best_rows, by_attribute
 from graphgen.report.text import clip
 from graphgen.sizing import ceil_div
-from graphgen.storage.folders import Manifest, table_parts
+from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
 
 MAX_DETAILED = 50  # attributes with a drawing and tables
 MAX_LISTED = 300  # attributes with a line in the overview
@@ -129,7 +130,11 @@ def _ranked(manifest: Manifest, chosen: Sequence[str]) -> list[Row]:
     return asked or sorted(by_name.values(), key=_interest)
 
 
-def content(folder: Location, manifest: Manifest, chosen: Sequence[str]) -> dict[str, Any]:
+def content(
+    folder: Location, manifest: Manifest, chosen: Sequence[str], moves: Location | None = None
+) -> dict[str, Any]:
+    """`moves` is the table `changes`, where that is not in `folder` yet."""
+    moves = moves or folder / "changes"
     for table in ("icebergs", "top", "top_edges"):
         if not table_parts(folder / table):
             raise FileNotFoundError(f"{table} has no files")
@@ -147,8 +152,8 @@ def content(folder: Location, manifest: Manifest, chosen: Sequence[str]) -> dict
         folder / "icebergs", [each["name"] for each in listed], ROWS, "score", _leads
     )
     regions, region_counts = best_rows(folder / "regions", names, ROWS, "size", _outermost)
-    entered, _ = best_rows(folder / "changes", names, ROWS, "move", _moves("entered"))
-    left, _ = best_rows(folder / "changes", names, ROWS, "move", _moves("left"))
+    entered, _ = best_rows(moves, names, ROWS, "move", _moves("entered"))
+    left, _ = best_rows(moves, names, ROWS, "move", _moves("left"))
     edges = _edges(folder / "top_edges", names)
     for attribute in listed:
         attribute["lead_count"] = lead_counts[attribute["name"]]

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from graphgen.report.curves import MAX_CURVES, Chart, Curve, chart
 from graphgen.report.tables import Row, stream
 from graphgen.report.text import setting
-from graphgen.storage.folders import Manifest, read_table
+from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
 
 MAX_ROWS = 200
 MAX_SWEEPS = 6

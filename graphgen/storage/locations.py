@@ -4,38 +4,36 @@ from __future__ import annotations
 
 import contextlib
 import json
+import mmap
 import os
 import posixpath
+import re
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote, unquote
 
 import pyarrow as pa
 from pyarrow import fs
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, explain_os_error
+from graphgen.storage import filesystems
+from graphgen.storage.filesystems import SCHEMES
+from graphgen.storage.s3 import LARGEST_COPY
 
-# Hadoop's spelling of a scheme, and Arrow's.
-SCHEMES = {"hdfs": "hdfs", "s3": "s3", "s3a": "s3", "gs": "gs", "abfs": "abfs", "abfss": "abfss"}
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
+URI = re.compile(r"([A-Za-z][\w+.-]*):/")  # how one starts
+_FOLDER_MARKER = "_$folder$"  # ends the name of an empty object that EMR writes beside each folder
+_REQUESTS_AT_ONCE = 16
 
-@cache
-def _connect(root: str) -> tuple[fs.FileSystem, str]:
-    """The filesystem of `scheme://authority`, and the prefix of its paths (a bucket or container)."""
-    if not root:
-        return fs.LocalFileSystem(), ""
-    scheme, _, authority = root.partition("://")
-    try:
-        filesystem, prefix = fs.FileSystem.from_uri(f"{SCHEMES[scheme]}://{authority}/")
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(
-            f"cannot open {root}: {error}. Check the address, and that Arrow has credentials for it "
-            "on the driver and the executors."
-        ) from None
-    return filesystem, prefix.rstrip("/")
+# Where someone keeps account of the files that are written here: their sizes.
+written_files: ContextVar[dict[Location, int] | None] = ContextVar("written_files", default=None)
 
 
 @dataclass(frozen=True, order=True)
@@ -54,13 +52,9 @@ class Location:
             raise InputError("a path is empty. Name a file or folder.")
         if text.startswith("file:/"):
             text = "/" + unquote(text.removeprefix("file:").removeprefix("//localhost/")).lstrip("/")
-        scheme, found, rest = text.partition("://")
-        if not found:
-            return Location("", os.path.abspath(os.path.expanduser(text)))
-        if scheme not in SCHEMES:
-            raise InputError(f"{text} has an unknown scheme. Use a path, or file, {', '.join(SCHEMES)}.")
-        authority, _, inside = rest.partition("/")
-        return Location(f"{scheme}://{authority}", posixpath.normpath("/" + inside.lstrip("/")))
+        if URI.match(text):
+            return _remote(text)
+        return Location("", os.path.abspath(os.path.expanduser(text)))
 
     def __str__(self) -> str:
         return self.root + self.absolute
@@ -77,6 +71,15 @@ class Location:
         return Location(self.root, posixpath.dirname(self.absolute))
 
     @property
+    def ancestors(self) -> list[Location]:
+        """The folders that hold it, the nearest first."""
+        return [] if self.parent == self else [self.parent, *self.parent.ancestors]
+
+    def steps_from(self, folder: Location) -> list[str]:
+        """The names on the way down from `folder`, which holds it or is it."""
+        return [step for step in self.absolute.removeprefix(folder.absolute).split("/") if step]
+
+    @property
     def is_local(self) -> bool:
         return not self.root
 
@@ -87,20 +90,25 @@ class Location:
 
     @property
     def filesystem(self) -> fs.FileSystem:
-        return _connect(self.root)[0]
+        return filesystems.connect(self.root).filesystem
 
     @property
     def path(self) -> str:
         """The path as `filesystem` spells it."""
-        return _connect(self.root)[1] + self.absolute
+        return filesystems.connect(self.root).prefix + self.absolute
 
     @property
     def uri(self) -> str:
         return (self.root or "file://") + quote(self.absolute)
 
     @property
+    def qualified(self) -> str:
+        """The spelling for Spark where it takes no pattern: never the cluster's default filesystem."""
+        return (self.root or "file://") + self.absolute
+
+    @property
     def for_spark(self) -> str:
-        """The spelling for `spark.read`: never the cluster's default filesystem, never a pattern."""
+        """The same for `spark.read`, which would take some characters for a pattern."""
         escaped = "".join("\\" + letter if letter in "\\*?[]{}" else letter for letter in self.absolute)
         return (self.root or "file://") + escaped
 
@@ -117,28 +125,44 @@ class Location:
         """What a folder holds, in name order. Empty where there is no such folder."""
         found = self.filesystem.get_file_info(fs.FileSelector(self.path, True, recursive))
         inside = {self / posixpath.relpath(info.path, self.path): info for info in found}
-        return {place: inside[place] for place in sorted(inside)}
+        return {place: inside[place] for place in sorted(inside) if not place.name.endswith(_FOLDER_MARKER)}
+
+    def file_sizes(self) -> dict[str, int]:
+        """The files under a folder, by their paths from it."""
+        inside = self.listing(recursive=True)
+        return {"/".join(place.steps_from(self)): info.size for place, info in inside.items() if info.is_file}
 
     def make_folder(self) -> None:
-        self.filesystem.create_dir(self.path)
+        """An object store needs none, and its user may not be allowed to write markers for the ancestors."""
+        if self.can_rename:
+            self.filesystem.create_dir(self.path)
 
     def delete(self) -> None:
         """Remove a file, or a folder with all that it holds. Nothing there is fine."""
         with contextlib.suppress(FileNotFoundError):
-            if self.is_folder():
+            kind = self.info().type
+            if kind == fs.FileType.Directory:
                 self.filesystem.delete_dir(self.path)
-            elif self.exists():
+            elif kind != fs.FileType.NotFound:
                 self.filesystem.delete_file(self.path)
 
     def move_to(self, target: Location) -> None:
         self.filesystem.move(self.path, target.path)
 
-    def copy_to(self, target: Location) -> None:
-        """Copy a file that is never changed in place, by a hard link where there can be one."""
+    def copy_to(self, target: Location, size: int | None = None) -> None:
+        """Copy a file that is never changed in place: by a hard link, or within an object store, if it can.
+
+        Its `size`, if that is known, saves a request.
+        """
+        size = self.info().size if size is None else size
         if self.is_local and target.is_local:
             target.parent.make_folder()
             with contextlib.suppress(OSError):
-                return os.link(self.path, target.path)
+                os.link(self.path, target.path)
+                return _note_written(target, size)
+        if self.root == target.root and not self.can_rename and (size or 0) <= LARGEST_COPY:
+            self.filesystem.copy_file(self.path, target.path)
+            return _note_written(target, size)
         with self.filesystem.open_input_stream(self.path, compression=None) as source, target.create() as out:
             while chunk := source.read(1 << 24):
                 out.write(chunk)
@@ -153,22 +177,42 @@ class Location:
             return pa.memory_map(self.path)
         return self.filesystem.open_input_file(self.path)
 
+    def create(self) -> contextlib.AbstractContextManager[pa.NativeFile]:
+        """Write a file. Two attempts of one task may race: they write the same bytes, and one wins.
+
+        An attempt that fails leaves whatever was there before.
+        """
+        return self._create_by_rename() if self.can_rename else self._create_by_upload()
+
     @contextlib.contextmanager
-    def create(self) -> Iterator[pa.NativeFile]:
-        """Write a file. Two attempts of one task may race: they write the same bytes, and one wins."""
-        target = self
-        if self.can_rename:
-            self.parent.make_folder()
-            target = self.parent / f".{self.name}.{uuid.uuid4().hex}.tmp"
+    def _create_by_rename(self) -> Iterator[pa.NativeFile]:
+        self.parent.make_folder()
+        draft = self.parent / f".{self.name}.{uuid.uuid4().hex}.tmp"
         try:
-            with self.filesystem.open_output_stream(target.path, compression=None) as out:
+            with self.filesystem.open_output_stream(draft.path, compression=None) as out:
                 yield out
-            if target != self:
-                target.move_to(self)
+                size = out.tell()
+            draft.move_to(self)
         except BaseException:
             with contextlib.suppress(OSError):
-                target.delete()
+                draft.delete()
             raise
+        _note_written(self, size)
+
+    @contextlib.contextmanager
+    def _create_by_upload(self) -> Iterator[pa.NativeFile]:
+        """Arrow cannot abandon an upload: it stores what it has. So the file is finished here first."""
+        with tempfile.TemporaryFile() as draft:
+            with open(draft.fileno(), "wb", closefd=False) as file, pa.PythonFile(file, "w") as out:
+                yield out
+                size = out.tell()
+            self._upload(mmap.mmap(draft.fileno(), size, access=mmap.ACCESS_READ) if size else b"")
+
+    def _upload(self, data: bytes | mmap.mmap) -> None:
+        whole = pa.py_buffer(data)
+        with self.filesystem.open_output_stream(self.path, compression=None) as out:
+            out.write(whole)
+        _note_written(self, whole.size)
 
     def read_bytes(self) -> bytes:
         with self.filesystem.open_input_stream(self.path, compression=None) as source:
@@ -183,3 +227,54 @@ class Location:
 
     def write_json(self, value: Any) -> None:
         self.write_bytes((json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode())
+
+
+def _remote(text: str) -> Location:
+    scheme, _, rest = text.partition(":")
+    authority, _, inside = rest[2:].partition("/") if rest.startswith("//") else ("", "", rest)
+    scheme, absolute = scheme.lower(), posixpath.normpath("/" + inside.lstrip("/"))
+    if re.match(r"//[^/:@]*:(?!\d+/)[^@]*@", rest):
+        raise InputError(
+            f"a {scheme}: path holds a password, which would reach manifests and logs. Leave it out, and "
+            "give it in Hadoop's settings, such as fs.s3a.secret.key, or in the environment."
+        )
+    if scheme == "dbfs":
+        mounted = absolute if absolute.startswith("/Volumes/") else f"/dbfs{absolute}"
+        raise InputError(
+            f"{text} is a name that only Spark knows. Write {mounted}, where Databricks mounts it."
+        )
+    if scheme not in SCHEMES:
+        raise InputError(f"{text} has an unknown scheme. Use a path, or file, {', '.join(SCHEMES)}.")
+    if not authority and scheme != "hdfs":
+        raise InputError(f"{text} names no bucket. Write {scheme}://BUCKET/PATH, with two slashes.")
+    return Location(f"{scheme}://{authority}", absolute)
+
+
+def _note_written(place: Location, size: int) -> None:
+    if (sizes := written_files.get()) is not None:
+        sizes[place] = size
+
+
+def side_by_side(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`request` for each item, many at once: a request to remote storage mostly waits."""
+    pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
+    try:
+        return [each.result() for each in [pool.submit(copy_context().run, request, item) for item in items]]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def existing(places: Iterable[Location]) -> list[Location]:
+    """Those that are there. One that this user may not see counts as absent."""
+
+    def exists(place: Location) -> bool:
+        try:
+            return place.exists()
+        except OSError as error:
+            if explain_os_error(error) is None:
+                raise
+            return False
+
+    places = list(places)
+    found = map(exists, places) if all(place.is_local for place in places) else side_by_side(exists, places)
+    return [place for place, is_there in zip(places, found, strict=True) if is_there]

@@ -17,8 +17,9 @@ from graphgen.graph.index import Index
 from graphgen.logs import log
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import share
-from graphgen.storage.folders import Manifest, new_manifest, write_part
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest, new_manifest
 from graphgen.sublinear.judging.facts import Facts
 from graphgen.sublinear.judging.summary import SCHEMA, Bounds, summarize
 from graphgen.sublinear.memory import Memory
@@ -61,7 +62,7 @@ def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, fol
         "trials",
         parameters=request.params.model_dump(mode="json") | {"trials": trials},
         seed=request.params.seed,
-        graph={**index.form._asdict(), "counts": graph.counts},
+        graph=graph.record(),
         counts={"trials": trials * len(configurations), "configurations": len(configurations)},
         summary=summary,
         notes=notes,

@@ -4,7 +4,7 @@ import os
 import pytest
 from pyarrow import fs
 
-from graphgen.storage import locations as storage
+from graphgen.storage import filesystems
 from tests.support import InlineEngine, table
 
 
@@ -107,7 +107,7 @@ def test_a_full_disk_is_named_and_the_old_result_stays(score, tmp_path, monkeypa
 
     score("--label", "fraud")
     before = table("out", "icebergs"), sorted(os.listdir(tmp_path))
-    monkeypatch.setattr(storage, "_connect", lambda root: (Filling(), ""))
+    monkeypatch.setattr(filesystems, "connect", lambda root: filesystems.Connection(Filling(), ""))
     monkeypatch.setattr("graphgen.engine.native._MOST_BLOCK_BYTES", 0)  # so that every block is spilled
     code, _, err = score("--label", "team", "--overwrite", "--quiet")
     assert (code, err.startswith("error: the disk is full")) == (1, True)

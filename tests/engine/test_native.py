@@ -16,8 +16,8 @@ from graphgen.engine.partition import Partition
 from graphgen.engine.resources import Resources, machine_resources
 from graphgen.errors import GraphgenError, InputError
 from graphgen.sizing import pack
-from graphgen.storage.folders import work_folder
 from graphgen.storage.locations import Location
+from graphgen.storage.staging import work_folder
 from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
 
 

@@ -3,11 +3,20 @@ from types import SimpleNamespace
 
 import pyspark
 import pytest
+from py4j.protocol import Py4JError
+from pyspark.errors import AnalysisException
 
+import graphgen
 from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.engine.spark.daemon import without_own_archives
-from graphgen.engine.spark.session import check_java, session_resources
+from graphgen.engine.spark.executors import session_resources
+from graphgen.engine.spark.session import check_java, has_local_master
+from graphgen.engine.spark.storage import hadoop_settings
 from graphgen.errors import GraphgenError
+
+YARN = {"master": "yarn", "executor.cores": "8", "executor.memory": "8g"}
+ROOMY = YARN | {"executor.memoryOverhead": "9g"}
+DYNAMIC = ROOMY | {"dynamicAllocation.enabled": "true"}
 
 
 @pytest.mark.parametrize(
@@ -48,11 +57,46 @@ def test_a_missing_or_wrong_java_gets_one_message(tmp_path, monkeypatch, script,
             Resources(8, 4, (3 << 30) + 4 * WORKER_BYTES, False),
         ),
         ({"master": "local[2]", "executor.pyspark.memory": "1g"}, Resources(2, 2, 2 * WORKER_BYTES, True)),
+        (YARN | {"executor.memoryOverheadFactor": "3"}, Resources(16, 8, 24 << 30, False)),
+        (YARN, Resources(16, 8, (8 << 30) // 10, False)),
+        (YARN | {"master": "k8s://host", "executor.memory": "10g"}, Resources(16, 8, 4 << 30, False)),
+        (YARN | {"master": "spark://host:7077"}, Resources(16, 8, 8 << 30, False)),
+        (ROOMY | {"task.cpus": "3"}, Resources(4, 2, 9 << 30, False, task_cores=3)),
+        (ROOMY | {"master": "local[4]", "task.cpus": "2"}, Resources(2, 2, 9 << 30, True, task_cores=2)),
+        (ROOMY | {"dynamicAllocation.maxExecutors": "10000"}, Resources(16, 8, 9 << 30, False)),
+        (DYNAMIC | {"dynamicAllocation.maxExecutors": "10000"}, Resources(128, 8, 9 << 30, False)),
+        (DYNAMIC | {"dynamicAllocation.maxExecutors": "3"}, Resources(24, 8, 9 << 30, False)),
+        (DYNAMIC | {"dynamicAllocation.minExecutors": "50"}, Resources(400, 8, 9 << 30, False)),
     ],
 )
 def test_resources_come_from_the_settings(settings, expected):
     conf = {f"spark.{key}": value for key, value in settings.items()}
     assert session_resources(SimpleNamespace(conf=conf)) == expected
+
+
+def test_too_little_memory_for_the_workers_names_the_setting(caplog):
+    session_resources(SimpleNamespace(conf={f"spark.{key}": value for key, value in YARN.items()}))
+    assert "Set spark.executor.memoryOverhead to 8g" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "refusal", [AnalysisException("[CONFIG_NOT_AVAILABLE]"), Py4JError("not whitelisted")]
+)
+def test_a_platform_that_refuses_to_tell_its_settings_gets_the_defaults(refusal):
+    class Closed:
+        def get(self, key, default):
+            raise refusal
+
+    spark = SimpleNamespace(conf=Closed())
+    assert session_resources(spark) == Resources(2, 1, 1 << 30, False)
+    assert (hadoop_settings(spark), has_local_master(spark)) == ({}, False)
+
+
+def test_only_one_function_asks_a_session_for_a_setting():
+    asking = [
+        file.name for file in Path(graphgen.__file__).parent.rglob("*.py") if ".conf.get(" in file.read_text()
+    ]
+    assert asking == ["session.py"]
 
 
 def test_workers_drop_only_the_archives_of_the_installed_pyspark():

@@ -6,8 +6,9 @@ import pytest
 from graphgen.errors import InputError
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import plan_scoring
-from graphgen.storage.folders import work_folder, write_part
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
+from graphgen.storage.staging import work_folder
 from tests.iceberg.support import Scored, dense_scores
 from tests.support import InlineEngine, make_graph
 

@@ -10,7 +10,8 @@ import pytest
 
 from graphgen.pipeline import steps
 from graphgen.pipeline.results import LEDGER
-from graphgen.storage import folders, locks
+from graphgen.storage import locks, publishing
+from graphgen.storage.locations import Location
 from tests.pipeline.project import DAYS, Project
 from tests.support import table
 
@@ -58,7 +59,7 @@ def undisturbed(tmp_path_factory, cli):
         ("graphgen.graph.build.seal", 2, 1),
         ("graphgen.iceberg.scoring._warn", 1, 2),
         ("graphgen.pipeline.changes.write_part", 1, 3),
-        ("graphgen.storage.folders.Staging.publish", 1, 4),
+        ("graphgen.storage.staging.Staging.publish", 1, 4),
     ],
 )
 def test_a_killed_run_resumes_after_its_last_finished_step(project, undisturbed, function, call, finished):
@@ -103,18 +104,18 @@ def test_a_run_that_lost_its_lock_does_not_publish(project, monkeypatch):
     assert (code, "lost its lock" in err, project.dates()) == (1, True, [FIRST])
 
 
-def test_publishing_by_copy_is_finished_by_the_next_run(project, undisturbed, monkeypatch):
-    """As on an object store, where nothing is renamed."""
+def test_publishing_in_two_steps_is_finished_by_the_next_run(project, undisturbed, monkeypatch):
+    """As on HDFS, where folders cannot be swapped."""
 
-    def cut_short(source, target, original=folders._move_folder):
+    def cut_short(source, target, original=Location.move_to):
         if target.name.startswith("date="):
             raise KeyboardInterrupt
         original(source, target)
 
     two_days(project)
     with monkeypatch.context() as patch:
-        patch.setattr(folders, "_swap", lambda *_: False)
-        patch.setattr(folders, "_move_folder", cut_short)
+        patch.setattr(publishing, "_swap", lambda *_: False)
+        patch.setattr(Location, "move_to", cut_short)
         project.dated(SECOND).mkdir()
         assert project.attempt(SECOND)[0] == 1
     assert "nothing to do" in project.run(SECOND)

@@ -8,10 +8,11 @@ import pytest
 from pyarrow import fs
 
 from graphgen.errors import InputError
-from graphgen.storage import folders
-from graphgen.storage import locations as storage
-from graphgen.storage.folders import new_manifest, read_manifest, read_table, staged, write_part
+from graphgen.storage import filesystems, publishing
+from graphgen.storage.folders import read_manifest, read_table, write_part
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import new_manifest
+from graphgen.storage.staging import staged
 
 
 def write(out, version, overwrite=True):
@@ -27,16 +28,27 @@ def whole_version(out):
     return version
 
 
+class _NoFolders(fs.LocalFileSystem):
+    """As in an object store, a file can be put anywhere."""
+
+    def open_output_stream(self, path, **options):
+        self.create_dir(os.path.dirname(path))
+        return super().open_output_stream(path, **options)
+
+    def copy_file(self, source, target):
+        self.create_dir(os.path.dirname(target))
+        super().copy_file(source, target)
+
+
 @pytest.fixture(params=["swap", "rename", "object store"])
 def out(request, tmp_path, monkeypatch):
     """An OUT on each kind of storage. The object store is a local folder under an s3a name."""
     if request.param == "rename":
-        monkeypatch.setattr(folders, "_swap", lambda *_: False)
+        monkeypatch.setattr(publishing, "_swap", lambda *_: False)
     if request.param != "object store":
         return Location.of(tmp_path / "out")
-    monkeypatch.setattr(storage, "_connect", lambda root: (fs.LocalFileSystem(), str(tmp_path)))
-    create = Location.create
-    monkeypatch.setattr(Location, "create", lambda place: (place.parent.make_folder(), create(place))[1])
+    bucket = filesystems.Connection(_NoFolders(), str(tmp_path))
+    monkeypatch.setattr(filesystems, "connect", lambda root: bucket)
     return Location.of("s3a://bucket/out")
 
 
@@ -63,6 +75,9 @@ def test_a_driver_killed_at_any_step_leaves_the_old_result_or_the_new(out):
         if not killed:
             break
         seen.add(version)
+        publishing.finish_publishing(out)
+        for left in out.parent.listing().keys() - {out}:  # or the next run has more steps, to look at them
+            left.delete()
     assert (seen, version) == ({1, 2}, 2)
 
 
@@ -107,21 +122,3 @@ def test_a_newer_format_is_refused(tmp_path):
     (Location.of(tmp_path) / "manifest.json").write_json(new_manifest("graph") | {"format_version": 99})
     with pytest.raises(InputError, match=r"format version 99.*Upgrade graphgen"):
         read_manifest(Location.of(tmp_path))
-
-
-@pytest.mark.parametrize(
-    ("given", "spelled", "for_spark"),
-    [
-        ("file:///data/a%20b", "/data/a b", "file:///data/a b"),
-        ("/data/x[1]/", "/data/x[1]", r"file:///data/x\[1\]"),
-        ("s3a://bucket/a//b/", "s3a://bucket/a/b", "s3a://bucket/a/b"),
-        ("abfss://box@account.example/a", "abfss://box@account.example/a", "abfss://box@account.example/a"),
-    ],
-)
-def test_paths_and_uris_are_spelled_without_connecting(given, spelled, for_spark):
-    assert (str(Location.of(given)), Location.of(given).for_spark) == (spelled, for_spark)
-
-
-def test_an_unknown_scheme_is_refused():
-    with pytest.raises(InputError, match="unknown scheme"):
-        Location.of("ftp://127.0.0.1/edges")

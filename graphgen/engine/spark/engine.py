@@ -5,20 +5,23 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from graphgen.engine.base import BatchWork, Engine, Item, Result, Stage
 from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark import session
+from graphgen.engine.spark.executors import local_resources, session_resources
 from graphgen.engine.spark.failures import explain_spark_error
 from graphgen.engine.spark.routing import Inflow, shuffled
 from graphgen.engine.spark.rows import SCHEMA_TEXT, read_report
 from graphgen.engine.spark.shuffle import Build, Shuffle
+from graphgen.engine.spark.storage import hadoop_settings
 from graphgen.engine.spark.tasks import Setting, frame_tasks, numbered_tasks, shuffled_tasks
 from graphgen.engine.task import Post, Task, checked
 from graphgen.errors import GraphgenError, InputError
-from graphgen.storage.folders import work_folders
+from graphgen.storage import hadoop
+from graphgen.storage.staging import work_folders
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -41,13 +44,21 @@ class SparkEngine(Engine):
         self._stops_session = stops_session and self._spark is None
         self._shuffle: Shuffle | None = None
 
+    def __enter__(self) -> Self:
+        hadoop.ask_next_time(lambda: hadoop_settings(self.spark))
+        return self
+
     def __exit__(self, *exception: object) -> None:
+        hadoop.stop_asking()
         if self._stops_session and self._spark is not None:
             self._spark.stop()
         elif self._shuffle is not None:
-            # A session that has died holds nothing, and its error must not hide the one that says why.
-            with contextlib.suppress(*([Exception] if any(exception) else [])):
+            try:
                 self._shuffle.close()
+            except Exception:
+                # A session that has died holds nothing, and its error must not hide the one that says why.
+                if not any(exception):
+                    raise
 
     @property
     def started(self) -> bool:
@@ -64,8 +75,8 @@ class SparkEngine(Engine):
     def resources(self) -> Resources:
         known = None
         if not self.started and session.embedded(self._master):
-            known = session.local_resources(self._master or "local[*]")
-        return known or session.session_resources(self.spark)
+            known = local_resources(self._master or "local[*]")
+        return known or session_resources(self.spark)
 
     def as_spark(self, need: str) -> SparkEngine:
         return self
@@ -84,7 +95,7 @@ class SparkEngine(Engine):
         if not items:
             return []
         setting = self._setting(through_files=False)
-        with self._running(label):
+        with self.running(label):
             rows = self._numbered(setting, lambda task: work(items[task.number]), [Post()] * len(items))
             return [report.result for report in checked([read_report(row.data) for row in rows.collect()])]
 
@@ -111,7 +122,7 @@ class SparkEngine(Engine):
         return self._stage(label, setting, lambda _: frame.mapInArrow(function, SCHEMA_TEXT), NO_MAIL)
 
     def _stage(self, label: str, setting: Setting, build: Build, inbox: Mail) -> Stage[Any]:
-        with self._running(label):
+        with self.running(label):
             if setting.block_folder:
                 reports = checked([read_report(row.data) for row in build([]).collect()])
                 mail = addressed_mail(reports, setting.block_folder)
@@ -123,7 +134,7 @@ class SparkEngine(Engine):
     @cached_property
     def _through_files(self) -> bool:
         """On a local master, files are faster than copying every block through the JVM and back."""
-        chosen = self.spark.conf.get(EXCHANGE_SETTING, None) or "auto"
+        chosen = session.setting(self.spark, EXCHANGE_SETTING) or "auto"
         if chosen not in ("auto", "shuffle"):
             raise InputError(f'{EXCHANGE_SETTING} is "{chosen}". Set it to auto or shuffle.')
         if not session.has_local_checkpoints(self.spark):
@@ -132,7 +143,7 @@ class SparkEngine(Engine):
 
     def _setting(self, through_files: bool) -> Setting:
         folder = self._stage_folder(shared=not self.resources.local) if through_files else None
-        return Setting(work_folders.get(), folder, self.resources.task_memory // 4)
+        return Setting(work_folders.get(), folder, self.resources.task_memory // 4, hadoop.for_tasks())
 
     def _partitions(self, tasks: int) -> int:
         """Starting a Spark task takes a tenth of a second, so on one machine each takes several of ours."""
@@ -144,7 +155,8 @@ class SparkEngine(Engine):
         return self.spark.range(0, partitions, 1, partitions).mapInArrow(function, SCHEMA_TEXT)
 
     @contextlib.contextmanager
-    def _running(self, label: str) -> Iterator[None]:
+    def running(self, label: str) -> Iterator[None]:
+        """A phase of Spark jobs, whose failure is explained if its cause lies in the deployment."""
         _ = self.spark  # which starts in a phase of its own
         with self.phase(label):
             try:

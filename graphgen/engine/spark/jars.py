@@ -18,7 +18,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from graphgen.engine.spark.session import is_connect
+from graphgen.engine.spark.session import is_connect, setting
 from graphgen.errors import GraphgenError, InputError
 from graphgen.logs import log
 
@@ -155,7 +155,7 @@ def _may_use_ivy(spark: SparkSession) -> bool:
     """Spark's resolver does not read Maven's settings, so it would go around a mirror that they name."""
     settings = Path.home() / ".m2" / "settings.xml"
     mirrored = settings.is_file() and b"<mirror>" in settings.read_bytes()
-    return not mirrored or bool(spark.conf.get("spark.jars.ivySettings", None))
+    return not mirrored or bool(setting(spark, "spark.jars.ivySettings"))
 
 
 def _works(spark: SparkSession) -> bool:

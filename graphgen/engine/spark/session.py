@@ -1,4 +1,4 @@
-"""Finding or starting the Spark session, and what it says about the executors."""
+"""Finding or starting the Spark session, and what kind it is."""
 
 from __future__ import annotations
 
@@ -15,20 +15,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from graphgen.engine.resources import (
-    WORKER_BYTES,
-    Resources,
-    machine_cores,
-    machine_memory,
-    machine_resources,
-)
+from graphgen.engine.resources import machine_cores, machine_memory
 from graphgen.errors import GraphgenError, InputError
 
 if TYPE_CHECKING:
+    from pyspark import SparkConf
     from pyspark.sql import SparkSession
 
-_WORKER_ADDRESS_SPACE = 2 << 30  # what an idle worker maps and reserves: libraries, stacks, arenas
-
+LOCAL_MASTER = re.compile(r"local(?:\[(\*|\d+)(?:,\s*\d+)?\])?")
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
 _LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
 
@@ -43,10 +37,26 @@ def embedded(master: str | None) -> bool:
     return not submitted() and (master is not None or "SPARK_REMOTE" not in os.environ)
 
 
+def submitted_settings() -> SparkConf:
+    """What `spark-submit` was given, without starting the application."""
+    from pyspark import SparkConf, SparkContext
+
+    SparkContext._ensure_initialized()  # which only connects to the waiting JVM
+    return SparkConf()
+
+
+def register_with_yarn() -> None:
+    """In cluster mode, YARN fails an application that ends without a session, or takes 100 s to start one."""
+    if submitted() and "CONTAINER_ID" in os.environ and existing_session() is None:
+        given = submitted_settings()
+        if (given.get("spark.master"), given.get("spark.submit.deployMode")) == ("yarn", "cluster"):
+            start_session(None)
+
+
 def check_master(master: str | None) -> None:
     if master is not None and not _MASTER.fullmatch(master):
         raise InputError(
-            f'--master is "{master}". Use local[*], spark://HOST:PORT, yarn, k8s://URL or sc://HOST.'
+            f'--master is "{master.partition(";")[0]}". Use local[*], spark://HOST:PORT, yarn, k8s://URL or sc://HOST.'
         )
 
 
@@ -148,25 +158,20 @@ def check_java() -> None:
         raise GraphgenError(f"{java} is Java {found[1]}. {fix}")
 
 
-def _bytes(size: str) -> int:
-    """A Spark memory setting, whose default unit is MiB."""
-    found = re.fullmatch(r"(\d+)\s*([kmgtp]?)(b?)", size.strip().lower())
-    if found is None:
-        raise InputError(f'Spark has the memory setting "{size}". Write it like 512m or 4g.')
-    return int(found[1]) * 1024 ** ("bkmgtp".index(found[2] or found[3] or "m"))
+def setting(spark: SparkSession, key: str) -> str | None:
+    """None too for one that the platform keeps to itself, as Databricks does with most."""
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
 
-
-def local_resources(master: str = "local[*]") -> Resources | None:
-    """The resources of a local master, known without starting Spark. None for any other master."""
-    found = re.fullmatch(r"local(?:\[(\*|\d+)(?:,\s*\d+)?\])?", master)
-    if found is None:
+    try:
+        return spark.conf.get(key, None)
+    except (PySparkException, Py4JError):
         return None
-    return machine_resources(None if found[1] == "*" else int(found[1] or 1))
 
 
 def has_local_master(spark: SparkSession) -> bool:
     """Whether the tasks run in the JVM of this process's own session."""
-    return not is_connect(spark) and local_resources(spark.conf.get("spark.master", None) or "") is not None
+    return not is_connect(spark) and bool(LOCAL_MASTER.fullmatch(setting(spark, "spark.master") or ""))
 
 
 def has_local_checkpoints(spark: SparkSession) -> bool:
@@ -180,28 +185,3 @@ def has_local_checkpoints(spark: SparkSession) -> bool:
 
 def is_connect(spark: SparkSession) -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
-
-
-def session_resources(spark: SparkSession) -> Resources:
-    """Read from the session's settings alone, which Spark Connect also serves."""
-
-    def setting(key: str, default: str = "") -> str:
-        return spark.conf.get(key, None) or default
-
-    master, cores = setting("spark.master"), int(setting("spark.executor.cores", "1"))
-
-    def python_memory(workers: int, default: int) -> int:
-        if limit := _bytes(setting("spark.executor.pyspark.memory", "0")):
-            # Each worker's share limits its address space, where a file that they all map counts in full.
-            room = max(limit // cores - _WORKER_ADDRESS_SPACE, 0)
-            return min(limit, room + workers * WORKER_BYTES)
-        return _bytes(setting("spark.executor.memoryOverhead", "0")) or default
-
-    if here := local_resources(master):
-        return Resources(here.slots, here.cores, python_memory(here.cores, here.memory), True)
-    executors = setting("spark.executor.instances") or setting("spark.dynamicAllocation.maxExecutors", "2")
-    slots = int(setting("spark.default.parallelism") or setting("spark.cores.max") or int(executors) * cores)
-    if together := re.fullmatch(r"local-cluster\[\s*(\d+)\s*,\s*(\d+).*", master):
-        slots, cores = int(together[1]) * int(together[2]), int(together[2])
-    memory = python_memory(cores, _bytes(setting("spark.executor.memory", "1g")))
-    return Resources(slots, cores, memory, local=bool(together))

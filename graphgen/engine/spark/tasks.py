@@ -6,21 +6,23 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import pyarrow as pa
+from pyspark import TaskContext
 
 from graphgen.engine import memory
 from graphgen.engine.base import BatchWork
+from graphgen.engine.sources import Batches
 from graphgen.engine.spark.rows import receive_rows, report_rows, sent_rows
 from graphgen.engine.store import Budget, Store
 from graphgen.engine.task import Post, Report, Task, Work, failure, perform
 from graphgen.errors import GraphgenError
-from graphgen.storage.folders import check_shared
+from graphgen.storage import hadoop
 from graphgen.storage.locations import Location
+from graphgen.storage.staging import check_shared
 
-Batches = Iterator[pa.RecordBatch]
 Function = Callable[[Batches], Batches]
 
 
@@ -31,10 +33,12 @@ class Setting:
     work_folders: Sequence[Location]  # which the task must see
     block_folder: Location | None  # where blocks travel through files; None for the shuffle
     block_memory: int  # bytes of blocks that a task may hold beside its own data
+    hadoop_settings: hadoop.Settings | None = field(repr=False)
 
     @contextlib.contextmanager
-    def stores(self) -> Iterator[Callable[[], Store]]:
-        """Gives a maker of stores. Blocks for the shuffle spill to the executor's own disk."""
+    def entered(self) -> Iterator[Callable[[], Store]]:
+        """Readies a worker, and gives a maker of stores. Blocks for the shuffle spill to its own disk."""
+        hadoop.adopt(self.hadoop_settings)
         if self.block_folder:
             yield partial(Store, self.block_folder, None)
             return
@@ -57,7 +61,7 @@ def numbered_tasks(setting: Setting, work: Work, received: Sequence[Post], parti
     """For a range of `partitions` rows, where each task's letters come with the function."""
 
     def run(batches: Batches) -> Batches:
-        with setting.stores() as new_store:
+        with setting.entered() as new_store:
             for partition in [partition for batch in batches for partition in batch["id"].to_pylist()]:
                 for number in range(partition, len(received), partitions):
                     yield from setting.answer(setting.run(work, number, received[number], new_store()))
@@ -71,7 +75,7 @@ def shuffled_tasks(setting: Setting, work: Work, schemas: dict[str, pa.Schema]) 
     """For the rows of a shuffle."""
 
     def run(batches: Batches) -> Batches:
-        with setting.stores() as new_store:
+        with setting.entered() as new_store:
             try:
                 with new_store() as store:
                     letters, failures = receive_rows(batches, store)
@@ -95,11 +99,9 @@ def frame_tasks(setting: Setting, work: BatchWork[object]) -> Function:
     """For a user's DataFrame. A partition is a task."""
 
     def run(batches: Batches) -> Batches:
-        from pyspark import TaskContext
-
         context = TaskContext.get()
         assert context is not None
-        with setting.stores() as new_store:
+        with setting.entered() as new_store:
             number = context.partitionId()
             report = setting.run(lambda task: work(task, batches), number, Post(), new_store())
             _drain(batches)

@@ -65,7 +65,7 @@ def grown_keys(task: Task) -> Array:
 
 def grow_clusters(engine: Engine, index: Index, swarm: Swarm, count: int) -> Grown:
     resources = engine.resources
-    if index.adjacency_bytes + resources.cores * swarm.black * _BYTES_PER_PARTICLE < resources.memory // 2:
+    if index.adjacency_bytes + resources.workers * swarm.black * _BYTES_PER_PARTICLE < resources.memory // 2:
         tasks = min(count, max(resources.slots, count * swarm.black // _SHARD_PARTICLES))
         spans = [range(*share(count, task, tasks)) for task in range(tasks)]
         counts, keys = engine.stage(PLANTING, partial(_grow_whole, index, swarm, spans), tasks)

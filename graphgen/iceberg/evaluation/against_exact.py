@@ -30,8 +30,9 @@ from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import check_method, make_plan
 from graphgen.iceberg.scoring import METHODS, new_job, plan_scoring
 from graphgen.logs import log
-from graphgen.storage.folders import Manifest, new_manifest, write_part
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest, new_manifest
 
 MEASURES = ("accuracy", "recall", "precision")
 _GRID = {"method": pa.string(), "walks": pa.int64(), "epsilon": pa.float64()}
@@ -55,7 +56,7 @@ def evaluate_graph(
     engine: Engine, graph: Graph, params: EvaluateParams, folder: Location, scratch: Location
 ) -> Manifest:
     """Write the tables `evaluation` and `summary` into `folder`, and return the manifest."""
-    solving, index = params.for_truth(), graph.index
+    solving = params.for_truth()
     columns, plan = plan_scoring(engine, graph, solving)
     notes: list[str] = []
     runs = params.runs(list(_suitable(graph, columns, params, notes)))
@@ -91,7 +92,7 @@ def evaluate_graph(
         parameters=params.model_dump(mode="json"),
         seed=params.seed,
         notes=notes,
-        graph={**index.form._asdict(), "counts": graph.counts},
+        graph=graph.record(),
         counts={"runs": len(runs), "icebergs": sum(icebergs)},
         attributes=[
             {"name": column.name, "black": column.black, "threshold": threshold, "icebergs": count}

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from graphgen.engine.base import Engine
+from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
+from graphgen.graph.index import Index
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear import partitioned
 from graphgen.iceberg.linear.system import ColumnGroup, group_columns
@@ -22,7 +24,7 @@ def run(engine: Engine, job: Job) -> Collected:
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
     """Solve in the replicated layout, where a task has the whole graph."""
-    tasks, threads = _share_out(job, len(groups))
+    tasks, threads = share_out(job.index, job.resources, len(groups))
 
     def solve_some(task: Task) -> tuple[Receipt, int]:
         collector = job.keeping.collector(task)
@@ -33,14 +35,13 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
     return Collected([receipt for receipt, _ in done], mail, {"sweeps": max(sweeps for _, sweeps in done)})
 
 
-def _share_out(job: Job, groups: int) -> tuple[int, int]:
+def share_out(index: Index, resources: Resources, groups: int) -> tuple[int, int]:
     """How many tasks to solve in, and with how many threads each, so that every core works."""
-    resources = job.resources
-    spare = resources.memory - 2 * job.index.adjacency_bytes
-    side_by_side = min(resources.cores, max(1, spare // (2 * LINE * job.index.vertex_count)))
-    tasks = min(groups, max(1, resources.slots * side_by_side // resources.cores))
+    spare = resources.memory - 2 * index.adjacency_bytes
+    side_by_side = min(resources.workers, max(1, spare // (2 * LINE * index.vertex_count)))
+    tasks = min(groups, max(1, resources.slots * side_by_side // resources.workers))
     # Twice the fair share, so that the cores of a task that ends early are taken up by the others.
-    return tasks, min(resources.cores, 2 * ceil_div(resources.slots, tasks))
+    return tasks, resources.task_cores * min(resources.workers, 2 * ceil_div(resources.slots, tasks))
 
 
 def _solve_in_turn(job: Job, groups: Sequence[ColumnGroup], collector: Collector, thread_count: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, is_storage_error
 from graphgen.readers.table import BATCH_ROWS, SAMPLE_ROWS, Rows, Table, Tally, holds_text
 from graphgen.storage.locations import Location
 
@@ -41,7 +41,7 @@ class ColumnarTable(Table):
             try:
                 yield File(file)
             except (pa.ArrowException, OSError) as error:
-                if isinstance(error, MemoryError):
+                if isinstance(error, MemoryError) or is_storage_error(error):
                     raise
                 raise InputError(
                     f"{self._place.name} is not a readable {self._form} file ({str(error).strip()}). "

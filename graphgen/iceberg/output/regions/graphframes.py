@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.blocks import as_array, whole
-from graphgen.graph.graphframes import connected_components, writable
+from graphgen.graph.graphframes import connected_components
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 
@@ -90,5 +90,5 @@ def _label(spark: SparkSession, folder: Location) -> None:
         ("labels", labels.select("attribute", "part", "level", "vertex", "region")),
     ):
         frame.repartition("attribute", "part").write.partitionBy("attribute", "part").parquet(
-            writable(folder / name)
+            (folder / name).qualified
         )

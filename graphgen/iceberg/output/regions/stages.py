@@ -81,8 +81,9 @@ def add_regions(
     labels = engine.stage(_LABEL, tasks.label, labellers, members.routed(Routing.to_tasks(assigned))).mail
     del members
     if frames:
-        with engine.phase(f"{_LABEL}: GraphFrames"):
-            frames.label(engine.as_spark("a GraphFrame").spark)
+        on_spark = engine.as_spark("a GraphFrame")
+        with on_spark.running(f"{_LABEL}: GraphFrames"):
+            frames.label(on_spark.spark)
     written = engine.stage("writing the results", tasks.write, job.shards, icebergs + labels).results
 
     by_attribute = {each.name: sum(part.get(each.name, 0) for part in written) for each in levels}

@@ -1,0 +1,118 @@
+"""Delta and Iceberg tables through Spark's connectors, each held at the version that it was opened at."""
+
+from __future__ import annotations
+
+import fnmatch
+import functools
+import re
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec
+
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+from pyspark.sql import functions as F
+
+from graphgen.engine.spark.catalog import open_table
+from graphgen.logs import log
+from graphgen.storage import hadoop
+from graphgen.storage.locations import Location
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+Arguments = ParamSpec("Arguments")
+_NAME_PART = r"\w+|`(?:[^`]|``)+`"
+_NULLS = ("__HIVE_DEFAULT_PARTITION__", "null", "*")
+
+
+class Pinned(NamedTuple):
+    frame: DataFrame
+    format: str
+    version: int | None
+    identity: Any  # plain values, which change whenever the rows may have
+    partition_columns: Collection[str] = ()
+
+
+def _if_spark_can(pin: Callable[Arguments, Pinned | None]) -> Callable[Arguments, Pinned | None]:
+    """None where Spark lacks the connector or the filesystem, or the table has no versions."""
+
+    @functools.wraps(pin)
+    def tried(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Pinned | None:
+        try:
+            return pin(*arguments, **keywords)
+        except (PySparkException, Py4JError) as error:
+            said = " ".join(hadoop.without_secrets(str(error)).splitlines()[:2])
+            log.debug("Spark's connector does not serve: %s", said[:300])
+            return None
+
+    return tried
+
+
+def _quoted(*parts: str) -> str | None:
+    """A name for SQL. None if Spark would replace a variable in it, which no quoting prevents."""
+    quoted = ".".join("`" + part.replace("`", "``") + "`" for part in parts)
+    return None if "${" in quoted else quoted
+
+
+def pin_table(spark: SparkSession, name: str) -> Pinned | None:
+    frame = open_table(spark, name)
+    if not re.fullmatch(rf"({_NAME_PART})(\.({_NAME_PART}))*", name):
+        return None
+    parts = [
+        part[1:-1].replace("``", "`") if part[0] == "`" else part for part in re.findall(_NAME_PART, name)
+    ]
+    quoted = _quoted(*parts)
+    return _pin_table(spark, quoted, frame) if quoted else None
+
+
+@_if_spark_can
+def _pin_table(spark: SparkSession, quoted: str, current: DataFrame) -> Pinned | None:
+    described = {row[0]: row[1] for row in spark.sql(f"DESCRIBE TABLE EXTENDED {quoted}").collect()}
+    provider = str(described.get("Provider")).lower()
+    if provider == "delta":
+        return _pin_delta(spark, quoted)
+    if provider != "iceberg":
+        return None
+    properties = {row[0]: row[1] for row in spark.sql(f"SHOW TBLPROPERTIES {quoted}").collect()}
+    if not re.fullmatch(r"-?\d+", snapshot := properties.get("current-snapshot-id", "")):
+        return None
+    frame = spark.sql(f"SELECT * FROM {quoted} VERSION AS OF {snapshot}")
+    # A snapshot keeps the columns that it was written with, which may have been renamed since.
+    frame = frame if frame.dtypes == current.dtypes else current
+    return Pinned(frame, "iceberg", int(snapshot), [frame.columns, int(snapshot)])
+
+
+@_if_spark_can
+def pin_delta(spark: SparkSession, root: Location) -> Pinned | None:
+    quoted = _quoted("delta", root.qualified)
+    return _pin_delta(spark, quoted) if quoted else None
+
+
+def _pin_delta(spark: SparkSession, quoted: str) -> Pinned:
+    [detail] = spark.sql(f"DESCRIBE DETAIL {quoted}").collect()
+    version = int(spark.sql(f"DESCRIBE HISTORY {quoted} LIMIT 1").collect()[0]["version"])
+    frame = spark.sql(f"SELECT * FROM {quoted} VERSION AS OF {version}")
+    return Pinned(frame, "delta", version, [detail["id"], version], detail["partitionColumns"])
+
+
+@_if_spark_can
+def pin_iceberg(spark: SparkSession, metadata_file: Location, snapshot: int | None) -> Pinned:
+    frame = spark.read.format("iceberg").load(metadata_file.qualified)
+    keys = frame.select("_partition").schema[0].dataType
+    columns = [name for name in getattr(keys, "names", ()) if name in frame.columns]
+    return Pinned(frame, "iceberg", snapshot, [frame.columns, snapshot], columns)
+
+
+def narrowed(pinned: Pinned, partitions: Mapping[str, str], fixed_keys: Collection[str]) -> Pinned:
+    """The rows with these values, or with values that match these patterns. The fixed keys' columns go."""
+    frame = pinned.frame
+    for key, wanted in partitions.items():
+        column = frame["`" + key.replace("`", "``") + "`"]
+        if key in fixed_keys:  # by type, so that the connector passes over the other partitions' files
+            kind = frame.schema[key].dataType.simpleString()
+            value = frame.sparkSession.sql(f"SELECT try_cast(:value AS {kind})", {"value": wanted}).first()
+            chosen = column == F.lit(value[0] if value else None)
+        else:
+            chosen = column.cast("string").rlike("^" + fnmatch.translate(wanted))
+        frame = frame.where(chosen | column.isNull() if wanted in _NULLS else chosen)
+    return pinned._replace(frame=frame.drop(*fixed_keys), identity=[pinned.identity, dict(partitions)])

@@ -1,0 +1,103 @@
+"""The cores and memory that a session's settings promise. Settings are all that Spark Connect serves."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from graphgen.engine.resources import WORKER_BYTES, Resources, machine_resources
+from graphgen.engine.spark import session
+from graphgen.errors import InputError
+from graphgen.logs import log
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+Setting = Callable[[str], str | None]
+
+_WORKER_ADDRESS_SPACE = 2 << 30  # what an idle worker maps and reserves: libraries, stacks, arenas
+_USUAL_EXECUTORS = 2  # Spark's default
+_GROWN_EXECUTORS = 16  # that dynamic allocation is counted on for. Its maximum is a limit, and no promise
+
+
+def local_resources(master: str = "local[*]") -> Resources | None:
+    """The resources of a local master, known without starting Spark. None for any other master."""
+    found = session.LOCAL_MASTER.fullmatch(master)
+    if found is None:
+        return None
+    return machine_resources(None if found[1] == "*" else int(found[1] or 1))
+
+
+def session_resources(spark: SparkSession) -> Resources:
+    def setting(key: str) -> str | None:
+        return session.setting(spark, key)
+
+    master, task_cores = setting("spark.master") or "", int(setting("spark.task.cpus") or 1)
+    here = local_resources(master)
+    together = re.fullmatch(r"local-cluster\[\s*(\d+)\s*,\s*(\d+).*", master)
+    if here:
+        cores = all_cores = here.cores
+    elif together:
+        cores, all_cores = int(together[2]), int(together[1]) * int(together[2])
+    else:
+        cores = int(setting("spark.executor.cores") or task_cores)
+        all_cores = _cluster_cores(setting, cores)
+    workers = max(cores // task_cores, 1)
+    slots = max(all_cores * workers // cores, 1)
+    memory = _python_memory(setting, cores, workers) or (here.memory if here else _default_memory(setting))
+    if not here and not together:
+        slots = int(setting("spark.default.parallelism") or slots)
+        _warn_of_little_memory(memory, workers)
+    return Resources(slots, workers, memory, local=bool(here or together), task_cores=task_cores)
+
+
+def _cluster_cores(setting: Setting, cores: int) -> int:
+    executors = int(setting("spark.executor.instances") or 0)
+    if (setting("spark.dynamicAllocation.enabled") or "").lower() == "true":
+        least, first, most = (
+            int(setting(f"spark.dynamicAllocation.{name}Executors") or 0)
+            for name in ("min", "initial", "max")
+        )
+        executors = max(executors, least, first, min(most or _GROWN_EXECUTORS, _GROWN_EXECUTORS))
+        return min(executors * cores, int(setting("spark.cores.max") or executors * cores))
+    return int(setting("spark.cores.max") or (executors or _USUAL_EXECUTORS) * cores)
+
+
+def _python_memory(setting: Setting, cores: int, workers: int) -> int:
+    """What an executor's workers have been given in so many bytes, or else 0."""
+    if limit := _bytes(setting("spark.executor.pyspark.memory") or "0"):
+        # Each core's share limits a worker's address space, where a file that they all map counts in full.
+        room = max(limit // cores - _WORKER_ADDRESS_SPACE, 0)
+        return min(limit, room + workers * WORKER_BYTES)
+    return _bytes(setting("spark.executor.memoryOverhead") or "0")
+
+
+def _default_memory(setting: Setting) -> int:
+    """The overhead as Spark works it out. Only YARN and Kubernetes hold an executor to it."""
+    heap, master = _bytes(setting("spark.executor.memory") or "1g"), setting("spark.master") or ""
+    factor = setting("spark.executor.memoryOverheadFactor")
+    if master.startswith("k8s:"):
+        factor = factor or setting("spark.kubernetes.memoryOverheadFactor") or "0.4"
+    elif master == "yarn":
+        factor = factor or "0.1"
+    if factor is None:
+        return heap
+    return max(int(float(factor) * heap), _bytes(setting("spark.executor.minMemoryOverhead") or "384m"))
+
+
+def _warn_of_little_memory(memory: int, workers: int) -> None:
+    if memory < workers * WORKER_BYTES:
+        log.warning(
+            "an executor has %d MiB for Python, and its %d workers take %d MiB when idle. "
+            "Set spark.executor.memoryOverhead to %dg or more.",
+            *(memory >> 20, workers, workers * WORKER_BYTES >> 20, workers),
+        )
+
+
+def _bytes(size: str) -> int:
+    """A Spark memory setting, whose default unit is MiB."""
+    found = re.fullmatch(r"(\d+)\s*([kmgtp]?)(b?)", size.strip().lower())
+    if found is None:
+        raise InputError(f'Spark has the memory setting "{size}". Write it like 512m or 4g.')
+    return int(found[1]) * 1024 ** ("bkmgtp".index(found[2] or found[3] or "m"))

@@ -1,0 +1,144 @@
+"""The data files that a path, a folder or a pattern stands for: those that their writers have committed."""
+
+from __future__ import annotations
+
+import fnmatch
+import json
+import re
+from urllib.parse import unquote
+
+from pyarrow import fs
+
+from graphgen.errors import InputError, suggest
+from graphgen.readers.versioned.layout import MARKERS, PATTERN, roots
+from graphgen.storage.locations import Location, existing, side_by_side
+
+Files = dict[Location, int]  # with their sizes
+
+_SINK_LOG = "_spark_metadata"
+_UNCOMMITTED = re.compile(r"_temporary|\.spark-staging-.+|__magic(_job-.+)?")  # where a running job writes
+_ABOVE = (*MARKERS, _SINK_LOG, "_temporary")  # the markers that are looked for above the path too
+_HIVE_DELETIONS = re.compile(r"delete_delta_\d+_\d+.*")
+
+
+def _hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
+
+
+class _Search:
+    """Finds files, and notes on the way the folders that say how they were written."""
+
+    def __init__(self) -> None:
+        self.markers: set[Location] = set()
+
+    def matching(self, place: Location) -> dict[Location, fs.FileInfo]:
+        if (info := place.info()).type != fs.FileType.NotFound:
+            self.markers.update(existing(folder / name for folder in place.ancestors for name in _ABOVE))
+            return {place: info}
+        if not PATTERN.search(place.absolute):
+            return {}
+        folders = {each: info for each, info in self.matching(place.parent).items() if _is_folder(info)}
+        if place.name == "**":
+            below = {each: info for folder in folders for each, info in self.below(folder).items()}
+            return folders | {each: info for each, info in below.items() if _is_folder(info)}
+        return {
+            each: info
+            for listing in side_by_side(self._listing, folders)
+            for each, info in listing.items()
+            if each.name == place.name
+            or (fnmatch.fnmatchcase(each.name, place.name) and not _hidden(each.name))
+        }
+
+    def below(self, folder: Location) -> dict[Location, fs.FileInfo]:
+        listing = self._listing(folder, recursive=True)
+        return {
+            place: info for place, info in listing.items() if not any(map(_hidden, place.steps_from(folder)))
+        }
+
+    def _listing(self, folder: Location, recursive: bool = False) -> dict[Location, fs.FileInfo]:
+        listing = folder.listing(recursive)
+        self.markers.update(
+            each for each in listing if each.name in _ABOVE or _UNCOMMITTED.fullmatch(each.name)
+        )
+        return listing
+
+
+def _is_folder(info: fs.FileInfo) -> bool:
+    return bool(info.type == fs.FileType.Directory)
+
+
+def list_files(place: Location) -> Files:
+    """In name order."""
+    search = _Search()
+    matches = search.matching(place)
+    if not matches:
+        raise _missing(place)
+    files: Files = {}
+    for match, info in matches.items():
+        if not info.is_file and not _is_folder(info):
+            raise InputError(f"{match} is a pipe or a device, which tasks cannot read. Save it to a file.")
+        found = {match: info} if info.is_file else search.below(match)
+        files |= {file: info.size for file, info in found.items() if info.is_file}
+    for marker in sorted(search.markers):
+        under = [file for file in files if str(file).startswith(str(marker.parent / ""))]
+        if marker.name == _SINK_LOG and under:
+            committed = _committed_names(marker)
+            for file in under:
+                if file.name not in committed:
+                    del files[file]
+        elif _UNCOMMITTED.fullmatch(marker.name) and place not in files:
+            _check_finished(marker, place, under)
+        elif under and (root := next(iter(roots([marker])), None)) and any(map(root.owns, under)):
+            raise root.refusal(place)
+    if any(_HIVE_DELETIONS.fullmatch(file.parent.name) for file in files):
+        raise InputError(f"{place} is a transactional Hive table, with deleted rows. Export its rows first.")
+    if not files:
+        raise InputError(f"{place} holds no data files. Check the path.")
+    return dict(sorted(files.items()))
+
+
+def _missing(place: Location) -> InputError:
+    if PATTERN.search(place.absolute):
+        return InputError(f"no file matches {place}. Check the pattern.")
+    beside = [each.name for each in place.parent.listing()] if place.parent.is_folder() else []
+    near = suggest(place.name, beside)
+    return InputError(f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}")
+
+
+def _check_finished(uncommitted: Location, given: Location, files: list[Location]) -> None:
+    """A job that writes many partitions holds up only those for which it has files waiting."""
+    folder = uncommitted.parent
+    if (folder / "_SUCCESS").exists():
+        return
+    if folder in given.ancestors and not any(file.parent == folder for file in files):
+        partitions = {"/" + "/".join(file.parent.steps_from(folder)) for file in files}
+        waiting = uncommitted.listing(recursive=True)
+        if not any(each.absolute.endswith(tuple(partitions)) for each in waiting):
+            return
+    raise InputError(
+        f"{folder} has {uncommitted.name} and no _SUCCESS, so the job that writes it is still running or has "
+        f"failed. Wait for it or run it again. If its files are whole, delete {uncommitted}."
+    )
+
+
+def _committed_names(log: Location) -> set[str]:
+    """Of the files in a streaming sink's log. A batch that was run again leaves others beside them.
+
+    The log has a file for each batch. One that ends in `.compact` also repeats all those before it.
+    """
+    batches = {file: re.fullmatch(r"(\d+)(\.compact)?", file.name) for file in log.listing()}
+    numbers = {file: int(found[1]) for file, found in batches.items() if found}
+    first = max((number for file, number in numbers.items() if file.name.endswith(".compact")), default=0)
+    needed = [file for file in sorted(numbers, key=numbers.__getitem__) if numbers[file] >= first]
+    names: set[str] = set()
+    for file, content in zip(needed, side_by_side(Location.read_bytes, needed), strict=True):
+        try:
+            for entry in map(json.loads, filter(None, content.splitlines()[1:])):
+                change = names.discard if entry.get("action") == "delete" else names.add
+                change(unquote(entry["path"].rpartition("/")[2]))
+        except (ValueError, KeyError, AttributeError):
+            raise InputError(
+                f"{file} is not readable as the log of a streaming sink, so the committed files are unknown. "
+                "Restore it, or copy the wanted files to another folder."
+            ) from None
+    return names

@@ -1,0 +1,55 @@
+"""Which metadata file of an Iceberg table is the current one. Only its catalog knows for certain."""
+
+from __future__ import annotations
+
+import contextlib
+import gzip
+import json
+from typing import NamedTuple
+
+from graphgen.engine.sources import CATALOG
+from graphgen.errors import InputError
+from graphgen.readers.versioned.layout import METADATA_FILE, Selection, metadata_files
+from graphgen.storage.locations import Location
+
+
+class Metadata(NamedTuple):
+    file: Location
+    table_id: str | None
+    snapshot: int | None
+
+
+def current_metadata(selection: Selection) -> Metadata:
+    """The file that the path names, or else the one with the highest number, unless that is in doubt."""
+    if selection.metadata_file:
+        return _read(selection.metadata_file)
+    written = metadata_files(selection.root.folder)
+    highest = max(map(_number, written))
+    last = [file for file in written if _number(file) == highest]
+    newest = max(written, key=written.__getitem__)
+    current = _read(last[0])
+    # Two files of one number are left by a commit that failed, and a newer one by a table made anew.
+    rival = last[1] if last[1:] else newest if _read(newest).table_id != current.table_id else None
+    if rival:
+        raise InputError(
+            f"either {last[0].name} or {rival.name} may be the current state of {selection.root}. Name the "
+            f"right file in its folder `metadata`, or the table in Spark's catalog, as {CATALOG}NAME."
+        )
+    return current
+
+
+def _number(file: Location) -> int:
+    found = METADATA_FILE.fullmatch(file.name)
+    return int(found[1]) if found and found[1] else -1
+
+
+def _read(file: Location) -> Metadata:
+    try:
+        data = file.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{file} does not exist. Check the path.") from None
+    with contextlib.suppress(ValueError, AttributeError, EOFError, gzip.BadGzipFile):
+        content = json.loads(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
+        snapshot = content.get("current-snapshot-id")
+        return Metadata(file, content.get("table-uuid"), None if snapshot == -1 else snapshot)
+    raise InputError(f"{file} is not readable as Iceberg's metadata. Name an earlier file in its folder.")

@@ -1,0 +1,209 @@
+"""Output is written in a work folder beside OUT, checked, and then published whole."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import fnmatch
+import os
+import platform
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+from graphgen.errors import InputError, explain_last_os_error
+from graphgen.logs import log
+from graphgen.storage import filesystems
+from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.publishing import (
+    Copy,
+    Order,
+    beside,
+    copies_of,
+    finish_publishing,
+    is_awaited,
+    publish_by_copy,
+    publish_by_rename,
+    resolved,
+)
+from graphgen.storage.written import Written, checked_files, recording
+
+# This run's work folders, the innermost last.
+work_folders: ContextVar[tuple[Location, ...]] = ContextVar("work_folders", default=())
+_MARKER = "shared"  # a file in each one, since on another host a path can be another disk
+_ABANDONED_DAYS = 7  # without a write, on storage that has no locks
+
+
+def check_output(out: Location, overwrite: bool) -> None:
+    """Refuse an OUT that may not be written. Cheap, so call it before any work."""
+    finish_publishing(out)
+    if not out.exists():
+        return
+    if find_manifest(out) is None and not (out.is_folder() and not out.listing()):
+        raise InputError(
+            f"{out} exists, and graphgen did not write it, so it is never replaced. Choose another."
+        )
+    if not overwrite:
+        raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another folder.")
+
+
+def unwritable(folder: Location, error: OSError, otherwise: str) -> InputError:
+    """For the first write of a run, which fails for the same reasons as all later ones would."""
+    known = None if folder.is_local else explain_last_os_error(error)
+    return InputError(f"cannot write in {folder}: {known or f'{error}. {otherwise}'}")
+
+
+@contextlib.contextmanager
+def work_folder(out: Location) -> Iterator[Location]:
+    """A private folder beside `out`, removed at the end, and by a later run if this one is killed."""
+    folder = beside(out, f"work-{uuid.uuid4().hex[:12]}")
+    with contextlib.ExitStack() as stack:
+        try:
+            (folder / _MARKER).write_bytes(b"")
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                folder.delete()
+            raise unwritable(out.parent, error, "Choose another folder.") from None
+        stack.callback(_remove_work, folder, out)
+        if folder.is_local:
+            alive = stack.enter_context(open((folder / "starting").path, "w"))
+            with contextlib.suppress(OSError):  # some network filesystems have no locks
+                fcntl.flock(alive, fcntl.LOCK_EX)
+                (folder / "starting").move_to(folder / "alive")
+        _remove_abandoned(out, folder)
+        stack.callback(work_folders.reset, work_folders.set((*work_folders.get(), folder)))
+        yield folder
+
+
+def _remove_work(folder: Location, out: Location) -> None:
+    """Failing to must neither fail a run that has published, nor hide the error of one that has not."""
+    try:
+        if not is_awaited(folder, out):
+            folder.delete()
+    except OSError as error:
+        log.warning("cannot remove %s (%s). Delete it by hand.", folder, error)
+
+
+def check_shared(folders: Iterable[Location]) -> None:
+    """In a task: refuse to write where the driver would never find it."""
+    for folder in folders:
+        if folder.is_local and not (folder / _MARKER).exists():
+            raise InputError(
+                f"the executor on {platform.node()} does not see what the driver writes in "
+                f"{folder.parent}. Put OUT on storage that every executor reaches: a shared disk, "
+                "hdfs://, s3a://, gs:// or abfss://."
+            )
+
+
+def _remove_abandoned(out: Location, current: Location) -> None:
+    with contextlib.suppress(OSError):
+        for other in out.parent.listing():
+            if other != current and other.name.startswith(beside(out, "work-").name):
+                with contextlib.suppress(OSError):
+                    if out.is_local:
+                        _remove_if_unlocked(other)
+                    elif not is_awaited(other, out):
+                        _remove_if_idle(other)
+
+
+def _remove_if_unlocked(work: Location) -> None:
+    if (work / "alive").exists():
+        with open((work / "alive").path, "r+") as alive:
+            fcntl.flock(alive, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            work.delete()
+    elif not (work / "starting").exists() and time.time() - work.info().mtime_ns / 1e9 > 600:
+        work.delete()  # made again by a task that outlived its run
+
+
+def _remove_if_idle(work: Location) -> None:
+    writes = [info.mtime_ns for info in work.listing(recursive=True).values() if info.is_file]
+    if writes and time.time() - max(writes) / 1e9 > _ABANDONED_DAYS * 86_400:
+        work.delete()
+
+
+class Staging:
+    """Write tables under `folder` and temporary data under `scratch`, then `publish`."""
+
+    def __init__(self, out: Location, work: Location, overwrite: bool, written: Written) -> None:
+        self.out = out
+        self.folder = work / "output"
+        self.scratch = work / "scratch"
+        self._work, self._overwrite, self._written = work, overwrite, written
+        self._borrowed: list[Copy] = []
+
+    def borrow(self, source: Location, sizes: dict[str, int]) -> None:
+        """Publish these files of `source` too, which lies under OUT's parent. They are copied only then."""
+        self._borrowed += copies_of(source, sizes)
+
+    def names(self) -> list[str]:
+        """The files that are staged or borrowed so far."""
+        return sorted({*self.folder.file_sizes(), *(copy.name for copy in self._borrowed)})
+
+    def publish(self, manifest: Manifest) -> None:
+        if self.out.can_rename:
+            side_by_side(lambda copy: copy.source.copy_to(self.folder / copy.name), self._borrowed)
+            (self.folder / MANIFEST).write_json(manifest)
+        sizes = checked_files(self.folder, self._written)
+        check_output(self.out, self._overwrite)
+        if self.out.can_rename:
+            publish_by_rename(self.folder, self.out)
+        else:
+            copies = [*copies_of(self.folder, sizes), *self._borrowed]
+            publish_by_copy(Order(copies, manifest, self._work), self.out)
+
+
+@contextlib.contextmanager
+def staged(out: Location, overwrite: bool = False, keep: Iterable[object] = ()) -> Iterator[Staging]:
+    """Stage a new OUT. Whatever stops the run, OUT is the old folder or the new one, whole.
+
+    `keep`: the run's inputs. Those that are paths must not be lost with the old OUT.
+    """
+    out = resolved(out)
+    if out.parent == out:
+        raise InputError(f"{out} is the top of its storage, with no room beside it. Name a folder inside it.")
+    inputs = {str(each): resolved(Location.of(each)) for each in keep if isinstance(each, str | os.PathLike)}
+    _refuse_to_replace(out, [name for name, place in inputs.items() if out in (place, *place.ancestors)])
+    check_output(out, overwrite)
+    with work_folder(out) as work, recording() as written:
+        if overwrite:
+            _refuse_to_replace(
+                out, [name for name, place in inputs.items() if _reaches_into(place, out, work)]
+            )
+        if (bucket := filesystems.bucket(out.root)) and bucket.encrypts:
+            log.warning(
+                "fs.s3a.encryption is not applied: files in %s get the bucket's default encryption.", out
+            )
+        yield Staging(out, work, overwrite, written)
+
+
+def _refuse_to_replace(out: Location, inputs: list[str]) -> None:
+    if inputs:
+        raise InputError(f"writing {out} would replace the input {inputs[0]}. Choose another folder.")
+
+
+def _reaches_into(given: Location, out: Location, work: Location) -> bool:
+    """Whether a path or a pattern names files of OUT, however the two are spelled.
+
+    One place has many names: `s3://` and `s3a://`, a name node and its alias, a folder and its mount. So
+    this looks for the work folder, whose name is new, beside each folder on the way that could be OUT.
+    """
+    for folder in (given, *given.ancestors):
+        if not _matches(out.name, folder.name):
+            continue
+        same_parent = _matches(str(out.parent), str(folder.parent))
+        with contextlib.suppress(OSError):
+            same_parent = same_parent or (folder.parent / work.name).exists()
+        inside = given.steps_from(folder)
+        files = out.file_sizes() if same_parent else ()
+        if any(
+            all(map(_matches, name.split("/"), inside)) and name.count("/") + 1 >= len(inside)
+            for name in files
+        ):
+            return True
+    return False
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatch.fnmatchcase(name, pattern)

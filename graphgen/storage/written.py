@@ -1,0 +1,59 @@
+"""Checking a folder against the files that the tasks and the driver say they wrote there."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+
+from graphgen.errors import GraphgenError
+from graphgen.storage.locations import Location, written_files
+
+Written = dict[Location, int]  # with their sizes
+
+
+@contextlib.contextmanager
+def recording() -> Iterator[Written]:
+    """Collects the files that are written within, and those that tasks report."""
+    written: Written = {}
+    token = written_files.set(written)
+    try:
+        yield written
+    finally:
+        written_files.reset(token)
+
+
+def take_in_written(written: Written) -> None:
+    """On the driver: take in what a task has written."""
+    if (known := written_files.get()) is not None:
+        known.update(written)
+
+
+def checked_files(folder: Location, written: Written) -> dict[str, int]:
+    """The sizes of the files written under `folder`, by their paths from it, once each is seen to be there.
+
+    Any other file is what a killed or failed attempt of a task left, and is removed.
+    """
+    inside = f"{folder}/"
+    expected = {
+        str(place).removeprefix(inside): size
+        for place, size in written.items()
+        if str(place).startswith(inside)
+    }
+    found = folder.file_sizes()
+    check_sizes(folder, expected, found)
+    for name in found.keys() - expected.keys():
+        (folder / name).delete()
+    return dict(sorted(expected.items()))
+
+
+def check_sizes(folder: Location, expected: dict[str, int], found: dict[str, int]) -> None:
+    wrong = sorted(name for name, size in expected.items() if found.get(name) != size)
+    if wrong:
+        name = wrong[0]
+        state = f"has {found[name]:,} bytes" if name in found else "is missing"
+        more = f", and {len(wrong) - 1:,} more files are wrong" if len(wrong) > 1 else ""
+        raise GraphgenError(
+            f"{folder / name} was written with {expected[name]:,} bytes and {state}{more}, so the result is "
+            "not published. Check that the driver and the executors reach the same storage and that nothing "
+            "else changes files there, and run again."
+        )
