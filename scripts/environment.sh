@@ -19,11 +19,14 @@ find_python() {
   fail "graphgen needs Python 3.11 or newer. Install it, or set PYTHON to it."
 }
 
-case "${SPARK:-4}" in
-  4) VENV=$ROOT/.venv OVERRIDES=/dev/null ;;
-  3 | 3.5) VENV=$ROOT/.venv-spark3 OVERRIDES=$ROOT/conf/constraints-spark3.txt ;;
-  *) fail "SPARK is $SPARK. Use 4 or 3.5." ;;
-esac
+choose_spark() {
+  case "$1" in
+    4) SPARK=4 VENV=$ROOT/.venv OVERRIDES=/dev/null ;;
+    3 | 3.5) SPARK=3.5 VENV=$ROOT/.venv-spark3 OVERRIDES=$ROOT/conf/constraints-spark3.txt ;;
+    *) fail "SPARK is $1. Use 4 or 3.5." ;;
+  esac
+}
+choose_spark "${SPARK:-4}"
 
 # The pinned versions: the first line that names a package counts.
 pins() {

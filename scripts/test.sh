@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Installs what the checks need, and runs them. Arguments go to pytest.
-# With --clusters first, it adds the tests on real servers: a Spark cluster, Spark Connect and S3.
+# With --clusters first, it adds the tests on real servers: standalone Spark, Connect, YARN, HDFS and S3.
 # SPARK=3.5 scripts/test.sh does the same on the other Spark major version.
 set -euo pipefail
 . "$(dirname "$0")/environment.sh"
-selection=(--ignore tests/cluster)
+clusters=
 if [ "${1:-}" = --clusters ]; then
-  selection=()
+  clusters=yes
   shift
 fi
 environment test
@@ -27,11 +27,37 @@ mypy
 
 # Tests connect to nothing, so the jars that they need are fetched here.
 python -m graphgen.cluster.jars >/dev/null || echo "Without its jars, the GraphFrames tests cannot run." >&2
-spark=$(python -c 'import pyspark; print(pyspark.__version__)')
-if [[ $spark == 3.* ]]; then
-  export GRAPHGEN_TEST_CONNECT_JAR=$VIRTUAL_ENV/spark-connect_2.12-$spark.jar
-  [ -f "$GRAPHGEN_TEST_CONNECT_JAR" ] ||
-    mvn -q -B dependency:copy "-Dartifact=org.apache.spark:spark-connect_2.12:$spark" "-DoutputDirectory=$VIRTUAL_ENV"
+if [ -z "$clusters" ]; then
+  exec pytest -q --numprocesses 2 --dist loadgroup --ignore tests/cluster "$@"
 fi
 
-pytest -q --numprocesses 2 --dist loadgroup ${selection[@]+"${selection[@]}"} "$@"
+fetch_jars() { # FOLDER COORDINATES...
+  local folder=$VENV/clusters/$1 artifact
+  for artifact in "${@:2}"; do
+    [ -f "$folder/$(cut -d: -f2,3 <<<"$artifact" | tr : -).jar" ] ||
+      mvn -q -B dependency:copy "-Dartifact=$artifact" "-DoutputDirectory=$folder"
+  done
+}
+
+fetch_for_spark3() {
+  fetch_jars connect "org.apache.spark:spark-connect_2.12:$(python -c 'import pyspark; print(pyspark.__version__)')"
+  fetch_jars connectors io.delta:delta-spark_2.12:3.3.2 io.delta:delta-storage:3.3.2 \
+    org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:1.12.0
+}
+
+mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
+scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz"
+if [ "$SPARK" = 3.5 ]; then
+  fetch_for_spark3
+  exec pytest -q --numprocesses 2 --dist loadgroup "$@"
+fi
+
+# Delta and Iceberg have no connector for the pinned Spark 4, so Spark 3.5 runs their tests, and a few more.
+pytest -q --numprocesses 2 --dist loadgroup --ignore tests/cluster/test_connectors.py "$@"
+if [ $# -eq 0 ]; then
+  choose_spark 3.5
+  environment test
+  fetch_for_spark3
+  pytest -q --numprocesses 2 --dist loadgroup \
+    tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py
+fi

@@ -1,3 +1,7 @@
+import json
+import os
+from pathlib import Path
+
 import pytest
 
 from graphgen.generators.generate import generate_graph
@@ -14,6 +18,22 @@ def submit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("standalone")
     with standalone_cluster(folder) as master:
         yield lambda *arguments, **more: run(submit_command("--master", master, *arguments), folder, **more)
+
+
+@pytest.fixture
+def submit_with_faults(submit, tmp_path):
+    """Runs a command as `faulty_job.py` does, checks that every fault struck, and gives all it printed."""
+
+    def run(faults, *command, options=(), **more):
+        marks = tmp_path / "marks"
+        marks.mkdir(exist_ok=True)
+        done = submit(
+            *options, Path(__file__).with_name("faulty_job.py"), marks, json.dumps(faults), *command, **more
+        )
+        assert set(os.listdir(marks)) >= set(faults)
+        return done.stdout + done.stderr
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,6 @@ gets, for each name, the command's requests and how many of them came before eac
 """
 
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -19,7 +18,7 @@ log, report, commands = Path(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.arg
 
 
 def requests():
-    return re.findall(r"(GET|HEAD|PUT|POST|DELETE) /", log.read_text())
+    return [line.split()[0] for line in log.read_text().splitlines()]
 
 
 def counted(arguments):

@@ -1,27 +1,25 @@
-"""A spark-submit job that scores while things fail: faulty_job.py GRAPH OUT MARKS OPTIONS FAULTS.
+"""A spark-submit job that runs a command while things fail: faulty_job.py MARKS FAULTS ARGUMENTS.
 
-OPTIONS and FAULTS are JSON. FAULTS maps a superstep to "task", "executor", "every executor" or "driver".
-Each strikes once, and leaves a file in the folder MARKS.
+FAULTS is JSON, and maps the end of a stage's label to "task", "executor", "every executor", "driver" or
+"straggler". Each strikes once, and leaves a file of its key's name in the folder MARKS.
 """
 
 import json
 import os
 import signal
 import sys
+import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
+import pyarrow.parquet as pq
 
+from graphgen.cli.main import run
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.spark.engine import SparkEngine
-from graphgen.graph.build import open_graph
-from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.scoring import score_graph
-from graphgen.storage.folders import staged
-from graphgen.storage.locations import Location
 
-graph, out, marks = Location.of(sys.argv[1]), Location.of(sys.argv[2]), Path(sys.argv[3])
-options, faults = map(json.loads, sys.argv[4:6])
+marks, faults = Path(sys.argv[1]), json.loads(sys.argv[2])
 
 
 def first_time(name):
@@ -48,27 +46,50 @@ def kill_executors(everyone, application):
     os._exit(1)
 
 
-class Faulty(SparkEngine):
+def straggle(key, work, task):
+    """The first attempt writes its files, and waits. Spark starts a second, which fails as it writes them."""
+    second = marks / f"{key}, a second attempt"
+    if first_time(key):
+        result, deadline = work(task), time.monotonic() + 120
+        (marks / key).write_text("written")
+        while not second.exists():
+            assert time.monotonic() < deadline, "Spark started no speculative attempt"
+            time.sleep(0.1)
+        return result
+    if second.exists():
+        return work(task)
+    while not (marks / key).read_text():
+        time.sleep(0.1)
+    try:
+        with mock.patch.object(
+            pq.ParquetWriter, "write_table", side_effect=RuntimeError("a second attempt fails")
+        ):
+            return work(task)
+    except RuntimeError:
+        second.touch()
+        raise
+
+
+def faulty_stage(engine, label, work, tasks, inbox=NO_MAIL):
     """Faults strike once a task has done its work, so that the retry meets whatever that left."""
+    key = next((key for key in faults if label.endswith(key)), None)
+    fault, application = faults.get(key), engine.spark.sparkContext.applicationId
+    if fault == "driver" and first_time(key):
+        own_jvm().kill()
+        os.kill(os.getpid(), signal.SIGKILL)
 
-    def stage(self, label, work, tasks, inbox=NO_MAIL):
-        superstep = label.rpartition("superstep ")[2]
-        fault, application = faults.get(superstep), self.spark.sparkContext.applicationId
-        if fault == "driver" and first_time(superstep):
-            own_jvm().kill()
-            os.kill(os.getpid(), signal.SIGKILL)
+    def faulty(task):
+        if fault == "straggler":
+            return straggle(key, work, task) if task.number == 0 else work(task)
+        result = work(task)
+        if fault and first_time(key):
+            if fault == "task":
+                raise RuntimeError("a task fails once")
+            kill_executors(fault == "every executor", application)
+        return result
 
-        def faulty(task):
-            result = work(task)
-            if fault and first_time(superstep):
-                if fault == "task":
-                    raise RuntimeError("a task fails once")
-                kill_executors(fault == "every executor", application)
-            return result
-
-        return super().stage(label, faulty, tasks, inbox)
+    return sound_stage(engine, label, faulty, tasks, inbox)
 
 
-with Faulty(stops_session=True) as engine, staged(out, overwrite=True) as staging:
-    opened = open_graph(engine, graph, staging.scratch)
-    staging.publish(score_graph(engine, opened, ScoreParams.of(**options), staging.folder, staging.scratch))
+sound_stage, SparkEngine.stage = SparkEngine.stage, faulty_stage
+sys.exit(run(sys.argv[3:]))

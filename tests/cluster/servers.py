@@ -42,11 +42,12 @@ def environment(folder, **more):
 
     It lacks the variables that a session in this process has set, and any credentials.
     """
-    dropped = ("PYSPARK_", "SPARK_", "AWS_")
+    dropped = ("PYSPARK_", "SPARK_", "AWS_", "HADOOP_", "PYTHONPATH")
     kept = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return kept | {
         "SPARK_HOME": str(SPARK_HOME),
         "SPARK_LOCAL_IP": "127.0.0.1",
+        "AWS_EC2_METADATA_DISABLED": "true",
         "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false",
         "PYSPARK_PYTHON": sys.executable,
         **dict.fromkeys(("SPARK_LOCAL_DIRS", "TMPDIR", "GRAPHGEN_CACHE_DIR"), str(folder)),
@@ -65,21 +66,21 @@ def run(command, folder, expect_failure=False, **variables):
         cwd=folder,
         capture_output=True,
         text=True,
-        timeout=900,
+        timeout=400,
     )
     assert bool(done.returncode) == expect_failure, done.stdout[-3000:] + done.stderr[-3000:]
     return done
 
 
 @contextlib.contextmanager
-def server(command, folder, port):
+def server(command, folder, port, host="127.0.0.1"):
     """Runs until the block ends. Gives the file that has its output."""
     folder.mkdir(exist_ok=True)
     log = folder / f"{port}.log"
     with open(log, "w") as output:
         process = subprocess.Popen(
             list(map(str, command)),
-            env=environment(folder),
+            env=environment(folder, SPARK_LOCAL_IP=host),
             cwd=folder,
             stdout=output,
             stderr=output,
@@ -88,7 +89,7 @@ def server(command, folder, port):
     try:
         deadline = time.monotonic() + 180
         while True:
-            with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+            with contextlib.suppress(OSError), socket.create_connection((host, port)):
                 break
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
@@ -105,19 +106,38 @@ def standalone_cluster(folder):
     port = free_port()
     master = f"spark://127.0.0.1:{port}"
 
-    def daemon(name, kind, own_port, *arguments):
-        command = [
-            SPARK_HOME / "bin" / "spark-class",
-            f"org.apache.spark.deploy.{kind}",
-            "--host",
-            "127.0.0.1",
-        ]
+    def daemon(name, kind, host, own_port, *arguments):
+        command = [SPARK_HOME / "bin" / "spark-class", f"org.apache.spark.deploy.{kind}", "--host", host]
         ports = ["--port", own_port, "--webui-port", free_port()]
-        return server([*command, *ports, *arguments], folder / name, own_port)
+        return server([*command, *ports, *arguments], folder / name, own_port, host)
 
     with contextlib.ExitStack() as stack:
-        stack.enter_context(daemon("master", "master.Master", port))
-        for name in ("one", "two"):
+        stack.enter_context(daemon("master", "master.Master", "127.0.0.1", port))
+        # Two addresses, since Spark starts a speculative attempt only on another host.
+        for name, host in (("one", "127.0.0.1"), ("two", "127.0.0.2")):
             sizes = ["--cores", 1, "--memory", "1g", "--work-dir", folder / name / "work"]
-            stack.enter_context(daemon(name, "worker.Worker", free_port(), *sizes, master))
+            stack.enter_context(daemon(name, "worker.Worker", host, free_port(), *sizes, master))
         yield master
+
+
+def installed(name):
+    """What `scripts/test.sh --clusters` has put into the virtual environment, since tests fetch nothing."""
+    path = Path(sys.prefix, "clusters", name)
+    assert path.exists(), f"{path} is missing: run scripts/test.sh --clusters"
+    return path
+
+
+@contextlib.contextmanager
+def hadoop_cluster(folder):
+    """HDFS and YARN. Gives the folder of their clients' settings."""
+    port, source = free_port(), Path(__file__).with_name("hadoop")
+    # Hadoop binds to the machine's own name, which these servers are told is loopback.
+    (folder / "hosts").write_text(f"127.0.0.1 localhost {socket.gethostname()}\n")
+    options = [
+        f"-Djdk.net.hosts.file={folder / 'hosts'}",
+        "-Djava.net.preferIPv4Stack=true",
+        *QUICK_JVM.split(),
+    ]
+    options += ["--add-opens", "java.base/java.lang=ALL-UNNAMED", "-cp", f"{installed('hadoop')}/*:{source}"]
+    with server(["java", *options, source / "MiniHadoop.java", folder, port], folder, port):
+        yield folder / "conf"

@@ -1,11 +1,11 @@
 """The commands and the Python API through a Spark Connect server."""
 
-import os
 import sys
 
+import pyspark
 import pytest
 
-from tests.cluster.servers import flags, free_port, run, server, settings, submit_command
+from tests.cluster.servers import flags, free_port, installed, run, server, settings, submit_command
 from tests.iceberg.support import Scored
 from tests.support import assert_same_tables
 
@@ -42,8 +42,8 @@ def test_scoring_through_spark_connect(graph, tmp_path):
     port = free_port()
     binding = {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
     main = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
-    if jar := os.environ.get("GRAPHGEN_TEST_CONNECT_JAR"):  # Spark 3.5 does not carry the server
-        main = ["--jars", jar, *main]
+    if pyspark.__version__.startswith("3."):  # which does not carry the server
+        main = ["--jars", installed("connect") / f"spark-connect_2.12-{pyspark.__version__}.jar", *main]
     with server(submit_command("--master", "local[2]", *settings(binding), *main), tmp_path, port):
         arguments = f"sc://127.0.0.1:{port}", graph.folder, tmp_path, *flags(SWEEPS)
         done = run([sys.executable, "-c", PROGRAM, *arguments], tmp_path)

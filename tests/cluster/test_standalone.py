@@ -2,14 +2,13 @@
 
 import json
 import os
-from pathlib import Path
 
 import pytest
 
 from graphgen.storage.locations import Location
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
-from tests.cluster.servers import ROOT, flags
+from tests.cluster.servers import ROOT, flags, settings
 from tests.iceberg.support import Scored
 from tests.support import InlineEngine, assert_same_tables
 
@@ -21,16 +20,13 @@ REPLAYED = "running its stages again"
 
 
 @pytest.fixture
-def score_with_faults(submit, graph, tmp_path):
-    """Scores into `tmp_path / "out"`. Gives all that the job printed."""
+def score_with_faults(submit_with_faults, graph, tmp_path):
+    """Scores into `tmp_path / "out"`, with faults by superstep."""
 
     def run(options, faults, **more):
-        marks = tmp_path / "marks"
-        marks.mkdir(exist_ok=True)
-        arguments = graph.folder, tmp_path / "out", marks, json.dumps(options), json.dumps(faults)
-        done = submit(Path(__file__).with_name("faulty_job.py"), *arguments, **more)
-        assert set(os.listdir(marks)) == set(map(str, faults))
-        return done.stdout + done.stderr
+        labelled = {f"superstep {number}": fault for number, fault in faults.items()}
+        command = "score", graph.folder, tmp_path / "out", "--overwrite", *flags(options)
+        return submit_with_faults(labelled, *command, **more)
 
     return run
 
@@ -86,3 +82,14 @@ def test_a_killed_driver_leaves_the_old_result_and_the_next_run_cleans_up(
     score_with_faults(WALKS, {3: "driver"})  # which has struck already
     assert_same_tables(tmp_path / "out", Scored(graph, **WALKS).folder)
     assert sorted(os.listdir(tmp_path)) == ["marks", "out"]
+
+
+def test_graphframes_labels_regions_on_separate_executors(submit, graph, tmp_path):
+    """The executors are said to have so little memory that no attribute's icebergs fit one task."""
+    options = {"threshold": 0.15, "layout": "replicated"}
+    cramped = {"spark.executor.memoryOverhead": "64k", "spark.sql.shuffle.partitions": 2}
+    job = ROOT / "jobs/score.py", graph.folder, tmp_path / "out", "--regions", *flags(options)
+    submit(*settings(cramped), *job)
+    counts = json.loads((tmp_path / "out" / "manifest.json").read_text())["counts"]
+    assert counts["regions_by_graphframes"] and counts["regions"] > 2
+    assert_same_tables(tmp_path / "out", Scored(graph, regions=True, **options).folder)

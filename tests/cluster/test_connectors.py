@@ -1,0 +1,139 @@
+"""Delta and Iceberg tables that Spark 3.5 wrote, read by its connectors and by a laptop's libraries.
+
+Rows are deleted without rewriting their files: by deletion vectors, and by position deletes.
+"""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from graphgen.storage.folders import read_manifest
+from graphgen.storage.locations import Location
+from tests.cluster.servers import installed, run, settings, submit_command
+from tests.lakes import FIRST, LIVE, SECOND
+from tests.support import assert_same_tables, table
+
+BOTH = LIVE[FIRST] | LIVE[SECOND]
+
+
+class Kind(NamedTuple):
+    format: str
+    name: str
+    properties: str
+    root: str
+    data: str  # the folder of its partitions
+
+
+DELTA = Kind(
+    "delta",
+    "default.edges",
+    "'delta.enableDeletionVectors' = 'true', 'delta.columnMapping.mode' = 'name'",
+    "edges",
+    "edges",
+)
+ICEBERG = Kind(
+    "iceberg", "ice.db.edges", "'write.delete.mode' = 'merge-on-read'", "db/edges", "db/edges/data"
+)
+
+
+def chain(start, stop, day):
+    return f"SELECT id AS src, id + 1 AS dst, DATE'{day}' AS day FROM range({start}, {stop}, 1, 1)"
+
+
+class Lake(NamedTuple):
+    kind: Kind
+    folder: Path
+    paths: dict  # to import, by the name of the graph that each gives
+    outcomes: dict  # of each command: its exit code and output
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param(kind, marks=pytest.mark.xdist_group(kind.format), id=kind.format)
+        for kind in (DELTA, ICEBERG)
+    ],
+)
+def lake(request, tmp_path_factory):
+    kind, folder = request.param, tmp_path_factory.mktemp("connector")
+    paths = {
+        "name": f"table:{kind.name}",
+        "root": f"{folder}/{kind.root}",
+        "partition": f"{folder}/{kind.data}/day={FIRST}",
+        "pattern": f"{folder}/{kind.data}/day=*-03/*.parquet",
+        "absent": f"{folder}/{kind.data}/day=soon'",
+    }
+    (folder / "flags.csv").write_text("id\n210\n500\n")
+    (folder / "daily.toml").write_text(
+        f'input = {{edges = "{paths["name"]}", attributes = "flags.csv"}}\noutput.root = "out"'
+    )
+    daily = ["run", f"{folder}/daily.toml", "--date", str(SECOND)]
+    steps = {
+        "made": f"CREATE TABLE {kind.name} USING {kind.format} PARTITIONED BY (day) "
+        f"TBLPROPERTIES ({kind.properties}) AS {chain(0, 100, FIRST)}",
+        "overwritten": f"INSERT OVERWRITE {kind.name} {chain(200, 250, FIRST)} "
+        f"UNION ALL {chain(500, 505, SECOND)}",
+        "before": daily,
+        "unchanged": daily,
+        "deleted": f"DELETE FROM {kind.name} WHERE src < 210",
+        "after": daily,
+        **{name: ["import", path, f"{folder}/graph-{name}"] for name, path in paths.items()},
+    }
+    connectors = {
+        "spark.jars": ",".join(map(str, installed("connectors").glob("*.jar"))),
+        "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension,"
+        "org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions",
+        "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+        "spark.sql.catalog.ice": "org.apache.iceberg.spark.SparkCatalog",
+        "spark.sql.catalog.ice.type": "hadoop",
+        "spark.sql.catalog.ice.warehouse": folder,
+        "spark.sql.warehouse.dir": folder,
+        "spark.sql.shuffle.partitions": 1,
+        "spark.databricks.delta.snapshotPartitions": 1,
+    }
+    job = Path(__file__).with_name("tables_job.py"), folder / "report.json", json.dumps(list(steps.values()))
+    run(submit_command("--master", "local[2]", *settings(connectors), *job), folder)
+    commands = [name for name, step in steps.items() if isinstance(step, list)]
+    return Lake(
+        kind,
+        folder,
+        paths,
+        dict(zip(commands, json.loads((folder / "report.json").read_text()), strict=True)),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"), [("name", BOTH), ("root", BOTH), ("partition", LIVE[FIRST]), ("pattern", LIVE[SECOND])]
+)
+def test_spark_and_a_laptop_read_the_live_rows(lake, cli, tmp_path, name, rows):
+    assert lake.outcomes[name][0] == 0, lake.outcomes[name][1]
+    on_spark = Location.of(lake.folder / f"graph-{name}")
+    assert set(table(on_spark, "edges").itertuples(index=False, name=None)) == rows
+    assert cli("import", lake.paths["root" if name == "name" else name], tmp_path / "laptop")[0] == 0
+    assert_same_tables(on_spark, tmp_path / "laptop")
+    one, other = read_manifest(on_spark), read_manifest(Location.of(tmp_path / "laptop"))
+    assert one["counts"]["rows"] == other["counts"]["rows"] == len(rows)
+    assert one["table_versions"] == other["table_versions"]
+    assert one["table_versions"]["edges"]["format"] == lake.kind.format
+
+
+def test_the_deleted_rows_are_still_in_live_files(lake):
+    assert list(
+        (lake.folder / lake.kind.root).rglob(
+            "deletion_vector*" if lake.kind is DELTA else "*-deletes.parquet"
+        )
+    )
+
+
+def test_a_partition_without_rows_is_refused(lake):
+    assert lake.outcomes["absent"][0] == 2 and "has no rows" in lake.outcomes["absent"][1]
+
+
+def test_a_pipeline_compares_a_catalog_tables_versions(lake):
+    before, unchanged, after = (lake.outcomes[name][1] for name in ("before", "unchanged", "after"))
+    assert "is published" in before and "up to date" in unchanged and "is published" in after
+    graph = read_manifest(Location.of(lake.folder / "out" / f"date={SECOND}"))["graph"]
+    assert graph["counts"]["rows"] == len(BOTH)
+    assert graph["table_versions"] == read_manifest(Location.of(lake.folder / "graph-name"))["table_versions"]
