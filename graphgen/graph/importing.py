@@ -34,7 +34,7 @@ from graphgen.readers.tables.memory import MemoryTable
 from graphgen.readers.versioned.layout import find_selection
 from graphgen.readers.versioned.opening import open_snapshot
 from graphgen.readers.versioned.snapshot import Snapshot
-from graphgen.storage.folders import read_manifest
+from graphgen.storage.folders import checked_manifest, read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, find_manifest
 
@@ -177,11 +177,10 @@ def _graph_folder(edges: Input, params: ImportParams) -> Location | None:
     if not isinstance(edges, str) or edges.startswith(CATALOG):
         return None
     folder = Location.of(edges)
-    if find_manifest(folder) is None and not all(
-        (folder / name).is_folder() for name in ("edges", "vertices")
-    ):
+    found = find_manifest(folder)
+    if found is None and not all((folder / name).is_folder() for name in ("edges", "vertices")):
         return None
-    manifest = read_manifest(folder, "graph")
+    manifest = checked_manifest(folder, found, "graph") if found else read_manifest(folder, "graph")
     flags = [
         flag for flag in params.flags_among(EDGE_FLAGS) if not (flag == "--directed" and manifest["directed"])
     ]

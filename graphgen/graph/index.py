@@ -23,8 +23,8 @@ from graphgen.errors import GraphgenError
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.cache import Entry, cached, cached_arrays
-from graphgen.storage.locations import Location
+from graphgen.storage.cache import Entry, cached, cached_arrays, is_cached
+from graphgen.storage.locations import Location, side_by_side
 
 INDEX_VERSION = 1
 DESCRIPTION = "index.json"
@@ -173,6 +173,7 @@ class Index:
 
     def rows(self, start: int, stop: int) -> Csr:
         """The rows of a non-empty vertex range. Offsets start at 0; neighbours keep their numbers."""
+        self._fetch([shard for shard, _, _ in self._overlaps(start, stop)])
         offsets, neighbors, weights = [np.zeros(1, np.int64)], [], []
         for shard, first, last in self._overlaps(start, stop):
             part = Csr(**self.arrays(shard, "adjacency"))
@@ -239,6 +240,17 @@ class Index:
                 if place not in listing or listing[place].size != shard[kind]["bytes"]:
                     return f"{place.name} is {'of the wrong size' if place in listing else 'missing'}"
         return None
+
+    def _fetch(self, shards: list[int]) -> None:
+        """Bring these shards' files from remote storage at once, since each would wait in its turn."""
+        if not self.folder.is_local:
+            missing = [
+                (shard, kind)
+                for shard in shards
+                for kind in FILES
+                if not is_cached(self.shards[shard][kind]["digest"])
+            ]
+            side_by_side(lambda file: self.arrays(*file), missing)
 
     def _overlaps(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
         for shard in np.flatnonzero(np.minimum(self.starts[1:], stop) > np.maximum(self.starts[:-1], start)):

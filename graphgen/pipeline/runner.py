@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from graphgen.engine.base import Engine
+from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
 from graphgen.logs import log
 from graphgen.pipeline.config import Pipeline, with_keys
@@ -63,7 +64,8 @@ def _delivered(engine: Engine, pipeline: Pipeline, days: list[date], skip_missin
         edges, params = pipeline.inputs(day)
         try:
             for path in filter(None, (edges, params.attributes)):
-                Delivery.of(engine, path)
+                if not path.startswith(CATALOG):
+                    Delivery.of(engine, path)
         except InputError as error:
             missing[day] = error
     if missing and not skip_missing:

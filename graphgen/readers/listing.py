@@ -57,9 +57,10 @@ class _Search:
 
     def _listing(self, folder: Location, recursive: bool = False) -> dict[Location, fs.FileInfo]:
         listing = folder.listing(recursive)
-        self.markers.update(
-            each for each in listing if each.name in _ABOVE or _UNCOMMITTED.fullmatch(each.name)
-        )
+        for each in listing:
+            is_marker = each.name in _ABOVE or _UNCOMMITTED.fullmatch(each.name)
+            if is_marker and not any(map(_hidden, each.parent.steps_from(folder))):
+                self.markers.add(each)
         return listing
 
 
@@ -80,16 +81,17 @@ def list_files(place: Location) -> Files:
         found = {match: info} if info.is_file else search.below(match)
         files |= {file: info.size for file, info in found.items() if info.is_file}
     for marker in sorted(search.markers):
-        under = [file for file in files if str(file).startswith(str(marker.parent / ""))]
-        if marker.name == _SINK_LOG and under:
-            committed = _committed_names(marker)
-            for file in under:
-                if file.name not in committed:
-                    del files[file]
-        elif _UNCOMMITTED.fullmatch(marker.name) and place not in files:
+        inside = str(marker.parent / "")
+        under = [file for file in files if str(file).startswith(inside)]
+        if marker.name in MARKERS:
+            _check_no_table(marker, place, under)
+        elif place in files:  # one file, named as such
+            continue
+        elif marker.name == _SINK_LOG:
+            for file in _uncommitted_in_sink(marker, place, under):
+                del files[file]
+        else:
             _check_finished(marker, place, under)
-        elif under and (root := next(iter(roots([marker])), None)) and any(map(root.owns, under)):
-            raise root.refusal(place)
     if any(_HIVE_DELETIONS.fullmatch(file.parent.name) for file in files):
         raise InputError(f"{place} is a transactional Hive table, with deleted rows. Export its rows first.")
     if not files:
@@ -103,6 +105,12 @@ def _missing(place: Location) -> InputError:
     beside = [each.name for each in place.parent.listing()] if place.parent.is_folder() else []
     near = suggest(place.name, beside)
     return InputError(f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}")
+
+
+def _check_no_table(marker: Location, given: Location, files: list[Location]) -> None:
+    for root in roots([marker] if files else []):
+        if any(map(root.owns, files)):
+            raise root.refusal(given)
 
 
 def _check_finished(uncommitted: Location, given: Location, files: list[Location]) -> None:
@@ -119,6 +127,15 @@ def _check_finished(uncommitted: Location, given: Location, files: list[Location
         f"{folder} has {uncommitted.name} and no _SUCCESS, so the job that writes it is still running or has "
         f"failed. Wait for it or run it again. If its files are whole, delete {uncommitted}."
     )
+
+
+def _uncommitted_in_sink(log: Location, given: Location, files: list[Location]) -> list[Location]:
+    """A sink has no folders but partitions, so a path that leads into any other is not part of it."""
+    leads_aside = log.parent in given.ancestors and not re.search(r"[=*?[]", given.steps_from(log.parent)[0])
+    if leads_aside or not files:
+        return []
+    committed = _committed_names(log)
+    return [file for file in files if file.name not in committed]
 
 
 def _committed_names(log: Location) -> set[str]:

@@ -79,6 +79,10 @@ def cached(key: str, build: Callable[[Entry], None]) -> dict[str, Array]:
     return arrays
 
 
+def is_cached(key: str) -> bool:
+    return (cache_folder() / key).exists()
+
+
 def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
     """`cached`, for flat arrays that are computed all at once."""
 

@@ -27,6 +27,10 @@ def read_manifest(folder: Location, kind: str | None = None) -> Manifest:
             f"{folder} has no readable {MANIFEST}, so it is not a finished graphgen folder. "
             "Name the folder that a command wrote, or run that command again."
         )
+    return checked_manifest(folder, manifest, kind)
+
+
+def checked_manifest(folder: Location, manifest: Manifest, kind: str | None) -> Manifest:
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {manifest['format_version']}, and this graphgen reads up to "

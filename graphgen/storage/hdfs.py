@@ -35,8 +35,8 @@ def _as_os_errors() -> Iterator[None]:
         yield
     except (RuntimeError, OSError) as error:
         said = re.split(r"\\n|\n", str(error))[0]
-        if isinstance(error, OSError):
-            raise type(error)(said) from None
+        if isinstance(error, FileNotFoundError):
+            raise FileNotFoundError(errno.ENOENT, f"HDFS: {said}") from None
         code = next((code for sign, code in _CODES.items() if sign in said), errno.EIO)
         reason = re.sub(r'^RPCError\("[\w.]+", "|\\', "", said)
         raise OSError(code, f"HDFS: {reason}") from None
@@ -117,7 +117,8 @@ class _Handler(fs.FileSystemHandler):
         try:
             found = list(self._client.list_status(selector.base_dir, selector.recursive))
         except FileNotFoundError:
-            if selector.allow_not_found and not self._file_info(selector.base_dir).mtime_ns:
+            # Unless only a folder inside it has gone, which is no reason to say that it is empty.
+            if selector.allow_not_found and self._file_info(selector.base_dir).type == fs.FileType.NotFound:
                 return []
             raise
         return [_info(status) for status in found if status.path != selector.base_dir]
@@ -157,11 +158,17 @@ class _Handler(fs.FileSystemHandler):
     copy_file = open_append_stream = delete_dir_contents = delete_root_dir_contents = _unused
 
 
+def _client_settings(address: str, settings: Settings) -> dict[str, str]:
+    """With one name node there is no failover to wait for, which would take minutes."""
+    is_service = ":" not in address.removeprefix("hdfs://")
+    return dict(settings) if is_service else {"dfs.client.failover.max.attempts": "3", **settings}
+
+
 def filesystem(address: str, settings: Settings) -> fs.FileSystem:
     """`address` is `hdfs://HOST:PORT`, or `hdfs://NAMESERVICE`."""
     if user := os.environ.get("SPARK_USER"):  # for whom Spark acts, in a container of YARN's own account
         os.environ.setdefault("HADOOP_USER_NAME", user)
     umask = settings.get("fs.permissions.umask-mode", "")
     with _as_os_errors():
-        client = hdfs_native.Client(address, dict(settings))
+        client = hdfs_native.Client(address, _client_settings(address, settings))
     return fs.PyFileSystem(_Handler(client, int(umask, 8) if umask.isdigit() else 0o022))

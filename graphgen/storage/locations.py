@@ -79,6 +79,10 @@ class Location:
         """The names on the way down from `folder`, which holds it or is it."""
         return [step for step in self.absolute.removeprefix(folder.absolute).split("/") if step]
 
+    def resolved(self) -> Location:
+        """With symbolic links followed."""
+        return Location("", os.path.realpath(self.absolute)) if self.is_local else self
+
     @property
     def is_local(self) -> bool:
         return not self.root
@@ -133,8 +137,8 @@ class Location:
         return {"/".join(place.steps_from(self)): info.size for place, info in inside.items() if info.is_file}
 
     def make_folder(self) -> None:
-        """An object store needs none, and its user may not be allowed to write markers for the ancestors."""
-        if self.can_rename:
+        """S3 needs none, and its user may not be allowed to write markers for all the ancestors."""
+        if SCHEMES.get(self.root.partition(":")[0]) != "s3":
             self.filesystem.create_dir(self.path)
 
     def delete(self) -> None:
@@ -145,6 +149,11 @@ class Location:
                 self.filesystem.delete_dir(self.path)
             elif kind != fs.FileType.NotFound:
                 self.filesystem.delete_file(self.path)
+
+    def delete_folder(self) -> None:
+        """`delete`, without the requests that ask what is there."""
+        with contextlib.suppress(FileNotFoundError):
+            self.filesystem.delete_dir(self.path)
 
     def move_to(self, target: Location) -> None:
         self.filesystem.move(self.path, target.path)
@@ -161,6 +170,7 @@ class Location:
                 os.link(self.path, target.path)
                 return _note_written(target, size)
         if self.root == target.root and not self.can_rename and (size or 0) <= LARGEST_COPY:
+            target.parent.make_folder()
             self.filesystem.copy_file(self.path, target.path)
             return _note_written(target, size)
         with self.filesystem.open_input_stream(self.path, compression=None) as source, target.create() as out:

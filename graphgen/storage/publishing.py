@@ -45,10 +45,6 @@ def beside(out: Location, role: str) -> Location:
     return out.parent / f".{out.name}.graphgen-{role}"
 
 
-def resolved(out: Location) -> Location:
-    return Location("", os.path.realpath(out.path)) if out.is_local else out
-
-
 def publish_by_rename(folder: Location, out: Location) -> None:
     """`folder` holds all of the result, with its manifest."""
     if not out.exists():
@@ -60,12 +56,12 @@ def publish_by_rename(folder: Location, out: Location) -> None:
         finish_publishing(out)
 
 
-def publish_by_copy(order: Order, out: Location) -> None:
-    old = find_manifest(out)
+def publish_by_copy(order: Order, out: Location, old: Manifest | None) -> None:
+    """`old` is the manifest that OUT has now."""
     _write_order(order, out)
     with _naming_the_fix(out):
         _carry_out(order, out, old)
-        beside(out, "ready").delete()
+        beside(out, "ready").delete_folder()
 
 
 def is_awaited(work: Location, out: Location) -> bool:
@@ -76,7 +72,7 @@ def is_awaited(work: Location, out: Location) -> bool:
 
 def finish_publishing(out: Location) -> bool:
     """Finish what a run left half done, if anything. Says whether there was something."""
-    return _finish_renaming(resolved(out)) if out.can_rename else _finish_copying(out)
+    return _finish_renaming(out.resolved()) if out.can_rename else _finish_copying(out)
 
 
 def _finish_renaming(out: Location) -> bool:

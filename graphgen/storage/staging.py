@@ -26,7 +26,6 @@ from graphgen.storage.publishing import (
     is_awaited,
     publish_by_copy,
     publish_by_rename,
-    resolved,
 )
 from graphgen.storage.written import Written, checked_files, recording
 
@@ -36,17 +35,19 @@ _MARKER = "shared"  # a file in each one, since on another host a path can be an
 _ABANDONED_DAYS = 7  # without a write, on storage that has no locks
 
 
-def check_output(out: Location, overwrite: bool) -> None:
-    """Refuse an OUT that may not be written. Cheap, so call it before any work."""
+def check_output(out: Location, overwrite: bool) -> Manifest | None:
+    """Refuse an OUT that may not be written, and give the manifest of one that may."""
     finish_publishing(out)
-    if not out.exists():
-        return
-    if find_manifest(out) is None and not (out.is_folder() and not out.listing()):
+    old = find_manifest(out)
+    if old is None and not out.exists():
+        return None
+    if old is None and not (out.is_folder() and not out.listing()):
         raise InputError(
             f"{out} exists, and graphgen did not write it, so it is never replaced. Choose another."
         )
     if not overwrite:
         raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another folder.")
+    return old
 
 
 def unwritable(folder: Location, error: OSError, otherwise: str) -> InputError:
@@ -81,7 +82,7 @@ def _remove_work(folder: Location, out: Location) -> None:
     """Failing to must neither fail a run that has published, nor hide the error of one that has not."""
     try:
         if not is_awaited(folder, out):
-            folder.delete()
+            folder.delete_folder()
     except OSError as error:
         log.warning("cannot remove %s (%s). Delete it by hand.", folder, error)
 
@@ -146,12 +147,12 @@ class Staging:
             side_by_side(lambda copy: copy.source.copy_to(self.folder / copy.name), self._borrowed)
             (self.folder / MANIFEST).write_json(manifest)
         sizes = checked_files(self.folder, self._written)
-        check_output(self.out, self._overwrite)
+        old = check_output(self.out, self._overwrite)
         if self.out.can_rename:
             publish_by_rename(self.folder, self.out)
         else:
             copies = [*copies_of(self.folder, sizes), *self._borrowed]
-            publish_by_copy(Order(copies, manifest, self._work), self.out)
+            publish_by_copy(Order(copies, manifest, self._work), self.out, old)
 
 
 @contextlib.contextmanager
@@ -160,10 +161,10 @@ def staged(out: Location, overwrite: bool = False, keep: Iterable[object] = ()) 
 
     `keep`: the run's inputs. Those that are paths must not be lost with the old OUT.
     """
-    out = resolved(out)
+    out = out.resolved()
     if out.parent == out:
         raise InputError(f"{out} is the top of its storage, with no room beside it. Name a folder inside it.")
-    inputs = {str(each): resolved(Location.of(each)) for each in keep if isinstance(each, str | os.PathLike)}
+    inputs = {str(each): Location.of(each).resolved() for each in keep if isinstance(each, str | os.PathLike)}
     _refuse_to_replace(out, [name for name, place in inputs.items() if out in (place, *place.ancestors)])
     check_output(out, overwrite)
     with work_folder(out) as work, recording() as written:

@@ -6,6 +6,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
+import hdfs_native
 import pyarrow as pa
 import pytest
 
@@ -163,6 +164,16 @@ def test_a_name_service_is_found_in_the_settings(cluster, hdfs):
     address = cluster.settings["fs.defaultFS"].removeprefix("hdfs://")
     hadoop.ask_next_time(lambda: {"dfs.ha.namenodes.pair": "a", "dfs.namenode.rpc-address.pair.a": address})
     assert Location.of(f"hdfs://pair{hdfs.absolute}/file").read_bytes() == b"1"
+
+
+def test_files_get_the_permissions_that_the_settings_ask_for(cluster, hdfs):
+    hadoop.ask_next_time(lambda: {"fs.permissions.umask-mode": "007"})
+    (hdfs / "file").write_bytes(b"1")
+    client = hdfs_native.Client(cluster.settings["fs.defaultFS"])
+    assert [client.get_file_info(each.absolute).permission for each in (hdfs, hdfs / "file")] == [
+        0o770,
+        0o660,
+    ]
 
 
 def test_a_user_without_rights_is_told_so(cluster, hdfs, graph, cli, monkeypatch):

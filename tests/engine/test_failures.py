@@ -37,6 +37,10 @@ def test_any_other_failure_keeps_its_trace(spark):
         ("Python in worker has different version (3, 12) than that in driver 3.11, PySpark", "3.11. Set"),
         ("RuntimeError: can't start new thread", "spark.executor.pyspark.memory"),
         ("Container killed by YARN for exceeding physical memory limits.", "memoryOverhead"),
+        ("ModuleNotFoundError: No module named 'pyiceberg'", "EXTRAS=iceberg"),
+        ('UnsupportedFileSystemException: No FileSystem for scheme "s3"', "hadoop-aws"),
+        ("ClassNotFoundException: Class org.apache.hadoop.fs.s3a.S3AFileSystem not found", "hadoop-aws"),
+        ("OSError: AWS Error NETWORK_CONNECTION during GetObject operation", "fs.s3a.endpoint"),
     ],
 )
 def test_a_fault_of_the_deployment_names_its_fix(said, fix):

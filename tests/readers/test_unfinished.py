@@ -42,6 +42,12 @@ def test_a_real_sink_is_read_as_spark_reads_it(spark, imported, write, tmp_path)
     assert imported("sink", "--weight", "w").edges == as_spark_reads == {(1, 2, 1.0), (2, 3, 1.0)}
 
 
+def test_other_files_in_a_sinks_folder_can_be_named(imported, write):
+    write("lake/_spark_metadata/0", sink_log("a.csv"))
+    write("lake/other/edges.csv", "1,2\n")
+    assert imported("lake/other").edges == imported(write("lake/mine.csv", "1,2\n")).edges == {(1, 2)}
+
+
 def test_a_damaged_log_is_refused(refused, write):
     write("sink/a.csv", "1,2\n")
     write("sink/_spark_metadata/0", "v1\n{")
@@ -49,7 +55,7 @@ def test_a_damaged_log_is_refused(refused, write):
 
 
 @pytest.mark.parametrize(
-    "waiting", ["_temporary/0/task/b.csv", ".spark-staging-1/b.csv", "__magic_job-1/b.csv"]
+    "waiting", ["_temporary/0/_temporary/task/b.csv", ".spark-staging-1/b.csv", "__magic_job-1/b.csv"]
 )
 @pytest.mark.parametrize("path", ["edges/day=1", "edges", "edges/*/*.csv"])
 def test_a_folder_that_a_job_still_writes_is_refused_until_it_succeeds(

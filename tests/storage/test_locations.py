@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 
 from graphgen.errors import InputError
@@ -71,6 +73,13 @@ def test_hadoops_files_are_read_with_their_variables_and_spark_comes_over_them(t
     hadoop.ask_next_time(dict)
     with pytest.raises(InputError, match=r"core-site\.xml is not readable XML"):
         hadoop.current()
+
+
+def test_a_name_node_that_does_not_answer_is_named(cli):
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        code, _, said = cli("info", f"hdfs://127.0.0.1:{not_listening.getsockname()[1]}/graph")
+    assert code == 1 and "does not answer" in said and "fs.defaultFS" in said
 
 
 KEYS = {"access.key": "a", "secret.key": "s"}

@@ -19,7 +19,6 @@ from graphgen.readers.versioned.snapshot import LiveFiles, Snapshot, Version
 from graphgen.sizing import share
 from graphgen.storage import filesystems, hadoop
 from graphgen.storage.locations import URI, Location
-from graphgen.storage.publishing import resolved
 
 if TYPE_CHECKING:
     from deltalake import DeltaTable
@@ -144,7 +143,7 @@ def _snapshot(selection: Selection, table: DeltaTable) -> Snapshot:
 
 
 def _selected_files(selection: Selection, table: DeltaTable) -> list[_File]:
-    root = resolved(selection.root.folder)  # as in the names that the library gives
+    root = selection.root.folder.resolved()  # as in the names that the library gives
     actions, files, deletions = pa.table(table.get_add_actions()), {}, 0
     wanted = [
         name
