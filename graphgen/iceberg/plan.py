@@ -20,7 +20,8 @@ from graphgen.sizing import ceil_div
 _SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
 _LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
 
-# Measured by `scripts/bench/layouts.py`.
+# Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
+_STARTING_SECONDS = 5.0  # for the Python workers
 _LOADING_SECONDS = 1e-7  # for an entry: copying the index to a host, and ordering it for the solver
 _SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
 _SUPERSTEP_SECONDS = 1.0  # however little it does
@@ -160,7 +161,7 @@ def _replicated_seconds(request: _Request) -> float:
     tasks, threads = exact.share_out(index, request.resources, groups)
     sweeps = ceil_div(groups, tasks) * _sweeps(index, request.params)
     cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
-    return index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
+    return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
 
 
 def _partitioned_seconds(request: _Request) -> float:
@@ -168,7 +169,8 @@ def _partitioned_seconds(request: _Request) -> float:
     cost, index = _partitioned(request), request.index
     carried = cost.supersteps * (index.adjacency_bytes + 2 * request.row_bytes * index.vertex_count)
     at_once = min(cost.shards, request.resources.slots)
-    return cost.supersteps * _SUPERSTEP_SECONDS + (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
+    moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
+    return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
 
 
 def _why(layout: str, push_to_exact: float) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 from tests.cluster.servers import flags, free_port, installed, run, server, settings, submit_command
 from tests.iceberg.support import Scored
+from tests.s3 import site_xml, wrong_variables
 from tests.support import assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("connect")
@@ -22,11 +23,11 @@ from graphgen.cli.main import run
 from graphgen.engine.spark.engine import SparkEngine
 from graphgen.engine.supersteps import Superstep, run_supersteps
 
-address, graph, out = sys.argv[1:4]
-assert run(["score", graph, out + "/command", "--master", address, *sys.argv[4:]]) == 0
+address, graph, out, lake = sys.argv[1:5]
+assert run(["score", graph, out + "/command", "--master", address, *sys.argv[5:]]) == 0
 spark = pyspark.sql.SparkSession.builder.remote(address).getOrCreate()
 frames = [graphgen.read(graph, name, spark=spark) for name in ("edges", "attributes")]
-print(graphgen.score(*frames, threshold=0.2, out=out + "/frames").count())
+print(graphgen.score(*frames, threshold=0.2, out=lake + "/frames").count())
 
 def leave_a_mark(task):
     Path(out, f"mark-{uuid.uuid4()}").touch()
@@ -38,18 +39,28 @@ with SparkEngine(spark) as engine:
 """
 
 
-def test_scoring_through_spark_connect(graph, tmp_path):
+def test_scoring_through_spark_connect(graph, tmp_path, s3, lake):
+    """The server has the endpoint of S3. It would keep keys to itself, so the client has those."""
+    keys = {key: value for key, value in s3.hadoop_settings.items() if key.endswith(".key")}
+    (tmp_path / "core-site.xml").write_text(site_xml(keys))
     port = free_port()
-    binding = {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
+    given = {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
+    given |= {f"spark.hadoop.{key}": value for key, value in s3.hadoop_settings.items() - keys.items()}
+    given |= {f"spark.executorEnv.{name}": value for name, value in wrong_variables().items()}
     main = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
     if pyspark.__version__.startswith("3."):  # which does not carry the server
         main = ["--jars", installed("connect") / f"spark-connect_2.12-{pyspark.__version__}.jar", *main]
-    with server(submit_command("--master", "local[2]", *settings(binding), *main), tmp_path, port):
-        arguments = f"sc://127.0.0.1:{port}", graph.folder, tmp_path, *flags(SWEEPS)
-        done = run([sys.executable, "-c", PROGRAM, *arguments], tmp_path)
+    with server(submit_command("--master", "local[2]", *settings(given), *main), tmp_path, port):
+        arguments = f"sc://127.0.0.1:{port}", graph.folder, tmp_path, lake, *flags(SWEEPS)
+        done = run(
+            [sys.executable, "-c", PROGRAM, *arguments],
+            tmp_path,
+            HADOOP_CONF_DIR=str(tmp_path),
+            **wrong_variables(),
+        )
     assert_same_tables(tmp_path / "command", Scored(graph, **SWEEPS).folder)
     replicated = Scored(graph, threshold=0.2)
-    assert_same_tables(tmp_path / "frames", replicated.folder)
+    assert_same_tables(lake / "frames", replicated.folder)
     assert int(done.stdout.split()[-1]) == len(replicated.rows) > 0
     # Connect sends each plan anew. Had the server not recognised its cached stages, they would run again.
     assert len(list(tmp_path.glob("mark-*"))) == 9

@@ -86,7 +86,7 @@ def test_a_killed_driver_leaves_the_old_result_and_the_next_run_cleans_up(
 
 def test_graphframes_labels_regions_on_separate_executors(submit, graph, tmp_path):
     """The executors are said to have so little memory that no attribute's icebergs fit one task."""
-    options = {"threshold": 0.15, "layout": "replicated"}
+    options = {"threshold": 0.25, "layout": "replicated"}
     cramped = {"spark.executor.memoryOverhead": "64k", "spark.sql.shuffle.partitions": 2}
     job = ROOT / "jobs/score.py", graph.folder, tmp_path / "out", "--regions", *flags(options)
     submit(*settings(cramped), *job)
