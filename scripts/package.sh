@@ -43,5 +43,5 @@ exec "\${GRAPHGEN_PYTHON:-python$version}" "\$@"
 LAUNCHER
 chmod +x "$work/environment/bin/python"
 
-tar -czf "$archive" -C "$work/environment" bin lib
+tar -c -C "$work/environment" bin lib | gzip --fast >"$archive"
 echo "Wrote $archive. The executors need python$version."

@@ -27,8 +27,9 @@ mypy
 
 # Tests connect to nothing, so the jars that they need are fetched here.
 python -m graphgen.cluster.jars >/dev/null || echo "Without its jars, the GraphFrames tests cannot run." >&2
+pytest=(pytest -q --numprocesses 2 --dist loadgroup)
 if [ -z "$clusters" ]; then
-  exec pytest -q --numprocesses 2 --dist loadgroup --ignore tests/cluster "$@"
+  exec "${pytest[@]}" --ignore tests/cluster "$@"
 fi
 
 fetch_jars() { # FOLDER COORDINATES...
@@ -39,25 +40,26 @@ fetch_jars() { # FOLDER COORDINATES...
   done
 }
 
-fetch_for_spark3() {
+prepare_spark3() {
+  choose_spark 3.5
+  environment test
   fetch_jars connect "org.apache.spark:spark-connect_2.12:$(python -c 'import pyspark; print(pyspark.__version__)')"
   fetch_jars connectors io.delta:delta-spark_2.12:3.3.2 io.delta:delta-storage:3.3.2 \
     org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:1.12.0
 }
 
+scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz" &
+packing=$!
 mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
-scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz"
+(prepare_spark3)
+wait "$packing"
 if [ "$SPARK" = 3.5 ]; then
-  fetch_for_spark3
-  exec pytest -q --numprocesses 2 --dist loadgroup "$@"
+  exec "${pytest[@]}" "$@"
 fi
 
 # Delta and Iceberg have no connector for the pinned Spark 4, so Spark 3.5 runs their tests, and a few more.
-pytest -q --numprocesses 2 --dist loadgroup --ignore tests/cluster/test_connectors.py "$@"
+"${pytest[@]}" --ignore tests/cluster/test_connectors.py "$@"
 if [ $# -eq 0 ]; then
-  choose_spark 3.5
-  environment test
-  fetch_for_spark3
-  pytest -q --numprocesses 2 --dist loadgroup \
-    tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py
+  prepare_spark3
+  "${pytest[@]}" tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py
 fi

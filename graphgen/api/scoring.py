@@ -27,7 +27,8 @@ from graphgen.iceberg.scoring import plan_scoring, score_graph
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
-from graphgen.storage.staging import Staging, work_folder
+from graphgen.storage.staging import Staging
+from graphgen.storage.work import work_folder
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

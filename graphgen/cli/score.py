@@ -60,7 +60,8 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     from graphgen.graph.importing import load_graph
     from graphgen.iceberg.scoring import plan_scoring, score_graph
     from graphgen.storage.locations import Location
-    from graphgen.storage.staging import staged, work_folder
+    from graphgen.storage.staging import staged
+    from graphgen.storage.work import work_folder
 
     inputs, place = (graph, reading.attributes), Location.of(out)
     if dry_run:

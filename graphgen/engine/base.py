@@ -24,7 +24,7 @@ from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
-from graphgen.storage.staging import work_folders
+from graphgen.storage.work import work_folders
 
 if TYPE_CHECKING:
     from graphgen.engine.spark.engine import SparkEngine

@@ -24,7 +24,8 @@ from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
 from graphgen.storage.cache import Entry, cached, cached_arrays, is_cached
-from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.locations import Location
+from graphgen.storage.parallel import side_by_side
 
 INDEX_VERSION = 1
 DESCRIPTION = "index.json"

@@ -1,31 +1,26 @@
-"""Choosing the method and the layout, and the cost model behind the choice."""
+"""Choosing the method and the layout."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from graphgen.engine.resources import Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
-from graphgen.iceberg.linear import exact, push
-from graphgen.iceberg.linear.system import ColumnGroup, group_columns
+from graphgen.iceberg.costs import (
+    SHARD_BYTES,
+    Request,
+    partitioned_cost,
+    partitioned_seconds,
+    replicated_cost,
+    replicated_seconds,
+    whole_bytes,
+)
+from graphgen.iceberg.linear import push
+from graphgen.iceberg.linear.system import group_columns
 from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
-from graphgen.kernels.iceberg.solver import LINE
-from graphgen.sizing import ceil_div
-
-_SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
-_LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
-
-# Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
-_STARTING_SECONDS = 5.0  # for the Python workers
-_LOADING_SECONDS = 1e-7  # for an entry: copying the index to a host, and ordering it for the solver
-_SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
-_SUPERSTEP_SECONDS = 1.0  # however little it does
-_SHUFFLE_RATE = 50e6  # bytes a second for each task
 
 
 @dataclass(frozen=True)
@@ -37,33 +32,6 @@ class Plan:
     supersteps: int
     shuffled_bytes: int
     notes: tuple[str, ...]  # the reasons for what `auto` chose
-
-
-class _Cost(NamedTuple):
-    """The part of a plan that follows from the layout."""
-
-    shards: int
-    memory_per_executor: int
-    supersteps: int
-    shuffled_bytes: int
-
-
-@dataclass(frozen=True)
-class _Request:
-    index: Index
-    columns: Sequence[Column]
-    params: ScoreParams
-    resources: Resources
-    groups: Sequence[ColumnGroup]
-
-    @property
-    def row_bytes(self) -> int:
-        return max(group.row_bytes for group in self.groups)
-
-    @property
-    def idle(self) -> int:
-        """Bytes that an executor's workers take before they hold anything."""
-        return self.resources.workers * self.resources.idle
 
 
 def size_text(size: float) -> str:
@@ -80,7 +48,7 @@ def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -
 
 
 def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
-    request = _Request(index, columns, params, resources, group_columns(index, params, columns))
+    request = Request(index, columns, params, resources, group_columns(index, params, columns))
     method, layout, notes = str(params.method), str(params.layout), []
     pushing, sweeping = push.expected_work(index, columns, params) if method == "auto" else (1.0, 1.0)
     if layout == "auto":
@@ -89,88 +57,25 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
     if method == "auto":
         method = "push" if layout == "replicated" and pushing < sweeping else "exact"
         notes.append(f"method: {method}. {_why(layout, pushing / sweeping)}")
-    cost = _replicated(request) if layout == "replicated" else _partitioned(request)
+    cost = replicated_cost(request) if layout == "replicated" else partitioned_cost(request)
     return Plan(method, layout, *cost, tuple(notes))
 
 
-def _choose_layout(request: _Request, method: str) -> tuple[str, str]:
+def _choose_layout(request: Request, method: str) -> tuple[str, str]:
     """Replicated if the graph fits, unless that leaves so many cores idle that shards would be sooner."""
-    resources, whole = request.resources, _whole_bytes(request)
+    resources, whole = request.resources, whole_bytes(request)
     reason = (
         f"Holding the whole graph takes {size_text(whole + request.idle)} of the "
         f"{size_text(resources.memory)} that a machine may use."
     )
     # Partitioning pays only if a shard is much smaller than a worker.
-    if whole > max(resources.memory - request.idle, _SHARD_BYTES) and request.params.method != "push":
+    if whole > max(resources.memory - request.idle, SHARD_BYTES) and request.params.method != "push":
         return "partitioned", reason
     if resources.local or method not in ("auto", "exact"):  # which spread over every core in either layout
         return "replicated", reason
-    together, apart = _replicated_seconds(request), _partitioned_seconds(request)
+    together, apart = replicated_seconds(request), partitioned_seconds(request)
     reason += f" Solving should take {together:,.0f} s replicated, and {apart:,.0f} s partitioned."
     return "replicated" if together <= apart else "partitioned", reason
-
-
-def _whole_bytes(request: _Request) -> int:
-    """What an executor holds in the replicated layout, at the least."""
-    index, params = request.index, request.params
-    if not params.sampling:
-        return 2 * index.adjacency_bytes + (request.row_bytes + 24) * index.vertex_count
-    values = 40 * sum(column.black for column in request.columns) * (params.method != "backward")
-    for_each_worker = 16 * index.vertex_count + values
-    shared = index.adjacency_bytes * (1 + index.weighted) + 8 * index.vertex_count
-    return shared + request.resources.workers * for_each_worker
-
-
-def _replicated(request: _Request) -> _Cost:
-    params, resources, vertices = request.params, request.resources, request.index.vertex_count
-    shards = params.shards or max(
-        min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
-    )
-    whole = _whole_bytes(request)
-    side_by_side = 0 if params.sampling else min(len(request.groups), resources.workers) - 1
-    memory = min(whole + side_by_side * LINE * vertices, max(whole, resources.memory - request.idle))
-    return _Cost(min(shards, vertices), memory + request.idle, 0, 0)
-
-
-def _partitioned(request: _Request) -> _Cost:
-    index, params, resources, groups = request.index, request.params, request.resources, request.groups
-    vertices = index.vertex_count
-    per_entry = 24 + 16 * index.weighted + (0 if params.sampling else request.row_bytes)
-    total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
-    room = max(resources.task_memory, _SHARD_BYTES // resources.workers)
-    busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
-    shards = params.shards or max(busy, ceil_div(total, min(room, max(_SHARD_BYTES, total // 256))))
-    shards = min(shards, vertices)
-    memory = max(total // shards, index.max_degree * per_entry)
-    if params.sampling:
-        capacity = wave_capacity(index, shards, resources)
-        supersteps, shuffled = _walk_cost(index, request.columns, params, shards, capacity)
-        memory += capacity * BYTES_PER_WALKER
-    else:
-        sweeps = _sweeps(index, params)
-        # A shard asks once for each distinct vertex that its edges lead to.
-        boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
-        supersteps = sweeps * len(groups)
-        shuffled = int((sweeps + 1) * boundary * sum(group.row_bytes for group in groups))
-    return _Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
-
-
-def _replicated_seconds(request: _Request) -> float:
-    """A group of attributes is solved by one task, so by the cores of one executor at most."""
-    index, groups = request.index, len(request.groups)
-    tasks, threads = exact.share_out(index, request.resources, groups)
-    sweeps = ceil_div(groups, tasks) * _sweeps(index, request.params)
-    cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
-    return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
-
-
-def _partitioned_seconds(request: _Request) -> float:
-    """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
-    cost, index = _partitioned(request), request.index
-    carried = cost.supersteps * (index.adjacency_bytes + 2 * request.row_bytes * index.vertex_count)
-    at_once = min(cost.shards, request.resources.slots)
-    moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
-    return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
 
 
 def _why(layout: str, push_to_exact: float) -> str:
@@ -182,27 +87,3 @@ def _why(layout: str, push_to_exact: float) -> str:
     if push_to_exact < 1:
         return f"The attributes are rare, so it should take {push_to_exact:.1%} of the work of exact."
     return f"push would take about {push_to_exact:,.0f} times the work."
-
-
-def _sweeps(index: Index, params: ScoreParams) -> int:
-    radius = 1 - params.restart
-    rate = radius if index.directed else radius / (1 + math.sqrt(1 - radius**2))
-    return math.ceil(math.log(params.error / 2) / math.log(rate)) + 1
-
-
-def _walk_cost(
-    index: Index, columns: Sequence[Column], params: ScoreParams, shards: int, capacity: int
-) -> tuple[int, int]:
-    """Supersteps and bytes. Pruning is not foreseen: `pivot` counts as `forward`, `hybrid` as `backward`."""
-    if params.method in ("backward", "hybrid"):
-        walkers, record = params.backward_walks * sum(column.black for column in columns), 28
-    else:
-        walkers, record = params.forward_walks * index.vertex_count, 24
-    onward = 1 - params.restart
-    leaves = onward * (1 - 1 / shards)
-    crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
-    waves = max(1, ceil_div(walkers, shards * capacity))
-    last = min(walkers / waves / 4, capacity) if index.adjacency_bytes <= SMALL_INDEX else 1
-    steps = 2 + math.log(max(walkers / waves, 1) / max(last, 1)) / -math.log(crosses) if crosses else 1
-    sent = onward * crosses / (1 - crosses) * (1 - last * waves / max(walkers, 1))
-    return waves * math.ceil(steps), int(walkers * (record * sent + record - 8))

@@ -18,7 +18,8 @@ from graphgen.readers.tables.frames import catalog_frame
 from graphgen.readers.versioned.opening import open_snapshot
 from graphgen.readers.versioned.snapshot import Snapshot
 from graphgen.sizing import share
-from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.locations import Location
+from graphgen.storage.parallel import side_by_side
 
 DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than tasks would
 _PIECE_BYTES = 1 << 28

@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
 from graphgen.storage.folders import read_manifest
-from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.parallel import side_by_side
 from graphgen.storage.staging import check_output
 
 LEDGER = ".pipeline.json"

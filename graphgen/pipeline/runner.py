@@ -19,7 +19,7 @@ from graphgen.report.page import REPORT, is_report
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
 from graphgen.storage.manifests import Manifest
-from graphgen.storage.staging import unwritable
+from graphgen.storage.work import unwritable
 
 LATEST = "latest.html"
 

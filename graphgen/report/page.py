@@ -19,7 +19,7 @@ from graphgen.report.facts import facts
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
-from graphgen.storage.staging import work_folder
+from graphgen.storage.work import work_folder
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="graphgen">'

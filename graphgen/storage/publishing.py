@@ -9,13 +9,15 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import json
 import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from graphgen.errors import GraphgenError
-from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.parallel import side_by_side
 from graphgen.storage.written import check_sizes
 
 _ORDER = "copies.json"
@@ -58,6 +60,7 @@ def publish_by_rename(folder: Location, out: Location) -> None:
 
 def publish_by_copy(order: Order, out: Location, old: Manifest | None) -> None:
     """`old` is the manifest that OUT has now."""
+    order = order._replace(manifest=json.loads(json.dumps(order.manifest)))  # as others will read it
     _write_order(order, out)
     with _naming_the_fix(out):
         _carry_out(order, out, old)

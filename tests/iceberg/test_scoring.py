@@ -8,7 +8,7 @@ from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import plan_scoring
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.staging import work_folder
+from graphgen.storage.work import work_folder
 from tests.iceberg.support import Scored, dense_scores
 from tests.support import InlineEngine, make_graph
 

@@ -151,7 +151,7 @@ def test_only_a_work_folder_that_is_long_idle_is_removed(lake, monkeypatch):
     write(lake / "out", 1)
     assert left.exists()
     later = time.time() + 8 * 86_400
-    monkeypatch.setattr("graphgen.storage.staging.time", type("Clock", (), {"time": lambda: later}))
+    monkeypatch.setattr("graphgen.storage.work.time", type("Clock", (), {"time": lambda: later}))
     write(lake / "out", 2)
     assert not left.exists()
 

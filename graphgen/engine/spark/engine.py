@@ -21,7 +21,7 @@ from graphgen.engine.spark.tasks import Setting, frame_tasks, numbered_tasks, sh
 from graphgen.engine.task import Post, Task, checked
 from graphgen.errors import GraphgenError, InputError
 from graphgen.storage import hadoop
-from graphgen.storage.staging import work_folders
+from graphgen.storage.work import work_folders
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -21,7 +21,7 @@ from graphgen.engine.task import Post, Report, Task, Work, failure, perform
 from graphgen.errors import GraphgenError
 from graphgen.storage import hadoop
 from graphgen.storage.locations import Location
-from graphgen.storage.staging import check_shared
+from graphgen.storage.work import check_shared
 
 Function = Callable[[Batches], Batches]
 

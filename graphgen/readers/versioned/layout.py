@@ -11,7 +11,8 @@ from urllib.parse import unquote
 
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
-from graphgen.storage.locations import Location, existing
+from graphgen.storage.locations import Location
+from graphgen.storage.parallel import existing
 
 # The folder that marks a table's root.
 MARKERS = {"_delta_log": "Delta", "metadata": "Iceberg", ".hoodie": "Hudi"}

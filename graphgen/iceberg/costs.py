@@ -1,0 +1,142 @@
+"""The cost model: what a request takes in each layout, in memory, exchanged bytes and time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from graphgen.engine.resources import Resources
+from graphgen.graph.index import Index
+from graphgen.iceberg.attributes.columns import Column
+from graphgen.iceberg.linear import exact
+from graphgen.iceberg.linear.system import ColumnGroup
+from graphgen.iceberg.params import ScoreParams
+from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
+from graphgen.kernels.iceberg.solver import LINE
+from graphgen.sizing import ceil_div
+
+SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
+_LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
+
+# Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
+_STARTING_SECONDS = 5.0  # for the Python workers
+_LOADING_SECONDS = 1e-7  # for an entry: copying the index to a host, and ordering it for the solver
+_SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
+_SUPERSTEP_SECONDS = 1.0  # however little it does
+_SHUFFLE_RATE = 50e6  # bytes a second for each task
+
+
+class Cost(NamedTuple):
+    """The part of a plan that follows from the layout."""
+
+    shards: int
+    memory_per_executor: int
+    supersteps: int
+    shuffled_bytes: int
+
+
+@dataclass(frozen=True)
+class Request:
+    index: Index
+    columns: Sequence[Column]
+    params: ScoreParams
+    resources: Resources
+    groups: Sequence[ColumnGroup]
+
+    @property
+    def row_bytes(self) -> int:
+        return max(group.row_bytes for group in self.groups)
+
+    @property
+    def idle(self) -> int:
+        """Bytes that an executor's workers take before they hold anything."""
+        return self.resources.workers * self.resources.idle
+
+
+def whole_bytes(request: Request) -> int:
+    """What an executor holds in the replicated layout, at the least."""
+    index, params = request.index, request.params
+    if not params.sampling:
+        return 2 * index.adjacency_bytes + (request.row_bytes + 24) * index.vertex_count
+    values = 40 * sum(column.black for column in request.columns) * (params.method != "backward")
+    for_each_worker = 16 * index.vertex_count + values
+    shared = index.adjacency_bytes * (1 + index.weighted) + 8 * index.vertex_count
+    return shared + request.resources.workers * for_each_worker
+
+
+def replicated_cost(request: Request) -> Cost:
+    params, resources, vertices = request.params, request.resources, request.index.vertex_count
+    shards = params.shards or max(
+        min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
+    )
+    whole = whole_bytes(request)
+    side_by_side = 0 if params.sampling else min(len(request.groups), resources.workers) - 1
+    memory = min(whole + side_by_side * LINE * vertices, max(whole, resources.memory - request.idle))
+    return Cost(min(shards, vertices), memory + request.idle, 0, 0)
+
+
+def partitioned_cost(request: Request) -> Cost:
+    index, params, resources, groups = request.index, request.params, request.resources, request.groups
+    vertices = index.vertex_count
+    per_entry = 24 + 16 * index.weighted + (0 if params.sampling else request.row_bytes)
+    total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
+    room = max(resources.task_memory, SHARD_BYTES // resources.workers)
+    busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
+    shards = params.shards or max(busy, ceil_div(total, min(room, max(SHARD_BYTES, total // 256))))
+    shards = min(shards, vertices)
+    memory = max(total // shards, index.max_degree * per_entry)
+    if params.sampling:
+        capacity = wave_capacity(index, shards, resources)
+        supersteps, shuffled = _walk_cost(index, request.columns, params, shards, capacity)
+        memory += capacity * BYTES_PER_WALKER
+    else:
+        sweeps = _sweeps(index, params)
+        # A shard asks once for each distinct vertex that its edges lead to.
+        boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
+        supersteps = sweeps * len(groups)
+        shuffled = int((sweeps + 1) * boundary * sum(group.row_bytes for group in groups))
+    return Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
+
+
+def replicated_seconds(request: Request) -> float:
+    """A group of attributes is solved by one task, so by the cores of one executor at most."""
+    index, groups = request.index, len(request.groups)
+    tasks, threads = exact.share_out(index, request.resources, groups)
+    sweeps = ceil_div(groups, tasks) * _sweeps(index, request.params)
+    cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
+    return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
+
+
+def partitioned_seconds(request: Request) -> float:
+    """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
+    cost, index = partitioned_cost(request), request.index
+    carried = cost.supersteps * (index.adjacency_bytes + 2 * request.row_bytes * index.vertex_count)
+    at_once = min(cost.shards, request.resources.slots)
+    moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
+    return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
+
+
+def _sweeps(index: Index, params: ScoreParams) -> int:
+    radius = 1 - params.restart
+    rate = radius if index.directed else radius / (1 + math.sqrt(1 - radius**2))
+    return math.ceil(math.log(params.error / 2) / math.log(rate)) + 1
+
+
+def _walk_cost(
+    index: Index, columns: Sequence[Column], params: ScoreParams, shards: int, capacity: int
+) -> tuple[int, int]:
+    """Supersteps and bytes. Pruning is not foreseen: `pivot` counts as `forward`, `hybrid` as `backward`."""
+    if params.method in ("backward", "hybrid"):
+        walkers, record = params.backward_walks * sum(column.black for column in columns), 28
+    else:
+        walkers, record = params.forward_walks * index.vertex_count, 24
+    onward = 1 - params.restart
+    leaves = onward * (1 - 1 / shards)
+    crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
+    waves = max(1, ceil_div(walkers, shards * capacity))
+    last = min(walkers / waves / 4, capacity) if index.adjacency_bytes <= SMALL_INDEX else 1
+    steps = 2 + math.log(max(walkers / waves, 1) / max(last, 1)) / -math.log(crosses) if crosses else 1
+    sent = onward * crosses / (1 - crosses) * (1 - last * waves / max(walkers, 1))
+    return waves * math.ceil(steps), int(walkers * (record * sent + record - 8))
