@@ -5,6 +5,7 @@ from __future__ import annotations
 import fnmatch
 import json
 import re
+from collections.abc import Iterable
 from urllib.parse import unquote
 
 from pyarrow import fs
@@ -17,7 +18,7 @@ from graphgen.storage.parallel import existing, side_by_side
 Files = dict[Location, int]  # with their sizes
 
 _SINK_LOG = "_spark_metadata"
-_UNCOMMITTED = re.compile(r"_temporary|\.spark-staging-.+|__magic(_job-.+)?")  # where a running job writes
+_UNCOMMITTED = re.compile(r"_temporary|__magic(_job-.+)?")  # where a running job writes
 _ABOVE = (*MARKERS, _SINK_LOG, "_temporary")  # the markers that are looked for above the path too
 _HIVE_DELETIONS = re.compile(r"delete_delta_\d+_\d+.*")
 
@@ -81,18 +82,16 @@ def list_files(place: Location) -> Files:
             raise InputError(f"{match} is a pipe or a device, which tasks cannot read. Save it to a file.")
         found = {match: info} if info.is_file else search.below(match)
         files |= {file: info.size for file, info in found.items() if info.is_file}
-    for marker in sorted(search.markers):
-        inside = str(marker.parent / "")
-        under = [file for file in files if str(file).startswith(inside)]
-        if marker.name in MARKERS:
-            _check_no_table(marker, place, under)
-        elif place in files:  # one file, named as such
-            continue
-        elif marker.name == _SINK_LOG:
-            for file in _uncommitted_in_sink(marker, place, under):
+    _check_no_table(place, search.markers, list(files))
+    linked = [real for file in files if (real := file.resolved()) != file]
+    above_links = {folder for file in linked for folder in file.ancestors}
+    _check_no_table(place, existing(folder / name for folder in above_links for name in MARKERS), linked)
+    for marker in sorted(search.markers) if place not in files else ():  # one file is taken as it is named
+        if marker.name == _SINK_LOG:
+            for file in _uncommitted_in_sink(marker, place, _under(marker.parent, files)):
                 del files[file]
-        else:
-            _check_finished(marker, place, under)
+        elif marker.name not in MARKERS:
+            _check_finished(marker, place, _under(marker.parent, files))
     if any(_HIVE_DELETIONS.fullmatch(file.parent.name) for file in files):
         raise InputError(f"{place} is a transactional Hive table, with deleted rows. Export its rows first.")
     if not files:
@@ -108,9 +107,14 @@ def _missing(place: Location) -> InputError:
     return InputError(f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}")
 
 
-def _check_no_table(marker: Location, given: Location, files: list[Location]) -> None:
-    for root in roots([marker] if files else []):
-        if any(map(root.owns, files)):
+def _under(folder: Location, files: Iterable[Location]) -> list[Location]:
+    inside = str(folder / "")
+    return [file for file in files if str(file).startswith(inside)]
+
+
+def _check_no_table(given: Location, markers: Iterable[Location], files: list[Location]) -> None:
+    for root in roots(sorted(markers)):
+        if given in root.folder.ancestors or any(map(root.owns, _under(root.folder, files))):
             raise root.refusal(given)
 
 

@@ -13,7 +13,7 @@ from pyarrow import fs
 from graphgen.storage.hadoop import Settings
 
 LARGEST_COPY = 5 << 30  # bytes that S3 copies in one request
-_AMAZON = re.compile(r"(https://)?s3\.amazonaws\.com/?")  # what Hadoop uses where no endpoint is given
+_AMAZON = re.compile(r"(https://)?s3([.-][a-z0-9-]+)?\.amazonaws\.com/?")  # the global one, or a region's
 _REGIONAL = re.compile(r"s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d)\.")
 
 
@@ -22,6 +22,7 @@ class Bucket:
     name: str
     endpoint: str | None = None  # with its scheme
     region: str | None = None
+    likely_region: str | None = None  # of the endpoint that was given, which need not be this bucket's
     virtual_hosts: bool = False  # whether the bucket's name goes before a given endpoint, not after it
     anonymous: bool = False
     role: str | None = None
@@ -36,6 +37,7 @@ class Bucket:
             return settings.get(f"fs.s3a.bucket.{name}.{key}") or settings.get(f"fs.s3a.{key}") or None
 
         endpoint, provider = setting("endpoint"), setting("aws.credentials.provider") or ""
+        regional = _REGIONAL.search(endpoint or "")
         if endpoint and _AMAZON.fullmatch(endpoint):
             endpoint = None
         if endpoint and "://" not in endpoint:
@@ -44,7 +46,6 @@ class Bucket:
         virtual_hosts = bool(endpoint) and (setting("path.style.access") or "").lower() == "false"
         # Arrow reads these variables only when it is given a URI.
         endpoint = endpoint or os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-        regional = _REGIONAL.search(endpoint or "")
         anonymous = "Anonymous" in provider.split(",")[0]
         role = setting("assumed.role.arn") if "AssumedRole" in provider else None
         keys = [setting(key) for key in ("access.key", "secret.key", "session.token")]
@@ -54,7 +55,8 @@ class Bucket:
         return Bucket(
             name,
             endpoint=endpoint.rstrip("/") if endpoint else None,
-            region=setting("endpoint.region") or (regional[1] if regional else None),
+            region=setting("endpoint.region"),
+            likely_region=regional[1] if regional else None,
             virtual_hosts=virtual_hosts,
             anonymous=anonymous,
             role=role,
@@ -104,5 +106,11 @@ class Bucket:
         if self.region:
             return self.region
         if self.endpoint:
-            return os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
-        return str(fs.resolve_s3_region(self.name))
+            default = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION") or "us-east-1"
+            return self.likely_region or default
+        try:
+            return str(fs.resolve_s3_region(self.name))
+        except OSError:  # as in a network that reaches only its own region
+            if self.likely_region is None:
+                raise
+            return self.likely_region

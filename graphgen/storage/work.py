@@ -13,10 +13,7 @@ from contextvars import ContextVar
 from graphgen.errors import InputError, explain_last_os_error
 from graphgen.logs import log
 from graphgen.storage.locations import Location
-from graphgen.storage.publishing import (
-    beside,
-    is_awaited,
-)
+from graphgen.storage.publishing import beside, is_awaited
 
 # This run's work folders, the innermost last.
 work_folders: ContextVar[tuple[Location, ...]] = ContextVar("work_folders", default=())

@@ -54,9 +54,7 @@ def test_a_damaged_log_is_refused(refused, write):
     assert "log of a streaming sink" in refused("sink")
 
 
-@pytest.mark.parametrize(
-    "waiting", ["_temporary/0/_temporary/task/b.csv", ".spark-staging-1/b.csv", "__magic_job-1/b.csv"]
-)
+@pytest.mark.parametrize("waiting", ["_temporary/0/_temporary/task/b.csv", "__magic_job-1/b.csv"])
 @pytest.mark.parametrize("path", ["edges/day=1", "edges", "edges/*/*.csv"])
 def test_a_folder_that_a_job_still_writes_is_refused_until_it_succeeds(
     imported, refused, write, path, waiting

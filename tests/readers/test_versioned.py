@@ -3,9 +3,11 @@
 import json
 import shutil
 import sys
+import uuid
 from pathlib import Path
 
 import deltalake
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -16,7 +18,9 @@ from pyiceberg.transforms import MonthTransform
 import graphgen
 from graphgen.graph.importing import import_graph
 from graphgen.readers import table as tables
+from graphgen.readers.versioned import delta
 from graphgen.storage.folders import read_table
+from graphgen.storage.locations import Location
 from tests.lakes import FIRST, LIVE, SECOND, Delta, Iceberg, chain, edges, with_history
 from tests.pipeline.project import DAYS, Project
 
@@ -61,6 +65,13 @@ def test_paths_that_stand_for_no_partition_are_refused(refused, table):
     assert "has no rows in the current version" in refused(f"{data}/day={SECOND}")
 
 
+def test_a_link_does_not_get_around_the_log(imported, refused, table, write, tmp_path):
+    (tmp_path / "week").mkdir()
+    (tmp_path / "week" / "monday").symlink_to(f"{table.root}{table.data}/day={FIRST}")
+    assert imported("week/monday").edges == LIVE[FIRST]
+    assert "may hold deleted rows" in refused("week")
+
+
 def test_other_files_in_a_tables_folder_are_plain_files(imported, table, write):
     assert imported(write(f"{table.root}/mine.csv", "1,2\n")).edges == {(1, 2)}
     Path(table.root, "exports").mkdir()
@@ -69,7 +80,7 @@ def test_other_files_in_a_tables_folder_are_plain_files(imported, table, write):
 
 
 def test_a_folder_named_metadata_makes_no_table(imported, write):
-    write("project/metadata/about.json", "{}")
+    write("project/metadata/edges.metadata.json", "{}")
     write("project/data/edges.csv", "1,2\n")
     assert imported("project/data").edges == {(1, 2)}
 
@@ -133,7 +144,7 @@ def test_a_pipeline_compares_versions_and_reads_the_one_that_it_compared(cli, ta
         assert "up to date" in project.run(DAYS[1])
 
     def while_another_commits(engine, edges, *more):
-        if not isinstance(edges, str):  # as it is for the attributes' step
+        if "steps/edges-" in str(more[1]):
             table.append(chain(700, 701, SECOND))
         return import_graph(engine, edges, *more)
 
@@ -182,6 +193,18 @@ def test_the_parts_cover_each_file_once(sizes, parts):
     assert found == [(file, cut, cuts[file]) for file in range(len(sizes)) for cut in range(cuts[file])]
 
 
+@given(st.sets(st.integers(0, 99)), st.integers(1, 12))
+def test_deletion_vectors_hold_across_row_groups_and_cuts(tmp_path_factory, deleted, cuts):
+    rows, file = chain(0, 100, FIRST), tmp_path_factory.mktemp("delta") / "file.parquet"
+    pq.write_table(rows, file, row_group_size=13)
+    described = delta._File(Location.of(file), 1, {}, np.array(sorted(deleted), np.int64))
+    files = delta._DeltaFiles("t", rows.schema, "none", [described])
+    read = [
+        src.as_py() for cut in range(cuts) for (batch,) in files._batches(0, [0], cut, cuts) for src in batch
+    ]
+    assert read == sorted(set(range(100)) - deleted)
+
+
 def test_a_delta_feature_that_is_not_followed_is_refused(refused, tmp_path):
     table = with_history(Delta(tmp_path / "t"))
     features = {"readerFeatures": ["fromTheFuture"], "writerFeatures": ["fromTheFuture"]}
@@ -206,7 +229,7 @@ def test_icebergs_derived_partitions_and_earlier_metadata(imported, refused, tmp
 
 def test_an_iceberg_folder_whose_current_state_is_in_doubt_is_refused(refused, tmp_path):
     last = Path(with_history(Iceberg(tmp_path / "t")).table.metadata_location)
-    twin = shutil.copy(last, last.with_name(last.name[:6] + "of-a-failed-commit.metadata.json"))
+    twin = shutil.copy(last, last.with_name(last.name[:6] + f"{uuid.uuid4()}.metadata.json"))
     assert "may be the current state" in refused("t")
     twin.unlink()
     Iceberg(tmp_path / "t").overwrite(chain(0, 3, FIRST))  # dropped without its files, and made again

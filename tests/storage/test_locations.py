@@ -1,4 +1,5 @@
 import socket
+from unittest import mock
 
 import pytest
 
@@ -110,7 +111,7 @@ KEYS = {"access.key": "a", "secret.key": "s"}
         ),
         (
             {"endpoint": "s3.eu-west-1.example"},
-            {"endpoint": "https://s3.eu-west-1.example", "region": "eu-west-1"},
+            {"endpoint": "https://s3.eu-west-1.example", "likely_region": "eu-west-1"},
         ),
     ],
 )
@@ -120,3 +121,13 @@ def test_s3a_settings_mean_what_they_mean_to_hadoop(settings, expected, monkeypa
     assert Bucket.of("lake", {f"fs.s3a.{key}": value for key, value in settings.items()}) == Bucket(
         "lake", **expected
     )
+
+
+def test_a_bucket_need_not_be_in_the_region_of_the_clusters_endpoint(monkeypatch):
+    """Amazon's answer is imitated, and nothing connects."""
+    for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
+        monkeypatch.delenv(name, raising=False)
+    bucket = Bucket.of("lake", {"fs.s3a.endpoint": "s3.us-east-2.amazonaws.com"})
+    with mock.patch("pyarrow.fs.resolve_s3_region", side_effect=["eu-west-1", OSError("unreachable")]):
+        found = [bucket.object_store_options() for _ in range(2)]
+    assert found == [{"aws_region": "eu-west-1"}, {"aws_region": "us-east-2"}]

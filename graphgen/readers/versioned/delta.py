@@ -65,9 +65,8 @@ class _DeltaFiles(LiveFiles):
             groups = range(*share(parquet.num_row_groups, cut, cuts))
             start = sum(parquet.metadata.row_group(group).num_rows for group in range(groups.start))
             present = list(dict.fromkeys(filter(None, names.values())))
-            for batch in (
-                parquet.iter_batches(BATCH_ROWS, groups, present, use_threads=False) if groups else ()
-            ):
+            batches = parquet.iter_batches(BATCH_ROWS, groups, present, use_threads=False) if groups else ()
+            for batch in batches:
                 live = np.ones(len(batch), bool)
                 live[deleted[slice(*np.searchsorted(deleted, [start, start + len(batch)]))] - start] = False
                 start += len(batch)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 from pyiceberg.catalog.noop import NoopCatalog
+from pyiceberg.exceptions import ValidationError
 from pyiceberg.expressions import AlwaysTrue
 from pyiceberg.io.pyarrow import ArrowScan, PyArrowFile, PyArrowFileIO
 from pyiceberg.manifest import FileFormat
@@ -66,7 +67,7 @@ def open_iceberg(selection: Selection, current: Metadata) -> Snapshot:
             f"{selection.root} names a file that is not there ({error}). Its paths are absolute, so read the "
             "table where it was written."
         ) from None
-    except (ValueError, NotImplementedError) as error:  # such as for equality deletes
+    except (ValueError, ValidationError, NotImplementedError) as error:  # such as for equality deletes
         raise InputError(f"pyiceberg cannot read {selection.root}: {str(error)[:500]}. {_ON_SPARK}") from None
     if any(scan.file.file_format == FileFormat.AVRO for scan in scans):
         raise InputError(

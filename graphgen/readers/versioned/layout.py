@@ -16,7 +16,8 @@ from graphgen.storage.parallel import existing
 
 # The folder that marks a table's root.
 MARKERS = {"_delta_log": "Delta", "metadata": "Iceberg", ".hoodie": "Hudi"}
-METADATA_FILE = re.compile(r"v?(\d+)?.*?(\.gz)?\.metadata\.json(\.gz)?")
+# With its number, if it has one.
+METADATA_FILE = re.compile(r"(?:v?(\d+)(?=\.|-[0-9a-f]{8}-))?.*\.metadata\.json(?:\.gz)?")
 PATTERN = re.compile(r"[*?[]")
 _DATA_FILE = re.compile(r".*\.(parquet|orc|avro)")
 _EVERY_FILE = re.compile(r"(part-)?\*+(\.\w+)?\.(parquet|orc|avro)|(part-)?\*+")
@@ -68,7 +69,11 @@ def metadata_files(root: Location) -> dict[Location, int]:
     """Of an Iceberg table, with the times at which they were written."""
     folder = root / "metadata"
     listing = folder.listing() if folder.is_folder() else {}
-    return {place: info.mtime_ns for place, info in listing.items() if METADATA_FILE.fullmatch(place.name)}
+    found = {place: match for place in listing if (match := METADATA_FILE.fullmatch(place.name))}
+    is_table = any(match[1] for match in found.values()) or any(
+        each.name.endswith(".avro") for each in listing
+    )
+    return {place: listing[place].mtime_ns for place in found} if is_table else {}
 
 
 @dataclass(frozen=True)
@@ -111,11 +116,18 @@ def partition_values(steps: Iterable[str]) -> dict[str, str]:
     return {unquote(key): unquote(value) for key, equals, value in parts if equals}
 
 
+def _root_of(place: Location) -> Root | None:
+    markers = existing(folder / name for folder in (place, *place.ancestors) for name in MARKERS)
+    return next((root for root in roots(markers) if root.owns(place)), None)
+
+
 def find_selection(path: str) -> Selection | None:
     """None for a path or pattern that is no table's."""
     place = Location.of(path)
-    markers = existing(folder / name for folder in (place, *place.ancestors) for name in MARKERS)
-    root = next((root for root in roots(markers) if root.owns(place)), None)
+    root = _root_of(place)
+    if root is None and place.resolved() != place:  # a link can lead into a table
+        place = place.resolved()
+        root = _root_of(place)
     if root is None:
         return None
     steps = place.steps_from(root.folder)
