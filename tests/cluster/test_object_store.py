@@ -3,7 +3,7 @@
 import pytest
 
 from tests.cluster.days import BOTH_DAYS, TwoDays
-from tests.cluster.servers import ROOT, flags, settings
+from tests.cluster.servers import flags, settings
 from tests.iceberg.support import Scored
 from tests.s3 import SECRET, copy_folder, wrong_variables
 from tests.support import assert_same_tables
@@ -33,17 +33,16 @@ def check_faults_and_secrets(said, lake, tmp_path):
     assert not [name for name in lake.file_sizes() if SECRET.encode() in (lake / name).read_bytes()]
 
 
-def test_score(submit, submit_with_faults, options, graph, lake, tmp_path):
+def test_score(submit_with_faults, options, graph, lake, tmp_path):
     copy_folder(graph.folder, lake / "graph")
     command = "score", lake / "graph", lake / "out", "--verbose", "--threshold", 0.2, *flags(SWEEPS)
     said = submit_with_faults(FAULTS, *command, options=options, **wrong_variables())
     check_faults_and_secrets(said, lake, tmp_path)
     assert_same_tables(lake / "out", Scored(graph, threshold=0.2, **SWEEPS).folder)
-    # A command that starts no session has the settings too.
-    assert "icebergs" in submit(*options, ROOT / "jobs/info.py", lake / "out", **wrong_variables()).stdout
 
 
 def test_run(submit_with_faults, options, cli, lake, tmp_path):
+    """The pipeline file is read before there is a session, with `spark-submit`'s settings."""
     days = TwoDays(cli, tmp_path / "laptop", lake / "daily", epsilon=1e-2, **SWEEPS)
     said = submit_with_faults(FAULTS, "run", days.file, *BOTH_DAYS, options=options, **wrong_variables())
     check_faults_and_secrets(said, lake, tmp_path)
