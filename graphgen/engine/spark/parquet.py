@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -36,7 +37,7 @@ def _read_in_tasks(spark: SparkSession, parts: list[Location]) -> DataFrame:
     with parts[0].open() as file:
         schema: pa.Schema = pq.read_schema(file)
 
-    def read(numbers: Batches) -> Batches:
+    def read(numbers: Iterable[pa.RecordBatch]) -> Batches:
         hadoop.adopt(settings)
         for batch in numbers:
             for number in batch["id"].to_pylist():

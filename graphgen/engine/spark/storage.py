@@ -54,8 +54,9 @@ def hadoop_settings(spark: SparkSession) -> dict[str, str]:
 
 def _session_keys(spark: SparkSession) -> Iterable[str]:
     """In the order in which they count."""
+    conf: Any = spark.conf
     try:
-        return sorted(spark.conf.getAll, key=lambda key: key.startswith(_PREFIX))
+        return sorted(conf.getAll, key=lambda key: key.startswith(_PREFIX))
     except Exception:  # before Spark 4, and where the platform refuses
         return [*_USUAL_KEYS, *(_PREFIX + key for key in _USUAL_KEYS)]
 

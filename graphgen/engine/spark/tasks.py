@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 from pyspark import TaskContext
@@ -23,7 +24,7 @@ from graphgen.storage import hadoop
 from graphgen.storage.locations import Location
 from graphgen.storage.work import check_shared
 
-Function = Callable[[Batches], Batches]
+Function = Callable[[Any], Batches]  # of batches, which Spark 3.5 and 4 declare differently
 
 
 @dataclass(frozen=True)
