@@ -61,5 +61,6 @@ fi
 "${pytest[@]}" --ignore tests/cluster/test_connectors.py "$@"
 if [ $# -eq 0 ]; then
   prepare_spark3
-  "${pytest[@]}" tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py
+  "${pytest[@]}" tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py \
+    tests/storage/test_s3.py
 fi

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _PREFIX = "spark.hadoop."
+_SPARKS_DEFAULT = ("fs.s3a.endpoint", "s3.amazonaws.com")  # which Spark 3.5 sets as if the user had
 _KEYS_OF_S3 = ("access.key", "secret.key", "session.token")
 # For a session that cannot list its settings.
 _USUAL_KEYS = (
@@ -66,7 +67,7 @@ def _given_in(configuration: Any) -> dict[str, str]:
     found = {}
     for key, value in configuration.getValByRegex(hadoop.KEYS).items():
         sources = configuration.getPropertySources(key) or [""]
-        if not sources[len(sources) - 1].endswith("-default.xml"):
+        if not sources[len(sources) - 1].endswith("-default.xml") and (key, value) != _SPARKS_DEFAULT:
             found[key] = value
     if configuration.get("hadoop.security.credential.provider.path"):
         for key in (f"fs.s3a.{each}" for each in _KEYS_OF_S3):
