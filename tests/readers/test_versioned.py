@@ -94,8 +94,9 @@ def test_attributes_come_from_a_table_with_a_column_that_was_added_later(importe
     assert graph.manifest["table_versions"] == {"attributes": table.version()}
 
 
-def test_a_result_records_the_version_on_either_engine(spark, table, tmp_path):
+def test_a_result_records_the_version_on_either_engine(spark, table, monkeypatch):
     """This Spark has no connector for either, so its tasks read the files that the library names."""
+    monkeypatch.setattr(spark, "sql", lambda *_: pytest.fail("Spark logs a statement that it cannot run"))
     found = [
         graphgen.score(table.root, [210, 211], returns="pandas", **how)
         for how in ({"engine": "native"}, {"spark": spark})

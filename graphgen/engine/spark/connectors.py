@@ -84,6 +84,8 @@ def _pin_table(spark: SparkSession, quoted: str, current: DataFrame) -> Pinned |
 
 @_if_spark_can
 def pin_delta(spark: SparkSession, root: Location) -> Pinned | None:
+    # Without the connector this fails quietly, where Delta's SQL would log an error about a missing table.
+    _ = spark.read.format("delta").load(root.qualified).columns
     quoted = _quoted("delta", root.qualified)
     return _pin_delta(spark, quoted) if quoted else None
 
