@@ -27,11 +27,6 @@ class Resources:
     task_cores: int = 1
 
     @property
-    def cores(self) -> int:
-        """Of one executor."""
-        return self.workers * self.task_cores
-
-    @property
     def task_memory(self) -> int:
         """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
         share = self.memory // self.workers

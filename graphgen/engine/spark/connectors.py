@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 _NAME_PART = r"\w+|`(?:[^`]|``)+`"
-_NULLS = ("__HIVE_DEFAULT_PARTITION__", "null", "*")
 
 
 class Pinned(NamedTuple):
@@ -105,8 +104,13 @@ def pin_iceberg(spark: SparkSession, metadata_file: Location, snapshot: int | No
     return Pinned(frame, "iceberg", snapshot, [frame.columns, snapshot], columns)
 
 
-def narrowed(pinned: Pinned, partitions: Mapping[str, str], fixed_keys: Collection[str]) -> Pinned:
-    """The rows with these values, or with values that match these patterns. The fixed keys' columns go."""
+def narrowed(
+    pinned: Pinned, partitions: Mapping[str, str], fixed_keys: Collection[str], takes_null: Collection[str]
+) -> Pinned:
+    """The rows with these values, or with values that match these patterns. The fixed keys' columns go.
+
+    `takes_null` are the values that also stand for the partition without one.
+    """
     frame = pinned.frame
     for key, wanted in partitions.items():
         column = frame["`" + key.replace("`", "``") + "`"]
@@ -116,5 +120,5 @@ def narrowed(pinned: Pinned, partitions: Mapping[str, str], fixed_keys: Collecti
             chosen = column == F.lit(value[0] if value else None)
         else:
             chosen = column.cast("string").rlike("^" + fnmatch.translate(wanted))
-        frame = frame.where(chosen | column.isNull() if wanted in _NULLS else chosen)
+        frame = frame.where(chosen | column.isNull() if wanted in takes_null else chosen)
     return pinned._replace(frame=frame.drop(*fixed_keys), identity=[pinned.identity, dict(partitions)])

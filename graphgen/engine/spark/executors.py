@@ -14,7 +14,7 @@ from graphgen.logs import log
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-Setting = Callable[[str], str | None]
+LookUp = Callable[[str], str | None]
 
 _WORKER_ADDRESS_SPACE = 2 << 30  # what an idle worker maps and reserves: libraries, stacks, arenas
 _USUAL_EXECUTORS = 2  # Spark's default
@@ -37,7 +37,7 @@ def session_resources(spark: SparkSession) -> Resources:
     here = local_resources(master)
     together = re.fullmatch(r"local-cluster\[\s*(\d+)\s*,\s*(\d+).*", master)
     if here:
-        cores = all_cores = here.cores
+        cores = all_cores = here.workers
     elif together:
         cores, all_cores = int(together[2]), int(together[1]) * int(together[2])
     else:
@@ -52,7 +52,7 @@ def session_resources(spark: SparkSession) -> Resources:
     return Resources(slots, workers, memory, local=bool(here or together), task_cores=task_cores)
 
 
-def _cluster_cores(setting: Setting, cores: int) -> int:
+def _cluster_cores(setting: LookUp, cores: int) -> int:
     executors = int(setting("spark.executor.instances") or 0)
     if (setting("spark.dynamicAllocation.enabled") or "").lower() == "true":
         least, first, most = (
@@ -64,7 +64,7 @@ def _cluster_cores(setting: Setting, cores: int) -> int:
     return int(setting("spark.cores.max") or (executors or _USUAL_EXECUTORS) * cores)
 
 
-def _python_memory(setting: Setting, cores: int, workers: int) -> int:
+def _python_memory(setting: LookUp, cores: int, workers: int) -> int:
     """What an executor's workers have been given in so many bytes, or else 0."""
     if limit := _bytes(setting("spark.executor.pyspark.memory") or "0"):
         # Each core's share limits a worker's address space, where a file that they all map counts in full.
@@ -73,7 +73,7 @@ def _python_memory(setting: Setting, cores: int, workers: int) -> int:
     return _bytes(setting("spark.executor.memoryOverhead") or "0")
 
 
-def _default_memory(setting: Setting) -> int:
+def _default_memory(setting: LookUp) -> int:
     """The overhead as Spark works it out. Only YARN and Kubernetes hold an executor to it."""
     heap, master = _bytes(setting("spark.executor.memory") or "1g"), setting("spark.master") or ""
     factor = setting("spark.executor.memoryOverheadFactor")

@@ -23,7 +23,7 @@ _DATA_FILE = re.compile(r".*\.(parquet|orc|avro)")
 _EVERY_FILE = re.compile(r"(part-)?\*+(\.\w+)?\.(parquet|orc|avro)|(part-)?\*+")
 _DELTA_FOLDER = re.compile(r"[^._].*=.*|[A-Za-z0-9]{2}")  # a partition, or a random prefix
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_TAKES_NULL = (HIVE_NULL, "null", "*")
+TAKES_NULL = (HIVE_NULL, "null", "*")
 
 
 class Root(NamedTuple):
@@ -106,7 +106,7 @@ class Selection:
 
 def _matches(value: str | None, wanted: str) -> bool:
     if value is None:
-        return wanted in _TAKES_NULL
+        return wanted in TAKES_NULL
     return value == wanted or fnmatch.fnmatchcase(value, wanted)
 
 

@@ -28,14 +28,18 @@ def current_metadata(selection: Selection) -> Metadata:
     last = [file for file in written if _number(file) == highest]
     newest = max(written, key=written.__getitem__)
     current = _read(last[0])
-    # Two files of one number are left by a commit that failed, and a newer one by a table made anew.
-    rival = last[1] if last[1:] else newest if _read(newest).table_id != current.table_id else None
-    if rival:
-        raise InputError(
-            f"either {last[0].name} or {rival.name} may be the current state of {selection.root}. Name the "
-            f"right file in its folder `metadata`, or the table in Spark's catalog, as {CATALOG}NAME."
-        )
+    if len(last) > 1:  # left by a commit that failed
+        raise _in_doubt(selection, last[0], last[1])
+    if newest != current.file and _read(newest).table_id != current.table_id:  # of a table made anew
+        raise _in_doubt(selection, current.file, newest)
     return current
+
+
+def _in_doubt(selection: Selection, one: Location, other: Location) -> InputError:
+    return InputError(
+        f"either {one.name} or {other.name} may be the current state of {selection.root}. Name the "
+        f"right file in its folder `metadata`, or the table in Spark's catalog, as {CATALOG}NAME."
+    )
 
 
 def _number(file: Location) -> int:

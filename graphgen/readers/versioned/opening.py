@@ -11,7 +11,7 @@ from graphgen.errors import GraphgenError
 from graphgen.logs import log
 from graphgen.readers.files import stem
 from graphgen.readers.tables.frames import FrameTable
-from graphgen.readers.versioned.layout import Selection, find_selection
+from graphgen.readers.versioned.layout import TAKES_NULL, Selection, find_selection
 from graphgen.readers.versioned.metadata import Metadata, current_metadata
 from graphgen.readers.versioned.snapshot import Snapshot, Version
 
@@ -54,7 +54,7 @@ def _by_connector(engine: Engine, selection: Selection, metadata: Metadata | Non
     if pinned is None or not selection.partitions.keys() <= set(pinned.partition_columns):
         return None
     if selection.partitions:
-        pinned = connectors.narrowed(pinned, selection.partitions, selection.fixed_keys)
+        pinned = connectors.narrowed(pinned, selection.partitions, selection.fixed_keys, TAKES_NULL)
         if pinned.frame.isEmpty():
             raise selection.nothing_there()
     log.debug("reading %s through Spark's connector.", selection.root)
