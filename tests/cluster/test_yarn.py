@@ -69,8 +69,9 @@ class Yarn:
         return self.driver_log()
 
     def driver_log(self, name="stdout"):
-        """Of the latest application."""
-        logs = sorted(self.folder.glob(f"**/container_*_000001/{name}"), key=lambda log: log.parent.name)
+        """Of the latest application. Only the log folders are searched: YARN deletes the rest meanwhile."""
+        found = self.folder.glob(f"yarn/*/yarn-logDir-*/application_*/container_*_000001/{name}")
+        logs = sorted(found, key=lambda log: log.parent.name)
         return logs[-1].read_text() if logs else ""
 
     def running(self):
