@@ -12,7 +12,10 @@ from graphgen.errors import GraphgenError, InputError
 from graphgen.version import VERSION
 
 if TYPE_CHECKING:
+    from graphgen.api.backtesting import backtest as backtest
     from graphgen.api.evaluate import evaluate as evaluate
+    from graphgen.api.explaining import explain as explain
+    from graphgen.api.exporting import export as export
     from graphgen.api.folders import manifest as manifest
     from graphgen.api.folders import read as read
     from graphgen.api.generating import generate as generate
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
 # Imported on first use: every Spark worker imports this package, and needs none of these.
 _FUNCTIONS = {
     "score": "graphgen.api.scoring",
+    "backtest": "graphgen.api.backtesting",
+    "explain": "graphgen.api.explaining",
+    "export": "graphgen.api.exporting",
     "import_graph": "graphgen.api.importing",
     "evaluate": "graphgen.api.evaluate",
     "trials": "graphgen.api.trials",

@@ -23,6 +23,19 @@ def flag(field: str) -> str:
     return "--" + field.replace("_", "-")
 
 
+def split_commas(value: Any) -> list[Any]:
+    """For a repeatable field whose values may also come in one word, with commas between them."""
+    listed = value if isinstance(value, list | tuple) else [value]
+    return [part for each in listed for part in (each.split(",") if isinstance(each, str) else [each])]
+
+
+def positions_as_text(value: Any) -> Any:
+    """For a field that takes columns, which may be given as positions."""
+    if isinstance(value, list | tuple):
+        return tuple(str(each) if type(each) is int else each for each in value)
+    return str(value) if type(value) is int else value
+
+
 class Params(BaseModel):
     """Frozen, validated parameters. A field's description is its help text.
 

@@ -9,7 +9,7 @@ from graphgen.api.keywords import public
 from graphgen.api.kinds import Kind, check_kind
 from graphgen.api.results import Origin, locate
 from graphgen.errors import InputError, suggest
-from graphgen.storage.folders import read_manifest, table_parts
+from graphgen.storage.folders import read_manifest, table_names
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -58,7 +58,7 @@ def read(folder: Any, table: str, *, returns: Kind | None = None, spark: SparkSe
     check_kind(returns)
     place, origin = locate(folder)
     origin = origin or Origin(place, read_manifest(place), "spark")
-    tables = [each.name for each in place.listing() if each.is_folder() and table_parts(each)]
+    tables = table_names(place)
     if table not in tables:
         raise InputError(f'{place} has no table "{table}". {suggest(table, tables, "tables")}')
     return replace(origin, kind=returns or origin.kind, spark=spark or origin.spark).table(table)

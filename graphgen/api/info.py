@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
-import uuid
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
 from graphgen.api.keywords import Column, Decimal, EngineName, Header, Several, Weight, public
-from graphgen.api.scratch import TemporaryFolder
+from graphgen.api.scratch import scratch_for
 from graphgen.engine.base import Engine
-from graphgen.errors import InputError
 from graphgen.graph.degrees import degree_distribution
 from graphgen.readers.params import ImportParams
-from graphgen.storage.locations import Location
-from graphgen.storage.manifests import find_manifest
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -72,28 +66,6 @@ def describe(engine: Engine, graph: Any, attributes: Any, reading: ImportParams)
 
 
 def _described(engine: Engine, given: GivenGraph) -> dict[str, Any]:
-    with _scratch(engine, given.edges) as scratch:
+    with scratch_for(engine, given.edges) as scratch:
         opened = given.load(engine, scratch)
         return {**opened.manifest, "degrees": degree_distribution(engine, opened)}
-
-
-def _scratch(engine: Engine, graph: Any) -> contextlib.AbstractContextManager[Location]:
-    try:
-        return TemporaryFolder(engine).working()
-    except InputError:
-        if not isinstance(graph, str) or find_manifest(Location.of(graph)) is None:
-            raise InputError(
-                "on a cluster this graph needs scratch storage that every executor reaches. "
-                "Set GRAPHGEN_SCRATCH to such a folder, or import the graph first."
-            ) from None
-        return _beside(Location.of(graph))
-
-
-@contextlib.contextmanager
-def _beside(graph: Location) -> Iterator[Location]:
-    """Executors reach the graph's own storage. Nothing is written there if its index is whole."""
-    scratch = graph.parent / f".graphgen-info-{uuid.uuid4().hex}"
-    try:
-        yield scratch
-    finally:
-        scratch.delete()

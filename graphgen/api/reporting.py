@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
-from graphgen.api.keywords import EngineName, Path, public
+from graphgen.api.inputs.vertices import given_table
+from graphgen.api.keywords import Column, EngineName, Path, public, take
 from graphgen.api.results import locate
 from graphgen.report import page
+from graphgen.report.params import ReportParams
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
@@ -23,28 +25,32 @@ class ReportPath(str):
         # Without allow-same-origin, the page's script cannot reach the notebook or its kernel.
         source = html.escape(Location.of(self).read_bytes().decode())
         return (
-            f'<iframe sandbox="allow-scripts" title="graphgen report" srcdoc="{source}" '
+            f'<iframe sandbox="allow-scripts allow-downloads" title="graphgen report" srcdoc="{source}" '
             'style="width: 100%; height: 800px; border: 0"></iframe>'
         )
 
 
-@public()
+@public(ReportParams)
 def write_report(
     result: Any,
     out: Path | None = None,
     *,
     attribute: str | Sequence[str] = (),
+    names: Any = None,
+    name: Column | None = None,
+    id: Column | None = None,
     overwrite: bool = False,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
 ) -> str:
-    """Write scores, trials, an evaluation or a graph as one offline HTML file.
+    """Write scores, a backtest, trials, an evaluation or a graph as one offline HTML file.
 
     Args:
         result: What a function returned, or the path of a finished folder.
         out: The file. By default `report.html` in the result's folder, which then lasts until Python exits
             if it is temporary.
         attribute: Of scores, show only these.
+        names: A table or a path with a name for each vertex, to show beside its id.
 
     Returns:
         The file's path. As the value of a notebook's cell, it shows the report.
@@ -58,11 +64,11 @@ def write_report(
         >>> graphgen.write_report(icebergs).endswith("report.html")
         True
     """
-    folder, origin = locate(result)
-    names = [attribute] if isinstance(attribute, str) else attribute
+    arguments, named = dict(locals()), given_table(names, "names")
+    params, (folder, origin) = take(ReportParams, arguments, names=named.name), locate(result)
     place = None if out is None else Location.of(out)
-    with calling(engine, spark) as call:
-        written = page.write_report(call.engine, folder, place, names, overwrite)
+    with calling(engine, spark, [named.table]) as call:
+        written = page.write_report(call.engine, folder, place, params, overwrite, named.table)
     if origin and out is None:
         origin.keep_until_exit()
     return ReportPath(written)

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _TAG = "graphgen"  # the key in a pandas frame's `attrs`
-_ID_COLUMNS = ("id", "src", "dst", "region", "parent")
-_ID_LIST_COLUMNS = ("vertices", "terminals")
+_ID_COLUMNS = ("id", "src", "dst", "region", "parent", "source")
+_ID_LIST_COLUMNS = ("vertices", "terminals", "path")
 
 _origins: dict[int, Origin] = {}  # by the `id` of each table that the caller still holds
 

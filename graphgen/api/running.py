@@ -40,6 +40,12 @@ class DateResult:
         return self._origin.table("icebergs")
 
     @property
+    def leads(self) -> Any:
+        if not table_parts(self._origin.folder / "leads"):
+            raise InputError(f"{self.date} has no table of leads. Set score.leads, and run it again.")
+        return self._origin.table("leads")
+
+    @property
     def changes(self) -> Any:
         if not table_parts(self._origin.folder / "changes"):
             raise InputError(
@@ -74,8 +80,8 @@ def run(
         seed: In place of the file's `score.seed`.
 
     Returns:
-        An item for each date, with its `folder`, `manifest` and `report`, and the tables `icebergs` and
-        `changes`. Spark starts for those only when one is asked for.
+        An item for each date, with its `folder`, `manifest` and `report`, and the tables `icebergs`, `leads`
+        and `changes`. Spark starts for those only when one is asked for.
 
     Raises:
         InputError: the file or an input is wrong, or a guard failed. Earlier dates stay published.
@@ -96,7 +102,7 @@ def run(
     """
     check_kind(returns)
     checked, days = read_pipeline(Location.of(pipeline), seed), date_range(date, until)
-    with calling(engine, spark, (checked.input.edges, checked.input.attributes)) as call:
+    with calling(engine, spark, checked.input_paths) as call:
         switches = {"overwrite": overwrite, "skip_guards": skip_guards, "skip_missing": skip_missing}
         finished = list(run_pipeline(call.engine, checked, days, **switches))
     return [_date_result(each, returns or "spark", spark) for each in finished]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.inputs.vertices import given_vertices
 from graphgen.api.keywords import (
     Column,
     Decimal,
@@ -22,7 +23,7 @@ from graphgen.api.keywords import (
 from graphgen.api.kinds import Kind, is_graphframe
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.graph.graphframes import with_scores
-from graphgen.iceberg.params import MethodName, ScoreParams
+from graphgen.iceberg.params import MeasureName, MethodName, ScoreParams
 from graphgen.iceberg.scoring import plan_scoring, score_graph
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
@@ -41,9 +42,16 @@ def score(
     *,
     attribute: Several[str] = None,
     query: Several[str] = None,
+    measure: MeasureName = "iceberg",
+    reverse: bool = False,
+    leads: int | None = None,
+    exclude: Any = None,
+    only: str | None = None,
+    reasons: int = 5,
     method: MethodName = "auto",
     threshold: Several[float] = None,
     significance: float | None = None,
+    null: Literal["vertex", "degree"] = "vertex",
     top: int | None = None,
     restart: float = 0.15,
     epsilon: float | None = None,
@@ -86,11 +94,12 @@ def score(
         attributes: A list of ids; a dict such as {name: ids}, {name: {id: value}} or {id: label}; rows of
             `id, attribute[, value]`; any table with `label=` or `value=`; or a path. Without it, `label=`
             and `value=` name data on the graph's nodes.
+        exclude: Ids that are never leads, such as those already reviewed: a list, a table or a path.
         dry_run: Return the plan as a dict, and score nothing.
 
     Returns:
         The table `icebergs`. Given a GraphFrame, that GraphFrame with scores on its vertices.
-        `manifest`, `read` and `write_report` take it.
+        `manifest`, `read`, `export` and `write_report` take it: `read(result, "leads")` gives the leads.
 
     Raises:
         InputError: the input or a keyword is wrong. The message names the fix.
@@ -104,13 +113,17 @@ def score(
         0   1   0.66           True
         1   2   0.60           True
         2   3   0.40          False
+        >>> graphgen.read(graphgen.score(edges, [1, 2], leads=5), "leads").id.tolist()
+        [3, 4]
         >>> graphgen.score(edges, [1, 2], method="exact", dry_run=True)["layout"]
         'replicated'
     """
     arguments = dict(locals())
-    params, given = take(ScoreParams, arguments), from_arguments(graph, arguments)
+    given = from_arguments(graph, arguments)
+    excluded = given_vertices(exclude, "exclude", given)
+    params, inputs = take(ScoreParams, arguments, exclude=excluded.name), [*given.inputs, excluded.table]
     params.check_direction(given.reading.directed)
-    with calling(engine, spark, given.inputs) as call:
+    with calling(engine, spark, inputs) as call:
         if dry_run:
             place = TemporaryFolder(call.engine).working() if out is None else work_folder(Location.of(out))
             with place as scratch:
@@ -119,9 +132,11 @@ def score(
 
         def job(staging: Staging) -> Manifest:
             opened = given.load(call.engine, staging.scratch)
-            return score_graph(call.engine, opened, params, staging.folder, staging.scratch)
+            return score_graph(
+                call.engine, opened, params, staging.folder, staging.scratch, exclude=excluded.table
+            )
 
-        origin = call.publish(job, out, overwrite, returns or given.kind, given.inputs, given.nodes)
+        origin = call.publish(job, out, overwrite, returns or given.kind, inputs, given.nodes)
     icebergs = origin.table("icebergs")
     if is_graphframe(graph) and returns is None:
         return origin.claim(with_scores(graph, icebergs))

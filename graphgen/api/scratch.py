@@ -13,6 +13,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import find_manifest
 from graphgen.storage.work import work_folder
 
 SCRATCH_SETTING = "spark.graphgen.scratch"
@@ -48,6 +49,29 @@ class TemporaryFolder:
     def keep_until_exit(self) -> None:
         """For what reads the files later without referring to this object: a Spark plan, or a path."""
         _kept.add(self)
+
+
+def scratch_for(engine: Engine, graph: object) -> contextlib.AbstractContextManager[Location]:
+    """For a job that reads `graph` and has no output folder."""
+    try:
+        return TemporaryFolder(engine).working()
+    except InputError:
+        if not isinstance(graph, str) or find_manifest(Location.of(graph)) is None:
+            raise InputError(
+                "on a cluster this graph needs scratch storage that every executor reaches. "
+                "Set GRAPHGEN_SCRATCH to such a folder, or import the graph first."
+            ) from None
+        return _beside(Location.of(graph))
+
+
+@contextlib.contextmanager
+def _beside(graph: Location) -> Iterator[Location]:
+    """Executors reach the graph's own storage. Most such jobs write nothing there."""
+    scratch = graph.parent / f".graphgen-scratch-{uuid.uuid4().hex}"
+    try:
+        yield scratch
+    finally:
+        scratch.delete()
 
 
 def _session_scratch(engine: Engine) -> str | None:

@@ -18,14 +18,27 @@ from typing import Any, Literal
 
 from graphgen.engine.choosing import ENGINES
 from graphgen.errors import GraphgenError
+from graphgen.exporting.params import ExportParams
 from graphgen.generators.params import GenerateFlags
+from graphgen.iceberg.evaluation.backtest.params import BacktestParams
 from graphgen.iceberg.evaluation.params import EvaluateParams
-from graphgen.iceberg.params import ScoreParams
+from graphgen.iceberg.params import ExplainParams, ScoreParams
 from graphgen.logs import log
 from graphgen.readers.params import ImportParams
+from graphgen.report.params import ReportParams
 from graphgen.sublinear.params import TrialsParams
 
-_MODELS = (ScoreParams, EvaluateParams, TrialsParams, GenerateFlags, ImportParams)
+_MODELS = (
+    ScoreParams,
+    EvaluateParams,
+    BacktestParams,
+    ExplainParams,
+    TrialsParams,
+    GenerateFlags,
+    ImportParams,
+    ExportParams,
+    ReportParams,
+)
 _OTHER_SWITCHES = ("overwrite", "dry_run", "skip_missing", "skip_guards")
 _OTHER_KEYWORDS = ("out", "date", "until")
 _NAMING = ("src", "dst", "weight", "id", "label", "value", "encoding")  # their values are any word

@@ -9,7 +9,7 @@ import click
 from graphgen.cli.help import READING, GroupedCommand
 from graphgen.cli.options import json_option, options, overwrite_option, take
 from graphgen.cli.running import RunParams, running
-from graphgen.cli.terminal import show_json, show_line, show_table
+from graphgen.cli.terminal import mean_and_error, show_json, show_line, show_table
 from graphgen.iceberg.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
 
@@ -66,7 +66,7 @@ def _show(manifest: Manifest, out: str) -> None:
                 row["method"],
                 row["walks"],
                 row["epsilon"],
-                *(_mean(row, name) for name in MEASURES),
+                *(mean_and_error(row, name) for name in MEASURES),
                 round(row["seconds"], 2),
             ]
             for row in manifest["summary"]
@@ -75,9 +75,3 @@ def _show(manifest: Manifest, out: str) -> None:
     attributes, icebergs = len(manifest["attributes"]), manifest["counts"]["icebergs"]
     over = f"Mean ± standard error over {attributes:,} attributes, with " if attributes > 1 else ""
     show_line(f"{over}{icebergs:,} true icebergs. Written to {out}")
-
-
-def _mean(row: dict[str, Any], name: str) -> str | None:
-    if row[name] is None:
-        return None
-    return f"{row[name]:.3f}" + ("" if row[f"{name}_se"] is None else f" ± {row[f'{name}_se']:.3f}")

@@ -24,6 +24,9 @@ from graphgen.version import VERSION
 # Each module has a click command named `command`. They go by name, so that none pays for loading the rest.
 COMMANDS = {
     "score": "graphgen.cli.score",
+    "backtest": "graphgen.cli.backtest",
+    "explain": "graphgen.cli.explain",
+    "export": "graphgen.cli.export",
     "import": "graphgen.cli.importing",
     "generate": "graphgen.cli.generate",
     "info": "graphgen.cli.info",
@@ -60,7 +63,7 @@ def _graphgen() -> None:
 
     \b
     Examples:
-      graphgen score edges.csv out --attributes people.csv --label fraud
+      graphgen score edges.csv out --attributes people.csv --label fraud --leads 100
       graphgen generate rmat graph --vertices 100000 --edges 500000 --attribute-count 3
       graphgen trials graph out --algorithm high-degree --trials 1000
     """

@@ -10,38 +10,37 @@ from graphgen.cli.help import GroupedCommand
 from graphgen.cli.options import json_option, options, single_option, take
 from graphgen.cli.running import RunParams, running
 from graphgen.cli.terminal import show_json, show_line
+from graphgen.report.params import ReportParams
 
 
 @click.command(
     "report",
     cls=GroupedCommand,
-    headings={"What to show": "--attribute"},
+    headings={"What to show": "--attribute", "Names for the vertices": "--names --name --id"},
     short_help="Write a folder's results as one offline HTML file.",
 )
 @click.argument("result")
 @single_option("--out", metavar="FILE", help="Where to write it.  [default: RESULT/report.html]")
-@click.option("--attribute", multiple=True, metavar="NAME", help="Show only this attribute. Repeatable.")
 @click.option("--overwrite", is_flag=True, help="Replace the file of --out, if it is a graphgen report.")
-@options(RunParams)
+@options(ReportParams, RunParams)
 @json_option
-def command(
-    result: str, out: str | None, attribute: tuple[str, ...], overwrite: bool, as_json: bool, **values: Any
-) -> None:
-    """Write RESULT, a folder from score, run, trials, evaluate, import or generate, as one offline HTML file.
+def command(result: str, out: str | None, overwrite: bool, as_json: bool, **values: Any) -> None:
+    """Write RESULT, a folder from any other command, as one offline HTML file.
 
     \b
     Examples:
       graphgen report scores
+      graphgen report scores --names accounts.csv --name holder
       graphgen report scores --attribute fraud --out fraud.html
     """
-    run = take(RunParams, values)
+    params, run = take(ReportParams, values), take(RunParams, values)
 
     from graphgen.report.page import write_report
     from graphgen.storage.locations import Location
 
     folder, place = Location.of(result), None if out is None else Location.of(out)
-    with running(run) as engine:
-        place = write_report(engine, folder, place, attribute, overwrite)
+    with running(run, [params.names]) as engine:
+        place = write_report(engine, folder, place, params, overwrite)
     if as_json:
         show_json({"report": str(place), "bytes": place.info().size, "engine": engine.name})
     else:

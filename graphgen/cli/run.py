@@ -9,6 +9,7 @@ import click
 from graphgen.cli.help import GroupedCommand
 from graphgen.cli.options import json_option, options, single_option, take
 from graphgen.cli.running import RunParams, running
+from graphgen.cli.summary import show_leads
 from graphgen.cli.terminal import plural, show_json, show_line, show_table
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ def _as_json(finished: FinishedDate) -> dict[str, Any]:
         "status": "published" if finished.published else "unchanged",
         "folder": str(finished.folder),
         "removed": [str(day) for day in finished.removed],
+        "exported": finished.exported,
         "manifest": finished.manifest,
     }
 
@@ -103,9 +105,12 @@ def _show(finished: FinishedDate, in_full: bool) -> None:
         icebergs = plural(sum(attribute["icebergs"] for attribute in attributes), "iceberg")
         show_line(f"{finished.day} is published in {finished.folder}: {icebergs}{moved}.")
         if in_full:
+            show_leads(finished.manifest)
             _show_attributes(attributes, changes)
     else:
         show_line(f"{finished.day} is up to date, with unchanged inputs and settings: nothing to do.")
+    if finished.exported:
+        show_line(f"Exported to {finished.exported}.")
     if finished.removed:
         show_line(f"Retention removed {', '.join(map(str, finished.removed))}.")
 

@@ -10,19 +10,18 @@ import click
 from graphgen.cli.help import READING, GroupedCommand
 from graphgen.cli.options import json_option, options, overwrite_option, take
 from graphgen.cli.running import RunParams, running
-from graphgen.cli.terminal import plural, show_json, show_line, show_table
+from graphgen.cli.summary import show_scores
+from graphgen.cli.terminal import plural, show_json, show_line
 from graphgen.iceberg.params import ScoreParams
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
     from graphgen.iceberg.plan import Plan
-    from graphgen.storage.manifests import Manifest
 
-_LISTED_ATTRIBUTES = 30
-_LISTED_VERTICES = 3
 _HEADINGS = {
-    "What to score": "--attribute --query --restart",
-    "What counts as an iceberg": "--threshold --top --significance --regions",
+    "What to score": "--attribute --query --measure --reverse --restart",
+    "Leads": "--leads --exclude --only --reasons",
+    "What counts as an iceberg": "--threshold --top --significance --null --regions",
     "Method": "--method --epsilon --walks --delta --similarity --seed",
     **READING,
 }
@@ -45,11 +44,13 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
 
     GRAPH is a graph folder, or an edge file with the flags of `graphgen import`. A vertex's score is
     the chance that a random walk from it stops on a vertex that has the attribute, a black
-    vertex. An iceberg is a vertex whose score is high enough.
+    vertex. An iceberg is a vertex whose score is high enough, and a lead is one that scores without
+    being black.
 
     \b
     Examples:
       graphgen score edges.csv out --attributes accounts.csv --label fraud --threshold 0.3
+      graphgen score graph out --measure pagerank --leads 100 --exclude reviewed.csv
       graphgen score graph out --top 100 --regions
       graphgen score graph out --query 'fraud and not closed' --significance 0.01
       graphgen score graph out --method backward --walks 500 --dry-run
@@ -63,7 +64,7 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     from graphgen.storage.staging import staged
     from graphgen.storage.work import work_folder
 
-    inputs, place = (graph, reading.attributes), Location.of(out)
+    inputs, place = (graph, reading.attributes, params.exclude), Location.of(out)
     if dry_run:
         with running(run, inputs) as engine, work_folder(place) as scratch:
             _, plan = plan_scoring(engine, load_graph(engine, graph, reading, scratch), params)
@@ -74,7 +75,7 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = score_graph(engine, opened, params, staging.folder, staging.scratch)
         staging.publish(manifest)
-    return show_json(manifest) if as_json else _show_scores(manifest, out)
+    return show_json(manifest) if as_json else show_scores(manifest, out)
 
 
 def _show_plan(plan: Plan, engine: str) -> None:
@@ -101,43 +102,3 @@ def _show_plan(plan: Plan, engine: str) -> None:
         show_line("\nReasons:")
     for note in plan.notes:
         show_line(f"  {note}")
-
-
-def _show_scores(manifest: Manifest, out: str) -> None:
-    _show_attributes(manifest["attributes"])
-    found, size = manifest["counts"], manifest["graph"]["counts"]
-    if not found["icebergs"]:
-        _show_top_score(manifest["attributes"])
-    regions = f" in {plural(found['regions'], 'region')}" if "regions" in found else ""
-    show_line(
-        f"{plural(found['icebergs'], 'iceberg')}{regions} among {size['vertices']:,} vertices and "
-        f"{size['edges']:,} edges, by {manifest['method']}. Written to {out}"
-    )
-
-
-def _show_attributes(attributes: list[dict[str, Any]]) -> None:
-    """A row for each attribute, those with most icebergs first where there are too many to list."""
-    listed = attributes
-    if len(attributes) > _LISTED_ATTRIBUTES:
-        listed = sorted(attributes, key=lambda each: -each["icebergs"])[:_LISTED_ATTRIBUTES]
-    show_table(["attribute", "black", "threshold", "icebergs", "error", "top vertices"], map(_row, listed))
-    if len(attributes) > len(listed):
-        show_line(f"and {len(attributes) - len(listed):,} more attributes, all in the manifest")
-    if any(not top["has_attribute"] for each in listed for top in each["top"][:_LISTED_VERTICES]):
-        show_line("* does not have the attribute itself")
-
-
-def _row(attribute: dict[str, Any]) -> list[object]:
-    error = None if attribute["error_bound"] is None else f"±{attribute['error_bound']:.2g}"
-    best = ", ".join(
-        f"{top['id']}{'' if top['has_attribute'] else '*'} ({top['score']:.3f})"
-        for top in attribute["top"][:_LISTED_VERTICES]
-    )
-    return [attribute["name"], attribute["black"], attribute["threshold"], attribute["icebergs"], error, best]
-
-
-def _show_top_score(attributes: list[dict[str, Any]]) -> None:
-    scored = [each for each in attributes if each["top_score"] is not None]
-    best = max(scored, key=lambda each: each["top_score"], default=None)
-    told = f'The top score is {best["top_score"]:.4g}, for "{best["name"]}".' if best else "All were pruned."
-    show_line(f"No vertex reaches the threshold. {told} Lower --threshold, or use --top or --significance.")

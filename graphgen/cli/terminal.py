@@ -6,7 +6,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 import click
@@ -22,6 +22,13 @@ def escaped(value: object) -> str:
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def mean_and_error(row: Mapping[str, Any], name: str) -> str | None:
+    """Of a summary's row, which has the standard error as `NAME_se`."""
+    if row[name] is None:
+        return None
+    return f"{row[name]:.3f}" + ("" if row[f"{name}_se"] is None else f" ± {row[f'{name}_se']:.3f}")
 
 
 def is_terminal(stream: TextIO) -> bool:

@@ -23,9 +23,10 @@ from graphgen.generators.planting.attributes import Planting, plant
 from graphgen.generators.pruning import Pruning, kept_vertices, restrict
 from graphgen.graph.build import build_graph
 from graphgen.graph.folder import Graph
-from graphgen.graph.importing import ImportParams, load_graph
+from graphgen.graph.importing import load_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.params import flag
+from graphgen.readers.params import ImportParams
 from graphgen.sizing import ceil_div, round_up
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location

@@ -18,7 +18,7 @@ from graphgen.kernels.jit import Array
 _EXPONENTS = np.arange(1, 8.001, 0.005)
 _LEAST_TAIL = 50  # vertices
 _LEAST_SPAN = 4  # the ratio of a tail's greatest degree to its least
-_SMALL_GRAPH = 1 << 25  # bytes that the driver reads sooner than Spark starts
+SMALL_GRAPH = 1 << 25  # bytes that the driver reads sooner than Spark starts
 
 
 def degree_distribution(engine: Engine, graph: Graph) -> dict[str, Any]:
@@ -37,7 +37,7 @@ def degree_distribution(engine: Engine, graph: Graph) -> dict[str, Any]:
         return np.bincount(bins, minlength=len(bounds) - 1), int(degrees.min(initial=index.max_degree))
 
     shards = range(len(index.shards))
-    small = index.adjacency_bytes <= _SMALL_GRAPH
+    small = index.adjacency_bytes <= SMALL_GRAPH
     counted = list(map(count, shards)) if small else engine.map("counting degrees", count, shards)
     counts = np.sum([each for each, _ in counted], axis=0)
     return {

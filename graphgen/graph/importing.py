@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import pyarrow as pa
 
@@ -25,26 +25,26 @@ from graphgen.readers.columns import cleaning
 from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.columns.cells import sampled
 from graphgen.readers.columns.edges import edge_columns
-from graphgen.readers.files import files_of, open_files, stem
-from graphgen.readers.names import is_position
+from graphgen.readers.files import files_of, open_files
+from graphgen.readers.opening import (
+    Frame,
+    Input,
+    frame_table,
+    hints_for,
+    list_name,
+    open_input,
+    pinned,
+    source_of,
+)
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
-from graphgen.readers.tables.frames import FrameTable, open_catalog
-from graphgen.readers.tables.memory import MemoryTable
+from graphgen.readers.tables.frames import FrameTable
 from graphgen.readers.versioned.layout import find_selection
-from graphgen.readers.versioned.opening import open_snapshot
 from graphgen.readers.versioned.snapshot import Snapshot
 from graphgen.storage.folders import checked_manifest, read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, find_manifest
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
-__all__ = ["ImportParams", "import_graph", "input_files", "is_text_input", "list_name", "load_graph"]
-
-Frame: TypeAlias = "MemoryTable | DataFrame"
-Input: TypeAlias = "str | Snapshot | Frame"
 _OF_ATTRIBUTES = ("attributes", *ATTRIBUTE_FLAGS)
 
 
@@ -57,7 +57,7 @@ def is_text_input(path: str, role: Literal["edges", "attributes"], params: Impor
     """Whether `encoding` can apply to an input."""
     if path.startswith(CATALOG) or find_manifest(Location.of(path)) or find_selection(path):
         return False
-    return not open_files(path, _hints(role, params)).typed
+    return not open_files(path, hints_for(role, params)).typed
 
 
 @dataclass(frozen=True)
@@ -72,46 +72,11 @@ class _Opened:
             log.info("%s", note)
 
     def source(self, engine: Engine, scratch: Location) -> Source:
-        slots = engine.resources.slots
-        if isinstance(self.table, MemoryTable) and engine.name != "native":
-            return self.table.stored_source(self.conversion, slots, scratch / f"table-{uuid.uuid4().hex}")
-        return self.table.source(self.conversion, slots)
-
-
-def _hints(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
-    columns: tuple[str | None, ...]
-    if role == "edges":
-        columns, header, separator = (params.src, params.dst, params.weight), params.header, params.separator
-    else:
-        columns = (params.id, *params.label, *params.value)
-        header, separator = params.attributes_header, params.attributes_separator
-    names = tuple(column for column in columns if column and not is_position(column))
-    return Hints(role, names, None if header is None else header == "yes", separator, params.encoding)
-
-
-def _frame_table(frame: Frame, role: str) -> Table:
-    return frame if isinstance(frame, MemoryTable) else FrameTable(frame, f"the {role} DataFrame")
-
-
-def _open(engine: Engine, given: Input, hints: Hints) -> Table:
-    if isinstance(given, Snapshot):
-        table = given.table
-    elif not isinstance(given, str):
-        table = _frame_table(given, hints.role)
-    elif given.startswith(CATALOG):
-        table = open_catalog(engine, given)
-    else:
-        table = open_files(given, hints)
-    for name, chosen in (("separator", hints.separator), ("header", hints.header)):
-        if chosen is not None and name not in table.choices:
-            raise InputError(
-                f"{hints.flag(name)} does not apply to the format of {table.name}. Leave it out."
-            )
-    return table
+        return source_of(engine, self.table, self.conversion, scratch)
 
 
 def _edges(engine: Engine, edges: Input, params: ImportParams, has_vertices: bool) -> _Opened:
-    table = _open(engine, edges, _hints("edges", params))
+    table = open_input(engine, edges, hints_for("edges", params))
     if table.is_empty() and not table.vertices and not has_vertices:
         checked = "the file" if isinstance(edges, str) else "how it was made"
         raise InputError(f"the graph is empty: {table.name} has no edges. Check {checked}.")
@@ -136,7 +101,7 @@ def _attributes(
     nodes = edges.table.nodes if isinstance(edges, _Opened) else None
     if given is not None:
         ids = _some_ids(edges) if isinstance(given, str) else frozenset()  # only a file may lack a header
-        table = _open(engine, given, replace(_hints("attributes", params), ids=ids))
+        table = open_input(engine, given, replace(hints_for("attributes", params), ids=ids))
     elif nodes and (params.label or params.value):
         table = nodes
     elif flags := params.flags_among(ATTRIBUTE_FLAGS):
@@ -151,13 +116,6 @@ def _attributes(
             )
         return None
     return _Opened(table, attribute_columns(table, params, list_name(given)))
-
-
-def list_name(given: Input | None) -> str:
-    """The name of the attribute that a bare list of ids stands for."""
-    if isinstance(given, Snapshot):
-        return given.name
-    return stem(given) if isinstance(given, str) else "attribute"
 
 
 class _VertexIds(Conversion):
@@ -220,7 +178,7 @@ def _build(
 ) -> Graph:
     listed = edges.table.vertices
     if vertices is not None:
-        listed = _Opened(_frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
+        listed = _Opened(frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
     described = attributes.source(engine, scratch) if attributes else ()
     weighted = params.weight is not None
     given = GraphInput(edges.source(engine, scratch), described, listed, params.directed, weighted)
@@ -258,11 +216,6 @@ def _named(given: Input | None) -> str | None:
     return given if given is None or isinstance(given, str) else "DataFrame"
 
 
-def _pinned(engine: Engine, given: Input) -> Input:
-    """A Delta or Iceberg table at its current version, and anything else as it is."""
-    return (open_snapshot(engine, given) if isinstance(given, str) else None) or given
-
-
 def _versions(kept: dict[str, Any], **read: Input | None) -> dict[str, Any]:
     """For the manifest. `kept` are those of a graph folder, which stand where nothing was read anew."""
     versions = {role: version for role, version in kept.items() if read[role] is None}
@@ -288,9 +241,9 @@ def import_graph(
     """
     given: Input | None = params.attributes if attributes is None else attributes
     base = _graph_folder(edges, params)
-    edges = edges if base else _pinned(engine, edges)
+    edges = edges if base else pinned(engine, edges)
     links = base or _edges(engine, edges, params, vertices is not None)
-    given = None if given is None else _pinned(engine, given)
+    given = None if given is None else pinned(engine, given)
     described = _attributes(engine, given, params, links)
     if params.encoding and all(each.table.typed for each in (links, described) if isinstance(each, _Opened)):
         raise InputError("--encoding is for text files, and no input is one. Leave it out.")

@@ -7,8 +7,8 @@ them through the host cache, which checks each file's digest as it copies it.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -102,6 +102,12 @@ class Index:
     weighted: bool
     id_type: str
     shards: tuple[Shard, ...]
+    elsewhere: Mapping[str, Location] = field(default_factory=dict)  # kinds of file that are not in `folder`
+
+    def with_files(self, kind: str, folder: Location, written: Sequence[Shard]) -> Index:
+        """The same vertices, with one kind of file taken from `folder`. `written` describes each shard's."""
+        shards = tuple(old | new for old, new in zip(self.shards, written, strict=True))
+        return replace(self, shards=shards, elsewhere={**self.elsewhere, kind: folder})
 
     @property
     def form(self) -> Form:
@@ -205,12 +211,12 @@ class Index:
         places[order] = np.arange(len(order))
         return pa.concat_arrays(parts).take(places)
 
-    def numbers(self, ids: pa.Array) -> Array:
-        """The numbers of ids in any order, given as text or integers. −1 for one that is no vertex."""
+    def numbers(self, ids: pa.Array, shards: Sequence[int] | None = None) -> Array:
+        """The numbers of ids in any order, given as text or integers. −1 for one that `shards` lack."""
         wanted = as_ids(ids)
         numbers = np.full(len(wanted), -1, np.int64)
         kind = TEXT if wanted.type == TEXT else ID_TYPES[self.id_type]
-        for shard in range(len(self.shards)):
+        for shard in range(len(self.shards)) if shards is None else shards:
             known = self.shard_ids(shard).cast(kind)
             places = as_array(pc.index_in(wanted.cast(kind), value_set=known).fill_null(-1))
             numbers[places >= 0] = self.starts[shard] + places[places >= 0]
@@ -259,7 +265,8 @@ class Index:
             yield int(shard), int(max(start, base) - base), int(min(stop, self.starts[shard + 1]) - base)
 
     def _verified(self, shard: int, kind: str) -> dict[str, Array]:
-        place, described = shard_file(self.folder, shard, kind), self.shards[shard][kind]
+        place = shard_file(self.elsewhere.get(kind, self.folder), shard, kind)
+        described = self.shards[shard][kind]
         digest = xxh3_128(repr([tuple(each) for each in described["arrays"]]).encode())
         try:
             with place.open() as file:

@@ -55,11 +55,20 @@ class Request:
         return self.resources.workers * self.resources.idle
 
 
+def _gains_weights(request: Request) -> bool:
+    """A directed graph's pagerank is solved with each edge's transition probability."""
+    return request.params.measure == "pagerank" and request.index.directed and not request.index.weighted
+
+
+def _swept_bytes(request: Request) -> int:
+    return request.index.adjacency_bytes + 8 * request.index.entries * _gains_weights(request)
+
+
 def whole_bytes(request: Request) -> int:
     """What an executor holds in the replicated layout, at the least."""
     index, params = request.index, request.params
     if not params.sampling:
-        return 2 * index.adjacency_bytes + (request.row_bytes + 24) * index.vertex_count
+        return 2 * _swept_bytes(request) + (request.row_bytes + 24) * index.vertex_count
     values = 40 * sum(column.black for column in request.columns) * (params.method != "backward")
     for_each_worker = 16 * index.vertex_count + values
     shared = index.adjacency_bytes * (1 + index.weighted) + 8 * index.vertex_count
@@ -80,7 +89,9 @@ def replicated_cost(request: Request) -> Cost:
 def partitioned_cost(request: Request) -> Cost:
     index, params, resources, groups = request.index, request.params, request.resources, request.groups
     vertices = index.vertex_count
-    per_entry = 24 + 16 * index.weighted + (0 if params.sampling else request.row_bytes)
+    per_entry = (
+        24 + 16 * (index.weighted or _gains_weights(request)) + (0 if params.sampling else request.row_bytes)
+    )
     total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
     room = max(resources.task_memory, SHARD_BYTES // resources.workers)
     busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
@@ -112,7 +123,7 @@ def replicated_seconds(request: Request) -> float:
 def partitioned_seconds(request: Request) -> float:
     """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
     cost, index = partitioned_cost(request), request.index
-    carried = cost.supersteps * (index.adjacency_bytes + 2 * request.row_bytes * index.vertex_count)
+    carried = cost.supersteps * (_swept_bytes(request) + 2 * request.row_bytes * index.vertex_count)
     at_once = min(cost.shards, request.resources.slots)
     moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
     return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
@@ -121,7 +132,9 @@ def partitioned_seconds(request: Request) -> float:
 def _sweeps(index: Index, params: ScoreParams) -> int:
     radius = 1 - params.restart
     rate = radius if index.directed else radius / (1 + math.sqrt(1 - radius**2))
-    return math.ceil(math.log(params.error / 2) / math.log(rate)) + 1
+    # For its relative bound, pagerank takes about as many sweeps as three more digits would.
+    error = params.error / (1000 if params.measure == "pagerank" else 1)
+    return math.ceil(math.log(error / 2) / math.log(rate)) + 1
 
 
 def _walk_cost(

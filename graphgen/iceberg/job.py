@@ -12,6 +12,7 @@ from graphgen.engine.partition import Partition
 from graphgen.engine.resources import Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column, Values, read_columns
+from graphgen.iceberg.layout import Layout
 from graphgen.iceberg.output.collecting import Keeping, Receipt
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import Csr
@@ -22,12 +23,10 @@ from graphgen.storage.locations import Location
 class Job:
     """Small enough to travel to every task."""
 
-    index: Index
+    layout: Layout
     params: ScoreParams
     columns: Sequence[Column]
     thresholds: Sequence[float]  # the lowest of each column, by number; infinite under --top
-    partition: Partition
-    partitioned: bool  # whether a task may hold only one shard
     resources: Resources
     keeping: Keeping
     spare_folder: Location  # for what is stored with the graph, if the graph is read-only
@@ -37,20 +36,28 @@ class Job:
         return {**vars(self), "watch": None}  # mail stays on the driver
 
     @property
+    def index(self) -> Index:
+        """The graph as walks take its edges."""
+        return self.layout.sides.index
+
+    @property
+    def partition(self) -> Partition:
+        return self.layout.partition
+
+    @property
+    def partitioned(self) -> bool:
+        return self.layout.partitioned
+
+    @property
     def shards(self) -> int:
         return len(self.partition)
 
     def rows(self, shard: int) -> Csr:
-        """A shard's rows, without a second copy on the host. Its offsets need not start at 0."""
-        start, stop = self.partition.span(shard)
-        if self.partitioned:
-            return self.index.rows(start, stop)
-        whole = self.index.whole()
-        return whole._replace(offsets=whole.offsets[start : stop + 1])
+        return self.layout.rows(shard)
 
     def span(self, shard: int | None) -> tuple[int, int]:
         """The vertices of a shard, or for None, of the whole graph."""
-        return (0, self.index.vertex_count) if shard is None else self.partition.span(shard)
+        return self.layout.span(shard)
 
     def values(self, shard: int | None = None, columns: Sequence[Column] | None = None) -> list[Values]:
         """The values of the columns (by default all) on a shard (by default the whole graph)."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from graphgen.engine.resources import Resources
+from graphgen.errors import InputError
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.costs import (
@@ -21,6 +22,8 @@ from graphgen.iceberg.costs import (
 from graphgen.iceberg.linear import push
 from graphgen.iceberg.linear.system import group_columns
 from graphgen.iceberg.params import ScoreParams
+
+MAX_LEADS = 2_000_000  # of a run, since the driver holds them
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,13 @@ def size_text(size: float) -> str:
 def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -> None:
     """Refuse a method that is not valid for this graph or these values."""
     params.check_direction(index.directed)
+    if params.reverse and not index.directed:
+        raise InputError("--reverse needs a directed graph. Read the edges with --directed, or leave it out.")
+    if params.leads and min(params.leads, index.vertex_count) * len(columns) > MAX_LEADS:
+        raise InputError(
+            f"--leads {params.leads:,} for {len(columns):,} attributes is more than {MAX_LEADS:,} leads. "
+            "Ask for fewer, or use --threshold, whose table marks the vertices that lack the attribute."
+        )
     for column in columns:
         if params.method in ("backward", "hybrid") and column.low < 0:
             raise params.refusal(f'values that are not negative, unlike those of "{column.name}"')
@@ -50,6 +60,8 @@ def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -
 def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
     request = Request(index, columns, params, resources, group_columns(index, params, columns))
     method, layout, notes = str(params.method), str(params.layout), []
+    if params.measure == "pagerank":
+        method = "exact"
     pushing, sweeping = push.expected_work(index, columns, params) if method == "auto" else (1.0, 1.0)
     if layout == "auto":
         layout, reason = _choose_layout(request, "push" if pushing < sweeping else method)

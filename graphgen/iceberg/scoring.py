@@ -6,23 +6,31 @@ import math
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
 from graphgen.iceberg.attributes.columns import Column, choose_columns, count_queries
 from graphgen.iceberg.attributes.significance import significant_thresholds
 from graphgen.iceberg.job import Job, Method
+from graphgen.iceberg.layout import Directions, Layout, Sides
 from graphgen.iceberg.linear import exact, push
-from graphgen.iceberg.output.collecting import TOP_ROWS, Keeping, least_kept
+from graphgen.iceberg.output.collecting import Keeping
+from graphgen.iceberg.output.drawing import drawn_icebergs
+from graphgen.iceberg.output.eligibility import Shortlisting, of_type, read_excluded
+from graphgen.iceberg.output.leads import explain_scores
+from graphgen.iceberg.output.ranking import LISTED_LEADS
 from graphgen.iceberg.output.regions.stages import add_regions
-from graphgen.iceberg.output.tables import Found, resolve_watch, write_tables
+from graphgen.iceberg.output.scores import TOP_ROWS, Scores, least_kept
+from graphgen.iceberg.output.summary import add_leads, describe, warn_of_rounding, warn_of_thresholds
+from graphgen.iceberg.output.tables import resolve_watch, write_tables
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import Plan, check_method, make_plan
 from graphgen.iceberg.walks import backward, forward, hybrid
 from graphgen.iceberg.walks.pivot import pruning
 from graphgen.logs import log
+from graphgen.readers.opening import Input
 from graphgen.sizing import ceil_div
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest, new_manifest
 
@@ -51,13 +59,17 @@ def new_job(
     params: ScoreParams,
     plan: Plan,
     scratch: Location,
+    sides: Sides | None = None,
 ) -> Job:
-    """A job that has no thresholds or cuts yet."""
-    partition, resources = graph.index.split(plan.shards), engine.resources
+    """A job that has no thresholds or cuts yet. By default it has the graph only as it is stored."""
+    sides, resources = sides or Sides(graph.index), engine.resources
+    layout = Layout(sides, sides.swept.split(plan.shards), plan.layout == "partitioned")
     rankers = min(resources.slots, ceil_div(len(columns), 16))
-    keeping = Keeping(partition, cuts=(), best=max(TOP_ROWS, params.top or 0), rankers=rankers)
-    partitioned = plan.layout == "partitioned"
-    return Job(graph.index, params, columns, (), partition, partitioned, resources, keeping, scratch)
+    # Under --top, a vertex that no black vertex is within reach of must not fill up the list.
+    keeping = Keeping(
+        layout.partition, (), max(TOP_ROWS, params.top or 0), rankers, best_has_zeros=not params.top
+    )
+    return Job(layout, params, columns, (), resources, keeping, scratch)
 
 
 def score_graph(
@@ -67,38 +79,55 @@ def score_graph(
     folder: Location,
     scratch: Location,
     watch: Location | None = None,
+    exclude: Input | None = None,
 ) -> Manifest:
     """Write a result's tables into `folder`, and return its manifest.
 
     `watch` is a Parquet table of (attribute, id), whose scores also go to the table `watched`.
+    `exclude` stands in for `params.exclude`.
     """
     columns, plan = plan_scoring(engine, graph, params)
     for note in plan.notes:
         log.debug("%s", note)
-    job = new_job(engine, graph, columns, params, plan, scratch)
-    if params.significance:
-        levels = [[found] for found in significant_thresholds(engine, job, params.significance)]
-    else:
-        levels = [[math.inf] if params.top else params.thresholds] * len(columns)
+    only, exclude = of_type(engine, graph.index, params.only), params.exclude if exclude is None else exclude
+    excluded, excluded_count = (
+        (None, 0) if exclude is None else read_excluded(engine, graph, exclude, scratch)
+    )
+    sides = Directions(engine, graph.index, scratch).sides(params.measure, params.reverse)
+    job = new_job(engine, graph, columns, params, plan, scratch, sides)
+    levels = _levels(engine, job)
     lowest = [each[0] for each in levels]
-    cuts = [least_kept(each, column.epsilon(params)) for column, each in zip(columns, lowest, strict=True)]
-    job = replace(job, thresholds=lowest, keeping=replace(job.keeping, cuts=cuts))
+    cuts = [
+        least_kept(each, column.margin(params, each)) for column, each in zip(columns, lowest, strict=True)
+    ]
+    rules = Shortlisting(
+        job.layout, drawn_icebergs(len(columns)), params.leads or LISTED_LEADS, only, excluded
+    )
+    job = replace(job, thresholds=lowest, keeping=replace(job.keeping, cuts=cuts, shortlisting=rules))
+    warn_of_thresholds(params, columns, lowest)
     if watch:
         job = replace(job, watch=resolve_watch(engine, job, watch))
 
     collected = METHODS[plan.method](engine, job)
     found, icebergs = write_tables(engine, job, collected, folder)
-    attributes = [_describe(params, *each) for each in zip(columns, levels, found, strict=True)]
+    attributes = [describe(params, *each) for each in zip(columns, levels, found, strict=True)]
     counts = {"icebergs": sum(each.icebergs for each in found), **collected.counts}
     del collected
     if params.regions:
         thresholds, sizes = [each["thresholds"] for each in attributes], [each.icebergs for each in found]
         frames = scratch / f"regions-{uuid.uuid4().hex}"
         counts |= add_regions(engine, job, thresholds, sizes, icebergs, folder, frames)
-    _warn(params, attributes)
+    if params.leads:
+        explained = explain_scores(engine, job, Scores.joined(each.leads for each in found))
+        write_part(folder / "leads", 0, explained.vertices)
+        write_part(folder / "reasons", 0, explained.reasons)
+        add_leads(attributes, explained)
+        counts |= {"leads": len(explained.vertices), "excluded": excluded_count}
+    warn_of_rounding(params, columns, found)
+    epsilon = columns[0].epsilon(params) if params.measure == "pagerank" else params.error
     return new_manifest(
         "score",
-        parameters=params.model_dump(mode="json") | {"epsilon": params.error},
+        parameters=params.model_dump(mode="json") | {"epsilon": epsilon},
         seed=params.seed,
         method=plan.method,
         layout=plan.layout,
@@ -111,41 +140,9 @@ def score_graph(
     )
 
 
-def _describe(params: ScoreParams, column: Column, levels: list[float], found: Found) -> dict[str, Any]:
-    thresholds = [found.last_score] if params.top else levels
-    return {
-        "name": column.name,
-        "black": column.black,
-        "numeric": column.numeric,
-        "threshold": thresholds[0],
-        "thresholds": thresholds,
-        "epsilon": column.epsilon(params),
-        "icebergs": found.icebergs,
-        "top_score": found.top_score,
-        "top": found.top,
-        "drawn": found.drawn,
-        "error_bound": found.error_bound,
-        "histogram": {
-            "low": column.low,
-            "high": column.low + column.span,
-            "counts": found.histogram.tolist(),
-        },
-    }
-
-
-def _warn(params: ScoreParams, attributes: list[dict[str, Any]]) -> None:
-    if params.significance and (low := [each for each in attributes if each["threshold"] <= each["epsilon"]]):
-        log.warning(
-            'the threshold found for "%s" is %.2g, within epsilon of 0, so nearly every vertex passes. '
-            "Lower --epsilon or --significance.",
-            low[0]["name"],
-            low[0]["threshold"],
-        )
-    if not params.sampling and (
-        rough := [each for each in attributes if each["error_bound"] > each["epsilon"]]
-    ):
-        log.warning(
-            'rounding keeps the error of "%s" at %.2g, over --epsilon. Its intervals still hold.',
-            rough[0]["name"],
-            rough[0]["error_bound"],
-        )
+def _levels(engine: Engine, job: Job) -> list[list[float]]:
+    """Each column's thresholds."""
+    params = job.params
+    if params.significance:
+        return [[found] for found in significant_thresholds(engine, job, params.significance)]
+    return [[math.inf] if params.top else params.thresholds] * len(job.columns)

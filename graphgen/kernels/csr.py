@@ -190,6 +190,21 @@ def rows_of(offsets: Array, dtype: np.dtype | type = np.int64) -> Array:
     return np.repeat(np.arange(len(offsets) - 1, dtype=dtype), np.diff(offsets))
 
 
+def among(ascending: Array, keys: Array) -> Array:
+    """Whether each of `keys` is in `ascending`."""
+    if not len(ascending):
+        return np.zeros(len(keys), bool)
+    return ascending.take(np.searchsorted(ascending, keys), mode="clip") == keys
+
+
+def edges_of(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """The entries of some rows, in order: for each, its row's place in `rows`, and its own in the graph."""
+    starts = offsets[rows]
+    degrees = offsets[rows + 1] - starts
+    owners = np.repeat(np.arange(len(rows)), degrees)
+    return owners, np.arange(len(owners)) + (starts - (np.cumsum(degrees) - degrees))[owners]
+
+
 def transpose(graph: Csr) -> Csr:
     """The whole graph with every edge reversed."""
     offsets = group_offsets(frozen(graph.neighbors), len(graph.offsets) - 1)

@@ -55,3 +55,18 @@ def label_regions(offsets: Array, neighbors: Array, members: Array, marks: Array
                     boundary[root] += 1
             at = following[at]
     return roots, boundary
+
+
+@kernel
+def unite_rows(offsets: Array, neighbors: Array, first: int, parents: Array) -> None:
+    """Join the ends of every edge of some rows, which are those of the vertices from `first` on."""
+    for row in range(len(offsets) - 1):
+        for edge in range(offsets[row], offsets[row + 1]):
+            unite(parents, first + row, np.int64(neighbors[edge]))
+
+
+@kernel
+def flatten(parents: Array) -> None:
+    """Point every member at the root of its set."""
+    for member in range(len(parents)):
+        parents[member] = parents[parents[member]]

@@ -17,6 +17,7 @@ import hashlib
 
 import numpy as np
 
+from graphgen.kernels.csr import first_at_least
 from graphgen.kernels.jit import Array, inline, kernel, multiply_high
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -81,4 +82,15 @@ def permute_all(key: np.uint64, items: Array, count: int) -> Array:
     images = np.empty(len(items), np.int64)
     for at in range(len(items)):
         images[at] = permute(key, items[at], count)
+    return images
+
+
+@kernel
+def permute_within(key: np.uint64, items: Array, bounds: Array) -> Array:
+    """`permute_all`, where an item stays between the two of the ascending `bounds` that enclose it."""
+    images = np.empty(len(items), np.int64)
+    for at in range(len(items)):
+        part = first_at_least(bounds, 0, len(bounds), items[at] + 1) - 1
+        start, count = bounds[part], bounds[part + 1] - bounds[part]
+        images[at] = start + permute(draw(key, part), items[at] - start, count)
     return images

@@ -15,6 +15,8 @@ from graphgen.pipeline.state import State
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 
+_OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no score
+
 
 def compare(
     engine: Engine,
@@ -47,7 +49,8 @@ def compare(
                 f"the graph of {previous.day} is no longer kept, so vertices that entered have no previous "
                 f"score. Run from {previous.day} with --overwrite, or raise output.keep_graphs."
             )
-    if any(before["parameters"].get(name, value) != value for name, value in now["parameters"].items()):
+    earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
+    if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
         notes.append(f"the settings under [score] differ from those of {previous.day}, which moves scores.")
     text_ids = "text" in (before["graph"]["id_type"], now["graph"]["id_type"])
     tally = write_changes(engine, tables, previous.day, text_ids, folder / "changes")
@@ -60,7 +63,7 @@ def _look_up(
 ) -> Location:
     """Score the previous date's graph as it was scored then, for the vertices that its table left out."""
     log.debug("scoring %s again, for the vertices that entered.", previous.day)
-    settings = ScoreParams.of(**previous.ledger.score)
-    params = settings.model_copy(update={"regions": False})
+    settings = {name: value for name, value in previous.ledger.score.items() if name not in _OF_LEADS}
+    params = ScoreParams.of(**settings).model_copy(update={"regions": False})
     score_graph(engine, open_graph(engine, kept, scratch), params, scratch / "before", scratch, watch)
     return scratch / "before" / "watched"

@@ -13,11 +13,15 @@ from pydantic import Field
 
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
+from graphgen.exporting.export import check_destination
+from graphgen.exporting.params import ExportParams
+from graphgen.iceberg.evaluation.backtest.params import BacktestParams
 from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params, flag
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.guards import GuardParams
 from graphgen.readers.params import ImportParams
+from graphgen.report.params import ReportParams
 from graphgen.storage.locations import URI, Location
 
 MAX_BYTES = 1 << 20
@@ -37,12 +41,23 @@ class OutputParams(Params):
     wait_minutes: float = Field(60, ge=0, description="How long to wait for another run to end.")
 
 
+class DeliveryParams(ExportParams):
+    to: str = Field(min_length=1, description="The DEST of `graphgen export`, with date placeholders.")
+
+
 _SECTIONS: dict[str, type[Params]] = {
     "input": InputParams,
     "score": ScoreParams,
     "output": OutputParams,
     "guards": GuardParams,
+    "report": ReportParams,
+    "backtest": BacktestParams,
+    "export": DeliveryParams,
 }
+_OPTIONAL = ("backtest", "export")  # without their section, these steps do not run
+# The keys that name an input besides the graph's. They take date placeholders too.
+SIDE_INPUTS = ("score.exclude", "report.names", "backtest.truth", "export.join")
+_PATHS = ("input.edges", "input.attributes", *SIDE_INPUTS, "export.to")
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,9 @@ class Pipeline:
     score: ScoreParams
     output: OutputParams
     guards: GuardParams
+    report: ReportParams
+    backtest: BacktestParams | None
+    export: DeliveryParams | None
 
     @property
     def name(self) -> str:
@@ -64,7 +82,16 @@ class Pipeline:
     @property
     def input_paths(self) -> list[str]:
         """As the file has them, placeholders and all. A catalog table among them asks for Spark."""
-        return [path for path in (self.input.edges, self.input.attributes) if path]
+        return [path for path in map(self.written, _PATHS) if path]
+
+    def written(self, key: str) -> str | None:
+        """The path under a key such as `score.exclude`, as the file has it."""
+        section, name = key.split(".")
+        return getattr(getattr(self, section), name, None)
+
+    def path(self, key: str, day: date) -> str | None:
+        written = self.written(key)
+        return written and self._from_file(fill(written, day))
 
     def inputs(self, day: date) -> tuple[str, ImportParams]:
         """The edges of a date, and how to read them with that date's attributes."""
@@ -80,11 +107,10 @@ class Pipeline:
         return self.file.root + os.path.normpath(os.path.join(self.file.parent.absolute, path))
 
 
-def _keys() -> dict[str, str]:
-    """Each flag's key."""
-    return {
-        flag(key): f"{section}.{key}" for section, model in _SECTIONS.items() for key in model.model_fields
-    }
+def _keys(first: str = "input") -> dict[str, str]:
+    """Each flag's key. Of sections that share a flag, `first` has it, and else the earliest."""
+    sections = reversed([first, *_SECTIONS])
+    return {flag(key): f"{section}.{key}" for section in sections for key in _SECTIONS[section].model_fields}
 
 
 def with_keys(message: str) -> str:
@@ -113,7 +139,7 @@ def _section(name: str, values: dict[str, Any], problems: list[str]) -> Any:
     try:
         params = model.of(**values)
     except InputError as error:
-        keys = _keys()
+        keys = _keys(name)
         problems.append(_FLAG.sub(lambda found: keys.get(found[0], found[0]), str(error)))
         return None
     problems += [  # Python takes true for 1, so `keep = true` would keep one date
@@ -151,7 +177,12 @@ def read_pipeline(file: Location, seed: int | str | None = None) -> Pipeline:
     if not problems:
         if seed is not None:
             found["score"] = {**found.get("score", {}), "seed": ScoreParams.of(seed=seed).seed}
-        sections = {name: _section(name, found.get(name, {}), problems) for name in _SECTIONS}
+        sections: dict[str, Any] = {
+            name: _section(name, found.get(name, {}), problems)
+            if name in found or name not in _OPTIONAL
+            else None
+            for name in _SECTIONS
+        }
     if not problems:
         pipeline = Pipeline(file, **sections)
         problems = _problems_in_text(pipeline)
@@ -162,11 +193,15 @@ def read_pipeline(file: Location, seed: int | str | None = None) -> Pipeline:
 
 def _problems_in_text(pipeline: Pipeline) -> list[str]:
     problems = []
-    for key in ("edges", "attributes"):
+    for key in _PATHS:
         try:
-            fill(getattr(pipeline.input, key) or "", date.today())
+            fill(pipeline.written(key) or "", date.today())
+            if key == "export.to" and pipeline.export:
+                check_destination(pipeline.export.to)
         except InputError as error:
-            problems.append(f"input.{key}: {error}")
+            problems.append(f"{key}: {error}")
+    if pipeline.export and pipeline.export.table in ("leads", "reasons") and not pipeline.score.leads:
+        problems.append(f"[export] writes the {pipeline.export.table}, and there are none. Set score.leads.")
     if pipeline.score.query:
         from graphgen.iceberg.attributes.query import parse_query
 

@@ -10,7 +10,8 @@ from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
 from graphgen.logs import log
-from graphgen.pipeline.config import Pipeline, with_keys
+from graphgen.pipeline.config import SIDE_INPUTS, Pipeline, with_keys
+from graphgen.pipeline.delivering import deliver
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.results import Result, check_free, find_results, is_link
 from graphgen.pipeline.state import State, state_folder
@@ -33,6 +34,7 @@ class FinishedDate:
     folder: Location
     manifest: Manifest
     removed: list[date]  # by retention
+    exported: str | None  # where this run has written the date's [export]
 
 
 def run_pipeline(
@@ -63,7 +65,9 @@ def _delivered(engine: Engine, pipeline: Pipeline, days: list[date], skip_missin
     for day in days:
         edges, params = pipeline.inputs(day)
         try:
-            for path in filter(None, (edges, params.attributes)):
+            for path in filter(
+                None, (edges, params.attributes, *(pipeline.path(key, day) for key in SIDE_INPUTS))
+            ):
                 if not path.startswith(CATALOG):
                     Delivery.of(engine, path)
         except InputError as error:
@@ -111,10 +115,13 @@ class _Root:
         # Also where nothing was to do: that completes a run that was killed just after publishing.
         self._lock.check()
         self._copy_latest()
+        exported = deliver(
+            engine, self._pipeline, self._state, self._results[day], day == max(self._results), overwrite
+        )
         removed = self._expire(day)
         self._collect(day)
         current = self._results[day]
-        return FinishedDate(day, published, current.folder, current.manifest(), removed)
+        return FinishedDate(day, published, current.folder, current.manifest(), removed, exported)
 
     def _previous(self, day: date) -> Result | None:
         earlier = [each for each in self._results if each < day]

@@ -67,6 +67,15 @@ class State:
         self._saved["digests"] = dict([*self._saved["digests"].items(), (stamp, content)][-1000:])
         self._file.write_json(self._saved)
 
+    def exported(self, destination: str) -> str | None:
+        """The key of what this pipeline last wrote there, or None if it never has."""
+        return self._saved.get("exports", {}).get(destination)
+
+    def remember_export(self, destination: str, key: str) -> None:
+        others = [each for each in self._saved.get("exports", {}).items() if each[0] != destination]
+        self._saved["exports"] = dict([*others, (destination, key)][-10_000:])
+        self._file.write_json(self._saved)
+
     def begin(self, day: date, steps: Collection[str]) -> None:
         """Keep these steps until the date is published."""
         others = [each for each in self._saved["unfinished"].items() if each[0] != str(day)]

@@ -1,4 +1,4 @@
-"""The steps of one date: edges, attributes, guards, score, changes, and publishing with the report."""
+"""The steps of one date: edges, attributes, guards, score, backtest, changes, the report and publishing."""
 
 from __future__ import annotations
 
@@ -11,21 +11,24 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import VERSIONS, Graph
-from graphgen.graph.importing import import_graph, is_text_input, list_name
+from graphgen.graph.importing import import_graph, is_text_input
+from graphgen.iceberg.evaluation.backtest.params import BacktestParams
+from graphgen.iceberg.evaluation.backtest.running import backtest_graph
 from graphgen.iceberg.scoring import score_graph
 from graphgen.logs import log
 from graphgen.params import Params
 from graphgen.pipeline.changes import write_no_changes
 from graphgen.pipeline.comparing import compare
-from graphgen.pipeline.config import Pipeline
+from graphgen.pipeline.config import SIDE_INPUTS, Pipeline
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.guards import check_guards, present_attributes
 from graphgen.pipeline.results import Ledger, Result, dated_folder
 from graphgen.pipeline.state import State, digest, step_name
+from graphgen.readers.opening import Input, list_name
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
 from graphgen.report import scores
-from graphgen.report.page import REPORT, render
-from graphgen.storage.folders import read_manifest
+from graphgen.report.page import REPORT, name_finder, render
+from graphgen.storage.folders import read_manifest, read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import Lock
 from graphgen.storage.manifests import MANIFEST, Manifest
@@ -36,6 +39,7 @@ _REUSED = {
     "edges": "the edges are unchanged, so their index is reused.",
     "attributes": "the attributes are unchanged, and are reused.",
     "score": "resuming with the scores of an earlier attempt.",
+    "backtest": "resuming with the backtest of an earlier attempt.",
     "changes": "resuming with the changes of an earlier attempt.",
 }
 
@@ -90,17 +94,30 @@ class DateRun:
             settings = _settings(self._attribute_params, exclude={"attributes"})
             name = list_name(self._attributes.given)
             self._graph_steps.append(step_name("attributes", self._graph_steps, content, settings, name))
-        self.key = digest(self._graph_steps, _settings(self.pipeline.score), self.pipeline.output.changes)
+        paths = {key: self.pipeline.path(key, self.day) for key in SIDE_INPUTS if key != "export.join"}
+        self._beside = {key: Delivery.of(self.engine, path) for key, path in paths.items() if path}
+        scoring = _settings(self.pipeline.score)
+        self.key = digest(self._graph_steps, scoring, self.pipeline.output.changes, *self._further_settings())
         against = self._compared and self._compared.identity
-        self._score_step, self._changes_step = (
-            step_name(kind, self.key, against) for kind in ("score", "changes")
+        self._score_step, self._backtest_step, self._changes_step = (
+            step_name(kind, self.key, against) for kind in ("score", "backtest", "changes")
         )
+
+    def _further_settings(self) -> list[Any]:
+        """Nothing for a file without them, so that its dates keep the keys that they have."""
+        report, backtest = self.pipeline.report, self.pipeline.backtest
+        contents = {key: each.fingerprint(self.engine, self.state) for key, each in self._beside.items()}
+        further = [contents, _settings(report), backtest and {"backtest": _settings(backtest)}]
+        return further if any(further) else []
+
+    def _given(self, key: str) -> Input | None:
+        return self._beside[key].given if key in self._beside else None
 
     @property
     def needed_steps(self) -> list[str]:
         """What another try would need, which includes the graph that this date is compared with."""
         earlier = self._compared.ledger.steps if self._compared else []
-        return [*earlier, *self._graph_steps, self._score_step, self._changes_step]
+        return [*earlier, *self._graph_steps, self._score_step, self._backtest_step, self._changes_step]
 
     def run(self, replaced: Result | None, lock: Lock, skip_guards: bool) -> Result:
         if self._compared and any(name.startswith("icebergs/") for name in self._compared.lost_files()):
@@ -115,6 +132,8 @@ class DateRun:
             scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
             manifest = read_manifest(scored)
             staging.borrow(scored, _tables_in(scored, leave_out="watched"))
+            if self.pipeline.backtest:
+                self._add_backtest(self.pipeline.backtest, graph, staging, manifest)
             changes = staging.folder / "changes"
             if self._compared:
                 changes = self._add_changes(self._compared, scored, staging, manifest)
@@ -166,8 +185,29 @@ class DateRun:
     def _score(self, graph: Graph, folder: Location, scratch: Location) -> None:
         watch = self._compared.folder / "icebergs" if self._compared else None
         (folder / MANIFEST).write_json(
-            score_graph(self.engine, graph, self.pipeline.score, folder, scratch, watch)
+            score_graph(
+                self.engine, graph, self.pipeline.score, folder, scratch, watch, self._given("score.exclude")
+            )
         )
+
+    def _add_backtest(
+        self, params: BacktestParams, graph: Graph, staging: Staging, manifest: Manifest
+    ) -> None:
+        """Its summary becomes the table `backtest`. By default it tests what is scored."""
+        if not params.attribute and not params.query:
+            params = params.model_copy(update=self.pipeline.score.model_dump(include={"attribute", "query"}))
+
+        def work(folder: Location, scratch: Location) -> None:
+            tested = backtest_graph(
+                self.engine, graph, params, scratch / "tested", scratch, self._given("backtest.truth")
+            )
+            write_part(folder / "backtest", 0, read_table(scratch / "tested" / "summary"))
+            (folder / MANIFEST).write_json(tested)
+
+        found = self._step(self._backtest_step, work)
+        staging.borrow(found, _tables_in(found))
+        tested = read_manifest(found)
+        manifest["backtest"] = {key: tested[key] for key in ("parameters", "counts", "attributes", "summary")}
 
     def _add_changes(
         self, previous: Result, scored: Location, staging: Staging, manifest: Manifest
@@ -202,10 +242,11 @@ class DateRun:
             "input": {"edges": self._edges.path, **_settings(self._params)},
             "reused": self.reused,
         }
+        report = self.pipeline.report
+        find_names = name_finder(self.engine, manifest, report, self._given("report.names"), folder)
         with self.engine.phase("writing the report"):
-            (folder / REPORT).write_bytes(
-                render(manifest, self.pipeline.name, scores.content(scored, manifest, (), changes))
-            )
+            content = scores.content(scored, manifest, report.attribute, changes, find_names)
+            (folder / REPORT).write_bytes(render(manifest, self.pipeline.name, content))
 
     def _ledger(self, files: list[str], graph: Graph) -> Ledger:
         return Ledger(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from graphgen.params import Params, flag
+from graphgen.params import Params, flag, positions_as_text
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 EDGE_FLAGS = ("src", "dst", "weight", "directed", "header", "separator")
@@ -48,12 +48,9 @@ class ImportParams(Params):
         None, description="The decimal mark of numbers in text.  [default: detected]"
     )
 
-    @field_validator("src", "dst", "weight", "id", "label", "value", mode="before")
-    @classmethod
-    def _positions_as_text(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return tuple(str(each) if type(each) is int else each for each in value)
-        return str(value) if type(value) is int else value
+    _positions = field_validator("src", "dst", "weight", "id", "label", "value", mode="before")(
+        positions_as_text
+    )
 
     @field_validator("attributes", mode="before")
     @classmethod

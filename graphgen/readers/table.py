@@ -40,6 +40,7 @@ class Hints:
     encoding: str | None = None
     ids: frozenset[str] = frozenset()  # some vertices, which tell a first row of data from a header
     sheet: str | None = None
+    likely_sheet: str | None = None  # to read of several, if it is there
 
     def flag(self, name: str) -> str:
         """The flag `header` or `separator` for this file."""

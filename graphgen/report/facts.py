@@ -25,10 +25,11 @@ def _cleaning(counts: dict[str, int]) -> list[tuple[str, int]]:
 
 
 def _applies(name: str, manifest: Manifest) -> bool:
-    """A manifest records the defaults of other methods too."""
-    return manifest["method"] in {"delta": SAMPLING, "similarity": ("pivot",)}.get(
-        name, (manifest["method"],)
-    )
+    """A manifest records the defaults of other methods and rules too."""
+    if name in ("reasons", "null"):
+        return bool(manifest["parameters"]["leads" if name == "reasons" else "significance"])
+    methods = {"delta": SAMPLING, "similarity": ("pivot",)}
+    return name not in methods or manifest["method"] in methods[name]
 
 
 def _shown(parameters: dict[str, Any]) -> dict[str, str]:
@@ -42,6 +43,8 @@ def facts(manifest: Manifest) -> dict[str, Any]:
     parameters = {**manifest["parameters"], **{name: each for name, each in chosen.items() if is_set(each)}}
     if manifest["kind"] == "score":
         parameters = {name: each for name, each in parameters.items() if _applies(name, manifest)}
+    if parameters.get("truth"):
+        del parameters["hold_out"], parameters["splits"]
     source = manifest.get("pipeline", {}).get("input") or manifest.get("graph", {}).get("parameters", {})
     notes = manifest.get("notes", [])
     more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []

@@ -1,7 +1,8 @@
-"""What the report of a graph folder shows: its degree distribution and its attributes."""
+"""What the report of a graph folder shows: its hubs, components, degree distribution and its attributes."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.graph.build import open_graph
 from graphgen.graph.degrees import degree_distribution
+from graphgen.graph.overview import BYTES_PER_VERTEX, overview
+from graphgen.iceberg.plan import size_text
 from graphgen.report.curves import Curve, chart
+from graphgen.report.labels import Labels
 from graphgen.storage.locations import Location
 
 MAX_ATTRIBUTES = 100
@@ -39,7 +43,9 @@ def _curves(distribution: dict[str, Any]) -> tuple[list[Curve], list[Curve]]:
     return density, tail
 
 
-def content(engine: Engine, folder: Location, scratch: Location) -> dict[str, Any]:
+def content(
+    engine: Engine, folder: Location, scratch: Location, find_names: Callable[[Labels], None]
+) -> dict[str, Any]:
     graph = open_graph(engine, folder, scratch)
     distribution = degree_distribution(engine, graph)
     kind = distribution["kind"]
@@ -48,7 +54,15 @@ def content(engine: Engine, folder: Location, scratch: Location) -> dict[str, An
         chart(f"Vertices by {kind}", density, kind, f"vertices per {kind}", "xy"),
         chart(f"Vertices of at least each {kind}", tail, kind, "share of vertices", "xy", share=True),
     ]
+    found, labels = overview(engine, graph.index), Labels()
+    for hub in found.hubs if found else ():
+        labels.place(hub.id)
+    find_names(labels)
     return {
+        "overview": found,
+        "overview_bytes": size_text(BYTES_PER_VERTEX * graph.index.vertex_count),
+        "directed": graph.index.directed,
+        "labels": labels,
         "counts": graph.counts,  # a raw graph is counted only now
         "charts": [each for each in charts if each],
         "degrees": distribution,

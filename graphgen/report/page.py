@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import jinja2
-import pyarrow as pa
 from markupsafe import Markup
 
 from graphgen.engine.base import Engine
-from graphgen.errors import GraphgenError, InputError
-from graphgen.report import scores, text
+from graphgen.errors import InputError
+from graphgen.params import flag
+from graphgen.readers.opening import Input
+from graphgen.report import backtest, scores, text
 from graphgen.report.facts import facts
-from graphgen.storage.folders import read_manifest
+from graphgen.report.labels import Labels
+from graphgen.report.params import ReportParams
+from graphgen.storage.folders import read_manifest, reading_tables
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
 from graphgen.storage.work import work_folder
@@ -48,7 +51,7 @@ def _source(*names: str) -> Markup:
 
 def render(manifest: Manifest, title: str, content: dict[str, Any]) -> bytes:
     """The page's policy lets its own script run and nothing else, whatever an id holds."""
-    script = _source("layout.js", "scores.js") if manifest["kind"] == "score" else Markup()
+    script = _source("common.js", "leads.js", "regions.js") if manifest["kind"] == "score" else Markup()
     page = _templates().get_template(f"{manifest['kind']}.html")
     return page.render(
         title=title,
@@ -66,43 +69,66 @@ def is_report(place: Location) -> bool:
         return _SIGNATURE in source.read(512)
 
 
+def name_finder(
+    engine: Engine, manifest: Manifest, params: ReportParams, names: Input | None, beside: Location
+) -> Callable[[Labels], None]:
+    return lambda labels: labels.look_up(engine, manifest, params, names, beside)
+
+
 def _content(
-    engine: Engine, folder: Location, manifest: Manifest, attributes: Sequence[str], out: Location
+    engine: Engine,
+    folder: Location,
+    manifest: Manifest,
+    params: ReportParams,
+    names: Input | None,
+    out: Location,
 ) -> dict[str, Any]:
     """What the template of this kind of folder shows."""
+    find_names = name_finder(engine, manifest, params, names, out)
     if manifest["kind"] == "score":
-        return scores.content(folder, manifest, attributes)
+        return scores.content(folder, manifest, params.attribute, find_names=find_names)
+    if manifest["kind"] == "backtest":
+        return backtest.content(manifest)
     from graphgen.report import evaluate, graph, trials  # only these pay for matplotlib
 
     if manifest["kind"] == "graph":
         with work_folder(out) as scratch:
-            return graph.content(engine, folder, scratch)
+            return graph.content(engine, folder, scratch, find_names)
     return {"trials": trials.content, "evaluate": evaluate.content}[manifest["kind"]](folder, manifest)
 
 
 def write_report(
     engine: Engine,
     folder: Location,
-    out: Location | None = None,
-    attributes: Sequence[str] = (),
+    out: Location | None,
+    params: ReportParams,
     overwrite: bool = False,
+    names: Input | None = None,
 ) -> Location:
-    """Write the report of any finished folder, by default into it. Only a graph uses the engine."""
+    """Write the report of any finished folder, by default into it. `names` stands in for `params.names`.
+
+    Only a graph, and looking up names, use the engine.
+    """
     manifest = read_manifest(folder)
     kind, out = manifest["kind"], out or folder / REPORT
-    if kind not in ("score", "graph", "trials", "evaluate"):
-        raise InputError(
-            f"{folder} is a {kind} folder, which has no report in this release. Upgrade graphgen."
-        )
-    if attributes and kind != "score":
-        raise InputError(f"--attribute is for a score folder, and {folder} is a {kind} folder. Leave it out.")
+    if kind not in ("score", "backtest", "graph", "trials", "evaluate"):
+        fix = "Report on a result of score with --leads." if kind == "explain" else "Upgrade graphgen."
+        raise InputError(f"{folder} is a {kind} folder, which has no report in this release. {fix}")
+    for name, kinds in {
+        "attribute": ["score"],
+        "names": ["score", "graph"],
+        "name": ["score", "graph"],
+    }.items():
+        if getattr(params, name) and kind not in kinds:
+            raise InputError(
+                f"{flag(name)} is for a {' or '.join(kinds)} folder, and {folder} is a {kind} folder. "
+                "Leave it out."
+            )
     if out.exists() and not is_report(out):
         raise InputError(f"{out} exists and is not a graphgen report. Name another file with --out.")
     if out.exists() and out != folder / REPORT and not overwrite:
         raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another file.")
-    try:
-        content = _content(engine, folder, manifest, attributes, out)
-    except (pa.ArrowInvalid, FileNotFoundError) as error:
-        raise GraphgenError(f"a table of {folder} is damaged ({error}). Write the folder again.") from None
+    with reading_tables(folder):
+        content = _content(engine, folder, manifest, params, names, out)
     out.write_bytes(render(manifest, manifest.get("pipeline", {}).get("name", folder.name), content))
     return out

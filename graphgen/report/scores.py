@@ -2,38 +2,35 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.errors import InputError, suggest
+from graphgen.iceberg.output.scores import least_kept
 from graphgen.iceberg.params import SAMPLING
-from graphgen.report.tables import Row, Select, best_rows, by_attribute
+from graphgen.report import backtest
+from graphgen.report.distribution import distribution
+from graphgen.report.labels import Labels
+from graphgen.report.leads import Leads
+from graphgen.report.regions import drawing
+from graphgen.report.shortlists import lacking, read_shortlists
+from graphgen.report.tables import Row, Select, best_rows
 from graphgen.report.text import clip
-from graphgen.sizing import ceil_div
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
 
 MAX_DETAILED = 50  # attributes with a drawing and tables
-MAX_LISTED = 300  # attributes with a line in the overview
-MAX_DRAWN = 200
-MAX_DRAWN_EDGES = 2000
-MAX_LONE = 40  # drawn vertices with no edge to another: more would bury the regions
-MAX_BARS = 50
+MAX_LISTED = 300  # attributes with a line in the overview, and with leads
 ROWS = 25  # of each table of vertices or regions
 
 
-def _leads(rows: pa.Table) -> pa.Table:
-    return rows.filter(pc.invert(rows["has_attribute"]))
-
-
 def _outermost(regions: pa.Table) -> pa.Table:
-    """Of nested regions, those at the lowest threshold."""
-    return regions.filter(pc.is_null(regions["parent"]))
+    """Of nested regions, those at the lowest threshold. A vertex that no edge leaves is left out."""
+    return regions.filter(pc.field("parent").is_null() & (pc.field("size") + pc.field("boundary_size") > 1))
 
 
 def _moves(kind: str) -> Select:
@@ -45,77 +42,9 @@ def _moves(kind: str) -> Select:
     return select
 
 
-def _edges(table_folder: Location, names: Sequence[str]) -> dict[str, list[tuple[Any, Any]]]:
-    edges: dict[str, list[tuple[Any, Any]]] = {name: [] for name in names}
-    for name, rows in by_attribute(table_folder, names):
-        edges[name] += zip(rows["src"].to_pylist(), rows["dst"].to_pylist(), strict=True)
-    return edges
-
-
-def _drawing(attribute: Row, top: list[Row], edges: list[tuple[Any, Any]]) -> Row:
-    """What the page's script draws. Ids are text, as JavaScript would round a large integer."""
-    linked = {end for edge in edges for end in edge}
-    hidden = [row["id"] for row in top if row["id"] not in linked][MAX_LONE:]
-    top = [row for row in top if row["id"] not in hidden]
-    ranks = {row["id"]: rank for rank, row in enumerate(top)}
-    pairs = {tuple(sorted((ranks[src], ranks[dst]))) for src, dst in edges if src in ranks and dst in ranks}
-    return {
-        "ids": [clip(row["id"]) for row in top],
-        "scores": [row["score"] for row in top],
-        "leads": [int(not row["has_attribute"]) for row in top],
-        "edges": [
-            rank for pair in _spanning_first(sorted(pairs), len(top))[:MAX_DRAWN_EDGES] for rank in pair
-        ],
-        "threshold": attribute["threshold"],
-        "epsilon": attribute["epsilon"],
-        "axis": [attribute["histogram"]["low"], attribute["histogram"]["high"]],
-    }
-
-
-def _spanning_first(pairs: list[tuple[int, ...]], vertices: int) -> list[tuple[int, ...]]:
-    """Kruskal's forest by rank, then the other edges: a cut list has the same regions at any threshold."""
-    component = list(range(vertices))
-    forest: list[tuple[int, ...]] = []
-    others: list[tuple[int, ...]] = []
-    for one, other in sorted(pairs, key=max):
-        old, new = component[one], component[other]
-        (others if old == new else forest).append((one, other))
-        if old != new:
-            component = [new if each == old else each for each in component]
-    return [*forest, *others]
-
-
-def _distribution(attribute: Row) -> Row:
-    """Bars in percent of the chart, on a log scale: the icebergs are the thin tail."""
-    low, high, counts = (attribute["histogram"][key] for key in ("low", "high", "counts"))
-    merged = ceil_div(len(counts), MAX_BARS) or 1
-    sums = [sum(counts[at : at + merged]) for at in range(0, len(counts), merged)]
-    span = (high - low) or 1.0
-    width = span * merged / max(len(counts), 1)
-    ceiling = math.log10(max(sums, default=0) or 1) + 0.3
-
-    def height(count: int) -> float:
-        return round(100 * (math.log10(count) + 0.3) / ceiling, 1) if count else 0
-
-    def place(value: float) -> float:
-        return round(100 * min(max((value - low) / span, 0), 1), 2)
-
-    decades = range(0, int(ceiling - 0.3) + 1, 1 + int(ceiling) // 5)
-    return {
-        "bars": [
-            {"low": low + at * width, "high": low + (at + 1) * width, "count": count, "height": height(count)}
-            for at, count in enumerate(sums)
-        ],
-        "levels": {10**power: height(10**power) for power in decades},
-        "ticks": [low + span * at / 4 for at in range(5)],
-        "total": sum(counts),
-        "cut": place(attribute["threshold"]),
-        "other_cuts": [place(threshold) for threshold in attribute["thresholds"][1:10]],
-    }
-
-
 def _interest(attribute: Row) -> tuple[bool, int, float]:
-    return not attribute["drawn"], -attribute["icebergs"], -(attribute["top_score"] or 0)
+    with_edges = attribute["icebergs"] - attribute.get("isolated", 0)
+    return not attribute["drawn"], -with_edges, -(attribute["top_score"] or 0)
 
 
 def _ranked(manifest: Manifest, chosen: Sequence[str]) -> list[Row]:
@@ -130,54 +59,99 @@ def _ranked(manifest: Manifest, chosen: Sequence[str]) -> list[Row]:
     return asked or sorted(by_name.values(), key=_interest)
 
 
-def content(
-    folder: Location, manifest: Manifest, chosen: Sequence[str], moves: Location | None = None
-) -> dict[str, Any]:
-    """`moves` is the table `changes`, where that is not in `folder` yet."""
-    moves = moves or folder / "changes"
-    for table in ("icebergs", "top", "top_edges"):
-        if not table_parts(folder / table):
-            raise FileNotFoundError(f"{table} has no files")
-    ranked = _ranked(manifest, chosen)
-    changes = manifest.get("changes")
-    tally = changes["attributes"] if changes else {}
-    listed = [
-        {**each, "distribution": _distribution(each), "changed": tally.get(each["name"], {})}
-        for each in ranked[:MAX_LISTED]
-    ]
-    detailed = listed[:MAX_DETAILED]
+def _cut(attribute: Row, top: int | None) -> float:
+    """The least score of an iceberg."""
+    return attribute["threshold"] if top else least_kept(attribute["threshold"], attribute["epsilon"])
+
+
+def _add_details(
+    detailed: list[Row], folder: Location, moves: Location, shortlists: dict[str, pa.Table], labels: Labels
+) -> None:
     names = [attribute["name"] for attribute in detailed]
-    top, _ = best_rows(folder / "top", names, MAX_DRAWN, "score")
-    leads, lead_counts = best_rows(
-        folder / "icebergs", [each["name"] for each in listed], ROWS, "score", _leads
-    )
     regions, region_counts = best_rows(folder / "regions", names, ROWS, "size", _outermost)
     entered, _ = best_rows(moves, names, ROWS, "move", _moves("entered"))
     left, _ = best_rows(moves, names, ROWS, "move", _moves("left"))
-    edges = _edges(folder / "top_edges", names)
-    for attribute in listed:
-        attribute["lead_count"] = lead_counts[attribute["name"]]
     for attribute, name in zip(detailed, names, strict=True):
+        shortlist = shortlists.get(name)
         attribute |= {
-            "best": top[name][:ROWS],
-            # Where few leads pass the threshold, the nearest under it are worth a look too.
-            "leads": max(leads[name], [row for row in top[name] if not row["has_attribute"]][:ROWS], key=len),
+            "best": shortlist[:ROWS].drop_columns("neighbors").to_pylist() if shortlist else [],
+            "drawing": drawing(attribute, shortlist, attribute["cut"], labels)
+            if shortlist and attribute["drawn"]
+            else None,
             "regions": regions[name],
             "region_count": region_counts[name],
             "entered": entered[name],
             "left": left[name],
         }
+        for row in (*attribute["best"], *entered[name], *left[name]):
+            row["place"] = labels.place(row["id"])
+        for row in regions[name]:
+            labels.place(row["region"])
+
+
+def content(
+    folder: Location,
+    manifest: Manifest,
+    chosen: Sequence[str] = (),
+    moves: Location | None = None,
+    find_names: Callable[[Labels], None] = lambda labels: None,
+) -> dict[str, Any]:
+    """`moves` is the table `changes`, where that is not in `folder` yet."""
+    for table in ("icebergs", "top", "top_edges"):
+        if not table_parts(folder / table):
+            raise FileNotFoundError(f"{table} has no files")
+    changes, parameters, labels = manifest.get("changes"), manifest["parameters"], Labels()
+    tally = changes["attributes"] if changes else {}
+    ranked = _ranked(manifest, chosen)[:MAX_LISTED]
+    names = [attribute["name"] for attribute in ranked]
+    _, lacking_counts = best_rows(folder / "icebergs", names, 1, "score", lacking)
+    listed = [
+        {
+            **each,
+            "cut": _cut(each, parameters["top"]),
+            "distribution": distribution(each),
+            "changed": tally.get(each["name"], {}),
+            "lacking": lacking_counts[each["name"]],
+        }
+        for each in ranked
+    ]
+    detailed, shortlists = listed[:MAX_DETAILED], read_shortlists(folder, names)
+    _add_details(detailed, folder, moves or folder / "changes", shortlists, labels)
+    leads = Leads.read(folder, names, shortlists)
+    lead_data = leads.data(names, labels) if leads else []
+    find_names(labels)
+
     scored = {attribute["name"] for attribute in manifest["attributes"]}
+    is_pagerank = parameters.get("measure") == "pagerank"
+    with_leads = {each["attribute"] for each in lead_data}
     return {
         "listed": listed,
         "detailed": detailed,
+        "labels": labels,
+        "leads": leads.rows.to_pylist() if leads else [],
+        "leading": {at: name for at, name in enumerate(names) if at in with_leads},
+        "lead_count": manifest["counts"].get("leads"),
         "attribute_count": len(scored),
         "iceberg_count": sum(attribute["icebergs"] for attribute in manifest["attributes"]),
-        "lead_count": lead_counts.total() if len(listed) == len(scored) else None,
         "changes": changes,
         "gone": [name for name in tally if name not in scored],
         "day": manifest.get("pipeline", {}).get("date"),
+        "is_pagerank": is_pagerank,
         "sampled": manifest["method"] in SAMPLING,
-        "delta": manifest["parameters"].get("delta"),
-        "drawings": [_drawing(each, top[each["name"]], edges[each["name"]]) for each in detailed],
+        "delta": parameters.get("delta"),
+        **(backtest.content(manifest["backtest"]) if "backtest" in manifest else {"backtest": None}),
+        "data": {
+            "labels": labels.listed(),
+            "attributes": [clip(name) for name in names],
+            "leads": lead_data,
+            "csv": leads.csv_lines(labels) if leads else [],
+            # Whether a reason's path goes along the edges (1) or against them (−1).
+            "arrows": manifest["graph"]["directed"]
+            * (1 if is_pagerank == bool(parameters.get("reverse")) else -1),
+            "drawings": [each["drawing"] for each in detailed],
+            "axes": [
+                [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], is_pagerank]
+                for each in detailed
+            ],
+        },
     }

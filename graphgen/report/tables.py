@@ -9,29 +9,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
-from graphgen.storage.folders import table_parts
+from graphgen.storage.folders import stream_table
 from graphgen.storage.locations import Location
-
-BATCH_ROWS = 1 << 20
 
 Row = dict[str, Any]
 Select = Callable[[pa.Table], pa.Table]
-
-
-def stream(table_folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """A table that is not there has no rows."""
-    for part in table_parts(table_folder):
-        with part.open() as file:
-            yield from map(pa.table, pq.ParquetFile(file).iter_batches(BATCH_ROWS, columns=columns))
 
 
 def by_attribute(
     table_folder: Location, names: Sequence[str], select: Select = lambda rows: rows
 ) -> Iterator[tuple[str, pa.Table]]:
     """The selected rows of these attributes, in pieces."""
-    for batch in stream(table_folder):
+    for batch in stream_table(table_folder):
         rows = select(batch).combine_chunks()
         places = np.asarray(pc.index_in(rows["attribute"], pa.array(names, pa.string())).fill_null(-1))
         order = np.argsort(places, kind="stable")

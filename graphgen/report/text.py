@@ -28,8 +28,10 @@ def number(value: float | None, digits: int = 3) -> str:
 
 def score(value: float | None) -> str:
     """Fixed decimals line up in a column; scores of a numeric attribute may be of any size."""
-    if value is not None and (value == 0 or 0.001 <= abs(value) < 100):
+    if value is not None and (value == 0 or 0.01 <= abs(value) < 100):
         return f"{value:.4f}"
+    if value is not None and abs(value) < 0.01:
+        return f"{value:.3e}".replace("e-0", "e-")
     return number(value, 4)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from graphgen.report.curves import MAX_CURVES, Chart, Curve, chart
-from graphgen.report.tables import Row, stream
+from graphgen.report.tables import Row
 from graphgen.report.text import setting
-from graphgen.storage.folders import read_table
+from graphgen.storage.folders import read_table, stream_table
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
 
@@ -36,7 +36,7 @@ def _answered(folder: Location, rows: list[Row]) -> list[Curve]:
     most = max((row["queries_max"] or 0 for row in rows), default=0)
     budgets = np.unique(np.geomspace(1, most + 1, _BUDGET_STEPS).round())
     counts = np.zeros((len(rows), len(budgets)), np.int64)
-    for trials in stream(folder / "trials", ["algorithm", "params", "status", "queries"]):
+    for trials in stream_table(folder / "trials", ["algorithm", "params", "status", "queries"]):
         for row, tally in zip(rows, counts, strict=True):
             of_row = (pc.field("algorithm") == row["algorithm"]) & (pc.field("params") == row["params"])
             queries = np.asarray(trials.filter(of_row & (pc.field("status") == "ok"))["queries"])

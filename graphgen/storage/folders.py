@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from graphgen.errors import InputError
+from graphgen.errors import GraphgenError, InputError
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
 from graphgen.storage.publishing import finish_publishing
 from graphgen.version import FORMAT_VERSION
+
+BATCH_ROWS = 1 << 20
 
 
 def read_manifest(folder: Location, kind: str | None = None) -> Manifest:
@@ -59,6 +62,26 @@ def write_part(table_folder: Location, part: int, rows: pa.Table | Iterator[pa.T
 
 def table_parts(table_folder: Location) -> list[Location]:
     return [part for part in table_folder.listing() if part.name.endswith(".parquet")]
+
+
+def table_names(folder: Location) -> list[str]:
+    return [each.name for each in folder.listing() if each.is_folder() and table_parts(each)]
+
+
+def stream_table(table_folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """A table of any size, in batches. One that is not there has no rows."""
+    for part in table_parts(table_folder):
+        with part.open() as file:
+            yield from map(pa.table, pq.ParquetFile(file).iter_batches(BATCH_ROWS, columns=columns))
+
+
+@contextlib.contextmanager
+def reading_tables(folder: Location) -> Iterator[None]:
+    """Explains the errors that a cut or missing file of a finished folder gives."""
+    try:
+        yield
+    except (pa.ArrowInvalid, FileNotFoundError) as error:
+        raise GraphgenError(f"a table of {folder} is damaged ({error}). Write the folder again.") from None
 
 
 def read_table(table_folder: Location, **options: Any) -> pa.Table:

@@ -13,8 +13,9 @@ import pytest
 import graphgen
 from graphgen.api.wording import as_keywords
 from graphgen.generators.params import GenerateParams
+from graphgen.iceberg.evaluation.backtest.params import BacktestParams
 from graphgen.iceberg.evaluation.params import EvaluateParams
-from graphgen.iceberg.params import ScoreParams
+from graphgen.iceberg.params import ExplainParams, ScoreParams
 from graphgen.logs import log
 from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
@@ -23,6 +24,8 @@ FUNCTIONS = [name for name in graphgen.__all__ if name.islower()]
 MODELS = {
     "score": [ScoreParams],
     "evaluate": [EvaluateParams],
+    "backtest": [BacktestParams],
+    "explain": [ExplainParams],
     "trials": [TrialsParams],
     "generate": [GenerateParams],
     "import_graph": [],

@@ -111,7 +111,10 @@ def test_a_notebook_shows_the_report_in_a_sandbox():
     report = graphgen.write_report(graphgen.score(nx.path_graph([name, "b"]), {name: [name]}))
     Tags().feed(DisplayFormatter().format(report)[0]["text/html"])
     [(tag, attributes)] = tags
-    assert isinstance(report, str) and (tag, attributes["sandbox"]) == ("iframe", "allow-scripts")
+    assert isinstance(report, str) and (tag, attributes["sandbox"]) == (
+        "iframe",
+        "allow-scripts allow-downloads",
+    )
     assert attributes["srcdoc"] == Path(report).read_text()
 
 

@@ -11,7 +11,10 @@ from tests.cli.processes import python
 
 LINES = {
     "import": "import edges.csv graph --attributes fraud.txt",
-    "score": "score edges.csv scores --attributes fraud.txt --regions",
+    "score": "score edges.csv scores --attributes fraud.txt --regions --leads 2",
+    "backtest": "backtest graph backtest",
+    "explain": "explain graph --vertex cy",
+    "export": "export scores leads.xlsx --join fraud.txt",
     "generate": "generate cycle ring --vertices 9",
     "info": "info edges.csv",
     "evaluate": "evaluate graph evaluation --method exact",
@@ -49,7 +52,7 @@ for line in sys.argv[1:]:
     printed = python("-c", program, *lines).stdout.split("\0")[:-1]
     assert [json.loads(each)["engine"] for each in printed] == ["native"] * len(lines)
     written = [*inputs.glob("*/manifest.json"), *inputs.glob("results/date=*/manifest.json")]
-    assert [json.loads(each.read_text())["engine"] for each in written] == ["native"] * 6
+    assert [json.loads(each.read_text())["engine"] for each in written] == ["native"] * 7
 
 
 @pytest.mark.parametrize("name", LINES)

@@ -5,7 +5,7 @@ import pytest
 from graphgen.api.info import describe
 from graphgen.engine.resources import Resources
 from graphgen.errors import InputError
-from graphgen.graph.importing import ImportParams
+from graphgen.readers.params import ImportParams
 
 
 @pytest.fixture

@@ -22,7 +22,9 @@ def score(tmp_path, monkeypatch, cli):
 def test_the_summary_is_on_stdout_and_progress_on_stderr(score):
     code, out, err = score("--label", "fraud", "--label", "team", "--verbose")
     assert code == 0
-    assert out.splitlines()[0].split() == [
+    leads, attributes = (part.splitlines() for part in out.split("\n\n"))
+    assert leads[0].split() == ["attribute", "lead", "score", "edges"]
+    assert attributes[0].split() == [
         "attribute",
         "black",
         "threshold",
@@ -31,7 +33,7 @@ def test_the_summary_is_on_stdout_and_progress_on_stderr(score):
         "top",
         "vertices",
     ]
-    assert out.splitlines()[1].split()[:4] == ["fraud", "2", "0.5", "2"]
+    assert attributes[1].split()[:4] == ["fraud", "2", "0.5", "2"]
     assert "[red]di (" in out
     assert "solving" in err and "solving" not in out
     assert list(table("out", "icebergs").query("attribute == 'fraud'").id) == ["ann", "bo"]

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import pytest
 
+from graphgen.readers.versioned.opening import open_snapshot
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from tests.cluster.servers import installed, run, settings, submit_command
 from tests.lakes import FIRST, LIVE, SECOND
-from tests.support import assert_same_tables, table
+from tests.support import InlineEngine, assert_same_tables, table
 
 BOTH = LIVE[FIRST] | LIVE[SECOND]
 
@@ -80,6 +81,15 @@ def lake(request, tmp_path_factory):
         "deleted": f"DELETE FROM {kind.name} WHERE src < 210",
         "after": daily,
         **{name: ["import", path, f"{folder}/graph-{name}"] for name, path in paths.items()},
+        "scored": [
+            "score",
+            paths["name"],
+            f"{folder}/scores",
+            f"--attributes={folder}/flags.csv",
+            "--leads=3",
+        ],
+        "target": f"CREATE TABLE {kind.name}_leads USING {kind.format} AS SELECT 1 AS old",
+        "export": ["export", f"{folder}/scores", f"table:{kind.name}_leads", "--overwrite"],
     }
     connectors = {
         "spark.jars": ",".join(map(str, installed("connectors").glob("*.jar"))),
@@ -117,6 +127,14 @@ def test_spark_and_a_laptop_read_the_live_rows(lake, cli, tmp_path, name, rows):
     assert one["counts"]["rows"] == other["counts"]["rows"] == len(rows)
     assert one["table_versions"] == other["table_versions"]
     assert one["table_versions"]["edges"]["format"] == lake.kind.format
+
+
+def test_an_export_replaces_a_table_in_its_own_format(lake):
+    assert lake.outcomes["export"][0] == 0, lake.outcomes["export"][1]
+    snapshot = open_snapshot(InlineEngine(), f"{lake.folder / lake.kind.root}_leads")
+    assert snapshot.version.format == lake.kind.format
+    ids = snapshot.table.sample([snapshot.table.columns.index("id")])[0].to_pylist()
+    assert sorted(ids) == sorted(table(lake.folder / "scores", "leads").id) and len(ids) == 3
 
 
 def test_the_deleted_rows_are_still_in_live_files(lake):

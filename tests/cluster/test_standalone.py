@@ -42,6 +42,15 @@ def test_replicated_scores_are_the_laptops(submit, graph, tmp_path):
     assert_same_tables(tmp_path / "out", Scored(graph).folder)
 
 
+def test_leads_and_their_reasons_are_the_laptops(submit, graph, tmp_path):
+    (tmp_path / "seen.txt").write_text("\n".join(map(str, range(0, 300, 3))))
+    options = {"measure": "pagerank", "leads": 5, "exclude": str(tmp_path / "seen.txt"), "restart": 0.9}
+    options |= {"epsilon": 0.01, "layout": "partitioned", "shards": 2, "top": 20}
+    submit(ROOT / "jobs/score.py", graph.folder, tmp_path / "out", *flags(options))
+    assert_same_tables(tmp_path / "out", Scored(graph, **options).folder)
+    assert (tmp_path / "out" / "reasons").is_dir()
+
+
 def test_trials_are_the_laptops(submit, graph, tmp_path):
     options = {"algorithm": "average-degree-naive", "trials": 40}
     run_trials(InlineEngine(slots=1), graph, TrialsParams.of(**options), Location.of(tmp_path / "laptop"))

@@ -87,6 +87,25 @@ def test_score_partitioned(on_both, graph, flags):
     assert counts["icebergs"] and counts["supersteps"] > 2
 
 
+@pytest.mark.parametrize("layout", ["replicated", "partitioned --shards 2"])
+def test_leads_by_pagerank_against_the_edges(on_both, cli, tmp_path, layout):
+    flags = f"--vertices 200 --edges 900 --directed {PLANTED}"
+    assert cli("generate", "rmat", tmp_path / "graph", *flags.split())[0] == 0
+    (tmp_path / "seen.txt").write_text("\n".join(map(str, range(0, 200, 2))))
+    flags = "--measure pagerank --reverse --leads 5 --restart 0.9 --epsilon 0.01"
+    flags += f" --exclude {tmp_path / 'seen.txt'}"
+    counts = on_both("score", tmp_path / "graph", f"{flags} --layout {layout}")["counts"]
+    assert (counts["leads"], counts["excluded"]) == (10, 100)
+
+
+def test_the_degree_null(on_both, graph):
+    assert on_both("score", graph, "--significance 0.05 --null degree")["counts"]["icebergs"]
+
+
+def test_backtest(on_both, graph):
+    on_both("backtest", graph, "--restart 0.5 --splits 2 --seed 3")
+
+
 def test_trials(on_both, graph):
     on_both("trials", graph, "--algorithm average-degree-naive --algorithm high-degree --trials 30 --seed 3")
 

@@ -7,37 +7,10 @@ from hypothesis import strategies as st
 from graphgen.graph.build import build_graph
 from graphgen.graph.sources import GraphInput
 from graphgen.storage.locations import Location
-from tests.iceberg.support import Scored, dense_scores
+from tests.iceberg.support import GRAPHS, Scored, dense_scores
 from tests.support import InlineEngine, attribute_pieces, make_graph, networkx_scores, pieces
 
 WAYS = [{"method": "exact"}, {"method": "push"}, {"method": "exact", "layout": "partitioned", "shards": 3}]
-
-
-def with_isolated(graph):
-    graph.add_nodes_from([100, 101])
-    return graph
-
-
-def weighted_digraph():
-    graph = nx.gnp_random_graph(30, 0.07, seed=4, directed=True)
-    nx.set_edge_attributes(
-        graph, {edge: 0.01 + (7 * edge[0] + edge[1]) % 5 for edge in graph.edges}, "weight"
-    )
-    assert any(degree == 0 for _, degree in graph.out_degree)
-    return graph
-
-
-GRAPHS = {
-    "karate": (nx.karate_club_graph, False),
-    "les miserables, weighted": (nx.les_miserables_graph, True),
-    "florentine families": (nx.florentine_families_graph, False),
-    "davis, bipartite": (nx.davis_southern_women_graph, False),
-    "path": (lambda: nx.path_graph(40), False),
-    "isolated vertices": (lambda: with_isolated(nx.cycle_graph(8)), False),
-    "directed with sinks": (weighted_digraph, False),
-    "directed and weighted": (weighted_digraph, True),
-    "directed cycle": (lambda: nx.cycle_graph(9, nx.DiGraph), False),
-}
 
 
 def assert_within_bound(result, attribute, truth, epsilon):
@@ -67,7 +40,8 @@ def test_scores_are_networkx_personalized_pagerank(tmp_path, name):
     for way in WAYS:
         result = Scored(graph, **way)
         for attribute, truth in truths.items():
-            assert_within_bound(result, attribute, truth, 1e-4)
+            largest = max(map(abs, attributes[attribute].values()))
+            assert_within_bound(result, attribute, truth, 1e-4 * largest)
             assert set(result.of(attribute).query("has_attribute").index) == set(attributes[attribute])
 
 
@@ -152,6 +126,6 @@ def test_push_falls_over_to_sweeps_when_its_frontier_grows(tmp_path):
 
 def test_an_epsilon_that_rounding_forbids_is_reported(tmp_path, caplog):
     source = nx.path_graph(5)
-    result = Scored(make_graph(tmp_path, source, {"a": {0: 1e15}}), method="exact")
+    result = Scored(make_graph(tmp_path, source, {"a": {0: 1e15}}), method="exact", epsilon=1e-4)
     assert "rounding keeps the error" in caplog.text
     assert_within_bound(result, "a", dense_scores(source, {0: 1e15}), 1e3)

@@ -48,6 +48,7 @@ def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
         "icebergs": ["attribute", "id"],
         "regions": ["attribute", "threshold", "region"],
         "membership": ["attribute", "threshold", "id"],
+        "boundary": ["attribute", "region", "id", "threshold"],
     }
     found = {name: table(out, name).sort_values(key, ignore_index=True) for name, key in keys.items()}
     return found, counts
@@ -55,7 +56,7 @@ def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
 
 def check_against_networkx(source, scores, thresholds, found):
     ids = sorted(source)
-    regions, membership = [], []
+    regions, membership, boundaries = [], [], []
     for name, values in scores.items():
         score, region_below = dict(zip(ids, values, strict=True)), {}
         for threshold in thresholds[name]:
@@ -65,7 +66,9 @@ def check_against_networkx(source, scores, thresholds, found):
                 least, own = min(members), [score[vertex] for vertex in members]
                 region_of |= dict.fromkeys(members, least)
                 black = sum(ids.index(vertex) % 3 == 0 for vertex in members)
-                boundary = len(nx.node_boundary(source, members))
+                outside = nx.node_boundary(source, members)
+                boundary = len(outside)
+                boundaries += [(name, least, vertex, threshold) for vertex in outside]
                 figures = (len(members), black, max(own), pytest.approx(np.mean(own), abs=1e-14), boundary)
                 regions.append((name, least, *figures, threshold, region_below.get(least)))
             membership += [(name, threshold, vertex, region) for vertex, region in region_of.items()]
@@ -75,6 +78,7 @@ def check_against_networkx(source, scores, thresholds, found):
         return list(frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None))
 
     assert rows(found["regions"]) == sorted(regions, key=lambda row: (row[0], row[7], row[1]))
+    assert rows(found["boundary"]) == sorted(boundaries)
     assert rows(found["membership"]) == sorted(membership)
     lowest = [(name, vertex, region) for name, at, vertex, region in membership if at == thresholds[name][0]]
     assert rows(found["icebergs"][["attribute", "id", "region"]]) == sorted(lowest)

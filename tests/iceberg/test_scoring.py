@@ -9,12 +9,11 @@ from graphgen.iceberg.scoring import plan_scoring
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.work import work_folder
-from tests.iceberg.support import Scored, dense_scores
+from tests.iceberg.support import LAYOUTS, Scored, dense_scores
 from tests.support import InlineEngine, make_graph
 
 SOURCE = nx.connected_watts_strogatz_graph(500, 6, 0.05, seed=2)
 BLACK = {"a": range(60), "b c": range(30, 500, 7), "never": {1: 0}}
-LAYOUTS = [{}, {"layout": "partitioned", "shards": 3}]
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +42,8 @@ def test_icebergs_are_the_scores_from_threshold_minus_epsilon(graph):
 @pytest.mark.parametrize("count", [7, 250, 9999])
 def test_top_keeps_the_best_and_breaks_ties_by_id(graph, every, layout, count):
     result = Scored(graph, method="exact", epsilon=1e-9, top=count, **layout)
-    for name in BLACK:
+    assert result.of("never").empty
+    for name in ("a", "b c"):
         expected = every.of(name).sort_values("score", ascending=False, kind="stable")[:count]
         assert set(result.of(name).index) == set(expected.index)
         assert result.attributes[name]["threshold"] == pytest.approx(expected.score.min(), abs=1e-8)

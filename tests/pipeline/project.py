@@ -22,8 +22,8 @@ class Project:
             "guards": {},
         }
         lines = []
-        for name, values in settings.items():
-            merged = values | sections.get(name, {})
+        for name in settings | sections:
+            merged = settings.get(name, {}) | sections.get(name, {})
             lines += [
                 f"[{name}]",
                 *(f"{key} = {json.dumps(value)}" for key, value in merged.items() if value is not None),

@@ -57,7 +57,7 @@ def undisturbed(tmp_path_factory, cli):
     ("function", "call", "finished"),
     [
         ("graphgen.graph.build.seal", 2, 1),
-        ("graphgen.iceberg.scoring._warn", 1, 2),
+        ("graphgen.iceberg.scoring.warn_of_rounding", 1, 2),
         ("graphgen.pipeline.changes.write_part", 1, 3),
         ("graphgen.storage.staging.Staging.publish", 1, 4),
     ],
@@ -81,7 +81,9 @@ def test_a_run_killed_during_retention_is_completed(project, undisturbed):
 
 @pytest.mark.parametrize("lock", ["auto", "lease"])
 def test_a_second_run_of_a_date_waits_and_then_finds_it_done(project, undisturbed, monkeypatch, lock):
-    with start(two_days(project, lock=lock), "graphgen.iceberg.scoring._warn", 1, "pause") as first:
+    with start(
+        two_days(project, lock=lock), "graphgen.iceberg.scoring.warn_of_rounding", 1, "pause"
+    ) as first:
         assert first.stdout.readline() == "paused\n"
         project.configure(output={"lock": lock, "wait_minutes": 0})
         code, _, err = project.attempt(SECOND)

@@ -5,7 +5,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import graphgen
-from graphgen.graph.importing import ImportParams, load_graph
+from graphgen.graph.importing import load_graph
+from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 
 PEOPLE = "name,ID,Team,fraud,risk\nAnn,1,red,TRUE,0.5\nBo,2,NA,false,\nCy,3,,True,2\nDi,,red,true,1\n"

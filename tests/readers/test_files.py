@@ -4,8 +4,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from graphgen.graph.importing import ImportParams, input_files, is_text_input
+from graphgen.graph.importing import input_files, is_text_input
 from graphgen.readers import table as tables
+from graphgen.readers.params import ImportParams
 
 
 def test_a_folder_is_one_table_whose_files_are_matched_by_name(imported, write):

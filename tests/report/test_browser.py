@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from tests.pipeline.project import DAYS, KARATE, Project
-from tests.report.results import scored
+from tests.report.results import reported, scored
 from tests.support import make_graph, networkx_scores, table
 
 HOSTILE = [
@@ -18,12 +18,6 @@ HOSTILE = [
     "</script><!--",
     "{{ 7 * 7 }} &amp; $x^$",
 ]
-
-
-def reported(cli, folder):
-    code, _, err = cli("report", folder)
-    assert code == 0, err
-    return folder / "report.html"
 
 
 def names(page, selector):
@@ -55,11 +49,39 @@ def test_the_drawing_follows_the_slider(tmp_path, cli, visit):
         seen.add(len(passing))
     assert len(seen) == 6
     spots = page.eval_on_selector_all(
-        "circle", "all => all.map(c => [c.cx, c.cy, c.r].map(v => v.baseVal.value))"
+        "article circle", "all => all.map(c => [c.cx, c.cy, c.r].map(v => v.baseVal.value))"
     )
     assert all(
         math.dist(one[:2], other[:2]) > one[2] + other[2] for one, other in itertools.combinations(spots, 2)
     )
+
+
+def test_the_largest_regions_are_drawn_with_their_leads_and_not_the_highest_scores(tmp_path, cli, visit):
+    source = nx.connected_watts_strogatz_graph(300, 6, 0.1, seed=1)
+    source.add_edges_from((at, at + 1) for at in range(1000, 1600, 2))  # pairs that score 1
+    source.add_nodes_from(range(2000, 2300))  # and so do these
+    black = [vertex for vertex in source if vertex >= 300 or vertex % 10]
+    page = visit(reported(cli, scored(tmp_path, cli, source, {"a": black}, "--threshold", 0.6)))
+    drawn, leads = ({int(each) for each in names(page, selector)} for selector in ("circle", "circle.lead"))
+    largest = {vertex for vertex in drawn if vertex < 300}
+    assert len(largest) > 40 and nx.is_connected(source.subgraph(largest))
+    assert len(leads) >= 3 and max(drawn) < 2000
+    assert "The 10 largest of 301 regions have 300, 2," in page.locator(".sizes").inner_text()
+    assert page.locator(".isolated").inner_text().startswith("300 icebergs have no edges")
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_graph_has_its_hubs_and_components(tmp_path, cli, visit, directed):
+    source = nx.gnm_random_graph(300, 220, seed=1, directed=directed)
+    page = visit(reported(cli, Path(str(make_graph(tmp_path, source, shards=3).folder))))
+    hubs = [row.split()[:2] for row in page.locator("#hubs tr:has(td)").all_inner_texts()]
+    assert hubs == [
+        [str(vertex), str(degree)] for vertex, degree in sorted(source.degree, key=lambda pair: -pair[1])[:10]
+    ]
+    sizes = sorted(map(len, nx.connected_components(source.to_undirected())), reverse=True)
+    assert page.locator("#components td:nth-child(2)").all_inner_texts() == list(map(str, sizes[:10]))
+    counted = f"{len(sizes) - sizes.count(1)} components with edges, and {sizes.count(1)} vertices without"
+    assert counted in page.locator("#components").inner_text()
 
 
 def test_a_pipeline_report_shows_leads_and_changes_of_the_chosen_attribute(tmp_path, cli, visit):
@@ -81,23 +103,27 @@ def test_a_pipeline_report_shows_leads_and_changes_of_the_chosen_attribute(tmp_p
         }
         shown = [
             row.replace("lead", "").split()
-            for row in article.locator(f".{kind} tr[data-id]").all_inner_texts()
+            for row in article.locator(f".{kind} tr[data-vertex]").all_inner_texts()
         ]
         assert {tuple(cells[:3]) for cells in shown} == expected != set()
-    marked = article.locator(".best tr[data-id]:not(:has(.badge)) span").all_inner_texts()
+    marked = article.locator(".best tr[data-vertex]:not(:has(.badge)) span").all_inner_texts()
     assert sorted(marked) == ["0", "5", "6"]
     assert article.locator(".regions td.id").count() == 1
-    article.locator(".best tr[data-id='5']").hover()
+    article.locator(".best tr", has=page.get_by_text("5", exact=True)).hover()
     assert names(page, "circle.pointed") == {"5"}
 
 
 def test_markup_in_ids_and_attributes_shows_as_text(tmp_path, cli, visit):
     graph = nx.cycle_graph(HOSTILE)
-    folder = scored(tmp_path, cli, graph, {name: [name] for name in HOSTILE}, "--threshold", 0, "--regions")
+    folder = scored(
+        tmp_path, cli, graph, {name: [name] for name in HOSTILE}, "--threshold", 0, "--regions", "--leads", 3
+    )
     page = visit(reported(cli, folder))
     assert sorted(page.locator("#overview a").all_inner_texts()) == sorted(HOSTILE)
     assert sorted(page.locator("article:visible .best td.id span").all_inner_texts()) == sorted(HOSTILE)
     assert names(page, "circle") == set(HOSTILE)
+    assert set(page.locator("#why circle title").all_text_contents()) < set(HOSTILE)
+    assert set(page.locator("tr[data-lead] td.id span").all_inner_texts()) == set(HOSTILE)
     assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
     page = visit(reported(cli, next(tmp_path.glob("graph-*"))))
     assert sorted(page.locator("#attributes td.id").all_inner_texts()) == sorted(HOSTILE)
@@ -105,21 +131,24 @@ def test_markup_in_ids_and_attributes_shows_as_text(tmp_path, cli, visit):
 
 
 @pytest.mark.parametrize(
-    ("graph", "values", "flags"),
+    ("graph", "values", "flags", "drawn"),
     [
-        (nx.empty_graph(1), {0: 1}, ()),
-        (nx.path_graph(3), {0: 0}, ()),
-        (nx.path_graph(5, nx.DiGraph), {0: -2e6, 3: 5e7}, ("--top", 2)),
-        (nx.complete_graph(210), {0: 1}, ()),
-        (nx.star_graph(300), {1: 1}, ("--significance", 0.05)),
+        (nx.empty_graph(1), {0: 1}, (), 0),
+        (nx.path_graph(3), {0: 0}, ("--top", 2, "--leads", 2), 0),
+        (nx.path_graph(3), {0: 0}, ("--measure", "pagerank"), 0),
+        (nx.path_graph(5, nx.DiGraph), {0: -2e6, 3: 5e7}, ("--top", 2, "--leads", 2), 4),
+        (nx.complete_graph(210), {0: 1}, ("--leads", 2, "--reasons", 0), 41),
+        (nx.star_graph(300), {1: 1}, ("--significance", 0.05), 42),
+        (nx.star_graph(300), {1: 1}, ("--method", "hybrid", "--threshold", 0.9), 0),
     ],
 )
-def test_odd_results_still_draw(tmp_path, cli, visit, graph, values, flags):
+def test_odd_results_still_draw(tmp_path, cli, visit, graph, values, flags, drawn):
     graph.add_edge(0, 0)
     page = visit(reported(cli, scored(tmp_path, cli, graph, {"a": values}, *flags)))
-    assert page.locator("circle").count() == min(len(graph), 200)
+    assert page.locator("article circle").count() == drawn
     assert not re.search(
-        r"\b(NaN|nan|None|undefined|Infinity)\b", page.locator("main").inner_html().replace("None of", "")
+        r"\b(NaN|nan|None|undefined|Infinity)\b",
+        page.locator("main").inner_html().replace("None of", "").replace("None has", ""),
     )
 
 

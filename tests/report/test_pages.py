@@ -10,26 +10,32 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphgen
-from graphgen.report import scores, tables, trials
+from graphgen.report import leads, regions, scores, trials
+from graphgen.storage import folders
 from graphgen.storage.folders import read_manifest, write_part
 from graphgen.storage.locations import Location
-from tests.report.results import scored
+from tests.report.results import reported, scored
 from tests.support import InlineEngine, table
 
 
-def drawings(report):
-    return json.loads(re.search(r'id="drawings">(.*?)</script>', report.read_text())[1])
+def page_data(report):
+    return json.loads(re.search(r'id="data">(.*?)</script>', report.read_text())[1])
 
 
 def test_size_is_bounded_however_many_attributes_icebergs_and_letters(tmp_path, cli, monkeypatch):
-    limits = {"MAX_DETAILED": 2, "MAX_LISTED": 4, "MAX_DRAWN": 30, "MAX_DRAWN_EDGES": 60}
-    for name, limit in limits.items():
-        monkeypatch.setattr(scores, name, limit)
+    limits = {
+        scores: {"MAX_DETAILED": 2, "MAX_LISTED": 4},
+        regions: {"MAX_MEMBERS": 20, "MAX_DRAWN_EDGES": 60},
+        leads: {"MAX_LEADS": 40, "MAX_CSV_LETTERS": 30_000},
+    }
+    for module, some in limits.items():
+        for name, limit in some.items():
+            monkeypatch.setattr(module, name, limit)
     sizes = []
     for scale in (1, 4):
         graph = nx.relabel_nodes(nx.complete_graph(32 * scale), lambda at, n=100 * scale: f"{at:x>{n}}")
         attributes = {f"{at:y>{100 * scale}}": list(graph)[at : at + 5] for at in range(5 * scale)}
-        folder = scored(tmp_path / str(scale), cli, graph, attributes, "--threshold", 0)
+        folder = scored(tmp_path / str(scale), cli, graph, attributes, "--threshold", 0, "--leads", 500)
         assert cli("report", folder)[0] == 0
         sizes.append((folder / "report.html").stat().st_size)
     assert sizes[1] < 1.03 * sizes[0]
@@ -38,29 +44,42 @@ def test_size_is_bounded_however_many_attributes_icebergs_and_letters(tmp_path, 
 
 @given(st.sets(st.tuples(st.integers(0, 11), st.integers(0, 11)).filter(lambda pair: pair[0] < pair[1])))
 def test_cutting_edges_keeps_the_regions_at_every_threshold(pairs):
-    whole, cut = nx.Graph(list(pairs)), nx.Graph(scores._spanning_first(sorted(pairs), 12)[:11])
+    whole, cut = nx.Graph(list(pairs)), nx.Graph(regions._spanning_first(sorted(pairs), 12)[:11])
     for best in range(13):
-        regions = [
+        found = [
             set(map(frozenset, nx.connected_components(each.subgraph(range(best))))) for each in (whole, cut)
         ]
-        assert regions[0] == regions[1]
+        assert found[0] == found[1]
 
 
-def test_leads_are_found_beyond_the_top_table_and_across_batches(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(tables, "BATCH_ROWS", 37)
+def test_a_result_without_a_shortlist_has_its_leads_from_the_icebergs(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(folders, "BATCH_ROWS", 37)
     graph = nx.path_graph(400)
     graph.add_edges_from((at, at + 1000) for at in range(250, 400, 3))
     folder = scored(tmp_path, cli, graph, {"a": range(400)}, "--threshold", 0.1, "--shards", 3)
-    assert table(folder, "top").has_attribute.all()
-    leads = (
-        table(folder, "icebergs")
-        .query("not has_attribute")
-        .sort_values(["score", "id"], ascending=[False, True])
-    )
     place = Location.of(folder)
-    content = scores.content(place, read_manifest(place), ())
-    assert content["lead_count"] == len(leads) == 50
-    assert [row["id"] for row in content["detailed"][0]["leads"]] == list(leads.id[: scores.ROWS])
+    today = scores.content(place, read_manifest(place))
+    (place / "shortlist").delete()
+    content = scores.content(place, read_manifest(place))
+    assert table(folder, "top").has_attribute.all() and content["listed"][0]["lacking"] == 50
+    assert [row["id"] for row in content["leads"]] == [row["id"] for row in today["leads"]]
+    assert len(content["leads"]) == 50 and content["detailed"][0]["drawing"]["edges"]
+
+
+def test_names_come_from_the_attribute_file_or_any_other(tmp_path, cli, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edges.csv").write_text("src,dst\n1,2\n2,3\n")
+    (tmp_path / "people.csv").write_text("age,number,holder,fraud\n3,1,Ann,true\n1,2,Bo,false\n2,3,,false\n")
+    reading = ["--attributes", "people.csv", "--id", "number", "--label", "fraud"]
+    assert cli("score", "edges.csv", "out", *reading)[0] == 0
+    for flags in (["--name", "holder"], ["--names", "people.csv", "--id", 2]):
+        assert dict(page_data(reported(cli, tmp_path / "out", *flags))["labels"]) == {
+            "1": "Ann",
+            "2": "Bo",
+            "3": "",
+        }
+    assert 'Did you mean "holder"' in cli("report", "out", "--name", "holdr")[2]
+    assert "Pass --name COL" in cli("report", "out", "--names", "edges.csv")[2]
 
 
 def test_choosing_attributes_and_the_file(tmp_path, cli, monkeypatch):
@@ -69,12 +88,13 @@ def test_choosing_attributes_and_the_file(tmp_path, cli, monkeypatch):
     monkeypatch.setattr(InlineEngine, "_run", None)
     out = tmp_path / "second.html"
     assert graphgen.write_report(folder, out, attribute="second") == str(out)
-    assert [set(each["ids"]) for each in drawings(out)] == [{"0", "1", str(big)}]
+    assert {vertex for vertex, _ in page_data(out)["labels"]} == {"0", "1", str(big)}
+    assert page_data(out)["attributes"] == ["second"]
     code, _, err = cli("report", folder, "--attribute", "secnd")
     assert (code, 'Did you mean "second"?' in err) == (2, True)
     assert cli("report", folder, "--out", out)[0] == 2
     assert cli("report", folder, "--out", out, "--overwrite")[0] == 0
-    assert len(drawings(out)) == 2
+    assert len(page_data(out)["drawings"]) == 2
     out.write_text("mine")
     assert (cli("report", folder, "--out", out, "--overwrite")[0], out.read_text()) == (2, "mine")
     assert cli("report", tmp_path)[0] == 2

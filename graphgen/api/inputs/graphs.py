@@ -18,7 +18,8 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.graphframes import attribute_rows
-from graphgen.graph.importing import Frame, Input, load_graph
+from graphgen.graph.importing import load_graph
+from graphgen.readers.opening import Frame, Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 

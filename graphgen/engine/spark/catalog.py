@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import functions as F
 
+from graphgen.engine.spark.parquet import read_parquet
 from graphgen.errors import InputError
+from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -23,6 +25,38 @@ def open_table(spark: SparkSession, name: str) -> DataFrame:
             "run with spark-submit or --master sc://HOST so that the session has your catalog."
         ) from None
     return frame
+
+
+def has_table(spark: SparkSession, name: str) -> bool:
+    try:
+        return spark.catalog.tableExists(name)
+    except (AnalysisException, ParseException) as error:
+        raise _unwritable(name, error) from None
+
+
+def save_table(spark: SparkSession, table_folder: Location, name: str, overwrite: bool) -> int:
+    """In the catalog's default format, or that of the table that is replaced. Returns the number of rows."""
+    frame = read_parquet(spark, table_folder)
+    try:
+        writer = frame.write.mode("overwrite" if overwrite else "errorifexists")
+        if overwrite and has_table(spark, name) and (provider := _provider(spark, name)):
+            writer = writer.format(provider).option("overwriteSchema", "true")
+        writer.saveAsTable(name)
+    except (AnalysisException, ParseException) as error:
+        raise _unwritable(name, error) from None
+    return frame.count()
+
+
+def _provider(spark: SparkSession, name: str) -> str | None:
+    described = spark.sql("DESCRIBE TABLE EXTENDED IDENTIFIER(:name)", args={"name": name}).collect()
+    return next((row[1] for row in reversed(described) if row[0] == "Provider"), None)
+
+
+def _unwritable(name: str, error: Exception) -> InputError:
+    return InputError(
+        f"Spark cannot write the table {name}: {str(error).strip().splitlines()[0]} Check the name, and that "
+        "its database exists."
+    )
 
 
 def describe_content(table: DataFrame) -> tuple[object, ...]:

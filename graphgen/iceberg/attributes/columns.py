@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,9 @@ from graphgen.kernels.rng import permute_all
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
 
+# pagerank's default epsilon. The second is within float32's reach, which takes a third of the time.
+_FINE, _COARSE, _LARGE_GRAPH = 1e-6, 1e-3, 1 << 21
+
 
 @dataclass(frozen=True)
 class Column:
@@ -34,6 +38,17 @@ class Column:
     numeric: bool = False
     query: Query | None = None
     shuffle: int | None = None  # the key of a permutation of the vertices
+    store: Index | None = field(default=None, compare=False)  # the marks that `codes` refer to, if any
+    allowed: float | None = None  # an epsilon that stands in for the parameters'
+    mean_score: float | None = None  # under pagerank, whose scores add up to 1
+
+    @property
+    def is_pagerank(self) -> bool:
+        return self.mean_score is not None
+
+    @property
+    def score_range(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.is_pagerank else (self.low, self.high)
 
     @property
     def unit(self) -> float:
@@ -45,12 +60,37 @@ class Column:
         return (self.high - self.low) or 1.0
 
     def epsilon(self, params: ScoreParams) -> float:
-        """A sampling error grows with the range of the values."""
-        return params.error * max(self.span, 1.0) if params.sampling else params.error
+        """The error allowed. By default it follows the size of the values, as a sampling error does."""
+        if self.allowed is not None:
+            return self.allowed
+        if params.sampling:
+            return params.error * (max(self.span, 1.0) if params.epsilon else self.span)
+        if params.epsilon:
+            return params.epsilon
+        # One huge value must not blur a threshold that the usual ones decide.
+        lowest = abs(params.thresholds[0]) if params.threshold else 0
+        return min(params.error * self.unit, max(params.error, lowest / 100) if lowest else math.inf)
+
+    def margin(self, params: ScoreParams, score: float) -> float:
+        """The error allowed in a score of this size."""
+        return self.epsilon(params) * (1 if self.mean_score is None else abs(score) + self.mean_score)
+
+    def measured(self, index: Index, params: ScoreParams) -> Column:
+        """As the parameters' measure scores it."""
+        if params.measure != "pagerank":
+            return self
+        if self.low < 0:
+            raise InputError(
+                f'--measure pagerank restarts in proportion to the values, and "{self.name}" has negative '
+                "ones. Use --measure iceberg."
+            )
+        allowed = params.epsilon or (_COARSE if index.entries >= _LARGE_GRAPH else _FINE)
+        return replace(self, allowed=allowed, mean_score=1 / index.vertex_count)
 
 
 def read_columns(index: Index, columns: Sequence[Column], start: int, stop: int) -> list[Values]:
-    """The columns' values on a vertex range. Runs in a task."""
+    """The columns' values on a vertex range. Runs in a task. Those with a store all have the same one."""
+    index = next((column.store for column in columns if column.store), index)
     codes = sorted({code for column in columns if column.shuffle is None for code in column.codes})
     stored = dict(zip(codes, index.attribute(codes, start, stop), strict=True))
 
@@ -66,6 +106,14 @@ def read_columns(index: Index, columns: Sequence[Column], start: int, stop: int)
         return frozen(black), frozen(np.ones(len(black)))
 
     return [read(column) for column in columns]
+
+
+def read_stored_shard(index: Index, columns: Sequence[Column], shard: int) -> list[Values]:
+    """`read_columns` for a shard as it is stored, which may be empty."""
+    start, stop = index.partition.span(shard)
+    if start == stop:
+        return [(np.empty(0, np.int64), np.empty(0))] * len(columns)
+    return read_columns(index, columns, start, stop)
 
 
 def _shuffled(index: Index, column: Column, start: int, stop: int) -> Values:
@@ -107,7 +155,10 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
         if text in chosen and chosen[text].codes != column.codes:
             raise InputError(f'"{text}" names both an attribute and a query. Put the query in brackets.')
         chosen[text] = column
-    return [replace(chosen[name], number=number) for number, name in enumerate(sorted(chosen))]
+    return [
+        replace(chosen[name], number=number).measured(graph.index, params)
+        for number, name in enumerate(sorted(chosen))
+    ]
 
 
 def count_queries(engine: Engine, index: Index, columns: list[Column]) -> list[Column]:

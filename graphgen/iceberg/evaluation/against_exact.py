@@ -25,7 +25,7 @@ from graphgen.iceberg.attributes.significance import significant_thresholds
 from graphgen.iceberg.evaluation.params import EvaluateParams, walks_of
 from graphgen.iceberg.evaluation.truth import KeepingAll, Truth, compare, solve_truth
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.collecting import least_kept
+from graphgen.iceberg.output.scores import least_kept
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import check_method, make_plan
 from graphgen.iceberg.scoring import METHODS, new_job, plan_scoring
@@ -60,7 +60,8 @@ def evaluate_graph(
     columns, plan = plan_scoring(engine, graph, solving)
     notes: list[str] = []
     runs = params.runs(list(_suitable(graph, columns, params, notes)))
-    job = new_job(engine, graph, columns, solving, plan, scratch)
+    finest = [replace(column, allowed=solving.error * min(column.unit, 1.0)) for column in columns]
+    job = new_job(engine, graph, finest, solving, plan, scratch)
     thresholds = solving.thresholds * len(columns)
     if params.significance:
         thresholds = significant_thresholds(engine, job, params.significance)

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from graphgen.errors import InputError
 from graphgen.iceberg.params import SAMPLING, ScoreParams
-from graphgen.params import Params, Seed, flag
+from graphgen.params import Params, Seed, flag, split_commas
 
 _TRUTH_EPSILON = 1e-6
 _SCORE = ScoreParams.model_fields
@@ -42,11 +42,7 @@ class EvaluateParams(Params):
     shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
     seed: Seed = 0
 
-    @field_validator("method", "walks", "epsilon", mode="before")
-    @classmethod
-    def _split_commas(cls, value: Any) -> Any:
-        listed = value if isinstance(value, list | tuple) else [value]
-        return [part for each in listed for part in (each.split(",") if isinstance(each, str) else [each])]
+    _commas = field_validator("method", "walks", "epsilon", mode="before")(split_commas)
 
     @model_validator(mode="after")
     def _check_every_run(self) -> Self:

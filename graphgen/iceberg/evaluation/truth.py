@@ -19,16 +19,9 @@ from graphgen.engine.task import Task
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.linear import exact
-from graphgen.iceberg.output.collecting import (
-    HELD_ROWS,
-    ICEBERGS,
-    Collector,
-    Interval,
-    Keeping,
-    Receipt,
-    column_rows,
-)
-from graphgen.iceberg.output.ranking import lowest_of_the_best
+from graphgen.iceberg.output.collecting import HELD_ROWS, ICEBERGS, Collector, Keeping, Receipt
+from graphgen.iceberg.output.ranking import last_of_the_best
+from graphgen.iceberg.output.scores import Interval, column_rows
 from graphgen.kernels.jit import Array
 
 _TRUTH, _ESTIMATES = "truth", "estimates"
@@ -57,8 +50,9 @@ def solve_truth(engine: Engine, job: Job) -> Truth:
     )
     solved, thresholds = exact.run(engine, job).mail, job.thresholds
     if job.params.top:
-        found = lowest_of_the_best(engine, job, solved)
-        thresholds = [found[column.number] for column in job.columns]
+        found = last_of_the_best(engine, job, solved)
+        # Where every score is 0, no vertex is an iceberg.
+        thresholds = [found.get(column.number, [column.unit])[-1] for column in job.columns]
 
     def keep(task: Task) -> list[int]:
         (start, stop), icebergs = job.span(task.number), []
@@ -123,7 +117,9 @@ class _Forwarder(Collector):
         super().__init__(keeping, task)
         self._estimates: list[tuple[int, Array, Array]] = []
 
-    def add(self, column: Column, vertices: Array, scores: Array, interval: Interval) -> None:
+    def add(
+        self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+    ) -> None:
         self._estimates.append((column.number, vertices, scores))
         self._held_rows += len(vertices)
         if self._held_rows >= HELD_ROWS:

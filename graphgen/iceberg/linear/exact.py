@@ -9,16 +9,21 @@ from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.linear import partitioned
-from graphgen.iceberg.linear.system import ColumnGroup, group_columns
+from graphgen.iceberg.linear import pagerank, partitioned
+from graphgen.iceberg.linear.system import ColumnGroup, Solved, group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt
+from graphgen.kernels.csr import frozen
 from graphgen.kernels.iceberg.solver import LINE, Colored, color_order, solve
+from graphgen.kernels.sums import digit_sums
 from graphgen.kernels.threads import Threads
 from graphgen.sizing import ceil_div
 
 
 def run(engine: Engine, job: Job) -> Collected:
-    groups = group_columns(job.index, job.params, job.columns)
+    if job.params.measure == "pagerank":
+        groups = pagerank.group_columns(engine, job)
+    else:
+        groups = group_columns(job.index, job.params, job.columns)
     return (partitioned.solve_groups if job.partitioned else solve_groups)(engine, job, groups)
 
 
@@ -46,19 +51,23 @@ def share_out(index: Index, resources: Resources, groups: int) -> tuple[int, int
 
 def _solve_in_turn(job: Job, groups: Sequence[ColumnGroup], collector: Collector, thread_count: int) -> int:
     """Returns the most sweeps that a group took."""
-    index, most = job.index, 0
+    index, normalize, most = job.layout.sides.swept, not job.layout.sides.sweeps_opposite, 0
     with Threads(thread_count) as threads:
         graph = index.whole()
         colored = Colored(
-            **index.derived("colored", lambda: color_order(graph, index.directed, threads)._asdict())
+            **index.derived(
+                "colored" if normalize else "colored-chances",
+                lambda: color_order(graph, index.directed, threads, normalize)._asdict(),
+            )
         )
         for group in groups:
-            values = [
-                (colored.places[black], amounts) for black, amounts in job.values(columns=group.columns)
-            ]
-            system = group.system(colored.rows, values)
+            sources = group.sources(graph, job.values(columns=group.columns))
+            system = group.system(colored.rows, [(colored.places[rows], each) for rows, each in sources])
             solution = solve(system, colored.colors, index.directed, group.tolerances, threads)
-            group.emit(collector, 0, graph.offsets, solution.values, colored.places, solution.residuals)
+            solved = Solved(
+                solution.residuals, digit_sums(frozen(solution.values)) if group.needs_totals else None
+            )
+            group.emit(collector, 0, graph, solution.values, colored.places, solved)
             most = max(most, solution.sweeps)
-            del system, solution  # before the next group's are made
+            del sources, system, solution  # before the next group's are made
     return most

@@ -22,12 +22,13 @@ from graphgen.engine.supersteps import Finished, Superstep, run_supersteps
 from graphgen.engine.task import Task
 from graphgen.graph.ids import factorize
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.linear.system import ColumnGroup
+from graphgen.iceberg.linear.system import ColumnGroup, Solved
 from graphgen.iceberg.output.collecting import Receipt
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.iceberg.solver import System, rounding, sweep_limit
 from graphgen.kernels.iceberg.sweep import Source, normalized
 from graphgen.kernels.jit import Array
+from graphgen.kernels.sums import digit_sums
 
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
@@ -36,10 +37,14 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
     for number, group in enumerate(groups, 1):
         solver, label = _Solver(job, group, boundary), f"solving: group {number} of {len(groups)}"
         found, state, supersteps = solver.iterate(engine, label, wiring)
-        finish = partial(solver.finish, solver.residuals(found))
-        inbox = state.only("previous") + wiring.only("offsets") + job.watch
+        solution = state.only("previous")
         del state
-        collected.add(*engine.stage(label, finish, job.shards, inbox))
+        totals = None
+        if group.needs_totals:
+            totals = np.sum(engine.stage(label, solver.add_up, job.shards, solution).results, axis=0)
+        finish = partial(solver.finish, Solved(solver.residuals(found), totals))
+        collected.add(*engine.stage(label, finish, job.shards, solution + job.watch))
+        del solution
         collected.counts["supersteps"] += supersteps
         collected.counts["exchanged_bytes"] += (supersteps + 1) * sum(boundary) * group.row_bytes
     return collected
@@ -50,9 +55,11 @@ def _connect(job: Job, task: Task) -> int:
 
     Every superstep receives these blocks again. Returns how many values the shard has asked for.
     """
-    rows = job.rows(task.number)
+    sides = job.layout.sides
+    rows = job.layout.rows(task.number, sides.swept)
     distinct, (places,) = factorize([pa.array(rows.neighbors.astype(np.int64))])
-    shares = {"weights": normalized(rows.offsets, rows.weights)} if job.index.weighted else {}
+    chances = rows.weights if sides.sweeps_opposite else normalized(rows.offsets, rows.weights)
+    shares = {"weights": chances} if sides.swept.weighted else {}
     task.keep("offsets", {"offsets": rows.offsets})
     task.keep("edges", {"neighbors": places, **shares})
     wanted = as_array(distinct)
@@ -90,7 +97,7 @@ class _Solver:
 
         def following(done: int, found: list[Array]) -> Superstep[Array] | None:
             converged = np.all(self.residuals(found) <= goal)
-            return None if converged or done > sweep_limit(group.restart) else sweep()
+            return None if converged or done > sweep_limit(group.restart, group.floor) else sweep()
 
         return run_supersteps(
             engine, label, sweep(), following, engine.stage(label, self.begin, shards, wiring).mail, wiring
@@ -105,7 +112,7 @@ class _Solver:
         """Start from the source term."""
         first = self.job.partition.start(task.number)
         values = [(black - first, each) for black, each in self.job.values(task.number, self.group.columns)]
-        system = self.group.system(_rows(task), values)
+        system = self.group.system(_rows(task), self.group.sources(self._graph(task), values))
         start = system.zeros()
         start[system.source.rows] = system.source.values
         self._publish(task, system, start)
@@ -114,7 +121,7 @@ class _Solver:
         """Make the next iterate. Returns the residual of the current one."""
         # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.
         source = Source(task.arrays("source rows")["row"].copy(), self._matrix(task, "source").copy())
-        system = System(_rows(task), source, self.group.restart)
+        system = System(_rows(task), source, self.group.restart, self.group.floor)
         received, filled = system.zeros(self.boundary[task.number]), 0
         for block in task.blocks("values"):
             received.reshape(-1)[filled : filled + len(block)] = as_array(block["flat"])
@@ -132,13 +139,18 @@ class _Solver:
         self._publish(task, system, values)
         return residual
 
-    def finish(self, residuals: Array, task: Task) -> Receipt:
+    def add_up(self, task: Task) -> Array:
+        return digit_sums(self._matrix(task, "previous"))
+
+    def finish(self, solved: Solved, task: Task) -> Receipt:
         collector, solution = self.job.keeping.collector(task), self._matrix(task, "previous")
-        first, offsets = self.job.partition.start(task.number), task.arrays("offsets")["offsets"]
-        self.group.emit(
-            collector, first, offsets, solution, np.arange(len(solution), dtype=np.int32), residuals
-        )
+        first, places = self.job.partition.start(task.number), np.arange(len(solution), dtype=np.int32)
+        self.group.emit(collector, first, self._graph(task), solution, places, solved)
         return collector.close()
+
+    def _graph(self, task: Task) -> Csr:
+        """The shard's rows with their own weights, which the supersteps' blocks no longer have."""
+        return self.job.layout.rows(task.number, self.job.layout.sides.swept)
 
     def _matrix(self, task: Task, channel: str) -> Array:
         return frozen(task.arrays(channel)["flat"].reshape(-1, self.group.width))

@@ -18,9 +18,10 @@ from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear.exact import solve_groups
 from graphgen.iceberg.linear.system import group_columns
-from graphgen.iceberg.output.collecting import Collector, Receipt, within
+from graphgen.iceberg.output.collecting import Collector, Receipt
+from graphgen.iceberg.output.scores import within
 from graphgen.iceberg.params import ScoreParams
-from graphgen.kernels.csr import Csr, strengths, transpose
+from graphgen.kernels.csr import Csr, among, edges_of, strengths, transpose
 from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
 from graphgen.kernels.jit import Array
 from graphgen.sizing import ceil_div
@@ -35,7 +36,11 @@ def expected_work(index: Index, columns: Sequence[Column], params: ScoreParams) 
     that, at about ten times a sweep's cost for each.
     """
     degree = 1 + index.entries / index.vertex_count
-    pushing = sum(column.black * degree * column.unit for column in columns) / (params.restart * params.error)
+    pushing = (
+        sum(column.black * (column.unit / column.epsilon(params)) for column in columns)
+        * degree
+        / params.restart
+    )
     sweeping = ceil_div(len(columns), 16) * 12 * (index.entries + index.vertex_count)
     return (np.inf if _needs_z(index) else pushing), sweeping
 
@@ -71,15 +76,23 @@ def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     workspace, collector, done = Workspace.of(index.vertex_count), job.keeping.collector(task), []
     for column in job.columns[task.number :: tasks]:
         [(black, values)] = job.values(columns=[column])
-        tolerance = restart * job.params.error - _ROUNDING * column.unit
+        tolerance = restart * column.epsilon(job.params) - _ROUNDING * column.unit
         settings = PushSettings(restart, tolerance, budget=max(index.entries // 4, 1 << 22))
         reached, scores, residual = push(reverse, totals, black, values, settings, workspace)
-        if residual <= tolerance:
+        if residual <= tolerance and _is_enough(job.params, column, reverse, reached):
             scores[totals[reached] == 0] /= restart  # an isolated vertex scores b, and not restart·b
             error = (residual + _ROUNDING * column.unit) / restart
             _emit(collector, column, index.vertex_count, reached, scores, error)
             done.append(column.number)
     return collector.close(), done
+
+
+def _is_enough(params: ScoreParams, column: Column, reverse: Csr, reached: Array) -> bool:
+    """Pushing leaves the far vertices at 0, which would cut short a list that they belong on."""
+    if len(reached) >= max(params.top or 0, column.black + params.leads if params.leads else 0):
+        return True
+    _, edges = edges_of(reverse.offsets, reached)
+    return bool(among(np.sort(reached), reverse.neighbors[edges]).all())
 
 
 def _emit(

@@ -4,80 +4,45 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
 from graphgen.iceberg.attributes.columns import Column
+from graphgen.iceberg.output.eligibility import Judge, Shortlisting
+from graphgen.iceberg.output.scores import (
+    TOP_ROWS,
+    Contest,
+    Interval,
+    Quota,
+    Scores,
+    best_places,
+    column_rows,
+)
 from graphgen.kernels.csr import frozen
-from graphgen.kernels.iceberg.select import select
+from graphgen.kernels.iceberg.select import select, select_by_octave
 from graphgen.kernels.jit import Array
 
 BINS = 50
-TOP_ROWS = 200  # of each attribute, in the table `top`
 HELD_ROWS = 1 << 20  # that a task gathers before it sends them
 
-# What a collector sends: the first two to the vertices' shards, and the last to the columns' rankers.
-ICEBERGS, WATCHED, BEST = "icebergs", "watched", "best"
+# What a collector sends to the vertices' shards.
+ICEBERGS, WATCHED = "icebergs", "watched"
+# And to the columns' rankers: the best of all vertices, of those with an edge, and of the leads.
+BEST, LINKED, LEADS = "best", "linked", "leads"
 WATCH = "watch"  # what it may receive: the (column, vertex) pairs that are kept whatever they score
 
-Interval = Callable[[Array, Array], tuple[Array, Array]]  # (vertices, scores) to (lower, upper)
+_ABOVE_ZERO = math.ulp(0.0)
 
 
-def least_kept(threshold: float, epsilon: float) -> float:
-    """A sampled score can equal threshold − epsilon, which subtraction may round up."""
-    return threshold if threshold == math.inf else threshold - epsilon - 4 * math.ulp(threshold)
-
-
-def within(error: float) -> Interval:
-    return lambda vertices, scores: (scores - error, scores + error)
-
-
-class Scores(NamedTuple):
-    """Scored vertices, as arrays of one length."""
-
-    column: Array  # int32
-    vertex: Array  # int64
-    score: Array
-    lower: Array
-    upper: Array
-
-    @staticmethod
-    def of(block: Any) -> Scores:
-        return Scores(*(as_array(block[name]) for name in Scores._fields))
-
-    @staticmethod
-    def joined(parts: Iterable[Scores]) -> Scores:
-        none = Scores(np.empty(0, np.int32), np.empty(0, np.int64), *np.empty((3, 0)))
-        return Scores(*map(np.concatenate, zip(none, *parts, strict=True)))
-
-    @property
-    def size(self) -> int:
-        return len(self.vertex)
-
-    def taken(self, places: Any) -> Scores:
-        return Scores(*(values[places] for values in self))
-
-    def best(self, count: int) -> Scores:
-        return self.taken(best_places(self.score, self.vertex, count))
-
-
-def best_places(scores: Array, vertices: Array, count: int) -> Array:
-    """The places of the `count` highest scores in order, the least vertex first among equals."""
-    places = np.arange(len(scores))
-    if len(scores) > 2 * count:
-        places = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
-    return places[np.lexsort((vertices[places], -scores[places]))[:count]]
-
-
-def column_rows(columns: Array, start: int, stop: int) -> slice:
-    """Of rows in column order, those of the columns from `start` up to `stop`."""
-    return slice(*np.searchsorted(columns, np.array([start, stop], columns.dtype)))
+def histogram_bounds(column: Column) -> Array:
+    """Bins are of equal width, or for pagerank, each twice as wide as the one before."""
+    if column.is_pagerank:
+        return 2.0 ** np.arange(-BINS, 1)
+    return np.linspace(column.low, column.low + column.span, BINS + 1)
 
 
 class Watch:
@@ -109,9 +74,19 @@ class Keeping:
     cuts: Sequence[float]  # by column number: the least score that is kept
     best: int  # how many of each column's best are kept as well
     rankers: int  # tasks that merge those; a column's go to number % rankers
+    best_has_zeros: bool = True  # whether a score of exactly 0 may be among them
+    shortlisting: Shortlisting | None = None
 
     def collector(self, task: Task) -> Collector:
         return Collector(self, task)
+
+    def quotas(self, number: int) -> dict[str, Quota]:
+        """For each of a column's contests, by its channel."""
+        if self.shortlisting is None:
+            return {BEST: Quota(self.best)}
+        drawn, cut = self.shortlisting.drawn, self.cuts[number]
+        linked = Quota(min(self.best, drawn)) if cut == math.inf else Quota(TOP_ROWS, drawn, cut)
+        return {BEST: Quota(self.best), LINKED: linked, LEADS: Quota(self.shortlisting.leads)}
 
     def send(self, task: Task, channel: str, rows: Scores, **more: Array) -> None:
         """To the shards that own the rows' vertices. Each block is in column order."""
@@ -125,33 +100,38 @@ class Collector:
 
     def __init__(self, keeping: Keeping, task: Task) -> None:
         self._keeping, self._task, self._watch = keeping, task, Watch(task)
+        self._judge = keeping.shortlisting and Judge(keeping.shortlisting, task.number)
         self._held: dict[str, list[Scores]] = defaultdict(list)  # by channel
         self._held_rows = 0
-        self._best: dict[int, list[Scores]] = defaultdict(list)
-        self._floors: dict[int, float] = defaultdict(lambda: -np.inf)  # under which none is among the best
+        self._contests: dict[int, dict[str, Contest]] = {}  # by column and channel
         self._histograms: dict[int, Array] = defaultdict(lambda: np.zeros(BINS, np.int64))
         self._errors: dict[int, float] = defaultdict(float)
 
-    def add(self, column: Column, vertices: Array, scores: Array, interval: Interval) -> None:
+    def add(
+        self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+    ) -> None:
         """Scores (float64) of ascending vertices. `interval` is asked only about those that are kept."""
-        number, cut = column.number, self._keeping.cuts[column.number]
+        number, cut, contests = column.number, self._keeping.cuts[column.number], self._contests_of(column)
 
         def rows_at(places: Array) -> Scores:
             kept, score = vertices[places], scores[places]
             lower, upper = interval(kept, score)
-            lower = np.minimum(np.clip(lower, column.low, column.high), score)
-            upper = np.maximum(np.clip(upper, column.low, column.high), score)
-            return Scores(np.full(len(kept), number, np.int32), kept, score, lower, upper)
+            lower = np.minimum(np.clip(lower, *column.score_range), score)
+            upper = np.maximum(np.clip(upper, *column.score_range), score)
+            scales = np.full(len(kept), np.nan) if scale is None else scale[places]
+            return Scores(np.full(len(kept), number, np.int32), kept, score, lower, upper, scales)
 
-        floor = self._floors[number]
-        places = select(
-            frozen(scores), min(cut, floor), column.low, column.low + column.span, self._histograms[number]
-        )
-        if len(icebergs := places[scores[places] >= cut]):
+        places = self._count(column, scores, min(cut, *(each.floor for each in contests.values())))
+        reached = scores[places]
+        if len(icebergs := places[reached >= cut]):
             self._hold(ICEBERGS, rows_at(icebergs))
-        if len(contenders := places[scores[places] >= floor]):
-            chosen = best_places(scores[contenders], contenders, self._keeping.best)
-            self._contend(number, rows_at(contenders[chosen]))
+        for channel, contest in contests.items():
+            if len(entrants := places[reached >= contest.floor]):
+                entrants = entrants[self._may_enter(channel, column, vertices[entrants], scores[entrants])]
+            if len(entrants) > (most := max(contest.quota.least, contest.quota.most)):
+                entrants = entrants[best_places(scores[entrants], entrants, most)]
+            if len(entrants):
+                contest.offer(rows_at(entrants))
         if len(watched := self._watch.vertices(column)) and len(vertices):
             watched = watched[slice(*np.searchsorted(watched, [vertices[0], vertices[-1] + 1]))]
             places = np.searchsorted(vertices, watched)
@@ -161,7 +141,7 @@ class Collector:
         """Whether no vertex of score 0 can be wanted, given that this many score more."""
         return (
             self._keeping.cuts[column.number] > 0
-            and positive >= self._keeping.best
+            and (positive >= self._keeping.best or not self._keeping.best_has_zeros)
             and not len(self._watch.vertices(column))
         )
 
@@ -174,17 +154,36 @@ class Collector:
 
     def close(self) -> Receipt:
         self._flush()
-        count = self._keeping.best
-        rows = Scores.joined(Scores.joined(parts).best(count) for _, parts in sorted(self._best.items()))
-        self._task.scatter(BEST, rows.column % np.int32(self._keeping.rankers), rows._asdict())
+        for channel in (BEST, LINKED, LEADS) if self._judge else (BEST,):
+            rows = Scores.joined(each[channel].winners() for _, each in sorted(self._contests.items()))
+            self._task.scatter(channel, rows.column % np.int32(self._keeping.rankers), rows._asdict())
         return Receipt(dict(self._histograms), dict(self._errors))
 
-    def _contend(self, number: int, rows: Scores) -> None:
-        parts, count = self._best[number], self._keeping.best
-        parts.append(rows)
-        if sum(part.size for part in parts) >= count * (1 if len(parts) == 1 else 2):
-            parts[:] = [Scores.joined(parts).best(count)]
-            self._floors[number] = parts[0].score[-1]
+    def _count(self, column: Column, scores: Array, floor: float) -> Array:
+        """Add to the histogram. Returns the places of the scores that reach `floor`."""
+        histogram = self._histograms[column.number]
+        if column.is_pagerank:
+            return select_by_octave(frozen(scores), floor, histogram)
+        return select(frozen(scores), floor, column.low, column.low + column.span, histogram)
+
+    def _takes_zeros(self, channel: str) -> bool:
+        return channel == BEST and self._keeping.best_has_zeros
+
+    def _contests_of(self, column: Column) -> dict[str, Contest]:
+        def floor(channel: str) -> float:
+            only_positive = channel == LEADS or (column.low >= 0 and not self._takes_zeros(channel))
+            return _ABOVE_ZERO if only_positive else -math.inf
+
+        if column.number not in self._contests:
+            quotas = self._keeping.quotas(column.number)
+            self._contests[column.number] = {name: Contest(quotas[name], floor(name)) for name in quotas}
+        return self._contests[column.number]
+
+    def _may_enter(self, channel: str, column: Column, vertices: Array, scores: Array) -> Array:
+        if self._judge and channel == LEADS:
+            return self._judge.may_lead(column, vertices)
+        allowed = (scores != 0) | self._takes_zeros(channel)
+        return allowed & self._judge.has_edges(vertices) if self._judge and channel == LINKED else allowed
 
     def _hold(self, channel: str, rows: Scores) -> None:
         self._held[channel].append(rows)

@@ -1,7 +1,7 @@
-"""The table `top_edges`: the edges among each attribute's best vertices, which the report draws.
+"""What a result keeps for drawing: the table `top_edges`, and the links among its shortlists.
 
-Its size has a fixed limit, so the driver puts it together. Until then a vertex goes by the key
-column · TOP_ROWS + rank, since only its own shard knows its id.
+The size of `top_edges` has a fixed limit, so the driver puts it together. Until then a vertex goes by the
+key column · TOP_ROWS + rank, since only its own shard knows its id.
 """
 
 from __future__ import annotations
@@ -15,14 +15,22 @@ import pyarrow as pa
 from graphgen.engine.blocks import whole
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.collecting import TOP_ROWS
+from graphgen.iceberg.layout import Around
+from graphgen.iceberg.output.collecting import histogram_bounds
+from graphgen.iceberg.output.scores import TOP_ROWS, Scores, column_rows
 from graphgen.kernels.csr import frozen
-from graphgen.kernels.iceberg.select import edges_among
+from graphgen.kernels.iceberg.select import edges_among, links_among
 from graphgen.kernels.jit import Array
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
 _DRAWN_ATTRIBUTES = 64
+_LINKS = 24  # for each vertex of a shortlist, in each direction: those to its best neighbours there
+
+
+def drawn_icebergs(columns: int) -> int:
+    """How many of a column's best icebergs its shortlist has room for."""
+    return min(max(64_000 // columns, 1000), 20_000)
 
 
 class TopEdges(NamedTuple):
@@ -37,11 +45,26 @@ def choose_drawn(job: Job, histograms: list[Array]) -> set[int]:
     """The columns with the most icebergs, as far as their histograms tell, then with the highest scores."""
 
     def interest(column: Column) -> tuple[int, list[int]]:
-        counts = histograms[column.number]
-        tops = np.linspace(column.low, column.low + column.span, len(counts) + 1)[1:]
+        counts, tops = histograms[column.number], histogram_bounds(column)[1:]
         return counts[tops > job.keeping.cuts[column.number]].sum(), counts[::-1].tolist()
 
     return {column.number for column in sorted(job.columns, key=interest, reverse=True)[:_DRAWN_ATTRIBUTES]}
+
+
+def find_links(around: Around, shortlists: dict[int, Array], rows: Scores) -> pa.Array:
+    """For each of a shard's shortlisted `rows`, the ranks from 1 of its neighbours in the same shortlist."""
+    links = np.full((rows.size, _LINKS * len(around.sides)), -1, np.int32)
+    for number, members in shortlists.items():
+        some = column_rows(rows.column, number, number + 1)
+        places, members = frozen(rows.vertex[some] - around.first), frozen(members)
+        links[some] = np.hstack(
+            [links_among(side.offsets, side.neighbors, places, members, _LINKS) for side in around.sides]
+        )
+    links.sort(axis=1)
+    kept = np.diff(links, axis=1, prepend=-1) > 0
+    return pa.ListArray.from_arrays(
+        np.append(0, np.cumsum(kept.sum(axis=1))).astype(np.int32), links[kept] + 1
+    )
 
 
 def find_top_edges(
@@ -64,6 +87,7 @@ def write_top_edges(job: Job, parts: Sequence[TopEdges], folder: Location) -> No
         np.concatenate([part.keys for part in parts]),
     )
     ids, order = pa.concat_arrays([part.ids for part in parts]), np.argsort(keys)
+    edges = edges[:, ::-1] if job.params.reverse else edges  # as the graph has them
     sources, targets = edges[np.lexsort((edges[:, 1], edges[:, 0]))].T
     names = pa.array([column.name for column in job.columns], pa.string())
     table = {

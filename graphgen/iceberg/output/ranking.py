@@ -10,60 +10,88 @@ from graphgen.engine.base import Engine
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.collecting import BEST, ICEBERGS, TOP_ROWS, Scores, column_rows
+from graphgen.iceberg.output.collecting import BEST, ICEBERGS, LEADS, LINKED
+from graphgen.iceberg.output.scores import TOP_ROWS, Scores, column_rows, ranks_within
+from graphgen.kernels.csr import among
+from graphgen.kernels.jit import Array
 
-TOP = "top"  # each column's best rows with their `rank` from 0, sent to the vertices' shards
+# Sent to the vertices' shards, with each row's `rank` from 0.
+TOP = "top"  # each column's best
+SHORTLIST = "shortlist"  # its best with edges and its best leads, which have a `lead_rank` from 1
+
+SHOWN = 5  # of each column's best with edges and best leads, in the manifest
+LISTED_LEADS = 100  # in the shortlist
 
 
 class Ranked(NamedTuple):
     """The best of one column."""
 
-    top_score: float
-    last_score: float  # the K-th under --top K
+    top_score: float | None
+    last_score: float | None  # the K-th under --top K
     vertices: list[int]  # the best in order, if the column is drawn
+    shortlist: Array  # its vertices in order, if the column is drawn
+    leads: Scores  # in order, under --leads
 
 
 def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[dict[int, Ranked], Mail]:
-    """By column number. The mail has `TOP`, and under --top the `ICEBERGS`."""
+    """By column number. The mail has `TOP`, `SHORTLIST`, and under --top the `ICEBERGS`."""
+    top, nothing = job.params.top, Scores.joined([])
 
     def rank_some(task: Task) -> dict[int, Ranked]:
-        merged, top = _merged(job, task), job.params.top
-        leaders = [rows.taken(slice(TOP_ROWS)) for rows in merged.values()]
-        ranks = np.concatenate([np.empty(0, np.int64), *(np.arange(rows.size) for rows in leaders)])
-        job.keeping.send(task, TOP, Scores.joined(leaders), rank=ranks)
+        best, linked, leads = (_merged(job, task, channel) for channel in (BEST, LINKED, LEADS))
+        leaders = Scores.joined(rows.taken(slice(TOP_ROWS)) for rows in best.values())
+        job.keeping.send(task, TOP, leaders, rank=ranks_within(leaders.column))
         if top:
-            job.keeping.send(
-                task, ICEBERGS, Scores.joined(rows.taken(slice(top)) for rows in merged.values())
-            )
-        return {
-            number: Ranked(
+            job.keeping.send(task, ICEBERGS, Scores.joined(rows.taken(slice(top)) for rows in best.values()))
+        ranked, shortlists, lead_ranks = {}, [], [np.empty(0, np.int64)]
+        for number, rows in best.items():
+            of_column = leads.get(number, nothing)
+            with_edges = linked.get(number, nothing).taken(slice(None if number in drawn else SHOWN))
+            shortlist, lead_rank = _shortlist(with_edges, of_column.taken(slice(LISTED_LEADS)))
+            shortlists.append(shortlist)
+            lead_ranks.append(lead_rank)
+            ranked[number] = Ranked(
                 float(rows.score[0]),
                 float(rows.score[:top][-1]),
-                rows.vertex[:TOP_ROWS].tolist() if number in drawn else [],
+                rows.vertex[: TOP_ROWS if number in drawn else 0].tolist(),
+                shortlist.vertex[: None if number in drawn else 0],
+                of_column if job.params.leads else nothing,
             )
-            for number, rows in merged.items()
-        }
+        listed = Scores.joined(shortlists)
+        job.keeping.send(
+            task, SHORTLIST, listed, rank=ranks_within(listed.column), lead_rank=np.concatenate(lead_ranks)
+        )
+        return ranked
 
-    ranked, mail = engine.stage("ranking", rank_some, job.keeping.rankers, collected.only(BEST))
+    ranked, mail = engine.stage(
+        "ranking", rank_some, job.keeping.rankers, collected.only(BEST, LINKED, LEADS)
+    )
     return {number: each for some in ranked for number, each in some.items()}, mail
 
 
-def lowest_of_the_best(engine: Engine, job: Job, collected: Mail) -> dict[int, float]:
-    """For each column, the last score of the `job.keeping.best` highest."""
-
-    def lowest(task: Task) -> dict[int, float]:
-        return {number: float(rows.score[-1]) for number, rows in _merged(job, task).items()}
-
-    found, _ = engine.stage("ranking", lowest, job.keeping.rankers, collected.only(BEST))
-    return {number: score for some in found for number, score in some.items()}
+def _shortlist(with_edges: Scores, leads: Scores) -> tuple[Scores, Array]:
+    """Both in one order, and each row's rank among the leads, or 0."""
+    rows = Scores.joined([leads, with_edges.taken(~among(np.sort(leads.vertex), with_edges.vertex))])
+    order = np.lexsort((rows.vertex, -rows.score))
+    return rows.taken(order), np.where(order < leads.size, order + 1, 0)
 
 
-def _merged(job: Job, task: Task) -> dict[int, Scores]:
-    """The best rows of each of one ranker's columns, in order."""
+def last_of_the_best(engine: Engine, job: Job, collected: Mail) -> dict[int, list[float]]:
+    """For each column that has any, the last two scores of the `job.keeping.best` highest."""
+
+    def last(task: Task) -> dict[int, list[float]]:
+        return {number: rows.score[-2:].tolist() for number, rows in _merged(job, task, BEST).items()}
+
+    found, _ = engine.stage("ranking", last, job.keeping.rankers, collected.only(BEST))
+    return {number: scores for some in found for number, scores in some.items()}
+
+
+def _merged(job: Job, task: Task, channel: str) -> dict[int, Scores]:
+    """The winners of one contest, for each of a ranker's columns. Columns and rows are in order."""
     merged: dict[int, Scores] = {}
-    for rows in map(Scores.of, task.blocks(BEST)):
+    for rows in map(Scores.of, task.blocks(channel)):
         for number in np.unique(rows.column).tolist():
             earlier = [merged[number]] if number in merged else []
             more = rows.taken(column_rows(rows.column, number, number + 1))
-            merged[number] = Scores.joined([*earlier, more]).best(job.keeping.best)
-    return merged
+            merged[number] = job.keeping.quotas(number)[channel].of(Scores.joined([*earlier, more]))
+    return dict(sorted(merged.items()))

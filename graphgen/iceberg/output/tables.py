@@ -17,9 +17,17 @@ from graphgen.engine.blocks import as_array, as_columns
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.output.collecting import BINS, ICEBERGS, WATCH, WATCHED, Scores, column_rows
-from graphgen.iceberg.output.drawing import TopEdges, choose_drawn, find_top_edges, write_top_edges
-from graphgen.iceberg.output.ranking import TOP, rank
+from graphgen.iceberg.layout import Around
+from graphgen.iceberg.output.collecting import BINS, ICEBERGS, WATCH, WATCHED
+from graphgen.iceberg.output.drawing import (
+    TopEdges,
+    choose_drawn,
+    find_links,
+    find_top_edges,
+    write_top_edges,
+)
+from graphgen.iceberg.output.ranking import SHORTLIST, SHOWN, TOP, Ranked, rank
+from graphgen.iceberg.output.scores import Scores, column_rows
 from graphgen.kernels.jit import Array
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
@@ -28,7 +36,6 @@ from graphgen.storage.locations import Location
 # this channel, with `column` and `vertex` added. No attribute's rows are split over two blocks.
 ICEBERG_TABLE = "iceberg table"
 
-_SHOWN = 5  # in the manifest
 _ROWS_AT_ONCE = 1 << 20
 _COLUMNS = ["attribute", "id", "score", "lower", "upper", "has_attribute"]
 
@@ -38,9 +45,12 @@ class Found:
     """What a run found for one column."""
 
     icebergs: int = 0
+    isolated: int = 0  # of the icebergs, those without an edge
     top_score: float | None = None
     last_score: float | None = None  # the K-th under --top K
-    top: list[dict[str, Any]] = field(default_factory=list)  # a few rows, the best first
+    top: list[dict[str, Any]] = field(default_factory=list)  # a few rows with edges, the best first
+    top_leads: list[dict[str, Any]] = field(default_factory=list)
+    leads: Scores = field(default_factory=lambda: Scores.joined([]))  # under --leads
     drawn: bool = True  # whether `top_edges` is complete for it
     error_bound: float | None = None
     histogram: Array = field(default_factory=lambda: np.zeros(BINS, np.int64))
@@ -50,8 +60,9 @@ class _Written(NamedTuple):
     """One shard's share of what was found."""
 
     icebergs: dict[int, int]  # by column number
+    isolated: dict[int, int]
     widest: dict[int, float]  # the largest distance from an iceberg's score to an end of its interval
-    shown: list[tuple[int, int, dict[str, Any]]]  # column number, rank, row
+    shown: list[dict[str, Any]]  # the first rows of the shortlists, with their `column`
     top_edges: TopEdges
 
 
@@ -72,7 +83,10 @@ def resolve_watch(engine: Engine, job: Job, table: Location) -> Mail:
 def write_tables(
     engine: Engine, job: Job, collected: Collected, folder: Location
 ) -> tuple[list[Found], Mail]:
-    """Write `icebergs`, `top`, `top_edges` and `watched`. The mail has `ICEBERG_TABLE`, with --regions."""
+    """Write `icebergs`, `top`, `top_edges`, `shortlist` and `watched`.
+
+    With --regions, the mail has `ICEBERG_TABLE`.
+    """
     found = [Found() for _ in job.columns]
     for receipt in collected.receipts:
         for number, counts in receipt.histograms.items():
@@ -85,8 +99,10 @@ def write_tables(
     )
     for number, best in ranked.items():
         found[number].top_score, found[number].last_score = best.top_score, best.last_score
-        found[number].drawn = bool(best.vertices)
-    drawn = {number: best.vertices for number, best in ranked.items() if best.vertices}
+        found[number].drawn, found[number].leads = bool(best.vertices), best.leads
+    drawn = {
+        number: best._replace(leads=Scores.joined([])) for number, best in ranked.items() if best.vertices
+    }
     inbox = collected.mail.only(ICEBERGS, WATCHED) + ranked_mail + job.watch
     written, mail = engine.stage(
         "writing the results", partial(_write_shard, job, drawn, folder), job.shards, inbox
@@ -96,11 +112,14 @@ def write_tables(
     for part in written:
         for number, count in part.icebergs.items():
             found[number].icebergs += count
+            found[number].isolated += part.isolated[number]
             widest[number] = max(widest.get(number, 0.0), part.widest[number])
-    for number, _, row in sorted(
-        (each for part in written for each in part.shown), key=lambda each: each[:2]
-    ):
-        found[number].top.append(row)
+    for row in sorted((row for part in written for row in part.shown), key=lambda row: row["rank"]):
+        of_column = found[row["column"]]
+        if row["rank"] <= SHOWN:
+            of_column.top.append({name: row[name] for name in ("id", "score", "has_attribute")})
+        if 0 < (row["lead_rank"] or 0) <= SHOWN:
+            of_column.top_leads.append({name: row[name] for name in ("id", "score", "degree")})
     # Where intervals differ from vertex to vertex, the widest among the icebergs stands for them.
     for number, error in widest.items():
         if found[number].error_bound is None:
@@ -132,9 +151,10 @@ def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
     return pa.table([*columns, np.concatenate([np.empty(0, bool), *holds])], names=_COLUMNS)
 
 
-def _write_shard(job: Job, drawn: dict[int, list[int]], folder: Location, task: Task) -> _Written:
-    shard = task.number
+def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Task) -> _Written:
+    shard, around = task.number, job.layout.around(task.number)
     counts: dict[int, int] = {}
+    isolated: dict[int, int] = {}
     widest: dict[int, float] = {}
 
     def batches(channel: str) -> Iterator[Scores]:
@@ -145,6 +165,8 @@ def _write_shard(job: Job, drawn: dict[int, list[int]], folder: Location, task: 
             numbers, starts, sizes = np.unique(rows.column, return_index=True, return_counts=True)
             errors = np.maximum(rows.upper - rows.score, rows.score - rows.lower)
             counts.update(zip(numbers.tolist(), sizes.tolist(), strict=True))
+            alone = np.add.reduceat(around.degrees(rows.vertex) == 0, starts, dtype=np.int64)
+            isolated.update(zip(numbers.tolist(), alone.tolist(), strict=True))
             widest.update(zip(numbers.tolist(), np.maximum.reduceat(errors, starts).tolist(), strict=True))
             yield rows
 
@@ -158,15 +180,37 @@ def _write_shard(job: Job, drawn: dict[int, list[int]], folder: Location, task: 
         watched = (_table(job, shard, rows).select(["attribute", "id", "score"]) for rows in batches(WATCHED))
         write_part(folder / "watched", shard, watched)
 
-    received = task.table(TOP).sort_by([("column", "ascending"), ("vertex", "ascending")])
+    received = _sorted(task, TOP)
     top, ranks = Scores.of(received), as_array(received["rank"])
     table = _table(job, shard, top)
     write_part(folder / "top", shard, table.append_column("rank", pa.array(ranks + 1)))
-    shown = ranks < _SHOWN
-    listed = table.select(["id", "score", "has_attribute"]).filter(shown).to_pylist()
-    return _Written(
-        counts,
-        widest,
-        list(zip(top.column[shown].tolist(), ranks[shown].tolist(), listed, strict=True)),
-        find_top_edges(job, shard, drawn, top.column, ranks, table["id"]),
+    best = {number: each.vertices for number, each in drawn.items()}
+    top_edges = find_top_edges(job, shard, best, top.column, ranks, table["id"])
+    return _Written(counts, isolated, widest, _write_shortlist(job, around, drawn, folder, task), top_edges)
+
+
+def _sorted(task: Task, channel: str) -> pa.Table:
+    return task.table(channel).sort_by([("column", "ascending"), ("vertex", "ascending")])
+
+
+def _write_shortlist(
+    job: Job, around: Around, drawn: dict[int, Ranked], folder: Location, task: Task
+) -> list[dict[str, Any]]:
+    """Returns the rows that the manifest shows."""
+    received = _sorted(task, SHORTLIST)
+    rows, ranks, lead_ranks = Scores.of(received), as_array(received["rank"]), as_array(received["lead_rank"])
+    more = {
+        "rank": ranks + 1,
+        "lead_rank": pa.array(lead_ranks, mask=lead_ranks == 0),
+        "degree": around.degrees(rows.vertex),
+        "neighbors": find_links(around, {number: each.shortlist for number, each in drawn.items()}, rows),
+    }
+    table = pa.table({**as_columns(_table(job, task.number, rows)), **more})
+    write_part(folder / "shortlist", task.number, table)
+    shown = (ranks < SHOWN) | ((lead_ranks > 0) & (lead_ranks <= SHOWN))
+    return list(
+        table.drop_columns("neighbors")
+        .append_column("column", pa.array(rows.column))
+        .filter(shown)
+        .to_pylist()
     )

@@ -36,6 +36,10 @@ from graphgen.sizing import ceil_div
 _COLUMNS_A_WAVE = 8
 _CHUNK = 1 << 17
 _LABEL = "walking backward"
+# About what a vertex's sum is when it scores 1. Sums are divided by it before they meet a weight, and
+# weights only ever meet as ratios, so that weights near the largest float do not overflow.
+_ALL_WALKS = 2.0**44
+_VACUOUS = 1e100  # a walk that can add this much leaves nothing to say of a score, and its square is finite
 
 
 def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Array]:
@@ -66,7 +70,7 @@ def run(engine: Engine, job: Job) -> Collected:
 
 def _one(job: Job) -> float:
     """One unit of one walk's contribution, in fixed point. Integer sums do not depend on their order."""
-    return 2.0 ** (44 - job.params.backward_walks.bit_length())
+    return _ALL_WALKS / 2.0 ** job.params.backward_walks.bit_length()
 
 
 def _strengths(job: Job, shard: int | None) -> Array:
@@ -89,12 +93,12 @@ def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Arra
     degrees = _strengths(job, None)
     [(black, values)] = job.values(columns=[column])
     weights = degrees[black] * (values / column.unit)
-    amounts, sums = weights[part::parts] * _one(job), np.zeros(len(degrees), np.int64)
+    amounts, sums = weights[part::parts], np.zeros(len(degrees), np.int64)
     origins = np.ascontiguousarray(black[part::parts])
     for ends, owners in walk_to_the_end(
         job, stream(job.params.seed, "backward"), origins, job.params.backward_walks
     ):
-        tally_backward(frozen(ends), frozen(amounts[owners]), degrees, sums)
+        tally_backward(frozen(ends), frozen(amounts[owners]), degrees, _one(job), sums)
     return sums, float(weights.max(initial=0))
 
 
@@ -116,21 +120,21 @@ def _emit(
 
     def interval(vertices: Array, scores: Array) -> tuple[Array, Array]:
         known = certain[vertices - first]
-        largest = (1 - restart) * heaviest * column.unit / (degrees[vertices - first] * walks)
-        lower, upper = bernstein(scores - known, largest, job.params.delta)
-        return known + lower, known + upper
+        with np.errstate(over="ignore"):
+            largest = np.minimum(heaviest / degrees[vertices - first], _VACUOUS) * ((1 - restart) / walks)
+        lower, upper = bernstein((scores - known) / column.unit, largest, job.params.delta)
+        return known + lower * column.unit, known + np.minimum(upper, 1.0) * column.unit
 
+    scale = (1 - restart) * _ALL_WALKS / (walks * _one(job))
     for start in range(0, len(degrees), _CHUNK):
         some = slice(start, start + _CHUNK)
-        scores = (
-            totals[some] / degrees[some] * ((1 - restart) * column.unit / (walks * _one(job))) + certain[some]
-        )
+        scores = totals[some] / degrees[some] * scale * column.unit + certain[some]
         collector.add(column, np.arange(len(scores)) + (first + start), scores, interval)
 
 
 def _finish_whole(job: Job, collector: Collector, column: Column, sums: Array, heaviest: float) -> None:
     totals = np.zeros(len(sums))
-    spread(job.index.whole(), sums, totals)
+    spread(job.index.whole(), sums / _ALL_WALKS, totals)
     _emit(job, collector, column, None, totals, heaviest)
 
 
@@ -216,7 +220,7 @@ class _Waves:
             "state": states,
             "position": vertices[owners],
             "lane": lanes[owners],
-            "amount": weights[owners] * _one(self.job),
+            "amount": weights[owners],
         }
 
     def _add_up(self, is_last: bool, task: Task) -> None:
@@ -228,12 +232,12 @@ class _Waves:
             for lane, of_lane in enumerate(sums):
                 chosen = walkers["lane"] == lane
                 ends, amounts = walkers["position"][chosen] - first, walkers["amount"][chosen]
-                tally_backward(frozen(ends), frozen(amounts), degrees, of_lane)
+                tally_backward(frozen(ends), frozen(amounts), degrees, _one(self.job), of_lane)
         if not is_last:
             return task.keep("sums", {"sum": sums.ravel()})
         rows = self.job.rows(task.number)
         for lane, of_lane in enumerate(sums):
-            amounts = np.repeat(of_lane.astype(np.float64), np.diff(rows.offsets))
+            amounts = np.repeat(of_lane / _ALL_WALKS, np.diff(rows.offsets))
             edges = np.flatnonzero(amounts)
             sent = {"vertex": rows.neighbors[edges], "amount": amounts[edges]}
             if self.job.index.weighted:

@@ -20,7 +20,8 @@ from graphgen.engine.blocks import as_arrays
 from graphgen.engine.mail import NO_MAIL, Mail, Routing
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.output.collecting import Receipt, within
+from graphgen.iceberg.output.collecting import Receipt
+from graphgen.iceberg.output.scores import within
 from graphgen.iceberg.walks.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
 from graphgen.kernels.csr import frozen, group_offsets, grouped
 from graphgen.kernels.iceberg.walks import ValuesByRow, launch, tally_forward

@@ -9,7 +9,8 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.output.collecting import ICEBERGS, WATCHED, Keeping, Scores
+from graphgen.iceberg.output.collecting import ICEBERGS, WATCHED, Keeping
+from graphgen.iceberg.output.scores import Scores
 from graphgen.iceberg.walks import backward, forward
 from graphgen.kernels.jit import Array
 

@@ -86,4 +86,5 @@ def _larger_magnitude(builder: Any, most: Any, other: Any) -> Any:
 add = _binary(lambda builder, left, right: builder.fadd(left, right))
 subtract = _binary(lambda builder, left, right: builder.fsub(left, right))
 multiply = _binary(lambda builder, left, right: builder.fmul(left, right))
+divide = _binary(lambda builder, left, right: builder.fdiv(left, right))
 larger_magnitude = _binary(_larger_magnitude)  # max(left, |right|)

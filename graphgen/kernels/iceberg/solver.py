@@ -3,7 +3,8 @@
 Solves x = restart·b + (1 − restart)·W·x by successive over-relaxation in colour order, in place.
 That takes 12 sweeps where Chebyshev iteration takes 18, and half the memory. A directed graph
 gets Gauss-Seidel, since over-relaxation can diverge there. Whatever the method, the error is at
-most max|residual| / restart, and a last sweep computes that residual.
+most max|residual| / restart, and a last sweep computes that residual. A system with a `floor` has
+its residuals measured against its values, for a relative bound: see `iceberg.linear.pagerank`.
 """
 
 from __future__ import annotations
@@ -40,16 +41,18 @@ class Colored(NamedTuple):
         return Csr(self.offsets, self.neighbors, self.weights)
 
 
-def color_order(graph: Csr, directed: bool, threads: Threads) -> Colored:
+def color_order(graph: Csr, directed: bool, threads: Threads, normalize: bool = True) -> Colored:
+    """Without `normalize`, the weights are transition probabilities already."""
     reverse = transpose(graph) if directed else Csr(*(part[:0] for part in graph))
     classes = frozen(color_classes(graph, reverse))
     starts = group_offsets(classes, (int(classes.max()) // DEGREE_CLASSES + 1) * DEGREE_CLASSES)
     places = np.empty(len(classes), graph.neighbors.dtype)
     offsets = arrange(graph.offsets, classes, starts, places)
     moved = Csr(offsets, np.empty_like(graph.neighbors), np.empty_like(graph.weights))
-    transitions = graph._replace(weights=frozen(normalized(graph.offsets, graph.weights)))
+    if normalize:
+        graph = graph._replace(weights=frozen(normalized(graph.offsets, graph.weights)))
     threads.map(
-        lambda span: move_rows(transitions, places, *span, moved),
+        lambda span: move_rows(graph, places, *span, moved),
         threads.split(graph.offsets, 0, len(places)),
     )
     return Colored(*map(frozen, (*moved, places, starts[::DEGREE_CLASSES].copy())))
@@ -79,9 +82,12 @@ class System:
     rows: Csr
     source: Source
     restart: float
+    floor: float = 0.0  # as in `SweepSettings`
 
     @staticmethod
-    def of(rows: Csr, columns: Sequence[tuple[Array, Array]], restart: float, dtype: np.dtype) -> System:
+    def of(
+        rows: Csr, columns: Sequence[tuple[Array, Array]], restart: float, dtype: np.dtype, floor: float = 0.0
+    ) -> System:
         """`columns`: for each, the rows where b is not 0 and its values there, which are in [−1, 1]."""
         present = np.zeros(len(rows.offsets) - 1, bool)
         for black, _ in columns:
@@ -92,7 +98,7 @@ class System:
         place[source_rows] = np.arange(len(source_rows))
         for lane, (black, values) in enumerate(columns):
             source_values[place[black], lane] = restart * values
-        return System(rows, Source(source_rows, source_values), restart)
+        return System(rows, Source(source_rows, source_values), restart, floor)
 
     def zeros(self, rows: int | None = None) -> Array:
         count = len(self.rows.offsets) - 1 if rows is None else rows
@@ -101,7 +107,7 @@ class System:
     def sweep(self, reads: Array, values: Array, omega: float, span: tuple[int, int] | None = None) -> Array:
         """The kernel `sweep` on a span of rows, by default all."""
         start, stop = span or (0, len(values))
-        settings = SweepSettings(start, stop, damping=1 - self.restart, omega=omega)
+        settings = SweepSettings(start, stop, damping=1 - self.restart, omega=omega, floor=self.floor)
         prototype = tuple(np.zeros(values.shape[1], values.dtype))
         return sweep(self.rows, self.source, frozen(reads), values, settings, prototype)
 
@@ -117,9 +123,9 @@ def lane_count(columns: int) -> int:
     return 1 << (columns - 1).bit_length()
 
 
-def sweep_limit(restart: float) -> int:
+def sweep_limit(restart: float, floor: float) -> int:
     """Plain sweeps reach float64's precision in this many, so going on would gain nothing."""
-    return math.ceil(45 / -math.log1p(-restart)) + 10
+    return math.ceil((45 - math.log(floor or 1)) / -math.log1p(-restart)) + 10
 
 
 def _likely_converged(excess: float, previous_excess: float | None, best_rate: float) -> bool:
@@ -152,7 +158,7 @@ def solve(system: System, colors: Array, directed: bool, tolerances: Array, thre
     while True:
         excess = float(np.max(full_sweep(omega) / goal))
         sweeps += 1
-        exhausted = sweeps >= sweep_limit(system.restart)
+        exhausted = sweeps >= sweep_limit(system.restart, system.floor)
         if _likely_converged(excess, previous_excess, best_rate) or exhausted:
             residuals = full_sweep(0.0)
             sweeps += 1

@@ -14,7 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphgen.kernels.csr import Csr, first_at_least
-from graphgen.kernels.iceberg.lanes import add, larger_magnitude, load, multiply, splat, store, subtract
+from graphgen.kernels.iceberg.lanes import (
+    add,
+    divide,
+    larger_magnitude,
+    load,
+    multiply,
+    splat,
+    store,
+    subtract,
+)
 from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
 
 _AHEAD = 32  # edges
@@ -37,6 +46,7 @@ class SweepSettings(NamedTuple):
     stop: int
     damping: float  # 1 − restart
     omega: float  # a row moves by this many times its residual
+    floor: float  # unless it is 0, a residual is measured as a share of |value| + floor
 
 
 @borrowing
@@ -63,13 +73,14 @@ def sweep(
 ) -> Array:
     """Move some rows of `values` towards the solution. Returns each lane's max |residual| before the move.
 
-    rows: with weights that are empty, or add up to 1 in each row.
+    rows: with weights that are transition probabilities, or empty for equal ones.
     reads: (any, width), indexed by the rows' neighbours. values: (rows, width). prototype: `width` floats.
     """
     offsets, neighbors, weights = rows
     source_rows, source_values = source
-    start, stop, damping, omega = settings
-    worst, relaxation = splat(0.0, prototype), splat(omega, prototype)
+    start, stop, damping, omega, floor = settings
+    zero, relaxation, floors = splat(0.0, prototype), splat(omega, prototype), splat(floor, prototype)
+    worst = zero
     next_source = first_at_least(source_rows, 0, len(source_rows), start)
     for row in range(start, stop):
         first, end = offsets[np.uint64(row)], offsets[np.uint64(row + 1)]
@@ -86,7 +97,10 @@ def sweep(
             next_source += 1
         old = load(values, row, prototype)
         residual = subtract(target, old)
-        worst = larger_magnitude(worst, residual)
+        if floor:
+            worst = larger_magnitude(worst, divide(residual, add(larger_magnitude(zero, old), floors)))
+        else:
+            worst = larger_magnitude(worst, residual)
         if omega != 0.0:
             store(values, row, add(old, multiply(relaxation, residual)))
     found = np.empty((1, len(prototype)), values.dtype)

@@ -126,11 +126,11 @@ def tally_forward(ends: Array, owners: Array, values: ValuesByRow, sums: Array) 
 
 
 @kernel
-def tally_backward(ends: Array, amounts: Array, strengths: Array, sums: Array) -> None:
-    """Add `amount / strength` of each end, rounded to an integer, to `sums[end]`."""
+def tally_backward(ends: Array, amounts: Array, strengths: Array, one: float, sums: Array) -> None:
+    """Add `amount / strength` of each end to `sums[end]`, in a fixed point where `one` stands for 1."""
     for at in range(len(ends)):
         ahead = ends[min(at + _AHEAD, len(ends) - 1)]
         prefetch(strengths, ahead)
         prefetch(sums, ahead)
-        share = np.int64(min(amounts[at] / strengths[ends[at]], SATURATED / 2.0) + 0.5)
+        share = np.int64(min(amounts[at] / strengths[ends[at]] * one, SATURATED / 2.0) + 0.5)
         sums[ends[at]] = min(sums[ends[at]] + share, SATURATED)

@@ -55,6 +55,7 @@ def _sheet(book: Any, name: str, hints: Hints) -> tuple[Any, list[str]]:
         raise EmptyFileError(name)
     signs: list[Callable[[str], object]] = [
         lambda title: any(has_names(row, hints) for row in tops[title]),
+        lambda title: title == hints.likely_sheet,
         lambda title: re.search(_SHEET_NAMES[hints.role], title, re.IGNORECASE),
         lambda title: sum(len(row) > 1 for row in tops[title]) > 1,  # a table, and not a page of notes
     ]

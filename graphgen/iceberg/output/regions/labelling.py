@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 
 from graphgen.engine.blocks import as_array, as_arrays, whole
-from graphgen.iceberg.output.collecting import least_kept
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.regions import label_regions
@@ -27,7 +26,7 @@ class Levels:
 
     name: str
     thresholds: list[float]  # ascending
-    epsilon: float
+    cuts: list[float]  # the least score that is kept at each
     scale: float  # a power of two, about the size of the largest score
 
 
@@ -41,13 +40,12 @@ class Labelled(NamedTuple):
 def as_members(levels: Levels, icebergs: pa.RecordBatch) -> dict[str, Any]:
     """What labelling needs to know of some rows of `icebergs` that have their `vertex`."""
     scores = as_array(icebergs["score"])
-    cuts = [least_kept(threshold, levels.epsilon) for threshold in levels.thresholds[1:]]
     # Scores add up as two whole-number digits, so that a mean does not depend on their order.
     low, high = np.modf(scores / levels.scale * _DIGIT)
     return {
         "vertex": as_array(icebergs["vertex"]),
         "id": icebergs["id"],
-        "top_level": np.searchsorted(cuts, scores, side="right"),
+        "top_level": np.searchsorted(levels.cuts[1:], scores, side="right"),
         "black": as_array(icebergs["has_attribute"]).astype(np.int64),
         "score": scores,
         "high": high.astype(np.int64),

@@ -1,8 +1,9 @@
-"""Finding the regions, in three stages.
+"""Finding the regions, in four stages.
 
 Each shard sends its icebergs on; one task labels all of an attribute's; each shard writes its part of the
-tables. An attribute whose icebergs are too many for a task goes to GraphFrames on Spark. The native
-engine labels such attributes one at a time on the memory-mapped index, with the memory of all its tasks.
+tables, and then of the boundary. An attribute whose icebergs are too many for a task goes to GraphFrames
+on Spark. The native engine labels such attributes one at a time on the memory-mapped index, with the
+memory of all its tasks.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,9 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, as_columns
 from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
+from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.collecting import column_rows
+from graphgen.iceberg.output.regions.boundary import send_boundary, write_boundary
 from graphgen.iceberg.output.regions.graphframes import Frames
 from graphgen.iceberg.output.regions.labelling import (
     SUM_COLUMNS,
@@ -31,6 +34,7 @@ from graphgen.iceberg.output.regions.labelling import (
     region_rows,
     region_schema,
 )
+from graphgen.iceberg.output.scores import column_rows, least_kept
 from graphgen.iceberg.output.tables import ICEBERG_TABLE
 from graphgen.logs import log
 from graphgen.storage.folders import write_part
@@ -50,15 +54,12 @@ def add_regions(
     folder: Location,
     scratch: Location,
 ) -> dict[str, Any]:
-    """Write `icebergs` with its column `region`, `regions` and, for several thresholds, `membership`.
+    """Write `icebergs` with its `region`, `regions`, `boundary`, and `membership` for several thresholds.
 
     `thresholds` and the `counts` of icebergs are by column. Returns counts for the manifest.
     """
     levels = [
-        Levels(
-            column.name, sorted(each), column.epsilon(job.params), 2.0 ** (int(np.frexp(column.unit)[1]) - 1)
-        )
-        for column, each in zip(job.columns, thresholds, strict=True)
+        _levels(job, column, sorted(each)) for column, each in zip(job.columns, thresholds, strict=True)
     ]
     tasks = _Tasks(job, levels, folder)
     needs = Counter({number: BYTES_PER_ICEBERG * count for number, count in enumerate(counts) if count})
@@ -84,7 +85,8 @@ def add_regions(
         on_spark = engine.as_spark("a GraphFrame")
         with on_spark.running(f"{_LABEL}: GraphFrames"):
             frames.label(on_spark.spark)
-    written = engine.stage("writing the results", tasks.write, job.shards, icebergs + labels).results
+    written, reached = engine.stage("writing the results", tasks.write, job.shards, icebergs + labels)
+    engine.stage("writing the results", partial(write_boundary, job, levels, folder), job.shards, reached)
 
     by_attribute = {each.name: sum(part.get(each.name, 0) for part in written) for each in levels}
     return {
@@ -92,6 +94,12 @@ def add_regions(
         "regions_by_attribute": by_attribute,
         "regions_by_graphframes": sorted(levels[number].name for number in large) if frames else [],
     }
+
+
+def _levels(job: Job, column: Column, thresholds: list[float]) -> Levels:
+    cuts = [least_kept(threshold, column.margin(job.params, threshold)) for threshold in thresholds]
+    largest = 1.0 if column.is_pagerank else column.unit
+    return Levels(column.name, thresholds, cuts, 2.0 ** (int(np.frexp(largest)[1]) - 1))
 
 
 def _by_attribute(task: Task) -> Iterator[tuple[int, pa.RecordBatch]]:
@@ -172,8 +180,10 @@ class _Tasks:
 
         def regions() -> Iterator[pa.Table]:
             yield region_schema(id_type).empty_table()
+            rows = self.job.rows(shard)
             for number in numbers:
                 found = labelled(number)
+                send_boundary(self.job, task, rows, number, found.labels)
                 counts[self.levels[number].name] = int((as_array(found.sums["level"]) == 0).sum())
                 yield region_rows(self.levels[number], found, index.vertex_count)
 

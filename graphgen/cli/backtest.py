@@ -1,0 +1,94 @@
+"""`graphgen backtest`."""
+
+from __future__ import annotations
+
+import shlex
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from graphgen.cli.help import READING, GroupedCommand
+from graphgen.cli.options import json_option, options, overwrite_option, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import mean_and_error, show_json, show_line, show_table
+from graphgen.iceberg.evaluation.backtest.params import BacktestParams
+from graphgen.iceberg.evaluation.backtest.verdict import verdict
+from graphgen.readers.params import ImportParams
+
+if TYPE_CHECKING:
+    from graphgen.storage.manifests import Manifest
+
+_LISTED_ATTRIBUTES = 10
+_HEADINGS = {
+    "What to find": "--attribute --query --hold-out --splits --truth --seed",
+    "What to compare": "--measure --restart --leads",
+    **READING,
+}
+
+
+@click.command("backtest", cls=GroupedCommand, headings=_HEADINGS)
+@click.argument("graph")
+@click.argument("out")
+@options(BacktestParams, ImportParams, RunParams)
+@overwrite_option
+@json_option
+def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
+    """Measure which settings find hidden black vertices.
+
+    Hides some of the black vertices, ranks all that are not known to be black under each measure, restart
+    and direction, and compares that with ranking by degree and by black neighbours. GRAPH is a graph
+    folder or an edge file.
+
+    \b
+    Examples:
+      graphgen backtest graph out --attribute fraud
+      graphgen backtest graph out --attribute fraud --truth flagged-since.csv --leads 50
+    """
+    params, reading, run = take(BacktestParams, values), take(ImportParams, values), take(RunParams, values)
+
+    from graphgen.graph.importing import load_graph
+    from graphgen.iceberg.evaluation.backtest.running import backtest_graph
+    from graphgen.storage.locations import Location
+    from graphgen.storage.staging import staged
+
+    inputs = (graph, reading.attributes, params.truth)
+    with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
+        opened = load_graph(engine, graph, reading, staging.scratch)
+        manifest = backtest_graph(engine, opened, params, staging.folder, staging.scratch)
+        staging.publish(manifest)
+    return show_json(manifest) if as_json else _show(manifest, out)
+
+
+def _show(manifest: Manifest, out: str) -> None:
+    parameters, attributes = manifest["parameters"], manifest["attributes"]
+    listed = {
+        each["name"]: each
+        for each in sorted(attributes, key=lambda each: -each["hidden"])[:_LISTED_ATTRIBUTES]
+    }
+    leads, directed = parameters["leads"], manifest["graph"]["directed"]
+    figures = {"auc": "AUC", "average_precision": "average precision"} | {
+        name: f"{name} at {leads:,}" for name in ("precision", "recall")
+    }
+    show_table(
+        ["attribute", "measure", "restart", *["edges"] * directed, *figures.values()],
+        [
+            [
+                *(row[key] for key in ("attribute", "measure", "restart")),
+                *[{False: "along", True: "against", None: None}[row["reverse"]]] * directed,
+                *(mean_and_error(row, name) for name in figures),
+            ]
+            for row in manifest["summary"]
+            if row["attribute"] in listed
+        ],
+    )
+    if len(attributes) > len(listed):
+        show_line(
+            f"and {len(attributes) - len(listed):,} attributes with fewer black vertices, all in the summary"
+        )
+    splits = manifest["counts"]["splits"]
+    over = f"Mean ± standard error over {splits:,} splits. " if splits > 1 else ""
+    show_line(f"{over}Written to {out}")
+    for name, attribute in sorted(listed.items()):
+        show_line(f'\nFor "{name}", {verdict(attribute, leads)}')
+        which = "--query" if name in parameters["query"] else "--attribute"
+        show_line(f"Score with: {which} {shlex.quote(name)} {attribute['flags']} --leads {leads}")

@@ -1,0 +1,47 @@
+"""`graphgen export`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from graphgen.cli.help import GroupedCommand
+from graphgen.cli.options import json_option, options, take
+from graphgen.cli.running import RunParams, running
+from graphgen.cli.terminal import plural, show_json, show_line
+from graphgen.exporting.params import ExportParams
+
+_HEADINGS = {"What to export": "--table --attribute", "Your own columns": "--join --id --column"}
+
+
+@click.command(
+    "export",
+    cls=GroupedCommand,
+    headings=_HEADINGS,
+    short_help="Write the leads as CSV, xlsx, Parquet or a table.",
+)
+@click.argument("result")
+@click.argument("dest")
+@options(ExportParams, RunParams)
+@click.option("--overwrite", is_flag=True, help="Replace DEST.")
+@json_option
+def command(result: str, dest: str, overwrite: bool, as_json: bool, **values: Any) -> None:
+    """Write a table of the folder RESULT to DEST: a .csv, .xlsx or .parquet file, or table:NAME.
+
+    \b
+    Examples:
+      graphgen export scores leads.xlsx --join accounts.csv
+      graphgen export scores reasons.csv --table reasons
+      graphgen export scores table:risk.leads --join table:crm.accounts --column owner --overwrite
+    """
+    params, run = take(ExportParams, values), take(RunParams, values)
+
+    from graphgen.exporting.export import export_table
+    from graphgen.storage.locations import Location
+
+    with running(run, (dest, params.join)) as engine:
+        rows = export_table(engine, Location.of(result), dest, params, overwrite)
+    if as_json:
+        return show_json({"table": params.table, "rows": rows, "destination": dest, "engine": engine.name})
+    show_line(f"{plural(rows, 'row')} of {params.table} written to {dest}")

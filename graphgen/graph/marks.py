@@ -1,0 +1,122 @@
+"""Marks: values on a graph's vertices that last for one run, such as the vertices to exclude.
+
+They are stored as the index stores attributes, so an `Index` whose attributes are the marks reads them.
+"""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.sources import Batches, Source, read_sources
+from graphgen.engine.task import Task
+from graphgen.graph.ids import shard_of
+from graphgen.graph.index import Index, Shard, shard_file, write_arrays
+from graphgen.kernels.csr import frozen, group_offsets
+from graphgen.kernels.jit import Array
+from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
+from graphgen.storage.locations import Location
+
+_CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
+
+
+class Marked(NamedTuple):
+    """One stored shard's marks, in any order. Of two for one code and vertex, the first counts."""
+
+    codes: Array
+    vertices: Array
+    values: Array
+
+
+class Marks(NamedTuple):
+    store: Index
+    counts: list[int]  # of marked vertices, by code
+
+
+def write_marks(
+    engine: Engine,
+    label: str,
+    index: Index,
+    codes: int,
+    make: Callable[[Task], Marked],
+    scratch: Location,
+    inbox: Mail = NO_MAIL,
+) -> Marks:
+    """`make` runs in a task for each stored shard."""
+    folder = scratch / f"marks-{uuid.uuid4().hex}"
+
+    def write(task: Task) -> tuple[Shard, Array]:
+        marked, (start, stop) = make(task), index.partition.span(task.number)
+        keys = marked.codes.astype(np.int64) * (stop - start) + (marked.vertices - start)
+        _, order = np.unique(keys, return_index=True)
+        arrays = {
+            "offsets": group_offsets(frozen(marked.codes[order].astype(np.int64)), codes),
+            "vertices": (marked.vertices[order] - start).astype(np.int64),
+            "values": marked.values[order].astype(np.float64),
+        }
+        described = write_arrays(shard_file(folder, task.number, "attributes"), arrays)
+        return {"attributes": described}, np.diff(arrays["offsets"])
+
+    shards, counts = zip(*engine.stage(label, write, len(index.shards), inbox).results, strict=True)
+    return Marks(index.with_files("attributes", folder, shards), np.sum(counts, axis=0).tolist())
+
+
+class Listed(NamedTuple):
+    """What a table has marked."""
+
+    marks: Marks
+    rows: int  # that had one of the names and a value, whether or not their id is a vertex
+    other_names: list[str]  # some of the table's that were not asked for
+
+
+def read_marks(
+    engine: Engine, label: str, index: Index, source: Source, names: Sequence[str], scratch: Location
+) -> Listed:
+    """Mark the vertices that rows of `id`, `attribute` and `value` name. A code is a place in `names`."""
+    kind = ID_TYPES[index.id_type]
+    firsts = [(number, shard["first_id"]) for number, shard in enumerate(index.shards) if shard["vertices"]]
+
+    def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str]]:
+        rows, others = 0, set[str]()
+        shards, splitters = np.array([number for number, _ in firsts]), [first for _, first in firsts[1:]]
+        for batch in batches:
+            batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
+            codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
+            others.update(pc.unique(batch["attribute"].filter(pc.is_null(codes)))[:12].to_pylist())
+            rows += len(codes) - codes.null_count
+            named = pa.record_batch({"id": _as_kind(batch["id"], kind), "code": codes}).drop_null()
+            if len(named):
+                receivers = shards[shard_of(pa.array(splitters, kind), named["id"])]
+                task.scatter("named", receivers, {"id": named["id"], "code": as_array(named["code"])})
+        return rows, others
+
+    def find(task: Task) -> Marked:
+        empty = pa.schema({"id": kind, "code": pa.int32()})
+        named = pa.Table.from_batches(task.blocks("named"), empty)
+        places = pc.index_in(whole(named["id"]), value_set=index.shard_ids(task.number))
+        found = pa.record_batch({"code": whole(named["code"]), "place": places}).drop_null()
+        vertices = as_array(found["place"]) + index.starts[task.number]
+        return Marked(as_array(found["code"]), vertices, np.ones(len(found)))
+
+    sent, mail = read_sources(engine, label, [(source, send)])
+    marks = write_marks(engine, label, index, len(names), find, scratch, mail)
+    return Listed(marks, sum(rows for rows, _ in sent), sorted({name for _, some in sent for name in some}))
+
+
+def _as_kind(ids: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Ids in the graph's own type. One that no vertex can have becomes null."""
+    ids = as_ids(ids)
+    if ids.type == kind or kind == TEXT:
+        return ids.cast(kind)
+    numbers = pc.if_else(pc.match_substring_regex(ids, _CANONICAL_INTEGER), ids, None).cast(pa.decimal128(19))
+    bounds = np.iinfo(np.int64)
+    fits = pc.and_(pc.greater_equal(numbers, int(bounds.min)), pc.less_equal(numbers, int(bounds.max)))
+    return pc.if_else(fits, numbers, None).cast(kind)

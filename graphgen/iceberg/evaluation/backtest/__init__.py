@@ -1,0 +1,1 @@
+"""`backtest`: how well each measure finds black vertices that it was not told of."""

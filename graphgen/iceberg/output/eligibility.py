@@ -1,0 +1,121 @@
+"""Which vertices may be leads, and which have an edge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError, suggest
+from graphgen.graph.folder import Graph
+from graphgen.graph.index import Index
+from graphgen.graph.marks import read_marks
+from graphgen.iceberg.attributes.columns import Column, read_columns
+from graphgen.iceberg.layout import Around, Layout
+from graphgen.kernels.csr import among
+from graphgen.kernels.jit import Array
+from graphgen.logs import log
+from graphgen.readers import names
+from graphgen.readers.ids import TEXT
+from graphgen.readers.keyed import as_id_list, id_column, no_ids, open_keyed
+from graphgen.readers.opening import Input, source_of
+from graphgen.readers.table import EmptyFileError
+from graphgen.storage.locations import Location
+
+_EXCLUDED = "excluded"
+
+
+@dataclass(frozen=True)
+class Shortlisting:
+    """What a run keeps for its summary, its report and its leads."""
+
+    layout: Layout
+    drawn: int  # the most icebergs of a column that regions are drawn from
+    leads: int  # of a column
+    only: tuple[int, int]  # the range of vertices that may be leads
+    excluded: Index | None = None  # marks, of one code
+
+
+class Judge:
+    """In one task. It reads what it needs when it is first asked."""
+
+    def __init__(self, rules: Shortlisting, task_number: int) -> None:
+        self._rules, self._shard = rules, rules.layout.held(task_number)
+        self._black: dict[int, Array] = {}
+
+    @cached_property
+    def _around(self) -> Around:
+        return self._rules.layout.around(self._shard)
+
+    @cached_property
+    def _excluded(self) -> Array:
+        if self._rules.excluded is None:
+            return np.empty(0, np.int64)
+        return self._rules.excluded.attribute([0], *self._rules.layout.span(self._shard))[0][0]
+
+    def has_edges(self, vertices: Array) -> Array:
+        return self._around.degrees(vertices) > 0
+
+    def may_lead(self, column: Column, vertices: Array) -> Array:
+        layout, (first, stop) = self._rules.layout, self._rules.only
+        if column.number not in self._black:
+            [(self._black[column.number], _)] = read_columns(
+                layout.sides.index, [column], *layout.span(self._shard)
+            )
+        barred = among(self._black[column.number], vertices) | among(self._excluded, vertices)
+        return ~barred & (vertices >= first) & (vertices < stop)
+
+
+def of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
+    """The vertices whose id starts with `name:`. They are a range, since numbers follow the ids' order."""
+    if name is None:
+        return 0, index.vertex_count
+    if index.id_type != "text":
+        raise InputError(
+            f'--only keeps ids such as "{name}:17", and the ids of this graph are all integers. Leave it out.'
+        )
+
+    def count(shard: int) -> tuple[int, int, list[str]]:
+        ids = index.shard_ids(shard)
+        before, inside = (
+            pc.sum(each, min_count=0).as_py()
+            for each in (pc.less(ids, pa.scalar(f"{name}:", TEXT)), pc.starts_with(ids, f"{name}:"))
+        )
+        types = pc.struct_field(
+            pc.extract_regex(ids[: 0 if inside else len(ids)], "^(?P<type>[^:]+):"), "type"
+        )
+        return before, inside, pc.unique(types).drop_null()[:20].to_pylist()
+
+    before, inside, types = zip(*engine.map("checking ids", count, range(len(index.shards))), strict=True)
+    if not sum(inside):
+        known = sorted({each for some in types for each in some})
+        raise InputError(f'no id starts with "{name}:", as --only asks. {suggest(name, known, "types")}')
+    return sum(before), sum(before) + sum(inside)
+
+
+def read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location) -> tuple[Index | None, int]:
+    """The marks of the vertices that a table lists, and how many they are. An empty table lists none."""
+    try:
+        table = open_keyed(engine, given, (), no_ids())
+    except EmptyFileError:
+        return None, 0
+    if table.is_empty():
+        return None, 0
+    column = id_column(table, no_ids(), graph.manifest.get("parameters", {}).get("id"))
+    source = source_of(engine, table, as_id_list(table, column, _EXCLUDED), scratch)
+    listed = read_marks(engine, "reading the input: exclusions", graph.index, source, [_EXCLUDED], scratch)
+    [matched] = listed.marks.counts
+    if matched < listed.rows / 5:
+        log.warning(
+            "%s of the ids in column %s of %s are vertices, so --exclude leaves out %s. Check how they are "
+            'spelled, and name their column "id".',
+            f"only {matched:,}" if matched else "none",
+            names.spelled(table, column),
+            table.name,
+            "few" if matched else "nothing",
+        )
+    return listed.marks.store, matched

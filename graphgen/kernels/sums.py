@@ -1,0 +1,31 @@
+"""Sums that do not depend on the order of their terms, and so not on the shards."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphgen.kernels.jit import Array, kernel
+
+_BASE = 2.0**30
+_DIGITS = 3
+
+
+@kernel
+def digit_sums(values: Array) -> Array:
+    """Each column's sum of `values`, (rows, columns), as whole-number digits: int64 (digits, columns).
+
+    Digits of several calls may be added. A value must be at most 2 in magnitude, and counts to 2⁻⁹⁰.
+    """
+    sums = np.zeros((_DIGITS, values.shape[1]), np.int64)
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            rest = np.float64(values[row, column])
+            for place in range(_DIGITS):
+                digit = np.int64(rest * _BASE)
+                sums[place, column] += digit
+                rest = rest * _BASE - digit
+    return sums
+
+
+def from_digits(digits: Array) -> Array:
+    return np.sum([digit / _BASE**place for place, digit in enumerate(digits, 1)], axis=0)

@@ -1,0 +1,76 @@
+"""Any input as a table: files, a catalog, Delta or Iceberg table, a DataFrame, or a table in memory."""
+
+from __future__ import annotations
+
+import uuid
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from graphgen.engine.base import Engine
+from graphgen.engine.sources import CATALOG, Source
+from graphgen.errors import InputError
+from graphgen.readers.files import open_files, stem
+from graphgen.readers.names import is_position
+from graphgen.readers.params import ImportParams
+from graphgen.readers.table import Conversion, Hints, Table
+from graphgen.readers.tables.frames import FrameTable, open_catalog
+from graphgen.readers.tables.memory import MemoryTable
+from graphgen.readers.versioned.opening import open_snapshot
+from graphgen.readers.versioned.snapshot import Snapshot
+from graphgen.storage.locations import Location
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+Frame: TypeAlias = "MemoryTable | DataFrame"
+Input: TypeAlias = "str | Snapshot | Frame"
+
+
+def hints_for(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
+    columns: tuple[str | None, ...]
+    if role == "edges":
+        columns, header, separator = (params.src, params.dst, params.weight), params.header, params.separator
+    else:
+        columns = (params.id, *params.label, *params.value)
+        header, separator = params.attributes_header, params.attributes_separator
+    names = tuple(column for column in columns if column and not is_position(column))
+    return Hints(role, names, None if header is None else header == "yes", separator, params.encoding)
+
+
+def pinned(engine: Engine, given: Input) -> Input:
+    """A Delta or Iceberg table at its current version, and anything else as it is."""
+    return (open_snapshot(engine, given) if isinstance(given, str) else None) or given
+
+
+def frame_table(frame: Frame, role: str) -> Table:
+    return frame if isinstance(frame, MemoryTable) else FrameTable(frame, f"the {role} DataFrame")
+
+
+def open_input(engine: Engine, given: Input, hints: Hints) -> Table:
+    if isinstance(given, Snapshot):
+        table = given.table
+    elif not isinstance(given, str):
+        table = frame_table(given, hints.role)
+    elif given.startswith(CATALOG):
+        table = open_catalog(engine, given)
+    else:
+        table = open_files(given, hints)
+    for name, chosen in (("separator", hints.separator), ("header", hints.header)):
+        if chosen is not None and name not in table.choices:
+            raise InputError(
+                f"{hints.flag(name)} does not apply to the format of {table.name}. Leave it out."
+            )
+    return table
+
+
+def source_of(engine: Engine, table: Table, conversion: Conversion, scratch: Location) -> Source:
+    slots = engine.resources.slots
+    if isinstance(table, MemoryTable) and engine.name != "native":
+        return table.stored_source(conversion, slots, scratch / f"table-{uuid.uuid4().hex}")
+    return table.source(conversion, slots)
+
+
+def list_name(given: Input | None) -> str:
+    """The name of the attribute that a bare list of ids stands for."""
+    if isinstance(given, Snapshot):
+        return given.name
+    return stem(given) if isinstance(given, str) else "attribute"

@@ -1,0 +1,76 @@
+"""The vertices that a page shows, each once, with the names that the user has for them."""
+
+from __future__ import annotations
+
+import pyarrow as pa
+
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError
+from graphgen.exporting.cells import plain
+from graphgen.exporting.joining import Lookup
+from graphgen.readers import names
+from graphgen.readers.columns.cells import looks_numeric
+from graphgen.readers.ids import TEXT
+from graphgen.readers.opening import Input
+from graphgen.report.params import ReportParams
+from graphgen.report.text import clip
+from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+
+_USUAL = ("name", "display name", "display_name", "full name", "full_name", "title", "label")
+
+
+class Labels:
+    """Ids are text, as JavaScript would round a large integer."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, int] = {}
+        self._names: dict[str, str] = {}
+
+    def place(self, vertex: object) -> int:
+        """A vertex's place in `listed`. Asking for it says that the page shows this vertex."""
+        return self._places.setdefault(str(vertex), len(self._places))
+
+    def name(self, vertex: object) -> str | None:
+        return self._names.get(str(vertex))
+
+    @property
+    def has_names(self) -> bool:
+        return bool(self._names)
+
+    def listed(self) -> list[tuple[str, str]]:
+        """Each id, and its name or nothing."""
+        return [(clip(vertex), clip(self._names.get(vertex, ""))) for vertex in self._places]
+
+    def look_up(
+        self, engine: Engine, manifest: Manifest, params: ReportParams, given: Input | None, beside: Location
+    ) -> None:
+        """Read the names of the vertices so far, if any are asked for. `given` stands in for --names."""
+        given, id = params.names if given is None else given, params.id
+        if given is None and params.name is None:
+            return
+        if given is None:
+            read = manifest.get("pipeline", {}).get("input") or manifest.get("graph", manifest).get(
+                "parameters", {}
+            )
+            given, id = read.get("attributes"), id or read.get("id")
+        if given in (None, "DataFrame"):
+            raise InputError(
+                "--name is a column of the attribute file, and this result names none. Pass --names FILE."
+            )
+        ids = pa.array(list(self._places), TEXT)
+        lookup = Lookup.of(engine, given, id, [params.name] if params.name else [], ids, beside)
+        [cells] = lookup.cells([_name_column(lookup, params.name)], ids)
+        found = zip(self._places, plain(cells).cast(TEXT).to_pylist(), strict=True)
+        self._names = {vertex: name for vertex, name in found if name}
+
+
+def _name_column(lookup: Lookup, named: str | None) -> int:
+    table, others = lookup.table, lookup.other_columns()
+    if named is not None:
+        return names.find_column(table, named, "--name")
+    usual = names.usual(table.columns, _USUAL, others)
+    worded = (at for at in others if table.is_text(at) and not looks_numeric(table, at))
+    if (column := next(worded, None) if usual is None else usual) is None:
+        raise InputError(f"{table.name} has no column of text beside its ids. Pass --name COL.")
+    return column

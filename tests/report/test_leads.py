@@ -1,0 +1,161 @@
+"""The list of leads in headless Chromium: search, reasons, the download, and fitting the screen."""
+
+import io
+
+import networkx as nx
+import pandas as pd
+import pytest
+
+from tests.report.results import reported, scored
+from tests.support import make_graph, table
+
+MISERABLES = nx.Graph(nx.les_miserables_graph().edges)
+FLAGS = {"gang": ["Babet", "Brujon", "Claquesous"], "student": ["Enjolras", "Joly"]}
+OVERFLOWING = """() => {
+    const all = (selector) => [...document.querySelectorAll(selector)];
+    const wide = all("html, .scroll, .card").filter((each) => each.scrollWidth > each.clientWidth + 1);
+    const broken = all("td, dd").filter((cell) => {
+        const range = new Range();
+        range.selectNodeContents(cell);
+        const isNumber = !cell.children.length && /^[0-9,.]+$/.test(cell.textContent.trim());
+        return isNumber && range.getClientRects().length > 1;
+    });
+    const cut = all(".canvas text, .canvas circle").filter((each) => {
+        const [box, frame] = [each, each.ownerSVGElement].map((one) => one.getBoundingClientRect());
+        const isTiny = each.tagName === "text" && box.height && box.height < 10;
+        return box.left < frame.left - 1 || box.right > frame.right + 1 || isTiny;
+    });
+    return [...wide, ...broken, ...cut].map((each) => each.outerHTML.slice(0, 90));
+}"""
+
+
+@pytest.fixture
+def folder(tmp_path, cli):
+    names = {"Thenardier": "Monsieur Thénardier", "Eponine": "=Éponine", "Babet": 'B, "the\nthin"'}
+    pd.DataFrame({"id": list(names), "name": list(names.values())}).to_csv(
+        tmp_path / "names.csv", index=False
+    )
+    folder = scored(tmp_path, cli, MISERABLES, FLAGS, "--leads", 30, "--threshold", 0.1, "--regions")
+    reported(cli, folder, "--names", tmp_path / "names.csv")
+    return folder
+
+
+def listed(page):
+    return page.locator("tr[data-lead]:visible td.id span").all_inner_texts()
+
+
+def test_the_leads_come_first_and_are_searched_by_id_name_and_attribute(folder, visit):
+    page, leads = visit(folder / "report.html"), table(folder, "leads").sort_values("score", ascending=False)
+    assert page.locator("main > *").first.get_attribute("id") == "leads"
+    assert len(listed(page)) == 60 and listed(page)[0] == leads.id.iloc[0]
+    search = page.get_by_role("searchbox")
+    search.fill("MONSIEUR thena")
+    assert set(listed(page)) == {"Monsieur Thénardier"}
+    assert page.locator("#why h2").inner_text() == "Monsieur Thénardier (Thenardier)"
+    search.fill("student")
+    assert len(listed(page)) == 30
+    page.get_by_role("combobox").select_option(label="gang")
+    assert listed(page) == [] and page.locator("#why").inner_text() == "No lead matches."
+    search.fill("")
+    assert len(listed(page)) == 30
+
+
+def test_choosing_a_lead_draws_its_reasons_and_paths(folder, visit):
+    page, reasons = visit(folder / "report.html"), table(folder, "reasons").query("attribute == 'student'")
+    page.get_by_role("combobox").select_option(label="student")
+    leads = list(table(folder, "leads").query("attribute == 'student'").id)
+
+    def assert_shows(lead):
+        rows = reasons[reasons.id == lead]
+        assert lead in page.locator("#why h2").inner_text()
+        shown = [row.split("\t") for row in page.locator("#why .reason").all_inner_texts()]
+        assert [(name, int(steps), float(adds)) for name, steps, adds, _ in shown] == [
+            (row.source, len(row.path) - 1, pytest.approx(row.contribution, rel=0.01))
+            for row in rows.itertuples()
+        ]
+        assert set(page.locator("#why circle.source title").all_text_contents()) == set(rows.source)
+        steps = {tuple(path[:at]) for path in rows.path for at in range(2, len(path) + 1)}
+        assert page.locator("#why .link").count() == len(steps)
+        return len(steps)
+
+    page.locator("tr[data-lead]:visible").nth(27).click()
+    assert assert_shows(leads[27]) > 2
+    page.keyboard.press("ArrowUp")
+    assert_shows(leads[26])
+
+
+def test_the_download_has_the_leads_that_are_shown(folder, visit):
+    page = visit(folder / "report.html")
+    for attribute in ("student", "gang"):
+        page.get_by_role("combobox").select_option(label=attribute)
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download CSV").click()
+        rows = pd.read_csv(io.BytesIO(download.value.path().read_bytes()))
+        leads = table(folder, "leads").query("attribute == @attribute").reset_index(drop=True)
+        pd.testing.assert_frame_equal(rows[leads.columns], leads)
+    assert rows.set_index("id").name.dropna().to_dict() == {
+        "Thenardier": "Monsieur Thénardier",
+        "Eponine": "'=Éponine",
+    }
+    assert set(rows.sources[0].split("; ")) == set(FLAGS["gang"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "pointing"), [((), "right"), (("--measure", "pagerank"), "left"), (("--reverse",), "left")]
+)
+def test_arrows_follow_the_edges_and_a_long_path_loses_its_middle(tmp_path, cli, visit, flags, pointing):
+    source = nx.path_graph(21, nx.DiGraph)
+    page = visit(reported(cli, scored(tmp_path, cli, source, {"a": [10]}, "--leads", 10, *flags)))
+    page.locator("tr[data-lead]").last.click()
+    labels = [str(at) for at in (0, 1, 2, 3)] + ["5 more", "9", "10"]
+    mirrored = [each if " " in each else str(20 - int(each)) for each in labels]
+    assert page.locator("#why text").all_text_contents() in (labels, mirrored)
+    is_along = page.locator("#why h2").inner_text() == "0"
+    assert (
+        is_along == (pointing == "right") == ("l-10" in page.locator("#why .arrow").first.get_attribute("d"))
+    )
+    assert page.locator("#why .reason td").nth(1).inner_text() == "10"
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_no_page_overflows_or_breaks_a_number(tmp_path, cli, visit, width):
+    source = nx.relabel_nodes(
+        nx.gnm_random_graph(1200, 4000, seed=1, directed=True), lambda at: f"{'W' * 70}{at}"
+    )
+    (tmp_path / "edges.csv").write_text(
+        "src,dst\n" + "".join(f"{one},{other}\n" for one, other in source.edges)
+    )
+    rows = [f"{vertex},{'LongName' * 9}{at % 2}\n" for at, vertex in enumerate(list(source)[:200])]
+    (tmp_path / "flags.csv").write_text("id,attribute\n" + "".join(rows) + "alone,x\n")
+    graph = tmp_path / "graph"
+    for command in (
+        ["import", tmp_path / "edges.csv", graph, "--directed", "--attributes", tmp_path / "flags.csv"],
+        ["score", graph, tmp_path / "scores", "--measure", "pagerank", "--leads", 1000, "--regions"],
+        ["backtest", graph, tmp_path / "tested", "--splits", 2],
+    ):
+        assert cli(*command)[0] == 0
+        page = visit(reported(cli, command[2]))
+        page.set_viewport_size({"width": width, "height": 900})
+        page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        assert page.evaluate(OVERFLOWING) == [], command[0]
+
+
+def test_without_the_flag_leads_are_listed_beyond_the_top_and_the_page_names_the_flag(tmp_path, cli, visit):
+    source = nx.path_graph(400)
+    source.add_edges_from((at, at + 1000) for at in range(250, 400, 3))
+    folder = scored(tmp_path, cli, source, {"a": range(400)}, "--top", 100, "--shards", 3)
+    assert table(folder, "top").has_attribute.all()
+    page = visit(reported(cli, folder))
+    assert sorted(listed(page)) == [str(at + 1000) for at in range(250, 400, 3)]
+    assert "--leads 100" in page.locator("#why").inner_text()
+
+
+def test_a_backtest_shows_its_winner_beside_the_baselines(tmp_path, cli, visit):
+    graph = make_graph(tmp_path, nx.karate_club_graph(), {"club": [0, 1, 2, 3, 7, 13, 17, 21]})
+    _, printed, _ = cli("backtest", graph.folder, tmp_path / "tested", "--leads", 5)
+    page, summary = visit(reported(cli, tmp_path / "tested")), table(tmp_path / "tested", "summary")
+    assert page.locator(".verdict").inner_text() in printed
+    assert printed.rstrip().endswith(page.locator(".flags code").inner_text())
+    assert page.locator("tr.baseline").count() == 2
+    shown = page.locator(".tested td:nth-child(4)").all_inner_texts()
+    assert sorted(each.split()[0] for each in shown) == sorted(f"{auc:.3f}" for auc in summary.auc)
