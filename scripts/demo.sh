@@ -7,7 +7,7 @@ set -euo pipefail
 environment
 
 out=${1:-demo-output}
-job=(--threshold 0.3 --regions --overwrite)
+job=(--leads 100 --threshold 0.3 --regions --overwrite)
 
 echo "== Generating a graph with three planted attributes"
 graphgen generate rmat "$out/graph" --engine native --vertices 100000 --edges 400000 \

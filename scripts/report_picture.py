@@ -16,7 +16,7 @@ import graphgen
 PROJECT = Path(__file__).resolve().parents[1]
 PIPELINE = """
 input = { edges = "edges.csv", weight = "weight", attributes = "{date}.csv" }
-score = { threshold = 0.26 }
+score = { threshold = 0.26, leads = 20 }
 output = { root = "out" }
 """
 SUSPECTS = "Babet Claquesous Gueulemer Brujon Tholomyes Fameuil Listolier Zephine Dahlia Brevet"
@@ -43,7 +43,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         report = write_report(Path(folder))
         with chromium() as browser:
-            page = browser.new_page(viewport={"width": 1280, "height": 1200}, device_scale_factor=1.5)
+            page = browser.new_page(viewport={"width": 1280, "height": 1500}, device_scale_factor=1.5)
             page.goto(report.as_uri())
             page.wait_for_timeout(300)  # for the colours to fade in
             box = page.locator("article:visible .wide").bounding_box()

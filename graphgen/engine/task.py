@@ -68,6 +68,11 @@ class Task:
         for letter in self._received.letters.get(channel, ()):
             yield letter.sender, letter.stored.load()
 
+    def blocks_for(self, channel: str, receiver: int) -> Iterator[pa.RecordBatch]:
+        """For a task that several receivers are routed to: the blocks of one, loaded one at a time."""
+        letters = self._received.letters.get(channel, ())
+        return (letter.stored.load() for letter in letters if letter.receiver == receiver)
+
     def tables_by_receiver(self, channel: str) -> Iterator[tuple[int, pa.Table]]:
         """For a task that several receivers are routed to: the rows of each, loaded in turn."""
         receiver_of = attrgetter("receiver")

@@ -101,7 +101,7 @@ def score_graph(
         least_kept(each, column.margin(params, each)) for column, each in zip(columns, lowest, strict=True)
     ]
     rules = Shortlisting(
-        job.layout, drawn_icebergs(len(columns)), params.leads or LISTED_LEADS, only, excluded
+        job.layout, columns, drawn_icebergs(len(columns)), params.leads or LISTED_LEADS, only, excluded
     )
     job = replace(job, thresholds=lowest, keeping=replace(job.keeping, cuts=cuts, shortlisting=rules))
     warn_of_thresholds(params, columns, lowest)

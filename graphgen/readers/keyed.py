@@ -39,6 +39,14 @@ def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], kn
     return table
 
 
+def as_whole_list(engine: Engine, given: Input, table: Table) -> Table:
+    """A lone column's first cell is an id too, unless it reads like the name of a column."""
+    is_list = len(table.columns) == 1 and table.header and "header" in table.choices
+    if not is_list or names.is_heading(table.columns[0]):
+        return table
+    return open_input(engine, given, Hints("attributes", header=False, likely_sheet="leads"))
+
+
 def id_column(table: Table, known: pa.Array, elsewhere: str | None = None) -> int:
     """The column with a usual name for ids, unless another one clearly has more of the `known` ones.
 

@@ -31,7 +31,7 @@ def score(value: float | None) -> str:
     if value is not None and (value == 0 or 0.01 <= abs(value) < 100):
         return f"{value:.4f}"
     if value is not None and abs(value) < 0.01:
-        return f"{value:.3e}".replace("e-0", "e-")
+        return f"{value:.6f}" if abs(value) >= 0.001 else f"{value:.3e}".replace("e-0", "e-")
     return number(value, 4)
 
 

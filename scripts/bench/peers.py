@@ -22,7 +22,7 @@ import pyarrow.parquet as pq
 import scipy.sparse as sp
 
 RESTART, EPSILON, THRESHOLD = 0.15, 1e-4, 0.2
-BLOCK = 16
+BLOCK, TOP = 16, 100
 
 
 def damped_walk(adjacency: sp.csr_array) -> sp.csr_array:
@@ -91,6 +91,19 @@ def igraph_solver(src: np.ndarray, dst: np.ndarray, count: int) -> Callable[[lis
     return lambda block: np.stack([by_reversibility(rank, degrees, black) for black in block], axis=1)
 
 
+def igraph_pagerank(src: np.ndarray, dst: np.ndarray, count: int) -> Callable[[list[np.ndarray]], np.ndarray]:
+    import igraph
+
+    graph = igraph.Graph(count, np.stack([src, dst], axis=1))
+
+    def rank(black: np.ndarray) -> list[float]:
+        return graph.personalized_pagerank(
+            damping=1 - RESTART, reset_vertices=black.tolist(), implementation="prpack"
+        )
+
+    return lambda block: np.array([rank(black) for black in block]).T
+
+
 def symmetric(src: np.ndarray, dst: np.ndarray, count: int) -> sp.csr_array:
     ends = np.concatenate([src, dst]), np.concatenate([dst, src])
     return sp.csr_array((np.ones(len(ends[0]), bool), ends), (count, count))
@@ -126,6 +139,7 @@ PEERS = {
     "scipy": scipy_solver(chebyshev=False),
     "scipy-chebyshev": scipy_solver(chebyshev=True),
     "igraph": igraph_solver,
+    "igraph-pagerank": igraph_pagerank,
     "scikit-network": sknetwork_solver,
 }
 
@@ -147,7 +161,9 @@ def main(peer: str, graph: Path, out: Path, wanted: int) -> None:
     for at in range(0, len(names), BLOCK):
         block = names[at : at + BLOCK]
         scores = solve([black[name] for name in block])
-        ids, columns = np.nonzero(scores >= THRESHOLD - EPSILON)
+        # pagerank has no threshold: like graphgen, the peer keeps the best of each attribute.
+        least = np.partition(scores, -TOP, axis=0)[-TOP] if "pagerank" in peer else THRESHOLD - EPSILON
+        ids, columns = np.nonzero(scores >= least)
         tables.append(
             pa.table({"attribute": pa.array(block).take(columns), "id": ids, "score": scores[ids, columns]})
         )

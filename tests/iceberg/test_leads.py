@@ -91,6 +91,24 @@ def test_a_list_that_excludes_nothing(graph, tmp_path, caplog, text, warns):
     assert ("--exclude leaves out nothing" in caplog.text) == warns
 
 
+def test_a_first_id_that_is_a_word_among_numbers_is_no_header(tmp_path):
+    graph = make_graph(tmp_path, nx.path_graph(["x", "ACME", "1", "2", "3", "4"]), {"a": ["x"]})
+    (tmp_path / "seen.txt").write_text("ACME\n1\n2\n3\n")
+    assert list(leads_of(Scored(graph, leads=9, exclude=str(tmp_path / "seen.txt"))).id) == ["4"]
+
+
+@pytest.mark.parametrize("layout", ["replicated", "partitioned"])
+def test_stored_shards_may_be_empty(tmp_path, cli, layout):
+    graph = make_graph(tmp_path, nx.path_graph("abcd", nx.DiGraph), {"a": ["a", "b"]}, shards=9)
+    (tmp_path / "seen.txt").write_text("c\n")
+    params = {"measure": "pagerank", "significance": 0.3, "null": "degree", "regions": True, "layout": layout}
+    assert list(leads_of(Scored(graph, leads=9, exclude=str(tmp_path / "seen.txt"), **params)).id) == ["d"]
+    for flags in ([], ["--truth", tmp_path / "seen.txt"]):
+        assert (
+            cli("backtest", graph.folder, tmp_path / "out", "--overwrite", "--layout", layout, *flags)[0] == 0
+        )
+
+
 def test_only_keeps_one_type(tmp_path):
     names = [f"{kind}:{at}" for at in range(9) for kind in ("user", "users", "device", "user;")] + ["user"]
     graph = make_graph(tmp_path, nx.cycle_graph(names), {"a": ["user:3", "device:1"]}, shards=3)

@@ -21,6 +21,8 @@ from graphgen.kernels.rng import permute_all
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
 
+READ_TOGETHER = 16  # columns, where they are read on demand: opening the files costs more than reading one
+
 # pagerank's default epsilon. The second is within float32's reach, which takes a third of the time.
 _FINE, _COARSE, _LARGE_GRAPH = 1e-6, 1e-3, 1 << 21
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,14 +15,14 @@ from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.graph.marks import read_marks
-from graphgen.iceberg.attributes.columns import Column, read_columns
+from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, read_columns
 from graphgen.iceberg.layout import Around, Layout
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.ids import TEXT
-from graphgen.readers.keyed import as_id_list, id_column, no_ids, open_keyed
+from graphgen.readers.keyed import as_id_list, as_whole_list, id_column, no_ids, open_keyed
 from graphgen.readers.opening import Input, source_of
 from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location
@@ -34,6 +35,7 @@ class Shortlisting:
     """What a run keeps for its summary, its report and its leads."""
 
     layout: Layout
+    columns: Sequence[Column]  # by number
     drawn: int  # the most icebergs of a column that regions are drawn from
     leads: int  # of a column
     only: tuple[int, int]  # the range of vertices that may be leads
@@ -61,13 +63,16 @@ class Judge:
         return self._around.degrees(vertices) > 0
 
     def may_lead(self, column: Column, vertices: Array) -> Array:
-        layout, (first, stop) = self._rules.layout, self._rules.only
-        if column.number not in self._black:
-            [(self._black[column.number], _)] = read_columns(
-                layout.sides.index, [column], *layout.span(self._shard)
-            )
-        barred = among(self._black[column.number], vertices) | among(self._excluded, vertices)
+        first, stop = self._rules.only
+        barred = among(self._black_of(column.number), vertices) | among(self._excluded, vertices)
         return ~barred & (vertices >= first) & (vertices < stop)
+
+    def _black_of(self, number: int) -> Array:
+        if number not in self._black:
+            layout, columns = self._rules.layout, self._rules.columns[number : number + READ_TOGETHER]
+            found = read_columns(layout.sides.index, columns, *layout.span(self._shard))
+            self._black |= {each.number: black for each, (black, _) in zip(columns, found, strict=True)}
+        return self._black[number]
 
 
 def of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
@@ -100,7 +105,7 @@ def of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
 def read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location) -> tuple[Index | None, int]:
     """The marks of the vertices that a table lists, and how many they are. An empty table lists none."""
     try:
-        table = open_keyed(engine, given, (), no_ids())
+        table = as_whole_list(engine, given, open_keyed(engine, given, (), no_ids()))
     except EmptyFileError:
         return None, 0
     if table.is_empty():

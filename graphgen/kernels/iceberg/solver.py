@@ -139,16 +139,27 @@ def _likely_converged(excess: float, previous_excess: float | None, best_rate: f
     return excess * min(best_rate, rate) <= 1
 
 
+def _turns(offsets: Array, colors: Array, threads: Threads) -> list[list[tuple[int, int]]]:
+    """The spans of rows that threads sweep at once. Colours too small to share follow on in one span."""
+    turns: list[list[tuple[int, int]]] = []
+    for start, stop in pairwise(colors.tolist()):
+        spans = threads.split(offsets, start, stop)
+        if len(spans) == 1 and turns and len(turns[-1]) == 1:
+            spans = [(turns.pop()[0][0], stop)]
+        turns.append(spans)
+    return turns
+
+
 def solve(system: System, colors: Array, directed: bool, tolerances: Array, threads: Threads) -> Solution:
     """Sweep until each column's residual is within its tolerance, unless rounding stands in the way."""
     values = system.zeros()
-    spans = [threads.split(system.rows.offsets, start, stop) for start, stop in pairwise(colors.tolist())]
+    turns = _turns(system.rows.offsets, colors, threads)
     slack = rounding(values.dtype)
     goal = np.maximum(tolerances - slack, slack)
 
     def full_sweep(omega: float) -> Array:
         work = partial(system.sweep, values, values, omega)
-        return np.max([worst for color in spans for worst in threads.map(work, color)], axis=0)[: len(goal)]
+        return np.max([worst for spans in turns for worst in threads.map(work, spans)], axis=0)[: len(goal)]
 
     # Young's optimum for a spectral radius a little over 1 − restart: too much costs less than too little.
     omega = 1.0 if directed else 2 / (1 + math.sqrt(1 - (1 - 0.88 * system.restart) ** 2))

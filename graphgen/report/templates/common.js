@@ -17,7 +17,7 @@ function element(parent, name, className = "", text = "") {
 const counted = (count, one, many = one + "s") => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 const figure = (value, digits = 4) => {
   const rounded = Number(value.toPrecision(digits));
-  return rounded && Math.abs(rounded) < 0.01 ? rounded.toExponential() : String(rounded);
+  return rounded && Math.abs(rounded) < 0.001 ? rounded.toExponential() : String(rounded);
 };
 
 // A vertex is its place in `data.labels`.

@@ -25,7 +25,9 @@ function label(layer, { vertices, leads }, points, radii, [width, height]) {
     const half = fitText(text, 110) / 2 + 2;
     const [across, up] = [radii[rank] + half + 2, radii[rank] + 8];
     const near = (box, { x, y }, wide, high) => Math.abs(box.x - x) < half + wide && Math.abs(box.y - y) < 6 + high;
-    const covered = (box) => points.filter((point, at) => near(box, point, radii[at], radii[at])).length;
+    // A name may cover one minor vertex. Over a lead or one of the best, it would seem to be theirs.
+    const cost = (at) => (leads[at] || at < 2 * LABELS ? 2 : 1);
+    const covered = (box) => points.reduce((sum, point, at) => sum + cost(at) * near(box, point, radii[at], radii[at]), 0);
     const [box] = [[0, -up], [0, up], [across, 0], [-across, 0]]
       .map(([dx, dy]) => ({ x: points[rank].x + dx, y: points[rank].y + dy, half }))
       .filter((box) => half < box.x && box.x < width - half && 8 < box.y && box.y < height - 8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -42,10 +43,12 @@ def _tell_neighbors(job: Job, task: Task) -> None:
 
 def _count_told(job: Job, task: Task) -> None:
     collector, vertices = job.keeping.collector(task), np.arange(*job.span(task.number))
-    blocks = [as_arrays(block) for block in task.blocks("told")]
+    blocks = defaultdict(list)
+    for told in map(as_arrays, task.blocks("told")):
+        blocks[told["at"][0]].append(told)
     for at, column in enumerate(job.columns):
         counts = np.zeros(len(vertices))
-        for told in (each for each in blocks if each["at"][0] == at):
+        for told in blocks[at]:
             counts[told["vertex"] - vertices[0]] += told["count"]
         collector.add(column, vertices, counts, within(0))
     collector.close()

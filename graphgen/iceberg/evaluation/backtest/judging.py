@@ -15,9 +15,9 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array
-from graphgen.engine.mail import Mail
+from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
-from graphgen.iceberg.attributes.columns import Column, read_columns
+from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, read_columns
 from graphgen.iceberg.evaluation.backtest.splits import Split
 from graphgen.iceberg.layout import Layout
 from graphgen.iceberg.output.collecting import HELD_ROWS, Collector, Keeping, Receipt
@@ -80,13 +80,9 @@ class _Sorter(Collector):
         self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         """The vertices must be consecutive."""
-        if column.number not in self._marks:
-            span = self._layout.span(self._layout.held(self._task.number))
-            both = read_columns(self._layout.sides.index, self._splits[column.number], *span)
-            self._marks[column.number] = [black for black, _ in both]
         known, hidden = (
             marked[slice(*np.searchsorted(marked, [vertices[0], vertices[-1] + 1]))] - vertices[0]
-            for marked in self._marks[column.number]
+            for marked in self._marks_of(column.number)
         )
         is_other = scores != 0
         is_other[known] = is_other[hidden] = False
@@ -95,6 +91,15 @@ class _Sorter(Collector):
         self._held_rows += len(scores)
         if self._held_rows >= HELD_ROWS:
             self._flush()
+
+    def _marks_of(self, number: int) -> list[Array]:
+        """The known and the hidden vertices, among those that this task has."""
+        if number not in self._marks:
+            span = self._layout.span(self._layout.held(self._task.number))
+            columns = [each for split in self._splits[number : number + READ_TOGETHER] for each in split]
+            marked = [black for black, _ in read_columns(self._layout.sides.index, columns, *span)]
+            self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
+        return self._marks[number]
 
     def close(self) -> Receipt:
         self._flush()
@@ -112,8 +117,18 @@ def judge(engine: Engine, keeping: KeepingSplits, sent: Mail, first: int) -> lis
     vertex_count = keeping.layout.sides.index.vertex_count
     other_counts = [vertex_count - known.black - hidden.black for known, hidden in keeping.splits]
 
-    def judge_split(task: Task) -> Figures:
-        others = (as_array(block["score"]) for block in task.blocks(_OTHERS))
-        return figures(task.arrays(_HIDDEN)["score"], others, other_counts[task.number], first)
+    tasks = min(len(other_counts), 4 * engine.resources.slots)
 
-    return engine.stage("ranking", judge_split, len(other_counts), sent.only(_HIDDEN, _OTHERS)).results
+    def judge_split(task: Task, number: int) -> Figures:
+        hidden, others = (
+            (as_array(block["score"]) for block in task.blocks_for(channel, number))
+            for channel in (_HIDDEN, _OTHERS)
+        )
+        return figures(np.concatenate(list(hidden)), others, other_counts[number], first)
+
+    def judge_some(task: Task) -> list[Figures]:
+        return [judge_split(task, number) for number in range(task.number, len(other_counts), tasks)]
+
+    routing = Routing.to_tasks([number % tasks for number in range(len(other_counts))])
+    judged = engine.stage("ranking", judge_some, tasks, sent.only(_HIDDEN, _OTHERS).routed(routing)).results
+    return [judged[number % tasks][number // tasks] for number in range(len(other_counts))]

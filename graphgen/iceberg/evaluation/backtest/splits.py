@@ -21,7 +21,7 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
 from graphgen.logs import log
 from graphgen.readers.columns.attributes import attribute_columns
-from graphgen.readers.keyed import as_id_list, id_column, no_ids
+from graphgen.readers.keyed import as_id_list, as_whole_list, id_column, no_ids
 from graphgen.readers.names import folded, is_position
 from graphgen.readers.opening import Input, hints_for, list_name, open_input, pinned, source_of
 from graphgen.readers.params import ImportParams
@@ -124,6 +124,7 @@ def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]
         raise InputError(
             f"{table.name} is a list of ids, and there are {len(names):,} attributes. Pass --attribute NAME."
         )
+    table = as_whole_list(engine, truth, table)
     column = id_column(table, no_ids(), reading.id)
     if len(table.columns) > 1:
         log.info('%s is taken as a list of ids: every row has the attribute "%s".', table.name, names[0])

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from graphgen.iceberg.attributes.columns import Values
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.linear.pagerank import degrees_of
 from graphgen.iceberg.output.scores import Scores, ranks_within
@@ -75,14 +76,15 @@ class Pushed(NamedTuple):
     leftover: Leftover  # by subject
 
 
-def sources(job: Job, shard: int | None, number: int) -> tuple[Array, Array]:
-    """A column's black vertices in a shard, and s at each."""
-    column = job.columns[number]
-    [(black, values)] = job.values(shard, [column])
-    if column.is_pagerank and not job.index.directed:
-        rows, first = job.layout.rows(shard), job.span(shard)[0]
-        return black, values / column.unit / degrees_of(rows, black - first, isolated=math.nan)
-    return black, values / column.unit
+def sources(job: Job, shard: int | None, numbers: Array) -> list[Values]:
+    """For each of these columns, its black vertices in a shard, and s at each."""
+    columns, found = [job.columns[number] for number in numbers], []
+    by_degree = job.params.measure == "pagerank" and not job.index.directed
+    rows, first = job.layout.rows(shard) if by_degree else None, job.span(shard)[0]
+    for column, (black, values) in zip(columns, job.values(shard, columns), strict=True):
+        degrees = 1.0 if rows is None else degrees_of(rows, black - first, isolated=math.nan)
+        found.append((black, values / column.unit / degrees))
+    return found
 
 
 def choose_reasons(visits: Visits, source: Array, restart: float, count: int) -> Reasons:

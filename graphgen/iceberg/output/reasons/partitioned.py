@@ -159,10 +159,8 @@ class _Wave:
         """Whether each cell is black, and s there. The cells are in order of subject, and so of column."""
         is_black, source = np.zeros(len(cells.vertex), bool), np.zeros(len(cells.vertex))
         numbers, starts = np.unique(self.pushing.columns[cells.subject], return_index=True)
-        for number, places in zip(
-            numbers.tolist(), np.split(np.arange(len(source)), starts[1:]), strict=False
-        ):
-            black, values = sources(self.job, shard, number)
+        by_column = np.split(np.arange(len(source)), starts[1:])
+        for (black, values), places in zip(sources(self.job, shard, numbers), by_column, strict=False):
             places = places[among(black, cells.vertex[places])]
             is_black[places], source[places] = True, values[np.searchsorted(black, cells.vertex[places])]
         return is_black, source

@@ -28,8 +28,8 @@ def _push_some(job: Job, pushing: Pushing, subjects: Array) -> Pushed:
     graph, count = job.layout.sides.swept.whole(), job.index.vertex_count
     slots, batch = np.zeros(count, number_type(count + 1)), max(1, _EDGES_AT_ONCE // pushing.settings.budget)
     reasons, leftovers = [], []
-    for number in np.unique(pushing.columns[subjects]).tolist():
-        black, source = sources(job, None, number)
+    numbers = np.unique(pushing.columns[subjects])
+    for number, (black, source) in zip(numbers, sources(job, None, numbers), strict=True):
         of_column = subjects[pushing.columns[subjects] == number]
         slots[black] = BLACK
         for some in np.split(of_column, range(batch, len(of_column), batch)):
