@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
@@ -45,6 +45,13 @@ class MailedPieces:
 
 Source: TypeAlias = FrameSource | MailedPieces | Sequence[Piece]
 PartWork: TypeAlias = Callable[[Task, int, Batches], Result]  # is also told the part's number
+
+
+def noting(batches: Batches, notes: list[Any]) -> Batches:
+    """A piece's batches. What it returns at its end goes to `notes`."""
+    returned = yield from batches  # type: ignore[func-returns-value]
+    if returned is not None:
+        notes.append(returned)
 
 
 def read_sources(

@@ -5,19 +5,20 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
-from graphgen.engine.sources import Batches, read_sources
+from graphgen.engine.sources import Batches, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, as_text
 from graphgen.readers.ids import TEXT
-from graphgen.readers.keyed import id_column, open_keyed
+from graphgen.readers.keyed import id_column, open_keyed, warn, without_reading_flags
 from graphgen.readers.opening import Input, source_of
 from graphgen.readers.table import Conversion, Rows, Table, Tally
 from graphgen.readers.tables.memory import MemoryTable
@@ -51,6 +52,7 @@ class Lookup:
     beside: Location  # a folder beside which scratch data may be put
 
     @staticmethod
+    @without_reading_flags()
     def of(
         engine: Engine, given: Input, id: str | None, columns: Sequence[str], ids: pa.Array, beside: Location
     ) -> Lookup:
@@ -62,8 +64,12 @@ class Lookup:
 
     def other_columns(self) -> list[int]:
         filled = names.filled_columns(self.table)
-        return [at for at in filled if at != self.key and not names.is_row_number(self.table, at)]
+        ends = {filled[0], filled[-1]}  # where pandas and R save their index
+        return [
+            at for at in filled if at != self.key and not (at in ends and names.is_row_number(self.table, at))
+        ]
 
+    @without_reading_flags()
     def cells(self, columns: Sequence[int], ids: pa.Array) -> list[pa.Array]:
         """Each column's cells for `ids`, with null where the table has no row, and the first of several."""
         wanted = whole(ids).cast(TEXT)
@@ -74,7 +80,8 @@ class Lookup:
             parts = read_sources(
                 self.engine, "reading the input: columns to join", [(source, _gather)]
             ).results
-        tables = [pa.table(batch) for part in parts for batch in part]
+        warn(self.table, [note for _, notes in parts for note in notes])
+        tables = [pa.table(batch) for batches, _ in parts for batch in batches]
         if not tables:
             self._tell(len(matching.known), 0, 0)
             return [pa.nulls(len(wanted), pa.string()) for _ in columns]
@@ -99,8 +106,9 @@ class Lookup:
             )
 
 
-def _gather(task: Task, part: int, batches: Batches) -> list[pa.RecordBatch]:
-    return list(batches)
+def _gather(task: Task, part: int, batches: Batches) -> tuple[list[pa.RecordBatch], list[Any]]:
+    notes: list[Any] = []
+    return list(noting(batches, notes)), notes
 
 
 def _one_table(tables: list[pa.Table]) -> pa.Table:

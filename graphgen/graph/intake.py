@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, as_columns
 from graphgen.engine.mail import Mail
-from graphgen.engine.sources import FrameSource, Source, read_sources
+from graphgen.engine.sources import FrameSource, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.sources import GraphInput
@@ -149,15 +149,9 @@ def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
 
 def _chunked(batches: Iterator[pa.RecordBatch], notes: list[Any]) -> Iterator[pa.Table]:
     """Batches regrouped into tables of bounded size. A piece's return value goes to `notes`."""
-
-    def noting() -> Iterator[pa.RecordBatch]:
-        returned = yield from batches  # type: ignore[func-returns-value]
-        if returned is not None:
-            notes.append(returned)
-
     held: list[pa.RecordBatch] = []
     rows = 0
-    for batch in noting():
+    for batch in noting(batches, notes):
         most = max(1, min(CHUNK_ROWS, _CHUNK_BYTES * batch.num_rows // max(batch.nbytes, 1)))
         for start in range(0, batch.num_rows, most):
             part = batch[start : start + most]

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import NO_MAIL, Mail
-from graphgen.engine.sources import Batches, Source, read_sources
+from graphgen.engine.sources import Batches, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.ids import shard_of
 from graphgen.graph.index import Index, Shard, shard_file, write_arrays
@@ -75,6 +75,7 @@ class Listed(NamedTuple):
     marks: Marks
     rows: int  # that had one of the names and a value, whether or not their id is a vertex
     other_names: list[str]  # some of the table's that were not asked for
+    notes: list[Any]  # what its pieces returned
 
 
 def read_marks(
@@ -84,10 +85,10 @@ def read_marks(
     kind = ID_TYPES[index.id_type]
     firsts = [(number, shard["first_id"]) for number, shard in enumerate(index.shards) if shard["vertices"]]
 
-    def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str]]:
-        rows, others = 0, set[str]()
+    def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Any]]:
+        rows, others, notes = 0, set[str](), list[Any]()
         shards, splitters = np.array([number for number, _ in firsts]), [first for _, first in firsts[1:]]
-        for batch in batches:
+        for batch in noting(batches, notes):
             batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
             codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
             others.update(pc.unique(batch["attribute"].filter(pc.is_null(codes)))[:12].to_pylist())
@@ -96,7 +97,7 @@ def read_marks(
             if len(named):
                 receivers = shards[shard_of(pa.array(splitters, kind), named["id"])]
                 task.scatter("named", receivers, {"id": named["id"], "code": as_array(named["code"])})
-        return rows, others
+        return rows, others, notes
 
     def find(task: Task) -> Marked:
         empty = pa.schema({"id": kind, "code": pa.int32()})
@@ -108,7 +109,8 @@ def read_marks(
 
     sent, mail = read_sources(engine, label, [(source, send)])
     marks = write_marks(engine, label, index, len(names), find, scratch, mail)
-    return Listed(marks, sum(rows for rows, _ in sent), sorted({name for _, some in sent for name in some}))
+    rows, others, notes = zip(*sent, strict=True)
+    return Listed(marks, sum(rows), sorted(set().union(*others)), [note for some in notes for note in some])
 
 
 def _as_kind(ids: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
+from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, sampled
 from graphgen.readers.ids import TEXT
@@ -18,7 +21,29 @@ from graphgen.readers.opening import Input, open_input, pinned
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally
 
 GUARD = "'"  # before a cell that a spreadsheet must take as text
+_FLAG_ADVICE = re.compile(r"\. [^.]*[Pp]ass --(?:encoding|attributes-)[^.]*\.$")
 _COLUMNS = 64  # that are tried as ids
+
+
+@contextlib.contextmanager
+def without_reading_flags() -> Iterator[None]:
+    """The flags for reading the graph's files do not apply to these, so an error must not ask for them."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_without_flags(str(error))) from None
+
+
+def _without_flags(message: str) -> str:
+    return _FLAG_ADVICE.sub(". Save it as CSV in UTF-8, with commas and a header.", message)
+
+
+def warn(table: Table, notes: Iterable[Any]) -> None:
+    """Log what opening a table has noticed, and the `notes` that its pieces returned."""
+    noticed = {**table.warnings, **{kind: text for note in notes for kind, text in note["warnings"].items()}}
+    noticed.pop("header", None)  # a header that is read as an id matches no vertex
+    for text in dict.fromkeys(noticed.values()):
+        log.warning("%s", _without_flags(text))
 
 
 def no_ids() -> pa.Array:

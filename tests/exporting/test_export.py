@@ -74,6 +74,14 @@ def test_a_first_row_of_words_is_a_header_unless_it_names_a_lead(scored, exporte
     assert list(pd.read_csv(tmp_path / "a.csv")[name]) == ["Bo", "Cy"]
 
 
+def test_a_saved_index_is_left_out_and_any_other_unnamed_column_is_kept(scored, exported, tmp_path):
+    leads = scored(nx.path_graph(3), {"a": [0]})
+    (tmp_path / "people.csv").write_text(",id,,owner\n0,2,x,Cy\n1,1,y,Bo\n")
+    exported("a.csv", "--join", "people.csv")
+    joined = pd.read_csv(tmp_path / "a.csv").drop(columns=leads.columns)
+    assert joined.to_dict("list") == {"column_3": ["y", "x"], "owner": ["Bo", "Cy"]}
+
+
 def test_nothing_becomes_a_formula_or_a_rounded_number(scored, exported, tmp_path):
     leads = scored(nx.star_graph(["hub", *RISKY]), {"=cmd|x": ["hub"]})
     pq.write_table(

@@ -66,6 +66,7 @@ def test_on_a_directed_graph_edges_count_in_both_directions(tmp_path):
     [
         "{0}\n{1}\n99999\nx\n",
         "id\n{0}\n{1}\n",
+        "seen,id\nmonday,{0}\nfriday,{1}\n",
         "attribute,rank,id\nb,1,{0}\nb,2,{1}\n",
         "account;note\n{0};ok\n{1};\n{1};again\n",
     ],
@@ -89,6 +90,16 @@ def test_a_list_that_excludes_nothing(graph, tmp_path, caplog, text, warns):
     result = Scored(graph, attribute="a", leads=5, exclude=str(tmp_path / "seen.csv"))
     assert len(leads_of(result)) == 5
     assert ("--exclude leaves out nothing" in caplog.text) == warns
+
+
+def test_what_the_reader_notices_of_the_list_is_told_without_flags_that_do_not_apply(tmp_path, caplog):
+    graph, seen = make_graph(tmp_path, nx.path_graph(["a", "b", "é"]), {"a": ["a"]}), tmp_path / "seen.csv"
+    seen.write_text("id\nb\ne\u0301\n")
+    assert list(leads_of(Scored(graph, leads=9, exclude=str(seen))).id) == ["é"]
+    assert "an accent as a separate character" in caplog.text
+    seen.write_bytes("id\nb\n中文\n".encode("gbk"))
+    with pytest.raises(InputError, match=r"told for sure\. Save it as CSV in UTF-8"):
+        Scored(graph, leads=9, exclude=str(seen))
 
 
 def test_a_first_id_that_is_a_word_among_numbers_is_no_header(tmp_path):

@@ -22,7 +22,15 @@ from graphgen.kernels.jit import Array
 from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.ids import TEXT
-from graphgen.readers.keyed import as_id_list, as_whole_list, id_column, no_ids, open_keyed
+from graphgen.readers.keyed import (
+    as_id_list,
+    as_whole_list,
+    id_column,
+    no_ids,
+    open_keyed,
+    warn,
+    without_reading_flags,
+)
 from graphgen.readers.opening import Input, source_of
 from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location
@@ -102,17 +110,20 @@ def of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
     return sum(before), sum(before) + sum(inside)
 
 
+@without_reading_flags()
 def read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location) -> tuple[Index | None, int]:
     """The marks of the vertices that a table lists, and how many they are. An empty table lists none."""
+    named = graph.manifest.get("parameters", {}).get("id")
     try:
-        table = as_whole_list(engine, given, open_keyed(engine, given, (), no_ids()))
+        table = as_whole_list(engine, given, open_keyed(engine, given, ("id", named), no_ids()))
     except EmptyFileError:
         return None, 0
     if table.is_empty():
         return None, 0
-    column = id_column(table, no_ids(), graph.manifest.get("parameters", {}).get("id"))
+    column = id_column(table, no_ids(), named)
     source = source_of(engine, table, as_id_list(table, column, _EXCLUDED), scratch)
     listed = read_marks(engine, "reading the input: exclusions", graph.index, source, [_EXCLUDED], scratch)
+    warn(table, listed.notes)
     [matched] = listed.marks.counts
     if matched < listed.rows / 5:
         log.warning(

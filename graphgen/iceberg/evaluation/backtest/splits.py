@@ -21,7 +21,7 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
 from graphgen.logs import log
 from graphgen.readers.columns.attributes import attribute_columns
-from graphgen.readers.keyed import as_id_list, as_whole_list, id_column, no_ids
+from graphgen.readers.keyed import as_id_list, as_whole_list, id_column, no_ids, warn, without_reading_flags
 from graphgen.readers.names import folded, is_position
 from graphgen.readers.opening import Input, hints_for, list_name, open_input, pinned, source_of
 from graphgen.readers.params import ImportParams
@@ -63,6 +63,7 @@ def hold_out(
     return _splits([column for column in columns for _ in range(params.splits)], *marks)
 
 
+@without_reading_flags()
 def later_flags(
     engine: Engine, graph: Graph, columns: Sequence[Column], truth: Input, scratch: Location
 ) -> list[Split]:
@@ -70,6 +71,7 @@ def later_flags(
     index, names = graph.index, [column.name for column in columns]
     table, conversion = _open_truth(engine, graph, truth, names)
     listed = read_marks(engine, _LABEL, index, source_of(engine, table, conversion, scratch), names, scratch)
+    warn(table, listed.notes)
     if not listed.rows:
         raise InputError(
             f'{table.name} gives no vertex the attribute "{names[0]}". '
