@@ -17,6 +17,7 @@ from graphgen.exporting import files
 from graphgen.exporting.joining import Lookup, as_numbers
 from graphgen.exporting.params import ExportParams
 from graphgen.graph.importing import input_files
+from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.opening import Input
 from graphgen.storage.folders import (
@@ -32,15 +33,12 @@ from graphgen.storage.work import work_folder
 
 BATCH_ROWS = 1 << 20  # a table of up to this many rows is put in order
 _SUFFIXES = (".csv", ".xlsx", ".parquet")
-_FLAGS = {"leads": "--leads 100", "reasons": "--leads 100"} | dict.fromkeys(
-    ("regions", "boundary"), "--regions"
-)
+_FLAGS = {"leads": "--leads 100", "reasons": "--leads 100", "regions": "--regions", "boundary": "--regions"}
 
 
 def check_destination(destination: str) -> None:
-    if destination == CATALOG or not (
-        destination.startswith(CATALOG) or destination.lower().endswith(_SUFFIXES)
-    ):
+    is_table = destination.startswith(CATALOG) and destination != CATALOG
+    if not is_table and not destination.lower().endswith(_SUFFIXES):
         raise InputError(
             f'the name "{destination}" does not say what to write. End it with .csv, .xlsx or .parquet, or '
             "write table:NAME for a table in Spark's catalog."
@@ -72,10 +70,10 @@ def export_table(
 def _write_file(place: Location, rows: _Rows) -> None:
     if place.name.lower().endswith(".xlsx"):
         files.write_workbook(place, _sheets(rows))
+    elif place.name.lower().endswith(".csv"):
+        files.write_csv(place, rows.batches())
     else:
-        (files.write_csv if place.name.lower().endswith(".csv") else files.write_parquet)(
-            place, rows.batches()
-        )
+        files.write_parquet(place, rows.batches())
 
 
 def _check_sparing(destination: str, folder: Location, join: Input | None) -> None:
@@ -168,9 +166,8 @@ class _Rows:
 
     def _joined(self, rows: pa.Table, lookup: Lookup, as_one: bool) -> pa.Table:
         table = lookup.table
-        columns = [
-            names.find_column(table, each, "--column") for each in self.params.column
-        ] or lookup.other_columns()
+        named = [names.find_column(table, each, "--column") for each in self.params.column]
+        columns = named or lookup.other_columns()
         for at, cells in zip(columns, lookup.cells(columns, rows["id"]), strict=True):
             name = table.columns[at] if table.header and table.columns[at] else f"column_{at + 1}"
             while name.lower() in map(str.lower, rows.column_names):
@@ -196,21 +193,24 @@ def _in_order(rows: pa.Table, name: str) -> pa.Table:
 
 def _sheets(rows: _Rows) -> dict[str, pa.Table]:
     """Leads come with their reasons, where a sheet can hold those."""
-    sheets = {rows.params.table: _as_sheet(rows)}
-    if rows.params.table == "leads":
-        params = ExportParams(table="reasons", attribute=rows.params.attribute)
-        sheets["reasons"] = _as_sheet(_Rows(rows.engine, rows.folder, params, None))
-    return sheets
-
-
-def _as_sheet(rows: _Rows) -> pa.Table:
-    first = next(batches := rows.batches())
-    if len(first) > files.SHEET_ROWS or next(batches, None) is not None:
+    name, sheet = rows.params.table, _as_sheet(rows)
+    if sheet is None:
         raise InputError(
-            f'the table "{rows.params.table}" has more than the {files.SHEET_ROWS:,} rows of a sheet. '
+            f'the table "{name}" has more than the {files.SHEET_ROWS:,} rows of a sheet. '
             "Export to .csv or .parquet, or pass --attribute."
         )
-    return first
+    if name != "leads":
+        return {name: sheet}
+    params = ExportParams(table="reasons", attribute=rows.params.attribute)
+    if (reasons := _as_sheet(_Rows(rows.engine, rows.folder, params, None))) is None:
+        log.warning("the reasons are too many for a sheet. Export them with --table reasons, to .csv.")
+        return {name: sheet}
+    return {name: sheet, "reasons": reasons}
+
+
+def _as_sheet(rows: _Rows) -> pa.Table | None:
+    first = next(batches := rows.batches())
+    return first if len(first) <= files.SHEET_ROWS and next(batches, None) is None else None
 
 
 def _save_table(engine: Engine, rows: _Rows, name: str, overwrite: bool) -> None:

@@ -16,7 +16,7 @@ from graphgen.iceberg.layout import Directions, Layout, Sides
 from graphgen.iceberg.linear import exact, push
 from graphgen.iceberg.output.collecting import Keeping
 from graphgen.iceberg.output.drawing import drawn_icebergs
-from graphgen.iceberg.output.eligibility import Shortlisting, of_type, read_excluded
+from graphgen.iceberg.output.eligibility import Eligible, Shortlisting, read_eligible
 from graphgen.iceberg.output.leads import explain_scores
 from graphgen.iceberg.output.ranking import LISTED_LEADS
 from graphgen.iceberg.output.regions.stages import add_regions
@@ -89,22 +89,14 @@ def score_graph(
     columns, plan = plan_scoring(engine, graph, params)
     for note in plan.notes:
         log.debug("%s", note)
-    only, exclude = of_type(engine, graph.index, params.only), params.exclude if exclude is None else exclude
-    excluded, excluded_count = (
-        (None, 0) if exclude is None else read_excluded(engine, graph, exclude, scratch)
+    eligible = read_eligible(
+        engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
     )
     sides = Directions(engine, graph.index, scratch).sides(params.measure, params.reverse)
     job = new_job(engine, graph, columns, params, plan, scratch, sides)
     levels = _levels(engine, job)
-    lowest = [each[0] for each in levels]
-    cuts = [
-        least_kept(each, column.margin(params, each)) for column, each in zip(columns, lowest, strict=True)
-    ]
-    rules = Shortlisting(
-        job.layout, columns, drawn_icebergs(len(columns)), params.leads or LISTED_LEADS, only, excluded
-    )
-    job = replace(job, thresholds=lowest, keeping=replace(job.keeping, cuts=cuts, shortlisting=rules))
-    warn_of_thresholds(params, columns, lowest)
+    job = _keeping_icebergs(job, [each[0] for each in levels], eligible)
+    warn_of_thresholds(params, columns, job.thresholds)
     if watch:
         job = replace(job, watch=resolve_watch(engine, job, watch))
 
@@ -122,7 +114,7 @@ def score_graph(
         write_part(folder / "leads", 0, explained.vertices)
         write_part(folder / "reasons", 0, explained.reasons)
         add_leads(attributes, explained)
-        counts |= {"leads": len(explained.vertices), "excluded": excluded_count}
+        counts |= {"leads": len(explained.vertices), "excluded": eligible.excluded_count}
     warn_of_rounding(params, columns, found)
     epsilon = columns[0].epsilon(params) if params.measure == "pagerank" else params.error
     return new_manifest(
@@ -138,6 +130,18 @@ def score_graph(
         attributes=attributes,
         **engine.record(),
     )
+
+
+def _keeping_icebergs(job: Job, thresholds: list[float], eligible: Eligible) -> Job:
+    params, columns = job.params, job.columns
+    cuts = [
+        least_kept(each, column.margin(params, each))
+        for column, each in zip(columns, thresholds, strict=True)
+    ]
+    rules = Shortlisting(
+        job.layout, columns, drawn_icebergs(len(columns)), params.leads or LISTED_LEADS, eligible
+    )
+    return replace(job, thresholds=thresholds, keeping=replace(job.keeping, cuts=cuts, shortlisting=rules))
 
 
 def _levels(engine: Engine, job: Job) -> list[list[float]]:

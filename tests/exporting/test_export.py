@@ -172,6 +172,13 @@ def test_a_large_table_goes_in_batches(scored, exported, tmp_path, monkeypatch, 
     assert code == 2 and "Export to .csv" in err and not (tmp_path / "a.xlsx").exists()
 
 
+def test_reasons_that_overfill_a_sheet_do_not_keep_the_leads_out(scored, exported, tmp_path, monkeypatch):
+    scored(nx.path_graph(5), {"a": [0, 4]})
+    monkeypatch.setattr(files, "SHEET_ROWS", 4)
+    assert "--table reasons" in exported("a.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "a.xlsx").sheetnames == ["leads"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

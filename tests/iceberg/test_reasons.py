@@ -3,7 +3,7 @@
 import json
 import math
 from functools import cache
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import networkx as nx
 import pytest
@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.iceberg.output.reasons import choosing, partitioned
+from graphgen.kernels.iceberg.visits import VisitSettings
 from tests.iceberg.support import GRAPHS, LAYOUTS, Scored, any_graph, visits_of
 from tests.support import InlineEngine, assert_same_tables, make_graph
 
@@ -106,6 +107,18 @@ def test_the_bounds_hold_on_any_graph_and_any_budget(tmp_path_factory, monkeypat
     for layout in LAYOUTS:
         result = Scored(graph, measure=measure, leads=99, reasons=2, restart=0.5, **params, **layout)
         assert_reasons_hold(result, true_contributions(source, values, measure, 0.5, weight))
+
+
+def test_the_rest_allows_for_a_negative_reason_that_is_not_found_in_full(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        choosing, "VisitSettings", lambda restart, _, normalize: VisitSettings(restart, 1, normalize)
+    )
+    # The walk keeps coming back to 2 from its leaves, and hardly ever to 1.
+    source, values = nx.Graph([(0, 1), (0, 2), (2, 3), (2, 4), (2, 5)]), {1: 1.0, 2: -0.5}
+    source.add_edges_from([*((1, far) for far in range(6, 30)), *combinations(range(6, 30), 2)])
+    result = Scored(make_graph(tmp_path, source, {"a": values}), leads=9, restart=0.5)
+    assert list(result.table("reasons").query("id == 0").sort_values("rank").source) == [1, 2]
+    assert_reasons_hold(result, true_contributions(source, values, "iceberg", 0.5))
 
 
 def test_the_layouts_take_the_same_steps_within_a_budget(tmp_path, monkeypatch):

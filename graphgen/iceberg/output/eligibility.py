@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +39,14 @@ from graphgen.storage.locations import Location
 _EXCLUDED = "excluded"
 
 
+class Eligible(NamedTuple):
+    """What --only and --exclude leave."""
+
+    span: tuple[int, int]  # of the vertices that may be leads
+    excluded: Index | None  # marks, of one code
+    excluded_count: int
+
+
 @dataclass(frozen=True)
 class Shortlisting:
     """What a run keeps for its summary, its report and its leads."""
@@ -46,8 +55,7 @@ class Shortlisting:
     columns: Sequence[Column]  # by number
     drawn: int  # the most icebergs of a column that regions are drawn from
     leads: int  # of a column
-    only: tuple[int, int]  # the range of vertices that may be leads
-    excluded: Index | None = None  # marks, of one code
+    eligible: Eligible
 
 
 class Judge:
@@ -63,15 +71,16 @@ class Judge:
 
     @cached_property
     def _excluded(self) -> Array:
-        if self._rules.excluded is None:
+        if (marks := self._rules.eligible.excluded) is None:
             return np.empty(0, np.int64)
-        return self._rules.excluded.attribute([0], *self._rules.layout.span(self._shard))[0][0]
+        [(vertices, _)] = marks.attribute([0], *self._rules.layout.span(self._shard))
+        return vertices
 
     def has_edges(self, vertices: Array) -> Array:
         return self._around.degrees(vertices) > 0
 
     def may_lead(self, column: Column, vertices: Array) -> Array:
-        first, stop = self._rules.only
+        first, stop = self._rules.eligible.span
         barred = among(self._black_of(column.number), vertices) | among(self._excluded, vertices)
         return ~barred & (vertices >= first) & (vertices < stop)
 
@@ -83,7 +92,16 @@ class Judge:
         return self._black[number]
 
 
-def of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
+def read_eligible(
+    engine: Engine, graph: Graph, only: str | None, exclude: Input | None, scratch: Location
+) -> Eligible:
+    span = _of_type(engine, graph.index, only)
+    if exclude is None:
+        return Eligible(span, None, 0)
+    return Eligible(span, *_read_excluded(engine, graph, exclude, scratch))
+
+
+def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
     """The vertices whose id starts with `name:`. They are a range, since numbers follow the ids' order."""
     if name is None:
         return 0, index.vertex_count
@@ -111,7 +129,7 @@ def of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
 
 
 @without_reading_flags()
-def read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location) -> tuple[Index | None, int]:
+def _read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location) -> tuple[Index | None, int]:
     """The marks of the vertices that a table lists, and how many they are. An empty table lists none."""
     named = graph.manifest.get("parameters", {}).get("id")
     try:

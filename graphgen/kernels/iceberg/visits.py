@@ -18,9 +18,8 @@ import numpy as np
 from graphgen.kernels.csr import Csr, strength
 from graphgen.kernels.jit import Array, inline, kernel, prefetch
 
-# Round t pushes the cells that hold more than DECAY^t for each edge. So the work grows steadily, and the
-# best pushes come first.
-DECAY = 0.6
+_DECAY = 0.6
+_LEAST_PUSHED = 1e-200  # far over where a step would no longer lower a chance, and paths could go in circles
 BLACK = -1  # in `slots`
 _PATIENCE = 64  # budgets that may be spent in search of a first black vertex
 _NOTHING = 1e-12  # of a residual, which is kept up by additions
@@ -53,13 +52,21 @@ class Leftover(NamedTuple):
     lost: Array  # pushed from vertices that no edge leaves
 
 
+def least_pushed(turn: int) -> float:
+    """A round pushes the cells that hold more than this for each edge.
+
+    It falls from round to round, so the work grows steadily and the best pushes come first.
+    """
+    return max(_DECAY**turn, _LEAST_PUSHED) if turn else 0.0
+
+
 def goes_on(work: Array, residual: Array, found: Array, goal: Array, budget: int) -> Array:
     """Whether a start gets another round. `found`: the black vertices that it had reached before the last."""
     searching = (found == 0) & (residual > _NOTHING) & (work < _PATIENCE * budget)
     return searching | ((residual > goal) & (work < budget))
 
 
-_goes_on = inline(goes_on)
+_least_pushed, _goes_on = inline(least_pushed), inline(goes_on)
 
 
 @kernel
@@ -187,7 +194,7 @@ def _visit(
             for cell in range(counted, count):
                 found += links[cell, _IS_BLACK]
             counted = count
-            chosen, edges = _choose(graph.offsets, amounts, links, count, DECAY**turn if turn else 0.0)
+            chosen, edges = _choose(graph.offsets, amounts, links, count, _least_pushed(turn))
             room = min(count + edges, len(slots))
             amounts, links = _with_room(amounts, room), _with_room(links, room)
             count, change, lost = _push(graph, slots, amounts, links, count, chosen, settings)

@@ -19,7 +19,7 @@ from graphgen.engine.task import Task
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.output.reasons.choosing import Pushed, Pushing, Reasons, choose_reasons, sources
 from graphgen.kernels.csr import Csr, among, edges_of, strengths
-from graphgen.kernels.iceberg.visits import DECAY, Leftover, Visits, goes_on
+from graphgen.kernels.iceberg.visits import Leftover, Visits, goes_on, least_pushed
 from graphgen.kernels.jit import Array
 
 _LABEL = "finding reasons"
@@ -113,7 +113,7 @@ class _Wave:
         rows = self.job.layout.rows(task.number, self.job.layout.sides.swept)
         places = cells.vertex - self.job.partition.start(task.number)
         degrees = rows.offsets[places + 1] - rows.offsets[places]
-        chosen = cells.residual > (DECAY**turn if turn else 0.0) * np.maximum(degrees, 1)
+        chosen = cells.residual > least_pushed(turn) * np.maximum(degrees, 1)
         moving = cells.taken(chosen)
         pushes = self._pushes(rows, moving, places[chosen])
         task.scatter(_PUSHES, self.job.partition.owners(pushes.vertex), pushes._asdict())
