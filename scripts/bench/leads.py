@@ -1,6 +1,6 @@
 """What leads with reasons add to a run, and pagerank against igraph: 2M vertices, 8M edges, 16 attributes.
 
-    python scripts/bench/leads.py [leads] [pagerank] [--preset graph500] [--scale 1] [--repeats 7]
+    python scripts/bench/leads.py [leads] [pagerank] [partitioned] [spark] [--preset graph500] [--scale 1]
 
 Times are of whole commands, each with an empty host cache. igraph solves all 16, once, with runs of
 graphgen before and after it.
@@ -20,7 +20,7 @@ import peers
 from harness import GB, Measured, measure, show
 from inputs import rmat
 
-from jobs import graphgen, score, scratch
+from jobs import PARTITIONED, SPARK, graphgen, score, scratch
 
 NAMES = sorted(f"a{number}" for number in range(50))[:16]  # those that the peer takes
 SIXTEEN = [word for name in NAMES for word in ("--attribute", name)]
@@ -48,12 +48,13 @@ def with_true_contributions(graph: Path, result: Path) -> pd.DataFrame:
     return rows.merge(pd.read_parquet(result / "leads")[["attribute", "id", "score"]])
 
 
-def leads(graph: Path, repeats: int) -> None:
+def leads(graph: Path, repeats: int, *how: str) -> None:
     """The two runs of a pair follow each other, so that both meet the same noise."""
     with scratch() as work:
-        score(work / "out", graph, *SIXTEEN, *LEADS)  # which compiles
+        score(work / "out", graph, *SIXTEEN, *how, *LEADS)  # which compiles
         pairs = [
-            [score(work / "out", graph, *SIXTEEN, *flags) for flags in ([], LEADS)] for _ in range(repeats)
+            [score(work / "out", graph, *SIXTEEN, *how, *flags) for flags in ([], LEADS)]
+            for _ in range(repeats)
         ]
         checked = with_true_contributions(graph, work / "out")
     shares = checked.contribution / checked.true
@@ -61,7 +62,7 @@ def leads(graph: Path, repeats: int) -> None:
     added = [100 * (more.seconds / plain.seconds - 1) for plain, more in pairs]
     plain, more = (list(runs) for runs in zip(*pairs, strict=True))
     show(
-        "100 leads with 5 reasons, for each of 16 attributes",
+        " ".join(["100 leads with 5 reasons, for each of 16 attributes", *how]),
         ["seconds without", "seconds with", "% added: median", "least", "most", "peak GB without", "with"],
         [
             [
@@ -123,14 +124,20 @@ def pagerank(graph: Path, repeats: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["leads", "pagerank"])
+    parser.add_argument("parts", nargs="*", default=["leads", "pagerank", "partitioned", "spark"])
     parser.add_argument("--preset", default="gtgraph")
     parser.add_argument("--scale", type=float, default=1.0)
     parser.add_argument("--repeats", type=int, default=7)
     given = parser.parse_args()
     graph = rmat(int(2e6 * given.scale), int(8e6 * given.scale), given.preset)
+    parts = {
+        "leads": lambda: leads(graph, given.repeats),
+        "pagerank": lambda: pagerank(graph, given.repeats),
+        "partitioned": lambda: leads(graph, 3, *PARTITIONED),
+        "spark": lambda: leads(graph, 3, *SPARK),
+    }
     for part in given.parts:
-        {"leads": leads, "pagerank": pagerank}[part](graph, given.repeats)
+        parts[part]()
 
 
 if __name__ == "__main__":

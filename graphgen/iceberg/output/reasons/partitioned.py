@@ -18,7 +18,7 @@ from graphgen.engine.supersteps import Superstep, run_supersteps
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.output.reasons.choosing import Pushed, Pushing, Reasons, choose_reasons, sources
-from graphgen.kernels.csr import Csr, among, edges_of, strengths
+from graphgen.kernels.csr import Csr, among, edges_of, number_type, strengths
 from graphgen.kernels.iceberg.visits import Leftover, Visits, goes_on, least_pushed
 from graphgen.kernels.jit import Array
 
@@ -45,7 +45,7 @@ class _Round(NamedTuple):
     edges: Array
     change: Array  # in the total residual
     lost: Array
-    found: Array  # black cells before the round
+    found: Array  # black cells before the round, of the subjects that had none
 
 
 def push(engine: Engine, job: Job, pushing: Pushing) -> Pushed:
@@ -68,55 +68,47 @@ class _Wave:
     pushing: Pushing
 
     def run(self, engine: Engine) -> Pushed:
-        count, shards = len(self.pushing.vertices), self.job.shards
-        work, leftover, going = (
-            np.zeros(count),
-            Leftover(np.ones(count), np.zeros(count)),
-            np.ones(count, bool),
-        )
+        count, shards, budget = len(self.pushing.vertices), self.job.shards, self.pushing.settings.budget
+        work, found, going = np.zeros(count), np.zeros(count), np.ones(count, bool)
+        leftover = Leftover(np.ones(count), np.zeros(count))
 
         def following(done: int, rounds: list[_Round]) -> Superstep[_Round] | None:
-            nonlocal going
             if not going.any():
                 return None
-            edges, change, lost, found = np.sum(rounds, axis=0)
-            work[:] += edges * (done > 1)
-            leftover.residual[:] += change
-            leftover.lost[:] += lost
-            going = going & goes_on(
-                work, leftover.residual, found, self.pushing.goals, self.pushing.settings.budget
-            )
-            return Superstep(partial(self.round, done, going), shards)
+            total = _Round(*np.sum(rounds, axis=0))
+            work[:] += total.edges * (done > 1)
+            found[:] += total.found
+            leftover.residual[:] += total.change
+            leftover.lost[:] += total.lost
+            going[:] &= goes_on(work, leftover.residual, found, self.pushing.goals, budget)
+            # Copies, since Spark may run a superstep again much later.
+            return Superstep(partial(self.round, done, going.copy(), found == 0), shards)
 
-        first = Superstep(partial(self.round, 0, going), shards)
-        finished = run_supersteps(engine, _LABEL, first, following, set_aside=[_FINISHED]).mail.only(
-            _FINISHED
-        )
-        chosen = engine.stage(_LABEL, self.choose, min(count, shards), finished).results
+        first = Superstep(partial(self.round, 0, going.copy(), found == 0), shards)
+        finished = run_supersteps(engine, _LABEL, first, following, set_aside=[_FINISHED]).mail
+        chosen = engine.stage(_LABEL, self.choose, min(count, shards), finished.only(_FINISHED)).results
         return Pushed(Reasons.joined(chosen), leftover)
 
-    def round(self, turn: int, going: Array, task: Task) -> _Round:
-        """Take in the last round's pushes. Then push for the subjects that go on, and hand in the others."""
+    def round(self, turn: int, going: Array, searching: Array, task: Task) -> _Round:
+        """Take in the last round's pushes. Then push for the subjects that go on, and hand in the others.
+
+        `searching` are those that have found no black vertex yet.
+        """
         cells = self._merged(task) if turn else self._starts(task.number)
-        is_black, source = self._sources(task.number, cells)
-        # A path leads only through cells that have been pushed.
-        needed = ~going[cells.subject] & (is_black | (cells.residual < cells.received) | (cells.parent < 0))
-        if needed.any():
-            handed = {
-                **cells.taken(needed)._asdict(),
-                "black": is_black[needed].view(np.int8),
-                "source": source[needed],
-            }
-            task.scatter(_FINISHED, handed["subject"] % min(len(going), self.job.shards), handed)
-        cells, is_black = cells.taken(going[cells.subject]), is_black[going[cells.subject]]
+        if not (stays := going[cells.subject]).all():
+            self._hand_in(task, cells.taken(~stays))
+            cells = cells.taken(stays)
+        unsure = cells.taken(searching[cells.subject])
+        is_black, _ = self._sources(task.number, unsure)
 
         rows = self.job.layout.rows(task.number, self.job.layout.sides.swept)
-        places = cells.vertex - self.job.partition.start(task.number)
+        places = cells.vertex - np.int64(self.job.partition.start(task.number))
         degrees = rows.offsets[places + 1] - rows.offsets[places]
         chosen = cells.residual > least_pushed(turn) * np.maximum(degrees, 1)
         moving = cells.taken(chosen)
         pushes = self._pushes(rows, moving, places[chosen])
-        task.scatter(_PUSHES, self.job.partition.owners(pushes.vertex), pushes._asdict())
+        sent = {name: each for name, each in pushes._asdict().items() if name != "received"}
+        task.scatter(_PUSHES, self.job.partition.owners(pushes.vertex), sent)
         task.keep(_CELLS, cells._replace(residual=np.where(chosen, 0.0, cells.residual))._asdict())
 
         def by_subject(some: _Cells, amounts: Array) -> Array:
@@ -126,20 +118,32 @@ class _Wave:
             by_subject(moving, degrees[chosen]),
             by_subject(pushes, pushes.residual) - by_subject(moving, moving.residual),
             by_subject(moving, (1 - self.job.params.restart) * moving.residual * (degrees[chosen] == 0)),
-            by_subject(cells, is_black),
+            by_subject(unsure, is_black),
+        )
+
+    def _hand_in(self, task: Task, cells: _Cells) -> None:
+        """The black cells, and those that a path can lead through: the start, and those that were pushed."""
+        is_black, source = self._sources(task.number, cells)
+        needed = is_black | (cells.residual < cells.received) | (cells.parent < 0)
+        handed = {**cells._asdict(), "black": is_black.view(np.int8), "source": source}
+        choosers = min(len(self.pushing.vertices), self.job.shards)
+        task.scatter(
+            _FINISHED, cells.subject[needed] % choosers, {name: each[needed] for name, each in handed.items()}
         )
 
     def _starts(self, shard: int) -> _Cells:
         subjects = np.flatnonzero(self.job.partition.owners(self.pushing.vertices) == shard)
         ones = np.ones(len(subjects))
-        return _Cells(subjects, self.pushing.vertices[subjects], ones, ones, ones, np.full(len(subjects), -1))
+        vertices = self.pushing.vertices[subjects].astype(number_type(self.job.index.vertex_count))
+        return _Cells(subjects.astype(np.int32), vertices, ones, ones, ones, np.full_like(vertices, -1))
 
     def _keys(self, subjects: Array, vertices: Array) -> Array:
-        return subjects * self.job.index.vertex_count + vertices
+        return subjects.astype(np.int64) * self.job.index.vertex_count + vertices
 
     def _merged(self, task: Task) -> _Cells:
         """By subject and vertex."""
-        parts = [task.arrays(channel) for channel in (_CELLS, _PUSHES)]
+        pushes = task.arrays(_PUSHES)
+        parts = [task.arrays(_CELLS), {**pushes, "received": pushes["residual"]}]
         cells = _Cells(*(np.concatenate([part[name] for part in parts]) for name in _Cells._fields))
         keys = self._keys(cells.subject, cells.vertex)
         order = np.argsort(keys, kind="stable")
@@ -158,6 +162,8 @@ class _Wave:
     def _sources(self, shard: int, cells: _Cells) -> tuple[Array, Array]:
         """Whether each cell is black, and s there. The cells are in order of subject, and so of column."""
         is_black, source = np.zeros(len(cells.vertex), bool), np.zeros(len(cells.vertex))
+        if not len(source):
+            return is_black, source
         numbers, starts = np.unique(self.pushing.columns[cells.subject], return_index=True)
         by_column = np.split(np.arange(len(source)), starts[1:])
         for (black, values), places in zip(sources(self.job, shard, numbers), by_column, strict=False):
@@ -171,7 +177,7 @@ class _Wave:
             strengths(rows.offsets, rows.weights, places)[owners] if self.pushing.settings.normalize else 1.0
         )
         steps = (1 - self.job.params.restart) * ((rows.weights[edges] if len(rows.weights) else 1.0) / totals)
-        amounts, ends = moving.residual[owners] * steps, rows.neighbors[edges].astype(np.int64)
+        amounts, ends = moving.residual[owners] * steps, rows.neighbors[edges]
         return _Cells(
             moving.subject[owners],
             ends,
@@ -188,7 +194,7 @@ class _Wave:
             self._keys(subjects, cells["vertex"]), self._keys(subjects, cells["parent"])
         )
         parents[cells["parent"] < 0] = -1
-        visits = Visits(subjects, cells["vertex"], cells["received"], parents, is_black)
+        visits = Visits(subjects, cells["vertex"].astype(np.int64), cells["received"], parents, is_black)
         return choose_reasons(
             visits, cells["source"][is_black], self.job.params.restart, self.job.params.reasons
         )
