@@ -25,10 +25,9 @@ def deliver(
     if not is_newest and fill(params.to, date.min) == fill(params.to, date.max):
         log.info("%s is not the newest date, so %s is left as it is.", result.day, destination)
         return None
-    key, earlier = (
-        digest(result.identity, params.model_dump(mode="json", exclude_defaults=True)),
-        state.exported(destination),
-    )
+    compared = result.ledger.previous if params.table == "changes" else None
+    key = digest(result.identity, compared, params.model_dump(mode="json", exclude_defaults=True))
+    earlier = state.exported(destination)
     is_there = destination.startswith(CATALOG) or Location.of(destination).exists()
     if key == earlier and is_there and not overwrite:
         return None

@@ -90,6 +90,7 @@ def lake(request, tmp_path_factory):
         ],
         "target": f"CREATE TABLE {kind.name}_leads USING {kind.format} AS SELECT 1 AS old",
         "export": ["export", f"{folder}/scores", f"table:{kind.name}_leads", "--overwrite"],
+        "read back": ["import", f"table:{kind.name}_leads", f"{folder}/back", "--src=id", "--dst=rank"],
     }
     connectors = {
         "spark.jars": ",".join(map(str, installed("connectors").glob("*.jar"))),
@@ -135,6 +136,7 @@ def test_an_export_replaces_a_table_in_its_own_format(lake):
     assert snapshot.version.format == lake.kind.format
     ids = snapshot.table.sample([snapshot.table.columns.index("id")])[0].to_pylist()
     assert sorted(ids) == sorted(table(lake.folder / "scores", "leads").id) and len(ids) == 3
+    assert set(ids) <= set(table(lake.folder / "back", "vertices").id)  # the catalog sees the new rows too
 
 
 def test_the_deleted_rows_are_still_in_live_files(lake):

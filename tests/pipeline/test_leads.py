@@ -64,6 +64,16 @@ def test_an_export_is_written_once_and_replaces_only_its_own(project):
     assert list(pd.read_csv(sent).id) == list(table(project.dated(FIRST), "leads").id) != list(rows.id)
 
 
+def test_exported_changes_follow_a_backfill(project):
+    project.configure(export={"to": "changes-{date}.csv", "table": "changes"})
+    sizes = []
+    for day, black in ((SECOND, [32, 33]), (FIRST, [0, 1, 2, 3]), (SECOND, [32, 33])):
+        project.deliver(day, fraud=black)
+        project.run(day)
+        sizes.append(len(pd.read_csv(project.folder / f"changes-{SECOND}.csv")))
+    assert sizes == [0, 0, len(table(project.dated(SECOND), "changes"))] != [0, 0, 0]
+
+
 def test_a_destination_without_a_date_keeps_the_newest(project):
     project.configure(score=LEADS, export={"to": "leads.parquet"})
     for day, black in ((SECOND, [33]), (FIRST, [0])):

@@ -38,18 +38,29 @@ def save_table(spark: SparkSession, table_folder: Location, name: str, overwrite
     """In the catalog's default format, or that of the table that is replaced. Returns the number of rows."""
     frame = read_parquet(spark, table_folder)
     try:
-        writer = frame.write.mode("overwrite" if overwrite else "errorifexists")
-        if overwrite and has_table(spark, name) and (provider := _provider(spark, name)):
-            writer = writer.format(provider).option("overwriteSchema", "true")
-        writer.saveAsTable(name)
+        if overwrite and has_table(spark, name):
+            _replace(spark, frame, name)
+        else:
+            frame.write.saveAsTable(name)
     except (AnalysisException, ParseException) as error:
         raise _unwritable(name, error) from None
     return frame.count()
 
 
-def _provider(spark: SparkSession, name: str) -> str | None:
-    described = spark.sql("DESCRIBE TABLE EXTENDED IDENTIFIER(:name)", args={"name": name}).collect()
-    return next((row[1] for row in reversed(described) if row[0] == "Provider"), None)
+def _replace(spark: SparkSession, frame: DataFrame, name: str) -> None:
+    rows = spark.sql("DESCRIBE TABLE EXTENDED IDENTIFIER(:name)", args={"name": name}).collect()
+    described = {row[0]: row[1] for row in rows}  # the details come after the columns, and so win
+    writer = frame.write.mode("overwrite").option("overwriteSchema", "true")
+    if provider := described.get("Provider"):
+        writer = writer.format(provider)
+    try:
+        writer.saveAsTable(name)
+    except AnalysisException as error:
+        # From Spark 3.5.6 on, Delta 3.3 cannot replace a table by name. A commit in its folder does the same.
+        if provider != "delta" or "does not support truncate" not in str(error):
+            raise
+        writer.save(described["Location"])
+        spark.catalog.refreshTable(name)
 
 
 def _unwritable(name: str, error: Exception) -> InputError:

@@ -152,4 +152,11 @@ def _read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location
             table.name,
             "few" if matched else "nothing",
         )
+    elif len(table.columns) > 1:
+        log.info(
+            "excluding the %s vertices in column %s of %s.",
+            f"{matched:,}",
+            names.spelled(table, column),
+            table.name,
+        )
     return listed.marks.store, matched

@@ -34,7 +34,7 @@ def describe(params: ScoreParams, column: Column, levels: list[float], found: Fo
         "epsilon": column.margin(params, thresholds[0]),
         "icebergs": found.icebergs,
         "isolated": found.isolated,
-        "top_score": found.top_score or 0.0 if params.top else found.top_score,
+        "top_score": (found.top_score or 0.0) if params.top else found.top_score,
         "top": found.top,
         "top_leads": found.top_leads,
         "drawn": found.drawn,
@@ -72,6 +72,7 @@ def warn_of_thresholds(params: ScoreParams, columns: Sequence[Column], lowest: S
     """Before the work is done, since the table would hold the whole graph."""
     if params.top:
         return
+    fix = "Lower --epsilon or --significance" if params.significance else "Lower --epsilon, or use --top"
     for column, threshold in zip(columns, lowest, strict=True):
         if 0 < threshold <= (margin := column.margin(params, threshold)):
             log.warning(
@@ -79,9 +80,7 @@ def warn_of_thresholds(params: ScoreParams, columns: Sequence[Column], lowest: S
                 column.name,
                 threshold,
                 margin,
-                "Lower --epsilon or --significance"
-                if params.significance
-                else "Lower --epsilon, or use --top",
+                fix,
             )
             return
 
