@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import itertools
 import math
@@ -21,7 +22,6 @@ SHEET_ROWS = 1_048_575  # under the header
 _CELL_LETTERS = 32_767
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _WIDEST_COLUMN = 50
-BYTE_ORDER_MARK = "\ufeff"
 
 
 def csv_text(rows: pa.Table, header: bool) -> bytes:
@@ -34,7 +34,7 @@ def write_csv(place: Location, batches: Iterator[pa.Table]) -> None:
     """Excel reads UTF-8 only after a byte order mark. Other programs may trip on one, so ASCII gets none."""
     with place.create() as out:
         first = csv_text(next(batches), header=True)
-        out.write(first if first.isascii() else BYTE_ORDER_MARK.encode() + first)
+        out.write(first if first.isascii() else codecs.BOM_UTF8 + first)
         for rows in batches:
             out.write(csv_text(rows, header=False))
 

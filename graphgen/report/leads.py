@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, takewhile
 from typing import Any
 
 import numpy as np
@@ -93,7 +92,7 @@ def _chosen(rows: pa.Table) -> pa.Table:
     order = np.argsort(np.asarray(rows["rank"]) > share, kind="stable")[:MAX_LEADS]
     letters = np.asarray(pc.utf8_length(rows["id"].cast(pa.string())))[order] * (1 + MAX_REASONS)
     letters += np.asarray(pc.utf8_length(rows["attribute"]))[order]
-    fitting = len(list(takewhile(lambda total: total <= MAX_CSV_LETTERS, accumulate(letters.tolist()))))
+    fitting = int(np.searchsorted(np.cumsum(letters, dtype=np.int64), MAX_CSV_LETTERS, side="right"))
     return rows.take(np.sort(order[: max(fitting, 1)]))
 
 

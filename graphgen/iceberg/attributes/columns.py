@@ -61,6 +61,10 @@ class Column:
     def span(self) -> float:
         return (self.high - self.low) or 1.0
 
+    def marked_in(self, store: Index | None, code: int) -> Column:
+        """This column with its black vertices read from other marks, where they have one code."""
+        return replace(self, codes=(code,), query=None, store=store)
+
     def epsilon(self, params: ScoreParams) -> float:
         """The error allowed. By default it follows the size of the values, as a sampling error does."""
         if self.allowed is not None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -96,10 +96,7 @@ class DegreeClasses:
         sent = engine.stage(_LABEL, send, shards).mail
         codes = len(self.columns) * copies
         store = write_marks(engine, _LABEL, self.sides.index, codes, land, scratch, sent).store
-        return [
-            replace(self.columns[code // copies], codes=(code,), query=None, store=store)
-            for code in range(codes)
-        ]
+        return [self.columns[code // copies].marked_in(store, code) for code in range(codes)]
 
 
 def degree_ratio(everyone: Array, black: Array) -> float | None:

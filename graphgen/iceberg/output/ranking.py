@@ -26,8 +26,8 @@ LISTED_LEADS = 100  # in the shortlist
 class Ranked(NamedTuple):
     """The best of one column."""
 
-    top_score: float | None
-    last_score: float | None  # the K-th under --top K
+    top_score: float
+    last_score: float  # the K-th under --top K
     vertices: list[int]  # the best in order, if the column is drawn
     shortlist: Array  # its vertices in order, if the column is drawn
     leads: Scores  # in order, under --leads

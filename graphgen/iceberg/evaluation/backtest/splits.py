@@ -89,9 +89,7 @@ def later_flags(
             f"{listed.rows:,}",
             table.name,
         )
-    later = [
-        replace(each, codes=(at,), query=None, store=listed.marks.store) for at, each in enumerate(columns)
-    ]
+    later = [each.marked_in(listed.marks.store, at) for at, each in enumerate(columns)]
 
     def divide(task: Task) -> Marked:
         lanes = []
@@ -146,8 +144,6 @@ def _marked(lanes: Sequence[Values]) -> Marked:
 
 def _splits(columns: Sequence[Column], store: Index, counts: list[int]) -> list[Split]:
     def lane(number: int, code: int) -> Column:
-        return replace(
-            columns[number], number=number, codes=(code,), black=counts[code], query=None, store=store
-        )
+        return replace(columns[number].marked_in(store, code), number=number, black=counts[code])
 
     return [Split(lane(number, 2 * number), lane(number, 2 * number + 1)) for number in range(len(columns))]

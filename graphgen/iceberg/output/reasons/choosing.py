@@ -75,6 +75,11 @@ class Pushed(NamedTuple):
     reasons: Reasons
     leftover: Leftover  # by subject
 
+    @staticmethod
+    def joined(parts: Iterable[Pushed]) -> Pushed:
+        reasons, leftovers = zip(*parts, strict=True)
+        return Pushed(Reasons.joined(reasons), Leftover(*map(np.concatenate, zip(*leftovers, strict=True))))
+
 
 def sources(job: Job, shard: int | None, numbers: Array) -> list[Values]:
     """For each of these columns, its black vertices in a shard, and s at each."""

@@ -52,14 +52,13 @@ def push(engine: Engine, job: Job, pushing: Pushing) -> Pushed:
     """In waves of as many subjects as memory allows."""
     count = len(pushing.vertices)
     size = max(1, job.resources.task_memory * job.shards // (_BYTES_PER_EDGE * pushing.settings.budget))
-    reasons, leftovers = [], []
+    pushed = []
     for first in range(0, count, size):
         some = slice(first, first + size)
         wave = Pushing(pushing.columns[some], pushing.vertices[some], pushing.goals[some], pushing.settings)
         found, leftover = _Wave(job, wave).run(engine)
-        reasons.append(found._replace(subject=found.subject + first))
-        leftovers.append(leftover)
-    return Pushed(Reasons.joined(reasons), Leftover(*map(np.concatenate, zip(*leftovers, strict=True))))
+        pushed.append(Pushed(found._replace(subject=found.subject + first), leftover))
+    return Pushed.joined(pushed)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.reasons.choosing import Pushed, Pushing, Reasons, choose_reasons, sources
+from graphgen.iceberg.output.reasons.choosing import Pushed, Pushing, choose_reasons, sources
 from graphgen.kernels.csr import frozen, number_type
-from graphgen.kernels.iceberg.visits import BLACK, Leftover, visit
+from graphgen.kernels.iceberg.visits import BLACK, visit
 from graphgen.kernels.jit import Array
 
 _EDGES_AT_ONCE = 1 << 22  # which bounds the cells that a task holds
@@ -19,15 +19,13 @@ _EDGES_AT_ONCE = 1 << 22  # which bounds the cells that a task holds
 def push(engine: Engine, job: Job, pushing: Pushing) -> Pushed:
     count = len(pushing.vertices)
     parts = np.array_split(np.arange(count), min(count, job.resources.slots))
-    done = engine.map("finding reasons", partial(_push_some, job, pushing), parts)
-    leftover = Leftover(*map(np.concatenate, zip(*(each.leftover for each in done), strict=True)))
-    return Pushed(Reasons.joined(each.reasons for each in done), leftover)
+    return Pushed.joined(engine.map("finding reasons", partial(_push_some, job, pushing), parts))
 
 
 def _push_some(job: Job, pushing: Pushing, subjects: Array) -> Pushed:
     graph, count = job.layout.sides.swept.whole(), job.index.vertex_count
     slots, batch = np.zeros(count, number_type(count + 1)), max(1, _EDGES_AT_ONCE // pushing.settings.budget)
-    reasons, leftovers = [], []
+    pushed = []
     numbers = np.unique(pushing.columns[subjects])
     for number, (black, source) in zip(numbers, sources(job, None, numbers), strict=True):
         of_column = subjects[pushing.columns[subjects] == number]
@@ -37,7 +35,7 @@ def _push_some(job: Job, pushing: Pushing, subjects: Array) -> Pushed:
             visits, leftover = visit(graph, slots, starts, goals, pushing.settings)
             reached = source[np.searchsorted(black, visits.vertex[visits.is_black])]
             visits = visits._replace(start=some[visits.start])
-            reasons.append(choose_reasons(visits, reached, job.params.restart, job.params.reasons))
-            leftovers.append(leftover)
+            reasons = choose_reasons(visits, reached, job.params.restart, job.params.reasons)
+            pushed.append(Pushed(reasons, leftover))
         slots[black] = 0
-    return Pushed(Reasons.joined(reasons), Leftover(*map(np.concatenate, zip(*leftovers, strict=True))))
+    return Pushed.joined(pushed)
