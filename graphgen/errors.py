@@ -20,6 +20,24 @@ class InputError(GraphgenError, ValueError):
     exit_code = 2
 
 
+class DamageError(GraphgenError):
+    """A file that graphgen wrote is no longer what it wrote."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its fix, for a caller that has another."""
+        return str(self).rpartition(". ")[0]
+
+
+class MissingInputError(InputError):
+    """An input is not there, or not yet."""
+
+
+def around(text: str, at: int) -> str:
+    """The part of an expression that a message shows for a mistake at this position."""
+    return ("..." if at > 40 else "") + text[max(at - 40, 0) : at + 20] + ("..." if text[at + 20 :] else "")
+
+
 def set_off(text: object) -> str:
     """A user's name or id for a message: in quotes if it could be taken for a flag."""
     return f'"{text}"' if "--" in str(text) else str(text)

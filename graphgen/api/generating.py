@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any, Literal
 from graphgen.api.calls import calling
 from graphgen.api.graph_tables import GraphTables, graph_tables
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Several, Weight, public, take
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Path,
+    Several,
+    Transform,
+    Weight,
+    public,
+    take,
+)
 from graphgen.api.kinds import Kind
 from graphgen.generators.generate import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams
@@ -61,6 +72,13 @@ def generate(
     attributes_separator: str | None = None,
     encoding: str | None = None,
     decimal: Decimal = None,
+    where: str | None = None,
+    attributes_where: str | None = None,
+    src_type: str | None = None,
+    dst_type: str | None = None,
+    id_type: str | None = None,
+    drop: Any = None,
+    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
@@ -89,7 +107,8 @@ def generate(
     """
     arguments = dict(locals())
     params = take(GenerateParams, arguments, graph=_named(graph))
-    check_reading(params, take(ImportParams, arguments, attributes=_named(attributes)))
+    arguments["max_degree"] = None  # which is the model's here
+    check_reading(params, take(ImportParams, arguments, attributes=_named(attributes), drop=_named(drop)))
     base = None if graph is None else from_arguments(graph, arguments)
     with calling(engine, spark, base.inputs if base else ()) as call:
 

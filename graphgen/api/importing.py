@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 from graphgen.api.calls import calling
 from graphgen.api.graph_tables import GraphTables, graph_tables
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Several, Weight, public
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Path,
+    Several,
+    Transform,
+    Weight,
+    public,
+)
 from graphgen.api.kinds import Kind
 from graphgen.graph import importing
 from graphgen.readers.params import ImportParams
@@ -36,6 +46,14 @@ def import_graph(
     attributes_separator: str | None = None,
     encoding: str | None = None,
     decimal: Decimal = None,
+    where: str | None = None,
+    attributes_where: str | None = None,
+    src_type: str | None = None,
+    dst_type: str | None = None,
+    id_type: str | None = None,
+    max_degree: int | None = None,
+    drop: Any = None,
+    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
@@ -67,7 +85,7 @@ def import_graph(
 
         def job(staging: Staging) -> Manifest:
             places = (staging.folder, staging.scratch)
-            frames = (given.attributes, given.vertices)
+            frames = (given.attributes, given.vertices, given.drop)
             return importing.import_graph(call.engine, given.edges, given.reading, *places, *frames).manifest
 
         origin = call.publish(job, out, overwrite, returns or given.kind, nodes=given.nodes)

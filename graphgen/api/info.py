@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
-from graphgen.api.keywords import Column, Decimal, EngineName, Header, Several, Weight, public
+from graphgen.api.keywords import Column, Decimal, EngineName, Header, Several, Transform, Weight, public
 from graphgen.api.scratch import scratch_for
 from graphgen.engine.base import Engine
 from graphgen.graph.degrees import degree_distribution
@@ -34,6 +34,14 @@ def info(
     attributes_separator: str | None = None,
     encoding: str | None = None,
     decimal: Decimal = None,
+    where: str | None = None,
+    attributes_where: str | None = None,
+    src_type: str | None = None,
+    dst_type: str | None = None,
+    id_type: str | None = None,
+    max_degree: int | None = None,
+    drop: Any = None,
+    weight_transform: Transform = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
 ) -> dict[str, Any]:

@@ -32,6 +32,7 @@ Column: TypeAlias = str | int  # a name, or a position from 1
 Weight: TypeAlias = Column | EllipsisType | None  # `...` is the weights that a graph object has
 Header: TypeAlias = bool | Literal["yes", "no"] | None
 Decimal: TypeAlias = Literal["point", "comma"] | None
+Transform: TypeAlias = Literal["log", "sqrt"] | None
 Layout: TypeAlias = Literal["auto", "replicated", "partitioned"]
 EngineName: TypeAlias = Literal["auto", "native", "spark"]
 
@@ -40,6 +41,7 @@ _HELP = {
     "weight": "The column or edge attribute that holds weights, or None for no weights. By default a graph "
     "object has its own, and a table has none.",
     "directed": "Keep the direction of the edges. By default as a graph object says, and else False.",
+    "drop": "Vertices to drop with their edges: a list of ids, a table or a path.",
     "out": "The folder to keep the result in. By default it is temporary.",
     "overwrite": "Replace `out`, if graphgen wrote it.",
     "returns": '"pandas", "polars", "arrow" or "spark". By default the kind of table that went in: pandas '

@@ -47,11 +47,16 @@ class DateResult:
 
     @property
     def changes(self) -> Any:
-        if not table_parts(self._origin.folder / "changes"):
-            raise InputError(
-                f"{self.date} has no table of changes. Set output.changes to true, and run it again."
-            )
-        return self._origin.table("changes")
+        return self._changes("changes", "output.changes to true")
+
+    @property
+    def lead_changes(self) -> Any:
+        return self._changes("lead_changes", "score.leads, with output.changes true")
+
+    def _changes(self, name: str, setting: str) -> Any:
+        if not table_parts(self._origin.folder / name):
+            raise InputError(f"{self.date} has no table of {name}. Set {setting}, and run it again.")
+        return self._origin.table(name)
 
 
 @public()
@@ -80,8 +85,8 @@ def run(
         seed: In place of the file's `score.seed`.
 
     Returns:
-        An item for each date, with its `folder`, `manifest` and `report`, and the tables `icebergs`, `leads`
-        and `changes`. Spark starts for those only when one is asked for.
+        An item for each date, with its `folder`, `manifest` and `report`, and the tables `icebergs`, `leads`,
+        `changes` and `lead_changes`. Spark starts for those only when one is asked for.
 
     Raises:
         InputError: the file or an input is wrong, or a guard failed. Earlier dates stay published.

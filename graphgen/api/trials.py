@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING, Any, Literal
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
 from graphgen.api.inputs.pairs import pair_table
-from graphgen.api.keywords import Column, Decimal, EngineName, Header, Path, Several, Weight, public, take
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Path,
+    Several,
+    Transform,
+    Weight,
+    public,
+    take,
+)
 from graphgen.api.kinds import Kind, kind_of
 from graphgen.errors import InputError
 from graphgen.readers.params import ImportParams
@@ -50,6 +61,14 @@ def trials(
     attributes_separator: str | None = None,
     encoding: str | None = None,
     decimal: Decimal = None,
+    where: str | None = None,
+    attributes_where: str | None = None,
+    src_type: str | None = None,
+    dst_type: str | None = None,
+    id_type: str | None = None,
+    max_degree: int | None = None,
+    drop: Any = None,
+    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,

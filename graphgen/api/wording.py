@@ -41,7 +41,7 @@ _MODELS = (
 )
 _OTHER_SWITCHES = ("overwrite", "dry_run", "skip_missing", "skip_guards")
 _OTHER_KEYWORDS = ("out", "date", "until")
-_NAMING = ("src", "dst", "weight", "id", "label", "value", "encoding")  # their values are any word
+_NAMING = ("src", "dst", "weight", "id", "label", "value", "encoding", "id_type")  # their values are any word
 
 _QUOTED = r"""(?<!\w)(?:".*?"|'.*?'|`.*?`)(?!\w)"""
 _WORD_END = r"(?=[.,;:)]*(?:\s|$))"

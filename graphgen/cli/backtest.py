@@ -51,7 +51,7 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
 
-    inputs = (graph, reading.attributes, params.truth)
+    inputs = (graph, *reading.paths, params.truth)
     with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = backtest_graph(engine, opened, params, staging.folder, staging.scratch)

@@ -44,7 +44,7 @@ def command(graph: str, more: tuple[str, ...], as_json: bool, **values: Any) -> 
     from graphgen.graph.importing import load_graph
     from graphgen.iceberg.explaining import explain_graph
 
-    with running(run, (graph, reading.attributes)) as engine, scratch_for(engine, graph) as scratch:
+    with running(run, (graph, *reading.paths)) as engine, scratch_for(engine, graph) as scratch:
         explained, manifest = explain_graph(
             engine, load_graph(engine, graph, reading, scratch), params, scratch
         )

@@ -55,7 +55,8 @@ _HEADINGS = {
 @overwrite_option
 @json_option
 def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
-    params, reading, run = take(GenerateParams, values), take(ImportParams, values), take(RunParams, values)
+    params, run = take(GenerateParams, values), take(RunParams, values)
+    reading = take(ImportParams, values | {"max_degree": None})  # which is the model's here
 
     from graphgen.generators.generate import check_reading, generate_graph
     from graphgen.graph.importing import load_graph
@@ -63,7 +64,7 @@ def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
     from graphgen.storage.staging import staged
 
     check_reading(params, reading)
-    inputs = (params.graph, reading.attributes)
+    inputs = (params.graph, *reading.paths)
     with running(run, inputs) as engine, staged(Location.of(out), overwrite) as staging:
         base = load_graph(engine, params.graph, reading, staging.scratch) if params.graph else None
         manifest = generate_graph(engine, params, staging.folder, staging.scratch, base)

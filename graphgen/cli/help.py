@@ -10,8 +10,10 @@ import click
 Headings = Mapping[str, str]  # a heading, and the flags under it with spaces between them
 
 READING: Headings = {
-    "Reading edges": "--src --dst --weight --directed --header --separator",
-    "Reading attributes": "--attributes --id --label --value --attributes-header --attributes-separator",
+    "Reading edges": "--src --dst --weight --directed --header --separator --where --src-type --dst-type",
+    "Trimming the graph": "--max-degree --drop --weight-transform",
+    "Reading attributes": "--attributes --id --id-type --label --value --attributes-header "
+    "--attributes-separator --attributes-where",
     "Reading text files": "--encoding --decimal",
 }
 _EVERY_COMMAND: Headings = {

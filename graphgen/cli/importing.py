@@ -66,7 +66,7 @@ def command(edges: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
 
-    with running(run, (edges, params.attributes)) as engine, staged(Location.of(out), overwrite) as staging:
+    with running(run, (edges, *params.paths)) as engine, staged(Location.of(out), overwrite) as staging:
         manifest = import_graph(engine, edges, params, staging.folder, staging.scratch).manifest
         staging.publish(manifest)
     if as_json:

@@ -42,7 +42,7 @@ def command(graph: str, as_json: bool, **values: Any) -> None:
 
     from graphgen.api.info import describe
 
-    with running(run, (graph, reading.attributes)) as engine:
+    with running(run, (graph, *reading.paths)) as engine:
         described = describe(engine, graph, None, reading)
     if as_json:
         return show_json(described | {"engine": engine.name})

@@ -80,7 +80,8 @@ def command(
             for each in finished:
                 _show(each, in_full=len(days) == 1)
     if as_json:
-        show_json({"engine": engine.name, "dates": [_as_json(each) for each in finished]})
+        stale = [str(day) for day in finished[-1].stale] if finished else []
+        show_json({"engine": engine.name, "dates": [_as_json(each) for each in finished], "stale": stale})
     elif finished and finished[-1].published:
         show_line(f"Report: {finished[-1].folder / REPORT}")
 
@@ -104,6 +105,9 @@ def _show(finished: FinishedDate, in_full: bool) -> None:
             moved = "; since {previous_date}, {entered:,} entered and {left:,} left".format_map(changes)
         icebergs = plural(sum(attribute["icebergs"] for attribute in attributes), "iceberg")
         show_line(f"{finished.day} is published in {finished.folder}: {icebergs}{moved}.")
+        if changes and "leads" in changes:
+            moved = "{entered:,} entered, of which {new:,} are new vertices, and {left:,} left"
+            show_line(f"Of the leads, {moved.format_map(changes['leads'])}.")
         if in_full:
             show_leads(finished.manifest)
             _show_attributes(attributes, changes)

@@ -64,7 +64,7 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     from graphgen.storage.staging import staged
     from graphgen.storage.work import work_folder
 
-    inputs, place = (graph, reading.attributes, params.exclude), Location.of(out)
+    inputs, place = (graph, *reading.paths, params.exclude), Location.of(out)
     if dry_run:
         with running(run, inputs) as engine, work_folder(place) as scratch:
             _, plan = plan_scoring(engine, load_graph(engine, graph, reading, scratch), params)

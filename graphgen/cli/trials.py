@@ -63,7 +63,7 @@ def command(
     from graphgen.sublinear.request import check
     from graphgen.sublinear.runner import run_trials
 
-    request, inputs = check(params), (graph, reading.attributes)
+    request, inputs = check(params), (graph, *reading.paths)
     with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = run_trials(engine, opened, request, staging.folder)

@@ -157,7 +157,13 @@ class _Rows:
         lookup = None
         if self.join is not None:
             lookup = Lookup.of(
-                self.engine, self.join, self.params.id, self.params.column, first["id"], self.folder
+                self.engine,
+                self.join,
+                self.params.id,
+                self.params.column,
+                first["id"],
+                self.folder,
+                read_manifest(self.folder),
             )
         for rows in itertools.chain([first], [] if second is None else [second], stored):
             self.count += len(rows)

@@ -14,15 +14,17 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
 from graphgen.engine.sources import Batches, noting, read_sources
 from graphgen.engine.task import Task
+from graphgen.graph.folder import bare_ids
 from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, as_text
-from graphgen.readers.ids import TEXT
+from graphgen.readers.ids import TEXT, BareIds, has_type
 from graphgen.readers.keyed import id_column, open_keyed, warn, without_reading_flags
 from graphgen.readers.opening import Input, source_of
 from graphgen.readers.table import Conversion, Rows, Table, Tally
 from graphgen.readers.tables.memory import MemoryTable
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
 from graphgen.storage.work import work_folder
 
 _NUMBER = r"^-?(0|[1-9]\d{0,10})(\.\d{1,17})?$"  # not 007, and not a long id
@@ -34,9 +36,10 @@ class _Matching(Conversion):
     wanted: list[int]  # the id first
     ids: Ids
     known: pa.Array
+    bare: BareIds
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        ids = self.ids.read(rows, 0, tally).cast(TEXT)
+        ids = self.bare.typed(self.ids.read(rows, 0, tally)).cast(TEXT)
         cells = rows.columns[1:] if self.ids.typed else [as_text(each, "a cell") for each in rows.columns[1:]]
         batch = pa.record_batch([ids, *cells], [str(at) for at in range(len(self.wanted))])
         yield batch.filter(pc.is_in(ids, self.known))
@@ -50,17 +53,31 @@ class Lookup:
     table: Table
     key: int
     beside: Location  # a folder beside which scratch data may be put
+    bare: BareIds
 
     @staticmethod
     @without_reading_flags()
     def of(
-        engine: Engine, given: Input, id: str | None, columns: Sequence[str], ids: pa.Array, beside: Location
+        engine: Engine,
+        given: Input,
+        id: str | None,
+        columns: Sequence[str],
+        ids: pa.Array,
+        beside: Location,
+        manifest: Manifest,
     ) -> Lookup:
-        """`id` and `columns` are those that the user has named. Some of the `ids` help to find the key."""
+        """`id` and `columns` are those that the user has named. Some of the `ids` help to find the key.
+
+        `manifest` is that of the graph or the result that the ids are from.
+        """
+        bare = bare_ids(manifest.get("graph", manifest), manifest["parameters"].get("only"))
         known = pc.unique(whole(ids).cast(TEXT))
+        if bare.vertex_type:
+            of_type = known.filter(has_type(known, [bare.vertex_type]))
+            known = pa.concat_arrays([pc.utf8_slice_codeunits(of_type, len(bare.vertex_type) + 1), known])
         table = open_keyed(engine, given, (id, *columns), known)
         key = id_column(table, known) if id is None else names.find_column(table, id, "--id")
-        return Lookup(engine, table, key, beside)
+        return Lookup(engine, table, key, beside, bare)
 
     def other_columns(self) -> list[int]:
         filled = names.filled_columns(self.table)
@@ -73,7 +90,9 @@ class Lookup:
     def cells(self, columns: Sequence[int], ids: pa.Array) -> list[pa.Array]:
         """Each column's cells for `ids`, with null where the table has no row, and the first of several."""
         wanted = whole(ids).cast(TEXT)
-        matching = _Matching([self.key, *columns], Ids.of(self.table, [self.key]), pc.unique(wanted))
+        matching = _Matching(
+            [self.key, *columns], Ids.of(self.table, [self.key]), pc.unique(wanted), self.bare
+        )
         needs_scratch = isinstance(self.table, MemoryTable) and self.engine.name != "native"
         with work_folder(self.beside) if needs_scratch else contextlib.nullcontext(self.beside) as scratch:
             source = source_of(self.engine, self.table, matching, scratch)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import uuid
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,21 +14,23 @@ import numpy as np
 import pyarrow as pa
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array
+from graphgen.engine.blocks import whole
 from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.resources import Resources
 from graphgen.engine.sources import Source
 from graphgen.engine.task import Task
-from graphgen.errors import GraphgenError, InputError
-from graphgen.graph.folder import Attribute, Graph, read_index, seal
-from graphgen.graph.ids import factorize
+from graphgen.errors import DamageError, InputError
+from graphgen.graph.dropped import carry_dropped
+from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
+from graphgen.graph.ids import factorize, places_among
 from graphgen.graph.index import DESCRIPTION, Form, Index, Shard, shard_file, write_adjacency
 from graphgen.graph.intake import Intake, take_in
+from graphgen.graph.renumbering import announce, renumbered
 from graphgen.graph.shards import Builder, Numbered
-from graphgen.graph.sources import GraphInput, table_pieces
-from graphgen.kernels.csr import Csr, number_type
+from graphgen.graph.sources import GraphInput, index_pieces, table_pieces
+from graphgen.kernels.csr import Csr
 from graphgen.logs import log
-from graphgen.readers.ids import ID_TYPES, TEXT
+from graphgen.readers.ids import TEXT
 from graphgen.sizing import ceil_div, pack, round_up
 from graphgen.storage.folders import read_manifest, table_parts
 from graphgen.storage.locations import Location
@@ -36,11 +38,11 @@ from graphgen.storage.locations import Location
 BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
 _COPIES = 4  # a building task's peak, as a multiple of the rows that it receives
 _LEAST_ROWS = 1 << 16  # that are worth a task
-_BUILDING = "building the graph"
+BUILDING = "building the graph"
 _EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
-_ATTRIBUTE_COUNTS = ("attribute_rows", "missing_attribute_id", "missing_value")
+ZERO_COUNTS = dict.fromkeys((*_EDGE_COUNTS, "attribute_rows", "missing_attribute_id", "missing_value"), 0)
 
-OnNotes = Callable[[list[Any]], None]
+OnIntake = Callable[[Intake], None]
 
 
 def shard_count(entries: int, resources: Resources, entry_bytes: int = BYTES_PER_ENTRY) -> int:
@@ -52,20 +54,8 @@ def shard_count(entries: int, resources: Resources, entry_bytes: int = BYTES_PER
     return shards if shards <= resources.slots else round_up(shards, resources.slots)
 
 
-def build_graph(
-    engine: Engine,
-    given: GraphInput,
-    folder: Location,
-    shards: int | None = None,
-    on_notes: OnNotes | None = None,
-) -> Graph:
-    """Write a whole graph folder, manifest included, into the new `folder`.
-
-    `on_notes` is given what the pieces returned, once they are all read.
-    """
-    intake, mail = take_in(engine, given)
-    if on_notes:
-        on_notes(intake.notes)
+def shard_splitters(engine: Engine, intake: Intake, weighted: bool, shards: int | None = None) -> pa.Array:
+    """Raises InputError if nothing was read."""
     if not intake.rows["edges"] and not intake.rows["vertices"]:
         rows = intake.counts["rows"]
         raise InputError(
@@ -73,70 +63,87 @@ def build_graph(
             if rows
             else "the graph is empty: the input has no edges. Check the file."
         )
-    entry_bytes = _COPIES * (2 * intake.bytes_per_id + 8 * given.weighted)
-    splitters = intake.splitters(shards or shard_count(intake.entries, engine.resources, entry_bytes))
+    entry_bytes = _COPIES * (2 * intake.bytes_per_id + 8 * weighted)
+    return intake.splitters(shards or shard_count(intake.entries, engine.resources, entry_bytes))
+
+
+def build_graph(
+    engine: Engine,
+    given: GraphInput,
+    folder: Location,
+    shards: int | None = None,
+    on_intake: OnIntake | None = None,
+    more: Sequence[GraphInput] = (),
+) -> Graph:
+    """Write a whole graph folder, manifest included, into the new `folder`.
+
+    `on_intake` is called once all is read. `more` are further inputs of the same form.
+    """
+    intake, mail = take_in(engine, given, *more)
+    if on_intake:
+        on_intake(intake)
+    splitters = shard_splitters(engine, intake, given.weighted, shards)
     builder = _builder(folder, intake, splitters, Form(given.directed, given.weighted, intake.id_type))
-    mail = _route(engine, builder, intake, mail)
-    numbered, mail = engine.stage(f"{_BUILDING}: numbering vertices", builder.number, builder.shards, mail)
+    mail = route(engine, builder, intake, mail)
+    numbered, mail = engine.stage(f"{BUILDING}: numbering vertices", builder.number, builder.shards, mail)
     unlinked = Index(folder / "index", *builder.form, tuple(each.shard for each in numbered))
-    linked, _ = engine.stage(f"{_BUILDING}: linking", partial(builder.link, unlinked), builder.shards, mail)
+    linked, _ = engine.stage(f"{BUILDING}: linking", partial(builder.link, unlinked), builder.shards, mail)
     distinct = sum(shard["entries"] for shard in linked) // (1 if given.directed else 2)
     intake.counts["repeated_edges"] = intake.rows["edges"] - distinct
     return _finish(engine, builder, intake, numbered, linked)
 
 
 def attach_attributes(
-    engine: Engine, base: Graph, attributes: Source, folder: Location, on_notes: OnNotes | None = None
+    engine: Engine, base: Graph, attributes: Source, folder: Location, on_intake: OnIntake | None = None
 ) -> Graph:
     """Write `base` with these attributes in place of its own into the new `folder`.
 
     The edges are not read or sorted again, unless text ids now join integer ones.
     """
-    old = base.index
-    intake, mail = take_in(engine, GraphInput((), attributes))
-    if on_notes:
-        on_notes(intake.notes)
+    old, edges = base.index, table_parts(base.folder / "edges")
+    trimmed = base.folder if HUBS in base.manifest else None
+    intake, mail = take_in(engine, GraphInput((), attributes, trimmed=trimmed))
+    if on_intake:
+        on_intake(intake)
+    if trimmed:
+        carry_dropped(engine, trimmed, folder, "text" if intake.text else old.id_type)
     if intake.text and old.id_type != "text":
-        return build_graph(
-            engine, replace(_tables(base.folder, base.manifest), attributes=attributes), folder
-        )
-    splitters = pa.array([shard["first_id"] for shard in old.shards[1:]], ID_TYPES[old.id_type])
-    builder = _builder(folder, intake, splitters, old.form)
-    mail = _route(engine, builder, intake, mail)
+        tables = replace(_tables(base.folder, base.manifest), attributes=attributes, trimmed=trimmed)
+        return build_graph(engine, tables if edges else replace(tables, edges=index_pieces(old)), folder)
+    builder = _builder(folder, intake, old.splitters, old.form)
+    mail = route(engine, builder, intake, mail)
 
     def merge(task: Task) -> Numbered:
         shard, rows = task.number, builder.receive(task, "attributes")
-        ids, (places, holders) = factorize([old.shard_ids(shard), rows["id"]])
+        ids = old.shard_ids(shard)
+        holders, places = places_among(ids, whole(rows["id"])), np.arange(len(ids))
+        if (holders < 0).any():
+            ids, (places, holders) = factorize([ids, rows["id"]])
         linked = np.zeros(len(ids), bool)
         linked[places] = True
-        # For each new vertex, how many old vertices come before it.
-        added = np.flatnonzero(~linked)
-        task.broadcast("added", {"after": added - np.arange(len(added)) + old.starts[shard]})
+        announce(task, places)
+        task.keep("added", {"place": np.flatnonzero(~linked)})
         return builder.write_vertices(shard, ids, linked, holders, rows)
 
-    merged, mail = engine.stage(f"{_BUILDING}: numbering vertices", merge, builder.shards, mail)
-    vertex_count = sum(each.shard["vertices"] for each in merged)
-    edges = table_parts(base.folder / "edges")
+    merged, mail = engine.stage(f"{BUILDING}: numbering vertices", merge, builder.shards, mail)
+    new = Index(folder / "index", *old.form, tuple(each.shard for each in merged))
 
     def renumber(task: Task) -> Shard:
         shard = task.number
         for part in edges[shard :: builder.shards]:
             part.copy_to(folder / "edges" / part.name)
-        if vertex_count == old.vertex_count:
+        if new.vertex_count == old.vertex_count:
             kept = shard_file(old.folder, shard, "adjacency")
-            kept.copy_to(folder / "index" / kept.name)
+            kept.copy_to(new.folder / kept.name)
             return {key: value for key, value in old.shards[shard].items() if key not in merged[shard].shard}
-        rows = Csr(**old.arrays(shard, "adjacency"))
-        offsets, neighbors = rows.offsets, rows.neighbors.astype(number_type(vertex_count))
-        for sender, block in task.blocks_by_sender("added"):
-            after = as_array(block["after"])
-            neighbors += np.searchsorted(after, rows.neighbors, side="right").astype(neighbors.dtype)
-            if sender == shard:
-                places = after - old.starts[shard]
-                offsets = np.insert(offsets, places, offsets[places])
-        return write_adjacency(folder / "index", shard, Csr(offsets, neighbors, rows.weights))
+        rows, added = Csr(**old.stored(shard, "adjacency")), task.arrays("added")["place"]
+        after = added - np.arange(len(added))  # for each new vertex, how many old ones come before it
+        offsets = np.insert(rows.offsets, after, rows.offsets[after])
+        return write_adjacency(
+            new.folder, shard, Csr(offsets, renumbered(task, old, new, rows.neighbors), rows.weights)
+        )
 
-    linked, _ = engine.stage(f"{_BUILDING}: linking", renumber, builder.shards, mail)
+    linked, _ = engine.stage(f"{BUILDING}: linking", renumber, builder.shards, mail)
     intake.counts.update({name: base.counts.get(name, 0) for name in _EDGE_COUNTS})
     return _finish(engine, builder, intake, merged, linked)
 
@@ -160,7 +167,7 @@ def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     if black[0] != black[1] or any(
         rebuilt.counts[name] != manifest["counts"][name] for name in ("vertices", "edges")
     ):
-        raise GraphgenError(
+        raise DamageError(
             f"the tables of {folder} do not hold what its manifest counts, so files are missing. "
             "Import or generate the graph again."
         )
@@ -182,7 +189,7 @@ def _builder(folder: Location, intake: Intake, splitters: pa.Array, form: Form) 
     return Builder(folder, splitters, pa.array(sorted(intake.names), TEXT), form)
 
 
-def _route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Mail:
+def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Mail:
     """Send the cleaned rows to their shards, in tasks of about a shard's size."""
     room = max(_LEAST_ROWS, intake.entries // builder.shards // 2)
     groups = list(pack(sorted(intake.loads), intake.loads.__getitem__, room))
@@ -190,7 +197,7 @@ def _route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Ma
     for task, receivers in enumerate(groups):
         tasks[receivers] = task
     inbox = chunks.routed(Routing.to_tasks(tasks.tolist()))
-    return engine.stage(f"{_BUILDING}: sorting rows", partial(builder.route, room), len(groups), inbox).mail
+    return engine.stage(f"{BUILDING}: sorting rows", partial(builder.route, room), len(groups), inbox).mail
 
 
 def _finish(
@@ -202,7 +209,7 @@ def _finish(
         np.full(len(names), np.inf),
         np.full(len(names), -np.inf),
     )
-    counts = Counter(dict.fromkeys(_EDGE_COUNTS + _ATTRIBUTE_COUNTS, 0))
+    counts = Counter(ZERO_COUNTS)
     counts.update(intake.counts)
     for _, ranges, shard_counts in numbered:
         black[ranges.codes] += ranges.black

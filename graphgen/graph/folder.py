@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
+from graphgen.readers.ids import BareIds
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, new_manifest
 
 VERSIONS = "table_versions"  # in a manifest: those of the Delta and Iceberg tables that were read
+TYPES = "types"  # those that import has given to vertices
+HUBS = "dropped_hubs"  # the largest
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,27 @@ class Graph:
     def counts(self) -> dict[str, int]:
         return dict(self.manifest["counts"])
 
+    @property
+    def types(self) -> list[str]:
+        return list(self.manifest.get(TYPES, []))
+
     def record(self) -> dict[str, Any]:
         """What the manifest of a result says of its graph."""
-        return {**self.index.form._asdict(), "counts": self.counts, VERSIONS: self.manifest.get(VERSIONS, {})}
+        return {
+            **self.index.form._asdict(),
+            "counts": self.counts,
+            VERSIONS: self.manifest.get(VERSIONS, {}),
+            **{key: self.manifest[key] for key in (TYPES, HUBS) if key in self.manifest},
+        }
+
+
+def bare_ids(graph: Mapping[str, Any], only: str | None = None) -> BareIds:
+    """For a graph's manifest or its record: an id without a type has that of the leads, which `only` gives,
+    or else that of the attribute file's ids, or else the graph's only one."""
+    if not (types := graph.get(TYPES)):
+        return BareIds()
+    lone = types[0] if len(types) == 1 else None
+    return BareIds(only or graph.get("parameters", {}).get("id_type") or lone, types)
 
 
 def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:

@@ -41,6 +41,15 @@ def shard_of(splitters: pa.Array, ids: pa.Array) -> Array:
     return find_ranges(splitter_ranks, ranks)
 
 
+def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
+    """The place of each id among distinct ones of its type, or −1. Text may be in any order."""
+    if ids.type == pa.int64() and len(ascending):
+        known, wanted = as_array(ascending), as_array(ids)
+        places = np.searchsorted(known, wanted)
+        return np.where(known.take(places, mode="clip") == wanted, places, -1)
+    return as_array(pc.index_in(ids, value_set=ascending).fill_null(-1)).astype(np.int64)
+
+
 def movable(ids: pa.Array) -> Array | pa.Array:
     """Ids in the form that an exchange regroups fastest."""
     return as_array(ids) if ids.type == pa.int64() else ids

@@ -19,7 +19,8 @@ from xxhash import xxh3_128
 
 from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
-from graphgen.errors import GraphgenError
+from graphgen.errors import DamageError
+from graphgen.graph.ids import places_among, shard_of
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
@@ -60,6 +61,21 @@ def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
         "bytes": sum(each.nbytes for each in arrays.values()),
         "digest": digest.hexdigest(),
     }
+
+
+def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
+    """What `write_arrays` wrote. Raises FileNotFoundError, or DamageError if its digest is another."""
+    digest = xxh3_128(repr([tuple(each) for each in described["arrays"]]).encode())
+    with place.open() as file:
+        data = file.read_buffer()
+    digest.update(data)
+    if digest.hexdigest() != described["digest"]:
+        raise DamageError(f"{place} is damaged. Delete {place.parent}: the next run rebuilds it.")
+    arrays, at = {}, 0
+    for name, dtype, length in described["arrays"]:
+        arrays[name] = np.frombuffer(data, dtype, length, at)
+        at += arrays[name].nbytes
+    return arrays
 
 
 def write_ids(folder: Location, shard: int, ids: pa.Array) -> Shard:
@@ -124,6 +140,11 @@ class Index:
         return np.cumsum([0, *(shard["vertices"] for shard in self.shards)], dtype=np.int64)
 
     @property
+    def splitters(self) -> pa.Array:
+        """The least id that each shard but the first may hold."""
+        return pa.array([shard["first_id"] for shard in self.shards[1:]], ID_TYPES[self.id_type])
+
+    @property
     def vertex_count(self) -> int:
         return int(self.starts[-1])
 
@@ -168,7 +189,7 @@ class Index:
             entry.append("offsets", np.zeros(1, np.int64))
             before = 0
             for shard in range(len(self.shards)):
-                for name, array in self._verified(shard, "adjacency").items():
+                for name, array in self.stored(shard, "adjacency").items():
                     entry.append(name, array[1:] + before if name == "offsets" else array)
                 before += self.shards[shard]["entries"]
 
@@ -216,9 +237,36 @@ class Index:
         wanted = as_ids(ids)
         numbers = np.full(len(wanted), -1, np.int64)
         kind = TEXT if wanted.type == TEXT else ID_TYPES[self.id_type]
+        wanted, present = wanted.cast(kind), np.flatnonzero(as_array(pc.is_valid(wanted)))
+        # Integers are not in order as text, so then any shard may have any id.
+        owners = shard_of(self.splitters, wanted.take(present)) if kind == self.splitters.type else None
         for shard in range(len(self.shards)) if shards is None else shards:
-            known = self.shard_ids(shard).cast(kind)
-            places = as_array(pc.index_in(wanted.cast(kind), value_set=known).fill_null(-1))
+            if len(some := present if owners is None else present[owners == shard]):
+                known = self.shard_ids(shard).cast(kind)
+                places = places_among(known, wanted.take(some))
+                numbers[some[places >= 0]] = self.starts[shard] + places[places >= 0]
+        return numbers
+
+    def numbers_in(self, other: Index, start: int, stop: int) -> Array:
+        """The numbers that the vertices of a non-empty range have in another graph, or −1."""
+        found = []
+        for shard, first, last in self._overlaps(start, stop):
+            digests = [each["ids"]["digest"] for each in other.shards]
+            if (digest := self.shards[shard]["ids"]["digest"]) in digests:
+                found.append(np.arange(first, last) + other.starts[digests.index(digest)])
+            else:
+                found.append(other._numbers_of_ascending(self.shard_ids(shard)[first:last]))
+        return np.concatenate(found)
+
+    def _numbers_of_ascending(self, ids: pa.Array) -> Array:
+        if ids.type != ID_TYPES[self.id_type]:
+            return self.numbers(ids)
+        numbers, (lowest, highest) = (
+            np.full(len(ids), -1),
+            shard_of(self.splitters, ids.take([0, len(ids) - 1])),
+        )
+        for shard in range(lowest, highest + 1):
+            places = places_among(self.shard_ids(shard), ids)
             numbers[places >= 0] = self.starts[shard] + places[places >= 0]
         return numbers
 
@@ -236,7 +284,7 @@ class Index:
 
     def arrays(self, shard: int, kind: str) -> dict[str, Array]:
         """One file of a shard, through the host cache."""
-        return cached_arrays(self.shards[shard][kind]["digest"], lambda: self._verified(shard, kind))
+        return cached_arrays(self.shards[shard][kind]["digest"], lambda: self.stored(shard, kind))
 
     def damage(self) -> str | None:
         """The first file that is missing or of the wrong size. Reads only the folder's listing."""
@@ -264,26 +312,16 @@ class Index:
             base = self.starts[shard]
             yield int(shard), int(max(start, base) - base), int(min(stop, self.starts[shard + 1]) - base)
 
-    def _verified(self, shard: int, kind: str) -> dict[str, Array]:
+    def stored(self, shard: int, kind: str) -> dict[str, Array]:
+        """One file of a shard, past the host cache: for what is read only once."""
         place = shard_file(self.elsewhere.get(kind, self.folder), shard, kind)
-        described = self.shards[shard][kind]
-        digest = xxh3_128(repr([tuple(each) for each in described["arrays"]]).encode())
         try:
-            with place.open() as file:
-                data = file.read_buffer()
+            return read_arrays(place, self.shards[shard][kind])
         except FileNotFoundError:
-            raise GraphgenError(
+            raise DamageError(
                 f"a task cannot find {place}. The graph and OUT must be on storage that every executor "
                 "reaches, and must not be replaced during a run."
             ) from None
-        digest.update(data)
-        if digest.hexdigest() != described["digest"]:
-            raise GraphgenError(f"{place} is damaged. Delete {self.folder}: the next run rebuilds it.")
-        arrays, at = {}, 0
-        for name, dtype, length in described["arrays"]:
-            arrays[name] = np.frombuffer(data, dtype, length, at)
-            at += arrays[name].nbytes
-        return arrays
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,9 +22,11 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.sources import FrameSource, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
+from graphgen.graph.dropped import dropped_ids
 from graphgen.graph.sources import GraphInput
-from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
+from graphgen.readers.ids import ID_TYPES, TEXT, as_ids, with_type
 from graphgen.sizing import ceil_div
+from graphgen.storage.locations import Location
 
 CHUNK_ROWS = 1 << 20
 _CHUNK_BYTES = 16 << 20  # so that long ids make fewer rows, not larger tasks
@@ -49,6 +51,7 @@ class Intake:
     text: bool = False
     id_bytes: int = 0  # of all the entries
     notes: list[Any] = field(default_factory=list)  # what the pieces returned
+    by_input: list[Intake] = field(default_factory=list)
 
     def add(self, other: Intake) -> None:
         self.rows.update(other.rows)
@@ -83,25 +86,35 @@ class Intake:
         return pa.array(sorted(chosen), ID_TYPES[self.id_type])
 
 
-def take_in(engine: Engine, given: GraphInput) -> tuple[Intake, Mail]:
+def take_in(engine: Engine, *inputs: GraphInput) -> tuple[Intake, Mail]:
     """Read everything. The mail has the cleaned rows in chunks, on a channel for each kind."""
-    cleaners: list[tuple[Source, Cleaner]] = [
-        (given.edges, partial(_clean_edges, weighted=given.weighted)),
-        (given.vertices, _clean_vertices),
-        (given.attributes, _clean_attributes),
-    ]
-    # If Spark reads a DataFrame again after a fault, rows may come in another order, and so fall into
-    # other chunks. That changes nothing as long as all of a partition's chunks go to one receiver.
     sources = [
-        (source, partial(_take_in_part, clean, 1 if isinstance(source, FrameSource) else _WAYS))
-        for source, clean in cleaners
+        (source, partial(_take_in_part, _Reading(number, clean, given.slot, isinstance(source, FrameSource))))
+        for number, given in enumerate(inputs)
+        for source, clean in _cleaners(given)
     ]
     parts, chunks = read_sources(engine, "reading the input", sources)
-    intake = Intake()
-    for part in parts:
+    intake = Intake(by_input=[Intake() for _ in inputs])
+    for number, part in parts:
         intake.add(part)
+        intake.by_input[number].add(part)
     _check_name_count(intake.names)
     return intake, chunks
+
+
+def _cleaners(given: GraphInput) -> list[tuple[Source, Cleaner]]:
+    return [
+        (given.edges, partial(_clean_edges, weighted=given.weighted)),
+        (given.vertices, partial(_clean_vertices, vertex_type=given.vertex_type)),
+        (given.attributes, partial(_clean_attributes, trimmed=given.trimmed)),
+    ]
+
+
+class _Reading(NamedTuple):
+    input: int  # its number
+    clean: Cleaner
+    slot: int | None
+    is_frame: bool
 
 
 def _check_name_count(names: set[str]) -> None:
@@ -113,16 +126,19 @@ def _check_name_count(names: set[str]) -> None:
 
 
 def _take_in_part(
-    clean: Cleaner, ways: int, task: Task, part: int, batches: Iterator[pa.RecordBatch]
-) -> Intake:
-    found = Intake()
+    reading: _Reading, task: Task, part: int, batches: Iterator[pa.RecordBatch]
+) -> tuple[int, Intake]:
+    # If Spark reads a DataFrame again after a fault, rows may come in another order, and so fall into
+    # other chunks. That changes nothing as long as all of a partition's chunks go to one receiver.
+    found, clean, ways = Intake(), reading.clean, 1 if reading.is_frame else _WAYS
     cleaned = (each for table in _chunked(batches, found.notes) for each in clean(table, found.counts))
     chunks: Counter[str] = Counter()
     for kind, rows in cleaned:
         if rows.num_rows == 0:
             continue
         receiver = part * _WAYS + chunks[kind] % ways
-        task.send(kind, receiver, as_columns(rows))
+        slots = {} if reading.slot is None else {"slot": np.full(rows.num_rows, reading.slot, np.uint16)}
+        task.send(kind, receiver, {**as_columns(rows), **slots})
         chunks[kind] += 1
         found.rows[kind] += rows.num_rows
         found.loads[receiver] += rows.num_rows
@@ -135,7 +151,7 @@ def _take_in_part(
             found.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
             _check_name_count(found.names)
     found.samples = _thinned(found.samples)
-    return found
+    return reading.input, found
 
 
 def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
@@ -218,13 +234,18 @@ def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> Clean
     yield "edges", rows
 
 
-def _clean_vertices(table: pa.Table, counts: Counter[str]) -> Cleaned:
-    yield "vertices", _present(table.select(["id"]), ["id"], counts, "missing_vertex_id")
+def _clean_vertices(table: pa.Table, counts: Counter[str], vertex_type: str | None) -> Cleaned:
+    rows = _present(table.select(["id"]), ["id"], counts, "missing_vertex_id")
+    yield "vertices", pa.table({"id": with_type(rows["id"], vertex_type)})
 
 
-def _clean_attributes(table: pa.Table, counts: Counter[str]) -> Cleaned:
+def _clean_attributes(table: pa.Table, counts: Counter[str], trimmed: Location | None) -> Cleaned:
     counts["attribute_rows"] += table.num_rows
     rows = _present(table.select(["id", "attribute", "value"]), ["id"], counts, "missing_attribute_id")
+    if trimmed and len(gone := dropped_ids(trimmed)):
+        is_gone = as_array(pc.is_in(rows["id"].cast(TEXT), gone))
+        counts["dropped_attributes"] += int(is_gone.sum())
+        rows = rows.filter(~is_gone)
     names, values = rows["attribute"].cast(TEXT), _numbers(rows["value"], "attribute values")
     named = pc.is_valid(names)
     counts["missing_value"] += pc.sum(pc.and_(named, pc.is_null(values)), min_count=0).as_py()

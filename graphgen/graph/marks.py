@@ -18,11 +18,25 @@ from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.sources import Batches, Source, noting, read_sources
 from graphgen.engine.task import Task
+from graphgen.graph.folder import Graph
 from graphgen.graph.ids import shard_of
 from graphgen.graph.index import Index, Shard, shard_file, write_arrays
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
-from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
+from graphgen.logs import log
+from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
+from graphgen.readers.keyed import (
+    as_id_list,
+    as_whole_list,
+    id_column,
+    no_ids,
+    open_keyed,
+    warn,
+    without_reading_flags,
+)
+from graphgen.readers.names import spelled
+from graphgen.readers.opening import Input, source_of
+from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location
 
 _CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
@@ -79,23 +93,28 @@ class Listed(NamedTuple):
 
 
 def read_marks(
-    engine: Engine, label: str, index: Index, source: Source, names: Sequence[str], scratch: Location
+    engine: Engine,
+    label: str,
+    index: Index,
+    source: Source,
+    names: Sequence[str],
+    bare: BareIds,
+    scratch: Location,
 ) -> Listed:
     """Mark the vertices that rows of `id`, `attribute` and `value` name. A code is a place in `names`."""
     kind = ID_TYPES[index.id_type]
-    firsts = [(number, shard["first_id"]) for number, shard in enumerate(index.shards) if shard["vertices"]]
 
     def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Any]]:
         rows, others, notes = 0, set[str](), list[Any]()
-        shards, splitters = np.array([number for number, _ in firsts]), [first for _, first in firsts[1:]]
         for batch in noting(batches, notes):
             batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
             codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
             others.update(pc.unique(batch["attribute"].filter(pc.is_null(codes)))[:12].to_pylist())
             rows += len(codes) - codes.null_count
-            named = pa.record_batch({"id": _as_kind(batch["id"], kind), "code": codes}).drop_null()
+            ids = bare.typed(as_ids(batch["id"]))
+            named = pa.record_batch({"id": _as_kind(ids, kind), "code": codes}).drop_null()
             if len(named):
-                receivers = shards[shard_of(pa.array(splitters, kind), named["id"])]
+                receivers = shard_of(index.splitters, named["id"])
                 task.scatter("named", receivers, {"id": named["id"], "code": as_array(named["code"])})
         return rows, others, notes
 
@@ -113,9 +132,43 @@ def read_marks(
     return Listed(marks, sum(rows), sorted(set().union(*others)), [note for some in notes for note in some])
 
 
+@without_reading_flags()
+def read_listed(
+    engine: Engine, graph: Graph, given: Input, flag: str, bare: BareIds, scratch: Location
+) -> tuple[Index | None, int]:
+    """The marks of the vertices that the table of a flag lists, and how many they are.
+
+    An empty table lists none.
+    """
+    named = graph.manifest.get("parameters", {}).get("id")
+    try:
+        table = as_whole_list(engine, given, open_keyed(engine, given, ("id", named), no_ids()))
+    except EmptyFileError:
+        return None, 0
+    if table.is_empty():
+        return None, 0
+    column = id_column(table, no_ids(), named)
+    source = source_of(engine, table, as_id_list(table, column, flag), scratch)
+    listed = read_marks(engine, "reading the input: listed ids", graph.index, source, [flag], bare, scratch)
+    warn(table, listed.notes)
+    [matched], where = listed.marks.counts, f"column {spelled(table, column)} of {table.name}"
+    if matched < listed.rows / 5:
+        with_types = (
+            f' with a type, as in "{graph.types[0]}:17",' if graph.types and not bare.vertex_type else ""
+        )
+        log.warning(
+            "%s of the ids in %s are vertices, so %s leaves out %s. Check how they are spelled,%s and name "
+            'their column "id".',
+            f"only {matched:,}" if matched else "none",
+            *(where, flag, "few" if matched else "nothing", with_types),
+        )
+    elif len(table.columns) > 1:
+        log.info("%s leaves out the %s vertices in %s.", flag, f"{matched:,}", where)
+    return listed.marks.store, matched
+
+
 def _as_kind(ids: pa.Array, kind: pa.DataType) -> pa.Array:
     """Ids in the graph's own type. One that no vertex can have becomes null."""
-    ids = as_ids(ids)
     if ids.type == kind or kind == TEXT:
         return ids.cast(kind)
     numbers = pc.if_else(pc.match_substring_regex(ids, _CANONICAL_INTEGER), ids, None).cast(pa.decimal128(19))

@@ -13,7 +13,7 @@ from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.logs import log
 from graphgen.readers.columns.cells import as_text
-from graphgen.readers.ids import TEXT
+from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.names import as_argument, spelled
 from graphgen.readers.table import Table
 
@@ -48,7 +48,9 @@ def _vertices_among(engine: Engine, graph: Graph, candidates: dict[int, pa.Array
     return {column: sum(each[at] for each in counts) for at, column in enumerate(candidates)}
 
 
-def check_ids(engine: Engine, graph: Graph, table: Table, id_column: int, chosen: bool) -> None:
+def check_ids(
+    engine: Engine, graph: Graph, table: Table, id_column: int, chosen: bool, id_type: str | None
+) -> None:
     """Warn if few of a column's ids are in the graph, and refuse if another column's are.
 
     Where the user has `chosen` the column, it is refused only if none of its ids match.
@@ -59,7 +61,7 @@ def check_ids(engine: Engine, graph: Graph, table: Table, id_column: int, chosen
     share = matched / max(1, min(ids, counts["vertices"] - outside))
     if ids == 0 or share >= 0.5:
         return
-    candidates = _candidates(table, [id_column])
+    candidates = {at: with_type(cells, id_type) for at, cells in _candidates(table, [id_column]).items()}
     hits = _vertices_among(engine, graph, candidates)
     good = [column for column in hits if hits[column] >= max(0.5, 2 * share) * len(candidates[column])]
     # A column of small numbers matches too, but with fewer distinct values than there are rows.

@@ -49,6 +49,11 @@ class Numbered(NamedTuple):
     counts: dict[str, int]
 
 
+def check_total(weights: Array) -> None:
+    if not np.isfinite(weights.sum()):
+        raise InputError("the weights are too large to add up. Divide them all by one factor.")
+
+
 @dataclass(frozen=True)
 class Builder:
     folder: Location
@@ -56,18 +61,33 @@ class Builder:
     names: pa.Array  # of the attributes, in order
     form: Form
 
+    @staticmethod
+    def without_attributes(folder: Location, splitters: pa.Array, form: Form) -> Builder:
+        return Builder(folder, splitters, pa.array([], TEXT), form)
+
     @property
     def shards(self) -> int:
         return len(self.splitters) + 1
 
-    def _send(self, task: Task, channel: str, ids: pa.Array, **columns: Any) -> None:
+    def send(self, task: Task, channel: str, ids: pa.Array, **columns: Any) -> None:
         task.scatter(channel, shard_of(self.splitters, ids), {"id": movable(ids), **columns})
 
     def receive(self, task: Task, kind: str) -> pa.Table:
         if task.has(kind):
             return task.table(kind)
+        return self._no_rows()
+
+    def _no_rows(self) -> pa.Table:
         ids = pa.array([], self.splitters.type)
-        return pa.table({"id": ids, "other": ids, "code": np.empty(0, np.int32), "value": np.empty(0)})
+        return pa.table(
+            {
+                "id": ids,
+                "other": ids,
+                "code": np.empty(0, np.int32),
+                "value": np.empty(0),
+                "slot": np.empty(0, np.uint16),
+            }
+        )
 
     def route(self, room: int, task: Task) -> None:
         """Send cleaned rows to the shards that own their ids, `room` rows at a time."""
@@ -84,18 +104,22 @@ class Builder:
         def plain(column: str) -> pa.Array:
             return pa.concat_arrays([chunk[column] for chunk in chunks])
 
+        def slots(times: int = 1) -> dict[str, Array]:
+            has_slots = "slot" in chunks[0].schema.names
+            return {"slot": np.tile(as_array(plain("slot")), times)} if has_slots else {}
+
         if kind == "vertices":
-            self._send(task, kind, ids("id"))
+            self.send(task, kind, ids("id"), **slots())
         elif kind == "attributes":
             codes = pc.index_in(plain("attribute"), value_set=self.names).fill_null(-1)
-            self._send(task, kind, ids("id"), code=as_array(codes), value=as_array(plain("value")))
+            self.send(task, kind, ids("id"), code=as_array(codes), value=as_array(plain("value")))
         else:
             ways = 1 if self.form.directed else 2
             weights = {"value": np.tile(as_array(plain("weight")), ways)} if self.form.weighted else {}
             tails = ids(*("src", "dst")[:ways])
-            self._send(task, kind, ids(*("dst", "src")[:ways]), other=movable(tails), **weights)
+            self.send(task, kind, ids(*("dst", "src")[:ways]), other=movable(tails), **weights, **slots(ways))
             if self.form.directed:
-                self._send(task, "vertices", pc.unique(tails))
+                self.send(task, "vertices", tails if slots() else pc.unique(tails), **slots())
 
     def number(self, task: Task) -> Numbered:
         """Number a shard's vertices, write its part of each table, and pass its edges on.
@@ -118,7 +142,7 @@ class Builder:
         heads, tails, weights = self._collapse(len(ids), heads, edges)
         del edges
         memory.release()
-        self._send(task, "reverse", tails, head=heads, **({"weight": weights} if self.form.weighted else {}))
+        self.send(task, "reverse", tails, head=heads, **({"weight": weights} if self.form.weighted else {}))
         memory.release()
         write_part(self.folder / "edges", shard, self._edge_rows(ids, heads, tails, weights))
         return numbered
@@ -151,10 +175,15 @@ class Builder:
         if self.form.weighted:
             weights, keys = weights[keys & 0xFFFFFFFF], keys >> 32
         kept = csr.collapse_rows(offsets, keys, weights)
-        if not np.isfinite(weights.sum()):
-            raise InputError("the weights are too large to add up. Divide them all by one factor.")
+        check_total(weights)
         tails = pa.array(keys[:kept]) if distinct is None else distinct.take(keys[:kept])
         return csr.rows_of(offsets, np.int32), tails, weights[:kept]
+
+    def write_bare_vertices(self, shard: int, ids: pa.Array) -> Shard:
+        """`write_vertices`, for a graph without attributes."""
+        return self.write_vertices(
+            shard, ids, np.ones(len(ids), bool), np.empty(0, np.int32), self._no_rows()
+        ).shard
 
     def write_vertices(
         self, shard: int, ids: pa.Array, linked: Array, holders: Array, rows: pa.Table
@@ -185,6 +214,8 @@ class Builder:
         arrays = {"offsets": offsets, "vertices": vertices.astype(np.int64), "values": values}
         files = {
             **write_ids(self.folder / "index", shard, ids),
+            # A shard keeps its range of ids whichever of them it holds, if any.
+            **({"first_id": self.splitters[shard - 1].as_py()} if shard else {}),
             "attributes": write_arrays(shard_file(self.folder / "index", shard, "attributes"), arrays),
         }
         counts = {

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from graphgen.engine.base import Engine
 from graphgen.engine.sources import Piece, Source
-from graphgen.errors import GraphgenError, is_storage_error
+from graphgen.errors import DamageError, is_storage_error
+from graphgen.graph.index import Index
+from graphgen.kernels.csr import Csr, rows_of
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 
@@ -29,18 +33,46 @@ class GraphInput:
     vertices: Source = ()
     directed: bool = False
     weighted: bool = False
+    vertex_type: str | None = None  # to give the ids of `vertices`
+    trimmed: Location | None = None  # a graph folder whose dropped vertices get no attributes
+    slot: int | None = None  # goes with each cleaned row, so that a window knows which part it is from
 
 
 def _read_part(part: Location) -> Iterator[pa.RecordBatch]:
     try:
         with part.open() as file:
-            yield from pq.ParquetFile(file).iter_batches(1 << 19, use_threads=False)
+            yield from pq.ParquetFile(file, page_checksum_verification=True).iter_batches(
+                1 << 19, use_threads=False
+            )
     except (pa.ArrowInvalid, OSError) as error:
         if is_storage_error(error) and not isinstance(error, FileNotFoundError):
             raise
-        raise GraphgenError(f"{part} is damaged ({error}). Import or generate the graph again.") from None
+        raise DamageError(f"{part} is damaged ({error}). Import or generate the graph again.") from None
 
 
 def table_pieces(table_folder: Location) -> list[Piece]:
     """A table that graphgen wrote, as a source."""
     return [partial(_read_part, part) for part in table_parts(table_folder)]
+
+
+def index_pieces(index: Index) -> list[Piece]:
+    """The edges of an index, for a graph that has no table of them."""
+
+    def read(shard: int) -> Iterator[pa.RecordBatch]:
+        rows = Csr(**index.arrays(shard, "adjacency"))
+        tails = rows_of(rows.offsets) + index.starts[shard]
+        once = np.flatnonzero(index.directed | (tails < rows.neighbors))
+        ends = {"src": index.ids(tails[once]), "dst": index.ids(rows.neighbors[once])}
+        yield pa.record_batch(ends | ({"weight": rows.weights[once]} if index.weighted else {}))
+
+    return [partial(read, shard) for shard in range(len(index.shards))]
+
+
+def check_tables(engine: Engine, parts: Sequence[Location]) -> None:
+    """Read these Parquet files through. Raises DamageError if one is not as it was written."""
+    tasks = min(len(parts), engine.resources.slots)
+
+    def check(first: int) -> int:
+        return sum(len(batch) for part in parts[first::tasks] for batch in _read_part(part))
+
+    engine.map("checking earlier steps", check, range(tasks))

@@ -71,7 +71,7 @@ def _numbers(engine: Engine, index: Index, ids: list[str]) -> Array:
     numbers = np.max(engine.map("checking ids", lambda shard: index.numbers(wanted, [shard]), shards), axis=0)
     if missing := [each for each, number in zip(ids, numbers, strict=True) if number < 0]:
         more = f", nor {len(missing) - 1:,} more of those named" if missing[1:] else ""
-        example = next(shard["first_id"] for shard in index.shards if shard["vertices"])
+        example = index.ids(np.zeros(1, np.int64))[0].as_py()
         hint = "Give --vertex once for each id" if "," in missing[0] else "Check how it is spelled"
         raise InputError(
             f'the graph has no vertex "{missing[0]}"{more}. {hint}: its ids are like "{example}".'

@@ -15,6 +15,7 @@ from graphgen.iceberg.attributes.columns import Column, Values, read_columns
 from graphgen.iceberg.layout import Layout
 from graphgen.iceberg.output.collecting import Keeping, Receipt
 from graphgen.iceberg.params import ScoreParams
+from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.kernels.csr import Csr
 from graphgen.storage.locations import Location
 
@@ -31,6 +32,7 @@ class Job:
     keeping: Keeping
     spare_folder: Location  # for what is stored with the graph, if the graph is read-only
     watch: Mail = NO_MAIL  # for the inbox of every stage that has collectors
+    start: ScoreStore | None = None  # an earlier solution of the same system, on any graph
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "watch": None}  # mail stays on the driver

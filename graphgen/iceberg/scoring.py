@@ -11,6 +11,7 @@ from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
 from graphgen.iceberg.attributes.columns import Column, choose_columns, count_queries
 from graphgen.iceberg.attributes.significance import significant_thresholds
+from graphgen.iceberg.incremental import finish_store, may_list_leftovers, storing_in, system_of
 from graphgen.iceberg.job import Job, Method
 from graphgen.iceberg.layout import Directions, Layout, Sides
 from graphgen.iceberg.linear import exact, push
@@ -25,6 +26,7 @@ from graphgen.iceberg.output.summary import add_leads, describe, warn_of_roundin
 from graphgen.iceberg.output.tables import resolve_watch, write_tables
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.plan import Plan, check_method, make_plan
+from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.iceberg.walks import backward, forward, hybrid
 from graphgen.iceberg.walks.pivot import pruning
 from graphgen.logs import log
@@ -78,13 +80,16 @@ def score_graph(
     params: ScoreParams,
     folder: Location,
     scratch: Location,
-    watch: Location | None = None,
+    watch: Sequence[Location] = (),
     exclude: Input | None = None,
+    store_in: Location | None = None,
+    start: ScoreStore | None = None,
 ) -> Manifest:
     """Write a result's tables into `folder`, and return its manifest.
 
-    `watch` is a Parquet table of (attribute, id), whose scores also go to the table `watched`.
-    `exclude` stands in for `params.exclude`.
+    `watch` are Parquet tables of (attribute, id), whose scores also go to the table `watched`.
+    `exclude` stands in for `params.exclude`. Every score goes to a store in `store_in`, and the solver
+    begins with those of `start`.
     """
     columns, plan = plan_scoring(engine, graph, params)
     for note in plan.notes:
@@ -99,9 +104,19 @@ def score_graph(
     warn_of_thresholds(params, columns, job.thresholds)
     if watch:
         job = replace(job, watch=resolve_watch(engine, job, watch))
+    if store_in:
+        job = replace(job, keeping=replace(job.keeping, storing=storing_in(job, store_in)))
+    if start and start.system == system_of(job):
+        job = replace(job, start=start)
 
     collected = METHODS[plan.method](engine, job)
     found, icebergs = write_tables(engine, job, collected, folder)
+    if may_list_leftovers(job, collected, found):
+        log.debug("the lists reach down to scores that are within the error of 0, so solving from scratch.")
+        collected = METHODS[plan.method](engine, replace(job, start=None))
+        found, icebergs = write_tables(engine, job, collected, folder)
+    if job.keeping.storing:
+        finish_store(job, job.keeping.storing, collected, found)
     attributes = [describe(params, *each) for each in zip(columns, levels, found, strict=True)]
     counts = {"icebergs": sum(each.icebergs for each in found), **collected.counts}
     del collected

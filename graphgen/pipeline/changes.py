@@ -1,13 +1,14 @@
-"""The `changes` table: vertices that entered or left the icebergs between two dates, with both scores.
+"""The tables `changes` and `lead_changes`: the vertices that entered or left a list between two dates.
 
-A vertex is an iceberg on a date if that date's `icebergs` table has its row. Its score on the other
-date comes from a `watched` table. The four tables meet in one stage, by a hash of attribute and id.
+A vertex is on a date's list if that date's `icebergs` or `leads` table has its row. The two tables meet in
+one stage, by a hash of attribute and id, which also looks up each change's score on the other date.
 """
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
@@ -17,57 +18,55 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import whole
+from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.task import Task
+from graphgen.graph.index import Index
 from graphgen.sizing import ceil_div, pack
 from graphgen.storage.folders import table_parts, write_part
 from graphgen.storage.locations import Location
 
 ROWS_PER_TASK = 1 << 21
+CHANGES = {"icebergs": "changes", "leads": "lead_changes"}  # each list's table of changes
+KINDS = ("entered", "left", "new", "unscored")
 _KEY = ["attribute", "id"]
+_LABEL = "comparing with the previous date"
 
-Tally = dict[str, dict[str, int]]  # attribute -> entered, left, unscored
-
-
-class _Change(NamedTuple):
-    """How the rows of one kind of change are found."""
-
-    name: str
-    listed_in: str  # the table that has the vertex's row
-    missing_from: str  # the table that lacks it
-    looked_up_in: str  # the table that has its score on that other date
-    listed_score: str  # the column of `changes` for each of the two scores
-    looked_up_score: str
+Tally = dict[str, dict[str, int]]  # by attribute, the count of each of `KINDS`
+LookUp = Callable[[pa.Array, pa.Array], pa.Array]  # in a task: a value for each attribute and id
 
 
-_CHANGES = (
-    _Change("entered", "icebergs", "previous", "previous_watched", "score", "previous_score"),
-    _Change("left", "previous", "icebergs", "watched", "previous_score", "score"),
-)
+class Dated(NamedTuple):
+    """One of the two dates, and what can still be had of it."""
+
+    folder: Location  # with its lists
+    scores: LookUp | None
+    vertices: Index | None
 
 
 class _Part(NamedTuple):
-    side: str  # the table that it belongs to
+    side: str  # "before" or "now"
     file: Location
     rows: int
 
 
-def _schema(id_type: pa.DataType) -> pa.Schema:
+def _schema(listed: str, text_ids: bool) -> pa.Schema:
     return pa.schema(
         {
             "attribute": pa.string(),
-            "id": id_type,
+            "id": pa.string() if text_ids else pa.int64(),
             "change": pa.string(),
             "previous_score": pa.float64(),
             "score": pa.float64(),
             "has_attribute": pa.bool_(),
             "previous_date": pa.date32(),
+            "is_new": pa.bool_(),
+            **({"rank": pa.int64()} if listed == "leads" else {}),
         }
     )
 
 
-def write_no_changes(folder: Location, text_ids: bool) -> None:
-    write_part(folder, 0, _schema(pa.string() if text_ids else pa.int64()).empty_table())
+def write_no_changes(folder: Location, listed: str, text_ids: bool) -> None:
+    write_part(folder / CHANGES[listed], 0, _schema(listed, text_ids).empty_table())
 
 
 def row_count(part: Location) -> int:
@@ -75,53 +74,115 @@ def row_count(part: Location) -> int:
         return int(pq.read_metadata(file).num_rows)
 
 
-def write_changes(
-    engine: Engine,
-    tables: dict[str, Location],
-    previous_date: date,
-    text_ids: bool,
-    folder: Location,
-) -> Tally:
-    """`tables`: `icebergs`, `previous`, and those of `watched` and `previous_watched` that could be had."""
-    schema = _schema(pa.string() if text_ids else pa.int64())
-    carried = pa.schema([schema.field(name) for name in (*_KEY, "score", "has_attribute")])
-    parts = [
-        _Part(side, file, row_count(file)) for side, table in tables.items() for file in table_parts(table)
-    ]
-    receivers = max(1, ceil_div(sum(part.rows for part in parts), ROWS_PER_TASK))
-    groups = list(pack(parts, lambda part: part.rows, ROWS_PER_TASK))
+@dataclass(frozen=True)
+class Comparison:
+    before: Dated
+    now: Dated
+    previous_date: date
+    text_ids: bool
+    is_black: LookUp  # now
 
-    def send(task: Task) -> None:
-        for part in groups[task.number]:
-            with part.file.open() as file:
-                for batch in pq.ParquetFile(file).iter_batches(ROWS_PER_TASK):
-                    columns = {
-                        field.name: batch[field.name].cast(field.type)
-                        if field.name in batch.schema.names
-                        else pa.nulls(len(batch), field.type)
-                        for field in carried
-                    }
-                    task.scatter(part.side, _receivers(columns, receivers), columns)
+    def write(self, engine: Engine, listed: str, folder: Location) -> Tally:
+        """Write the changes of the table `listed` into their table under `folder`."""
+        schema = _schema(listed, self.text_ids)
+        own = "rank" if listed == "leads" else "has_attribute"
+        carried = pa.schema([schema.field(name) for name in (*_KEY, "score", own)])
+        parts = [
+            _Part(side, file, row_count(file))
+            for side, dated in (("before", self.before), ("now", self.now))
+            for file in table_parts(dated.folder / listed)
+        ]
+        receivers = max(1, ceil_div(sum(part.rows for part in parts), ROWS_PER_TASK))
+        groups = list(pack(parts, lambda part: part.rows, ROWS_PER_TASK))
 
-    def compare(task: Task) -> list[dict[str, str | int]]:
-        def side(name: str) -> pa.Table:
-            return pa.Table.from_batches(task.blocks(name), carried)
+        def send(task: Task) -> None:
+            for part in groups[task.number]:
+                with part.file.open() as file:
+                    for batch in pq.ParquetFile(file).iter_batches(ROWS_PER_TASK, columns=carried.names):
+                        columns = dict(as_columns(batch.select(carried.names).cast(carried)))
+                        task.scatter(part.side, _receivers(columns, receivers), columns)
 
-        found = [_changed(change, previous_date, side) for change in _CHANGES]
-        rows = pa.concat_tables(each.select(schema.names) for each in found).cast(schema)
-        write_part(folder, task.number, rows.sort_by([(name, "ascending") for name in _KEY]))
-        unscored = pc.or_(pc.is_null(rows["score"]), pc.is_null(rows["previous_score"]))
-        counted = rows.append_column("unscored", unscored).group_by(["attribute", "change"])
-        return list(counted.aggregate([([], "count_all"), ("unscored", "sum")]).to_pylist())
-
-    tally: dict[str, Counter[str]] = defaultdict(lambda: Counter(entered=0, left=0, unscored=0))
-    sent = engine.stage("comparing with the previous date", send, len(groups)).mail
-    for counts in engine.stage("comparing with the previous date", compare, receivers, sent).results:
-        for row in counts:
-            tally[str(row["attribute"])].update(
-                {str(row["change"]): int(row["count_all"]), "unscored": int(row["unscored_sum"])}
+        def compare(task: Task) -> Tally:
+            before, now = (pa.Table.from_batches(task.blocks(side), carried) for side in ("before", "now"))
+            both = (self._entered(_lacking(now, before)), self._left(_lacking(before, now)))
+            rows = pa.concat_tables(each.select(schema.names).cast(schema) for each in both)
+            write_part(
+                folder / CHANGES[listed], task.number, rows.sort_by([(name, "ascending") for name in _KEY])
             )
-    return {name: dict(tally[name]) for name in sorted(tally)}
+            return _counted(rows)
+
+        tally: dict[str, Counter[str]] = defaultdict(Counter)
+        sent = engine.stage(_LABEL, send, len(groups)).mail
+        for counts in engine.stage(_LABEL, compare, receivers, sent).results:
+            for name, of_attribute in counts.items():
+                tally[name].update(of_attribute)
+        return {name: {kind: tally[name][kind] for kind in KINDS} for name in sorted(tally)}
+
+    def _entered(self, rows: pa.Table) -> pa.Table:
+        known = self.before.vertices
+        return self._with(
+            rows,
+            "entered",
+            previous_score=_looked_up(self.before.scores, rows),
+            is_new=known.numbers(whole(rows["id"])) < 0 if known else pa.nulls(len(rows)),
+            **(
+                {} if "has_attribute" in rows.column_names else {"has_attribute": pa.repeat(False, len(rows))}
+            ),
+        )
+
+    def _left(self, rows: pa.Table) -> pa.Table:
+        """A lead most often leaves by being flagged, so its `has_attribute` is the later date's."""
+        return self._with(
+            rows,
+            "left",
+            previous_score=rows["score"],
+            score=_looked_up(self.now.scores, rows),
+            is_new=pa.repeat(False, len(rows)),
+            **(
+                {}
+                if "has_attribute" in rows.column_names
+                else {"has_attribute": _looked_up(self.is_black, rows)}
+            ),
+        )
+
+    def _with(self, rows: pa.Table, change: str, **columns: object) -> pa.Table:
+        constant = {"change": change, "previous_date": self.previous_date}
+        repeated = {name: pa.repeat(value, len(rows)) for name, value in constant.items()}
+        return pa.table({**as_columns(rows), **repeated, **columns})
+
+
+def _looked_up(look_up: LookUp | None, rows: pa.Table) -> pa.Array:
+    if look_up is None or not len(rows):
+        return pa.nulls(len(rows))
+    return look_up(whole(rows["attribute"]), whole(rows["id"]))
+
+
+def places_in(table: pa.Table, attributes: pa.Array, ids: pa.Array) -> pa.Array:
+    """The row of `table` that has each attribute and id, or null."""
+
+    def keys(names: pa.Array, vertices: pa.Array) -> pa.Array:
+        # The name's length comes first, so that no two pairs have one key.
+        parts = (pc.utf8_length(names), names, vertices)
+        return pc.binary_join_element_wise(*(each.cast(pa.string()) for each in parts), " ")
+
+    return pc.index_in(keys(attributes, ids), whole(keys(table["attribute"], table["id"])))
+
+
+def _lacking(rows: pa.Table, others: pa.Table) -> pa.Table:
+    return rows.filter(pc.is_null(places_in(others, whole(rows["attribute"]), whole(rows["id"]))))
+
+
+def _counted(rows: pa.Table) -> Tally:
+    kinds = {
+        "entered": pc.equal(rows["change"], "entered"),
+        "left": pc.equal(rows["change"], "left"),
+        "new": rows["is_new"].fill_null(False),
+        "unscored": pc.or_(pc.is_null(rows["score"]), pc.is_null(rows["previous_score"])),
+    }
+    names = whole(rows["attribute"]).dictionary_encode()
+    sums = {kind: np.bincount(as_array(names.indices), as_array(flags)) for kind, flags in kinds.items()}
+    listed = enumerate(names.dictionary.to_pylist())
+    return {name: {kind: int(sums[kind][at]) for kind in KINDS} for at, name in listed}
 
 
 def _receivers(columns: dict[str, pa.Array], receivers: int) -> np.ndarray:
@@ -132,15 +193,3 @@ def _receivers(columns: dict[str, pa.Array], receivers: int) -> np.ndarray:
     names = columns["attribute"].dictionary_encode()
     mixed = hash_array(np.asarray(columns["id"])) + hash_array(np.asarray(names.dictionary))[names.indices]
     return np.asarray(mixed % np.uint64(receivers), np.int32)
-
-
-def _changed(change: _Change, previous_date: date, side: Callable[[str], pa.Table]) -> pa.Table:
-    listed = side(change.listed_in).rename_columns([*_KEY, change.listed_score, "has_attribute"])
-    looked_up = side(change.looked_up_in).select([*_KEY, "score"])
-    rows = listed.join(side(change.missing_from).select(_KEY), _KEY, join_type="left anti")
-    rows = rows.join(looked_up.rename_columns([*_KEY, change.looked_up_score]), _KEY, join_type="left outer")
-    constant = {
-        "change": pa.repeat(change.name, len(rows)),
-        "previous_date": pa.repeat(previous_date, len(rows)),
-    }
-    return pa.table({**{name: whole(rows[name]) for name in rows.schema.names}, **constant})

@@ -1,69 +1,165 @@
-"""Comparing a date's scores with the previous date's: which scores can be had, and what to warn of."""
+"""Comparing a date's lists with the previous date's: which scores can be had, and what to warn of."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, whole
+from graphgen.errors import DamageError
 from graphgen.graph.build import open_graph
+from graphgen.graph.folder import Graph
+from graphgen.graph.index import Index
+from graphgen.iceberg.attributes.columns import Column, choose_columns, read_columns
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
+from graphgen.iceberg.store.reading import ScoreStore
+from graphgen.kernels.csr import among
 from graphgen.logs import log
-from graphgen.pipeline.changes import write_changes
+from graphgen.pipeline.changes import (
+    CHANGES,
+    KINDS,
+    Comparison,
+    Dated,
+    LookUp,
+    Tally,
+    places_in,
+    write_no_changes,
+)
 from graphgen.pipeline.results import Result
-from graphgen.pipeline.state import State
-from graphgen.storage.folders import read_manifest
+from graphgen.pipeline.state import State, solution_step
+from graphgen.storage.folders import read_manifest, read_table, table_parts
 from graphgen.storage.locations import Location
 
 _OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no score
 
 
-def compare(
-    engine: Engine,
-    state: State,
-    previous: Result,
-    scored: Location,
-    same_key: bool,
-    folder: Location,
-    scratch: Location,
-) -> dict[str, Any]:
-    """Write the table `changes` into `folder`, and return its summary.
+def lists_in(folder: Location) -> list[Location]:
+    return [folder / name for name in CHANGES if table_parts(folder / name)]
 
-    `scored` was scored while watching the previous icebergs. `same_key`: from the same inputs and settings.
-    """
-    before, now = previous.manifest(), read_manifest(scored)
-    tables = {
-        "icebergs": scored / "icebergs",
-        "watched": scored / "watched",
-        "previous": previous.folder / "icebergs",
-    }
-    notes = []
-    shared = {each["name"] for each in before["attributes"]} & {each["name"] for each in now["attributes"]}
-    if not shared:
-        notes.append(f"no attribute has the name of one of {previous.day}, so every iceberg is a change.")
-    elif not same_key and any(each["icebergs"] for each in now["attributes"]):
-        if kept := state.find(previous.ledger.steps[-1]):
-            tables["previous_watched"] = _look_up(engine, previous, kept, tables["icebergs"], scratch)
-        else:
+
+def kept_scores(state: State, key: str) -> ScoreStore | None:
+    """Those of the date with this key."""
+    folder = state.find(solution_step(key))
+    return ScoreStore.read(folder) if folder else None
+
+
+@dataclass(frozen=True)
+class Comparer:
+    engine: Engine
+    state: State
+    previous: Result
+    key: str  # of this date
+    graph: Graph
+    params: ScoreParams
+    scored: Location
+
+    def run(self, folder: Location, scratch: Location) -> dict[str, Any]:
+        """Write the tables of changes into `folder`, and return their summary."""
+        before, now, notes = self.previous.manifest(), read_manifest(self.scored), []
+        shared = {each["name"] for each in before["attributes"]} & {
+            each["name"] for each in now["attributes"]
+        }
+        if not shared:
             notes.append(
-                f"the graph of {previous.day} is no longer kept, so vertices that entered have no previous "
-                f"score. Run from {previous.day} with --overwrite, or raise output.keep_graphs."
+                f"no attribute has the name of one of {self.previous.day}, so every iceberg is a change."
             )
-    earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
-    if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
-        notes.append(f"the settings under [score] differ from those of {previous.day}, which moves scores.")
-    text_ids = "text" in (before["graph"]["id_type"], now["graph"]["id_type"])
-    tally = write_changes(engine, tables, previous.day, text_ids, folder / "changes")
-    totals = {kind: sum(each[kind] for each in tally.values()) for kind in ("entered", "left", "unscored")}
-    return {"previous_date": str(previous.day), **totals, "attributes": tally, "notes": notes}
+        earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
+        if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
+            notes.append(
+                f"the settings under [score] differ from those of {self.previous.day}, which moves scores."
+            )
+        text_ids = "text" in (before["graph"]["id_type"], now["graph"]["id_type"])
+        is_black = partial(_is_black, self.graph.index, choose_columns(self.graph, self.params))
+
+        def write(use_kept_scores: bool) -> tuple[dict[str, Tally], Dated]:
+            sides = self._before(use_kept_scores, scratch), self._now(use_kept_scores, scratch)
+            comparison = Comparison(*sides, self.previous.day, text_ids, is_black)
+            both = [each.name for each in lists_in(self.scored) if each.name in before["counts"]]
+            return {name: comparison.write(self.engine, name, folder) for name in both}, sides[0]
+
+        try:
+            tallies, dated = write(True)
+        except DamageError as error:
+            log.warning("%s, so its scores are worked out again.", error.cause)
+            tallies, dated = write(False)
+        if self.params.leads and "leads" not in tallies:
+            write_no_changes(folder, "leads", text_ids)
+        if dated.scores is None and any(
+            each["entered"] for tally in tallies.values() for each in tally.values()
+        ):
+            notes.append(
+                f"the graph of {self.previous.day} is no longer kept, so vertices that entered have no "
+                f"previous score. Run from {self.previous.day} with --overwrite, or raise output.keep_graphs."
+            )
+        summaries = {name: _summary(tally) for name, tally in tallies.items()}
+        return {
+            "previous_date": str(self.previous.day),
+            **summaries.pop("icebergs"),
+            **summaries,
+            "notes": notes,
+        }
+
+    def _before(self, use_kept_scores: bool, scratch: Location) -> Dated:
+        """From the kept scores, or else from the kept graph, scored as it was then."""
+        previous = self.previous
+        if use_kept_scores and (store := kept_scores(self.state, previous.ledger.key)):
+            return Dated(previous.folder, store.scores, store.index)
+        if previous.ledger.key == self.key:  # the same inputs and settings, and so the same scores
+            return Dated(previous.folder, partial(_watched, self.scored / "icebergs"), self.graph.index)
+        kept = self.state.find(previous.ledger.steps[-1])
+        try:
+            graph = kept and open_graph(self.engine, kept, scratch)
+            if graph:
+                log.debug("scoring %s again, for the vertices that entered.", previous.day)
+                scores = self._score_again(graph, previous.ledger.score, self.scored, scratch / "before")
+                return Dated(previous.folder, scores, graph.index)
+        except DamageError as error:
+            log.debug("%s", error)
+        return Dated(previous.folder, None, None)
+
+    def _now(self, use_kept_scores: bool, scratch: Location) -> Dated:
+        scores: LookUp
+        if table_parts(self.scored / "watched"):
+            scores = partial(_watched, self.scored / "watched")
+        elif use_kept_scores and (store := kept_scores(self.state, self.key)):
+            scores = store.scores
+        else:
+            settings = self.params.model_dump(exclude_unset=True)
+            scores = self._score_again(self.graph, settings, self.previous.folder, scratch / "now")
+        return Dated(self.scored, scores, self.graph.index)
+
+    def _score_again(
+        self, graph: Graph, settings: dict[str, Any], other: Location, folder: Location
+    ) -> LookUp:
+        """For the vertices on the lists of the `other` date."""
+        params = ScoreParams.of(**{name: value for name, value in settings.items() if name not in _OF_LEADS})
+        params = params.model_copy(update={"regions": False})
+        score_graph(self.engine, graph, params, folder, folder.parent, lists_in(other))
+        return partial(_watched, folder / "watched")
 
 
-def _look_up(
-    engine: Engine, previous: Result, kept: Location, watch: Location, scratch: Location
-) -> Location:
-    """Score the previous date's graph as it was scored then, for the vertices that its table left out."""
-    log.debug("scoring %s again, for the vertices that entered.", previous.day)
-    settings = {name: value for name, value in previous.ledger.score.items() if name not in _OF_LEADS}
-    params = ScoreParams.of(**settings).model_copy(update={"regions": False})
-    score_graph(engine, open_graph(engine, kept, scratch), params, scratch / "before", scratch, watch)
-    return scratch / "before" / "watched"
+def _summary(tally: Tally) -> dict[str, Any]:
+    return {**{kind: sum(each[kind] for each in tally.values()) for kind in KINDS}, "attributes": tally}
+
+
+def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
+    rows = read_table(table, columns=["attribute", "id", "score"])
+    return whole(rows["score"]).take(places_in(rows, attributes, ids))
+
+
+def _is_black(index: Index, columns: Sequence[Column], attributes: pa.Array, ids: pa.Array) -> pa.Array:
+    numbers, is_black = index.numbers(ids), np.zeros(len(ids), bool)
+    asked = set(pc.unique(attributes).to_pylist())
+    for column in (each for each in columns if each.name in asked):
+        rows = np.flatnonzero(as_array(pc.equal(attributes, column.name)))
+        [(black, _)] = read_columns(index, [column], 0, index.vertex_count)
+        is_black[rows] = among(black, numbers[rows])
+    return pa.array(is_black)

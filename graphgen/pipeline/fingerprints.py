@@ -8,18 +8,27 @@ from __future__ import annotations
 import hashlib
 import os
 import posixpath
-from dataclasses import dataclass
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from graphgen.engine.base import Engine
+from graphgen.engine.sources import CATALOG
 from graphgen.graph.importing import input_files
 from graphgen.pipeline.state import State, digest
-from graphgen.readers.tables.frames import catalog_frame
+from graphgen.readers.files import FileSet
+from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.opening import open_input
+from graphgen.readers.table import Hints, Table
+from graphgen.readers.tables.frames import FrameTable, catalog_frame
+from graphgen.readers.versioned.layout import PATTERN
 from graphgen.readers.versioned.opening import open_snapshot
-from graphgen.readers.versioned.snapshot import Snapshot
+from graphgen.readers.versioned.snapshot import LiveFiles, Snapshot
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
-from graphgen.storage.parallel import side_by_side
+from graphgen.storage.parallel import existing, side_by_side
 
 DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than tasks would
 _PIECE_BYTES = 1 << 28
@@ -40,50 +49,119 @@ class _Piece(NamedTuple):
     start: int
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Delivery:
     """One input as it is now."""
 
+    engine: Engine
     path: str
-    files: tuple[_File, ...]
+    places: tuple[Location, ...]  # its files
     snapshot: Snapshot | None = None  # of a table that has versions, which is then read at that one
+    table: Table | None = None  # once a filter has narrowed it, in which case only what is left counts
+    _fingerprint: str | None = field(default=None, init=False)
 
     @staticmethod
     def of(engine: Engine, path: str) -> Delivery:
         """Raises InputError where there are no files, or no rows in a table's partition."""
         snapshot = open_snapshot(engine, path)
-        return Delivery(path, () if snapshot else _files(path), snapshot)
+        return Delivery(engine, path, () if snapshot else tuple(input_files(path)), snapshot)
 
     @property
     def given(self) -> Snapshot | str:
         """What to import."""
         return self.snapshot or self.path
 
-    def has_changed(self) -> bool:
-        return self.snapshot is None and _files(self.path) != self.files
+    @cached_property
+    def files(self) -> tuple[_File, ...]:
+        """Two of these are equal if nothing has touched the files."""
+        return _files(self.places)
 
-    def fingerprint(self, engine: Engine, state: State) -> str:
-        """Large files are read once, by tasks; after that their names, sizes and times stand for them."""
+    @property
+    def is_empty(self) -> bool:
+        """Whether a filter has ruled out every file."""
+        return not (self.table.chosen if isinstance(self.table, LiveFiles) else self.places or self.snapshot)
+
+    @property
+    def follows_rows(self) -> bool:
+        """Whether its fingerprint stays as it is when another day of the same table changes."""
+        return not (self.snapshot and isinstance(self.snapshot.table, FrameTable))
+
+    def narrowed(self, condition: Condition, hints: Hints) -> Delivery:
+        """Without the partitions that the condition rules out, so that a change to those is none to this."""
+        if self.table is None and self.places and not any("=" in place.absolute for place in self.places):
+            return self
+        table = (self.table or open_input(self.engine, self.given, hints)).narrowed(condition)
+        return replace(
+            self, places=tuple(table.files) if isinstance(table, FileSet) else self.places, table=table
+        )
+
+    def has_changed(self) -> bool:
+        try:
+            return (
+                self.snapshot is None
+                and _files(self.places if self.table else input_files(self.path)) != self.files
+            )
+        except FileNotFoundError:
+            return True
+
+    def unmarked_folders(self) -> list[Location]:
+        """Those that hold its files, and have no `_SUCCESS` in them or above them within the input."""
+        top = (
+            Location.of(PATTERN.split(self.path)[0] + "x").parent
+            if PATTERN.search(self.path)
+            else Location.of(self.path)
+        )
+
+        def within(folder: Location) -> list[Location]:
+            return [folder, *(each for each in folder.ancestors if top in (each, *each.ancestors))]
+
+        folders = {place.parent: within(place.parent) for place in self.places}
+        marked = {
+            each.parent for each in existing({up / "_SUCCESS" for ups in folders.values() for up in ups})
+        }
+        return sorted(folder for folder, ups in folders.items() if not marked.intersection(ups))
+
+    def fingerprint(self, state: State) -> str:
+        self._fingerprint = self._fingerprint or self._find_fingerprint(state)
+        return self._fingerprint
+
+    def _find_fingerprint(self, state: State) -> str:
+        """Files are read once, large ones by tasks. Then their names, sizes and times stand for them."""
         if self.snapshot:
-            return digest(self.snapshot.version.format, self.snapshot.identity)
-        if not self.files:
-            return _table_fingerprint(engine, self.path)
+            rows = self.table.identity() if isinstance(self.table, LiveFiles) else self.snapshot.identity
+            return digest(self.snapshot.version.format, rows)
+        if self.path.startswith(CATALOG):
+            return self._table_fingerprint()
         stamp = digest(self.path, [(str(file.place), file.size, file.changed_ns) for file in self.files])
-        if stamp in state.digests:
-            return state.digests[stamp]
+        if known := state.known_digest(stamp):
+            return known
         pieces = [
             _Piece(file.place, start)
             for file in self.files
             for start in range(0, file.size or 1, _PIECE_BYTES)
         ]
-        if sum(file.size for file in self.files) <= DRIVER_BYTES:
-            return self._combine(pieces, _hash_pieces(pieces))
-        tasks = min(len(pieces), 4 * engine.resources.slots)
-        groups = [pieces[slice(*share(len(pieces), task, tasks))] for task in range(tasks)]
-        hashed = engine.map(_PHASE, _hash_pieces, groups)
-        content = self._combine(pieces, [each for of_group in hashed for each in of_group])
-        state.remember_digest(stamp, content)
+        is_large = sum(file.size for file in self.files) > DRIVER_BYTES
+        # A file that has just been written could be written again, and keep its size and its time.
+        is_settled = all(time.time_ns() - file.changed_ns > _settling_ns(file) for file in self.files)
+        if is_large:
+            tasks = min(len(pieces), 4 * self.engine.resources.slots)
+            groups = [pieces[slice(*share(len(pieces), task, tasks))] for task in range(tasks)]
+            hashes = [each for some in self.engine.map(_PHASE, _hash_pieces, groups) for each in some]
+        else:
+            hashes = _hash_pieces(pieces)
+        content = self._combine(pieces, hashes)
+        if is_large or is_settled:
+            state.remember_digest(stamp, content)
         return content
+
+    def _table_fingerprint(self) -> str:
+        frame = (
+            self.table.frame if isinstance(self.table, FrameTable) else catalog_frame(self.engine, self.path)
+        )
+        from graphgen.engine.spark.catalog import describe_content
+
+        with self.engine.phase(_PHASE):
+            return digest(*describe_content(frame))
 
     def _combine(self, pieces: list[_Piece], hashes: list[str]) -> str:
         """Of the path, only what decides how it is read counts: a sheet, suffixes and partition folders."""
@@ -96,9 +174,18 @@ class Delivery:
         return digest(given.name.partition("#")[2], [form(piece.place) for piece in pieces], hashes)
 
 
-def _files(path: str) -> tuple[_File, ...]:
-    """Two of these listings are equal if nothing has touched the files."""
-    return tuple(side_by_side(_as_it_is, input_files(path)))
+def combined_fingerprint(deliveries: Sequence[Delivery], state: State) -> str:
+    found = [each.fingerprint(state) for each in deliveries]
+    return found[0] if len(found) == 1 else digest(found)
+
+
+def _settling_ns(file: _File) -> float:
+    """Remote storage has a clock of its own."""
+    return (5 if file.place.is_local else 900) * 1e9
+
+
+def _files(places: Iterable[Location]) -> tuple[_File, ...]:
+    return tuple(side_by_side(_as_it_is, places))
 
 
 def _as_it_is(file: Location) -> _File:
@@ -118,11 +205,3 @@ def _hash_pieces(pieces: list[_Piece]) -> list[str]:
                 hashed.update(source.read_at(min(_READ_BYTES, start + _PIECE_BYTES - at), at))
         hashes.append(hashed.hexdigest())
     return hashes
-
-
-def _table_fingerprint(engine: Engine, path: str) -> str:
-    table = catalog_frame(engine, path)
-    from graphgen.engine.spark.catalog import describe_content
-
-    with engine.phase(_PHASE):
-        return digest(*describe_content(table))

@@ -1,7 +1,8 @@
-"""Checks against the previous date that stop a run before it scores or publishes a broken delivery."""
+"""Checks that stop a run before it scores or publishes a broken delivery."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Annotated
 
@@ -9,10 +10,14 @@ from pydantic import Field
 
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
+from graphgen.iceberg.attributes.query import parse_query
+from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params
 from graphgen.pipeline.results import Result
+from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
 
-_NAMED = 5  # vanished attributes that an error names
+_NAMED = 5  # attributes or folders that an error names
 
 
 class GuardParams(Params):
@@ -20,32 +25,105 @@ class GuardParams(Params):
         None, description="Fail if the vertices or the edges fell by more than this share."
     )
     attributes_must_stay: bool = Field(False, description="Fail if no vertex has an attribute that some had.")
+    max_black_change: Annotated[float, Field(ge=0)] | None = Field(
+        None, description="Fail if a scored attribute's black vertices rose or fell by more than this share."
+    )
+    min_matched: Annotated[float, Field(ge=0, le=1)] | None = Field(
+        None, description="Fail if a smaller share of the attribute ids has an edge. By default, if none has."
+    )
+    max_churn: Annotated[float, Field(ge=0, lt=1)] | None = Field(
+        None,
+        description="Fail if more than this share of the leads changed, or without leads, of the icebergs.",
+    )
+    require_success: bool = Field(False, description="Fail if a delivered folder has no _SUCCESS file.")
 
 
-def present_attributes(graph: Graph) -> list[str]:
-    return [name for name, attribute in graph.attributes.items() if attribute.black]
+def black_counts(graph: Graph) -> dict[str, int]:
+    """Of the attributes that some vertex has."""
+    return {name: attribute.black for name, attribute in graph.attributes.items() if attribute.black}
 
 
-def check_guards(guards: GuardParams, day: date, graph: Graph, previous: Result) -> None:
-    """Raise one InputError that names every guard that `graph` trips."""
-    tripped = []
-    if guards.max_shrink is not None:
-        before = previous.manifest()["graph"]["counts"]
-        for name in ("vertices", "edges"):
-            old, new = before[name], graph.counts[name]
-            if old and (old - new) / old > guards.max_shrink:
-                tripped.append(
-                    f"the {name} fell by {(old - new) / old:.1%}, from {old:,} to {new:,} "
-                    f"(guards.max_shrink is {guards.max_shrink:g})"
-                )
-    gone = sorted(set(previous.ledger.attributes) - set(present_attributes(graph)))
-    if guards.attributes_must_stay and gone:
-        names = ", ".join(f'"{name}"' for name in gone[:_NAMED])
-        more = f" and {len(gone) - _NAMED:,} more" if len(gone) > _NAMED else ""
-        noun = "attribute" if len(gone) == 1 else "attributes"
-        tripped.append(f"the {noun} {names}{more} vanished (guards.attributes_must_stay)")
-    if tripped:
+def stop_if(tripped: Iterable[str], day: date) -> None:
+    """Raise one InputError that names every guard that has tripped."""
+    if said := ", and ".join(tripped):
         raise InputError(
-            f"{day} was not published: since {previous.day}, {', and '.join(tripped)}. Check the inputs. "
-            "If they are right, run this date once with --skip-guards."
+            f"{day} was not published: {said}. Check the inputs. If they are right, run this date once with "
+            "--skip-guards."
+        )
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED:,} more" if names[_NAMED:] else "")
+
+
+def unmarked(folders: Sequence[Location]) -> Iterator[str]:
+    if folders:
+        yield f"there is no _SUCCESS in {_some([str(each) for each in folders])} (guards.require_success)"
+
+
+def unmatched(guards: GuardParams, graph: Graph) -> Iterator[str]:
+    ids = graph.counts.get("attribute_ids", 0)
+    matched = ids - graph.counts.get("attribute_only_vertices", 0)
+    if guards.min_matched is None and ids and not matched:
+        yield f"none of the {ids:,} attribute ids has an edge (guards.min_matched = 0 allows that)"
+    elif guards.min_matched and ids and matched / ids < guards.min_matched:
+        yield (
+            f"{matched:,} of the {ids:,} attribute ids {'has' if matched == 1 else 'have'} an edge, which is "
+            f"{matched / ids:.1%} (guards.min_matched is {guards.min_matched:g})"
+        )
+
+
+def changed_graph(guards: GuardParams, score: ScoreParams, graph: Graph, previous: Result) -> Iterator[str]:
+    tripped = [*_shrunk(guards, graph, previous), *_vanished(guards, graph, previous)]
+    if tripped := [*tripped, *_black_changes(guards, score, graph, previous)]:
+        yield f"since {previous.day}, {', and '.join(tripped)}"
+
+
+def _shrunk(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str]:
+    if guards.max_shrink is None:
+        return
+    before = previous.manifest()["graph"]["counts"]
+    for name in ("vertices", "edges"):
+        old, new = before[name], graph.counts[name]
+        if old and (old - new) / old > guards.max_shrink:
+            yield (
+                f"the {name} fell by {(old - new) / old:.1%}, from {old:,} to {new:,} "
+                f"(guards.max_shrink is {guards.max_shrink:g})"
+            )
+
+
+def _vanished(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str]:
+    gone = [f'"{name}"' for name in sorted(set(previous.ledger.attributes) - set(black_counts(graph)))]
+    if guards.attributes_must_stay and gone:
+        yield f"the attribute{'s' * (len(gone) > 1)} {_some(gone)} vanished (guards.attributes_must_stay)"
+
+
+def _black_changes(guards: GuardParams, score: ScoreParams, graph: Graph, previous: Result) -> Iterator[str]:
+    """An attribute that is new has nothing to be compared with."""
+    if guards.max_black_change is None:
+        return
+    before, now = previous.ledger.black, black_counts(graph)
+    if before is None:  # an earlier release kept the counts only of what it scored
+        scored = {each["name"]: each["black"] for each in previous.manifest()["attributes"]}
+        before = {name: scored[name] for name in previous.ledger.attributes if name in scored}
+    named = {*score.attribute, *(name for text in score.query for name in parse_query(text).names)}
+    moved = [
+        f'"{name}" went from {old:,} to {now.get(name, 0):,}'
+        for name, old in before.items()
+        if (name in named or not named) and abs(now.get(name, 0) - old) / old > guards.max_black_change
+    ]
+    if moved:
+        yield f"the black vertices of {_some(moved)} (guards.max_black_change is {guards.max_black_change:g})"
+
+
+def churned(guards: GuardParams, manifest: Manifest, previous: Result) -> Iterator[str]:
+    """Of the rows of both dates' lists, the share that only one of them has."""
+    changes = manifest["changes"]
+    name, moved = ("leads", changes["leads"]) if "leads" in changes else ("icebergs", changes)
+    rows = manifest["counts"][name] + previous.manifest()["counts"][name]
+    churn = (moved["entered"] + moved["left"]) / max(rows, 1)
+    if guards.max_churn is not None and churn > guards.max_churn:
+        yield (
+            f"since {previous.day}, {churn:.1%} of the {name} changed: {moved['entered']:,} entered and "
+            f"{moved['left']:,} left (guards.max_churn is {guards.max_churn:g})"
         )

@@ -9,12 +9,13 @@ import contextlib
 import os
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
+from graphgen.pipeline.state import solution_step
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
@@ -46,11 +47,14 @@ class Ledger(NamedTuple):
     score: dict[str, Any]  # the settings under [score]
     attributes: list[str]  # those that some vertex of its graph has
     previous: Identity | None  # the result that `changes` compares with
+    # The first release recorded neither of these.
+    black: dict[str, int] | None = None  # by attribute
+    days: dict[str, str | None] | None = None  # the fingerprint of each day of its windows, if it was there
 
     @staticmethod
     def read(folder: Location) -> Ledger:
         saved = (folder / LEDGER).read_json()
-        fields = {name: saved[name] for name in Ledger._fields}
+        fields = {name: saved[name] for name in Ledger._fields if name in saved}
         if fields["previous"] is not None:
             fields["previous"] = Identity(*fields["previous"])
         return Ledger(**fields)
@@ -78,6 +82,10 @@ class Result:
     def identity(self) -> Identity:
         return Identity(str(self.day), self.ledger.key)
 
+    def kept_steps(self, incremental: bool) -> list[str]:
+        """Those that a later run may go on from."""
+        return [*self.ledger.steps, *[solution_step(self.ledger.key)] * incremental]
+
     def manifest(self) -> Manifest:
         manifest = read_manifest(self.folder, "score")
         manifest.setdefault("engine", "spark")  # the only engine of the releases that recorded none
@@ -99,6 +107,11 @@ class Result:
             _remove_if_empty(self.folder / table)
         (self.folder / LEDGER).delete()
         _remove_if_empty(self.folder)
+
+
+def previous_of(results: Mapping[date, Result], day: date) -> Result | None:
+    earlier = [each for each in results if each < day]
+    return results[max(earlier)] if earlier else None
 
 
 def _remove_if_empty(folder: Location) -> None:

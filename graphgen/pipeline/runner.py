@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 
 from graphgen.engine.base import Engine
-from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
 from graphgen.logs import log
-from graphgen.pipeline.config import SIDE_INPUTS, Pipeline, with_keys
+from graphgen.pipeline.config import Pipeline, with_keys
+from graphgen.pipeline.dates import spans
 from graphgen.pipeline.delivering import deliver
 from graphgen.pipeline.fingerprints import Delivery
-from graphgen.pipeline.results import Result, check_free, find_results, is_link
+from graphgen.pipeline.inputs import check_delivered
+from graphgen.pipeline.results import Result, check_free, find_results, is_link, previous_of
 from graphgen.pipeline.state import State, state_folder
 from graphgen.pipeline.steps import DateRun
 from graphgen.report.page import REPORT, is_report
@@ -35,6 +37,7 @@ class FinishedDate:
     manifest: Manifest
     removed: list[date]  # by retention
     exported: str | None  # where this run has written the date's [export]
+    stale: list[date]  # other dates, whose windows hold a day that has come or changed since they ran
 
 
 def run_pipeline(
@@ -48,37 +51,16 @@ def run_pipeline(
 ) -> Iterator[FinishedDate]:
     """Yields each date as it ends. The first that fails stops the run, and earlier ones stay published."""
     try:
-        days = _delivered(engine, pipeline, days, skip_missing)
+        days = check_delivered(pipeline, days, cache(partial(Delivery.of, engine)), skip_missing)
         with holding(_lock(pipeline), pipeline.output.wait_minutes) as lock:
             root = _Root(pipeline, lock)
             for day in days:
                 engine.timings = {}
                 yield root.run(engine, day, overwrite, skip_guards)
             root.warn_of_later_dates(days)
+            root.warn_of_stale_dates()
     except InputError as error:
         raise InputError(with_keys(str(error))) from None
-
-
-def _delivered(engine: Engine, pipeline: Pipeline, days: list[date], skip_missing: bool) -> list[date]:
-    """Look for every date's inputs first: a backfill should not find a gap after hours of work."""
-    missing = {}
-    for day in days:
-        edges, params = pipeline.inputs(day)
-        try:
-            for path in filter(
-                None, (edges, params.attributes, *(pipeline.path(key, day) for key in SIDE_INPUTS))
-            ):
-                if not path.startswith(CATALOG):
-                    Delivery.of(engine, path)
-        except InputError as error:
-            missing[day] = error
-    if missing and not skip_missing:
-        day, cause = next(iter(missing.items()))
-        others = f" {len(missing)} of the {len(days)} dates lack an input; --skip-missing passes over them."
-        raise InputError(f"for {day}, {cause}{others if len(days) > 1 else ''}")
-    for day, cause in missing.items():
-        log.warning("skipping %s: %s", day, cause)
-    return [day for day in days if day not in missing]
 
 
 def _lock(pipeline: Pipeline) -> Lock:
@@ -102,7 +84,7 @@ class _Root:
         result = self._results.get(day)
         if result is None:
             check_free(self._pipeline.root, day)
-        run = DateRun(engine, self._pipeline, self._state, day, self._previous(day), overwrite)
+        run = DateRun(engine, self._pipeline, self._state, day, self._results, overwrite)
         reason = None if result is None else self._reason_to_run_again(result, run)
         if reason:
             log.info("%s runs again, because %s.", day, reason)
@@ -110,22 +92,49 @@ class _Root:
         if published:
             self._state.begin(day, run.needed_steps)
             self._collect(day)  # first too, or runs that keep failing would fill the disk
-            self._results[day] = run.run(result, self._lock, skip_guards)
+            self._results[day] = run.run(self._lock, skip_guards)
         self._state.end(day)
         # Also where nothing was to do: that completes a run that was killed just after publishing.
         self._lock.check()
         self._copy_latest()
-        exported = deliver(
-            engine, self._pipeline, self._state, self._results[day], day == max(self._results), overwrite
+        current, join, is_newest = (
+            self._results[day],
+            run.inputs.given("export.join"),
+            day == max(self._results),
         )
+        exported = deliver(engine, self._pipeline, self._state, current, join, is_newest, overwrite)
         removed = self._expire(day)
+        self._mark_stale(day, run.window_days())
         self._collect(day)
-        current = self._results[day]
-        return FinishedDate(day, published, current.folder, current.manifest(), removed, exported)
+        stale = [each for each in sorted(self._results) if str(each) in self._state.stale]
+        return FinishedDate(day, published, current.folder, current.manifest(), removed, exported, stale)
 
     def _previous(self, day: date) -> Result | None:
-        earlier = [each for each in self._results if each < day]
-        return self._results[max(earlier)] if earlier else None
+        return previous_of(self._results, day)
+
+    def _mark_stale(self, day: date, seen: dict[str, str | None]) -> None:
+        """`seen` are the days of this date's windows. A date that saw one otherwise is out of date."""
+        marks = self._state.stale
+        for other, result in self._results.items():
+            saw = result.ledger.days or {}
+            if changed := [name for name in saw.keys() & seen.keys() if saw[name] != seen[name]]:
+                marks[str(other)] = min(changed).partition(" ")[0]
+        others = {str(each) for each in self._results if each != day}
+        self._state.mark_stale({each: cause for each, cause in marks.items() if each in others})
+
+    def warn_of_stale_dates(self) -> None:
+        marks = self._state.stale
+        if stale := [each for each in sorted(self._results) if str(each) in marks]:
+            log.warning(
+                "the input of %s has come or changed since %s ran. Run again with --date %s --until %s.",
+                ", ".join(sorted({marks[str(each)] for each in stale})),
+                *(spans(stale), stale[0], self._next_after(stale[-1])),
+            )
+
+    def _next_after(self, day: date) -> date:
+        """The date whose changes are found against this one, or if there is none, this one."""
+        later = [each for each in self._results if each > day and self._pipeline.output.changes]
+        return min(later, default=day)
 
     def _reason_to_run_again(self, result: Result, run: DateRun) -> str | None:
         if run.overwrite:
@@ -169,9 +178,11 @@ class _Root:
         """The graph of `day` stays too, since a backfill compares its next date with it."""
         self._lock.check()
         kept = {*sorted(self._results)[-self._pipeline.output.keep_graphs :], day}
-        self._state.collect(
-            [step for each in kept & set(self._results) for step in self._results[each].ledger.steps]
+        incremental, results = (
+            self._pipeline.output.incremental,
+            (self._results[each] for each in kept & set(self._results)),
         )
+        self._state.collect([step for result in results for step in result.kept_steps(incremental)])
 
     def warn_of_later_dates(self, days: list[date]) -> None:
         for result in self._results.values():

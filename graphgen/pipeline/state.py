@@ -12,17 +12,20 @@ import hashlib
 import json
 import re
 import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from typing import Any
 
 from graphgen.errors import InputError
+from graphgen.params import Params
 from graphgen.storage.locations import Location
-from graphgen.storage.written import checked_files, recording
+from graphgen.storage.parallel import side_by_side
+from graphgen.storage.written import checked_files, recording, take_in_written
 
 STATE_VERSION = 1
 _MARKER = "step.json"
 _ATTEMPT = re.compile(r"([a-z]+-[0-9a-f]{24})-[0-9a-f]{8}")
+_DIGESTS = 5000
 _UNFINISHED_DATES = 3  # failed dates whose steps are kept for another try
 
 
@@ -30,8 +33,18 @@ def digest(*values: Any) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:24]
 
 
+def settings(params: Params, **which: Any) -> dict[str, Any]:
+    """Without defaults, so that neither writing one out nor a release that adds one is a change."""
+    return params.model_dump(mode="json", exclude_defaults=True, **which)
+
+
 def step_name(kind: str, *depends_on: Any) -> str:
     return f"{kind}-{digest(*depends_on)}"
+
+
+def solution_step(key: str) -> str:
+    """The step that holds all the scores of the date with this key."""
+    return step_name("solution", key)
 
 
 def state_folder(root: Location) -> Location:
@@ -44,58 +57,86 @@ class State:
     def __init__(self, root: Location) -> None:
         self._file = state_folder(root) / "state.json"
         self._steps = state_folder(root) / "steps"
-        self._saved = self._read()
+        self.sizes: dict[str, int] = {}  # bytes, of the steps that were found or run
+        self._saved, self._is_written = self._read(), True
 
     def _read(self) -> dict[str, Any]:
         try:
             saved = dict(self._file.read_json())
         except (FileNotFoundError, ValueError, TypeError):  # all that it holds can be worked out again
             saved = {}
-        if saved.get("format_version", STATE_VERSION) > STATE_VERSION:
+        version = saved.get("format_version")
+        if isinstance(version, int) and version > STATE_VERSION:
             raise InputError(
-                f"{self._file} has format version {saved['format_version']}, and this graphgen reads up to "
+                f"{self._file} has format version {version}, and this graphgen reads up to "
                 f"{STATE_VERSION}. Upgrade graphgen, or choose another root."
             )
-        return {"format_version": STATE_VERSION, "unfinished": {}, "digests": {}} | saved
 
-    @property
-    def digests(self) -> dict[str, str]:
-        """The content digests of large inputs, by their names, sizes and times."""
-        return dict(self._saved["digests"])
+        def sound(name: str, kind: type) -> dict[str, Any]:
+            entries = saved[name].items() if isinstance(saved.get(name), dict) else ()
+            return {key: value for key, value in entries if isinstance(value, kind)}
+
+        kinds = {"unfinished": list, "digests": str, "exports": str, "stale": str}
+        return {"format_version": STATE_VERSION, **{name: sound(name, kind) for name, kind in kinds.items()}}
+
+    def known_digest(self, stamp: str) -> str | None:
+        """The content digest of an input, by its files' names, sizes and times."""
+        return self._saved["digests"].get(stamp)
 
     def remember_digest(self, stamp: str, content: str) -> None:
-        self._saved["digests"] = dict([*self._saved["digests"].items(), (stamp, content)][-1000:])
+        """It is written with the next `begin` or `end`."""
+        self._saved["digests"] = dict([*self._saved["digests"].items(), (stamp, content)][-_DIGESTS:])
+        self._is_written = False
+
+    @property
+    def stale(self) -> dict[str, str]:
+        """The published dates that must run again, each with a day of its window that has changed since."""
+        return dict(self._saved["stale"])
+
+    def mark_stale(self, dates: Mapping[str, str]) -> None:
+        if dates != self._saved["stale"]:
+            self._saved["stale"] = dict(dates)
+            self._write()
+
+    def _write(self) -> None:
         self._file.write_json(self._saved)
+        self._is_written = True
 
     def exported(self, destination: str) -> str | None:
         """The key of what this pipeline last wrote there, or None if it never has."""
-        return self._saved.get("exports", {}).get(destination)
+        return self._saved["exports"].get(destination)
 
     def remember_export(self, destination: str, key: str) -> None:
-        others = [each for each in self._saved.get("exports", {}).items() if each[0] != destination]
+        others = [each for each in self._saved["exports"].items() if each[0] != destination]
         self._saved["exports"] = dict([*others, (destination, key)][-10_000:])
-        self._file.write_json(self._saved)
+        self._write()
 
     def begin(self, day: date, steps: Collection[str]) -> None:
         """Keep these steps until the date is published."""
         others = [each for each in self._saved["unfinished"].items() if each[0] != str(day)]
         self._saved["unfinished"] = dict([*others, (str(day), list(steps))][-_UNFINISHED_DATES:])
-        self._file.write_json(self._saved)
+        self._write()
 
     def end(self, day: date) -> None:
-        if self._saved["unfinished"].pop(str(day), None) is not None:
-            self._file.write_json(self._saved)
+        if self._saved["unfinished"].pop(str(day), None) is not None or not self._is_written:
+            self._write()
 
     def _attempts(self) -> dict[Location, str]:
         found = {place: _ATTEMPT.fullmatch(place.name) for place in self._steps.listing()}
         return {place: match[1] for place, match in found.items() if match}
 
+    def names(self) -> set[str]:
+        """Of the steps that have a folder, finished or not."""
+        return set(self._attempts().values())
+
     def find(self, step: str) -> Location | None:
-        """The output of a finished step, unless some of its files have gone since."""
+        """The output of a finished step, unless some of its files have gone or changed since."""
         for attempt, name in self._attempts().items():
             if name == step:
-                with contextlib.suppress(FileNotFoundError, ValueError):
-                    if set((attempt / _MARKER).read_json()) <= set((attempt / "output").file_sizes()):
+                with contextlib.suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+                    sizes = (attempt / "output").file_sizes()
+                    if _is_whole((attempt / _MARKER).read_json(), attempt / "output", sizes):
+                        self.sizes[step] = sum(sizes.values())
                         return attempt / "output"
         return None
 
@@ -106,8 +147,11 @@ class State:
         try:
             with recording() as written:
                 work(attempt / "output", attempt / "scratch")
+            take_in_written(written)  # this step may run within another
             (attempt / "scratch").delete()
-            (attempt / _MARKER).write_json(list(checked_files(attempt / "output", written)))
+            sizes = checked_files(attempt / "output", written)
+            (attempt / _MARKER).write_json({"sizes": sizes, "digests": _digests(attempt / "output", sizes)})
+            self.sizes[step] = sum(sizes.values())
         except BaseException:
             with contextlib.suppress(OSError):
                 attempt.delete()
@@ -122,6 +166,22 @@ class State:
         for attempt, name in self._attempts().items():
             if name not in needed or not (attempt / _MARKER).exists():
                 _discard(attempt)
+
+
+def _digests(folder: Location, names: Collection[str]) -> dict[str, str]:
+    """Of the files that describe the others. Those have digests or checksums of their own."""
+    described = [name for name in names if name.endswith(".json")]
+    contents = side_by_side(Location.read_bytes, [folder / name for name in described])
+    return {
+        name: hashlib.sha256(content).hexdigest() for name, content in zip(described, contents, strict=True)
+    }
+
+
+def _is_whole(marker: Any, folder: Location, sizes: dict[str, int]) -> bool:
+    if isinstance(marker, list):  # the first release listed only the names
+        return bool(marker) and set(marker) <= set(sizes)
+    recorded = dict(marker["sizes"])
+    return recorded.items() <= sizes.items() and marker["digests"] == _digests(folder, recorded)
 
 
 def _discard(attempt: Location) -> None:

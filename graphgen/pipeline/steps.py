@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cache, partial
 from typing import Any
 
 from graphgen.engine.base import Engine
-from graphgen.errors import InputError
+from graphgen.errors import DamageError, InputError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import VERSIONS, Graph
-from graphgen.graph.importing import import_graph, is_text_input
+from graphgen.graph.sources import check_tables
 from graphgen.iceberg.evaluation.backtest.params import BacktestParams
 from graphgen.iceberg.evaluation.backtest.running import backtest_graph
 from graphgen.iceberg.scoring import score_graph
+from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.logs import log
-from graphgen.params import Params
-from graphgen.pipeline.changes import write_no_changes
-from graphgen.pipeline.comparing import compare
-from graphgen.pipeline.config import SIDE_INPUTS, Pipeline
-from graphgen.pipeline.fingerprints import Delivery
-from graphgen.pipeline.guards import check_guards, present_attributes
-from graphgen.pipeline.results import Ledger, Result, dated_folder
-from graphgen.pipeline.state import State, digest, step_name
-from graphgen.readers.opening import Input, list_name
-from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, ImportParams
+from graphgen.pipeline.changes import CHANGES, write_no_changes
+from graphgen.pipeline.comparing import Comparer, kept_scores, lists_in
+from graphgen.pipeline.config import Pipeline
+from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
+from graphgen.pipeline.graphs import GraphSteps
+from graphgen.pipeline.guards import (
+    GuardParams,
+    black_counts,
+    changed_graph,
+    churned,
+    stop_if,
+    unmarked,
+    unmatched,
+)
+from graphgen.pipeline.inputs import DateInputs
+from graphgen.pipeline.results import Ledger, Result, dated_folder, previous_of
+from graphgen.pipeline.state import State, digest, settings, solution_step, step_name
 from graphgen.report import scores
 from graphgen.report.page import REPORT, name_finder, render
 from graphgen.storage.folders import read_manifest, read_table, write_part
@@ -44,27 +53,6 @@ _REUSED = {
 }
 
 
-def _settings(params: Params, **which: Any) -> dict[str, Any]:
-    """Without defaults, so that neither writing one out nor a release that adds one is a change."""
-    return params.model_dump(mode="json", exclude_defaults=True, **which)
-
-
-def _split(edges: str, params: ImportParams) -> tuple[ImportParams, ImportParams]:
-    """The parameters of the edges' step and of the attributes'. An encoding goes to those that are text."""
-    if params.attributes is None:
-        return params, params
-    not_of_edges, not_of_attributes = {"attributes", *ATTRIBUTE_FLAGS}, set(EDGE_FLAGS)
-    if params.encoding and not is_text_input(params.attributes, "attributes", params):
-        not_of_attributes.add("encoding")
-    elif params.encoding and not is_text_input(edges, "edges", params):
-        not_of_edges.add("encoding")
-
-    def without(keys: set[str]) -> ImportParams:
-        return ImportParams.of(**params.model_dump(exclude_unset=True, exclude=keys))
-
-    return without(not_of_edges), without(not_of_attributes)
-
-
 @dataclass
 class DateRun:
     """Making one reads the inputs' fingerprints, so `key` says whether there is anything to run."""
@@ -73,31 +61,19 @@ class DateRun:
     pipeline: Pipeline
     state: State
     day: date
-    previous: Result | None
+    results: Mapping[date, Result]  # all that are published
     overwrite: bool
 
     def __post_init__(self) -> None:
-        edges, self._params = self.pipeline.inputs(self.day)
-        self._edges = Delivery.of(self.engine, edges)
-        self._attributes = (
-            Delivery.of(self.engine, self._params.attributes) if self._params.attributes else None
+        self.inputs = DateInputs(self.pipeline, self.day, cache(partial(Delivery.of, self.engine)))
+        self._graphs = GraphSteps(self.engine, self.state, self.inputs)
+        self._previous = previous_of(self.results, self.day)
+        self._compared = self._previous if self.pipeline.output.changes else None
+        self._reuses, self._reused = not self.overwrite, list[str]()
+        scoring = settings(self.pipeline.score)
+        self.key = digest(
+            self._graphs.names, scoring, self.pipeline.output.changes, *self._further_settings()
         )
-        self._compared = self.previous if self.pipeline.output.changes else None
-        self.reused: list[str] = []
-        self._edge_params, self._attribute_params = _split(edges, self._params)
-        edge_settings = _settings(self._edge_params)
-        self._graph_steps = [
-            step_name("edges", self._edges.fingerprint(self.engine, self.state), edge_settings)
-        ]
-        if self._attributes:
-            content = self._attributes.fingerprint(self.engine, self.state)
-            settings = _settings(self._attribute_params, exclude={"attributes"})
-            name = list_name(self._attributes.given)
-            self._graph_steps.append(step_name("attributes", self._graph_steps, content, settings, name))
-        paths = {key: self.pipeline.path(key, self.day) for key in SIDE_INPUTS if key != "export.join"}
-        self._beside = {key: Delivery.of(self.engine, path) for key, path in paths.items() if path}
-        scoring = _settings(self.pipeline.score)
-        self.key = digest(self._graph_steps, scoring, self.pipeline.output.changes, *self._further_settings())
         against = self._compared and self._compared.identity
         self._score_step, self._backtest_step, self._changes_step = (
             step_name(kind, self.key, against) for kind in ("score", "backtest", "changes")
@@ -106,43 +82,77 @@ class DateRun:
     def _further_settings(self) -> list[Any]:
         """Nothing for a file without them, so that its dates keep the keys that they have."""
         report, backtest = self.pipeline.report, self.pipeline.backtest
-        contents = {key: each.fingerprint(self.engine, self.state) for key, each in self._beside.items()}
-        further = [contents, _settings(report), backtest and {"backtest": _settings(backtest)}]
+        beside = {
+            key: self.inputs.beside.get(key) for key in ("score.exclude", "report.names", "backtest.truth")
+        }
+        contents = {key: combined_fingerprint(each, self.state) for key, each in beside.items() if each}
+        further = [contents, settings(report), backtest and {"backtest": settings(backtest)}]
         return further if any(further) else []
 
-    def _given(self, key: str) -> Input | None:
-        return self._beside[key].given if key in self._beside else None
+    def window_days(self) -> dict[str, str | None]:
+        """As in `Ledger.days`."""
+        days = self.inputs.days.items()
+        return {
+            name: each.fingerprint(self.state) if each else None
+            for name, each in days
+            if not each or each.follows_rows
+        }
 
     @property
     def needed_steps(self) -> list[str]:
         """What another try would need, which includes the graph that this date is compared with."""
-        earlier = self._compared.ledger.steps if self._compared else []
-        return [*earlier, *self._graph_steps, self._score_step, self._backtest_step, self._changes_step]
+        output, own = self.pipeline.output, (self._score_step, self._backtest_step, self._changes_step)
+        previous = self._previous if output.changes or output.incremental else None
+        earlier = previous.kept_steps(output.incremental) if previous else []
+        return [*earlier, *self._graphs.names, solution_step(self.key), *own]
 
-    def run(self, replaced: Result | None, lock: Lock, skip_guards: bool) -> Result:
-        if self._compared and any(name.startswith("icebergs/") for name in self._compared.lost_files()):
+    def run(self, lock: Lock, skip_guards: bool) -> Result:
+        lost = self._compared.lost_files() if self._compared else []
+        if self._compared and (tables := {name.partition("/")[0] for name in lost} & CHANGES.keys()):
             raise InputError(
-                f"files of {self._compared.folder / 'icebergs'} are missing, so {self.day} has nothing to "
+                f"files of {self._compared.folder / min(tables)} are missing, so {self.day} has nothing to "
                 f"compare with. Run {self._compared.day} again first, or delete that date's folder."
             )
+        self.inputs.tell_skipped()
+        guards = None if skip_guards else self.pipeline.guards
+        if guards and guards.require_success:
+            stop_if(unmarked(self.inputs.unmarked_folders()), self.day)
+        had_state = bool(self.state.names())
+        try:
+            return self._publish(lock, guards)
+        except DamageError as error:
+            if not (had_state and self._reuses):
+                raise
+            log.warning("%s, so %s starts from scratch.", error.cause, self.day)
+        self._reuses, self._reused = False, []
+        return self._publish(lock, guards)
+
+    def _publish(self, lock: Lock, guards: GuardParams | None) -> Result:
         with staged(dated_folder(self.pipeline.root, self.day), overwrite=True) as staging:
-            graph = self._graph(staging.scratch)
-            if self.previous and not skip_guards:
-                check_guards(self.pipeline.guards, self.day, graph, self.previous)
+            graph = open_graph(self.engine, self._graphs.run(self._step, self._reuses), staging.scratch)
+            if guards:
+                since = (
+                    changed_graph(guards, self.pipeline.score, graph, self._previous)
+                    if self._previous
+                    else ()
+                )
+                stop_if([*unmatched(guards, graph), *since], self.day)
             scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
             manifest = read_manifest(scored)
             staging.borrow(scored, _tables_in(scored, leave_out="watched"))
+            changes = staging.folder
+            if self._compared:
+                changes = self._add_changes(self._compared, graph, scored, staging, manifest)
+                stop_if(churned(guards, manifest, self._compared) if guards else (), self.day)
+            elif self.pipeline.output.changes:
+                for listed in lists_in(scored):
+                    write_no_changes(changes, listed.name, graph.index.id_type == "text")
             if self.pipeline.backtest:
                 self._add_backtest(self.pipeline.backtest, graph, staging, manifest)
-            changes = staging.folder / "changes"
-            if self._compared:
-                changes = self._add_changes(self._compared, scored, staging, manifest)
-            elif self.pipeline.output.changes:
-                write_no_changes(changes, graph.index.id_type == "text")
             self._describe(manifest, scored, changes, staging.folder)
             ledger = self._ledger(staging.names(), graph)
             ledger.write(staging.folder)
-            if replaced:
+            if replaced := self.results.get(self.day):
                 theirs = replaced.foreign_files()
                 staging.borrow(replaced.folder, {name: theirs[name] for name in theirs.keys() - ledger.files})
             lock.check()
@@ -150,45 +160,42 @@ class DateRun:
         return Result(self.day, dated_folder(self.pipeline.root, self.day), ledger)
 
     def _step(self, name: str, work: Callable[[Location, Location], object]) -> Location:
-        found = None if self.overwrite else self.state.find(name)
+        found = self.state.find(name) if self._reuses else None
         if found is None:
             return self.state.run(name, work)
         kind = name.partition("-")[0]
-        self.reused.append(kind)
+        if name not in self._graphs.names:  # its tables are published as they are, and no task would notice
+            check_tables(self.engine, [found / file for file in _tables_in(found)])
+        self._reused.append(kind)
         log.info("%s: %s", self.day, _REUSED[kind])
         return found
 
-    def _graph(self, scratch: Location) -> Graph:
-        """The edges are indexed alone, so that they serve any later date's attributes."""
-        folder = self._import(self._graph_steps[0], self._edges, self._edge_params)
-        if self._attributes:
-            folder = self._import(self._graph_steps[1], self._attributes, self._attribute_params, folder)
-        return open_graph(self.engine, folder, scratch)
-
-    def _import(
-        self, step: str, read: Delivery, params: ImportParams, base: Location | None = None
-    ) -> Location:
-        """Of edges, or of attributes for the graph in `base`."""
-
-        def work(folder: Location, scratch: Location) -> None:
-            if base is None:
-                import_graph(self.engine, read.given, params, folder, scratch)
-            else:
-                import_graph(self.engine, str(base), params, folder, scratch, read.snapshot)
-            if read.has_changed():
-                raise InputError(
-                    f"{read.path} changed while it was read. Run again once it is fully written."
-                )
-
-        return self._step(step, work)
-
     def _score(self, graph: Graph, folder: Location, scratch: Location) -> None:
-        watch = self._compared.folder / "icebergs" if self._compared else None
-        (folder / MANIFEST).write_json(
-            score_graph(
-                self.engine, graph, self.pipeline.score, folder, scratch, watch, self._given("score.exclude")
+        params, incremental = self.pipeline.score, self.pipeline.output.incremental
+        # A method that prunes scores the vertices that leave a list only if it is told of them.
+        watches = not incremental or params.method in ("pivot", "hybrid")
+        watch = lists_in(self._compared.folder) if self._compared and watches else []
+        exclude = self.inputs.given("score.exclude")
+        params = params if exclude else params.model_copy(update={"exclude": None})
+        start = self._start() if incremental and self._reuses else None
+
+        def score(store_in: Location | None) -> None:
+            manifest = score_graph(
+                self.engine, graph, params, folder, scratch, watch, exclude, store_in, start
             )
-        )
+            (folder / MANIFEST).write_json(manifest)
+
+        if incremental:
+            self.state.run(solution_step(self.key), lambda store_in, _: score(store_in))
+        else:
+            score(None)
+
+    def _start(self) -> ScoreStore | None:
+        """The kept scores of the nearest date, which may be this one."""
+        kept = self.state.names()
+        nearest = sorted(self.results.values(), key=lambda each: (abs(each.day - self.day), each.day))
+        keys = (each.ledger.key for each in nearest if solution_step(each.ledger.key) in kept)
+        return next(filter(None, (kept_scores(self.state, key) for key in keys)), None)
 
     def _add_backtest(
         self, params: BacktestParams, graph: Graph, staging: Staging, manifest: Manifest
@@ -199,7 +206,7 @@ class DateRun:
 
         def work(folder: Location, scratch: Location) -> None:
             tested = backtest_graph(
-                self.engine, graph, params, scratch / "tested", scratch, self._given("backtest.truth")
+                self.engine, graph, params, scratch / "tested", scratch, self.inputs.given("backtest.truth")
             )
             write_part(folder / "backtest", 0, read_table(scratch / "tested" / "summary"))
             (folder / MANIFEST).write_json(tested)
@@ -210,14 +217,13 @@ class DateRun:
         manifest["backtest"] = {key: tested[key] for key in ("parameters", "counts", "attributes", "summary")}
 
     def _add_changes(
-        self, previous: Result, scored: Location, staging: Staging, manifest: Manifest
+        self, previous: Result, graph: Graph, scored: Location, staging: Staging, manifest: Manifest
     ) -> Location:
-        """Gives the folder where the table `changes` waits."""
+        """Gives the folder where the tables of changes wait."""
+        comparer = Comparer(self.engine, self.state, previous, self.key, graph, self.pipeline.score, scored)
 
         def work(folder: Location, scratch: Location) -> None:
-            same_key = previous.ledger.key == self.key
-            summary = compare(self.engine, self.state, previous, scored, same_key, folder, scratch)
-            (folder / _SUMMARY).write_json(summary)
+            (folder / _SUMMARY).write_json(comparer.run(folder, scratch))
 
         found = self._step(self._changes_step, work)
         staging.borrow(found, _tables_in(found))
@@ -225,25 +231,30 @@ class DateRun:
         for note in manifest["changes"].pop("notes"):
             log.warning("%s", note)
             manifest["notes"].append(note)
-        return found / "changes"
+        return found
 
     def _describe(self, manifest: Manifest, scored: Location, changes: Location, folder: Location) -> None:
         """Complete the manifest, and write the report into `folder`."""
         manifest["engine"] = self.engine.name  # the steps that were reused may have run on the other
         manifest["timings"] = manifest["timings"] | self.engine.timings
-        # A step that is reused has read an earlier version, with the same rows.
-        inputs = {"edges": self._edges, "attributes": self._attributes}
-        manifest["graph"][VERSIONS] = {
-            role: each.snapshot.version._asdict() for role, each in inputs.items() if each and each.snapshot
-        }
+        manifest["graph"][VERSIONS] = self.inputs.versions()  # a reused step has read an earlier one
+        manifest["notes"] += self.inputs.skipped
+        steps = (*self._graphs.names, solution_step(self.key))
         manifest["pipeline"] = {
             "name": self.pipeline.name,
             "date": str(self.day),
-            "input": {"edges": self._edges.path, **_settings(self._params)},
-            "reused": self.reused,
+            "input": self.inputs.record(),
+            "reused": self._reused,
+            "edge_inputs": len(self.inputs.edges),
+            "edge_inputs_read": self._graphs.parts_read,
+            "state_bytes": {
+                name.partition("-")[0]: self.state.sizes[name] for name in steps if name in self.state.sizes
+            },
         }
-        report = self.pipeline.report
-        find_names = name_finder(self.engine, manifest, report, self._given("report.names"), folder)
+        report, names = self.pipeline.report, self.inputs.given("report.names")
+        if names is None and report.name and self.inputs.beside.get("input.attributes", [])[1:]:
+            names = self.inputs.given("input.attributes")  # which has no one path for the report to open
+        find_names = name_finder(self.engine, manifest, report, names, folder)
         with self.engine.phase("writing the report"):
             content = scores.content(scored, manifest, report.attribute, changes, find_names)
             (folder / REPORT).write_bytes(render(manifest, self.pipeline.name, content))
@@ -253,10 +264,12 @@ class DateRun:
             date=str(self.day),
             files=sorted({*files, MANIFEST}),
             key=self.key,
-            steps=self._graph_steps,
+            steps=self._graphs.names,
             score=self.pipeline.score.model_dump(mode="json", exclude_unset=True),
-            attributes=present_attributes(graph),
+            attributes=list(black_counts(graph)),
             previous=self._compared.identity if self._compared else None,
+            black=black_counts(graph),
+            days=self.window_days(),
         )
 
 

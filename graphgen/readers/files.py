@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,6 +12,8 @@ import pyarrow as pa
 
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
+from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.filtering.pruning import meant, possible
 from graphgen.readers.formats import open_file, split_name
 from graphgen.readers.listing import Files, list_files
 from graphgen.readers.names import find_column
@@ -54,13 +58,17 @@ def _partitions(place: Location, root: str) -> dict[str, str | None]:
 class FileSet(Table):
     """Many files as one table. The driver opens only `first`; tasks match the others to it by name."""
 
+    _condition: Condition | None = None
+
     def __init__(
         self, name: str, root: str, files: Files, first: tuple[Location, Table], hints: Hints
     ) -> None:
         self._place, self._first = first
-        self._root, self._files = root, files
-        self._keys = [key for key in _partitions(self._place, root) if key not in self._first.columns]
-        super().__init__(name, self._first.columns + self._keys)
+        self._root, self.files = root, files
+        self.partition_columns = [
+            key for key in _partitions(self._place, root) if key not in self._first.columns
+        ]
+        super().__init__(name, self._first.columns + self.partition_columns)
         self.header, self.typed, self.directed = self._first.header, self._first.typed, self._first.directed
         self.separator, self.warnings = self._first.separator, self._first.warnings
         self.choices = self._first.choices
@@ -72,6 +80,19 @@ class FileSet(Table):
 
     def is_empty(self) -> bool:
         return self._first.is_empty()
+
+    def narrowed(self, condition: Condition) -> Table:
+        def knowledge(name: str) -> pa.Array | None:
+            key = meant(self.columns, name)
+            if key is None or key not in self.partition_columns:
+                return None
+            return pa.array([_partitions(place, self._root).get(key) for place in self.files], pa.string())
+
+        narrow, needed = copy.copy(self), possible(condition, len(self.files), knowledge)
+        narrow.files = dict(itertools.compress(self.files.items(), needed))
+        narrow.size = narrow.most_parts = read_cost(list(narrow.files.values()))
+        narrow._condition = condition
+        return narrow
 
     def _stored(self, wanted: Sequence[int]) -> list[int]:
         return [column for column in wanted if column < len(self._first.columns)] or [0]
@@ -97,7 +118,7 @@ class FileSet(Table):
             table = (
                 self._first
                 if place == self._place
-                else open_file(place, self._files[place], replace(self._hints, names=names))
+                else open_file(place, self.files[place], replace(self._hints, names=names))
             )
         except EmptyFileError:
             return
@@ -112,12 +133,13 @@ class FileSet(Table):
                 f"{len(self._first.columns)}. Name files of one layout, with a pattern if need be."
             )
         tally.counts["repeated_headers"] += part == 0 and table.header and not self.header
+        table = table.narrowed(self._condition) if self._condition else table
         for rows in table.read(stored, tally, part, parts):
             yield Rows(self._with_keys(place, wanted, rows.columns), rows.where)
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
-        places = list(self._files)
-        for file, cut, cuts in stretches(list(self._files.values()), part, parts):
+        places = list(self.files)
+        for file, cut, cuts in stretches(list(self.files.values()), part, parts):
             yield from self._read_file(places[file], wanted, tally, cut, cuts)
 
 

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -37,3 +41,28 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     except pa.ArrowInvalid:
         return text
     return text if pc.all(pc.equal(numbers.cast(TEXT), text)).as_py() is False else numbers
+
+
+def with_type(ids: pa.Array, vertex_type: str | None) -> pa.Array:
+    """`17` as `user:17`. Without a type, the ids as they are."""
+    if vertex_type is None:
+        return ids
+    return pc.binary_join_element_wise(pa.scalar(vertex_type, TEXT), ids.cast(TEXT), pa.scalar(":", TEXT))
+
+
+class BareIds(NamedTuple):
+    """What a user's list means by `17`, in a graph whose vertices have types. It may also say `user:17`."""
+
+    vertex_type: str | None = None
+    types: Sequence[str] = ()  # all that the graph has
+
+    def typed(self, ids: pa.Array) -> pa.Array:
+        if self.vertex_type is None:
+            return ids
+        ids = ids.cast(TEXT)
+        return pc.if_else(has_type(ids, self.types), ids, with_type(ids, self.vertex_type))
+
+
+def has_type(ids: pa.Array, types: Iterable[str]) -> pa.Array:
+    """Whether each text id starts with one of these types."""
+    return reduce(pc.or_, [pc.starts_with(ids, f"{each}:") for each in types])

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from pyarrow import fs
 
-from graphgen.errors import InputError, suggest
+from graphgen.errors import InputError, MissingInputError, suggest
 from graphgen.readers.versioned.layout import MARKERS, PATTERN, roots
 from graphgen.storage.locations import Location
 from graphgen.storage.parallel import existing, side_by_side
@@ -95,16 +95,18 @@ def list_files(place: Location) -> Files:
     if any(_HIVE_DELETIONS.fullmatch(file.parent.name) for file in files):
         raise InputError(f"{place} is a transactional Hive table, with deleted rows. Export its rows first.")
     if not files:
-        raise InputError(f"{place} holds no data files. Check the path.")
+        raise MissingInputError(f"{place} holds no data files. Check the path.")
     return dict(sorted(files.items()))
 
 
 def _missing(place: Location) -> InputError:
     if PATTERN.search(place.absolute):
-        return InputError(f"no file matches {place}. Check the pattern.")
+        return MissingInputError(f"no file matches {place}. Check the pattern.")
     beside = [each.name for each in place.parent.listing()] if place.parent.is_folder() else []
     near = suggest(place.name, beside)
-    return InputError(f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}")
+    return MissingInputError(
+        f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}"
+    )
 
 
 def _under(folder: Location, files: Iterable[Location]) -> list[Location]:

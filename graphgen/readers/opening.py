@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Source
 from graphgen.errors import InputError
 from graphgen.readers.files import open_files, stem
+from graphgen.readers.filtering.conditions import tests_in
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ImportParams
-from graphgen.readers.table import Conversion, Hints, Table
+from graphgen.readers.stacks import stacked
+from graphgen.readers.table import Conversion, EmptyFileError, Hints, Table
 from graphgen.readers.tables.frames import FrameTable, open_catalog
 from graphgen.readers.tables.memory import MemoryTable
 from graphgen.readers.versioned.opening import open_snapshot
@@ -22,7 +27,15 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 Frame: TypeAlias = "MemoryTable | DataFrame"
-Input: TypeAlias = "str | Snapshot | Frame"
+Input: TypeAlias = "str | Snapshot | Stack | Table | Frame"
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Several inputs of one layout, whose rows are read as one table."""
+
+    path: str  # as the user wrote it
+    parts: Sequence[str | Snapshot]
 
 
 def hints_for(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
@@ -32,6 +45,8 @@ def hints_for(role: Literal["edges", "attributes"], params: ImportParams) -> Hin
     else:
         columns = (params.id, *params.label, *params.value)
         header, separator = params.attributes_header, params.attributes_separator
+    if condition := params.condition if role == "edges" else params.attributes_condition:
+        columns += tuple(dict.fromkeys(test.column for test in tests_in(condition)))
     names = tuple(column for column in columns if column and not is_position(column))
     return Hints(role, names, None if header is None else header == "yes", separator, params.encoding)
 
@@ -41,11 +56,13 @@ def pinned(engine: Engine, given: Input) -> Input:
     return (open_snapshot(engine, given) if isinstance(given, str) else None) or given
 
 
-def frame_table(frame: Frame, role: str) -> Table:
-    return frame if isinstance(frame, MemoryTable) else FrameTable(frame, f"the {role} DataFrame")
+def frame_table(frame: Table | Frame, role: str) -> Table:
+    return frame if isinstance(frame, Table) else FrameTable(frame, f"the {role} DataFrame")
 
 
 def open_input(engine: Engine, given: Input, hints: Hints) -> Table:
+    if isinstance(given, Stack):
+        return _open_stack(engine, given, hints)
     if isinstance(given, Snapshot):
         table = given.table
     elif not isinstance(given, str):
@@ -62,6 +79,16 @@ def open_input(engine: Engine, given: Input, hints: Hints) -> Table:
     return table
 
 
+def _open_stack(engine: Engine, stack: Stack, hints: Hints) -> Table:
+    tables = []
+    for part in stack.parts:
+        with contextlib.suppress(EmptyFileError):
+            tables.append(open_input(engine, part, hints))
+    if not tables:
+        raise EmptyFileError(stack.path)
+    return stacked(stack.path, tables)
+
+
 def source_of(engine: Engine, table: Table, conversion: Conversion, scratch: Location) -> Source:
     slots = engine.resources.slots
     if isinstance(table, MemoryTable) and engine.name != "native":
@@ -71,6 +98,8 @@ def source_of(engine: Engine, table: Table, conversion: Conversion, scratch: Loc
 
 def list_name(given: Input | None) -> str:
     """The name of the attribute that a bare list of ids stands for."""
+    if isinstance(given, Stack):
+        return list_name(given.parts[0])
     if isinstance(given, Snapshot):
         return given.name
     return stem(given) if isinstance(given, str) else "attribute"

@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Literal
+import re
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from graphgen.params import Params, flag, positions_as_text
+from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.filtering.parsing import parse_where
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-EDGE_FLAGS = ("src", "dst", "weight", "directed", "header", "separator")
-ATTRIBUTE_FLAGS = ("id", "label", "value", "attributes_header", "attributes_separator")
+EDGE_FLAGS = ("src", "dst", "weight", "directed", "header", "separator", "src_type", "dst_type", "where")
+TRIMMING_FLAGS = ("max_degree", "drop", "weight_transform")
+ATTRIBUTE_FLAGS = (
+    *("id", "label", "value", "attributes_header", "attributes_separator"),
+    *("id_type", "attributes_where"),
+)
 
 
 class ImportParams(Params):
@@ -47,12 +54,36 @@ class ImportParams(Params):
     decimal: Literal["point", "comma"] | None = Field(
         None, description="The decimal mark of numbers in text.  [default: detected]"
     )
+    where: str | None = Field(
+        None,
+        title="EXPR",
+        description="Keep the edge rows that pass, as in \"status = 'ok' and amount > 0\".",
+    )
+    attributes_where: str | None = Field(
+        None, title="EXPR", description="As --where, for the attribute file."
+    )
+    src_type: str | None = Field(
+        None,
+        title="TYPE",
+        description="The type of the vertices where edges start, whose ids become TYPE:ID.",
+    )
+    dst_type: str | None = Field(None, title="TYPE", description="The type of the vertices where edges end.")
+    id_type: str | None = Field(None, title="TYPE", description="The type of the attribute file's ids.")
+    max_degree: int | None = Field(
+        None, ge=1, title="D", description="Drop the vertices that have more than D edges, in and out."
+    )
+    drop: str | None = Field(
+        None, min_length=1, title="FILE", description="Drop the vertices with these ids."
+    )
+    weight_transform: Literal["log", "sqrt"] | None = Field(
+        None, description="Make each edge's total weight w into log(1 + w), or its square root."
+    )
 
     _positions = field_validator("src", "dst", "weight", "id", "label", "value", mode="before")(
         positions_as_text
     )
 
-    @field_validator("attributes", mode="before")
+    @field_validator("attributes", "drop", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -82,6 +113,45 @@ class ImportParams(Params):
         except (LookupError, ValueError):
             raise ValueError(f'--encoding is "{value}". Name one such as cp1252, cp1251 or gbk.') from None
         return value
+
+    @field_validator("where", "attributes_where")
+    @classmethod
+    def _parses(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is not None:
+            parse_where(value, flag(info.field_name or ""))
+        return value
+
+    @field_validator("src_type", "dst_type", "id_type")
+    @classmethod
+    def _one_word(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is not None and not re.fullmatch(r"[^:\s]+", value):
+            name = flag(info.field_name or "")
+            raise ValueError(f'{name} is "{value}". Give one word without a colon, such as user.')
+        return value
+
+    @model_validator(mode="after")
+    def _types_come_in_pairs(self) -> Self:
+        if len(self.types) == 1:
+            raise ValueError("--src-type and --dst-type go together. Give both, even if they are the same.")
+        return self
+
+    @property
+    def paths(self) -> tuple[str | None, ...]:
+        """The inputs that are read beside the edges."""
+        return self.attributes, self.drop
+
+    @property
+    def types(self) -> list[str]:
+        """Of an edge's two ends, if they have any."""
+        return [each for each in (self.src_type, self.dst_type) if each]
+
+    @property
+    def condition(self) -> Condition | None:
+        return None if self.where is None else parse_where(self.where)
+
+    @property
+    def attributes_condition(self) -> Condition | None:
+        return None if self.attributes_where is None else parse_where(self.attributes_where)
 
     def flags_among(self, names: tuple[str, ...]) -> list[str]:
         """Those of these flags that are set."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, Literal
@@ -14,6 +14,8 @@ import pyarrow as pa
 
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers.filtering.conditions import Condition
 from graphgen.sizing import ceil_div, round_up
 
 SAMPLE_ROWS = 10_000
@@ -61,6 +63,16 @@ class Rows:
 
     columns: list[pa.Array]
     where: Callable[[int], str]  # names a row's file and line, for a message
+
+    def taken(self, places: Array, columns: Iterable[int]) -> Rows:
+        """Some of the rows, in order, with some of the columns."""
+        if len(places) == len(self.columns[0]):
+            return Rows([self.columns[at] for at in columns], self.where)
+        return Rows([_taken(self.columns[at], places) for at in columns], lambda row: self.where(places[row]))
+
+
+def _taken(cells: pa.Array, places: Array) -> pa.Array:
+    return (cells.cast(pa.large_string()) if pa.types.is_string_view(cells.type) else cells).take(places)
 
 
 class Conversion(ABC):
@@ -128,6 +140,7 @@ class Table(ABC):
     nodes: Table | None = None  # their attributes
     expected_rows: int | None = None
     id_advice: str | None = None  # for ids that are no vertices, where no flag can name another column
+    partition_columns: Sequence[str] = ()  # whose values say which files to read
     size = 0
     most_parts = 1
 
@@ -151,6 +164,10 @@ class Table(ABC):
 
     def is_empty(self) -> bool:
         return len(self.sample([0])[0]) == 0
+
+    def narrowed(self, condition: Condition) -> Table:
+        """The table without files and row groups in which no row meets the condition, as far as is known."""
+        return self
 
     def source(self, conversion: Conversion, slots: int) -> Source:
         parts = min(self.most_parts, part_count(self.size, slots))

@@ -59,7 +59,7 @@ class Labels:
                 "--name is a column of the attribute file, and this result names none. Pass --names FILE."
             )
         ids = pa.array(list(self._places), TEXT)
-        lookup = Lookup.of(engine, given, id, [params.name] if params.name else [], ids, beside)
+        lookup = Lookup.of(engine, given, id, [params.name] if params.name else [], ids, beside, manifest)
         [cells] = lookup.cells([_name_column(lookup, params.name)], ids)
         found = zip(self._places, plain(cells).cast(TEXT).to_pylist(), strict=True)
         self._names = {vertex: name for vertex, name in found if name}

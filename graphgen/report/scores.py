@@ -19,7 +19,7 @@ from graphgen.report.regions import drawing
 from graphgen.report.shortlists import lacking, read_shortlists
 from graphgen.report.tables import Row, Select, best_rows
 from graphgen.report.text import clip
-from graphgen.storage.folders import table_parts
+from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
 
@@ -89,6 +89,16 @@ def _add_details(
             labels.place(row["region"])
 
 
+def _with_arrivals(leads: pa.Table, changes: Location) -> list[Row]:
+    """A lead's `arrival` says whether it has entered the list since the previous date, or is a new vertex."""
+    entered, shown = {}, leads["id"].cast(pa.string())
+    for rows in stream_table(changes):
+        is_shown = pc.is_in(rows["id"].cast(pa.string()), shown)
+        for row in rows.filter(pc.and_(is_shown, pc.equal(rows["change"], "entered"))).to_pylist():
+            entered[row["attribute"], str(row["id"])] = "new" if row["is_new"] else "entered"
+    return [{**row, "arrival": entered.get((row["attribute"], str(row["id"])))} for row in leads.to_pylist()]
+
+
 def content(
     folder: Location,
     manifest: Manifest,
@@ -96,7 +106,7 @@ def content(
     moves: Location | None = None,
     find_names: Callable[[Labels], None] = lambda labels: None,
 ) -> dict[str, Any]:
-    """`moves` is the table `changes`, where that is not in `folder` yet."""
+    """`moves` is the folder with the tables of changes, where those are not in `folder` yet."""
     for table in ("icebergs", "top", "top_edges"):
         if not table_parts(folder / table):
             raise FileNotFoundError(f"{table} has no files")
@@ -116,7 +126,7 @@ def content(
         for each in ranked
     ]
     detailed, shortlists = listed[:MAX_DETAILED], read_shortlists(folder, names)
-    _add_details(detailed, folder, moves or folder / "changes", shortlists, labels)
+    _add_details(detailed, folder, (moves or folder) / "changes", shortlists, labels)
     leads = Leads.read(folder, names, shortlists)
     lead_data = leads.data(names, labels) if leads else []
     find_names(labels)
@@ -128,7 +138,7 @@ def content(
         "listed": listed,
         "detailed": detailed,
         "labels": labels,
-        "leads": leads.rows.to_pylist() if leads else [],
+        "leads": _with_arrivals(leads.rows, (moves or folder) / "lead_changes") if leads else [],
         "leading": {at: name for at, name in enumerate(names) if at in with_leads},
         "lead_count": manifest["counts"].get("leads"),
         "attribute_count": len(scored),

@@ -53,7 +53,7 @@ def write_part(table_folder: Location, part: int, rows: pa.Table | Iterator[pa.T
     ]
     with (
         (table_folder / f"part-{part:05d}.parquet").create() as out,
-        pq.ParquetWriter(out, first.schema, use_dictionary=repetitive) as writer,
+        pq.ParquetWriter(out, first.schema, use_dictionary=repetitive, write_page_checksum=True) as writer,
     ):
         writer.write_table(first)
         for table in tables:

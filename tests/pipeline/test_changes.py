@@ -1,13 +1,14 @@
 import tempfile
 from collections import Counter
 from datetime import date
+from functools import partial
 from unittest import mock
 
 import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.pipeline import changes
+from graphgen.pipeline import changes, comparing
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine
@@ -37,16 +38,14 @@ def test_changes_are_the_set_differences_however_they_are_split(before, now, tex
     text = text_before or text_now
     with tempfile.TemporaryDirectory() as temporary, mock.patch.object(changes, "ROWS_PER_TASK", rows):
         folder = Location.of(temporary)
-        tables = {
-            "icebergs": write(folder / "a", are, text_now),
-            "previous": write(folder / "b", was, text_before),
-            "watched": write(folder / "c", {key: now[key] for key in was if key in now}, text_now),
-            "previous_watched": write(
-                folder / "d", {key: before[key] for key in are if key in before}, text_before
-            ),
-        }
-        tally = changes.write_changes(InlineEngine(), tables, date(2026, 1, 1), text, folder / "out")
-        found = [tuple(row.values())[:6] for row in read_table(folder / "out").to_pylist()]
+        sides = []
+        for name, every, listed, is_text in (("a", before, was, text_before), ("b", now, are, text_now)):
+            write(folder / name / "icebergs", listed, is_text)
+            watched = partial(comparing._watched, write(folder / name / "watched", every, is_text))
+            sides.append(changes.Dated(folder / name, watched, None))
+        comparison = changes.Comparison(*sides, date(2026, 1, 1), text, is_black=None)
+        tally = comparison.write(InlineEngine(), "icebergs", folder)
+        found = [tuple(row.values())[:6] for row in read_table(folder / "changes").to_pylist()]
     expected = [
         (
             key[0],

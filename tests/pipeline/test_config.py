@@ -59,7 +59,7 @@ def test_paths_start_at_the_file_however_it_is_saved(tmp_path, encoding):
     text = "\r\n".join([*lines, "[output]", "root = 'out'"])
     (tmp_path / "p.toml").write_bytes(text.encode(encoding))
     pipeline = read_pipeline(Location.of(tmp_path / "p.toml"), seed="7")
-    edges, params = pipeline.inputs(date(2026, 3, 1))
+    edges, params = pipeline.path("input.edges", date(2026, 3, 1)), pipeline.reading(date(2026, 3, 1))
     assert (edges, params.attributes) == (f"{tmp_path.parent}/é/2026-03-01", "table:db.flags_2026")
     assert (pipeline.root, params.src, pipeline.score.seed) == (Location.of(tmp_path / "out"), "3", 7)
 

@@ -7,7 +7,7 @@ import pyarrow.dataset as ds
 import pytest
 
 import graphgen
-from graphgen.pipeline import fingerprints, steps
+from graphgen.pipeline import fingerprints, graphs
 from tests.pipeline.project import DAYS, KARATE
 from tests.support import InlineEngine, networkx_scores, table
 
@@ -45,7 +45,7 @@ def test_each_change_redoes_only_the_steps_that_depend_on_it(project):
     assert reused("--overwrite") == []
     shutil.rmtree(project.dated(FIRST) / "top")
     assert reused() == ["edges", "attributes"]
-    assert project.steps() == ["attributes", "edges"]
+    assert project.steps() == ["attributes", "edges", "solution"]
 
 
 def test_a_reused_index_keeps_no_vertex_of_earlier_attributes(project):
@@ -76,13 +76,13 @@ def test_large_inputs_are_hashed_by_tasks_once(project, monkeypatch):
 
 
 def test_an_input_that_grows_while_it_is_read_is_refused(project, monkeypatch):
-    def import_then_append(*arguments, original=steps.import_graph):
-        original(*arguments)
+    def import_then_append(*arguments, original=graphs.import_graph, **options):
+        original(*arguments, **options)
         with open(project.folder / f"edges-{FIRST}.csv", "a") as out:
             out.write("50,51\n")
 
     project.deliver(FIRST)
-    monkeypatch.setattr(steps, "import_graph", import_then_append)
+    monkeypatch.setattr(graphs, "import_graph", import_then_append)
     code, _, err = project.attempt(FIRST)
     assert (code, "changed while it was read" in err, project.steps()) == (2, True, [])
 
@@ -243,7 +243,7 @@ def test_retention_deletes_only_what_the_pipeline_wrote(project):
     assert [path.read_text() for path in theirs] == ["mine"] * 3
     assert [path.name for path in project.dated(FIRST).rglob("*")] == ["icebergs", "_notes.txt"]
     assert not project.dated(SECOND).exists()
-    assert project.steps() == ["attributes", "edges"]
+    assert project.steps() == ["attributes", "edges", "solution"]
     assert "nothing to do" in project.run(DAYS[3])  # though the date that it was compared with is gone
     project.deliver("2020-01-01")
     assert project.attempt("2020-01-01")[0] == 2

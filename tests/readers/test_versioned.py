@@ -144,14 +144,14 @@ def test_a_pipeline_compares_versions_and_reads_the_one_that_it_compared(cli, ta
         )
         assert "up to date" in project.run(DAYS[1])
 
-    def while_another_commits(engine, edges, *more):
+    def while_another_commits(engine, edges, *more, **options):
         if "steps/edges-" in str(more[1]):
             table.append(chain(700, 701, SECOND))
-        return import_graph(engine, edges, *more)
+        return import_graph(engine, edges, *more, **options)
 
     compared = table.version()
     with monkeypatch.context() as patch:
-        patch.setattr("graphgen.pipeline.steps.import_graph", while_another_commits)
+        patch.setattr("graphgen.pipeline.graphs.import_graph", while_another_commits)
         project.run(DAYS[2])
     assert (rows(DAYS[2]), project.manifest(DAYS[2])["graph"]["table_versions"]) == (8, {"edges": compared})
     project.run(DAYS[2])

@@ -11,6 +11,7 @@ from graphgen.api.graph_tables import GraphTables, is_unchanged
 from graphgen.api.inputs import objects
 from graphgen.api.inputs.attributes import attribute_table
 from graphgen.api.inputs.tables import as_table, is_table
+from graphgen.api.inputs.vertices import given_vertices
 from graphgen.api.keywords import take
 from graphgen.api.kinds import Kind, is_graphframe, is_spark_frame, kind_of
 from graphgen.api.results import Origin, find_origin
@@ -34,24 +35,31 @@ class GivenGraph:
     attributes: Frame | None = None  # unless `reading` has their path
     vertices: Frame | None = None
     nodes: Mapping[str, Any] = field(default_factory=dict)  # by id as text, where a node is not its id
+    drop: Input | None = None
 
     @property
     def inputs(self) -> list[Any]:
         """The paths and frames, any of which may ask for Spark."""
-        return [self.edges, self.reading.attributes, self.attributes, self.vertices]
+        return [self.edges, self.reading.attributes, self.attributes, self.vertices, self.drop]
 
     @property
     def has_tuple_nodes(self) -> bool:
         return any(isinstance(node, tuple) for node in self.nodes.values())
 
     def load(self, engine: Engine, scratch: Location) -> Graph:
-        return load_graph(engine, self.edges, self.reading, scratch, self.attributes, self.vertices)
+        return load_graph(
+            engine, self.edges, self.reading, scratch, self.attributes, self.vertices, self.drop
+        )
 
 
 def from_arguments(graph: Any, arguments: Mapping[str, Any]) -> GivenGraph:
     """`arguments` are those of a public function: `attributes`, and the keywords of `import_graph`."""
-    reading = take(ImportParams, arguments, attributes=None)
-    return given_graph(graph, arguments["attributes"], reading, ignore_weights=arguments["weight"] is None)
+    reading = take(ImportParams, arguments, attributes=None, drop=None)
+    given = given_graph(graph, arguments["attributes"], reading, ignore_weights=arguments["weight"] is None)
+    if arguments["drop"] is None:
+        return given
+    name, drop = given_vertices(arguments["drop"], "drop", given)
+    return replace(given, reading=given.reading.model_copy(update={"drop": name}), drop=drop)
 
 
 def given_graph(

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Set
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
 from graphgen.api.inputs.attributes import attribute_table, is_collection
-from graphgen.api.inputs.graphs import GivenGraph
 from graphgen.api.inputs.tables import as_table, is_table
 from graphgen.api.inputs.values import as_id_cells
 from graphgen.api.kinds import is_spark_frame
@@ -17,6 +16,9 @@ from graphgen.errors import InputError
 from graphgen.readers.ids import TEXT, as_ids
 from graphgen.readers.opening import Input
 from graphgen.readers.tables.memory import MemoryTable
+
+if TYPE_CHECKING:
+    from graphgen.api.inputs.graphs import GivenGraph
 
 
 class GivenTable(NamedTuple):

@@ -8,7 +8,7 @@ from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import functions as F
 
 from graphgen.engine.spark.parquet import read_parquet
-from graphgen.errors import InputError
+from graphgen.errors import InputError, MissingInputError
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def open_table(spark: SparkSession, name: str) -> DataFrame:
         frame = spark.table(name)
         _ = frame.columns  # Connect looks for the table only now
     except (AnalysisException, ParseException) as error:
-        raise InputError(
+        raise (MissingInputError if "TABLE_OR_VIEW_NOT_FOUND" in str(error) else InputError)(
             f"Spark cannot read the table {name}: {str(error).strip().splitlines()[0]} Check the name, and "
             "run with spark-submit or --master sc://HOST so that the session has your catalog."
         ) from None

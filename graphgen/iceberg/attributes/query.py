@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, around
 from graphgen.kernels.jit import Array
 
 if TYPE_CHECKING:
@@ -116,5 +116,4 @@ def _advice(found: str, wants_name: bool) -> str:
 
 def _mistake(text: str, position: int | None, advice: str) -> InputError:
     at = position or 0
-    shown = ("..." if at > 40 else "") + text[max(at - 40, 0) : at + 20] + ("..." if text[at + 20 :] else "")
-    return InputError(f"--query `{shown}`, at character {at + 1}: {advice}.")
+    return InputError(f"--query `{around(text, at)}`, at character {at + 1}: {advice}.")

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.resources import Resources
@@ -10,10 +14,14 @@ from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear import pagerank, partitioned
+from graphgen.iceberg.linear.repairing import Repair
+from graphgen.iceberg.linear.starting import Starter, has_start
 from graphgen.iceberg.linear.system import ColumnGroup, Solved, group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt
-from graphgen.kernels.csr import frozen
-from graphgen.kernels.iceberg.solver import LINE, Colored, color_order, solve
+from graphgen.kernels.csr import Csr, frozen
+from graphgen.kernels.iceberg.solver import LINE, Colored, System, color_order, solve
+from graphgen.kernels.iceberg.sweep import normalized
+from graphgen.kernels.jit import Array
 from graphgen.kernels.sums import digit_sums
 from graphgen.kernels.threads import Threads
 from graphgen.sizing import ceil_div
@@ -31,13 +39,20 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
     """Solve in the replicated layout, where a task has the whole graph."""
     tasks, threads = share_out(job.index, job.resources, len(groups))
 
-    def solve_some(task: Task) -> tuple[Receipt, int]:
+    def solve_some(task: Task) -> tuple[Receipt, list[_Outcome]]:
         collector = job.keeping.collector(task)
-        sweeps = _solve_in_turn(job, groups[task.number :: tasks], collector, threads)
-        return collector.close(), sweeps
+        with Threads(threads) as pool:
+            solver = _Solver(job, pool)
+            outcomes = [solver.solve(group, collector) for group in groups[task.number :: tasks]]
+        return collector.close(), outcomes
 
     done, mail = engine.stage("solving", solve_some, tasks, job.watch)
-    return Collected([receipt for receipt, _ in done], mail, {"sweeps": max(sweeps for _, sweeps in done)})
+    outcomes = [each for _, some in done for each in some]
+    counts = {"sweeps": max(each.sweeps for each in outcomes)}
+    if job.start:
+        counts["started_attributes"] = sum(len(each.columns) for each in groups if has_start(job.start, each))
+        counts["repaired_attributes"] = sum(each.repaired for each in outcomes)
+    return Collected([receipt for receipt, _ in done], mail, counts)
 
 
 def share_out(index: Index, resources: Resources, groups: int) -> tuple[int, int]:
@@ -49,25 +64,60 @@ def share_out(index: Index, resources: Resources, groups: int) -> tuple[int, int
     return tasks, resources.task_cores * min(resources.workers, 2 * ceil_div(resources.slots, tasks))
 
 
-def _solve_in_turn(job: Job, groups: Sequence[ColumnGroup], collector: Collector, thread_count: int) -> int:
-    """Returns the most sweeps that a group took."""
-    index, normalize, most = job.layout.sides.swept, not job.layout.sides.sweeps_opposite, 0
-    with Threads(thread_count) as threads:
-        graph = index.whole()
-        colored = Colored(
-            **index.derived(
-                "colored" if normalize else "colored-chances",
-                lambda: color_order(graph, index.directed, threads, normalize)._asdict(),
+class _Outcome(NamedTuple):
+    """Of one group."""
+
+    sweeps: int
+    repaired: int  # columns that took no sweep but those that check
+
+
+class _Solver:
+    """In a task, which takes its groups in turn."""
+
+    def __init__(self, job: Job, threads: Threads) -> None:
+        self._job, self._threads, self._index = job, threads, job.layout.sides.swept
+        self._graph, self._normalize = self._index.whole(), not job.layout.sides.sweeps_opposite
+        self._starter = job.start and Starter(job.start, self._index, job.span(None))
+
+    def solve(self, group: ColumnGroup, collector: Collector) -> _Outcome:
+        sources = group.sources(self._graph, self._job.values(columns=group.columns))
+        start = solution = None
+        if self._starter and has_start(self._job.start, group):
+            start = self._starter.values(group, self._threads.map)
+            system = group.system(self._chances, sources)
+            solution = Repair(self._index, system, start, group.tolerances, self._threads).run()
+        if solution is None:
+            places, repaired = self._colored.places, 0
+            system = group.system(self._colored.rows, [(places[rows], each) for rows, each in sources])
+            start = None if start is None else self._in_color_order(start, system)
+            colors, directed = self._colored.colors, self._index.directed
+            solution = solve(system, colors, directed, group.tolerances, self._threads, start)
+        else:
+            places, repaired = (
+                np.arange(self._index.vertex_count, dtype=self._graph.neighbors.dtype),
+                len(group.columns),
             )
+        solved = Solved(
+            solution.residuals, digit_sums(frozen(solution.values)) if group.needs_totals else None
         )
-        for group in groups:
-            sources = group.sources(graph, job.values(columns=group.columns))
-            system = group.system(colored.rows, [(colored.places[rows], each) for rows, each in sources])
-            solution = solve(system, colored.colors, index.directed, group.tolerances, threads)
-            solved = Solved(
-                solution.residuals, digit_sums(frozen(solution.values)) if group.needs_totals else None
-            )
-            group.emit(collector, 0, graph, solution.values, colored.places, solved)
-            most = max(most, solution.sweeps)
-            del sources, system, solution  # before the next group's are made
-    return most
+        group.emit(collector, 0, self._graph, solution.values, places, solved)
+        return _Outcome(solution.sweeps, repaired)
+
+    @cached_property
+    def _colored(self) -> Colored:
+        def compute() -> dict[str, Array]:
+            return color_order(self._graph, self._index.directed, self._threads, self._normalize)._asdict()
+
+        return Colored(**self._index.derived("colored" if self._normalize else "colored-chances", compute))
+
+    @cached_property
+    def _chances(self) -> Csr:
+        """The graph in its own order, with weights as transition probabilities."""
+        if not self._normalize:
+            return self._graph
+        return self._graph._replace(weights=frozen(normalized(self._graph.offsets, self._graph.weights)))
+
+    def _in_color_order(self, values: Array, system: System) -> Array:
+        moved, row = system.zeros(), np.dtype((np.void, values.strides[0]))
+        moved.view(row)[self._colored.places, 0] = values.view(row)[:, 0]
+        return moved

@@ -16,7 +16,7 @@ gather at a hub from all n vertices, so the floor is n times lower, and Σy adds
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -154,16 +154,25 @@ class _Group(ColumnGroup):
         errors = solved.residuals * self._error_per_residual
         return np.where(errors <= _LARGEST_ERROR * 1.001, errors, self.vertex_count)
 
-    def scalings(self, solved: Solved, rows: Csr, places: Array, lanes: Array) -> Iterator[Scaling]:
-        degrees = np.ones(len(places)) if self.directed else degrees_of(rows, places, self.strongest)
+    @property
+    def source_units(self) -> list[float]:
+        return [column.unit * each.peak for column, each in zip(self.columns, self.restarts, strict=True)]
+
+    def scalings(self, solved: Solved) -> list[Scaling]:
         visits = (
-            [each.visits for each in self.restarts]
-            if solved.totals is None
-            else list(from_digits(solved.totals))
+            [each.visits for each in self.restarts] if solved.totals is None else from_digits(solved.totals)
         )
-        for restarts, total, error in zip(self.restarts, visits, self.errors(solved), strict=False):
-            scale = degrees / (restarts.total * (total or 1.0))
-            yield Scaling(scale, restarts.peak, partial(_relative, error, 1 / self.vertex_count))
+        return [
+            Scaling(
+                restarts.total * (total or 1.0),
+                restarts.peak,
+                partial(_relative, error, 1 / self.vertex_count),
+            )
+            for restarts, total, error in zip(self.restarts, visits, self.errors(solved), strict=False)
+        ]
+
+    def vertex_scales(self, rows: Csr, places: Array, lanes: Array) -> Array:
+        return np.ones(len(places)) if self.directed else degrees_of(rows, places, self.strongest)
 
 
 def _relative(error: float, mean_score: float, vertices: Array, scores: Array) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from graphgen.engine.supersteps import Finished, Superstep, run_supersteps
 from graphgen.engine.task import Task
 from graphgen.graph.ids import factorize
 from graphgen.iceberg.job import Collected, Job
+from graphgen.iceberg.linear.starting import Starter, has_start
 from graphgen.iceberg.linear.system import ColumnGroup, Solved
 from graphgen.iceberg.output.collecting import Receipt
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
@@ -47,6 +48,10 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
         del solution
         collected.counts["supersteps"] += supersteps
         collected.counts["exchanged_bytes"] += (supersteps + 1) * sum(boundary) * group.row_bytes
+    if job.start:
+        collected.counts["started_attributes"] = sum(
+            len(each.columns) for each in groups if has_start(job.start, each)
+        )
     return collected
 
 
@@ -109,12 +114,15 @@ class _Solver:
         return worst + rounding(self.group.dtype)
 
     def begin(self, task: Task) -> None:
-        """Start from the source term."""
+        """Start from an earlier solution, or else from the source term."""
         first = self.job.partition.start(task.number)
         values = [(black - first, each) for black, each in self.job.values(task.number, self.group.columns)]
         system = self.group.system(_rows(task), self.group.sources(self._graph(task), values))
-        start = system.zeros()
-        start[system.source.rows] = system.source.values
+        if self.job.start and has_start(self.job.start, self.group):
+            start = Starter(self.job.start, self.job.index, self.job.span(task.number)).values(self.group)
+        else:
+            start = system.zeros()
+            start[system.source.rows] = system.source.values
         self._publish(task, system, start)
 
     def sweep(self, omega: float, task: Task) -> Array:

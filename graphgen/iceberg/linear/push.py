@@ -17,11 +17,12 @@ from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear.exact import solve_groups
+from graphgen.iceberg.linear.repairing import backwards
 from graphgen.iceberg.linear.system import group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt
 from graphgen.iceberg.output.scores import within
 from graphgen.iceberg.params import ScoreParams
-from graphgen.kernels.csr import Csr, among, edges_of, strengths, transpose
+from graphgen.kernels.csr import Csr, among, edges_of
 from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
 from graphgen.kernels.jit import Array
 from graphgen.sizing import ceil_div
@@ -62,17 +63,14 @@ def run(engine: Engine, job: Job) -> Collected:
     if rest:
         swept = solve_groups(engine, job, group_columns(job.index, job.params, rest))
         collected.add(swept.receipts, swept.mail)
+        collected.counts |= {name: count for name, count in swept.counts.items() if name != "sweeps"}
     return collected
 
 
 def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     """Also gives the columns that pushing has finished."""
     index, restart = job.index, job.params.restart
-    graph = index.whole()
-    reverse = Csr(**index.derived("reverse", lambda: transpose(graph)._asdict())) if index.directed else graph
-    totals = index.derived(
-        "strengths", lambda: {"all": strengths(graph.offsets, graph.weights, np.arange(index.vertex_count))}
-    )["all"]
+    reverse, totals = backwards(index)
     workspace, collector, done = Workspace.of(index.vertex_count), job.keeping.collector(task), []
     for column in job.columns[task.number :: tasks]:
         [(black, values)] = job.values(columns=[column])

@@ -7,7 +7,7 @@ sinks are isolated vertices, where Z is the restart probability; elsewhere Z is 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,12 +18,14 @@ from graphgen.iceberg.attributes.columns import Column, Values
 from graphgen.iceberg.output.collecting import Collector
 from graphgen.iceberg.output.scores import Interval, within
 from graphgen.iceberg.params import ScoreParams
+from graphgen.iceberg.store.writing import Recipe, StoreWriter
 from graphgen.kernels.csr import Csr, frozen
 from graphgen.kernels.iceberg.solver import LINE, System, lane_count, precision_for
 from graphgen.kernels.iceberg.sweep import sift
 from graphgen.kernels.jit import Array
 
 _CHUNK = 1 << 15  # vertices whose scores stay in the CPU's cache while they are sifted
+_LEAST_FLOAT32_TOLERANCE = 1e-6  # for a stored solution, whose rounding then adds a fifth of it at most
 
 
 class Solved(NamedTuple):
@@ -34,9 +36,9 @@ class Solved(NamedTuple):
 
 
 class Scaling(NamedTuple):
-    """A lane's values, times `scale` and `factor`, are scores."""
+    """A lane's values, times their vertices' scales over `divisor`, times `factor`, are scores."""
 
-    scale: Array  # as in `Scores`
+    divisor: float
     factor: float
     interval: Interval
 
@@ -99,25 +101,39 @@ class ColumnGroup:
             errors = (errors[:-1] + errors[-1]) / self.restart
         return errors * [column.unit for column in self.columns]
 
-    def scalings(self, solved: Solved, rows: Csr, places: Array, lanes: Array) -> Iterator[Scaling]:
-        """For each column, at some `places` of `rows`, where the solution is `lanes`."""
+    @property
+    def source_units(self) -> list[float]:
+        """For each column, what its values are divided by on their way to being its lane's b."""
+        return [column.unit for column in self.columns]
+
+    def scalings(self, solved: Solved) -> list[Scaling]:
+        pairs = zip(self.columns, self.errors(solved), strict=True)
+        return [Scaling(1.0, column.unit, within(error)) for column, error in pairs]
+
+    def vertex_scales(self, rows: Csr, places: Array, lanes: Array) -> Array:
+        """At some `places` of `rows`, where the solution is `lanes`."""
         if self.solves_z:
-            scale = 1 / np.maximum(lanes[-1], self.restart)
-        else:
-            scale = np.where(np.diff(rows.offsets[places[0] : places[-1] + 2]) > 0, 1.0, 1 / self.restart)
-        for column, error in zip(self.columns, self.errors(solved), strict=True):
-            yield Scaling(scale, column.unit, within(error))
+            return 1 / np.maximum(lanes[-1], self.restart)
+        return np.where(np.diff(rows.offsets[places[0] : places[-1] + 2]) > 0, 1.0, 1 / self.restart)
 
     def emit(
         self, collector: Collector, first: int, rows: Csr, solution: Array, places: Array, solved: Solved
     ) -> None:
         """Hand over the scores of `rows`, the vertices from `first` on. `places`: theirs in `solution`."""
+        scalings = self.scalings(solved)
+        for column, scaling, unit in zip(self.columns, scalings, self.source_units, strict=True):
+            collector.stores_itself(column, Recipe(scaling.factor / scaling.divisor, self._scale_lane, unit))
         for start in range(0, len(places), _CHUNK):
             some = np.arange(start, min(start + _CHUNK, len(places)))
             lanes, vertices = np.empty((len(solved.residuals), len(some))), some + first
             sift(frozen(solution), frozen(places), start, start + len(some), lanes)
-            scalings = self.scalings(solved, rows, some, lanes)
-            for column, scores, (scale, factor, interval) in zip(self.columns, lanes, scalings, strict=False):
+            scales = self.vertex_scales(rows, some, lanes)
+            if collector.writer:
+                self._store(collector.writer, vertices, lanes, scales)
+            for column, scores, (divisor, factor, interval) in zip(
+                self.columns, lanes, scalings, strict=False
+            ):
+                scale = scales if divisor == 1 else scales / divisor
                 scores *= scale
                 if factor != 1:
                     scores *= factor
@@ -125,6 +141,19 @@ class ColumnGroup:
                 collector.add(column, vertices, scores, interval, scale)
         for column, error in zip(self.columns, self.errors(solved), strict=True):
             collector.record_error(column, error)
+
+    @property
+    def _scale_lane(self) -> int:
+        return -1 - self.columns[0].number
+
+    def _store(self, writer: StoreWriter, vertices: Array, lanes: Array, scales: Array) -> None:
+        """The solution itself, since that is what a later run starts from."""
+        is_coarse = self.tolerances.min() >= _LEAST_FLOAT32_TOLERANCE and not self.floor
+        dtype = np.dtype(np.float32) if is_coarse else self.dtype
+        for column, values in zip(self.columns, lanes, strict=False):
+            writer.add(column.number, vertices, values, dtype)
+        # Under a relative bound the scales are sums of weights, which may be of any size.
+        writer.add(self._scale_lane, vertices, scales, np.dtype(np.float64) if self.floor else dtype)
 
 
 def group_columns(index: Index, params: ScoreParams, columns: Sequence[Column]) -> list[ColumnGroup]:

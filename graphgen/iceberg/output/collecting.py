@@ -22,6 +22,7 @@ from graphgen.iceberg.output.scores import (
     best_places,
     column_rows,
 )
+from graphgen.iceberg.store.writing import Recipe, StoredFile, StoreWriter, Storing
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.iceberg.select import select, select_by_octave
 from graphgen.kernels.jit import Array
@@ -64,6 +65,8 @@ class Receipt:
 
     histograms: dict[int, Array] = field(default_factory=dict)
     errors: dict[int, float] = field(default_factory=dict)  # a bound that holds for all that it was given
+    recipes: dict[int, Recipe] = field(default_factory=dict)  # of the columns in `files`
+    files: list[StoredFile] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ class Keeping:
     rankers: int  # tasks that merge those; a column's go to number % rankers
     best_has_zeros: bool = True  # whether a score of exactly 0 may be among them
     shortlisting: Shortlisting | None = None
+    storing: Storing | None = None  # where every score goes as well
 
     def collector(self, task: Task) -> Collector:
         return Collector(self, task)
@@ -106,6 +110,12 @@ class Collector:
         self._contests: dict[int, dict[str, Contest]] = {}  # by column and channel
         self._histograms: dict[int, Array] = defaultdict(lambda: np.zeros(BINS, np.int64))
         self._errors: dict[int, float] = defaultdict(float)
+        self.writer = keeping.storing and StoreWriter(keeping.storing)
+        self._recipes: dict[int, Recipe] = {}
+
+    def stores_itself(self, column: Column, recipe: Recipe) -> None:
+        """The method gives this column's lane to `writer`, in place of its scores."""
+        self._recipes[column.number] = recipe
 
     def add(
         self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
@@ -121,6 +131,8 @@ class Collector:
             scales = np.full(len(kept), np.nan) if scale is None else scale[places]
             return Scores(np.full(len(kept), number, np.int32), kept, score, lower, upper, scales)
 
+        if self.writer:
+            self._store(self.writer, column, vertices, scores)
         places = self._count(column, scores, min(cut, *(each.floor for each in contests.values())))
         reached = scores[places]
         if len(icebergs := places[reached >= cut]):
@@ -157,7 +169,12 @@ class Collector:
         for channel in (BEST, LINKED, LEADS) if self._judge else (BEST,):
             rows = Scores.joined(each[channel].winners() for _, each in sorted(self._contests.items()))
             self._task.scatter(channel, rows.column % np.int32(self._keeping.rankers), rows._asdict())
-        return Receipt(dict(self._histograms), dict(self._errors))
+        stored = (self._recipes, self.writer.close()) if self.writer else ({}, [])
+        return Receipt(dict(self._histograms), dict(self._errors), *stored)
+
+    def _store(self, writer: StoreWriter, column: Column, vertices: Array, scores: Array) -> None:
+        if self._recipes.setdefault(column.number, Recipe(column.unit, None, column.unit)).scale_lane is None:
+            writer.add(column.number, vertices, scores / column.unit)
 
     def _count(self, column: Column, scores: Array, floor: float) -> Array:
         """Add to the histogram. Returns the places of the scores that reach `floor`."""

@@ -13,30 +13,16 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, suggest
-from graphgen.graph.folder import Graph
+from graphgen.graph.folder import Graph, bare_ids
 from graphgen.graph.index import Index
-from graphgen.graph.marks import read_marks
+from graphgen.graph.marks import read_listed
 from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, read_columns
 from graphgen.iceberg.layout import Around, Layout
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
-from graphgen.readers import names
 from graphgen.readers.ids import TEXT
-from graphgen.readers.keyed import (
-    as_id_list,
-    as_whole_list,
-    id_column,
-    no_ids,
-    open_keyed,
-    warn,
-    without_reading_flags,
-)
-from graphgen.readers.opening import Input, source_of
-from graphgen.readers.table import EmptyFileError
+from graphgen.readers.opening import Input
 from graphgen.storage.locations import Location
-
-_EXCLUDED = "excluded"
 
 
 class Eligible(NamedTuple):
@@ -98,7 +84,9 @@ def read_eligible(
     span = _of_type(engine, graph.index, only)
     if exclude is None:
         return Eligible(span, None, 0)
-    return Eligible(span, *_read_excluded(engine, graph, exclude, scratch))
+    return Eligible(
+        span, *read_listed(engine, graph, exclude, "--exclude", bare_ids(graph.manifest, only), scratch)
+    )
 
 
 def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
@@ -126,37 +114,3 @@ def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
         known = sorted({each for some in types for each in some})
         raise InputError(f'no id starts with "{name}:", as --only asks. {suggest(name, known, "types")}')
     return sum(before), sum(before) + sum(inside)
-
-
-@without_reading_flags()
-def _read_excluded(engine: Engine, graph: Graph, given: Input, scratch: Location) -> tuple[Index | None, int]:
-    """The marks of the vertices that a table lists, and how many they are. An empty table lists none."""
-    named = graph.manifest.get("parameters", {}).get("id")
-    try:
-        table = as_whole_list(engine, given, open_keyed(engine, given, ("id", named), no_ids()))
-    except EmptyFileError:
-        return None, 0
-    if table.is_empty():
-        return None, 0
-    column = id_column(table, no_ids(), named)
-    source = source_of(engine, table, as_id_list(table, column, _EXCLUDED), scratch)
-    listed = read_marks(engine, "reading the input: exclusions", graph.index, source, [_EXCLUDED], scratch)
-    warn(table, listed.notes)
-    [matched] = listed.marks.counts
-    if matched < listed.rows / 5:
-        log.warning(
-            "%s of the ids in column %s of %s are vertices, so --exclude leaves out %s. Check how they are "
-            'spelled, and name their column "id".',
-            f"only {matched:,}" if matched else "none",
-            names.spelled(table, column),
-            table.name,
-            "few" if matched else "nothing",
-        )
-    elif len(table.columns) > 1:
-        log.info(
-            "excluding the %s vertices in column %s of %s.",
-            f"{matched:,}",
-            names.spelled(table, column),
-            table.name,
-        )
-    return listed.marks.store, matched

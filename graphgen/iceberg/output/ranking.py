@@ -31,6 +31,7 @@ class Ranked(NamedTuple):
     vertices: list[int]  # the best in order, if the column is drawn
     shortlist: Array  # its vertices in order, if the column is drawn
     leads: Scores  # in order, under --leads
+    is_faint: bool  # whether a lead, or a row of --top, has a score that its interval does not tell from 0
 
 
 def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[dict[int, Ranked], Mail]:
@@ -56,6 +57,7 @@ def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[di
                 rows.vertex[: TOP_ROWS if number in drawn else 0].tolist(),
                 shortlist.vertex[: None if number in drawn else 0],
                 of_column if job.params.leads else nothing,
+                _is_faint(of_column) or _is_faint(rows.taken(slice(top or 0))),
             )
         listed = Scores.joined(shortlists)
         job.keeping.send(
@@ -67,6 +69,10 @@ def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[di
         "ranking", rank_some, job.keeping.rankers, collected.only(BEST, LINKED, LEADS)
     )
     return {number: each for some in ranked for number, each in some.items()}, mail
+
+
+def _is_faint(rows: Scores) -> bool:
+    return bool(np.any((rows.lower <= 0) & (rows.upper >= 0)))
 
 
 def _shortlist(with_edges: Scores, leads: Scores) -> tuple[Scores, Array]:

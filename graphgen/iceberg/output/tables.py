@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
@@ -52,6 +52,7 @@ class Found:
     top_leads: list[dict[str, Any]] = field(default_factory=list)
     leads: Scores = field(default_factory=lambda: Scores.joined([]))  # under --leads
     drawn: bool = True  # whether `top_edges` is complete for it
+    is_faint: bool = False  # as in `Ranked`
     error_bound: float | None = None
     histogram: Array = field(default_factory=lambda: np.zeros(BINS, np.int64))
 
@@ -66,11 +67,11 @@ class _Written(NamedTuple):
     top_edges: TopEdges
 
 
-def resolve_watch(engine: Engine, job: Job, table: Location) -> Mail:
-    """Turn a table of (attribute, id) into the mail that collectors read."""
+def resolve_watch(engine: Engine, job: Job, tables: Sequence[Location]) -> Mail:
+    """Turn tables of (attribute, id) into the mail that collectors read."""
 
     def resolve(task: Task) -> None:
-        rows = read_table(table, columns=["attribute", "id"])
+        rows = pa.concat_tables(read_table(each, columns=["attribute", "id"]) for each in tables)
         names = pa.array([column.name for column in job.columns])
         columns = as_array(pc.index_in(rows["attribute"].cast(pa.string()), value_set=names).fill_null(-1))
         pairs = np.stack([columns, job.index.numbers(rows["id"])], axis=1)
@@ -100,6 +101,7 @@ def write_tables(
     for number, best in ranked.items():
         found[number].top_score, found[number].last_score = best.top_score, best.last_score
         found[number].drawn, found[number].leads = bool(best.vertices), best.leads
+        found[number].is_faint = best.is_faint
     drawn = {
         number: best._replace(leads=Scores.joined([])) for number, best in ranked.items() if best.vertices
     }

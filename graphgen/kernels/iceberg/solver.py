@@ -150,12 +150,26 @@ def _turns(offsets: Array, colors: Array, threads: Threads) -> list[list[tuple[i
     return turns
 
 
-def solve(system: System, colors: Array, directed: bool, tolerances: Array, threads: Threads) -> Solution:
-    """Sweep until each column's residual is within its tolerance, unless rounding stands in the way."""
-    values = system.zeros()
+def residual_goal(tolerances: Array, dtype: np.dtype) -> Array:
+    """What a sweep must measure, for the true residual to be within the tolerances if rounding allows."""
+    return np.maximum(tolerances - rounding(dtype), rounding(dtype))
+
+
+def solve(
+    system: System,
+    colors: Array,
+    directed: bool,
+    tolerances: Array,
+    threads: Threads,
+    start: Array | None = None,
+) -> Solution:
+    """Sweep until each column's residual is within its tolerance, unless rounding stands in the way.
+
+    `start` is changed in place. By default the values start at 0.
+    """
+    values = system.zeros() if start is None else start
     turns = _turns(system.rows.offsets, colors, threads)
-    slack = rounding(values.dtype)
-    goal = np.maximum(tolerances - slack, slack)
+    slack, goal = rounding(values.dtype), residual_goal(tolerances, values.dtype)
 
     def full_sweep(omega: float) -> Array:
         work = partial(system.sweep, values, values, omega)

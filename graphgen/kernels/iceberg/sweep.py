@@ -129,3 +129,10 @@ def sift(values: Array, places: Array, start: int, stop: int, columns: Array) ->
         prefetch(values, places[min(vertex + _AHEAD, stop - 1)])
         for lane in range(len(columns)):
             columns[lane, vertex - start] = values[places[vertex], lane]
+
+
+@kernel
+def fill_lane(values: Array, lane: int, rows: Array, scores: Array, places: Array, factor: float) -> None:
+    """The other way, for one lane: `values[rows, lane] = scores[places] * factor`."""
+    for at in range(len(rows)):
+        values[rows[at], lane] = scores[places[at]] * factor

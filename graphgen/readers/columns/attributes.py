@@ -13,7 +13,7 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, Labels, Numbers, looks_numeric
-from graphgen.readers.ids import TEXT
+from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
 
@@ -91,9 +91,10 @@ class AttributeColumns(Conversion):
     wanted: list[int]  # the id first
     ids: Ids
     makers: list[_Listed | _Value | _Label | _Named]
+    id_type: str | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        ids = self.ids.read(rows, 0, tally)
+        ids = with_type(self.ids.read(rows, 0, tally), self.id_type)
         tally.counts["rows"] += len(ids)
         tally.counts["missing_id"] += ids.null_count
         for maker in self.makers:

@@ -12,13 +12,19 @@ _OF_LINES = ("comment_lines", "blank_lines", "title_lines", "repeated_headers")
 
 # A count in the manifest, and what it counts.
 EDGE_COUNTS = {
+    "filtered_rows": "rows that fail the filter",
     "missing_endpoint": "rows with a missing endpoint",
     "self_loops": "self-loops",
     "zero_weight": "edges of weight 0",
     "repeated_edges": "repeated edges",
+    "dropped_hubs": "vertices with too many edges",
+    "dropped_listed": "vertices listed to drop",
+    "dropped_edges": "edges of dropped vertices",
     **{name: name.replace("_", " ") for name in _OF_LINES},
 }
 ATTRIBUTE_COUNTS = {
+    "attribute_filtered_rows": "rows that fail the filter",
+    "dropped_attributes": "rows of dropped vertices",
     "missing_attribute_id": "rows with a missing id",
     "missing_value": "empty cells",
     "repeated_attributes": "repeated rows",

@@ -11,7 +11,9 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError, set_off
 from graphgen.readers import names
+from graphgen.readers.columns.ageing import Ageing
 from graphgen.readers.columns.cells import Ids, Numbers, looks_numeric
+from graphgen.readers.ids import with_type
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
 
@@ -19,16 +21,26 @@ from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
 @dataclass(frozen=True)
 class EdgeColumns(Conversion):
     prefix = ""
-    wanted: list[int]  # src, dst, and the weight if there is one
+    wanted: list[int]  # src, dst, the weight if there is one, and the date if they age
     ids: Ids
     weights: Numbers | None
     mirrored: bool
+    types: tuple[str | None, str | None]
+    factor: float | None = None  # for the weights, which are 1 without a column. None for no weights
+    ageing: Ageing | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        edges = {"src": self.ids.read(rows, 0, tally), "dst": self.ids.read(rows, 1, tally)}
+        edges = {
+            end: with_type(self.ids.read(rows, at, tally), self.types[at])
+            for at, end in enumerate(("src", "dst"))
+        }
         if self.weights:
             edges["weight"] = self.weights.read(rows, 2)
             _check_weights(rows, edges)
+        aged = self.ageing.row_factors(rows, tally) if self.ageing else 1.0
+        if self.factor is not None:
+            own = np.asarray(edges["weight"]) if self.weights else np.ones(len(edges["src"]))
+            edges["weight"] = pa.array(own * (self.factor * aged))
         tally.counts["rows"] += len(edges["src"])
         yield pa.record_batch(edges)
         if self.mirrored:
@@ -123,4 +135,5 @@ def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
             "happens to be written in."
         )
     weights = None if weight is None else Numbers.of(table, weight, params.decimal)
-    return EdgeColumns(wanted, Ids.of(table, ends), weights, table.symmetric and params.directed)
+    mirrored, types = table.symmetric and params.directed, (params.src_type, params.dst_type)
+    return EdgeColumns(wanted, Ids.of(table, ends), weights, mirrored, types)

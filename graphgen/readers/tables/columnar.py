@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
 from graphgen.errors import InputError, is_storage_error
+from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.filtering.pruning import meant, possible_row_groups
 from graphgen.readers.table import BATCH_ROWS, SAMPLE_ROWS, Rows, Table, Tally, holds_text
+from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
 
 class ColumnarTable(Table):
     typed = True
+    _condition: Condition | None = None
 
     def __init__(self, place: Location, size: int, form: str) -> None:
         self._place, self._form = place, form
@@ -54,7 +60,7 @@ class ColumnarTable(Table):
     def is_empty(self) -> bool:
         return bool(self._rows == 0)
 
-    def _batches(self, wanted: Sequence[int], groups: range, rows: int) -> Iterator[list[pa.Array]]:
+    def _batches(self, wanted: Sequence[int], groups: Sequence[int], rows: int) -> Iterator[list[pa.Array]]:
         names = [self.columns[column] for column in wanted]
         if repeated := [name for name in names if self.columns.count(name) > 1]:
             raise InputError(f'{self.name} has more than one column named "{repeated[0]}". Rename one.')
@@ -73,16 +79,29 @@ class ColumnarTable(Table):
             return [column[:SAMPLE_ROWS] for column in columns]
         return [pa.array([], self._types[column]) for column in wanted]
 
+    def narrowed(self, condition: Condition) -> Table:
+        narrow = copy.copy(self)
+        narrow._condition = condition if self._form == "Parquet" else None  # Arrow shows no stripe's bounds
+        return narrow
+
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
-        groups = range(self._groups * part // parts, self._groups * (part + 1) // parts)
-        done = 0
+        groups: Sequence[int] = range(self._groups)
+        if self._condition:
+            with self._opened() as file:
+                groups = possible_row_groups(file, groups, self._condition, partial(meant, self.columns))
+        groups, done = groups[slice(*share(len(groups), part, parts))], 0
         for columns in self._batches(wanted, groups, BATCH_ROWS):
-
-            def where(row: int, done: int = done) -> str:
-                before = sum(
-                    len(each[0]) for each in self._batches(wanted[:1], range(groups.start), BATCH_ROWS)
-                )
-                return f"row {before + done + row + 1} of {self.name}"
-
-            yield Rows(columns, where)
+            yield Rows(columns, partial(self._where, wanted[0], groups, done))
             done += len(columns[0])
+
+    def _where(self, column: int, groups: Sequence[int], done: int, row: int) -> str:
+        """Of a row that comes after `done` others of these groups."""
+        row, before = row + done, 0
+        for group in range(groups[-1] + 1):
+            size = sum(len(each[0]) for each in self._batches([column], [group], BATCH_ROWS))
+            if group in groups:
+                if row < size:
+                    break
+                row -= size
+            before += size
+        return f"row {before + row + 1} of {self.name}"

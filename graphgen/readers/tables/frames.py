@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,10 +10,13 @@ import pyarrow as pa
 
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Batches, FrameSource, Source
+from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.filtering.frames import for_spark
+from graphgen.readers.filtering.pruning import meant
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, converted
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import Column, DataFrame
 
 
 class FrameTable(Table):
@@ -34,6 +38,21 @@ class FrameTable(Table):
 
     def is_empty(self) -> bool:
         return False  # not worth a Spark job: building the graph finds out
+
+    @property
+    def frame(self) -> DataFrame:
+        return self._frame.toDF(*self.columns)
+
+    def narrowed(self, condition: Condition) -> Table:
+        def column(name: str) -> tuple[Column, str] | None:
+            if (found := meant(self.columns, name)) is None:
+                return None
+            at = self.columns.index(found)
+            return self._frame[f"c{at}"], self._types[at]
+
+        narrow, kept = copy.copy(self), for_spark(condition, column)
+        narrow._frame = self._frame if kept is None else self._frame.where(kept)
+        return narrow
 
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         selected = self._select(wanted)

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import GraphgenError, InputError, explain_last_os_error
 from graphgen.kernels.jit import Array
+from graphgen.readers.filtering.pruning import meant, possible_row_groups
 from graphgen.readers.table import BATCH_ROWS
 from graphgen.readers.versioned.layout import Selection, partition_values
 from graphgen.readers.versioned.snapshot import LiveFiles, Snapshot, Version
@@ -47,9 +48,28 @@ class _Stored(NamedTuple):
 
 
 class _DeltaFiles(LiveFiles):
-    def __init__(self, name: str, schema: pa.Schema, mapping: str, files: list[_File]) -> None:
+    def __init__(
+        self,
+        name: str,
+        schema: pa.Schema,
+        mapping: str,
+        files: list[_File],
+        partition_columns: Sequence[str] = (),
+    ) -> None:
         super().__init__(name, schema, [file.size for file in files])
         self._files, self._stored = files, [_stored(field, mapping) for field in schema]
+        self._schema, self.partition_columns = str(schema), partition_columns
+
+    def identity(self) -> Any:
+        files = (self._files[file] for file in self.chosen)
+        return [self._schema, [(file.place.name, str(file.partition), len(file.deleted)) for file in files]]
+
+    def _known(self, column: int) -> pa.Array | None:
+        """Not the log's bounds, whose text and times may be cut short. Each file's footer has its own."""
+        name = self.columns[column]
+        if name not in self.partition_columns:
+            return None
+        return pa.array([self._files[file].partition.get(name) for file in self.chosen], self._types[column])
 
     def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
         place, _, partition, deleted = self._files[file]
@@ -62,16 +82,35 @@ class _DeltaFiles(LiveFiles):
         with source:
             parquet = pq.ParquetFile(source)
             names = {column: _find(self._stored[column], parquet.schema_arrow) for column in wanted}
-            groups = range(*share(parquet.num_row_groups, cut, cuts))
-            start = sum(parquet.metadata.row_group(group).num_rows for group in range(groups.start))
             present = list(dict.fromkeys(filter(None, names.values())))
-            batches = parquet.iter_batches(BATCH_ROWS, groups, present, use_threads=False) if groups else ()
-            for batch in batches:
+            for start, batch in self._stored_batches(parquet, present, cut, cuts):
                 live = np.ones(len(batch), bool)
                 live[deleted[slice(*np.searchsorted(deleted, [start, start + len(batch)]))] - start] = False
-                start += len(batch)
                 columns = [self._column(column, names[column], batch, partition) for column in wanted]
                 yield columns if live.all() else [column.filter(pa.array(live)) for column in columns]
+
+    def _stored_batches(
+        self, parquet: pq.ParquetFile, names: list[str], cut: int, cuts: int
+    ) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """Each with the number of its first row in the file."""
+
+        def stored_as(name: str) -> str | None:
+            found = meant(self.columns, name)
+            if found is None or found in self.partition_columns:
+                return None
+            at, schema = self.columns.index(found), parquet.schema_arrow
+            stored = _find(self._stored[at], schema)
+            # A type that was widened since may compare in another way.
+            return stored if stored and schema.field(stored).type == self._types[at] else None
+
+        every = range(parquet.num_row_groups)
+        starts = np.cumsum([0, *(parquet.metadata.row_group(group).num_rows for group in every)])
+        groups = possible_row_groups(parquet, every, self._condition, stored_as)
+        for group in groups[slice(*share(len(groups), cut, cuts))]:
+            start = int(starts[group])
+            for batch in parquet.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
+                yield start, batch
+                start += len(batch)
 
     def _column(
         self, column: int, stored: str | None, batch: pa.RecordBatch, partition: dict[str, Any]
@@ -134,10 +173,9 @@ def _snapshot(selection: Selection, table: DeltaTable) -> Snapshot:
     schema = pa.schema(
         each for each in pa.schema(table.schema().to_arrow()) if each.name not in selection.fixed_keys
     )
-    read = _DeltaFiles(name, schema, about.configuration.get("delta.columnMapping.mode", "none"), files)
-    state: Any = table.version()
-    if selection.partitions:  # which commits to other partitions leave as they are
-        state = [str(schema), [(file.place.name, str(file.partition), len(file.deleted)) for file in files]]
+    mapping = about.configuration.get("delta.columnMapping.mode", "none")
+    read = _DeltaFiles(name, schema, mapping, files, about.partition_columns)
+    state = read.identity() if selection.partitions else table.version()
     return Snapshot(selection.path, name, read, Version("delta", table.version()), [str(about.id), state])
 
 

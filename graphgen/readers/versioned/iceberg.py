@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
+import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 from pyiceberg.catalog.noop import NoopCatalog
+from pyiceberg.conversions import from_bytes
 from pyiceberg.exceptions import ValidationError
 from pyiceberg.expressions import AlwaysTrue
 from pyiceberg.io.pyarrow import ArrowScan, PyArrowFile, PyArrowFileIO
-from pyiceberg.manifest import FileFormat
+from pyiceberg.manifest import DataFile, FileFormat
 from pyiceberg.schema import Schema
 from pyiceberg.serializers import FromInputFile
 from pyiceberg.table import FileScanTask, StaticTable
 from pyiceberg.table.metadata import TableMetadata
+from pyiceberg.transforms import DayTransform, HourTransform, IdentityTransform
+from pyiceberg.types import NestedField, PrimitiveType
 
 from graphgen.errors import GraphgenError, InputError
+from graphgen.readers.filtering.pruning import Bounds
 from graphgen.readers.table import BATCH_ROWS
 from graphgen.readers.versioned.layout import Selection, partition_values
 from graphgen.readers.versioned.metadata import Metadata
@@ -40,6 +46,37 @@ class _IcebergFiles(LiveFiles):
         super().__init__(name, schema.as_arrow(), [scan.file.file_size_in_bytes for scan in scans])
         self._metadata, self._fields, self._scans = metadata, schema.fields, scans
         self.most_parts = max(len(scans), 1)
+        specs = [metadata.specs()[number] for number in {scan.file.spec_id for scan in scans}]
+        daily = (IdentityTransform, DayTransform, HourTransform)
+        keys = [
+            {each.source_id for each in spec.fields if isinstance(each.transform, daily)} for spec in specs
+        ]
+        self.partition_columns = [
+            field.name for field in schema.fields if keys and all(field.field_id in each for each in keys)
+        ]
+
+    def identity(self) -> Any:
+        scans = (self._scans[file] for file in self.chosen)
+        files = [
+            [scan.file.file_path, *sorted(each.file_path for each in scan.delete_files)] for scan in scans
+        ]
+        return [self.columns, files]
+
+    def _known(self, column: int) -> Bounds | None:
+        pairs = (self._bounds(self._scans[file].file, self._fields[column]) for file in self.chosen)
+        with contextlib.suppress(ValueError, TypeError, struct.error):
+            return Bounds(*(pa.array(side, self._types[column]) for side in zip(*pairs, strict=True)))
+        return None
+
+    def _bounds(self, file: DataFile, field: NestedField) -> tuple[Any, ...]:
+        """A column's least and greatest value in a file, from the manifest."""
+        for at, key in enumerate(self._metadata.specs()[file.spec_id].fields):
+            if key.source_id == field.field_id and isinstance(key.transform, IdentityTransform):
+                return file.partition[at], file.partition[at]
+        sides = [(side or {}).get(field.field_id) for side in (file.lower_bounds, file.upper_bounds)]
+        if not isinstance(kind := field.field_type, PrimitiveType):
+            return None, None
+        return tuple(None if side is None else from_bytes(kind, side) for side in sides)
 
     def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
         if cut:  # the library reads a file whole
@@ -74,14 +111,10 @@ def open_iceberg(selection: Selection, current: Metadata) -> Snapshot:
             f"{selection.root} keeps rows in Avro files, which pyiceberg does not read. {_ON_SPARK}"
         )
     schema = Schema(*(field for field in table.schema().fields if field.name not in selection.fixed_keys))
-    state: Any = current.snapshot
-    if selection.partitions:  # which commits to other partitions leave as they are
-        scans = _selected(selection, metadata, scans)
-        state = [
-            [scan.file.file_path, *sorted(each.file_path for each in scan.delete_files)] for scan in scans
-        ]
+    scans = _selected(selection, metadata, scans) if selection.partitions else scans
     files = _IcebergFiles(name, metadata, schema, scans)
-    return Snapshot(selection.path, name, files, Version("iceberg", current.snapshot), [files.columns, state])
+    state = files.identity() if selection.partitions else [files.columns, current.snapshot]
+    return Snapshot(selection.path, name, files, Version("iceberg", current.snapshot), state)
 
 
 def _selected(selection: Selection, metadata: TableMetadata, scans: list[FileScanTask]) -> list[FileScanTask]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from graphgen.engine.sources import CATALOG
-from graphgen.errors import InputError, suggest
+from graphgen.errors import InputError, MissingInputError, suggest
 from graphgen.storage.locations import Location
 from graphgen.storage.parallel import existing
 
@@ -101,7 +101,9 @@ class Selection:
         return all(_matches(values[key], wanted) for key, wanted in self.partitions.items())
 
     def nothing_there(self) -> InputError:
-        return InputError(f"{self.path} has no rows in the current version of {self.root}. Check the path.")
+        return MissingInputError(
+            f"{self.path} has no rows in the current version of {self.root}. Check the path."
+        )
 
 
 def _matches(value: str | None, wanted: str) -> bool:

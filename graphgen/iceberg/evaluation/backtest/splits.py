@@ -11,7 +11,7 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.errors import InputError, suggest
-from graphgen.graph.folder import Graph
+from graphgen.graph.folder import Graph, bare_ids
 from graphgen.graph.index import Index
 from graphgen.graph.marks import Marked, read_marks, write_marks
 from graphgen.iceberg.attributes.columns import Column, Values, read_stored_shard
@@ -70,7 +70,15 @@ def later_flags(
     """A split for each column: all its black vertices are known, and those that `truth` adds are hidden."""
     index, names = graph.index, [column.name for column in columns]
     table, conversion = _open_truth(engine, graph, truth, names)
-    listed = read_marks(engine, _LABEL, index, source_of(engine, table, conversion, scratch), names, scratch)
+    listed = read_marks(
+        engine,
+        _LABEL,
+        index,
+        source_of(engine, table, conversion, scratch),
+        names,
+        bare_ids(graph.manifest),
+        scratch,
+    )
     warn(table, listed.notes)
     if not listed.rows:
         raise InputError(

@@ -1,0 +1,145 @@
+"""The steps that make a graph folder of opened inputs, and what each adds to its manifest."""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError, set_off
+from graphgen.graph.build import attach_attributes, build_graph
+from graphgen.graph.folder import HUBS, TYPES, Graph
+from graphgen.graph.intake import Intake
+from graphgen.graph.reading import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
+from graphgen.graph.sources import GraphInput, table_pieces
+from graphgen.graph.trimming import trim_graph
+from graphgen.logs import log
+from graphgen.readers.columns import cleaning
+from graphgen.readers.opening import Frame, Input, hints_for, open_input
+from graphgen.readers.params import TRIMMING_FLAGS, ImportParams
+from graphgen.readers.table import EmptyFileError
+from graphgen.storage.locations import Location
+from graphgen.storage.manifests import MANIFEST
+
+NO_EDGES = "the graph is empty: no input has an edge. Check the inputs."
+
+OpenedParts = Sequence[tuple[EdgePart, Opened]]
+
+
+@dataclass(frozen=True)
+class Assembly:
+    engine: Engine
+    params: ImportParams
+    scratch: Location
+    listener: Listener = field(default_factory=Listener)
+
+    @property
+    def trims(self) -> bool:
+        return bool(self.params.flags_among(TRIMMING_FLAGS))
+
+    def new_folder(self) -> Location:
+        """For a graph that a further step starts from."""
+        return self.scratch / f"graph-{uuid.uuid4().hex}"
+
+    def open(self, parts: Sequence[EdgePart]) -> list[tuple[EdgePart, Opened]]:
+        """Those that have rows: a day may be a quiet one."""
+        opened = []
+        for part in parts:
+            with contextlib.suppress(EmptyFileError):
+                table = open_input(self.engine, part.given, hints_for("edges", part.params))
+                if not table.is_empty() or table.vertices:
+                    opened.append((part, open_edges(part, table, self.listener)))
+        return opened
+
+    def build(
+        self,
+        parts: OpenedParts,
+        folder: Location,
+        attributes: Opened | None = None,
+        vertices: Frame | None = None,
+    ) -> Graph:
+        """The parts all have weights, or none has."""
+        if not parts:
+            raise InputError(NO_EDGES)
+        inputs = [edge_input(self.engine, *each, self.scratch, vertices) for each in parts]
+        described = GraphInput((), attributes.source(self.engine, self.scratch) if attributes else ())
+        notes: list[Any] = []
+
+        def hear(intake: Intake) -> None:
+            self.hear_edges(parts, intake)
+            if not intake.rows["edges"] and any(part.condition for part, _ in parts):
+                raise InputError(f"--where keeps no edge of {parts[0][1].table.name}. Check its values.")
+            if attributes:
+                self._hear_attributes(attributes, intake.by_input[-1])
+            notes.extend(intake.notes)
+
+        graph = build_graph(self.engine, inputs[0], folder, on_intake=hear, more=[*inputs[1:], described])
+        return with_types(
+            _with(graph, counts=cleaning.merged_counts(graph.counts, notes)), [p for p, _ in parts]
+        )
+
+    def hear_edges(self, parts: OpenedParts, intake: Intake) -> None:
+        for (part, opened), taken in zip(parts, intake.by_input, strict=False):
+            self.listener.read(opened, part.params, taken.notes)
+            tell_empty_days(part, taken.notes)
+
+    def _hear_attributes(self, attributes: Opened, intake: Intake) -> None:
+        self.listener.read(attributes, self.params, intake.notes)
+        if self.params.attributes_where and not intake.counts["attribute_rows"]:
+            raise InputError(f"--attributes-where keeps no row of {attributes.table.name}. Check its values.")
+
+    def trim(self, old: Graph, drop: Input | None, folder: Location) -> Graph:
+        drop = self.params.drop if drop is None else drop
+        return _inheriting(old, trim_graph(self.engine, old, self.params, drop, folder, self.scratch))
+
+    def attach(self, old: Graph, attributes: Opened | None, own: Location, folder: Location) -> Graph:
+        """A graph with new attributes, or without any given, with those of the graph folder `own`."""
+        notes: list[Any] = []
+
+        def hear(intake: Intake) -> None:
+            if attributes:
+                self._hear_attributes(attributes, intake)
+            notes.extend(intake.notes)
+
+        source = (
+            attributes.source(self.engine, self.scratch) if attributes else table_pieces(own / "attributes")
+        )
+        graph = _inheriting(old, attach_attributes(self.engine, old, source, folder, hear))
+        if attributes:
+            graph.manifest.pop("planted", None)
+        of_edges = {
+            name: count for name, count in old.counts.items() if name in ("rows", *cleaning.EDGE_COUNTS)
+        }
+        return _with(graph, counts=cleaning.merged_counts({**graph.counts, **of_edges}, notes))
+
+    def finish(self, graph: Graph, **keys: Any) -> Graph:
+        """Write the manifest, with these keys."""
+        graph = _with(graph, **keys, **self.engine.record())
+        (graph.folder / MANIFEST).write_json(graph.manifest)
+        return graph
+
+
+def _with(graph: Graph, **keys: Any) -> Graph:
+    return replace(graph, manifest={**graph.manifest, **keys})
+
+
+def _inheriting(old: Graph, graph: Graph) -> Graph:
+    """What was recorded of the edges, such as a generator's model and seed, is still true."""
+    kept = {key: value for key, value in old.manifest.items() if key != "raw"}
+    origin = {key: old.manifest[key] for key in ("parameters", "seed")}
+    return replace(graph, manifest={**kept, **graph.manifest, **origin})
+
+
+def with_types(graph: Graph, parts: Sequence[EdgePart]) -> Graph:
+    types = sorted({each for part in parts for each in part.params.types})
+    return _with(graph, **{TYPES: types}) if types else graph
+
+
+def tell_edges(name: str, graph: Graph) -> None:
+    cleaning.tell_edges(name, graph.counts)
+    if hubs := graph.manifest.get(HUBS):
+        named = ", ".join(f"{set_off(hub['id'])} ({hub['degree']:,} edges)" for hub in hubs[:5])
+        log.info("the largest hubs that were dropped are %s.", named)

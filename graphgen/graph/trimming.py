@@ -1,0 +1,143 @@
+"""`--max-degree`, `--drop` and `--weight-transform`: a built graph without some vertices, or reweighted.
+
+They come after building, since only then are repeated edges one, and a vertex's degree known.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
+from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.task import Task
+from graphgen.errors import InputError
+from graphgen.graph.dropped import DROPPED, carry_dropped, dropped_ids
+from graphgen.graph.folder import HUBS, Graph, seal
+from graphgen.graph.ids import for_table
+from graphgen.graph.index import Index, Shard, write_adjacency
+from graphgen.graph.marks import read_listed
+from graphgen.graph.renumbering import announce, renumbered
+from graphgen.graph.shards import Builder
+from graphgen.graph.sources import table_pieces
+from graphgen.kernels.csr import Csr
+from graphgen.kernels.jit import Array
+from graphgen.readers.ids import TEXT, BareIds
+from graphgen.readers.opening import Input
+from graphgen.readers.params import ImportParams
+from graphgen.storage.folders import write_part
+from graphgen.storage.locations import Location
+
+_LABEL = "trimming the graph"
+_NAMED_HUBS = 10
+_TRANSFORMS: dict[str | None, Callable[[Array], Array]] = {"log": np.log1p, "sqrt": np.sqrt, None: np.asarray}
+
+
+class _Chosen(NamedTuple):
+    """Of one shard."""
+
+    shard: Shard
+    counts: dict[str, int]
+    hubs: list[dict[str, Any]]  # the largest that were dropped
+
+
+def trim_graph(
+    engine: Engine, base: Graph, params: ImportParams, drop: Input | None, folder: Location, scratch: Location
+) -> Graph:
+    """Write what is left of `base` into the new `folder`, without attributes."""
+    old, types = base.index, base.types
+    if params.weight_transform and not old.weighted:
+        raise InputError("--weight-transform needs weights. Pass --weight COL, or leave it out.")
+    listed = None
+    if drop is not None:  # a bare id could be a vertex of any of several types, so it stands for none
+        bare = BareIds(types[0], types) if len(types) == 1 else BareIds()
+        listed, _ = read_listed(engine, base, drop, "--drop", bare, scratch)
+    trimmer, shards = _Trimmer(old, base.folder, folder, params, listed), len(old.shards)
+    needs_degrees = old.directed and (params.max_degree or listed)
+    heads = engine.stage(_LABEL, trimmer.count_heads, shards).mail if needs_degrees else NO_MAIL
+    chosen, runs = engine.stage(_LABEL, trimmer.choose, shards, heads)
+    new = Index(folder / "index", *old.form, tuple(each.shard for each in chosen))
+    linked = engine.stage(_LABEL, partial(trimmer.link, new), shards, runs).results
+    carry_dropped(engine, base.folder, folder, old.id_type, first_part=shards)
+
+    entries = sum(shard["entries"] for shard in linked)
+    if old.entries and not entries:
+        flags = " and ".join(params.flags_among(("max_degree", "drop")))
+        raise InputError(f"no edge is left after {flags}. Drop fewer vertices.")
+    counts = Counter(base.counts)
+    counts["dropped_edges"] += (old.entries - entries) // (1 if old.directed else 2)
+    for each in chosen:
+        counts.update(each.counts)
+    described = [each.shard | rows for each, rows in zip(chosen, linked, strict=True)]
+    graph = seal(folder, old.form, described, [], dict(counts), engine.record())
+    hubs = [*base.manifest.get(HUBS, []), *(hub for each in chosen for hub in each.hubs)]
+    hubs = sorted(hubs, key=lambda hub: -hub["degree"])[:_NAMED_HUBS]
+    return replace(graph, manifest={**graph.manifest, HUBS: hubs})
+
+
+@dataclass(frozen=True)
+class _Trimmer:
+    old: Index
+    old_folder: Location
+    folder: Location
+    params: ImportParams
+    listed: Index | None  # the marks of --drop
+
+    def count_heads(self, task: Task) -> None:
+        heads, edges = np.unique(self.old.arrays(task.number, "adjacency")["neighbors"], return_counts=True)
+        task.send_slices("heads", self.old.partition.cuts(heads), {"vertex": heads, "edges": edges})
+
+    def choose(self, task: Task) -> _Chosen:
+        """Write the vertices that a shard keeps, and those that it drops."""
+        shard, ids = task.number, self.old.shard_ids(task.number)
+        degrees = np.diff(self.old.arrays(shard, "adjacency")["offsets"])
+        for block in task.blocks("heads"):
+            degrees[as_array(block["vertex"]) - self.old.starts[shard]] += as_array(block["edges"])
+        is_listed = np.zeros(len(ids), bool)
+        if self.listed:
+            is_listed[self.listed.arrays(shard, "attributes")["vertices"]] = True
+        is_hub = (degrees > (self.params.max_degree or np.inf)) & ~is_listed
+        stays = ~is_hub & ~is_listed
+        reasons = pa.array(["drop", "max_degree"]).take(is_hub[~stays].astype(np.int8))
+        gone = pa.table({"id": for_table(ids.filter(~stays)), "degree": degrees[~stays], "reason": reasons})
+        write_part(self.folder / DROPPED, shard, gone)
+        announce(task, np.where(stays, np.cumsum(stays) - 1, -1))
+        task.keep("rows", {"stays": stays.astype(np.int8)})
+        builder = Builder.without_attributes(self.folder, self.old.splitters, self.old.form)
+        hubs = gone.filter(is_hub[~stays]).sort_by([("degree", "descending")])[:_NAMED_HUBS]
+        return _Chosen(
+            builder.write_bare_vertices(shard, ids.filter(stays)),
+            {"dropped_hubs": int(is_hub.sum()), "dropped_listed": int(is_listed.sum())},
+            hubs.select(["id", "degree"]).to_pylist(),
+        )
+
+    def link(self, new: Index, task: Task) -> Shard:
+        shard, transform = task.number, _TRANSFORMS[self.params.weight_transform]
+        rows, stays = Csr(**self.old.arrays(shard, "adjacency")), task.arrays("rows")["stays"] > 0
+        neighbors = renumbered(task, self.old, new, rows.neighbors)
+        kept = (neighbors >= 0) & np.repeat(stays, np.diff(rows.offsets))
+        offsets = np.append(0, np.cumsum(kept))[rows.offsets[np.append(stays, True)]]
+        weights = transform(rows.weights[kept]) if self.old.weighted else rows.weights
+        for part, piece in list(enumerate(table_pieces(self.old_folder / "edges")))[shard :: len(new.shards)]:
+            write_part(self.folder / "edges", part, self._edge_rows(piece(), new))
+        return write_adjacency(new.folder, shard, Csr(offsets, neighbors[kept], weights))
+
+    def _edge_rows(self, batches: Iterator[pa.RecordBatch], new: Index) -> Iterator[pa.Table]:
+        kind = pa.int64() if new.id_type == "integer" else pa.string()
+        fields = [("src", kind), ("dst", kind), *[("weight", pa.float64())] * new.weighted]
+        yield pa.schema(fields).empty_table()
+        gone = dropped_ids(self.folder).cast(kind if kind == pa.int64() else TEXT)
+        for batch in batches:
+            rows = pa.table(batch).filter(~pc.field("src").isin(gone) & ~pc.field("dst").isin(gone))
+            if new.weighted:
+                weights = _TRANSFORMS[self.params.weight_transform](as_array(rows["weight"]))
+                rows = rows.set_column(2, "weight", pa.array(weights))
+            yield rows.cast(pa.schema(fields))

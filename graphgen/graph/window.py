@@ -1,0 +1,288 @@
+"""A graph of many parts, such as the days of a window, made from the last one by reading only the new parts.
+
+A `Window` is an index whose rows remember which part each entry is from, so that a part can be taken out
+again. Each part has a slot while it is there. A vertex has a bit for each slot that names it, and goes with
+the last of them. New rows reach their shards as in `shards.py`, and are then merged with the old ones in one
+pass, so nothing that stays is sorted again or crosses the network.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.mail import Mail
+from graphgen.engine.task import Task
+from graphgen.errors import InputError
+from graphgen.graph.assembly import NO_EDGES, Assembly, with_types
+from graphgen.graph.build import BUILDING, ZERO_COUNTS, route, shard_splitters
+from graphgen.graph.folder import Graph, seal
+from graphgen.graph.ids import factorize
+from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency, write_arrays
+from graphgen.graph.intake import Intake, take_in
+from graphgen.graph.reading import EdgePart, edge_input
+from graphgen.graph.renumbering import announce, renumbered
+from graphgen.graph.shards import Builder, check_total
+from graphgen.kernels import csr
+from graphgen.kernels.jit import Array
+from graphgen.kernels.updating import Entries, add_up_entries, merge_entries
+from graphgen.readers.columns.cleaning import merged_counts
+from graphgen.sizing import ceil_div
+from graphgen.storage.locations import Location
+
+MAX_PARTS = 1 << 15  # slots have 16 bits
+WINDOW_VERSION = 1
+_DESCRIPTION = "window.json"
+_WORD = 64  # slots in one word of a vertex's bits
+_SMALL_SHARD = 1 << 20  # bytes, up to which a shard may grow by any factor
+
+
+class Held(NamedTuple):
+    """A part that a window holds."""
+
+    slot: int
+    counts: dict[str, int]  # of reading and cleaning it
+    edge_rows: int  # that cleaning left
+    has_text_ids: bool
+
+
+@dataclass(frozen=True)
+class Window:
+    index: Index  # its files are `ids`, `bits` and `rows`
+    parts: dict[str, Held]  # by a name that changes with their rows
+    even_bytes: int  # of the largest shard's rows, when the shards were last cut
+
+    @staticmethod
+    def read(folder: Location) -> Window | None:
+        try:
+            saved = (folder / _DESCRIPTION).read_json()
+        except FileNotFoundError:
+            return None
+        if saved["window_version"] != WINDOW_VERSION:
+            return None
+        index = Index(folder, *Form(**saved["form"]), tuple(saved["shards"]))
+        return Window(
+            index, {name: Held(**each) for name, each in saved["parts"].items()}, saved["even_bytes"]
+        )
+
+    def write(self) -> None:
+        (self.index.folder / _DESCRIPTION).write_json(
+            {
+                "window_version": WINDOW_VERSION,
+                "form": self.index.form._asdict(),
+                "parts": {name: each._asdict() for name, each in self.parts.items()},
+                "even_bytes": self.even_bytes,
+                "shards": self.index.shards,
+            }
+        )
+
+
+def _largest_shard(index: Index) -> int:
+    return max(shard["rows"]["bytes"] for shard in index.shards)
+
+
+def build_window(
+    assembly: Assembly, parts: Mapping[str, EdgePart], old: Window | None, folder: Location, keep_in: Location
+) -> tuple[Graph, set[str]]:
+    """Write the graph of `parts` into `folder`, without a table of edges, and its `Window` into `keep_in`.
+
+    Also gives the parts that were read. A part's name says what its rows are, whatever its factor.
+    """
+    engine, directed = assembly.engine, assembly.params.directed
+    weighted = any(part.is_weighted for part in parts.values())
+    kept = _reusable(old, parts, directed, weighted)
+    taken = {each.slot for each in kept.values()}
+    free = (slot for slot in itertools.count() if slot not in taken)
+    slots = {name: next(free) for name in parts if name not in kept}
+    added, intake, mail = _read(assembly, parts, slots)
+    held = kept | added
+    form = Form(directed, weighted, "text" if any(each.has_text_ids for each in held.values()) else "integer")
+    if old and kept and not _fits(old, form, kept, added):
+        return build_window(assembly, parts, None, folder, keep_in)
+    if not any(each.edge_rows for each in held.values()):
+        is_filtered = any(part.condition for part in parts.values())
+        raise InputError("--where keeps no edge of any input. Check its values." if is_filtered else NO_EDGES)
+
+    before = old.index if old and kept else None
+    splitters = before.splitters if before else shard_splitters(engine, intake, weighted)
+    factors, is_kept = np.zeros(MAX_PARTS), np.zeros(MAX_PARTS, bool)
+    factors[[each.slot for each in held.values()]] = [parts[name].factor or 1.0 for name in held]
+    is_kept[list(taken)] = True
+    in_use = _WORD * ceil_div(
+        1 + max(each.slot for each in (*held.values(), *(old.parts.values() if old else ()))), _WORD
+    )
+    builder = Builder.without_attributes(folder, splitters, form)
+    merger = _Merger(builder, keep_in, before, is_kept[:in_use], factors[:in_use])
+    mail = route(engine, builder, intake, mail)
+    numbered, mail = engine.stage(f"{BUILDING}: numbering vertices", merger.number, builder.shards, mail)
+    new = Index(folder / "index", *form, tuple(numbered))
+    linked = engine.stage(f"{BUILDING}: linking", partial(merger.link, new), builder.shards, mail).results
+
+    shards = [one | other for one, other in zip(numbered, linked, strict=True)]
+    of_window = ("vertices", "first_id", "ids", "bits", "rows")
+    stored = Index(keep_in, *form, tuple({key: shard[key] for key in of_window} for shard in shards))
+    Window(stored, held, old.even_bytes if old and kept else _largest_shard(stored)).write()
+    graph = seal(folder, form, shards, [], _counts(held, shards, directed), engine.record())
+    return with_types(graph, list(parts.values())), set(added)
+
+
+def _reusable(
+    old: Window | None, parts: Mapping[str, EdgePart], directed: bool, weighted: bool
+) -> dict[str, Held]:
+    """Nothing once the shards have grown uneven, as they do where new ids keep coming at one end."""
+    if old is None or (old.index.directed, old.index.weighted) != (directed, weighted):
+        return {}
+    if _largest_shard(old.index) > max(2 * old.even_bytes, _SMALL_SHARD):
+        return {}
+    return {name: each for name, each in old.parts.items() if name in parts}
+
+
+def _fits(old: Window, form: Form, kept: Mapping[str, Held], added: Mapping[str, Held]) -> bool:
+    """Whether the old shards can take the new parts: the ids keep their order, and the rows are few."""
+    had, comes = (sum(each.edge_rows for each in some.values()) for some in (old.parts, added))
+    return old.index.id_type == form.id_type and comes <= max(2 * had, _SMALL_SHARD // 8)
+
+
+def _read(
+    assembly: Assembly, parts: Mapping[str, EdgePart], slots: Mapping[str, int]
+) -> tuple[dict[str, Held], Intake, Mail]:
+    """The parts that have `slots`. Their factors are left for later, since those change from day to day."""
+    bare = {name: replace(parts[name], factor=parts[name].factor and 1.0) for name in slots}
+    opened = {name: each for name, part in bare.items() for each in assembly.open([part])}
+    inputs = [
+        replace(edge_input(assembly.engine, *each, assembly.scratch, None), slot=slots[name])
+        for name, each in opened.items()
+    ]
+    intake, mail = take_in(assembly.engine, *inputs)
+    assembly.hear_edges(list(opened.values()), intake)
+    held = {name: Held(slot, {}, 0, False) for name, slot in slots.items()}
+    for name, taken in zip(opened, intake.by_input, strict=True):
+        counts = merged_counts(ZERO_COUNTS | taken.counts, taken.notes)
+        held[name] = Held(slots[name], counts, taken.rows["edges"], taken.text)
+    return held, intake, mail
+
+
+def _counts(held: Mapping[str, Held], shards: list[Shard], directed: bool) -> dict[str, int]:
+    counts = Counter(ZERO_COUNTS)
+    for each in held.values():
+        counts.update(each.counts)
+    distinct = sum(shard["entries"] for shard in shards) // (1 if directed else 2)
+    return {**counts, "repeated_edges": sum(each.edge_rows for each in held.values()) - distinct}
+
+
+@dataclass(frozen=True)
+class _Merger:
+    builder: Builder
+    keep_in: Location
+    old: Index | None
+    is_kept: Array  # by slot, in whole words: whether its old entries stay
+    factors: Array  # by slot
+
+    def number(self, task: Task) -> Shard:
+        """Number the vertices that stay and those that come, and pass the new edges on to their tails."""
+        shard, (old_ids, old_bits) = task.number, self._old_vertices(task.number)
+        edges, vertices = (self.builder.receive(task, kind) for kind in ("edges", "vertices"))
+        staying = np.flatnonzero(old_bits.any(axis=1))
+        ids, (stayed, heads, named) = factorize([old_ids.take(staying), edges["id"], vertices["id"]])
+        places, old_rows = np.full(len(old_ids), -1), np.full(len(ids), -1)
+        places[staying], old_rows[stayed] = stayed, staying
+        announce(task, places)
+        task.keep("old rows", {"row": old_rows})
+
+        bits = np.zeros((len(ids), old_bits.shape[1]), np.uint64)
+        bits[stayed] = old_bits[staying]
+        for rows, source in ((heads, edges), (named, vertices)):
+            word, bit = np.divmod(as_array(source["slot"]).astype(np.int64), _WORD)
+            np.bitwise_or.at(
+                bits.ravel(), rows * np.int64(bits.shape[1]) + word, np.uint64(1) << bit.astype(np.uint64)
+            )
+        self._pass_on(task, edges, heads, len(ids))
+
+        written = self.builder.write_bare_vertices(shard, ids)
+        ids_file = shard_file(self.builder.folder / "index", shard, "ids")
+        ids_file.copy_to(self.keep_in / ids_file.name)
+        return written | {
+            "bits": write_arrays(shard_file(self.keep_in, shard, "bits"), {"bits": bits.ravel()})
+        }
+
+    def _old_vertices(self, shard: int) -> tuple[pa.Array, Array]:
+        """A shard's ids, and their bits for the slots that are kept."""
+        mask = np.packbits(self.is_kept, bitorder="little").view("<u8")
+        if self.old is None or not self.old.shards[shard]["vertices"]:
+            return self.builder.splitters[:0], np.zeros((0, len(mask)), np.uint64)
+        ids = self.old.shard_ids(shard)
+        stored = self.old.stored(shard, "bits")["bits"].reshape(len(ids), -1)[:, : len(mask)]
+        return ids, np.pad(stored, ((0, 0), (0, len(mask) - stored.shape[1]))) & mask
+
+    def _pass_on(self, task: Task, edges: pa.Table, heads: Array, count: int) -> None:
+        """In order of head, slot and weight: repeats lie together, and add up from the lightest."""
+        slots, weighted = as_array(edges["slot"]), self.builder.form.weighted
+        order = np.argsort(as_array(edges["value"])) if weighted else np.arange(len(edges))
+        order = order[np.argsort(slots[order], kind="stable")]
+        order = csr.grouped(heads[order], csr.group_offsets(heads, count), order)
+        weights = {"weight": as_array(edges["value"])[order]} if weighted else {}
+        tails = whole(edges["other"]).take(order)
+        self.builder.send(task, "reverse", tails, head=heads[order], slot=slots[order], **weights)
+
+    def link(self, new: Index, task: Task) -> Shard:
+        """Merge a shard's new entries with those that stay, and write them, and their sums as its rows."""
+        shard, came, old = task.number, self._new_entries(new, task), self._old_entries(new, task)
+        old_rows, room = task.arrays("old rows")["row"], len(old.neighbors) + len(came.neighbors)
+
+        number = came.neighbors.dtype
+
+        def zeros(size: int) -> csr.Csr:
+            rows = (
+                (len(old_rows) + 1, np.int64),
+                (size, number),
+                (size * new.weighted, np.float64),
+            )
+            return csr.Csr(*(np.zeros(*each) for each in rows))
+
+        offsets, neighbors, weights = zeros(room)
+        merged = Entries(offsets, neighbors, np.zeros(room, np.uint16), weights)
+        size = merge_entries(old, old_rows, csr.frozen(self.is_kept), came, merged)
+        merged = _frozen(offsets, *(each[:size] for each in merged[1:]))
+        del old, came
+        rows = zeros(size)
+        size = add_up_entries(merged, csr.frozen(self.factors), rows)
+        check_total(rows.weights)
+        return {
+            "rows": write_arrays(shard_file(self.keep_in, shard, "rows"), merged._asdict()),
+            **write_adjacency(
+                new.folder, shard, csr.Csr(rows.offsets, rows.neighbors[:size], rows.weights[:size])
+            ),
+        }
+
+    def _new_entries(self, new: Index, task: Task) -> Entries:
+        number, ids = csr.number_type(new.vertex_count), new.shard_ids(task.number)
+        blocks = list(task.blocks_by_sender("reverse"))
+        rows = pa.Table.from_batches([block for _, block in blocks], task.schema("reverse"))
+        firsts = np.repeat([new.starts[sender] for sender, _ in blocks], [len(block) for _, block in blocks])
+        _, (_, tails) = factorize([ids, rows["id"]])
+        offsets = csr.group_offsets(tails, len(ids))
+        heads, slots = (as_array(rows["head"]) + firsts).astype(number), as_array(rows["slot"])
+        weights = csr.grouped(tails, offsets, as_array(rows["weight"])) if new.weighted else csr.NO_WEIGHTS
+        return _frozen(
+            offsets, csr.grouped(tails, offsets, heads), csr.grouped(tails, offsets, slots), weights
+        )
+
+    def _old_entries(self, new: Index, task: Task) -> Entries:
+        if self.old is None:
+            number = csr.number_type(new.vertex_count)
+            return _frozen(np.zeros(1, np.int64), np.empty(0, number), np.empty(0, np.uint16), csr.NO_WEIGHTS)
+        old = Entries(**self.old.stored(task.number, "rows"))
+        return _frozen(*old._replace(neighbors=renumbered(task, self.old, new, old.neighbors)))
+
+
+def _frozen(*arrays: Array) -> Entries:
+    """Aligned and read-only, so that the kernels are compiled for one kind of array."""
+    return Entries(*(csr.frozen(np.require(each, requirements="A")) for each in arrays))

@@ -1,0 +1,79 @@
+"""An earlier run's solution as the start of this one's. The residual proves the answer from any start."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from graphgen.graph.index import Index
+from graphgen.iceberg.linear.system import ColumnGroup
+from graphgen.iceberg.store.reading import ScoreStore
+from graphgen.iceberg.store.writing import StoredFile
+from graphgen.kernels.csr import frozen
+from graphgen.kernels.iceberg.solver import aligned_zeros
+from graphgen.kernels.iceberg.sweep import fill_lane
+from graphgen.kernels.jit import Array
+
+_MOST_SHRINKING = 2  # of an attribute's values, beyond which 0 is nearer to the answer than the old solution
+
+
+def has_start(store: ScoreStore | None, group: ColumnGroup) -> bool:
+    """A group takes as many sweeps as its worst lane, so a start helps only if all its columns have one."""
+    if store is None:
+        return False
+    for column, unit in zip(group.columns, group.source_units, strict=True):
+        stored = store.columns.get(column.name)
+        if not stored or not stored.is_start or (group.solves_z and stored.recipe.scale_lane is None):
+            return False
+        if stored.recipe.source_unit > _MOST_SHRINKING * unit:
+            return False
+    return True
+
+
+@dataclass
+class Starter:
+    """In a task, for the vertices of `span`."""
+
+    store: ScoreStore
+    index: Index
+    span: tuple[int, int]
+
+    @cached_property
+    def _known(self) -> tuple[Array, Array]:
+        """The store's numbers of the vertices that it has, ascending, and those vertices' rows."""
+        numbers = self.index.numbers_in(self.store.index, *self.span)
+        rows = np.flatnonzero(numbers >= 0)
+        if self.index.id_type != self.store.index.id_type:  # and so the order is another
+            rows = rows[np.argsort(numbers[rows])]
+        return numbers[rows], frozen(rows)
+
+    def values(
+        self, group: ColumnGroup, run: Callable[[Any, Iterable[StoredFile]], Iterable[None]] = map
+    ) -> Array:
+        """A vertex that is new starts at 0. `run` is a `map`, perhaps one with threads."""
+        values, (numbers, rows) = (
+            aligned_zeros(self.span[1] - self.span[0], group.width, group.dtype),
+            self._known,
+        )
+        stored = [self.store.columns[column.name] for column in group.columns]
+        # By stored lane: its place in the group, and the factor for an attribute whose unit has changed.
+        targets = {
+            column.lane: (place, column.recipe.source_unit / unit)
+            for place, (column, unit) in enumerate(zip(stored, group.source_units, strict=True))
+        }
+        if group.solves_z:
+            targets[stored[0].recipe.scale_lane or 0] = (len(stored), 1.0)
+        wanted = dict.fromkeys(targets, numbers)
+
+        def fill(file: StoredFile) -> None:
+            for lane, places, found, at in self.store.find(file, wanted):
+                place, factor = targets[lane]
+                found = 1 / found if place == len(stored) else found  # the scale is 1 / Z
+                fill_lane(values, place, frozen(rows[places]), frozen(found), frozen(at), factor)
+
+        list(run(fill, self.store.files_with(wanted)))
+        return values

@@ -1,0 +1,1 @@
+"""`--where`: its grammar, the rows that it keeps, and the files that it spares reading."""

@@ -1,0 +1,149 @@
+"""One test of `--where` on one column of cells, whatever their type."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers.columns.cells import Numbers, as_text
+from graphgen.readers.filtering.conditions import Test, Value
+from graphgen.readers.ids import TEXT
+from graphgen.readers.table import Rows, holds_text, shown
+
+COMPARISONS = {
+    "=": "equal",
+    "!=": "not_equal",
+    "<": "less",
+    "<=": "less_equal",
+    ">": "greater",
+    ">=": "greater_equal",
+}
+DAY_SEPARATORS = ("-", "/", ".", "")
+_TIME = pa.timestamp("us")
+_DAY = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d)[-/.]?(?P<day>\d\d)(?:\D|$)"
+
+
+def is_time(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
+
+
+def is_number(kind: pa.DataType) -> bool:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    return any(is_kind(kind) for is_kind in kinds)
+
+
+def as_time(value: Value) -> datetime:
+    """In UTC, and without a zone. Raises ValueError."""
+    time = datetime.fromisoformat(str(value))
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def as_flags(truths: pa.Array) -> Array:
+    return np.asarray(truths.fill_null(False))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """How to read a column that `--where` names. Each method takes `Rows` with that column alone."""
+
+    numbers: Numbers
+    typed: bool  # if not, an empty cell is missing
+
+    def passing(self, test: Test, rows: Rows) -> Array:
+        operator, wanted = test.operator.removeprefix("not "), not test.operator.startswith("not ")
+        if operator == "null":
+            truths = pc.is_null(self.plain(rows), nan_is_null=True)
+        elif operator == "days":
+            (first, last), days = test.days, self.days(rows)
+            truths = pc.and_(pc.greater_equal(days, first), pc.less_equal(days, last))
+        elif operator == "like":
+            truths = pc.match_like(self._text(self.plain(rows)), str(test.values[0]))
+        elif operator == "in":
+            cells, values = self.comparable(rows, test.values)
+            truths = pc.if_else(pc.is_valid(cells), pc.is_in(cells, values), None)
+        else:
+            cells, values = self.comparable(rows, test.values)
+            truths = pc.call_function(COMPARISONS[operator], [cells, values[0]])
+        return as_flags(truths if wanted else pc.invert(truths))
+
+    def plain(self, rows: Rows) -> pa.Array:
+        """With null for a missing cell. Times are in UTC."""
+        cells = rows.columns[0]
+        cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+        if is_time(cells.type):
+            return cells.cast(_TIME, safe=False)
+        if pa.types.is_floating(cells.type):
+            return pc.if_else(pc.is_nan(cells), None, cells)
+        if holds_text(cells.type) or pa.types.is_null(cells.type):
+            return cells.cast(TEXT) if self.typed else as_text(cells, f"column {self.numbers.column}")
+        return cells
+
+    def comparable(self, rows: Rows, values: Sequence[Value]) -> tuple[pa.Array, pa.Array]:
+        """The cells and the values in one type. Text is read as numbers where the values are numbers."""
+        cells = self.plain(rows)
+        if is_time(cells.type):
+            return cells, pa.array([self._time(value) for value in values], _TIME)
+        if not is_number(cells.type):
+            cells = self._text(cells)
+            if any(isinstance(value, str) for value in values):
+                return cells, pa.array(map(str, values), TEXT)
+        numbers = [self._number(value) for value in values]
+        if pa.types.is_float32(cells.type):  # whose 0.1 is not that of float64
+            return cells, pa.array(np.array(numbers, np.float64)).cast(cells.type, safe=False)
+        if all(isinstance(each, int) for each in numbers) and not pa.types.is_floating(cells.type):
+            with contextlib.suppress(pa.ArrowInvalid, OverflowError):  # a float would round a long id
+                return cells.cast(pa.int64()), pa.array(numbers, pa.int64())
+        return self.floats(Rows([cells], rows.where)), pa.array(map(float, numbers), pa.float64())
+
+    def floats(self, rows: Rows) -> pa.Array:
+        numbers = self.numbers.read(rows, 0)
+        return pc.if_else(pc.is_nan(numbers), None, numbers)
+
+    def days(self, rows: Rows) -> pa.Array:
+        """The day of each date or time. As text or a number, it has the year first."""
+        cells = self.plain(rows)
+        if is_time(cells.type):
+            return cells.cast(pa.date32())
+        coded = pc.utf8_slice_codeunits(self._text(cells), 0, len("YYYY-MM-DD ")).dictionary_encode()
+        parts = pc.extract_regex(coded.dictionary, _DAY).flatten()
+        spelled = pc.binary_join_element_wise(*(each.cast(pa.string()) for each in parts), "-")
+        days = pc.strptime(spelled, "%Y-%m-%d", "s", error_is_null=True).cast(pa.date32())
+        is_day = as_flags(pc.equal(days.cast(pa.string()), spelled))  # which February 30 is not
+        if not is_day.all():
+            row = pc.index(coded.indices, int(np.argmin(is_day))).as_py()
+            raise InputError(
+                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is not a "
+                "date. A range of days needs dates or times, or the likes of 2026-03-02 or 20260302."
+            )
+        return days.take(coded.indices)
+
+    def _text(self, cells: pa.Array) -> pa.Array:
+        return cells if cells.type == TEXT else as_text(cells, f"column {self.numbers.column}")
+
+    def _time(self, value: Value) -> datetime:
+        try:
+            return as_time(value)
+        except (ValueError, OverflowError):
+            raise self._misfit(value, "dates or times", "'2026-03-02' or '2026-03-02 18:30'") from None
+
+    def _number(self, value: Value) -> int | float:
+        if isinstance(value, int | float):
+            return value
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind({"true": "1", "false": "0"}.get(str(value).lower(), str(value)))
+        raise self._misfit(value, "numbers or truth values", "12.5 or true")
+
+    def _misfit(self, value: Value, holding: str, examples: str) -> InputError:
+        return InputError(
+            f"column {self.numbers.column} holds {holding}, and is compared with {shown(value)}. "
+            f"Write a value such as {examples}."
+        )

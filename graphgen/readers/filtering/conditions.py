@@ -1,0 +1,89 @@
+"""A parsed `--where`: tests of columns, joined by `and` and `or`.
+
+`not` is worked into the tests as they are parsed. So a test of a missing cell is simply false, which gives
+what SQL's three-valued logic gives.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import TypeAlias
+
+Value: TypeAlias = str | int | float | date
+
+_PAIRS = {
+    "=": "!=",
+    "<": ">=",
+    ">": "<=",
+    "in": "not in",
+    "null": "not null",
+    "like": "not like",
+    "days": "not days",  # its values are the first and the last day
+}
+_OPPOSITES = _PAIRS | {other: one for one, other in _PAIRS.items()}
+
+
+@dataclass(frozen=True)
+class Test:
+    column: str  # as the user spelled it
+    operator: str
+    values: tuple[Value, ...] = ()
+    other_column: str | None = None  # in place of a value
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column] if self.other_column is None else [self.column, self.other_column]
+
+    @property
+    def days(self) -> tuple[date, date]:
+        first, last = self.values
+        assert isinstance(first, date) and isinstance(last, date)
+        return first, last
+
+
+@dataclass(frozen=True)
+class All:
+    parts: tuple[Condition, ...]
+
+
+@dataclass(frozen=True)
+class Either:
+    parts: tuple[Condition, ...]
+
+
+Condition: TypeAlias = Test | All | Either
+
+
+def negated(condition: Condition) -> Condition:
+    if isinstance(condition, Test):
+        return replace(condition, operator=_OPPOSITES[condition.operator])
+    return (Either if isinstance(condition, All) else All)(tuple(map(negated, condition.parts)))
+
+
+def tests_in(condition: Condition) -> Iterator[Test]:
+    if isinstance(condition, Test):
+        yield condition
+    else:
+        for part in condition.parts:
+            yield from tests_in(part)
+
+
+def requirements(condition: Condition) -> list[Condition]:
+    """The conditions that `and` joins at the top, each of which a row must meet."""
+    if isinstance(condition, All):
+        return [each for part in condition.parts for each in requirements(part)]
+    return [condition]
+
+
+def day_range(condition: Condition) -> Test | None:
+    """The range of days that every kept row lies in, if there is one."""
+    ranges = (each for each in requirements(condition) if isinstance(each, Test) and each.operator == "days")
+    return next(ranges, None)
+
+
+def on_day(condition: Condition, days: Test, day: date) -> Condition:
+    """The condition, with one day in place of its range of `days`."""
+    only = replace(days, values=(day, day))
+    return All(tuple(only if each == days else each for each in requirements(condition)))

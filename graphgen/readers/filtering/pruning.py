@@ -1,0 +1,113 @@
+"""Which files or row groups may hold a row that `--where` keeps, by what is known without reading them.
+
+Whatever is in doubt is read. The rows themselves are always tested, so this only saves time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers.columns.cells import Numbers
+from graphgen.readers.filtering.comparing import Cells, is_number, is_time
+from graphgen.readers.filtering.conditions import All, Condition, Test
+from graphgen.readers.names import folded
+from graphgen.readers.table import Rows, holds_text
+
+
+class Bounds(NamedTuple):
+    """Of one column, in each of some pieces of a table. Null where it is not known."""
+
+    low: pa.Array
+    high: pa.Array
+
+
+# For a column's name: its one value in each piece, or its bounds there, or nothing.
+Knowledge = Callable[[str], "pa.Array | Bounds | None"]
+
+_CELLS = Cells(Numbers("", "point"), typed=True)
+
+
+def meant(columns: Sequence[str], name: str) -> str | None:
+    """The column that a name stands for, if just one."""
+    same = [each for each in columns if each == name] or [c for c in columns if folded(c) == folded(name)]
+    return same[0] if len(same) == 1 else None
+
+
+def possible(condition: Condition, pieces: int, knowledge: Knowledge) -> Array:
+    """For each piece, whether a row of it may pass."""
+    if not isinstance(condition, Test):
+        join = np.logical_and if isinstance(condition, All) else np.logical_or
+        return join.reduce([possible(part, pieces, knowledge) for part in condition.parts])
+    # A value that does not fit its column is refused where the rows are read.
+    with contextlib.suppress(InputError, pa.ArrowException):
+        known = knowledge(condition.column) if pieces and condition.other_column is None else None
+        if isinstance(known, Bounds):
+            return _within(condition, known)
+        if known is not None:
+            return _CELLS.passing(condition, _rows(known))
+    return np.ones(pieces, bool)
+
+
+def _rows(cells: pa.Array) -> Rows:
+    return Rows([cells], str)
+
+
+def _within(test: Test, bounds: Bounds) -> Array:
+    anything = np.ones(len(bounds.low), bool)
+    if not _keeps_order(test, bounds):
+        return anything
+    if test.operator == "days":
+        (low, high), (least, most) = (_CELLS.days(_rows(each)) for each in bounds), test.days
+    elif test.operator in ("=", "in", "<", "<=", ">", ">="):
+        (low, values), (high, _) = (_CELLS.comparable(_rows(each), test.values) for each in bounds)
+        least, most = pc.min_max(values).values()
+    else:
+        return anything
+    starts_in_time = (pc.less if test.operator == "<" else pc.less_equal)(low, most).fill_null(True)
+    lasts_till_then = (pc.greater if test.operator == ">" else pc.greater_equal)(high, least).fill_null(True)
+    needed = {"<": [starts_in_time], ">": [lasts_till_then]}.get(
+        test.operator[0], [starts_in_time, lasts_till_then]
+    )
+    return np.all([np.asarray(each) for each in needed], axis=0)
+
+
+def _keeps_order(test: Test, bounds: Bounds) -> bool:
+    """Whether the test orders cells as the bounds do. As text, 10 comes before 9."""
+    if not holds_text(bounds.low.type):
+        return is_number(bounds.low.type) or is_time(bounds.low.type)
+    if test.operator == "days":
+        spelled = [each for side in bounds for each in side.drop_null().to_pylist()]
+        return all(re.match(r"\d{4}-\d\d-\d\d", each) for each in spelled)
+    return any(isinstance(value, str) for value in test.values)
+
+
+def possible_row_groups(
+    parquet: Any, groups: Sequence[int], condition: Condition | None, stored_as: Callable[[str], str | None]
+) -> list[int]:
+    """Of a `ParquetFile`. `stored_as` gives the file's name for a column."""
+    if condition is None or not groups:
+        return list(groups)
+    paths = [parquet.schema.column(at).path for at in range(parquet.metadata.num_columns)]
+
+    def knowledge(name: str) -> Bounds | None:
+        stored = stored_as(name)
+        if stored is None or paths.count(stored) != 1 or stored not in parquet.schema_arrow.names:
+            return None
+        kind = parquet.schema_arrow.field(stored).type
+        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+        found = [parquet.metadata.row_group(each).column(paths.index(stored)).statistics for each in groups]
+        with contextlib.suppress(ValueError, TypeError, OverflowError):  # such as text that was cut short
+            pairs = [(each.min, each.max) if each and each.has_min_max else (None, None) for each in found]
+            return Bounds(*(pa.array(side, kind) for side in zip(*pairs, strict=True)))
+        return None
+
+    return np.array(groups)[possible(condition, len(groups), knowledge)].tolist()
