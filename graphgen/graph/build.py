@@ -40,7 +40,11 @@ _COPIES = 4  # a building task's peak, as a multiple of the rows that it receive
 _LEAST_ROWS = 1 << 16  # that are worth a task
 BUILDING = "building the graph"
 _EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
-ZERO_COUNTS = dict.fromkeys((*_EDGE_COUNTS, "attribute_rows", "missing_attribute_id", "missing_value"), 0)
+_ATTRIBUTE_COUNTS = (
+    *("attribute_rows", "missing_attribute_id", "missing_value"),
+    *("attribute_ids", "attribute_only_vertices", "repeated_attributes"),
+)
+ZERO_COUNTS = dict.fromkeys(_EDGE_COUNTS + _ATTRIBUTE_COUNTS, 0)
 
 OnIntake = Callable[[Intake], None]
 

@@ -20,7 +20,7 @@ from xxhash import xxh3_128
 from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
-from graphgen.graph.ids import places_among, shard_of
+from graphgen.graph.ids import factorize, places_among, shard_of
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
@@ -266,8 +266,14 @@ class Index:
             shard_of(self.splitters, ids.take([0, len(ids) - 1])),
         )
         for shard in range(lowest, highest + 1):
-            places = places_among(self.shard_ids(shard), ids)
-            numbers[places >= 0] = self.starts[shard] + places[places >= 0]
+            if ids.type == TEXT:
+                places = places_among(self.shard_ids(shard), ids)
+                numbers[places >= 0] = self.starts[shard] + places[places >= 0]
+            else:  # which ranks dense integers without a search
+                every, (known, wanted) = factorize([self.shard_ids(shard), ids])
+                by_rank = np.full(len(every), -1)
+                by_rank[known] = np.arange(len(known)) + self.starts[shard]
+                np.maximum(numbers, by_rank[wanted], out=numbers)
         return numbers
 
     def attribute(self, codes: list[int], start: int, stop: int) -> list[tuple[Array, Array]]:

@@ -55,4 +55,6 @@ def finish_store(job: Job, storing: Storing, collected: Collected, found: Sequen
         if column.number in recipes
     }
     files = [file for receipt in collected.receipts for file in receipt.files]
-    ScoreStore(job.index, system_of(job), columns, files, storing.is_complete).write(storing.folder)
+    ScoreStore(job.index, system_of(job), columns, files, storing.is_complete, job.index.entries).write(
+        storing.folder
+    )

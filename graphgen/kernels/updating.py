@@ -17,17 +17,19 @@ def shifted(numbers: Array, breaks: Array, shifts: Array, out: Array) -> None:
     `breaks` ascend from 0. A table of their places by a number's leading bits spares most of the search.
     """
     bits = 0
-    while breaks[-1] >> bits > 2 * len(breaks):
+    while breaks[-1] >> bits > max(2 * len(breaks), len(numbers) // 2):
         bits += 1
     last = (breaks[-1] >> bits) + 1
-    places = np.zeros(last + 2, np.int64)
+    places = np.zeros(last + 2, np.int32)
     for each in breaks:
         places[(each >> bits) + 1] += 1
     for bucket in range(last + 1):
         places[bucket + 1] += places[bucket]
     for at in range(len(numbers)):
         bucket = min(numbers[at] >> bits, last)
-        after = first_at_least(breaks, places[bucket], places[bucket + 1], numbers[at] + 1)
+        after, stop = np.int64(places[bucket]), np.int64(places[bucket + 1])
+        if after < stop:
+            after = first_at_least(breaks, after, stop, numbers[at] + 1)
         out[at] = max(numbers[at] + shifts[after - 1], -1)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ from graphgen.errors import DamageError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
-from graphgen.iceberg.attributes.columns import Column, choose_columns, read_columns
+from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, choose_columns, read_columns
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
 from graphgen.iceberg.store.reading import ScoreStore
@@ -35,6 +35,7 @@ from graphgen.pipeline.changes import (
 )
 from graphgen.pipeline.results import Result
 from graphgen.pipeline.state import State, solution_step
+from graphgen.sizing import pack
 from graphgen.storage.folders import read_manifest, read_table, table_parts
 from graphgen.storage.locations import Location
 
@@ -60,6 +61,7 @@ class Comparer:
     graph: Graph
     params: ScoreParams
     scored: Location
+    previous_graph: Callable[[bool], Location | None]  # is told whether it may use what is kept
 
     def run(self, folder: Location, scratch: Location) -> dict[str, Any]:
         """Write the tables of changes into `folder`, and return their summary."""
@@ -96,8 +98,9 @@ class Comparer:
             each["entered"] for tally in tallies.values() for each in tally.values()
         ):
             notes.append(
-                f"the graph of {self.previous.day} is no longer kept, so vertices that entered have no "
-                f"previous score. Run from {self.previous.day} with --overwrite, or raise output.keep_graphs."
+                f"the graph of {self.previous.day} is no longer kept, and its inputs have changed, "
+                f"so vertices that entered have no previous score. Run from {self.previous.day}, or raise "
+                "output.keep_graphs."
             )
         summaries = {name: _summary(tally) for name, tally in tallies.items()}
         return {
@@ -108,21 +111,22 @@ class Comparer:
         }
 
     def _before(self, use_kept_scores: bool, scratch: Location) -> Dated:
-        """From the kept scores, or else from the kept graph, scored as it was then."""
+        """From the kept scores, or else from its graph, scored as it was then."""
         previous = self.previous
         if use_kept_scores and (store := kept_scores(self.state, previous.ledger.key)):
             return Dated(previous.folder, store.scores, store.index)
         if previous.ledger.key == self.key:  # the same inputs and settings, and so the same scores
             return Dated(previous.folder, partial(_watched, self.scored / "icebergs"), self.graph.index)
-        kept = self.state.find(previous.ledger.steps[-1])
-        try:
-            graph = kept and open_graph(self.engine, kept, scratch)
-            if graph:
+        for reuse in (True, False):
+            try:
+                if (folder := self.previous_graph(reuse)) is None:
+                    break
                 log.debug("scoring %s again, for the vertices that entered.", previous.day)
+                graph = open_graph(self.engine, folder, scratch)
                 scores = self._score_again(graph, previous.ledger.score, self.scored, scratch / "before")
                 return Dated(previous.folder, scores, graph.index)
-        except DamageError as error:
-            log.debug("%s", error)
+            except DamageError as error:
+                log.debug("%s", error)
         return Dated(previous.folder, None, None)
 
     def _now(self, use_kept_scores: bool, scratch: Location) -> Dated:
@@ -158,8 +162,8 @@ def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
 def _is_black(index: Index, columns: Sequence[Column], attributes: pa.Array, ids: pa.Array) -> pa.Array:
     numbers, is_black = index.numbers(ids), np.zeros(len(ids), bool)
     asked = set(pc.unique(attributes).to_pylist())
-    for column in (each for each in columns if each.name in asked):
-        rows = np.flatnonzero(as_array(pc.equal(attributes, column.name)))
-        [(black, _)] = read_columns(index, [column], 0, index.vertex_count)
-        is_black[rows] = among(black, numbers[rows])
+    for some in pack([each for each in columns if each.name in asked], lambda _: 1, READ_TOGETHER):
+        for column, (black, _) in zip(some, read_columns(index, some, 0, index.vertex_count), strict=True):
+            rows = np.flatnonzero(as_array(pc.equal(attributes, column.name)))
+            is_black[rows] = among(black, numbers[rows])
     return pa.array(is_black)

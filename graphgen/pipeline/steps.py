@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -220,7 +221,10 @@ class DateRun:
         self, previous: Result, graph: Graph, scored: Location, staging: Staging, manifest: Manifest
     ) -> Location:
         """Gives the folder where the tables of changes wait."""
-        comparer = Comparer(self.engine, self.state, previous, self.key, graph, self.pipeline.score, scored)
+        params, previous_graph = self.pipeline.score, partial(self._graph_of, previous)
+        comparer = Comparer(
+            self.engine, self.state, previous, self.key, graph, params, scored, previous_graph
+        )
 
         def work(folder: Location, scratch: Location) -> None:
             (folder / _SUMMARY).write_json(comparer.run(folder, scratch))
@@ -232,6 +236,23 @@ class DateRun:
             log.warning("%s", note)
             manifest["notes"].append(note)
         return found
+
+    def _graph_of(self, result: Result, reuse: bool) -> Location | None:
+        """Another date's graph: as it is kept, or built again if its inputs are still what they were."""
+
+        def step(name: str, work: Callable[[Location, Location], object]) -> Location:
+            is_sound = reuse or name in self._graphs.names  # this date is using those that they share
+            return (self.state.find(name) if is_sound else None) or self.state.run(name, work)
+
+        if reuse and (kept := self.state.find(result.ledger.steps[-1])):
+            return kept
+        with contextlib.suppress(InputError):
+            inputs = DateInputs(self.pipeline, result.day, self.inputs.find)
+            graphs = GraphSteps(self.engine, self.state, inputs)
+            if graphs.names == result.ledger.steps:
+                log.info("%s: building the graph of %s again, to compare with.", self.day, result.day)
+                return graphs.run(step, reuse)
+        return None
 
     def _describe(self, manifest: Manifest, scored: Location, changes: Location, folder: Location) -> None:
         """Complete the manifest, and write the report into `folder`."""

@@ -16,7 +16,7 @@ from graphgen.cli.main import run
 from graphgen.pipeline import fingerprints
 
 sys.modules.update(deltalake=None, pyiceberg=None)
-fingerprints._table_fingerprint = None  # which hashes a table's rows
+fingerprints.Delivery._table_fingerprint = None  # which hashes a table's rows
 spark, outcomes = SparkSession.builder.getOrCreate(), []
 for step in json.loads(sys.argv[2]):
     if isinstance(step, str):

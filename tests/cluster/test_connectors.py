@@ -70,6 +70,10 @@ def lake(request, tmp_path_factory):
     (folder / "daily.toml").write_text(
         f'input = {{edges = "{paths["name"]}", attributes = "flags.csv"}}\noutput.root = "out"'
     )
+    (folder / "window.toml").write_text(
+        f'[input]\nedges = "{paths["name"]}"\nwhere = "day in {{date-1..date}}"\nhalf_life_days = 1\n'
+        'attributes = "flags.csv"\n[output]\nroot = "window"'
+    )
     daily = ["run", f"{folder}/daily.toml", "--date", str(SECOND)]
     steps = {
         "made": f"CREATE TABLE {kind.name} USING {kind.format} PARTITIONED BY (day) "
@@ -81,6 +85,8 @@ def lake(request, tmp_path_factory):
         "deleted": f"DELETE FROM {kind.name} WHERE src < 210",
         "after": daily,
         **{name: ["import", path, f"{folder}/graph-{name}"] for name, path in paths.items()},
+        "filtered": ["import", paths["name"], f"{folder}/filtered", f"--where=day = {FIRST} and src < 220"],
+        "window": ["run", f"{folder}/window.toml", "--date", str(SECOND)],
         "scored": [
             "score",
             paths["name"],
@@ -157,3 +163,14 @@ def test_a_pipeline_compares_a_catalog_tables_versions(lake):
     graph = read_manifest(Location.of(lake.folder / "out" / f"date={SECOND}"))["graph"]
     assert graph["counts"]["rows"] == len(BOTH)
     assert graph["table_versions"] == read_manifest(Location.of(lake.folder / "graph-name"))["table_versions"]
+
+
+def test_a_filter_and_a_window_go_through_the_connector(lake):
+    assert [lake.outcomes[name][0] for name in ("filtered", "window")] == [0, 0]
+    assert sorted(table(lake.folder / "filtered", "edges").src) == list(range(210, 220))
+    assert read_manifest(Location.of(lake.folder / "filtered"))["counts"]["rows"] == 10
+    [edges] = (lake.folder / "window/_pipeline/steps").glob("edges-*/output")
+    assert table(edges, "edges").weight.value_counts().to_dict() == {
+        0.5: len(LIVE[FIRST]),
+        1: len(LIVE[SECOND]),
+    }

@@ -2,6 +2,7 @@
 
 import json
 
+import networkx as nx
 import pytest
 
 from tests.pipeline.project import DAYS, Project
@@ -115,12 +116,20 @@ def test_evaluate(on_both, graph):
 
 
 def test_a_pipeline(cli, shuffling_spark, tmp_path):
-    """The second date watches the first one's icebergs, and compares the two."""
+    """The second date goes on from the first one's window and scores, and compares the two."""
     first, second = DAYS[:2]
     dated = []
     for engine in ("native", "spark"):
         (tmp_path / engine).mkdir()
         project = Project(tmp_path / engine, cli)
+        window = {
+            "edges": "edges-{date-1..date}.csv",
+            "half_life_days": 2,
+            "max_degree": 16,
+            "directed": True,
+        }
+        project.configure(input=window, score={"leads": 5})
+        project.deliver("2026-02-28", nx.path_graph(40))
         project.deliver(first)
         project.deliver(second, fraud=[0, 1, 32, 33])
         project.run(first, "--until", second, "--engine", engine)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
+from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, table
 
@@ -55,14 +56,24 @@ def any_graph(draw):
 
 
 class Scored:
-    def __init__(self, graph, engine=None, watch=None, **params):
+    def __init__(self, graph, engine=None, watch=None, start=None, stores=False, **params):
         if not {"threshold", "top", "significance"} & set(params):
             params["threshold"] = min(0, *(each.low for each in graph.attributes.values()))
         self.folder = Location.of(graph.folder.parent / f"result-{uuid.uuid4().hex[:8]}")
         scratch = graph.folder.parent / "scratch"
+        watched, store_in = [watch] if watch else [], self.folder / "store" if stores else None
         self.manifest = score_graph(
-            engine or InlineEngine(), graph, ScoreParams.of(**params), self.folder, scratch, watch
+            engine or InlineEngine(),
+            graph,
+            ScoreParams.of(**params),
+            self.folder,
+            scratch,
+            watched,
+            None,
+            store_in,
+            start,
         )
+        self.store = ScoreStore.read(store_in) if stores else None
         self.rows = self.table("icebergs")
         self.attributes = {each["name"]: each for each in self.manifest["attributes"]}
 

@@ -24,10 +24,15 @@ class Project:
         lines = []
         for name in settings | sections:
             merged = settings.get(name, {}) | sections.get(name, {})
-            lines += [
-                f"[{name}]",
-                *(f"{key} = {json.dumps(value)}" for key, value in merged.items() if value is not None),
-            ]
+            relations = merged.pop("relations", [])
+            for heading, keys in [
+                (f"[{name}]", merged),
+                *(("[[input.relations]]", each) for each in relations),
+            ]:
+                lines += [
+                    heading,
+                    *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None),
+                ]
         self.file.write_text("\n".join(lines))
 
     def deliver(self, day, graph=KARATE, **attributes):

@@ -2,6 +2,7 @@ import shutil
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from graphgen.pipeline.config import read_pipeline
@@ -22,6 +23,26 @@ CONF = Path(__file__).parents[2] / "conf"
         ({"score": {"query": "a and"}}, ["score.query"]),
         ({"input": {"edges": None}}, ["input.edges is required"]),
         ({"input": {"edges": "e-{dat}.csv"}}, ["input.edges", 'Did you mean "date"?']),
+        ({"input": {"edges": "{date..date-1}"}}, ["input.edges", "earlier end first"]),
+        ({"input": {"edges": "{date-1..date}/{date-2..date}"}}, ["same ends"]),
+        ({"input": {"edges": "{year}/{month}/{day-6..day}"}}, ["{year} stays at the date"]),
+        ({"input": {"where": "day in {dat-6..dat}"}}, ["input.where", 'Did you mean "date"?']),
+        ({"input": {"where": "a = = 1"}}, ["input.where", "at character 5"]),
+        ({"input": {"where": "vip or day in {date-6..date}"}}, ["must hold for every row"]),
+        ({"input": {"half_life_days": 3}}, ["needs a window"]),
+        ({"input": {"edges": "{date-300..date}", "half_life_days": 1}}, ["leaves no weight"]),
+        ({"input": {"missing_days": "fill"}}, ["input.missing_days", "'refuse' or 'skip'"]),
+        ({"input": {"relations": [{"edges": "e", "wher": "a"}]}}, ["input.relations[1]", '"where"?']),
+        ({"input": {"relations": [{"edges": "e", "max_degree": 3}]}}, ["Move it under [input]"]),
+        ({"input": {"relations": [{"edges": "e", "weight_factor": 0}]}}, ["relations[1].weight_factor is 0"]),
+        ({"input": {"relations": [{"src": "a"}]}}, ["input.relations[1].edges is required"]),
+        (
+            {"input": {"relations": [{"edges": "e", "src_type": "a", "dst_type": "b"}]}},
+            ["only some relations"],
+        ),
+        ({"input": {"edges": None, "src": "a", "relations": [{"edges": "e"}]}}, ["under each relation"]),
+        ({"export": {"to": "{date-1..date}.csv", "table": "top"}}, ["one place"]),
+        ({"guards": {"max_churn": 0.5}, "output": {"changes": False}}, ["max_churn needs the changes"]),
         ({"output": {"keep": 0}}, ["output.keep is 0"]),
         ({"output": {"keep": True}}, ["output.keep is true"]),
         ({"output": {"root": "out/{date}"}}, ["output.root"]),
@@ -42,6 +63,7 @@ def test_a_bad_file_is_refused_by_key(project, sections, words):
     [
         (b"[inputs]\nedges = 'e'", 'Did you mean "input"?'),
         (b"threshold = 0.5", "belongs under [score]"),
+        (b"[input.relations]\nedges = 'e'", "[[input.relations]]"),
         (b"score = 3", "must be a section"),
         (b"[input]\nedges = e.csv", "line 2"),
         (b"# caf\xe9", "UTF-8"),
@@ -80,3 +102,6 @@ def test_the_example_runs_as_it_stands(tmp_path, cli):
     last = tmp_path / "demo-output/pipeline/date=2026-03-09"
     assert set(table(last, "changes").change) == {"entered", "left"}
     assert not table(last, "icebergs").has_attribute.all()
+    leads = pd.read_excel(tmp_path / "demo-output/leads.xlsx").id
+    assert list(leads) == list(table(last, "leads").id) and leads.str.startswith("account:").all()
+    assert "account:M1 (30 edges)" in err and "reading 1 of 8 inputs" in err

@@ -134,11 +134,12 @@ def test_a_previous_score_is_of_the_previous_settings(project):
     )
 
 
-def test_without_the_previous_graph_its_scores_are_null_with_a_warning(project):
+def test_without_the_previous_graph_and_its_inputs_its_scores_are_null_with_a_warning(project):
     project.deliver(FIRST)
     project.deliver(SECOND, fraud=[30, 31, 32, 33])
     project.run(FIRST)
     shutil.rmtree(project.root / "_pipeline")
+    project.deliver(FIRST, fraud=[0])
     assert "no longer kept" in project.run(SECOND)
     rows = table(project.dated(SECOND), "changes")
     assert list(rows.previous_score.isna()) == list(rows.change == "entered")

@@ -12,6 +12,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
+from graphgen.iceberg.attributes.columns import Values
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear import pagerank, partitioned
 from graphgen.iceberg.linear.repairing import Repair
@@ -19,12 +20,24 @@ from graphgen.iceberg.linear.starting import Starter, has_start
 from graphgen.iceberg.linear.system import ColumnGroup, Solved, group_columns
 from graphgen.iceberg.output.collecting import Collector, Receipt
 from graphgen.kernels.csr import Csr, frozen
-from graphgen.kernels.iceberg.solver import LINE, Colored, System, color_order, solve
+from graphgen.kernels.iceberg.solver import (
+    LINE,
+    Colored,
+    Solution,
+    System,
+    aligned_zeros,
+    best_omega,
+    color_order,
+    solve,
+    sweeper,
+)
 from graphgen.kernels.iceberg.sweep import normalized
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sums import digit_sums
 from graphgen.kernels.threads import Threads
 from graphgen.sizing import ceil_div
+
+_SWEEPS_BEFORE_REPAIR = 8  # after which a start is solved like any other
 
 
 def run(engine: Engine, job: Job) -> Collected:
@@ -68,7 +81,13 @@ class _Outcome(NamedTuple):
     """Of one group."""
 
     sweeps: int
-    repaired: int  # columns that took no sweep but those that check
+    repaired: int  # its columns, if pushing has finished them
+
+
+class _Answer(NamedTuple):
+    solution: Solution
+    places: Array  # each vertex's row in it
+    is_repaired: bool
 
 
 class _Solver:
@@ -81,27 +100,56 @@ class _Solver:
 
     def solve(self, group: ColumnGroup, collector: Collector) -> _Outcome:
         sources = group.sources(self._graph, self._job.values(columns=group.columns))
-        start = solution = None
         if self._starter and has_start(self._job.start, group):
-            start = self._starter.values(group, self._threads.map)
-            system = group.system(self._chances, sources)
-            solution = Repair(self._index, system, start, group.tolerances, self._threads).run()
-        if solution is None:
-            places, repaired = self._colored.places, 0
-            system = group.system(self._colored.rows, [(places[rows], each) for rows, each in sources])
-            start = None if start is None else self._in_color_order(start, system)
-            colors, directed = self._colored.colors, self._index.directed
-            solution = solve(system, colors, directed, group.tolerances, self._threads, start)
+            solution, places, is_repaired = self._from_start(self._starter, group, sources)
         else:
-            places, repaired = (
-                np.arange(self._index.vertex_count, dtype=self._graph.neighbors.dtype),
-                len(group.columns),
-            )
+            solution, places, is_repaired = self._by_sweeps(group, self._colored_system(group, sources), None)
         solved = Solved(
             solution.residuals, digit_sums(frozen(solution.values)) if group.needs_totals else None
         )
         group.emit(collector, 0, self._graph, solution.values, places, solved)
-        return _Outcome(solution.sweeps, repaired)
+        return _Outcome(solution.sweeps, len(group.columns) * is_repaired)
+
+    def _from_start(self, starter: Starter, group: ColumnGroup, sources: list[Values]) -> _Answer:
+        """Mend the start where it is wrong. While that is too much of it, sweep first."""
+        index, threads, done = self._index, self._threads, 0
+        if starter.store.entries == index.entries:  # most likely the same edges, which spares the colouring
+            places = np.arange(index.vertex_count, dtype=self._graph.neighbors.dtype)
+            system, values = group.system(self._chances, sources), starter.values(group, threads.map)
+            repair = Repair(index, system, places, values, group.tolerances, threads)
+            if (residuals := repair.run()) is not None:
+                return _Answer(Solution(values, residuals, repair.sweeps), places, True)
+            done, values = repair.sweeps, self._in_color_order(values)
+            del repair
+        else:
+            values = starter.values(group, threads.map, self._colored.places)
+        system, places = self._colored_system(group, sources), self._colored.places
+        repair = Repair(index, system, places, values, group.tolerances, threads, done)
+        sweep_all = sweeper(system, self._colored.colors, values, threads)
+        # A change is local, and fades sooner with less over-relaxation than a solve from 0 takes.
+        omega = (1 + best_omega(group.restart, index.directed)) / 2
+        for _ in range(_SWEEPS_BEFORE_REPAIR):
+            if (residuals := repair.run()) is not None:
+                return _Answer(Solution(values, residuals, repair.sweeps), places, True)
+            if group.floor:  # and so nothing can be mended
+                break
+            sweep_all(omega)
+            repair.sweeps += 1
+        solution = self._by_sweeps(group, system, values).solution
+        return _Answer(solution._replace(sweeps=solution.sweeps + repair.sweeps), places, False)
+
+    def _by_sweeps(self, group: ColumnGroup, system: System, start: Array | None) -> _Answer:
+        colors, directed = self._colored.colors, self._index.directed
+        return _Answer(
+            solve(system, colors, directed, group.tolerances, self._threads, start),
+            self._colored.places,
+            False,
+        )
+
+    def _colored_system(self, group: ColumnGroup, sources: list[Values]) -> System:
+        return group.system(
+            self._colored.rows, [(self._colored.places[rows], each) for rows, each in sources]
+        )
 
     @cached_property
     def _colored(self) -> Colored:
@@ -117,7 +165,10 @@ class _Solver:
             return self._graph
         return self._graph._replace(weights=frozen(normalized(self._graph.offsets, self._graph.weights)))
 
-    def _in_color_order(self, values: Array, system: System) -> Array:
-        moved, row = system.zeros(), np.dtype((np.void, values.strides[0]))
+    def _in_color_order(self, values: Array) -> Array:
+        moved, row = (
+            aligned_zeros(len(values), values.shape[1], values.dtype),
+            np.dtype((np.void, values.strides[0])),
+        )
         moved.view(row)[self._colored.places, 0] = values.view(row)[:, 0]
         return moved

@@ -1,13 +1,15 @@
 """Mending an earlier solution where the graph or an attribute has changed since.
 
-Nothing needs to know what has changed. A sweep that moves no value finds the rows whose residual is over the
-tolerance. The system is linear, so pushing from those residuals gives the correction, at a cost that follows
-their surroundings. The next such sweep is the same proof that ends any solve.
+Nothing needs to know what has changed. A sweep that moves no value finds the strays: the rows whose residual
+is over half the tolerance. The system is linear, so pushing from them gives the correction, at a cost that
+follows their surroundings. It leaves under half the tolerance on top of what the other rows had. The next
+such sweep is the same proof that ends any solve.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,23 +17,26 @@ import numpy as np
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr, frozen, strengths, transpose
 from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
-from graphgen.kernels.iceberg.solver import Solution, System, residual_goal, rounding
+from graphgen.kernels.iceberg.solver import System, residual_goal, rounding
 from graphgen.kernels.iceberg.sweep import Source
 from graphgen.kernels.jit import Array
 from graphgen.kernels.threads import Threads
 
-_ROUNDS = 3
 _CHUNK = 1 << 13  # rows, whose copy stays in the CPU's cache
+_SAMPLE = 16  # one chunk in this many is checked first, to see whether the strays are few
 _LEAST_BUDGET = 1 << 20  # edges to push along
-_EDGES_PER_STRAY = 200  # fewer than this in the budget, and sweeps are sooner
+_EDGES_PER_STRAY = 60  # with less of the budget than this for each, a sweep gains more
 
 
 class Strays(NamedTuple):
-    """Residuals that are over the tolerance."""
-
     rows: Array
     lanes: Array
     residuals: Array
+
+
+class _Checked(NamedTuple):
+    worst: Array  # each lane's largest |residual|
+    strays: list[Strays] | None  # None if they are too many to mend
 
 
 def backwards(index: Index) -> tuple[Csr, Array]:
@@ -44,61 +49,64 @@ def backwards(index: Index) -> tuple[Csr, Array]:
     return reverse, totals["all"]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Repair:
     index: Index
-    system: System  # of the whole graph, in the vertices' own order
+    system: System  # of the whole graph
+    places: Array  # each vertex's row in it
     values: Array  # which are changed in place
     tolerances: Array
     threads: Threads
+    sweeps: int = 0  # whole ones, so far
+
+    @cached_property
+    def _goal(self) -> Array:
+        return residual_goal(self.tolerances, self.values.dtype)
 
     @property
     def _budget(self) -> int:
         """Pushing along an edge costs about ten times what a sweep does, so this is worth five sweeps."""
         return max(len(self.system.rows.neighbors) // 2, _LEAST_BUDGET)
 
-    def run(self) -> Solution | None:
-        """None if too much has changed."""
-        for sweeps in range(1, _ROUNDS + 2):
-            checked = self._check()
-            if checked is None:
-                return None
-            worst, strays = checked
-            if not len(strays.rows):
-                return Solution(self.values, worst.astype(np.float64) + rounding(self.values.dtype), sweeps)
-            if sweeps > _ROUNDS or not self._correct(strays):
-                return None
-        return None
-
-    def _check(self) -> tuple[Array, Strays] | None:
-        """Each lane's largest residual, and the strays. It gives up as soon as they are too many."""
-        goal = residual_goal(self.tolerances, self.values.dtype)
+    def run(self) -> Array | None:
+        """A bound on each lane's residual, or None if too much is amiss."""
         # Pushing knows only an absolute tolerance, so under a relative one nothing can be mended.
         most = 0 if self.system.floor else self._budget // _EDGES_PER_STRAY
-        found: list[Strays] = []
-        counts: list[int] = []
+        sample = self._check(_SAMPLE, most // _SAMPLE) if len(self.values) > _SAMPLE * _CHUNK else None
+        if sample and sample.strays is None and np.any(sample.worst > self._goal):
+            return None
+        worst, strays = self._check(1, most)
+        if (
+            np.any(worst > self._goal)
+            and strays
+            and self._correct(Strays(*map(np.concatenate, zip(*strays, strict=True))))
+        ):
+            worst, _ = self._check(1, 0)
+        return worst.astype(np.float64) + rounding(self.values.dtype) if np.all(worst <= self._goal) else None
 
-        def check(start: int) -> Array:
-            if sum(counts) > most:
-                return np.zeros(len(goal))
+    def _check(self, step: int, most: int) -> _Checked:
+        """Of one chunk in `step`."""
+        goal, counts = self._goal, list[int]()
+
+        def check(start: int) -> tuple[Array, Strays | None]:
             old = self.values[start : start + _CHUNK]
             moved = old.copy()
             worst = self._rows(start, start + len(old)).sweep(self.values, moved, 1.0)[: len(goal)]
-            if np.any(worst > goal):
-                residuals = (moved - old)[:, : len(goal)]
-                # A little under the goal, so that rounding hides none of those that the sweep saw.
-                rows, lanes = np.nonzero((np.abs(residuals) > 0.9 * goal) & (worst > goal))
-                found.append(Strays(rows + start, lanes, residuals[rows, lanes].astype(np.float64)))
-                counts.append(max(len(rows), 1))
-            return worst
+            if np.all(worst <= goal / 2) or sum(counts) > most:
+                return worst, None
+            moved -= old
+            cells = np.flatnonzero(np.abs(moved) > limits)
+            counts.append(len(cells))
+            rows, lanes = np.divmod(cells, moved.shape[1])
+            return worst, Strays(rows + start, lanes, moved.ravel()[cells].astype(np.float64))
 
-        worst = np.max(self.threads.map(check, range(0, len(self.values), _CHUNK)), axis=0)
-        none = Strays(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-        strays = Strays(*map(np.concatenate, zip(none, *found, strict=True)))
-        if sum(counts) > most or not (len(strays.rows) or np.all(worst <= goal)):
-            return None
-        order = np.lexsort((strays.rows, strays.lanes))  # whichever thread came first
-        return worst, Strays(*(each[order] for each in strays))
+        limits = np.full(self.values.shape[1], np.inf, self.values.dtype)
+        limits[: len(goal)] = goal / 2
+        worst, strays = zip(*self.threads.map(check, range(0, len(self.values), step * _CHUNK)), strict=True)
+        self.sweeps += step == 1
+        return _Checked(
+            np.max(worst, axis=0), [each for each in strays if each] if sum(counts) <= most else None
+        )
 
     def _rows(self, start: int, stop: int) -> System:
         rows, source = self.system.rows, self.system.source
@@ -110,23 +118,25 @@ class Repair:
         )
 
     def _correct(self, strays: Strays) -> bool:
-        """Says whether the budget was enough. Each lane has a share of it, by its number of strays."""
-        restart, goal = self.system.restart, residual_goal(self.tolerances, self.values.dtype)
-        reverse, totals = backwards(self.index)
+        """Says whether the budget was enough. Half of it is shared out evenly, and half by the strays."""
+        restart, present, (reverse, totals) = (
+            self.system.restart,
+            np.unique(strays.lanes),
+            backwards(self.index),
+        )
+        vertices = np.empty(len(self.places), np.int64)  # by row
+        vertices[self.places] = np.arange(len(self.places))
 
         def correct(lanes: Array) -> bool:
-            workspace = Workspace.of(len(self.values))
+            workspace, is_enough = Workspace.of(len(self.values)), True
             for lane in lanes:
-                own = strays.lanes == lane
-                share = (1 / len(present) + own.mean()) / 2
-                # Half the goal, which leaves the other half for what the rows had already.
-                settings = PushSettings(restart, float(goal[lane]) / 2, int(self._budget * share))
-                sources = frozen(strays.rows[own]), frozen(strays.residuals[own] / restart)
+                in_lane = strays.lanes == lane
+                budget = int(self._budget * (1 / len(present) + in_lane.mean()) / 2)
+                settings = PushSettings(restart, float(self._goal[lane]) / 2, budget)
+                sources = frozen(vertices[strays.rows[in_lane]]), frozen(strays.residuals[in_lane] / restart)
                 reached, corrections, left = push(reverse, totals, *sources, settings, workspace)
-                self.values[reached, lane] += corrections
-                if left > settings.tolerance:
-                    return False
-            return True
+                self.values[self.places[reached], lane] += corrections
+                is_enough &= left <= settings.tolerance
+            return is_enough
 
-        present = np.unique(strays.lanes)
-        return all(self.threads.map(correct, np.array_split(present, min(self.threads.count, len(present)))))
+        return all(self.threads.map(correct, np.array_split(present, self.threads.count)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from graphgen.kernels.iceberg.sweep import fill_lane
 from graphgen.kernels.jit import Array
 
 _MOST_SHRINKING = 2  # of an attribute's values, beyond which 0 is nearer to the answer than the old solution
+
+Map = Callable[[Callable[[StoredFile], None], list[StoredFile]], Iterable[None]]
 
 
 def has_start(store: ScoreStore | None, group: ColumnGroup) -> bool:
@@ -51,14 +52,13 @@ class Starter:
             rows = rows[np.argsort(numbers[rows])]
         return numbers[rows], frozen(rows)
 
-    def values(
-        self, group: ColumnGroup, run: Callable[[Any, Iterable[StoredFile]], Iterable[None]] = map
-    ) -> Array:
-        """A vertex that is new starts at 0. `run` is a `map`, perhaps one with threads."""
+    def values(self, group: ColumnGroup, run: Map = map, places: Array | None = None) -> Array:
+        """A vertex that is new starts at 0. `run` may have threads. `places` has each vertex's row."""
         values, (numbers, rows) = (
             aligned_zeros(self.span[1] - self.span[0], group.width, group.dtype),
             self._known,
         )
+        rows = rows if places is None else places[rows].astype(np.int64)
         stored = [self.store.columns[column.name] for column in group.columns]
         # By stored lane: its place in the group, and the factor for an attribute whose unit has changed.
         targets = {
@@ -70,10 +70,10 @@ class Starter:
         wanted = dict.fromkeys(targets, numbers)
 
         def fill(file: StoredFile) -> None:
-            for lane, places, found, at in self.store.find(file, wanted):
+            for lane, some, found, at in self.store.find(file, wanted):
                 place, factor = targets[lane]
                 found = 1 / found if place == len(stored) else found  # the scale is 1 / Z
-                fill_lane(values, place, frozen(rows[places]), frozen(found), frozen(at), factor)
+                fill_lane(values, place, frozen(rows[some]), frozen(found), frozen(at), factor)
 
         list(run(fill, self.store.files_with(wanted)))
         return values

@@ -15,11 +15,13 @@ from graphgen.errors import DamageError
 from graphgen.graph.index import Form, Index, read_arrays, shard_file
 from graphgen.iceberg.store.writing import Recipe, StoredFile
 from graphgen.kernels.jit import Array
+from graphgen.kernels.threads import Threads
 from graphgen.storage.locations import Location
 from graphgen.storage.parallel import side_by_side
 
 STORE_VERSION = 1
 _DESCRIPTION = "scores.json"
+_FILES_AT_ONCE = 4
 
 
 class StoredColumn(NamedTuple):
@@ -47,7 +49,8 @@ class ScoreStore:
     system: dict[str, Any]  # the parameters that the scores of one attribute depend on
     columns: Mapping[str, StoredColumn]
     files: Sequence[StoredFile]
-    is_complete: bool
+    is_complete: bool  # as in `Storing`
+    entries: int  # of the graph's index
 
     @staticmethod
     def read(folder: Location) -> ScoreStore | None:
@@ -60,7 +63,12 @@ class ScoreStore:
         }
         index, files = Index(folder, *Form(*saved["form"]), tuple(saved["shards"])), saved["files"]
         return ScoreStore(
-            index, saved["system"], columns, [StoredFile(*each) for each in files], saved["is_complete"]
+            index,
+            saved["system"],
+            columns,
+            [StoredFile(*each) for each in files],
+            saved["is_complete"],
+            saved["entries"],
         )
 
     def write(self, folder: Location) -> None:
@@ -78,6 +86,7 @@ class ScoreStore:
                 "form": self.index.form,
                 "system": self.system,
                 "is_complete": self.is_complete,
+                "entries": self.entries,
                 "shards": [
                     {key: each[key] for key in ("vertices", "first_id", "ids")} for each in self.index.shards
                 ],
@@ -133,9 +142,13 @@ class ScoreStore:
         values = {
             lane: np.full(len(some), 0.0 if self.is_complete else np.nan) for lane, some in wanted.items()
         }
-        for file in self.files_with(wanted):
+
+        def fill(file: StoredFile) -> None:
             for found in self.find(file, wanted):
                 values[found.lane][found.places] = found.values[found.at]
+
+        with Threads(_FILES_AT_ONCE) as threads:
+            threads.map(fill, self.files_with(wanted))
 
         for column, rows in asked:
             product = np.full(len(rows), column.recipe.gain)

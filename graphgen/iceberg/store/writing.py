@@ -6,6 +6,8 @@ says how the values become scores. A piece is a run of one lane's vertices, and 
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -48,6 +50,7 @@ class _Draft:
     """A file that is being filled."""
 
     values: Array
+    spare: Array | None = None  # the values of the file before, whose room the next one takes
     size: int = 0
     pieces: list[tuple[int, int, int]] = field(default_factory=list)  # lane, first vertex, last vertex
     value_ends: list[int] = field(default_factory=list)
@@ -58,7 +61,8 @@ class StoreWriter:
     def __init__(self, storing: Storing) -> None:
         self._storing = storing
         self._drafts: dict[np.dtype, _Draft] = {}
-        self._files: list[StoredFile] = []
+        self._files: list[Future[StoredFile]] = []
+        self._writing = ThreadPoolExecutor(1)  # a file is written while the next is filled
 
     def add(self, lane: int, vertices: Array, values: Array, dtype: np.dtype | None = None) -> None:
         """Values of ascending vertices, each of which a lane is given at most once."""
@@ -81,7 +85,8 @@ class StoreWriter:
     def close(self) -> list[StoredFile]:
         for dtype in self._drafts:
             self._flush(dtype)
-        return self._files
+        self._writing.shutdown()
+        return [each.result() for each in self._files]
 
     def _flush(self, dtype: np.dtype) -> None:
         draft = self._drafts[dtype]
@@ -97,7 +102,15 @@ class StoreWriter:
             "values": draft.values[: draft.size],
         }
         name = f"{lanes[0]}_{firsts[0]}.scores"  # no other piece has this lane and vertex
-        described = write_arrays(self._storing.folder / name, arrays)
-        span = int(firsts.min()), int(lasts.max()) + 1
-        self._files.append(StoredFile(name, np.unique(lanes).tolist(), *span, described))
-        self._drafts[dtype] = _Draft(draft.values)
+
+        def write() -> StoredFile:
+            described = write_arrays(self._storing.folder / name, arrays)
+            return StoredFile(
+                name, np.unique(lanes).tolist(), int(firsts.min()), int(lasts.max()) + 1, described
+            )
+
+        if self._files:
+            self._files[-1].result()
+        self._files.append(self._writing.submit(copy_context().run, write))
+        spare = np.empty_like(draft.values) if draft.spare is None else draft.spare
+        self._drafts[dtype] = _Draft(spare, draft.values)

@@ -10,7 +10,7 @@ its residuals measured against its values, for a relative bound: see `iceberg.li
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -150,6 +150,22 @@ def _turns(offsets: Array, colors: Array, threads: Threads) -> list[list[tuple[i
     return turns
 
 
+def sweeper(system: System, colors: Array, values: Array, threads: Threads) -> Callable[[float], Array]:
+    """A function that sweeps all of `values` in place with some omega, and gives each lane's residual."""
+    turns = _turns(system.rows.offsets, colors, threads)
+
+    def sweep_all(omega: float) -> Array:
+        work = partial(system.sweep, values, values, omega)
+        return np.max([worst for spans in turns for worst in threads.map(work, spans)], axis=0)
+
+    return sweep_all
+
+
+def best_omega(restart: float, directed: bool) -> float:
+    """Young's, for a spectral radius a little over 1 − restart: too much costs less than too little."""
+    return 1.0 if directed else 2 / (1 + math.sqrt(1 - (1 - 0.88 * restart) ** 2))
+
+
 def residual_goal(tolerances: Array, dtype: np.dtype) -> Array:
     """What a sweep must measure, for the true residual to be within the tolerances if rounding allows."""
     return np.maximum(tolerances - rounding(dtype), rounding(dtype))
@@ -168,15 +184,12 @@ def solve(
     `start` is changed in place. By default the values start at 0.
     """
     values = system.zeros() if start is None else start
-    turns = _turns(system.rows.offsets, colors, threads)
     slack, goal = rounding(values.dtype), residual_goal(tolerances, values.dtype)
+    sweep_all, omega = sweeper(system, colors, values, threads), best_omega(system.restart, directed)
 
     def full_sweep(omega: float) -> Array:
-        work = partial(system.sweep, values, values, omega)
-        return np.max([worst for spans in turns for worst in threads.map(work, spans)], axis=0)[: len(goal)]
+        return sweep_all(omega)[: len(goal)]
 
-    # Young's optimum for a spectral radius a little over 1 − restart: too much costs less than too little.
-    omega = 1.0 if directed else 2 / (1 + math.sqrt(1 - (1 - 0.88 * system.restart) ** 2))
     # At best, a sweep of over-relaxation multiplies the residual by a little over omega − 1.
     best_rate = 1.0 if directed else 1.1 * (omega - 1)
     sweeps, previous_excess = 0, None
