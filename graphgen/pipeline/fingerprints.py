@@ -19,11 +19,12 @@ from graphgen.engine.sources import CATALOG
 from graphgen.graph.importing import input_files
 from graphgen.pipeline.state import State, digest
 from graphgen.readers.files import FileSet
-from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.filtering.conditions import Condition, tests_in
+from graphgen.readers.names import folded
 from graphgen.readers.opening import open_input
 from graphgen.readers.table import Hints, Table
 from graphgen.readers.tables.frames import FrameTable, catalog_frame
-from graphgen.readers.versioned.layout import PATTERN
+from graphgen.readers.versioned.layout import PATTERN, partition_values
 from graphgen.readers.versioned.opening import open_snapshot
 from graphgen.readers.versioned.snapshot import LiveFiles, Snapshot
 from graphgen.sizing import share
@@ -88,8 +89,11 @@ class Delivery:
 
     def narrowed(self, condition: Condition, hints: Hints) -> Delivery:
         """Without the partitions that the condition rules out, so that a change to those is none to this."""
-        if self.table is None and self.places and not any("=" in place.absolute for place in self.places):
-            return self
+        if self.table is None and self.places:
+            folders = {place.parent.absolute for place in self.places}
+            keys = {folded(key) for folder in folders for key in partition_values(folder.split("/"))}
+            if not any(folded(test.column) in keys for test in tests_in(condition)):
+                return self  # which spares opening a file
         table = (self.table or open_input(self.engine, self.given, hints)).narrowed(condition)
         return replace(
             self, places=tuple(table.files) if isinstance(table, FileSet) else self.places, table=table

@@ -131,10 +131,10 @@ def test_a_pipeline(cli, shuffling_spark, tmp_path):
         project.configure(input=window, score={"leads": 5})
         project.deliver("2026-02-28", nx.path_graph(40))
         project.deliver(first)
-        project.deliver(second, fraud=[0, 1, 32, 33])
+        project.deliver(second, fraud=[5, 25, 32, 33])
         project.run(first, "--until", second, "--engine", engine)
         manifest = project.manifest(second)
         assert manifest["engine"] == engine
-        assert manifest["changes"]["entered"] and manifest["changes"]["left"]
+        assert manifest["changes"]["entered"] and manifest["changes"]["leads"]["left"]
         dated.append(project.dated(second))
     assert_same_tables(*dated)

@@ -197,7 +197,7 @@ def test_a_pipeline_keeps_a_users_file_and_copies_its_tables_once(cli, lake, s3,
     project = Project(tmp_path, cli)
     for day, black in zip(DAYS, ([0, 1, 2], [30, 32, 33]), strict=False):
         project.deliver(day, fraud=black)
-    project.run(DAYS[0], "--until", DAYS[1])
+    project.run(DAYS[0], "--until", DAYS[1], "--overwrite")
     project.configure(output={"root": str(lake / "daily"), "keep": 2})
     project.run(DAYS[0], "--until", DAYS[1])
     published = lake / "daily" / f"date={DAYS[1]}"
