@@ -23,7 +23,8 @@ from graphgen.errors import DamageError, InputError
 from graphgen.graph.dropped import carry_dropped
 from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
-from graphgen.graph.index import DESCRIPTION, Form, Index, Shard, shard_file, write_adjacency
+from graphgen.graph.index import DESCRIPTION, Form, Index
+from graphgen.graph.index_files import Shard, shard_file, write_adjacency
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.renumbering import announce, renumbered
 from graphgen.graph.shards import Builder, Numbered

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from graphgen.engine.blocks import as_array, whole
 from graphgen.kernels.csr import find_ranges, frozen, rank_dense
 from graphgen.kernels.jit import Array
+from graphgen.kernels.text import Texts, search_texts
 from graphgen.readers.ids import TEXT
 
 
@@ -37,17 +38,26 @@ def shard_of(splitters: pa.Array, ids: pa.Array) -> Array:
         return np.zeros(len(ids), np.int32)
     if ids.type == pa.int64():
         return find_ranges(as_array(splitters), as_array(ids))
-    _, (splitter_ranks, ranks) = factorize([splitters, ids])
-    return find_ranges(splitter_ranks, ranks)
+    return search_texts(as_texts(splitters), as_texts(ids))[0]
+
+
+def as_texts(ids: pa.Array) -> Texts:
+    """Ids of the type `TEXT`, none of them null, without a copy."""
+    _, offsets, letters = ids.buffers()
+    bounds = np.frombuffer(offsets or bytes(8), np.int64)[ids.offset : ids.offset + len(ids) + 1]
+    return Texts(frozen(bounds), frozen(np.frombuffer(letters or b"", np.uint8)))
 
 
 def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
-    """The place of each id among distinct ones of its type, or −1. Text may be in any order."""
-    if ids.type == pa.int64() and len(ascending):
-        known, wanted = as_array(ascending), as_array(ids)
-        places = np.searchsorted(known, wanted)
-        return np.where(known.take(places, mode="clip") == wanted, places, -1)
-    return as_array(pc.index_in(ids, value_set=ascending).fill_null(-1)).astype(np.int64)
+    """The place of each id among distinct ones of its type, or −1."""
+    if not len(ascending):
+        return np.full(len(ids), -1)
+    if ids.type == TEXT:
+        reached, is_there = search_texts(as_texts(ascending), as_texts(ids))
+        return np.where(is_there, reached.astype(np.int64) - 1, -1)
+    known, wanted = as_array(ascending), as_array(ids)
+    places = np.searchsorted(known, wanted)
+    return np.where(known.take(places, mode="clip") == wanted, places, -1)
 
 
 def movable(ids: pa.Array) -> Array | pa.Array:

@@ -97,28 +97,29 @@ def import_graph(
     """
     given: Input | None = params.attributes if attributes is None else attributes
     base, assembly = _graph_folder(edges, params), Assembly(engine, params, scratch)
-    old = open_graph(engine, base, scratch) if base else None
     edges = edges if base else pinned(engine, edges)
     part = EdgePart(edges, params, params.condition)
-    links = base or _open_whole(assembly, part, has_vertices=vertices is not None)
+    links = open_graph(engine, base, scratch) if base else _open_whole(assembly, part, vertices is not None)
     given = None if given is None else pinned(engine, given)
-    types = old.types if old else sorted(set(params.types))
+    types = links.types if isinstance(links, Graph) else sorted(set(params.types))
     described, id_type = open_attributes(engine, given, params, links, types, assembly.listener)
     if params.encoding and all(each.table.typed for each in (links, described) if isinstance(each, Opened)):
         raise InputError("--encoding is for text files, and no input is one. Leave it out.")
 
-    # Trimming comes between the edges and the attributes.
-    bare = assembly.new_folder() if assembly.trims else folder
-    if isinstance(links, Opened):
-        old = assembly.build([(part, links)], bare, None if assembly.trims else described, vertices)
-    assert old is not None
-    graph = old
-    if assembly.trims:
-        graph = assembly.trim(old, drop, assembly.new_folder() if described or base else folder)
-    if base or (assembly.trims and described):
-        graph = assembly.attach(graph, described, old.folder, folder)
+    if isinstance(links, Opened) and not assembly.trims:
+        graph = assembly.build([(part, links)], folder, described, vertices)
+    else:  # trimming comes between the edges and the attributes
+        graph = whole = (
+            links
+            if isinstance(links, Graph)
+            else assembly.build([(part, links)], assembly.new_folder(), None, vertices)
+        )
+        if assembly.trims:
+            graph = assembly.trim(whole, drop, assembly.new_folder() if described or base else folder)
+        if described or base:
+            graph = assembly.attach(graph, described, whole.folder, folder)
     if isinstance(links, Opened) or assembly.trims:
-        tell_edges(links.table.name if isinstance(links, Opened) else links.name, graph)
+        tell_edges(links.table.name if isinstance(links, Opened) else links.folder.name, graph)
     if described:
         check_ids(
             engine, graph, described.table, described.conversion.wanted[0], params.id is not None, id_type

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +21,7 @@ from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
 from graphgen.graph.ids import factorize, places_among, shard_of
+from graphgen.graph.index_files import Shard, read_arrays, shard_file
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
@@ -31,9 +32,6 @@ from graphgen.storage.parallel import side_by_side
 INDEX_VERSION = 1
 DESCRIPTION = "index.json"
 FILES = ("adjacency", "ids", "attributes")
-_WORK_MARKS = 32
-
-Shard = dict[str, Any]  # an element of `shards` in index.json
 
 
 class Form(NamedTuple):
@@ -42,71 +40,6 @@ class Form(NamedTuple):
     directed: bool
     weighted: bool
     id_type: str  # "integer" or "text"
-
-
-def shard_file(folder: Location, shard: int, kind: str) -> Location:
-    return folder / f"{shard:05d}.{kind}"
-
-
-def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
-    """Write one file of a shard, and describe it."""
-    digest = xxh3_128(repr([(name, each.dtype.str, len(each)) for name, each in arrays.items()]).encode())
-    with place.create() as out:
-        for each in arrays.values():
-            data = np.ascontiguousarray(each).view(np.uint8).data
-            digest.update(data)
-            out.write(data)
-    return {
-        "arrays": [[name, each.dtype.str, len(each)] for name, each in arrays.items()],
-        "bytes": sum(each.nbytes for each in arrays.values()),
-        "digest": digest.hexdigest(),
-    }
-
-
-def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
-    """What `write_arrays` wrote. Raises FileNotFoundError, or DamageError if its digest is another."""
-    digest = xxh3_128(repr([tuple(each) for each in described["arrays"]]).encode())
-    with place.open() as file:
-        data = file.read_buffer()
-    digest.update(data)
-    if digest.hexdigest() != described["digest"]:
-        raise DamageError(f"{place} is damaged. Delete {place.parent}: the next run rebuilds it.")
-    arrays, at = {}, 0
-    for name, dtype, length in described["arrays"]:
-        arrays[name] = np.frombuffer(data, dtype, length, at)
-        at += arrays[name].nbytes
-    return arrays
-
-
-def write_ids(folder: Location, shard: int, ids: pa.Array) -> Shard:
-    arrays = {"ids": as_array(ids)} if ids.type != TEXT else _text_arrays(ids)
-    return {
-        "ids": write_arrays(shard_file(folder, shard, "ids"), arrays),
-        "vertices": len(ids),
-        "first_id": ids[0].as_py() if len(ids) else None,
-    }
-
-
-def _text_arrays(ids: pa.Array) -> dict[str, Array]:
-    _, offsets, letters = ids.buffers()
-    bounds = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
-    return {
-        "bounds": bounds - bounds[0],
-        "letters": np.frombuffer(letters or b"", np.uint8)[bounds[0] : bounds[-1]],
-    }
-
-
-def write_adjacency(folder: Location, shard: int, rows: Csr) -> Shard:
-    degrees = np.diff(rows.offsets)
-    work = rows.offsets + np.arange(len(rows.offsets))
-    marks = np.unique(np.searchsorted(work, np.linspace(0, work[-1], _WORK_MARKS + 1)))
-    return {
-        "adjacency": write_arrays(shard_file(folder, shard, "adjacency"), rows._asdict()),
-        "entries": len(rows.neighbors),
-        "max_degree": int(degrees.max(initial=0)),
-        "sinks": int((degrees == 0).sum()),
-        "marks": [marks.tolist(), work[marks].tolist()],
-    }
 
 
 @dataclass(frozen=True)
@@ -236,15 +169,17 @@ class Index:
         """The numbers of ids in any order, given as text or integers. −1 for one that `shards` lack."""
         wanted = as_ids(ids)
         numbers = np.full(len(wanted), -1, np.int64)
-        kind = TEXT if wanted.type == TEXT else ID_TYPES[self.id_type]
-        wanted, present = wanted.cast(kind), np.flatnonzero(as_array(pc.is_valid(wanted)))
+        present = np.flatnonzero(as_array(pc.is_valid(wanted)))
+        wanted = wanted.take(present).cast(TEXT if self.id_type == "text" else wanted.type)
         # Integers are not in order as text, so then any shard may have any id.
-        owners = shard_of(self.splitters, wanted.take(present)) if kind == self.splitters.type else None
+        owners = shard_of(self.splitters, wanted) if wanted.type == ID_TYPES[self.id_type] else None
         for shard in range(len(self.shards)) if shards is None else shards:
-            if len(some := present if owners is None else present[owners == shard]):
-                known = self.shard_ids(shard).cast(kind)
-                places = places_among(known, wanted.take(some))
-                numbers[some[places >= 0]] = self.starts[shard] + places[places >= 0]
+            if owners is None:
+                places = as_array(pc.index_in(wanted, self.shard_ids(shard).cast(TEXT)).fill_null(-1))
+                numbers[present[places >= 0]] = self.starts[shard] + places[places >= 0]
+            elif len(some := np.flatnonzero(owners == shard)):
+                places = places_among(self.shard_ids(shard), wanted.take(some))
+                numbers[present[some[places >= 0]]] = self.starts[shard] + places[places >= 0]
         return numbers
 
     def numbers_in(self, other: Index, start: int, stop: int) -> Array:

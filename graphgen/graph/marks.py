@@ -20,7 +20,8 @@ from graphgen.engine.sources import Batches, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import Graph
 from graphgen.graph.ids import shard_of
-from graphgen.graph.index import Index, Shard, shard_file, write_arrays
+from graphgen.graph.index import Index
+from graphgen.graph.index_files import Shard, shard_file, write_arrays
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
 from graphgen.logs import log

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError, set_off, suggest
+from graphgen.graph.folder import Graph
 from graphgen.graph.sources import GraphInput
 from graphgen.logs import log
 from graphgen.readers import names
@@ -155,14 +156,14 @@ class _VertexIds(Conversion):
         yield pa.record_batch({"id": rows.columns[0]})
 
 
-def _some_ids(edges: Opened | Location, id_type: str | None) -> frozenset[str]:
+def _some_ids(edges: Opened | Graph, id_type: str | None) -> frozenset[str]:
     """The vertices of the first edges, where they can be had without Spark, as an attribute file has them."""
     if isinstance(edges, Opened):
         is_cheap = not isinstance(edges.table, FrameTable)
         return frozenset(sampled(edges.table, edges.conversion.wanted[:2]).to_pylist() if is_cheap else ())
-    name, ends = ("edges", [0, 1]) if table_parts(edges / "edges") else ("vertices", [0])
+    name, ends = ("edges", [0, 1]) if table_parts(edges.folder / "edges") else ("vertices", [0])
     try:
-        ids = sampled(open_files(str(edges / name), Hints("edges")), ends).to_pylist()
+        ids = sampled(open_files(str(edges.folder / name), Hints("edges")), ends).to_pylist()
     except InputError:  # they are only a hint, and the index may be whole
         return frozenset()
     return frozenset(each.removeprefix(f"{id_type}:") for each in ids) if id_type else frozenset(ids)
@@ -172,7 +173,7 @@ def open_attributes(
     engine: Engine,
     given: Input | None,
     params: ImportParams,
-    edges: Opened | Location,
+    edges: Opened | Graph,
     types: Collection[str],
     listener: Listener,
 ) -> tuple[Opened | None, str | None]:

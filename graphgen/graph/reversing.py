@@ -9,7 +9,8 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
-from graphgen.graph.index import Index, Shard, write_adjacency
+from graphgen.graph.index import Index
+from graphgen.graph.index_files import Shard, write_adjacency
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, group_offsets, grouped, rows_of
 from graphgen.kernels.iceberg.sweep import normalized
 from graphgen.kernels.jit import Array

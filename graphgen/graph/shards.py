@@ -21,7 +21,8 @@ from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.ids import factorize, for_table, movable, shard_of
-from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency, write_arrays, write_ids
+from graphgen.graph.index import Form, Index
+from graphgen.graph.index_files import Shard, shard_file, write_adjacency, write_arrays, write_ids
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import TEXT

@@ -23,7 +23,8 @@ from graphgen.errors import InputError
 from graphgen.graph.dropped import DROPPED, carry_dropped, dropped_ids
 from graphgen.graph.folder import HUBS, Graph, seal
 from graphgen.graph.ids import for_table
-from graphgen.graph.index import Index, Shard, write_adjacency
+from graphgen.graph.index import Index
+from graphgen.graph.index_files import Shard, write_adjacency
 from graphgen.graph.marks import read_listed
 from graphgen.graph.renumbering import announce, renumbered
 from graphgen.graph.shards import Builder

@@ -26,7 +26,8 @@ from graphgen.graph.assembly import NO_EDGES, Assembly, with_types
 from graphgen.graph.build import BUILDING, ZERO_COUNTS, route, shard_splitters
 from graphgen.graph.folder import Graph, seal
 from graphgen.graph.ids import factorize
-from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency, write_arrays
+from graphgen.graph.index import Form, Index
+from graphgen.graph.index_files import Shard, shard_file, write_adjacency, write_arrays
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.reading import EdgePart, edge_input
 from graphgen.graph.renumbering import announce, renumbered

@@ -2,35 +2,26 @@
 
 from __future__ import annotations
 
-import os
 import re
 import tomllib
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date
-from typing import Any, NamedTuple
+from typing import Any
 
-from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
-from graphgen.exporting.export import check_destination
-from graphgen.graph.window import MAX_PARTS
 from graphgen.iceberg.evaluation.backtest.params import BacktestParams
 from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params, flag
-from graphgen.pipeline.dates import fill, fill_paths, window_of
+from graphgen.pipeline.consistency import problems_of
+from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.guards import GuardParams
 from graphgen.pipeline.sections import (
-    OWN_KEYS,
     RELATION_KEYS,
     DeliveryParams,
     InputParams,
     OutputParams,
     RelationParams,
 )
-from graphgen.readers.filtering.conditions import day_range
-from graphgen.readers.params import ImportParams
 from graphgen.report.params import ReportParams
-from graphgen.storage.locations import URI, Location
+from graphgen.storage.locations import Location
 
 MAX_BYTES = 1 << 20
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
@@ -46,93 +37,6 @@ _SECTIONS: dict[str, type[Params]] = {
     "export": DeliveryParams,
 }
 _OPTIONAL = ("backtest", "export")  # without their section, these steps do not run
-_PATHS = (
-    *("input.edges", "input.attributes", "input.drop"),
-    *("score.exclude", "report.names", "backtest.truth", "export.join", "export.to"),
-)
-_MOST_HALVINGS = 200  # within a window, so that no weight decays to 0
-
-
-class Relation(NamedTuple):
-    """One source of a date's edges."""
-
-    edges: str  # as the file has it, like `where`
-    where: str | None
-    params: ImportParams  # for the date
-    factor: float | None
-
-    @property
-    def has_window_in_where(self) -> bool:
-        """If the path has a range too, that one is the window."""
-        return window_of(self.edges) is None and window_of(self.where or "") is not None
-
-
-@dataclass(frozen=True)
-class Pipeline:
-    file: Location
-    input: InputParams
-    score: ScoreParams
-    output: OutputParams
-    guards: GuardParams
-    report: ReportParams
-    backtest: BacktestParams | None
-    export: DeliveryParams | None
-
-    @property
-    def name(self) -> str:
-        return self.file.name.removesuffix(".toml")
-
-    @property
-    def root(self) -> Location:
-        return Location.of(self._from_file(self.output.root))
-
-    @property
-    def input_paths(self) -> list[str]:
-        """As the file has them, placeholders and all. A catalog table among them asks for Spark."""
-        return [*filter(None, map(self.written, _PATHS)), *(each.edges for each in self.input.relations)]
-
-    def written(self, key: str) -> str | None:
-        """The path under a key such as `score.exclude`, as the file has it."""
-        section, name = key.split(".")
-        return getattr(getattr(self, section), name, None)
-
-    def path(self, key: str, day: date) -> str | None:
-        written = self.written(key)
-        return written and self.spelled(written, day)
-
-    def spelled(self, written: str, day: date) -> str:
-        """A range of days stays one."""
-        return self._from_file(fill(written, day))
-
-    def paths(self, written: str, day: date) -> dict[date | None, str]:
-        return {each: self._from_file(path) for each, path in fill_paths(written, day).items()}
-
-    def reading(self, day: date) -> ImportParams:
-        """How to read a date's graph, relations aside."""
-        return self.input.on(
-            day, **{name: self.path(f"input.{name}", day) for name in ("attributes", "drop")}
-        )
-
-    def relations(self, day: date) -> list[Relation]:
-        """`input.edges` is the first, if there is one."""
-        shared = self.input.model_dump(exclude_unset=True, include={"directed", "encoding", "decimal"})
-        own = self.input.model_dump(exclude_unset=True, include={"edges", *OWN_KEYS})
-        listed = [*([RelationParams.of(**own)] if self.input.edges else []), *self.input.relations]
-        return [
-            Relation(
-                each.edges,
-                each.where,
-                each.on(day, **shared | each.model_dump(exclude_unset=True, include=set(shared))),
-                each.weight_factor,
-            )
-            for each in listed
-        ]
-
-    def _from_file(self, path: str) -> str:
-        """A relative path starts at the pipeline file, since a scheduler's working folder is anywhere."""
-        if path.startswith(("/", "~", CATALOG)) or URI.match(path):
-            return path
-        return self.file.root + os.path.normpath(os.path.join(self.file.parent.absolute, path))
 
 
 def _keys(first: str = "input") -> dict[str, str]:
@@ -246,73 +150,7 @@ def read_pipeline(file: Location, seed: int | str | None = None) -> Pipeline:
         }
     if not problems:
         pipeline = Pipeline(file, **sections)
-        problems = _problems_in_text(pipeline)
+        problems = problems_of(pipeline)
     if problems:
         raise InputError(f"in {file}: " + "\n".join(problems))
     return pipeline
-
-
-def _problems_in_text(pipeline: Pipeline) -> list[str]:
-    problems = []
-    paths = {key: pipeline.written(key) for key in _PATHS}
-    paths |= {
-        f"input.relations[{at}].edges": each.edges for at, each in enumerate(pipeline.input.relations, 1)
-    }
-    for key, written in paths.items():
-        try:
-            fill_paths(written or "", date.today())
-            if key == "export.to" and written:
-                check_destination(written)
-                if window_of(written):
-                    raise InputError("a date is exported to one place. Write {date} in place of the range.")
-        except InputError as error:
-            problems.append(f"{key}: {error}")
-    problems = problems or list(_problems_of_graph(pipeline))
-    table = pipeline.export and pipeline.export.table
-    if table in ("leads", "reasons", "lead_changes") and not pipeline.score.leads:
-        problems.append(f"[export] writes the {table}, and there are none. Set score.leads.")
-    if not pipeline.output.changes and (
-        pipeline.guards.max_churn is not None or table in ("changes", "lead_changes")
-    ):
-        needs = "[export]" if pipeline.guards.max_churn is None else "guards.max_churn"
-        problems.append(f"{needs} needs the changes, and output.changes is false. Set it to true.")
-    if pipeline.score.query:
-        from graphgen.iceberg.attributes.query import parse_query
-
-        for query in pipeline.score.query:
-            try:
-                parse_query(query)
-            except InputError as error:
-                problems.append(f"score.query: {error}")
-    if re.search(r"\{.*\}", pipeline.output.root):
-        problems.append("output.root takes no placeholder: each date gets its own folder inside it.")
-    return problems
-
-
-def _problems_of_graph(pipeline: Pipeline) -> Iterator[str]:
-    given, relations, windows = pipeline.input, pipeline.relations(date.today()), list[range]()
-    for each in relations:
-        try:
-            in_where = window_of(each.where or "")
-        except InputError as error:
-            yield f"where: {error}"
-            continue
-        condition = each.params.condition
-        if each.has_window_in_where and condition and day_range(condition) is None:
-            yield "a range of days in where must hold for every row. Join it to the rest with and."
-        windows += filter(None, [window_of(each.edges) or in_where])
-    if given.half_life_days and not windows:
-        yield "input.half_life_days needs a window. Put a range such as {date-6..date} into edges or where."
-    elif given.half_life_days:
-        oldest = max(abs(shift) for each in windows for shift in (each[0], each[-1]))
-        if oldest / given.half_life_days > _MOST_HALVINGS:
-            yield f"input.half_life_days leaves no weight after {oldest} days. Raise it."
-    has_weights = given.half_life_days or any(each.params.weight or each.factor for each in relations)
-    if given.weight_transform and not has_weights and (given.relations or windows):
-        yield "input.weight_transform needs weights. Set weight, weight_factor or half_life_days."
-    if len({bool(each.params.types) for each in relations}) > 1:
-        yield "only some relations have types, so the others' vertices are apart. Give each its types."
-    if len(relations) > len({(each.edges, each.params) for each in relations}):
-        yield "two relations are the same. Remove one, and raise the other's weight_factor."
-    if sum(map(len, windows)) + len(relations) > MAX_PARTS:
-        yield f"the windows have more than {MAX_PARTS:,} days together. Shorten them."

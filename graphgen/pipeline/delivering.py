@@ -9,8 +9,8 @@ from graphgen.engine.sources import CATALOG
 from graphgen.exporting.export import check_free, export_table
 from graphgen.logs import log
 from graphgen.pipeline.changes import CHANGES
-from graphgen.pipeline.config import Pipeline
 from graphgen.pipeline.dates import fill
+from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.results import Result
 from graphgen.pipeline.state import State, digest
 from graphgen.readers.opening import Input

@@ -10,6 +10,7 @@ from typing import Any
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.assembly import Assembly, tell_edges
+from graphgen.graph.folder import Graph
 from graphgen.graph.importing import import_graph, is_text_input
 from graphgen.graph.window import Window, build_window
 from graphgen.logs import log
@@ -112,18 +113,7 @@ class GraphSteps:
             assembly = Assembly(self.engine, params, scratch)
             bare = assembly.new_folder() if assembly.trims else folder
             if self.inputs.pipeline.output.incremental and len(read) > 1:
-                named = {f"{each.day} {self._content(each)} {each.written}": each for each in read}
-                parts = {digest(name): each.part for name, each in named.items()}
-                old = self._nearest_window(parts) if reuse else None
-                graph, new = build_window(assembly, parts, old, bare, folder / _WINDOW)
-                read = [each for name, each in named.items() if digest(name) in new]
-                if kept := len(parts) - len(read):
-                    log.info(
-                        "%s: reading %d of %d inputs of edges. The rest are kept.",
-                        self.inputs.day,
-                        len(read),
-                        len(read) + kept,
-                    )
+                graph, read = self._move_window(assembly, bare, folder / _WINDOW, reuse)
             else:
                 graph = assembly.build(assembly.open([each.part for each in read]), bare)
             graph = assembly.trim(graph, drop, folder) if assembly.trims else graph
@@ -131,6 +121,27 @@ class GraphSteps:
             assembly.finish(graph, parameters=params.model_dump(mode="json"))
         self.parts_read = len(read)
         _check_unchanged([*(each.delivery for each in read), *self._drop])
+
+    def _move_window(
+        self, assembly: Assembly, folder: Location, keep_in: Location, reuse: bool
+    ) -> tuple[Graph, list[EdgeDelivery]]:
+        """Also gives the inputs that it has read."""
+        named = {
+            digest(each.relation.number, str(each.day), self._content(each)): each
+            for each in self.inputs.edges
+        }
+        parts = {name: each.part for name, each in named.items()}
+        graph, read = build_window(
+            assembly, parts, self._nearest_window(parts) if reuse else None, folder, keep_in
+        )
+        if len(read) < len(parts):
+            log.info(
+                "%s: read %d of %d inputs of edges. The rest were kept.",
+                self.inputs.day,
+                len(read),
+                len(parts),
+            )
+        return graph, [named[name] for name in sorted(read)]
 
     def _nearest_window(self, parts: Iterable[str]) -> Window | None:
         """Of those that are kept, the one that holds the most of these parts."""

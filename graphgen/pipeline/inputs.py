@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 from graphgen.errors import InputError, MissingInputError
 from graphgen.graph.reading import EdgePart
 from graphgen.logs import log
-from graphgen.pipeline.config import Pipeline, Relation
 from graphgen.pipeline.dates import days_between, spans
+from graphgen.pipeline.definition import Pipeline, Relation
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.state import digest, settings
-from graphgen.readers.filtering.conditions import Test, day_range, on_day
+from graphgen.readers.filtering.conditions import Condition, Test, day_range, on_day
 from graphgen.readers.filtering.pruning import meant
 from graphgen.readers.opening import Input, Stack, hints_for
+from graphgen.readers.table import Hints
 from graphgen.storage.locations import Location
 
 BESIDE_EDGES = (
@@ -35,7 +36,14 @@ class EdgeDelivery(NamedTuple):
     delivery: Delivery
     part: EdgePart
     day: date | None  # of a window
-    written: str  # its path, as the file has it
+    relation: Relation
+
+
+class _Day(NamedTuple):
+    """Of a window."""
+
+    find: Callable[[], Delivery]  # raises MissingInputError
+    source: str  # a digest of its path and filter, by which other dates know the same day
 
 
 @dataclass
@@ -47,7 +55,7 @@ class DateInputs:
     find: Callable[[str], Delivery]
     edges: list[EdgeDelivery] = field(default_factory=list)
     beside: dict[str, list[Delivery]] = field(default_factory=dict)  # by key, the newest day first
-    # Every day of every window, by the day and a digest of where it is from. None where it is skipped.
+    # Every day of every window, by the day and its source. None where it is skipped.
     days: dict[str, Delivery | None] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)  # a sentence for each window
 
@@ -58,13 +66,12 @@ class DateInputs:
             self.edges = [
                 each._replace(part=replace(each.part, factor=each.part.factor or 1.0)) for each in self.edges
             ]
+        params = self.pipeline.reading(self.day)
         for key in BESIDE_EDGES:
             if written := self.pipeline.written(key):
-                self.beside[key] = list(self._window(written, key not in _MAY_BE_NONE).values())
-        params = self.pipeline.reading(self.day)
-        if condition := params.attributes_condition:
-            found, hints = self.beside.get("input.attributes", []), hints_for("attributes", params)
-            found[:] = [each.narrowed(condition, hints) for each in found]
+                condition = params.attributes_condition if key == "input.attributes" else None
+                found = self._window(written, condition, hints_for("attributes", params), key)
+                self.beside[key] = list(found.values())
 
     def given(self, key: str) -> Input | None:
         """What to read for a key of `BESIDE_EDGES`."""
@@ -73,25 +80,22 @@ class DateInputs:
 
     def record(self) -> dict[str, Any]:
         """For the manifest: the keys of [input], for this date."""
-        pipeline, own = (
-            self.pipeline,
-            settings(self.pipeline.input, include={"half_life_days", "missing_days"}),
-        )
-        listed = [
-            {
-                "edges": pipeline.spelled(each.edges, self.day),
-                **settings(each.params),
-                **({"weight_factor": each.factor} if each.factor else {}),
-            }
-            for each in pipeline.relations(self.day)
-        ]
+        pipeline, listed = self.pipeline, []
+        for each in pipeline.relations(self.day):
+            factor = {"weight_factor": each.factor} if each.factor else {}
+            listed.append(
+                {"edges": pipeline.spelled(each.edges, self.day), **settings(each.params), **factor}
+            )
+        own = settings(pipeline.input, include={"half_life_days", "missing_days"})
         edges = {"relations": listed} if pipeline.input.relations else {"edges": listed[0]["edges"]}
         return {**edges, **settings(pipeline.reading(self.day)), **own}
 
     def versions(self) -> dict[str, Any]:
         """Of the Delta and Iceberg tables. With relations, those of the edges go by their paths."""
         by_path = bool(self.pipeline.input.relations)
-        roles = [(each.written if by_path else "edges", each.delivery) for each in reversed(self.edges)]
+        roles = [
+            (each.relation.edges if by_path else "edges", each.delivery) for each in reversed(self.edges)
+        ]
         roles += [("attributes", each) for each in self.beside.get("input.attributes", [])[:1]]
         return {role: each.snapshot.version._asdict() for role, each in roles if each.snapshot}
 
@@ -102,7 +106,7 @@ class DateInputs:
         date in its name.
         """
         written = self.pipeline.written("input.attributes") or ""
-        inputs = [(each.written, each.delivery) for each in self.edges]
+        inputs = [(each.relation.edges, each.delivery) for each in self.edges]
         inputs += [(written, each) for each in self.beside.get("input.attributes", [])]
         with_files = [(path, each) for path, each in inputs if each.places]
         folders = [
@@ -114,24 +118,36 @@ class DateInputs:
         checked = folders or [each for _, each in with_files]
         return sorted({folder for each in checked for folder in each.unmarked_folders()})
 
-    def _window(self, written: str, is_needed: bool = True) -> dict[date | None, Delivery]:
+    def _window(
+        self, written: str, condition: Condition | None, hints: Hints, key: str = "input.edges"
+    ) -> Mapping[date | None, Delivery]:
+        """By day, or under None for a path without a range."""
+
+        def find(path: str) -> Delivery:
+            return self.find(path).narrowed(condition, hints) if condition else self.find(path)
+
         paths = self.pipeline.paths(written, self.day)
         if None in paths:
-            return {None: self.find(paths[None])}
-        days = {day: partial(self.find, path) for day, path in paths.items() if day}
-        return dict(self._present(written, self.pipeline.spelled(written, self.day), days, is_needed).items())
+            return {None: find(paths[None])}
+        days = {
+            day: _Day(partial(find, path), digest(path, repr(condition)))
+            for day, path in paths.items()
+            if day
+        }
+        return dict(self._present(self.pipeline.spelled(written, self.day), days, key).items())
 
     def _present(
-        self, source: str, name: str, days: Mapping[date, Callable[[], Delivery]], is_needed: bool = True
+        self, name: str, days: Mapping[date, _Day], key: str = "input.edges"
     ) -> dict[date, Delivery]:
         present, missing = {}, {}
-        for day, find in days.items():
+        for day, (find, source) in days.items():
             try:
                 present[day] = find()
             except MissingInputError as error:
                 missing[day] = error
-            self.days[f"{day} {digest(source)}"] = present.get(day)
-        if missing and not present and is_needed:
+            if key != "export.join":  # which is no part of a date's result
+                self.days[f"{day} {source}"] = present.get(day)
+        if missing and not present and key not in _MAY_BE_NONE:
             raise MissingInputError(f"no day of {name} is there: {missing[max(missing)]}")
         if missing:
             self._pass_over(name, list(missing), missing[max(missing)])
@@ -156,44 +172,48 @@ class DateInputs:
         params, condition = relation.params, relation.params.condition
         factor = relation.factor or (1.0 if self.pipeline.input.half_life_days else None)
         hints, days = hints_for("edges", params), condition and day_range(condition)
-        for day, delivery in self._window(relation.edges).items():
-            part = EdgePart(delivery.given, params, condition, factor and factor * self._decay(day))
-            if condition:
-                delivery = delivery.narrowed(condition, hints)
-                part = replace(part, given=delivery.table or delivery.given)
+        for day, delivery in self._window(relation.edges, condition, hints).items():
+            part = EdgePart(
+                delivery.table or delivery.given, params, condition, factor and factor * self._decay(day)
+            )
             if days and relation.has_window_in_where:
-                yield from self._by_column(relation, EdgeDelivery(delivery, part, None, relation.edges), days)
+                yield from self._by_column(EdgeDelivery(delivery, part, None, relation), days)
             else:
-                yield EdgeDelivery(delivery, part, day, relation.edges)
+                yield EdgeDelivery(delivery, part, day, relation)
 
-    def _by_column(self, relation: Relation, whole: EdgeDelivery, days: Test) -> Iterator[EdgeDelivery]:
+    def _by_column(self, whole: EdgeDelivery, days: Test) -> Iterator[EdgeDelivery]:
         """A window over a column of dates. Its days are parts of their own if they are partitions."""
-        (delivery, part, *_), every = whole, days_between(*days.days)
+        delivery, part, every = whole.delivery, whole.part, days_between(*days.days)
         name, table = f'column "{days.column}" of {delivery.path}', delivery.table
+
+        def on_empty_days(empty: list[date]) -> None:
+            self._pass_over(name, empty, "no row that the filter keeps has that date.")
+            log.warning("%s", self.skipped[-1])
+
         if table is None or meant(table.columns, days.column) not in table.partition_columns:
             factors = {day: self._decay(day) for day in every}
-
-            def on_empty_days(empty: list[date]) -> None:
-                self._pass_over(name, empty, "no row that the filter keeps has that date.")
-                log.warning("%s", self.skipped[-1])
-
             yield whole._replace(part=replace(part, day_factors=factors, on_empty_days=on_empty_days))
             return
         assert part.condition
-        hints, condition = hints_for("edges", part.params), part.condition
+        hints, conditions = (
+            hints_for("edges", part.params),
+            {day: on_day(part.condition, days, day) for day in every},
+        )
         unfiltered = self.find(delivery.path).narrowed(days, hints)
 
         def find(day: date) -> Delivery:
             # A day is there even if the rest of the filter rules out all its files.
-            if unfiltered.narrowed(replace(days, values=(day, day)), hints).is_empty:
+            if unfiltered.narrowed(on_day(days, days, day), hints).is_empty:
                 raise MissingInputError(f"there is no partition for {day}.")
-            return delivery.narrowed(on_day(condition, days, day), hints)
+            return delivery.narrowed(conditions[day], hints)
 
-        finders = {day: partial(find, day) for day in reversed(every)}
-        for day, found in self._present(f"{relation.edges} {relation.where}", name, finders).items():
+        wanted = {
+            day: _Day(partial(find, day), digest(delivery.path, repr(conditions[day]))) for day in every[::-1]
+        }
+        for day, found in self._present(name, wanted).items():
             factor = part.factor and part.factor * self._decay(day)
-            of_day = EdgePart(found.table or found.given, part.params, on_day(condition, days, day), factor)
-            yield EdgeDelivery(found, of_day, day, relation.edges)
+            of_day = EdgePart(found.table or found.given, part.params, conditions[day], factor)
+            yield EdgeDelivery(found, of_day, day, whole.relation)
 
 
 def check_delivered(

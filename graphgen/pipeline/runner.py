@@ -10,8 +10,9 @@ from functools import cache, partial
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.logs import log
-from graphgen.pipeline.config import Pipeline, with_keys
+from graphgen.pipeline.config import with_keys
 from graphgen.pipeline.dates import spans
+from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.delivering import deliver
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.inputs import check_delivered

@@ -21,7 +21,7 @@ from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.logs import log
 from graphgen.pipeline.changes import CHANGES, write_no_changes
 from graphgen.pipeline.comparing import Comparer, kept_scores, lists_in
-from graphgen.pipeline.config import Pipeline
+from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
 from graphgen.pipeline.graphs import GraphSteps
 from graphgen.pipeline.guards import (

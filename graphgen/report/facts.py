@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from graphgen.graph.folder import HUBS
 from graphgen.iceberg.params import SAMPLING
 from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.report.text import clip, is_set, plural, setting
@@ -22,6 +23,11 @@ def _cleaning(counts: dict[str, int]) -> list[tuple[str, int]]:
     always = ("missing_endpoint", "self_loops", "repeated_edges", "missing_attribute_id")
     shown = {name: label for name, label in (labels | _NOTED).items() if counts.get(name) or name in always}
     return [(label, counts.get(name, 0)) for name, label in shown.items()]
+
+
+def _hubs(graph: dict[str, Any]) -> list[str]:
+    named = ", ".join(f"{clip(hub['id'], 30)} ({hub['degree']:,})" for hub in graph.get(HUBS, []))
+    return [f"The largest hubs that were dropped, with their edges: {named}."] if named else []
 
 
 def _applies(name: str, manifest: Manifest) -> bool:
@@ -46,7 +52,7 @@ def facts(manifest: Manifest) -> dict[str, Any]:
     if parameters.get("truth"):
         del parameters["hold_out"], parameters["splits"]
     source = manifest.get("pipeline", {}).get("input") or manifest.get("graph", {}).get("parameters", {})
-    notes = manifest.get("notes", [])
+    notes = [*_hubs(graph), *manifest.get("notes", [])]
     more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []
     kinds = [
         "directed" if graph.get("directed") else "undirected",

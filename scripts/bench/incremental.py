@@ -1,10 +1,11 @@
 """A pipeline's date from the state of the one before, against the same date from scratch.
 
-    python scripts/bench/incremental.py [flags] [window] [typed] [--scale 1] [--repeats 5]
+    python scripts/bench/incremental.py [flags] [window] [typed-flags] [typed-window] [--scale 1] [--repeats 5]
 
 2M vertices, 8M edges and 16 attributes, with 100 leads each. `flags` changes 20 flags on the same edges.
-`window` moves a window of 30 Parquet files on by a day, and changes 20 flags too. `typed` is that with text
-ids. Times are of whole commands. A run from scratch has an empty root and `incremental = false`.
+`window` moves a window of 30 Parquet files on by a day, and changes 20 flags too. The `typed` ones have text
+ids. Times are of whole commands, with an empty host cache. A run from scratch has an empty root, and the
+faster of its two forms is the one compared with.
 """
 
 from __future__ import annotations
@@ -27,11 +28,9 @@ from inputs import THRESHOLD, rmat
 from jobs import scratch
 
 BEFORE, DAY = date(2026, 3, 30), date(2026, 3, 31)
-WINDOW = 'edges = "days/{date-29..date}.parquet"'
-INPUTS = {
-    "flags": 'edges = "edges.parquet"',
-    "window": WINDOW,
-    "typed": f'{WINDOW}\nsrc_type = "account"\ndst_type = "account"',
+INPUTS = {"flags": 'edges = "edges.parquet"', "window": 'edges = "days/{date-29..date}.parquet"'}
+INPUTS |= {
+    f"typed-{name}": f'{keys}\nsrc_type = "account"\ndst_type = "account"' for name, keys in INPUTS.items()
 }
 
 
@@ -50,8 +49,7 @@ def deliver(graph: Path, work: Path) -> None:
     time.sleep(6)  # as yesterday's files have
 
 
-def run(work: Path, part: str, root: str, day: date, cache: str = "", **output: bool) -> Measured:
-    """With the host cache of this name, or by default an empty one."""
+def run(work: Path, part: str, root: str, day: date, **output: bool) -> Measured:
     settings = "".join(f"\n{key} = {json.dumps(value)}" for key, value in output.items())
     (work / "job.toml").write_text(
         f'[input]\n{INPUTS[part]}\nattributes = "{{date}}.parquet"\n'
@@ -60,7 +58,7 @@ def run(work: Path, part: str, root: str, day: date, cache: str = "", **output: 
     shutil.rmtree(work / "empty", ignore_errors=True)
     os.sync()  # so that no run pays for writing what the last one left
     command = [*GRAPHGEN, "run", work / "job.toml", "--date", day, "--json"]
-    return measure(command, {"GRAPHGEN_CACHE_DIR": str(work / (cache or "empty"))})
+    return measure(command, {"GRAPHGEN_CACHE_DIR": str(work / "empty")})
 
 
 def manifest(measured: Measured) -> dict:
@@ -83,11 +81,13 @@ def compare(work: Path, part: str, repeats: int) -> None:
         shutil.rmtree(work / root, ignore_errors=True)
         return run(work, part, root, DAY, **output)
 
-    def following(root: str, cache: str = "", **output: bool) -> Measured:
+    def following(root: str, **output: bool) -> Measured:
+        before = work / f"{root}-{part}"
+        if not before.exists():
+            run(work, part, before.name, BEFORE, **output)
         shutil.rmtree(work / root, ignore_errors=True)
-        shutil.rmtree(work / "kept", ignore_errors=True)
-        run(work, part, root, BEFORE, cache, **output)
-        return run(work, part, root, DAY, cache, **output)
+        shutil.copytree(before, work / root, copy_function=os.link)
+        return run(work, part, root, DAY, **output)
 
     following("next")  # which compiles
     runs = defaultdict(list)
@@ -96,7 +96,6 @@ def compare(work: Path, part: str, repeats: int) -> None:
         runs["from scratch, keeping state"].append(fresh("first"))
         runs["incremental"].append(following("next"))
         runs["incremental, without changes"].append(following("bare", changes=False))
-        runs["incremental, yesterday's host cache"].append(following("warm", "kept"))
         runs["up to date"].append(run(work, part, "next", DAY))
     difference = check_same(work / "scratch", work / "next")
     seconds = {name: statistics.median(each.seconds for each in some) for name, some in runs.items()}

@@ -130,7 +130,7 @@ def test_a_pipeline(cli, shuffling_spark, tmp_path):
         }
         project.configure(input=window, score={"leads": 5})
         project.deliver("2026-02-28", nx.path_graph(40))
-        project.deliver(first)
+        project.deliver(first, fraud=[12, 30, 31])
         project.deliver(second, fraud=[5, 25, 32, 33])
         project.run(first, "--until", second, "--engine", engine)
         manifest = project.manifest(second)

@@ -1,3 +1,4 @@
+import bisect
 import shutil
 from collections import defaultdict
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.build import attach_attributes, build_graph, open_graph
+from graphgen.graph.ids import places_among, shard_of
 from graphgen.graph.sources import GraphInput
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, attribute_pieces, make_graph, pieces, table
@@ -173,3 +175,13 @@ class TestDamage:
         (graph.folder / name / "part-00000.parquet").delete()
         with pytest.raises(GraphgenError, match="files are missing"):
             open_graph(engine, graph.folder, Location.of(tmp_path / "s"))
+
+
+@given(st.sets(st.text("ab\0é😀", max_size=3), min_size=1), st.lists(st.text("ab\0é😀", max_size=3)))
+def test_text_ids_are_found_as_bisect_finds_them(known, wanted):
+    known, wanted = sorted(known), [*wanted, *sorted(known)]
+    ascending, ids = (pa.array(["cut", *each], pa.large_string())[1:] for each in (known, wanted))
+    assert list(shard_of(ascending, ids)) == [bisect.bisect_right(known, each) for each in wanted]
+    assert list(places_among(ascending, ids)) == [
+        known.index(each) if each in known else -1 for each in wanted
+    ]

@@ -104,4 +104,4 @@ def test_the_example_runs_as_it_stands(tmp_path, cli):
     assert not table(last, "icebergs").has_attribute.all()
     leads = pd.read_excel(tmp_path / "demo-output/leads.xlsx").id
     assert list(leads) == list(table(last, "leads").id) and leads.str.startswith("account:").all()
-    assert "account:M1 (30 edges)" in err and "reading 1 of 8 inputs" in err
+    assert "account:M1 (30 edges)" in err and "read 1 of 8 inputs" in err

@@ -180,6 +180,7 @@ def test_relations_with_types_make_one_graph(project, directed, incremental):
         if vertex[0] == "a" and vertex not in black and score > 1e-12
     }
     assert dict(zip(leads.id, leads.score, strict=True)) == pytest.approx(accounts, abs=1e-7)
+    assert "device:999 (30)" in (project.dated(day_of(3)) / "report.html").read_text()
     paths = table(project.dated(day_of(3)), "reasons").path
     assert directed or any(vertex.startswith("device:") for path in paths for vertex in path)
 
@@ -214,3 +215,23 @@ def test_a_window_of_a_catalog_table_ignores_its_other_days(project, spark):
     assert_icebergs(project.dated(day_of(3)), expected(3, [1, 2, 3]))
     view(range(1, 5))
     assert "up to date" in project.run(day_of(3))
+
+
+def test_two_windows_over_one_table_both_count(project):
+    relations = [
+        {**READING, "edges": "transfers", "where": WINDOW.replace("-2", back)} for back in ("-2", "-1")
+    ]
+    project.configure(input={"edges": None, "relations": relations, "half_life_days": 2})
+    deliver(project, "folders", range(4))
+    project.run(day_of(2), "--until", day_of(3))
+    assert_icebergs(project.dated(day_of(3)), expected(3, [1, 2, 3, 2, 3]))
+
+
+def test_a_day_under_another_dates_snapshot_is_not_the_same_day(project):
+    project.configure(input={"edges": "{date}/{date-1..date}.csv"})
+    for number in (1, 2):
+        project.deliver(day_of(number))
+        (project.folder / str(day_of(number))).mkdir()
+        for day in (number - 1, number):
+            (project.folder / f"{day_of(number)}/{day_of(day)}.csv").write_text(f"0,{number}\n3,{day + 4}\n")
+    assert "Run again" not in project.run(day_of(1), "--until", day_of(2))

@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from graphgen.engine.blocks import as_array
 from graphgen.errors import DamageError
-from graphgen.graph.index import Form, Index, read_arrays, shard_file
+from graphgen.graph.index import Form, Index
+from graphgen.graph.index_files import read_arrays, shard_file
 from graphgen.iceberg.store.writing import Recipe, StoredFile
 from graphgen.kernels.jit import Array
 from graphgen.kernels.threads import Threads

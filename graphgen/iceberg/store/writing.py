@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphgen.graph.index import write_arrays
+from graphgen.graph.index_files import write_arrays
 from graphgen.kernels.jit import Array
 from graphgen.storage.locations import Location
 
