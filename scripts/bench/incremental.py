@@ -1,6 +1,6 @@
 """A pipeline's date from the state of the one before, against the same date from scratch.
 
-    python scripts/bench/incremental.py [flags] [window] [typed-flags] [typed-window] [--scale 1] [--repeats 5]
+    python scripts/bench/incremental.py [flags] [window] [typed-flags] [typed-window] [--repeats 5]
 
 2M vertices, 8M edges and 16 attributes, with 100 leads each. `flags` changes 20 flags on the same edges.
 `window` moves a window of 30 Parquet files on by a day, and changes 20 flags too. The `typed` ones have text

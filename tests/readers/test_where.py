@@ -224,6 +224,7 @@ def test_attributes_take_a_filter_of_their_own(write, imported, refused):
         ("status = 'a' and", "ends too soon"),
         ("(" * 60 + "a" + ")" * 60, "nest over 50"),
         ("status > 5", 'line 2 of e.csv has "settled"'),
+        ("status >= '2026-03-01'", "compared with a date"),
         ("status in 2026-03-01..2026-03-02", "not a date"),
         ("day in 2026-03-01..2026-03-02", '"2026-02-30"'),
         ("day in 2026-03-02..2026-03-01", "Swap"),

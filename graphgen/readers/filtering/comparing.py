@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -27,6 +28,7 @@ COMPARISONS = {
     ">=": "greater_equal",
 }
 DAY_SEPARATORS = ("-", "/", ".", "")
+_ISO_DATE = r"^\d{4}-\d\d-\d\d"
 _TIME = pa.timestamp("us")
 _DAY = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d)[-/.]?(?P<day>\d\d)(?:\D|$)"
 
@@ -71,6 +73,8 @@ class Cells:
             truths = pc.if_else(pc.is_valid(cells), pc.is_in(cells, values), None)
         else:
             cells, values = self.comparable(rows, test.values)
+            if operator[0] in "<>" and cells.type == TEXT and re.match(_ISO_DATE, str(test.values[0])):
+                self._check_dates(cells, rows)
             truths = pc.call_function(COMPARISONS[operator], [cells, values[0]])
         return as_flags(truths if wanted else pc.invert(truths))
 
@@ -124,6 +128,15 @@ class Cells:
                 "date. A range of days needs dates or times, or the likes of 2026-03-02 or 20260302."
             )
         return days.take(coded.indices)
+
+    def _check_dates(self, cells: pa.Array, rows: Rows) -> None:
+        """As text, dates are in order only if they are spelled as the value is."""
+        if (other := as_flags(pc.invert(pc.match_substring_regex(cells, _ISO_DATE)))).any():
+            row = int(np.argmax(other))
+            raise InputError(
+                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is compared "
+                "with a date. Write its dates like 2026-03-02, or if the year comes first, use a range."
+            )
 
     def _text(self, cells: pa.Array) -> pa.Array:
         return cells if cells.type == TEXT else as_text(cells, f"column {self.numbers.column}")
