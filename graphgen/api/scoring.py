@@ -23,6 +23,7 @@ from graphgen.api.keywords import (
 )
 from graphgen.api.kinds import Kind, is_graphframe
 from graphgen.api.scratch import TemporaryFolder
+from graphgen.errors import InputError
 from graphgen.graph.graphframes import with_scores
 from graphgen.iceberg.params import MeasureName, MethodName, ScoreParams
 from graphgen.iceberg.scoring import plan_scoring, score_graph
@@ -132,6 +133,8 @@ def score(
     excluded = given_vertices(exclude, "exclude", given)
     params, inputs = take(ScoreParams, arguments, exclude=excluded.name), [*given.inputs, excluded.table]
     params.check_direction(given.reading.directed)
+    if is_graphframe(graph) and returns is None and given.reading.types:
+        raise InputError('with --src-type, the ids are no longer the GraphFrame\'s. Pass returns="spark".')
     with calling(engine, spark, inputs) as call:
         if dry_run:
             place = TemporaryFolder(call.engine).working() if out is None else work_folder(Location.of(out))

@@ -36,7 +36,7 @@ from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.updating import Entries, add_up_entries, merge_entries
 from graphgen.readers.columns.cleaning import merged_counts
-from graphgen.sizing import ceil_div
+from graphgen.sizing import round_up
 from graphgen.storage.locations import Location
 
 MAX_PARTS = 1 << 15  # slots have 16 bits
@@ -44,6 +44,7 @@ WINDOW_VERSION = 1
 _DESCRIPTION = "window.json"
 _WORD = 64  # slots in one word of a vertex's bits
 _SMALL_SHARD = 1 << 20  # bytes, up to which a shard may grow by any factor
+_FEW_ROWS = 1 << 17  # which any shards can take
 
 
 class Held(NamedTuple):
@@ -117,9 +118,8 @@ def build_window(
     factors, is_kept = np.zeros(MAX_PARTS), np.zeros(MAX_PARTS, bool)
     factors[[each.slot for each in held.values()]] = [parts[name].factor or 1.0 for name in held]
     is_kept[list(taken)] = True
-    in_use = _WORD * ceil_div(
-        1 + max(each.slot for each in (*held.values(), *(old.parts.values() if old else ()))), _WORD
-    )
+    last_slot = max(each.slot for each in (*held.values(), *(old.parts.values() if old else ())))
+    in_use = round_up(last_slot + 1, _WORD)
     builder = Builder.without_attributes(folder, splitters, form)
     merger = _Merger(builder, keep_in, before, is_kept[:in_use], factors[:in_use])
     mail = route(engine, builder, intake, mail)
@@ -149,7 +149,7 @@ def _reusable(
 def _fits(old: Window, form: Form, kept: Mapping[str, Held], added: Mapping[str, Held]) -> bool:
     """Whether the old shards can take the new parts: the ids keep their order, and the rows are few."""
     had, comes = (sum(each.edge_rows for each in some.values()) for some in (old.parts, added))
-    return old.index.id_type == form.id_type and comes <= max(2 * had, _SMALL_SHARD // 8)
+    return old.index.id_type == form.id_type and comes <= max(2 * had, _FEW_ROWS)
 
 
 def _read(

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.output.tables import Found
+from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.store.reading import ScoreStore, StoredColumn
 from graphgen.iceberg.store.writing import Storing
 from graphgen.storage.locations import Location
@@ -24,10 +26,14 @@ def system_of(job: Job) -> dict[str, Any]:
     }
 
 
+def value_type(columns: Sequence[Column], params: ScoreParams) -> np.dtype:
+    is_fine = any(column.epsilon(params) < _FINE * column.unit for column in columns)
+    return np.dtype(np.float64 if is_fine else np.float32)
+
+
 def storing_in(job: Job, folder: Location) -> Storing:
-    is_fine = any(column.epsilon(job.params) < _FINE * column.unit for column in job.columns)
     is_complete = job.params.method not in ("pivot", "hybrid")
-    return Storing(folder, is_complete, np.dtype(np.float64 if is_fine else np.float32))
+    return Storing(folder, is_complete, value_type(job.columns, job.params))
 
 
 def may_list_leftovers(job: Job, collected: Collected, found: Sequence[Found]) -> bool:

@@ -11,7 +11,7 @@ from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
 from graphgen.iceberg.attributes.columns import Column, choose_columns, count_queries
 from graphgen.iceberg.attributes.significance import significant_thresholds
-from graphgen.iceberg.incremental import finish_store, may_list_leftovers, storing_in, system_of
+from graphgen.iceberg.incremental import finish_store, may_list_leftovers, storing_in, system_of, value_type
 from graphgen.iceberg.job import Job, Method
 from graphgen.iceberg.layout import Directions, Layout, Sides
 from graphgen.iceberg.linear import exact, push
@@ -52,6 +52,18 @@ def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[lis
     check_method(index, columns, params)
     columns = count_queries(engine, index, columns)
     return columns, make_plan(index, columns, params, engine.resources)
+
+
+def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
+    """About what a store of this run's scores would take. No task runs."""
+    index, columns = graph.index, choose_columns(graph, params)
+    dense = index.vertex_count * len(columns) * value_type(columns, params).itemsize
+    if make_plan(index, columns, params, engine.resources).method != "push":
+        return dense
+    # Pushing reaches no more vertices than it visits edges, and each value comes with its vertex.
+    return int(
+        min(dense, 3 * value_type(columns, params).itemsize * push.expected_work(index, columns, params)[0])
+    )
 
 
 def new_job(

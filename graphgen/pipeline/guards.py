@@ -73,9 +73,17 @@ def unmatched(guards: GuardParams, graph: Graph) -> Iterator[str]:
         )
 
 
-def changed_graph(guards: GuardParams, score: ScoreParams, graph: Graph, previous: Result) -> Iterator[str]:
-    tripped = [*_shrunk(guards, graph, previous), *_vanished(guards, graph, previous)]
-    if tripped := [*tripped, *_black_changes(guards, score, graph, previous)]:
+def changed_graph(
+    guards: GuardParams, score: ScoreParams, graph: Graph, previous: Result | None
+) -> Iterator[str]:
+    if previous is None:
+        return
+    tripped = [
+        *_shrunk(guards, graph, previous),
+        *_vanished(guards, graph, previous),
+        *_black_changes(guards, score, graph, previous),
+    ]
+    if tripped:
         yield f"since {previous.day}, {', and '.join(tripped)}"
 
 

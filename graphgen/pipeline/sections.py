@@ -77,6 +77,9 @@ class OutputParams(Params):
         2, ge=1, description="Keep the graphs and scores of this many of the newest dates."
     )
     incremental: bool = Field(True, description="Keep each date's window and scores, and go on from them.")
+    max_scores_gb: float = Field(
+        20, gt=0, description="Keep a date's scores only if they should fit in this."
+    )
     changes: bool = Field(True, description="Compare each date with the one before.")
     lock: Literal["auto", "lease"] = Field("auto", description="`lease` is for a mount that has no locks.")
     wait_minutes: float = Field(60, ge=0, description="How long to wait for another run to end.")

@@ -16,7 +16,8 @@ from graphgen.graph.folder import VERSIONS, Graph
 from graphgen.graph.sources import check_tables
 from graphgen.iceberg.evaluation.backtest.params import BacktestParams
 from graphgen.iceberg.evaluation.backtest.running import backtest_graph
-from graphgen.iceberg.scoring import score_graph
+from graphgen.iceberg.plan import size_text
+from graphgen.iceberg.scoring import score_graph, store_bytes
 from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.logs import log
 from graphgen.pipeline.changes import CHANGES, write_no_changes
@@ -132,11 +133,7 @@ class DateRun:
         with staged(dated_folder(self.pipeline.root, self.day), overwrite=True) as staging:
             graph = open_graph(self.engine, self._graphs.run(self._step, self._reuses), staging.scratch)
             if guards:
-                since = (
-                    changed_graph(guards, self.pipeline.score, graph, self._previous)
-                    if self._previous
-                    else ()
-                )
+                since = changed_graph(guards, self.pipeline.score, graph, self._previous)
                 stop_if([*unmatched(guards, graph), *since], self.day)
             scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
             manifest = read_manifest(scored)
@@ -172,13 +169,13 @@ class DateRun:
         return found
 
     def _score(self, graph: Graph, folder: Location, scratch: Location) -> None:
-        params, incremental = self.pipeline.score, self.pipeline.output.incremental
+        params, keeps = self.pipeline.score, self._keeps_scores(graph)
         # A method that prunes scores the vertices that leave a list only if it is told of them.
-        watches = not incremental or params.method in ("pivot", "hybrid")
+        watches = not keeps or params.method in ("pivot", "hybrid")
         watch = lists_in(self._compared.folder) if self._compared and watches else []
         exclude = self.inputs.given("score.exclude")
         params = params if exclude else params.model_copy(update={"exclude": None})
-        start = self._start() if incremental and self._reuses else None
+        start = self._start() if keeps and self._reuses else None
 
         def score(store_in: Location | None) -> None:
             manifest = score_graph(
@@ -186,10 +183,21 @@ class DateRun:
             )
             (folder / MANIFEST).write_json(manifest)
 
-        if incremental:
+        if keeps:
             self.state.run(solution_step(self.key), lambda store_in, _: score(store_in))
         else:
             score(None)
+
+    def _keeps_scores(self, graph: Graph) -> bool:
+        """Thousands of attributes of a large graph must not fill the storage unasked."""
+        output = self.pipeline.output
+        size = store_bytes(self.engine, graph, self.pipeline.score) if output.incremental else 0
+        if size > output.max_scores_gb * 1e9:
+            log.info(
+                "%s: its scores would take %s, which is over output.max_scores_gb, so they are not kept.",
+                *(self.day, size_text(size)),
+            )
+        return output.incremental and size <= output.max_scores_gb * 1e9
 
     def _start(self) -> ScoreStore | None:
         """The kept scores of the nearest date, which may be this one."""

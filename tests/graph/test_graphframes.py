@@ -26,6 +26,8 @@ def test_a_folder_opens_as_a_graphframe_and_gets_its_scores(tmp_path, graphframe
     assert vertices[9].score == pytest.approx(1 / 1.85, abs=1e-4)
     assert (vertices[7].attributes, vertices[7].score) == ({}, None)
     assert scored.edges is opened.edges
+    with pytest.raises(graphgen.InputError, match="no longer the GraphFrame's"):
+        graphgen.score(opened, src_type="user", dst_type="user")
 
 
 def test_both_directions_is_refused_for_a_directed_graph(tmp_path):

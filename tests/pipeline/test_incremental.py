@@ -159,7 +159,7 @@ def test_a_garbled_state_file_is_started_again(project, state):
     assert "is published" in project.run(DAYS[1])
 
 
-@pytest.mark.parametrize("settings", [{"incremental": True}, {"incremental": False}])
+@pytest.mark.parametrize("settings", [{}, {"incremental": False}, {"max_scores_gb": 1e-7}])
 def test_a_lead_that_leaves_says_whether_it_was_flagged(project, settings):
     later = KARATE.copy()
     later.add_edges_from([(50, 0), (50, 1)])
@@ -176,6 +176,7 @@ def test_a_lead_that_leaves_says_whether_it_was_flagged(project, settings):
     assert_changes(project.dated(DAYS[1]), before, now, project.dated(DAYS[0]))
     rows = table(project.dated(DAYS[1]), "lead_changes")
     assert (list(rows[rows.has_attribute].id), list(rows[rows.is_new].id)) == ([12], [50])
+    assert ("solution" in project.steps()) == (not settings)
     assert table(project.dated(DAYS[0]), "lead_changes").columns.equals(rows.columns)
     assert len((project.folder / "moves.csv").read_text().splitlines()) == 1 + len(rows)
     assert '<b class="badge">new</b>' in (project.dated(DAYS[1]) / "report.html").read_text()

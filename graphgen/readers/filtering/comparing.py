@@ -134,8 +134,8 @@ class Cells:
         if (other := as_flags(pc.invert(pc.match_substring_regex(cells, _ISO_DATE)))).any():
             row = int(np.argmax(other))
             raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is compared "
-                "with a date. Write its dates like 2026-03-02, or if the year comes first, use a range."
+                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is "
+                "compared with a date. Write its dates like 2026-03-02, or if the year is first, use a range."
             )
 
     def _text(self, cells: pa.Array) -> pa.Array:
