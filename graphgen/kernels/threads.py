@@ -6,9 +6,8 @@ cores from the other tasks.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from itertools import pairwise
 from typing import Self, TypeVar
 
@@ -43,17 +42,3 @@ class Threads:
         parts = max(1, min(4 * self.count, edges // _LEAST_WORK)) if self.count > 1 else 1
         inner = np.searchsorted(offsets, offsets[start] + np.arange(1, parts) * edges // parts)
         return list(pairwise([start, *inner.tolist(), stop]))
-
-
-def one_ahead(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """`map`, with each result made in another thread while the caller uses the one before."""
-    if len(items) < 2:
-        yield from map(work, items)
-        return
-    context = copy_context()
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(context.run, work, items[0])
-        for item in items[1:]:
-            result, coming = coming.result(), pool.submit(context.run, work, item)
-            yield result
-        yield coming.result()

@@ -23,7 +23,6 @@ from graphgen.kernels.csr import Csr, frozen
 from graphgen.kernels.iceberg.solver import LINE, System, lane_count, precision_for
 from graphgen.kernels.iceberg.sweep import sift
 from graphgen.kernels.jit import Array
-from graphgen.kernels.threads import one_ahead
 
 _CHUNK = 1 << 15  # vertices whose scores stay in the CPU's cache while they are sifted
 _LEAST_FLOAT32_TOLERANCE = 1e-6  # for a stored solution, whose rounding then adds a fifth of it at most
@@ -124,26 +123,22 @@ class ColumnGroup:
         scalings = self.scalings(solved)
         for column, scaling, unit in zip(self.columns, scalings, self.source_units, strict=True):
             collector.stores_itself(column, Recipe(scaling.factor / scaling.divisor, self._scale_lane, unit))
-
-        def scored(start: int) -> tuple[Array, Array, list[Array]]:
-            """A chunk's vertices, and by column, their scores and their scales."""
+        for start in range(0, len(places), _CHUNK):
             some = np.arange(start, min(start + _CHUNK, len(places)))
             lanes, vertices = np.empty((len(solved.residuals), len(some))), some + first
             sift(frozen(solution), frozen(places), start, start + len(some), lanes)
-            shared = self.vertex_scales(rows, some, lanes)
+            scales = self.vertex_scales(rows, some, lanes)
             if collector.writer:
-                self._store(collector.writer, vertices, lanes, shared)
-            scales = [shared if each.divisor == 1 else shared / each.divisor for each in scalings]
-            for column, scores, scale, scaling in zip(self.columns, lanes, scales, scalings, strict=False):
+                self._store(collector.writer, vertices, lanes, scales)
+            for column, scores, (divisor, factor, interval) in zip(
+                self.columns, lanes, scalings, strict=False
+            ):
+                scale = scales if divisor == 1 else scales / divisor
                 scores *= scale
-                if scaling.factor != 1:
-                    scores *= scaling.factor
+                if factor != 1:
+                    scores *= factor
                 np.clip(scores, *column.score_range, out=scores)
-            return vertices, lanes, scales
-
-        for vertices, lanes, scales in one_ahead(scored, range(0, len(places), _CHUNK)):
-            for column, scores, scale, scaling in zip(self.columns, lanes, scales, scalings, strict=False):
-                collector.add(column, vertices, scores, scaling.interval, scale)
+                collector.add(column, vertices, scores, interval, scale)
         for column, error in zip(self.columns, self.errors(solved), strict=True):
             collector.record_error(column, error)
 
