@@ -21,6 +21,7 @@ from tests.pipeline.events import (
     write_flags,
     write_partition,
 )
+from tests.s3 import copy_folder
 from tests.support import table
 
 READING = {"src": "payer", "dst": "payee", "weight": "amount"}
@@ -235,3 +236,12 @@ def test_a_day_under_another_dates_snapshot_is_not_the_same_day(project):
         for day in (number - 1, number):
             (project.folder / f"{day_of(number)}/{day_of(day)}.csv").write_text(f"0,{number}\n3,{day + 4}\n")
     assert "Run again" not in project.run(day_of(1), "--until", day_of(2))
+
+
+def test_a_window_and_its_state_may_be_on_an_object_store(project, cli, lake):
+    project.configure(input={**READING, **FORMS["partition column"], "half_life_days": 2, "max_degree": 99})
+    deliver(project, "partition column", range(4))
+    copy_folder(project.folder, lake / "job")
+    code, _, said = cli("run", lake / "job/daily.toml", "--date", day_of(2), "--until", day_of(3))
+    assert (code, "read 1 of 3" in said, "warning" in said) == (0, True, False)
+    assert_icebergs(lake / f"job/out/date={day_of(3)}", expected(3, [1, 2, 3]))
