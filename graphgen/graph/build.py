@@ -20,7 +20,7 @@ from graphgen.engine.resources import Resources
 from graphgen.engine.sources import Source
 from graphgen.engine.task import Task
 from graphgen.errors import DamageError, InputError
-from graphgen.graph.dropped import carry_dropped
+from graphgen.graph.dropped import write_dropped
 from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
 from graphgen.graph.index import DESCRIPTION, Form, Index
@@ -111,7 +111,8 @@ def attach_attributes(
     if on_intake:
         on_intake(intake)
     if trimmed:
-        carry_dropped(engine, trimmed, folder, "text" if intake.text else old.id_type)
+        id_type = "text" if intake.text else old.id_type
+        engine.map(f"{BUILDING}: linking", partial(write_dropped, trimmed, folder), [id_type])
     if intake.text and old.id_type != "text":
         tables = replace(_tables(base.folder, base.manifest), attributes=attributes, trimmed=trimmed)
         return build_graph(engine, tables if edges else replace(tables, edges=index_pieces(old)), folder)

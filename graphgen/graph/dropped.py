@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import pyarrow as pa
 
-from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
-from graphgen.graph.ids import for_table
 from graphgen.graph.sources import table_pieces
-from graphgen.readers.ids import ID_TYPES, TEXT
-from graphgen.storage.folders import table_parts, write_part
+from graphgen.readers.ids import TEXT
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
 DROPPED = "dropped"
@@ -24,16 +24,14 @@ def dropped_ids(graph_folder: Location) -> pa.Array:
     return whole(pa.chunked_array([batch["id"].cast(TEXT) for batch in _batches(graph_folder)], TEXT))
 
 
-def carry_dropped(
-    engine: Engine, base: Location, folder: Location, id_type: str, first_part: int = 0
+def write_dropped(
+    base: Location, folder: Location, id_type: str, more: Iterable[pa.RecordBatch] = ()
 ) -> None:
-    """Give `folder` the table of `base`, if there is one, with ids of this type."""
+    """Give `folder` the rows of `base` and `more`, with ids of this type. It is for one task.
 
-    def carry(part: int) -> None:
-        ids = for_table(pa.array([], ID_TYPES[id_type])).type
-        schema = pa.schema({"id": ids, "degree": pa.int64(), "reason": pa.string()})
-        rows = pa.Table.from_batches([batch.cast(schema) for batch in _batches(base)], schema)
-        write_part(folder / DROPPED, part, rows)
-
-    if table_parts(base / DROPPED):
-        engine.map("building the graph: linking", carry, [first_part])
+    The table is one file, since every task that reads attributes reads all of it.
+    """
+    ids = pa.int64() if id_type == "integer" else pa.string()
+    schema = pa.schema({"id": ids, "degree": pa.int64(), "reason": pa.string()})
+    batches = [batch.cast(schema) for batch in (*_batches(base), *more)]
+    write_part(folder / DROPPED, 0, pa.Table.from_batches(batches, schema))

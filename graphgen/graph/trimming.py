@@ -16,11 +16,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array
+from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.dropped import DROPPED, carry_dropped, dropped_ids
+from graphgen.graph.dropped import DROPPED, write_dropped
 from graphgen.graph.folder import HUBS, Graph, seal
 from graphgen.graph.ids import for_table
 from graphgen.graph.index import Index
@@ -31,7 +31,7 @@ from graphgen.graph.shards import Builder
 from graphgen.graph.sources import table_pieces
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
-from graphgen.readers.ids import TEXT, BareIds
+from graphgen.readers.ids import BareIds
 from graphgen.readers.opening import Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.folders import write_part
@@ -67,10 +67,9 @@ def trim_graph(
     chosen, runs = engine.stage(_LABEL, trimmer.choose, shards, heads)
     new = Index(folder / "index", *old.form, tuple(each.shard for each in chosen))
     linked = engine.stage(_LABEL, partial(trimmer.link, new), shards, runs).results
-    carry_dropped(engine, base.folder, folder, old.id_type, first_part=shards)
 
     entries = sum(shard["entries"] for shard in linked)
-    if old.entries and not entries:
+    if (old.entries and not entries) or not new.vertex_count:
         flags = " and ".join(params.flags_among(("max_degree", "drop")))
         raise InputError(f"no edge is left after {flags}. Drop fewer vertices.")
     counts = Counter(base.counts)
@@ -97,7 +96,7 @@ class _Trimmer:
         task.send_slices("heads", self.old.partition.cuts(heads), {"vertex": heads, "edges": edges})
 
     def choose(self, task: Task) -> _Chosen:
-        """Write the vertices that a shard keeps, and those that it drops."""
+        """Write the vertices that a shard keeps, and tell all shards of those that it drops."""
         shard, ids = task.number, self.old.shard_ids(task.number)
         degrees = np.diff(self.old.arrays(shard, "adjacency")["offsets"])
         for block in task.blocks("heads"):
@@ -109,7 +108,7 @@ class _Trimmer:
         stays = ~is_hub & ~is_listed
         reasons = pa.array(["drop", "max_degree"]).take(is_hub[~stays].astype(np.int8))
         gone = pa.table({"id": for_table(ids.filter(~stays)), "degree": degrees[~stays], "reason": reasons})
-        write_part(self.folder / DROPPED, shard, gone)
+        task.broadcast(DROPPED, as_columns(gone))
         announce(task, np.where(stays, np.cumsum(stays) - 1, -1))
         task.keep("rows", {"stays": stays.astype(np.int8)})
         builder = Builder.without_attributes(self.folder, self.old.splitters, self.old.form)
@@ -127,18 +126,19 @@ class _Trimmer:
         kept = (neighbors >= 0) & np.repeat(stays, np.diff(rows.offsets))
         offsets = np.append(0, np.cumsum(kept))[rows.offsets[np.append(stays, True)]]
         weights = transform(rows.weights[kept]) if self.old.weighted else rows.weights
+        if shard == 0:
+            write_dropped(self.old_folder, self.folder, new.id_type, task.blocks(DROPPED))
+        gone = whole(task.table(DROPPED)["id"])
         for part, piece in list(enumerate(table_pieces(self.old_folder / "edges")))[shard :: len(new.shards)]:
-            write_part(self.folder / "edges", part, self._edge_rows(piece(), new))
+            write_part(self.folder / "edges", part, self._edge_rows(piece(), gone))
         return write_adjacency(new.folder, shard, Csr(offsets, neighbors[kept], weights))
 
-    def _edge_rows(self, batches: Iterator[pa.RecordBatch], new: Index) -> Iterator[pa.Table]:
-        kind = pa.int64() if new.id_type == "integer" else pa.string()
-        fields = [("src", kind), ("dst", kind), *[("weight", pa.float64())] * new.weighted]
+    def _edge_rows(self, batches: Iterator[pa.RecordBatch], gone: pa.Array) -> Iterator[pa.Table]:
+        fields = [("src", gone.type), ("dst", gone.type), *[("weight", pa.float64())] * self.old.weighted]
         yield pa.schema(fields).empty_table()
-        gone = dropped_ids(self.folder).cast(kind if kind == pa.int64() else TEXT)
         for batch in batches:
             rows = pa.table(batch).filter(~pc.field("src").isin(gone) & ~pc.field("dst").isin(gone))
-            if new.weighted:
+            if self.old.weighted:
                 weights = _TRANSFORMS[self.params.weight_transform](as_array(rows["weight"]))
                 rows = rows.set_column(2, "weight", pa.array(weights))
             yield rows.cast(pa.schema(fields))

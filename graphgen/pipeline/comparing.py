@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -38,6 +38,7 @@ from graphgen.pipeline.state import State, solution_step
 from graphgen.sizing import pack
 from graphgen.storage.folders import read_manifest, read_table, table_parts
 from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
 
 _OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no score
 
@@ -65,20 +66,9 @@ class Comparer:
 
     def run(self, folder: Location, scratch: Location) -> dict[str, Any]:
         """Write the tables of changes into `folder`, and return their summary."""
-        before, now, notes = self.previous.manifest(), read_manifest(self.scored), []
-        shared = {each["name"] for each in before["attributes"]} & {
-            each["name"] for each in now["attributes"]
-        }
-        if not shared:
-            notes.append(
-                f"no attribute has the name of one of {self.previous.day}, so every iceberg is a change."
-            )
-        earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
-        if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
-            notes.append(
-                f"the settings under [score] differ from those of {self.previous.day}, which moves scores."
-            )
-        text_ids = "text" in (before["graph"]["id_type"], now["graph"]["id_type"])
+        before = self.previous.manifest()
+        notes = list(self._differences(before, read_manifest(self.scored)))
+        text_ids = "text" in (before["graph"]["id_type"], self.graph.index.id_type)
         is_black = partial(_is_black, self.graph.index, choose_columns(self.graph, self.params))
 
         def write(use_kept_scores: bool) -> tuple[dict[str, Tally], Dated]:
@@ -109,6 +99,15 @@ class Comparer:
             **summaries,
             "notes": notes,
         }
+
+    def _differences(self, before: Manifest, now: Manifest) -> Iterator[str]:
+        """Those between the two dates that make changes of their own."""
+        day, names = self.previous.day, {each["name"] for each in before["attributes"]}
+        if names.isdisjoint(each["name"] for each in now["attributes"]):
+            yield f"no attribute has the name of one of {day}, so every iceberg is a change."
+        earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
+        if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
+            yield f"the settings under [score] differ from those of {day}, which moves scores."
 
     def _before(self, use_kept_scores: bool, scratch: Location) -> Dated:
         """From the kept scores, or else from its graph, scored as it was then."""

@@ -75,7 +75,10 @@ def _problems_of_graph(pipeline: Pipeline) -> Iterator[str]:
     if given.weight_transform and not has_weights and (given.relations or windows):
         yield "input.weight_transform needs weights. Set weight, weight_factor or half_life_days."
     if len({bool(each.params.types) for each in relations}) > 1:
-        yield "only some relations have types, so the others' vertices are apart. Give each its types."
+        yield (
+            "only some relations have types, so their vertices would never meet those of the others. "
+            "Give each one src_type and dst_type."
+        )
     if len(relations) > len({(each.edges, each.params) for each in relations}):
         yield "two relations are the same. Remove one, and raise the other's weight_factor."
     if sum(map(len, windows)) + len(relations) > MAX_PARTS:

@@ -76,6 +76,7 @@ def test_what_is_left_is_what_networkx_leaves(
     assert dict(zip(dropped.id, dropped.degree, strict=True)) == {
         spelled(each): whole.degree[each] for each in gone
     }
+    assert len(list((out / "dropped").iterdir())) == 1
     manifest, hubs = (
         graphgen.manifest(graph),
         sorted((whole.degree[each] for each in gone - listed), reverse=True),

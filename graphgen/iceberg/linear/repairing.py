@@ -76,13 +76,14 @@ class Repair:
         if sample and sample.strays is None and np.any(sample.worst > self._goal):
             return None
         worst, strays = self._check(1, most)
-        if (
-            np.any(worst > self._goal)
-            and strays
-            and self._correct(Strays(*map(np.concatenate, zip(*strays, strict=True))))
-        ):
+        if strays and np.any(worst > self._goal):
+            joined = Strays(*map(np.concatenate, zip(*strays, strict=True)))
+            if not self._correct(joined):
+                return None
             worst, _ = self._check(1, 0)
-        return worst.astype(np.float64) + rounding(self.values.dtype) if np.all(worst <= self._goal) else None
+        if not np.all(worst <= self._goal):
+            return None
+        return worst.astype(np.float64) + rounding(self.values.dtype)
 
     def _check(self, step: int, most: int) -> _Checked:
         """Of one chunk in `step`."""
@@ -119,11 +120,8 @@ class Repair:
 
     def _correct(self, strays: Strays) -> bool:
         """Says whether the budget was enough. Half of it is shared out evenly, and half by the strays."""
-        restart, present, (reverse, totals) = (
-            self.system.restart,
-            np.unique(strays.lanes),
-            backwards(self.index),
-        )
+        restart, present = self.system.restart, np.unique(strays.lanes)
+        reverse, totals = backwards(self.index)
         vertices = np.empty(len(self.places), np.int64)  # by row
         vertices[self.places] = np.arange(len(self.places))
 
@@ -139,4 +137,5 @@ class Repair:
                 is_enough &= left <= settings.tolerance
             return is_enough
 
-        return all(self.threads.map(correct, np.array_split(present, self.threads.count)))
+        shares = np.array_split(present, self.threads.count)
+        return all(self.threads.map(correct, [lanes for lanes in shares if len(lanes)]))
