@@ -219,6 +219,6 @@ def _id_type(table: Table, column: int, given: str | None, types: Collection[str
         example = with_type(ids[:1], min(types))[0]
         raise InputError(
             f'the graph\'s vertices have types, as in "{example}", and the ids of {table.name} have none. '
-            f"Pass --id-type {' or '.join(map(set_off, sorted(types)))}."
+            f"Pass --id-type {' or --id-type '.join(map(set_off, sorted(types)))}."
         )
     return min(types)

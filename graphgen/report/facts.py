@@ -52,6 +52,8 @@ def facts(manifest: Manifest) -> dict[str, Any]:
     if parameters.get("truth"):
         del parameters["hold_out"], parameters["splits"]
     source = manifest.get("pipeline", {}).get("input") or manifest.get("graph", {}).get("parameters", {})
+    relations = {f"relation {at}": each for at, each in enumerate(source.get("relations", []), 1)}
+    source = relations | {name: each for name, each in source.items() if name != "relations"}
     notes = [*_hubs(graph), *manifest.get("notes", [])]
     more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []
     kinds = [

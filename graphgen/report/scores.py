@@ -73,6 +73,11 @@ def _add_details(
     left, _ = best_rows(moves, names, ROWS, "move", _moves("left"))
     for attribute, name in zip(detailed, names, strict=True):
         shortlist = shortlists.get(name)
+        listed = (
+            set(map(str, shortlist["id"].filter(pc.is_valid(shortlist["lead_rank"])).to_pylist()))
+            if shortlist
+            else set()
+        )
         attribute |= {
             "best": shortlist[:ROWS].drop_columns("neighbors").to_pylist() if shortlist else [],
             "drawing": drawing(attribute, shortlist, attribute["cut"], labels)
@@ -85,6 +90,7 @@ def _add_details(
         }
         for row in (*attribute["best"], *entered[name], *left[name]):
             row["place"] = labels.place(row["id"])
+            row["is_lead"] = str(row["id"]) in listed if attribute["bars_some"] else not row["has_attribute"]
         for row in regions[name]:
             labels.place(row["region"])
 
@@ -121,6 +127,7 @@ def content(
             "cut": _cut(each, parameters["top"]),
             "distribution": distribution(each),
             "changed": tally.get(each["name"], {}),
+            "bars_some": bool(parameters.get("only") or parameters.get("exclude")),  # from being leads
             "lacking": lacking_counts[each["name"]],
         }
         for each in ranked

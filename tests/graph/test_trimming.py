@@ -153,7 +153,10 @@ def test_a_graph_folder_keeps_its_types_and_what_it_has_dropped(cli, files, tmp_
         ["user:3"],
         ["device:7"],
     )
-    assert "Pass --id-type device or user" in cli("import", "less", "no", "--attributes", "flags.csv")[2]
+    assert (
+        "Pass --id-type device or --id-type user"
+        in cli("import", "less", "no", "--attributes", "flags.csv")[2]
+    )
 
 
 def test_with_one_type_the_attributes_have_it(cli, files):

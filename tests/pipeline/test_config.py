@@ -1,3 +1,4 @@
+import re
 import shutil
 from datetime import date
 from pathlib import Path
@@ -104,4 +105,7 @@ def test_the_example_runs_as_it_stands(tmp_path, cli):
     assert not table(last, "icebergs").has_attribute.all()
     leads = pd.read_excel(tmp_path / "demo-output/leads.xlsx").id
     assert list(leads) == list(table(last, "leads").id) and leads.str.startswith("account:").all()
+    report = (tmp_path / "demo-output/pipeline/date=2026-03-04/report.html").read_text()
+    badged = re.findall(r'<span>(\w+):\w+</span> <b class="badge">lead', report)
+    assert set(badged) == {"account"} and "<span>device:100</span>" in report and "relation 2" in report
     assert "account:M1 (30 edges)" in err and "read 1 of 8 inputs" in err
