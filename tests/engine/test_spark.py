@@ -43,6 +43,14 @@ def test_blocks_arrive_in_order_through_the_shuffle(shuffling_spark, case):
     assert cached(shuffling_spark) == before
 
 
+def test_closing_frees_rows_that_something_still_refers_to(shuffling_spark):
+    before = cached(shuffling_spark)
+    with SparkEngine(shuffling_spark) as engine:
+        mail = engine.stage("sending", lambda task: task.keep("a", {"n": [1]}), 1).mail
+        held = list(engine._shuffle._rows.values())
+    assert mail.parcels and held and cached(shuffling_spark) == before
+
+
 def test_on_a_local_master_blocks_go_through_files(spark):
     letters, before = some_letters(9), cached(spark)
     assert exchange(SparkEngine(spark), letters, *ROUTINGS[2]) == expected_exchange(letters, *ROUTINGS[2])

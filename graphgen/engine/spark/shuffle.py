@@ -82,6 +82,7 @@ class Shuffle:
         self._tickets: weakref.WeakSet[_Ticket] = weakref.WeakSet()
         # A finalizer may run in the middle of another call to the JVM, so it only adds to this.
         self._unneeded: list[DataFrame] = []
+        self._releases: list[weakref.finalize] = []
         self._unswept_bytes = 0
         self._has_cut = False
 
@@ -104,6 +105,8 @@ class Shuffle:
         return reports, Mail(tuple((parcel, None) for parcel in parcels))
 
     def close(self) -> None:
+        for release in self._releases:  # also of rows that only a cycle of garbage still refers to
+            release()
         self._release(keep=set())
         if self._has_cut:
             self._sweep(wait=_PY4J_SECONDS)
@@ -138,6 +141,7 @@ class Shuffle:
             cuts = [cut for source in sources for cut in (source.cuts if source.planned else [source])]
             rows = _Rows(frame.persist(StorageLevel.DISK_ONLY), planned, frozenset(cuts))
         release = weakref.finalize(rows, self._unneeded.append, rows.frame)
+        self._releases = [*(each for each in self._releases if each.alive), release]
         try:
             collected = rows.frame.where(F.col("channel") == REPORT).select("data").collect()
             reports = checked([read_report(row.data) for row in collected])
