@@ -41,7 +41,10 @@ _MODELS = (
 )
 _OTHER_SWITCHES = ("overwrite", "dry_run", "skip_missing", "skip_guards")
 _OTHER_KEYWORDS = ("out", "date", "until")
-_NAMING = ("src", "dst", "weight", "id", "label", "value", "encoding", "id_type")  # their values are any word
+_NAMING = (  # their values are any word
+    *("src", "dst", "weight", "id", "label", "value", "encoding", "split"),
+    *("src_type", "dst_type", "id_type", "format", "attributes_format", "node_id"),
+)
 
 _QUOTED = r"""(?<!\w)(?:".*?"|'.*?'|`.*?`)(?!\w)"""
 _WORD_END = r"(?=[.,;:)]*(?:\s|$))"
@@ -71,14 +74,17 @@ def _keywords() -> dict[str, list[str] | None]:
 
 
 def _literal(word: str) -> str:
-    return word.replace(",", "") if re.fullmatch(_NUMBER, word) else f'"{word}"'
+    return word.replace(",", "") if re.fullmatch(_NUMBER, word) else '"' + word.strip("'") + '"'
 
 
 def _value_pattern(name: str, choices: list[str]) -> str:
     """What is this keyword's value, and not the sentence going on, where it follows the flag."""
     forms = [r"\d{4}-\d\d-\d\d", _NUMBER, *map(re.escape, choices)]
     if name in _NAMING:
-        forms.append(r"\w[\w.-]*?(?=[.)](?:\s|$)|\)\W| or --| to use them)")
+        forms.append("'[^']+'")
+        forms.append(
+            r"(?!and\b|or\b)\w[\w.-]*?(?=[.)](?:\s|$)|\)\W|(?: or)? --| if | to (?:use|confirm|keep))"
+        )
     return f"(?:{'|'.join(forms)}){_WORD_END}"
 
 

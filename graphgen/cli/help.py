@@ -10,15 +10,16 @@ import click
 Headings = Mapping[str, str]  # a heading, and the flags under it with spaces between them
 
 READING: Headings = {
-    "Reading edges": "--src --dst --weight --directed --header --separator --where --src-type --dst-type",
+    "Reading edges": "--src --dst --weight --directed --format --node-id --header --separator --where "
+    "--src-type --dst-type",
     "Trimming the graph": "--max-degree --drop --weight-transform",
-    "Reading attributes": "--attributes --id --id-type --label --value --attributes-header "
-    "--attributes-separator --attributes-where",
+    "Reading attributes": "--attributes --id --id-type --label --value --split --attributes-format "
+    "--attributes-header --attributes-separator --attributes-where",
     "Reading text files": "--encoding --decimal",
 }
 _EVERY_COMMAND: Headings = {
     "Running": "--engine --master --layout --shards --partitions --dry-run",
-    "Output": "--out --overwrite --json --quiet --verbose --help",
+    "Output": "--out --preview --overwrite --json --quiet --verbose --help",
 }
 _UNLISTED = "Other options"
 _FLAG_COLUMN = 30

@@ -35,6 +35,26 @@ def _show(out: str, manifest: Manifest) -> None:
     show_table(["what", "count"], rows)
 
 
+def _preview(edges: str, params: ImportParams, run: RunParams, as_json: bool) -> None:
+    from graphgen.graph.preview import preview
+
+    with running(run, (edges, *params.paths)) as engine:
+        shown = preview(engine, edges, params)
+    if as_json:
+        return show_json({role: each._asdict() for role, each in shown.items()})
+    for role, each in shown.items():
+        show_line(f"{role} of {each.input}: {each.reading}")
+        if each.rows:
+            show_table(
+                list(each.rows[0]), [[_as_written(cell) for cell in row.values()] for row in each.rows]
+            )
+
+
+def _as_written(value: Any) -> Any:
+    """An id gets no commas between its thousands, and a number is not rounded."""
+    return value if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 @click.command(
     "import",
     cls=GroupedCommand,
@@ -42,25 +62,38 @@ def _show(out: str, manifest: Manifest) -> None:
     short_help="Clean an edge file and index it as a graph folder.",
 )
 @click.argument("edges")
-@click.argument("out")
+@click.argument("out", required=False)
 @options(ImportParams, RunParams)
+@click.option(
+    "--preview",
+    is_flag=True,
+    help="Show the first edges and attributes as they are understood, and write nothing.",
+)
 @overwrite_option
 @json_option
-def command(edges: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
+def command(
+    edges: str, out: str | None, preview: bool, overwrite: bool, as_json: bool, **values: Any
+) -> None:
     """Clean an edge file, and write it with its attributes and index as the graph folder OUT.
 
     EDGES and the attribute FILE are each a file, a folder, a pattern in quotes, or table:NAME for a table in
-    Spark's catalog. Parquet, ORC, CSV, TSV, lists with spaces, JSON Lines, JSON, Matrix Market, GraphML, GML
-    and xlsx are told by their content. COL is a header name, or a position counted from 1.
+    Spark's catalog. The format is told by the content: a table (Parquet, ORC, CSV, xlsx, JSON), a graph file
+    (GraphML, GML, GEXF, Pajek, METIS, DIMACS), a matrix, adjacency lists, or sets of vertices. COL is a
+    header name, or a position counted from 1.
 
     \b
     Examples:
       graphgen import edges.csv graph --attributes people.csv --label fraud
       graphgen import 'payments/*.parquet' graph --src payer --dst payee --weight amount --directed
+      graphgen import proteins.sif --attributes pathways.gmt --preview
       graphgen import books.gml graph --label value
       graphgen import graph graph-today --attributes flagged.txt
     """
     params, run = take(ImportParams, values), take(RunParams, values)
+    if preview:
+        return _preview(edges, params, run, as_json)
+    if out is None:
+        raise click.UsageError("Missing argument 'OUT'.")
 
     from graphgen.graph.importing import import_graph
     from graphgen.storage.locations import Location

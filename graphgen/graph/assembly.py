@@ -11,6 +11,7 @@ from typing import Any
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, set_off
 from graphgen.graph.build import attach_attributes, build_graph
+from graphgen.graph.checks import edge_doubts
 from graphgen.graph.folder import HUBS, TYPES, Graph
 from graphgen.graph.intake import Intake
 from graphgen.graph.reading import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
@@ -84,6 +85,10 @@ class Assembly:
     def hear_edges(self, parts: OpenedParts, intake: Intake) -> None:
         for (part, opened), taken in zip(parts, intake.by_input, strict=False):
             self.listener.read(opened, part.params, taken.notes)
+            if taken.counts["rows"] or (
+                len(parts) == 1 and not part.condition
+            ):  # else a quiet day, or a filter's own error
+                self.listener.warn(part.params, edge_doubts(opened, taken, bool(part.params.types)))
             tell_empty_days(part, taken.notes)
 
     def _hear_attributes(self, attributes: Opened, intake: Intake) -> None:

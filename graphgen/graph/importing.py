@@ -12,7 +12,17 @@ from graphgen.graph.assembly import Assembly, tell_edges
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import VERSIONS, Graph
 from graphgen.graph.matching import check_ids
-from graphgen.graph.reading import EdgePart, Opened, open_attributes, open_edges
+from graphgen.graph.reading import (
+    Described,
+    EdgePart,
+    Listener,
+    Opened,
+    attribute_table,
+    listed_ids,
+    open_attributes,
+    open_edges,
+)
+from graphgen.graph.row_labels import may_be_by_row, with_settled_rows
 from graphgen.readers.columns import cleaning
 from graphgen.readers.files import files_of, open_files
 from graphgen.readers.opening import (
@@ -20,10 +30,12 @@ from graphgen.readers.opening import (
     Input,
     Stack,
     hints_for,
+    list_name,
     open_input,
     pinned,
 )
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, TRIMMING_FLAGS, ImportParams
+from graphgen.readers.table import Table
 from graphgen.readers.versioned.layout import find_selection
 from graphgen.readers.versioned.snapshot import Snapshot
 from graphgen.storage.folders import checked_manifest, read_manifest
@@ -45,7 +57,7 @@ def is_text_input(path: str, role: Literal["edges", "attributes"], params: Impor
     return not open_files(path, hints_for(role, params)).typed
 
 
-def _graph_folder(edges: Input, params: ImportParams) -> Location | None:
+def graph_folder(edges: Input, params: ImportParams) -> Location | None:
     """The graph folder that `edges` names, if it names one. Its edges are settled."""
     if not isinstance(edges, str) or edges.startswith(CATALOG):
         return None
@@ -96,24 +108,36 @@ def import_graph(
     for those of `params`, and `vertices` adds vertices that may have no edge.
     """
     given: Input | None = params.attributes if attributes is None else attributes
-    base, assembly = _graph_folder(edges, params), Assembly(engine, params, scratch)
+    base, assembly = graph_folder(edges, params), Assembly(engine, params, scratch)
     edges = edges if base else pinned(engine, edges)
-    part = EdgePart(edges, params, params.condition)
-    links = open_graph(engine, base, scratch) if base else _open_whole(assembly, part, vertices is not None)
     given = None if given is None else pinned(engine, given)
+    part = EdgePart(edges, params, params.condition)
+    links: Opened | Graph
+    if base:
+        links = open_graph(engine, base, scratch)
+    else:
+        links = open_whole(engine, part, given, assembly.listener, has_vertices=vertices is not None)
     types = links.types if isinstance(links, Graph) else sorted(set(params.types))
-    described, id_type = open_attributes(engine, given, params, links, types, assembly.listener)
-    if params.encoding and all(each.table.typed for each in (links, described) if isinstance(each, Opened)):
+    table = attribute_table(engine, given, params, links, types)
+    tables = [each for each in (links.table if isinstance(links, Opened) else None, table) if each]
+    if params.encoding and all(each.typed for each in tables):
         raise InputError("--encoding is for text files, and no input is one. Leave it out.")
 
-    if isinstance(links, Opened) and not assembly.trims:
+    def describe(table: Table) -> Described:
+        return open_attributes(table, list_name(given), params, types, assembly.listener)
+
+    needs_graph = table is not None and given is not None and may_be_by_row(table, params)
+    described = describe(table) if table and not needs_graph else None
+    if isinstance(links, Opened) and not assembly.trims and not needs_graph:
         graph = assembly.build([(part, links)], folder, described, vertices)
-    else:  # trimming comes between the edges and the attributes
+    else:  # trimming, or a look at the ids, comes between the edges and the attributes
         graph = whole = (
             links
             if isinstance(links, Graph)
             else assembly.build([(part, links)], assembly.new_folder(), None, vertices)
         )
+        if table and needs_graph:
+            described = describe(with_settled_rows(engine, whole, table, params))
         if assembly.trims:
             graph = assembly.trim(whole, drop, assembly.new_folder() if described or base else folder)
         if described or base:
@@ -121,13 +145,11 @@ def import_graph(
     if isinstance(links, Opened) or assembly.trims:
         tell_edges(links.table.name if isinstance(links, Opened) else links.folder.name, graph)
     if described:
-        check_ids(
-            engine, graph, described.table, described.conversion.wanted[0], params.id is not None, id_type
-        )
+        check_ids(engine, graph, described, params, links.table if isinstance(links, Opened) else None)
         cleaning.tell_attributes(described.table.name, graph.counts)
 
     parameters = {"edges": _named(edges), **params.model_dump(mode="json")}
-    parameters |= {"attributes": _named(given), "id_type": id_type}
+    parameters |= {"attributes": _named(given), "id_type": described.columns.id_type if described else None}
     if base:
         new = [*_OF_ATTRIBUTES * bool(described), *(name for name in TRIMMING_FLAGS if parameters[name])]
         parameters = {**graph.manifest["parameters"], **{name: parameters[name] for name in new}}
@@ -135,16 +157,18 @@ def import_graph(
     return assembly.finish(graph, parameters=parameters, **{VERSIONS: versions})
 
 
-def _open_whole(assembly: Assembly, part: EdgePart, has_vertices: bool) -> Opened:
+def open_whole(
+    engine: Engine, part: EdgePart, attributes: Input | None, listener: Listener, has_vertices: bool = False
+) -> Opened:
     """The only part of a graph, which must not be empty."""
     params = part.params
-    table = open_input(assembly.engine, part.given, hints_for("edges", params))
+    table = open_input(engine, part.given, hints_for("edges", params))
     if table.is_empty() and not table.vertices and not has_vertices:
         checked = "the file" if isinstance(part.given, str) else "how it was made"
         raise InputError(f"the graph is empty: {table.name} has no edges. Check {checked}.")
     if params.weight_transform and params.weight is None:
         raise InputError("--weight-transform needs weights. Pass --weight COL, or leave it out.")
-    return open_edges(part, table, assembly.listener)
+    return open_edges(part, table, listener, listed_ids(engine, attributes, params, table))
 
 
 def load_graph(
@@ -157,7 +181,7 @@ def load_graph(
     drop: Input | None = None,
 ) -> Graph:
     """A command's GRAPH: a graph folder as it is, or anything else imported into `scratch`."""
-    folder = _graph_folder(path, params)
+    folder = graph_folder(path, params)
     changes = params.flags_among((*_OF_ATTRIBUTES, *TRIMMING_FLAGS, "encoding", "decimal"))
     if folder and attributes is None and not changes:
         return open_graph(engine, folder, scratch)

@@ -31,6 +31,7 @@ from graphgen.storage.locations import Location
 CHUNK_ROWS = 1 << 20
 _CHUNK_BYTES = 16 << 20  # so that long ids make fewer rows, not larger tasks
 MAX_ATTRIBUTES = 1_000_000
+HANDFUL = 8
 _SAMPLES = 512  # ids from each task
 _ID_COLUMNS = ("src", "dst", "id")
 _WAYS = 4  # tasks that may share the routing of what one piece has read
@@ -52,6 +53,8 @@ class Intake:
     id_bytes: int = 0  # of all the entries
     notes: list[Any] = field(default_factory=list)  # what the pieces returned
     by_input: list[Intake] = field(default_factory=list)
+    # The ids at each end of the edges, as text. Once they are more than a handful, no more are added.
+    end_values: dict[str, set[str]] = field(default_factory=lambda: {"src": set(), "dst": set()})
 
     def add(self, other: Intake) -> None:
         self.rows.update(other.rows)
@@ -62,6 +65,14 @@ class Intake:
         self.text |= other.text
         self.id_bytes += other.id_bytes
         self.notes += other.notes
+        for end, values in self.end_values.items():
+            values |= other.end_values[end] if len(values) <= HANDFUL else set()
+
+    def note_ends(self, edges: pa.Table) -> None:
+        for end, values in self.end_values.items():
+            for ids in (edges[end][:_SAMPLES], edges[end]):  # the first few nearly always settle it
+                if len(values) <= HANDFUL:
+                    values.update(map(str, pc.unique(ids)[: HANDFUL + 1].to_pylist()))
 
     @property
     def id_type(self) -> str:
@@ -147,6 +158,8 @@ def _take_in_part(
             found.text |= column.type == TEXT
             found.id_bytes += column.nbytes
             found.samples += [(one, rows.num_rows / _SAMPLES) for one in column.take(places).to_pylist()]
+        if kind == "edges":
+            found.note_ends(rows)
         if kind == "attributes":
             found.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
             _check_name_count(found.names)
@@ -160,7 +173,8 @@ def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
         return samples
     shares = np.array([share for _, share in samples])
     picks = np.random.default_rng(0).choice(len(samples), 2 * _SAMPLES, p=shares / shares.sum())
-    return [(samples[pick][0], shares.sum() / len(picks)) for pick in picks]
+    share = shares.sum() / len(picks)
+    return [(samples[pick][0], share) for pick in picks.tolist()]
 
 
 def _chunked(batches: Iterator[pa.RecordBatch], notes: list[Any]) -> Iterator[pa.Table]:
@@ -209,6 +223,9 @@ def _numbers(column: pa.ChunkedArray, what: str) -> pa.ChunkedArray:
 
 
 def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> Cleaned:
+    if "src" not in table.schema.names:
+        yield from _clean_vertices(table, counts, None)
+        return
     counts["rows"] += table.num_rows
     rows = _present(
         table.select(["src", "dst", "weight"][: 2 + weighted]), ["src", "dst"], counts, "missing_endpoint"

@@ -10,12 +10,20 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
+from graphgen.graph.checks import check_attributes_have_edges
 from graphgen.graph.folder import Graph
+from graphgen.graph.reading import Described
+from graphgen.graph.row_labels import row_count_doubt
 from graphgen.logs import log
+from graphgen.readers import names
 from graphgen.readers.columns.cells import as_text
+from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.names import as_argument, spelled
+from graphgen.readers.params import ImportParams
+from graphgen.readers.readings import Reading, doubt
 from graphgen.readers.table import Table
+from graphgen.readers.tables.by_row import ByRowTable
 
 _COLUMNS = 64
 
@@ -49,18 +57,79 @@ def _vertices_among(engine: Engine, graph: Graph, candidates: dict[int, pa.Array
 
 
 def check_ids(
-    engine: Engine, graph: Graph, table: Table, id_column: int, chosen: bool, id_type: str | None
+    engine: Engine, graph: Graph, described: Described, params: ImportParams, edges: Table | None
 ) -> None:
+    """`edges` is the table that the graph was built from, unless it came as a folder."""
+    table = described.table
+    if isinstance(table, ByRowTable) and (moved := row_count_doubt(engine, graph, table)):
+        log.warning("%s", moved)
+    elif _most_match(engine, graph, described, params):
+        check_attributes_have_edges(engine, graph, table.name)
+        if params.id is None and table.format == "table" and not table.id_advice:
+            _warn_of_other_ids(engine, graph, described, edges)
+
+
+def _standing(table: Table, column: int, edges: Table | None) -> int:
+    """How much a column's name says that it holds the graph's ids."""
+    if not table.header:
+        return 0
+    name = table.columns[column]
+    of_edges = {
+        noun for each in (edges.columns if edges and edges.header else ()) for noun in names.nouns_of(each)
+    }
+    if names.is_named(table, column, ("node", "vertex")) or (
+        not of_edges.isdisjoint(names.nouns_of(name))
+        and not names.is_named(table, column, names.WEIGHTS + names.TIMES)
+    ):
+        return 2
+    return int(names.is_id_name(name) or names.is_named(table, column, names.PEOPLE))
+
+
+def _warn_of_other_ids(engine: Engine, graph: Graph, described: Described, edges: Table | None) -> None:
+    """The column of ids was not chosen by the user, and another may fit as well: an alert's number, say, is a
+    small integer just as its account's is."""
+    table, (taken, *used) = described.table, described.columns.wanted
+    standing = {
+        at: _standing(table, at, edges) for at in range(len(table.columns))[:_COLUMNS] if at not in used
+    }
+    others = [at for at, each in standing.items() if at != taken and each >= standing.get(taken, 0)]
+    others = [at for at in others if not names.is_row_number(table, at) or "id" not in table.warnings]
+    if not others:
+        return
+    profiles = profiles_of(table, [taken, *others])
+    own = profiles.pop(taken)
+    lists_all = graph.counts["attribute_ids"] >= 0.9 * graph.counts["vertices"]
+    candidates = {
+        at: with_type(each.distinct, described.columns.id_type)
+        for at, each in profiles.items()
+        if len(each.distinct) > 1 or (standing[at] and len(each.filled) == 1)
+        if each.variety >= 0.8 * own.variety or (standing[at] and not lists_all)
+        if each.equal_share(own) < 1 and (standing[at] or not each.is_binary)
+    }
+    hits = _vertices_among(engine, graph, candidates)
+    share = 1 - graph.counts["attribute_only_vertices"] / graph.counts["attribute_ids"]
+
+    def reading(column: int) -> Reading[int]:
+        claim = f"the ids are in its column {spelled(table, column)}"
+        return Reading(column, claim, f"--id {as_argument(table, column)}")
+
+    if fitting := [at for at in hits if hits[at] >= 0.9 * share * len(candidates[at]) and hits[at]]:
+        fitting.sort(key=standing.__getitem__, reverse=True)
+        log.warning("%s", doubt(table.name, reading(taken), [reading(at) for at in fitting]))
+
+
+def _most_match(engine: Engine, graph: Graph, described: Described, params: ImportParams) -> bool:
     """Warn if few of a column's ids are in the graph, and refuse if another column's are.
 
-    Where the user has `chosen` the column, it is refused only if none of its ids match.
+    Where the user has chosen the column, it is refused only if none of its ids match.
     """
+    table, id_column, id_type = described.table, described.columns.wanted[0], described.columns.id_type
     counts = graph.counts
     ids, outside = counts["attribute_ids"], counts["attribute_only_vertices"]
     matched = ids - outside
     share = matched / max(1, min(ids, counts["vertices"] - outside))
     if ids == 0 or share >= 0.5:
-        return
+        return ids > 0
     candidates = {at: with_type(cells, id_type) for at, cells in _candidates(table, [id_column]).items()}
     hits = _vertices_among(engine, graph, candidates)
     good = [column for column in hits if hits[column] >= max(0.5, 2 * share) * len(candidates[column])]
@@ -78,13 +147,16 @@ def check_ids(
         if share < 0.2:
             advice = table.id_advice or "Check --id, and how both inputs spell ids."
             log.warning("%s They become isolated vertices. %s", problem, advice)
-        return
+        return False
     portion = hits[best] / len(candidates[best])
+    flags = f"--id {as_argument(table, best)}"
+    if best in described.columns.wanted and not (params.label or params.value):  # rows of attribute and id
+        flags += f" --label {as_argument(table, id_column)}"
     fix = table.id_advice or (
         f"Column {spelled(table, best)} matches {'all' if portion == 1 else f'{portion:.0%}'} of "
-        f"{'them' if rows >= ids else f'its first {rows:,} rows'}: pass --id {as_argument(table, best)}."
+        f"{'them' if rows >= ids else f'its first {rows:,} rows'}: pass {flags}."
     )
-    if matched and chosen:
-        log.warning("%s %s", problem, fix)
-    else:
+    if not matched or params.id is None:
         raise InputError(f"{problem} {fix}")
+    log.warning("%s %s", problem, fix)
+    return False

@@ -17,13 +17,15 @@ from graphgen.engine.base import Engine
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError, set_off, suggest
 from graphgen.graph.folder import Graph
+from graphgen.graph.row_labels import may_be_by_row
 from graphgen.graph.sources import GraphInput
 from graphgen.logs import log
 from graphgen.readers import names
 from graphgen.readers.columns.ageing import ON_DAY, Ageing
-from graphgen.readers.columns.attributes import attribute_columns
+from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
 from graphgen.readers.columns.cells import sampled
 from graphgen.readers.columns.edges import edge_columns
+from graphgen.readers.documents.nodes import named_by, other_names, with_settled_names
 from graphgen.readers.files import open_files
 from graphgen.readers.filtering.conditions import Condition, day_range
 from graphgen.readers.filtering.matching import cells_of, filtered
@@ -34,13 +36,11 @@ from graphgen.readers.opening import (
     Stack,
     frame_table,
     hints_for,
-    list_name,
     open_input,
     source_of,
 )
 from graphgen.readers.params import ATTRIBUTE_FLAGS, ImportParams
 from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
-from graphgen.readers.tables.frames import FrameTable
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 
@@ -70,52 +70,61 @@ class Opened:
     def source(self, engine: Engine, scratch: Location) -> Source:
         return source_of(engine, self.table, self.conversion, scratch)
 
-    def rows_read(self, notes: Sequence[Any], kind: str = "rows") -> int:
-        return sum(note["counts"].get(self.conversion.prefix + kind, 0) for note in notes)
+    def rows_read(self, notes: Sequence[Any]) -> int:
+        return sum(note["counts"].get(self.conversion.prefix + "rows", 0) for note in notes)
+
+
+@dataclass(frozen=True)
+class Described(Opened):
+    """An attribute table."""
+
+    columns: AttributeColumns  # the conversion, without its filter
 
 
 class Listener:
     """Tells the user what reading has noticed. Of the days of one relation, only the first speaks."""
 
     def __init__(self) -> None:
-        self._noted: set[ImportParams] = set()
+        self._noted: set[tuple[ImportParams, str]] = set()
         self._warned: set[tuple[ImportParams, str]] = set()
 
-    def opened(self, table: Table, params: ImportParams, role: str) -> None:
-        self._warn(params, {role + kind: text for kind, text in table.warnings.items()})
-        if role or params not in self._noted:
-            self._noted.add(params)
+    def opened(self, table: Table, params: ImportParams, prefix: str) -> None:
+        """`prefix` is that of the table's conversion."""
+        self.warn(params, {prefix + kind: text for kind, text in table.warnings.items()})
+        if (params, prefix) not in self._noted:
+            self._noted.add((params, prefix))
             for note in table.notes:
                 log.info("%s", note)
 
     def read(self, opened: Opened, params: ImportParams, notes: Sequence[Any]) -> None:
         """Take in what an input's pieces returned, before any time goes into building."""
-        self._warn(
-            params, {kind: text for note in reversed(notes) for kind, text in note["warnings"].items()}
-        )
+        self.warn(params, {kind: text for note in reversed(notes) for kind, text in note["warnings"].items()})
         table, rows = opened.table, opened.rows_read(notes)
-        if table.expected_rows not in (None, rows):
+        if table.expected_rows and rows not in table.expected_rows:
             raise InputError(
-                f"{table.name} announces {table.expected_rows:,} entries and has {rows:,}. "
+                f"{table.name} announces {table.expected_rows[0]:,} entries and has {rows:,}. "
                 "It may be cut short: copy it again, or mend its size line."
             )
 
-    def _warn(self, params: ImportParams, warnings: Mapping[str, str]) -> None:
+    def warn(self, params: ImportParams, warnings: Mapping[str, str]) -> None:
         for kind, text in warnings.items():
             if (params, kind) not in self._warned:
                 self._warned.add((params, kind))
                 log.warning("%s", text)
 
 
-def open_edges(part: EdgePart, table: Table, listener: Listener) -> Opened:
+def open_edges(part: EdgePart, table: Table, listener: Listener, listed: pa.Array | None = None) -> Opened:
+    """`listed` are some ids of the attribute file, which may tell how the nodes of a graph file are named."""
     params = part.params
+    if table.nodes or params.node_id:
+        table = named_by(table, params.node_id) if params.node_id else with_settled_names(table, listed)
     columns = replace(edge_columns(table, params), factor=part.factor)
     if part.day_factors and part.condition and (days := day_range(part.condition)):
         column = names.find_column(table, days.column, "--where")
         ageing = Ageing(cells_of(table, column, params.decimal), part.day_factors)
         columns = replace(columns, wanted=[*columns.wanted, column], ageing=ageing)
     conversion = filtered(columns, table, part.condition, "--where", params.decimal)
-    listener.opened(table, params, "")
+    listener.opened(table, params, columns.prefix)
     return Opened(table.narrowed(part.condition) if part.condition else table, conversion)
 
 
@@ -159,8 +168,8 @@ class _VertexIds(Conversion):
 def _some_ids(edges: Opened | Graph, id_type: str | None) -> frozenset[str]:
     """The vertices of the first edges, where they can be had without Spark, as an attribute file has them."""
     if isinstance(edges, Opened):
-        is_cheap = not isinstance(edges.table, FrameTable)
-        return frozenset(sampled(edges.table, edges.conversion.wanted[:2]).to_pylist() if is_cheap else ())
+        ends = edges.conversion.wanted[:2]
+        return frozenset(() if edges.table.is_remote else sampled(edges.table, ends).to_pylist())
     name, ends = ("edges", [0, 1]) if table_parts(edges.folder / "edges") else ("vertices", [0])
     try:
         ids = sampled(open_files(str(edges.folder / name), Hints("edges")), ends).to_pylist()
@@ -169,41 +178,55 @@ def _some_ids(edges: Opened | Graph, id_type: str | None) -> frozenset[str]:
     return frozenset(each.removeprefix(f"{id_type}:") for each in ids) if id_type else frozenset(ids)
 
 
-def open_attributes(
-    engine: Engine,
-    given: Input | None,
-    params: ImportParams,
-    edges: Opened | Graph,
-    types: Collection[str],
-    listener: Listener,
-) -> tuple[Opened | None, str | None]:
-    """The attribute table: the one given, or else the data on a graph's nodes if flags ask for it.
+def listed_ids(engine: Engine, given: Input | None, params: ImportParams, edges: Table) -> pa.Array | None:
+    """The first ids of the attribute file, if the nodes of a graph file have names besides their ids."""
+    others = other_names(edges)
+    if given is None or not others or not edges.nodes or params.node_id:
+        return None
+    known = frozenset(
+        each for cells in (*edges.nodes.sample([0]), *others.values()) for each in cells.to_pylist()
+    )
+    table = open_input(engine, given, replace(hints_for("attributes", params), ids=known))
+    if may_be_by_row(table, params):
+        return None
+    return pc.unique(sampled(table, attribute_columns(table, params, "").wanted[:1]))
 
-    `types` are those of the graph's vertices. Also gives the type that the table's ids get.
+
+def attribute_table(
+    engine: Engine, given: Input | None, params: ImportParams, edges: Opened | Graph, types: Collection[str]
+) -> Table | None:
+    """The one given, or else the data on a graph's nodes if flags ask for it.
+
+    `types` are those of the graph's vertices.
     """
     nodes = edges.table.nodes if isinstance(edges, Opened) else None
     if given is not None:
         is_file = isinstance(given, str | Stack)  # only a file may lack a header
         ids = _some_ids(edges, params.id_type or min(types, default=None)) if is_file else frozenset()
-        table = open_input(engine, given, replace(hints_for("attributes", params), ids=ids))
-    elif nodes and (params.label or params.value):
-        table = nodes
-    elif flags := params.flags_among(ATTRIBUTE_FLAGS):
+        return open_input(engine, given, replace(hints_for("attributes", params), ids=ids))
+    if nodes and (params.label or params.value):
+        return nodes
+    if flags := params.flags_among(ATTRIBUTE_FLAGS):
         raise InputError(
             f"{flags[0]} is about the attribute file, and there is none. Pass --attributes FILE."
         )
-    else:
-        if nodes and nodes.columns[1:]:
-            log.info(
-                "the nodes of %s have data (%s), which --label or --value would make attributes.",
-                *(nodes.name, ", ".join(map(set_off, nodes.columns[1:9]))),
-            )
-        return None, None
-    columns, condition = attribute_columns(table, params, list_name(given)), params.attributes_condition
+    if nodes and nodes.columns[1:]:
+        log.info(
+            "the nodes of %s have data (%s), which --label or --value would make attributes.",
+            *(nodes.name, ", ".join(map(set_off, nodes.columns[1:9]))),
+        )
+    return None
+
+
+def open_attributes(
+    table: Table, name: str, params: ImportParams, types: Collection[str], listener: Listener
+) -> Described:
+    """`name` is that of the attribute, if the table is a list of ids."""
+    columns, condition = attribute_columns(table, params, name), params.attributes_condition
     columns = replace(columns, id_type=_id_type(table, columns.wanted[0], params.id_type, types))
     conversion = filtered(columns, table, condition, "--attributes-where", params.decimal)
     listener.opened(table, params, columns.prefix)
-    return Opened(table.narrowed(condition) if condition else table, conversion), columns.id_type
+    return Described(table.narrowed(condition) if condition else table, conversion, columns)
 
 
 def _id_type(table: Table, column: int, given: str | None, types: Collection[str]) -> str | None:

@@ -14,9 +14,9 @@ from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
 from graphgen.readers.filtering.conditions import Condition
 from graphgen.readers.filtering.pruning import meant, possible
-from graphgen.readers.formats import open_file, split_name
-from graphgen.readers.listing import Files, list_files
-from graphgen.readers.names import find_column
+from graphgen.readers.formats import open_file
+from graphgen.readers.layouts import same_columns
+from graphgen.readers.listing import Files, list_files, split_name
 from graphgen.readers.table import (
     EmptyFileError,
     Hints,
@@ -69,11 +69,14 @@ class FileSet(Table):
             key for key in _partitions(self._place, root) if key not in self._first.columns
         ]
         super().__init__(name, self._first.columns + self.partition_columns)
-        self.header, self.typed, self.directed = self._first.header, self._first.typed, self._first.directed
-        self.separator, self.warnings = self._first.separator, self._first.warnings
-        self.choices = self._first.choices
+        self.take_form_of(self._first)
         self.size = self.most_parts = read_cost(list(files.values()))
-        self._hints = replace(hints, separator=self.separator if self.header else hints.separator)
+        self._hints = replace(
+            hints,
+            separator=self.separator if self.header else hints.separator,
+            format=hints.format if self.format == "table" else self.format,
+            is_table=True,
+        )
 
     def is_text(self, column: int) -> bool:
         return column >= len(self._first.columns) or self._first.is_text(column)
@@ -125,13 +128,7 @@ class FileSet(Table):
         if table is not self._first:
             table.name = place.absolute.removeprefix(self._root).lstrip("/")
             tally.warnings |= {kind: text for kind, text in table.warnings.items() if kind != "header"}
-        if self.header and table.header and table.columns != self._first.columns:
-            stored = [find_column(table, name, f"the rows of {self.name}") for name in names]
-        elif len(table.columns) != len(self._first.columns):
-            raise InputError(
-                f"{table.name} has {len(table.columns)} columns and {self._first.name} has "
-                f"{len(self._first.columns)}. Name files of one layout, with a pattern if need be."
-            )
+        stored = same_columns(self._first, table, stored, self._hints.positions, tally)
         tally.counts["repeated_headers"] += part == 0 and table.header and not self.header
         table = table.narrowed(self._condition) if self._condition else table
         for rows in table.read(stored, tally, part, parts):
@@ -169,7 +166,7 @@ def open_files(path: str, hints: Hints) -> Table:
         raise EmptyFileError(given.name)
     if len(files) == 1 and "=" not in first[0].absolute:
         return first[1]
-    if first[1].vertices:
+    if first[1].vertices or first[1].expected_rows:
         raise InputError(f"{first[0].name} is a whole graph, and {given} names {len(files)} files. Name one.")
     root = given.absolute if given.exists() else PATTERN.split(given.absolute)[0].rpartition("/")[0]
     return FileSet(given.name, root, files, first, hints)

@@ -8,57 +8,80 @@ from __future__ import annotations
 import re
 
 from graphgen.errors import InputError
+from graphgen.readers.listing import split_name
 from graphgen.readers.table import Hints, Table
 from graphgen.readers.text import TextFile, open_text
+from graphgen.readers.unread import check_readable
 from graphgen.storage.locations import Location
 
-_COMPRESSED = re.compile(r"\.(gz|gzip|bz2|zst|xz)$", re.IGNORECASE)
+OF_ANY_TABLE = (
+    "table",
+    "matrix",
+    "by-row-0",
+    "by-row-1",
+)  # these say how to read rows, and not how they are stored
+
 _JSON = re.compile(
     rb'(?:\s|//.*|```.*)*+(?:\{\s*(?:"(?:[^"\\]|\\.)*+"\s*:|\})|\[\s*[\[{]|\[[^\[\]\n]*,[^\[\]\n]*\]\n)'
 )
 _XML = re.compile(rb"\s*<(?:\?xml|graphml|gexf|html|!--|!doctype)", re.IGNORECASE)
 _GML = re.compile(rb"(?:\s|#.*|(?:creator|version)\s.*)*+graph\s*\[\s*[a-z#\]]", re.IGNORECASE)
 _MATRIX = re.compile(rb"\s*%%?MatrixMarket\s", re.IGNORECASE)
-_UNREAD = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain xlsx or as CSV",
-    rb"SQLite format 3\0": "a SQLite database. Export the table as CSV or Parquet",
-    rb"Obj\x01": "an Avro file. Name it as a catalog table, or save it as Parquet",
-    rb"ARROW1\0": "an Arrow or Feather file. Save it as Parquet",
-    rb"(?s).{257}ustar[\0 ]": "a tar archive. Unpack it first",
-    rb"version https://git-lfs": "a Git LFS pointer and not the data. Fetch it with git lfs pull",
-    rb"(?i)(?:\s|%.*)*+\*(?:vertices|network)\s": "a Pajek file. Export it as GraphML, GML or an edge list",
-    rb"\s*(?:strict\s+)?(?:di)?graph\b[^\n,\t]*\{": "a DOT file. Export it as GraphML, GML or an edge list",
-}
+_XML_ROOT = re.compile(rb"<(?:\w{1,20}:)?(gexf|graphml)\b")
+_PAJEK = re.compile(rb'(?i)(?:[ \t]*(?:%.*)?\n)*+(?:(?![ \t]*\d).*\n){0,30}?[ \t"]*\*vertices[ \t,;|"]+\d')
+_DIMACS = re.compile(rb'(?m)^[ \t"]*p\W+(?:sp|max|min|asn|edges?|col|tw|td|ds|cep|mat)\W+\d+\W+\d+\W*?$')
+_EXTENSIONS = {"mtx": "mtx", "graphml": "graphml", "gexf": "gexf", "gml": "gml", "paj": "pajek"}
+_EXTENSIONS |= dict.fromkeys(("json", "jsonl", "ndjson", "cyjs"), "json")
+_BINARY_FORMATS = {"Parquet": "parquet", "ORC": "orc", "zip": "xlsx"}
 
 
-def split_name(name: str) -> tuple[str, str]:
-    """A file's stem and its extension in lower case, past any of compression."""
-    name = _COMPRESSED.sub("", name)
-    found = re.fullmatch(r"(.+)\.([A-Za-z]\w*)", name)
-    return (found[1], found[2].lower()) if found else (name, "")
+def _text_format(head: bytes, extension: str) -> str | None:
+    """None for plain text, which has no sign of its own."""
+    named = _EXTENSIONS.get(extension)
+    if _XML.match(head) and (root := _XML_ROOT.search(head)) and root[1] == b"gexf":
+        return "gexf"
+    for name, sign in (("mtx", _MATRIX), ("graphml", _XML), ("gml", _GML), ("json", _JSON)):
+        if sign.match(head) or named == name:
+            return name
+    if _PAJEK.match(head[: 1 << 14]) and extension not in ("clu", "vec"):
+        return "pajek"
+    return "dimacs" if _DIMACS.search(head[: 1 << 14]) else named
 
 
 def _open_text(file: TextFile, hints: Hints) -> Table:
-    head, extension = file.head(), split_name(file.name)[1]
-    if _MATRIX.match(head) or extension == "mtx":
-        from graphgen.readers.delimited.matrix import MatrixTable
+    form = hints.format
+    if form == "named-sets" and _JSON.match(file.head()):
+        form = "json"
+    elif form is None or (form in OF_ANY_TABLE and form != "table"):
+        form = _text_format(file.head(), split_name(file.name)[1]) or form
+    match form:
+        case "mtx":
+            from graphgen.readers.delimited.matrix import MatrixTable
 
-        return MatrixTable(file, hints)
-    if _XML.match(head) or extension == "graphml":
-        from graphgen.readers.documents.graphml import open_graphml
+            return MatrixTable(file, hints)
+        case "graphml":
+            from graphgen.readers.documents.graphml import open_graphml
 
-        return open_graphml(file, hints)
-    if _GML.match(head) or extension == "gml":
-        from graphgen.readers.documents.gml import open_gml
+            return open_graphml(file, hints)
+        case "gexf":
+            from graphgen.readers.documents.gexf import open_gexf
 
-        return open_gml(file, hints)
-    if _JSON.match(head) or extension in ("json", "jsonl", "ndjson"):
-        from graphgen.readers.documents.jsonfiles import open_json
+            return open_gexf(file, hints)
+        case "gml":
+            from graphgen.readers.documents.gml import open_gml
 
-        return open_json(file, hints)
-    from graphgen.readers.delimited.reader import open_delimited
+            return open_gml(file, hints)
+        case "pajek":
+            from graphgen.readers.documents.pajek import open_pajek
 
-    return open_delimited(file, hints)
+            return open_pajek(file, hints)
+        case "json" | "json-by-position":
+            from graphgen.readers.documents.jsonfiles import open_json
+
+            return open_json(file, hints)
+    from graphgen.readers.ragged.choosing import open_plain_text
+
+    return open_plain_text(file, hints, form)
 
 
 def _binary_form(head: bytes, extension: str) -> str | None:
@@ -74,10 +97,17 @@ def open_file(place: Location, size: int, hints: Hints) -> Table:
         file, head = open_text(place, size, hints.encoding)
     except PermissionError:
         raise InputError(f"{place} may not be read by this user. Give it access.") from None
-    for magic, what in _UNREAD.items():
-        if re.match(magic, head):
-            raise InputError(f"{place.name} is {what}.")
     form = _binary_form(head, split_name(place.name)[1])
+    if not form and hints.format is None:
+        check_readable(file, head)
+    stored_as = _BINARY_FORMATS.get(form or "")
+    if hints.format not in (None, stored_as, *OF_ANY_TABLE) and (
+        form or hints.format in _BINARY_FORMATS.values()
+    ):
+        raise InputError(
+            f"{hints.flag('format')} is {hints.format}, but {place.name} is "
+            f"{f'a {form} file' if form else 'not such a file'}. Leave it out."
+        )
     if form and file.compression:
         raise InputError(f"{place.name} is a {form} file inside {file.compression}. Unpack it first.")
     if form == "zip":

@@ -7,11 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from graphgen.readers.names import SURE_PAIRS, folded, is_heading
+from graphgen.readers.names import SURE_PAIRS, TRIPLES, folded, is_heading
 from graphgen.readers.table import Hints, shown
 
 MAX_TITLE_ROWS = 30
 _DATUM = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?|true|false", re.IGNORECASE)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4}")
 _ABSENT = {"", "\\n", "na", "n/a", "nan", "null", "inf", "-inf"}
 
 Row = Sequence[str]
@@ -33,6 +34,10 @@ class Top:
 def is_datum(cell: str) -> bool:
     """Whether a cell is a number or a truth value, which a name seldom is."""
     return _DATUM.fullmatch(cell) is not None
+
+
+def _is_measured(cell: str) -> bool:
+    return is_datum(cell) or _DATE.match(cell) is not None
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -72,11 +77,11 @@ def _headings(row: Row, below: Sequence[Row]) -> list[int]:
 
 
 def _tops_numbers(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row of words stands over a column of numbers."""
-    if any(map(is_datum, row)):
+    """Whether a row of words stands over a column of numbers or dates."""
+    if any(map(_is_measured, row)):
         return False
     columns = (_column(below, at) for at, cell in enumerate(row) if cell.lower() not in _ABSENT)
-    return any(sum(map(is_datum, cells)) > 0.7 * len(cells) for cells in columns)
+    return any(sum(map(_is_measured, cells)) > 0.7 * len(cells) for cells in columns)
 
 
 def has_names(row: Row, hints: Hints) -> bool:
@@ -90,7 +95,7 @@ def _is_sure(row: Row, hints: Hints) -> bool:
     if len(cells) > 2 and cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, without column names
         return True
     if hints.role == "edges":
-        return any(set(pair) <= set(cells) for pair in SURE_PAIRS)
+        return any(set(names) <= set(cells) for names in (*SURE_PAIRS, *TRIPLES))
     return cells[0] == "id" and (row[0] not in hints.ids or "attribute" in cells)
 
 
@@ -135,10 +140,10 @@ def find_top(name: str, rows: Sequence[Row], hints: Hints) -> Top:
     found = _header_row(rows, first, hints)
     if found is None:
         return _without_header(name, rows, first, hints)
-    return Top(found + 1, list(rows[found]), _title_warning(name, rows[:found]))
+    return Top(found + 1, list(rows[found]), title_warning(name, rows[:found]))
 
 
-def _title_warning(name: str, titles: Sequence[Row]) -> dict[str, str]:
+def title_warning(name: str, titles: Sequence[Row]) -> dict[str, str]:
     if not titles:
         return {}
     more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
@@ -148,7 +153,7 @@ def _title_warning(name: str, titles: Sequence[Row]) -> dict[str, str]:
 def _without_header(name: str, rows: Sequence[Row], first: int, hints: Hints) -> Top:
     # Words over numbers are a title. Over words they may be a malformed row, which the reader names.
     if all(is_datum(row[0]) for row in rows[first:]) and all(row[0] for row in rows[:first]):
-        return Top(first, None, _title_warning(name, rows[:first]))
+        return Top(first, None, title_warning(name, rows[:first]))
     if any(map(is_datum, rows[0])) or _recurs(rows[0], rows[1:], hints) or len(rows) == 1:
         return Top(0, None)
     doubt = (

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,6 +15,7 @@ from graphgen.errors import InputError
 
 TEXT = pa.large_string()
 ID_TYPES = {"integer": pa.int64(), "text": TEXT}
+_HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -21,6 +23,7 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     ids = whole(column)
     if pa.types.is_dictionary(ids.type):
         ids = ids.dictionary_decode()
+    ids = uuids_as_text(ids)
     if pa.types.is_floating(ids.type):
         ids = pc.if_else(pc.is_nan(ids), None, ids)
     try:
@@ -41,6 +44,30 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     except pa.ArrowInvalid:
         return text
     return text if pc.all(pc.equal(numbers.cast(TEXT), text)).as_py() is False else numbers
+
+
+def uuids_as_text(cells: pa.Array) -> pa.Array:
+    """A column of UUIDs in their usual spelling, and any other as it is.
+
+    Some writers leave out the type, so 16 bytes are a UUID too, unless they are all printable.
+    """
+    is_declared = getattr(cells.type, "extension_name", None) == "arrow.uuid"
+    stored = cells.storage if is_declared else cells
+    if stored.type != pa.binary(16):
+        return cells
+    if not len(stored) or stored.null_count == len(stored):
+        return pa.nulls(len(stored), TEXT)
+    data = np.frombuffer(stored.buffers()[1], np.uint8)[16 * stored.offset :][: 16 * len(stored)].reshape(
+        -1, 16
+    )
+    digits = _HEX_DIGITS[np.stack([data >> 4, data & 15], axis=2).reshape(-1, 32)]
+    spelled = np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1)
+    text = pa.Array.from_buffers(pa.binary(36), len(stored), [None, pa.py_buffer(spelled.tobytes())]).cast(
+        pa.binary()
+    )
+    if not is_declared:
+        text = pc.if_else(((data >= 32) & (data < 127)).all(axis=1), stored.cast(pa.binary()), text)
+    return pc.if_else(pc.is_valid(stored), text, None).cast(TEXT)
 
 
 def with_type(ids: pa.Array, vertex_type: str | None) -> pa.Array:

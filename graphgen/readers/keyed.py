@@ -21,7 +21,7 @@ from graphgen.readers.opening import Input, open_input, pinned
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally
 
 GUARD = "'"  # before a cell that a spreadsheet must take as text
-_FLAG_ADVICE = re.compile(r"\. [^.]*[Pp]ass --(?:encoding|attributes-)[^.]*\.$")
+_FLAG_ADVICE = re.compile(r"(?:\. [^.]*[Pp]ass --(?:encoding|attributes-)[^.]*)+\.$")
 _COLUMNS = 64  # that are tried as ids
 
 
@@ -54,7 +54,10 @@ def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], kn
     """`columns` are those that the user has named, and `known` some vertices' ids, as text."""
     named = tuple(each for each in columns if each and not names.is_position(each))
     some = frozenset(known[: 10 * SAMPLE_ROWS].to_pylist())
-    given, hints = pinned(engine, given), Hints("attributes", named, ids=some, likely_sheet="leads")
+    given, hints = (
+        pinned(engine, given),
+        Hints("attributes", named, is_table=True, ids=some, likely_sheet="leads"),
+    )
     table = open_input(engine, given, hints)
     if "header" in table.warnings and len(known) and not table.header:
         # A first row of words that names none of the vertices loses nothing by being the header.

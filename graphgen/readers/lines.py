@@ -37,6 +37,19 @@ class Lines:
     def matches(self, pattern: str) -> Array:
         return np.asarray(pc.match_substring_regex(self.text, pattern))
 
+    def decoded(self) -> pa.Array:
+        try:
+            return self.text.cast(pa.string())
+        except pa.ArrowInvalid:
+            raise self.not_utf8(self.text) from None
+
+    def not_utf8(self, cells: pa.Array) -> InputError:
+        """For the first of these cells, one from each line, that does not decode."""
+        row = next(
+            at for at, cell in enumerate(cells.to_pylist()) if cell.decode(errors="ignore").encode() != cell
+        )
+        return self.file.not_utf8(self.where(row), self.text[row].as_py())
+
     def rewritten(self, pattern: str, replacement: str) -> Lines:
         return replace(self, text=pc.replace_substring_regex(self.text, pattern, replacement))
 

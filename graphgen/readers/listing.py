@@ -17,10 +17,18 @@ from graphgen.storage.parallel import existing, side_by_side
 
 Files = dict[Location, int]  # with their sizes
 
+_COMPRESSED = re.compile(r"\.(gz|gzip|bz2|zst|xz)$", re.IGNORECASE)
 _SINK_LOG = "_spark_metadata"
 _UNCOMMITTED = re.compile(r"_temporary|__magic(_job-.+)?")  # where a running job writes
 _ABOVE = (*MARKERS, _SINK_LOG, "_temporary")  # the markers that are looked for above the path too
 _HIVE_DELETIONS = re.compile(r"delete_delta_\d+_\d+.*")
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """A file's stem and its extension in lower case, past any of compression."""
+    name = _COMPRESSED.sub("", name)
+    found = re.fullmatch(r"(.+)\.([A-Za-z]\w*)", name)
+    return (found[1], found[2].lower()) if found else (name, "")
 
 
 def _hidden(name: str) -> bool:

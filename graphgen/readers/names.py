@@ -22,11 +22,15 @@ ATTRIBUTES = ("attribute", "attributes", "attr", "label", "tag", "feature", "key
 WEIGHTS = ("weight", "weights", "w", "value", "count", "amount", "strength", "score", "rating")
 TIMES = ("time", "timestamp", "date", "year", "ts")
 _FILLERS = {"id", "nid", "n", "node", "vertex", "user", "account", "name", "key", "index", "idx", "edge"}
+_ID_WORDS = {"id", "nid", "no", "nr", "num", "number", "key", "idx", "index", "uuid", "node", "vertex"}
 _OTHERS = ("group", "class", "category", "type", "community", "department", "person", "friend", "customer")
 _HEADINGS = {*SOURCES, *TARGETS, *IDS, *PEOPLE, *ATTRIBUTES, *WEIGHTS, *TIMES, *_OTHERS, "start", "end"} - {
     "w"
 }
 SURE_PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"))
+DIRECTIONS = ("edge direction", "type", "direction", "directed")  # Gephi has Type
+TRIPLES = (("subject", "object"), ("head", "relation", "tail"), ("s", "p", "o"), ("h", "r", "t"))
+RELATIONS = ("predicate", "relation", "relationship", "interaction", "interaction type", "rel", "p", "r")
 _WEAK_PAIRS = (("u", "v"), ("i", "j"), ("a", "b"), ("row", "col"), ("row", "column"), ("start", "end"))
 UNNAMED_INDEX = "__index_level_0__"  # as Arrow names it
 _SECOND = {"1": "2", "a": "b"}
@@ -37,20 +41,36 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return re.findall(r"[^\W\d_]+|\d+", folded(spaced))
 
 
 def _core(name: str) -> str:
     """A name without its filler: `FromNodeId`, `fromnodeid` and `from_id` are all `from`."""
-    words = [re.sub(r"(?<=..)(node_?id|node|n?id)$", "", word) for word in _words(name)]
+    words = [re.sub(r"(?<=..)(node_?id|node|n?id)$", "", word) for word in words_of(name)]
     return " ".join([word for word in words if word not in _FILLERS] or words[:1])
+
+
+def nouns_of(name: str) -> list[str]:
+    """The words of a name that say what its ids are of: `customer` for `CustomerID` and `customer_no`."""
+    words = (re.sub(r"(?<=...)id$", "", word) for word in words_of(name))
+    return [word for word in words if word not in _ID_WORDS and not word.isdigit()]
+
+
+def is_id_name(name: str) -> bool:
+    words = words_of(name)
+    return bool(words) and (not _ID_WORDS.isdisjoint((words[0], words[-1])) or words[-1].endswith("id"))
+
+
+def are_kindred(table: Table, one: int, other: int) -> bool:
+    """Whether two columns' names share a noun, as `account_no` and `other_account` do."""
+    return not set(nouns_of(table.columns[one])).isdisjoint(nouns_of(table.columns[other]))
 
 
 def is_heading(cell: str) -> bool:
     """Whether a cell reads like the name of a column."""
-    words = [word for word in _words(cell) if word not in ("1", "2")]
+    words = [word for word in words_of(cell) if word not in ("1", "2")]
     return bool(words) and (_core(cell) in _HEADINGS or words[-1] == "id" or set(words) <= _HEADINGS)
 
 
@@ -83,7 +103,7 @@ def _pairs(names: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def endpoints(columns: Sequence[str], among: Sequence[int]) -> tuple[int | None, int | None]:
     """The columns whose names say that they are the two ends of an edge."""
-    for spell in (lambda name: " ".join(_words(name)), _core):
+    for spell in (lambda name: " ".join(words_of(name)), _core):
         found = {spell(columns[column]): column for column in reversed(among)}
         for one, other in _pairs(list(found)):
             if one in found and other in found:

@@ -13,10 +13,13 @@ from graphgen.engine.sources import CATALOG, Source
 from graphgen.errors import InputError
 from graphgen.readers.files import open_files, stem
 from graphgen.readers.filtering.conditions import tests_in
+from graphgen.readers.formats import OF_ANY_TABLE
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ImportParams
 from graphgen.readers.stacks import stacked
 from graphgen.readers.table import Conversion, EmptyFileError, Hints, Table
+from graphgen.readers.tables.by_row import FIRST_IDS, ByRowTable
+from graphgen.readers.tables.dense import as_edges
 from graphgen.readers.tables.frames import FrameTable, open_catalog
 from graphgen.readers.tables.memory import MemoryTable
 from graphgen.readers.versioned.opening import open_snapshot
@@ -42,13 +45,24 @@ def hints_for(role: Literal["edges", "attributes"], params: ImportParams) -> Hin
     columns: tuple[str | None, ...]
     if role == "edges":
         columns, header, separator = (params.src, params.dst, params.weight), params.header, params.separator
+        form, is_table = params.format, any((params.src, params.dst, header))
     else:
         columns = (params.id, *params.label, *params.value)
         header, separator = params.attributes_header, params.attributes_separator
+        form, is_table = params.attributes_format, any((*columns, header))
     if condition := params.condition if role == "edges" else params.attributes_condition:
         columns += tuple(dict.fromkeys(test.column for test in tests_in(condition)))
-    names = tuple(column for column in columns if column and not is_position(column))
-    return Hints(role, names, None if header is None else header == "yes", separator, params.encoding)
+    return Hints(
+        role,
+        names=tuple(column for column in columns if column and not is_position(column)),
+        header=None if header is None else header == "yes",
+        separator=separator,
+        encoding=params.encoding,
+        format=form,
+        positions=frozenset(int(column) - 1 for column in columns if column and is_position(column)),
+        is_table=is_table,
+        two_types=params.src_type != params.dst_type,
+    )
 
 
 def pinned(engine: Engine, given: Input) -> Input:
@@ -76,7 +90,15 @@ def open_input(engine: Engine, given: Input, hints: Hints) -> Table:
             raise InputError(
                 f"{hints.flag(name)} does not apply to the format of {table.name}. Leave it out."
             )
-    return table
+    if hints.format not in (None, *OF_ANY_TABLE) and (
+        not isinstance(given, str) or given.startswith(CATALOG)
+    ):
+        raise InputError(
+            f"{hints.flag('format')} {hints.format} is for a file, and {table.name} is none. Leave it out."
+        )
+    if hints.format in FIRST_IDS:
+        return ByRowTable(table, hints.format)
+    return as_edges(table, hints) if hints.role == "edges" else table
 
 
 def _open_stack(engine: Engine, stack: Stack, hints: Hints) -> Table:
@@ -86,7 +108,7 @@ def _open_stack(engine: Engine, stack: Stack, hints: Hints) -> Table:
             tables.append(open_input(engine, part, hints))
     if not tables:
         raise EmptyFileError(stack.path)
-    return stacked(stack.path, tables)
+    return stacked(stack.path, tables, hints.positions)
 
 
 def source_of(engine: Engine, table: Table, conversion: Conversion, scratch: Location) -> Source:

@@ -8,17 +8,31 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from graphgen.errors import suggest
 from graphgen.params import Params, flag, positions_as_text
 from graphgen.readers.filtering.conditions import Condition
 from graphgen.readers.filtering.parsing import parse_where
 
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-EDGE_FLAGS = ("src", "dst", "weight", "directed", "header", "separator", "src_type", "dst_type", "where")
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+EDGE_FLAGS = (
+    *("src", "dst", "weight", "directed", "format", "node_id", "header", "separator"),
+    *("src_type", "dst_type", "where"),
+)
 TRIMMING_FLAGS = ("max_degree", "drop", "weight_transform")
 ATTRIBUTE_FLAGS = (
-    *("id", "label", "value", "attributes_header", "attributes_separator"),
+    *("id", "label", "value", "split", "attributes_format", "attributes_header", "attributes_separator"),
     *("id_type", "attributes_where"),
 )
+_SHARED_FORMATS = ("table", "row-names", "json", "graphml", "gml", "gexf", "pajek", "parquet", "orc", "xlsx")
+EDGE_FORMATS = (*_SHARED_FORMATS, "adjlist", "sif", "matrix", "mtx", "metis", "dimacs", "json-by-position")
+ATTRIBUTE_FORMATS = (*_SHARED_FORMATS, "sets", "named-sets", "gmt", "labels", "by-row-0", "by-row-1")
+_FORMAT_ALIASES = {
+    "csv": "table",
+    "tsv": "table",
+    "edgelist": "table",
+    "jsonl": "json",
+    "circles": "named-sets",
+}
 
 
 class ImportParams(Params):
@@ -35,6 +49,25 @@ class ImportParams(Params):
     )
     value: tuple[str, ...] = Field(
         (), title="COL", description="Make a numeric attribute of this column. Repeatable."
+    )
+    split: str | None = Field(
+        None,
+        min_length=1,
+        title="SEP",
+        description="Split each cell of labels into several at this mark, or at space.",
+    )
+    format: str | None = Field(
+        None,
+        title="NAME",
+        description=f"The edge file's format: {', '.join(EDGE_FORMATS)}.  [default: detected]",
+    )
+    node_id: str | None = Field(
+        None, title="FIELD", description="Name the vertices of a graph file by this field, such as label."
+    )
+    attributes_format: str | None = Field(
+        None,
+        title="NAME",
+        description=f"The attribute file's format: {', '.join(ATTRIBUTE_FORMATS)}.  [default: detected]",
     )
     header: Literal["yes", "no"] | None = Field(
         None, description="Whether the edge file has a header.  [default: detected]"
@@ -96,7 +129,7 @@ class ImportParams(Params):
     @field_validator("separator", "attributes_separator")
     @classmethod
     def _one_character(cls, value: str | None, info: ValidationInfo) -> str | None:
-        letter = _SEPARATOR_NAMES.get(value or "", value)
+        letter = SEPARATOR_NAMES.get(value or "", value)
         if letter is not None and (
             len(letter) != 1 or not letter.isascii() or letter.isalnum() or letter in '"\r\n\0'
         ):
@@ -104,6 +137,24 @@ class ImportParams(Params):
                 f'{flag(info.field_name or "")} is "{value}". Give one punctuation mark, or tab or space.'
             )
         return letter
+
+    @field_validator("split")
+    @classmethod
+    def _mark_by_name(cls, value: str | None) -> str | None:
+        return SEPARATOR_NAMES.get(value or "", value)
+
+    @field_validator("format", "attributes_format")
+    @classmethod
+    def _known_format(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is None:
+            return None
+        known = EDGE_FORMATS if info.field_name == "format" else ATTRIBUTE_FORMATS
+        name = _FORMAT_ALIASES.get(value.lower(), value.lower())
+        if name not in known:
+            raise ValueError(
+                f'{flag(info.field_name or "")} is "{value}". {suggest(value, known, "formats")}'
+            )
+        return name
 
     @field_validator("encoding")
     @classmethod

@@ -16,6 +16,7 @@ from graphgen.engine.sources import Source
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers.filtering.conditions import Condition
+from graphgen.readers.readings import Remarks
 from graphgen.sizing import ceil_div, round_up
 
 SAMPLE_ROWS = 10_000
@@ -40,12 +41,16 @@ class Hints:
     header: bool | None = None
     separator: str | None = None
     encoding: str | None = None
+    format: str | None = None
+    positions: frozenset[int] = frozenset()  # from 0, of the columns that the user asked for by number
+    is_table: bool = False  # flags speak of its columns, so no other shape is considered
+    two_types: bool = False  # the two ends of an edge have different types
     ids: frozenset[str] = frozenset()  # some vertices, which tell a first row of data from a header
     sheet: str | None = None
     likely_sheet: str | None = None  # to read of several, if it is there
 
     def flag(self, name: str) -> str:
-        """The flag `header` or `separator` for this file."""
+        """The flag `format`, `header` or `separator` for this file."""
         return f"--{name}" if self.role == "edges" else f"--attributes-{name}"
 
 
@@ -127,7 +132,7 @@ def shown(value: object) -> str:
     return f'"{text[:80]}…"' if len(text) > 80 else f'"{text}"'
 
 
-class Table(ABC):
+class Table(Remarks, ABC):
     """One input, opened. It travels to tasks, so it holds no more than a bounded part of its file."""
 
     header = True  # if not, `columns` are the positions from 1
@@ -136,19 +141,28 @@ class Table(ABC):
     separator: str | None = None  # of delimited text
     directed: bool | None = None  # what the file says of itself
     symmetric = False  # each row stands for both directions
+    format = "table"  # or the shape of its lines, which the other files of its folder then have too
+    is_remote = False  # Spark reads it, so a sample costs a job and has no order
+    lone_vertices = False  # a row without a target names a vertex, and lacks nothing
     vertices: Source = ()  # those that the file lists apart from its edges
     nodes: Table | None = None  # their attributes
-    expected_rows: int | None = None
+    expected_rows: tuple[int, ...] = ()  # how many it announces, and what else that may mean
     id_advice: str | None = None  # for ids that are no vertices, where no flag can name another column
     partition_columns: Sequence[str] = ()  # whose values say which files to read
     size = 0
     most_parts = 1
 
     def __init__(self, name: str, columns: Sequence[str]) -> None:
+        super().__init__()
         self.name = name
         self.columns = list(columns)
-        self.warnings: dict[str, str] = {}
-        self.notes: list[str] = []
+
+    def take_form_of(self, other: Table) -> None:
+        """For a table that stands for `other`, or for several like it."""
+        self.header, self.typed, self.separator = other.header, other.typed, other.separator
+        self.directed, self.symmetric = other.directed, other.symmetric
+        self.format, self.lone_vertices, self.choices = other.format, other.lone_vertices, other.choices
+        self.warnings, self.notes = other.warnings, other.notes
 
     @abstractmethod
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
@@ -157,6 +171,10 @@ class Table(ABC):
     @abstractmethod
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         """The first rows of these columns."""
+
+    def first_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
+        """As tasks would get them, for a driver that stops early."""
+        return self.read(wanted, Tally())
 
     def is_text(self, column: int) -> bool:
         """Whether a column may hold text. It spares a typed table its sample."""
@@ -186,23 +204,30 @@ class WholeTable(Table):
         columns: Sequence[str],
         cells: Sequence[pa.Array],
         unit: str,
-        places: Sequence[int] | None = None,
+        places: Sequence[int] | Array | None = None,
     ) -> None:
         super().__init__(name, columns)
         self.counts: Counter[str] = Counter()
         self.cells, self._unit = list(cells), unit
         self._places = None if places is None else pa.array(places, pa.int32())
 
-    def _where(self, row: int) -> str:
+    def where(self, row: int) -> str:
         return f"{self._unit} {row + 1 if self._places is None else self._places[row].as_py()} of {self.name}"
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         if part == 0:
             tally.counts.update(self.counts)
-            yield Rows([self.cells[column] for column in wanted], self._where)
+            yield Rows([self.cells[column] for column in wanted], self.where)
 
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         return [self.cells[column][:SAMPLE_ROWS] for column in wanted]
+
+
+def sample_of(batches: Iterable[Rows], wanted: Sequence[int]) -> list[pa.Array]:
+    """For a text file, from the rows of its head."""
+    for rows in batches:
+        return [cells[:SAMPLE_ROWS] for cells in rows.columns]
+    return [pa.array([], pa.string()) for _ in wanted]
 
 
 def bytes_within(text: pa.Array, low: str, high: str) -> bool:

@@ -20,6 +20,7 @@ MAX_WHOLE_BYTES = 64 << 20
 HEAD_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 23
 
+_DATA_LINE = re.compile(rb"(?m)^[ \t]*+(?![#%]+\s)\S")
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\(\xb5/\xfd": "zstd", rb"\xfd7zXZ": "xz"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -106,11 +107,12 @@ class TextFile:
             yield _plain(held)
 
     def head(self) -> bytes:
-        """The first lines."""
-        head = b""
+        """The first lines. They go on past a long opening comment, which is no empty file."""
+        head, has_data = b"", False
         for block in self.blocks(step=HEAD_BYTES // 2):
             head += block
-            if len(head) >= HEAD_BYTES:
+            has_data = has_data or _DATA_LINE.search(block) is not None
+            if len(head) >= (HEAD_BYTES if has_data else BLOCK_BYTES):
                 break
         return head
 

@@ -9,7 +9,7 @@ from graphgen.errors import InputError
 from graphgen.exporting.cells import plain
 from graphgen.exporting.joining import Lookup
 from graphgen.readers import names
-from graphgen.readers.columns.cells import looks_numeric
+from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.ids import TEXT
 from graphgen.readers.opening import Input
 from graphgen.report.params import ReportParams

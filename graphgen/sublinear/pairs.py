@@ -37,7 +37,7 @@ def as_pairs(columns: Sequence[pa.Array | pa.ChunkedArray], name: str) -> pa.Tab
 
 
 def read_pairs(path: str) -> pa.Table:
-    table = open_files(path, Hints("edges"))
+    table = open_files(path, Hints("edges", is_table=True))
     wanted = pair_columns(table.columns, table.name)
     parts = [rows.columns for rows in table.read(wanted, Tally())]
     columns = [[as_ids(part[at]).cast(TEXT) for part in parts] for at in range(len(wanted))]

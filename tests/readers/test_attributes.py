@@ -95,7 +95,7 @@ def test_a_vertex_that_only_the_attribute_file_names_is_isolated(imported, write
     ("content", "flags", "message"),
     [
         (PEOPLE, (), "--label COL for categories, --value COL for numbers"),
-        ("id,score\n1,0.5\n", (), "--value COL for numbers"),
+        ("id,score\n1,5\n", (), "--value COL for numbers"),
         (PEOPLE, ("--value", "team"), 'line 2 of a.csv has "red" in column "Team", which is not a number'),
         ("id,x\n1,2\n2,-inf\n", ("--value", "x"), 'line 3 of a.csv has "-inf"'),
         ("id,x,x\n1,2,3\n", ("--value", "x"), "Give --value a position: 2 or 3"),

@@ -239,3 +239,9 @@ def test_any_text_is_read_or_refused(tmp_path_factory, content, role):
         assert "any.txt" in str(error)
     else:
         assert read == len(table.sample(every)[0])
+
+
+def test_a_long_opening_comment_is_no_empty_file(imported, write):
+    write("parts/a.txt", "1 2\n")
+    write("parts/b.txt", "# a line of its licence\n" * 20_000 + "2 3\n")
+    assert imported("parts").edges == {(1, 2), (2, 3)}

@@ -182,11 +182,10 @@ ENTITIES = (
         ('graph [\n node [ id 1 "x" ]\n]', "line 2 of input"),
         ("<graphml>\n<graph><node></graph></graphml>", "line 2 of input is not well-formed"),
         (ENTITIES, "entities"),
-        ('<?xml version="1.0"?><gexf/>', "not GraphML"),
+        ('<?xml version="1.0"?><table/>', "not GraphML"),
         (b"PAR1\x15\0 and no more", "not a readable Parquet file"),
         (b"PK\3\4 and no more", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .xls"),
-        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", "Pajek"),
         ("digraph G {\n a -> b\n}\n", "DOT"),
     ],
 )

@@ -12,10 +12,15 @@ import pyarrow.compute as pc
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Ids, Labels, Numbers, looks_numeric
+from graphgen.readers.columns.cells import Ids, Labels
+from graphgen.readers.columns.labelling import is_measure, labels_of
+from graphgen.readers.columns.numbers import Numbers, looks_numeric
+from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
+from graphgen.readers.readings import Reading, settle
 from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
+from graphgen.readers.tables.by_row import ByRowTable
 
 # For each attribute row: the input row that it comes from, its attribute, and its value.
 Made = tuple[Array, pa.Array, pa.Array]
@@ -120,10 +125,15 @@ def _flagged(table: Table, params: ImportParams, flag: str) -> dict[int, str]:
 
 def _id_column(table: Table, params: ImportParams, free: list[int]) -> int:
     """The flag decides, then the usual names, then the first column that is not named as something else."""
+    if isinstance(table, ByRowTable):
+        return table.id_column
     if params.id is not None:
         return names.find_column(table, params.id, "--id")
     if not free:
-        raise InputError(f"{table.name} has no column left for the vertex ids. Pass --id.")
+        raise InputError(
+            f"{table.name} has no column left for the vertex ids. Pass --id, or --attributes-format by-row-0 "
+            "if its first row is about vertex 0, or --attributes-format by-row-1 if it is about vertex 1."
+        )
     usual = names.usual(table.columns, names.IDS + names.PEOPLE * names.is_row_number(table, free[0]), free)
     plain = [each for each in free if not names.is_named(table, each, names.ATTRIBUTES + names.WEIGHTS)]
     if usual is not None:
@@ -153,6 +163,38 @@ def _attribute_and_value(table: Table, rest: list[int]) -> tuple[int, int | None
     return attribute, value
 
 
+def _are_values(table: Table, id_column: int, rest: list[int]) -> bool:
+    """Whether the columns beside the id hold numbers to score, where the first usually names attributes."""
+    if (table.format != "table" and not isinstance(table, ByRowTable)) or len(rest) > 2:
+        return False
+    if table.header and names.usual(table.columns, names.ATTRIBUTES, rest) is not None:
+        return False
+    ids, *others = profiles_of(table, [id_column, *rest]).values()
+    first, spelled = others[0], names.spelled(table, rest[0])
+    are_numbers = all(each.kind in ("whole", "fraction") for each in others) and ids.variety > 0.9
+    objection = None
+    if is_measure(first) and (len(rest) == 1 or not names.is_named(table, rest[0], names.WEIGHTS)):
+        objection = f"its column {spelled} holds numbers such as {first.distinct[0]}"
+    elif (
+        table.header
+        and len(rest) == 2
+        and first.is_binary
+        and not names.is_named(table, rest[1], names.WEIGHTS)
+    ):
+        objection = f"its column {spelled} holds only 0 and 1"
+    is_varied = first.kind == "fraction" or (len(first.filled) >= 10 and first.variety > 0.5)
+    if not are_numbers or not (objection or is_varied):
+        return False
+    arguments = [names.as_argument(table, column) for column in rest]
+    named = Reading(
+        False, f"each cell of its column {spelled} names an attribute", f"--label {arguments[0]}", objection
+    )
+    values = Reading(
+        True, "the numbers are values to score", " ".join(f"--value {each}" for each in arguments)
+    )
+    return settle(table.name, named, [values], table)
+
+
 def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[int]) -> AttributeColumns:
     found = _attribute_and_value(table, rest)
     if found is None:
@@ -170,7 +212,7 @@ def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[i
             f"an attribute{valued}. For other readings, pass --label {argument} or --value {argument}."
         )
     wanted = [id_column, attribute] + ([] if value is None else [value])
-    labels = Labels(names.spelled(table, attribute), True) if table.typed else Labels.of(table, attribute)
+    labels = labels_of(table, attribute, params.split, is_flagged=False)
     numbers = None if value is None else Numbers.of(table, value, params.decimal)
     return AttributeColumns(wanted, Ids.of(table, [id_column]), [_Named(labels, numbers)])
 
@@ -178,12 +220,24 @@ def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[i
 def attribute_columns(table: Table, params: ImportParams, stem: str) -> AttributeColumns:
     """`stem` names the attribute if the table is a list of ids."""
     labels, values = _flagged(table, params, "label"), _flagged(table, params, "value")
+    if isinstance(table, ByRowTable) and params.id:
+        raise InputError(
+            f"--id does not go with --attributes-format {table.format}, whose ids are the rows' numbers. "
+            f"Leave one out."
+        )
     filled = names.filled_columns(table) if params.id is None else []
     free = [column for column in filled if column not in labels and column not in values]
     id_column = _id_column(table, params, free)
     rest = [column for column in free if column != id_column and not names.is_row_number(table, column)]
     if rest and not labels and not values:
-        return _named_rows(table, params, id_column, rest)
+        if not _are_values(table, id_column, rest):
+            return _named_rows(table, params, id_column, rest)
+        unnamed = {column: stem if len(rest) == 1 else str(column + 1) for column in rest}
+        values = {column: table.columns[column] if table.header else unnamed[column] for column in rest}
+    if params.split and not labels:
+        raise InputError(
+            f"--split is for a column of labels, and {table.name} is read without one. Pass --label COL."
+        )
     if params.id and not labels and not values and len(table.columns) > 1:
         table.notes.append(f'with --id alone, {table.name} is a list of ids: the attribute "{stem}".')
     if len(labels) > 1 and not table.header:
@@ -192,7 +246,12 @@ def attribute_columns(table: Table, params: ImportParams, stem: str) -> Attribut
             "several --label columns share is one attribute. Add a header to keep them apart."
         )
     makers: list[_Listed | _Value | _Label | _Named] = [
-        _Label(name, at, Labels.of(table, column), f"{name}=" if table.header else "")
+        _Label(
+            name,
+            at,
+            labels_of(table, column, params.split, is_flagged=True),
+            f"{name}=" if table.header else "",
+        )
         for at, (column, name) in enumerate(labels.items(), 1)
     ]
     makers += [

@@ -1,8 +1,7 @@
-"""Cells as ids, numbers and labels. A sample settles how a column is spelled, so all tasks agree."""
+"""Cells as ids and labels. A sample settles how a column is spelled, so all tasks agree."""
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,17 +12,22 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
-from graphgen.readers.ids import TEXT, as_ids
+from graphgen.readers.columns.lists import split_cells
+from graphgen.readers.ids import TEXT, as_ids, uuids_as_text
 from graphgen.readers.names import spelled
 from graphgen.readers.table import Rows, Table, Tally, bytes_within, holds_text, shown
 
 _MISSING = ["", "\\N"]
-_NO_VALUE = ["", "\\n", "na", "n/a", "#n/a", "nan", "null", "none"]  # in a number or a truth value
+NO_VALUE = ["", "\\n", "na", "n/a", "#n/a", "nan", "null", "none"]  # in a number or a truth value
 _POINT_ZERO = r"^(0|-?[1-9]\d*)\.0+$"
 _SCIENTIFIC = r"^-?\d(\.\d+)?[eE]\+\d+$"  # R writes 1e+05, and numpy 1.000000000000000000e+00
 _ROUNDED = r"^\d(\.\d{1,5})?E\+(1[1-9]|[2-9]\d)$"  # what a spreadsheet leaves of a long id
-_GROUPING = "[ '\u00a0\u202f\u2019]"
-_THOUSANDS = rf"^[1-9]\d{{0,2}}(([.,]|{_GROUPING})\d{{3}})+$"
+GROUPING = "[ '\u00a0\u202f\u2019]"
+_THOUSANDS = rf"^[1-9]\d{{0,2}}(([.,]|{GROUPING})\d{{3}})+$"
+_TOTAL = (
+    r"(?i)^\W*(?:(?:(?:grand|sub|overall)\W?)?tota(?:l[se]?|al|ux)(?:\W+(?:g[eé]n[eé]ral|geral|result|\(.*))?|sum|summe|summa|suma"
+    r"|somme|gesamt\w*|insgesamt|average|mean|all|overall|razem|toplam|итого|всего|合计|总计|合計|총계|합계)[\s:.*]*$"
+)
 _LOOKALIKES = {
     "a no-break or zero-width space": "[\u00a0\u202f\u200b\ufeff]",
     "an accent as a separate character": "[\u0300-\u036f\u3099\u309a\u1161-\u11ff]",
@@ -31,23 +35,15 @@ _LOOKALIKES = {
 }
 
 
-def _grammar(decimal: str, group: str) -> str:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{group}|{_GROUPING})\d{{3}})+)"
-    return rf"^[-+]?(?:{whole}(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][-+]?\d+)?$"
-
-
-_NUMBER = {"point": _grammar(r"\.", ","), "comma": _grammar(",", r"\.")}
-
-
-def _matches(cells: pa.Array, pattern: str) -> Array:
+def matches(cells: pa.Array, pattern: str) -> Array:
     return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
 
 
-def _is_in(cells: pa.Array, values: Sequence[str]) -> Array:
+def is_among(cells: pa.Array, values: Sequence[str]) -> Array:
     return np.asarray(pc.is_in(cells, pa.array(values, cells.type)))
 
 
-def _first(flags: Array) -> int:
+def first_of(flags: Array) -> int:
     return int(np.argmax(flags))
 
 
@@ -56,10 +52,10 @@ def as_text(cells: pa.Array, what: str) -> pa.Array:
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_nan(cells), None, cells)
     try:
-        text = cells.cast(TEXT)
+        text = uuids_as_text(cells).cast(TEXT)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         raise InputError(f"{what} has the type {cells.type}. Name a column of text or numbers.") from None
-    missing = _is_in(text, _MISSING)
+    missing = is_among(text, _MISSING)
     return pc.if_else(missing, None, text) if missing.any() else text
 
 
@@ -81,11 +77,11 @@ def _point_zero(cells: pa.Array) -> str | None:
 
     Among `1.5` and `2.10`, or among names, `12.0` is text like them.
     """
-    whole = _matches(cells, rf"^-?\d+(\.0+)?$|{_SCIENTIFIC}|{_THOUSANDS}")
-    if whole.sum() <= 0.6 * len(cells) or (~whole & _matches(cells, r"^-?\d+\.\d+$")).any():
+    whole = matches(cells, rf"^-?\d+(\.0+)?$|{_SCIENTIFIC}|{_THOUSANDS}")
+    if whole.sum() <= 0.6 * len(cells) or (~whole & matches(cells, r"^-?\d+\.\d+$")).any():
         return None
     # 2.000 is two only where all have three zeros. Elsewhere it may be two thousand.
-    return _POINT_ZERO if _matches(cells, r"\.000$").all() else r"^(0|-?[1-9]\d*)\.(?:00?|0000+)$"
+    return _POINT_ZERO if matches(cells, r"\.000$").all() else r"^(0|-?[1-9]\d*)\.(?:00?|0000+)$"
 
 
 def _plain_integers(cells: pa.Array) -> pa.Array | None:
@@ -106,9 +102,20 @@ def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
     large = np.abs(numbers) > 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
     if large.any() and "rounded" not in tally.warnings:
         tally.warnings["rounded"] = (
-            f"{rows.where(_first(large))} has the id {numbers[_first(large)]:.0f} as a float, which may have "
-            "lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
+            f"{rows.where(first_of(large))} has the id {numbers[first_of(large)]:.0f} as a float, which may "
+            f"have lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
         )
+
+
+def _warn_of_totals(ids: pa.Array, rows: Rows, tally: Tally) -> None:
+    """A sheet's sum stands in its first row or among its last. A vertex of that name would come again."""
+    ends = np.unique(np.clip([0, *range(len(ids) - 3, len(ids))], 0, len(ids) - 1))
+    for row in ends[matches(ids.take(ends), _TOTAL)] if len(ids) > 2 else ():
+        if pc.sum(pc.equal(ids, ids[row])).as_py() == 1:
+            tally.warnings["total"] = (
+                f"{rows.where(row)} has the id {shown(ids[row])}, which becomes a vertex. If that row is a "
+                f"total, remove it, or leave it out with --where or --attributes-where."
+            )
 
 
 @dataclass(frozen=True)
@@ -122,9 +129,9 @@ class Ids:
             return Ids(typed=True)
         cells = sampled(table, columns)
         point_zero = _point_zero(cells)
-        if point_zero is None and (pointed := _matches(cells, _POINT_ZERO)).any():
+        if point_zero is None and (pointed := matches(cells, _POINT_ZERO)).any():
             table.warnings["point"] = (
-                f"the id {shown(cells[_first(pointed)])} in {table.name} keeps its decimal point, since "
+                f"the id {shown(cells[first_of(pointed)])} in {table.name} keeps its decimal point, since "
                 "other ids there are not whole numbers."
             )
         return Ids(False, point_zero)
@@ -133,110 +140,45 @@ class Ids:
         ids = _plain_integers(rows.columns[at]) or as_ids(rows.columns[at])
         if pa.types.is_floating(rows.columns[at].type):
             _warn_of_rounding(rows, at, tally)
+        if ids.type == TEXT and not self.point_zero:
+            _warn_of_totals(ids, rows, tally)
         if ids.type != TEXT or self.typed:
             return ids
         if self.point_zero:
             return self._integers(ids, rows, tally)
         if not bytes_within(ids, " ", "~"):
             for what, pattern in _LOOKALIKES.items():
-                if what not in tally.warnings and (found := _matches(ids, pattern)).any():
+                if what not in tally.warnings and (found := matches(ids, pattern)).any():
                     tally.warnings[what] = (
-                        f"{rows.where(_first(found))} has the id {ids[_first(found)].as_py()[:80]!a}, with "
-                        f"{what}. Ids are compared as written, so it is not the same as its plain spelling."
+                        f"{rows.where(first_of(found))} has the id {ids[first_of(found)].as_py()[:80]!a}, "
+                        f"with {what}. Ids are compared as written, so it is not the same as its plain "
+                        f"spelling."
                     )
         return ids
 
     def _integers(self, ids: pa.Array, rows: Rows, tally: Tally) -> pa.Array:
-        if (rounded := _matches(ids, _ROUNDED)).any():
-            row = _first(rounded)
+        if (rounded := matches(ids, _ROUNDED)).any():
+            row = first_of(rounded)
             raise InputError(
                 f"{rows.where(row)} has the id {ids[row]}, so a spreadsheet has rounded away its last "
                 "digits. Export the ids again, with the column formatted as text."
             )
         plain = pc.replace_substring_regex(ids, self.point_zero, r"\1")
-        if (scientific := _matches(ids, _SCIENTIFIC)).any():
+        if (scientific := matches(ids, _SCIENTIFIC)).any():
             numbers = np.asarray(pc.if_else(scientific, ids, "0").cast(pa.float64()))
             exact = scientific & (np.abs(numbers) < 2**53) & (numbers == np.floor(numbers))
             plain = pc.if_else(
                 exact, pa.array(np.where(exact, numbers, 0).astype(np.int64)).cast(TEXT), plain
             )
         tally.counts["whole_number_ids"] += pc.sum(pc.not_equal(plain, ids), min_count=0).as_py()
-        stray = np.asarray(pc.is_valid(plain)) & ~_matches(plain, r"^-?\d+$")
+        stray = np.asarray(pc.is_valid(plain)) & ~matches(plain, r"^-?\d+$")
         if stray.any() and "stray" not in tally.warnings:
             tally.warnings["stray"] = (
-                f"{rows.where(_first(stray))} has the id {shown(plain[_first(stray)])} among whole numbers. "
-                "It is kept as written, which makes all ids text. If it is a heading or a total, remove its "
-                "row; if it is a number, write only its digits."
+                f"{rows.where(first_of(stray))} has the id {shown(plain[first_of(stray)])} among whole "
+                f"numbers. It is kept as written, which makes all ids text. If it is a heading or a total, "
+                f"remove its row; if it is a number, write only its digits."
             )
         return as_ids(plain)
-
-
-@dataclass(frozen=True)
-class Numbers:
-    column: str  # for messages
-    decimal: str | None = None  # unless it is known, each cell has to show it
-    semicolons: bool = False  # then 1.234 is as likely a thousand as it is one
-    native: bool = False  # the format has numbers of its own, which are given here with a point
-
-    @staticmethod
-    def of(table: Table, column: int, decimal: str | None) -> Numbers:
-        if decimal is None and table.is_text(column):
-            cells = sampled(table, [column])
-            point, comma = (_matches(cells, _NUMBER[mark]) for mark in ("point", "comma"))
-            points, commas = (point & ~comma).sum(), (comma & ~point).sum()
-            decimal = None if points == commas == 0 else "point" if points >= commas else "comma"
-        return Numbers(
-            spelled(table, column), decimal, table.separator == ";", not table.typed and not table.separator
-        )
-
-    def read(self, rows: Rows, at: int) -> pa.Array:
-        """Float64, with null where a cell is empty."""
-        cells = rows.columns[at]
-        if holds_text(cells.type):
-            return self._parse(cells.cast(TEXT), rows)
-        try:
-            return cells.cast(pa.float64(), safe=False)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            raise InputError(
-                f"column {self.column} has the type {cells.type}. Name a column of numbers."
-            ) from None
-
-    def _parse(self, cells: pa.Array, rows: Rows) -> pa.Array:
-        if self.decimal == "point" or (self.decimal is None and not self.semicolons):
-            try:
-                return cells.cast(pa.float64())
-            except pa.ArrowInvalid:
-                pass
-        cells = pc.replace_substring(pc.utf8_trim_whitespace(cells), "−", "-")
-        words = pc.utf8_lower(cells)
-        cells = pc.if_else(_is_in(words, _NO_VALUE), None, cells)
-        for truth, digit in (("true", "1"), ("false", "0")):
-            cells = pc.if_else(_is_in(words, [truth]), digit, cells)
-        point, comma = (_matches(cells, _NUMBER[mark]) & (self.decimal in (None, mark)) for mark in _NUMBER)
-        if self.native:
-            point |= (plain_point := _matches(cells, r"^-?\d+\.\d+([eE][-+]?\d+)?$"))
-            comma &= ~plain_point
-        if (twofold := point & comma & _matches(cells, "[.,]" if self.semicolons else ",")).any():
-            row = _first(twofold)
-            raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.column}, where the mark may set "
-                "off thousands or decimals. Pass --decimal point or --decimal comma."
-            )
-        point |= _matches(words, r"^[-+]?inf(inity)?$")
-        if (bad := np.asarray(pc.is_valid(cells)) & ~point & ~comma).any():
-            row = _first(bad)
-            other_mark = any(re.match(pattern, cells[row].as_py(), re.ASCII) for pattern in _NUMBER.values())
-            raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.column}, which is not a number"
-                + (
-                    f" with a decimal {self.decimal}. Use one mark throughout, and name it with --decimal."
-                    if other_mark
-                    else ". Mend the cell, or name another column."
-                )
-            )
-        with_comma = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
-        plain = pc.if_else(point, pc.replace_substring(cells, ",", ""), with_comma)
-        return pc.replace_substring_regex(plain, _GROUPING, "").cast(pa.float64())
 
 
 @dataclass(frozen=True)
@@ -247,6 +189,7 @@ class Labels:
     typed: bool
     truths: bool = False
     point_zero: str | None = None
+    split: str | None = None
 
     @staticmethod
     def of(table: Table, column: int) -> Labels:
@@ -255,8 +198,8 @@ class Labels:
             return Labels(name, table.typed)
         cells = as_text(cells, _column_name(table, column)).drop_null()
         words = pc.utf8_lower(cells)
-        truths = _is_in(words, ["true", "false"])
-        only_truths = bool(truths.any() and (truths | _is_in(words, _NO_VALUE)).all())
+        truths = is_among(words, ["true", "false"])
+        only_truths = bool(truths.any() and (truths | is_among(words, NO_VALUE)).all())
         return Labels(name, table.typed, only_truths, None if table.typed else _point_zero(cells))
 
     def truth_values(self, rows: Rows, at: int) -> pa.Array | None:
@@ -267,16 +210,18 @@ class Labels:
         if not self.truths:
             return None
         words = pc.utf8_lower(as_text(cells, f"column {self.column}")).fill_null("")
-        if (other := ~_is_in(words, ["true", "false", *_NO_VALUE])).any():
+        if (other := ~is_among(words, ["true", "false", *NO_VALUE])).any():
             raise InputError(
-                f"{rows.where(_first(other))} has {shown(cells[_first(other)])} in column {self.column}, "
+                f"{rows.where(first_of(other))} has {shown(cells[first_of(other)])} in column {self.column}, "
                 "which holds true and false elsewhere. Mend the cell, or leave it empty."
             )
-        return pc.if_else(_is_in(words, _NO_VALUE), None, pc.equal(words, "true")).cast(pa.float64())
+        return pc.if_else(is_among(words, NO_VALUE), None, pc.equal(words, "true")).cast(pa.float64())
 
     def categories(self, rows: Rows, at: int) -> tuple[Array, pa.Array]:
         """Each label with its row. A row without any has a null one."""
         cells, owners = rows.columns[at], np.arange(len(rows.columns[at]))
+        if self.split and holds_text(cells.type):
+            cells = split_cells(cells.cast(TEXT), self.split)
         if _is_list(cells):
             sizes = np.asarray(pc.list_value_length(cells).fill_null(0))
             owners = np.concatenate([np.repeat(owners, sizes), owners[sizes == 0]])
@@ -297,13 +242,3 @@ class Labels:
 
 def _is_list(cells: pa.Array) -> bool:
     return isinstance(cells, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray)
-
-
-def looks_numeric(table: Table, column: int) -> bool:
-    """Whether the first rows have numbers in a column, and little else."""
-    try:
-        cells = sampled(table, [column])
-    except InputError:
-        return False
-    numbers = _matches(cells, _NUMBER["point"]) | _matches(cells, _NUMBER["comma"])
-    return bool(numbers.sum() > len(cells) / 2)

@@ -12,28 +12,47 @@ import pyarrow.compute as pc
 from graphgen.errors import InputError, set_off
 from graphgen.readers import names
 from graphgen.readers.columns.ageing import Ageing
-from graphgen.readers.columns.cells import Ids, Numbers, looks_numeric
-from graphgen.readers.ids import with_type
+from graphgen.readers.columns.cells import Ids, as_text, is_among
+from graphgen.readers.columns.ends import edge_ends
+from graphgen.readers.columns.lists import split_cells
+from graphgen.readers.columns.numbers import Numbers, looks_numeric
+from graphgen.readers.columns.profiles import profiles_of
+from graphgen.readers.columns.spaces import check_id_spaces
+from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
+
+_TWO_WAY = ("undirected", "mutual")
 
 
 @dataclass(frozen=True)
 class EdgeColumns(Conversion):
+    """Where a row names a vertex alone, it comes in a batch that has only the column `id`."""
+
     prefix = ""
-    wanted: list[int]  # src, dst, the weight if there is one, and the date if they age
+    wanted: list[int]  # src and dst, and then those in use of the weight, the direction and the date
     ids: Ids
     weights: Numbers | None
-    mirrored: bool
     types: tuple[str | None, str | None]
+    mirrored: bool = False  # every row stands for both directions
+    two_way_at: int | None = None  # the place among `wanted` of the column that says which rows do
+    lone_vertices: bool = False
     factor: float | None = None  # for the weights, which are 1 without a column. None for no weights
     ageing: Ageing | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        edges = {
-            end: with_type(self.ids.read(rows, at, tally), self.types[at])
-            for at, end in enumerate(("src", "dst"))
-        }
+        if self.lone_vertices and rows.columns[1].null_count:
+            is_lone = np.asarray(pc.is_null(rows.columns[1]))
+            lone = self.ids.read(rows.taken(np.flatnonzero(is_lone), [0]), 0, tally)
+            yield pa.record_batch({"id": with_type(lone, self.types[0])})
+            if is_lone.all():
+                return
+            rows = rows.taken(np.flatnonzero(~is_lone), range(len(rows.columns)))
+        yield from self._edges(rows, tally)
+
+    def _edges(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
+        ids = [self.ids.read(rows, at, tally) for at in (0, 1)]
+        edges = {"src": with_type(ids[0], self.types[0]), "dst": with_type(ids[1], self.types[1])}
         if self.weights:
             edges["weight"] = self.weights.read(rows, 2)
             _check_weights(rows, edges)
@@ -43,9 +62,19 @@ class EdgeColumns(Conversion):
             edges["weight"] = pa.array(own * (self.factor * aged))
         tally.counts["rows"] += len(edges["src"])
         yield pa.record_batch(edges)
-        if self.mirrored:
+        if self.mirrored:  # the matrix has a cell for the way back, whose row and column keep their types
+            back = {"src": with_type(ids[1], self.types[0]), "dst": with_type(ids[0], self.types[1])}
+            yield pa.record_batch(edges | back).filter(_differ(*ids))
+        elif self.two_way_at is not None:
+            words = pc.utf8_lower(as_text(rows.columns[self.two_way_at], "the column of directions"))
             back = pa.record_batch({**edges, "src": edges["dst"], "dst": edges["src"]})
-            yield back.filter(pc.not_equal(edges["src"], edges["dst"]))
+            yield back.filter(pc.and_(is_among(words, _TWO_WAY), _differ(edges["src"], edges["dst"])))
+
+
+def _differ(one: pa.Array, other: pa.Array) -> pa.Array:
+    return (
+        pc.not_equal(one, other) if one.type == other.type else pc.not_equal(one.cast(TEXT), other.cast(TEXT))
+    )
 
 
 def _check_weights(rows: Rows, edges: dict[str, pa.Array]) -> None:
@@ -61,46 +90,6 @@ def _check_weights(rows: Rows, edges: dict[str, pa.Array]) -> None:
         )
 
 
-def _no_endpoints(table: Table) -> InputError:
-    if len(table.columns) == 1:
-        fix = "Pass --separator if its cells have an unusual one." if table.separator else "Check the file."
-        return InputError(f"{table.name} has one column, and an edge needs two. {fix}")
-    return InputError(
-        f"cannot tell which columns of {table.name} are the ends of an edge. Pass --src and --dst. "
-        f"The columns are: {names.listed(table, range(len(table.columns)))}."
-    )
-
-
-def _endpoints(table: Table, params: ImportParams, free: list[int]) -> tuple[int, int]:
-    """The flags decide, then the usual names, then the first columns that could be vertices."""
-    given = [
-        None if column is None else names.find_column(table, column, flag)
-        for column, flag in ((params.src, "--src"), (params.dst, "--dst"))
-    ]
-    usual = names.endpoints(table.columns, [column for column in free if column not in given])
-    src, dst = (other if one is None else one for one, other in zip(given, usual, strict=True))
-    rest = [
-        column
-        for column in free
-        if column not in (src, dst) and not names.is_named(table, column, names.WEIGHTS + names.TIMES)
-    ]
-    needed = (src, dst).count(None)
-    if len(rest) > needed:
-        rest = [column for column in rest if not names.is_row_number(table, column)]
-    if len(rest) < needed or (needed == 1 and len(rest) > 1):
-        raise _no_endpoints(table)
-    ends = rest.pop(0) if src is None else src, rest.pop(0) if dst is None else dst
-    columns = " and ".join(names.spelled(table, end) for end in ends)
-    taken = f"the edges of {table.name} are in its columns {columns}"
-    passed_over = any(column < max(ends) for column in rest)
-    # A list without a header often goes on with a weight and a time, and that is no cause for doubt.
-    if needed and rest and (table.header or len(rest) > 2 or not looks_numeric(table, rest[0])):
-        table.warnings["columns"] = f"assuming that {taken}. Pass --src and --dst to confirm or change that."
-    elif (needed and table.header and not table.typed) or (None in given and passed_over):
-        table.notes.append(f"{taken}.")
-    return ends
-
-
 def _note_unused_weights(table: Table, rest: list[int]) -> None:
     column = names.usual(table.columns, names.WEIGHTS, rest)
     if not table.header and rest[:1] == [2] and len(table.columns) <= 4 and looks_numeric(table, 2):
@@ -112,11 +101,54 @@ def _note_unused_weights(table: Table, rest: list[int]) -> None:
         )
 
 
+def _warn_of_lists(table: Table, ends: tuple[int, int]) -> None:
+    """For lines such as `1<TAB>2,3,4`."""
+    if table.separator is None or len(table.columns) > 2:
+        return
+    sources, targets = profiles_of(table, ends).values()
+    for mark in ",;| " if targets.kind != "whole" else "":
+        lists = targets.distinct.filter(pc.match_substring(targets.distinct, mark))
+        lists = lists.filter(pc.invert(pc.is_in(lists, sources.distinct)))
+        parts = split_cells(lists, mark).flatten()
+        if (
+            len(lists) > len(targets.distinct) / 4
+            and pc.mean(pc.is_in(parts, sources.distinct)).as_py() > 0.5
+        ):
+            table.warnings["lists"] = (
+                f"column {names.spelled(table, ends[1])} of {table.name} seems to hold lists, such as "
+                f"{shown(lists[0])}, and each is taken for one vertex. Pass --format adjlist to split them."
+            )
+
+
+def _direction_column(table: Table, rest: list[int]) -> int | None:
+    """The column that says of each edge whether it is directed, as Gephi's `Type` does."""
+    for column in (each for each in rest if table.header and names.is_named(table, each, names.DIRECTIONS)):
+        words = set(pc.utf8_lower(profiles_of(table, [column])[column].distinct[:8]).to_pylist())
+        if words and words <= {"directed", *_TWO_WAY}:
+            table.directed = table.directed or "directed" in words or None
+            return column
+    return None
+
+
+def _tell_direction(table: Table, params: ImportParams, directions: int | None) -> None:
+    if table.directed and not params.directed:
+        table.notes.append(
+            f"{table.name} says that it is directed, and is read as undirected. Pass --directed to keep that."
+        )
+    elif directions is not None and params.directed:
+        table.notes.append(f"{table.name} says which of its edges are undirected, and those lead both ways.")
+    elif table.directed is False and params.directed and not table.symmetric:
+        table.warnings["direction"] = (
+            f"{table.name} says that it is undirected, so --directed keeps whichever direction each edge "
+            "happens to be written in."
+        )
+
+
 def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
     weight = None if params.weight is None else names.find_column(table, params.weight, "--weight")
     filled = names.filled_columns(table) if None in (params.src, params.dst) else range(len(table.columns))
     free = [column for column in filled if column != weight]
-    ends = _endpoints(table, params, free)
+    ends = edge_ends(table, params, free)
     wanted = [*ends] if weight is None else [*ends, weight]
     if len(set(wanted)) < len(wanted):
         twice = names.spelled(table, max(wanted, key=wanted.count))
@@ -125,15 +157,19 @@ def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
         )
     if weight is None:
         _note_unused_weights(table, [column for column in free if column not in ends])
-    if table.directed and not params.directed:
-        table.notes.append(
-            f"{table.name} says that it is directed, and is read as undirected. Pass --directed to keep that."
-        )
-    if table.directed is False and params.directed and not table.symmetric:
-        table.warnings["direction"] = (
-            f"{table.name} says that it is undirected, so --directed keeps whichever direction each edge "
-            "happens to be written in."
-        )
+    if not params.types:
+        check_id_spaces(table, ends)
+    _warn_of_lists(table, ends)
+    directions = _direction_column(table, [column for column in free if column not in ends])
+    _tell_direction(table, params, directions)
     weights = None if weight is None else Numbers.of(table, weight, params.decimal)
-    mirrored, types = table.symmetric and params.directed, (params.src_type, params.dst_type)
-    return EdgeColumns(wanted, Ids.of(table, ends), weights, mirrored, types)
+    two_way_at = len(wanted) if directions is not None and params.directed else None
+    return EdgeColumns(
+        wanted if two_way_at is None or directions is None else [*wanted, directions],
+        Ids.of(table, ends),
+        weights,
+        (params.src_type, params.dst_type),
+        mirrored=table.symmetric and (params.directed or params.src_type != params.dst_type),
+        two_way_at=two_way_at,
+        lone_vertices=table.lone_vertices,
+    )

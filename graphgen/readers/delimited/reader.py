@@ -22,12 +22,16 @@ MAX_COLUMNS = 20_000
 _SEPARATOR_NAMES = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}
 
 
+class UnevenLineError(InputError):
+    """A line with another number of cells than its table has, or than any may have."""
+
+
 class DelimitedTable(Table):
     choices: tuple[str, ...] = ("header", "separator")
 
     def __init__(self, file: TextFile, layout: Layout, hints: Hints) -> None:
         if layout.width > MAX_COLUMNS:
-            raise InputError(
+            raise UnevenLineError(
                 f"{file.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}. "
                 "Check that it has one row on each line."
             )
@@ -43,6 +47,15 @@ class DelimitedTable(Table):
             lines = lines.only(np.arange(len(lines)) < SAMPLE_ROWS)
             return self._parse(lines, wanted).columns
         return [pa.array([], pa.string()) for _ in wanted]
+
+    def check_head(self) -> None:
+        """Raises UnevenLineError. Any other fault is left for those who read its column."""
+        try:
+            self.sample([0])
+        except UnevenLineError:
+            raise
+        except InputError:
+            pass
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         def is_record(line: bytes) -> bool:
@@ -172,36 +185,50 @@ class DelimitedTable(Table):
                 return cells.view(pa.string())
             return pc.utf8_trim_whitespace(cells.cast(pa.string()))
         except pa.ArrowInvalid:
-            row = next(
-                at
-                for at, cell in enumerate(cells.to_pylist())
-                if cell.decode(errors="ignore").encode() != cell
-            )
-            raise self._file.not_utf8(lines.where(row), lines.text[row].as_py()) from None
+            raise lines.not_utf8(cells) from None
 
     def _malformed(self, lines: Lines, row: int) -> InputError:
         record, separator = lines.text[row].as_py(), self._dialect.separator
         count, named = len(self._dialect.split(record)), _SEPARATOR_NAMES.get(separator, separator)
-        return InputError(
+        return UnevenLineError(
             f"{lines.where(row)} has {count} {'cell' if count == 1 else 'cells'} where "
             f"{'the header has' if self.header else 'other lines have'} {self._layout.width}: "
             f"{shown(record)}. Mend the line, and quote any cell that holds the separator. If cells "
-            f"are not separated by {named}, pass {self._hints.flag('separator')}."
+            f"are not separated by {named}, pass {self._hints.flag('separator')}. {self._other_shapes(count)}"
+        )
+
+    def _other_shapes(self, cells: int) -> str:
+        flag = self._hints.flag("format")
+        if self.header and cells == self._layout.width + 1:
+            return (
+                f"If each line starts with a name that the header lacks, as R writes it, pass {flag} "
+                f"row-names."
+            )
+        if self._hints.role == "edges":
+            return f"If each line is a vertex and its neighbours, pass {flag} adjlist."
+        return (
+            f"If each line is a set of vertices, pass {flag} sets, or {flag} named-sets if it starts with "
+            f"the set's name, or {flag} labels if it is a vertex and its labels."
         )
 
 
-def open_delimited(file: TextFile, hints: Hints) -> Table:
+def open_delimited(file: TextFile, hints: Hints) -> DelimitedTable:
     head = file.head()
     layout, warnings = sniff(file, head, hints)
     table = DelimitedTable(file, layout, hints)
     table.warnings |= warnings
+    if layout.row_names and not hints.format:
+        table.notes.append(
+            f"{file.name}: taking it that each line starts with the name of its row "
+            f"({hints.flag('format')} row-names), since its header is one name short."
+        )
     comments = re.match(f"(?:{COMMENT})*".encode(), head)
     said = comments[0].lower() if comments else b""
     if re.match(rb"% *asym\b", said) or (re.search(rb"\bdirected\b", said) and b"undirected" not in said):
         table.directed = True
-    if re.match(rb"% *bip\b", said):
+    if re.match(rb"% *bip\b", said) and not hints.two_types:
         table.warnings["bipartite"] = (
             f"{file.name} says that it is bipartite. If both sides count from 1, they share vertices here: "
-            "give one side a prefix."
+            "pass --src-type left --dst-type right to keep them apart."
         )
     return table

@@ -8,7 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphgen.readers.delimited.dialect import COMMENT, EDGE_DATA, MARKED, QUOTED, SPACES, Dialect
-from graphgen.readers.header import MAX_TITLE_ROWS, find_top, has_names, is_datum, usual_width
+from graphgen.readers.delimited.row_names import short_header
+from graphgen.readers.header import (
+    MAX_TITLE_ROWS,
+    Top,
+    find_top,
+    has_names,
+    is_datum,
+    title_warning,
+    usual_width,
+)
 from graphgen.readers.lines import Lines, split_lines
 from graphgen.readers.names import endpoints, is_heading
 from graphgen.readers.table import EmptyFileError, Hints
@@ -27,6 +36,7 @@ class Layout:
     skip: int  # lines before the first row of data
     header: bytes = b""  # the header's line, which comes again where files were joined
     titles: int = 0
+    row_names: bool = False  # the first column, which has no cell in the header
 
 
 def _matches(pattern: str, line: bytes) -> bool:
@@ -148,7 +158,15 @@ def _layout(records: Lines, dialect: Dialect, hints: Hints) -> tuple[Layout, dic
         raise EmptyFileError(records.file.name)
     width = usual_width([row for at, row in rows.items() if at not in marked] or list(rows.values()))
     places = [at for at, row in rows.items() if at not in marked or len(row) == width]
-    top = find_top(records.file.name, [rows[at] for at in places], hints)
+    short = short_header([rows[at] for at in places], [texts[at] for at in places], dialect.separator, hints)
+    if short is None:
+        top = find_top(records.file.name, [rows[at] for at in places], hints)
+    else:
+        top = Top(
+            short + 1,
+            ["", *rows[places[short]]],
+            title_warning(records.file.name, [rows[at] for at in places[:short]]),
+        )
     first = places[0 if top.names else top.start]
     commented = _commented_names(
         [text for text in texts[:first] if _matches(MARKED, text)], dialect, width, hints
@@ -161,4 +179,4 @@ def _layout(records: Lines, dialect: Dialect, hints: Hints) -> tuple[Layout, dic
     while len(names) > width and not names[-1]:
         names.pop()
     skip = records.numbers[at] + texts[at].count(b"\n") - 1
-    return Layout(dialect, len(names), names, skip, texts[at], top.titles), top.warnings
+    return Layout(dialect, len(names), names, skip, texts[at], top.titles, short is not None), top.warnings

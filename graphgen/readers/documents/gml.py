@@ -17,12 +17,15 @@ _ITEM = re.compile(
     rf'{_SKIPPED}(?:(?P<key>[^\W\d][\w.-]*+){_SKIPPED}(?:(?P<open>\[)|"(?P<text>[^"]*)"|(?P<bare>[^\s\[\]"]+))'
     r"|(?P<close>\])|(?P<end>\Z)|(?P<fault>.+))"
 )
+_LIST_MARKS = ("_networkx_list_start", "[]", "()")  # for a list of one value, and for an empty one
 _ENTITY = re.compile(r"&#?\w+;")
 
 
 def _add(fields: dict[str, Any], key: str, value: Any) -> None:
     """A key that repeats makes a list."""
-    if key not in fields:
+    if key not in fields and value in _LIST_MARKS:
+        fields[key] = []
+    elif key not in fields:
         fields[key] = value
     elif isinstance(fields[key], list):
         fields[key].append(value)

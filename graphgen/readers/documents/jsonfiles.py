@@ -13,10 +13,12 @@ from pyarrow import json as arrow_json
 
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
-from graphgen.readers.documents.records import column_of, flattened, graph_table, record_table
-from graphgen.readers.header import find_top, has_names
+from graphgen.readers.documents.jsongraphs import graph_document
+from graphgen.readers.documents.records import as_record, column_of, flattened, graph_table, record_table
+from graphgen.readers.header import find_top, has_names, is_datum
 from graphgen.readers.lines import Lines, part_blocks, split_lines
 from graphgen.readers.names import IDS, endpoints, folded
+from graphgen.readers.readings import Reading, Remarks, settle
 from graphgen.readers.table import EmptyFileError, Hints, Rows, Table, Tally, WholeTable, shown
 from graphgen.readers.text import TextFile
 
@@ -49,13 +51,6 @@ def _invalid(where: str, error: Exception) -> InputError:
     return InputError(f"{where} is not valid JSON: {cause[0].lower()}{cause[1:]}. Mend it there.")
 
 
-def _record(value: Any) -> dict[str, Any]:
-    """An object, or a list or a lone value as a row without a header."""
-    if isinstance(value, dict):
-        return value
-    return {str(at): each for at, each in enumerate(value if isinstance(value, list) else [value], 1)}
-
-
 def _arrow_type(values: list[Any]) -> pa.DataType | None:
     """The type under which Arrow can parse a field, if its first values agree on one."""
     kinds = {type(value) for value in values if value is not None}
@@ -69,7 +64,7 @@ class JsonLinesTable(Table):
         self._file = file
         lines = self._data(split_lines(file.head(), file), Tally())
         values = self._values(lines)
-        records = [_record(value) for value in values]
+        records = [as_record(value) for value in values]
         self._head = record_table(file.name, records, "line", lines.numbers.tolist())
         super().__init__(file.name, self._head.columns)
         self.header = isinstance(values[0], dict)
@@ -124,7 +119,7 @@ class JsonLinesTable(Table):
     def _by_python(self, lines: Lines, wanted: Sequence[int]) -> list[pa.Array]:
         """For a block where a field changes type, or has a fault whose line is to be named."""
         records = [
-            {key.strip(): value for key, value in flattened(_record(each)).items()}
+            {key.strip(): value for key, value in flattened(as_record(each)).items()}
             for each in self._values(lines)
         ]
         return [column_of([record.get(self.columns[at]) for record in records], self.name) for at in wanted]
@@ -181,10 +176,10 @@ def _document(file: TextFile) -> Any:
 def _list_table(name: str, items: list[Any], hints: Hints) -> Table:
     if not items:
         raise EmptyFileError(name)
-    table = record_table(name, [_record(item) for item in items], "item")
+    table = record_table(name, [as_record(item) for item in items], "item")
     if isinstance(items[0], dict):
         return table
-    rows = [[str(cell) for cell in _record(item).values()] or [""] for item in items[:200]]
+    rows = [[str(cell) for cell in as_record(item).values()] or [""] for item in items[:200]]
     top = find_top(name, rows, hints)
     if top.names is None or len(top.names) != len(table.columns):
         table.header = False
@@ -204,17 +199,63 @@ def _attribute_rows(fields: dict[str, Any]) -> Iterator[tuple[str | None, Any]]:
             )
 
 
+def _are_neighbours(near: Any) -> bool:
+    """A vertex or a list of them, or a map of them to their edges' weights or fields."""
+    if isinstance(near, dict):
+        return not any(
+            isinstance(data, list) or (isinstance(data, str) and not is_datum(data) and data)
+            for data in near.values()
+        )
+    return not isinstance(near, bool) and not any(
+        isinstance(each, dict | list | bool) for each in as_record(near).values()
+    )
+
+
+def _holds_sets(name: str, mapped: dict[str, Any], hints: Hints, remarks: Remarks) -> bool:
+    """Whether each key names a set of vertices, where it usually is a vertex with its labels."""
+    if not all(isinstance(value, list) for value in mapped.values()):
+        return False
+    members = (str(each) for value in list(mapped.values())[:200] for each in value)
+    fits = (
+        hints.ids.isdisjoint(mapped) and not hints.ids.isdisjoint(members) and not all(map(is_datum, mapped))
+    )
+    usual = Reading(
+        False,
+        "each key is a vertex",
+        "--attributes-format json",
+        "its keys are no vertices" if fits else None,
+    )
+    sets = Reading(
+        True, "each key names a set of vertices", "--attributes-format named-sets", None if fits else "no"
+    )
+    return hints.format == "named-sets" or (
+        not hints.format and not hints.is_table and settle(name, usual, [sets], remarks)
+    )
+
+
 def _map_table(name: str, mapped: dict[str, Any], hints: Hints) -> Table:
     """Each key is a vertex, with its attributes or its neighbours."""
     if hints.role == "edges":
+        if odd := next((key for key, near in mapped.items() if not _are_neighbours(near)), None):
+            raise InputError(
+                f"{name} is JSON of a layout that is not known: {shown(odd)} is neither a list of nodes or "
+                f"edges nor a vertex with its neighbours. Save it as node-link JSON, GraphML or an edge list."
+            )
         edges = [
             {**(data if isinstance(data, dict) else {"weight": data}), "source": source, "target": target}
             for source, near in mapped.items()
             for target, data in (
-                near.items() if isinstance(near, dict) else ((each, {}) for each in _record(near).values())
+                near.items() if isinstance(near, dict) else ((each, {}) for each in as_record(near).values())
             )
         ]
         return graph_table(name, [{"id": vertex} for vertex in mapped], edges, None, hints)
+    remarks = Remarks()
+    if _holds_sets(name, mapped, hints, remarks):
+        members = column_of(list(mapped.values()), name)
+        names = column_of(list(mapped), name).take(pc.list_parent_indices(members))
+        sets = WholeTable(name, ["id", "attribute"], [members.flatten(), names], "member")
+        sets.add_remarks(remarks)
+        return sets
     if not any(isinstance(value, dict) for value in mapped.values()):
         column = (
             "attribute"
@@ -246,14 +287,6 @@ def _object_table(name: str, document: dict[str, Any], hints: Hints) -> Table:
         raise EmptyFileError(name)
     lists = {folded(key): value for key, value in document.items() if isinstance(value, list)}
     tables = [value for value in lists.values() if value and isinstance(value[0], dict | list)]
-    edges, nodes = lists.get("edges", lists.get("links")), lists.get("nodes", lists.get("vertices"))
-    if nodes is not None and (edges is not None or tables):  # node-link, as networkx and D3 have it
-        described = [
-            {"id": at, **node} if isinstance(node, dict) else {"id": node} for at, node in enumerate(nodes)
-        ]
-        directed = document.get("directed")
-        listed = [_record(edge) for edge in edges or []]
-        return graph_table(name, described, listed, directed if isinstance(directed, bool) else None, hints)
     if len(tables) == 1 and len(lists) <= 3:  # rows inside an envelope
         return _list_table(
             name,
@@ -267,7 +300,7 @@ def _object_table(name: str, document: dict[str, Any], hints: Hints) -> Table:
             f'{name} has lists of records under several keys. Keep one, or name the edges "edges".'
         )
     if _are_columns(list(document), hints):  # a column under each key, as pandas writes by default
-        columns = {key: _record(value) for key, value in document.items()}
+        columns = {key: as_record(value) for key, value in document.items()}
         keys = dict.fromkeys(row for cells in columns.values() for row in cells)
         return record_table(
             name, [{key: cells.get(row) for key, cells in columns.items()} for row in keys], "row"
@@ -279,7 +312,9 @@ def open_json(file: TextFile, hints: Hints) -> Table:
     try:
         if _is_lines(file, hints):
             table: Table = JsonLinesTable(file)
-        elif isinstance(document := _document(file), dict):
+        elif graph := graph_document(file.name, document := _document(file), hints):
+            table = graph
+        elif isinstance(document, dict):
             table = _object_table(file.name, document, hints)
         else:
             table = _list_table(file.name, document if isinstance(document, list) else [document], hints)

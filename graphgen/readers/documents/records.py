@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from graphgen.errors import InputError
+from graphgen.readers.documents.nodes import with_directions, with_nodes
 from graphgen.readers.table import Hints, Table, WholeTable, shown
 
 MAX_CELLS = 100_000_000
@@ -65,17 +66,30 @@ def record_table(
     return WholeTable(name, [key.strip() for key in keys], cells, unit, places)
 
 
+def as_record(value: Any) -> dict[str, Any]:
+    """An object, or a list or a lone value as a row without a header."""
+    if isinstance(value, dict):
+        return value
+    return {str(at): each for at, each in enumerate(value if isinstance(value, list) else [value], 1)}
+
+
 def graph_table(
-    name: str, nodes: Sequence[Record], edges: Sequence[Record], directed: bool | None, hints: Hints
+    name: str,
+    nodes: Sequence[Record],
+    edges: Sequence[Record],
+    directed: bool | Sequence[bool] | None,
+    hints: Hints,
 ) -> Table:
-    """The edges of a file that holds a whole graph, or its nodes if it is given as the attribute file."""
+    """The edges of a file that holds a whole graph, or its nodes if it is given as the attribute file.
+
+    `directed` is said of the whole graph, or of each edge.
+    """
     described = record_table(name, nodes, "node", first=["id"])
     if hints.role == "attributes":
         return described
     named = not edges or ("source" in edges[0] and "target" in edges[0])
     table = record_table(name, edges, "edge", first=["source", "target"] if named else [])
+    if isinstance(directed, Sequence):
+        return with_nodes(with_directions(table, np.array(directed, bool)), described)
     table.directed = directed
-    if nodes:
-        table.nodes = described
-        table.vertices = [partial(iter, [pa.record_batch({"id": described.cells[0]})])]
-    return table
+    return with_nodes(table, described)

@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
-from graphgen.readers.columns.cells import Numbers, as_text
+from graphgen.readers.columns.cells import as_text
+from graphgen.readers.columns.numbers import Numbers
 from graphgen.readers.filtering.conditions import Test, Value
-from graphgen.readers.ids import TEXT
+from graphgen.readers.ids import TEXT, uuids_as_text
 from graphgen.readers.table import Rows, holds_text, shown
 
 COMPARISONS = {
@@ -82,6 +83,7 @@ class Cells:
         """With null for a missing cell. Times are in UTC."""
         cells = rows.columns[0]
         cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+        cells = uuids_as_text(cells)
         if is_time(cells.type):
             return cells.cast(_TIME, safe=False)
         if pa.types.is_floating(cells.type):

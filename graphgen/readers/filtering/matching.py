@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Numbers, looks_numeric
+from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.filtering.comparing import COMPARISONS, Cells, as_flags
 from graphgen.readers.filtering.conditions import All, Condition, Test, tests_in
 from graphgen.readers.table import Conversion, Rows, Table, Tally, holds_text
@@ -48,8 +48,10 @@ def filtered(
 
 
 def cells_of(table: Table, column: int, decimal: str | None) -> Cells:
-    # The sample of a DataFrame is a Spark job, and a program writes its numbers with a point.
-    return Cells(Numbers.of(table, column, decimal or ("point" if table.typed else None)), table.typed)
+    decimal = decimal or ("point" if table.typed else None)  # as a program writes its numbers
+    if table.is_remote:
+        return Cells(Numbers(names.spelled(table, column), decimal), table.typed)
+    return Cells(Numbers.of(table, column, decimal), table.typed)
 
 
 def _find(table: Table, name: str, flag: str, is_on_the_right: bool) -> int:

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
-from graphgen.readers.columns.cells import Numbers
+from graphgen.readers.columns.numbers import Numbers
 from graphgen.readers.filtering.comparing import Cells, is_number, is_time
 from graphgen.readers.filtering.conditions import All, Condition, Test
 from graphgen.readers.names import folded

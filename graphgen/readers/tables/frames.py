@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class FrameTable(Table):
-    typed = True
+    typed = is_remote = True
 
     def __init__(self, frame: DataFrame, name: str) -> None:
         super().__init__(name, frame.columns)
@@ -60,6 +60,13 @@ class FrameTable(Table):
             SAMPLE_ROWS
         )
         return [pa.array([row[at] for row in rows], pa.string()) for at in range(len(wanted))]
+
+    def first_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
+        rows = self._select(wanted).take(SAMPLE_ROWS)
+        yield Rows(
+            [pa.array([row[at] for row in rows]) for at in range(len(wanted))],
+            lambda row: f"a row of {self.name}",
+        )
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         raise TypeError("Spark reads a DataFrame: use `source`")

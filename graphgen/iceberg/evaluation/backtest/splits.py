@@ -114,10 +114,12 @@ def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]
     """As the graph's attributes were read, if it has their columns. Else by the rules for a table alone."""
     truth, recorded = pinned(engine, truth), graph.manifest.get("parameters", {})
     reading = ImportParams.of(
-        **{name: recorded.get(name) or None for name in ("id", "label", "value", "decimal")}
+        **{name: recorded.get(name) or None for name in ("id", "label", "value", "decimal", "split")}
     )
     flagged = (*reading.label, *reading.value)
-    table = open_input(engine, truth, Hints("attributes"))
+    form = recorded.get("attributes_format")
+    is_list_form = form in ("sets", "named-sets", "gmt", "labels") and isinstance(truth, str)
+    table = open_input(engine, truth, Hints("attributes", format=form if is_list_form else None))
     if "attribute" in map(folded, table.columns) and "attribute" not in map(folded, flagged):
         return table, attribute_columns(table, ImportParams(), names[0])
     table = open_input(engine, truth, hints_for("attributes", reading))

@@ -1,0 +1,196 @@
+"""Which two columns are the ends of an edge: the flags decide, then the names, then the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from graphgen.errors import InputError
+from graphgen.readers import names
+from graphgen.readers.columns.numbers import looks_numeric
+from graphgen.readers.columns.profiles import MAX_COLUMNS, Profile, profiles_of
+from graphgen.readers.params import ImportParams
+from graphgen.readers.readings import Reading, settle, surviving
+from graphgen.readers.table import Table
+
+Ends = tuple[int, int]
+_MANY = 20  # values that two columns of numbers do not share by chance
+_SPANS = ("start", "end", "from", "to", "begin")  # words that name times as well as ends
+
+
+def _no_endpoints(table: Table, since: str = "") -> InputError:
+    if len(table.columns) == 1:
+        fix = "Pass --separator if its cells have an unusual one." if table.separator else "Check the file."
+        return InputError(f"{table.name} has one column, and an edge needs two. {fix}")
+    return InputError(
+        f"cannot tell which columns of {table.name} are the ends of an edge{since}. Pass --src and --dst. "
+        f"The columns are: {names.listed(table, range(len(table.columns)))}."
+    )
+
+
+def edge_ends(table: Table, params: ImportParams, free: list[int]) -> Ends:
+    given = [
+        None if column is None else names.find_column(table, column, flag)
+        for column, flag in ((params.src, "--src"), (params.dst, "--dst"))
+    ]
+    usual = names.endpoints(table.columns, [column for column in free if column not in given])
+    src, dst = (other if one is None else one for one, other in zip(given, usual, strict=True))
+    rest = [
+        column
+        for column in free
+        if column not in (src, dst) and not names.is_named(table, column, names.WEIGHTS + names.TIMES)
+    ]
+    needed = (src, dst).count(None)
+    if len(rest) > needed:
+        rest = [column for column in rest if not names.is_row_number(table, column)]
+    if len(rest) < needed or (needed == 1 and len(rest) > 1):
+        raise _no_endpoints(table)
+    ends = rest.pop(0) if src is None else src, rest.pop(0) if dst is None else dst
+    if table.lone_vertices:  # its reader has named the ends
+        return ends
+    if given == [None, None] and (tested := _tested(table, ends, rest, is_named=not needed)):
+        return tested
+    taken = f"the edges of {table.name} are in its columns {_spelled(table, ends)}"
+    # A list without a header often goes on with a weight and a time, and that is no cause for doubt.
+    if needed and rest and (table.header or len(rest) > 2 or not looks_numeric(table, rest[0])):
+        table.warnings["columns"] = f"assuming that {taken}. Pass --src and --dst to confirm or change that."
+    elif (needed and table.header and not table.typed) or (
+        None in given and any(at < max(ends) for at in rest)
+    ):
+        table.notes.append(f"{taken}.")
+    return ends
+
+
+def _spelled(table: Table, ends: Ends) -> str:
+    return " and ".join(names.spelled(table, end) for end in ends)
+
+
+def _tested(table: Table, ends: Ends, rest: list[int], is_named: bool) -> Ends | None:
+    """The ends to take, if the data offer another pair than the usual `ends`."""
+    are_spans = all(not set(_SPANS).isdisjoint(names.words_of(table.columns[end])) for end in ends)
+    if len(rest) < 1 + is_named or (is_named and not are_spans):
+        return None
+    columns = _Columns(table, profiles_of(table, sorted([*ends, *rest[:MAX_COLUMNS]])))
+    if is_named:
+        objection, pairs = columns.against_span(ends), columns.alike_pairs(rest)
+        if objection and not pairs:
+            raise _no_endpoints(table, f", since {objection}")
+        if not objection and not columns.is_ordered(ends):
+            return None
+    else:
+        pairs = columns.rivals_of_first(ends, rest)
+        objection = next(filter(None, (columns.against_first(ends, pair) for pair in pairs)), None)
+    rivals = [columns.reading(pair) for pair in pairs]
+    return settle(table.name, columns.reading(ends, objection), rivals, table) if surviving(rivals) else None
+
+
+@dataclass(frozen=True)
+class _Columns:
+    table: Table
+    profiles: dict[int, Profile]
+
+    def reading(self, ends: Ends, objection: str | None = None) -> Reading[Ends]:
+        src, dst = (names.as_argument(self.table, end) for end in ends)
+        claim = f"the edges are in its columns {_spelled(self.table, ends)}"
+        return Reading(ends, claim, f"--src {src} --dst {dst}", objection)
+
+    def _pair(self, ends: Ends) -> tuple[Profile, Profile]:
+        return self.profiles[ends[0]], self.profiles[ends[1]]
+
+    def are_alike(self, ends: Ends) -> bool:
+        """Whether both columns could hold vertices of one kind: many values, of which they share some."""
+        one, other = self._pair(ends)
+        if one.kind != other.kind or one.kind not in ("whole", "text") or one.equal_share(other) > 0.5:
+            return False
+        fewest = min(len(one.distinct), len(other.distinct))
+        return fewest >= min(10, max(2, len(one.cells) // 3)) and one.shared(other) > 0
+
+    def are_surely_alike(self, ends: Ends) -> bool:
+        """Numbers are shared by chance, as between ids and counts. Then their sizes must agree too."""
+        one, other = self._pair(ends)
+        if not self.are_alike(ends) or one.kind == "text":
+            return self.are_alike(ends)
+        sizes = sorted(abs(float(np.median(each.numbers))) for each in (one, other))
+        return one.shared(other) >= _MANY and sizes[1] <= 2 * sizes[0]
+
+    def alike_pairs(self, among: list[int]) -> list[Ends]:
+        """A column that counts the rows shares numbers with any other, so it is the last resort."""
+        pairs = [pair for pair in combinations(among[:MAX_COLUMNS], 2) if self.are_alike(pair)]
+        kindred = [pair for pair in pairs if self.table.header and names.are_kindred(self.table, *pair)]
+        return kindred or [pair for pair in pairs if not self.profiles[pair[0]].counts_rows] or pairs
+
+    def against_span(self, ends: Ends) -> str | None:
+        """For columns named start and end, or the like."""
+        one, other = self._pair(ends)
+        if one.kind == other.kind == "time" or (self.is_ordered(ends) and self._are_epochs(one)):
+            return f"its columns {_spelled(self.table, ends)} hold times"
+        if len(one.filled) > 1 and one.equal_share(other) >= 0.9:
+            return f"its columns {_spelled(self.table, ends)} are nearly always equal"
+        return None
+
+    @staticmethod
+    def _are_epochs(column: Profile) -> bool:
+        """Seconds, or their thousandths, between the years 2000 and 2040."""
+        return any(
+            ((column.numbers > 9.4e8 * unit) & (column.numbers < 2.2e9 * unit)).all() for unit in (1, 1e3)
+        )
+
+    def is_ordered(self, ends: Ends) -> bool:
+        """Whether no row ends before it starts."""
+        one, other = self._pair(ends)
+        is_whole = len(one.numbers) == len(other.numbers) == len(one.cells) > 1
+        return is_whole and bool((one.numbers <= other.numbers).all())
+
+    def rivals_of_first(self, ends: Ends, rest: list[int]) -> list[Ends]:
+        """Pairs to weigh against the first two columns."""
+        first, middle, last = *ends, rest[0]
+        across, behind = (first, last), (middle, last)
+        if self._names_relations(middle):
+            return [across]
+        is_plain = not self.table.header and len(rest) <= 2 and self.profiles[last].kind != "text"
+        if not is_plain:
+            pairs = [pair for pair in self.alike_pairs([*ends, *rest]) if pair != ends]
+            has_words_between = self.profiles[middle].kind == "text" and self._is_category(middle, across)
+            return pairs or ([across] if has_words_between and len(rest) == 1 else [])
+        # The third number of a plain list is usually a weight, so there must be a sign that it is not.
+        if self._is_category(middle, across) and self.are_alike(across):
+            return [across] if self.profiles[middle].kind == "text" or self.are_surely_alike(across) else []
+        is_numbered = self.profiles[first].counts_rows and not self.profiles[middle].counts_rows
+        return (
+            [behind]
+            if is_numbered
+            and self.are_alike(behind)
+            and self.profiles[last].shared(self.profiles[middle]) > 1
+            else []
+        )
+
+    def _names_relations(self, column: int) -> bool:
+        return self.table.header and names.is_named(self.table, column, names.RELATIONS)
+
+    def _is_category(self, column: int, beside: Ends) -> bool:
+        """Whether it repeats, and has fewer values than either column beside it."""
+        profile = self.profiles[column]
+        return profile.variety < 1 and all(
+            len(profile.distinct) < len(each.distinct) for each in self._pair(beside)
+        )
+
+    def against_first(self, ends: Ends, rival: Ends) -> str | None:
+        first, middle = ends
+        spelled = {column: f"its column {names.spelled(self.table, column)}" for column in ends}
+        if rival[0] == first and self._names_relations(middle):
+            return f"{spelled[middle]} names relations"
+        if not self.are_surely_alike(rival):
+            return None
+        is_apart = self.profiles[first].shared(self.profiles[middle]) == 0
+        if first not in rival and is_apart and self.profiles[first].variety == 1:
+            return f"{spelled[first]} only names the rows"
+        is_between = rival == (first, middle + 1) and self._is_category(middle, rival)
+        if (
+            is_between
+            and is_apart
+            and (not self.table.header or names.is_named(self.table, middle, ("type", "label", "kind")))
+        ):
+            return f"{spelled[middle]} has few values, between two that share theirs"
+        return None
