@@ -64,36 +64,36 @@ def test_a_file_as_people_save_it_gives_the_clean_result(imported, write, form):
     assert imported(write("edges.txt", SAME[form]), "--weight", "weight", "--directed").edges == EDGES
 
 
-@pytest.mark.parametrize(
-    ("content", "edges"),
-    [
-        ("a,b\nb,c\n", {("a", "b"), ("b", "c")}),
-        ("node1 node2\nnode2 node3\n", {("node1", "node2"), ("node2", "node3")}),
-        ("user_1,user_2\nuser_3,user_4\n", {("user_1", "user_2"), ("user_3", "user_4")}),
-        ("person,friend\nann,bo\n", {("ann", "bo")}),
-        ("from,to\nto,be\n", {("to", "be")}),
-        (",0,1\n0,5,6\n", {(5, 6)}),
-        ("src,dst\n##a,#\n", {("##a", "#")}),
-        ("links,rechts\n1,2\n", {(1, 2)}),
-        ("node_1,node_2,start,end\n1,2,1990,1995\n", {(1, 2)}),
-        (":START_ID,:END_ID,:TYPE\n1,2,KNOWS\n", {(1, 2)}),
-        ("#src,dst\n1,2\n", {(1, 2)}),
-        ("#rust,#go\nc#,#rust\n", {("#rust", "#go"), ("c#", "#rust")}),
-        ("# tags\n#rust #go\nc# #rust\n", {("#rust", "#go"), ("c#", "#rust")}),
-        ("#Nodes: 3\n1 2\n#2 3\n", {(1, 2)}),
-        ('src,dst\n"Lee, Ann",Bo Li\n"say ""hi""",Bo Li\n', {("Lee, Ann", "Bo Li"), ('say "hi"', "Bo Li")}),
-        ('src,dst\n"say \\"hi\\" now",x\n', {('say "hi" now', "x")}),
-        ('src\tdst\n"Big" Al\tLee, Ann\n', {('"Big" Al', "Lee, Ann")}),
-        ('"Ann Lee" Bo\nBo  "Cy Li"\n', {("Ann Lee", "Bo"), ("Bo", "Cy Li")}),
-        ("NA,NAN\nnull,NA\n", {("NA", "NAN"), ("null", "NA")}),
-        ("007,7\n7,8\n", {("007", "7"), ("7", "8")}),
-        ("1.0,1.10\n1.1,1.0\n", {("1.0", "1.10"), ("1.1", "1.0")}),
-        ("9007199254740993.0,1e+05\n", {(9007199254740993, 100000)}),
-        ("1 2 {}\n2 3 {'color': 'dark red'}\n", {(1, 2), (2, 3)}),
-        ("A small graph of mine\n1 2\n2 3\n", {(1, 2), (2, 3)}),
-        ("src,dst\nJosé,Zoë\n".encode("cp1252"), {("José", "Zoë")}),
-    ],
-)
+HEADERS_AND_IDS = [
+    ("a,b\nb,c\n", {("a", "b"), ("b", "c")}),
+    ("node1 node2\nnode2 node3\n", {("node1", "node2"), ("node2", "node3")}),
+    ("user_1,user_2\nuser_3,user_4\n", {("user_1", "user_2"), ("user_3", "user_4")}),
+    ("person,friend\nann,bo\n", {("ann", "bo")}),
+    ("from,to\nto,be\n", {("to", "be")}),
+    (",0,1\n0,5,6\n", {(5, 6)}),
+    ("src,dst\n##a,#\n", {("##a", "#")}),
+    ("links,rechts\n1,2\n", {(1, 2)}),
+    ("node_1,node_2,start,end\n1,2,1990,1995\n", {(1, 2)}),
+    (":START_ID,:END_ID,:TYPE\n1,2,KNOWS\n", {(1, 2)}),
+    ("#src,dst\n1,2\n", {(1, 2)}),
+    ("#rust,#go\nc#,#rust\n", {("#rust", "#go"), ("c#", "#rust")}),
+    ("# tags\n#rust #go\nc# #rust\n", {("#rust", "#go"), ("c#", "#rust")}),
+    ("#Nodes: 3\n1 2\n#2 3\n", {(1, 2)}),
+    ('src,dst\n"Lee, Ann",Bo Li\n"say ""hi""",Bo Li\n', {("Lee, Ann", "Bo Li"), ('say "hi"', "Bo Li")}),
+    ('src,dst\n"say \\"hi\\" now",x\n', {('say "hi" now', "x")}),
+    ('src\tdst\n"Big" Al\tLee, Ann\n', {('"Big" Al', "Lee, Ann")}),
+    ('"Ann Lee" Bo\nBo  "Cy Li"\n', {("Ann Lee", "Bo"), ("Bo", "Cy Li")}),
+    ("NA,NAN\nnull,NA\n", {("NA", "NAN"), ("null", "NA")}),
+    ("007,7\n7,8\n", {("007", "7"), ("7", "8")}),
+    ("1.0,1.10\n1.1,1.0\n", {("1.0", "1.10"), ("1.1", "1.0")}),
+    ("9007199254740993.0,1e+05\n", {(9007199254740993, 100000)}),
+    ("1 2 {}\n2 3 {'color': 'dark red'}\n", {(1, 2), (2, 3)}),
+    ("A small graph of mine\n1 2\n2 3\n", {(1, 2), (2, 3)}),
+    ("src,dst\nJosé,Zoë\n".encode("cp1252"), {("José", "Zoë")}),
+]
+
+
+@pytest.mark.parametrize(("content", "edges"), HEADERS_AND_IDS)
 def test_headers_and_ids(imported, write, content, edges):
     assert imported(write("edges.txt", content), "--directed").edges == edges
 

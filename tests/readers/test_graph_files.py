@@ -173,6 +173,29 @@ def test_a_matrix_with_labels(imported, name):
     )
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Who knows whom,,,\n,Al B,Cy,7\nAl B,0,1,0\nCy,1,0,2\n7,0,2,0\n",
+        '"Al.B" "Cy" "X7"\n"Al B" 0 1 0\n"Cy" 1 0 2\n"7" 0 2 0\n',
+        ",Al B,Cy,7\nAl B,-,1,NA\nCy,1,-,2\n7,n/a,2,-\n",
+        ",Al B,Cy,7,Total\nAl B,0,1,0,1\nCy,1,0,2,3\n7,0,2,0,2\nTotal,1,3,2,6\n",
+        "payer,Cy,7\nAl B,1,0\nCy,0,2\n7,0,0\n",
+    ],
+    ids=["a title", "R's names", "dashes", "totals", "a pivot table"],
+)
+def test_a_matrix_as_people_keep_it(imported, write, content):
+    assert imported(write("m.csv", content), "--weight", "weight").edges == {
+        ("Al B", "Cy", 1),
+        ("7", "Cy", 2),
+    }
+
+
+def test_a_matrix_with_a_bad_cell_is_still_no_list_of_edges(refused, write):
+    said = refused(write("m.csv", ",P,Q,R\nP,0,#DIV/0!,0\nQ,1,0,1\nR,0,1,0\n"))
+    assert 'is read as an adjacency matrix, but line 2 of m.csv has "#DIV/0!"' in said
+
+
 def test_a_matrix_of_numbers(imported, write):
     source = nx.gnp_random_graph(12, 0.2, seed=3, directed=True)
     array = nx.to_numpy_array(source)

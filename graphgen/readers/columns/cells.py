@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -107,11 +108,15 @@ def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
         )
 
 
+def is_total(label: str) -> bool:
+    return re.match(_TOTAL, label) is not None
+
+
 def _warn_of_totals(ids: pa.Array, rows: Rows, tally: Tally) -> None:
     """A sheet's sum stands in its first row or among its last. A vertex of that name would come again."""
     ends = np.unique(np.clip([0, *range(len(ids) - 3, len(ids))], 0, len(ids) - 1))
-    for row in ends[matches(ids.take(ends), _TOTAL)] if len(ids) > 2 else ():
-        if pc.sum(pc.equal(ids, ids[row])).as_py() == 1:
+    for row in ends if len(ids) > 2 else ():
+        if is_total((ids[row].as_py() or "")[:40]) and pc.sum(pc.equal(ids, ids[row])).as_py() == 1:
             tally.warnings["total"] = (
                 f"{rows.where(row)} has the id {shown(ids[row])}, which becomes a vertex. If that row is a "
                 f"total, remove it, or leave it out with --where or --attributes-where."

@@ -116,10 +116,12 @@ class _Columns:
         return one.shared(other) >= _MANY and sizes[1] <= 2 * sizes[0]
 
     def alike_pairs(self, among: list[int]) -> list[Ends]:
-        """A column that counts the rows shares numbers with any other, so it is the last resort."""
+        """Those that share the most values. A column that counts the rows shares numbers with any other."""
         pairs = [pair for pair in combinations(among[:MAX_COLUMNS], 2) if self.are_alike(pair)]
         kindred = [pair for pair in pairs if self.table.header and names.are_kindred(self.table, *pair)]
-        return kindred or [pair for pair in pairs if not self.profiles[pair[0]].counts_rows] or pairs
+        pairs = kindred or [pair for pair in pairs if not self.profiles[pair[0]].counts_rows] or pairs
+        overlaps = {pair: self.profiles[pair[0]].overlap(self.profiles[pair[1]]) for pair in pairs}
+        return [pair for pair in pairs if 2 * overlaps[pair] >= max(overlaps.values())]
 
     def against_span(self, ends: Ends) -> str | None:
         """For columns named start and end, or the like."""

@@ -66,6 +66,11 @@ class Profile:
         """How many values both columns have."""
         return int(pc.sum(pc.is_in(self.distinct, other.distinct), min_count=0).as_py())
 
+    def overlap(self, other: Profile) -> float:
+        """The share of their values that both have."""
+        shared = self.shared(other)
+        return shared / max(len(self.distinct) + len(other.distinct) - shared, 1)
+
     def equal_share(self, other: Profile) -> float:
         """The share of rows in which both have the same value."""
         return float(pc.mean(pc.equal(self.cells, other.cells)).as_py() or 0)
