@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Sequence
 
 import pyarrow as pa
@@ -16,7 +15,6 @@ from graphgen.graph.reading import Described
 from graphgen.graph.row_labels import row_count_doubt
 from graphgen.logs import log
 from graphgen.readers import names
-from graphgen.readers.columns.cells import as_text
 from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.names import as_argument, spelled
@@ -30,15 +28,9 @@ _COLUMNS = 64
 
 def _candidates(table: Table, skipped: Sequence[int]) -> dict[int, pa.Array]:
     """The distinct cells in the first rows of each column that could hold ids."""
-    found = {}
     columns = [column for column in range(len(table.columns))[:_COLUMNS] if column not in skipped]
-    with contextlib.suppress(InputError):  # a column that nobody asked for may not fail the import
-        for column, cells in zip(columns, table.sample(columns) if columns else [], strict=True):
-            with contextlib.suppress(InputError):
-                distinct = pc.unique(as_text(cells, "")).drop_null()
-                if len(distinct) > 1:
-                    found[column] = distinct
-    return found
+    profiles = profiles_of(table, columns) if columns else {}
+    return {column: each.distinct for column, each in profiles.items() if len(each.distinct) > 1}
 
 
 def _vertices_among(engine: Engine, graph: Graph, candidates: dict[int, pa.Array]) -> dict[int, int]:
@@ -66,7 +58,7 @@ def check_ids(
     elif _most_match(engine, graph, described, params):
         check_attributes_have_edges(engine, graph, table.name)
         if params.id is None and table.format == "table" and not table.id_advice:
-            _warn_of_other_ids(engine, graph, described, edges)
+            _warn_of_other_ids(engine, graph, described, params, edges)
 
 
 def _standing(table: Table, column: int, edges: Table | None) -> int:
@@ -85,27 +77,41 @@ def _standing(table: Table, column: int, edges: Table | None) -> int:
     return int(names.is_id_name(name) or names.is_named(table, column, names.PEOPLE))
 
 
-def _warn_of_other_ids(engine: Engine, graph: Graph, described: Described, edges: Table | None) -> None:
-    """The column of ids was not chosen by the user, and another may fit as well: an alert's number, say, is a
-    small integer just as its account's is."""
+def _other_ids(
+    graph: Graph, described: Described, params: ImportParams, edges: Table | None
+) -> dict[int, pa.Array]:
+    """The distinct cells of the columns that could hold the ids as well as the one taken, likeliest first."""
     table, (taken, *used) = described.table, described.columns.wanted
-    standing = {
-        at: _standing(table, at, edges) for at in range(len(table.columns))[:_COLUMNS] if at not in used
-    }
-    others = [at for at, each in standing.items() if at != taken and each >= standing.get(taken, 0)]
-    others = [at for at in others if not names.is_row_number(table, at) or "id" not in table.warnings]
+    standing = {at: _standing(table, at, edges) for at in range(len(table.columns))[:_COLUMNS]}
+
+    def is_free(column: int) -> bool:
+        if names.is_row_number(table, column) and "id" in table.warnings:  # which has named it already
+            return False
+        return column not in used or (standing[column] > 0 and not (params.label or params.value))
+
+    others = [at for at in standing if at != taken and standing[at] >= standing.get(taken, 0) and is_free(at)]
     if not others:
-        return
+        return {}
     profiles = profiles_of(table, [taken, *others])
-    own = profiles.pop(taken)
     lists_all = graph.counts["attribute_ids"] >= 0.9 * graph.counts["vertices"]
-    candidates = {
-        at: with_type(each.distinct, described.columns.id_type)
-        for at, each in profiles.items()
-        if len(each.distinct) > 1 or (standing[at] and len(each.filled) == 1)
-        if each.variety >= 0.8 * own.variety or (standing[at] and not lists_all)
-        if each.equal_share(own) < 1 and (standing[at] or not each.is_binary)
-    }
+
+    def could_be_ids(column: int) -> bool:
+        """A column that is named like ids may repeat them, unless the table lists every vertex once."""
+        cells, is_named = profiles[column], standing[column] > 0
+        if not len(cells.filled) or cells.equal_share(profiles[taken]) == 1:
+            return False
+        is_varied = cells.variety >= 0.8 * profiles[taken].variety
+        return (is_named and not lists_all) or (is_varied and len(cells.distinct) > 1 and not cells.is_binary)
+
+    ranked = sorted(filter(could_be_ids, others), key=standing.__getitem__, reverse=True)
+    return {at: with_type(profiles[at].distinct, described.columns.id_type) for at in ranked}
+
+
+def _warn_of_other_ids(
+    engine: Engine, graph: Graph, described: Described, params: ImportParams, edges: Table | None
+) -> None:
+    """An alert's own number is a small integer just as its account's is, so both columns match."""
+    table, candidates = described.table, _other_ids(graph, described, params, edges)
     hits = _vertices_among(engine, graph, candidates)
     share = 1 - graph.counts["attribute_only_vertices"] / graph.counts["attribute_ids"]
 
@@ -114,8 +120,9 @@ def _warn_of_other_ids(engine: Engine, graph: Graph, described: Described, edges
         return Reading(column, claim, f"--id {as_argument(table, column)}")
 
     if fitting := [at for at in hits if hits[at] >= 0.9 * share * len(candidates[at]) and hits[at]]:
-        fitting.sort(key=standing.__getitem__, reverse=True)
-        log.warning("%s", doubt(table.name, reading(taken), [reading(at) for at in fitting]))
+        log.warning(
+            "%s", doubt(table.name, reading(described.columns.wanted[0]), [reading(at) for at in fitting])
+        )
 
 
 def _most_match(engine: Engine, graph: Graph, described: Described, params: ImportParams) -> bool:

@@ -42,6 +42,12 @@ def test_a_detail_is_no_rival_of_the_ids(imported, write, edges, content):
     assert "warning" not in imported(edges, "--attributes", write("a.csv", content), "--label", "team").said
 
 
+def test_a_column_named_like_ids_is_a_rival_even_where_it_is_read_as_names(imported, write, edges):
+    given = (edges, "--attributes", write("alerts.csv", "case_no,account_no\n0,5\n1,4\n"))
+    assert "Pass --id account_no if" in imported(*given).said
+    assert black(imported(*given, "--id", "account_no")) == {"alerts": {4, 5}}
+
+
 def test_gml_labels_that_could_be_the_ids(imported, write):
     source = nx.path_graph([2, 0, 3, 1])
     nx.write_gml(source, "g.gml")
@@ -109,7 +115,7 @@ def test_rows_that_could_be_either_stay_ids(imported, refused, write, edges):
     ("name", "content", "attribute"),
     [
         ("risk.txt", "1 0.91\n2 0.25\n", "risk"),
-        ("a.csv", "id,risk\n1,0.91\n2,0.25\n", "risk"),
+        ("a.csv", "id,risk\n1,0.91\n2,0.25\n3,NA\n", "risk"),
         ("a.csv", "id;score\n1;0,91\n2;0,25\n", "score"),
         ("risk.json", '{"1": 0.91, "2": 0.25}', "risk"),
     ],
@@ -125,6 +131,9 @@ def test_numbers_that_may_be_names_or_values(imported, write):
     assert len(black(degrees)) == 34 and "Pass --value 2 if" in degrees.said
     classes = imported(edges, "--attributes", write("a.txt", lines((at, at % 3) for at in KARATE)))
     assert len(black(classes)) == 3 and "warning" not in classes.said
+    codes = (edges, "--attributes", write("a.txt", "1 250.1\n1 401.9\n2 250.1\n"))
+    assert black(imported(*codes)) == {"250.1": {1, 2}, "401.9": {1}} and "--value 2" in imported(*codes).said
+    assert "warning" not in imported(*codes, "--attributes-format", "table").said
     flags = imported(edges, "--attributes", write("a.csv", "id,fraud,vip\n1,1,0\n2,0,1\n3,1,1\n"))
     assert black(flags) == {"fraud": {1, 3}, "vip": {2, 3}}
     said = imported(edges, "--attributes", write("a.csv", "id,risk\n1,0.5\n2,0.7\n"), "--label", "risk").said

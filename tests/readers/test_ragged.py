@@ -112,6 +112,11 @@ def test_an_extension_does_not_outweigh_the_data(imported, write, name, flags):
     assert imported(write(name, content), *flags).edges == pairs(KARATE.edges)
 
 
+@pytest.mark.parametrize("name", ["e.adjlist", "e.sif"])
+def test_whole_weights_under_a_misleading_extension(imported, write, name):
+    assert imported(write(name, lines(KARATE.edges(data="weight")))).edges == pairs(KARATE.edges)
+
+
 def test_sif_with_spaces_in_names_and_a_filter(imported, refused, write):
     name = write("n.sif", "p 53\tpp\tMDM 2\tATM\nATM\tpd\tCHK\nlone one\n")
     assert imported(name).vertices == {"p 53", "MDM 2", "ATM", "CHK", "lone one"}

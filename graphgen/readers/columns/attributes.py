@@ -13,12 +13,10 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, Labels
-from graphgen.readers.columns.labelling import is_measure, labels_of
+from graphgen.readers.columns.labelling import are_values, labels_of
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
-from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
-from graphgen.readers.readings import Reading, settle
 from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
 from graphgen.readers.tables.by_row import ByRowTable
 
@@ -163,38 +161,6 @@ def _attribute_and_value(table: Table, rest: list[int]) -> tuple[int, int | None
     return attribute, value
 
 
-def _are_values(table: Table, id_column: int, rest: list[int]) -> bool:
-    """Whether the columns beside the id hold numbers to score, where the first usually names attributes."""
-    if (table.format != "table" and not isinstance(table, ByRowTable)) or len(rest) > 2:
-        return False
-    if table.header and names.usual(table.columns, names.ATTRIBUTES, rest) is not None:
-        return False
-    ids, *others = profiles_of(table, [id_column, *rest]).values()
-    first, spelled = others[0], names.spelled(table, rest[0])
-    are_numbers = all(each.kind in ("whole", "fraction") for each in others) and ids.variety > 0.9
-    objection = None
-    if is_measure(first) and (len(rest) == 1 or not names.is_named(table, rest[0], names.WEIGHTS)):
-        objection = f"its column {spelled} holds numbers such as {first.distinct[0]}"
-    elif (
-        table.header
-        and len(rest) == 2
-        and first.is_binary
-        and not names.is_named(table, rest[1], names.WEIGHTS)
-    ):
-        objection = f"its column {spelled} holds only 0 and 1"
-    is_varied = first.kind == "fraction" or (len(first.filled) >= 10 and first.variety > 0.5)
-    if not are_numbers or not (objection or is_varied):
-        return False
-    arguments = [names.as_argument(table, column) for column in rest]
-    named = Reading(
-        False, f"each cell of its column {spelled} names an attribute", f"--label {arguments[0]}", objection
-    )
-    values = Reading(
-        True, "the numbers are values to score", " ".join(f"--value {each}" for each in arguments)
-    )
-    return settle(table.name, named, [values], table)
-
-
 def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[int]) -> AttributeColumns:
     found = _attribute_and_value(table, rest)
     if found is None:
@@ -230,7 +196,7 @@ def attribute_columns(table: Table, params: ImportParams, stem: str) -> Attribut
     id_column = _id_column(table, params, free)
     rest = [column for column in free if column != id_column and not names.is_row_number(table, column)]
     if rest and not labels and not values:
-        if not _are_values(table, id_column, rest):
+        if params.attributes_format == "table" or not are_values(table, id_column, rest):
             return _named_rows(table, params, id_column, rest)
         unnamed = {column: stem if len(rest) == 1 else str(column + 1) for column in rest}
         values = {column: table.columns[column] if table.header else unnamed[column] for column in rest}

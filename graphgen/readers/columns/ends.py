@@ -110,7 +110,7 @@ class _Columns:
     def are_surely_alike(self, ends: Ends) -> bool:
         """Numbers are shared by chance, as between ids and counts. Then their sizes must agree too."""
         one, other = self._pair(ends)
-        if not self.are_alike(ends) or one.kind == "text":
+        if not self.are_alike(ends) or one.kind != "whole":
             return self.are_alike(ends)
         sizes = sorted(abs(float(np.median(each.numbers))) for each in (one, other))
         return one.shared(other) >= _MANY and sizes[1] <= 2 * sizes[0]
@@ -149,7 +149,7 @@ class _Columns:
         """Pairs to weigh against the first two columns."""
         first, middle, last = *ends, rest[0]
         across, behind = (first, last), (middle, last)
-        if self._names_relations(middle):
+        if self._names_relations(middle) and self.profiles[first].kind == self.profiles[last].kind:
             return [across]
         is_plain = not self.table.header and len(rest) <= 2 and self.profiles[last].kind != "text"
         if not is_plain:
@@ -160,13 +160,8 @@ class _Columns:
         if self._is_category(middle, across) and self.are_alike(across):
             return [across] if self.profiles[middle].kind == "text" or self.are_surely_alike(across) else []
         is_numbered = self.profiles[first].counts_rows and not self.profiles[middle].counts_rows
-        return (
-            [behind]
-            if is_numbered
-            and self.are_alike(behind)
-            and self.profiles[last].shared(self.profiles[middle]) > 1
-            else []
-        )
+        are_linked = self.are_alike(behind) and self.profiles[last].shared(self.profiles[middle]) > 1
+        return [behind] if is_numbered and are_linked else []
 
     def _names_relations(self, column: int) -> bool:
         return self.table.header and names.is_named(self.table, column, names.RELATIONS)

@@ -8,12 +8,15 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Labels
+from graphgen.readers.columns.cells import Labels, matches
 from graphgen.readers.columns.lists import likely_mark
 from graphgen.readers.columns.numbers import TRUTHS
 from graphgen.readers.columns.profiles import Profile, profiles_of
+from graphgen.readers.readings import Reading, settle
 from graphgen.readers.table import Table, shown
+from graphgen.readers.tables.by_row import ByRowTable
 
+_MARK_NAMES = {" ": "space", ",": "comma"}
 _FLAG_WORDS = {"0", "1", "0.0", "1.0", *TRUTHS["0"], *TRUTHS["1"]}
 
 
@@ -39,15 +42,44 @@ def labels_of(table: Table, column: int, split: str | None, is_flagged: bool) ->
         )
     elif profile.kind == "text" and (found := likely_mark(profile.distinct)):
         mark, example = found
+        typed = _MARK_NAMES.get(mark) or shlex.quote(mark)
         table.warnings[f"lists in {name}"] = (
             f"column {name} of {table.name} seems to hold lists, such as {shown(example)}, and each is "
-            f"taken whole. Pass --split "
-            f"{'space' if mark == ' ' else shlex.quote(mark) if mark != ',' else 'comma'} to make an "
-            f"attribute of each part."
+            f"taken whole. Pass --split {typed} to make an attribute of each part."
         )
     return labels
 
 
+def are_values(table: Table, id_column: int, rest: list[int]) -> bool:
+    """Whether the columns beside the id hold numbers to score, where the first usually names attributes."""
+    is_set_of_lines = table.format != "table" and not isinstance(table, ByRowTable)
+    names_attributes = table.header and names.usual(table.columns, names.ATTRIBUTES, rest) is not None
+    if len(rest) > 2 or is_set_of_lines or names_attributes:
+        return False
+    ids, *others = profiles_of(table, [id_column, *rest]).values()
+    if not all(each.kind in ("whole", "fraction") for each in others):
+        return False
+    first, spelled, has_row_each = others[0], names.spelled(table, rest[0]), ids.variety > 0.9
+    # In rows of id, attribute and value, the value may come first.
+    names_value = len(rest) == 2 and names.usual(table.columns, names.WEIGHTS, rest) is not None
+    objection = None
+    if has_row_each and not names_value:
+        if is_measure(first):
+            objection = f"its column {spelled} holds numbers such as {first.distinct[0]}"
+        elif table.header and len(rest) == 2 and first.is_binary:
+            objection = f"its column {spelled} holds only 0 and 1"
+    is_varied = has_row_each and len(first.filled) >= 10 and first.variety > 0.5
+    if not objection and (names_value or not (is_varied or first.kind == "fraction")):
+        return False
+    claim = f"each cell of its column {spelled} names an attribute"
+    flags = " ".join(f"--value {names.as_argument(table, column)}" for column in rest)
+    named = Reading(False, claim, "--attributes-format table", objection)
+    return settle(table.name, named, [Reading(True, "the numbers are values to score", flags)], table)
+
+
 def is_measure(profile: Profile) -> bool:
-    """Whether a column has fractions that seldom repeat, as scores do and the names of classes do not."""
-    return profile.kind == "fraction" and (profile.variety >= 0.5 or len(profile.distinct) > 50)
+    """Whether a column has shares, or fractions that seldom repeat. Codes such as 250.1 name classes."""
+    if profile.kind != "fraction":
+        return False
+    are_shares = matches(profile.distinct, r"^-?0?[.,]\d").mean() > 0.5 and len(profile.distinct) > 2
+    return bool(are_shares) or profile.variety >= 0.5

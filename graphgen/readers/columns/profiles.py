@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.errors import InputError
-from graphgen.readers.columns.cells import as_text, matches
+from graphgen.readers.columns.cells import NO_VALUE, as_text, is_among, matches
 from graphgen.readers.ids import TEXT
 from graphgen.readers.table import Table
 
@@ -20,7 +20,7 @@ MAX_COLUMNS = 32  # that are looked at
 Kind = Literal["whole", "fraction", "time", "text"]
 _KINDS: dict[Kind, str] = {
     "whole": r"^-?\d+(\.0+)?$",
-    "fraction": r"^[-+]?(\d*[.,]\d+|\d+)([eE][-+]?\d+)?$",
+    "fraction": r"^[-+]?\p{Sc}?(\d*[.,]\d+|\d+)([eE][-+]?\d+)?$",
     "time": r"^(\d{4}-\d\d-\d\d([ T].*)?|\d\d?[./]\d\d?[./]\d{4}( .*)?|\d\d?:\d\d(:[\d.]+)?( ?[AP]M)?)$",
 }
 
@@ -40,6 +40,7 @@ class Profile:
     @cached_property
     def kind(self) -> Kind:
         some = self.filled[:1000]
+        some = some.filter(~is_among(pc.utf8_lower(some), NO_VALUE))
         return next(
             (kind for kind, form in _KINDS.items() if len(some) and matches(some, form).all()), "text"
         )

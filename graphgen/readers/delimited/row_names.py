@@ -36,12 +36,9 @@ def short_header(rows: Sequence[Row], texts: Sequence[bytes], separator: str, hi
         return None
     if hints.role == "attributes":
         return at if is_counted or not hints.ids.isdisjoint(names) else None
-    is_alike = (
-        all(is_datum(row[1]) == is_datum(row[2]) and "." not in row[2] for row in below)
-        if width > 2
-        else False
-    )
-    return at if is_counted and is_alike and {row[1] for row in below} & {row[2] for row in below} else None
+    if not is_counted or width < 3 or any("." in row[2] and is_datum(row[2]) for row in below):
+        return None
+    return at if {row[1] for row in below} & {row[2] for row in below} else None
 
 
 def _is_name(header: Row, hints: Hints) -> bool:

@@ -109,6 +109,10 @@ class Head:
     warnings: dict[str, str]
 
     @property
+    def is_rectangle(self) -> bool:
+        return len(set(map(len, self.rows))) == 1
+
+    @property
     def is_even(self) -> bool:
         """Whether the lines could be those of a table, with a damaged line or an optional third cell."""
         widths = Counter(map(len, self.rows))

@@ -23,7 +23,6 @@ _BY_EXTENSION = {
 }
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?")
 _NO_DESCRIPTION = re.compile(r"(?i)na|n/a|none|null|-|https?://.*")
-_UNEVEN = "its lines differ in length"
 
 
 def open_plain_text(file: TextFile, hints: Hints, form: str | None) -> Table:
@@ -82,7 +81,7 @@ def _against_table(
     if "metis" in rivals and table is None:
         return "its first line has the graph's size"
     if table is None:
-        return None if head.is_even else _UNEVEN
+        return None if head.is_even else "its lines differ in length"
     if len(table.columns) == 1 and max(map(len, head.rows)) > 1 and hints.role == "attributes":
         whole_lines = table.sample([0])[0].to_pylist()
         if hints.ids.isdisjoint(whole_lines) and not hints.ids.isdisjoint(head.cells_from(0)):
@@ -121,15 +120,15 @@ def _of_edges(head: Head, named: str | None, hints: Hints) -> list[Reading[Table
 
 def _is_metis(head: Head, is_named: bool) -> bool:
     """A short file is read whole. Of a longer one, the head must list its edges from both ends."""
-    text, is_ragged = head.file.head(), len(set(map(len, head.rows))) > 1
+    text = head.file.head()
     if not (sizes := METIS_SIZES.match(text)):
         return False
-    if is_named and is_ragged and not head.is_even:  # then its own errors are the ones to show
+    if is_named and not head.is_even:  # then its own errors are the ones to show
         return True
     with contextlib.suppress(InputError):
         table = MetisTable(head.file)
         if len(text) >= HEAD_BYTES:
-            return (is_named or is_ragged) and table.starts_symmetric()
+            return (is_named or not head.is_rectangle) and table.starts_symmetric()
         if int(sizes[1]) >= max(len(head.rows) - 1, 3):
             return (sum(len(rows.columns[0]) for rows in table.read([0], Tally())),) == table.expected_rows
     return False
@@ -139,11 +138,11 @@ def _against_adjacency(head: Head, is_named: bool) -> str | None:
     firsts, neighbours = head.column(0), head.cells_from(1)
     if _has_fractions(neighbours):
         return "it has fractions, which are no vertices"
+    if _repeats(firsts) and (head.is_rectangle or not is_named):
+        return "a vertex starts two lines"
     if is_named:
         return None
-    if _repeats(firsts):
-        return "a vertex starts two lines"
-    if len(set(map(len, head.rows))) == 1 and (len(head.rows[0]) < 3 or len(head.rows) < 8):
+    if head.is_rectangle and (len(head.rows[0]) < 3 or len(head.rows) < 8):
         return "it is as short as a list of edges"
     # Each further column must hold vertices, as a column of weights or of relations does not.
     known = set(firsts)
@@ -163,19 +162,22 @@ def _against_sif(head: Head, is_named: bool) -> str | None:
     relations, vertices = set(head.column(1)), {*head.column(0), *head.cells_from(2)}
     if any(len(row) == 2 for row in head.rows) or _has_fractions(head.cells_from(2)):
         return "a line has no target"
+    if relations and all(map(str.isdigit, relations)) and not relations.isdisjoint(vertices):
+        return "its second cells are vertices"
     if is_named:
         return None
-    is_words = not any(map(str.isdigit, relations)) and relations.isdisjoint(vertices)
-    is_words &= not set(head.column(0)).isdisjoint(head.cells_from(2))
-    return None if is_words and _repeats(head.column(1)) and not head.is_even else "it has no relations"
+    is_linked = not set(head.column(0)).isdisjoint(head.cells_from(2))
+    has_relations = relations.isdisjoint(vertices) and _repeats(head.column(1))
+    return None if is_linked and has_relations and not head.is_even else "it has no relations"
 
 
 def _of_attributes(head: Head, named: str | None, hints: Hints) -> list[Reading[Table]]:
-    objections = _against_sets(head, hints.ids)
-    if named and not _has_fractions(head.cells_from(SHAPES[named].start)):
+    width = len(head.rows[0]) if head.is_rectangle and head.spelling.inner is None else None
+    if named and width not in (1, 2) and not _has_fractions(head.cells_from(SHAPES[named].start)):
         return [_reading(head, named, hints, None)]
-    if len(set(map(len, head.rows))) == 1 and len(head.rows[0]) <= 3 and head.spelling.inner is None:
+    if width in (1, 2, 3):  # as rows of id, attribute and value are
         return []
+    objections = _against_sets(head, hints.ids)
     return [_reading(head, form, hints, objection) for form, objection in objections.items()]
 
 
