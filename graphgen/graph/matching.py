@@ -153,6 +153,8 @@ def _most_match(engine: Engine, graph: Graph, described: Described, params: Impo
     if best is None:
         if share < 0.2:
             advice = table.id_advice or "Check --id, and how both inputs spell ids."
+            if not table.id_advice and counts["attribute_rows"] == counts["vertices"] - outside:
+                advice += " If it has no ids, and row i is about vertex i, pass --attributes-format by-row-0."
             log.warning("%s They become isolated vertices. %s", problem, advice)
         return False
     portion = hits[best] / len(candidates[best])

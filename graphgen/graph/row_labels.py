@@ -74,6 +74,8 @@ def with_settled_rows(engine: Engine, graph: Graph, table: Table, params: Import
         objection = "its first column holds no ids of this graph"
     elif exact and columns == 1 and first.variety <= 0.25:
         objection = "it has a row for each vertex, and nearly all are repeats"
+    elif exact and columns == 1 and first.numbers.min() < ids[0]:
+        objection = f"it has a row for each vertex, and {first.numbers.min():.0f} is none"
     flags = "--attributes-format table"
     usual: Reading[str | None] = Reading(None, "its first column holds ids", flags, objection)
     others: list[Reading[str | None]] = [

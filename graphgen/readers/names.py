@@ -32,6 +32,8 @@ DIRECTIONS = ("edge direction", "type", "direction", "directed")  # Gephi has Ty
 TRIPLES = (("subject", "object"), ("head", "relation", "tail"), ("s", "p", "o"), ("h", "r", "t"))
 RELATIONS = ("predicate", "relation", "relationship", "interaction", "interaction type", "rel", "p", "r")
 _WEAK_PAIRS = (("u", "v"), ("i", "j"), ("a", "b"), ("row", "col"), ("row", "column"), ("start", "end"))
+# Neo4j's, and those of JSON whose ends are whole objects.
+_DECLARED_ENDS = ((r".*:START_ID.*", r".*:END_ID.*"), (r"source\.id", r"target\.id"))
 UNNAMED_INDEX = "__index_level_0__"  # as Arrow names it
 _SECOND = {"1": "2", "a": "b"}
 
@@ -103,6 +105,10 @@ def _pairs(names: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def endpoints(columns: Sequence[str], among: Sequence[int]) -> tuple[int | None, int | None]:
     """The columns whose names say that they are the two ends of an edge."""
+    for patterns in _DECLARED_ENDS:
+        src, dst = (next((at for at in among if re.fullmatch(each, columns[at])), None) for each in patterns)
+        if src is not None and dst is not None:
+            return src, dst
     for spell in (lambda name: " ".join(words_of(name)), _core):
         found = {spell(columns[column]): column for column in reversed(among)}
         for one, other in _pairs(list(found)):

@@ -91,6 +91,11 @@ def test_a_second_reading_is_told_with_its_flags(imported, write, content, flags
     assert settled.edges == pairs(edges) and "assuming" not in settled.said
 
 
+def test_a_span_after_things_of_two_kinds(imported, write):
+    name = write("e.csv", "user,dock,start,end\nu1,d1,1,5\nu2,d1,2,9\nu1,d2,4,6\n")
+    assert "Pass --src user --dst dock if" in imported(name).said
+
+
 def test_without_the_usual_reading_several_are_refused(refused, write):
     rows = [(*edge, *NAMED_EDGES[at], day(at), day(at)) for at, edge in enumerate(EDGES)]
     said = refused(write("e.csv", "kind,sort,who,whom,start,end\n" + lines(rows, ",")), before_tasks=True)
@@ -119,6 +124,8 @@ ORDINARY = {
     ),
     "three weighted edges": ("1 2 5\n2 3 7\n3 1 2\n", [(1, 2), (2, 3), (1, 3)]),
     "two rows of pandas": (",0,1\n0,5,6\n1,6,7\n", [(5, 6), (6, 7)]),
+    "Neo4j's, apart": (":START_ID,role,:END_ID\n" + lines(with_relations(EDGES), ","), EDGES),
+    "ends that are objects": ('[{"source": {"id": 7, "x": 1}, "target": {"id": 8, "x": 2}}]', [(7, 8)]),
     "friends": ("user_id,friend_id\n" + lines(EDGES, ","), EDGES),
     "managers": ("employee_id,manager_id\n" + lines(EDGES, ","), EDGES),
     "two papers": ("paper1_id,paper2_id\n" + lines(EDGES, ","), EDGES),

@@ -62,6 +62,11 @@ def test_a_dialect_of_json(imported, write, dialect):
     assert_is_the_club(imported, write("g.json", json.dumps(JSON[dialect])))
 
 
+def test_the_fields_of_ends_that_are_objects_can_still_be_named(imported, write):
+    name = write("g.json", json.dumps(JSON["ends that are objects"]))
+    assert imported(name, "--src", "source.id", "--dst", "target.id").edges == pairs(CLUB.edges)
+
+
 def test_a_tree_in_json(imported, write):
     tree = nx.bfs_tree(KARATE, 0)
     assert imported(write("t.json", json.dumps(nx.tree_data(tree, 0))), "--directed").edges == set(tree.edges)
@@ -74,6 +79,16 @@ def test_links_that_fit_both_ids_and_positions(imported, write):
     assert graph.edges == {(0, 1)} and "Pass --format json-by-position if" in graph.said
     assert imported(name, "--format", "json-by-position").edges == {(0, 2)}
     assert "warning" not in imported(name, "--format", "json").said
+
+
+def test_links_that_name_no_node(imported, write):
+    document = {"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "p", "target": "q"}]}
+    assert (
+        "warning: no edge of g.json starts at one of its nodes"
+        in imported(write("g.json", json.dumps(document))).said
+    )
+    only_edges = {"elements": {"edges": [{"data": {"source": "a", "target": "b"}}]}}
+    assert imported(write("g.json", json.dumps(only_edges))).edges == {("a", "b")}
 
 
 def test_json_of_an_unknown_layout_gives_no_vertices_named_after_keys(refused, write):
@@ -244,6 +259,7 @@ def test_a_small_square_could_be_either(imported, write):
         ("g", '<?xml version="1.0"?><graph label="x"/>', "XGMML"),
         ("g", "DL n=3\nformat = edgelist1\ndata:\n1 2\n", "UCINET"),
         ("g", "nodedef>name VARCHAR\na\n", "GDF"),
+        ("g", '[{"nodes": [{"@id": 1}]}, {"edges": []}]', "CX format"),
         ("g", "LEDA.GRAPH\nstring\n", "LEDA"),
         ("g", '(tlp "2.3"\n', "Tulip"),
         ("g", "@prefix ex: <http://example.org/> .\n", "Turtle"),

@@ -99,6 +99,11 @@ def test_one_label_a_row(imported, write, first, content, flags, name):
         assert f"(--attributes-format by-row-{first})" in graph.said and "warning" not in graph.said
 
 
+def test_a_class_that_is_no_vertex_rules_out_a_list(imported, write):
+    edges = write("A.txt", lines(((at, at + 1) for at in range(1, 8)), ", "))
+    assert black(imported(edges, "--attributes", write("l.txt", "0\n1\n2\n0\n1\n2\n0\n1\n")))["2"] == {3, 6}
+
+
 def test_rows_that_could_be_either_stay_ids(imported, refused, write, edges):
     given = (edges, "--attributes", write("a.txt", lines([[each] for each in (0, 0, 1, 1, 2, 2, 3, 3)])))
     listed = imported(*given)
@@ -129,6 +134,7 @@ def test_numbers_that_may_be_names_or_values(imported, write):
     edges = write("edges.txt", lines(KARATE.edges))
     degrees = imported(edges, "--attributes", write("a.txt", lines((at, 3 * at) for at in KARATE)))
     assert len(black(degrees)) == 34 and "Pass --value 2 if" in degrees.said
+    assert "Pass --value 2 if" in imported(edges, "--attributes", write("a.txt", "1 34\n2 510\n3 7\n")).said
     classes = imported(edges, "--attributes", write("a.txt", lines((at, at % 3) for at in KARATE)))
     assert len(black(classes)) == 3 and "warning" not in classes.said
     codes = (edges, "--attributes", write("a.txt", "1 250.1\n1 401.9\n2 250.1\n"))
@@ -171,6 +177,11 @@ def test_lists_in_a_cell(imported, write, edges, join, told):
     graph = imported(*given, "--split", told.strip("'"))
     assert black(graph) == {"genres=Jazz": {1, 2, 4}, "genres=Folk": {1, 3}, "genres=Rock": {3, 4}}
     assert "warning" not in graph.said
+
+
+def test_the_labels_of_neo4j(imported, write, edges):
+    nodes = write("nodes.csv", "id,:LABEL\n1,Person;Actor\n2,Person;Director\n")
+    assert "Pass --split ';'" in imported(edges, "--attributes", nodes, "--label", ":LABEL").said
 
 
 def test_names_with_marks_are_no_lists(imported, refused, write, edges):

@@ -216,6 +216,19 @@ def test_sets_of_numbers(imported, refused, write):
     assert len(black(imported(*given, write("top5.cmty.txt", content)))) == 3
 
 
+def test_first_members_that_the_first_edges_lack_are_not_taken_for_names(refused, write):
+    edges = write("e.txt", lines((at, at + 1) for at in range(20_000)))
+    sets = write("c.txt", "15000 15001 7 15002\n16000 16001\n17000 17001 17002 17003 17004\n")
+    assert "--attributes-format sets if" in refused(edges, "--attributes", sets)
+
+
+def test_sets_of_one_size(imported, refused, write):
+    given = (write("e.txt", lines(KARATE.edges)), "--attributes")
+    assert black(imported(*given, write("c.txt", "c0 1 2\nc1 4 5\n"))) == {"c0": {1, 2}, "c1": {4, 5}}
+    assert "Pass --attributes-format sets if" in imported(*given, write("c.txt", "1 2 3\n4 5 6\n")).said
+    assert "pass --attributes-format sets" in refused(*given, write("c.txt", "1 2 3 4\n5 6 7 8\n"))
+
+
 def test_gmt_with_even_lines_and_empty_descriptions(imported, write):
     edges = write("e.txt", lines(NAMED.edges))
     graph = imported(edges, "--attributes", write("s.gmt", "cell cycle\t\tm01\tm02\nrepair\t\tm02\tm03\n"))

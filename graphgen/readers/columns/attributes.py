@@ -164,10 +164,12 @@ def _attribute_and_value(table: Table, rest: list[int]) -> tuple[int, int | None
 def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[int]) -> AttributeColumns:
     found = _attribute_and_value(table, rest)
     if found is None:
+        may_be_sets = table.separator and not table.header
+        sets = " If each line is a set of vertices, pass --attributes-format sets." if may_be_sets else ""
         raise InputError(
             f"{table.name} is not rows of id, attribute and value, so say which of its columns to use: "
             "--label COL for categories, --value COL for numbers, or --id COL alone for a list of ids. "
-            f"The columns are: {names.listed(table, range(len(table.columns)))}."
+            f"The columns are: {names.listed(table, range(len(table.columns)))}.{sets}"
         )
     attribute, value = found
     if table.header and not names.is_named(table, attribute, names.ATTRIBUTES):

@@ -79,6 +79,8 @@ def _tested(table: Table, ends: Ends, rest: list[int], is_named: bool) -> Ends |
             raise _no_endpoints(table, f", since {objection}")
         if not objection and not columns.is_ordered(ends):
             return None
+        if not pairs and rest[1] < min(ends):  # things of two kinds, and then their span
+            pairs = [(rest[0], rest[1])]
     else:
         pairs = columns.rivals_of_first(ends, rest)
         objection = next(filter(None, (columns.against_first(ends, pair) for pair in pairs)), None)

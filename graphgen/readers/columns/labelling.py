@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from dataclasses import replace
 
+import numpy as np
 import pyarrow.compute as pc
 
 from graphgen.readers import names
@@ -68,13 +69,19 @@ def are_values(table: Table, id_column: int, rest: list[int]) -> bool:
             objection = f"its column {spelled} holds numbers such as {first.distinct[0]}"
         elif table.header and len(rest) == 2 and first.is_binary:
             objection = f"its column {spelled} holds only 0 and 1"
-    is_varied = has_row_each and len(first.filled) >= 10 and first.variety > 0.5
+    is_varied = has_row_each and first.kind == "whole" and _is_spread(first)
     if not objection and (names_value or not (is_varied or first.kind == "fraction")):
         return False
     claim = f"each cell of its column {spelled} names an attribute"
     flags = " ".join(f"--value {names.as_argument(table, column)}" for column in rest)
     named = Reading(False, claim, "--attributes-format table", objection)
     return settle(table.name, named, [Reading(True, "the numbers are values to score", flags)], table)
+
+
+def _is_spread(profile: Profile) -> bool:
+    """Whether whole numbers vary as counts do. Those of classes repeat, or lie close together."""
+    count = len(profile.numbers)
+    return count >= 3 and profile.variety > 0.5 and (count >= 10 or np.ptp(profile.numbers) > 5 * count)
 
 
 def is_measure(profile: Profile) -> bool:

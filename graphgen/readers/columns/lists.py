@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -46,6 +48,9 @@ def likely_mark(cells: pa.Array) -> tuple[str, str] | None:
             {part for at in several for part in lists[at][1:]},
         )
         recurring = parts & (alone | (leading & following))
+        if mark == ";":  # which no name holds, as "Lyon, France" and "Nice, France" hold a comma
+            counts = Counter(part for at in several for part in set(lists[at]))
+            recurring |= {part for part, count in counts.items() if count > 1}
         if len(recurring) >= (max(len(parts) / 2, 2) if mark == " " else len(parts) / 4):
             return mark, example
     return None

@@ -199,16 +199,21 @@ def _attribute_rows(fields: dict[str, Any]) -> Iterator[tuple[str | None, Any]]:
             )
 
 
-def _are_neighbours(near: Any) -> bool:
-    """A vertex or a list of them, or a map of them to their edges' weights or fields."""
-    if isinstance(near, dict):
-        return not any(
-            isinstance(data, list) or (isinstance(data, str) and not is_datum(data) and data)
-            for data in near.values()
+def _odd_key(mapped: dict[str, Any]) -> str | None:
+    """A key that a map of vertices to their neighbours would not have, since its edges are all alike."""
+    inner = [data for near in mapped.values() if isinstance(near, dict) for data in near.values()]
+    are_all_lists = all(isinstance(data, list) for data in inner)
+    for key, near in mapped.items():
+        lists = (
+            [name for name, data in near.items() if isinstance(data, list)] if isinstance(near, dict) else []
         )
-    return not isinstance(near, bool) and not any(
-        isinstance(each, dict | list | bool) for each in as_record(near).values()
-    )
+        if (
+            isinstance(near, bool)
+            or (lists and not are_all_lists)
+            or {"nodes", "edges", "links"} & set(lists)
+        ):
+            return key
+    return None
 
 
 def _holds_sets(name: str, mapped: dict[str, Any], hints: Hints, remarks: Remarks) -> bool:
@@ -236,7 +241,7 @@ def _holds_sets(name: str, mapped: dict[str, Any], hints: Hints, remarks: Remark
 def _map_table(name: str, mapped: dict[str, Any], hints: Hints) -> Table:
     """Each key is a vertex, with its attributes or its neighbours."""
     if hints.role == "edges":
-        if odd := next((key for key, near in mapped.items() if not _are_neighbours(near)), None):
+        if (odd := _odd_key(mapped)) is not None:
             raise InputError(
                 f"{name} is JSON of a layout that is not known: {shown(odd)} is neither a list of nodes or "
                 f"edges nor a vertex with its neighbours. Save it as node-link JSON, GraphML or an edge list."

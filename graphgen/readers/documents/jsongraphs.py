@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
-from graphgen.readers.documents.records import as_record, graph_table
+from graphgen.readers.documents.records import as_record, flattened, graph_table
 from graphgen.readers.names import endpoints, folded
 from graphgen.readers.readings import Reading, Remarks, settle
 from graphgen.readers.table import Hints, Table
@@ -52,6 +52,13 @@ def _is_arc(edge: Record, default: bool | None) -> Any:
 
 def _node_link(name: str, document: Any) -> _NodeLink | None:
     if isinstance(document, list):
+        aspects = {
+            key for item in document[:100] if isinstance(item, dict) and len(item) == 1 for key in item
+        }
+        if {"nodes", "edges"} <= aspects:
+            raise InputError(
+                f"{name} is in Cytoscape's CX format. Export it as Cytoscape.js JSON or GraphML."
+            )
         return _from_elements(document, None)
     if not isinstance(document, dict):
         return None
@@ -59,6 +66,8 @@ def _node_link(name: str, document: Any) -> _NodeLink | None:
     directed = fields.get("directed") if isinstance(fields.get("directed"), bool) else None
     if isinstance(options := fields.get("options"), dict) and "type" in options:  # graphology
         directed = options["type"] != "undirected"
+    if isinstance(elements := fields.get("elements"), dict) and "edges" in elements:  # Cytoscape
+        fields["elements"] = {"nodes": [], **elements}
     nodes, edges = fields.get("nodes", fields.get("vertices")), fields.get("edges", fields.get("links"))
     if isinstance(nodes, dict) and isinstance(edges, list | dict) and _are_records(nodes.values()):
         nodes = [{**node, "id": key} for key, node in nodes.items()]
@@ -162,16 +171,7 @@ def _linked(
     numbered = [{"id": str(at), **node} for at, node in enumerate(nodes)]
     if ends is None or not nodes:
         return numbered, edges
-    key = next(
-        (
-            key
-            for key in (*_KEYS, "index")
-            if isinstance(edges[0][ends[0]], dict) and key in edges[0][ends[0]]
-        ),
-        None,
-    )
-    if key:  # D3 puts the nodes themselves in place of their ids
-        edges = [{**edge, **{end: _field(edge.get(end), key) for end in ends}} for edge in edges]
+    edges = _with_plain_ends(edges, ends)
     named = {_text(edge.get(end)) for edge in edges for end in ends} - {None}
     names: dict[str, Sequence[str | None]] = {
         "id": [_text(node["id"]) for node in numbered],
@@ -192,8 +192,16 @@ def _linked(
     return numbered, [{**edge, **{end: ids.get(_text(edge.get(end))) for end in ends}} for edge in edges]
 
 
-def _field(value: Any, key: str) -> Any:
-    return value.get(key) if isinstance(value, dict) else value
+def _with_plain_ends(edges: list[Record], ends: tuple[str, str]) -> list[Record]:
+    """D3 puts the nodes themselves in place of their ids. Their fields stay, as `source.x` and the like."""
+    first = edges[0][ends[0]]
+    keys = [key for key in (*_KEYS, "index") if isinstance(first, dict) and key in first]
+
+    def plain(edge: Record) -> Record:
+        nodes = {end: edge[end] for end in ends if isinstance(edge.get(end), dict)}
+        return {**edge, **flattened(nodes), **{end: node.get(keys[0]) for end, node in nodes.items()}}
+
+    return list(map(plain, edges)) if keys else edges
 
 
 def _text(value: Any) -> str | None:

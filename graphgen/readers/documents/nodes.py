@@ -122,7 +122,9 @@ def with_settled_names(table: Table, listed: pa.Array | None) -> Table:
         "the attribute file's ids are not those of its nodes" if is_worse else None,
     )
     rivals: list[Reading[str | None]] = [
-        Reading(field, f'they go by the field "{field}"', f"--node-id {field}", objection(field, cells))
+        Reading(
+            field, f'its vertices go by the field "{field}"', f"--node-id {field}", objection(field, cells)
+        )
         for field, cells in others.items()
     ]
     field = settle(table.name, usual, rivals, table)

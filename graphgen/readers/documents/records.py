@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.readers.documents.nodes import with_directions, with_nodes
@@ -73,6 +74,11 @@ def as_record(value: Any) -> dict[str, Any]:
     return {str(at): each for at, each in enumerate(value if isinstance(value, list) else [value], 1)}
 
 
+def _are_apart(ids: pa.Array, ends: pa.Array) -> bool:
+    is_text = ids.type == ends.type == pa.string() and ends.null_count < len(ends)
+    return is_text and not pc.any(pc.is_in(ends, ids)).as_py()
+
+
 def graph_table(
     name: str,
     nodes: Sequence[Record],
@@ -89,6 +95,11 @@ def graph_table(
         return described
     named = not edges or ("source" in edges[0] and "target" in edges[0])
     table = record_table(name, edges, "edge", first=["source", "target"] if named else [])
+    if nodes and edges and named and _are_apart(described.cells[0], table.cells[0]):
+        table.warnings["nodes"] = (
+            f"no edge of {name} starts at one of its nodes, so their data are on vertices without edges. "
+            "Give the nodes the ids that the edges use."
+        )
     if isinstance(directed, Sequence):
         return with_nodes(with_directions(table, np.array(directed, bool)), described)
     table.directed = directed

@@ -82,6 +82,8 @@ def _against_table(
         return "its first line has the graph's size"
     if table is None:
         return None if head.is_even else "its lines differ in length"
+    if set(rivals) in ({"named-sets"}, {"gmt"}) and not hints.ids.isdisjoint(head.cells_from(2)):
+        return "its first cells are no vertices, and the later ones are"
     if len(table.columns) == 1 and max(map(len, head.rows)) > 1 and hints.role == "attributes":
         whole_lines = table.sample([0])[0].to_pylist()
         if hints.ids.isdisjoint(whole_lines) and not hints.ids.isdisjoint(head.cells_from(0)):
@@ -175,10 +177,17 @@ def _of_attributes(head: Head, named: str | None, hints: Hints) -> list[Reading[
     width = len(head.rows[0]) if head.is_rectangle and head.spelling.inner is None else None
     if named and width not in (1, 2) and not _has_fractions(head.cells_from(SHAPES[named].start)):
         return [_reading(head, named, hints, None)]
-    if width in (1, 2, 3):  # as rows of id, attribute and value are
+    if width in (1, 2):
         return []
     objections = _against_sets(head, hints.ids)
+    if width == 3 and not _lists_vertices(head, hints.ids):  # as rows of id, attribute and value do not
+        return []
     return [_reading(head, form, hints, objection) for form, objection in objections.items()]
+
+
+def _lists_vertices(head: Head, ids: frozenset[str]) -> bool:
+    cells = head.cells_from(1)
+    return sum(cell in ids for cell in cells) >= 0.8 * len(cells) and len(set(cells)) >= 0.8 * len(cells)
 
 
 def _against_sets(head: Head, ids: frozenset[str]) -> dict[str, str | None]:
@@ -186,11 +195,17 @@ def _against_sets(head: Head, ids: frozenset[str]) -> dict[str, str | None]:
     firsts, seconds, later = head.column(0), head.column(1), head.cells_from(2)
     numbered = bool(ids) and all(each.lstrip("-").isdigit() for each in ids)
 
+    known_share = max(
+        sum(cell in ids for cell in each) / max(len(each), 1) for each in (firsts, seconds, later)
+    )
+
     def are_vertices(cells: Sequence[str]) -> bool | None:
+        """None where chance would explain that none of them is known."""
         if not ids.isdisjoint(cells):
             return True
         is_words = numbered and not any(cell.lstrip("-").isdigit() for cell in cells)
-        return False if cells and (is_words or not ids.isdisjoint(head.cells_from(0))) else None
+        chance_of_none = (1 - known_share) ** len(cells)
+        return False if cells and (is_words or chance_of_none < 0.01) else None
 
     first, second, rest = map(are_vertices, (firsts, seconds, later or seconds))
     described = bool(seconds) and (second is False or all(map(_NO_DESCRIPTION.fullmatch, seconds)))
