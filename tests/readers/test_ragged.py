@@ -78,6 +78,10 @@ def test_sets_however_they_are_saved(imported, write, name, saved):
     assert black(graph) == {key: set(members) for key, members in SETS.items()}
 
 
+def test_a_stem_is_no_extension(imported, write):
+    assert imported(write("graph.txt", "1 2\n2 3 4 5\n3 4 5\n4\n5\n")).counts["edges"] == 6
+
+
 def test_what_networkx_writes(imported):
     source = nx.gnp_random_graph(60, 0.05, seed=1, directed=True)
     nx.write_adjlist(source, "unnamed")

@@ -60,8 +60,7 @@ def open_plain_text(file: TextFile, hints: Hints, form: str | None) -> Table:
 def _named_format(name: str, role: str) -> str | None:
     """SNAP has its extension inside the name, as in `com-dblp.top5000.cmty.txt`."""
     stem, extension = split_name(name)
-    inner = stem.lower().rpartition(".")[2] if extension == "txt" else None
-    return _BY_EXTENSION[role].get(inner or extension)
+    return _BY_EXTENSION[role].get("cmty" if stem.lower().rpartition(".")[2] == "cmty" else extension)
 
 
 def _as_table(file: TextFile, hints: Hints) -> tuple[DelimitedTable | None, UnevenLineError | None]:
