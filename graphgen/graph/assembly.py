@@ -85,9 +85,8 @@ class Assembly:
     def hear_edges(self, parts: OpenedParts, intake: Intake) -> None:
         for (part, opened), taken in zip(parts, intake.by_input, strict=False):
             self.listener.read(opened, part.params, taken.notes)
-            if taken.counts["rows"] or (
-                len(parts) == 1 and not part.condition
-            ):  # else a quiet day, or a filter's own error
+            may_be_empty = len(parts) > 1 or part.condition  # a quiet day; a filter has its own error
+            if taken.counts["rows"] or not may_be_empty:
                 self.listener.warn(part.params, edge_doubts(opened, taken, bool(part.params.types)))
             tell_empty_days(part, taken.notes)
 

@@ -27,15 +27,16 @@ def edge_doubts(opened: Opened, taken: Intake, has_types: bool) -> dict[str, str
     table, (src, dst) = opened.table, opened.conversion.wanted[:2]
     rows, loops = taken.counts["rows"], taken.counts["self_loops"]
     columns = f"columns {spelled(table, src)} and {spelled(table, dst)}"
-    if table.vertices or table.format != "table":
-        advice = "Check the file, and --format."
+    is_whole_graph = bool(table.vertices or table.nodes)
+    if is_whole_graph or table.format != "table":
+        advice = "Check how it was made."
     else:
         advice = f"Its {columns} may not be the ends of the edges: pass --src and --dst."
     if not taken.rows["edges"]:
         return {"no edge": f"{table.name} gives no edge: {_why_no_edge(taken.counts)}. {advice}"}
     if 2 * loops > rows:
         return {"loops": f"{loops:,} of the {rows:,} rows of {table.name} are self-loops. {advice}"}
-    if table.vertices or has_types:  # the file, or the user, has said what the ends are
+    if is_whole_graph or has_types:  # the input, or the user, has said what the ends are
         return {}
     few = {end: values for end, values in taken.end_values.items() if len(values) <= HANDFUL}
     for end, values in few.items():

@@ -98,7 +98,7 @@ def row_count_doubt(engine: Engine, graph: Graph, table: ByRowTable) -> str | No
     if ids and rows + FIRST_IDS[table.format] <= ids[-1]:
         return (
             f"{table.name} has {rows:,} rows, and the graph's ids go up to {ids[-1]:,}. Blank lines are no "
-            f"rows, so labels may have moved: write \\N for a vertex without one, and check "
-            f"--attributes-format."
+            "rows, so labels may have moved: write \\N for a vertex without one, and check "
+            "--attributes-format."
         )
     return None

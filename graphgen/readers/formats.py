@@ -14,12 +14,8 @@ from graphgen.readers.text import TextFile, open_text
 from graphgen.readers.unread import check_readable
 from graphgen.storage.locations import Location
 
-OF_ANY_TABLE = (
-    "table",
-    "matrix",
-    "by-row-0",
-    "by-row-1",
-)  # these say how to read rows, and not how they are stored
+# These say how to read rows, and not how they are stored.
+OF_ANY_TABLE = ("table", "matrix", "by-row-0", "by-row-1")
 
 _JSON = re.compile(
     rb'(?:\s|//.*|```.*)*+(?:\{\s*(?:"(?:[^"\\]|\\.)*+"\s*:|\})|\[\s*[\[{]|\[[^\[\]\n]*,[^\[\]\n]*\]\n)'
@@ -52,8 +48,10 @@ def _open_text(file: TextFile, hints: Hints) -> Table:
     form = hints.format
     if form == "named-sets" and _JSON.match(file.head()):
         form = "json"
-    elif form is None or (form in OF_ANY_TABLE and form != "table"):
-        form = _text_format(file.head(), split_name(file.name)[1]) or form
+    elif form is None or form in OF_ANY_TABLE:
+        found = _text_format(file.head(), split_name(file.name)[1])
+        is_overruled = form == "table" and found in ("mtx", "dimacs")  # which look like plain lists
+        form = form if is_overruled else found or form
     match form:
         case "mtx":
             from graphgen.readers.delimited.matrix import MatrixTable

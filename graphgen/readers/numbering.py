@@ -48,6 +48,6 @@ def checked_indices(cells: pa.Array, count: int, where: Callable[[int], str]) ->
         has = "lacks a vertex" if cell is None else f"has the index {shown(cell)}"
         raise InputError(
             f"{where(bad[0])} {has}, and this file counts from 1 to {count:,}. Mend the line or the size "
-            f"line."
+            "line."
         )
     return pa.array(numbers.astype(np.int64))

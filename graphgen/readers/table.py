@@ -147,6 +147,7 @@ class Table(Remarks, ABC):
     vertices: Source = ()  # those that the file lists apart from its edges
     nodes: Table | None = None  # their attributes
     expected_rows: tuple[int, ...] = ()  # how many it announces, and what else that may mean
+    id_column: int | None = None  # where its format says which one has the ids
     id_advice: str | None = None  # for ids that are no vertices, where no flag can name another column
     partition_columns: Sequence[str] = ()  # whose values say which files to read
     size = 0
@@ -162,6 +163,7 @@ class Table(Remarks, ABC):
         self.header, self.typed, self.separator = other.header, other.typed, other.separator
         self.directed, self.symmetric = other.directed, other.symmetric
         self.format, self.lone_vertices, self.choices = other.format, other.lone_vertices, other.choices
+        self.id_column, self.id_advice = other.id_column, other.id_advice
         self.warnings, self.notes = other.warnings, other.notes
 
     @abstractmethod

@@ -56,6 +56,8 @@ def test_attributes_on_vertices_without_edges(imported, write, flags):
 
 
 def test_tables_in_memory_are_checked_and_told_in_keywords(caplog):
+    graphgen.import_graph(nx.star_graph(50))
+    assert "WARNING" not in caplog.text
     graphgen.import_graph(pd.DataFrame({"src": [1, 2], "dst": [1, 2]}))
     assert "gives no edge" in caplog.text and "--" not in caplog.text
     tags = pd.DataFrame({"id": [1, 2], "tags": ["a|b", "b"]})

@@ -241,6 +241,9 @@ def test_a_small_square_could_be_either(imported, write):
     graph = imported(name)
     assert graph.edges == pairs([(0, 2), (3, 0), (4, 6)]) and "Pass --format matrix if" in graph.said
     assert imported(name, "--format", "matrix").vertices == {0, 1, 2}
+    for each in (name, write("m.json", "[[0, 2, 5], [3, 0, 1], [4, 6, 0]]")):
+        confirmed = imported(each, "--format", "table")
+        assert confirmed.edges == graph.edges and "warning" not in confirmed.said
 
 
 @pytest.mark.parametrize(

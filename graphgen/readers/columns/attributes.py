@@ -18,7 +18,6 @@ from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Conversion, Rows, Table, Tally, shown
-from graphgen.readers.tables.by_row import ByRowTable
 
 # For each attribute row: the input row that it comes from, its attribute, and its value.
 Made = tuple[Array, pa.Array, pa.Array]
@@ -123,7 +122,7 @@ def _flagged(table: Table, params: ImportParams, flag: str) -> dict[int, str]:
 
 def _id_column(table: Table, params: ImportParams, free: list[int]) -> int:
     """The flag decides, then the usual names, then the first column that is not named as something else."""
-    if isinstance(table, ByRowTable):
+    if table.id_column is not None:
         return table.id_column
     if params.id is not None:
         return names.find_column(table, params.id, "--id")
@@ -188,10 +187,10 @@ def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[i
 def attribute_columns(table: Table, params: ImportParams, stem: str) -> AttributeColumns:
     """`stem` names the attribute if the table is a list of ids."""
     labels, values = _flagged(table, params, "label"), _flagged(table, params, "value")
-    if isinstance(table, ByRowTable) and params.id:
+    if table.id_column is not None and params.id:
         raise InputError(
             f"--id does not go with --attributes-format {table.format}, whose ids are the rows' numbers. "
-            f"Leave one out."
+            "Leave one out."
         )
     filled = names.filled_columns(table) if params.id is None else []
     free = [column for column in filled if column not in labels and column not in values]

@@ -104,7 +104,7 @@ def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
     if large.any() and "rounded" not in tally.warnings:
         tally.warnings["rounded"] = (
             f"{rows.where(first_of(large))} has the id {numbers[first_of(large)]:.0f} as a float, which may "
-            f"have lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
+            "have lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
         )
 
 
@@ -119,7 +119,7 @@ def _warn_of_totals(ids: pa.Array, rows: Rows, tally: Tally) -> None:
         if is_total((ids[row].as_py() or "")[:40]) and pc.sum(pc.equal(ids, ids[row])).as_py() == 1:
             tally.warnings["total"] = (
                 f"{rows.where(row)} has the id {shown(ids[row])}, which becomes a vertex. If that row is a "
-                f"total, remove it, or leave it out with --where or --attributes-where."
+                "total, remove it, or leave it out with --where or --attributes-where."
             )
 
 
@@ -157,7 +157,7 @@ class Ids:
                     tally.warnings[what] = (
                         f"{rows.where(first_of(found))} has the id {ids[first_of(found)].as_py()[:80]!a}, "
                         f"with {what}. Ids are compared as written, so it is not the same as its plain "
-                        f"spelling."
+                        "spelling."
                     )
         return ids
 
@@ -180,8 +180,8 @@ class Ids:
         if stray.any() and "stray" not in tally.warnings:
             tally.warnings["stray"] = (
                 f"{rows.where(first_of(stray))} has the id {shown(plain[first_of(stray)])} among whole "
-                f"numbers. It is kept as written, which makes all ids text. If it is a heading or a total, "
-                f"remove its row; if it is a number, write only its digits."
+                "numbers. It is kept as written, which makes all ids text. If it is a heading or a total, "
+                "remove its row; if it is a number, write only its digits."
             )
         return as_ids(plain)
 

@@ -15,7 +15,6 @@ from graphgen.readers.columns.numbers import TRUTHS
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.readings import Reading, settle
 from graphgen.readers.table import Table, shown
-from graphgen.readers.tables.by_row import ByRowTable
 
 _MARK_NAMES = {" ": "space", ",": "comma"}
 _FLAG_WORDS = {"0", "1", "0.0", "1.0", *TRUTHS["0"], *TRUTHS["1"]}
@@ -34,7 +33,7 @@ def labels_of(table: Table, column: int, split: str | None, is_flagged: bool) ->
         table.notes.append(
             f"column {name} of {table.name} holds {' and '.join(sorted(profile.distinct.to_pylist()))}, and "
             f"each becomes an attribute. Pass --value {argument} to score only the vertices that have the "
-            f"flag."
+            "flag."
         )
     elif is_flagged and is_measure(profile):
         table.warnings[f"numbers in {name}"] = (
@@ -53,7 +52,7 @@ def labels_of(table: Table, column: int, split: str | None, is_flagged: bool) ->
 
 def are_values(table: Table, id_column: int, rest: list[int]) -> bool:
     """Whether the columns beside the id hold numbers to score, where the first usually names attributes."""
-    is_set_of_lines = table.format != "table" and not isinstance(table, ByRowTable)
+    is_set_of_lines = table.format != "table" and table.id_column is None
     names_attributes = table.header and names.usual(table.columns, names.ATTRIBUTES, rest) is not None
     if len(rest) > 2 or is_set_of_lines or names_attributes:
         return False

@@ -98,7 +98,7 @@ class Numbers:
                 f"{rows.where(first_of(other))} has {shown(cells[first_of(other)])} in column "
                 f"{self.column}, whose first amounts are "
                 f"{f'in {self.currency}' if self.currency else 'plain numbers'}. Convert the column to one "
-                f"currency."
+                "currency."
             )
         return amounts
 

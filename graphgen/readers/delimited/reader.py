@@ -202,7 +202,7 @@ class DelimitedTable(Table):
         if self.header and cells == self._layout.width + 1:
             return (
                 f"If each line starts with a name that the header lacks, as R writes it, pass {flag} "
-                f"row-names."
+                "row-names."
             )
         if self._hints.role == "edges":
             return f"If each line is a vertex and its neighbours, pass {flag} adjlist."

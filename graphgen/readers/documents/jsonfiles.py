@@ -244,7 +244,7 @@ def _map_table(name: str, mapped: dict[str, Any], hints: Hints) -> Table:
         if (odd := _odd_key(mapped)) is not None:
             raise InputError(
                 f"{name} is JSON of a layout that is not known: {shown(odd)} is neither a list of nodes or "
-                f"edges nor a vertex with its neighbours. Save it as node-link JSON, GraphML or an edge list."
+                "edges nor a vertex with its neighbours. Save it as node-link JSON, GraphML or an edge list."
             )
         edges = [
             {**(data if isinstance(data, dict) else {"weight": data}), "source": source, "target": target}

@@ -187,7 +187,7 @@ def _linked(
     if unknown := named - ids.keys():
         raise InputError(
             f'{name} has {len(nodes):,} nodes, and none in position "{min(map(str, unknown))}". Check '
-            f"--format."
+            "--format."
         )
     return numbered, [{**edge, **{end: ids.get(_text(edge.get(end))) for end in ends}} for edge in edges]
 

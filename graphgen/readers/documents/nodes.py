@@ -55,7 +55,7 @@ def named_by(table: Table, field: str) -> WholeTable:
     if not is_key(new):
         raise InputError(
             f'the field "{field}" of {table.name} is missing or the same for some nodes, so it cannot name '
-            f"them. Give --node-id another field, or leave it out."
+            "them. Give --node-id another field, or leave it out."
         )
     nodes.cells, renamed.cells = [new, *nodes.cells[1:]], list(table.cells)
     for end in _ends(table):

@@ -120,7 +120,7 @@ def _node_table(name: str, vertices: _Section, count: int, values: dict[str, _Se
         if len(section.lines) != count:
             raise InputError(
                 f"{section.where} is followed by {len(section.lines):,} values for {count:,} vertices. Mend "
-                f"it."
+                "it."
             )
         columns[field] = (
             section.spelling.cells(section.lines).at(0, count) if count else pa.array([], pa.string())
@@ -143,7 +143,7 @@ def open_pajek(file: TextFile, hints: Hints) -> Table:
         elif len(section.lines):
             raise InputError(
                 f"{section.where} starts the section {shown('*' + section.kind)}, which is not read. Remove "
-                f"it."
+                "it."
             )
     if len(networks) != 1:
         raise InputError(f"{file.name} holds {len(networks)} Pajek networks. Save one in a file.")

@@ -122,7 +122,7 @@ class MetisTable(_NumberedTable):
         if imbalance % 2**64:
             raise InputError(
                 f"{self.name} lists some edges from one end only, and METIS lists each from both. It may be "
-                f"cut short, or have lost or gained a blank line, which stands for a vertex. Copy it again."
+                "cut short, or have lost or gained a blank line, which stands for a vertex. Copy it again."
             )
 
     def starts_symmetric(self) -> bool:

@@ -67,7 +67,7 @@ def _edges_of(table: Table, frame: Frame, hints: Hints) -> Table:
     if table.size > MAX_WHOLE_BYTES:
         raise InputError(
             f"{table.name} is a matrix of over {MAX_WHOLE_BYTES >> 20} MiB, the limit for one, since it is "
-            f"read whole. Save its edges as rows of source, target and weight."
+            "read whole. Save its edges as rows of source, target and weight."
         )
     try:
         entries, height, down = _read(table, frame)
