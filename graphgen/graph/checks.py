@@ -92,8 +92,10 @@ def check_attributes_have_edges(engine: Engine, graph: Graph, name: str) -> None
 
     def black_sinks(shard: int) -> tuple[Array, Array]:
         """The places of those that have no edge out, and of all."""
-        places = np.unique(index.arrays(shard, "attributes")["vertices"])
-        return places[np.diff(index.arrays(shard, "adjacency")["offsets"])[places] == 0], places
+        degrees = np.diff(index.arrays(shard, "adjacency")["offsets"])
+        is_black = np.zeros(len(degrees), bool)
+        is_black[index.arrays(shard, "attributes")["vertices"]] = True
+        return np.flatnonzero(is_black & (degrees == 0)), np.flatnonzero(is_black)
 
     def count(shard: int) -> tuple[int, int]:
         sinks, places = black_sinks(shard)
