@@ -115,6 +115,23 @@ def icebergs(out: Path) -> pd.DataFrame:
     return rows.sort_values(["attribute", "id"], ignore_index=True)
 
 
+def fastest(given: argparse.Namespace, work: Path) -> None:
+    """Against GraphBLAS, run whole and in turn with graphgen: the median of three runs."""
+    for millions, attributes, flags in ((2, 16, SIXTEEN), (10, 50, [])):
+        graph, names = sized(given, millions), [f"a{number}" for number in range(attributes)]
+        runs: dict[str, list[Measured]] = {"native": [], "Spark": [], "GraphBLAS": []}
+        for _ in range(3):
+            runs["native"].append(score(work / "ours", graph, *flags, indexed=False))
+            runs["Spark"].append(score(work / "spark", graph, *flags, *SPARK, indexed=False))
+            peer = [sys.executable, HERE / "peers.py", "graphblas", graph, work / "theirs", ",".join(names)]
+            runs["GraphBLAS"].append(measure(peer))
+        assert icebergs(work / "ours").equals(icebergs(work / "spark"))
+        check_agreement(icebergs(work / "ours"), pd.read_parquet(work / "theirs"))
+        print({name: [round(run.seconds, 1) for run in each] for name, each in runs.items()}, file=sys.stderr)
+        medians = [(name, sorted(each, key=lambda run: run.seconds)[1]) for name, each in runs.items()]
+        show_against(f"{attributes} attributes, {graph.name}, whole job", medians)
+
+
 def many(given: argparse.Namespace, work: Path) -> None:
     """50 attributes on 10M vertices, against single-machine scripts."""
     graph = sized(given, 10)
@@ -265,7 +282,7 @@ def sized(given: argparse.Namespace, millions: int) -> Path:
     return rmat(vertices, 4 * vertices, given.preset)
 
 
-PARTS = {part.__name__: part for part in (many, pregel, backward, index, scaling, memory, bounded)}
+PARTS = {part.__name__: part for part in (fastest, many, pregel, backward, index, scaling, memory, bounded)}
 
 if __name__ == "__main__":
     listed = "\n".join(f"  {name:9} {part.__doc__}" for name, part in PARTS.items())

@@ -2,7 +2,8 @@
 
     python scripts/bench/peers.py PEER GRAPH OUT ATTRIBUTES
 
-solves the first ATTRIBUTES attributes by name, and prints the seconds of each phase as JSON.
+solves the first ATTRIBUTES attributes by name, or those that it lists with commas, and prints
+the seconds of each phase as JSON.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ import scipy.sparse as sp
 
 RESTART, EPSILON, THRESHOLD = 0.15, 1e-4, 0.2
 BLOCK, TOP = 16, 100
+GRAPHBLAS_BLOCK = 25  # a product with 2 columns costs it as much as one with 16
 
 
 def damped_walk(adjacency: sp.csr_array) -> sp.csr_array:
@@ -135,7 +137,16 @@ def scipy_solver(chebyshev: bool) -> Callable[..., Callable[[list[np.ndarray]], 
     return prepare
 
 
+def graphblas_solver(
+    src: np.ndarray, dst: np.ndarray, count: int
+) -> Callable[[list[np.ndarray]], np.ndarray]:
+    import graphblas_peer
+
+    return graphblas_peer.solver(src, dst, count)
+
+
 PEERS = {
+    "graphblas": graphblas_solver,
     "scipy": scipy_solver(chebyshev=False),
     "scipy-chebyshev": scipy_solver(chebyshev=True),
     "igraph": igraph_solver,
@@ -144,7 +155,7 @@ PEERS = {
 }
 
 
-def main(peer: str, graph: Path, out: Path, wanted: int) -> None:
+def main(peer: str, graph: Path, out: Path, wanted: str) -> None:
     """A generated graph's ids are 0 to n − 1, so the peers are spared numbering the vertices."""
     edges = pq.read_table(graph / "edges")
     attributes = pq.read_table(
@@ -157,9 +168,11 @@ def main(peer: str, graph: Path, out: Path, wanted: int) -> None:
     del edges
     solve = PEERS[peer](src, dst, int(max(src.max(), dst.max(), attributes.id.max())) + 1)
     del src, dst
-    began, names, tables = time.perf_counter(), list(black)[:wanted], []
-    for at in range(0, len(names), BLOCK):
-        block = names[at : at + BLOCK]
+    names = list(black)[: int(wanted)] if wanted.isdigit() else wanted.split(",")
+    began, tables = time.perf_counter(), []
+    width = GRAPHBLAS_BLOCK if peer == "graphblas" else BLOCK
+    for at in range(0, len(names), width):
+        block = names[at : at + width]
         scores = solve([black[name] for name in block])
         # pagerank has no threshold: like graphgen, the peer keeps the best of each attribute.
         least = np.partition(scores, -TOP, axis=0)[-TOP] if "pagerank" in peer else THRESHOLD - EPSILON
@@ -173,4 +186,4 @@ def main(peer: str, graph: Path, out: Path, wanted: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]), int(sys.argv[4]))
+    main(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]), sys.argv[4])
