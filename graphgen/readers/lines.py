@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,6 +97,15 @@ def split_lines(block: bytes, file: TextFile, start: int = 0, first: int = 1) ->
             "Check that the file has one row on each line."
         )
     return lines
+
+
+def lines_of(blocks: Iterable[bytes], file: TextFile, start: int) -> Iterator[Lines]:
+    """The lines of each block, numbered on from those of the block before."""
+    first = 1
+    for block in blocks:
+        lines = split_lines(block, file, start, first)
+        first += len(lines)
+        yield lines
 
 
 def _cut(file: TextFile, offset: int, is_record: Callable[[bytes], bool]) -> int:

@@ -16,7 +16,7 @@ from graphgen.errors import InputError
 from graphgen.readers.documents.jsongraphs import graph_document
 from graphgen.readers.documents.records import as_record, column_of, flattened, graph_table, record_table
 from graphgen.readers.header import find_top, has_names, is_datum
-from graphgen.readers.lines import Lines, part_blocks, split_lines
+from graphgen.readers.lines import Lines, lines_of, part_blocks, split_lines
 from graphgen.readers.names import IDS, endpoints, folded
 from graphgen.readers.readings import Reading, Remarks, settle
 from graphgen.readers.table import EmptyFileError, Hints, Rows, Table, Tally, WholeTable, shown
@@ -126,10 +126,7 @@ class JsonLinesTable(Table):
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         start, blocks = part_blocks(self._file, part, parts, lambda line: True)
-        first = 1
-        for block in blocks:
-            lines = split_lines(block, self._file, start, first)
-            first += len(lines)
+        for lines in lines_of(blocks, self._file, start):
             if len(lines := self._data(lines, tally)):
                 yield Rows(self._by_arrow(lines, wanted) or self._by_python(lines, wanted), lines.where)
 

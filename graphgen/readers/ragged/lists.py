@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.errors import InputError
-from graphgen.readers.lines import Lines, part_blocks, split_lines
+from graphgen.readers.lines import Lines, lines_of, part_blocks
 from graphgen.readers.listing import split_name
 from graphgen.readers.ragged.cells import Head
 from graphgen.readers.table import Rows, Table, Tally, sample_of, shown
@@ -69,10 +69,8 @@ class ListsTable(Table):
     def _rows(
         self, blocks: Iterable[bytes], start: int, wanted: Sequence[int], tally: Tally
     ) -> Iterator[Rows]:
-        first, lists_before = 1, 0
-        for block in blocks:
-            lines = split_lines(block, self._file, start, first)
-            first += len(lines)
+        lists_before = 0
+        for lines in lines_of(blocks, self._file, start):
             if len(lines := self._spelling.data(lines, tally)):
                 yield self._rows_of(lines, wanted, lists_before)
                 lists_before += len(lines)

@@ -13,7 +13,7 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers.delimited.dialect import MARKED
 from graphgen.readers.header import MAX_TITLE_ROWS
-from graphgen.readers.lines import Lines, part_blocks, split_lines
+from graphgen.readers.lines import Lines, lines_of, part_blocks
 from graphgen.readers.numbering import checked_indices, vertices_up_to
 from graphgen.readers.ragged.cells import Spelling, separator_of
 from graphgen.readers.table import Rows, Table, Tally, sample_of, shown
@@ -42,10 +42,7 @@ class _NumberedTable(Table):
         self.vertices = vertices_up_to(count, edges, f"line {skip} of {file.name}")
 
     def _below_sizes(self, blocks: Iterable[bytes], start: int) -> Iterator[Lines]:
-        first = 1
-        for block in blocks:
-            lines = split_lines(block, self._file, start, first)
-            first += len(lines)
+        for lines in lines_of(blocks, self._file, start):
             yield lines.only((lines.numbers > self._spelling.skip) | (start > 0))
 
 
