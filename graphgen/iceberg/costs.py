@@ -14,7 +14,7 @@ from graphgen.iceberg.linear import exact
 from graphgen.iceberg.linear.system import ColumnGroup
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
-from graphgen.kernels.iceberg.solver import LINE
+from graphgen.kernels.iceberg.equations import LINE
 from graphgen.sizing import ceil_div
 
 SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory

@@ -94,8 +94,6 @@ def _why(layout: str, push_to_exact: float) -> str:
     """The reason for the method that `auto` has chosen, from the ratio of their expected work."""
     if layout == "partitioned":
         return "push needs the replicated layout."
-    if push_to_exact == math.inf:
-        return "push does not help where a directed graph has vertices that no edge leaves."
     if push_to_exact < 1:
         return f"The attributes are rare, so it should take {push_to_exact:.1%} of the work of exact."
     return f"push would take about {push_to_exact:,.0f} times the work."

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.iceberg.linear import repairing
 from graphgen.iceberg.store import writing
 from tests.iceberg.support import LAYOUTS, Scored, any_graph, dense_pagerank, dense_scores
 from tests.support import make_graph
@@ -102,18 +101,15 @@ def test_a_few_changes_are_repaired_without_sweeps(tmp_path, social, directed, r
     for after in (graph(source, 77), graph(source)):
         repaired, whole = Scored(after, start=before.store, **EXACT), Scored(after, **EXACT)
         counts = repaired.manifest["counts"]
-        assert (counts["repaired_attributes"], counts["sweeps"]) == (3, 2) and whole.manifest["counts"][
-            "sweeps"
-        ] > 8
+        assert (counts["repaired_attributes"], counts["sweeps"]) == (3, 1)
+        assert whole.manifest["counts"]["sweeps"] > 8
         assert np.abs(repaired.rows.score - whole.rows.score).max() <= 2e-4
 
 
 @pytest.mark.parametrize("measure", ["iceberg", "pagerank"])
-def test_many_changes_are_swept_first(tmp_path, social, monkeypatch, measure):
-    monkeypatch.setattr(repairing, "_LEAST_BUDGET", 20_000)
-    monkeypatch.setattr(repairing, "_CHUNK", 16)
+def test_many_changes_are_swept_first(tmp_path, social, measure):
     before = Scored(make_graph(tmp_path, social, flags()), stores=True, measure=measure, **EXACT)
-    for source in (nx.double_edge_swap(social.copy(), 30, 1000, seed=0), social.subgraph(range(590))):
+    for source in (nx.double_edge_swap(social.copy(), 30, 1000, seed=0), social.subgraph(range(500))):
         after = Scored(make_graph(tmp_path, source, flags()), start=before.store, measure=measure, **EXACT)
         true = (dense_scores if measure == "iceberg" else dense_pagerank)(source, flags()["b"])
         rows, counts = after.of("b"), after.manifest["counts"]

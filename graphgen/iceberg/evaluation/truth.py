@@ -113,6 +113,8 @@ class KeepingAll(Keeping):
 
 
 class _Forwarder(Collector):
+    wants_all = True
+
     def __init__(self, keeping: KeepingAll, task: Task) -> None:
         super().__init__(keeping, task)
         self._estimates: list[tuple[int, Array, Array]] = []
@@ -124,9 +126,6 @@ class _Forwarder(Collector):
         self._held_rows += len(vertices)
         if self._held_rows >= HELD_ROWS:
             self._flush()
-
-    def can_skip_zeros(self, column: Column, positive: int) -> bool:
-        return False
 
     def close(self) -> Receipt:
         self._flush()

@@ -62,7 +62,7 @@ def group_columns(engine: Engine, job: Job) -> list[ColumnGroup]:
             columns,
             job.params.restart,
             [column.epsilon(job.params) for column in columns],
-            solves_z=False,
+            has_z=False,
             restarts=[restarts[at] for at in places],
             strongest=strongest,
             directed=index.directed,
@@ -171,8 +171,10 @@ class _Group(ColumnGroup):
             for restarts, total, error in zip(self.restarts, visits, self.errors(solved), strict=False)
         ]
 
-    def vertex_scales(self, rows: Csr, places: Array, lanes: Array) -> Array:
-        return np.ones(len(places)) if self.directed else degrees_of(rows, places, self.strongest)
+    def vertex_scales(self, rows: Csr, start: int, stop: int, solved: Solved) -> Array:
+        if self.directed:
+            return np.ones(stop - start)
+        return degrees_of(rows, np.arange(start, stop), self.strongest)
 
 
 def _relative(error: float, mean_score: float, vertices: Array, scores: Array) -> tuple[Array, Array]:

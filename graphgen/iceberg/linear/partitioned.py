@@ -1,177 +1,140 @@
-"""`exact` in the partitioned layout: a superstep is one sweep of every shard.
+"""`exact` in the partitioned layout: a superstep is one sweep of every shard, for several groups at once.
 
-Each shard first tells the others which of their vertices its edges lead to. After that only values
-travel, in an order that both sides know. Shards cannot see each other's updates within a sweep, so
-this is Chebyshev iteration, or plain sweeps on a directed graph.
+Each shard first tells the others which of their vertices its edges lead to. After that only numbers
+travel, in an order that both sides know. `pacing` decides which.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array
-from graphgen.engine.mail import Mail
-from graphgen.engine.supersteps import Finished, Superstep, run_supersteps
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.supersteps import Superstep, run_supersteps
 from graphgen.engine.task import Task
-from graphgen.graph.ids import factorize
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.linear.starting import Starter, has_start
-from graphgen.iceberg.linear.system import ColumnGroup, Solved
+from graphgen.iceberg.linear.emitting import Emitter
+from graphgen.iceberg.linear.pacing import Move, Pace
+from graphgen.iceberg.linear.shard import (
+    SOLUTION,
+    SOURCE,
+    SOURCE_ROWS,
+    GroupState,
+    Wiring,
+    channel_of,
+    connect,
+    solution_channels,
+)
+from graphgen.iceberg.linear.starting import has_start
+from graphgen.iceberg.linear.system import ColumnGroup, Divisor, SinkGroup, Solved, sink_group
 from graphgen.iceberg.output.collecting import Receipt
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
-from graphgen.kernels.iceberg.solver import System, rounding, sweep_limit
-from graphgen.kernels.iceberg.sweep import Source, normalized
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sums import digit_sums
 
+GROUPS_AT_ONCE = 4  # which share their supersteps. More would save few, and hold more blocks at a time
+
+_Z = -1  # as a group's number
+Groups = dict[int, ColumnGroup]  # by number
+
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
-    boundary, wiring = engine.stage("solving: preparing", partial(_connect, job), job.shards)
+    boundary, wiring = engine.stage("solving: preparing", partial(connect, job), job.shards)
     collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
-    for number, group in enumerate(groups, 1):
-        solver, label = _Solver(job, group, boundary), f"solving: group {number} of {len(groups)}"
-        found, state, supersteps = solver.iterate(engine, label, wiring)
-        solution = state.only("previous")
-        del state
-        totals = None
-        if group.needs_totals:
-            totals = np.sum(engine.stage(label, solver.add_up, job.shards, solution).results, axis=0)
-        finish = partial(solver.finish, Solved(solver.residuals(found), totals))
-        collected.add(*engine.stage(label, finish, job.shards, solution + job.watch))
-        del solution
-        collected.counts["supersteps"] += supersteps
-        collected.counts["exchanged_bytes"] += (supersteps + 1) * sum(boundary) * group.row_bytes
-    if job.start:
-        collected.counts["started_attributes"] = sum(
-            len(each.columns) for each in groups if has_start(job.start, each)
-        )
+    sinks: Groups = {_Z: sink_group(job.params, job.columns)} if groups[0].has_z else {}
+    z_mail, z_residual = NO_MAIL, 0.0
+    for first in range(0, len(groups), GROUPS_AT_ONCE):
+        scored = dict(enumerate(groups[first : first + GROUPS_AT_ONCE], first))
+        label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
+        batch = _Batch(job, scored if first else sinks | scored, boundary)
+        paces, solutions = batch.iterate(engine, label if len(groups) > 1 else "solving", wiring)
+        residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
+        if _Z in paces:
+            z_mail, z_residual = solutions.only(*solution_channels(_Z)), float(residuals[_Z][0])
+        inbox = solutions.without(*solution_channels(_Z)) + z_mail
+        totals = _add_up(engine, label, job, scored, inbox)
+        solved = {number: Solved(residuals[number], totals.get(number)) for number in scored}
+        finish = partial(_finish, job, sinks | scored, solved, z_residual)
+        collected.add(*engine.stage(label, finish, job.shards, inbox + job.watch))
+        del solutions, inbox
+        collected.counts["supersteps"] += max(len(pace.moves) - 1 for pace in paces.values())
+        collected.counts["exchanged_bytes"] += sum(boundary) * sum(pace.bytes_sent for pace in paces.values())
     return collected
 
 
-def _connect(job: Job, task: Task) -> int:
-    """Renumber a shard's edges by the distinct vertices that they lead to, and ask for those.
-
-    Every superstep receives these blocks again. Returns how many values the shard has asked for.
-    """
-    sides = job.layout.sides
-    rows = job.layout.rows(task.number, sides.swept)
-    distinct, (places,) = factorize([pa.array(rows.neighbors.astype(np.int64))])
-    chances = rows.weights if sides.sweeps_opposite else normalized(rows.offsets, rows.weights)
-    shares = {"weights": chances} if sides.swept.weighted else {}
-    task.keep("offsets", {"offsets": rows.offsets})
-    task.keep("edges", {"neighbors": places, **shares})
-    wanted = as_array(distinct)
-    cuts = job.partition.cuts(wanted)
-    in_shard = wanted - np.repeat(job.partition.bounds[:-1], np.diff(cuts))
-    task.send_slices("requests", cuts, {"row": in_shard.astype(np.int32)})
-    return len(wanted)
-
-
-def _chebyshev_weights(radius: float) -> Iterator[float]:
-    """The weight of each step, for a spectrum within ±radius."""
-    yield 1.0
-    omega = 2.0
-    while True:
-        omega = 1 / (1 - radius**2 * omega / 4)
-        yield omega
-
-
 @dataclass(frozen=True)
-class _Solver:
-    """A shard's state is its source term, and its `current` and `previous` iterates."""
+class _Batch:
+    """Groups that are solved in the same supersteps. Each ends as soon as it is done."""
 
     job: Job
-    group: ColumnGroup
-    boundary: list[int]  # how many values each shard receives
+    groups: Groups
+    boundary: list[int]  # how many rows each shard receives
 
-    def iterate(self, engine: Engine, label: str, wiring: Mail) -> Finished[Array]:
-        """Sweep until the `previous` iterate, whose residual the last sweep has measured, is good enough."""
-        group, shards = self.group, self.job.shards
-        weights = itertools.repeat(1.0) if self.job.index.directed else _chebyshev_weights(1 - group.restart)
-        goal = np.maximum(group.tolerances, 2 * rounding(group.dtype))
+    def iterate(self, engine: Engine, label: str, wiring: Mail) -> tuple[dict[int, Pace], Mail]:
+        """Also gives the mail with the solutions."""
+        job = self.job
+        paces = {
+            number: Pace(job.index, group, has_start(job.start, group))
+            for number, group in self.groups.items()
+        }
 
-        def sweep() -> Superstep[Array]:
-            return Superstep(partial(self.sweep, next(weights)), shards)
+        def sweep(ended: list[int]) -> Superstep[dict[int, Array]]:
+            moves = {number: pace.next_move() for number, pace in paces.items() if pace.residuals is None}
+            return Superstep(partial(self._sweep, moves, ended), job.shards)
 
-        def following(done: int, found: list[Array]) -> Superstep[Array] | None:
-            converged = np.all(self.residuals(found) <= goal)
-            return None if converged or done > sweep_limit(group.restart, group.floor) else sweep()
+        def following(done: int, found: list[dict[int, Array]]) -> Superstep[dict[int, Array]] | None:
+            for number in found[0]:
+                paces[number].hear([each[number] for each in found])
+            ended = [number for number in found[0] if paces[number].residuals is not None]
+            return None if len(ended) == len(found[0]) else sweep(ended)
 
-        return run_supersteps(
-            engine, label, sweep(), following, engine.stage(label, self.begin, shards, wiring).mail, wiring
-        )
+        firsts = {number: pace.moves[0] for number, pace in paces.items()}
+        begun = engine.stage(label, partial(self._begin, firsts), job.shards, wiring).mail
+        sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
+        standing, inbox = wiring + begun.only(*sources), [begun.without(*sources)]
+        del begun  # so that the first superstep frees what it has received
+        aside = [channel_of(SOLUTION, number) for number in paces]
+        mail = run_supersteps(engine, label, sweep([]), following, inbox.pop(), standing, aside).mail
+        return paces, mail.only(*(each for number in paces for each in solution_channels(number)))
 
-    def residuals(self, found: list[Array]) -> Array:
-        """A bound for each lane, from what each shard has found."""
-        worst = np.max(found, axis=0)[: len(self.group.tolerances)].astype(np.float64)
-        return worst + rounding(self.group.dtype)
+    def _begin(self, moves: dict[int, Move], task: Task) -> None:
+        wiring = Wiring.of(task, self.boundary[task.number])
+        for number, move in moves.items():
+            GroupState(task, number, self.groups[number]).begin(self.job, wiring, move)
 
-    def begin(self, task: Task) -> None:
-        """Start from an earlier solution, or else from the source term."""
-        first = self.job.partition.start(task.number)
-        values = [(black - first, each) for black, each in self.job.values(task.number, self.group.columns)]
-        system = self.group.system(_rows(task), self.group.sources(self._graph(task), values))
-        if self.job.start and has_start(self.job.start, self.group):
-            start = Starter(self.job.start, self.job.index, self.job.span(task.number)).values(self.group)
-        else:
-            start = system.zeros()
-            start[system.source.rows] = system.source.values
-        self._publish(task, system, start)
-
-    def sweep(self, omega: float, task: Task) -> Array:
-        """Make the next iterate. Returns the residual of the current one."""
-        # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.
-        source = Source(task.arrays("source rows")["row"].copy(), self._matrix(task, "source").copy())
-        system = System(_rows(task), source, self.group.restart, self.group.floor)
-        received, filled = system.zeros(self.boundary[task.number]), 0
-        for block in task.blocks("values"):
-            received.reshape(-1)[filled : filled + len(block)] = as_array(block["flat"])
-            filled += len(block)
-        current = self._matrix(task, "current")
-        values = current.copy()
-        residual = system.sweep(received, values, 1.0)
-        del received
-        if omega != 1:
-            previous = self._matrix(task, "previous")
-            values -= previous
-            values *= omega
-            values += previous
-        task.keep("previous", {"flat": current.ravel()})
-        self._publish(task, system, values)
-        return residual
-
-    def add_up(self, task: Task) -> Array:
-        return digit_sums(self._matrix(task, "previous"))
-
-    def finish(self, solved: Solved, task: Task) -> Receipt:
-        collector, solution = self.job.keeping.collector(task), self._matrix(task, "previous")
-        first, places = self.job.partition.start(task.number), np.arange(len(solution), dtype=np.int32)
-        self.group.emit(collector, first, self._graph(task), solution, places, solved)
-        return collector.close()
-
-    def _graph(self, task: Task) -> Csr:
-        """The shard's rows with their own weights, which the supersteps' blocks no longer have."""
-        return self.job.layout.rows(task.number, self.job.layout.sides.swept)
-
-    def _matrix(self, task: Task, channel: str) -> Array:
-        return frozen(task.arrays(channel)["flat"].reshape(-1, self.group.width))
-
-    def _publish(self, task: Task, system: System, values: Array) -> None:
-        """Keep the state, and answer every shard's request."""
-        task.keep("source rows", {"row": system.source.rows})
-        task.keep("source", {"flat": system.source.values.ravel()})
-        task.keep("current", {"flat": values.ravel()})
-        for asker, request in task.blocks_by_sender("requests"):
-            task.send("values", asker, {"flat": values.take(as_array(request["row"]), axis=0).ravel()})
+    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Array]:
+        for number in ended:
+            GroupState(task, number, self.groups[number]).set_aside()
+        wiring = Wiring.of(task, self.boundary[task.number])
+        return {
+            number: GroupState(task, number, self.groups[number]).advance(wiring, move)
+            for number, move in moves.items()
+        }
 
 
-def _rows(task: Task) -> Csr:
-    edges = task.arrays("edges")
-    return Csr(task.arrays("offsets")["offsets"], edges["neighbors"], edges.get("weights", NO_WEIGHTS))
+def _add_up(engine: Engine, label: str, job: Job, groups: Groups, solutions: Mail) -> dict[int, Array]:
+    """The totals of the groups that need them."""
+    needy = {number: group for number, group in groups.items() if group.needs_totals}
+
+    def add_up(task: Task) -> dict[int, Array]:
+        return {
+            number: digit_sums(GroupState(task, number, group).solution) for number, group in needy.items()
+        }
+
+    found = engine.stage(label, add_up, job.shards, solutions).results if needy else []
+    return {number: np.sum([each[number] for each in found], axis=0) for number in needy}
+
+
+def _finish(job: Job, groups: Groups, solved: dict[int, Solved], z_residual: float, task: Task) -> Receipt:
+    collector, first, z = job.keeping.collector(task), job.partition.start(task.number), None
+    rows = job.layout.rows(task.number, job.layout.sides.swept)
+    if isinstance(sinks := groups.get(_Z), SinkGroup):
+        z = Divisor(sinks.z_of(GroupState(task, _Z, sinks).solution), z_residual)
+    for number, each in solved.items():
+        solution = GroupState(task, number, groups[number]).solution
+        places = np.arange(len(solution), dtype=np.int32)
+        Emitter(groups[number], first, rows, solution, places, each._replace(z=z)).emit(collector)
+    return collector.close()

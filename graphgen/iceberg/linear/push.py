@@ -1,12 +1,12 @@
 """`push`: the same system as `exact`, at a cost that follows the attribute's surroundings.
 
-An attribute whose frontier grows falls over to sweeps. So does every attribute of a directed graph
-with sinks, where the divisor Z is needed at every vertex.
+An attribute whose frontier grows is handed to `exact`. A directed graph with sinks needs the divisor Z,
+which is solved once for all attributes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,17 +14,18 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
-from graphgen.iceberg.attributes.columns import Column
+from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, Values
 from graphgen.iceberg.job import Collected, Job
-from graphgen.iceberg.linear.exact import solve_groups
-from graphgen.iceberg.linear.repairing import backwards
-from graphgen.iceberg.linear.system import group_columns
+from graphgen.iceberg.linear.exact import share_out, solve_groups
+from graphgen.iceberg.linear.replicated import Solver, inflow_of
+from graphgen.iceberg.linear.system import ColumnGroup, Divisor, group_columns, needs_z
 from graphgen.iceberg.output.collecting import Collector, Receipt
 from graphgen.iceberg.output.scores import within
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import Csr, among, edges_of
 from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
 from graphgen.kernels.jit import Array
+from graphgen.kernels.threads import Threads
 from graphgen.sizing import ceil_div
 
 _ROUNDING = 1e-13  # of a residual that is kept up by additions in float64
@@ -42,17 +43,13 @@ def expected_work(index: Index, columns: Sequence[Column], params: ScoreParams) 
         * degree
         / params.restart
     )
-    sweeping = ceil_div(len(columns), 16) * 12 * (index.entries + index.vertex_count)
-    return (np.inf if _needs_z(index) else pushing), sweeping
-
-
-def _needs_z(index: Index) -> bool:
-    return index.directed and index.sinks > 0
+    one_group = 8 * (index.entries + index.vertex_count)
+    return pushing, ceil_div(len(columns), 16) * one_group
 
 
 def run(engine: Engine, job: Job) -> Collected:
     # A few attributes a task, so that each task's arrays are made once.
-    tasks = 0 if _needs_z(job.index) else min(len(job.columns), job.resources.slots)
+    tasks = min(len(job.columns), job.resources.slots)
     pushed, mail = engine.stage(
         "solving: near the black vertices", partial(_push_all, job, tasks), tasks, job.watch
     )
@@ -70,19 +67,38 @@ def run(engine: Engine, job: Job) -> Collected:
 def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     """Also gives the columns that pushing has finished."""
     index, restart = job.index, job.params.restart
-    reverse, totals = backwards(index)
+    (reverse, totals, _), z = inflow_of(job.layout.sides), _divisor(job)
     workspace, collector, done = Workspace.of(index.vertex_count), job.keeping.collector(task), []
-    for column in job.columns[task.number :: tasks]:
-        [(black, values)] = job.values(columns=[column])
-        tolerance = restart * column.epsilon(job.params) - _ROUNDING * column.unit
+    for column, (black, values) in _with_values(job, job.columns[task.number :: tasks]):
+        rounding = _ROUNDING * column.unit
+        allowed = ColumnGroup([column], restart, [column.epsilon(job.params)], z is not None).tolerances[0]
+        tolerance = allowed * column.unit - rounding
         settings = PushSettings(restart, tolerance, budget=max(index.entries // 4, 1 << 22))
         reached, scores, residual = push(reverse, totals, black, values, settings, workspace)
-        if residual <= tolerance and _is_enough(job.params, column, reverse, reached):
+        if residual > tolerance or not _is_enough(job.params, column, reverse, reached):
+            continue
+        if z:
+            scores /= z.values[reached]
+            error = column.unit * float(z.error((residual + rounding) / column.unit, restart))
+        else:
             scores[totals[reached] == 0] /= restart  # an isolated vertex scores b, and not restart·b
-            error = (residual + _ROUNDING * column.unit) / restart
-            _emit(collector, column, index.vertex_count, reached, scores, error)
-            done.append(column.number)
+            error = (residual + rounding) / restart
+        _emit(collector, column, index.vertex_count, reached, scores, error)
+        done.append(column.number)
     return collector.close(), done
+
+
+def _divisor(job: Job) -> Divisor | None:
+    if not needs_z(job.index):
+        return None
+    with Threads(share_out(job.index, job.resources, 1)[1]) as threads:
+        return Solver(job, threads).z
+
+
+def _with_values(job: Job, columns: Sequence[Column]) -> Iterator[tuple[Column, Values]]:
+    for start in range(0, len(columns), READ_TOGETHER):
+        some = columns[start : start + READ_TOGETHER]
+        yield from zip(some, job.values(columns=some), strict=True)
 
 
 def _is_enough(params: ScoreParams, column: Column, reverse: Csr, reached: Array) -> bool:
@@ -96,13 +112,14 @@ def _is_enough(params: ScoreParams, column: Column, reverse: Csr, reached: Array
 def _emit(
     collector: Collector, column: Column, count: int, reached: Array, scores: Array, error: float
 ) -> None:
+    """The vertices that were not reached score 0, and most of them are only counted."""
     scores = np.clip(scores, column.low, column.high)
-    if collector.can_skip_zeros(column, int((scores > 0).sum())):
-        order = np.argsort(reached)
-        collector.skip_zeros(column, count - len(reached))
-        collector.add(column, reached[order], scores[order], within(error))
-    else:
-        every = np.zeros(count)
-        every[reached] = scores
-        collector.add(column, np.arange(count), every, within(error))
+    zeros = collector.zeros_wanted(column, int(np.count_nonzero(scores > 0)))
+    # Among the first so many vertices are that many that were not reached.
+    first = np.arange(min(zeros + len(reached), count) if zeros else 0, dtype=np.int64)
+    vertices = np.unique(np.concatenate([reached, first, collector.watched(column)]))
+    every = np.zeros(len(vertices))
+    every[np.searchsorted(vertices, reached)] = scores
+    collector.skip_zeros(column, count - len(vertices))
+    collector.add(column, vertices, every, within(error))
     collector.record_error(column, error)

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from graphgen.graph.index import Index
-from graphgen.iceberg.linear.system import ColumnGroup
+from graphgen.iceberg.linear.system import ColumnGroup, SinkGroup
 from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.iceberg.store.writing import StoredFile
 from graphgen.kernels.csr import frozen
-from graphgen.kernels.iceberg.solver import aligned_zeros
-from graphgen.kernels.iceberg.sweep import fill_lane
+from graphgen.kernels.iceberg.equations import aligned_zeros
+from graphgen.kernels.iceberg.sifting import fill_lane
 from graphgen.kernels.jit import Array
 
 _MOST_SHRINKING = 2  # of an attribute's values, beyond which 0 is nearer to the answer than the old solution
@@ -26,13 +26,21 @@ def has_start(store: ScoreStore | None, group: ColumnGroup) -> bool:
     """A group takes as many sweeps as its worst lane, so a start helps only if all its columns have one."""
     if store is None:
         return False
+    if isinstance(group, SinkGroup):
+        return _scale_lane(store) is not None
     for column, unit in zip(group.columns, group.source_units, strict=True):
         stored = store.columns.get(column.name)
-        if not stored or not stored.is_start or (group.solves_z and stored.recipe.scale_lane is None):
+        if not stored or not stored.is_start or (group.has_z and stored.recipe.scale_lane is None):
             return False
         if stored.recipe.source_unit > _MOST_SHRINKING * unit:
             return False
     return True
+
+
+def _scale_lane(store: ScoreStore) -> int | None:
+    """One that holds 1 / Z."""
+    lanes = (column.recipe.scale_lane for column in store.columns.values())
+    return next((lane for lane in lanes if lane is not None), None)
 
 
 @dataclass
@@ -59,21 +67,24 @@ class Starter:
             self._known,
         )
         rows = rows if places is None else places[rows].astype(np.int64)
-        stored = [self.store.columns[column.name] for column in group.columns]
-        # By stored lane: its place in the group, and the factor for an attribute whose unit has changed.
-        targets = {
-            column.lane: (place, column.recipe.source_unit / unit)
-            for place, (column, unit) in enumerate(zip(stored, group.source_units, strict=True))
-        }
-        if group.solves_z:
-            targets[stored[0].recipe.scale_lane or 0] = (len(stored), 1.0)
+        targets = self._targets(group)
         wanted = dict.fromkeys(targets, numbers)
 
         def fill(file: StoredFile) -> None:
             for lane, some, found, at in self.store.find(file, wanted):
                 place, factor = targets[lane]
-                found = 1 / found if place == len(stored) else found  # the scale is 1 / Z
+                found = 1 - 1 / found if isinstance(group, SinkGroup) else found
                 fill_lane(values, place, frozen(rows[some]), frozen(found), frozen(at), factor)
 
         list(run(fill, self.store.files_with(wanted)))
         return values
+
+    def _targets(self, group: ColumnGroup) -> dict[int, tuple[int, float]]:
+        """By stored lane: its place in the group, and the factor for an attribute whose unit has changed."""
+        if isinstance(group, SinkGroup):
+            return {_scale_lane(self.store) or 0: (0, 1.0)}
+        stored = [self.store.columns[column.name] for column in group.columns]
+        return {
+            column.lane: (place, column.recipe.source_unit / unit)
+            for place, (column, unit) in enumerate(zip(stored, group.source_units, strict=True))
+        }

@@ -3,10 +3,15 @@
 The kernels solve with a zero row for each sink. A walk that cannot move goes back to its start, so
 the score is N / Z, where N is that solution and Z the one for b = 1. In an undirected graph the only
 sinks are isolated vertices, where Z is the restart probability; elsewhere Z is 1.
+
+A directed graph with sinks has its Z solved once, as a `SinkGroup`. A residual within r leaves an error of
+at most r·Z / restart in either solution, since Z / restart is the number of visits that a walk makes. So
+the quotient is within (r of N + r of Z) / (restart − r of Z) of the score, however small Z is.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,17 +20,24 @@ import numpy as np
 
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column, Values
-from graphgen.iceberg.output.collecting import Collector
 from graphgen.iceberg.output.scores import Interval, within
 from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.store.writing import Recipe, StoreWriter
-from graphgen.kernels.csr import Csr, frozen
-from graphgen.kernels.iceberg.solver import LINE, System, lane_count, precision_for
-from graphgen.kernels.iceberg.sweep import sift
+from graphgen.kernels.csr import Csr
+from graphgen.kernels.iceberg.equations import LINE, System, lane_count, precision_for
 from graphgen.kernels.jit import Array
 
-_CHUNK = 1 << 15  # vertices whose scores stay in the CPU's cache while they are sifted
-_LEAST_FLOAT32_TOLERANCE = 1e-6  # for a stored solution, whose rounding then adds a fifth of it at most
+_Z_SHARE = 0.25  # of the error that is allowed
+
+
+class Divisor(NamedTuple):
+    """Z, for the vertices at hand."""
+
+    values: Array
+    residual: float
+
+    def error(self, residuals: Array | float, restart: float) -> Array | float:
+        """Of N / Z, where N has these residuals."""
+        return (residuals + self.residual) / max(restart - self.residual, math.ulp(1.0))
 
 
 class Solved(NamedTuple):
@@ -33,6 +45,7 @@ class Solved(NamedTuple):
 
     residuals: Array
     totals: Array | None  # `digit_sums` of its values, if the group needs them
+    z: Divisor | None = None
 
 
 class Scaling(NamedTuple):
@@ -50,15 +63,13 @@ class ColumnGroup:
     columns: Sequence[Column]
     restart: float
     epsilons: Sequence[float]
-    solves_z: bool  # in one more lane
+    has_z: bool
 
     @property
     def tolerances(self) -> Array:
         """The residual that each lane may keep."""
-        units = [column.unit for column in self.columns]
-        allowed = self.restart * (np.array(self.epsilons) / np.maximum(units, self.epsilons))
-        # |N/Z − score| ≤ (error of N + error of Z) / Z, and Z may be as small as the restart.
-        return np.append(allowed, allowed.min()) * self.restart / 2 if self.solves_z else allowed
+        allowed = _allowed_errors(self.columns, self.epsilons)
+        return self.restart * allowed * (1 - _Z_SHARE * (1 + allowed) if self.has_z else 1)
 
     @property
     def floor(self) -> float:
@@ -71,7 +82,7 @@ class ColumnGroup:
 
     @property
     def width(self) -> int:
-        return lane_count(len(self.columns) + self.solves_z)
+        return lane_count(len(self.tolerances))
 
     @property
     def row_bytes(self) -> int:
@@ -84,22 +95,18 @@ class ColumnGroup:
 
     def sources(self, rows: Csr, values: Sequence[Values]) -> list[Values]:
         """Each lane's b, from each column's values. Both go by row of `rows`."""
-        lanes = [
-            (black, each / column.unit) for column, (black, each) in zip(self.columns, values, strict=True)
-        ]
-        if self.solves_z:
-            lanes.append((np.arange(len(rows.offsets) - 1), np.ones(len(rows.offsets) - 1)))
-        return lanes
+        pairs = zip(self.columns, values, strict=True)
+        return [(black, each / column.unit) for column, (black, each) in pairs]
 
     def system(self, rows: Csr, sources: Sequence[Values]) -> System:
         return System.of(rows, sources, self.restart, self.dtype, self.floor)
 
     def errors(self, solved: Solved) -> Array:
         """The bound on each column's scores."""
-        errors = solved.residuals / self.restart
-        if self.solves_z:
-            errors = (errors[:-1] + errors[-1]) / self.restart
-        return errors * [column.unit for column in self.columns]
+        errors = (
+            solved.z.error(solved.residuals, self.restart) if solved.z else solved.residuals / self.restart
+        )
+        return errors * np.array([column.unit for column in self.columns])
 
     @property
     def source_units(self) -> list[float]:
@@ -110,70 +117,62 @@ class ColumnGroup:
         pairs = zip(self.columns, self.errors(solved), strict=True)
         return [Scaling(1.0, column.unit, within(error)) for column, error in pairs]
 
-    def vertex_scales(self, rows: Csr, places: Array, lanes: Array) -> Array:
-        """At some `places` of `rows`, where the solution is `lanes`."""
-        if self.solves_z:
-            return 1 / np.maximum(lanes[-1], self.restart)
-        return np.where(np.diff(rows.offsets[places[0] : places[-1] + 2]) > 0, 1.0, 1 / self.restart)
+    def vertex_scales(self, rows: Csr, start: int, stop: int, solved: Solved) -> Array:
+        """For a span of `rows`."""
+        if solved.z:
+            return 1 / solved.z.values[start:stop]
+        return np.where(np.diff(rows.offsets[start : stop + 1]) > 0, 1.0, 1 / self.restart)
 
-    def emit(
-        self, collector: Collector, first: int, rows: Csr, solution: Array, places: Array, solved: Solved
-    ) -> None:
-        """Hand over the scores of `rows`, the vertices from `first` on. `places`: theirs in `solution`."""
-        scalings = self.scalings(solved)
-        for column, scaling, unit in zip(self.columns, scalings, self.source_units, strict=True):
-            collector.stores_itself(column, Recipe(scaling.factor / scaling.divisor, self._scale_lane, unit))
-        for start in range(0, len(places), _CHUNK):
-            some = np.arange(start, min(start + _CHUNK, len(places)))
-            lanes, vertices = np.empty((len(solved.residuals), len(some))), some + first
-            sift(frozen(solution), frozen(places), start, start + len(some), lanes)
-            scales = self.vertex_scales(rows, some, lanes)
-            if collector.writer:
-                self._store(collector.writer, vertices, lanes, scales)
-            for column, scores, (divisor, factor, interval) in zip(
-                self.columns, lanes, scalings, strict=False
-            ):
-                scale = scales if divisor == 1 else scales / divisor
-                scores *= scale
-                if factor != 1:
-                    scores *= factor
-                np.clip(scores, *column.score_range, out=scores)
-                collector.add(column, vertices, scores, interval, scale)
-        for column, error in zip(self.columns, self.errors(solved), strict=True):
-            collector.record_error(column, error)
+
+@dataclass(frozen=True)
+class SinkGroup(ColumnGroup):
+    """Solves for 1 − Z, whose source is only at the sinks, and which is 0 where none is within reach."""
+
+    tolerance: float
 
     @property
-    def _scale_lane(self) -> int:
-        return -1 - self.columns[0].number
+    def tolerances(self) -> Array:
+        return np.array([self.tolerance])
 
-    def _store(self, writer: StoreWriter, vertices: Array, lanes: Array, scales: Array) -> None:
-        """The solution itself, since that is what a later run starts from."""
-        is_coarse = self.tolerances.min() >= _LEAST_FLOAT32_TOLERANCE and not self.floor
-        dtype = np.dtype(np.float32) if is_coarse else self.dtype
-        for column, values in zip(self.columns, lanes, strict=False):
-            writer.add(column.number, vertices, values, dtype)
-        # Under a relative bound the scales are sums of weights, which may be of any size.
-        writer.add(self._scale_lane, vertices, scales, np.dtype(np.float64) if self.floor else dtype)
+    def sources(self, rows: Csr, values: Sequence[Values]) -> list[Values]:
+        sinks = np.flatnonzero(np.diff(rows.offsets) == 0)
+        return [(sinks, np.full(len(sinks), (1 - self.restart) / self.restart))]
+
+    def z_of(self, solution: Array) -> Array:
+        return np.clip(1 - solution[:, 0].astype(np.float64), self.restart, 1.0)
+
+
+def _allowed_errors(columns: Sequence[Column], epsilons: Sequence[float]) -> Array:
+    """As shares of the columns' units, and at most 1."""
+    return np.array(epsilons) / np.maximum([column.unit for column in columns], epsilons)
+
+
+def needs_z(index: Index) -> bool:
+    return index.directed and index.sinks > 0
+
+
+def sink_group(params: ScoreParams, columns: Sequence[Column]) -> SinkGroup:
+    """As precise as the most precise of the columns needs it."""
+    allowed = _allowed_errors(columns, [each.epsilon(params) for each in columns]).min()
+    return SinkGroup((), params.restart, (), False, tolerance=float(_Z_SHARE * params.restart * allowed))
 
 
 def group_columns(index: Index, params: ScoreParams, columns: Sequence[Column]) -> list[ColumnGroup]:
     """Groups depend on the columns alone, never on the machines, so neither do the scores."""
-    solves_z = index.directed and index.sinks > 0
+    has_z = needs_z(index)
 
     def group(places: Sequence[int]) -> ColumnGroup:
         members = [columns[at] for at in places]
-        return ColumnGroup(members, params.restart, [each.epsilon(params) for each in members], solves_z)
+        return ColumnGroup(members, params.restart, [each.epsilon(params) for each in members], has_z)
 
-    return fill_lines(len(columns), group, spare_lanes=solves_z)
+    return fill_lines(len(columns), group)
 
 
-def fill_lines(
-    columns: int, group: Callable[[Sequence[int]], ColumnGroup], spare_lanes: int = 0
-) -> list[ColumnGroup]:
+def fill_lines(columns: int, group: Callable[[Sequence[int]], ColumnGroup]) -> list[ColumnGroup]:
     """Fill cache lines with the columns that need the same precision."""
     groups, needed = [], [group([at]).dtype for at in range(columns)]
     for dtype in map(np.dtype, (np.float32, np.float64)):
         alike = [at for at in range(columns) if needed[at] == dtype]
-        width = LINE // dtype.itemsize - spare_lanes
+        width = LINE // dtype.itemsize
         groups += [group(alike[at : at + width]) for at in range(0, len(alike), width)]
     return groups

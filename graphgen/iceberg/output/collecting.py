@@ -102,6 +102,8 @@ class Keeping:
 class Collector:
     """Give it each vertex's score at most once for a column, then return `close()` from the task."""
 
+    wants_all = False  # whether it must be given every score, even those near 0
+
     def __init__(self, keeping: Keeping, task: Task) -> None:
         self._keeping, self._task, self._watch = keeping, task, Watch(task)
         self._judge = keeping.shortlisting and Judge(keeping.shortlisting, task.number)
@@ -149,16 +151,30 @@ class Collector:
             places = np.searchsorted(vertices, watched)
             self._hold(WATCHED, rows_at(places[vertices[places] == watched]))
 
-    def can_skip_zeros(self, column: Column, positive: int) -> bool:
-        """Whether no vertex of score 0 can be wanted, given that this many score more."""
-        return (
-            self._keeping.cuts[column.number] > 0
-            and (positive >= self._keeping.best or not self._keeping.best_has_zeros)
-            and not len(self._watch.vertices(column))
-        )
+    def watched(self, column: Column) -> Array:
+        """The vertices whose scores are kept whatever they are, ascending."""
+        return self._watch.vertices(column)
+
+    def least_wanted(self, column: Column) -> float:
+        """If this is positive, then a lower score of a vertex that is not watched may go to `skip_zeros`."""
+        if self.wants_all or column.low < 0 or column.is_pagerank:
+            return -math.inf
+        floors = (each.floor for each in self._contests_of(column).values())
+        return min(self._keeping.cuts[column.number], column.span / BINS, *floors)
+
+    def zeros_wanted(self, column: Column, positive: int) -> float:
+        """How many vertices of score 0 can be wanted, given that this many score more.
+
+        They are those with the least numbers. The watched vertices are wanted besides.
+        """
+        if self.wants_all or self._keeping.cuts[column.number] <= 0:
+            return math.inf
+        return max(self._keeping.best - positive, 0) if self._keeping.best_has_zeros else 0
 
     def skip_zeros(self, column: Column, count: int) -> None:
-        self._histograms[column.number][min(int(-column.low / column.span * BINS), BINS - 1)] += count
+        """Count scores that share the histogram's bin with 0, in place of adding them."""
+        if count:
+            self._histograms[column.number][min(int(-column.low / column.span * BINS), BINS - 1)] += count
 
     def record_error(self, column: Column, error: float) -> None:
         """Record an error bound that holds for the vertices that this task scored."""

@@ -6,13 +6,68 @@ bits. Within a colour they are ordered by degree, which makes the sweep's loop l
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from graphgen.kernels.csr import Csr
+from graphgen.kernels.csr import Csr, frozen, group_offsets, strengths
+from graphgen.kernels.iceberg.settling import Inflow
+from graphgen.kernels.iceberg.sweep import normalized
 from graphgen.kernels.jit import Array, kernel, prefetch
+from graphgen.kernels.threads import Threads
 
 DEGREE_CLASSES = 64
 _AHEAD = 32
+
+
+class Colored(NamedTuple):
+    """A graph renumbered in colour order, with weights as transition probabilities."""
+
+    offsets: Array
+    neighbors: Array
+    weights: Array
+    places: Array  # each vertex's row
+    colors: Array  # each colour's first row, and then the vertex count
+    strengths: Array  # by row, if it is weighted
+    in_offsets: Array  # the transposed graph with its own weights, if it is directed
+    in_neighbors: Array
+    in_weights: Array
+
+    @property
+    def rows(self) -> Csr:
+        return Csr(self.offsets, self.neighbors, self.weights)
+
+    def inflow(self) -> Inflow:
+        if len(self.in_offsets):
+            return Inflow(Csr(self.in_offsets, self.in_neighbors, self.in_weights), self.strengths)
+        return Inflow(self.rows, self.strengths, holds_chances=len(self.weights) > 0)
+
+
+def color_order(graph: Csr, reverse: Csr | None, threads: Threads, normalize: bool = True) -> Colored:
+    """`reverse` is the transpose of a directed graph.
+
+    Without `normalize`, the weights are transition probabilities already, and there is no `inflow`.
+    """
+    no_rows = Csr(*(part[:0] for part in graph))
+    classes = frozen(color_classes(graph, reverse or no_rows))
+    starts = group_offsets(classes, (int(classes.max()) // DEGREE_CLASSES + 1) * DEGREE_CLASSES)
+    places = frozen(_places_by_class(classes, starts, np.empty(len(classes), graph.neighbors.dtype)))
+    totals = np.empty(len(places) if len(graph.weights) and normalize else 0)
+    if len(totals):
+        totals[places] = strengths(graph.offsets, graph.weights, np.arange(len(places)))
+        graph = graph._replace(weights=frozen(normalized(graph.offsets, graph.weights)))
+    inward = _moved(reverse, places, threads) if reverse and normalize else no_rows
+    colors = starts[::DEGREE_CLASSES].copy()
+    return Colored(*map(frozen, (*_moved(graph, places, threads), places, colors, totals, *inward)))
+
+
+def _moved(graph: Csr, places: Array, threads: Threads) -> Csr:
+    offsets = _moved_offsets(graph.offsets, places)
+    moved = Csr(offsets, np.empty_like(graph.neighbors), np.empty_like(graph.weights))
+    threads.map(
+        lambda span: _move_rows(graph, places, *span, moved), threads.split(graph.offsets, 0, len(places))
+    )
+    return moved
 
 
 @kernel
@@ -46,20 +101,27 @@ def color_classes(graph: Csr, reverse: Csr) -> Array:
 
 
 @kernel
-def arrange(offsets: Array, classes: Array, class_starts: Array, places: Array) -> Array:
-    """Fill `places` with each vertex's row in order of class. Returns the rows' offsets."""
-    cursor, moved = class_starts.copy(), np.zeros(len(offsets), np.int64)
+def _places_by_class(classes: Array, class_starts: Array, places: Array) -> Array:
+    """Fill `places` with each vertex's row in order of class."""
+    cursor = class_starts.copy()
     for vertex in range(len(classes)):
-        row = cursor[classes[vertex]]
+        places[vertex] = cursor[classes[vertex]]
         cursor[classes[vertex]] += 1
-        places[vertex], moved[row + 1] = row, offsets[vertex + 1] - offsets[vertex]
-    for row in range(len(classes)):
+    return places
+
+
+@kernel
+def _moved_offsets(offsets: Array, places: Array) -> Array:
+    moved = np.zeros(len(offsets), np.int64)
+    for vertex in range(len(places)):
+        moved[places[vertex] + 1] = offsets[vertex + 1] - offsets[vertex]
+    for row in range(len(places)):
         moved[row + 1] += moved[row]
     return moved
 
 
 @kernel
-def move_rows(graph: Csr, places: Array, start: int, stop: int, moved: Csr) -> None:
+def _move_rows(graph: Csr, places: Array, start: int, stop: int, moved: Csr) -> None:
     """Copy rows `start` to `stop` to their places in `moved`, renumbering their neighbours."""
     offsets, neighbors, weights = graph
     new_offsets, new_neighbors, new_weights = moved

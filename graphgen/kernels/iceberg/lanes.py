@@ -10,11 +10,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from graphgen.kernels.jit import row_address
+from graphgen.kernels.jit import Array, row_address
+
+
+def prototype_of(matrix: Array) -> tuple:
+    return tuple(np.zeros(matrix.shape[1], matrix.dtype))
 
 
 class Lanes(types.Type):
@@ -58,6 +64,19 @@ def load(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
 
 
 @intrinsic
+def load_bytes(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
+    """The first int8 numbers of `matrix[row]` as floats, unchecked."""
+    lanes = Lanes(prototype.dtype, prototype.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = row_address(context, builder, matrix, args[0], args[1])
+        pointer = builder.bitcast(address, ir.VectorType(ir.IntType(8), lanes.count).as_pointer())
+        return builder.sitofp(builder.load(pointer, align=1), context.get_value_type(lanes))
+
+    return lanes(matrix, types.int64, prototype), generate
+
+
+@intrinsic
 def store(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
     """`matrix[row] = lanes`, unchecked."""
 
@@ -67,6 +86,21 @@ def store(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.void(matrix, types.int64, lanes), generate) if lanes.dtype == matrix.dtype else None
+
+
+@intrinsic
+def store_bytes(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
+    """The lanes, which are within ±127, as the nearest int8 numbers at the start of `matrix[row]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, name = args[2].type, f"llvm.rint.v{lanes.count}f{lanes.dtype.bitwidth}"
+        nearest = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+        small = builder.fptosi(builder.call(nearest, [args[2]]), ir.VectorType(ir.IntType(8), lanes.count))
+        address = row_address(context, builder, matrix, args[0], args[1])
+        builder.store(small, builder.bitcast(address, small.type.as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.void(matrix, types.int64, lanes), generate
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
@@ -81,6 +115,20 @@ def _larger_magnitude(builder: Any, most: Any, other: Any) -> Any:
     for candidate in (other, builder.fneg(other)):
         most = builder.select(builder.fcmp_ordered(">", most, candidate), most, candidate)
     return most
+
+
+@intrinsic
+def largest_magnitude(typing_context: Any, lanes: Any) -> Any:
+    """Among all the lanes, as one number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        most, word = _larger_magnitude(builder, args[0], args[0]), ir.IntType(32)
+        for bit in range(lanes.count.bit_length() - 1):
+            partners = ir.VectorType(word, lanes.count)([lane ^ (1 << bit) for lane in range(lanes.count)])
+            most = _larger_magnitude(builder, most, builder.shuffle_vector(most, most, partners))
+        return builder.extract_element(most, word(0))
+
+    return lanes.dtype(lanes), generate
 
 
 add = _binary(lambda builder, left, right: builder.fadd(left, right))

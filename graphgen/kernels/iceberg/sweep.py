@@ -26,7 +26,7 @@ from graphgen.kernels.iceberg.lanes import (
 )
 from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
 
-_AHEAD = 32  # edges
+AHEAD = 32  # edges
 _RUN = 16  # terms added plainly; runs are added with Kahan's correction, so a hub loses no more
 
 # A sweep's rounding error, in units of the type's epsilon times the largest magnitude: half a unit
@@ -51,20 +51,35 @@ class SweepSettings(NamedTuple):
 
 @borrowing
 def _add_run(
-    neighbors: Array, weights: Array, reads: Array, start: int, stop: int, scale: float, prototype: tuple
+    rows: Csr, reads: Array, edges: tuple[int, int], scale: float, ahead: int, prototype: tuple
 ) -> Any:
-    """`scale` times the weighted sum of what edges `start` to `stop` lead to."""
+    """`scale` times the weighted sum of what a span of edges leads to."""
+    _, neighbors, weights = rows
     total, last = splat(0.0, prototype), len(neighbors) - 1
     if len(weights):
-        for edge in range(start, stop):
-            prefetch(reads, neighbors[np.uint64(min(edge + _AHEAD, last))])
+        for edge in range(edges[0], edges[1]):
+            prefetch(reads, neighbors[np.uint64(min(edge + ahead, last))])
             share = splat(weights[np.uint64(edge)] * scale, prototype)
             total = add(total, multiply(share, load(reads, neighbors[np.uint64(edge)], prototype)))
         return total
-    for edge in range(start, stop):
-        prefetch(reads, neighbors[np.uint64(min(edge + _AHEAD, last))])
+    for edge in range(edges[0], edges[1]):
+        prefetch(reads, neighbors[np.uint64(min(edge + ahead, last))])
         total = add(total, load(reads, neighbors[np.uint64(edge)], prototype))
     return multiply(total, splat(scale, prototype))
+
+
+@borrowing
+def pull(rows: Csr, reads: Array, row: int, damping: float, ahead: int, prototype: tuple) -> Any:
+    """One row of damping·W·reads. With each edge, it asks the cache for the one `ahead` edges later."""
+    first, end = rows.offsets[np.uint64(row)], rows.offsets[np.uint64(row + 1)]
+    scale = damping if len(rows.weights) else damping / max(end - first, 1)
+    total = _add_run(rows, reads, (first, min(first + _RUN, end)), scale, ahead, prototype)
+    lost = splat(0.0, prototype)
+    for run in range(first + _RUN, end, _RUN):
+        term = subtract(_add_run(rows, reads, (run, min(run + _RUN, end)), scale, ahead, prototype), lost)
+        grown = add(total, term)
+        lost, total = subtract(subtract(grown, total), term), grown
+    return total
 
 
 @kernel
@@ -76,22 +91,13 @@ def sweep(
     rows: with weights that are transition probabilities, or empty for equal ones.
     reads: (any, width), indexed by the rows' neighbours. values: (rows, width). prototype: `width` floats.
     """
-    offsets, neighbors, weights = rows
     source_rows, source_values = source
     start, stop, damping, omega, floor = settings
     zero, relaxation, floors = splat(0.0, prototype), splat(omega, prototype), splat(floor, prototype)
     worst = zero
     next_source = first_at_least(source_rows, 0, len(source_rows), start)
     for row in range(start, stop):
-        first, end = offsets[np.uint64(row)], offsets[np.uint64(row + 1)]
-        scale = damping if len(weights) else damping / max(end - first, 1)
-        target = _add_run(neighbors, weights, reads, first, min(first + _RUN, end), scale, prototype)
-        lost = splat(0.0, prototype)
-        for run in range(first + _RUN, end, _RUN):
-            total = _add_run(neighbors, weights, reads, run, min(run + _RUN, end), scale, prototype)
-            term = subtract(total, lost)
-            grown = add(target, term)
-            lost, target = subtract(subtract(grown, target), term), grown
+        target = pull(rows, reads, row, damping, AHEAD, prototype)
         if next_source < len(source_rows) and source_rows[next_source] == row:
             target = add(target, load(source_values, next_source, prototype))
             next_source += 1
@@ -120,19 +126,3 @@ def normalized(offsets: Array, weights: Array) -> Array:
         for edge in range(offsets[row], offsets[row + 1]):
             shares[edge] = weights[edge] / total
     return shares
-
-
-@kernel
-def sift(values: Array, places: Array, start: int, stop: int, columns: Array) -> None:
-    """Transpose vertices `start` to `stop` into `columns`, (width, stop − start). `places`: their rows."""
-    for vertex in range(start, stop):
-        prefetch(values, places[min(vertex + _AHEAD, stop - 1)])
-        for lane in range(len(columns)):
-            columns[lane, vertex - start] = values[places[vertex], lane]
-
-
-@kernel
-def fill_lane(values: Array, lane: int, rows: Array, scores: Array, places: Array, factor: float) -> None:
-    """The other way, for one lane: `values[rows, lane] = scores[places] * factor`."""
-    for at in range(len(rows)):
-        values[rows[at], lane] = scores[places[at]] * factor

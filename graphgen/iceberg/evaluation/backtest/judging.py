@@ -70,6 +70,8 @@ class KeepingSplits(Keeping):
 
 
 class _Sorter(Collector):
+    wants_all = True
+
     def __init__(self, keeping: KeepingSplits, task: Task) -> None:
         super().__init__(keeping, task)
         self._layout, self._splits = keeping.layout, keeping.splits

@@ -1,0 +1,186 @@
+"""A shard's side of a partitioned solve: its edges, its state, and its part of a superstep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.engine.blocks import as_array
+from graphgen.engine.task import Task
+from graphgen.graph.ids import factorize
+from graphgen.iceberg.job import Job
+from graphgen.iceberg.linear.pacing import Move
+from graphgen.iceberg.linear.starting import Starter, has_start
+from graphgen.iceberg.linear.system import ColumnGroup
+from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
+from graphgen.kernels.iceberg.equations import System, aligned_zeros
+from graphgen.kernels.iceberg.lanes import prototype_of
+from graphgen.kernels.iceberg.steps import Iterate, add_steps, take_steps
+from graphgen.kernels.iceberg.sweep import Source, normalized
+from graphgen.kernels.jit import Array
+
+# A group's channels. What a shard keeps:
+SOURCE, SOURCE_ROWS = "source", "source rows"
+_CURRENT, _PREVIOUS = "current", "previous"  # iterates. The second only beside values that were sent
+_RESIDUALS, _LAST_CODES = "residuals", "last codes"  # beside codes that were sent
+SOLUTION = "solution"  # of a group that has ended before the others
+# And what it sends:
+_VALUES, _CODES = "values", "codes"
+
+
+def channel_of(name: str, group: int) -> str:
+    return f"{name} {group}"
+
+
+def solution_channels(group: int) -> list[str]:
+    return [channel_of(SOLUTION, group), channel_of(_PREVIOUS, group)]
+
+
+def connect(job: Job, task: Task) -> int:
+    """Renumber a shard's edges by the distinct vertices that they lead to, and ask for those.
+
+    Every superstep receives these blocks again. Returns how many values the shard has asked for.
+    """
+    sides = job.layout.sides
+    rows = job.layout.rows(task.number, sides.swept)
+    distinct, (places,) = factorize([pa.array(rows.neighbors.astype(np.int64))])
+    chances = rows.weights if sides.sweeps_opposite else normalized(rows.offsets, rows.weights)
+    shares = {"weights": chances} if sides.swept.weighted else {}
+    task.keep("offsets", {"offsets": rows.offsets})
+    task.keep("edges", {"neighbors": places, **shares})
+    wanted = as_array(distinct)
+    cuts = job.partition.cuts(wanted)
+    in_shard = wanted - np.repeat(job.partition.bounds[:-1], np.diff(cuts))
+    task.send_slices("requests", cuts, {"row": in_shard.astype(np.int32)})
+    return len(wanted)
+
+
+class Wiring(NamedTuple):
+    """What `connect` has left for a shard."""
+
+    rows: Csr  # whose neighbours are places among the rows that it receives
+    received: int  # rows
+    requested: Array  # the rows that it sends, by receiver
+    cuts: Array  # where each receiver's start there
+
+    @staticmethod
+    def of(task: Task, received: int) -> Wiring:
+        edges = task.arrays("edges")
+        rows = Csr(task.arrays("offsets")["offsets"], edges["neighbors"], edges.get("weights", NO_WEIGHTS))
+        requests = {asker: as_array(block["row"]) for asker, block in task.blocks_by_sender("requests")}
+        counts = np.zeros(max(requests, default=0) + 2, np.int64)
+        counts[[asker + 1 for asker in requests]] = [len(each) for each in requests.values()]
+        return Wiring(
+            rows, received, np.concatenate([np.empty(0, np.int32), *requests.values()]), np.cumsum(counts)
+        )
+
+
+@dataclass(frozen=True)
+class GroupState:
+    """One group in one shard's task."""
+
+    task: Task
+    number: int
+    group: ColumnGroup
+
+    def begin(self, job: Job, wiring: Wiring, move: Move) -> None:
+        """Start from an earlier solution, or else from the source term."""
+        shard, group = self.task.number, self.group
+        first, graph = job.partition.start(shard), job.layout.rows(shard, job.layout.sides.swept)
+        values = [(black - first, each) for black, each in job.values(shard, group.columns)]
+        system = group.system(wiring.rows, group.sources(graph, values))
+        self._keep(SOURCE_ROWS, system.source.rows)
+        self._keep(SOURCE, system.source.values)
+        if job.start and has_start(job.start, group):
+            start = Starter(job.start, job.index, job.span(shard)).values(group)
+        else:
+            start = system.zeros()
+            start[system.source.rows] = system.source.values
+        if move.sends_values:
+            self._publish_values(wiring, start)
+        else:  # the source is the residual of 0
+            self._step(wiring, system.zeros(), start, move)
+
+    def advance(self, wiring: Wiring, move: Move) -> Array:
+        """Make the next iterate. Returns each lane's largest residual in the current one."""
+        current = self._kept(_CURRENT)
+        if self.task.has(self._channel(_CODES)):
+            received = self._receive(_CODES, np.empty((wiring.received, self.group.width + 1), np.int8))
+            residuals, damping = np.empty_like(current), 1 - self.group.restart
+            worst = add_steps(
+                wiring.rows, received, damping, self._kept(_RESIDUALS), residuals, prototype_of(current)
+            )
+            del received
+            self._step(wiring, current, residuals, move)
+            return worst
+        received = self._receive(_VALUES, aligned_zeros(wiring.received, self.group.width, current.dtype))
+        values = current.copy()
+        worst = self._system(wiring).sweep(received, values, 1.0)
+        del received
+        if not move.sends_values:  # after a start, which may yet turn out to be the solution
+            self._keep(_PREVIOUS, current)
+            self._step(wiring, current, values - current, move)
+            return worst
+        if move.omega != 1:
+            previous = self._kept(_PREVIOUS)
+            values -= previous
+            values *= move.omega
+            values += previous
+        self._keep(_PREVIOUS, current)
+        self._publish_values(wiring, values)
+        return worst
+
+    @property
+    def solution(self) -> Array:
+        """The last iterate whose residual has been measured."""
+        return self._kept(SOLUTION if self.task.has(self._channel(SOLUTION)) else _PREVIOUS)
+
+    def set_aside(self) -> None:
+        self._keep(SOLUTION, self._kept(_PREVIOUS))
+
+    def _step(self, wiring: Wiring, current: Array, residuals: Array, move: Move) -> None:
+        shape = (len(current), self.group.width + 1)
+        last = self._kept(_LAST_CODES, shape[1]) if move.omega != 1 else frozen(np.zeros(shape, np.int8))
+        new = Iterate(np.empty_like(current), residuals, np.empty(shape, np.int8))
+        take_steps(Iterate(frozen(current), frozen(residuals), last), move.omega, new, prototype_of(current))
+        if move.sends_values:
+            self._keep(_PREVIOUS, current)
+            self._publish_values(wiring, new.values)
+            return
+        self._keep(_CURRENT, new.values)
+        self._keep(_RESIDUALS, new.residuals)
+        self._keep(_LAST_CODES, new.codes)
+        self._send(_CODES, wiring, new.codes)
+
+    def _system(self, wiring: Wiring) -> System:
+        # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.
+        source = Source(self._kept(SOURCE_ROWS, 1)[:, 0].copy(), self._kept(SOURCE).copy())
+        return System(wiring.rows, source, self.group.restart, self.group.floor)
+
+    def _publish_values(self, wiring: Wiring, values: Array) -> None:
+        self._keep(_CURRENT, values)
+        self._send(_VALUES, wiring, values)
+
+    def _send(self, name: str, wiring: Wiring, matrix: Array) -> None:
+        """Answer every shard's request."""
+        rows = matrix.take(wiring.requested, axis=0)
+        self.task.send_slices(self._channel(name), wiring.cuts * matrix.shape[1], {"flat": rows.ravel()})
+
+    def _receive(self, name: str, matrix: Array) -> Array:
+        flat, filled = matrix.reshape(-1), 0
+        for block in self.task.blocks(self._channel(name)):
+            flat[filled : filled + len(block)] = as_array(block["flat"])
+            filled += len(block)
+        return matrix
+
+    def _keep(self, name: str, matrix: Array) -> None:
+        self.task.keep(self._channel(name), {"flat": matrix.ravel()})
+
+    def _kept(self, name: str, width: int | None = None) -> Array:
+        return frozen(self.task.arrays(self._channel(name))["flat"].reshape(-1, width or self.group.width))
+
+    def _channel(self, name: str) -> str:
+        return channel_of(name, self.number)
