@@ -39,6 +39,11 @@ def test_the_examples_run(page, request, tmp_path, monkeypatch, cli, spark):
                 assert code == 0, (line, errors)
 
 
+def test_the_readme_lists_every_page():
+    index = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert set(re.findall(r"\]\(docs/([\w-]+\.md)\)", index)) == {page.name for page in PAGES}
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
