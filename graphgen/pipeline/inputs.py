@@ -100,10 +100,10 @@ class DateInputs:
         return {role: each.snapshot.version._asdict() for role, each in roles if each.snapshot}
 
     def unmarked_folders(self) -> list[Location]:
-        """Of the edges and the attributes.
+        """The folders of edges and attributes that lack a `_SUCCESS` file.
 
-        A table commits by its log. A lone file comes whole, unless its folder is what is delivered, with the
-        date in its name.
+        A table needs none, since its log says what is committed. Nor does a single file, unless the date is
+        in its folder's name, as in `{date}/fraud.csv`: then the folder is what is delivered.
         """
         written = self.pipeline.written("input.attributes") or ""
         inputs = [(each.relation.edges, each.delivery) for each in self.edges]

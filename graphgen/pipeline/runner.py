@@ -147,7 +147,7 @@ class _Root:
         return "an earlier date was published after it" if self._compares_wrongly(result) else None
 
     def _compares_wrongly(self, result: Result) -> bool:
-        """That the date it was compared with has since been removed does not make its `changes` wrong."""
+        """A date's `changes` stay valid when retention removes the date that it was compared with."""
         previous, compared = self._previous(result.day), result.ledger.previous
         if previous is None or not self._pipeline.output.changes:
             return False

@@ -14,7 +14,8 @@ def same_columns(
 ) -> list[int]:
     """The columns of `other` for those `wanted` of `first`. Flags gave `positions` by number.
 
-    Columns go by name. A position stands in each file, unless the file has the same names in another order.
+    Columns are matched by name. One that a flag gave by number, as in `--src 2`, is the second of each file,
+    unless a file has the names of `first` in another order: then it is matched by name too.
     """
     by_number = [column for column in wanted if column in positions and column < len(other.columns)]
     if not (first.header and other.header):

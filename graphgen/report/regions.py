@@ -132,9 +132,11 @@ def _grow(
 
 
 def _spanning_first(pairs: list[tuple[int, int]], vertices: int) -> list[tuple[int, int]]:
-    """Kruskal's forest by rank, then the other edges: a cut list has the same regions at any threshold.
+    """The edges in an order that can be cut short: a spanning forest first, and then the rest.
 
-    The others come a vertex's first before any vertex's second, so that a cut thins a crowd evenly.
+    The forest is Kruskal's, from the best vertices down, so it alone gives the right regions at any
+    threshold. Of the rest, every vertex's first edge comes before any vertex's second, so that a cut thins
+    a dense region evenly.
     """
     component, counts = list(range(vertices)), [0] * vertices
     forest, others = [], []

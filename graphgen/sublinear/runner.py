@@ -113,7 +113,8 @@ def _needs_processes(configurations: list[Configuration], trials: int) -> bool:
     """Whether so much of the run is plain Python that threads would take turns.
 
     Threads start at once, and run long trials side by side, since those are nearly all kernel. Very short
-    trials are slower in threads than on one core, but under `MANY_TRIALS` of them are soon over.
+    trials are slower in threads than on one core. That is accepted for fewer than `MANY_TRIALS`, since so
+    few of them end soon anyway.
     """
     is_custom = any(each.algorithm.is_custom for each in configurations)
     return is_custom or trials * len(configurations) >= MANY_TRIALS

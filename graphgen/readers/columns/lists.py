@@ -31,7 +31,8 @@ def split_cells(cells: pa.Array, mark: str, where: Array | None = None) -> pa.Li
 def likely_mark(cells: pa.Array) -> tuple[str, str] | None:
     """The mark at which these cells seem to be lists, with one such cell.
 
-    The parts of lists come again, alone or with others. Those of names, such as `Korea, South`, seldom do.
+    A part of a list, such as `Jazz` in `Jazz|Folk`, recurs in other cells. A part of a name, such as `South`
+    in `Korea, South`, seldom does.
     """
     distinct = pc.unique(cells)[:_CELLS]
     for mark in _MARKS:
