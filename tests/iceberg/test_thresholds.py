@@ -6,11 +6,14 @@ import pytest
 
 from graphgen.iceberg.attributes.columns import choose_columns, read_columns
 from graphgen.iceberg.attributes.degree_null import DegreeClasses
+from graphgen.iceberg.attributes.vertex_null import shuffled_among_all
 from graphgen.iceberg.layout import Sides
 from graphgen.iceberg.params import ScoreParams
+from graphgen.kernels.csr import frozen
+from graphgen.kernels.rng import permute_all
 from graphgen.storage.locations import Location
 from tests.iceberg.support import LAYOUTS, Scored, dense_scores
-from tests.support import make_graph, table
+from tests.support import InlineEngine, make_graph, table
 
 SOURCE = nx.connected_watts_strogatz_graph(300, 4, 0.1, seed=1)
 VALUES = {vertex: 1 - vertex / 100 for vertex in range(20)}
@@ -136,6 +139,24 @@ def test_flags_of_usual_degree_get_no_such_advice(tmp_path, caplog):
         significance=0.02,
     )
     assert caplog.text == ""
+
+
+@pytest.mark.parametrize("shards", [1, 7])
+def test_a_shuffle_takes_each_value_to_its_image_for_any_shards(tmp_path, shards):
+    attributes = {"amount": VALUES, "flag": range(0, 300, 3), "rare": [299]}
+    graph = make_graph(tmp_path, SOURCE, attributes, shards=shards)
+    columns = choose_columns(graph, ScoreParams(attribute=("amount", "rare"), query=("not flag",)))
+    originals = [VALUES, {vertex: 1 for vertex in range(300) if vertex % 3}, {299: 1}]
+    keys = [[1, 2], [3, 4], [5, 2**64 - 1]]
+    copies = shuffled_among_all(InlineEngine(), graph.index, columns, keys, Location.of(tmp_path) / "scratch")
+
+    expected = []
+    for values, its_keys in zip(originals, keys, strict=True):
+        for key in its_keys:
+            images = permute_all(np.uint64(key), frozen(np.arange(300)), 300)
+            expected.append(sorted((images[vertex], value) for vertex, value in values.items()))
+    assert [list(zip(*each, strict=True)) for each in read_columns(graph.index, copies, 0, 300)] == expected
+    assert [copy.number for copy in copies] == [0, 0, 1, 1, 2, 2]
 
 
 def test_a_degree_shuffle_keeps_each_value_near_its_degree_for_any_shards(tmp_path, engine):

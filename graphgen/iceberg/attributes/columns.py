@@ -1,11 +1,10 @@
-"""The columns that a run scores: attributes, queries over them, and their shuffled copies."""
+"""The columns that a run scores: attributes, queries over them, and copies that are stored as marks."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from graphgen.iceberg.attributes.query import Query, parse_query
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
-from graphgen.kernels.rng import permute_all
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
 
@@ -39,7 +37,6 @@ class Column:
     high: float
     numeric: bool = False
     query: Query | None = None
-    shuffle: int | None = None  # the key of a permutation of the vertices
     store: Index | None = field(default=None, compare=False)  # the marks that `codes` refer to, if any
     allowed: float | None = None  # an epsilon that stands in for the parameters'
     mean_score: float | None = None  # under pagerank, whose scores add up to 1
@@ -97,12 +94,10 @@ class Column:
 def read_columns(index: Index, columns: Sequence[Column], start: int, stop: int) -> list[Values]:
     """The columns' values on a vertex range. Runs in a task. Those with a store all have the same one."""
     index = next((column.store for column in columns if column.store), index)
-    codes = sorted({code for column in columns if column.shuffle is None for code in column.codes})
+    codes = sorted({code for column in columns for code in column.codes})
     stored = dict(zip(codes, index.attribute(codes, start, stop), strict=True))
 
     def read(column: Column) -> Values:
-        if column.shuffle is not None:
-            return _shuffled(index, column, start, stop)
         if column.query is None:
             return stored[column.codes[0]]
         masks = {name: np.zeros(stop - start, bool) for name in column.query.names}
@@ -120,19 +115,6 @@ def read_stored_shard(index: Index, columns: Sequence[Column], shard: int) -> li
     if start == stop:
         return [(np.empty(0, np.int64), np.empty(0))] * len(columns)
     return read_columns(index, columns, start, stop)
-
-
-def _shuffled(index: Index, column: Column, start: int, stop: int) -> Values:
-    """Moves every black vertex, a shard at a time, and keeps those that land in the range."""
-    landed, values = [], []
-    for first, last in pairwise(np.unique(index.starts).tolist()):
-        [(black, amounts)] = read_columns(index, [replace(column, shuffle=None)], first, last)
-        images = permute_all(np.uint64(column.shuffle or 0), black, index.vertex_count)
-        inside = (images >= start) & (images < stop)
-        landed.append(images[inside])
-        values.append(amounts[inside])
-    order = np.argsort(np.concatenate(landed))
-    return frozen(np.concatenate(landed)[order]), frozen(np.concatenate(values)[order])
 
 
 def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:

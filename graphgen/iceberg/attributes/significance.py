@@ -9,6 +9,7 @@ from dataclasses import replace
 from graphgen.engine.base import Engine
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.attributes.degree_null import DegreeClasses, degree_ratio
+from graphgen.iceberg.attributes.vertex_null import shuffled_among_all
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.linear import exact
 from graphgen.iceberg.output.collecting import Keeping
@@ -71,4 +72,4 @@ def _shuffled(engine: Engine, job: Job, columns: Sequence[Column], shuffles: int
             *unusual[0],
             f" So it is for {len(unusual) - 1:,} more." if unusual[1:] else "",
         )
-    return [replace(each, shuffle=key) for each, some in zip(columns, keys, strict=True) for key in some]
+    return shuffled_among_all(engine, job.index, columns, keys, job.spare_folder)
