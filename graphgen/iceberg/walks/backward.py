@@ -95,9 +95,8 @@ def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Arra
     weights = degrees[black] * (values / column.unit)
     amounts, sums = weights[part::parts], np.zeros(len(degrees), np.int64)
     origins = np.ascontiguousarray(black[part::parts])
-    for ends, owners in walk_to_the_end(
-        job, stream(job.params.seed, "backward"), origins, job.params.backward_walks
-    ):
+    key, walks = stream(job.params.seed, "backward"), job.params.backward_walks
+    for ends, owners in walk_to_the_end(job.index, job.params.restart, key, origins, walks):
         tally_backward(frozen(ends), frozen(amounts[owners]), degrees, _one(job), sums)
     return sums, float(weights.max(initial=0))
 

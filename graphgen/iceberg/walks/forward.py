@@ -96,7 +96,7 @@ def sample(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) ->
         for start in range(0, len(origins), batch):
             vertices = origins[start : start + batch]
             sums = np.zeros((len(vertices), len(job.columns)), np.int64)
-            for ends, owners in walk_to_the_end(job, key, vertices, walks):
+            for ends, owners in walk_to_the_end(job.index, job.params.restart, key, vertices, walks):
                 tally.add(ends, owners, sums)
             yield vertices, _means(job, sums, walks)
 

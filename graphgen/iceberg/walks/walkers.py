@@ -18,7 +18,7 @@ from graphgen.engine.supersteps import Superstep, run_supersteps
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.iceberg.job import Job
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
+from graphgen.kernels.csr import Csr, frozen, number_type
 from graphgen.kernels.iceberg.walks import advance, cumulative, launch
 from graphgen.kernels.jit import Array
 from graphgen.sizing import ceil_div, pack
@@ -33,34 +33,41 @@ _MOVING, _ENDED = "moving", "ended"
 Walkers = dict[str, Array]
 
 
-def walk_rows(job: Job, shard: int | None = None) -> Csr:
-    """A shard, or the whole graph, with running sums in place of weights."""
-    index = job.index
-    if shard is None:
-        graph = index.whole()
-        if not index.weighted:
-            return graph
-        return graph._replace(
-            **index.derived("sums", lambda: {"weights": cumulative(graph.offsets, graph.weights)})
-        )
+def _narrowed(offsets: Array) -> Array:
+    """Every step reads the offsets, and at half the size more of them stay in the CPU's cache."""
+    return offsets.astype(number_type(int(offsets[-1])), copy=False)
+
+
+def whole_walk_rows(index: Index) -> Csr:
+    """The whole graph as `advance` takes it: narrow offsets, and running sums in place of weights."""
+    graph = index.whole()
 
     def compute() -> dict[str, Array]:
-        rows = job.rows(shard)
-        return rows._replace(
-            weights=cumulative(rows.offsets, rows.weights) if index.weighted else NO_WEIGHTS
-        )._asdict()
+        return {"offsets": _narrowed(graph.offsets), "weights": cumulative(graph.offsets, graph.weights)}
 
-    return Csr(**index.derived("walk-{}-{}".format(*job.span(shard)), compute))
+    return graph._replace(**index.derived("walk-rows", compute))
 
 
-def walk_to_the_end(job: Job, key: np.uint64, origins: Array, walks: int) -> Iterator[tuple[Array, Array]]:
+def _shard_walk_rows(job: Job, shard: int) -> Csr:
+    """The same for one shard of the partitioned layout."""
+
+    def compute() -> dict[str, Array]:
+        offsets, neighbors, weights = job.rows(shard)
+        return Csr(_narrowed(offsets), neighbors, cumulative(offsets, weights))._asdict()
+
+    return Csr(**job.index.derived("walk-rows-{}-{}".format(*job.span(shard)), compute))
+
+
+def walk_to_the_end(
+    index: Index, restart: float, key: np.uint64, origins: Array, walks: int
+) -> Iterator[tuple[Array, Array]]:
     """`walks` from each origin on the whole graph, in chunks of (end, its origin's place in `origins`)."""
-    graph, total = walk_rows(job), len(origins) * walks
+    graph, total = whole_walk_rows(index), len(origins) * walks
     for start in range(0, total, _CHUNK):
         states, owners = launch(key, frozen(origins), walks, start, min(start + _CHUNK, total))
         homes = origins[owners]
         positions = homes.copy()
-        advance(graph, 0, job.params.restart, states, positions, frozen(homes))
+        advance(graph, 0, restart, states, positions, frozen(homes))
         yield np.invert(positions, out=positions), owners
 
 
@@ -157,7 +164,8 @@ def _advance(job: Job, shard: int, walkers: Walkers) -> Walkers:
     states, positions = walkers["state"].copy(), walkers["position"].copy()
     # Without origins the graph is undirected, where only a walker that has not left home is stuck.
     origins = frozen(walkers.get("origin", walkers["position"]))
-    advance(walk_rows(job, shard), job.partition.start(shard), job.params.restart, states, positions, origins)
+    rows = _shard_walk_rows(job, shard)
+    advance(rows, job.partition.start(shard), job.params.restart, states, positions, origins)
     return {**walkers, "state": states, "position": positions}
 
 

@@ -1,8 +1,8 @@
 """Random walks that stop with probability `restart` before each step.
 
 A step is two dependent reads at random addresses, so one walker mostly waits for memory. Here
-hundreds advance in phases: each phase asks for the lines that the next one reads, and finished
-walkers are squeezed out without a branch.
+hundreds advance in phases: each phase asks for the lines that the next one reads. No branch
+depends on a walker's coin, and only the walkers that leave are written back.
 
 A walker is a position and a counter. Its path depends on the counter alone, so it is the same
 whichever shard takes each step. An ended walker's position is stored complemented (negative).
@@ -10,12 +10,13 @@ whichever shard takes each step. An ended walker's position is stored complement
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from graphgen.kernels.csr import Csr
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch
+from graphgen.kernels.prefetching import prefetch_to_l2
 from graphgen.kernels.rng import STRIDE, below, draw, mix, uniform
 
 _FLIGHT = 256
@@ -55,53 +56,148 @@ def _weighted_edge(sums: Array, start: int, stop: int, bits: np.uint64) -> int:
     return start
 
 
+class _Flight(NamedTuple):
+    """The walkers under way, one to a slot. The first slots are the ones in use.
+
+    The phases index with unsigned numbers, which spares them numba's test for a negative index.
+    """
+
+    walkers: Array  # each one's place in the caller's arrays
+    counters: Array
+    bits: Array  # of this step: the low half is the coin, and the high end chooses the edge
+    vertices: Array
+    edges: Array  # chosen for this step, or −1 where the row has none
+    leaving: Array  # scratch: the slots that fall free in this step
+
+
+@borrowing
+def _board(flight: _Flight, flying: int, states: Array, positions: Array, start: int, stop: int) -> int:
+    """Give slots to those of the walkers `start` to `stop` that have not ended. Returns the slots in use."""
+    slot = np.uint64(flying)
+    for walker in range(np.uint64(start), np.uint64(stop)):
+        flight.walkers[slot] = walker
+        flight.counters[slot] = states[walker]
+        flight.vertices[slot] = positions[walker]
+        slot += np.uint64(positions[walker] >= 0)
+    return int(np.int64(slot))
+
+
+@borrowing
+def _draw_bits(flight: _Flight, flying: int) -> None:
+    """A loop of its own, so that it compiles to vector instructions."""
+    for slot in range(flying):
+        flight.counters[slot] += STRIDE
+        flight.bits[slot] = mix(flight.counters[slot])
+
+
+@inline
+def _stops(bits: np.uint64, restart: float) -> np.bool_:
+    return (bits & np.uint64(0xFFFFFFFF)) < np.uint64(restart * 2.0**32)
+
+
+@borrowing
+def _list_leaving(flight: _Flight, flying: int, offsets: Array, first: int, restart: float) -> int:
+    """List the slots whose walkers stop or are outside the rows, and ask for the rows of the others."""
+    rows, listed = np.uint64(len(offsets) - 1), np.uint64(0)
+    for slot in range(flying):
+        row = flight.vertices[slot] - first
+        leaves = _stops(flight.bits[slot], restart) | (np.uint64(row) >= rows)
+        prefetch_to_l2(offsets, row * (not leaves))
+        flight.leaving[listed] = slot
+        listed += np.uint64(leaves)
+    return int(np.int64(listed))
+
+
+@borrowing
+def _land(
+    flight: _Flight, flying: int, leaving: int, restart: float, states: Array, positions: Array
+) -> None:
+    """Save the listed walkers, and move the walker of the last slot in use into each one's slot.
+
+    The list is taken from its end, so the walker that moves is never one that is still to be saved.
+    """
+    for landed in range(leaving):
+        slot, last = flight.leaving[np.uint64(leaving - 1 - landed)], np.uint64(flying - 1 - landed)
+        walker = flight.walkers[slot]
+        positions[walker] = flight.vertices[slot] ^ -np.int64(_stops(flight.bits[slot], restart))
+        states[walker] = flight.counters[slot] - STRIDE  # the next shard draws the same bits again
+        flight.walkers[slot] = flight.walkers[last]
+        flight.counters[slot] = flight.counters[last]
+        flight.bits[slot] = flight.bits[last]
+        flight.vertices[slot] = flight.vertices[last]
+
+
+@borrowing
+def _row_span(offsets: Array, row: int) -> tuple[Any, Any]:
+    return np.int64(offsets[np.uint64(row)]), np.int64(offsets[np.uint64(row + 1)])
+
+
+@borrowing
+def _choose_edges(flight: _Flight, flying: int, graph: Csr, first: int) -> None:
+    for slot in range(flying):
+        start, stop = _row_span(graph.offsets, flight.vertices[slot] - first)
+        edge = start + below(flight.bits[slot], stop - start)
+        prefetch_to_l2(graph.neighbors, edge)
+        flight.edges[slot] = edge | -np.int64(start == stop)
+
+
+@borrowing
+def _choose_weighted_edges(flight: _Flight, flying: int, graph: Csr, first: int) -> None:
+    offsets, neighbors, sums = graph
+    for slot in range(flying):
+        start, stop = _row_span(offsets, flight.vertices[slot] - first)
+        prefetch_to_l2(sums, start)
+        prefetch_to_l2(sums, (start + stop) >> 1)
+        prefetch_to_l2(sums, stop - 1)
+    for slot in range(flying):
+        start, stop = _row_span(offsets, flight.vertices[slot] - first)
+        edge = _weighted_edge(sums, start, stop, flight.bits[slot]) if stop > start else -1
+        prefetch_to_l2(neighbors, edge)
+        flight.edges[slot] = edge
+
+
+@borrowing
+def _take_edges(flight: _Flight, flying: int, neighbors: Array, origins: Array) -> None:
+    """Masks choose between the neighbour and the origin: a branch is slow where many rows are empty."""
+    for slot in range(flying):
+        edge = flight.edges[slot]
+        stuck = edge >> 63  # all ones, or 0
+        neighbor = neighbors[np.uint64(edge & ~stuck)] if len(neighbors) else 0
+        flight.vertices[slot] = (neighbor & ~stuck) | (origins[flight.walkers[slot]] & stuck)
+
+
 @kernel
 def advance(graph: Csr, first: int, restart: float, states: Array, positions: Array, origins: Array) -> int:
     """Move walkers in place until each has ended or left the rows of `graph`. Returns the steps taken.
 
     The rows are those of the vertices from `first` on, and their weights are `cumulative`, or empty.
-    A walker that cannot move goes back to its origin.
+    Their offsets may be int32. A walker that cannot move goes back to its origin.
     """
-    offsets, neighbors, sums = graph
-    one, rows = np.uint64(1), np.uint64(len(offsets) - 1)
-    stop_below = np.uint64(restart * 2.0**32)
-    walker, state = np.empty(_FLIGHT, np.uint64), np.empty(_FLIGHT, np.uint64)
-    place, bits = np.empty(_FLIGHT, np.int64), np.empty(_FLIGHT, np.uint64)
-    flying, waiting, steps = 0, 0, 0
-    while flying or waiting < len(positions):
-        # Fill the free slots with walkers that have not ended.
-        while flying < _FLIGHT and waiting < len(positions):
-            walker[flying], state[flying], place[flying] = waiting, states[waiting], positions[waiting]
-            flying += positions[waiting] >= 0
-            waiting += 1
+    flight = _Flight(
+        walkers=np.empty(_FLIGHT, np.uint64),
+        counters=np.empty(_FLIGHT, np.uint64),
+        bits=np.empty(_FLIGHT, np.uint64),
+        vertices=np.empty(_FLIGHT, np.int64),
+        edges=np.empty(_FLIGHT, np.int64),
+        leaving=np.empty(_FLIGHT, np.uint64),
+    )
+    flying, boarded, steps = 0, 0, 0
+    while flying or boarded < len(positions):
+        boarding = min(_FLIGHT - flying, len(positions) - boarded)
+        flying = _board(flight, flying, states, positions, boarded, boarded + boarding)
+        boarded += boarding
 
-        # Toss each walker's coin, and save it. It keeps a slot only if it goes on, and is in these rows.
-        kept = np.uint64(0)
-        for slot in range(flying):
-            who, counter, at = walker[slot], state[slot], place[slot]
-            drawn = mix(counter + STRIDE)
-            stops = (drawn & np.uint64(0xFFFFFFFF)) < stop_below
-            positions[who], states[who] = at ^ -np.int64(stops), counter
-            walker[kept], state[kept], place[kept], bits[kept] = who, counter + STRIDE, at - first, drawn
-            prefetch(offsets, (at - first) * (not stops))
-            kept += np.uint64((not stops) & (np.uint64(at - first) < rows))
-        flying = int(np.int64(kept))
+        _draw_bits(flight, flying)
+        leaving = _list_leaving(flight, flying, graph.offsets, first, restart)
+        _land(flight, flying, leaving, restart, states, positions)
+        flying -= leaving
+
+        if len(graph.weights):
+            _choose_weighted_edges(flight, flying, graph, first)
+        else:
+            _choose_edges(flight, flying, graph, first)
+        _take_edges(flight, flying, graph.neighbors, origins)
         steps += flying
-
-        # Choose an edge: `place` turns from a row into an edge, or into −1 where the row has none.
-        for slot in range(flying):
-            row = np.uint64(place[slot])
-            start, stop = offsets[row], offsets[row + one]
-            if len(sums) and stop > start:
-                edge = _weighted_edge(sums, start, stop, bits[slot])
-            else:
-                edge = start + below(bits[slot], stop - start)
-            place[slot] = edge if stop > start else -1
-            prefetch(neighbors, edge)
-
-        # Take the edge: `place` turns into a vertex again.
-        for slot in range(flying):
-            place[slot] = neighbors[np.uint64(place[slot])] if place[slot] >= 0 else origins[walker[slot]]
     return steps
 
 
