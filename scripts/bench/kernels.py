@@ -1,6 +1,6 @@
 """The kernels against their peers, without an engine.
 
-python scripts/bench/kernels.py [solver] [walker] [push] [--preset graph500] [--scale 1]
+python scripts/bench/kernels.py [solver] [push] [--preset graph500] [--scale 1]
 """
 
 from __future__ import annotations
@@ -8,7 +8,6 @@ from __future__ import annotations
 import argparse
 import os
 
-import numba
 import numpy as np
 import peers
 import scipy.sparse as sp
@@ -19,8 +18,6 @@ from graphgen.graph.folder import Graph
 from graphgen.kernels.csr import Csr, frozen, rows_of, strengths
 from graphgen.kernels.iceberg.push import Pushed, PushSettings, Workspace, push
 from graphgen.kernels.iceberg.solver import Colored, System, color_order, precision_for, solve
-from graphgen.kernels.iceberg.walks import advance, launch
-from graphgen.kernels.rng import stream
 from graphgen.kernels.threads import Threads
 
 CORES = os.cpu_count() or 1
@@ -86,52 +83,6 @@ def solver(graph: Graph) -> None:
     )
 
 
-@numba.njit
-def plain_walks(offsets, neighbors, origins, walks, restart):
-    """One walker at a time, with an inline xorshift generator, which is faster than numba's own."""
-    ends, steps, state = np.empty(len(origins) * walks, np.int64), 0, np.uint64(88172645463325252)
-    stop_below = np.uint64(restart * 2.0**32)
-    for walker in range(len(ends)):
-        at = origins[walker // walks]
-        while True:
-            state ^= state << np.uint64(13)
-            state ^= state >> np.uint64(7)
-            state ^= state << np.uint64(17)
-            if state & np.uint64(0xFFFFFFFF) < stop_below:
-                break
-            steps += 1
-            degree = np.uint64(offsets[at + 1] - offsets[at])
-            if degree:
-                at = neighbors[offsets[at] + np.int64((state >> np.uint64(32)) * degree >> np.uint64(32))]
-        ends[walker] = at
-    return ends, steps
-
-
-def walker(graph: Graph, walks: int = 250) -> None:
-    rows = graph.index.whole()
-    [(black, _)] = graph.index.attribute([0], 0, graph.index.vertex_count)
-
-    def interleaved() -> tuple[np.ndarray, int]:
-        ends, steps, total = [], 0, len(black) * walks
-        for start in range(0, total, 1 << 15):
-            states, owners = launch(stream(0, "bench"), black, walks, start, min(start + (1 << 15), total))
-            homes = black[owners]
-            ends.append(homes.copy())
-            steps += advance(rows, 0, RESTART, states, ends[-1], frozen(homes))
-        return ~np.concatenate(ends), steps
-
-    table = []
-    for name, work in (
-        ("graphgen", interleaved),
-        ("plain numba loop", lambda: plain_walks(rows.offsets, rows.neighbors, black, walks, RESTART)),
-    ):
-        seconds, (ends, steps) = best_of(4, work)
-        table.append([name, 1e9 * seconds / steps, 0.0, float(np.isin(ends, black).mean())])
-        table[-1][2] = table[-1][1] / table[0][1]
-    assert abs(table[0][3] - table[1][3]) < 5 / np.sqrt(len(ends))
-    show("Walker, one core", ["walker", "ns a step", "times ours", "share that ends on black"], table)
-
-
 def pusher(graph: Graph, epsilon: float = 1e-3) -> None:
     rows, count = graph.index.whole(), graph.index.vertex_count
     black = frozen(np.sort(np.random.default_rng(0).choice(count, 100, replace=False)))
@@ -166,10 +117,10 @@ def pusher(graph: Graph, epsilon: float = 1e-3) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["solver", "walker", "push"])
+    parser.add_argument("parts", nargs="*", default=["solver", "push"])
     parser.add_argument("--preset", default="gtgraph")
     parser.add_argument("--scale", type=float, default=1, help="a factor on the graphs' sizes")
     given = parser.parse_args()
     for part in given.parts:
-        measure, vertices = {"solver": (solver, 2e6), "walker": (walker, 2e6), "push": (pusher, 1e7)}[part]
+        measure, vertices = {"solver": (solver, 2e6), "push": (pusher, 1e7)}[part]
         measure(opened(rmat(int(vertices * given.scale), int(4 * vertices * given.scale), given.preset)))
