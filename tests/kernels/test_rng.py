@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from graphgen.kernels.csr import NO_WEIGHTS, Csr
+from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.iceberg.walks import advance, launch
 from graphgen.kernels.rng import draw, permute_all, stream
 
@@ -30,8 +30,8 @@ def test_walk_lengths_are_geometric():
     """On a directed path, a walk's end is its length."""
     states, _ = launch(stream(0, "test"), np.zeros(1, np.int64), 200_000, 0, 200_000)
     ends = np.zeros(len(states), np.int64)
-    path = Csr(np.arange(201), np.arange(1, 201, dtype=np.int32), NO_WEIGHTS)
-    steps = advance(path, 0, 0.15, states, ends, ends.copy())
+    path = Csr(frozen(np.arange(201, dtype=np.int32)), frozen(np.arange(1, 201, dtype=np.int32)), NO_WEIGHTS)
+    steps = advance(path, 0, 0.15, states, ends, frozen(ends.copy()))
     expected = np.append(0.15 * 0.85 ** np.arange(30), 0.85**30) * len(ends)
     assert steps == (~ends).sum()
     assert stats.chisquare(np.bincount(np.minimum(~ends, 30)), expected).pvalue > 1e-3

@@ -1,4 +1,4 @@
-"""The walk kernel against one walker at a time, in Python's own integers."""
+"""The walk kernels against slow and obvious ones."""
 
 from bisect import bisect_right
 from itertools import pairwise
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
-from graphgen.kernels.iceberg.walks import advance, cumulative, launch
+from graphgen.kernels.iceberg.walks import ValuesByRow, advance, cumulative, launch, tally_forward
 from graphgen.kernels.rng import draw, stream
 
 RESTART, VERTICES, WALKS = 0.2, 60, 15  # 900 walkers, so slots are used again
@@ -61,3 +61,20 @@ def test_each_walker_takes_the_path_of_its_own_counter(weighted, bounds):
             steps += advance(rows, first, RESTART, states, positions, frozen(origins))
     assert (~positions).tolist() == ends.tolist()
     assert steps == lengths.sum()
+
+
+@pytest.mark.parametrize("black_share", [0, 0.3, 1])
+def test_a_forward_tally_adds_the_row_of_each_end(black_share):
+    random = np.random.default_rng(2)
+    table = random.integers(1, 100, (VERTICES, 3)) * (random.random((VERTICES, 3)) < black_share)
+    rows, columns = np.nonzero(table)
+    values = ValuesByRow(
+        black=np.packbits(table.any(axis=1), bitorder="little"),
+        offsets=np.searchsorted(rows, np.arange(VERTICES + 1)),
+        columns=columns.copy(),
+        amounts=table[rows, columns],
+    )
+    ends, owners = random.integers(0, VERTICES, 500), random.integers(0, 4, 500)
+    sums = np.zeros((4, 3), np.int64)
+    tally_forward(frozen(ends), frozen(owners), values, sums)
+    assert sums.tolist() == [table[ends[owners == owner]].sum(axis=0).tolist() for owner in range(4)]

@@ -10,17 +10,17 @@ whichever shard takes each step. An ended walker's position is stored complement
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from graphgen.kernels.csr import Csr
-from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch
+from graphgen.kernels.jit import Array, borrowing, inline, kernel
 from graphgen.kernels.prefetching import prefetch_to_l2
 from graphgen.kernels.rng import STRIDE, below, draw, mix, uniform
 
-_FLIGHT = 256
-_AHEAD = 16
+_FLIGHT = 256  # walkers under way at once
+_AHEAD = 48  # ends, between asking for a line and reading it
 SATURATED = 1 << 62  # sums stop here, which keeps them independent of their order
 
 
@@ -128,7 +128,7 @@ def _land(
 
 
 @borrowing
-def _row_span(offsets: Array, row: int) -> tuple[Any, Any]:
+def _row_span(offsets: Array, row: int) -> tuple[np.int64, np.int64]:
     return np.int64(offsets[np.uint64(row)]), np.int64(offsets[np.uint64(row + 1)])
 
 
@@ -211,14 +211,30 @@ class ValuesByRow(NamedTuple):
 
 
 @kernel
+def _on_black(ends: Array, black: Array) -> Array:
+    """The places of those `ends` whose bit in `black` is set, found without a branch."""
+    places, count = np.empty(len(ends), np.int64), 0
+    for at in range(len(ends)):
+        places[count] = at
+        count += black[ends[at] >> 3] >> (ends[at] & 7) & 1
+    return places[:count]
+
+
+@kernel
 def tally_forward(ends: Array, owners: Array, values: ValuesByRow, sums: Array) -> None:
     """Add the attribute values at each of `ends` to `sums[owner]`."""
     black, offsets, columns, amounts = values
-    for at in range(len(ends)):
-        row = ends[at]
-        if black[row >> 3] >> (row & 7) & 1:
-            for entry in range(offsets[row], offsets[row + 1]):
-                sums[owners[at], columns[entry]] += amounts[entry]
+    hits = _on_black(ends, black)
+    last = len(hits) - 1
+    for hit in range(len(hits)):
+        # A row's offset is asked for first, and its entries once that has arrived.
+        far, near = hits[min(hit + _AHEAD, last)], hits[min(hit + _AHEAD // 2, last)]
+        prefetch_to_l2(offsets, ends[far])
+        prefetch_to_l2(columns, offsets[ends[near]])
+        prefetch_to_l2(amounts, offsets[ends[near]])
+        row, owner = ends[hits[hit]], owners[hits[hit]]
+        for entry in range(offsets[row], offsets[row + 1]):
+            sums[owner, columns[entry]] += amounts[entry]
 
 
 @kernel
@@ -226,7 +242,7 @@ def tally_backward(ends: Array, amounts: Array, strengths: Array, one: float, su
     """Add `amount / strength` of each end to `sums[end]`, in a fixed point where `one` stands for 1."""
     for at in range(len(ends)):
         ahead = ends[min(at + _AHEAD, len(ends) - 1)]
-        prefetch(strengths, ahead)
-        prefetch(sums, ahead)
+        prefetch_to_l2(strengths, ahead)
+        prefetch_to_l2(sums, ahead)
         share = np.int64(min(amounts[at] / strengths[ends[at]] * one, SATURATED / 2.0) + 0.5)
         sums[ends[at]] = min(sums[ends[at]] + share, SATURATED)
