@@ -48,18 +48,29 @@ def row_address(context: Any, builder: Any, array_type: Any, array: Any, row: An
     return cgutils.pointer_add(builder, view.data, builder.mul(row, stride), cgutils.voidptr_t)
 
 
-@intrinsic
-def prefetch(typing_context: Any, array: Any, row: Any) -> Any:
-    """Ask for the cache line of `array[row]`. A row out of range is harmless."""
+def _prefetching(locality: int) -> Any:
+    """`locality` as `llvm.prefetch` numbers it."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(32)
-        declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], declared)
-        builder.call(function, [row_address(context, builder, array, *args), word(0), word(3), word(1)])
-        return context.get_dummy_value()
+    @intrinsic
+    def ask(typing_context: Any, array: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            word = ir.IntType(32)
+            declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+            function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], declared)
+            address = row_address(context, builder, array, *args)
+            builder.call(function, [address, word(0), word(locality), word(1)])
+            return context.get_dummy_value()
 
-    return types.void(array, types.int64), generate
+        return types.void(array, types.int64), generate
+
+    return ask
+
+
+# Both ask for the cache line of `array[row]`, and a row out of range is harmless. The first-level cache can
+# wait for only a few lines at a time. The second can wait for several times as many, so a long run of random
+# reads from a large array goes faster through it.
+prefetch = _prefetching(3)
+prefetch_to_l2 = _prefetching(2)
 
 
 @intrinsic

@@ -16,8 +16,10 @@ from inputs import EPSILON, RESTART, opened, rmat
 
 from graphgen.graph.folder import Graph
 from graphgen.kernels.csr import Csr, frozen, rows_of, strengths
+from graphgen.kernels.iceberg.coloring import Colored, color_order
+from graphgen.kernels.iceberg.equations import System, precision_for
 from graphgen.kernels.iceberg.push import Pushed, PushSettings, Workspace, push
-from graphgen.kernels.iceberg.solver import Colored, System, color_order, precision_for, solve
+from graphgen.kernels.iceberg.solver import solve
 from graphgen.kernels.threads import Threads
 
 CORES = os.cpu_count() or 1
@@ -28,8 +30,8 @@ def solve_group(
 ) -> tuple[np.ndarray, int]:
     columns = [(colored.places[each], np.ones(len(each))) for each in black]
     system = System.of(colored.rows, columns, RESTART, precision_for(RESTART * epsilon))
-    values, residuals, sweeps = solve(
-        system, colored.colors, False, np.full(len(black), RESTART * epsilon), threads
+    values, residuals, sweeps, _ = solve(
+        system, colored, False, np.full(len(black), RESTART * epsilon), threads
     )
     assert residuals.max() <= RESTART * epsilon
     return values, sweeps
@@ -49,7 +51,7 @@ def solver(graph: Graph) -> None:
     rows, count = graph.index.whole(), graph.index.vertex_count
     black = [vertices for vertices, _ in graph.index.attribute(list(range(16)), 0, count)]
     with Threads(CORES) as threads, Threads(1) as alone:
-        ordering, colored = best_of(3, lambda: color_order(rows, False, threads))
+        ordering, colored = best_of(3, lambda: color_order(rows, None, threads))
         ours, (values, sweeps) = best_of(4, lambda: solve_group(colored, black, EPSILON, threads))
         single, _ = best_of(2, lambda: solve_group(colored, black, EPSILON, alone))
         bandwidth = read_bandwidth(threads)
@@ -96,7 +98,7 @@ def pusher(graph: Graph, epsilon: float = 1e-3) -> None:
     reused = Workspace.of(count)
     warm, _ = best_of(4, lambda: pushed(reused))
     with Threads(CORES) as threads:
-        colored = color_order(rows, False, threads)
+        colored = color_order(rows, None, threads)
         full, (values, _) = best_of(2, lambda: solve_group(colored, [black], epsilon, threads))
     scores = np.zeros(count)
     scores[reached] = estimates / np.where(degrees[reached] > 0, 1, RESTART)

@@ -1,4 +1,7 @@
-"""From a group's solution to its columns' scores, for the collector and the store."""
+"""From a solution to its columns' scores, for the collector and the store.
+
+Most scores are near 0. The collector says which it can do without, and those are only counted.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.linear.system import ColumnGroup, Solved
 from graphgen.iceberg.output.collecting import Collector
+from graphgen.iceberg.output.scores import within
 from graphgen.iceberg.store.writing import Recipe, StoreWriter
-from graphgen.kernels.csr import Csr, frozen
+from graphgen.kernels.csr import Csr, among, frozen
 from graphgen.kernels.iceberg.sifting import Sifted, sift, transpose_rows
 from graphgen.kernels.jit import Array
 
@@ -40,7 +45,6 @@ class Emitter:
             collector.record_error(column, error)
 
     def _score(self, collector: Collector) -> None:
-        """Most scores are near 0 and only counted. A kernel sifts out the others."""
         columns, scalings = self.group.columns, self.group.scalings(self.solved)
         room = (len(columns), min(len(self.places), _LARGEST_CHUNK) + _PADDING)
         kept = Sifted(np.empty(room, np.int32), np.empty(room), np.empty(len(columns), np.int64))
@@ -83,3 +87,33 @@ class Emitter:
                 writer.add(column.number, vertices, values, dtype)
             scales = group.vertex_scales(self.rows, start, start + len(places), self.solved)
             writer.add(scale_lane, vertices, scales, scale_type)
+
+
+def emit_reached(
+    collector: Collector, column: Column, count: int, reached: Array, scores: Array, error: float
+) -> None:
+    """The scores of some of the `count` vertices, in any order. The others score 0."""
+    np.clip(scores, column.low, column.high, out=scores)
+    watched = collector.watched(column)
+
+    def add(vertices: Array, some: Array) -> int:
+        if len(vertices):
+            order = np.argsort(vertices)
+            collector.add(column, vertices[order], some[order], within(error))
+        return len(vertices)
+
+    # Once it has the best, the collector can tell which of the rest it wants. A store wants them all.
+    first = len(scores) if collector.writer else min(2 * collector.best, len(scores))
+    is_first = among(watched, reached) | (scores >= (np.partition(scores, -first)[-first] if first else 0))
+    given = add(reached[is_first], scores[is_first])
+    is_wanted = ~is_first & (scores >= collector.least_wanted(column))
+    given += add(reached[is_wanted], scores[is_wanted])
+
+    zeros = collector.zeros_wanted(column, int(np.count_nonzero(scores > 0)))
+    if zeros or len(watched):
+        least = np.arange(min(zeros + len(reached), count) if zeros else 0, dtype=np.int64)
+        others = np.concatenate([least, watched[watched >= len(least)]])
+        others = others[~among(np.sort(reached), others)]
+        given += add(others, np.zeros(len(others)))
+    collector.skip_zeros(column, count - given)
+    collector.record_error(column, error)

@@ -18,6 +18,7 @@ from graphgen.kernels.iceberg.equations import rounding, sweep_limit
 from graphgen.kernels.jit import Array
 
 _CAUTION = 1.1  # on a predicted residual, since sending the values too soon costs four steps' bytes
+_MOST_PROOFS = 3  # that fail before values travel in every superstep
 _STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
 _MOST_SPREAD = 0.1  # of those rates, as a share of 1 − rate
 
@@ -55,9 +56,16 @@ class Pace:
         )
 
     def next_move(self) -> Move:
-        sends_values = not self._codes or self._is_ending()
-        self.moves.append(Move(self._omega(), sends_values))
-        return self.moves[-1]
+        last = self.moves[-1]
+        if not self._codes or self._measured >= _MOST_PROOFS:
+            move = Move(self._omega(), sends_values=True)
+        elif last.sends_values:  # which are probably the solution, so that what is sent now goes unused
+            self._chebyshev = 2.0
+            move = Move(1.0, sends_values=False)
+        else:
+            move = Move(self._omega(), self._is_ending())
+        self.moves.append(move)
+        return move
 
     def hear(self, found: list[Array]) -> None:
         """Each shard's largest residuals of the iterate that it held before the last move."""
@@ -72,8 +80,6 @@ class Pace:
     def _is_ending(self) -> bool:
         """Whether the iterate after the one that is about to be measured should be good enough."""
         excesses = self._excesses
-        if len(self.moves) > 1 and self.moves[-1].sends_values:
-            return True
         if len(excesses) > sweep_limit(self._group.restart, 0.0):
             return True
         two_steps = min(excesses[-1] / excesses[-3] * _CAUTION, 1.0) if len(excesses) >= 3 else 1.0

@@ -20,6 +20,7 @@ from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear.emitting import Emitter
 from graphgen.iceberg.linear.pacing import Move, Pace
 from graphgen.iceberg.linear.shard import (
+    REQUESTS,
     SOLUTION,
     SOURCE,
     SOURCE_ROWS,
@@ -27,6 +28,7 @@ from graphgen.iceberg.linear.shard import (
     Wiring,
     channel_of,
     connect,
+    join_requests,
     solution_channels,
 )
 from graphgen.iceberg.linear.starting import has_start
@@ -43,6 +45,10 @@ Groups = dict[int, ColumnGroup]  # by number
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
     boundary, wiring = engine.stage("solving: preparing", partial(connect, job), job.shards)
+    joined = engine.stage(
+        "solving: preparing", partial(join_requests, job), job.shards, wiring.only(REQUESTS)
+    )
+    wiring = wiring.without(REQUESTS) + joined.mail
     collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
     sinks: Groups = {_Z: sink_group(job.params, job.columns)} if groups[0].has_z else {}
     z_mail, z_residual = NO_MAIL, 0.0

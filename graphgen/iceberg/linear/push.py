@@ -16,11 +16,11 @@ from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, Values
 from graphgen.iceberg.job import Collected, Job
+from graphgen.iceberg.linear.emitting import emit_reached
 from graphgen.iceberg.linear.exact import share_out, solve_groups
 from graphgen.iceberg.linear.replicated import Solver, inflow_of
 from graphgen.iceberg.linear.system import ColumnGroup, Divisor, group_columns, needs_z
-from graphgen.iceberg.output.collecting import Collector, Receipt
-from graphgen.iceberg.output.scores import within
+from graphgen.iceberg.output.collecting import Receipt
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import Csr, among, edges_of
 from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
@@ -72,18 +72,21 @@ def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     for column, (black, values) in _with_values(job, job.columns[task.number :: tasks]):
         rounding = _ROUNDING * column.unit
         allowed = ColumnGroup([column], restart, [column.epsilon(job.params)], z is not None).tolerances[0]
-        tolerance = allowed * column.unit - rounding
+        # The estimates include each vertex's own residual, which leaves the error of one step further on.
+        tolerance = (allowed * column.unit - rounding) / (1 - restart)
         settings = PushSettings(restart, tolerance, budget=max(index.entries // 4, 1 << 22))
         reached, scores, residual = push(reverse, totals, black, values, settings, workspace)
         if residual > tolerance or not _is_enough(job.params, column, reverse, reached):
             continue
+        left = (1 - restart) * residual + rounding
         if z:
             scores /= z.values[reached]
-            error = column.unit * float(z.error((residual + rounding) / column.unit, restart))
+            error = column.unit * float(z.error(left / column.unit, restart))
         else:
-            scores[totals[reached] == 0] /= restart  # an isolated vertex scores b, and not restart·b
-            error = (residual + rounding) / restart
-        _emit(collector, column, index.vertex_count, reached, scores, error)
+            # An isolated vertex scores b, and not restart·b. Only black ones are reached.
+            scores[: len(black)][totals[black] == 0] /= restart
+            error = left / restart
+        emit_reached(collector, column, index.vertex_count, reached, scores, error)
         done.append(column.number)
     return collector.close(), done
 
@@ -107,19 +110,3 @@ def _is_enough(params: ScoreParams, column: Column, reverse: Csr, reached: Array
         return True
     _, edges = edges_of(reverse.offsets, reached)
     return bool(among(np.sort(reached), reverse.neighbors[edges]).all())
-
-
-def _emit(
-    collector: Collector, column: Column, count: int, reached: Array, scores: Array, error: float
-) -> None:
-    """The vertices that were not reached score 0, and most of them are only counted."""
-    scores = np.clip(scores, column.low, column.high)
-    zeros = collector.zeros_wanted(column, int(np.count_nonzero(scores > 0)))
-    # Among the first so many vertices are that many that were not reached.
-    first = np.arange(min(zeros + len(reached), count) if zeros else 0, dtype=np.int64)
-    vertices = np.unique(np.concatenate([reached, first, collector.watched(column)]))
-    every = np.zeros(len(vertices))
-    every[np.searchsorted(vertices, reached)] = scores
-    collector.skip_zeros(column, count - len(vertices))
-    collector.add(column, vertices, every, within(error))
-    collector.record_error(column, error)

@@ -18,9 +18,11 @@ from graphgen.iceberg.linear.system import ColumnGroup
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.iceberg.equations import System, aligned_zeros
 from graphgen.kernels.iceberg.lanes import prototype_of
-from graphgen.kernels.iceberg.steps import Iterate, add_steps, take_steps
+from graphgen.kernels.iceberg.steps import Iterate, add_steps, gather_codes, take_steps
 from graphgen.kernels.iceberg.sweep import Source, normalized
 from graphgen.kernels.jit import Array
+
+REQUESTS = "requests"
 
 # A group's channels. What a shard keeps:
 SOURCE, SOURCE_ROWS = "source", "source rows"
@@ -42,7 +44,7 @@ def solution_channels(group: int) -> list[str]:
 def connect(job: Job, task: Task) -> int:
     """Renumber a shard's edges by the distinct vertices that they lead to, and ask for those.
 
-    Every superstep receives these blocks again. Returns how many values the shard has asked for.
+    Returns how many values the shard has asked for.
     """
     sides = job.layout.sides
     rows = job.layout.rows(task.number, sides.swept)
@@ -54,12 +56,22 @@ def connect(job: Job, task: Task) -> int:
     wanted = as_array(distinct)
     cuts = job.partition.cuts(wanted)
     in_shard = wanted - np.repeat(job.partition.bounds[:-1], np.diff(cuts))
-    task.send_slices("requests", cuts, {"row": in_shard.astype(np.int32)})
+    task.send_slices(REQUESTS, cuts, {"row": in_shard.astype(np.int32)})
     return len(wanted)
 
 
+def join_requests(job: Job, task: Task) -> None:
+    """Every superstep needs them, and one block is read sooner than one from each shard."""
+    counts, parts = np.zeros(job.shards + 1, np.int64), [np.empty(0, np.int32)]
+    for asker, block in task.blocks_by_sender(REQUESTS):
+        counts[asker + 1] = len(block)
+        parts.append(as_array(block["row"]))
+    task.keep("requested", {"row": np.concatenate(parts)})
+    task.keep("cuts", {"cut": np.cumsum(counts)})
+
+
 class Wiring(NamedTuple):
-    """What `connect` has left for a shard."""
+    """What `connect` and `join_requests` have left for a shard."""
 
     rows: Csr  # whose neighbours are places among the rows that it receives
     received: int  # rows
@@ -70,12 +82,7 @@ class Wiring(NamedTuple):
     def of(task: Task, received: int) -> Wiring:
         edges = task.arrays("edges")
         rows = Csr(task.arrays("offsets")["offsets"], edges["neighbors"], edges.get("weights", NO_WEIGHTS))
-        requests = {asker: as_array(block["row"]) for asker, block in task.blocks_by_sender("requests")}
-        counts = np.zeros(max(requests, default=0) + 2, np.int64)
-        counts[[asker + 1 for asker in requests]] = [len(each) for each in requests.values()]
-        return Wiring(
-            rows, received, np.concatenate([np.empty(0, np.int32), *requests.values()]), np.cumsum(counts)
-        )
+        return Wiring(rows, received, task.arrays("requested")["row"], task.arrays("cuts")["cut"])
 
 
 @dataclass(frozen=True)
@@ -120,7 +127,7 @@ class GroupState:
         values = current.copy()
         worst = self._system(wiring).sweep(received, values, 1.0)
         del received
-        if not move.sends_values:  # after a start, which may yet turn out to be the solution
+        if not move.sends_values:  # `current` may yet turn out to be the solution
             self._keep(_PREVIOUS, current)
             self._step(wiring, current, values - current, move)
             return worst
@@ -153,7 +160,7 @@ class GroupState:
         self._keep(_CURRENT, new.values)
         self._keep(_RESIDUALS, new.residuals)
         self._keep(_LAST_CODES, new.codes)
-        self._send(_CODES, wiring, new.codes)
+        self._send(_CODES, wiring, gather_codes(new.codes, wiring.requested, prototype_of(current)))
 
     def _system(self, wiring: Wiring) -> System:
         # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.
@@ -162,12 +169,12 @@ class GroupState:
 
     def _publish_values(self, wiring: Wiring, values: Array) -> None:
         self._keep(_CURRENT, values)
-        self._send(_VALUES, wiring, values)
+        self._send(_VALUES, wiring, values.take(wiring.requested, axis=0))
 
-    def _send(self, name: str, wiring: Wiring, matrix: Array) -> None:
-        """Answer every shard's request."""
-        rows = matrix.take(wiring.requested, axis=0)
-        self.task.send_slices(self._channel(name), wiring.cuts * matrix.shape[1], {"flat": rows.ravel()})
+    def _send(self, name: str, wiring: Wiring, requested: Array) -> None:
+        self.task.send_slices(
+            self._channel(name), wiring.cuts * requested.shape[1], {"flat": requested.ravel()}
+        )
 
     def _receive(self, name: str, matrix: Array) -> Array:
         flat, filled = matrix.reshape(-1), 0

@@ -151,6 +151,11 @@ class Collector:
             places = np.searchsorted(vertices, watched)
             self._hold(WATCHED, rows_at(places[vertices[places] == watched]))
 
+    @property
+    def best(self) -> int:
+        """How many of each column's best are kept."""
+        return self._keeping.best
+
     def watched(self, column: Column) -> Array:
         """The vertices whose scores are kept whatever they are, ascending."""
         return self._watch.vertices(column)

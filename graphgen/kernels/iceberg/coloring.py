@@ -13,11 +13,11 @@ import numpy as np
 from graphgen.kernels.csr import Csr, frozen, group_offsets, strengths
 from graphgen.kernels.iceberg.settling import Inflow
 from graphgen.kernels.iceberg.sweep import normalized
-from graphgen.kernels.jit import Array, kernel, prefetch
+from graphgen.kernels.jit import Array, kernel, prefetch_to_l2
 from graphgen.kernels.threads import Threads
 
 DEGREE_CLASSES = 64
-_AHEAD = 32
+_AHEAD = 64
 
 
 class Colored(NamedTuple):
@@ -87,7 +87,7 @@ def color_classes(graph: Csr, reverse: Csr) -> Array:
         for side in range(2 if len(in_offsets) else 1):
             bounds, others = (in_offsets, in_neighbors) if side else (offsets, neighbors)
             for edge in range(bounds[vertex], bounds[vertex + 1]):
-                prefetch(small_marks, others[np.uint64(min(edge + _AHEAD, last))])
+                prefetch_to_l2(small_marks, others[np.uint64(min(edge + _AHEAD, last))])
                 other = np.uint64(others[np.uint64(edge)])
                 mark = int(np.int64(small_marks[other]))  # 0 while it has no colour
                 taken_by[np.uint64(mark if mark < 255 else classes[other] // DEGREE_CLASSES + 1)] = vertex
@@ -129,7 +129,7 @@ def _move_rows(graph: Csr, places: Array, start: int, stop: int, moved: Csr) -> 
     for vertex in range(start, stop):
         shift = new_offsets[places[vertex]] - offsets[vertex]
         for edge in range(offsets[vertex], offsets[vertex + 1]):
-            prefetch(places, neighbors[np.uint64(min(edge + _AHEAD, last))])
+            prefetch_to_l2(places, neighbors[np.uint64(min(edge + _AHEAD, last))])
             new_neighbors[np.uint64(edge + shift)] = places[np.uint64(neighbors[np.uint64(edge)])]
             if len(weights):
                 new_weights[edge + shift] = weights[edge]

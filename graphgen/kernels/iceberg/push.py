@@ -11,28 +11,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.kernels.csr import Csr
-from graphgen.kernels.jit import Array, kernel, prefetch
+from graphgen.kernels.csr import Csr, number_type
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, prefetch_to_l2
 
-_AHEAD = 8
-_TOUCHED, _QUEUED = 1, 2
+_BATCH = 32  # vertices whose edges are asked for together
+_EDGES_AHEAD = 256  # of each
+_CELL = np.dtype(
+    [("estimate", np.float64), ("residual", np.float64), ("share", np.float64), ("is_queued", np.bool_)],
+    align=True,
+)
 
 
 class Workspace(NamedTuple):
-    """All zero between calls. The system gives it memory only where it is touched."""
+    """The system gives it memory only where it is touched.
 
-    cells: Array  # (vertices, 2): estimate, residual
-    flags: Array
-    queue: Array
-    touched: Array
+    A vertex gets the next slot when it is first reached, so the cells in use lie together in the cache.
+    """
+
+    slots: Array  # by vertex: its slot + 1. All zero between calls
+    vertices: Array  # by slot
+    cells: Array  # by slot. `share` is damping over the vertex's strength
+    queue: Array  # a ring of slots
 
     @staticmethod
     def of(count: int) -> Workspace:
+        number = number_type(count + 1)
         return Workspace(
-            np.zeros((count, 2)),
-            np.zeros(count, np.uint8),
-            np.empty(count + 1, np.int64),
+            np.zeros(count, number),
             np.empty(count, np.int64),
+            np.empty(count, _CELL),
+            np.empty(count + 1, number),
         )
 
 
@@ -43,9 +51,34 @@ class PushSettings(NamedTuple):
 
 
 class Pushed(NamedTuple):
-    vertices: Array  # those that were reached, in no order
+    vertices: Array  # those that were reached, the black ones first
     estimates: Array
     residual: float  # the largest |residual| left: at most the tolerance, unless the budget ran out
+
+
+@borrowing
+def _ask_ahead(reverse: Csr, strengths: Array, workspace: Workspace, start: int, stop: int) -> None:
+    """For a span of the queue. Offsets, rows and neighbours all miss the cache, and each needs the last."""
+    offsets, neighbors, _ = reverse
+    slots, vertices, _, queue = workspace
+    for at in range(start, stop):
+        prefetch(offsets, vertices[queue[at]])
+    for at in range(start, stop):
+        first = offsets[vertices[queue[at]]]
+        prefetch(neighbors, first)
+        prefetch(neighbors, first + 16)
+    for at in range(start, stop):
+        vertex = vertices[queue[at]]
+        for edge in range(offsets[vertex], min(offsets[vertex + 1], offsets[vertex] + _EDGES_AHEAD)):
+            prefetch_to_l2(slots, neighbors[np.uint64(edge)])
+            prefetch_to_l2(strengths, neighbors[np.uint64(edge)])
+
+
+@borrowing
+def _reach(workspace: Workspace, vertex: int, slot: int, share: float) -> None:
+    workspace.slots[np.uint64(vertex)], workspace.vertices[np.uint64(slot)] = slot + 1, vertex
+    cell = workspace.cells[np.uint64(slot)]
+    cell.estimate, cell.residual, cell.share, cell.is_queued = 0.0, 0.0, share, False
 
 
 @kernel
@@ -59,51 +92,37 @@ def push(
     """
     in_offsets, in_neighbors, in_weights = reverse
     restart, tolerance, budget = settings
-    cells, flags, queue, touched = workspace
-    size, head, tail, reached, work = len(queue), 0, 0, 0, 0
-    for at in range(len(black)):
-        cells[black[at], 1], flags[black[at]] = restart * values[at], _TOUCHED | _QUEUED
-        queue[at] = touched[at] = black[at]
-        tail = reached = at + 1
+    slots, vertices, cells, queue = workspace
+    damping, head, work = 1 - restart, 0, 0
+    tail = reached = len(black)
+    for slot in range(len(black)):
+        _reach(workspace, black[slot], slot, damping / strengths[black[slot]])
+        cells[slot].residual, cells[slot].is_queued, queue[slot] = restart * values[slot], True, slot
     while head != tail and work <= budget:
-        # Pushing a vertex reads its offsets, then its row, then its neighbours' cells. Each read misses
-        # the cache and needs the one before, so each is asked for as the vertex nears the queue's head.
-        waiting = tail - head + size * (tail < head)
-        if waiting > 2 * _AHEAD:
-            far, near, next_up = (
-                queue[(head + 2 * _AHEAD) % size],
-                queue[(head + _AHEAD) % size],
-                queue[(head + 2) % size],
-            )
-            prefetch(in_offsets, far)
-            prefetch(cells, far)
-            prefetch(in_neighbors, in_offsets[near])
-            for edge in range(in_offsets[next_up], min(in_offsets[next_up + 1], in_offsets[next_up] + 32)):
-                prefetch(cells, in_neighbors[edge])
-                prefetch(flags, in_neighbors[edge])
-                prefetch(strengths, in_neighbors[edge])
-        vertex, head = queue[head], (head + 1) % size
-        moved = cells[vertex, 1]
-        cells[vertex, 0] += moved
-        cells[vertex, 1], flags[vertex] = 0.0, _TOUCHED
-        work += 1 + in_offsets[vertex + 1] - in_offsets[vertex]
-        for edge in range(in_offsets[vertex], in_offsets[vertex + 1]):
-            other = in_neighbors[edge]
-            weight = in_weights[edge] if len(in_weights) else 1.0
-            cells[other, 1] += (1 - restart) * moved * (weight / strengths[other])
-            if flags[other] == 0:
-                flags[other], touched[reached] = _TOUCHED, other
-                reached += 1
-            if flags[other] == _TOUCHED and abs(cells[other, 1]) > tolerance:
-                flags[other], queue[tail] = _TOUCHED | _QUEUED, other
-                tail = (tail + 1) % size
+        stop = min(head + _BATCH, tail if head < tail else len(queue))
+        _ask_ahead(reverse, strengths, workspace, head, stop)
+        for at in range(head, stop):
+            vertex, pushed = vertices[queue[at]], cells[queue[at]]
+            moved = pushed.residual
+            pushed.estimate, pushed.residual, pushed.is_queued = pushed.estimate + moved, 0.0, False
+            work += 1 + in_offsets[vertex + 1] - in_offsets[vertex]
+            for edge in range(in_offsets[vertex], in_offsets[vertex + 1]):
+                other = in_neighbors[np.uint64(edge)]
+                slot = slots[np.uint64(other)] - 1
+                if slot < 0:
+                    slot, reached = reached, reached + 1
+                    _reach(workspace, other, slot, damping / strengths[np.uint64(other)])
+                cell = cells[np.uint64(slot)]
+                cell.residual += moved * (cell.share * in_weights[edge] if len(in_weights) else cell.share)
+                if abs(cell.residual) > tolerance and not cell.is_queued:
+                    cell.is_queued, queue[tail] = True, slot
+                    tail = tail + 1 if tail + 1 < len(queue) else 0
+        head = stop if stop < len(queue) else 0
     estimates, worst = np.empty(reached), 0.0
-    for at in range(reached):
-        prefetch(cells, touched[min(at + 2 * _AHEAD, reached - 1)])
-        vertex = touched[at]
+    for slot in range(reached):
         # The true score is the estimate, plus this vertex's residual, plus what the residuals would still
         # hand to it along edges. The second term is known, so it is added, and only the third is error.
-        estimates[at], worst = cells[vertex, 0] + cells[vertex, 1], max(worst, abs(cells[vertex, 1]))
-        cells[vertex, 0] = cells[vertex, 1] = 0.0
-        flags[vertex] = 0
-    return Pushed(touched[:reached].copy(), estimates, worst)
+        estimates[slot] = cells[slot].estimate + cells[slot].residual
+        worst = max(worst, abs(cells[slot].residual))
+        slots[vertices[slot]] = 0
+    return Pushed(vertices[:reached].copy(), estimates, worst)

@@ -27,7 +27,7 @@ from graphgen.kernels.iceberg.lanes import (
     subtract,
 )
 from graphgen.kernels.iceberg.sweep import AHEAD, Source, pull
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, prefetch_to_l2
 from graphgen.kernels.threads import Threads
 
 _AIM, _CLAIM = 0.999, 0.9995  # shares of the goal. The gap is for the rounding of the rooms themselves
@@ -104,9 +104,9 @@ def _ask_ahead(problem: _Problem, inflow: Csr, rooms: Array, strays: Array, at: 
     prefetch(inflow.neighbors, inflow.offsets[near])
     row = strays[min(at + _STRAYS_AHEAD, last)]
     for edge in range(offsets[row], min(offsets[row + 1], offsets[row] + _EDGES_AHEAD)):
-        prefetch(problem.values, neighbors[edge])
+        prefetch_to_l2(problem.values, neighbors[edge])
     for edge in range(inflow.offsets[row], min(inflow.offsets[row + 1], inflow.offsets[row] + _EDGES_AHEAD)):
-        prefetch(rooms, inflow.neighbors[edge])
+        prefetch_to_l2(rooms, inflow.neighbors[edge])
 
 
 @kernel

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from graphgen.kernels.jit import Array, kernel, prefetch
+from graphgen.kernels.jit import Array, kernel, prefetch_to_l2
 
-_AHEAD = 32  # rows
+_AHEAD = 64  # rows
 
 
 class Sifted(NamedTuple):
@@ -26,7 +26,7 @@ def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Arr
     kept_at, kept_values, counts = out
     counts[:] = 0
     for at in range(len(places)):
-        prefetch(values, places[min(at + _AHEAD, len(places) - 1)])
+        prefetch_to_l2(values, places[min(at + _AHEAD, len(places) - 1)])
         row, scale, is_wanted = places[at], scales[at], wanted[at]
         for lane in range(len(limits)):
             value = values[row, lane]
@@ -39,7 +39,7 @@ def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Arr
 def transpose_rows(values: Array, places: Array, lanes: Array) -> None:
     """`lanes[:] = values[places].T`, for as many lanes as that has."""
     for at in range(len(places)):
-        prefetch(values, places[min(at + _AHEAD, len(places) - 1)])
+        prefetch_to_l2(values, places[min(at + _AHEAD, len(places) - 1)])
         for lane in range(len(lanes)):
             lanes[lane, at] = values[places[at], lane]
 

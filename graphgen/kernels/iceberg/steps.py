@@ -26,7 +26,7 @@ from graphgen.kernels.iceberg.lanes import (
     subtract,
 )
 from graphgen.kernels.iceberg.sweep import AHEAD
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch_to_l2
 
 _LEAST_EXPONENT = -120  # within float32's normal range, and its inverse too
 _POWERS = 2.0 ** np.arange(_LEAST_EXPONENT, 1 - _LEAST_EXPONENT)
@@ -56,7 +56,7 @@ def add_steps(
         first, end = offsets[np.uint64(row)], offsets[np.uint64(row + 1)]
         total = splat(0.0, prototype)
         for edge in range(first, end):
-            prefetch(received, neighbors[np.uint64(min(edge + AHEAD, last))])
+            prefetch_to_l2(received, neighbors[np.uint64(min(edge + AHEAD, last))])
             weight = weights[np.uint64(edge)] if len(weights) else 1.0
             total = add(total, _step(received, neighbors[np.uint64(edge)], weight, prototype))
         scale = damping if len(weights) else damping / max(end - first, 1)
@@ -85,3 +85,13 @@ def take_steps(old: Iterate, omega: float, new: Iterate, prototype: tuple) -> No
         step = _step(new.codes, row, 1.0, prototype)
         store(new.values, row, add(load(old.values, row, prototype), step))
         store(new.residuals, row, subtract(residual, step))
+
+
+@kernel
+def gather_codes(codes: Array, rows: Array, prototype: tuple) -> Array:
+    """`codes[rows]`. numpy takes several times as long for rows this short."""
+    gathered = np.empty((len(rows), len(prototype) + 1), np.int8)
+    for at in range(len(rows)):
+        store_bytes(gathered, at, load_bytes(codes, rows[at], prototype))
+        gathered[at, len(prototype)] = codes[np.uint64(rows[at]), len(prototype)]
+    return gathered

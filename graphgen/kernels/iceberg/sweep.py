@@ -24,9 +24,9 @@ from graphgen.kernels.iceberg.lanes import (
     store,
     subtract,
 )
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, prefetch_to_l2
 
-AHEAD = 32  # edges
+AHEAD = 96  # edges
 _RUN = 16  # terms added plainly; runs are added with Kahan's correction, so a hub loses no more
 
 # A sweep's rounding error, in units of the type's epsilon times the largest magnitude: half a unit
@@ -50,20 +50,27 @@ class SweepSettings(NamedTuple):
 
 
 @borrowing
+def _ask_ahead(reads: Array, neighbors: Array, edge: int, ahead: int) -> None:
+    last = len(neighbors) - 1
+    prefetch_to_l2(reads, neighbors[np.uint64(min(edge + ahead, last))])
+    prefetch(reads, neighbors[np.uint64(min(edge + (ahead >> 3), last))])
+
+
+@borrowing
 def _add_run(
     rows: Csr, reads: Array, edges: tuple[int, int], scale: float, ahead: int, prototype: tuple
 ) -> Any:
     """`scale` times the weighted sum of what a span of edges leads to."""
     _, neighbors, weights = rows
-    total, last = splat(0.0, prototype), len(neighbors) - 1
+    total = splat(0.0, prototype)
     if len(weights):
         for edge in range(edges[0], edges[1]):
-            prefetch(reads, neighbors[np.uint64(min(edge + ahead, last))])
+            _ask_ahead(reads, neighbors, edge, ahead)
             share = splat(weights[np.uint64(edge)] * scale, prototype)
             total = add(total, multiply(share, load(reads, neighbors[np.uint64(edge)], prototype)))
         return total
     for edge in range(edges[0], edges[1]):
-        prefetch(reads, neighbors[np.uint64(min(edge + ahead, last))])
+        _ask_ahead(reads, neighbors, edge, ahead)
         total = add(total, load(reads, neighbors[np.uint64(edge)], prototype))
     return multiply(total, splat(scale, prototype))
 

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphgen.kernels.csr import Csr
-from graphgen.kernels.jit import Array, borrowing, inline, kernel
-from graphgen.kernels.prefetching import prefetch_to_l2
+from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch_to_l2
 from graphgen.kernels.rng import STRIDE, below, draw, mix, uniform
 
 _FLIGHT = 256  # walkers under way at once
