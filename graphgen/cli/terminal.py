@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import sys
@@ -10,6 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 import click
+
+from graphgen.json_text import json_text
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 200
@@ -59,7 +60,7 @@ def show_line(line: str) -> None:
 
 
 def show_json(value: Any) -> None:
-    print(json.dumps(value, indent=1), flush=True)
+    print(json_text(value), flush=True)
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -11,7 +11,9 @@ from graphgen.engine.resources import Resources
 from graphgen.graph.index import Index
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.linear import exact
-from graphgen.iceberg.linear.system import ColumnGroup
+from graphgen.iceberg.linear.pacing import sends_codes
+from graphgen.iceberg.linear.partitioned import GROUPS_AT_ONCE
+from graphgen.iceberg.linear.system import ColumnGroup, sink_group
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.walks.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.kernels.iceberg.equations import LINE
@@ -21,9 +23,10 @@ SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
 _LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
 
 # Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
-_STARTING_SECONDS = 5.0  # for the Python workers
+_STARTING_SECONDS = 5.0  # for the Python workers to start, in a session that is already running
 _LOADING_SECONDS = 1e-7  # for an entry: copying the index to a host, and ordering it for the solver
 _SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
+_SWEEPS_PER_SUPERSTEP = 0.5  # that a replicated solve takes, since it updates in place
 _SUPERSTEP_SECONDS = 1.0  # however little it does
 _SHUFFLE_RATE = 50e6  # bytes a second for each task
 
@@ -68,10 +71,11 @@ def whole_bytes(request: Request) -> int:
     """What an executor holds in the replicated layout, at the least."""
     index, params = request.index, request.params
     if not params.sampling:
-        return 2 * _swept_bytes(request) + (request.row_bytes + 24) * index.vertex_count
+        copies = 4 if index.directed else 2  # as stored and in colour order, in each direction
+        return copies * _swept_bytes(request) + (request.row_bytes + 32) * index.vertex_count
     values = 40 * sum(column.black for column in request.columns) * (params.method != "backward")
     for_each_worker = 16 * index.vertex_count + values
-    shared = index.adjacency_bytes * (1 + index.weighted) + 8 * index.vertex_count
+    shared = index.adjacency_bytes * (1 + index.weighted) + 12 * index.vertex_count
     return shared + request.resources.workers * for_each_worker
 
 
@@ -103,11 +107,14 @@ def partitioned_cost(request: Request) -> Cost:
         supersteps, shuffled = _walk_cost(index, request.columns, params, shards, capacity)
         memory += capacity * BYTES_PER_WALKER
     else:
-        sweeps = _sweeps(index, params)
+        steps, solved = _supersteps(index, params), list(groups)
+        if groups[0].has_z:
+            solved.append(sink_group(params, request.columns))
         # A shard asks once for each distinct vertex that its edges lead to.
         boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
-        supersteps = sweeps * len(groups)
-        shuffled = int((sweeps + 1) * boundary * sum(group.row_bytes for group in groups))
+        supersteps = steps * ceil_div(len(groups), GROUPS_AT_ONCE)
+        each_step = sum(group.width + 1 if sends_codes(index, group) else group.row_bytes for group in solved)
+        shuffled = int(boundary * (steps * each_step + sum(group.row_bytes for group in solved)))
     return Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
 
 
@@ -115,7 +122,7 @@ def replicated_seconds(request: Request) -> float:
     """A group of attributes is solved by one task, so by the cores of one executor at most."""
     index, groups = request.index, len(request.groups)
     tasks, threads = exact.share_out(index, request.resources, groups)
-    sweeps = ceil_div(groups, tasks) * _sweeps(index, request.params)
+    sweeps = ceil_div(groups, tasks) * _supersteps(index, request.params) * _SWEEPS_PER_SUPERSTEP
     cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
     return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
 
@@ -123,13 +130,15 @@ def replicated_seconds(request: Request) -> float:
 def partitioned_seconds(request: Request) -> float:
     """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
     cost, index = partitioned_cost(request), request.index
-    carried = cost.supersteps * (_swept_bytes(request) + 2 * request.row_bytes * index.vertex_count)
+    state = 2 * sum(group.row_bytes for group in request.groups) * index.vertex_count
+    carried = cost.supersteps * _swept_bytes(request) + _supersteps(index, request.params) * state
     at_once = min(cost.shards, request.resources.slots)
     moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
     return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
 
 
-def _sweeps(index: Index, params: ScoreParams) -> int:
+def _supersteps(index: Index, params: ScoreParams) -> int:
+    """Of one group. A directed graph takes fewer if walks mix fast on it."""
     radius = 1 - params.restart
     rate = radius if index.directed else radius / (1 + math.sqrt(1 - radius**2))
     # For its relative bound, pagerank takes about as many sweeps as three more digits would.

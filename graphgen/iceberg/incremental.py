@@ -48,7 +48,8 @@ def may_list_leftovers(job: Job, collected: Collected, found: Sequence[Found]) -
 
 
 def finish_store(job: Job, storing: Storing, collected: Collected, found: Sequence[Found]) -> None:
-    """A faint column would most likely be solved twice, so it is no start. Nor is an estimate."""
+    """Sampled scores are not kept as a start, nor are those of a column that lists a score within its error
+    of 0: the next run would likely have to solve that again."""
     recipes = {number: recipe for receipt in collected.receipts for number, recipe in receipt.recipes.items()}
     columns = {
         column.name: StoredColumn(

@@ -58,7 +58,7 @@ class ScoreParams(Params):
         gt=0,
         lt=1,
         title="A",
-        description="Use the score that this share reaches with the attribute shuffled.",
+        description="With 0.01, the threshold is what 1% of vertices score with the attribute shuffled.",
     )
     null: Literal["vertex", "degree"] = Field(
         "vertex", description="Whether --significance shuffles among all vertices, or those of like degree."

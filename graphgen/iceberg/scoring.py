@@ -36,6 +36,8 @@ from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest, new_manifest
 
+_MOST_RANKED = 8192  # columns whose best rows one task holds
+
 METHODS: dict[str, Method] = {
     "exact": exact.run,
     "push": push.run,
@@ -78,7 +80,7 @@ def new_job(
     """A job that has no thresholds or cuts yet. By default it has the graph only as it is stored."""
     sides, resources = sides or Sides(graph.index), engine.resources
     layout = Layout(sides, sides.swept.split(plan.shards), plan.layout == "partitioned")
-    rankers = min(resources.slots, ceil_div(len(columns), 16))
+    rankers = max(min(resources.slots, ceil_div(len(columns), 16)), ceil_div(len(columns), _MOST_RANKED))
     # Under --top, a vertex that no black vertex is within reach of must not fill up the list.
     keeping = Keeping(
         layout.partition, (), max(TOP_ROWS, params.top or 0), rankers, best_has_zeros=not params.top

@@ -23,7 +23,26 @@ def unite(parents: Array, one: int, other: int) -> None:
 
 
 @kernel
-def label_regions(offsets: Array, neighbors: Array, members: Array, marks: Array) -> tuple[Array, Array]:
+def label_regions(
+    offsets: Array, neighbors: Array, members: Array, bounds: Array, marks: Array
+) -> tuple[Array, Array]:
+    """`_label_set` for several sets of vertices, each of which lies between two `bounds` in `members`."""
+    roots, boundary = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
+    for number in range(len(bounds) - 1):
+        start, stop = bounds[number], bounds[number + 1]
+        its_roots, its_boundary = _label_set(offsets, neighbors, members[start:stop], marks)
+        for at in range(start, stop):
+            roots[at], boundary[at] = start + its_roots[at - start], its_boundary[at - start]
+        if stop < len(members):  # clear the marks for the next set
+            for member in members[start:stop]:
+                marks[member] = 0
+                for edge in range(offsets[member], offsets[member + 1]):
+                    marks[neighbors[edge]] = 0
+    return roots, boundary
+
+
+@kernel
+def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -> tuple[Array, Array]:
     """For each of the ascending `members`: the place of its region's first member; and, at that first
     member, how many other vertices the region has an edge to. Edges join in either direction.
 

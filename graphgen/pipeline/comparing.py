@@ -17,7 +17,7 @@ from graphgen.errors import DamageError
 from graphgen.graph.build import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
-from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, choose_columns, read_columns
+from graphgen.iceberg.attributes.columns import Column, choose_columns, read_columns, read_together
 from graphgen.iceberg.params import ScoreParams
 from graphgen.iceberg.scoring import score_graph
 from graphgen.iceberg.store.reading import ScoreStore
@@ -35,7 +35,6 @@ from graphgen.pipeline.changes import (
 )
 from graphgen.pipeline.results import Result
 from graphgen.pipeline.state import State, solution_step
-from graphgen.sizing import pack
 from graphgen.storage.folders import read_manifest, read_table, table_parts
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
@@ -161,7 +160,7 @@ def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
 def _is_black(index: Index, columns: Sequence[Column], attributes: pa.Array, ids: pa.Array) -> pa.Array:
     numbers, is_black = index.numbers(ids), np.zeros(len(ids), bool)
     asked = set(pc.unique(attributes).to_pylist())
-    for some in pack([each for each in columns if each.name in asked], lambda _: 1, READ_TOGETHER):
+    for some in read_together(each for each in columns if each.name in asked):
         for column, (black, _) in zip(some, read_columns(index, some, 0, index.vertex_count), strict=True):
             rows = np.flatnonzero(as_array(pc.equal(attributes, column.name)))
             is_black[rows] = among(black, numbers[rows])

@@ -20,6 +20,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from graphgen.errors import InputError
+from graphgen.json_text import json_text
 from graphgen.storage import filesystems
 from graphgen.storage.filesystems import SCHEMES
 from graphgen.storage.s3 import LARGEST_COPY
@@ -231,7 +232,7 @@ class Location:
         return json.loads(self.read_bytes())
 
     def write_json(self, value: Any) -> None:
-        self.write_bytes((json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode())
+        self.write_bytes((json_text(value, ensure_ascii=False, allow_nan=False) + "\n").encode())
 
 
 def _remote(text: str) -> Location:

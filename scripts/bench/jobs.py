@@ -9,13 +9,13 @@ the attributes, and its solving time is scaled to all; --full has it solve them 
 from __future__ import annotations
 
 import argparse
-import functools
 import json
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,10 +60,13 @@ def score(
     return graphgen(out, "score", *given, "--threshold", THRESHOLD, *flags, env=env)
 
 
-@functools.cache
-def whole_job(graph: Path) -> Measured:
-    with scratch() as work:
-        return score(work / "ours", graph, indexed=False)
+def in_turn(commands: dict[str, Callable[[], Measured]]) -> dict[str, Measured]:
+    """The median of three runs of each."""
+    rounds = [{name: command() for name, command in commands.items()} for _ in range(3)]
+    print({name: [round(each[name].seconds, 1) for each in rounds] for name in commands}, file=sys.stderr)
+    return {
+        name: sorted((each[name] for each in rounds), key=lambda run: run.seconds)[1] for name in commands
+    }
 
 
 def spark_peer(name: str, graph: Path, out: Path) -> Measured:
@@ -71,10 +74,6 @@ def spark_peer(name: str, graph: Path, out: Path) -> Measured:
     run.seconds += json.loads(run.stdout.splitlines()[-1])["add"]
     print(f"{run.seconds:.1f} s: {name}", file=sys.stderr)
     return run
-
-
-def row(name: str, run: Measured, ours: Measured) -> list[object]:
-    return [name, run.seconds, run.seconds / ours.seconds, run.total / GB]
 
 
 def show_against(title: str, runs: list[tuple[str, Measured]]) -> None:
@@ -119,23 +118,23 @@ def fastest(given: argparse.Namespace, work: Path) -> None:
     """Against GraphBLAS, run whole and in turn with graphgen: the median of three runs."""
     for millions, attributes, flags in ((2, 16, SIXTEEN), (10, 50, [])):
         graph, names = sized(given, millions), [f"a{number}" for number in range(attributes)]
-        runs: dict[str, list[Measured]] = {"native": [], "Spark": [], "GraphBLAS": []}
-        for _ in range(3):
-            runs["native"].append(score(work / "ours", graph, *flags, indexed=False))
-            runs["Spark"].append(score(work / "spark", graph, *flags, *SPARK, indexed=False))
-            peer = [sys.executable, HERE / "peers.py", "graphblas", graph, work / "theirs", ",".join(names)]
-            runs["GraphBLAS"].append(measure(peer))
+        peer = [sys.executable, HERE / "peers.py", "graphblas", graph, work / "theirs", ",".join(names)]
+        runs = in_turn(
+            {
+                "native": partial(score, work / "ours", graph, *flags, indexed=False),
+                "Spark": partial(score, work / "spark", graph, *flags, *SPARK, indexed=False),
+                "GraphBLAS": partial(measure, peer),
+            }
+        )
         assert icebergs(work / "ours").equals(icebergs(work / "spark"))
         check_agreement(icebergs(work / "ours"), pd.read_parquet(work / "theirs"))
-        print({name: [round(run.seconds, 1) for run in each] for name, each in runs.items()}, file=sys.stderr)
-        medians = [(name, sorted(each, key=lambda run: run.seconds)[1]) for name, each in runs.items()]
-        show_against(f"{attributes} attributes, {graph.name}, whole job", medians)
+        show_against(f"{attributes} attributes, {graph.name}, whole job", list(runs.items()))
 
 
 def many(given: argparse.Namespace, work: Path) -> None:
     """50 attributes on 10M vertices, against single-machine scripts."""
     graph = sized(given, 10)
-    whole, indexed = whole_job(graph), score(work / "ours", graph)
+    whole, indexed = score(work / "ours", graph, indexed=False), score(work / "ours", graph)
     table = [["graphgen, whole job", whole.seconds, 1.0, "", whole.total / GB]]
     table.append(["graphgen, index built", indexed.seconds, "", 1.0, indexed.total / GB])
     on_spark = score(work / "spark", graph, *SPARK, indexed=False)
@@ -217,18 +216,6 @@ def index(given: argparse.Namespace, work: Path) -> None:
     show_against(f"Import and index, {graph.name}", runs)
 
 
-def scaling(given: argparse.Namespace, work: Path) -> None:
-    """The whole job on 4M and on 40M edges."""
-    runs = {graph.name: whole_job(graph) for graph in (sized(given, 1), sized(given, 10))}
-    small = next(iter(runs.values()))
-    table = [[*row(name, run, small), run.total / small.total] for name, run in runs.items()]
-    show(
-        "50 attributes, whole job",
-        ["graph", "seconds", "times the time", "peak GB", "times the memory"],
-        table,
-    )
-
-
 def memory(given: argparse.Namespace, work: Path) -> None:
     """Peak memory of the two layouts on Spark, from Parquet edges, for 16 attributes."""
     large, table, costs = sized(given, 10), [], []
@@ -282,14 +269,14 @@ def sized(given: argparse.Namespace, millions: int) -> Path:
     return rmat(vertices, 4 * vertices, given.preset)
 
 
-PARTS = {part.__name__: part for part in (fastest, many, pregel, backward, index, scaling, memory, bounded)}
-
-if __name__ == "__main__":
-    listed = "\n".join(f"  {name:9} {part.__doc__}" for name, part in PARTS.items())
+def run_parts(description: str, every: list[Callable[[argparse.Namespace, Path], None]]) -> None:
+    """Those that the command line names, or all."""
+    parts = {part.__name__: part for part in every}
+    listed = "\n".join(f"  {name:16} {part.__doc__}" for name, part in parts.items())
     parser = argparse.ArgumentParser(
-        description=__doc__, epilog=listed, formatter_class=argparse.RawTextHelpFormatter
+        description=description, epilog=listed, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--preset", default="gtgraph")
     parser.add_argument("--scale", type=float, default=1, help="a factor on the graphs' sizes")
     parser.add_argument("--full", action="store_true")
@@ -297,4 +284,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     for name in options.parts:
         with scratch() as folder:
-            PARTS[name](options, folder)
+            parts[name](options, folder)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [fastest, many, pregel, backward, index, memory, bounded])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,10 +16,9 @@ from graphgen.iceberg.attributes.query import Query, parse_query
 from graphgen.iceberg.params import ScoreParams
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
+from graphgen.sizing import pack
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
-
-READ_TOGETHER = 16  # columns, where they are read on demand: opening the files costs more than reading one
 
 # pagerank's default epsilon. The second is within float32's reach, which takes a third of the time.
 _FINE, _COARSE, _LARGE_GRAPH = 1e-6, 1e-3, 1 << 21
@@ -107,6 +106,11 @@ def read_columns(index: Index, columns: Sequence[Column], start: int, stop: int)
         return frozen(black), frozen(np.ones(len(black)))
 
     return [read(column) for column in columns]
+
+
+def read_together(columns: Iterable[Column]) -> Iterator[list[Column]]:
+    """Opening the files costs more than reading a column: so up to 256 rare ones, or a million values."""
+    return pack(columns, lambda column: column.black + (1 << 12), 1 << 20)
 
 
 def read_stored_shard(index: Index, columns: Sequence[Column], shard: int) -> list[Values]:

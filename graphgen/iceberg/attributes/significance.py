@@ -29,7 +29,7 @@ def shuffle_count(vertex_count: int) -> int:
 
 
 def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
-    """For each column, a score that at most this share of vertices reaches once its values are shuffled."""
+    """Each column's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
     params, shuffles = job.params, shuffle_count(job.index.vertex_count)
     solving = params.model_copy(
         update={"method": "exact", "epsilon": params.epsilon and min(params.epsilon, 1e-4)}

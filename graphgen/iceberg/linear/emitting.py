@@ -42,7 +42,7 @@ class Emitter:
             self._store(collector, collector.writer)
         self._score(collector)
         for column, error in zip(self.group.columns, self.group.errors(self.solved), strict=True):
-            collector.record_error(column, error)
+            collector.finish(column, error)
 
     def _score(self, collector: Collector) -> None:
         columns, scalings = self.group.columns, self.group.scalings(self.solved)
@@ -116,4 +116,4 @@ def emit_reached(
         others = others[~among(np.sort(reached), others)]
         given += add(others, np.zeros(len(others)))
     collector.skip_zeros(column, count - given)
-    collector.record_error(column, error)
+    collector.finish(column, error)

@@ -55,7 +55,7 @@ def _solve_replicated(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -
 
 def share_out(index: Index, resources: Resources, groups: int) -> tuple[int, int]:
     """How many tasks to solve in, and with how many threads each, so that every core works."""
-    spare = resources.memory - 2 * index.adjacency_bytes
+    spare = resources.memory - (4 if index.directed else 2) * index.adjacency_bytes
     side_by_side = min(resources.workers, max(1, spare // (2 * LINE * index.vertex_count)))
     tasks = min(groups, max(1, resources.slots * side_by_side // resources.workers))
     # Twice the fair share, so that the cores of a task that ends early are taken up by the others.

@@ -55,8 +55,8 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
     for first in range(0, len(groups), GROUPS_AT_ONCE):
         scored = dict(enumerate(groups[first : first + GROUPS_AT_ONCE], first))
         label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
-        batch = _Batch(job, scored if first else sinks | scored, boundary)
-        paces, solutions = batch.iterate(engine, label if len(groups) > 1 else "solving", wiring)
+        batch = _Batch(scored if first else sinks | scored, boundary)
+        paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", wiring)
         residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
         if _Z in paces:
             z_mail, z_residual = solutions.only(*solution_channels(_Z)), float(residuals[_Z][0])
@@ -73,15 +73,16 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
 
 @dataclass(frozen=True)
 class _Batch:
-    """Groups that are solved in the same supersteps. Each ends as soon as it is done."""
+    """Groups that are solved in the same supersteps. Each ends as soon as it is done.
 
-    job: Job
+    This travels to every task of every superstep, so it leaves out the job, which has all the columns.
+    """
+
     groups: Groups
     boundary: list[int]  # how many rows each shard receives
 
-    def iterate(self, engine: Engine, label: str, wiring: Mail) -> tuple[dict[int, Pace], Mail]:
+    def iterate(self, engine: Engine, job: Job, label: str, wiring: Mail) -> tuple[dict[int, Pace], Mail]:
         """Also gives the mail with the solutions."""
-        job = self.job
         paces = {
             number: Pace(job.index, group, has_start(job.start, group))
             for number, group in self.groups.items()
@@ -98,7 +99,7 @@ class _Batch:
             return None if len(ended) == len(found[0]) else sweep(ended)
 
         firsts = {number: pace.moves[0] for number, pace in paces.items()}
-        begun = engine.stage(label, partial(self._begin, firsts), job.shards, wiring).mail
+        begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, wiring).mail
         sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
         standing, inbox = wiring + begun.only(*sources), [begun.without(*sources)]
         del begun  # so that the first superstep frees what it has received
@@ -106,10 +107,10 @@ class _Batch:
         mail = run_supersteps(engine, label, sweep([]), following, inbox.pop(), standing, aside).mail
         return paces, mail.only(*(each for number in paces for each in solution_channels(number)))
 
-    def _begin(self, moves: dict[int, Move], task: Task) -> None:
+    def _begin(self, job: Job, moves: dict[int, Move], task: Task) -> None:
         wiring = Wiring.of(task, self.boundary[task.number])
         for number, move in moves.items():
-            GroupState(task, number, self.groups[number]).begin(self.job, wiring, move)
+            GroupState(task, number, self.groups[number]).begin(job, wiring, move)
 
     def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Array]:
         for number in ended:

@@ -14,7 +14,7 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
-from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, Values
+from graphgen.iceberg.attributes.columns import Column, Values, read_together
 from graphgen.iceberg.job import Collected, Job
 from graphgen.iceberg.linear.emitting import emit_reached
 from graphgen.iceberg.linear.exact import share_out, solve_groups
@@ -26,7 +26,7 @@ from graphgen.kernels.csr import Csr, among, edges_of
 from graphgen.kernels.iceberg.push import PushSettings, Workspace, push
 from graphgen.kernels.jit import Array
 from graphgen.kernels.threads import Threads
-from graphgen.sizing import ceil_div
+from graphgen.sizing import ceil_div, share
 
 _ROUNDING = 1e-13  # of a residual that is kept up by additions in float64
 
@@ -69,7 +69,9 @@ def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     index, restart = job.index, job.params.restart
     (reverse, totals, _), z = inflow_of(job.layout.sides), _divisor(job)
     workspace, collector, done = Workspace.of(index.vertex_count), job.keeping.collector(task), []
-    for column, (black, values) in _with_values(job, job.columns[task.number :: tasks]):
+    for column, (black, values) in _with_values(
+        job, job.columns[slice(*share(len(job.columns), task.number, tasks))]
+    ):
         rounding = _ROUNDING * column.unit
         allowed = ColumnGroup([column], restart, [column.epsilon(job.params)], z is not None).tolerances[0]
         # The estimates include each vertex's own residual, which leaves the error of one step further on.
@@ -99,8 +101,7 @@ def _divisor(job: Job) -> Divisor | None:
 
 
 def _with_values(job: Job, columns: Sequence[Column]) -> Iterator[tuple[Column, Values]]:
-    for start in range(0, len(columns), READ_TOGETHER):
-        some = columns[start : start + READ_TOGETHER]
+    for some in read_together(columns):
         yield from zip(some, job.values(columns=some), strict=True)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
@@ -34,8 +35,10 @@ HELD_ROWS = 1 << 20  # that a task gathers before it sends them
 ICEBERGS, WATCHED = "icebergs", "watched"
 # And to the columns' rankers: the best of all vertices, of those with an edge, and of the leads.
 BEST, LINKED, LEADS = "best", "linked", "leads"
+TALLIES = "tallies"  # and in a run of many columns, the histograms and errors
 WATCH = "watch"  # what it may receive: the (column, vertex) pairs that are kept whatever they score
 
+_MOST_COLUMNS_IN_RECEIPTS = 256  # beyond it, the driver would hear too much from all the tasks
 _ABOVE_ZERO = math.ulp(0.0)
 
 
@@ -110,8 +113,9 @@ class Collector:
         self._held: dict[str, list[Scores]] = defaultdict(list)  # by channel
         self._held_rows = 0
         self._contests: dict[int, dict[str, Contest]] = {}  # by column and channel
+        self._won: dict[str, list[Scores]] = defaultdict(list)  # by channel, of the contests that have ended
         self._histograms: dict[int, Array] = defaultdict(lambda: np.zeros(BINS, np.int64))
-        self._errors: dict[int, float] = defaultdict(float)
+        self._errors: dict[int, float] = {}
         self.writer = keeping.storing and StoreWriter(keeping.storing)
         self._recipes: dict[int, Recipe] = {}
 
@@ -181,17 +185,36 @@ class Collector:
         if count:
             self._histograms[column.number][min(int(-column.low / column.span * BINS), BINS - 1)] += count
 
-    def record_error(self, column: Column, error: float) -> None:
-        """Record an error bound that holds for the vertices that this task scored."""
-        self._errors[column.number] = max(self._errors[column.number], float(error))
+    def finish(self, column: Column, error: float) -> None:
+        """No more of its scores will be added. `error` is a bound that holds for those that were."""
+        self._errors[column.number] = float(error)
+        self._end_contests(column.number)
+        if self._held_rows >= HELD_ROWS:
+            self._flush()
 
     def close(self) -> Receipt:
-        self._flush()
+        for number in list(self._contests):
+            self._end_contests(number)
         for channel in (BEST, LINKED, LEADS) if self._judge else (BEST,):
-            rows = Scores.joined(each[channel].winners() for _, each in sorted(self._contests.items()))
-            self._task.scatter(channel, rows.column % np.int32(self._keeping.rankers), rows._asdict())
+            self._won[channel].append(Scores.joined([]))  # so that the channel exists
+        self._flush()
         stored = (self._recipes, self.writer.close()) if self.writer else ({}, [])
-        return Receipt(dict(self._histograms), dict(self._errors), *stored)
+        if len(self._keeping.cuts) <= _MOST_COLUMNS_IN_RECEIPTS:
+            return Receipt(dict(self._histograms), dict(self._errors), *stored)
+        numbers = np.array(sorted({*self._histograms, *self._errors}), np.int32)
+        counts = np.array([self._histograms[number] for number in numbers.tolist()], np.int64)
+        tallies = {
+            "column": numbers,
+            "error": np.array([self._errors.get(number, math.nan) for number in numbers.tolist()]),
+            "counts": pa.FixedSizeListArray.from_arrays(pa.array(counts.ravel()), BINS),
+        }
+        self._task.scatter(TALLIES, numbers % np.int32(self._keeping.rankers), tallies)
+        return Receipt({}, {}, *stored)
+
+    def _end_contests(self, number: int) -> None:
+        for channel, contest in self._contests.pop(number, {}).items():
+            self._won[channel].append(contest.winners())
+            self._held_rows += self._won[channel][-1].size
 
     def _store(self, writer: StoreWriter, column: Column, vertices: Array, scores: Array) -> None:
         if self._recipes.setdefault(column.number, Recipe(column.unit, None, column.unit)).scale_lane is None:
@@ -232,5 +255,9 @@ class Collector:
     def _flush(self) -> None:
         for channel, parts in self._held.items():
             self._keeping.send(self._task, channel, Scores.joined(parts))
+        for channel, parts in self._won.items():
+            rows = Scores.joined(sorted(parts, key=lambda part: part.column[:1].tolist()))
+            self._task.scatter(channel, rows.column % np.int32(self._keeping.rankers), rows._asdict())
         self._held.clear()
+        self._won.clear()
         self._held_rows = 0

@@ -16,7 +16,7 @@ from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph, bare_ids
 from graphgen.graph.index import Index
 from graphgen.graph.marks import read_listed
-from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, read_columns
+from graphgen.iceberg.attributes.columns import Column, read_columns, read_together
 from graphgen.iceberg.layout import Around, Layout
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
@@ -72,7 +72,8 @@ class Judge:
 
     def _black_of(self, number: int) -> Array:
         if number not in self._black:
-            layout, columns = self._rules.layout, self._rules.columns[number : number + READ_TOGETHER]
+            layout, every = self._rules.layout, self._rules.columns
+            columns = next(read_together(every[at] for at in range(number, len(every))))
             found = read_columns(layout.sides.index, columns, *layout.span(self._shard))
             self._black |= {each.number: black for each, (black, _) in zip(columns, found, strict=True)}
         return self._black[number]

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Job
-from graphgen.iceberg.output.collecting import BEST, ICEBERGS, LEADS, LINKED
-from graphgen.iceberg.output.scores import TOP_ROWS, Scores, column_rows, ranks_within
+from graphgen.iceberg.output.collecting import BEST, BINS, ICEBERGS, LEADS, LINKED, TALLIES, Receipt
+from graphgen.iceberg.output.scores import TOP_ROWS, Scores, ranks_within
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 
@@ -71,6 +73,24 @@ def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[di
     return {number: each for some in ranked for number, each in some.items()}, mail
 
 
+def add_tallies(engine: Engine, job: Job, collected: Mail) -> list[Receipt]:
+    """What collectors have sent in place of their receipts, with each column only once."""
+
+    def add_up(task: Task) -> Receipt:
+        rankers = job.keeping.rankers
+        numbers = range(task.number, len(job.columns), rankers)
+        counts, errors = np.zeros((len(numbers), BINS), np.int64), np.full(len(numbers), np.nan)
+        for block in task.blocks(TALLIES):
+            places = as_array(block["column"]) // rankers
+            counts[places] += as_array(block["counts"].flatten()).reshape(-1, BINS)
+            errors[places] = np.fmax(errors[places], as_array(block["error"]))
+        known = {numbers[at]: float(errors[at]) for at in np.flatnonzero(~np.isnan(errors))}
+        return Receipt(dict(zip(numbers, counts, strict=True)), known)
+
+    tallies = collected.only(TALLIES)
+    return engine.stage("ranking", add_up, job.keeping.rankers, tallies).results if tallies.parcels else []
+
+
 def _is_faint(rows: Scores) -> bool:
     return bool(np.any((rows.lower <= 0) & (rows.upper >= 0)))
 
@@ -96,8 +116,9 @@ def _merged(job: Job, task: Task, channel: str) -> dict[int, Scores]:
     """The winners of one contest, for each of a ranker's columns. Columns and rows are in order."""
     merged: dict[int, Scores] = {}
     for rows in map(Scores.of, task.blocks(channel)):
-        for number in np.unique(rows.column).tolist():
-            earlier = [merged[number]] if number in merged else []
-            more = rows.taken(column_rows(rows.column, number, number + 1))
-            merged[number] = job.keeping.quotas(number)[channel].of(Scores.joined([*earlier, more]))
+        for start, stop in pairwise(np.flatnonzero(np.diff(rows.column, prepend=-1, append=-1)).tolist()):
+            number, winners = int(rows.column[start]), rows.taken(slice(start, stop))
+            if number in merged:
+                winners = job.keeping.quotas(number)[channel].of(Scores.joined([merged[number], winners]))
+            merged[number] = winners
     return dict(sorted(merged.items()))

@@ -26,8 +26,9 @@ from graphgen.iceberg.output.drawing import (
     find_top_edges,
     write_top_edges,
 )
-from graphgen.iceberg.output.ranking import SHORTLIST, SHOWN, TOP, Ranked, rank
+from graphgen.iceberg.output.ranking import SHORTLIST, SHOWN, TOP, Ranked, add_tallies, rank
 from graphgen.iceberg.output.scores import Scores, column_rows
+from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
@@ -37,6 +38,7 @@ from graphgen.storage.locations import Location
 ICEBERG_TABLE = "iceberg table"
 
 _ROWS_AT_ONCE = 1 << 20
+_SHOWN_AT_ONCE = 1 << 14  # rows as Python objects
 _COLUMNS = ["attribute", "id", "score", "lower", "upper", "has_attribute"]
 
 
@@ -63,7 +65,7 @@ class _Written(NamedTuple):
     icebergs: dict[int, int]  # by column number
     isolated: dict[int, int]
     widest: dict[int, float]  # the largest distance from an iceberg's score to an end of its interval
-    shown: list[dict[str, Any]]  # the first rows of the shortlists, with their `column`
+    shown: pa.Table  # the first rows of the shortlists, with their `column`
     top_edges: TopEdges
 
 
@@ -89,7 +91,7 @@ def write_tables(
     With --regions, the mail has `ICEBERG_TABLE`.
     """
     found = [Found() for _ in job.columns]
-    for receipt in collected.receipts:
+    for receipt in collected.receipts + add_tallies(engine, job, collected.mail):
         for number, counts in receipt.histograms.items():
             found[number].histogram += counts
         for number, error in receipt.errors.items():
@@ -116,7 +118,8 @@ def write_tables(
             found[number].icebergs += count
             found[number].isolated += part.isolated[number]
             widest[number] = max(widest.get(number, 0.0), part.widest[number])
-    for row in sorted((row for part in written for row in part.shown), key=lambda row: row["rank"]):
+    shown = pa.concat_tables(part.shown for part in written).sort_by("rank")
+    for row in (row for batch in shown.to_batches(_SHOWN_AT_ONCE) for row in batch.to_pylist()):
         of_column = found[row["column"]]
         if row["rank"] <= SHOWN:
             of_column.top.append({name: row[name] for name in ("id", "score", "has_attribute")})
@@ -142,15 +145,15 @@ def _in_order(blocks: list[Scores], columns: int) -> Iterator[Scores]:
 
 
 def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
-    numbers, starts = np.unique(rows.column, return_index=True)
-    values = job.values(shard, [job.columns[number] for number in numbers])
-    holds = [
-        np.isin(vertices, black)
-        for vertices, (black, _) in zip(np.split(rows.vertex, starts[1:]), values, strict=False)
+    numbers, count = np.flatnonzero(np.bincount(rows.column)), job.index.vertex_count
+    black = [
+        vertices for vertices, _ in job.values(shard, [job.columns[number] for number in numbers.tolist()])
     ]
+    held = np.repeat(numbers * count, list(map(len, black))) + np.concatenate([np.empty(0, np.int64), *black])
+    holds = among(held, rows.column * np.int64(count) + rows.vertex)
     names = pa.array([column.name for column in job.columns], pa.string())
     columns = [names.take(rows.column), job.index.ids(rows.vertex), rows.score, rows.lower, rows.upper]
-    return pa.table([*columns, np.concatenate([np.empty(0, bool), *holds])], names=_COLUMNS)
+    return pa.table([*columns, holds], names=_COLUMNS)
 
 
 def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Task) -> _Written:
@@ -197,7 +200,7 @@ def _sorted(task: Task, channel: str) -> pa.Table:
 
 def _write_shortlist(
     job: Job, around: Around, drawn: dict[int, Ranked], folder: Location, task: Task
-) -> list[dict[str, Any]]:
+) -> pa.Table:
     """Returns the rows that the manifest shows."""
     received = _sorted(task, SHORTLIST)
     rows, ranks, lead_ranks = Scores.of(received), as_array(received["rank"]), as_array(received["lead_rank"])
@@ -210,9 +213,5 @@ def _write_shortlist(
     table = pa.table({**as_columns(_table(job, task.number, rows)), **more})
     write_part(folder / "shortlist", task.number, table)
     shown = (ranks < SHOWN) | ((lead_ranks > 0) & (lead_ranks <= SHOWN))
-    return list(
-        table.drop_columns("neighbors")
-        .append_column("column", pa.array(rows.column))
-        .filter(shown)
-        .to_pylist()
-    )
+    table = table.select(["id", "score", "has_attribute", "rank", "lead_rank", "degree"])
+    return table.append_column("column", pa.array(rows.column)).filter(shown)

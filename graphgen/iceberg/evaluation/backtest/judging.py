@@ -17,7 +17,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
-from graphgen.iceberg.attributes.columns import READ_TOGETHER, Column, read_columns
+from graphgen.iceberg.attributes.columns import Column, read_columns
 from graphgen.iceberg.evaluation.backtest.splits import Split
 from graphgen.iceberg.layout import Layout
 from graphgen.iceberg.output.collecting import HELD_ROWS, Collector, Keeping, Receipt
@@ -25,6 +25,7 @@ from graphgen.iceberg.output.scores import Interval
 from graphgen.kernels.jit import Array
 
 _HIDDEN, _OTHERS = "hidden scores", "other scores"  # without the others' zeros, which are counted
+_SPLITS_AT_ONCE = 16  # whose marks are read, since opening the files costs more than reading one
 
 
 class Figures(NamedTuple):
@@ -98,7 +99,7 @@ class _Sorter(Collector):
         """The known and the hidden vertices, among those that this task has."""
         if number not in self._marks:
             span = self._layout.span(self._layout.held(self._task.number))
-            columns = [each for split in self._splits[number : number + READ_TOGETHER] for each in split]
+            columns = [each for split in self._splits[number : number + _SPLITS_AT_ONCE] for each in split]
             marked = [black for black, _ in read_columns(self._layout.sides.index, columns, *span)]
             self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
         return self._marks[number]

@@ -6,7 +6,7 @@ same region, so the boundary is all the other receivers.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -23,37 +23,43 @@ from graphgen.storage.locations import Location
 _REACHED, _MEMBERS = "reached", "region members"
 
 
-def send_boundary(job: Job, task: Task, rows: Csr, number: int, labels: pa.Table) -> None:
-    """`labels` are those of one column's icebergs in this task's shard, which has `rows`."""
-    levels, first = as_array(labels["level"]), job.partition.start(task.number)
-    for level in np.unique(levels).tolist():
-        members = labels[column_rows(levels, level, level + 1)]
-        vertices, regions = as_array(members["vertex"]), whole(members["region"]).dictionary_encode()
-        owners, edges = edges_of(rows.offsets, vertices - first)
-        outside = ~among(vertices, rows.neighbors[edges])
-        pairs = as_array(regions.indices)[owners[outside]] * np.int64(job.index.vertex_count)
-        places, reached = np.divmod(np.unique(pairs + rows.neighbors[edges[outside]]), job.index.vertex_count)
+def send_boundary(job: Job, levels: Levels, task: Task, rows: Csr, bundle: int, labels: pa.Table) -> None:
+    """`labels` are those of one bundle's icebergs in this task's shard, which has `rows`."""
+    first, count = job.partition.start(task.number), job.index.vertex_count
+    for level in range(levels.count):
+        members = labels[column_rows(as_array(labels["level"]), level, level + 1)]
+        columns, vertices = as_array(members["column"]), as_array(members["vertex"])
+        ids = whole(members["region"]).dictionary_encode()
+        # Each region gets a number, and is known by one of its members. Two columns may use one id.
+        _, examples, regions = np.unique(
+            levels.keys(columns, as_array(ids.indices)), return_index=True, return_inverse=True
+        )
+        inside, (owners, edges) = levels.keys(columns, vertices), edges_of(rows.offsets, vertices - first)
+        outside = ~among(inside, levels.keys(columns[owners], rows.neighbors[edges]))
+        pairs = np.sort(regions[owners[outside]] * count + rows.neighbors[edges[outside]])
+        places, reached = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], count)
         sent = {
+            "column": columns[examples[places]],
             "vertex": reached,
-            "region": regions.dictionary.take(places),
-            **_key(number, level, len(reached)),
+            "region": whole(members["region"]).take(examples[places]),
+            **_key(bundle, level, len(reached)),
         }
         task.scatter(_REACHED, job.partition.owners(reached), sent)
-        task.keep(_MEMBERS, {"vertex": vertices, **_key(number, level, len(vertices))})
+        task.keep(_MEMBERS, {"key": inside, **_key(bundle, level, len(inside))})
 
 
-def _key(number: int, level: int, rows: int) -> dict[str, np.ndarray]:
-    return {"column": np.full(rows, number, np.int32), "level": np.full(rows, level, np.int32)}
+def _key(bundle: int, level: int, rows: int) -> dict[str, np.ndarray]:
+    return {"bundle": np.full(rows, bundle, np.int32), "level": np.full(rows, level, np.int32)}
 
 
 def _by_key(task: Task, channel: str) -> dict[tuple[int, int], list[pa.RecordBatch]]:
     blocks: dict[tuple[int, int], list[pa.RecordBatch]] = {}
     for block in task.blocks(channel):
-        blocks.setdefault((block["column"][0].as_py(), block["level"][0].as_py()), []).append(block)
+        blocks.setdefault((block["bundle"][0].as_py(), block["level"][0].as_py()), []).append(block)
     return blocks
 
 
-def write_boundary(job: Job, levels: Sequence[Levels], folder: Location, task: Task) -> None:
+def write_boundary(job: Job, levels: Levels, folder: Location, task: Task) -> None:
     id_type = job.index.ids(np.empty(0, np.int64)).type
     schema = pa.schema(
         {"attribute": pa.string(), "region": id_type, "id": id_type, "threshold": pa.float64()}
@@ -62,18 +68,19 @@ def write_boundary(job: Job, levels: Sequence[Levels], folder: Location, task: T
 
     def tables() -> Iterator[pa.Table]:
         yield schema.empty_table()
-        for (number, level), blocks in sorted(_by_key(task, _REACHED).items()):
+        for (bundle, level), blocks in sorted(_by_key(task, _REACHED).items()):
             reached = pa.Table.from_batches(blocks)
-            for inside in members.get((number, level), []):
-                reached = reached.filter(~among(as_array(inside["vertex"]), as_array(reached["vertex"])))
-            keys = ["region", "vertex"]
+            for inside in members.get((bundle, level), []):
+                pairs = levels.keys(as_array(reached["column"]), as_array(reached["vertex"]))
+                reached = reached.filter(~among(as_array(inside["key"]), pairs))
+            keys = ["column", "region", "vertex"]
             distinct = reached.group_by(keys, use_threads=False).aggregate([])
             found = as_columns(distinct.sort_by([(key, "ascending") for key in keys]))
             columns = [
-                pa.repeat(levels[number].name, len(distinct)),
+                levels.names.take(found["column"]),
                 found["region"].cast(id_type),
                 job.index.ids(as_array(found["vertex"])),
-                pa.repeat(float(levels[number].thresholds[level]), len(distinct)),
+                levels.thresholds[as_array(found["column"]), level],
             ]
             yield pa.table(columns, schema=schema)
 

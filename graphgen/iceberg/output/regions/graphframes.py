@@ -42,7 +42,9 @@ class Frames:
                 "src": nodes[as_array(pc.list_parent_indices(lists))],
                 "dst": as_array(lists.flatten()).astype(np.int64) + base,
             }
-            table = kept.drop_columns(["top_level", "neighbors"]).append_column("node", pa.array(nodes))
+            table = kept.drop_columns(["column", "top_level", "neighbors"]).append_column(
+                "node", pa.array(nodes)
+            )
             for column, value in (("attribute", attribute), ("level", level), ("part", shard)):
                 table = table.append_column(column, pa.array(np.full(len(nodes), value)))
             for kind, rows in (("nodes", table), ("edges", pa.table(edges))):
@@ -56,7 +58,8 @@ class Frames:
         place = self.folder / table / f"attribute={attribute}" / f"part={shard}"
         if not place.exists():
             return None
-        return read_table(place).sort_by([("level", "ascending"), ("vertex", "ascending")])
+        rows = read_table(place).sort_by([("level", "ascending"), ("vertex", "ascending")])
+        return rows.append_column("column", pa.array(np.full(len(rows), attribute, np.int32)))
 
 
 def _label(spark: SparkSession, folder: Location) -> None:

@@ -1,4 +1,4 @@
-"""One attribute's regions, on arrays: its icebergs as members, their labels, and each region's row.
+"""Some attributes' regions, on arrays: their icebergs as members, their labels, and each region's row.
 
 On a directed graph a region is weakly connected, and its boundary is what its edges lead to.
 """
@@ -17,35 +17,56 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.regions import label_regions
 
 _DIGIT = 2.0**30
-SUM_COLUMNS = ("level", "vertex", "size", "black", "high", "low", "min_score", "max_score", "boundary_size")
+SUM_COLUMNS = (
+    "level",
+    "column",
+    "vertex",
+    "size",
+    "black",
+    "high",
+    "low",
+    "min_score",
+    "max_score",
+    "boundary_size",
+)
 
 
 @dataclass(frozen=True)
 class Levels:
-    """An attribute's thresholds. A level is a place among them."""
+    """The attributes' thresholds, by column. A level is a place among one column's."""
 
-    name: str
-    thresholds: list[float]  # ascending
-    cuts: list[float]  # the least score that is kept at each
-    scale: float  # a power of two, about the size of the largest score
+    names: pa.Array
+    thresholds: Array  # (columns, levels), ascending, and infinite where a column has fewer
+    cuts: Array  # beside them: the least score that is kept
+    scales: Array  # a power of two, about the size of the largest score
+    vertex_count: int
+
+    @property
+    def count(self) -> int:
+        return self.thresholds.shape[1]
+
+    def keys(self, columns: Array, vertices: Array) -> Array:
+        """One number for each pair, which sorts as the pairs do."""
+        return columns.astype(np.int64) * self.vertex_count + vertices
 
 
 class Labelled(NamedTuple):
-    """Both tables are in order of level and then vertex."""
+    """Both tables are in order of level, column and vertex."""
 
-    labels: pa.Table  # `level`, `vertex` and `region` of each iceberg
+    labels: pa.Table  # `level`, `column`, `vertex` and `region` of each iceberg
     sums: pa.Table  # `SUM_COLUMNS` of each region, under its first vertex
 
 
-def as_members(levels: Levels, icebergs: pa.RecordBatch) -> dict[str, Any]:
-    """What labelling needs to know of some rows of `icebergs` that have their `vertex`."""
-    scores = as_array(icebergs["score"])
+def as_members(levels: Levels, icebergs: pa.Table) -> dict[str, Any]:
+    """What labelling needs to know of some rows of `icebergs` that have their `column` and `vertex`."""
+    columns, scores = as_array(icebergs["column"]), as_array(icebergs["score"])
     # Scores add up as two whole-number digits, so that a mean does not depend on their order.
-    low, high = np.modf(scores / levels.scale * _DIGIT)
+    low, high = np.modf(scores / levels.scales[columns] * _DIGIT)
     return {
+        "column": columns,
         "vertex": as_array(icebergs["vertex"]),
-        "id": icebergs["id"],
-        "top_level": np.searchsorted(levels.cuts[1:], scores, side="right"),
+        "id": whole(icebergs["id"]),
+        "top_level": (scores[:, None] >= levels.cuts[columns, 1:]).sum(axis=1),
         "black": as_array(icebergs["has_attribute"]).astype(np.int64),
         "score": scores,
         "high": high.astype(np.int64),
@@ -54,17 +75,24 @@ def as_members(levels: Levels, icebergs: pa.RecordBatch) -> dict[str, Any]:
 
 
 def label(levels: Levels, members: pa.Table, graph: csr.Csr | None) -> Labelled:
-    """Label all of an attribute's members: in the whole `graph`, or by their own column `neighbors`."""
-    graph, rows = _subgraph(members) if graph is None else (graph, as_array(members["vertex"]))
-    found = [_label_level(graph, rows, members, level) for level in range(len(levels.thresholds))]
+    """Label all of some attributes' members: in the whole `graph`, or by their own column `neighbors`.
+
+    Each attribute's come in order of vertex.
+    """
+    if np.any(np.diff(as_array(members["column"])) < 0):
+        members = members.sort_by("column")
+    graph, rows = _subgraph(levels, members) if graph is None else (graph, as_array(members["vertex"]))
+    found = [_label_level(graph, rows, members, level) for level in range(levels.count)]
     return Labelled(*map(pa.concat_tables, zip(*found, strict=True)))
 
 
-def _subgraph(members: pa.Table) -> tuple[csr.Csr, Array]:
-    """The icebergs and their neighbours numbered afresh, and the icebergs' new numbers."""
-    lists = whole(members["neighbors"])
+def _subgraph(levels: Levels, members: pa.Table) -> tuple[csr.Csr, Array]:
+    """The icebergs and their neighbours numbered afresh for each attribute, and the icebergs' new numbers."""
+    lists, columns = whole(members["neighbors"]), as_array(members["column"])
     ends = as_array(lists.values)
-    distinct, numbers = np.unique(np.concatenate([as_array(members["vertex"]), ends]), return_inverse=True)
+    own = levels.keys(columns, as_array(members["vertex"]))
+    keys = np.concatenate([own, levels.keys(np.repeat(columns, np.diff(as_array(lists.offsets))), ends)])
+    distinct, numbers = np.unique(keys, return_inverse=True)
     rows, offsets = numbers[: len(lists)], np.zeros(len(distinct) + 1, np.int64)
     offsets[rows + 1] = np.diff(as_array(lists.offsets))
     neighbors = numbers[len(lists) :].astype(ends.dtype)
@@ -75,10 +103,12 @@ def _label_level(graph: csr.Csr, rows: Array, members: pa.Table, level: int) -> 
     """The region of each iceberg of one level, and each region's sums, under its first vertex."""
     kept = np.flatnonzero(as_array(members["top_level"]) >= level)
     marks = np.zeros(len(graph.offsets) - 1, graph.neighbors.dtype)
-    roots, boundary = label_regions(graph.offsets, graph.neighbors, rows[kept], marks)
-    vertices = as_array(members["vertex"])[kept]
+    columns, vertices = as_array(members["column"])[kept], as_array(members["vertex"])[kept]
+    bounds = np.flatnonzero(np.diff(columns, prepend=-1, append=-1))
+    roots, boundary = label_regions(graph.offsets, graph.neighbors, rows[kept], bounds, marks)
     labels = {
         "level": np.full(len(kept), level),
+        "column": columns,
         "vertex": vertices,
         "region": members["id"].take(kept[roots]),
     }
@@ -92,6 +122,7 @@ def _label_level(graph: csr.Csr, rows: Array, members: pa.Table, level: int) -> 
 
     sums = {
         "level": np.full(len(first), level),
+        "column": columns[first],
         "vertex": vertices[first],
         "size": np.diff(starts, append=len(kept)),
         **{column: reduced(np.add, column) for column in ("black", "high", "low")},
@@ -118,19 +149,22 @@ def region_schema(id_type: pa.DataType) -> pa.Schema:
     )
 
 
-def region_rows(levels: Levels, found: Labelled, vertex_count: int) -> pa.Table:
+def region_rows(levels: Levels, found: Labelled) -> pa.Table:
     """A region's parent is the one that holds its first vertex at the next lower threshold."""
-    labels, sums = found.labels, as_arrays(found.sums)
-    labelled = as_array(labels["level"]) * vertex_count + as_array(labels["vertex"])
-    first = sums["level"] * vertex_count + sums["vertex"]
-    below = pa.array(np.searchsorted(labelled, first - vertex_count), mask=sums["level"] == 0)
-    means = (sums["high"] + sums["low"] / _DIGIT) / _DIGIT / sums["size"] * levels.scale
+    labels, sums, one_level = found.labels, as_arrays(found.sums), len(levels.names) * levels.vertex_count
+    labelled, first = (
+        as_array(rows["level"]).astype(np.int64) * one_level
+        + levels.keys(as_array(rows["column"]), as_array(rows["vertex"]))
+        for rows in found
+    )
+    below = pa.array(np.searchsorted(labelled, first - one_level), mask=sums["level"] == 0)
+    means = (sums["high"] + sums["low"] / _DIGIT) / _DIGIT / sums["size"] * levels.scales[sums["column"]]
     columns = {
         **{name: sums[name] for name in ("size", "black", "max_score", "boundary_size")},
-        "attribute": pa.repeat(levels.name, len(first)),
+        "attribute": levels.names.take(sums["column"]),
         "region": labels["region"].take(np.searchsorted(labelled, first)),
         "mean_score": means.clip(sums["min_score"], sums["max_score"]),
-        "threshold": np.array(levels.thresholds, float)[sums["level"]],
+        "threshold": levels.thresholds[sums["column"], sums["level"]],
         "parent": labels["region"].take(below),
     }
     return pa.table(columns, schema=region_schema(labels["region"].type))
