@@ -87,6 +87,15 @@ def test_a_random_graph_takes_fewer_sweeps_and_the_same_bits_on_any_threads(dire
     assert np.abs(source + walk @ one.values - one.values).max() <= 1.5e-5
 
 
+@pytest.mark.parametrize("restart", [0.15, 0.001])
+def test_a_grid_takes_hardly_more_sweeps_than_plain_over_relaxation(tmp_path, restart):
+    source = nx.convert_node_labels_to_integers(nx.grid_2d_graph(20, 20))
+    graph = make_graph(tmp_path, source, {"a": range(0, 400, 9), "b": [3]})
+    plain = Scored(graph, method="exact", restart=restart).manifest["counts"]["sweeps"]
+    with as_large():
+        assert Scored(graph, method="exact", restart=restart).manifest["counts"]["sweeps"] <= 1.15 * plain
+
+
 def test_a_vertex_that_no_black_one_reaches_keeps_its_zero(tmp_path):
     source = nx.disjoint_union(nx.gnm_random_graph(900, 4000, 1), nx.gnm_random_graph(100, 400, 2))
     attributes = {"both": range(0, 1000, 7), "first": range(0, 900, 50)}

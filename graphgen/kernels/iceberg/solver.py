@@ -31,6 +31,7 @@ LARGE_GRAPH = 1 << 20
 
 _LOW_OMEGA = 1.1  # the best where walks mix fast, once extrapolation has taken out the slow part
 _SWEEPS_TO_STEADY = 6  # within which such a graph's error has only that slow part left
+_BEHIND = 0.83  # a sweep is behind if it gains less than this share of the digits that `best_omega` would
 _GOOD_JUMP = 0.2  # the most of the residual that an extrapolation may leave, to be tried again
 
 Sweeper = Callable[[float], Array]  # sweeps all values in place with some omega; gives each lane's residual
@@ -107,7 +108,7 @@ def _sweep_most_rows(
             break
         if has_jumped:
             may_jump = excess < _GOOD_JUMP * before
-        is_behind = excess > 1.2 * (best_omega - 1) * before and omega < best_omega
+        is_behind = omega < best_omega and excess > (best_omega - 1) ** _BEHIND * before
         is_hopeful = 2 < sweeps < _SWEEPS_TO_STEADY or (sweeps > 2 and extrapolator.is_steady)
         if is_behind and not (may_jump and is_hopeful):
             omega, may_jump = best_omega, False
