@@ -36,6 +36,7 @@ class Assembly:
     params: ImportParams
     scratch: Location
     listener: Listener = field(default_factory=Listener)
+    edge_table: bool = True  # whether a graph that is built gets the table `edges`
 
     @property
     def trims(self) -> bool:
@@ -77,7 +78,10 @@ class Assembly:
                 self._hear_attributes(attributes, intake.by_input[-1])
             notes.extend(intake.notes)
 
-        graph = build_graph(self.engine, inputs[0], folder, on_intake=hear, more=[*inputs[1:], described])
+        more = [*inputs[1:], described]
+        graph = build_graph(
+            self.engine, inputs[0], folder, on_intake=hear, more=more, edge_table=self.edge_table
+        )
         return with_types(
             _with(graph, counts=cleaning.merged_counts(graph.counts, notes)), [p for p, _ in parts]
         )

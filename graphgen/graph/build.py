@@ -15,31 +15,30 @@ import pyarrow as pa
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
-from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.resources import Resources
 from graphgen.engine.sources import Source
 from graphgen.engine.task import Task
 from graphgen.errors import DamageError, InputError
 from graphgen.graph.dropped import write_dropped
+from graphgen.graph.edge_table import send_lists, write_edge_table, write_edge_table_of
 from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
 from graphgen.graph.index import DESCRIPTION, Form, Index
 from graphgen.graph.index_files import Shard, shard_file, write_adjacency
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.renumbering import announce, renumbered
-from graphgen.graph.shards import Builder, Numbered
+from graphgen.graph.routing import LEAST_ROWS, route_and_number
+from graphgen.graph.shards import BUILDING, Builder, Numbered
 from graphgen.graph.sources import GraphInput, index_pieces, table_pieces
 from graphgen.kernels.csr import Csr
 from graphgen.logs import log
 from graphgen.readers.ids import TEXT
-from graphgen.sizing import ceil_div, pack, round_up
+from graphgen.sizing import ceil_div, round_up
 from graphgen.storage.folders import read_manifest, table_parts
 from graphgen.storage.locations import Location
 
 BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
 _COPIES = 4  # a building task's peak, as a multiple of the rows that it receives
-_LEAST_ROWS = 1 << 16  # that are worth a task
-BUILDING = "building the graph"
 _EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
 _ATTRIBUTE_COUNTS = (
     *("attribute_rows", "missing_attribute_id", "missing_value"),
@@ -54,7 +53,7 @@ def shard_count(entries: int, resources: Resources, entry_bytes: int = BYTES_PER
     """Shards of 1.5M entries sort within the CPU's caches. Past 256 of them they grow, as memory allows,
     since a stage may send a block for every pair of shards."""
     fits = resources.task_memory // entry_bytes
-    size = max(2 * _LEAST_ROWS, min(max(3 << 19, entries // 256), fits, 1 << 29))
+    size = max(2 * LEAST_ROWS, min(max(3 << 19, entries // 256), fits, 1 << 29))
     shards = max(ceil_div(entries, size), min(resources.slots, entries >> 19), 1)
     return shards if shards <= resources.slots else round_up(shards, resources.slots)
 
@@ -79,20 +78,30 @@ def build_graph(
     shards: int | None = None,
     on_intake: OnIntake | None = None,
     more: Sequence[GraphInput] = (),
+    edge_table: bool = True,
 ) -> Graph:
     """Write a whole graph folder, manifest included, into the new `folder`.
 
-    `on_intake` is called once all is read. `more` are further inputs of the same form.
+    `on_intake` is called once all is read. `more` are further inputs of the same form. Without
+    `edge_table`, only the index has the edges.
     """
     intake, mail = take_in(engine, given, *more)
     if on_intake:
         on_intake(intake)
     splitters = shard_splitters(engine, intake, given.weighted, shards)
     builder = _builder(folder, intake, splitters, Form(given.directed, given.weighted, intake.id_type))
-    mail = route(engine, builder, intake, mail)
-    numbered, mail = engine.stage(f"{BUILDING}: numbering vertices", builder.number, builder.shards, mail)
+    builder, (numbered, mail) = route_and_number(engine, builder, intake, mail, Builder.number)
     unlinked = Index(folder / "index", *builder.form, tuple(each.shard for each in numbered))
-    linked, _ = engine.stage(f"{BUILDING}: linking", partial(builder.link, unlinked), builder.shards, mail)
+
+    def link(task: Task) -> Shard:
+        rows = builder.neighbor_lists(unlinked, task)
+        if edge_table:
+            send_lists(task, unlinked, rows)
+        return write_adjacency(unlinked.folder, task.number, rows)
+
+    linked, mail = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail)
+    if edge_table:
+        write_edge_table(engine, unlinked, folder, mail)
     distinct = sum(shard["entries"] for shard in linked) // (1 if given.directed else 2)
     intake.counts["repeated_edges"] = intake.rows["edges"] - distinct
     return _finish(engine, builder, intake, numbered, linked)
@@ -117,9 +126,8 @@ def attach_attributes(
         tables = replace(_tables(base.folder, base.manifest), attributes=attributes, trimmed=trimmed)
         return build_graph(engine, tables if edges else replace(tables, edges=index_pieces(old)), folder)
     builder = _builder(folder, intake, old.splitters, old.form)
-    mail = route(engine, builder, intake, mail)
 
-    def merge(task: Task) -> Numbered:
+    def merge(builder: Builder, task: Task) -> Numbered:
         shard, rows = task.number, builder.receive(task, "attributes")
         ids = old.shard_ids(shard)
         holders, places = places_among(ids, whole(rows["id"])), np.arange(len(ids))
@@ -131,7 +139,7 @@ def attach_attributes(
         task.keep("added", {"place": np.flatnonzero(~linked)})
         return builder.write_vertices(shard, ids, linked, holders, rows)
 
-    merged, mail = engine.stage(f"{BUILDING}: numbering vertices", merge, builder.shards, mail)
+    _, (merged, mail) = route_and_number(engine, builder, intake, mail, merge)
     new = Index(folder / "index", *old.form, tuple(each.shard for each in merged))
 
     def renumber(task: Task) -> Shard:
@@ -150,6 +158,8 @@ def attach_attributes(
         )
 
     linked, _ = engine.stage(f"{BUILDING}: linking", renumber, builder.shards, mail)
+    if base.owes_edge_table:
+        write_edge_table_of(engine, new.with_files("adjacency", new.folder, linked), folder)
     intake.counts.update({name: base.counts.get(name, 0) for name in _EDGE_COUNTS})
     return _finish(engine, builder, intake, merged, linked)
 
@@ -164,7 +174,8 @@ def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     raw = manifest.get("raw", False)
     if not raw:
         log.warning("rebuilding the index of %s: %s.", folder, problem)
-    rebuilt = build_graph(engine, _tables(folder, manifest), scratch / f"graph-{uuid.uuid4().hex}")
+    place = scratch / f"graph-{uuid.uuid4().hex}"
+    rebuilt = build_graph(engine, _tables(folder, manifest), place, edge_table=raw)
     if raw:
         return replace(rebuilt, manifest={**manifest, "counts": rebuilt.counts})
     black = [
@@ -193,17 +204,6 @@ def _tables(folder: Location, manifest: dict[str, Any]) -> GraphInput:
 
 def _builder(folder: Location, intake: Intake, splitters: pa.Array, form: Form) -> Builder:
     return Builder(folder, splitters, pa.array(sorted(intake.names), TEXT), form)
-
-
-def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Mail:
-    """Send the cleaned rows to their shards, in tasks of about a shard's size."""
-    room = max(_LEAST_ROWS, intake.entries // builder.shards // 2)
-    groups = list(pack(sorted(intake.loads), intake.loads.__getitem__, room))
-    tasks = np.zeros(max(intake.loads, default=0) + 1, int)
-    for task, receivers in enumerate(groups):
-        tasks[receivers] = task
-    inbox = chunks.routed(Routing.to_tasks(tasks.tolist()))
-    return engine.stage(f"{BUILDING}: sorting rows", partial(builder.route, room), len(groups), inbox).mail
 
 
 def _finish(

@@ -35,6 +35,7 @@ class Graph:
     manifest: Manifest
     index: Index
     attributes: dict[str, Attribute]
+    owes_edge_table: bool = False  # it was imported for one run without `edges`, which a copy must have
 
     @property
     def counts(self) -> dict[str, int]:

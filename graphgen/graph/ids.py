@@ -2,41 +2,98 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.blocks import as_array, whole
-from graphgen.kernels.csr import find_ranges, frozen, rank_dense
+from graphgen.kernels.csr import find_ranges, frozen, look_up_keys, mark_keys
+from graphgen.kernels.dictionary import Dictionary, add_texts, hash_texts
 from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts, search_texts
 from graphgen.readers.ids import TEXT
 
+_SPARSEST = 4  # cells of a direct table for each integer that is looked up in it
+
 
 def factorize(parts: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[pa.Array, list[Array]]:
-    """The distinct ids of all `parts` in order, and for each part its ids' ranks (int32) among them."""
-    chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
-    ids = whole(pa.chunked_array(chunks, parts[0].type))
-    least, most = (bound.as_py() for bound in pc.min_max(ids).values())
-    if isinstance(least, int) and most - least < 4 * len(ids):
-        distinct, ranks = rank_dense(as_array(ids), least, most - least + 1)
-        distinct = pa.array(distinct)
-    else:
-        coded = ids.dictionary_encode()
-        order = as_array(pc.sort_indices(coded.dictionary))
-        places = np.empty(len(order), np.int32)
-        places[order] = np.arange(len(order), dtype=np.int32)
-        distinct, ranks = coded.dictionary.take(order), places[as_array(coded.indices)]
+    """The distinct ids of all `parts` in order, and for each part its ids' ranks (int32) among them.
+
+    Integers may have 32 or 64 bits, and come back with 64.
+    """
+    chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part]) if len(chunk)]
+    distinct, ranks = _in_order(*encode_texts(chunks)) if parts[0].type == TEXT else _rank_integers(chunks)
     return distinct, np.split(frozen(ranks), np.cumsum([len(part) for part in parts[:-1]], dtype=np.int64))
+
+
+def encode_texts(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
+    """The distinct text ids in the order that they first come, and each id's place (int32) among them."""
+    texts = [as_texts(chunk) for chunk in chunks]
+    codes, size = np.empty(sum(map(len, chunks)), np.int32), 0
+    dictionary = Dictionary.with_room(len(codes), sum(each.bounds[-1] - each.bounds[0] for each in texts))
+    for some, their_codes in zip(texts, _cut_like(chunks, codes), strict=True):
+        size = add_texts(dictionary, size, some, hash_texts(some, 0), their_codes)
+    bounds, letters = dictionary.texts
+    return from_texts(Texts(bounds[: size + 1], letters[: bounds[size]])), codes
+
+
+def _in_order(distinct: pa.Array, codes: Array) -> tuple[pa.Array, Array]:
+    order = as_array(pc.sort_indices(distinct))
+    places, ranks = np.empty(len(order), np.int32), np.empty(len(codes), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    look_up_keys(places, 0, frozen(codes), ranks)
+    return distinct.take(order), ranks
+
+
+def _rank_integers(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
+    arrays = [as_array(chunk) for chunk in chunks]
+    table, least = _direct_table(arrays, sum(map(len, arrays)))
+    if table is None:
+        ids = pa.chunked_array([chunk.cast(pa.int64()) for chunk in chunks], pa.int64())
+        coded = whole(ids).dictionary_encode()
+        return _in_order(coded.dictionary, as_array(coded.indices))
+    for keys in arrays:
+        mark_keys(table, least, keys)
+    present = np.flatnonzero(table != 0)
+    table[present] = np.arange(len(present), dtype=np.int32)
+    return pa.array(present + least), _looked_up(table, least, arrays)
+
+
+def places_of(known: Array, wanted: pa.ChunkedArray) -> Array:
+    """The place (int32) of each wanted integer among distinct ones in any order, which include it."""
+    table, least = _direct_table([known] if len(known) else [], len(wanted))
+    if table is None:
+        return as_array(pc.index_in(wanted.cast(pa.int64()), pa.array(known)))
+    table[known - least] = np.arange(len(known), dtype=np.int32)
+    return frozen(_looked_up(table, least, [as_array(chunk) for chunk in wanted.chunks]))
+
+
+def _direct_table(arrays: Sequence[Array], lookups: int) -> tuple[Array | None, int]:
+    """A cell for each integer from the least of these to the greatest, if they are dense. And the least."""
+    least = min((int(each.min()) for each in arrays), default=0)
+    span = max((int(each.max()) for each in arrays), default=0) - least + 1
+    return np.zeros(span, np.int32) if span <= _SPARSEST * lookups else None, least
+
+
+def _looked_up(table: Array, least: int, arrays: Sequence[Array]) -> Array:
+    found = np.empty(sum(map(len, arrays)), np.int32)
+    for keys, out in zip(arrays, _cut_like(arrays, found), strict=True):
+        look_up_keys(table, least, keys, out)
+    return found
+
+
+def _cut_like(parts: Sequence[Sized], joined: Array) -> list[Array]:
+    return [joined[start:stop] for start, stop in pairwise(accumulate(map(len, parts), initial=0))]
 
 
 def shard_of(splitters: pa.Array, ids: pa.Array) -> Array:
     """The shard of each id, where `splitters` holds the least id of every shard but the first."""
     if len(splitters) == 0:
         return np.zeros(len(ids), np.int32)
-    if ids.type == pa.int64():
+    if ids.type != TEXT:
         return find_ranges(as_array(splitters), as_array(ids))
     return search_texts(as_texts(splitters), as_texts(ids))[0]
 
@@ -46,6 +103,11 @@ def as_texts(ids: pa.Array) -> Texts:
     _, offsets, letters = ids.buffers()
     bounds = np.frombuffer(offsets or bytes(8), np.int64)[ids.offset : ids.offset + len(ids) + 1]
     return Texts(frozen(bounds), frozen(np.frombuffer(letters or b"", np.uint8)))
+
+
+def from_texts(texts: Texts) -> pa.Array:
+    """The reverse of `as_texts`."""
+    return pa.LargeStringArray.from_buffers(len(texts.bounds) - 1, *map(pa.py_buffer, texts))
 
 
 def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
@@ -62,7 +124,7 @@ def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
 
 def movable(ids: pa.Array) -> Array | pa.Array:
     """Ids in the form that an exchange regroups fastest."""
-    return as_array(ids) if ids.type == pa.int64() else ids
+    return ids if ids.type == TEXT else as_array(ids)
 
 
 def for_table(ids: pa.Array) -> pa.Array:

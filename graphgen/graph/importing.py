@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import uuid
+from dataclasses import replace
 from typing import Any, Literal
 
 from graphgen.engine.base import Engine
@@ -100,15 +101,17 @@ def import_graph(
     attributes: Input | None = None,
     vertices: Frame | None = None,
     drop: Input | None = None,
+    edge_table: bool = True,
 ) -> Graph:
     """Write a graph folder, manifest included, into the new `folder`.
 
     `edges` is a file, a folder, a pattern, `table:NAME`, a DataFrame or a table in memory. If it is a graph
     folder, its index is kept, and the attributes take the place of its own. `attributes` and `drop` stand in
-    for those of `params`, and `vertices` adds vertices that may have no edge.
+    for those of `params`, and `vertices` adds vertices that may have no edge. Without `edge_table`, edges
+    that are read go only into the index.
     """
     given: Input | None = params.attributes if attributes is None else attributes
-    base, assembly = graph_folder(edges, params), Assembly(engine, params, scratch)
+    base, assembly = graph_folder(edges, params), Assembly(engine, params, scratch, edge_table=edge_table)
     edges = edges if base else pinned(engine, edges)
     given = None if given is None else pinned(engine, given)
     part = EdgePart(edges, params, params.condition)
@@ -180,11 +183,14 @@ def load_graph(
     vertices: Frame | None = None,
     drop: Input | None = None,
 ) -> Graph:
-    """A command's GRAPH: a graph folder as it is, or anything else imported into `scratch`."""
+    """A command's GRAPH: a graph folder as it is, or anything else imported into `scratch`.
+
+    Commands work on the index, so the table `edges` is not written for them.
+    """
     folder = graph_folder(path, params)
     changes = params.flags_among((*_OF_ATTRIBUTES, *TRIMMING_FLAGS, "encoding", "decimal"))
     if folder and attributes is None and not changes:
         return open_graph(engine, folder, scratch)
-    return import_graph(
-        engine, path, params, scratch / f"graph-{uuid.uuid4().hex}", scratch, attributes, vertices, drop
-    )
+    place = scratch / f"graph-{uuid.uuid4().hex}"
+    graph = import_graph(engine, path, params, place, scratch, attributes, vertices, drop, edge_table=False)
+    return replace(graph, owes_edge_table=folder is None)

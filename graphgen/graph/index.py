@@ -20,10 +20,11 @@ from xxhash import xxh3_128
 from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
-from graphgen.graph.ids import factorize, places_among, shard_of
+from graphgen.graph.ids import factorize, from_texts, places_among, shard_of
 from graphgen.graph.index_files import Shard, read_arrays, shard_file
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
 from graphgen.kernels.jit import Array
+from graphgen.kernels.text import Texts
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
 from graphgen.storage.cache import Entry, cached, cached_arrays, is_cached
 from graphgen.storage.locations import Location
@@ -148,8 +149,7 @@ class Index:
         arrays = self.arrays(shard, "ids")
         if self.id_type == "integer":
             return pa.array(arrays["ids"])
-        buffers = (pa.py_buffer(arrays[name]) for name in ("bounds", "letters"))
-        return pa.LargeStringArray.from_buffers(len(arrays["bounds"]) - 1, *buffers)
+        return from_texts(Texts(**arrays))
 
     def ids(self, numbers: Array) -> pa.Array:
         """The ids of vertex numbers in any order, typed as the tables have them."""

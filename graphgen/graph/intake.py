@@ -22,6 +22,7 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.sources import FrameSource, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
+from graphgen.graph.chunks import are_narrow, compact_edges
 from graphgen.graph.dropped import dropped_ids
 from graphgen.graph.sources import GraphInput
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids, with_type
@@ -29,7 +30,8 @@ from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
 CHUNK_ROWS = 1 << 20
-_CHUNK_BYTES = 16 << 20  # so that long ids make fewer rows, not larger tasks
+_CHUNK_BYTES = 96 << 20  # so that long ids make fewer rows, not larger tasks
+_CHUNKS_IN_MEMORY = 16  # at the least, a task has room for this many
 MAX_ATTRIBUTES = 1_000_000
 HANDFUL = 8
 _SAMPLES = 512  # ids from each task
@@ -50,6 +52,7 @@ class Intake:
     samples: list[tuple[Any, float]] = field(default_factory=list)  # an id, and how many it stands for
     names: set[str] = field(default_factory=set)
     text: bool = False
+    wide: bool = False  # whether any edge or vertex has an id that is no integer of 32 bits
     id_bytes: int = 0  # of all the entries
     notes: list[Any] = field(default_factory=list)  # what the pieces returned
     by_input: list[Intake] = field(default_factory=list)
@@ -63,6 +66,7 @@ class Intake:
         self.samples += other.samples
         self.names |= other.names
         self.text |= other.text
+        self.wide |= other.wide
         self.id_bytes += other.id_bytes
         self.notes += other.notes
         for end, values in self.end_values.items():
@@ -99,11 +103,12 @@ class Intake:
 
 def take_in(engine: Engine, *inputs: GraphInput) -> tuple[Intake, Mail]:
     """Read everything. The mail has the cleaned rows in chunks, on a channel for each kind."""
-    sources = [
-        (source, partial(_take_in_part, _Reading(number, clean, given.slot, isinstance(source, FrameSource))))
-        for number, given in enumerate(inputs)
-        for source, clean in _cleaners(given)
-    ]
+    chunk_bytes = min(_CHUNK_BYTES, engine.resources.task_memory // _CHUNKS_IN_MEMORY)
+    sources = []
+    for number, given in enumerate(inputs):
+        for source, clean in _cleaners(given):
+            reading = _Reading(number, clean, given.slot, isinstance(source, FrameSource), chunk_bytes)
+            sources.append((source, partial(_take_in_part, reading)))
     parts, chunks = read_sources(engine, "reading the input", sources)
     intake = Intake(by_input=[Intake() for _ in inputs])
     for number, part in parts:
@@ -126,6 +131,7 @@ class _Reading(NamedTuple):
     clean: Cleaner
     slot: int | None
     is_frame: bool
+    chunk_bytes: int
 
 
 def _check_name_count(names: set[str]) -> None:
@@ -142,20 +148,23 @@ def _take_in_part(
     # If Spark reads a DataFrame again after a fault, rows may come in another order, and so fall into
     # other chunks. That changes nothing as long as all of a partition's chunks go to one receiver.
     found, clean, ways = Intake(), reading.clean, 1 if reading.is_frame else _WAYS
-    cleaned = (each for table in _chunked(batches, found.notes) for each in clean(table, found.counts))
+    tables = _chunked(batches, reading.chunk_bytes, found.notes)
+    cleaned = (each for table in tables for each in clean(table, found.counts))
     chunks: Counter[str] = Counter()
     for kind, rows in cleaned:
         if rows.num_rows == 0:
             continue
         receiver = part * _WAYS + chunks[kind] % ways
         slots = {} if reading.slot is None else {"slot": np.full(rows.num_rows, reading.slot, np.uint16)}
-        task.send(kind, receiver, {**as_columns(rows), **slots})
+        columns = compact_edges(rows) if kind == "edges" else as_columns(rows)
+        task.send(kind, receiver, {**columns, **slots})
         chunks[kind] += 1
         found.rows[kind] += rows.num_rows
         found.loads[receiver] += rows.num_rows
         places = np.random.default_rng(chunks.total()).integers(rows.num_rows, size=_SAMPLES)
         for column in (rows[column] for column in _ID_COLUMNS if column in rows.schema.names):
             found.text |= column.type == TEXT
+            found.wide |= kind != "attributes" and not are_narrow(column)
             found.id_bytes += column.nbytes
             found.samples += [(one, rows.num_rows / _SAMPLES) for one in column.take(places).to_pylist()]
         if kind == "edges":
@@ -177,12 +186,12 @@ def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
     return [(samples[pick][0], share) for pick in picks.tolist()]
 
 
-def _chunked(batches: Iterator[pa.RecordBatch], notes: list[Any]) -> Iterator[pa.Table]:
+def _chunked(batches: Iterator[pa.RecordBatch], most_bytes: int, notes: list[Any]) -> Iterator[pa.Table]:
     """Batches regrouped into tables of bounded size. A piece's return value goes to `notes`."""
     held: list[pa.RecordBatch] = []
     rows = 0
     for batch in noting(batches, notes):
-        most = max(1, min(CHUNK_ROWS, _CHUNK_BYTES * batch.num_rows // max(batch.nbytes, 1)))
+        most = max(1, min(CHUNK_ROWS, most_bytes * batch.num_rows // max(batch.nbytes, 1)))
         for start in range(0, batch.num_rows, most):
             part = batch[start : start + most]
             if held and (rows + part.num_rows > most or part.schema != held[0].schema):

@@ -1,36 +1,37 @@
-"""The tasks that turn cleaned rows into a graph's tables and index. Each holds one shard.
+"""The tasks that turn routed rows into a graph's index, vertices and attributes. Each holds one shard.
 
 Two rounds of blocks make a radix sort. The first brings each edge to the shard of its head, which numbers
-its own vertices and collapses repeats. The second brings it, with the head's number, to the shard of
-its tail. Senders are read in order, so neighbour lists arrive sorted, and no task ever needs the
-number of a vertex outside its shard.
+its own vertices. The second brings it, with the head's number, to the shard of its tail. Senders are read in
+order, so neighbour lists arrive sorted, with repeats side by side, and no task ever needs the number of a
+vertex outside its shard.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from graphgen.engine import memory
-from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.blocks import as_array, as_arrays
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.ids import factorize, for_table, movable, shard_of
+from graphgen.graph.ids import factorize, for_table, places_of, shard_of
 from graphgen.graph.index import Form, Index
-from graphgen.graph.index_files import Shard, shard_file, write_adjacency, write_arrays, write_ids
+from graphgen.graph.index_files import Shard, shard_file, write_arrays, write_ids
+from graphgen.graph.keys import check_distinct, keys_of
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
+from graphgen.kernels.updating import Entries
 from graphgen.readers.ids import TEXT
-from graphgen.sizing import pack
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
-_ROW_GROUP = 1 << 19
+BUILDING = "building the graph"
+_NO_SLOTS = csr.frozen(np.empty(0, np.uint16))
 
 
 class AttributeRanges(NamedTuple):
@@ -61,6 +62,7 @@ class Builder:
     splitters: pa.Array
     names: pa.Array  # of the attributes, in order
     form: Form
+    seed: int = 0  # of the keys
 
     @staticmethod
     def without_attributes(folder: Location, splitters: pa.Array, form: Form) -> Builder:
@@ -70,115 +72,93 @@ class Builder:
     def shards(self) -> int:
         return len(self.splitters) + 1
 
-    def send(self, task: Task, channel: str, ids: pa.Array, **columns: Any) -> None:
-        task.scatter(channel, shard_of(self.splitters, ids), {"id": movable(ids), **columns})
-
     def receive(self, task: Task, kind: str) -> pa.Table:
         if task.has(kind):
             return task.table(kind)
         return self._no_rows()
 
     def _no_rows(self) -> pa.Table:
-        ids = pa.array([], self.splitters.type)
+        """With the columns of every kind."""
         return pa.table(
             {
-                "id": ids,
-                "other": ids,
-                "code": np.empty(0, np.int32),
-                "value": np.empty(0),
-                "slot": np.empty(0, np.uint16),
+                "id": pa.array([], self.splitters.type),
+                **dict.fromkeys(("head", "tail"), np.empty(0, np.int64)),
+                **dict.fromkeys(("owner", "code"), np.empty(0, np.int32)),
+                **dict.fromkeys(("weight", "value"), np.empty(0)),
+                "slot": _NO_SLOTS,
             }
         )
 
-    def route(self, room: int, task: Task) -> None:
-        """Send cleaned rows to the shards that own their ids, `room` rows at a time."""
-        for kind in ("edges", "vertices", "attributes"):
-            for chunks in pack(task.blocks(kind), len, room):
-                self._route_chunks(task, kind, chunks)
-
-    def _route_chunks(self, task: Task, kind: str, chunks: list[pa.RecordBatch]) -> None:
-        def ids(*columns: str) -> pa.Array:
-            return pa.concat_arrays(
-                [chunk[name].cast(self.splitters.type) for name in columns for chunk in chunks]
-            )
-
-        def plain(column: str) -> pa.Array:
-            return pa.concat_arrays([chunk[column] for chunk in chunks])
-
-        def slots(times: int = 1) -> dict[str, Array]:
-            has_slots = "slot" in chunks[0].schema.names
-            return {"slot": np.tile(as_array(plain("slot")), times)} if has_slots else {}
-
-        if kind == "vertices":
-            self.send(task, kind, ids("id"), **slots())
-        elif kind == "attributes":
-            codes = pc.index_in(plain("attribute"), value_set=self.names).fill_null(-1)
-            self.send(task, kind, ids("id"), code=as_array(codes), value=as_array(plain("value")))
-        else:
-            ways = 1 if self.form.directed else 2
-            weights = {"value": np.tile(as_array(plain("weight")), ways)} if self.form.weighted else {}
-            tails = ids(*("src", "dst")[:ways])
-            self.send(task, kind, ids(*("dst", "src")[:ways]), other=movable(tails), **weights, **slots(ways))
-            if self.form.directed:
-                self.send(task, "vertices", tails if slots() else pc.unique(tails), **slots())
-
     def number(self, task: Task) -> Numbered:
-        """Number a shard's vertices, write its part of each table, and pass its edges on.
-
-        This is a build's largest task, so each step gives back what the next does not need.
-        """
-        shard = task.number
+        """Number a shard's vertices, write them and their attributes, and pass its edges on."""
         edges, vertices, attributes = (
             self.receive(task, kind) for kind in ("edges", "vertices", "attributes")
         )
-        ids, (heads, named, holders) = factorize([edges["id"], vertices["id"], attributes["id"]])
+        ids, (heads, named, holders) = self.rank(edges, [vertices["id"], attributes["id"]])
         linked = np.zeros(len(ids), bool)
-        linked[heads] = linked[named] = True
-        edges = edges.drop_columns("id").combine_chunks()
-        memory.release()
-        numbered = self.write_vertices(shard, ids, linked, holders, attributes)
+        for places in (heads, named):
+            csr.mark_keys(linked, 0, places)
+        numbered = self.write_vertices(task.number, ids, linked, holders, attributes)
         del vertices, attributes, named, holders
         memory.release()
-
-        heads, tails, weights = self._collapse(len(ids), heads, edges)
-        del edges
-        memory.release()
-        self.send(task, "reverse", tails, head=heads, **({"weight": weights} if self.form.weighted else {}))
-        memory.release()
-        write_part(self.folder / "edges", shard, self._edge_rows(ids, heads, tails, weights))
+        self.pass_on(task, edges, heads, len(ids))
         return numbered
 
-    def _edge_rows(self, ids: pa.Array, heads: Array, tails: pa.Array, weights: Array) -> Iterator[pa.Table]:
-        """The table `edges`, a row group at a time."""
-        for start in range(0, max(len(heads), 1), _ROW_GROUP):
-            some = slice(start, start + _ROW_GROUP)
-            head, tail = for_table(ids.take(heads[some])), for_table(tails[some])
-            ends = {"src": tail, "dst": head} if self.form.directed else {"src": head, "dst": tail}
-            table = pa.table({**ends, **({"weight": weights[some]} if self.form.weighted else {})})
-            yield table if self.form.directed else table.filter(pc.less(head, tail))
+    def rank(self, edges: pa.Table, others: Sequence[pa.ChunkedArray]) -> tuple[pa.Array, list[Array]]:
+        """A shard's ids in order, and the places among them of the edges' heads and of each of `others`.
 
-    def _collapse(self, count: int, heads: Array, edges: pa.Table) -> tuple[Array, pa.Array, Array]:
-        """Distinct edges in order: the head's place in the shard, the tail's id, the weight."""
-        weights, distinct = np.empty(0), None
-        if edges["other"].type == TEXT or self.form.weighted:
-            distinct, (ranks,) = factorize([edges["other"]])
-            keys = ranks.astype(np.int64)
-        else:
-            keys = as_array(edges["other"])
-        if self.form.weighted:
-            # Repeats add up from the lightest, so that the sum does not depend on the input's order.
-            order = np.argsort(as_array(edges["value"]))
-            weights, heads, keys = as_array(edges["value"])[order], heads[order], keys[order] << 32
-            keys |= np.arange(len(keys))
+        `others` include the rows of `vertices`. Raises SharedKeyError.
+        """
+        if self.splitters.type != TEXT:
+            return factorize([edges["head"], *others])
+        ids, places = factorize(others)
+        keys = keys_of(ids, self.seed)
+        check_distinct(keys)
+        return ids, [places_of(keys, edges["head"]), *places]
+
+    def pass_on(self, task: Task, edges: pa.Table, heads: Array, count: int) -> None:
+        """Send edges to their tails, in order of head, slot and weight. `heads` are places among `count` ids.
+
+        So repeats lie together and add up from the lightest, whatever the order of the input.
+        """
+        carried = [name for name in ("tail", "owner", "weight", "slot") if name in edges.schema.names]
+        columns = as_arrays(edges.select(carried))
+        if len(order := _by_slot_and_weight(columns)):
+            heads, columns = heads[order], {name: values[order] for name, values in columns.items()}
         offsets = csr.group_offsets(csr.frozen(heads), count)
-        keys = csr.grouped(heads, offsets, keys)
-        csr.sort_rows(offsets, keys)
-        if self.form.weighted:
-            weights, keys = weights[keys & 0xFFFFFFFF], keys >> 32
-        kept = csr.collapse_rows(offsets, keys, weights)
-        check_total(weights)
-        tails = pa.array(keys[:kept]) if distinct is None else distinct.take(keys[:kept])
-        return csr.rows_of(offsets, np.int32), tails, weights[:kept]
+        columns = {name: csr.grouped(heads, offsets, values) for name, values in columns.items()}
+        owners = columns.pop("owner", None)
+        if owners is None:
+            owners = shard_of(self.splitters, pa.array(columns["tail"]))
+        task.scatter("reverse", owners, {"head": csr.rows_of(offsets, np.int32), **columns})
+
+    def passed_on(self, index: Index, task: Task) -> Entries:
+        """The rows that a shard gets from `pass_on`, with their repeats. `index` has the ids."""
+        ids, senders, blocks = index.shard_ids(task.number), [], []
+        for sender, block in task.blocks_by_sender("reverse"):
+            senders.append(sender)
+            blocks.append(block)
+        edges = pa.Table.from_batches(blocks, task.schema("reverse"))
+        heads, start = np.empty(len(edges), csr.number_type(index.vertex_count)), 0
+        for first, block in zip(index.starts[senders].astype(heads.dtype), blocks, strict=True):
+            np.add(as_array(block["head"]), first, out=heads[start : start + len(block)], dtype=heads.dtype)
+            start += len(block)
+        tails = places_of(keys_of(ids, self.seed), edges["tail"])
+        offsets = csr.group_offsets(tails, len(ids))
+
+        def in_rows(column: str, otherwise: Array) -> Array:
+            is_there = column in edges.schema.names
+            return csr.grouped(tails, offsets, as_array(edges[column])) if is_there else otherwise
+
+        neighbors = csr.grouped(tails, offsets, heads)
+        return Entries(offsets, neighbors, in_rows("slot", _NO_SLOTS), in_rows("weight", np.empty(0)))
+
+    def neighbor_lists(self, index: Index, task: Task) -> csr.Csr:
+        """`passed_on`, with repeats collapsed."""
+        offsets, neighbors, _, weights = self.passed_on(index, task)
+        kept = csr.collapse_rows(offsets, neighbors, weights)
+        check_total(weights[:kept])
+        return csr.Csr(*map(csr.frozen, (offsets, neighbors[:kept], weights[:kept])))
 
     def write_bare_vertices(self, shard: int, ids: pa.Array) -> Shard:
         """`write_vertices`, for a graph without attributes."""
@@ -244,23 +224,10 @@ class Builder:
         keys = keys[first]
         return (keys >> 32).astype(np.int32), keys & 0xFFFFFFFF, values[first], int((~first).sum())
 
-    def link(self, index: Index, task: Task) -> Shard:
-        """Write a shard's neighbour lists. `index` has the ids, and no edges yet."""
-        shard, ids = task.number, index.shard_ids(task.number)
-        kind, blocks, heads = csr.number_type(index.vertex_count), [], []
-        for sender, block in task.blocks_by_sender("reverse"):
-            heads.append(as_array(block["head"]) + kind.type(index.starts[sender]))
-            blocks.append(block.drop_columns("head"))
-        rows = pa.Table.from_batches(blocks) if blocks else task.table("reverse")
-        _, (_, tails) = factorize([ids, rows["id"]])
-        rows = rows.drop_columns("id")
-        del blocks
-        memory.release()
-        offsets = csr.group_offsets(tails, len(ids))
-        neighbors = csr.grouped(tails, offsets, np.concatenate([np.empty(0, kind), *heads]))
-        weights = (
-            csr.grouped(tails, offsets, as_array(whole(rows["weight"])))
-            if self.form.weighted
-            else csr.NO_WEIGHTS
-        )
-        return write_adjacency(self.folder / "index", shard, csr.Csr(offsets, neighbors, weights))
+
+def _by_slot_and_weight(columns: dict[str, Array]) -> Array:
+    """The order of these rows, or an empty one if they have neither column."""
+    if "slot" not in columns:
+        return np.argsort(columns.get("weight", csr.NO_WEIGHTS))
+    order = np.argsort(columns["weight"]) if "weight" in columns else np.arange(len(columns["slot"]))
+    return order[np.argsort(columns["slot"][order], kind="stable")]

@@ -18,20 +18,20 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.assembly import NO_EDGES, Assembly, with_types
-from graphgen.graph.build import BUILDING, ZERO_COUNTS, route, shard_splitters
+from graphgen.graph.build import ZERO_COUNTS, shard_splitters
 from graphgen.graph.folder import Graph, seal
-from graphgen.graph.ids import factorize
 from graphgen.graph.index import Form, Index
 from graphgen.graph.index_files import Shard, shard_file, write_adjacency, write_arrays
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.reading import EdgePart, edge_input
 from graphgen.graph.renumbering import announce, renumbered
-from graphgen.graph.shards import Builder, check_total
+from graphgen.graph.routing import route_and_number
+from graphgen.graph.shards import BUILDING, Builder, check_total
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.updating import Entries, add_up_entries, merge_entries
@@ -121,11 +121,11 @@ def build_window(
     last_slot = max(each.slot for each in (*held.values(), *(old.parts.values() if old else ())))
     in_use = round_up(last_slot + 1, _WORD)
     builder = Builder.without_attributes(folder, splitters, form)
-    merger = _Merger(builder, keep_in, before, is_kept[:in_use], factors[:in_use])
-    mail = route(engine, builder, intake, mail)
-    numbered, mail = engine.stage(f"{BUILDING}: numbering vertices", merger.number, builder.shards, mail)
+    merger = _Merger(keep_in, before, is_kept[:in_use], factors[:in_use])
+    builder, (numbered, mail) = route_and_number(engine, builder, intake, mail, merger.number)
     new = Index(folder / "index", *form, tuple(numbered))
-    linked = engine.stage(f"{BUILDING}: linking", partial(merger.link, new), builder.shards, mail).results
+    link = partial(merger.link, builder, new)
+    linked = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail).results
 
     shards = [one | other for one, other in zip(numbered, linked, strict=True)]
     of_window = ("vertices", "first_id", "ids", "bits", "rows")
@@ -181,18 +181,17 @@ def _counts(held: Mapping[str, Held], shards: list[Shard], directed: bool) -> di
 
 @dataclass(frozen=True)
 class _Merger:
-    builder: Builder
     keep_in: Location
     old: Index | None
     is_kept: Array  # by slot, in whole words: whether its old entries stay
     factors: Array  # by slot
 
-    def number(self, task: Task) -> Shard:
+    def number(self, builder: Builder, task: Task) -> Shard:
         """Number the vertices that stay and those that come, and pass the new edges on to their tails."""
-        shard, (old_ids, old_bits) = task.number, self._old_vertices(task.number)
-        edges, vertices = (self.builder.receive(task, kind) for kind in ("edges", "vertices"))
+        shard, (old_ids, old_bits) = task.number, self._old_vertices(builder, task.number)
+        edges, vertices = (builder.receive(task, kind) for kind in ("edges", "vertices"))
         staying = np.flatnonzero(old_bits.any(axis=1))
-        ids, (stayed, heads, named) = factorize([old_ids.take(staying), edges["id"], vertices["id"]])
+        ids, (heads, stayed, named) = builder.rank(edges, [old_ids.take(staying), vertices["id"]])
         places, old_rows = np.full(len(old_ids), -1), np.full(len(ids), -1)
         places[staying], old_rows[stayed] = stayed, staying
         announce(task, places)
@@ -205,37 +204,27 @@ class _Merger:
             np.bitwise_or.at(
                 bits.ravel(), rows * np.int64(bits.shape[1]) + word, np.uint64(1) << bit.astype(np.uint64)
             )
-        self._pass_on(task, edges, heads, len(ids))
+        builder.pass_on(task, edges, heads, len(ids))
 
-        written = self.builder.write_bare_vertices(shard, ids)
-        ids_file = shard_file(self.builder.folder / "index", shard, "ids")
+        written = builder.write_bare_vertices(shard, ids)
+        ids_file = shard_file(builder.folder / "index", shard, "ids")
         ids_file.copy_to(self.keep_in / ids_file.name)
         return written | {
             "bits": write_arrays(shard_file(self.keep_in, shard, "bits"), {"bits": bits.ravel()})
         }
 
-    def _old_vertices(self, shard: int) -> tuple[pa.Array, Array]:
+    def _old_vertices(self, builder: Builder, shard: int) -> tuple[pa.Array, Array]:
         """A shard's ids, and their bits for the slots that are kept."""
         mask = np.packbits(self.is_kept, bitorder="little").view("<u8")
         if self.old is None or not self.old.shards[shard]["vertices"]:
-            return self.builder.splitters[:0], np.zeros((0, len(mask)), np.uint64)
+            return builder.splitters[:0], np.zeros((0, len(mask)), np.uint64)
         ids = self.old.shard_ids(shard)
         stored = self.old.stored(shard, "bits")["bits"].reshape(len(ids), -1)[:, : len(mask)]
         return ids, np.pad(stored, ((0, 0), (0, len(mask) - stored.shape[1]))) & mask
 
-    def _pass_on(self, task: Task, edges: pa.Table, heads: Array, count: int) -> None:
-        """In order of head, slot and weight: repeats lie together, and add up from the lightest."""
-        slots, weighted = as_array(edges["slot"]), self.builder.form.weighted
-        order = np.argsort(as_array(edges["value"])) if weighted else np.arange(len(edges))
-        order = order[np.argsort(slots[order], kind="stable")]
-        order = csr.grouped(heads[order], csr.group_offsets(heads, count), order)
-        weights = {"weight": as_array(edges["value"])[order]} if weighted else {}
-        tails = whole(edges["other"]).take(order)
-        self.builder.send(task, "reverse", tails, head=heads[order], slot=slots[order], **weights)
-
-    def link(self, new: Index, task: Task) -> Shard:
+    def link(self, builder: Builder, new: Index, task: Task) -> Shard:
         """Merge a shard's new entries with those that stay, and write them, and their sums as its rows."""
-        shard, came, old = task.number, self._new_entries(new, task), self._old_entries(new, task)
+        shard, came, old = task.number, _frozen(*builder.passed_on(new, task)), self._old_entries(new, task)
         old_rows, room = task.arrays("old rows")["row"], len(old.neighbors) + len(came.neighbors)
 
         number = came.neighbors.dtype
@@ -262,19 +251,6 @@ class _Merger:
                 new.folder, shard, csr.Csr(rows.offsets, rows.neighbors[:size], rows.weights[:size])
             ),
         }
-
-    def _new_entries(self, new: Index, task: Task) -> Entries:
-        number, ids = csr.number_type(new.vertex_count), new.shard_ids(task.number)
-        blocks = list(task.blocks_by_sender("reverse"))
-        rows = pa.Table.from_batches([block for _, block in blocks], task.schema("reverse"))
-        firsts = np.repeat([new.starts[sender] for sender, _ in blocks], [len(block) for _, block in blocks])
-        _, (_, tails) = factorize([ids, rows["id"]])
-        offsets = csr.group_offsets(tails, len(ids))
-        heads, slots = (as_array(rows["head"]) + firsts).astype(number), as_array(rows["slot"])
-        weights = csr.grouped(tails, offsets, as_array(rows["weight"])) if new.weighted else csr.NO_WEIGHTS
-        return _frozen(
-            offsets, csr.grouped(tails, offsets, heads), csr.grouped(tails, offsets, slots), weights
-        )
 
     def _old_entries(self, new: Index, task: Task) -> Entries:
         if self.old is None:

@@ -124,28 +124,6 @@ def grouped(groups: Array, offsets: Array, values: Array) -> Array:
     return out
 
 
-@borrowing
-def _insertion_sort(keys: Array, start: int, stop: int) -> None:
-    for at in range(start + 1, stop):
-        key, hole = keys[at], at
-        while hole > start and keys[hole - 1] > key:
-            keys[hole] = keys[hole - 1]
-            hole -= 1
-        keys[hole] = key
-
-
-@kernel
-def sort_rows(offsets: Array, keys: Array) -> None:
-    """Sort each row in place."""
-    for row in range(len(offsets) - 1):
-        if offsets[row + 1] - offsets[row] <= 48:
-            _insertion_sort(keys, offsets[row], offsets[row + 1])
-        else:
-            # Merge sort: no order of a hub's neighbours makes it quadratic.
-            part = keys[offsets[row] : offsets[row + 1]]
-            part[:] = part[np.argsort(part, kind="mergesort")]
-
-
 @kernel
 def collapse_rows(offsets: Array, keys: Array, weights: Array) -> int:
     """Merge equal keys within sorted rows in place, adding their weights. Returns how many remain."""
@@ -165,24 +143,17 @@ def collapse_rows(offsets: Array, keys: Array, weights: Array) -> int:
 
 
 @kernel
-def rank_dense(keys: Array, least: int, span: int) -> tuple[Array, Array]:
-    """The distinct `keys`, all in [least, least + span), ascending; and each key's place among them."""
-    table = np.zeros(span, np.int32)
+def mark_keys(table: Array, least: int, keys: Array) -> None:
+    """`table[keys - least] = 1`, without numpy's array of 64-bit places."""
     for key in keys:
-        table[key - least] = 1
-    present = 0
-    for slot in range(span):
-        present += table[slot]
-    distinct = np.empty(present, np.int64)
-    count = 0
-    for slot in range(span):
-        if table[slot]:
-            distinct[count], table[slot] = least + slot, count
-            count += 1
-    ranks = np.empty(len(keys), np.int32)
+        table[np.uint64(key - least)] = 1
+
+
+@kernel
+def look_up_keys(table: Array, least: int, keys: Array, out: Array) -> None:
+    """`out[:] = table[keys - least]`, likewise."""
     for at in range(len(keys)):
-        ranks[at] = table[keys[at] - least]
-    return distinct, ranks
+        out[at] = table[np.uint64(keys[at] - least)]
 
 
 def rows_of(offsets: Array, dtype: np.dtype | type = np.int64) -> Array:

@@ -1,12 +1,19 @@
-"""Searching among text ids that are in order. UTF-8's bytes sort as its code points do."""
+"""Comparing, copying and searching text ids. UTF-8's bytes sort as its code points do."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
-from graphgen.kernels.jit import Array, borrowing, kernel
+from graphgen.kernels.jit import Array, borrowing, kernel, row_address
+
+WORD = 8  # bytes
+_AHEAD = 16
 
 
 class Texts(NamedTuple):
@@ -16,18 +23,61 @@ class Texts(NamedTuple):
     letters: Array
 
 
+@intrinsic
+def _load_word(typing_context: Any, letters: Any, place: Any) -> Any:
+    """The eight bytes from `place` on, with the first as the most significant on a little-endian machine."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = row_address(context, builder, letters, *args)
+        return builder.bswap(builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1))
+
+    return types.uint64(letters, types.int64), generate
+
+
+@intrinsic
+def _copy_bytes(typing_context: Any, target: Any, place: Any, source: Any, start: Any, count: Any) -> Any:
+    """`target[place : place + count] = source[start : start + count]`, without making the slices."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        to = row_address(context, builder, target, args[0], args[1])
+        cgutils.raw_memcpy(builder, to, row_address(context, builder, source, args[2], args[3]), args[4], 1)
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, source, types.int64, types.int64), generate
+
+
+@borrowing
+def word_at(letters: Array, place: int, stop: int) -> np.uint64:
+    """Up to eight bytes of `letters[place:stop]`, filled up with zeros, as a number that sorts as they do."""
+    if place + WORD <= stop:
+        return _load_word(letters, place)
+    if place < stop and stop >= WORD:
+        return _load_word(letters, stop - WORD) << np.uint64(8 * (place + WORD - stop))
+    word = np.uint64(0)
+    for step in range(stop - place):
+        word |= np.uint64(letters[place + step]) << np.uint64(8 * (WORD - 1 - step))
+    return word
+
+
+@borrowing
+def copy_letters(texts: Texts, at: int, letters: Array, place: int) -> int:
+    """Copy one text to `letters`, from `place` on. Returns where it ends there."""
+    length = texts.bounds[at + 1] - texts.bounds[at]
+    _copy_bytes(letters, place, texts.letters, texts.bounds[at], length)
+    return place + length
+
+
 @borrowing
 def _compare(one: Texts, at: int, other: Texts, other_at: int) -> int:
     """Under 0, 0 or over 0, as the first text comes before the second, equals it or comes after it."""
-    start, other_start = one.bounds[at], other.bounds[other_at]
-    length, other_length = one.bounds[at + 1] - start, other.bounds[other_at + 1] - other_start
-    for step in range(min(length, other_length)):
-        letter, other_letter = (
-            one.letters[np.uint64(start + step)],
-            other.letters[np.uint64(other_start + step)],
-        )
-        if letter != other_letter:
-            return -1 if letter < other_letter else 1
+    start, stop = one.bounds[at], one.bounds[at + 1]
+    other_start, other_stop = other.bounds[other_at], other.bounds[other_at + 1]
+    length, other_length = stop - start, other_stop - other_start
+    for step in range(0, min(length, other_length), WORD):
+        word = word_at(one.letters, start + step, stop)
+        other_word = word_at(other.letters, other_start + step, other_stop)
+        if word != other_word:
+            return -1 if word < other_word else 1
     return length - other_length
 
 

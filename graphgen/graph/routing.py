@@ -1,0 +1,127 @@
+"""The second stage of building a graph: send each cleaned row to the shard that owns its id.
+
+An edge goes to the shard of its head, and an undirected one goes once for each direction. It travels as two
+`keys`. Text ids travel apart from the edges, as vertices: once for each chunk that has them.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine, Result, Stage
+from graphgen.engine.blocks import as_array
+from graphgen.engine.mail import Mail, Routing
+from graphgen.engine.task import Task
+from graphgen.graph.chunks import coded_ends
+from graphgen.graph.ids import movable, shard_of
+from graphgen.graph.intake import Intake
+from graphgen.graph.keys import SharedKeyError, keys_of
+from graphgen.graph.shards import BUILDING, Builder
+from graphgen.kernels.jit import Array
+from graphgen.readers.ids import TEXT
+from graphgen.sizing import pack
+
+LEAST_ROWS = 1 << 16  # that are worth a task
+
+Chunks = Sequence[pa.RecordBatch]
+
+
+def route_and_number(
+    engine: Engine, builder: Builder, intake: Intake, chunks: Mail, number: Callable[[Builder, Task], Result]
+) -> tuple[Builder, Stage[Result]]:
+    """Route the rows, and run `number` for each shard. The builder that comes back has the keys' seed."""
+    while True:
+        rows = _route(engine, builder, intake, chunks)
+        try:
+            label = f"{BUILDING}: numbering vertices"
+            return builder, engine.stage(label, partial(number, builder), builder.shards, rows)
+        except SharedKeyError:
+            builder = replace(builder, seed=builder.seed + 1)
+
+
+def _route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Mail:
+    """In tasks of about a shard's size."""
+    room = max(LEAST_ROWS, intake.entries // builder.shards // 2)
+    groups = list(pack(sorted(intake.loads), intake.loads.__getitem__, room))
+    tasks = np.zeros(max(intake.loads, default=0) + 1, int)
+    for task, receivers in enumerate(groups):
+        tasks[receivers] = task
+    inbox = chunks.routed(Routing.to_tasks(tasks.tolist()))
+    integers = pa.int64() if intake.wide else pa.int32()
+    router = _Router(builder, room, TEXT if builder.splitters.type == TEXT else integers)
+    return engine.stage(f"{BUILDING}: sorting rows", router.route, len(groups), inbox).mail
+
+
+@dataclass(frozen=True)
+class _Router:
+    builder: Builder
+    room: int  # rows that are sent at a time
+    id_type: pa.DataType  # in which the ids of edges and vertices travel
+
+    def route(self, task: Task) -> None:
+        send_edges = self._send_text_edges if self.id_type == TEXT else self._send_integer_edges
+        senders = {"edges": send_edges, "vertices": self._send_vertices, "attributes": self._send_attributes}
+        for kind, send in senders.items():
+            for chunks in pack(task.blocks(kind), len, self.room):
+                send(task, chunks)
+
+    def _send_by_id(self, task: Task, channel: str, ids: pa.Array, **columns: Array) -> None:
+        task.scatter(channel, shard_of(self.builder.splitters, ids), {"id": movable(ids), **columns})
+
+    def _send_vertices(self, task: Task, chunks: Chunks) -> None:
+        self._send_by_id(task, "vertices", _joined(chunks, ["id"], self.id_type), **_beside(chunks, ["slot"]))
+
+    def _send_attributes(self, task: Task, chunks: Chunks) -> None:
+        codes = pc.index_in(_joined(chunks, ["attribute"], TEXT), value_set=self.builder.names).fill_null(-1)
+        ids = _joined(chunks, ["id"], self.builder.splitters.type)
+        self._send_by_id(task, "attributes", ids, code=as_array(codes), **_beside(chunks, ["value"]))
+
+    @property
+    def _ways(self) -> int:
+        return 1 if self.builder.form.directed else 2
+
+    def _send_integer_edges(self, task: Task, chunks: Chunks) -> None:
+        heads = _joined(chunks, ["dst", "src"][: self._ways], self.id_type)
+        tails = _joined(chunks, ["src", "dst"][: self._ways], self.id_type)
+        columns = {"head": as_array(heads), "tail": as_array(tails)}
+        others = _beside(chunks, ["weight", "slot"], self._ways)
+        task.scatter("edges", shard_of(self.builder.splitters, heads), columns | others)
+        if self.builder.form.directed:
+            self._send_by_id(task, "vertices", tails, **_beside(chunks, ["slot"]))
+
+    def _send_text_edges(self, task: Task, chunks: Chunks) -> None:
+        """A hash does not tell which shard owns the id, so an edge also carries its tail's `owner`."""
+        coded = [coded_ends(chunk) for chunk in chunks]
+        sizes = [len(each.ids) for each in coded]
+        ids = coded[0].ids if len(coded) == 1 else pa.concat_arrays([each.ids for each in coded])
+        keys, owners = keys_of(ids, self.builder.seed), shard_of(self.builder.splitters, ids)
+        slots = {}
+        if "slot" in chunks[0].schema.names:  # which is the same for all of a chunk's rows
+            slots["slot"] = np.repeat([as_array(chunk["slot"])[0] for chunk in chunks], sizes)
+        task.scatter("vertices", owners, {"id": ids, **slots})
+
+        firsts = list(itertools.accumulate(sizes[:-1], initial=0))
+        sources = [each.src + first for each, first in zip(coded, firsts, strict=True)]
+        targets = [each.dst + first for each, first in zip(coded, firsts, strict=True)]
+        heads, tails = (targets, sources) if self._ways == 1 else (targets + sources, sources + targets)
+        heads, tails = np.concatenate(heads), np.concatenate(tails)
+        columns = {"head": keys.take(heads), "tail": keys.take(tails), "owner": owners.take(tails)}
+        task.scatter("edges", owners.take(heads), columns | _beside(chunks, ["weight", "slot"], self._ways))
+
+
+def _joined(chunks: Chunks, columns: Sequence[str], kind: pa.DataType) -> pa.Array:
+    """All the chunks' cells of the first column, then those of the next."""
+    return pa.concat_arrays([chunk[name].cast(kind) for name in columns for chunk in chunks])
+
+
+def _beside(chunks: Chunks, columns: Sequence[str], times: int = 1) -> dict[str, Array]:
+    """Those of these numeric columns that the chunks have, each `times` over."""
+    present = [name for name in columns if name in chunks[0].schema.names]
+    return {name: np.concatenate([as_array(chunk[name]) for chunk in chunks] * times) for name in present}
