@@ -17,7 +17,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
-from graphgen.graph.ids import for_table
+from graphgen.graph.ids import for_table, take_ids
 from graphgen.graph.index import Index
 from graphgen.graph.shards import BUILDING
 from graphgen.kernels import csr
@@ -47,7 +47,7 @@ def send_lists(task: Task, index: Index, rows: csr.Csr) -> None:
         name: pa.LargeListArray.from_arrays(bounds, csr.grouped(owners, by_owner, values))
         for name, values in listed.items()
     }
-    columns["tail"] = index.shard_ids(task.number).take(tails[bounds[:-1]])
+    columns["tail"] = take_ids(index.shard_ids(task.number), tails[bounds[:-1]])
     task.send_slices(_LISTS, np.searchsorted(bounds, by_owner), columns)
 
 
@@ -83,6 +83,6 @@ def _row_groups(index: Index, task: Task) -> Iterator[pa.Table]:
     del lists, head_lists
     for start in range(0, max(len(heads), 1), _ROW_GROUP):
         some = slice(start, start + _ROW_GROUP)
-        head, tail = for_table(ids.take(heads[some])), for_table(tail_ids.take(tails[some]))
+        head, tail = for_table(take_ids(ids, heads[some])), for_table(take_ids(tail_ids, tails[some]))
         ends = {"src": tail, "dst": head} if index.directed else {"src": head, "dst": tail}
         yield pa.table(ends | {name: values[some] for name, values in weights.items()})

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.blocks import as_array
 from graphgen.kernels.csr import find_ranges, frozen, look_up_keys, mark_keys
-from graphgen.kernels.dictionary import Dictionary, add_texts, hash_texts
+from graphgen.kernels.dictionary import KeyTable, add_keys, collect_texts, hash_texts
 from graphgen.kernels.jit import Array
-from graphgen.kernels.text import Texts, search_texts
+from graphgen.kernels.text import Texts, leading_words, search_texts, take_texts
 from graphgen.readers.ids import TEXT
 
 _SPARSEST = 4  # cells of a direct table for each integer that is looked up in it
@@ -31,30 +31,59 @@ def factorize(parts: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[pa.Array, li
 
 def encode_texts(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
     """The distinct text ids in the order that they first come, and each id's place (int32) among them."""
-    texts = [as_texts(chunk) for chunk in chunks]
-    codes, size = np.empty(sum(map(len, chunks)), np.int32), 0
-    dictionary = Dictionary.with_room(len(codes), sum(each.bounds[-1] - each.bounds[0] for each in texts))
-    for some, their_codes in zip(texts, _cut_like(chunks, codes), strict=True):
-        size = add_texts(dictionary, size, some, hash_texts(some, 0), their_codes)
-    bounds, letters = dictionary.texts
-    return from_texts(Texts(bounds[: size + 1], letters[: bounds[size]])), codes
+    texts, seed = [as_texts(chunk) for chunk in chunks], 0
+    while (coded := _encode_by_hash(texts, seed)) is None:
+        seed += 1
+    return coded
+
+
+def _encode_by_hash(texts: Sequence[Texts], seed: int) -> tuple[pa.Array, Array] | None:
+    """None if two ids have the same hash."""
+    hashes = [frozen(hash_texts(some, seed)) for some in texts]
+    distinct_hashes, codes = _encode_integers(hashes)
+    room = sum(some.bounds[-1] - some.bounds[0] for some in texts)
+    distinct, size = Texts(np.zeros(len(distinct_hashes) + 1, np.int64), np.empty(room, np.uint8)), 0
+    for some, their_codes in zip(texts, _cut_like(hashes, codes), strict=True):
+        size = collect_texts(distinct, size, some, their_codes)
+        if size < 0:
+            return None
+    distinct.letters.resize(distinct.bounds[-1], refcheck=False)  # a slice would hold on to all the room
+    return from_texts(distinct), codes
+
+
+def _encode_integers(arrays: Sequence[Array], most_distinct: int | None = None) -> tuple[Array, Array]:
+    codes, size = np.empty(sum(map(len, arrays)), np.int32), 0
+    table = KeyTable.with_room(len(codes) if most_distinct is None else most_distinct)
+    for keys, their_codes in zip(arrays, _cut_like(arrays, codes), strict=True):
+        size = add_keys(table, size, keys, their_codes)
+    return table.keys[1 : size + 1], codes
+
+
+def _text_order(ids: pa.Array) -> Array:
+    """Eight bytes settle the order of most ids. Arrow sorts those that they leave tied."""
+    words = leading_words(as_texts(ids))
+    order = np.argsort(words)
+    words, is_tied = words[order], np.zeros(len(ids), bool)
+    ties = np.flatnonzero(words[1:] == words[:-1])
+    is_tied[ties] = is_tied[ties + 1] = True
+    tied = order[is_tied]
+    order[is_tied] = tied[as_array(pc.sort_indices(take_ids(ids, tied)))]
+    return order
 
 
 def _in_order(distinct: pa.Array, codes: Array) -> tuple[pa.Array, Array]:
-    order = as_array(pc.sort_indices(distinct))
-    places, ranks = np.empty(len(order), np.int32), np.empty(len(codes), np.int32)
+    order = _text_order(distinct) if distinct.type == TEXT else np.argsort(as_array(distinct))
+    places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order), dtype=np.int32)
-    look_up_keys(places, 0, frozen(codes), ranks)
-    return distinct.take(order), ranks
+    return take_ids(distinct, order), _looked_up(places, 0, [frozen(codes)])
 
 
 def _rank_integers(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
     arrays = [as_array(chunk) for chunk in chunks]
     table, least = _direct_table(arrays, sum(map(len, arrays)))
     if table is None:
-        ids = pa.chunked_array([chunk.cast(pa.int64()) for chunk in chunks], pa.int64())
-        coded = whole(ids).dictionary_encode()
-        return _in_order(coded.dictionary, as_array(coded.indices))
+        distinct, codes = _encode_integers(arrays)
+        return _in_order(pa.array(distinct), codes)
     for keys in arrays:
         mark_keys(table, least, keys)
     present = np.flatnonzero(table != 0)
@@ -63,12 +92,14 @@ def _rank_integers(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
 
 
 def places_of(known: Array, wanted: pa.ChunkedArray) -> Array:
-    """The place (int32) of each wanted integer among distinct ones in any order, which include it."""
+    """The place (int32) of each wanted integer among distinct ones in any order, which must include it."""
+    arrays = [as_array(chunk) for chunk in wanted.chunks]
     table, least = _direct_table([known] if len(known) else [], len(wanted))
     if table is None:
-        return as_array(pc.index_in(wanted.cast(pa.int64()), pa.array(known)))
+        _, codes = _encode_integers([known, *arrays], len(known))
+        return frozen(codes[len(known) :])
     table[known - least] = np.arange(len(known), dtype=np.int32)
-    return frozen(_looked_up(table, least, [as_array(chunk) for chunk in wanted.chunks]))
+    return frozen(_looked_up(table, least, arrays))
 
 
 def _direct_table(arrays: Sequence[Array], lookups: int) -> tuple[Array | None, int]:
@@ -110,6 +141,13 @@ def from_texts(texts: Texts) -> pa.Array:
     return pa.LargeStringArray.from_buffers(len(texts.bounds) - 1, *map(pa.py_buffer, texts))
 
 
+def take_ids(ids: pa.Array, places: Array) -> pa.Array:
+    """`ids.take(places)`, for places that are all there."""
+    if ids.type != TEXT:
+        return pa.array(as_array(ids).take(places))
+    return from_texts(take_texts(as_texts(ids), frozen(places.astype(np.int32, copy=False))))
+
+
 def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
     """The place of each id among distinct ones of its type, or −1."""
     if not len(ascending):
@@ -120,11 +158,6 @@ def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
     known, wanted = as_array(ascending), as_array(ids)
     places = np.searchsorted(known, wanted)
     return np.where(known.take(places, mode="clip") == wanted, places, -1)
-
-
-def movable(ids: pa.Array) -> Array | pa.Array:
-    """Ids in the form that an exchange regroups fastest."""
-    return ids if ids.type == TEXT else as_array(ids)
 
 
 def for_table(ids: pa.Array) -> pa.Array:

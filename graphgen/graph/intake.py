@@ -30,7 +30,7 @@ from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
 CHUNK_ROWS = 1 << 20
-_CHUNK_BYTES = 96 << 20  # so that long ids make fewer rows, not larger tasks
+_CHUNK_BYTES = 48 << 20  # so that long ids make fewer rows, not larger tasks
 _CHUNKS_IN_MEMORY = 16  # at the least, a task has room for this many
 MAX_ATTRIBUTES = 1_000_000
 HANDFUL = 8

@@ -16,14 +16,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine, Result, Stage
-from graphgen.engine.blocks import as_array
+from graphgen.engine.blocks import Columns, as_array
 from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
 from graphgen.graph.chunks import coded_ends
-from graphgen.graph.ids import movable, shard_of
+from graphgen.graph.ids import shard_of, take_ids
 from graphgen.graph.intake import Intake
 from graphgen.graph.keys import SharedKeyError, keys_of
 from graphgen.graph.shards import BUILDING, Builder
+from graphgen.kernels.csr import frozen, group_offsets, grouped
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import pack
@@ -73,7 +74,13 @@ class _Router:
                 send(task, chunks)
 
     def _send_by_id(self, task: Task, channel: str, ids: pa.Array, **columns: Array) -> None:
-        task.scatter(channel, shard_of(self.builder.splitters, ids), {"id": movable(ids), **columns})
+        self._send_ids(task, channel, shard_of(self.builder.splitters, ids), ids, columns)
+
+    def _send_ids(self, task: Task, channel: str, owners: Array, ids: pa.Array, columns: Columns) -> None:
+        offsets = group_offsets(frozen(owners), self.builder.shards)
+        order = grouped(owners, offsets, np.arange(len(ids), dtype=np.int32))
+        others = {name: values.take(order) for name, values in columns.items()}
+        task.send_slices(channel, offsets, {"id": take_ids(ids, order), **others})
 
     def _send_vertices(self, task: Task, chunks: Chunks) -> None:
         self._send_by_id(task, "vertices", _joined(chunks, ["id"], self.id_type), **_beside(chunks, ["slot"]))
@@ -105,7 +112,7 @@ class _Router:
         slots = {}
         if "slot" in chunks[0].schema.names:  # which is the same for all of a chunk's rows
             slots["slot"] = np.repeat([as_array(chunk["slot"])[0] for chunk in chunks], sizes)
-        task.scatter("vertices", owners, {"id": ids, **slots})
+        self._send_ids(task, "vertices", owners, ids, slots)
 
         firsts = list(itertools.accumulate(sizes[:-1], initial=0))
         sources = [each.src + first for each, first in zip(coded, firsts, strict=True)]

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch
 
 _AHEAD = 16
+_FEW_GROUPS = 1024  # whose next cache lines all fit in the CPU's nearest caches
+_CELLS_A_RANGE = 64
 
 
 class Csr(NamedTuple):
@@ -81,18 +83,37 @@ def strengths(offsets: Array, weights: Array, rows: Array) -> Array:
 
 @kernel
 def find_ranges(splitters: Array, keys: Array) -> Array:
-    """For each key, how many of the ascending `splitters` are at most that key. Branch-free."""
+    """For each key, how many of the ascending `splitters` are at most that key.
+
+    The splitters' span is cut into equal cells. Most hold no splitter, so their keys need no search.
+    """
     found = np.zeros(len(keys), np.int32)
     if len(splitters) == 0:
         return found
+    first, last = np.int64(splitters[0]), np.int64(splitters[-1])
+    most_cells, shift = max(2, min(_CELLS_A_RANGE * len(splitters), len(keys))), 0
+    while _cell(last, first, shift) >= np.uint64(most_cells):
+        shift += 1
+    before = np.zeros(most_cells + 1, np.int32)  # for each cell, the splitters in earlier ones
+    for splitter in splitters:
+        before[np.int64(_cell(splitter, first, shift)) + 1] += 1
+    for cell in range(most_cells):
+        before[cell + 1] += before[cell]
     for at in range(len(keys)):
-        key, base, size = keys[at], 0, len(splitters)
-        while size > 1:
-            half = size >> 1
-            base += half * (splitters[base + half - 1] <= key)
-            size -= half
-        found[at] = base + (splitters[base] <= key)
+        key = np.int64(keys[at])
+        cell = np.int64(_cell(min(max(key, first), last), first, shift))
+        low, high = before[cell], before[cell + 1]
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if splitters[middle] <= key else (low, middle)
+        found[at] = low
     return found
+
+
+@inline
+def _cell(key: int, first: int, shift: int) -> np.uint64:
+    """Unsigned, since two keys may be more than 2⁶³ apart."""
+    return (np.uint64(key) - np.uint64(first)) >> np.uint64(shift)
 
 
 @kernel
@@ -110,11 +131,16 @@ def group_offsets(groups: Array, count: int) -> Array:
 def scatter(groups: Array, offsets: Array, values: Array, out: Array) -> None:
     """Write `values` to `out` in order of group, keeping their order within a group."""
     cursor = offsets[:-1].copy()
+    are_few = len(cursor) <= _FEW_GROUPS
     for at in range(len(groups)):
-        if at + _AHEAD < len(groups):
-            prefetch(out, cursor[groups[at + _AHEAD]])
-        out[cursor[groups[at]]] = values[at]
-        cursor[groups[at]] += 1
+        group = np.uint64(groups[at])
+        place = cursor[group]
+        if are_few:
+            prefetch(out, place + _AHEAD)
+        elif at + _AHEAD < len(groups):
+            prefetch(out, cursor[np.uint64(groups[at + _AHEAD])])
+        out[np.uint64(place)] = values[at]
+        cursor[group] = place + 1
 
 
 def grouped(groups: Array, offsets: Array, values: Array) -> Array:

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from graphgen.kernels.jit import Array, borrowing, kernel, row_address
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, row_address
 
 WORD = 8  # bytes
 _AHEAD = 16
@@ -68,7 +68,7 @@ def copy_letters(texts: Texts, at: int, letters: Array, place: int) -> int:
 
 
 @borrowing
-def _compare(one: Texts, at: int, other: Texts, other_at: int) -> int:
+def compare_texts(one: Texts, at: int, other: Texts, other_at: int) -> int:
     """Under 0, 0 or over 0, as the first text comes before the second, equals it or comes after it."""
     start, stop = one.bounds[at], one.bounds[at + 1]
     other_start, other_stop = other.bounds[other_at], other.bounds[other_at + 1]
@@ -94,7 +94,7 @@ def search_texts(ascending: Texts, wanted: Texts) -> tuple[Array, Array]:
         low, high = 0, size
         middle = following if following < size else size >> 1
         while low < high:
-            order = _compare(ascending, middle, wanted, at)
+            order = compare_texts(ascending, middle, wanted, at)
             if order == 0:
                 low, is_there[at] = middle + 1, True
                 break
@@ -103,3 +103,45 @@ def search_texts(ascending: Texts, wanted: Texts) -> tuple[Array, Array]:
         reached[at] = low
         following = low if is_there[at] else size
     return reached, is_there
+
+
+@kernel
+def leading_words(texts: Texts) -> Array:
+    """Of each text, the first word after the prefix that all share (uint64). Unequal ones sort as it does."""
+    bounds, letters = texts
+    words = np.empty(len(bounds) - 1, np.uint64)
+    shared = bounds[-1] - bounds[0]
+    for at in range(len(words)):
+        most, shared = min(shared, bounds[at + 1] - bounds[at]), 0
+        while shared < most and letters[bounds[at] + shared] == letters[bounds[0] + shared]:
+            shared += 1
+    for at in range(len(words)):
+        words[at] = word_at(letters, bounds[at] + shared, bounds[at + 1])
+    return words
+
+
+def take_texts(texts: Texts, places: Array) -> Texts:
+    """The texts at these places. Arrow's `take` does not fetch ahead, and is half as fast."""
+    bounds = _taken_bounds(texts.bounds, places)
+    taken = Texts(bounds, np.empty(bounds[-1], np.uint8))
+    _copy_taken(texts, places, taken)
+    return taken
+
+
+@kernel
+def _taken_bounds(bounds: Array, places: Array) -> Array:
+    taken, end = np.zeros(len(places) + 1, np.int64), 0
+    for at in range(len(places)):
+        end += bounds[places[at] + 1] - bounds[places[at]]
+        taken[at + 1] = end
+    return taken
+
+
+@kernel
+def _copy_taken(texts: Texts, places: Array, taken: Texts) -> None:
+    for at in range(len(places)):
+        if at + 2 * _AHEAD < len(places):
+            prefetch(texts.bounds, np.int64(places[at + 2 * _AHEAD]))
+            prefetch(texts.letters, texts.bounds[places[at + _AHEAD]])
+            prefetch(texts.letters, texts.bounds[places[at + _AHEAD] + 1] - 1)
+        copy_letters(texts, places[at], taken.letters, taken.bounds[at])

@@ -10,7 +10,7 @@ import re
 from graphgen.errors import InputError
 from graphgen.readers.listing import split_name
 from graphgen.readers.table import Hints, Table
-from graphgen.readers.text import TextFile, open_text
+from graphgen.readers.text import TextFile, open_bytes, with_encoding
 from graphgen.readers.unread import check_readable
 from graphgen.storage.locations import Location
 
@@ -92,10 +92,12 @@ def _binary_form(head: bytes, extension: str) -> str | None:
 
 def open_file(place: Location, size: int, hints: Hints) -> Table:
     try:
-        file, head = open_text(place, size, hints.encoding)
+        file, head = open_bytes(place, size)
     except PermissionError:
         raise InputError(f"{place} may not be read by this user. Give it access.") from None
     form = _binary_form(head, split_name(place.name)[1])
+    if not form:
+        file = with_encoding(file, head, hints.encoding)
     if not form and hints.format is None:
         check_readable(file, head)
     stored_as = _BINARY_FORMATS.get(form or "")

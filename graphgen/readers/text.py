@@ -7,7 +7,7 @@ import contextlib
 import lzma
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -182,14 +182,24 @@ def _encoding(head: bytes, given: str | None) -> tuple[str, bool]:
     return ("cp1252", True) if western and not damaged else ("utf-8", False)
 
 
-def open_text(place: Location, size: int, encoding: str | None) -> tuple[TextFile, bytes]:
-    """A file of any format, and its first bytes."""
+def open_bytes(place: Location, size: int) -> tuple[TextFile, bytes]:
+    """A file of any format, and its first bytes. Its encoding is not looked into."""
     head = TextFile(place, size, None).raw(HEAD_BYTES)
     compression = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, head)), None)
-    if compression:
-        head = TextFile(place, size, compression).raw(HEAD_BYTES)
-    encoding, guessed = _encoding(head, encoding)
+    file = TextFile(place, size, compression)
+    return file, file.raw(HEAD_BYTES) if compression else head
+
+
+def with_encoding(file: TextFile, head: bytes, given: str | None) -> TextFile:
+    """Only for text: on a binary file, guessing takes longer than reading a small one does."""
+    encoding, guessed = _encoding(head, given)
     splittable = (
-        not compression and b"\n" in head and not encoding.startswith(("utf-16", "utf-32", "iso2022"))
+        not file.compression and b"\n" in head and not encoding.startswith(("utf-16", "utf-32", "iso2022"))
     )
-    return TextFile(place, size, compression, encoding, guessed, splittable), head
+    return replace(file, encoding=encoding, guessed=guessed, splittable=splittable)
+
+
+def open_text(place: Location, size: int, encoding: str | None) -> tuple[TextFile, bytes]:
+    """A text file, and its first bytes."""
+    file, head = open_bytes(place, size)
+    return with_encoding(file, head, encoding), head
