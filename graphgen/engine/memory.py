@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import ctypes
 import gc
+import mmap
 import sys
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -16,6 +18,29 @@ def release() -> None:
     pa.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc only
         trim(0)
+
+
+class Reuse:
+    """Lets the tasks of one stage reuse what earlier ones freed, since fresh pages are slow to come by."""
+
+    def __init__(self, slack: int) -> None:
+        self._slack = slack  # bytes by which the process may grow between two releases
+        self._limit = 0
+
+    def after_task(self) -> None:
+        size = _private_bytes()
+        if size is None or size > self._limit:
+            release()
+            self._limit = (_private_bytes() or 0) + self._slack
+
+
+def _private_bytes() -> int | None:
+    """This process's resident memory without its mapped files, where the system tells."""
+    try:
+        _, resident, shared, *_ = map(int, Path("/proc/self/statm").read_bytes().split())
+    except OSError:
+        return None
+    return (resident - shared) * mmap.PAGESIZE
 
 
 def settle() -> None:

@@ -25,6 +25,7 @@ from graphgen.storage import hadoop
 from graphgen.storage.written import recording
 
 _MOST_BLOCK_BYTES = 1 << 30  # beyond it, the page cache holds spilled blocks about as well
+_MOST_SLACK_BYTES = 256 << 20  # of freed memory that is kept for a stage's next tasks
 _LESS_MEMORY = (
     f"Set {MEMORY_VARIABLE} to the gigabytes that are free, so that graphgen plans smaller tasks. "
     "To score in less memory, pass --layout partitioned."
@@ -64,13 +65,16 @@ class NativeEngine(Engine):
         self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
     ) -> Stage[Result]:
         received, folder = deliver(inbox, tasks), self._stage_folder()
+        reuse = memory.Reuse(min(self._resources.memory // 32, _MOST_SLACK_BYTES))
 
         def run(number: int) -> Report:
             report = perform(work, number, received[number], Store(folder, self._budget))
-            memory.release()
+            reuse.after_task()
             return report
 
         reports = self._run(label, tasks, partial(self._in_threads, run))
+        if tasks > 1:
+            memory.release()
         return Stage([report.result for report in reports], addressed_mail(reports, folder))
 
     def map(

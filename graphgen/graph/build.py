@@ -27,7 +27,7 @@ from graphgen.graph.index import DESCRIPTION, Form, Index
 from graphgen.graph.index_files import Shard, shard_file, write_adjacency
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.renumbering import announce, renumbered
-from graphgen.graph.routing import LEAST_ROWS, route_and_number
+from graphgen.graph.routing import LEAST_ROWS, number_vertices, route
 from graphgen.graph.shards import BUILDING, Builder, Numbered
 from graphgen.graph.sources import GraphInput, index_pieces, table_pieces
 from graphgen.kernels.csr import Csr
@@ -85,12 +85,15 @@ def build_graph(
     `on_intake` is called once all is read. `more` are further inputs of the same form. Without
     `edge_table`, only the index has the edges.
     """
-    intake, mail = take_in(engine, given, *more)
+    intake, chunks = take_in(engine, given, *more)
     if on_intake:
         on_intake(intake)
     splitters = shard_splitters(engine, intake, given.weighted, shards)
     builder = _builder(folder, intake, splitters, Form(given.directed, given.weighted, intake.id_type))
-    builder, (numbered, mail) = route_and_number(engine, builder, intake, mail, Builder.number)
+    routed = route(engine, builder, intake, chunks)
+    del chunks  # blocks are freed when nothing refers to them
+    builder, (numbered, mail) = number_vertices(engine, builder, routed, Builder.number)
+    del routed
     unlinked = Index(folder / "index", *builder.form, tuple(each.shard for each in numbered))
 
     def link(task: Task) -> Shard:
@@ -139,7 +142,7 @@ def attach_attributes(
         task.keep("added", {"place": np.flatnonzero(~linked)})
         return builder.write_vertices(shard, ids, linked, holders, rows)
 
-    _, (merged, mail) = route_and_number(engine, builder, intake, mail, merge)
+    _, (merged, mail) = number_vertices(engine, builder, route(engine, builder, intake, mail), merge)
     new = Index(folder / "index", *old.form, tuple(each.shard for each in merged))
 
     def renumber(task: Task) -> Shard:

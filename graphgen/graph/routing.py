@@ -6,10 +6,10 @@ An edge goes to the shard of its head, and an undirected one goes once for each 
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,14 +17,14 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine, Result, Stage
 from graphgen.engine.blocks import Columns, as_array
-from graphgen.engine.mail import Mail, Routing
+from graphgen.engine.mail import NO_MAIL, Mail, Routing
 from graphgen.engine.task import Task
-from graphgen.graph.chunks import coded_ends
+from graphgen.graph.chunks import CodedEnds, coded_ends
 from graphgen.graph.ids import shard_of, take_ids
 from graphgen.graph.intake import Intake
 from graphgen.graph.keys import SharedKeyError, keys_of
 from graphgen.graph.shards import BUILDING, Builder
-from graphgen.kernels.csr import frozen, group_offsets, grouped
+from graphgen.kernels.csr import frozen, group_offsets, grouped, look_up_keys
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import pack
@@ -34,20 +34,28 @@ LEAST_ROWS = 1 << 16  # that are worth a task
 Chunks = Sequence[pa.RecordBatch]
 
 
-def route_and_number(
-    engine: Engine, builder: Builder, intake: Intake, chunks: Mail, number: Callable[[Builder, Task], Result]
+class Routed(NamedTuple):
+    """Rows on their way to their shards."""
+
+    rows: Mail
+    intake: Intake
+    chunks: Mail  # for text ids, which may have to be routed again
+
+
+def number_vertices(
+    engine: Engine, builder: Builder, routed: Routed, number: Callable[[Builder, Task], Result]
 ) -> tuple[Builder, Stage[Result]]:
-    """Route the rows, and run `number` for each shard. The builder that comes back has the keys' seed."""
+    """Run `number` for each shard. The builder that comes back has a seed under which no keys collide."""
+    label = f"{BUILDING}: numbering vertices"
     while True:
-        rows = _route(engine, builder, intake, chunks)
         try:
-            label = f"{BUILDING}: numbering vertices"
-            return builder, engine.stage(label, partial(number, builder), builder.shards, rows)
+            return builder, engine.stage(label, partial(number, builder), builder.shards, routed.rows)
         except SharedKeyError:
             builder = replace(builder, seed=builder.seed + 1)
+        routed = route(engine, builder, routed.intake, routed.chunks)
 
 
-def _route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Mail:
+def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Routed:
     """In tasks of about a shard's size."""
     room = max(LEAST_ROWS, intake.entries // builder.shards // 2)
     groups = list(pack(sorted(intake.loads), intake.loads.__getitem__, room))
@@ -55,9 +63,10 @@ def _route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Ma
     for task, receivers in enumerate(groups):
         tasks[receivers] = task
     inbox = chunks.routed(Routing.to_tasks(tasks.tolist()))
-    integers = pa.int64() if intake.wide else pa.int32()
-    router = _Router(builder, room, TEXT if builder.splitters.type == TEXT else integers)
-    return engine.stage(f"{BUILDING}: sorting rows", router.route, len(groups), inbox).mail
+    is_text, integers = builder.splitters.type == TEXT, pa.int64() if intake.wide else pa.int32()
+    router = _Router(builder, room, TEXT if is_text else integers)
+    rows = engine.stage(f"{BUILDING}: sorting rows", router.route, len(groups), inbox).mail
+    return Routed(rows, intake, chunks if is_text else NO_MAIL)
 
 
 @dataclass(frozen=True)
@@ -114,13 +123,27 @@ class _Router:
             slots["slot"] = np.repeat([as_array(chunk["slot"])[0] for chunk in chunks], sizes)
         self._send_ids(task, "vertices", owners, ids, slots)
 
-        firsts = list(itertools.accumulate(sizes[:-1], initial=0))
-        sources = [each.src + first for each, first in zip(coded, firsts, strict=True)]
-        targets = [each.dst + first for each, first in zip(coded, firsts, strict=True)]
-        heads, tails = (targets, sources) if self._ways == 1 else (targets + sources, sources + targets)
-        heads, tails = np.concatenate(heads), np.concatenate(tails)
-        columns = {"head": keys.take(heads), "tail": keys.take(tails), "owner": owners.take(tails)}
-        task.scatter("edges", owners.take(heads), columns | _beside(chunks, ["weight", "slot"], self._ways))
+        owners = owners.astype(np.min_scalar_type(self.builder.shards))
+        columns = {}
+        columns["head"], columns["tail"] = _at_ends(keys, coded, self._ways)
+        receivers, columns["owner"] = _at_ends(owners, coded, self._ways)
+        task.scatter("edges", receivers, columns | _beside(chunks, ["weight", "slot"], self._ways))
+
+
+def _at_ends(values: Array, coded: Sequence[CodedEnds], ways: int) -> tuple[Array, Array]:
+    """From a value for each id of each chunk, those of the edges' heads and of their tails.
+
+    Both are views of one array: the targets' values, the sources', and for two `ways` the targets' again.
+    """
+    edges = sum(len(each.src) for each in coded)
+    found, first_id, first_edge = np.empty((1 + ways, edges), values.dtype), 0, 0
+    for each in coded:
+        its_edges = slice(first_edge, first_edge + len(each.src))
+        look_up_keys(values[first_id:], 0, each.dst, found[0, its_edges])
+        look_up_keys(values[first_id:], 0, each.src, found[1, its_edges])
+        first_id, first_edge = first_id + len(each.ids), its_edges.stop
+    found[2:] = found[0]
+    return found[:-1].ravel(), found[1:].ravel()
 
 
 def _joined(chunks: Chunks, columns: Sequence[str], kind: pa.DataType) -> pa.Array:

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine import memory
 from graphgen.engine.blocks import as_array, as_arrays
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
@@ -100,7 +99,6 @@ class Builder:
             csr.mark_keys(linked, 0, places)
         numbered = self.write_vertices(task.number, ids, linked, holders, attributes)
         del vertices, attributes, named, holders
-        memory.release()
         self.pass_on(task, edges, heads, len(ids))
         return numbered
 

@@ -30,7 +30,7 @@ from graphgen.graph.index_files import Shard, shard_file, write_adjacency, write
 from graphgen.graph.intake import Intake, take_in
 from graphgen.graph.reading import EdgePart, edge_input
 from graphgen.graph.renumbering import announce, renumbered
-from graphgen.graph.routing import route_and_number
+from graphgen.graph.routing import number_vertices, route
 from graphgen.graph.shards import BUILDING, Builder, check_total
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
@@ -104,7 +104,7 @@ def build_window(
     taken = {each.slot for each in kept.values()}
     free = (slot for slot in itertools.count() if slot not in taken)
     slots = {name: next(free) for name in parts if name not in kept}
-    added, intake, mail = _read(assembly, parts, slots)
+    added, intake, chunks = _read(assembly, parts, slots)
     held = kept | added
     form = Form(directed, weighted, "text" if any(each.has_text_ids for each in held.values()) else "integer")
     if old and kept and not _fits(old, form, kept, added):
@@ -122,7 +122,10 @@ def build_window(
     in_use = round_up(last_slot + 1, _WORD)
     builder = Builder.without_attributes(folder, splitters, form)
     merger = _Merger(keep_in, before, is_kept[:in_use], factors[:in_use])
-    builder, (numbered, mail) = route_and_number(engine, builder, intake, mail, merger.number)
+    routed = route(engine, builder, intake, chunks)
+    del chunks
+    builder, (numbered, mail) = number_vertices(engine, builder, routed, merger.number)
+    del routed
     new = Index(folder / "index", *form, tuple(numbered))
     link = partial(merger.link, builder, new)
     linked = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail).results

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.kernels.jit import Array, borrowing, kernel, multiply_high, prefetch
+from graphgen.kernels.jit import Array, borrowing, inline, kernel, multiply_high, prefetch
 from graphgen.kernels.rng import draw, mix
 from graphgen.kernels.text import WORD, Texts, compare_texts, copy_letters, word_at
 
@@ -56,17 +56,24 @@ def add_keys(table: KeyTable, size: int, wanted: Array, codes: Array) -> int:
     return size
 
 
+@inline
+def _fold(one: np.uint64, other: np.uint64) -> np.uint64:
+    """Both halves of the 128-bit product in one word, which is the step of wyhash."""
+    return multiply_high(one, other) ^ (one * other)
+
+
 @kernel
 def hash_texts(texts: Texts, seed: int) -> Array:
     """64 bits for each text (int64). Texts that collide under one seed are no likelier to under another."""
     hashes = np.empty(len(texts.bounds) - 1, np.int64)
-    key = draw(np.uint64(seed), 0)
+    start, salt = draw(np.uint64(seed), 0), draw(np.uint64(seed), 1)
     for at in range(len(hashes)):
         place, stop = texts.bounds[at], texts.bounds[at + 1]
-        state = mix(key + np.uint64(stop - place))
+        state = _fold(start ^ np.uint64(stop - place), salt)
         while place < stop:
-            state = mix(state ^ word_at(texts.letters, place, stop))
-            place += WORD
+            first, second = word_at(texts.letters, place, stop), word_at(texts.letters, place + WORD, stop)
+            state = _fold(state ^ first, salt ^ second)
+            place += 2 * WORD
         hashes[at] = state
     return hashes
 
