@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from graphgen.engine.blocks import Columns, as_array, as_columns
 from graphgen.graph.ids import encode_texts
+from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import TEXT
 
@@ -23,24 +24,29 @@ class CodedEnds(NamedTuple):
 
 def compact_edges(edges: pa.Table) -> Columns:
     """Text ids become codes into one dictionary, which `src` carries. Small integers get 32 bits."""
-    columns = dict(as_columns(edges))
-    if columns["src"].type == TEXT:
-        ends = _coded(columns["src"], columns["dst"])
-        return columns | {
-            "src": pa.DictionaryArray.from_arrays(ends.src, ends.ids, safe=False),
-            "dst": ends.dst,
-        }
-    if are_narrow(columns["src"]) and are_narrow(columns["dst"]):
-        return columns | {end: as_array(columns[end]).astype(np.int32) for end in ("src", "dst")}
-    return columns
+    src, dst = edges["src"], edges["dst"]
+    ends: Columns
+    if src.type == TEXT:
+        coded = _coded(src.chunks, dst.chunks)
+        ends = {"src": pa.DictionaryArray.from_arrays(coded.src, coded.ids, safe=False), "dst": coded.dst}
+    else:
+        kind = np.int32 if are_narrow(src) and are_narrow(dst) else np.int64
+        ends = {end: np.concatenate(_arrays(edges[end]), dtype=kind) for end in ("src", "dst")}
+    return {**ends, **as_columns(edges.drop_columns(["src", "dst"]))}
 
 
-def are_narrow(ids: pa.Array) -> bool:
+def are_narrow(ids: pa.ChunkedArray) -> bool:
     """Whether they are integers that 32 bits can hold."""
     if ids.type == TEXT:
         return False
-    numbers, limits = as_array(ids), np.iinfo(np.int32)
-    return bool(limits.min <= numbers.min(initial=0) and numbers.max(initial=0) <= limits.max)
+    limits = np.iinfo(np.int32)
+    return all(
+        limits.min <= each.min(initial=0) and each.max(initial=0) <= limits.max for each in _arrays(ids)
+    )
+
+
+def _arrays(column: pa.ChunkedArray) -> list[Array]:
+    return [as_array(batch) for batch in column.chunks]
 
 
 def coded_ends(chunk: pa.RecordBatch) -> CodedEnds:
@@ -48,9 +54,9 @@ def coded_ends(chunk: pa.RecordBatch) -> CodedEnds:
     src, dst = chunk["src"], chunk["dst"]
     if pa.types.is_dictionary(src.type):
         return CodedEnds(src.dictionary, as_array(src.indices), as_array(dst))
-    return _coded(src.cast(TEXT), dst.cast(TEXT))
+    return _coded([src.cast(TEXT)], [dst.cast(TEXT)])
 
 
-def _coded(src: pa.Array, dst: pa.Array) -> CodedEnds:
-    ids, codes = encode_texts([src, dst])
-    return CodedEnds(ids, codes[: len(src)], codes[len(src) :])
+def _coded(src: list[pa.Array], dst: list[pa.Array]) -> CodedEnds:
+    ids, codes = encode_texts(src + dst)
+    return CodedEnds(ids, *np.split(frozen(codes), 2))

@@ -80,10 +80,11 @@ def _in_order(distinct: pa.Array, codes: Array) -> tuple[pa.Array, Array]:
 
 def _rank_integers(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
     arrays = [as_array(chunk) for chunk in chunks]
-    table, least = _direct_table(arrays, sum(map(len, arrays)))
-    if table is None:
+    least, span = _extent(arrays)
+    if span > _SPARSEST * sum(map(len, arrays)):
         distinct, codes = _encode_integers(arrays)
         return _in_order(pa.array(distinct), codes)
+    table = np.zeros(span, np.int32)
     for keys in arrays:
         mark_keys(table, least, keys)
     present = np.flatnonzero(table != 0)
@@ -94,19 +95,19 @@ def _rank_integers(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
 def places_of(known: Array, wanted: pa.ChunkedArray) -> Array:
     """The place (int32) of each wanted integer among distinct ones in any order, which must include it."""
     arrays = [as_array(chunk) for chunk in wanted.chunks]
-    table, least = _direct_table([known] if len(known) else [], len(wanted))
-    if table is None:
+    least, span = _extent([known])
+    if span > _SPARSEST * len(wanted):
         _, codes = _encode_integers([known, *arrays], len(known))
         return frozen(codes[len(known) :])
+    table = np.zeros(span, np.int32)
     table[known - least] = np.arange(len(known), dtype=np.int32)
     return frozen(_looked_up(table, least, arrays))
 
 
-def _direct_table(arrays: Sequence[Array], lookups: int) -> tuple[Array | None, int]:
-    """A cell for each integer from the least of these to the greatest, if they are dense. And the least."""
-    least = min((int(each.min()) for each in arrays), default=0)
-    span = max((int(each.max()) for each in arrays), default=0) - least + 1
-    return np.zeros(span, np.int32) if span <= _SPARSEST * lookups else None, least
+def _extent(arrays: Sequence[Array]) -> tuple[int, int]:
+    """The least of these integers, and how many integers there are from it to the greatest."""
+    least = min((int(each.min()) for each in arrays if len(each)), default=0)
+    return least, max((int(each.max()) for each in arrays if len(each)), default=-1) - least + 1
 
 
 def _looked_up(table: Array, least: int, arrays: Sequence[Array]) -> Array:

@@ -30,7 +30,7 @@ from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
 CHUNK_ROWS = 1 << 20
-_CHUNK_BYTES = 48 << 20  # so that long ids make fewer rows, not larger tasks
+_CHUNK_BYTES = 96 << 20  # so that long ids make fewer rows, not larger tasks
 _CHUNKS_IN_MEMORY = 16  # at the least, a task has room for this many
 MAX_ATTRIBUTES = 1_000_000
 HANDFUL = 8
@@ -166,7 +166,8 @@ def _take_in_part(
             found.text |= column.type == TEXT
             found.wide |= kind != "attributes" and not are_narrow(column)
             found.id_bytes += column.nbytes
-            found.samples += [(one, rows.num_rows / _SAMPLES) for one in column.take(places).to_pylist()]
+            # `take` would first copy the column's batches into one.
+            found.samples += [(column[place].as_py(), rows.num_rows / _SAMPLES) for place in places.tolist()]
         if kind == "edges":
             found.note_ends(rows)
         if kind == "attributes":
@@ -207,10 +208,12 @@ def _present(rows: pa.Table, columns: list[str], counts: Counter[str], count_as:
     """The rows that have all these ids, which come back as ids of one type."""
 
     def typed(table: pa.Table) -> pa.Table:
-        ids = [as_ids(table[column]) for column in columns]
-        common = TEXT if any(each.type == TEXT for each in ids) else pa.int64()
-        for column, each in zip(columns, ids, strict=True):
-            table = table.set_column(table.schema.get_field_index(column), column, each.cast(common))
+        ids = {column: [as_ids(batch) for batch in table[column].chunks] for column in columns}
+        is_text = any(batch.type == TEXT for batches in ids.values() for batch in batches)
+        common = TEXT if is_text else pa.int64()
+        for column, batches in ids.items():
+            cells = pa.chunked_array([batch.cast(common) for batch in batches], common)
+            table = table.set_column(table.schema.get_field_index(column), column, cells)
         return table
 
     rows = typed(rows)

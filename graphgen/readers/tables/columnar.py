@@ -17,6 +17,8 @@ from graphgen.readers.table import BATCH_ROWS, SAMPLE_ROWS, Rows, Table, Tally, 
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
+_TEXT_BATCH_ROWS = 1 << 16  # Arrow copies a batch's text each time that it outgrows its buffer
+
 
 class ColumnarTable(Table):
     typed = True
@@ -90,7 +92,8 @@ class ColumnarTable(Table):
             with self._opened() as file:
                 groups = possible_row_groups(file, groups, self._condition, partial(meant, self.columns))
         groups, done = groups[slice(*share(len(groups), part, parts))], 0
-        for columns in self._batches(wanted, groups, BATCH_ROWS):
+        rows = _TEXT_BATCH_ROWS if any(map(self.is_text, wanted)) else BATCH_ROWS
+        for columns in self._batches(wanted, groups, rows):
             yield Rows(columns, partial(self._where, wanted[0], groups, done))
             done += len(columns[0])
 
