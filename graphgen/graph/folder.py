@@ -35,7 +35,7 @@ class Graph:
     manifest: Manifest
     index: Index
     attributes: dict[str, Attribute]
-    owes_edge_table: bool = False  # it was imported for one run without `edges`, which a copy must have
+    owes_edge_table: bool = False  # it was imported without `edges`, which a folder made from it must have
 
     @property
     def counts(self) -> dict[str, int]:

@@ -101,8 +101,8 @@ def find_ranges(splitters: Array, keys: Array) -> Array:
         before[cell + 1] += before[cell]
     for at in range(len(keys)):
         key = np.int64(keys[at])
-        cell = np.int64(_cell(min(max(key, first), last), first, shift))
-        low, high = before[cell], before[cell + 1]
+        own_cell = np.int64(_cell(min(max(key, first), last), first, shift))
+        low, high = before[own_cell], before[own_cell + 1]
         while low < high:
             middle = (low + high) >> 1
             low, high = (middle + 1, high) if splitters[middle] <= key else (low, middle)

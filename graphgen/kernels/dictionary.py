@@ -38,7 +38,10 @@ def _home(slots: Array, key: int) -> np.uint64:
 
 @kernel
 def add_keys(table: KeyTable, size: int, wanted: Array, codes: Array) -> int:
-    """Write each wanted key's code to `codes`, adding new keys to a table of `size`. Returns its new size."""
+    """Write each wanted key's code to `codes`, adding new keys to a table of `size`. Returns its new size.
+
+    The table must have room for them.
+    """
     slots, keys = table
     for at in range(len(wanted)):
         if at + 2 * _AHEAD < len(wanted):
@@ -48,7 +51,7 @@ def add_keys(table: KeyTable, size: int, wanted: Array, codes: Array) -> int:
         keys[0] = key  # so that one test ends the search, at this key or at a free slot
         slot = np.int64(_home(slots, key))
         while keys[slots[slot]] != key:
-            slot = slot + 1 if slot + 1 < len(slots) else 0
+            slot = slot + 1 if slot + 1 < len(slots) else np.int64(0)
         if slots[slot] == 0:
             size += 1
             slots[slot], keys[size] = size, key

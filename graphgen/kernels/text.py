@@ -107,7 +107,7 @@ def search_texts(ascending: Texts, wanted: Texts) -> tuple[Array, Array]:
 
 @kernel
 def leading_words(texts: Texts) -> Array:
-    """Of each text, the first word after the prefix that all share (uint64). Unequal ones sort as it does."""
+    """Each text's first word after the prefix that all share. Where words differ, they order the texts."""
     bounds, letters = texts
     words = np.empty(len(bounds) - 1, np.uint64)
     shared = bounds[-1] - bounds[0]
@@ -121,7 +121,7 @@ def leading_words(texts: Texts) -> Array:
 
 
 def take_texts(texts: Texts, places: Array) -> Texts:
-    """The texts at these places. Arrow's `take` does not fetch ahead, and is half as fast."""
+    """The texts at these places. Arrow's `take` does not fetch ahead."""
     bounds = _taken_bounds(texts.bounds, places)
     taken = Texts(bounds, np.empty(bounds[-1], np.uint8))
     _copy_taken(texts, places, taken)

@@ -83,11 +83,8 @@ def test_ids_with_one_hash_stay_apart(tmp_path, monkeypatch, colliding, directed
 @given(st.data(), st.booleans(), st.integers(1, 4))
 def test_the_edge_table_is_in_order_with_its_weights(tmp_path_factory, data, directed, shards):
     """The first piece has only small integers, whatever the second has."""
-    ids = st.sampled_from(
-        data.draw(
-            st.lists(data.draw(st.sampled_from([TEXTS.map("v".__add__), *INTEGERS])), min_size=2, max_size=8)
-        )
-    )
+    kind = data.draw(st.sampled_from([TEXTS.map("v".__add__), *INTEGERS]))
+    ids = st.sampled_from(data.draw(st.lists(kind, min_size=2, max_size=8)))
     rows = data.draw(st.lists(st.tuples(ids, ids, st.sampled_from([0.1, 0.2, 0.3])), min_size=1, max_size=30))
     src, dst, weight = zip(*rows, strict=True)
     edges = pieces(src=[9, 10], dst=[10, 2], weight=[1.0, 1.0]) + pieces(src=src, dst=dst, weight=weight)
