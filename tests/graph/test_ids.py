@@ -82,17 +82,19 @@ def test_ids_with_one_hash_stay_apart(tmp_path, monkeypatch, colliding, directed
 
 @given(st.data(), st.booleans(), st.integers(1, 4))
 def test_the_edge_table_is_in_order_with_its_weights(tmp_path_factory, data, directed, shards):
-    """The first piece has only small integers, whatever the second has."""
+    """The first piece has only small integers, whatever the second has. Repeats add up from the lightest."""
     kind = data.draw(st.sampled_from([TEXTS.map("v".__add__), *INTEGERS]))
     ids = st.sampled_from(data.draw(st.lists(kind, min_size=2, max_size=8)))
     rows = data.draw(st.lists(st.tuples(ids, ids, st.sampled_from([0.1, 0.2, 0.3])), min_size=1, max_size=30))
-    src, dst, weight = zip(*rows, strict=True)
-    edges = pieces(src=[9, 10], dst=[10, 2], weight=[1.0, 1.0]) + pieces(src=src, dst=dst, weight=weight)
+    first = [(9, 10, 0.3), (9, 10, 0.2), (9, 10, 0.1), (10, 2, 1.0)]
+    edges = []
+    for src, dst, weight in (zip(*some, strict=True) for some in (first, rows)):
+        edges += pieces(src=src, dst=dst, weight=weight)
     given = GraphInput(edges, directed=directed, weighted=True)
     graph = build_graph(InlineEngine(), given, Location.of(tmp_path_factory.mktemp("g")), shards)
 
-    spelled, totals = type(src[0]), {}
-    for tail, head, amount in sorted([*rows, (9, 10, 1.0), (10, 2, 1.0)], key=lambda row: row[2]):
+    spelled, totals = type(rows[0][0]), {}
+    for tail, head, amount in sorted(first + rows, key=lambda row: row[2]):
         if tail != head:
             ends = spelled(tail), spelled(head)
             pair = ends if directed else tuple(sorted(ends))
