@@ -39,14 +39,13 @@ class Extrapolator:
         self._lane = 0  # the one whose usual change is largest
         self.is_steady = False  # whether the last two sweeps have changed its rows in proportion
 
-    def around(self, sweep: Callable[[], object], may_jump: bool) -> bool:
+    def around(self, sweep: Callable[[], object]) -> bool:
         """Make a sweep, and then a jump if the changes were steady. Says whether it has jumped."""
         sample_before, earlier = self._sample.copy(), self._change
-        lane_before = self._values[:, self._lane].copy() if self.is_steady and may_jump else None
+        lane_before = self._values[:, self._lane].copy() if self.is_steady else None
         sweep()
         change = self._change = (self._sample - sample_before).astype(np.float64)
-        if earlier is None or not may_jump:
-            self.is_steady = False
+        if earlier is None:
             return False
         if lane_before is None:
             self._lane = int(np.argmax(np.quantile(np.abs(change), 0.75, axis=0)))

@@ -27,7 +27,7 @@ from graphgen.kernels.threads import Threads
 
 # Neighbour entries from which on a solve does no more than its tolerance asks. A smaller graph takes
 # milliseconds either way, and sweeping until its worst row is done gives the others more digits.
-LARGE_GRAPH = 1 << 20
+LARGE_GRAPH = 1 << 22
 
 _LOW_OMEGA = 1.1  # the best where walks mix fast, once extrapolation has taken out the slow part
 _SWEEPS_TO_STEADY = 6  # within which such a graph's error has only that slow part left
@@ -102,7 +102,11 @@ def _sweep_most_rows(
     """
     omega, may_jump, excess = min(best_omega, _LOW_OMEGA), True, math.inf
     for sweeps in range(1, limit + 1):
-        has_jumped = extrapolator.around(partial(sweep_all, omega), may_jump)
+        if may_jump:
+            has_jumped = extrapolator.around(partial(sweep_all, omega))
+        else:
+            has_jumped = False
+            sweep_all(omega)
         before, excess = excess, settler.usual_excess()
         if excess <= 1:
             break
