@@ -22,7 +22,7 @@ RESTART = 0.15
 
 
 def as_large():
-    return mock.patch.object(solver, "LARGE_GRAPH", 0)
+    return mock.patch.multiple(solver, LARGE_GRAPH=0, _MESH_DEGREE=0)
 
 
 @settings(max_examples=30)

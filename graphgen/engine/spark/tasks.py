@@ -25,6 +25,7 @@ from graphgen.storage.locations import Location
 from graphgen.storage.work import check_shared
 
 Function = Callable[[Any], Batches]  # of batches, which Spark 3.5 and 4 declare differently
+_MOST_SLACK_BYTES = 128 << 20  # of freed memory that a worker keeps for its next tasks
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,13 @@ def numbered_tasks(setting: Setting, work: Work, received: Sequence[Post], parti
     """For a range of `partitions` rows, where each task's letters come with the function."""
 
     def run(batches: Batches) -> Batches:
+        reuse = memory.Reuse(min(setting.block_memory // 4, _MOST_SLACK_BYTES))
         with setting.entered() as new_store:
             for partition in [partition for batch in batches for partition in batch["id"].to_pylist()]:
                 for number in range(partition, len(received), partitions):
                     yield from setting.answer(setting.run(work, number, received[number], new_store()))
-                    memory.release()
+                    reuse.after_task()
+        memory.release()
         memory.settle()
 
     return run

@@ -29,6 +29,7 @@ from graphgen.kernels.threads import Threads
 # milliseconds either way, and sweeping until its worst row is done gives the others more digits.
 LARGE_GRAPH = 1 << 22
 
+_MESH_DEGREE = 16  # the most edges at a vertex
 _LOW_OMEGA = 1.1  # the best where walks mix fast, once extrapolation has taken out the slow part
 _SWEEPS_TO_STEADY = 6  # within which such a graph's error has only that slow part left
 _BEHIND = 0.83  # a sweep is behind if it gains less than this share of the digits that `best_omega` would
@@ -59,7 +60,7 @@ def solve(
     values = system.zeros() if start is None else start
     sweep_all, sweeps = _sweeper(system, colored.colors, values, threads), 0
     omega = _best_omega(system.restart, directed)
-    if not system.floor and (start is not None or len(colored.neighbors) >= LARGE_GRAPH):
+    if not system.floor and (start is not None or _is_worth_settling(colored, directed)):
         settler = Settler(system, values, tolerances, threads)
         if start is None or settler.usual_excess() > 1:
             extrapolator = Extrapolator(values, system.restart, threads)
@@ -85,6 +86,15 @@ def solve_nearly_solved(
     if settler.usual_excess() <= 1 and settler.settle(find_inflow, 1.0):
         return Solution(start, settler.residuals, 1, is_settled=True)
     return None
+
+
+def _is_worth_settling(colored: Colored, directed: bool) -> bool:
+    """In a mesh, such as a grid or a road map, all rows converge together, and no extrapolation helps."""
+    last_rows = colored.colors[1:] - 1  # which have the most edges in their colours
+    is_mesh = (
+        not directed and np.max(colored.offsets[last_rows + 1] - colored.offsets[last_rows]) <= _MESH_DEGREE
+    )
+    return len(colored.neighbors) >= LARGE_GRAPH and not is_mesh
 
 
 def _best_omega(restart: float, directed: bool) -> float:
