@@ -109,7 +109,10 @@ def test_a_few_changes_are_repaired_without_sweeps(tmp_path, social, directed, r
 @pytest.mark.parametrize("measure", ["iceberg", "pagerank"])
 def test_many_changes_are_swept_first(tmp_path, social, measure):
     before = Scored(make_graph(tmp_path, social, flags()), stores=True, measure=measure, **EXACT)
-    for source in (nx.double_edge_swap(social.copy(), 30, 1000, seed=0), social.subgraph(range(500))):
+    for source in (
+        nx.double_edge_swap(social.copy(), 30, 1000, seed=0),
+        nx.restricted_view(social, [], list(social.edges)[::20]),
+    ):
         after = Scored(make_graph(tmp_path, source, flags()), start=before.store, measure=measure, **EXACT)
         true = (dense_scores if measure == "iceberg" else dense_pagerank)(source, flags()["b"])
         rows, counts = after.of("b"), after.manifest["counts"]

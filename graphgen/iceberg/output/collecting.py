@@ -186,8 +186,11 @@ class Collector:
             self._histograms[column.number][min(int(-column.low / column.span * BINS), BINS - 1)] += count
 
     def finish(self, column: Column, error: float) -> None:
-        """No more of its scores will be added. `error` is a bound that holds for those that were."""
-        self._errors[column.number] = float(error)
+        """Let go of its best rows. `error` is a bound that holds for the scores that were added.
+
+        Shuffled copies share a number, so more may still come for that.
+        """
+        self._errors[column.number] = max(self._errors.get(column.number, 0.0), float(error))
         self._end_contests(column.number)
         if self._held_rows >= HELD_ROWS:
             self._flush()

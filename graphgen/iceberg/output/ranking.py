@@ -117,8 +117,7 @@ def _merged(job: Job, task: Task, channel: str) -> dict[int, Scores]:
     merged: dict[int, Scores] = {}
     for rows in map(Scores.of, task.blocks(channel)):
         for start, stop in pairwise(np.flatnonzero(np.diff(rows.column, prepend=-1, append=-1)).tolist()):
-            number, winners = int(rows.column[start]), rows.taken(slice(start, stop))
-            if number in merged:
-                winners = job.keeping.quotas(number)[channel].of(Scores.joined([merged[number], winners]))
-            merged[number] = winners
+            number, more = int(rows.column[start]), rows.taken(slice(start, stop))
+            together = Scores.joined([merged[number], more]) if number in merged else more
+            merged[number] = job.keeping.quotas(number)[channel].of(together)
     return dict(sorted(merged.items()))
