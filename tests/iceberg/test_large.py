@@ -116,3 +116,19 @@ def test_codes_send_a_third_of_the_bytes_and_give_the_same_bits_in_any_shards(tm
     assert two.manifest["counts"]["exchanged_bytes"] < 0.36 * plain.manifest["counts"]["exchanged_bytes"]
     rows = two.of("a07")
     assert np.abs(rows.score - rows.index.map(dense_scores(source, range(7, 1500, 40)))).max() <= 1e-4
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_an_extrapolation_that_fails_is_not_repeated(tmp_path, layout):
+    """Walks go round four layers and leak slowly. The residual falls at a steady rate, but it also turns."""
+    layers = [range(first, first + 40) for first in range(0, 160, 40)]
+    source = nx.DiGraph([(160, 161), (161, 160)])
+    for layer, following in zip(layers, layers[1:] + layers[:1], strict=True):
+        source.add_edges_from((tail, head) for tail in layer for head in (*following, 160))
+    graph = make_graph(tmp_path, source, {"a": layers[0]})
+    plain = Scored(graph, method="exact", **layout).manifest["counts"]
+    with as_large():
+        result = Scored(graph, method="exact", **layout)
+    steps = "supersteps" if layout else "sweeps"
+    assert result.manifest["counts"][steps] <= plain[steps] + 15
+    assert result.attributes["a"]["error_bound"] <= 1e-4
