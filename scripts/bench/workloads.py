@@ -169,7 +169,9 @@ def more_attributes(given: argparse.Namespace, work: Path) -> None:
             0.01,
             "--regions",
         ]
-        commands[f"{count:,}"] = partial(graphgen, work / "ours", "score", graph / "edges", *flags, *SPARK)
+        commands[f"{count:,}"] = partial(
+            graphgen, work / f"result-{count}", "score", graph / "edges", *flags, *SPARK
+        )
     show_growth(graph.name, in_turn(commands))
 
 
