@@ -42,7 +42,7 @@ def test_scores_that_are_only_counted_change_no_table(tmp_path, monkeypatch, met
     attributes = {"near": [33_999], "wide": range(32_000, 34_000, 70), "signed": {50: -1.0, 90: 2.0}}
     graph, watch = make_graph(tmp_path, source, attributes), Location.of(tmp_path / "watch")
     (tmp_path / "watch").mkdir()
-    pairs = {"attribute": ["near", "near", "wide"], "id": [33_500, 33_970, 32_900]}
+    pairs = {"attribute": ["near", "near", "wide"], "id": [33_500, 33_970, 32_915]}
     pd.DataFrame(pairs).to_parquet(tmp_path / "watch" / "pairs.parquet")
     sparse = Scored(graph, watch=watch, method=method, threshold=0.1)
     monkeypatch.setattr(collecting.Collector, "wants_all", True)
