@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, NamedTuple, NoReturn
@@ -84,20 +84,25 @@ def sent_schemas(reports: Sequence[Report]) -> dict[str, pa.Schema]:
     return {channel: schema for report in reports for channel, schema in report.sent.schemas.items()}
 
 
-def addressed_mail(reports: Sequence[Report], folder: Location) -> Mail:
-    """The mail of a stage whose letters come to the driver, and whose stores wrote into `folder`."""
+def remove_blocks(folder: Location) -> None:
+    with contextlib.suppress(OSError):  # what stays goes with the run's work folder
+        folder.delete()
+
+
+def addressed_mail(
+    reports: Sequence[Report], folder: Location, discard: Callable[[Location], None] = remove_blocks
+) -> Mail:
+    """The mail of a stage whose letters come to the driver, and whose stores wrote into `folder`.
+
+    `discard` is given a parcel's files once nothing refers to it.
+    """
     parcels = []
     for channel, schema in sent_schemas(reports).items():
         letters = [letter for report in reports for letter in report.sent.letters.get(channel, ())]
         parcels.append(Parcel(channel, schema, letters))
         if any(isinstance(letter.stored, InFile) for letter in letters):
-            weakref.finalize(parcels[-1], _remove, folder / channel)
+            weakref.finalize(parcels[-1], discard, folder / channel)
     return Mail(tuple((parcel, None) for parcel in parcels))
-
-
-def _remove(folder: Location) -> None:
-    with contextlib.suppress(OSError):  # what stays goes with the run's work folder
-        folder.delete()
 
 
 def deliver(mail: Mail, tasks: int) -> list[Post]:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
 _settled_modules = 0
 
 
@@ -18,6 +19,13 @@ def release() -> None:
     pa.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc only
         trim(0)
+
+
+def keep_freed_arrays() -> None:
+    """For a process of our own: glibc otherwise gives a large array's pages back as soon as it is freed."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_MMAP_THRESHOLD, 32 << 20)  # the most that it takes
+        set_option(_TRIM_THRESHOLD, 256 << 20)
 
 
 class Reuse:

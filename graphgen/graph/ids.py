@@ -40,7 +40,7 @@ def encode_texts(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
 def _encode_by_hash(texts: Sequence[Texts], seed: int) -> tuple[pa.Array, Array] | None:
     """None if two ids have the same hash."""
     hashes = [frozen(hash_texts(some, seed)) for some in texts]
-    distinct_hashes, codes = _encode_integers(hashes)
+    distinct_hashes, codes = encode_integers(hashes)
     room = sum(some.bounds[-1] - some.bounds[0] for some in texts)
     distinct, size = Texts(np.zeros(len(distinct_hashes) + 1, np.int64), np.empty(room, np.uint8)), 0
     for some, their_codes in zip(texts, _cut_like(hashes, codes), strict=True):
@@ -51,7 +51,8 @@ def _encode_by_hash(texts: Sequence[Texts], seed: int) -> tuple[pa.Array, Array]
     return from_texts(distinct), codes
 
 
-def _encode_integers(arrays: Sequence[Array], most_distinct: int | None = None) -> tuple[Array, Array]:
+def encode_integers(arrays: Sequence[Array], most_distinct: int | None = None) -> tuple[Array, Array]:
+    """The distinct integers in the order that they first come, and each one's place (int32) among them."""
     codes, size = np.empty(sum(map(len, arrays)), np.int32), 0
     table = KeyTable.with_room(len(codes) if most_distinct is None else most_distinct)
     for keys, their_codes in zip(arrays, _cut_like(arrays, codes), strict=True):
@@ -82,7 +83,7 @@ def _rank_integers(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
     arrays = [as_array(chunk) for chunk in chunks]
     least, span = _extent(arrays)
     if span > _SPARSEST * sum(map(len, arrays)):
-        distinct, codes = _encode_integers(arrays)
+        distinct, codes = encode_integers(arrays)
         return _in_order(pa.array(distinct), codes)
     table = np.zeros(span, np.int32)
     for keys in arrays:
@@ -97,7 +98,7 @@ def places_of(known: Array, wanted: pa.ChunkedArray) -> Array:
     arrays = [as_array(chunk) for chunk in wanted.chunks]
     least, span = _extent([known])
     if span > _SPARSEST * len(wanted):
-        _, codes = _encode_integers([known, *arrays], len(known))
+        _, codes = encode_integers([known, *arrays], len(known))
         return frozen(codes[len(known) :])
     table = np.zeros(span, np.int32)
     table[known - least] = np.arange(len(known), dtype=np.int32)

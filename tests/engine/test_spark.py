@@ -13,6 +13,7 @@ from graphgen.engine.store import Budget, Store
 from graphgen.engine.task import Post, perform
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
+from graphgen.storage.work import work_folder
 from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
 
 
@@ -55,6 +56,17 @@ def test_on_a_local_master_blocks_go_through_files(spark):
     letters, before = some_letters(9), cached(spark)
     assert exchange(SparkEngine(spark), letters, *ROUTINGS[2]) == expected_exchange(letters, *ROUTINGS[2])
     assert cached(spark) == before
+
+
+def test_files_of_blocks_go_while_the_next_stage_runs(spark, tmp_path):
+    files = []
+    with work_folder(Location.of(tmp_path / "out")) as work:
+
+        def count_files(_):
+            files.append(sum(info.is_file for info in (work / "blocks").listing(recursive=True).values()))
+
+        assert ring(SparkEngine(spark), 5, count_files) == expected_ring(5)
+    assert max(files) == 9  # each shard's factor, its latest number, and the one before
 
 
 def test_a_block_is_put_together_from_rows_in_any_order(tmp_path, monkeypatch):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from graphgen.engine.base import BatchWork, Engine, Item, Result, Stage
-from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver
+from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver, remove_blocks
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark import session
 from graphgen.engine.spark.executors import local_resources, session_resources
@@ -21,6 +22,7 @@ from graphgen.engine.spark.tasks import Setting, frame_tasks, numbered_tasks, sh
 from graphgen.engine.task import Post, Task, checked
 from graphgen.errors import GraphgenError, InputError
 from graphgen.storage import hadoop
+from graphgen.storage.locations import Location
 from graphgen.storage.work import work_folders
 
 if TYPE_CHECKING:
@@ -43,6 +45,7 @@ class SparkEngine(Engine):
         self._master = master
         self._stops_session = stops_session and self._spark is None
         self._shuffle: Shuffle | None = None
+        self._discarded: list[Location] = []  # folders of blocks, which go while the next stage runs
 
     def __enter__(self) -> Self:
         hadoop.ask_next_time(lambda: hadoop_settings(self.spark))
@@ -124,12 +127,18 @@ class SparkEngine(Engine):
     def _stage(self, label: str, setting: Setting, build: Build, inbox: Mail) -> Stage[Any]:
         with self.running(label):
             if setting.block_folder:
-                reports = checked([read_report(row.data) for row in build([]).collect()])
-                mail = addressed_mail(reports, setting.block_folder)
+                with ThreadPoolExecutor(1) as meanwhile:
+                    meanwhile.submit(self._remove_discarded)
+                    reports = checked([read_report(row.data) for row in build([]).collect()])
+                mail = addressed_mail(reports, setting.block_folder, self._discarded.append)
             else:
                 self._shuffle = self._shuffle or Shuffle(self.spark)
                 reports, mail = self._shuffle.run(build, inbox)
         return Stage([report.result for report in reports], mail)
+
+    def _remove_discarded(self) -> None:
+        while self._discarded:
+            remove_blocks(self._discarded.pop())
 
     @cached_property
     def _through_files(self) -> bool:

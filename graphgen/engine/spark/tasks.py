@@ -41,6 +41,7 @@ class Setting:
     def entered(self) -> Iterator[Callable[[], Store]]:
         """Readies a worker, and gives a maker of stores. Blocks for the shuffle spill to its own disk."""
         hadoop.adopt(self.hadoop_settings)
+        memory.keep_freed_arrays()
         if self.block_folder:
             yield partial(Store, self.block_folder, None)
             return

@@ -42,10 +42,7 @@ class Pace:
         self._group, self._directed, self._codes = group, index.directed, sends_codes(index, group)
         self._goal = np.maximum(group.tolerances, 2 * rounding(group.dtype))
         self._excesses: list[float] = []  # the residual of each iterate, as a multiple of the goal
-        self._steady_from = 0  # the first iterate after the last jump
-        self._without_jump = (
-            np.inf
-        )  # the excess that plain steps would have reached by the next chance of one
+        self._jumps = _Jumps(group.restart)
         self._chebyshev = 2.0
         self._measured = 0  # iterates whose values have travelled
         self.moves = [Move(1.0, has_start or not self._codes)]  # the first is the making of the start
@@ -90,28 +87,34 @@ class Pace:
 
     def _omega(self) -> float:
         if self._directed:
-            return self._jump() if self._codes else 1.0
+            return self._jumps.omega(self._excesses) if self._codes else 1.0
         if len(self.moves) == 1 and self.moves[0].sends_values:  # else the first step was the one from 0
             return 1.0
         self._chebyshev = 1 / (1 - (1 - self._group.restart) ** 2 * self._chebyshev / 4)
         return self._chebyshev
 
-    def _jump(self) -> float:
-        """If two steps multiply the residual by a steady rate, omega = 1 / (1 − rate) removes that part.
 
-        A cycle or a path has the rate (1 − restart)², and there a jump would add to the residual. So it does
-        where walks go round in layers, which shows only afterwards, and then there is no second one.
-        """
-        recent = np.array(self._excesses[self._steady_from :][-_STEADY_STEPS:])
-        if (
-            len(recent) < _STEADY_STEPS
-            or self._excesses[self._steady_from :][_STEADY_STEPS - 1] > self._without_jump
-        ):
+class _Jumps:
+    """If two steps multiply the residual by a steady rate, omega = 1 / (1 − rate) removes that part.
+
+    A cycle or a path has the rate (1 − restart)², and there a jump would add to the residual. So it does
+    where walks go round in layers, which shows only afterwards, and then there is no second one.
+    """
+
+    def __init__(self, restart: float) -> None:
+        self._slowest = 0.98 * (1 - restart) ** 2
+        self._steady_from = 0  # the first iterate after the last jump
+        self._without = np.inf  # the excess that plain steps would have reached by the next chance of one
+
+    def omega(self, excesses: list[float]) -> float:
+        steady = excesses[self._steady_from :]
+        if len(steady) < _STEADY_STEPS or steady[_STEADY_STEPS - 1] > self._without:
             return 1.0
+        recent = np.array(steady[-_STEADY_STEPS:])
         rates = recent[2:] / recent[:-2]
         rate = float(rates[-1])
-        if rate > 0.98 * (1 - self._group.restart) ** 2 or np.ptp(rates) > _MOST_SPREAD * (1 - rate):
+        if rate > self._slowest or np.ptp(rates) > _MOST_SPREAD * (1 - rate):
             return 1.0
-        self._steady_from = len(self._excesses) + 1
-        self._without_jump = recent[-1] * rate ** ((_STEADY_STEPS + 1) / 2)
+        self._steady_from = len(excesses) + 1
+        self._without = recent[-1] * rate ** ((_STEADY_STEPS + 1) / 2)
         return 1 / (1 - rate)

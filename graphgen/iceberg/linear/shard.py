@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from graphgen.engine.blocks import as_array
 from graphgen.engine.task import Task
-from graphgen.graph.ids import factorize
+from graphgen.graph.ids import encode_integers
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.linear.pacing import Move
 from graphgen.iceberg.linear.starting import Starter, has_start
 from graphgen.iceberg.linear.system import ColumnGroup
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
+from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, group_offsets, grouped
 from graphgen.kernels.iceberg.equations import System, aligned_zeros
 from graphgen.kernels.iceberg.lanes import prototype_of
 from graphgen.kernels.iceberg.steps import Iterate, add_steps, gather_codes, take_steps
@@ -44,19 +43,23 @@ def solution_channels(group: int) -> list[str]:
 def connect(job: Job, task: Task) -> int:
     """Renumber a shard's edges by the distinct vertices that they lead to, and ask for those.
 
+    Each shard is asked in the order of first use, so that a sweep reads what it sends from start to end.
     Returns how many values the shard has asked for.
     """
     sides = job.layout.sides
     rows = job.layout.rows(task.number, sides.swept)
-    distinct, (places,) = factorize([pa.array(rows.neighbors.astype(np.int64))])
+    wanted, codes = encode_integers([rows.neighbors])
+    owners = job.partition.owners(wanted)
+    cuts = group_offsets(owners, job.shards)
+    order = grouped(owners, cuts, np.arange(len(wanted), dtype=np.int32))
+    places = np.empty_like(order)
+    places[order] = np.arange(len(wanted), dtype=np.int32)
     chances = rows.weights if sides.sweeps_opposite else normalized(rows.offsets, rows.weights)
     shares = {"weights": chances} if sides.swept.weighted else {}
     task.keep("offsets", {"offsets": rows.offsets})
-    task.keep("edges", {"neighbors": places, **shares})
-    wanted = as_array(distinct)
-    cuts = job.partition.cuts(wanted)
-    in_shard = wanted - np.repeat(job.partition.bounds[:-1], np.diff(cuts))
-    task.send_slices(REQUESTS, cuts, {"row": in_shard.astype(np.int32)})
+    task.keep("edges", {"neighbors": places[codes], **shares})
+    in_shard = (wanted - job.partition.bounds[owners]).astype(np.int32)
+    task.send_slices(REQUESTS, cuts, {"row": in_shard[order]})
     return len(wanted)
 
 
@@ -160,7 +163,9 @@ class GroupState:
         self._keep(_CURRENT, new.values)
         self._keep(_RESIDUALS, new.residuals)
         self._keep(_LAST_CODES, new.codes)
-        self._send(_CODES, wiring, gather_codes(new.codes, wiring.requested, prototype_of(current)))
+        gathered = np.empty((len(wiring.requested), shape[1]), np.int8)
+        gather_codes(new.codes, wiring.requested, gathered, prototype_of(current))
+        self._send(_CODES, wiring, gathered)
 
     def _system(self, wiring: Wiring) -> System:
         # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.

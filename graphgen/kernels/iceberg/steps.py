@@ -25,12 +25,12 @@ from graphgen.kernels.iceberg.lanes import (
     store_bytes,
     subtract,
 )
-from graphgen.kernels.iceberg.sweep import AHEAD
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch_to_l2
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
 
 _LEAST_EXPONENT = -120  # within float32's normal range, and its inverse too
 _POWERS = 2.0 ** np.arange(_LEAST_EXPONENT, 1 - _LEAST_EXPONENT)
 _LARGEST_CODE = 127
+_AHEAD = 32  # rows
 
 
 class Iterate(NamedTuple):
@@ -45,18 +45,26 @@ def _step(codes: Array, row: int, factor: float, prototype: tuple) -> Any:
     return multiply(load_bytes(codes, row, prototype), splat(power * factor, prototype))
 
 
+@borrowing
+def _ask_ahead(codes: Array, rows: Array, at: int) -> None:
+    """A row of codes may straddle two cache lines, so this asks for the start of the next row too."""
+    coming = rows[np.uint64(min(at + _AHEAD, len(rows) - 1))]
+    prefetch(codes, coming)
+    prefetch(codes, coming + 1)
+
+
 @kernel
 def add_steps(
     rows: Csr, received: Array, damping: float, before: Array, after: Array, prototype: tuple
 ) -> Array:
     """The residuals `after` the neighbours' steps, which `received` codes. Returns each lane's largest."""
     offsets, neighbors, weights = rows
-    worst, last = splat(0.0, prototype), len(neighbors) - 1
+    worst = splat(0.0, prototype)
     for row in range(len(before)):
         first, end = offsets[np.uint64(row)], offsets[np.uint64(row + 1)]
         total = splat(0.0, prototype)
         for edge in range(first, end):
-            prefetch_to_l2(received, neighbors[np.uint64(min(edge + AHEAD, last))])
+            _ask_ahead(received, neighbors, edge)
             weight = weights[np.uint64(edge)] if len(weights) else 1.0
             total = add(total, _step(received, neighbors[np.uint64(edge)], weight, prototype))
         scale = damping if len(weights) else damping / max(end - first, 1)
@@ -88,10 +96,9 @@ def take_steps(old: Iterate, omega: float, new: Iterate, prototype: tuple) -> No
 
 
 @kernel
-def gather_codes(codes: Array, rows: Array, prototype: tuple) -> Array:
-    """`codes[rows]`. numpy takes several times as long for rows this short."""
-    gathered = np.empty((len(rows), len(prototype) + 1), np.int8)
+def gather_codes(codes: Array, rows: Array, gathered: Array, prototype: tuple) -> None:
+    """`gathered[:] = codes[rows]`. numpy takes several times as long for rows this short."""
     for at in range(len(rows)):
+        _ask_ahead(codes, rows, at)
         store_bytes(gathered, at, load_bytes(codes, rows[at], prototype))
         gathered[at, len(prototype)] = codes[np.uint64(rows[at]), len(prototype)]
-    return gathered
