@@ -3,12 +3,32 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
-_LONGEST_INDENTED = 1 << 22  # characters
+_LONG = 1000  # entries of a list, such as a manifest's attributes
 
 
-def json_text(value: Any, **options: Any) -> str:
-    """Indented, unless it is too long to read: indenting takes ten times the time and the memory."""
-    plain = json.dumps(value, **options)
-    return plain if len(plain) > _LONGEST_INDENTED else json.dumps(value, indent=1, **options)
+def json_pieces(value: Any, **options: Any) -> Iterator[str]:
+    """The text, which ends with a new line.
+
+    It is indented, unless it is an object with a long list: indenting takes ten times the time, and the whole
+    text would double the memory. Then each key has a line, and the list comes in pieces.
+    """
+    if not (isinstance(value, dict) and any(map(_is_long, value.values()))):
+        yield json.dumps(value, indent=1, **options) + "\n"
+        return
+    for place, (key, inner) in enumerate(value.items()):
+        yield ("{\n " if place == 0 else ",\n ") + json.dumps(key, **options) + ": "
+        if _is_long(inner):
+            for start in range(0, len(inner), _LONG):
+                entries = json.dumps(inner[start : start + _LONG], **options)[1:-1]
+                yield ("[" if start == 0 else ", ") + entries
+            yield "]"
+        else:
+            yield json.dumps(inner, **options)
+    yield "\n}\n"
+
+
+def _is_long(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > _LONG

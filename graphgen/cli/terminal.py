@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import click
 
-from graphgen.json_text import json_text
+from graphgen.json_text import json_pieces
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 200
@@ -60,7 +60,8 @@ def show_line(line: str) -> None:
 
 
 def show_json(value: Any) -> None:
-    print(json_text(value), flush=True)
+    sys.stdout.writelines(json_pieces(value))
+    sys.stdout.flush()
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -20,7 +20,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from graphgen.errors import InputError
-from graphgen.json_text import json_text
+from graphgen.json_text import json_pieces
 from graphgen.storage import filesystems
 from graphgen.storage.filesystems import SCHEMES
 from graphgen.storage.s3 import LARGEST_COPY
@@ -228,11 +228,13 @@ class Location:
         with self.create() as out:
             out.write(data)
 
-    def read_json(self) -> Any:
-        return json.loads(self.read_bytes())
+    def read_json(self, **options: Any) -> Any:
+        return json.loads(self.read_bytes().decode("utf-8-sig"), **options)
 
     def write_json(self, value: Any) -> None:
-        self.write_bytes((json_text(value, ensure_ascii=False, allow_nan=False) + "\n").encode())
+        with self.create() as out:
+            for piece in json_pieces(value, ensure_ascii=False, allow_nan=False):
+                out.write(piece.encode())
 
 
 def _remote(text: str) -> Location:

@@ -39,8 +39,17 @@ def new_manifest(kind: str, **content: Any) -> Manifest:
 
 def find_manifest(folder: Location) -> Manifest | None:
     """The folder's manifest, or None where graphgen did not write and finish this folder."""
+    return _read(folder)
+
+
+def has_manifest(folder: Location) -> bool:
+    """A manifest can be large, so this drops all but its format as it reads."""
+    return _read(folder, object_hook=lambda fields: {"format": fields.get("format")}) is not None
+
+
+def _read(folder: Location, **options: Any) -> Manifest | None:
     try:
-        manifest = (folder / MANIFEST).read_json()
+        manifest = (folder / MANIFEST).read_json(**options)
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
         return None
     return manifest if isinstance(manifest, dict) and manifest.get("format") == "graphgen" else None

@@ -58,12 +58,12 @@ def publish_by_rename(folder: Location, out: Location) -> None:
         finish_publishing(out)
 
 
-def publish_by_copy(order: Order, out: Location, old: Manifest | None) -> None:
-    """`old` is the manifest that OUT has now."""
+def publish_by_copy(order: Order, out: Location, replaces: bool) -> None:
+    """`replaces`: whether OUT has a manifest now."""
     order = order._replace(manifest=json.loads(json.dumps(order.manifest)))  # as others will read it
     _write_order(order, out)
     with _naming_the_fix(out):
-        _carry_out(order, out, old)
+        _carry_out(order, out, replaces)
         beside(out, "ready").delete_folder()
 
 
@@ -98,7 +98,7 @@ def _finish_copying(out: Location) -> bool:
         old = find_manifest(out)
         # An old result that is still whole stays, if the new one has been cleared away since.
         if old is None or (old != order.manifest and _has_sources(order, out)):
-            _carry_out(order, out, old)
+            _carry_out(order, out, old is not None)
         for leftover in (ready / MANIFEST, ready, order.work):
             leftover.delete()
     return True
@@ -160,12 +160,12 @@ def _has_sources(order: Order, out: Location) -> bool:
     return all(side_by_side(lambda copy: copy.source.exists(), _moving(order, out)))
 
 
-def _carry_out(order: Order, out: Location, old: Manifest | None) -> None:
+def _carry_out(order: Order, out: Location, replaces: bool) -> None:
     """A reader that finds no manifest does this too, perhaps at the same time as the run that publishes.
 
     So no file of the new result is ever deleted, and whoever comes second finds the work done.
     """
-    if old is not None:
+    if replaces:
         (out / MANIFEST).delete()
     kept = {out / name for name in (MANIFEST, *(copy.name for copy in order.copies))}
     kept |= {folder for place in kept for folder in place.ancestors}

@@ -11,7 +11,7 @@ from graphgen.errors import InputError
 from graphgen.logs import log
 from graphgen.storage import filesystems
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.manifests import MANIFEST, Manifest, has_manifest
 from graphgen.storage.parallel import side_by_side
 from graphgen.storage.publishing import (
     Copy,
@@ -25,19 +25,19 @@ from graphgen.storage.work import work_folder
 from graphgen.storage.written import Written, checked_files, recording
 
 
-def check_output(out: Location, overwrite: bool) -> Manifest | None:
-    """Refuse an OUT that may not be written, and give the manifest of one that may."""
+def check_output(out: Location, overwrite: bool) -> bool:
+    """Refuse an OUT that may not be written. Says whether it has a manifest."""
     finish_publishing(out)
-    old = find_manifest(out)
-    if old is None and not out.exists():
-        return None
-    if old is None and not (out.is_folder() and not out.listing()):
+    is_ours = has_manifest(out)
+    if not is_ours and not out.exists():
+        return False
+    if not is_ours and not (out.is_folder() and not out.listing()):
         raise InputError(
             f"{out} exists, and graphgen did not write it, so it is never replaced. Choose another."
         )
     if not overwrite:
         raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another folder.")
-    return old
+    return is_ours
 
 
 class Staging:
@@ -63,12 +63,12 @@ class Staging:
             side_by_side(lambda copy: copy.source.copy_to(self.folder / copy.name), self._borrowed)
             (self.folder / MANIFEST).write_json(manifest)
         sizes = checked_files(self.folder, self._written)
-        old = check_output(self.out, self._overwrite)
+        replaces = check_output(self.out, self._overwrite)
         if self.out.can_rename:
             publish_by_rename(self.folder, self.out)
         else:
             copies = [*copies_of(self.folder, sizes), *self._borrowed]
-            publish_by_copy(Order(copies, manifest, self._work), self.out, old)
+            publish_by_copy(Order(copies, manifest, self._work), self.out, replaces)
 
 
 @contextlib.contextmanager

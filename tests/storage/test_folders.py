@@ -8,6 +8,7 @@ import pytest
 from pyarrow import fs
 
 from graphgen.errors import InputError
+from graphgen.json_text import json_pieces
 from graphgen.storage import filesystems, publishing
 from graphgen.storage.folders import read_manifest, read_table, write_part
 from graphgen.storage.locations import Location
@@ -95,7 +96,7 @@ def test_out_is_replaced_only_if_asked_and_only_if_graphgen_wrote_it(out):
     write(out, 1)
     with pytest.raises(InputError, match="Pass --overwrite"):
         write(out, 2, overwrite=False)
-    (out / "manifest.json").write_json({"someone": "else"})
+    (out / "manifest.json").write_json({"someone": "else", "quoting": {"format": "graphgen"}})
     with pytest.raises(InputError, match="never replaced"):
         write(out, 2)
     assert read_table(out / "rows")["version"].to_pylist() == [1, 1]
@@ -116,6 +117,14 @@ def test_overwriting_through_a_link_keeps_the_link(tmp_path):
     write(Location.of(tmp_path / "link"), 2)
     assert (tmp_path / "link").is_symlink()
     assert whole_version(Location.of(tmp_path / "real")) == 2
+
+
+@pytest.mark.parametrize("count", [0, 1000, 1001, 2000, 2001])
+def test_a_long_manifest_is_written_in_pieces_and_comes_back_whole(tmp_path, count):
+    manifest = new_manifest("score", attributes=[{"name": f'é"{at}]'} for at in range(count)], last=[])
+    (Location.of(tmp_path) / "manifest.json").write_json(manifest)
+    assert read_manifest(Location.of(tmp_path)) == manifest
+    assert max(piece.count("name") for piece in json_pieces(manifest)) == min(count, 1000)
 
 
 def test_a_newer_format_is_refused(tmp_path):
