@@ -22,7 +22,7 @@ from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
 from graphgen.graph.ids import factorize, from_texts, places_among, shard_of
 from graphgen.graph.index_files import Shard, read_arrays, shard_file
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
+from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, spans_within
 from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
@@ -33,6 +33,7 @@ from graphgen.storage.parallel import side_by_side
 INDEX_VERSION = 1
 DESCRIPTION = "index.json"
 FILES = ("adjacency", "ids", "attributes")
+_NO_VALUES = frozen(np.empty(0, np.int64)), frozen(np.empty(0))
 
 
 class Form(NamedTuple):
@@ -214,14 +215,15 @@ class Index:
     def attribute(self, codes: list[int], start: int, stop: int) -> list[tuple[Array, Array]]:
         """For each attribute, its black vertices in a non-empty range (ascending) and their values."""
         found: list[tuple[list[Array], list[Array]]] = [([], []) for _ in codes]
+        wanted = np.array(codes, np.int64)
         for shard, first, last in self._overlaps(start, stop):
-            arrays = self.arrays(shard, "attributes")
-            for code, (vertices, values) in zip(codes, found, strict=True):
-                held = slice(arrays["offsets"][code], arrays["offsets"][code + 1])
-                inside = slice(*np.searchsorted(arrays["vertices"][held], [first, last]))
-                vertices.append(arrays["vertices"][held][inside] + self.starts[shard])
-                values.append(arrays["values"][held][inside])
-        return [(_joined(vertices), _joined(values)) for vertices, values in found]
+            arrays, base = self.arrays(shard, "attributes"), self.starts[shard]
+            lows, highs = spans_within(arrays["offsets"], arrays["vertices"], wanted, first, last)
+            for at in np.flatnonzero(highs > lows).tolist():
+                (vertices, values), inside = found[at], slice(lows[at], highs[at])
+                vertices.append(arrays["vertices"][inside] + base)
+                values.append(arrays["values"][inside])
+        return [(_joined(black), _joined(values)) if black else _NO_VALUES for black, values in found]
 
     def arrays(self, shard: int, kind: str) -> dict[str, Array]:
         """One file of a shard, through the host cache."""

@@ -194,6 +194,16 @@ def among(ascending: Array, keys: Array) -> Array:
     return ascending.take(np.searchsorted(ascending, keys), mode="clip") == keys
 
 
+@kernel
+def spans_within(offsets: Array, keys: Array, rows: Array, least: int, stop: int) -> tuple[Array, Array]:
+    """For each of some sorted rows, where its keys from `least` up to `stop` begin, and where they end."""
+    lows, highs = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    for at, row in enumerate(rows):
+        lows[at] = first_at_least(keys, offsets[row], offsets[row + 1], least)
+        highs[at] = first_at_least(keys, lows[at], offsets[row + 1], stop)
+    return lows, highs
+
+
 def edges_of(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """The entries of some rows, in order: for each, its row's place in `rows`, and its own in the graph."""
     starts = offsets[rows]

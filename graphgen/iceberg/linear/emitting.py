@@ -89,6 +89,14 @@ class Emitter:
             writer.add(scale_lane, vertices, scales, scale_type)
 
 
+def _least_of_the_best(scores: Array, count: int) -> float:
+    """Of the `count` highest. It is quickest when most of them come early, as they do from a push."""
+    if len(scores) <= count:
+        return -math.inf
+    contenders = scores[scores >= np.partition(scores[: 8 * count], -count)[-count]]
+    return float(np.partition(contenders, -count)[-count])
+
+
 def emit_reached(
     collector: Collector, column: Column, count: int, reached: Array, scores: Array, error: float
 ) -> None:
@@ -103,11 +111,12 @@ def emit_reached(
         return len(vertices)
 
     # Once it has the best, the collector can tell which of the rest it wants. A store wants them all.
-    first = len(scores) if collector.writer else min(2 * collector.best, len(scores))
-    is_first = among(watched, reached) | (scores >= (np.partition(scores, -first)[-first] if first else 0))
-    given = add(reached[is_first], scores[is_first])
-    is_wanted = ~is_first & (scores >= collector.least_wanted(column))
-    given += add(reached[is_wanted], scores[is_wanted])
+    bar = -math.inf if collector.writer else _least_of_the_best(scores, collector.best * 3 // 2)
+    is_first = among(watched, reached) | (scores >= bar)
+    first = np.flatnonzero(is_first)
+    given = add(reached[first], scores[first])
+    rest = np.flatnonzero(~is_first & (scores >= collector.least_wanted(column)))
+    given += add(reached[rest], scores[rest])
 
     zeros = collector.zeros_wanted(column, int(np.count_nonzero(scores > 0)))
     if zeros or len(watched):

@@ -53,18 +53,18 @@ def choose_drawn(job: Job, histograms: list[Array]) -> set[int]:
 
 def find_links(around: Around, shortlists: dict[int, Array], rows: Scores) -> pa.Array:
     """For each of a shard's shortlisted `rows`, the ranks from 1 of its neighbours in the same shortlist."""
-    links = np.full((rows.size, _LINKS * len(around.sides)), -1, np.int32)
-    for number, members in shortlists.items():
+    counts, found = np.zeros(rows.size, np.int32), [np.empty(0, np.int32)]
+    for number, members in sorted(shortlists.items()):
         some = column_rows(rows.column, number, number + 1)
         places, members = frozen(rows.vertex[some] - around.first), frozen(members)
-        links[some] = np.hstack(
+        links = np.hstack(
             [links_among(side.offsets, side.neighbors, places, members, _LINKS) for side in around.sides]
         )
-    links.sort(axis=1)
-    kept = np.diff(links, axis=1, prepend=-1) > 0
-    return pa.ListArray.from_arrays(
-        np.append(0, np.cumsum(kept.sum(axis=1))).astype(np.int32), links[kept] + 1
-    )
+        links.sort(axis=1)
+        kept = np.diff(links, axis=1, prepend=-1) > 0
+        counts[some] = kept.sum(axis=1)
+        found.append(links[kept] + 1)
+    return pa.ListArray.from_arrays(np.append(0, np.cumsum(counts)).astype(np.int32), np.concatenate(found))
 
 
 def find_top_edges(

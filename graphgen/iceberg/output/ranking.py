@@ -13,7 +13,7 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.output.collecting import BEST, BINS, ICEBERGS, LEADS, LINKED, TALLIES, Receipt
-from graphgen.iceberg.output.scores import TOP_ROWS, Scores, ranks_within
+from graphgen.iceberg.output.scores import TOP_ROWS, Scores, ranks_within, run_bounds
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 
@@ -116,7 +116,7 @@ def _merged(job: Job, task: Task, channel: str) -> dict[int, Scores]:
     """The winners of one contest, for each of a ranker's columns. Columns and rows are in order."""
     merged: dict[int, Scores] = {}
     for rows in map(Scores.of, task.blocks(channel)):
-        for start, stop in pairwise(np.flatnonzero(np.diff(rows.column, prepend=-1, append=-1)).tolist()):
+        for start, stop in pairwise(run_bounds(rows.column).tolist()):
             number, more = int(rows.column[start]), rows.taken(slice(start, stop))
             together = Scores.joined([merged[number], more]) if number in merged else more
             merged[number] = job.keeping.quotas(number)[channel].of(together)

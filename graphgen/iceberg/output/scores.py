@@ -68,6 +68,11 @@ def column_rows(columns: Array, start: int, stop: int) -> slice:
     return slice(*np.searchsorted(columns, np.array([start, stop], columns.dtype)))
 
 
+def run_bounds(numbers: Array) -> Array:
+    """Where each run of equal numbers starts, and then where the last one ends. None is negative."""
+    return np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
+
+
 def ranks_within(groups: Array) -> Array:
     """Each row's place from 0 among the rows of its group, where the groups are in ascending order."""
     return np.arange(len(groups)) - np.searchsorted(groups, groups)

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from graphgen.engine.blocks import as_array, as_arrays, whole
+from graphgen.iceberg.output.scores import run_bounds
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.regions import label_regions
@@ -104,7 +105,7 @@ def _label_level(graph: csr.Csr, rows: Array, members: pa.Table, level: int) -> 
     kept = np.flatnonzero(as_array(members["top_level"]) >= level)
     marks = np.zeros(len(graph.offsets) - 1, graph.neighbors.dtype)
     columns, vertices = as_array(members["column"])[kept], as_array(members["vertex"])[kept]
-    bounds = np.flatnonzero(np.diff(columns, prepend=-1, append=-1))
+    bounds = run_bounds(columns)
     roots, boundary = label_regions(graph.offsets, graph.neighbors, rows[kept], bounds, marks)
     labels = {
         "level": np.full(len(kept), level),

@@ -37,7 +37,7 @@ from graphgen.iceberg.output.regions.labelling import (
     region_rows,
     region_schema,
 )
-from graphgen.iceberg.output.scores import least_kept
+from graphgen.iceberg.output.scores import least_kept, run_bounds
 from graphgen.iceberg.output.tables import ICEBERG_TABLE
 from graphgen.kernels.jit import Array
 from graphgen.logs import log
@@ -164,7 +164,7 @@ class _Tasks:
         def pieces() -> Iterator[tuple[int, pa.RecordBatch]]:
             for block in task.blocks(ICEBERG_TABLE):
                 bundles = self._bundles_of(as_array(block["column"]))
-                for start, stop in pairwise(np.flatnonzero(np.diff(bundles, prepend=-1, append=-1)).tolist()):
+                for start, stop in pairwise(run_bounds(bundles).tolist()):
                     yield int(bundles[start]), block[start:stop]
 
         for bundle, same in groupby(pieces(), key=itemgetter(0)):
