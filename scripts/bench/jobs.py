@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ import spark_peers
 from harness import DATA, GB, GRAPHGEN, Measured, measure, show
 from inputs import EPSILON, THRESHOLD, rmat
 
+Name = TypeVar("Name")
 HERE = Path(__file__).parent
 BACKWARD = ["--attribute", "a0", "--method", "backward", "--walks", spark_peers.WALKS]
 PARTITIONED = ["--layout", "partitioned"]
@@ -60,7 +62,7 @@ def score(
     return graphgen(out, "score", *given, "--threshold", THRESHOLD, *flags, env=env)
 
 
-def in_turn(commands: dict[str, Callable[[], Measured]]) -> dict[str, Measured]:
+def in_turn(commands: dict[Name, Callable[[], Measured]]) -> dict[Name, Measured]:
     """The median of three runs of each."""
     rounds = [{name: command() for name, command in commands.items()} for _ in range(3)]
     print({name: [round(each[name].seconds, 1) for each in rounds] for name in commands}, file=sys.stderr)
@@ -83,7 +85,9 @@ def show_against(title: str, runs: list[tuple[str, Measured]]) -> None:
     show(title, ["job", "seconds", "times as fast as the peer", "peak GB"], rows)
 
 
-def check_agreement(ours: pd.DataFrame, theirs: pd.DataFrame, error: float = 2 * EPSILON) -> None:
+def check_agreement(
+    ours: pd.DataFrame, theirs: pd.DataFrame, error: float = 2 * EPSILON, threshold: float = THRESHOLD
+) -> None:
     """The same scores, and the same vertices but for those that the error can carry across the threshold."""
     keys = [name for name in ("attribute", "id") if name in theirs]
     if "attribute" in keys:
@@ -91,7 +95,7 @@ def check_agreement(ours: pd.DataFrame, theirs: pd.DataFrame, error: float = 2 *
     both = ours.merge(theirs, how="outer", on=keys)
     assert len(theirs) and np.nanmax(np.abs(both.score_x - both.score_y)) <= error
     lone = both[both.score_x.isna() | both.score_y.isna()]
-    assert (lone.score_x.fillna(lone.score_y) <= THRESHOLD + error).all()
+    assert (lone.score_x.fillna(lone.score_y) <= threshold + error).all()
 
 
 def each_way(work: Path, graph: Path, *flags: object, indexed: bool) -> list[tuple[str, Measured]]:

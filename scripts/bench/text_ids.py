@@ -11,13 +11,14 @@ from __future__ import annotations
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 
 import duckdb
-from harness import DATA, GB, Measured, measure, show
+from harness import DATA, GB, measure, show
 from inputs import rmat
 
-from jobs import AS_ON_A_CLUSTER, SPARK, graphgen, scratch
+from jobs import AS_ON_A_CLUSTER, SPARK, graphgen, in_turn, scratch
 
 SPELLINGS = {"text": "md5({}::VARCHAR)", "integer": "{}"}
 
@@ -77,24 +78,17 @@ def check_agreement(ours: Path, theirs: Path) -> None:
 
 def compare(graph: Path, work: Path, spark_env: dict[str, str]) -> None:
     files = {id_type: edge_file(graph, id_type) for id_type in SPELLINGS}
-    runs: dict[tuple[str, str], list[Measured]] = {}
-    for _ in range(3):
-        for id_type, file in files.items():
-            out = work / id_type
-            out.mkdir(exist_ok=True)
-            turn = {
-                "native": graphgen(out / "native", "import", file),
-                "Spark": graphgen(out / "spark", "import", file, *SPARK, env=spark_env),
-                "DuckDB": measure([sys.executable, "-c", PEER, file, out / "theirs"]),
-            }
-            for job, run in turn.items():
-                runs.setdefault((job, id_type), []).append(run)
+    commands = {}
+    for id_type, file in files.items():
+        out = work / id_type
+        out.mkdir()
+        commands["native", id_type] = partial(graphgen, out / "native", "import", file)
+        commands["Spark", id_type] = partial(graphgen, out / "spark", "import", file, *SPARK, env=spark_env)
+        commands["DuckDB", id_type] = partial(measure, [sys.executable, "-c", PEER, file, out / "theirs"])
+    medians = in_turn(commands)
     for id_type in files:
         for ours in ("native", "spark"):
             check_agreement(work / id_type / ours, work / id_type / "theirs")
-    print({key: [round(run.seconds, 1) for run in each] for key, each in runs.items()}, file=sys.stderr)
-
-    medians = {key: sorted(each, key=lambda run: run.seconds)[1] for key, each in runs.items()}
     table = []
     for (job, id_type), run in medians.items():
         peer, with_integers = medians["DuckDB", id_type], medians[job, "integer"]

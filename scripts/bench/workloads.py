@@ -10,16 +10,19 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from harness import GB, Measured, show
-from inputs import RESTART, THRESHOLD
+from harness import GB, Measured, measure, show
+from inputs import EPSILON, RESTART, THRESHOLD
 
 from jobs import (
+    HERE,
     PARTITIONED,
     SIXTEEN,
     SPARK,
@@ -39,12 +42,17 @@ def manifest(run: Measured) -> dict:
     return json.loads(run.stdout)
 
 
-def check_by_scipy(out: Path, edges: pd.DataFrame, attributes: pd.DataFrame, directed: bool) -> None:
+def check_by_scipy(
+    out: Path,
+    edges: pd.DataFrame,
+    attributes: pd.DataFrame,
+    directed: bool,
+    threshold: float = THRESHOLD,
+    epsilon: float = EPSILON,
+) -> None:
     """Plain iteration of the definition, with a last column for the walks that start again at a sink."""
-    count, names = (
-        int(max(edges.max().max(), attributes.id.max())) + 1,
-        attributes.attribute.unique()[:CHECKED],
-    )
+    count = int(max(edges.max().max(), attributes.id.max())) + 1
+    names = attributes.attribute.unique()[:CHECKED]
     matrix = sp.csr_array((np.ones(len(edges)), (edges.src, edges.dst)), (count, count))
     matrix = matrix if directed else matrix + matrix.T
     walk = sp.diags_array((1 - RESTART) / np.maximum(matrix.sum(axis=1), 1)) @ matrix
@@ -55,9 +63,9 @@ def check_by_scipy(out: Path, edges: pd.DataFrame, attributes: pd.DataFrame, dir
     for _ in range(80):
         solution = source + walk @ solution
     scores = solution[:, :-1] / solution[:, -1:]
-    ids, lanes = np.nonzero(scores >= THRESHOLD)
+    ids, lanes = np.nonzero(scores >= threshold)
     theirs = pd.DataFrame({"attribute": names[lanes], "id": ids, "score": scores[ids, lanes]})
-    check_agreement(icebergs(out), theirs)
+    check_agreement(icebergs(out), theirs, 2 * epsilon, threshold)
 
 
 def rare_attributes(path: Path, count: int, vertices: int) -> pd.DataFrame:
@@ -66,6 +74,16 @@ def rare_attributes(path: Path, count: int, vertices: int) -> pd.DataFrame:
     rows = pd.DataFrame({"id": ids, "attribute": np.repeat([f"r{number}" for number in range(count)], 5)})
     rows.to_parquet(path)
     return rows
+
+
+def spark_jobs(run: Callable[..., Measured], events: Path) -> tuple[Measured, int]:
+    """Also how many jobs Spark has run, by its event log."""
+    events.mkdir()
+    settings = {"enabled": "true", "dir": events, "compress": "false", "rolling.enabled": "false"}
+    words = [f"--conf spark.eventLog.{name}={value}" for name, value in settings.items()]
+    done = run(env={"PYSPARK_SUBMIT_ARGS": " ".join([*words, "pyspark-shell"])})
+    [log] = events.glob("local-*")
+    return done, log.read_text().count('"Event":"SparkListenerJobStart"')
 
 
 def directed(given: argparse.Namespace, work: Path) -> None:
@@ -84,12 +102,22 @@ def directed(given: argparse.Namespace, work: Path) -> None:
     check_by_scipy(work / "directed", edges, attributes, directed=True)
     table = []
     for name, run in runs.items():
-        in_shards = score(work / "parts", graphs[name], *SIXTEEN, *PARTITIONED, "--shards", 4)
+        flags = *SIXTEEN, *SPARK, *PARTITIONED, "--shards", 4
+        in_shards, jobs = spark_jobs(
+            partial(score, work / "parts", graphs[name], *flags), work / f"{name}-log"
+        )
         check_agreement(icebergs(work / name), icebergs(work / "parts"))
         solving = manifest(run)["timings"]["solving"]
         ratio = solving / manifest(runs["undirected"])["timings"]["solving"]
-        table.append([name, run.seconds, solving, ratio, manifest(in_shards)["counts"]["supersteps"]])
-    headers = ["edges", "command, s", "solving, s", "times undirected", "supersteps when partitioned"]
+        table.append([name, run.seconds, solving, ratio, manifest(in_shards)["counts"]["supersteps"], jobs])
+    headers = [
+        "edges",
+        "command, s",
+        "solving, s",
+        "times undirected",
+        "supersteps, partitioned",
+        "Spark jobs",
+    ]
     show(f"16 attributes, {graph.name}, index built", headers, table)
 
 
@@ -150,29 +178,32 @@ def show_growth(title: str, runs: dict[str, Measured]) -> None:
 def more_edges(given: argparse.Namespace, work: Path) -> None:
     """50 attributes with their regions, on 4M and on 40M edges."""
     graphs = {graph.name: graph for graph in (sized(given, 1), sized(given, 10))}
-    whole = partial(score, work / "ours", indexed=False)
-    runs = in_turn({name: partial(whole, graph, "--regions", *SPARK) for name, graph in graphs.items()})
+    whole = partial(score, indexed=False)
+    runs = in_turn(
+        {name: partial(whole, work / name, each, "--regions", *SPARK) for name, each in graphs.items()}
+    )
+    for name, graph in graphs.items():
+        measure([sys.executable, HERE / "peers.py", "graphblas", graph, work / "theirs", "a0,a49"])
+        check_agreement(icebergs(work / name), pd.read_parquet(work / "theirs"))
     show_growth("50 attributes", runs)
 
 
 def more_attributes(given: argparse.Namespace, work: Path) -> None:
     """10,000 and 100,000 attributes of 5 black vertices with their regions, on 2M vertices, to 0.01."""
-    graph, commands = sized(given, 2), {}
+    graph, threshold, epsilon = sized(given, 2), 0.1, 0.01
+    flags = "--threshold", threshold, "--epsilon", epsilon, "--regions", *SPARK
+    attributes, commands = {}, {}
     for count in (10_000, 100_000):
-        rare_attributes(work / f"{count}.parquet", count, int(2e6 * given.scale))
-        flags = [
-            "--attributes",
-            work / f"{count}.parquet",
-            "--threshold",
-            0.1,
-            "--epsilon",
-            0.01,
-            "--regions",
-        ]
-        commands[f"{count:,}"] = partial(
-            graphgen, work / f"result-{count}", "score", graph / "edges", *flags, *SPARK
+        name, file = f"{count:,}", work / f"{count}.parquet"
+        attributes[name] = rare_attributes(file, count, int(2e6 * given.scale))
+        commands[name] = partial(
+            graphgen, work / name, "score", graph / "edges", "--attributes", file, *flags
         )
-    show_growth(graph.name, in_turn(commands))
+    runs = in_turn(commands)
+    edges = pd.read_parquet(graph / "edges", columns=["src", "dst"])
+    for name, rows in attributes.items():
+        check_by_scipy(work / name, edges, rows[::-1], False, threshold, epsilon)
+    show_growth(graph.name, runs)
 
 
 if __name__ == "__main__":
