@@ -220,16 +220,16 @@ class Location:
             out.write(whole)
         _note_written(self, whole.size)
 
-    def read_bytes(self) -> bytes:
+    def read_bytes(self, most: int | None = None) -> bytes:
         with self.filesystem.open_input_stream(self.path, compression=None) as source:
-            return bytes(source.read())
+            return bytes(source.read(most))
 
     def write_bytes(self, data: bytes) -> None:
         with self.create() as out:
             out.write(data)
 
-    def read_json(self, **options: Any) -> Any:
-        return json.loads(self.read_bytes().decode("utf-8-sig"), **options)
+    def read_json(self) -> Any:
+        return json.loads(self.read_bytes())
 
     def write_json(self, value: Any) -> None:
         with self.create() as out:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import platform
+import re
 import sys
 from datetime import UTC, datetime
 from functools import cache
@@ -14,6 +16,8 @@ from graphgen.version import FORMAT_VERSION, VERSION
 
 MANIFEST = "manifest.json"
 Manifest = dict[str, Any]
+_LONG = 1 << 22  # bytes
+_OPENING = re.compile(rb'\{\s*"format": "graphgen",')
 
 
 @cache
@@ -39,17 +43,25 @@ def new_manifest(kind: str, **content: Any) -> Manifest:
 
 def find_manifest(folder: Location) -> Manifest | None:
     """The folder's manifest, or None where graphgen did not write and finish this folder."""
-    return _read(folder)
+    return _parsed(_read(folder))
 
 
 def has_manifest(folder: Location) -> bool:
-    """A manifest can be large, so this drops all but its format as it reads."""
-    return _read(folder, object_hook=lambda fields: {"format": fields.get("format")}) is not None
+    """A long one is known by how it opens, since parsing it can take more memory than all of a run."""
+    start = _read(folder, _LONG)
+    return _parsed(start) is not None if len(start) < _LONG else bool(_OPENING.match(start))
 
 
-def _read(folder: Location, **options: Any) -> Manifest | None:
+def _read(folder: Location, most: int | None = None) -> bytes:
     try:
-        manifest = (folder / MANIFEST).read_json(**options)
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return (folder / MANIFEST).read_bytes(most)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return b""
+
+
+def _parsed(text: bytes) -> Manifest | None:
+    try:
+        manifest = json.loads(text)
+    except ValueError:
         return None
     return manifest if isinstance(manifest, dict) and manifest.get("format") == "graphgen" else None

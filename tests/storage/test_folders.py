@@ -127,6 +127,17 @@ def test_a_long_manifest_is_written_in_pieces_and_comes_back_whole(tmp_path, cou
     assert max(piece.count("name") for piece in json_pieces(manifest)) == min(count, 1000)
 
 
+def test_a_manifest_of_many_megabytes_is_told_from_someone_elses(out):
+    write(out, 1)
+    long = {"attributes": ["x" * 1000] * 5000}
+    (out / "manifest.json").write_json(new_manifest("score", **long))
+    write(out, 2)
+    assert whole_version(out) == 2
+    (out / "manifest.json").write_json({"quoting": new_manifest("score"), **long})
+    with pytest.raises(InputError, match="never replaced"):
+        write(out, 3)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     (Location.of(tmp_path) / "manifest.json").write_json(new_manifest("graph") | {"format_version": 99})
     with pytest.raises(InputError, match=r"format version 99.*Upgrade graphgen"):

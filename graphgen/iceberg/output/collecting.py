@@ -15,6 +15,7 @@ from graphgen.engine.task import Task
 from graphgen.iceberg.attributes.columns import Column
 from graphgen.iceberg.output.eligibility import Judge, Shortlisting
 from graphgen.iceberg.output.scores import (
+    NO_SCORES,
     TOP_ROWS,
     Contest,
     Interval,
@@ -199,7 +200,7 @@ class Collector:
         for number in list(self._contests):
             self._end_contests(number)
         for channel in (BEST, LINKED, LEADS) if self._judge else (BEST,):
-            self._won[channel].append(Scores.joined([]))  # so that the channel exists
+            self._won[channel].append(NO_SCORES)  # so that the channel exists
         self._flush()
         stored = (self._recipes, self.writer.close()) if self.writer else ({}, [])
         if len(self._keeping.cuts) <= _MOST_COLUMNS_IN_RECEIPTS:

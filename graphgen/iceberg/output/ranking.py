@@ -13,7 +13,7 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.iceberg.job import Job
 from graphgen.iceberg.output.collecting import BEST, BINS, ICEBERGS, LEADS, LINKED, TALLIES, Receipt
-from graphgen.iceberg.output.scores import TOP_ROWS, Scores, ranks_within, run_bounds
+from graphgen.iceberg.output.scores import NO_SCORES, TOP_ROWS, Scores, ranks_within, run_bounds
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 
@@ -38,7 +38,7 @@ class Ranked(NamedTuple):
 
 def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[dict[int, Ranked], Mail]:
     """By column number. The mail has `TOP`, `SHORTLIST`, and under --top the `ICEBERGS`."""
-    top, nothing = job.params.top, Scores.joined([])
+    top = job.params.top
 
     def rank_some(task: Task) -> dict[int, Ranked]:
         best, linked, leads = (_merged(job, task, channel) for channel in (BEST, LINKED, LEADS))
@@ -48,8 +48,8 @@ def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[di
             job.keeping.send(task, ICEBERGS, Scores.joined(rows.taken(slice(top)) for rows in best.values()))
         ranked, shortlists, lead_ranks = {}, [], [np.empty(0, np.int64)]
         for number, rows in best.items():
-            of_column = leads.get(number, nothing)
-            with_edges = linked.get(number, nothing).taken(slice(None if number in drawn else SHOWN))
+            of_column = leads.get(number, NO_SCORES)
+            with_edges = linked.get(number, NO_SCORES).taken(slice(None if number in drawn else SHOWN))
             shortlist, lead_rank = _shortlist(with_edges, of_column.taken(slice(LISTED_LEADS)))
             shortlists.append(shortlist)
             lead_ranks.append(lead_rank)
@@ -58,7 +58,7 @@ def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[di
                 float(rows.score[:top][-1]),
                 rows.vertex[: TOP_ROWS if number in drawn else 0].tolist(),
                 shortlist.vertex[: None if number in drawn else 0],
-                of_column if job.params.leads else nothing,
+                of_column if job.params.leads else NO_SCORES,
                 _is_faint(of_column) or _is_faint(rows.taken(slice(top or 0))),
             )
         listed = Scores.joined(shortlists)

@@ -55,6 +55,9 @@ class Scores(NamedTuple):
         return self.taken(best_places(self.score, self.vertex, count))
 
 
+NO_SCORES = Scores.joined([])
+
+
 def best_places(scores: Array, vertices: Array, count: int) -> Array:
     """The places of the `count` highest scores in order, the least vertex first among equals."""
     places = np.arange(len(scores))

@@ -27,7 +27,7 @@ from graphgen.iceberg.output.drawing import (
     write_top_edges,
 )
 from graphgen.iceberg.output.ranking import SHORTLIST, SHOWN, TOP, Ranked, add_tallies, rank
-from graphgen.iceberg.output.scores import Scores, column_rows
+from graphgen.iceberg.output.scores import NO_SCORES, Scores, column_rows
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.storage.folders import read_table, write_part
@@ -42,21 +42,21 @@ _SHOWN_AT_ONCE = 1 << 14  # rows as Python objects
 _COLUMNS = ["attribute", "id", "score", "lower", "upper", "has_attribute"]
 
 
-@dataclass
+@dataclass(slots=True)
 class Found:
     """What a run found for one column."""
 
+    histogram: Array
     icebergs: int = 0
     isolated: int = 0  # of the icebergs, those without an edge
     top_score: float | None = None
     last_score: float | None = None  # the K-th under --top K
     top: list[dict[str, Any]] = field(default_factory=list)  # a few rows with edges, the best first
     top_leads: list[dict[str, Any]] = field(default_factory=list)
-    leads: Scores = field(default_factory=lambda: Scores.joined([]))  # under --leads
+    leads: Scores = NO_SCORES  # under --leads
     drawn: bool = True  # whether `top_edges` is complete for it
     is_faint: bool = False  # as in `Ranked`
     error_bound: float | None = None
-    histogram: Array = field(default_factory=lambda: np.zeros(BINS, np.int64))
 
 
 class _Written(NamedTuple):
@@ -90,23 +90,8 @@ def write_tables(
 
     With --regions, the mail has `ICEBERG_TABLE`.
     """
-    found = [Found() for _ in job.columns]
-    for receipt in collected.receipts + add_tallies(engine, job, collected.mail):
-        for number, counts in receipt.histograms.items():
-            found[number].histogram += counts
-        for number, error in receipt.errors.items():
-            found[number].error_bound = max(found[number].error_bound or 0.0, error)
-
-    ranked, ranked_mail = rank(
-        engine, job, collected.mail, choose_drawn(job, [each.histogram for each in found])
-    )
-    for number, best in ranked.items():
-        found[number].top_score, found[number].last_score = best.top_score, best.last_score
-        found[number].drawn, found[number].leads = bool(best.vertices), best.leads
-        found[number].is_faint = best.is_faint
-    drawn = {
-        number: best._replace(leads=Scores.joined([])) for number, best in ranked.items() if best.vertices
-    }
+    found = _tallied(engine, job, collected)
+    drawn, ranked_mail = _add_ranks(engine, job, collected.mail, found)
     inbox = collected.mail.only(ICEBERGS, WATCHED) + ranked_mail + job.watch
     written, mail = engine.stage(
         "writing the results", partial(_write_shard, job, drawn, folder), job.shards, inbox
@@ -131,6 +116,29 @@ def write_tables(
             found[number].error_bound = error
     write_top_edges(job, [part.top_edges for part in written], folder)
     return found, mail
+
+
+def _tallied(engine: Engine, job: Job, collected: Collected) -> list[Found]:
+    """With their histograms and error bounds."""
+    found = [Found(histogram) for histogram in np.zeros((len(job.columns), BINS), np.int64)]
+    for receipt in collected.receipts + add_tallies(engine, job, collected.mail):
+        for number, counts in receipt.histograms.items():
+            found[number].histogram += counts
+        for number, error in receipt.errors.items():
+            found[number].error_bound = max(found[number].error_bound or 0.0, error)
+    return found
+
+
+def _add_ranks(
+    engine: Engine, job: Job, collected: Mail, found: list[Found]
+) -> tuple[dict[int, Ranked], Mail]:
+    """Gives what the writing tasks need: the best of the columns that are drawn, and the rankers' mail."""
+    ranked, mail = rank(engine, job, collected, choose_drawn(job, [each.histogram for each in found]))
+    for number, best in ranked.items():
+        found[number].top_score, found[number].last_score = best.top_score, best.last_score
+        found[number].drawn, found[number].leads = bool(best.vertices), best.leads
+        found[number].is_faint = best.is_faint
+    return {number: best._replace(leads=NO_SCORES) for number, best in ranked.items() if best.vertices}, mail
 
 
 def _in_order(blocks: list[Scores], columns: int) -> Iterator[Scores]:
