@@ -30,7 +30,7 @@ install=("$work/tools/bin/python" -m pip install --quiet --disable-pip-version-c
 "${install[@]}" --constraint "$work/pins.txt" --requirement "$work/requirements.txt"
 # From a copy: setuptools leaves a build folder, and would pack what an older build left in it.
 mkdir "$work/source"
-cp -R "$ROOT/pyproject.toml" "$ROOT/README.md" "$ROOT/graphgen" "$work/source"
+tar -c -C "$ROOT" --exclude __pycache__ pyproject.toml README.md graphgen | tar -x -C "$work/source"
 "${install[@]}" --no-deps --upgrade "$work/source"
 
 # A launcher in place of a virtual environment, which would hold this machine's paths.

@@ -9,8 +9,38 @@ if [ "${1:-}" = --clusters ]; then
   clusters=yes
   shift
 fi
-environment test
 cd "$ROOT"
+unset PYTHONDONTWRITEBYTECODE # or each of the tests' hundreds of processes would compile graphgen again
+
+fetch_jars() { # FOLDER COORDINATES...
+  local folder=$VENV/clusters/$1 artifact
+  for artifact in "${@:2}"; do
+    [ -f "$folder/$(cut -d: -f2,3 <<<"$artifact" | tr : -).jar" ] ||
+      mvn -q -B dependency:copy "-Dartifact=$artifact" "-DoutputDirectory=$folder"
+  done
+}
+
+prepare_spark3() {
+  choose_spark 3.5
+  environment test
+  fetch_jars connect "org.apache.spark:spark-connect_2.12:$(python -c 'import pyspark; print(pyspark.__version__)')"
+  fetch_jars connectors io.delta:delta-spark_2.12:3.3.2 io.delta:delta-storage:3.3.2 \
+    org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:1.12.0
+}
+
+# Installing and checking use one core, so what the clusters need is fetched meanwhile.
+if [ -n "$clusters" ]; then
+  scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz" &
+  packing=$!
+fi
+environment test
+if [ -n "$clusters" ]; then
+  (
+    mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
+    prepare_spark3
+  ) &
+  fetching=$!
+fi
 
 python - <<'PYTHON'
 from graphgen import GraphgenError
@@ -32,27 +62,8 @@ if [ -z "$clusters" ]; then
   exec "${pytest[@]}" --ignore tests/cluster "$@"
 fi
 
-fetch_jars() { # FOLDER COORDINATES...
-  local folder=$VENV/clusters/$1 artifact
-  for artifact in "${@:2}"; do
-    [ -f "$folder/$(cut -d: -f2,3 <<<"$artifact" | tr : -).jar" ] ||
-      mvn -q -B dependency:copy "-Dartifact=$artifact" "-DoutputDirectory=$folder"
-  done
-}
-
-prepare_spark3() {
-  choose_spark 3.5
-  environment test
-  fetch_jars connect "org.apache.spark:spark-connect_2.12:$(python -c 'import pyspark; print(pyspark.__version__)')"
-  fetch_jars connectors io.delta:delta-spark_2.12:3.3.2 io.delta:delta-storage:3.3.2 \
-    org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:1.12.0
-}
-
-scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz" &
-packing=$!
-mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
-(prepare_spark3)
 wait "$packing"
+wait "$fetching"
 if [ "$SPARK" = 3.5 ]; then
   exec "${pytest[@]}" "$@"
 fi

@@ -20,6 +20,8 @@ SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.extraJavaOptions": QUICK_JVM,
     "spark.executor.extraJavaOptions": QUICK_JVM,
+    # Its workers start seconds sooner. The tests on YARN have Spark's own.
+    "spark.python.daemon.module": "graphgen.engine.spark.daemon",
 }
 
 
