@@ -19,9 +19,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 import pyarrow as pa
 
-from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.discards import Discards
+from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail
 from graphgen.engine.resources import Resources
-from graphgen.engine.task import Task
+from graphgen.engine.task import Report, Task
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
 from graphgen.storage.work import work_folders
@@ -49,6 +50,7 @@ class Engine(ABC):
     def __init__(self) -> None:
         self.timings: dict[str, float] = {}
         self.on_phase: Callable[[str], None] = lambda label: None
+        self._discards = Discards()
 
     def __enter__(self) -> Self:
         return self
@@ -96,6 +98,16 @@ class Engine(ABC):
     def record(self) -> dict[str, Any]:
         """What a manifest says of the run."""
         return {"engine": self.name, "timings": dict(self.timings)}
+
+    def _addressed_stage(self, run: Callable[[], list[Report]], folder: Location, inbox: Mail) -> Stage[Any]:
+        """One whose letters come to the driver, and whose stores write into `folder`.
+
+        In a loop, a stage sends on the channels that it receives. Old files are not offered to other
+        machines, where an abandoned attempt could still be reading them.
+        """
+        with self._discards.cleared_during(folder, inbox.schemas if self.resources.local else ()):
+            reports = run()
+        return Stage([each.result for each in reports], addressed_mail(reports, folder, self._discards.add))
 
     def _stage_folder(self, shared: bool = False) -> Location:
         """A new name for one stage's files: on this machine, or if `shared`, where the run's output is.

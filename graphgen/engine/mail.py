@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -84,14 +83,7 @@ def sent_schemas(reports: Sequence[Report]) -> dict[str, pa.Schema]:
     return {channel: schema for report in reports for channel, schema in report.sent.schemas.items()}
 
 
-def remove_blocks(folder: Location) -> None:
-    with contextlib.suppress(OSError):  # what stays goes with the run's work folder
-        folder.delete()
-
-
-def addressed_mail(
-    reports: Sequence[Report], folder: Location, discard: Callable[[Location], None] = remove_blocks
-) -> Mail:
+def addressed_mail(reports: Sequence[Report], folder: Location, discard: Callable[[Location], None]) -> Mail:
     """The mail of a stage whose letters come to the driver, and whose stores wrote into `folder`.
 
     `discard` is given a parcel's files once nothing refers to it.

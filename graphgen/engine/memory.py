@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import gc
 import mmap
 import sys
@@ -21,6 +22,7 @@ def release() -> None:
         trim(0)
 
 
+@functools.cache
 def keep_freed_arrays() -> None:
     """For a process of our own: glibc otherwise gives a large array's pages back as soon as it is freed."""
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):

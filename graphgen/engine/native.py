@@ -16,7 +16,7 @@ from typing import Any
 from graphgen.engine import memory
 from graphgen.engine.base import Engine, Item, Result, Stage
 from graphgen.engine.interrupting import run_in_threads
-from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver
+from graphgen.engine.mail import NO_MAIL, Mail, deliver
 from graphgen.engine.resources import MEMORY_VARIABLE, Resources, machine_resources
 from graphgen.engine.store import Budget, Store
 from graphgen.engine.task import Post, Report, Task, checked, failure, perform
@@ -68,14 +68,15 @@ class NativeEngine(Engine):
         reuse = memory.Reuse(min(self._resources.memory // 32, _MOST_SLACK_BYTES))
 
         def run(number: int) -> Report:
-            report = perform(work, number, received[number], Store(folder, self._budget))
+            report = perform(work, number, received[number], Store(folder, self._budget, number))
             reuse.after_task()
             return report
 
-        reports = self._run(label, tasks, partial(self._in_threads, run))
+        run_all = partial(self._run, label, tasks, partial(self._in_threads, run))
+        stage = self._addressed_stage(run_all, folder, inbox)
         if tasks > 1:
             memory.release()
-        return Stage([report.result for report in reports], addressed_mail(reports, folder))
+        return stage
 
     def map(
         self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False

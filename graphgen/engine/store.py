@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import pyarrow as pa
 
 from graphgen.engine.blocks import deserialized, serialize
 from graphgen.storage.locations import Location
+
+_BUFFER_BYTES = 8 << 10  # Arrow writes the head of a block in several small pieces
 
 
 class Budget:
@@ -63,22 +67,27 @@ class InFile(NamedTuple):
 Stored = InMemory | InFile
 
 
+def spare_folder(folder: Location) -> Location:
+    """Where a stage that writes into `folder` may find old files, by channel, to write over."""
+    return folder / "#spare"
+
+
 class Store:
     """One task's blocks. Those that the budget refuses go to `folder / channel`, to a file of this task.
 
     Without a budget, all of them do. They can be loaded once the store is closed.
     """
 
-    def __init__(self, folder: Location, budget: Budget | None) -> None:
-        self._folder, self._budget = folder, budget
+    def __init__(self, folder: Location, budget: Budget | None, task: int) -> None:
+        self._folder, self._budget, self._prefix = folder, budget, f"{task}-"
         self._files: dict[str, tuple[Location, pa.NativeFile]] = {}
+        self._open_files = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for _, out in self._files.values():
-            out.close()
+        self._open_files.close()
 
     def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[Stored]:
         """Slices of one batch share its memory, so they stay in memory or leave it together."""
@@ -88,10 +97,32 @@ class Store:
 
     def _write(self, channel: str, block: pa.RecordBatch) -> InFile:
         if channel not in self._files:
-            file = self._folder / channel / uuid.uuid4().hex  # two attempts of a task never meet
+            file = self._folder / channel / f"{self._prefix}{uuid.uuid4().hex}"  # two attempts never meet
             file.parent.make_folder()
-            self._files[channel] = file, file.filesystem.open_output_stream(file.path, compression=None)
+            self._files[channel] = file, self._open_files.enter_context(self._opened(file))
         file, out = self._files[channel]
         offset = out.tell()
         serialize(block, out)
         return InFile(file, offset, out.tell() - offset)
+
+    @contextlib.contextmanager
+    def _opened(self, file: Location) -> Iterator[pa.NativeFile]:
+        if file.is_local and self._take_spare(file):
+            with open(file.path, "r+b") as old, pa.PythonFile(old, "w") as out:
+                yield out
+                old.truncate()
+        else:
+            with file.filesystem.open_output_stream(
+                file.path, compression=None, buffer_size=_BUFFER_BYTES
+            ) as out:
+                yield out
+
+    def _take_spare(self, file: Location) -> bool:
+        """The one that a task of this number has written, which is likely to have the right size."""
+        spare = (spare_folder(self._folder) / file.parent.name).path
+        with contextlib.suppress(FileNotFoundError):
+            for name in os.listdir(spare):
+                if name.startswith(self._prefix):
+                    os.rename(os.path.join(spare, name), file.path)
+                    return True
+        return False

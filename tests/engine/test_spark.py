@@ -58,7 +58,7 @@ def test_on_a_local_master_blocks_go_through_files(spark):
     assert cached(spark) == before
 
 
-def test_files_of_blocks_go_while_the_next_stage_runs(spark, tmp_path):
+def test_files_of_blocks_last_for_one_more_stage(spark, tmp_path):
     files = []
     with work_folder(Location.of(tmp_path / "out")) as work:
 
@@ -72,13 +72,13 @@ def test_files_of_blocks_go_while_the_next_stage_runs(spark, tmp_path):
 def test_a_block_is_put_together_from_rows_in_any_order(tmp_path, monkeypatch):
     monkeypatch.setattr(rows, "ROW_BYTES", 40)
     blocks = [{"x": np.arange(size), "name": pa.array(["é" * size] * size)} for size in (1, 150, 3)]
-    store = Store(Location.of(tmp_path), Budget(1000))
+    store = Store(Location.of(tmp_path), Budget(1000), 0)
     report = perform(lambda task: [task.send("c", 5, block) for block in blocks], 2, Post(), store)
     sent = pa.Table.from_batches(rows.sent_rows(report)).to_pylist()
     sent[-1]["channel"] = rows.START  # in place of the report
     random.Random(1).shuffle(sent)
     arriving = pa.Table.from_pylist([{**row, "task": 5, "source": 0} for row in sent]).to_batches(7)
-    with Store(Location.of(tmp_path), Budget(1000)) as store:
+    with Store(Location.of(tmp_path), Budget(1000), 0) as store:
         letters, _ = rows.receive_rows(arriving, store)
     assert [letter.stored.load() for letter in letters[5]["c"]] == list(map(pa.record_batch, blocks))
     with pytest.raises(RuntimeError, match="only part"), store:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from graphgen.engine.base import BatchWork, Engine, Item, Result, Stage
-from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail, deliver, remove_blocks
+from graphgen.engine.mail import NO_MAIL, Mail, deliver
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark import session
 from graphgen.engine.spark.executors import local_resources, session_resources
@@ -19,16 +18,20 @@ from graphgen.engine.spark.rows import SCHEMA_TEXT, read_report
 from graphgen.engine.spark.shuffle import Build, Shuffle
 from graphgen.engine.spark.storage import hadoop_settings
 from graphgen.engine.spark.tasks import Setting, frame_tasks, numbered_tasks, shuffled_tasks
-from graphgen.engine.task import Post, Task, checked
+from graphgen.engine.task import Post, Report, Task, checked
 from graphgen.errors import GraphgenError, InputError
 from graphgen.storage import hadoop
-from graphgen.storage.locations import Location
 from graphgen.storage.work import work_folders
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 EXCHANGE_SETTING = "spark.graphgen.exchange"
+
+
+def _reports(rows: DataFrame) -> list[Report]:
+    """Runs a stage that has no rows but its reports."""
+    return checked([read_report(row.data) for row in rows.collect()])
 
 
 class SparkEngine(Engine):
@@ -45,7 +48,6 @@ class SparkEngine(Engine):
         self._master = master
         self._stops_session = stops_session and self._spark is None
         self._shuffle: Shuffle | None = None
-        self._discarded: list[Location] = []  # folders of blocks, which go while the next stage runs
 
     def __enter__(self) -> Self:
         hadoop.ask_next_time(lambda: hadoop_settings(self.spark))
@@ -100,7 +102,7 @@ class SparkEngine(Engine):
         setting = self._setting(through_files=False)
         with self.running(label):
             rows = self._numbered(setting, lambda task: work(items[task.number]), [Post()] * len(items))
-            return [report.result for report in checked([read_report(row.data) for row in rows.collect()])]
+            return [report.result for report in _reports(rows)]
 
     def stage(
         self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
@@ -127,18 +129,10 @@ class SparkEngine(Engine):
     def _stage(self, label: str, setting: Setting, build: Build, inbox: Mail) -> Stage[Any]:
         with self.running(label):
             if setting.block_folder:
-                with ThreadPoolExecutor(1) as meanwhile:
-                    meanwhile.submit(self._remove_discarded)
-                    reports = checked([read_report(row.data) for row in build([]).collect()])
-                mail = addressed_mail(reports, setting.block_folder, self._discarded.append)
-            else:
-                self._shuffle = self._shuffle or Shuffle(self.spark)
-                reports, mail = self._shuffle.run(build, inbox)
+                return self._addressed_stage(lambda: _reports(build([])), setting.block_folder, inbox)
+            self._shuffle = self._shuffle or Shuffle(self.spark)
+            reports, mail = self._shuffle.run(build, inbox)
         return Stage([report.result for report in reports], mail)
-
-    def _remove_discarded(self) -> None:
-        while self._discarded:
-            remove_blocks(self._discarded.pop())
 
     @cached_property
     def _through_files(self) -> bool:

@@ -103,7 +103,8 @@ def start_session(master: str | None, settings: dict[str, str] | None = None) ->
             "spark.sql.execution.arrow.maxRecordsPerBatch": "131072",
         }
         # The JVM mostly schedules here. Its optimising compiler would take cores from the kernels.
-        options += " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+        # Without that compiler the room for compiled code is only 48 MB, which a long session fills.
+        options += " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=128m -XX:+UseSerialGC"
     for key, value in {**chosen, "spark.driver.extraJavaOptions": options, **(settings or {})}.items():
         builder = builder.config(key, value)
     with _held_stderr(), ThreadPoolExecutor(1) as meanwhile:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -38,8 +39,8 @@ class Setting:
     hadoop_settings: hadoop.Settings | None = field(repr=False)
 
     @contextlib.contextmanager
-    def entered(self) -> Iterator[Callable[[], Store]]:
-        """Readies a worker, and gives a maker of stores. Blocks for the shuffle spill to its own disk."""
+    def entered(self) -> Iterator[Callable[[int], Store]]:
+        """Readies a worker, and gives each task a store. Blocks for the shuffle spill to its own disk."""
         hadoop.adopt(self.hadoop_settings)
         memory.keep_freed_arrays()
         if self.block_folder:
@@ -63,12 +64,16 @@ class Setting:
 def numbered_tasks(setting: Setting, work: Work, received: Sequence[Post], partitions: int) -> Function:
     """For a range of `partitions` rows, where each task's letters come with the function."""
 
+    # Apart, so that a partition unpacks only its own. There can be a letter for each pair of shards.
+    numbered = list(enumerate(received))
+    packed = [pickle.dumps(numbered[each::partitions]) for each in range(partitions)]
+
     def run(batches: Batches) -> Batches:
         reuse = memory.Reuse(min(setting.block_memory // 4, _MOST_SLACK_BYTES))
         with setting.entered() as new_store:
             for partition in [partition for batch in batches for partition in batch["id"].to_pylist()]:
-                for number in range(partition, len(received), partitions):
-                    yield from setting.answer(setting.run(work, number, received[number], new_store()))
+                for number, post in pickle.loads(packed[partition]):  # noqa: S301 (part of this function)
+                    yield from setting.answer(setting.run(work, number, post, new_store(number)))
                     reuse.after_task()
         memory.release()
         memory.settle()
@@ -82,7 +87,7 @@ def shuffled_tasks(setting: Setting, work: Work, schemas: dict[str, pa.Schema]) 
     def run(batches: Batches) -> Batches:
         with setting.entered() as new_store:
             try:
-                with new_store() as store:
+                with new_store(0) as store:
                     letters, failures = receive_rows(batches, store)
             except (GraphgenError, OSError) as error:
                 letters, failures = {}, [failure(0, error)]
@@ -91,7 +96,7 @@ def shuffled_tasks(setting: Setting, work: Work, schemas: dict[str, pa.Schema]) 
                 yield from setting.answer(failures[0])
                 return
             for number in sorted(letters):
-                report = setting.run(work, number, Post(letters.pop(number), schemas), new_store())
+                report = setting.run(work, number, Post(letters.pop(number), schemas), new_store(number))
                 yield from setting.answer(report)
                 del report
                 memory.release()
@@ -108,7 +113,7 @@ def frame_tasks(setting: Setting, work: BatchWork[object]) -> Function:
         assert context is not None
         with setting.entered() as new_store:
             number = context.partitionId()
-            report = setting.run(lambda task: work(task, batches), number, Post(), new_store())
+            report = setting.run(lambda task: work(task, batches), number, Post(), new_store(number))
             _drain(batches)
             yield from setting.answer(report)
         memory.release()
