@@ -114,7 +114,7 @@ def partitioned_cost(request: Request) -> Cost:
         boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
         supersteps = steps * ceil_div(len(groups), GROUPS_AT_ONCE)
         each_step = sum(group.width + 1 if sends_codes(index, group) else group.row_bytes for group in solved)
-        shuffled = int(boundary * (steps * each_step + sum(group.row_bytes for group in solved)))
+        shuffled = int(boundary * (steps + 1) * each_step)  # the start is sent too
     return Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
 
 

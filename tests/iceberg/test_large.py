@@ -9,11 +9,14 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from graphgen.iceberg.linear.pacing import Pace
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, transpose
 from graphgen.kernels.iceberg import solver
 from graphgen.kernels.iceberg.coloring import color_order
 from graphgen.kernels.iceberg.equations import System
+from graphgen.kernels.iceberg.lanes import prototype_of
 from graphgen.kernels.iceberg.settling import Settler
+from graphgen.kernels.iceberg.steps import Iterate, add_steps, drift, take_steps
 from graphgen.kernels.threads import Threads
 from tests.iceberg.support import LAYOUTS, Scored, any_graph, dense_scores
 from tests.support import InlineEngine, make_graph
@@ -105,7 +108,7 @@ def test_a_vertex_that_no_black_one_reaches_keeps_its_zero(tmp_path):
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_codes_send_a_third_of_the_bytes_and_give_the_same_bits_in_any_shards(tmp_path, directed):
+def test_codes_send_under_a_third_of_the_bytes_and_give_the_same_bits_in_any_shards(tmp_path, directed):
     source = nx.gnm_random_graph(1500, 4500, 3, directed)
     graph = make_graph(tmp_path, source, {f"a{first:02}": range(first, 1500, 40) for first in range(16)})
     way = {"engine": InlineEngine(), "method": "exact", "layout": "partitioned", "threshold": 0.05}
@@ -113,9 +116,49 @@ def test_codes_send_a_third_of_the_bytes_and_give_the_same_bits_in_any_shards(tm
     with as_large():
         two, three = (Scored(graph, shards=shards, **way) for shards in (2, 3))
     assert two.rows.equals(three.rows)
-    assert two.manifest["counts"]["exchanged_bytes"] < 0.36 * plain.manifest["counts"]["exchanged_bytes"]
+    assert two.manifest["counts"]["exchanged_bytes"] < 0.3 * plain.manifest["counts"]["exchanged_bytes"]
     rows = two.of("a07")
     assert np.abs(rows.score - rows.index.map(dense_scores(source, range(7, 1500, 40)))).max() <= 1e-4
+
+
+def test_the_running_residuals_miss_the_true_ones_by_less_than_their_drift():
+    """A hub of 20,000 leaves, where a plain sum of its neighbours' steps would lose far more."""
+    count, damping = 20_001, 1 - RESTART
+    star = nx.to_scipy_sparse_array(nx.star_graph(count - 1), format="csr")
+    walk = sp.diags_array(damping / star.sum(axis=1)) @ star
+    rows = Csr(frozen(star.indptr.astype(np.int64)), frozen(star.indices.astype(np.int32)), NO_WEIGHTS)
+    source = np.full((count, 16), RESTART) * (np.arange(1, 17) / 16)
+    source[1::2] *= np.random.default_rng(0).uniform(0, 1e-3, (count // 2, 1))
+    residuals = source.astype(np.float32)
+    iterate = Iterate(np.zeros_like(residuals), np.zeros((count, 17), np.int8))
+    exact, hidden, prototype = np.zeros_like(source), 0.0, prototype_of(residuals)
+    for _ in range(70):
+        exact += iterate.codes[:, :16] * 2.0 ** iterate.codes[:, 16:].astype(int)
+        missed = np.abs(source + walk @ exact - exact - residuals).max(axis=0)
+        old = Iterate(*map(frozen, iterate))
+        iterate = Iterate(*map(np.empty_like, old))
+        hidden += drift(take_steps(old, residuals, 1.0, iterate, prototype))
+        assert (missed + np.abs(iterate.values - exact).max(axis=0) <= hidden).all()
+        add_steps(rows, iterate.codes, damping, frozen(residuals.copy()), residuals, prototype)
+    assert hidden.max() < 1e-5
+
+
+@pytest.mark.parametrize(("epsilon", "values_travel"), [(1e-3, False), (4.6e-5, True)])
+def test_values_travel_only_where_rounding_leaves_no_room(tmp_path, epsilon, values_travel):
+    """A ring takes the most steps there are, and the smaller epsilon is just within float32."""
+    ring = nx.cycle_graph(30, nx.DiGraph)
+    graph, moves = make_graph(tmp_path, ring, {"a": range(29)}), []
+    next_move = Pace.next_move
+
+    def noted(pace):
+        moves.append(next_move(pace))
+        return moves[-1]
+
+    with as_large(), mock.patch.object(Pace, "next_move", noted):
+        result = Scored(graph, method="exact", layout="partitioned", shards=2, epsilon=epsilon)
+    assert any(move.sends_values for move in moves) == values_travel
+    rows, bound = result.of("a"), result.attributes["a"]["error_bound"]
+    assert np.abs(rows.score - rows.index.map(dense_scores(ring, range(29)))).max() <= bound <= epsilon
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -2,7 +2,8 @@
 
 Shards cannot see each other's updates within a superstep, so this is Chebyshev iteration, or on a directed
 graph plain steps with an extrapolation. On a large graph the shards send their steps in one byte a lane. The
-values themselves travel only at the end, for the residual that proves the result.
+residuals are then running sums, which prove the result with a bound on their rounding added. Only where that
+bound takes over half of the tolerance do the values themselves travel at the end.
 """
 
 from __future__ import annotations
@@ -14,11 +15,10 @@ import numpy as np
 from graphgen.graph.index import Index
 from graphgen.iceberg.linear.system import ColumnGroup
 from graphgen.kernels.iceberg import solver
-from graphgen.kernels.iceberg.equations import rounding, sweep_limit
+from graphgen.kernels.iceberg.equations import residual_goal, rounding, sweep_limit
+from graphgen.kernels.iceberg.steps import Largest, drift
 from graphgen.kernels.jit import Array
 
-_CAUTION = 1.1  # on a predicted residual, since sending the values too soon costs four steps' bytes
-_MOST_PROOFS = 3  # that fail before values travel in every superstep
 _STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
 _MOST_SPREAD = 0.1  # of those rates, as a share of 1 − rate
 
@@ -40,12 +40,12 @@ class Pace:
 
     def __init__(self, index: Index, group: ColumnGroup, has_start: bool) -> None:
         self._group, self._directed, self._codes = group, index.directed, sends_codes(index, group)
-        self._goal = np.maximum(group.tolerances, 2 * rounding(group.dtype))
+        self._goal = residual_goal(group.tolerances, group.dtype) + rounding(group.dtype)
         self._excesses: list[float] = []  # the residual of each iterate, as a multiple of the goal
         self._jumps = _Jumps(group.restart)
-        self._chebyshev = 2.0
-        self._measured = 0  # iterates whose values have travelled
         self.moves = [Move(1.0, has_start or not self._codes)]  # the first is the making of the start
+        self._chebyshev = None if self.moves[0].sends_values else 2.0  # None before the first step
+        self._hidden: Array | float = 0.0  # the most that rounding hides of the last residuals
         self.residuals: Array | None = None  # each lane's bound, once the group is done
 
     @property
@@ -56,39 +56,34 @@ class Pace:
         )
 
     def next_move(self) -> Move:
-        last = self.moves[-1]
-        if not self._codes or self._measured >= _MOST_PROOFS:
-            move = Move(self._omega(), sends_values=True)
-        elif last.sends_values:  # which are probably the solution, so that what is sent now goes unused
-            self._chebyshev = 2.0
-            move = Move(1.0, sends_values=False)
-        else:
-            move = Move(self._omega(), self._is_ending())
+        if self._codes or self.moves[-1].sends_values:
+            move = Move(self._omega(), sends_values=not self._codes)
+        else:  # codes have been given up, and the recurrence starts again from the values
+            move, self._chebyshev = Move(1.0, sends_values=True), None
         self.moves.append(move)
         return move
 
-    def hear(self, found: list[Array]) -> None:
-        """Each shard's largest residuals of the iterate that it held before the last move."""
+    def hear(self, found: list[Largest]) -> None:
+        """What each shard has measured before it made the last move."""
         group = self._group
-        residuals = np.max(found, axis=0)[: len(self._goal)].astype(np.float64) + rounding(group.dtype)
+        largest = Largest(*np.max(found, axis=0)[:, : len(self._goal)])
+        is_afresh = self.moves[-2].sends_values
+        self._hidden = rounding(group.dtype) if is_afresh else self._hidden + drift(largest)
+        residuals = largest.residuals.astype(np.float64) + self._hidden
         self._excesses.append(float(np.max(residuals / self._goal)))
-        if self.moves[-2].sends_values:  # else it is a running sum, which proves nothing
-            self._measured += 1
-            if self._excesses[-1] <= 1 or self._measured > sweep_limit(group.restart, group.floor):
-                self.residuals = residuals
-
-    def _is_ending(self) -> bool:
-        """Whether the iterate after the one that is about to be measured should be good enough."""
-        excesses = self._excesses
-        if len(excesses) > sweep_limit(self._group.restart, 0.0):
-            return True
-        two_steps = min(excesses[-1] / excesses[-3] * _CAUTION, 1.0) if len(excesses) >= 3 else 1.0
-        return bool(excesses) and excesses[-1] * two_steps <= 1
+        is_late = len(self._excesses) > sweep_limit(group.restart, group.floor)
+        if self._excesses[-1] <= 1 or (is_late and is_afresh):
+            self.residuals = residuals
+        elif is_late or np.all((residuals <= self._goal) | (largest.residuals <= self._hidden)):
+            self._codes = False
+        if is_afresh:  # running sums would start as a difference of two values
+            self._hidden += float(np.finfo(group.dtype).eps) * (largest.values + largest.residuals)
 
     def _omega(self) -> float:
         if self._directed:
             return self._jumps.omega(self._excesses) if self._codes else 1.0
-        if len(self.moves) == 1 and self.moves[0].sends_values:  # else the first step was the one from 0
+        if self._chebyshev is None:
+            self._chebyshev = 2.0
             return 1.0
         self._chebyshev = 1 / (1 - (1 - self._group.restart) ** 2 * self._chebyshev / 4)
         return self._chebyshev

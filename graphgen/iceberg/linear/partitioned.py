@@ -34,6 +34,7 @@ from graphgen.iceberg.linear.shard import (
 from graphgen.iceberg.linear.starting import has_start
 from graphgen.iceberg.linear.system import ColumnGroup, Divisor, SinkGroup, Solved, sink_group
 from graphgen.iceberg.output.collecting import Receipt
+from graphgen.kernels.iceberg.steps import Largest
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sums import digit_sums
 
@@ -88,11 +89,11 @@ class _Batch:
             for number, group in self.groups.items()
         }
 
-        def sweep(ended: list[int]) -> Superstep[dict[int, Array]]:
+        def sweep(ended: list[int]) -> Superstep[dict[int, Largest]]:
             moves = {number: pace.next_move() for number, pace in paces.items() if pace.residuals is None}
             return Superstep(partial(self._sweep, moves, ended), job.shards)
 
-        def following(done: int, found: list[dict[int, Array]]) -> Superstep[dict[int, Array]] | None:
+        def following(done: int, found: list[dict[int, Largest]]) -> Superstep[dict[int, Largest]] | None:
             for number in found[0]:
                 paces[number].hear([each[number] for each in found])
             ended = [number for number in found[0] if paces[number].residuals is not None]
@@ -112,7 +113,7 @@ class _Batch:
         for number, move in moves.items():
             GroupState(task, number, self.groups[number]).begin(job, wiring, move)
 
-    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Array]:
+    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Largest]:
         for number in ended:
             GroupState(task, number, self.groups[number]).set_aside()
         wiring = Wiring.of(task, self.boundary[task.number])

@@ -17,7 +17,7 @@ from graphgen.iceberg.linear.system import ColumnGroup
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, group_offsets, grouped
 from graphgen.kernels.iceberg.equations import System, aligned_zeros
 from graphgen.kernels.iceberg.lanes import prototype_of
-from graphgen.kernels.iceberg.steps import Iterate, add_steps, gather_codes, take_steps
+from graphgen.kernels.iceberg.steps import Iterate, Largest, add_steps, gather_codes, take_steps
 from graphgen.kernels.iceberg.sweep import Source, normalized
 from graphgen.kernels.jit import Array
 
@@ -25,8 +25,9 @@ REQUESTS = "requests"
 
 # A group's channels. What a shard keeps:
 SOURCE, SOURCE_ROWS = "source", "source rows"
-_CURRENT, _PREVIOUS = "current", "previous"  # iterates. The second only beside values that were sent
-_RESIDUALS, _LAST_CODES = "residuals", "last codes"  # beside codes that were sent
+_MEASURED = "measured"  # the last iterate whose residual is known
+_CURRENT = "current"  # beside values that were sent: the iterate that they are of
+_RESIDUALS, _OWN_CODES = "residuals", "own codes"  # beside codes that were sent
 SOLUTION = "solution"  # of a group that has ended before the others
 # And what it sends:
 _VALUES, _CODES = "values", "codes"
@@ -37,7 +38,7 @@ def channel_of(name: str, group: int) -> str:
 
 
 def solution_channels(group: int) -> list[str]:
-    return [channel_of(SOLUTION, group), channel_of(_PREVIOUS, group)]
+    return [channel_of(SOLUTION, group), channel_of(_MEASURED, group)]
 
 
 def connect(job: Job, task: Task) -> int:
@@ -112,60 +113,61 @@ class GroupState:
         if move.sends_values:
             self._publish_values(wiring, start)
         else:  # the source is the residual of 0
-            self._step(wiring, system.zeros(), start, move)
+            self._step(wiring, self._at_rest(system.zeros()), start, move)
 
-    def advance(self, wiring: Wiring, move: Move) -> Array:
-        """Make the next iterate. Returns each lane's largest residual in the current one."""
-        current = self._kept(_CURRENT)
+    def advance(self, wiring: Wiring, move: Move) -> Largest:
+        """Measure the iterate that the last superstep has sent, and send the next."""
         if self.task.has(self._channel(_CODES)):
-            received = self._receive(_CODES, np.empty((wiring.received, self.group.width + 1), np.int8))
-            residuals, damping = np.empty_like(current), 1 - self.group.restart
-            worst = add_steps(
-                wiring.rows, received, damping, self._kept(_RESIDUALS), residuals, prototype_of(current)
-            )
-            del received
-            self._step(wiring, current, residuals, move)
-            return worst
+            return self._advance_by_codes(wiring, move)
+        current = self._kept(_CURRENT)
         received = self._receive(_VALUES, aligned_zeros(wiring.received, self.group.width, current.dtype))
         values = current.copy()
         worst = self._system(wiring).sweep(received, values, 1.0)
         del received
-        if not move.sends_values:  # `current` may yet turn out to be the solution
-            self._keep(_PREVIOUS, current)
-            self._step(wiring, current, values - current, move)
-            return worst
+        if not move.sends_values:
+            largest = self._step(wiring, self._at_rest(current), values - current, move)
+            return largest._replace(residuals=worst)
         if move.omega != 1:
-            previous = self._kept(_PREVIOUS)
+            previous = self._kept(_MEASURED)
             values -= previous
             values *= move.omega
             values += previous
-        self._keep(_PREVIOUS, current)
+        self._keep(_MEASURED, current)
         self._publish_values(wiring, values)
-        return worst
+        return Largest(worst, np.zeros_like(worst), np.zeros_like(worst))
 
     @property
     def solution(self) -> Array:
-        """The last iterate whose residual has been measured."""
-        return self._kept(SOLUTION if self.task.has(self._channel(SOLUTION)) else _PREVIOUS)
+        return self._kept(SOLUTION if self.task.has(self._channel(SOLUTION)) else _MEASURED)
 
     def set_aside(self) -> None:
-        self._keep(SOLUTION, self._kept(_PREVIOUS))
+        self._keep(SOLUTION, self._kept(_MEASURED))
 
-    def _step(self, wiring: Wiring, current: Array, residuals: Array, move: Move) -> None:
-        shape = (len(current), self.group.width + 1)
-        last = self._kept(_LAST_CODES, shape[1]) if move.omega != 1 else frozen(np.zeros(shape, np.int8))
-        new = Iterate(np.empty_like(current), residuals, np.empty(shape, np.int8))
-        take_steps(Iterate(frozen(current), frozen(residuals), last), move.omega, new, prototype_of(current))
-        if move.sends_values:
-            self._keep(_PREVIOUS, current)
+    def _advance_by_codes(self, wiring: Wiring, move: Move) -> Largest:
+        width, before = self.group.width + 1, self._kept(_RESIDUALS)
+        received = self._receive(_CODES, np.empty((wiring.received, width), np.int8))
+        residuals = np.empty_like(before)
+        add_steps(wiring.rows, received, 1 - self.group.restart, before, residuals, prototype_of(before))
+        del received, before
+        old = Iterate(self._kept(_MEASURED), self._kept(_OWN_CODES, width))
+        return self._step(wiring, old, residuals, move)
+
+    def _at_rest(self, values: Array) -> Iterate:
+        return Iterate(frozen(values), frozen(np.zeros((len(values), self.group.width + 1), np.int8)))
+
+    def _step(self, wiring: Wiring, old: Iterate, residuals: Array, move: Move) -> Largest:
+        new, prototype = Iterate(np.empty_like(old.values), np.empty_like(old.codes)), prototype_of(residuals)
+        largest = take_steps(old, residuals, move.omega, new, prototype)
+        self._keep(_MEASURED, new.values)
+        if move.sends_values:  # to be measured afresh
             self._publish_values(wiring, new.values)
-            return
-        self._keep(_CURRENT, new.values)
-        self._keep(_RESIDUALS, new.residuals)
-        self._keep(_LAST_CODES, new.codes)
-        gathered = np.empty((len(wiring.requested), shape[1]), np.int8)
-        gather_codes(new.codes, wiring.requested, gathered, prototype_of(current))
+            return largest
+        self._keep(_RESIDUALS, residuals)
+        self._keep(_OWN_CODES, new.codes)
+        gathered = np.empty((len(wiring.requested), new.codes.shape[1]), np.int8)
+        gather_codes(new.codes, wiring.requested, gathered, prototype)
         self._send(_CODES, wiring, gathered)
+        return largest
 
     def _system(self, wiring: Wiring) -> System:
         # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.

@@ -24,14 +24,14 @@ from graphgen.kernels.iceberg.lanes import (
     store,
     subtract,
 )
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, prefetch_to_l2
+from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch, prefetch_to_l2
 
 AHEAD = 96  # edges
-_RUN = 16  # terms added plainly; runs are added with Kahan's correction, so a hub loses no more
+RUN = 16  # terms added plainly; runs are added with Kahan's correction, so a hub loses no more
 
 # A sweep's rounding error, in units of the type's epsilon times the largest magnitude: half a unit
 # for each addition in a run, and for each of the dozen other roundings.
-ROUNDING = (_RUN + 12) / 2
+ROUNDING = (RUN + 12) / 2
 
 
 class Source(NamedTuple):
@@ -47,6 +47,14 @@ class SweepSettings(NamedTuple):
     damping: float  # 1 − restart
     omega: float  # a row moves by this many times its residual
     floor: float  # unless it is 0, a residual is measured as a share of |value| + floor
+
+
+@inline
+def add_corrected(total: Any, lost: Any, term: Any) -> tuple[Any, Any]:
+    """One step of Kahan's summation, in lanes. Returns the new `total`, and what rounding has done to it."""
+    corrected = subtract(term, lost)
+    grown = add(total, corrected)
+    return grown, subtract(subtract(grown, total), corrected)
 
 
 @borrowing
@@ -80,12 +88,11 @@ def pull(rows: Csr, reads: Array, row: int, damping: float, ahead: int, prototyp
     """One row of damping·W·reads. With each edge, it asks the cache for the one `ahead` edges later."""
     first, end = rows.offsets[np.uint64(row)], rows.offsets[np.uint64(row + 1)]
     scale = damping if len(rows.weights) else damping / max(end - first, 1)
-    total = _add_run(rows, reads, (first, min(first + _RUN, end)), scale, ahead, prototype)
+    total = _add_run(rows, reads, (first, min(first + RUN, end)), scale, ahead, prototype)
     lost = splat(0.0, prototype)
-    for run in range(first + _RUN, end, _RUN):
-        term = subtract(_add_run(rows, reads, (run, min(run + _RUN, end)), scale, ahead, prototype), lost)
-        grown = add(total, term)
-        lost, total = subtract(subtract(grown, total), term), grown
+    for run in range(first + RUN, end, RUN):
+        term = _add_run(rows, reads, (run, min(run + RUN, end)), scale, ahead, prototype)
+        total, lost = add_corrected(total, lost, term)
     return total
 
 
