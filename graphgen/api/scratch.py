@@ -13,7 +13,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import find_manifest
+from graphgen.storage.manifests import has_manifest
 from graphgen.storage.work import work_folder
 
 SCRATCH_SETTING = "spark.graphgen.scratch"
@@ -56,7 +56,7 @@ def scratch_for(engine: Engine, graph: object) -> contextlib.AbstractContextMana
     try:
         return TemporaryFolder(engine).working()
     except InputError:
-        if not isinstance(graph, str) or find_manifest(Location.of(graph)) is None:
+        if not isinstance(graph, str) or not has_manifest(Location.of(graph)):
             raise InputError(
                 "on a cluster this graph needs scratch storage that every executor reaches. "
                 "Set GRAPHGEN_SCRATCH to such a folder, or import the graph first."

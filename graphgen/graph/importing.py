@@ -41,7 +41,7 @@ from graphgen.readers.versioned.layout import find_selection
 from graphgen.readers.versioned.snapshot import Snapshot
 from graphgen.storage.folders import checked_manifest, read_manifest
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import find_manifest
+from graphgen.storage.manifests import find_manifest, has_manifest
 
 _OF_ATTRIBUTES = ("attributes", *ATTRIBUTE_FLAGS)
 
@@ -53,7 +53,7 @@ def input_files(path: str) -> list[Location]:
 
 def is_text_input(path: str, role: Literal["edges", "attributes"], params: ImportParams) -> bool:
     """Whether `encoding` can apply to an input."""
-    if path.startswith(CATALOG) or find_manifest(Location.of(path)) or find_selection(path):
+    if path.startswith(CATALOG) or has_manifest(Location.of(path)) or find_selection(path):
         return False
     return not open_files(path, hints_for(role, params)).typed
 

@@ -18,7 +18,7 @@ from graphgen.errors import InputError
 from graphgen.pipeline.state import solution_step
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.manifests import MANIFEST, Manifest, has_manifest
 from graphgen.storage.parallel import side_by_side
 from graphgen.storage.staging import check_output
 
@@ -165,5 +165,5 @@ def check_free(root: Location, day: date) -> None:
     """Refuse to publish a new date over a folder that the pipeline did not write."""
     folder = dated_folder(root, day)
     if folder.exists() and not (folder.is_folder() and not folder.listing()):
-        what = "a result of another command or date" if find_manifest(folder) else "files of someone else's"
+        what = "a result of another command or date" if has_manifest(folder) else "files of someone else's"
         raise InputError(f"{folder} holds {what}, which the pipeline never replaces. Move it away.")

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from graphgen.errors import GraphgenError
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest, has_manifest
 from graphgen.storage.parallel import side_by_side
 from graphgen.storage.written import check_sizes
 
@@ -80,7 +80,7 @@ def finish_publishing(out: Location) -> bool:
 
 def _finish_renaming(out: Location) -> bool:
     ready = beside(out, "ready")
-    if find_manifest(ready) is None:
+    if not has_manifest(ready):
         return False
     with _naming_the_fix(out):
         (out / MANIFEST).delete()

@@ -19,6 +19,7 @@ from graphgen.kernels.csr import Csr, among, frozen
 from graphgen.kernels.iceberg.sifting import Sifted, sift, transpose_rows
 from graphgen.kernels.jit import Array
 
+_FIRST_CHUNK = 1 << 12  # all of whose scores are wanted, since none is yet known to be among the best
 _CHUNK = 1 << 15  # vertices whose scores stay in the CPU's cache
 _LARGEST_CHUNK = 1 << 19  # where few of them are kept
 _PADDING = 80  # lanes that are a power of two apart would all compete for the same few places in the cache
@@ -50,7 +51,7 @@ class Emitter:
         kept = Sifted(np.empty(room, np.int32), np.empty(room), np.empty(len(columns), np.int64))
         watched = np.concatenate([collector.watched(column) for column in columns]) - self.first
         per_score = np.array([_JUST_UNDER * each.divisor / each.factor for each in scalings])
-        start, size = 0, _CHUNK
+        start, size = 0, _FIRST_CHUNK
         while start < len(self.places):
             stop = min(start + size, len(self.places))
             scales = self.group.vertex_scales(self.rows, start, stop, self.solved)

@@ -41,8 +41,7 @@ class Scores(NamedTuple):
 
     @staticmethod
     def joined(parts: Iterable[Scores]) -> Scores:
-        none = Scores(np.empty(0, np.int32), np.empty(0, np.int64), *np.empty((4, 0)))
-        return Scores(*map(np.concatenate, zip(none, *parts, strict=True)))
+        return Scores(*map(np.concatenate, zip(NO_SCORES, *parts, strict=True)))
 
     @property
     def size(self) -> int:
@@ -55,7 +54,7 @@ class Scores(NamedTuple):
         return self.taken(best_places(self.score, self.vertex, count))
 
 
-NO_SCORES = Scores.joined([])
+NO_SCORES = Scores(np.empty(0, np.int32), np.empty(0, np.int64), *np.empty((4, 0)))
 
 
 def best_places(scores: Array, vertices: Array, count: int) -> Array:
@@ -99,6 +98,7 @@ class Contest:
     def __init__(self, quota: Quota, floor: float) -> None:
         self.quota = quota
         self.floor = floor  # under which no row is among the best
+        self._best = NO_SCORES  # in order, of the rows before those in `_parts`
         self._parts: list[Scores] = []
         self._room = quota.least  # until it is worth finding the best again
 
@@ -107,10 +107,10 @@ class Contest:
         self._room -= rows.size
         if self._room <= 0:
             best, (least, most, cut) = self.winners(), self.quota
-            self._parts, self._room = [best], best.size
+            self._best, self._parts, self._room = best, [], best.size
             self.floor = max(
                 self.floor, best.score[-1] if best.size >= most else min(best.score[least - 1], cut)
             )
 
     def winners(self) -> Scores:
-        return self.quota.of(Scores.joined(self._parts))
+        return self.quota.of(Scores.joined([self._best, *self._parts])) if self._parts else self._best
