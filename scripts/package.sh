@@ -26,7 +26,7 @@ PYTHON
 )
 pins >"$work/pins.txt"
 echo "$dependencies" >"$work/requirements.txt"
-install=("$work/tools/bin/python" -m pip install --quiet --disable-pip-version-check --target "$work/environment/lib")
+install=("$work/tools/bin/python" -m pip install --quiet --disable-pip-version-check --compile --target "$work/environment/lib")
 "${install[@]}" --constraint "$work/pins.txt" --requirement "$work/requirements.txt"
 # From a copy: setuptools leaves a build folder, and would pack what an older build left in it.
 mkdir "$work/source"

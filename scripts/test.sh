@@ -11,6 +11,7 @@ if [ "${1:-}" = --clusters ]; then
 fi
 cd "$ROOT"
 unset PYTHONDONTWRITEBYTECODE # or each of the tests' hundreds of processes would compile graphgen again
+export PIP_COMPILE=false      # and so only the modules that they import need compiling
 
 fetch_jars() { # FOLDER COORDINATES...
   local folder=$VENV/clusters/$1 artifact
@@ -30,16 +31,16 @@ prepare_spark3() {
 
 # Installing and checking use one core, so what the clusters need is fetched meanwhile.
 if [ -n "$clusters" ]; then
-  scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz" &
-  packing=$!
+  (
+    scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz"
+    mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
+  ) &
+  fetching=$!
 fi
 environment test
 if [ -n "$clusters" ]; then
-  (
-    mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
-    prepare_spark3
-  ) &
-  fetching=$!
+  prepare_spark3 &
+  preparing=$!
 fi
 
 python - <<'PYTHON'
@@ -62,14 +63,15 @@ if [ -z "$clusters" ]; then
   exec "${pytest[@]}" --ignore tests/cluster "$@"
 fi
 
-wait "$packing"
 wait "$fetching"
 if [ "$SPARK" = 3.5 ]; then
+  wait "$preparing"
   exec "${pytest[@]}" "$@"
 fi
 
 # Delta and Iceberg have no connector for the pinned Spark 4, so Spark 3.5 runs their tests, and a few more.
 "${pytest[@]}" --ignore tests/cluster/test_connectors.py "$@"
+wait "$preparing"
 if [ $# -eq 0 ]; then
   prepare_spark3
   "${pytest[@]}" tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py \

@@ -8,8 +8,15 @@ from graphgen.generators.generate import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build import open_graph
 from graphgen.storage.locations import Location
-from tests.cluster.servers import run, standalone_cluster, submit_command
+from tests.cluster.servers import run, settings, standalone_cluster, submit_command
 from tests.support import InlineEngine
+
+# On graphs this small, generating code takes longer than running it. The other clusters' tests generate it.
+INTERPRETED = {
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.log.level": "WARN",
+}
 
 
 @pytest.fixture(scope="session")
@@ -17,7 +24,8 @@ def submit(tmp_path_factory):
     """spark-submit to a standalone cluster whose executors share no temporary folder."""
     folder = tmp_path_factory.mktemp("standalone")
     with standalone_cluster(folder) as master:
-        yield lambda *arguments, **more: run(submit_command("--master", master, *arguments), folder, **more)
+        command = submit_command("--master", master, *settings(INTERPRETED))
+        yield lambda *arguments, **more: run([*command, *arguments], folder, **more)
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from tests.support import assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("connect")
 
-SWEEPS = {"method": "exact", "threshold": 0.2, "restart": 0.5, "layout": "partitioned", "shards": 2}
+SWEEPS = {"method": "exact", "threshold": 0.2, "restart": 0.9, "layout": "partitioned", "shards": 2}
 
 PROGRAM = """
 import sys, uuid

@@ -10,7 +10,7 @@ from tests.support import assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("standalone")
 
-SWEEPS = {"method": "exact", "restart": 0.5, "layout": "partitioned", "shards": 3}
+SWEEPS = {"method": "exact", "restart": 0.5, "epsilon": 0.01, "layout": "partitioned", "shards": 3}
 FAULTS = {"superstep 2": "executor", "writing the results": "straggler"}
 SPECULATION = {
     "spark.speculation": "true",
@@ -43,7 +43,7 @@ def test_score(submit_with_faults, options, graph, lake, tmp_path):
 
 def test_run(submit_with_faults, options, cli, lake, tmp_path):
     """The pipeline file is read before there is a session, with `spark-submit`'s settings."""
-    days = TwoDays(cli, tmp_path / "laptop", lake / "daily", epsilon=1e-2, **SWEEPS)
+    days = TwoDays(cli, tmp_path / "laptop", lake / "daily", **SWEEPS)
     said = submit_with_faults(FAULTS, "run", days.file, *BOTH_DAYS, options=options, **wrong_variables())
     check_faults_and_secrets(said, lake, tmp_path)
     days.check_rows()

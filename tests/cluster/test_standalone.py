@@ -62,7 +62,7 @@ def test_trials_are_the_laptops(submit, graph, tmp_path):
     ("options", "faults"),
     [
         (WALKS, {2: "task", 3: "executor"}),
-        (SWEEPS, {2: "task", 9: "executor"}),
+        (SWEEPS | {"epsilon": 0.01}, {2: "task", 9: "executor"}),
     ],  # before and after a checkpoint
     ids=["backward", "exact"],
 )
@@ -76,7 +76,7 @@ def test_spark_recovers_from_a_failed_task_and_a_killed_executor(
 
 
 def test_losing_every_executor_at_once_changes_no_row(score_with_faults, graph, tmp_path):
-    options = SWEEPS | {"restart": 0.5}
+    options = SWEEPS | {"restart": 0.5, "epsilon": 1e-3}
     assert REPLAYED in score_with_faults(options, {5: "every executor"})
     assert_same_tables(tmp_path / "out", Scored(graph, **options).folder)
 
@@ -84,12 +84,13 @@ def test_losing_every_executor_at_once_changes_no_row(score_with_faults, graph, 
 def test_a_killed_driver_leaves_the_old_result_and_the_next_run_cleans_up(
     score_with_faults, cli, graph, tmp_path
 ):
+    options = SWEEPS | {"restart": 0.9, "epsilon": 0.01}
     assert cli("score", graph.folder, tmp_path / "out", "--top", 5)[0] == 0
-    score_with_faults(WALKS, {3: "driver"}, expect_failure=True)
+    score_with_faults(options, {2: "driver"}, expect_failure=True)
     assert_same_tables(tmp_path / "out", Scored(graph, top=5).folder)
     assert len(os.listdir(tmp_path)) == 3  # with the dead run's work folder
-    score_with_faults(WALKS, {3: "driver"})  # which has struck already
-    assert_same_tables(tmp_path / "out", Scored(graph, **WALKS).folder)
+    score_with_faults(options, {2: "driver"})  # which has struck already
+    assert_same_tables(tmp_path / "out", Scored(graph, **options).folder)
     assert sorted(os.listdir(tmp_path)) == ["marks", "out"]
 
 

@@ -114,7 +114,7 @@ def test_generate(yarn, hdfs, graph, graph_options):
     ids=["replicated", "partitioned"],
 )
 def test_score(yarn, hdfs, graph, layout):
-    options = {"method": "exact", "threshold": 0.1, "restart": 0.5, **layout}
+    options = {"method": "exact", "threshold": 0.1, "restart": 0.5, "epsilon": 0.01, **layout}
     yarn.submit("score.py", copy_folder(graph.folder, hdfs / "graph"), hdfs / "out", *flags(options))
     assert_same_tables(hdfs / "out", Scored(graph, **options).folder)
     assert read_manifest(hdfs / "out")["engine"] == "spark"
