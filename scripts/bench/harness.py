@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from llvmlite.binding import get_host_cpu_name
 
 DATA = Path(os.environ.get("GRAPHGEN_BENCH_DATA") or Path(__file__).resolve().parents[2] / "bench-data")
 GRAPHGEN = [sys.executable, "-m", "graphgen"]
@@ -26,10 +27,12 @@ GB = 1e9
 
 
 def hardware() -> str:
+    """With the CPU's generation, since a virtual machine gives one model name to very different ones."""
     model = platform.processor()
     with contextlib.suppress(OSError, TypeError):
         model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]
-    return f"{model}, {os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB"
+    memory = psutil.virtual_memory().total / 2**30
+    return f"{model} ({get_host_cpu_name()}), {os.cpu_count()} cores, {memory:.0f} GiB"
 
 
 def best_of(repeats: int, work: Callable[[], Any]) -> tuple[float, Any]:
