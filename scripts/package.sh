@@ -34,11 +34,10 @@ tar -c -C "$ROOT" --exclude __pycache__ pyproject.toml README.md graphgen | tar 
 "${install[@]}" --no-deps --upgrade "$work/source"
 
 # A launcher in place of a virtual environment, which would hold this machine's paths.
-# It follows YARN's link to the unpacked archive, so that containers share the compiled kernels.
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 cat >"$work/environment/bin/python" <<LAUNCHER
 #!/bin/sh
-export PYTHONPATH="\${PYTHONPATH:+\$PYTHONPATH:}\$(cd "\$(dirname "\$0")/../lib" && pwd -P)"
+export PYTHONPATH="\${PYTHONPATH:+\$PYTHONPATH:}\$(cd "\$(dirname "\$0")/../lib" && pwd)"
 exec "\${GRAPHGEN_PYTHON:-python$version}" "\$@"
 LAUNCHER
 chmod +x "$work/environment/bin/python"

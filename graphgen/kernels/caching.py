@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.runtime import rtsys
 from xxhash import xxh3_64
 
@@ -26,30 +26,64 @@ def _private_folder() -> Path:
     return folder if private else Path(tempfile.mkdtemp(prefix="graphgen-kernels-"))
 
 
+def _can_write(folder: Path) -> bool:
+    """In it, or where it would be made."""
+    nearest = next(each for each in (folder, *folder.parents) if os.path.exists(each))
+    return nearest.is_dir() and os.access(nearest, os.W_OK)
+
+
 @cache
 def compile_cache() -> Path:
-    """Beside the source, or in a private folder if that is read-only.
+    """In `NUMBA_CACHE_DIR`, beside the source, or in a private folder: the first that can be written.
 
     numba notices a change only in a kernel's own file, not in the helpers compiled into it. So the
     folder is named by all the kernels' source, and an upgrade never runs stale code.
     """
     here = Path(__file__).parent
-    source = xxh3_64(b"".join(file.read_bytes() for file in sorted(here.rglob("*.py"))))
-    beside = here / "__pycache__"
-    writable = os.access(beside if beside.exists() else here, os.W_OK)
-    return Path(numba.config.CACHE_DIR or (beside if writable else _private_folder()), source.hexdigest())
+    source = xxh3_64(b"".join(file.read_bytes() for file in sorted(here.rglob("*.py")))).hexdigest()
+    name = f"{source}-{numba.__version__}"  # two versions would keep replacing each other's code
+    for parent in filter(None, (numba.config.CACHE_DIR, here / "__pycache__")):
+        if _can_write(folder := Path(parent, name).absolute()):
+            return folder
+    return _private_folder() / name
+
+
+class _Locator:
+    """Tells numba where a kernel's code is kept, by its module's name.
+
+    numba's own go by the source's path, which on a cluster is a new one for each application.
+    """
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._function = function
+        self._py_file = file  # which numba reads for its warnings
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> _Locator | None:
+        """None for source inside a zip file, which is left to numba."""
+        return cls(function, file) if os.path.exists(file) else None
+
+    def get_cache_path(self) -> str:
+        return str(compile_cache() / self._function.__module__)
+
+    def ensure_cache_path(self) -> None:
+        os.makedirs(self.get_cache_path(), exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return xxh3_64(Path(self._py_file).read_bytes()).hexdigest()
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
+
+
+class _LocatedByModule(CompileResultCacheImpl):
+    _locator_classes = (_Locator, *CompileResultCacheImpl._locator_classes)
 
 
 class KernelCache(FunctionCache):
     """numba's cache for one function, in `compile_cache`, quicker to load and safe for several processes."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        # numba reads this setting here. The user's own numba code keeps theirs.
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(compile_cache())
-        try:
-            super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = theirs
+    _impl_class = _LocatedByModule
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """numba would first import its whole compiler, and SciPy, which takes longer than a small job does.

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import graphgen
@@ -47,22 +48,43 @@ def test_compiled_code_runs_without_the_compiler_and_scoring_without_pandas(tmp_
     assert int(last_line(LOAD_EVERY_KERNEL)) >= 10  # a symbol that is missing would end the process
 
 
+def installed_in(folder):
+    ignored = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(graphgen.__file__).parent, folder / "graphgen", ignore=ignored)
+
+
+def cache_hits(install, preamble="", **variables):
+    """Of one kernel, in a new process."""
+    program = f"{preamble}\nfrom graphgen.kernels.rng import mix\n"
+    program += f"assert mix.py_func.__code__.co_filename.startswith({str(install)!r})\n"
+    program += "mix(1); print(sum(mix.stats.cache_hits.values()))"
+    env = os.environ | {name: str(value) for name, value in variables.items()}
+    return int(subprocess.check_output([sys.executable, "-c", program], cwd=install.parent, env=env))
+
+
+def test_an_archive_that_is_unpacked_in_a_new_place_finds_its_compiled_code(tmp_path):
+    first, second = installed_in(tmp_path / "first"), installed_in(tmp_path / "second")
+    os.utime(second / "kernels" / "rng.py", (1e9, 1e9))
+    assert [cache_hits(each, NUMBA_CACHE_DIR=tmp_path / "kept") for each in (first, second)] == [0, 1]
+
+
+def test_a_chosen_folder_that_cannot_be_made_is_passed_over(tmp_path):
+    install = installed_in(tmp_path)
+    (tmp_path / "file").touch()
+    assert cache_hits(install, NUMBA_CACHE_DIR=tmp_path / "file" / "kept") == 0
+    assert cache_hits(install, NUMBA_CACHE_DIR="") == 1
+
+
 def test_compiled_code_is_cached_from_a_read_only_install_until_any_kernel_changes(tmp_path):
     """Root can write anywhere, so the child is told that the install is read-only."""
-    install = tmp_path / "install" / "graphgen"
-    shutil.copytree(Path(graphgen.__file__).parent, install, ignore=shutil.ignore_patterns("__pycache__"))
-    program = (
+    install = installed_in(tmp_path / "install")
+    read_only = (
         "import os; allowed = os.access\n"
-        f"os.access = lambda path, mode: allowed(path, mode) and not str(path).startswith({str(install)!r})\n"
-        "from graphgen.kernels.rng import mix; mix(1); print(sum(mix.stats.cache_hits.values()))"
+        f"os.access = lambda path, mode: allowed(path, mode) and not str(path).startswith({str(install)!r})"
     )
-    env = {**os.environ, "TMPDIR": str(tmp_path), "NUMBA_CACHE_DIR": ""}
-
-    def cache_hits():
-        return int(subprocess.check_output([sys.executable, "-c", program], cwd=install.parent, env=env))
-
-    assert [cache_hits(), cache_hits()] == [0, 1]
+    hits = partial(cache_hits, install, read_only, TMPDIR=tmp_path, NUMBA_CACHE_DIR="")
+    assert [hits(), hits()] == [0, 1]
     with open(install / "kernels" / "csr.py", "a") as other_file:
         other_file.write("# upgraded\n")
-    assert cache_hits() == 0
+    assert hits() == 0
     assert not list(install.rglob("*.nbi"))
