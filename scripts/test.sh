@@ -41,6 +41,8 @@ environment test
 if [ -n "$clusters" ]; then
   prepare_spark3 &
   preparing=$!
+  python -m tests.cluster.save_classes &
+  saving=$!
 fi
 
 python - <<'PYTHON'
@@ -64,6 +66,7 @@ if [ -z "$clusters" ]; then
 fi
 
 wait "$fetching"
+wait "$saving"
 if [ "$SPARK" = 3.5 ]; then
   wait "$preparing"
   exec "${pytest[@]}" "$@"

@@ -17,12 +17,15 @@ QUICK_JVM = (
     "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=128m -XX:+UseSerialGC "
     "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
 )
+CLASSES = Path(sys.prefix, "clusters", f"spark-{pyspark.__version__}.jsa")  # by save_classes.py
+_FROM_CLASSES = f"-XX:SharedArchiveFile={CLASSES} -XX:ArchiveRelocationMode=0"
+SPARK_JVM = f"{QUICK_JVM} {_FROM_CLASSES}" if CLASSES.exists() else QUICK_JVM
 SETTINGS = {
     "spark.ui.enabled": "false",
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
-    "spark.driver.extraJavaOptions": QUICK_JVM,
-    "spark.executor.extraJavaOptions": QUICK_JVM,
+    "spark.driver.extraJavaOptions": SPARK_JVM,
+    "spark.executor.extraJavaOptions": SPARK_JVM,
     # Its workers start seconds sooner. The tests on YARN have Spark's own.
     "spark.python.daemon.module": "graphgen.engine.spark.daemon",
 }
@@ -53,7 +56,7 @@ def environment(folder, **more):
         "SPARK_HOME": str(SPARK_HOME),
         "SPARK_LOCAL_IP": "127.0.0.1",
         "AWS_EC2_METADATA_DISABLED": "true",
-        "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false",
+        "SPARK_DAEMON_JAVA_OPTS": f"{SPARK_JVM} -Dspark.master.rest.enabled=false",
         "PYSPARK_PYTHON": sys.executable,
         **dict.fromkeys(("SPARK_LOCAL_DIRS", "TMPDIR", "GRAPHGEN_CACHE_DIR"), str(folder)),
         **more,

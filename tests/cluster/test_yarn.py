@@ -10,6 +10,7 @@ import hdfs_native
 import pyarrow as pa
 import pytest
 
+from graphgen.kernels.caching import compile_cache
 from graphgen.storage import hadoop
 from graphgen.storage.folders import read_manifest, read_table
 from graphgen.storage.locations import Location
@@ -17,7 +18,7 @@ from graphgen.storage.locks import Lease, holding
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
 from tests.cluster.days import BOTH_DAYS, TwoDays
-from tests.cluster.servers import QUICK_JVM, ROOT, SPARK_HOME, flags, hadoop_cluster, installed, run, settings
+from tests.cluster.servers import ROOT, SPARK_HOME, SPARK_JVM, flags, hadoop_cluster, installed, run, settings
 from tests.iceberg.support import Scored
 from tests.lakes import FIRST, LIVE, Delta, with_history
 from tests.s3 import copy_folder
@@ -28,6 +29,10 @@ pytestmark = pytest.mark.xdist_group("yarn")
 
 HDFS = Location.of("hdfs:///lake")
 ARCHIVE = "graphgen-environment.tar.gz"
+# A JVM uses the saved classes only if its class path begins as `spark-submit`'s does.
+CLASS_PATH = ":".join(
+    map(str, [SPARK_HOME / "conf", *SPARK_HOME.glob("jars/slf4j-api-*.jar"), SPARK_HOME / "jars/*"])
+)
 
 
 class Yarn:
@@ -38,7 +43,11 @@ class Yarn:
 
     def submit(self, job, *arguments):
         """Gives what the driver printed."""
-        variables = {"SPARK_LOCAL_IP": "127.0.0.1", "GRAPHGEN_CACHE_DIR": self.folder}
+        variables = {
+            "SPARK_LOCAL_IP": "127.0.0.1",
+            "GRAPHGEN_CACHE_DIR": self.folder,
+            "NUMBA_CACHE_DIR": compile_cache().parent,
+        }
         smaller = {
             "spark.executor.instances": 2,
             "spark.executor.cores": 1,
@@ -47,7 +56,8 @@ class Yarn:
             "spark.yarn.jars": f"local:{SPARK_HOME}/jars/*",
             "spark.yarn.report.interval": "300ms",
             "spark.ui.enabled": "false",
-            **{f"spark.{role}.extraJavaOptions": QUICK_JVM for role in ("driver", "executor")},
+            **{f"spark.{role}.extraJavaOptions": SPARK_JVM for role in ("driver", "executor")},
+            **{f"spark.{role}.extraClassPath": CLASS_PATH for role in ("driver", "executor")},
             **{
                 f"spark.{role}.{name}": value
                 for role in ("executorEnv", "yarn.appMasterEnv")
@@ -61,7 +71,8 @@ class Yarn:
             *settings(smaller),
         ]
         try:
-            run([*command, ROOT / "jobs" / job, *arguments], self.folder, HADOOP_CONF_DIR=str(self.conf))
+            for_the_client = {"HADOOP_CONF_DIR": str(self.conf), "SPARK_SUBMIT_OPTS": SPARK_JVM}
+            run([*command, ROOT / "jobs" / job, *arguments], self.folder, **for_the_client)
         except AssertionError as failure:
             raise AssertionError(
                 f"{failure}\n{self.driver_log()}{self.driver_log('stderr')[-3000:]}"
