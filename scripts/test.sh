@@ -56,15 +56,19 @@ PYTHON
 ruff check .
 ruff format --check .
 lint-imports --no-logo
-mypy
 
 # Tests connect to nothing, so the jars that they need are fetched here.
 python -m graphgen.cluster.jars >/dev/null || echo "Without its jars, the GraphFrames tests cannot run." >&2
 pytest=(pytest -q --numprocesses 2 --dist loadgroup)
 if [ -z "$clusters" ]; then
-  exec "${pytest[@]}" --ignore tests/cluster "$@"
+  mypy & # it uses one core, so the tests start meanwhile
+  checking_types=$!
+  "${pytest[@]}" --ignore tests/cluster "$@"
+  wait "$checking_types"
+  exit
 fi
 
+mypy
 wait "$fetching"
 wait "$saving"
 if [ "$SPARK" = 3.5 ]; then
