@@ -57,10 +57,10 @@ class CompileNotice:
         """Spark's tasks compile in other processes. On this machine, that shows as new files in the cache."""
         if self._said.locked() or "numba" not in sys.modules:
             return
-        from graphgen.kernels.caching import compile_cache
+        from graphgen.kernels.caching import index_files
 
         with contextlib.suppress(OSError):
-            if any(file.stat().st_mtime > self._began for file in compile_cache().rglob("*.nbi")):
+            if any(file.stat().st_mtime > self._began for file in index_files()):
                 self._say()
 
     def _say(self) -> None:

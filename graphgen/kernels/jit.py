@@ -5,22 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from graphgen.kernels.caching import KernelCache
+from graphgen.kernels.caching import cached_njit
 
 Array = np.ndarray[Any, np.dtype[Any]]
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    dispatcher._cache = KernelCache(function)  # as `cache=True` does with numba's own class
-    return dispatcher
+    return cached_njit(function, nogil=True, error_model="numpy", **options)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -119,9 +119,12 @@ def test_compiling_a_function_of_the_user_is_not_said_to_happen_once(caplog):
 
 def test_compiling_in_another_process_shows_in_the_cache(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(caching, "compile_cache", lambda: tmp_path)
-    index = tmp_path / "kernels" / "solve.nbi"
-    index.parent.mkdir()
-    index.touch()
+    index = caching.module_cache("graphgen.kernels.rng") / "mix.nbi"
+    of_another_checkout = tmp_path / "graphgen.kernels.rng-0123456789abcdef" / "mix.nbi"
+    for file in (index, of_another_checkout):
+        file.parent.mkdir()
+        file.touch()
+        os.utime(file, (time.time() + 60, time.time() + 60))
     with caplog.at_level(logging.INFO, log.name), CompileNotice() as notice:
         for written, told in (
             (time.time() - 60, []),

@@ -1,3 +1,5 @@
+import ast
+import json
 import os
 import shutil
 import subprocess
@@ -5,7 +7,10 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import pytest
+
 import graphgen
+from graphgen.kernels import caching
 
 SCORE = """
 import sys
@@ -75,7 +80,7 @@ def test_a_chosen_folder_that_cannot_be_made_is_passed_over(tmp_path):
     assert cache_hits(install, NUMBA_CACHE_DIR="") == 1
 
 
-def test_compiled_code_is_cached_from_a_read_only_install_until_any_kernel_changes(tmp_path):
+def test_compiled_code_is_cached_from_a_read_only_install_until_its_source_changes(tmp_path):
     """Root can write anywhere, so the child is told that the install is read-only."""
     install = installed_in(tmp_path / "install")
     read_only = (
@@ -84,7 +89,124 @@ def test_compiled_code_is_cached_from_a_read_only_install_until_any_kernel_chang
     )
     hits = partial(cache_hits, install, read_only, TMPDIR=tmp_path, NUMBA_CACHE_DIR="")
     assert [hits(), hits()] == [0, 1]
-    with open(install / "kernels" / "csr.py", "a") as other_file:
-        other_file.write("# upgraded\n")
+    with open(install / "kernels" / "jit.py", "a") as imported_file:
+        imported_file.write("# upgraded\n")
     assert hits() == 0
     assert not list(install.rglob("*.nbi"))
+
+
+KERNEL = "from graphgen.kernels.jit import kernel\n{}\n@kernel\ndef run(x):\n    return {}\n"
+TINY = {
+    "__init__": "",
+    "constants": "STEP = 1\n",
+    "records": "from collections import namedtuple\nPair = namedtuple('Pair', 'left right')\n",
+    "helper": KERNEL.format("from .constants import STEP", "x + STEP"),
+    "caller": KERNEL.format("from graphgen.tiny import (  # (a module)\n    helper,\n)", "helper.run(x)"),
+    "apart": KERNEL.format("", "x"),
+    "reader": KERNEL.format("", "x[0].left"),
+    "applier": KERNEL.format("", "x(0)"),
+    "maker": "from graphgen.kernels.jit import kernel\ndef make(f):\n    return kernel(lambda x: f(x))\n",
+}
+RUN_TINY = """
+import json
+from graphgen.tiny import apart, applier, caller, helper, maker, reader, records
+calls = {
+    "helper": (helper.run, 0),
+    "caller": (caller.run, 0),
+    "apart": (apart.run, 0),
+    "reader": (reader.run, (records.Pair(left=1, right=2),)),
+    "applier": (applier.run, helper.run),
+    "closure": (maker.make(helper.run), 0),
+}
+print(json.dumps({name: (run(x), bool(run.stats.cache_hits)) for name, (run, x) in calls.items()}))
+"""
+FIRST = {"helper": 1, "caller": 1, "apart": 0, "reader": 1, "applier": 1, "closure": 1}
+EDITED = FIRST | {"helper": 5, "caller": 5, "applier": 5, "closure": 5}
+KEPT = {"helper", "caller", "apart", "reader"}
+
+
+def tiny_install(folder):
+    tiny = installed_in(folder) / "tiny"
+    tiny.mkdir()
+    for name, source in TINY.items():
+        (tiny / f"{name}.py").write_text(source)
+    return tiny
+
+
+def edit(file, old, new):
+    file.write_text(file.read_text().replace(old, new))
+
+
+def run_tiny(folder, path, preamble=""):
+    """Run the tiny kernels in a new process, and give their results and the names of those not compiled."""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "kept"), "PYTHONPATH": str(path)}
+    said = subprocess.check_output([sys.executable, "-B", "-c", preamble + RUN_TINY], cwd=folder, env=env)
+    calls = json.loads(said).items()
+    return {name: result for name, (result, _) in calls}, {name for name, (_, loaded) in calls if loaded}
+
+
+def test_an_edit_recompiles_the_module_and_its_importers_and_no_other(tmp_path):
+    tiny = tiny_install(tmp_path)
+    run = partial(run_tiny, tmp_path, tmp_path)
+    assert run() == (FIRST, set())
+    edit(tiny / "constants.py", "1", "5")
+    assert run() == (EDITED, {"apart", "reader"})
+    edit(tiny / "caller.py", "a module", "a comment")
+    edit(tiny / "records.py", "left right", "right left")
+    assert run() == (EDITED, {"apart", "helper"})
+    for name, source in TINY.items():
+        (tiny / f"{name}.py").write_text(source)
+    assert run() == (FIRST, KEPT)  # the other sources replaced none of this code
+
+
+def test_kernels_in_a_zip_file_are_cached_until_what_they_import_changes(tmp_path):
+    tiny = tiny_install(tmp_path / "source")
+    pack = partial(shutil.make_archive, tmp_path / "packed", "zip", tmp_path / "source")
+    assert run_tiny(tmp_path, pack()) == (FIRST, set())
+    edit(tiny / "constants.py", "1", "5")
+    assert run_tiny(tmp_path, pack()) == (EDITED, {"apart", "reader"})
+
+
+CHANGES_TO_NUMBA = {
+    "a renamed class": "del caching.CompileResultCacheImpl",
+    "a new parameter": (
+        "load = caching.Cache._load_overload\n"
+        "caching.Cache._load_overload = lambda self, sig, context, new: load(self, sig, context)\n"
+        "caching.Cache.load_overload = lambda self, sig, target_context: (\n"
+        "    target_context.refresh() or self._load_overload(sig, target_context, None))"
+    ),
+    "a hook that is ignored": (
+        "start = caching.Cache.__init__\n"
+        "def ignoring(self, function):\n"
+        "    self._impl_class = caching.CompileResultCacheImpl\n"
+        "    start(self, function)\n"
+        "caching.Cache.__init__ = ignoring"
+    ),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES_TO_NUMBA)
+def test_numbas_own_cache_takes_over_and_runs_no_stale_code(tmp_path, change):
+    tiny = tiny_install(tmp_path)
+    preamble = f"from numba.core import caching\n{CHANGES_TO_NUMBA[change]}"
+    run = partial(run_tiny, tmp_path, tmp_path, preamble)
+    assert [run(), run()] == [(FIRST, set()), (FIRST, KEPT)]
+    edit(tiny / "constants.py", "1", "5")
+    edit(tiny / "records.py", "left right", "right left")
+    assert run() == (EDITED, set())
+
+
+def test_every_import_that_python_parses_is_found():
+    root = Path(graphgen.__file__).parent
+    files = {
+        ".".join(file.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): file
+        for file in root.rglob("*.py")
+    }
+    for module, file in files.items():
+        named = set()
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                named |= {each.name for each in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                named |= {node.module, *(f"{node.module}.{each.name}" for each in node.names)}
+        assert named & files.keys() <= caching._imports(module), module
