@@ -1,6 +1,8 @@
-"""What the release gave, and answers that owe nothing to graphgen."""
+"""Comparisons with what a release gave, and answers that owe nothing to graphgen."""
 
-import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -8,33 +10,59 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from tests.released import cases
+from tests.released import records
+from tests.released.releases import FIRST
 
-DATA = Path(__file__).parent / "data"
-RELEASED = json.loads((DATA / "released.json").read_text())
+ROOT = Path(__file__).parents[2]
 
 
 def rows(table):
     return pq.read_table(table).to_pylist()
 
 
-def stored_manifest(folder):
-    return json.loads((DATA / "stored" / folder / "manifest.json").read_text())
+def python(*arguments, **variables):
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | variables
+    done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def files(folder):
+    """Differs after any file is written again, even with the same bytes."""
+    found = (each for each in Path(folder).rglob("*") if each.is_file())
+    return {each: (each.stat().st_mtime_ns, each.stat().st_ino, each.read_bytes()) for each in found}
+
+
+def assert_holds(found, released, where=""):
+    """A JSON value has all that the release's had, with the same types. Keys may have been added since."""
+    assert type(found) is type(released), f"{where} is {found!r}, and was {released!r}"
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert key in found, f"{where}.{key} is missing"
+            assert_holds(found[key], value, f"{where}.{key}")
+    elif isinstance(released, list):
+        assert len(found) == len(released), f"{where} is {found!r}, and was {released!r}"
+        for at, value in enumerate(released):
+            assert_holds(found[at], value, f"{where}[{at}]")
+    elif isinstance(released, float):  # another processor rounds float32 otherwise
+        assert found == pytest.approx(released, rel=1e-5, abs=2e-6), where
+    else:
+        assert found == released, where
 
 
 def assert_tables(folder, released, *, same_rows=True):
     """Tables and columns may have been added since."""
     assert released
     for name, table in released.items():
-        assert table["columns"].items() <= cases.columns(Path(folder, name)).items(), name
+        assert table["columns"].items() <= records.columns(Path(folder, name)).items(), name
         if same_rows:
-            assert cases.digest(Path(folder, name), list(table["columns"])) == table["digest"], name
+            assert records.digest(Path(folder, name), list(table["columns"])) == table["digest"], name
 
 
 def assert_rows(table, released, order, within, ignoring=()):
     """The same types and rows as in a table of the release's, with floats to within a tolerance."""
-    columns = cases.columns(released)
-    assert columns.items() <= cases.columns(table).items()
+    columns = records.columns(released)
+    assert columns.items() <= records.columns(table).items()
     names = [name for name in columns if name not in ignoring]
     found, expected = (
         sorted(pq.read_table(each, columns=names).to_pylist(), key=lambda row: [row[key] for key in order])
@@ -49,11 +77,11 @@ def assert_rows(table, released, order, within, ignoring=()):
 
 
 def friends():
-    return nx.from_pandas_edgelist(pd.read_csv(DATA / "stored/inputs/friends.csv"), "src", "dst")
+    return nx.from_pandas_edgelist(pd.read_csv(FIRST.stored / "inputs/friends.csv"), "src", "dst")
 
 
 def fraud():
-    people = pd.read_csv(DATA / "stored/inputs/people.csv")
+    people = pd.read_csv(FIRST.stored / "inputs/people.csv")
     return dict.fromkeys(people.id[people.fraud], 1)
 
 

@@ -5,14 +5,27 @@ import sys
 
 import pytest
 
-from tests.released.checks import DATA
+from tests.released.records import PLACE
+from tests.released.releases import FIRST, Release
+
+
+def pytest_make_parametrize_id(val):
+    return val.name if isinstance(val, Release) else None
 
 
 @pytest.fixture
-def stored(tmp_path, monkeypatch):
+def release(request):
+    """The release whose folder the test is in. A test of all releases has this as a parameter."""
+    return Release(request.path.parent.name)
+
+
+@pytest.fixture
+def stored(release, tmp_path, monkeypatch):
     """The working folder is a copy of what the release wrote, with a user's algorithms in it."""
-    folder = shutil.copytree(DATA / "stored", tmp_path / "stored")
-    shutil.copy(DATA.parent / "own_algorithms.py", folder)
+    folder = shutil.copytree(release.stored, tmp_path / "stored")
+    shutil.copy(FIRST.folder / "own_algorithms.py", folder)
+    for state in folder.glob("*/results/_pipeline/state.json"):  # it knows its exports by their paths
+        state.write_text(state.read_text().replace(PLACE, str(folder)))
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "path", list(sys.path))  # `trials` adds the working folder
     return folder

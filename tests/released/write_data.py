@@ -1,102 +1,48 @@
-"""Writes `data/` with the released commit 9219085. Run it only to add a case, and never with later code.
+"""Writes a release's data with that release. Run it only to add a case, and never with later code.
 
-    git worktree add ../released 9219085
-    cd ../released && PYTHONPATH=$PWD python PATH/TO/tests/released/write_data.py
+    git worktree add ../released 470f050
+    rm -rf ../released/tests/released && cp -r tests/released ../released/tests
+    (cd ../released && python -m tests.released.write_data second)
+    rm -r tests/released/second && cp -r ../released/tests/released/second tests/released
 
-| In `data/` | Holds |
-|---|---|
-| `stored/` | Made-up inputs, and the folders that the release wrote from them |
-| `rows/` | Its rows for the seeded cases of `score` and `trials` |
-| `released.json` | Its flags, keys, signatures and columns, and digests of its generated graphs |
+A release records absolute paths in manifests, reports and its state. There the temporary folder's path is
+replaced by /srv/example, as if it had run in that place, and the sizes and digests of those files in a step's
+marker are made to match. Likewise the host's name in a pipeline's lock becomes "example". No other byte is
+changed.
 
-The release records the absolute paths of a pipeline's inputs in manifests and reports. There the temporary
-folder's path is replaced by /srv/example, as if it had run in that place. Likewise the host's name in the
-pipeline's lock becomes "example". No other byte is changed.
-
-This is the one file here that imports internal modules: they are those of the release.
+The internal modules that this file and each `cases.py` import are the release's: keep their old names.
 """
 
 import contextlib
+import hashlib
 import inspect
 import io
 import json
 import os
-import random
 import shlex
 import shutil
 import socket
+import subprocess
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
-import cases
-import pyarrow.parquet as pq
-
 import graphgen
-from graphgen.cli import main, terminal
-from graphgen.pipeline import config
-from tests.support import InlineCluster
-
-HERE = Path(__file__).resolve().parent
-DATA = HERE / "data"
-PIPELINE = """\
-[input]
-edges = "../inputs/friends.csv"
-attributes = "flags/{date}.csv"
-
-[score]
-threshold = 0.4
-epsilon = 1e-6
-
-[output]
-root = "results"
-keep = 30
-
-[guards]
-max_shrink = 0.2
-attributes_must_stay = true
-"""
+from tests.released.records import PLACE, describe
+from tests.released.releases import FIRST, Release
 
 
-def run(command):
+def run(line, *more):
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        assert main.run([*shlex.split(command), "--quiet", "--json"]) == 0, command
+        code = import_module("graphgen.cli.main").run([*shlex.split(line), *more, "--quiet", "--json"])
+    assert code == 0, line
     return json.loads(printed.getvalue())
 
 
-def write_csv(path, header, rows):
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    Path(path).write_text("".join(",".join(map(str, row)) + "\n" for row in [[header], *rows]), "utf-8")
-
-
-def write_inputs():
-    draw = random.Random(1)
-    ids = [10 + 7 * at for at in range(60)]
-    groups = [ids[at : at + 12] for at in range(0, 60, 12)]
-    edges = [(group[0], groups[at - 1][1]) for at, group in enumerate(groups)]
-    for group in groups:  # members share their group's hubs, so some are pivots of others
-        edges += [(hub, member) for hub in group[:2] for member in group[2:]]
-        edges += [draw.sample(group[2:], 2) for _ in range(4)]
-    write_csv("inputs/friends.csv", "src,dst", edges)
-    fraud = {*groups[0][:9], *groups[2][1:8], groups[4][5]}
-    people = [(each, each in fraud, draw.choice(["red", "blue"]), draw.randrange(9) / 8) for each in ids]
-    write_csv("inputs/people.csv", "id,fraud,team,risk", people)
-    write_csv("inputs/pairs.csv", "source,target", [(ids[3], ids[40]), (ids[20], ids[59])])
-
-    names = ["ann", "bo", "cy", "di", "007", "7", "zoë", "ed jr", "flo", "gus", "hal", "ivy"]
-    payments = [(*draw.sample(names, 2), draw.randrange(1, 40) / 4) for _ in range(36)]
-    write_csv("inputs/payments.csv", "payer,payee,amount", [*payments, ("ann", "sink", 2), ("bo", "bo", 1)])
-    accounts = [("ann", "fraud", 1), ("007", "fraud", 1), ("zoë", "fraud", 1), ("alone", "fraud", 1)]
-    accounts += [("bo", "risk", 0.25), ("sink", "risk", 2.5)]
-    write_csv("inputs/accounts.csv", "id,attribute,value", accounts)
-
-    for at, day in enumerate(("02", "03", "04")):
-        flagged = [(each, "fraud") for each in groups[0][:9] + groups[at + 1][:8]]
-        write_csv(f"pipeline/flags/2026-03-{day}.csv", "id,attribute", flagged)
-    Path("pipeline/pipeline.toml").write_text(PIPELINE)
-
-
 def surface():
+    main = import_module("graphgen.cli.main")
+    sections = import_module("graphgen.pipeline.config")._SECTIONS
     commands = {name: main._graphgen.get_command(None, name) for name in main.COMMANDS}
     public = {name: getattr(graphgen, name) for name in graphgen.__all__}
     return {
@@ -106,7 +52,7 @@ def surface():
             ]
             for name, command in commands.items()
         },
-        "toml": {name: list(model.model_fields) for name, model in config._SECTIONS.items()},
+        "toml": {name: list(model.model_fields) for name, model in sections.items()},
         "all": graphgen.__all__,
         "functions": {
             name: [
@@ -126,51 +72,45 @@ def surface():
     }
 
 
-def describe(folder):
-    tables = {name: cases.columns(folder / name) for name in cases.tables(folder)}
-    return {
-        name: {"columns": columns, "digest": cases.digest(folder / name, list(columns))}
-        for name, columns in tables.items()
-    }
-
-
-def write(work):
-    os.chdir(work)
-    write_inputs()
-    for command in cases.STORED:
-        run(command)
-    shutil.copytree(work, DATA / "stored")
-    for file in (DATA / "stored").rglob("*"):
+def store(work, stored):
+    """Copies the working folder, without what tells of this machine."""
+    shutil.rmtree(stored, ignore_errors=True)
+    shutil.copytree(work, stored)
+    for file in stored.rglob("*"):
         if file.suffix in (".json", ".html"):
-            file.write_bytes(file.read_bytes().replace(bytes(work), b"/srv/example"))
-    holder = DATA / "stored/pipeline/results/_pipeline/lock/holder"
-    holder.write_text(holder.read_text().replace(socket.gethostname(), "example"))
-    folders = [each.parent for each in Path().rglob("manifest.json") if "_pipeline" not in each.parts]
-    released = surface() | {"stored": {str(each): describe(each) for each in sorted(folders)}}
-    released["info"] = {name: run(f"info {name}")["degrees"] for name in ("friends", "payments", "raw")}
-    released["plan"] = sorted(run("score friends out --dry-run"))
+            file.write_bytes(file.read_bytes().replace(bytes(work), PLACE.encode()))
+    for holder in stored.rglob("lock/holder"):
+        holder.write_text(holder.read_text().replace(socket.gethostname(), "example"))
+    for marker in stored.rglob("step.json"):
+        if isinstance(step := json.loads(marker.read_text()), dict):  # the first release lists only names
+            for name in step["digests"]:
+                content = (marker.parent / "output" / name).read_bytes()
+                step["sizes"][name] = len(content)
+                step["digests"][name] = hashlib.sha256(content).hexdigest()
+            marker.write_text(json.dumps(step, indent=1) + "\n")
 
-    released["generated"], released["keys"], out = {}, {}, Path("out")
-    for name, arguments in cases.GENERATED.items():
-        manifest = run(cases.seeded("generate", arguments) + " --overwrite")
-        released["generated"][name] = {"tables": describe(out), "special": manifest.get("special")}
-        released["keys"][f"generate {name}"] = " ".join(sorted(cases.keys(manifest)))
-    (DATA / "rows").mkdir()
-    for command, listed, table in (("score", cases.SCORED, "icebergs"), ("trials", cases.TRIED, "trials")):
-        for name, arguments in listed.items():
-            manifest = run(cases.seeded(command, arguments) + " --overwrite")
-            pq.write_table(pq.read_table(out / table), DATA / "rows" / f"{name}.parquet", compression="zstd")
-            released["keys"][f"{command} {name}"] = " ".join(
-                sorted(cases.keys(manifest["counts"], ".counts"))
-            )
-    (DATA / "released.json").write_text(json.dumps(released, indent=1) + "\n")
+
+def write(release, work):
+    os.chdir(work)
+    release.cases.write_inputs()
+    for command in release.cases.STORED:
+        run(command)
+    store(work, release.stored)
+    folders = [each.parent for each in Path().rglob("manifest.json") if "_pipeline" not in each.parts]
+    record = surface() | {"stored": {str(each): describe(each) for each in sorted(folders)}}
+    shutil.copy(FIRST.folder / "own_algorithms.py", work)
+    record |= release.cases.record(run, release.folder)
+    (release.folder / "released.json").write_text(json.dumps(record, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    if HERE.parents[1] in Path(graphgen.__file__).resolve().parents:
-        sys.exit("error: this is today's graphgen. Put a checkout of 9219085 on PYTHONPATH.")
-    terminal.Cluster = InlineCluster
-    shutil.rmtree(DATA, ignore_errors=True)
+    release = Release(sys.argv[1])
+    head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=graphgen.__path__[0], text=True)
+    if not head.startswith(release.cases.COMMIT):
+        sys.exit(
+            f"error: this graphgen is not the release. Run this in a checkout of {release.cases.COMMIT}."
+        )
+    release.cases.prepare()
     with tempfile.TemporaryDirectory() as place, tempfile.TemporaryDirectory() as cache:
         os.environ["GRAPHGEN_CACHE_DIR"] = cache
-        write(Path(place).resolve())
+        write(release, Path(place).resolve())
