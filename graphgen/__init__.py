@@ -12,35 +12,35 @@ from graphgen.errors import GraphgenError, InputError
 from graphgen.version import VERSION
 
 if TYPE_CHECKING:
-    from graphgen.api.backtesting import backtest as backtest
+    from graphgen.api.backtest import backtest as backtest
     from graphgen.api.evaluate import evaluate as evaluate
-    from graphgen.api.explaining import explain as explain
-    from graphgen.api.exporting import export as export
+    from graphgen.api.explain import explain as explain
+    from graphgen.api.export import export as export
     from graphgen.api.folders import manifest as manifest
     from graphgen.api.folders import read as read
-    from graphgen.api.generating import generate as generate
+    from graphgen.api.generate import generate as generate
     from graphgen.api.graphframes import to_graphframe as to_graphframe
-    from graphgen.api.importing import import_graph as import_graph
+    from graphgen.api.import_graph import import_graph as import_graph
     from graphgen.api.info import info as info
-    from graphgen.api.reporting import write_report as write_report
-    from graphgen.api.running import run as run
-    from graphgen.api.scoring import score as score
+    from graphgen.api.report import write_report as write_report
+    from graphgen.api.run import run as run
+    from graphgen.api.score import score as score
     from graphgen.api.trials import trials as trials
 
 # Imported on first use: every Spark worker imports this package, and needs none of these.
 _FUNCTIONS = {
-    "score": "graphgen.api.scoring",
-    "backtest": "graphgen.api.backtesting",
-    "explain": "graphgen.api.explaining",
-    "export": "graphgen.api.exporting",
-    "import_graph": "graphgen.api.importing",
+    "score": "graphgen.api.score",
+    "backtest": "graphgen.api.backtest",
+    "explain": "graphgen.api.explain",
+    "export": "graphgen.api.export",
+    "import_graph": "graphgen.api.import_graph",
     "evaluate": "graphgen.api.evaluate",
     "trials": "graphgen.api.trials",
     "to_graphframe": "graphgen.api.graphframes",
-    "generate": "graphgen.api.generating",
+    "generate": "graphgen.api.generate",
     "info": "graphgen.api.info",
-    "run": "graphgen.api.running",
-    "write_report": "graphgen.api.reporting",
+    "run": "graphgen.api.run",
+    "write_report": "graphgen.api.report",
     "read": "graphgen.api.folders",
     "manifest": "graphgen.api.folders",
 }

@@ -20,11 +20,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
 from graphgen.cli.terminal import show_line, show_table
-from graphgen.generators.generate import generate_graph
+from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import staged
 from graphgen.sublinear.params import TrialsParams

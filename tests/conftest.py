@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from graphgen.cli import main
-from graphgen.engine import choosing
+from graphgen.engine import choice
 from graphgen.engine.spark.jars import Release, local_jars
 from graphgen.engine.spark.session import start_session
 from graphgen.storage import hadoop
@@ -101,8 +101,8 @@ def engine():
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs a command in this process, natively by default. Gives (exit code, stdout, stderr)."""
-    monkeypatch.setattr(choosing, "NativeEngine", InlineEngine)
-    monkeypatch.setattr(choosing, "_surroundings_have_spark", lambda: False)  # another test's session
+    monkeypatch.setattr(choice, "NativeEngine", InlineEngine)
+    monkeypatch.setattr(choice, "_surroundings_have_spark", lambda: False)  # another test's session
 
     def run(*arguments):
         code = main.run([str(argument) for argument in arguments])

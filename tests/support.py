@@ -10,8 +10,8 @@ import pyarrow as pa
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
-from graphgen.graph.build import build_graph
-from graphgen.graph.sources import GraphInput
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import build_graph
 from graphgen.storage.folders import read_table, table_parts
 from graphgen.storage.locations import Location
 

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.keywords import Path
 from graphgen.api.kinds import Kind, check_kind, is_spark_frame
-from graphgen.api.results import Origin
+from graphgen.api.results import Origin, frame_reader
 from graphgen.api.scratch import TemporaryFolder
-from graphgen.api.spark_frames import frame_reader
 from graphgen.engine.base import Engine
-from graphgen.engine.choosing import choose_engine
+from graphgen.engine.choice import choose_engine
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest

@@ -20,8 +20,8 @@ from graphgen.api.keywords import (
     take,
 )
 from graphgen.api.kinds import Kind
-from graphgen.iceberg.evaluation.against_exact import evaluate_graph
-from graphgen.iceberg.evaluation.params import EvaluateParams
+from graphgen.evaluation.against_exact import evaluate_graph
+from graphgen.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
 from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging

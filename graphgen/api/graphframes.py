@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from graphgen.api.calls import calling
-from graphgen.api.graph_tables import GraphTables, is_unchanged
 from graphgen.api.keywords import Path, public
-from graphgen.api.results import locate
+from graphgen.api.results import GraphTables, is_unchanged, locate
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe
 from graphgen.storage.folders import read_manifest

@@ -9,7 +9,7 @@ from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
 from graphgen.api.keywords import Column, Decimal, EngineName, Header, Several, Transform, Weight, public
 from graphgen.api.scratch import scratch_for
 from graphgen.engine.base import Engine
-from graphgen.graph.degrees import degree_distribution
+from graphgen.graph.overview import degree_distribution
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:

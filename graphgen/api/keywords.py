@@ -17,7 +17,7 @@ from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 import numpy as np
 
 from graphgen.api.wording import as_keywords, speaking_of_keywords
-from graphgen.engine.spark.storage import join_spark
+from graphgen.engine.spark.session import join_spark
 from graphgen.errors import InputError, explain_last_os_error, suggest
 from graphgen.params import Params
 

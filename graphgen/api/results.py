@@ -1,4 +1,9 @@
-"""Giving a folder's tables to the caller, and finding the folder again from a table."""
+"""Giving a folder's tables to the caller, and finding the folder again from a table.
+
+Results as Spark DataFrames. This is the only module of the API that leads to pyspark by itself.
+
+What `generate` and `import_graph` return, and whether it still stands for its folder.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +11,48 @@ import os
 import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from graphgen.api.kinds import Kind, from_arrow, is_instance
+import pyarrow as pa
+import xxhash
+
+from graphgen.api.inputs.tables import as_table
+from graphgen.api.kinds import Kind, from_arrow, is_instance, is_spark_frame
 from graphgen.api.scratch import TemporaryFolder
-from graphgen.api.spark_frames import read_frame
-from graphgen.errors import InputError
+from graphgen.engine.spark import session
+from graphgen.errors import GraphgenError, InputError
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest, find_manifest
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
+
+    from graphgen.engine.spark.engine import SparkEngine
+
+
+def frame_reader(spark: SparkSession | None) -> SparkEngine:
+    """The engine whose session will read a result. It starts no session, and fails now if none could."""
+    try:
+        from graphgen.engine.spark.engine import SparkEngine
+
+        reader = SparkEngine(spark)
+        if not reader.started and session.embedded(None):
+            session.check_java()
+    except (GraphgenError, ImportError) as error:
+        raise GraphgenError(
+            'the result would be a Spark DataFrame, and Spark cannot start. Pass returns="pandas", which '
+            f"needs no Java, or mend this: {error}"
+        ) from None
+    return reader
+
+
+def read_frame(table_folder: Location, spark: SparkSession | None) -> DataFrame:
+    reader = frame_reader(spark)
+    from graphgen.engine.spark.catalog import read_parquet
+
+    return read_parquet(reader.spark, table_folder)
+
 
 _TAG = "graphgen"  # the key in a pandas frame's `attrs`
 _ID_COLUMNS = ("id", "src", "dst", "region", "parent", "source")
@@ -127,3 +162,36 @@ def locate(result: Any) -> tuple[Location, Origin | None]:
             "Pass the newer result, or the folder's path."
         )
     return origin.folder, origin
+
+
+class GraphTables(NamedTuple):
+    """The tables of a graph folder. Any function takes it as its graph, and then opens that folder."""
+
+    vertices: Any
+    edges: Any
+    attributes: Any
+
+
+def graph_tables(origin: Origin) -> GraphTables:
+    tables = GraphTables(*map(origin.table, GraphTables._fields))
+    origin.digests.update({name: _digest(table) for name, table in tables._asdict().items()})
+    return tables
+
+
+def is_unchanged(tables: GraphTables, origin: Origin) -> bool:
+    """Whether the folder holds just these tables. A caller may have replaced one, or edited it in place."""
+    return origin.is_current() and all(
+        find_origin(table) is origin and _digest(table) == origin.digests.get(name)
+        for name, table in tables._asdict().items()
+    )
+
+
+def _digest(frame: Any) -> str:
+    if is_spark_frame(frame) or isinstance(frame, pa.Table):
+        return "immutable"
+    table, digest = as_table(frame, "edges"), xxhash.xxh3_128()
+    for at, name in enumerate(table.columns):
+        for batch in pa.table({name: table.cells(at)}).to_batches(1 << 20):
+            digest.update(name.encode())
+            digest.update(batch.serialize())
+    return digest.hexdigest()

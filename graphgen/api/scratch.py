@@ -14,7 +14,7 @@ from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import has_manifest
-from graphgen.storage.work import work_folder
+from graphgen.storage.staging import work_folder
 
 SCRATCH_SETTING = "spark.graphgen.scratch"
 SCRATCH_VARIABLE = "GRAPHGEN_SCRATCH"

@@ -1,4 +1,7 @@
-"""`graphgen.trials`."""
+"""`graphgen.trials`.
+
+The `pairs` argument of `trials`, where it is not a path.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +9,13 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+import pyarrow as pa
+
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.inputs.pairs import pair_table
+from graphgen.api.inputs.tables import as_id_cells, as_table, is_table
+from graphgen.api.inputs.vertices import is_collection
 from graphgen.api.keywords import (
     Column,
     Decimal,
@@ -21,17 +28,45 @@ from graphgen.api.keywords import (
     public,
     take,
 )
-from graphgen.api.kinds import Kind, kind_of
+from graphgen.api.kinds import Kind, is_series, is_spark_frame, kind_of
 from graphgen.errors import InputError
 from graphgen.readers.params import ImportParams
 from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.request import check
+from graphgen.sublinear.request import as_pairs, check, pair_columns
 from graphgen.sublinear.runner import run_trials
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+
+def pair_table(pairs: Any) -> pa.Table:
+    """From a table, a collection of (source, target), or a collection of sources."""
+    if is_spark_frame(pairs):
+        name, rows = "the pairs DataFrame", pairs.collect()
+        return as_pairs(
+            [pa.array([row[at] for row in rows]) for at in pair_columns(pairs.columns, name)], name
+        )
+    if is_table(pairs):
+        table = as_table(pairs, "pairs")
+        return as_pairs([table.cells(at) for at in pair_columns(table.columns, table.name)], table.name)
+    if not is_collection(pairs):
+        raise InputError(f"pairs is a {type(pairs).__name__}. Pass a table, a path or a list of pairs.")
+    return as_pairs([as_id_cells(column) for column in _columns(pairs)], "the list of pairs")
+
+
+def _columns(pairs: Any) -> list[Any]:
+    if is_series(pairs):
+        return [pairs]
+    rows = list(pairs.items() if isinstance(pairs, dict) else pairs)
+    widths = {len(row) if isinstance(row, tuple | list | np.ndarray) else None for row in rows}
+    if widths <= {None}:
+        return [rows]
+    if widths not in ({1}, {2}):
+        raise InputError("each of pairs must be (source, target), or each a source alone. Check the list.")
+    return [list(column) for column in zip(*rows, strict=True)]
+
 
 Named = str | Callable[..., Any]
 

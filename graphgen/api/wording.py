@@ -16,16 +16,15 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, Literal
 
-from graphgen.engine.choosing import ENGINES
+from graphgen.engine.choice import ENGINES
 from graphgen.errors import GraphgenError
+from graphgen.evaluation.params import BacktestParams, EvaluateParams
 from graphgen.exporting.params import ExportParams
 from graphgen.generators.params import GenerateFlags
-from graphgen.iceberg.evaluation.backtest.params import BacktestParams
-from graphgen.iceberg.evaluation.params import EvaluateParams
-from graphgen.iceberg.params import ExplainParams, ScoreParams
 from graphgen.logs import log
 from graphgen.readers.params import ImportParams
 from graphgen.report.params import ReportParams
+from graphgen.scoring.params import ExplainParams, ScoreParams
 from graphgen.sublinear.params import TrialsParams
 
 _MODELS = (

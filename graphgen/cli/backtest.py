@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, overwrite_option, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import mean_and_error, show_json, show_line, show_table
-from graphgen.iceberg.evaluation.backtest.params import BacktestParams
-from graphgen.iceberg.evaluation.backtest.verdict import verdict
+from graphgen.evaluation.params import BacktestParams
+from graphgen.evaluation.verdict import verdict
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
@@ -46,8 +45,8 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     """
     params, reading, run = take(BacktestParams, values), take(ImportParams, values), take(RunParams, values)
 
-    from graphgen.graph.importing import load_graph
-    from graphgen.iceberg.evaluation.backtest.running import backtest_graph
+    from graphgen.evaluation.backtest import backtest_graph
+    from graphgen.graph.importer import load_graph
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
 

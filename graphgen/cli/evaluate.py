@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, overwrite_option, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import mean_and_error, show_json, show_line, show_table
-from graphgen.iceberg.evaluation.params import EvaluateParams
+from graphgen.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
@@ -43,8 +42,8 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     """
     params, reading, run = take(EvaluateParams, values), take(ImportParams, values), take(RunParams, values)
 
-    from graphgen.graph.importing import load_graph
-    from graphgen.iceberg.evaluation.against_exact import evaluate_graph
+    from graphgen.evaluation.against_exact import evaluate_graph
+    from graphgen.graph.importer import load_graph
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
 
@@ -57,7 +56,7 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
 
 
 def _show(manifest: Manifest, out: str) -> None:
-    from graphgen.iceberg.evaluation.against_exact import MEASURES
+    from graphgen.evaluation.against_exact import MEASURES
 
     show_table(
         ["method", "walks", "epsilon", *MEASURES, "seconds"],

@@ -7,12 +7,11 @@ from typing import Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, take
 from graphgen.cli.terminal import plural, show_json, show_line, show_table
-from graphgen.iceberg.params import ExplainParams
 from graphgen.readers.params import ImportParams
+from graphgen.scoring.params import ExplainParams
 
 _HEADINGS = {
     "What to explain": "--vertex --attribute --query --reasons",
@@ -41,8 +40,8 @@ def command(graph: str, more: tuple[str, ...], as_json: bool, **values: Any) -> 
     params, reading, run = take(ExplainParams, values), take(ImportParams, values), take(RunParams, values)
 
     from graphgen.api.scratch import scratch_for
-    from graphgen.graph.importing import load_graph
-    from graphgen.iceberg.explaining import explain_graph
+    from graphgen.graph.importer import load_graph
+    from graphgen.scoring.explanation import explain_graph
 
     with running(run, (graph, *reading.paths)) as engine, scratch_for(engine, graph) as scratch:
         explained, manifest = explain_graph(

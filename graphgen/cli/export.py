@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
-from graphgen.cli.help import GroupedCommand
-from graphgen.cli.options import json_option, options, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import GroupedCommand, json_option, options, take
 from graphgen.cli.terminal import plural, show_json, show_line
 from graphgen.exporting.params import ExportParams
 
@@ -37,7 +36,7 @@ def command(result: str, dest: str, overwrite: bool, as_json: bool, **values: An
     """
     params, run = take(ExportParams, values), take(RunParams, values)
 
-    from graphgen.exporting.export import export_table
+    from graphgen.exporting.exporter import export_table
     from graphgen.storage.locations import Location
 
     with running(run, (dest, params.join)) as engine:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, overwrite_option, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import show_json, show_line
 from graphgen.generators.params import MODELS, PLANT_ONLY, GenerateFlags, GenerateParams
 from graphgen.readers.params import ImportParams
@@ -58,8 +57,8 @@ def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
     params, run = take(GenerateParams, values), take(RunParams, values)
     reading = take(ImportParams, values | {"max_degree": None})  # which is the model's here
 
-    from graphgen.generators.generate import check_reading, generate_graph
-    from graphgen.graph.importing import load_graph
+    from graphgen.generators.generator import check_reading, generate_graph
+    from graphgen.graph.importer import load_graph
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
 

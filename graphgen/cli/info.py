@@ -9,9 +9,8 @@ from typing import Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, take
 from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 

@@ -14,10 +14,9 @@ from typing import Any
 
 import click
 
-from graphgen.cli.starting import collect_garbage_rarely
-from graphgen.cli.stopping import INTERRUPTED, stopping_in_order
+from graphgen.cli.process import INTERRUPTED, collect_garbage_rarely, stopping_in_order
 from graphgen.cli.terminal import show_error
-from graphgen.engine.spark.storage import join_spark
+from graphgen.engine.spark.session import join_spark
 from graphgen.errors import GraphgenError, explain_last_os_error
 from graphgen.version import VERSION
 
@@ -27,7 +26,7 @@ COMMANDS = {
     "backtest": "graphgen.cli.backtest",
     "explain": "graphgen.cli.explain",
     "export": "graphgen.cli.export",
-    "import": "graphgen.cli.importing",
+    "import": "graphgen.cli.import_graph",
     "generate": "graphgen.cli.generate",
     "info": "graphgen.cli.info",
     "evaluate": "graphgen.cli.evaluate",

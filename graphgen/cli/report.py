@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
-from graphgen.cli.help import GroupedCommand
-from graphgen.cli.options import json_option, options, single_option, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import GroupedCommand, json_option, options, single_option, take
 from graphgen.cli.terminal import show_json, show_line
 from graphgen.report.params import ReportParams
 

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.help import GroupedCommand
-from graphgen.cli.options import json_option, options, single_option, take
-from graphgen.cli.running import RunParams, running
-from graphgen.cli.summary import show_leads
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import GroupedCommand, json_option, options, single_option, take
+from graphgen.cli.score_summary import show_leads
 from graphgen.cli.terminal import plural, show_json, show_line, show_table
 
 if TYPE_CHECKING:

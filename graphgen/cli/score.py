@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, overwrite_option, take
-from graphgen.cli.running import RunParams, running
-from graphgen.cli.summary import show_scores
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.score_summary import show_scores
 from graphgen.cli.terminal import plural, show_json, show_line
-from graphgen.iceberg.params import ScoreParams
 from graphgen.readers.params import ImportParams
+from graphgen.scoring.params import ScoreParams
 
 if TYPE_CHECKING:
-    from graphgen.iceberg.plan import Plan
+    from graphgen.scoring.plan import Plan
 
 _HEADINGS = {
     "What to score": "--attribute --query --measure --reverse --restart",
@@ -58,11 +57,10 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     params, reading, run = take(ScoreParams, values), take(ImportParams, values), take(RunParams, values)
     params.check_direction(reading.directed)
 
-    from graphgen.graph.importing import load_graph
-    from graphgen.iceberg.scoring import plan_scoring, score_graph
+    from graphgen.graph.importer import load_graph
+    from graphgen.scoring.run import plan_scoring, score_graph
     from graphgen.storage.locations import Location
-    from graphgen.storage.staging import staged
-    from graphgen.storage.work import work_folder
+    from graphgen.storage.staging import staged, work_folder
 
     inputs, place = (graph, *reading.paths, params.exclude), Location.of(out)
     if dry_run:
@@ -79,7 +77,7 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
 
 
 def _show_plan(plan: Plan, engine: str) -> None:
-    from graphgen.iceberg.plan import size_text
+    from graphgen.scoring.plan import size_text
 
     memory = size_text(plan.memory_per_executor)
     traffic = f"{size_text(plan.shuffled_bytes)} in {plural(plan.supersteps, 'superstep')}"

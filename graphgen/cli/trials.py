@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import json_option, options, overwrite_option, take
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
@@ -57,7 +56,7 @@ def command(
         raise click.UsageError(f"Missing argument '{'GRAPH' if graph is None else 'OUT'}'.")
     params, reading, run = take(TrialsParams, values), take(ImportParams, values), take(RunParams, values)
 
-    from graphgen.graph.importing import load_graph
+    from graphgen.graph.importer import load_graph
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
     from graphgen.sublinear.request import check

@@ -3,11 +3,14 @@
 An algorithm is a series of stages. A stage is a pure function of a `Task`, run once for each task number:
 it reads the blocks that were sent to it, sends blocks of its own, and returns a small result to the
 driver. An engine may run a task twice, so whatever else a task writes must be the same every time.
+
+The one superstep loop: stages that each receive what the one before sent, until there is no next.
 """
 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import tempfile
 import time
 import uuid
@@ -19,13 +22,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 import pyarrow as pa
 
-from graphgen.engine.discards import Discards
-from graphgen.engine.mail import NO_MAIL, Mail, addressed_mail
+from graphgen.engine.block_store import Discards
+from graphgen.engine.mail import NO_MAIL, Mail, Routing, addressed_mail
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import Report, Task
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
-from graphgen.storage.work import work_folders
+from graphgen.storage.staging import work_folders
 
 if TYPE_CHECKING:
     from graphgen.engine.spark.engine import SparkEngine
@@ -122,3 +125,43 @@ class Engine(ABC):
         folder = Location.of(tempfile.mkdtemp(prefix="graphgen-blocks-"))
         weakref.finalize(self, folder.delete)
         return folder
+
+
+class Superstep(NamedTuple, Generic[Result]):
+    work: Callable[[Task], Result]
+    tasks: int
+    routing: Routing | None = None  # of what the superstep before has sent
+
+
+class Finished(NamedTuple, Generic[Result]):
+    """The end of a loop."""
+
+    results: list[Result]  # of the last superstep
+    mail: Mail  # what that sent, and what every superstep set aside
+    supersteps: int
+
+
+def run_supersteps(
+    engine: Engine,
+    label: str,
+    first: Superstep[Result],
+    following: Callable[[int, list[Result]], Superstep[Result] | None],
+    inbox: Mail = NO_MAIL,
+    standing: Mail = NO_MAIL,
+    set_aside: Sequence[str] = (),
+) -> Finished[Result]:
+    """Run `first` on `inbox`, then `following(supersteps done, the last one's results)` until that is None.
+
+    Every superstep also receives `standing`. What is sent on the channels `set_aside` goes to no
+    superstep, and is in the mail at the end. All else is freed as soon as it has been received.
+    """
+    step: Superstep[Result] | None = first
+    aside = NO_MAIL
+    for done in itertools.count(1):
+        assert step is not None
+        shown = f"{label}{',' if ':' in label else ':'} superstep {done}"
+        results, inbox = engine.stage(shown, step.work, step.tasks, standing + inbox.routed(step.routing))
+        aside, inbox = aside + inbox.only(*set_aside), inbox.without(*set_aside)
+        if (step := following(done, results)) is None:
+            break
+    return Finished(results, inbox + aside, done)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import pyarrow as pa
 
-from graphgen.engine.store import InFile
+from graphgen.engine.block_store import InFile
 from graphgen.engine.task import EVERYONE, Letter, Post, Report
 from graphgen.storage.locations import Location
 

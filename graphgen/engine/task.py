@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from graphgen.engine.block_store import Store, Stored
 from graphgen.engine.blocks import Columns, as_arrays, as_block, group_column
-from graphgen.engine.store import Store, Stored
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array

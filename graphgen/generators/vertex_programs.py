@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from graphgen.engine.base import Engine
+from graphgen.engine.base import Engine, Superstep, run_supersteps
 from graphgen.engine.mail import NO_MAIL, Mail
-from graphgen.engine.supersteps import Superstep, run_supersteps
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array

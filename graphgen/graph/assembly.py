@@ -10,16 +10,16 @@ from typing import Any
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, set_off
-from graphgen.graph.build import attach_attributes, build_graph
+from graphgen.graph.build.intake import Intake
+from graphgen.graph.build.sources import GraphInput, table_pieces
+from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.checks import edge_doubts
 from graphgen.graph.folder import HUBS, TYPES, Graph
-from graphgen.graph.intake import Intake
-from graphgen.graph.reading import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
-from graphgen.graph.sources import GraphInput, table_pieces
+from graphgen.graph.inputs import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
 from graphgen.graph.trimming import trim_graph
 from graphgen.logs import log
 from graphgen.readers.columns import cleaning
-from graphgen.readers.opening import Frame, Input, hints_for, open_input
+from graphgen.readers.inputs import Frame, Input, hints_for, open_input
 from graphgen.readers.params import TRIMMING_FLAGS, ImportParams
 from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location

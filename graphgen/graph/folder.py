@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index
-from graphgen.graph.index_files import Shard
+from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
 from graphgen.readers.ids import BareIds
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, new_manifest

@@ -19,7 +19,7 @@ def open_graphframe(spark: SparkSession, folder: Location, both_directions: bool
     """A graph folder's tables. Each vertex has `attributes`, a map from name to value."""
     from pyspark.sql import functions as F
 
-    from graphgen.engine.spark.parquet import read_parquet
+    from graphgen.engine.spark.catalog import read_parquet
 
     require_graphframes(spark)
     from graphframes import GraphFrame

@@ -3,6 +3,8 @@
 A vertex's number is its rank in id order. A shard is a range of numbers, stored as three files of
 raw little-endian arrays (`adjacency`, `ids`, `attributes`) that `index.json` describes. Tasks read
 them through the host cache, which checks each file's digest as it copies it.
+
+The files of an index: raw little-endian arrays, and a description with their digest.
 """
 
 from __future__ import annotations
@@ -10,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,15 +22,79 @@ from xxhash import xxh3_128
 from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
-from graphgen.graph.ids import factorize, from_texts, places_among, shard_of
-from graphgen.graph.index_files import Shard, read_arrays, shard_file
+from graphgen.graph.ids import as_texts, factorize, from_texts, places_among, shard_of
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, spans_within
 from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.cache import Entry, cached, cached_arrays, is_cached
-from graphgen.storage.locations import Location
-from graphgen.storage.parallel import side_by_side
+from graphgen.storage.host_cache import Entry, cached, cached_arrays, is_cached
+from graphgen.storage.locations import Location, side_by_side
+
+_WORK_MARKS = 32
+
+Shard = dict[str, Any]  # an element of `shards` in index.json
+
+
+def shard_file(folder: Location, shard: int, kind: str) -> Location:
+    return folder / f"{shard:05d}.{kind}"
+
+
+def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
+    """Write one file of a shard, and describe it."""
+    digest = xxh3_128(repr([(name, each.dtype.str, len(each)) for name, each in arrays.items()]).encode())
+    with place.create() as out:
+        for each in arrays.values():
+            data = np.ascontiguousarray(each).view(np.uint8).data
+            digest.update(data)
+            out.write(data)
+    return {
+        "arrays": [[name, each.dtype.str, len(each)] for name, each in arrays.items()],
+        "bytes": sum(each.nbytes for each in arrays.values()),
+        "digest": digest.hexdigest(),
+    }
+
+
+def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
+    """What `write_arrays` wrote. Raises FileNotFoundError, or DamageError if its digest is another."""
+    digest = xxh3_128(repr([tuple(each) for each in described["arrays"]]).encode())
+    with place.open() as file:
+        data = file.read_buffer()
+    digest.update(data)
+    if digest.hexdigest() != described["digest"]:
+        raise DamageError(f"{place} is damaged. Delete {place.parent}: the next run rebuilds it.")
+    arrays, at = {}, 0
+    for name, dtype, length in described["arrays"]:
+        arrays[name] = np.frombuffer(data, dtype, length, at)
+        at += arrays[name].nbytes
+    return arrays
+
+
+def write_ids(folder: Location, shard: int, ids: pa.Array) -> Shard:
+    arrays = {"ids": as_array(ids)} if ids.type != TEXT else _text_arrays(ids)
+    return {
+        "ids": write_arrays(shard_file(folder, shard, "ids"), arrays),
+        "vertices": len(ids),
+        "first_id": ids[0].as_py() if len(ids) else None,
+    }
+
+
+def _text_arrays(ids: pa.Array) -> dict[str, Array]:
+    bounds, letters = as_texts(ids)
+    return {"bounds": bounds - bounds[0], "letters": letters[bounds[0] : bounds[-1]]}
+
+
+def write_adjacency(folder: Location, shard: int, rows: Csr) -> Shard:
+    degrees = np.diff(rows.offsets)
+    work = rows.offsets + np.arange(len(rows.offsets))
+    marks = np.unique(np.searchsorted(work, np.linspace(0, work[-1], _WORK_MARKS + 1)))
+    return {
+        "adjacency": write_arrays(shard_file(folder, shard, "adjacency"), rows._asdict()),
+        "entries": len(rows.neighbors),
+        "max_degree": int(degrees.max(initial=0)),
+        "sinks": int((degrees == 0).sum()),
+        "marks": [marks.tolist(), work[marks].tolist()],
+    }
+
 
 INDEX_VERSION = 1
 DESCRIPTION = "index.json"

@@ -20,13 +20,15 @@ from graphgen.engine.sources import Batches, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import Graph
 from graphgen.graph.ids import shard_of
-from graphgen.graph.index import Index
-from graphgen.graph.index_files import Shard, shard_file, write_arrays
+from graphgen.graph.index import Index, Shard, shard_file, write_arrays
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
 from graphgen.logs import log
 from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
-from graphgen.readers.keyed import (
+from graphgen.readers.inputs import Input, source_of
+from graphgen.readers.names import spelled
+from graphgen.readers.table import EmptyFileError
+from graphgen.readers.vertex_tables import (
     as_id_list,
     as_whole_list,
     id_column,
@@ -35,9 +37,6 @@ from graphgen.readers.keyed import (
     warn,
     without_reading_flags,
 )
-from graphgen.readers.names import spelled
-from graphgen.readers.opening import Input, source_of
-from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location
 
 _CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"

@@ -6,10 +6,10 @@ from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
 from graphgen.readers import names
 from graphgen.readers.columns.profiles import Profile, profiles_of
+from graphgen.readers.formats.by_row import FIRST_IDS, ByRowTable, has_row_order
 from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, settle
 from graphgen.readers.table import Table, Tally
-from graphgen.readers.tables.by_row import FIRST_IDS, ByRowTable, has_row_order
 
 _SLACK = 1.1  # the last vertices may have no edge, and so be missing from the graph
 

@@ -20,19 +20,16 @@ from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.dropped import DROPPED, write_dropped
+from graphgen.graph.build.shards import Builder, announce, renumbered
+from graphgen.graph.build.sources import DROPPED, table_pieces, write_dropped
 from graphgen.graph.folder import HUBS, Graph, seal
 from graphgen.graph.ids import for_table
-from graphgen.graph.index import Index
-from graphgen.graph.index_files import Shard, write_adjacency
+from graphgen.graph.index import Index, Shard, write_adjacency
 from graphgen.graph.marks import read_listed
-from graphgen.graph.renumbering import announce, renumbered
-from graphgen.graph.shards import Builder
-from graphgen.graph.sources import table_pieces
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import BareIds
-from graphgen.readers.opening import Input
+from graphgen.readers.inputs import Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location

@@ -23,18 +23,16 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.assembly import NO_EDGES, Assembly, with_types
-from graphgen.graph.build import ZERO_COUNTS, shard_splitters
+from graphgen.graph.build.intake import Intake, take_in
+from graphgen.graph.build.routes import number_vertices, route
+from graphgen.graph.build.shards import BUILDING, Builder, announce, check_total, renumbered
+from graphgen.graph.build.stages import ZERO_COUNTS, shard_splitters
 from graphgen.graph.folder import Graph, seal
-from graphgen.graph.index import Form, Index
-from graphgen.graph.index_files import Shard, shard_file, write_adjacency, write_arrays
-from graphgen.graph.intake import Intake, take_in
-from graphgen.graph.reading import EdgePart, edge_input
-from graphgen.graph.renumbering import announce, renumbered
-from graphgen.graph.routing import number_vertices, route
-from graphgen.graph.shards import BUILDING, Builder, check_total
+from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency, write_arrays
+from graphgen.graph.inputs import EdgePart, edge_input
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
-from graphgen.kernels.updating import Entries, add_up_entries, merge_entries
+from graphgen.kernels.updates import Entries, add_up_entries, merge_entries
 from graphgen.readers.columns.cleaning import merged_counts
 from graphgen.sizing import round_up
 from graphgen.storage.locations import Location

@@ -16,20 +16,18 @@ from typing import NamedTuple
 
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG
-from graphgen.graph.importing import input_files
+from graphgen.graph.importer import input_files
 from graphgen.pipeline.state import State, digest
 from graphgen.readers.files import FileSet
-from graphgen.readers.filtering.conditions import Condition, tests_in
+from graphgen.readers.formats.snapshot import LiveFiles, Snapshot
+from graphgen.readers.formats.spark_frames import FrameTable, catalog_frame
+from graphgen.readers.inputs import open_input, open_snapshot
 from graphgen.readers.names import folded
-from graphgen.readers.opening import open_input
 from graphgen.readers.table import Hints, Table
-from graphgen.readers.tables.frames import FrameTable, catalog_frame
-from graphgen.readers.versioned.layout import PATTERN, partition_values
-from graphgen.readers.versioned.opening import open_snapshot
-from graphgen.readers.versioned.snapshot import LiveFiles, Snapshot
+from graphgen.readers.table_roots import PATTERN, partition_values
+from graphgen.readers.where.conditions import Condition, tests_in
 from graphgen.sizing import share
-from graphgen.storage.locations import Location
-from graphgen.storage.parallel import existing, side_by_side
+from graphgen.storage.locations import Location, existing, side_by_side
 
 DRIVER_BYTES = 1 << 28  # the driver reads this much sooner than tasks would
 _PIECE_BYTES = 1 << 28

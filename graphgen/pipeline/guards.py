@@ -10,10 +10,10 @@ from pydantic import Field
 
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
-from graphgen.iceberg.attributes.query import parse_query
-from graphgen.iceberg.params import ScoreParams
 from graphgen.params import Params
-from graphgen.pipeline.results import Result
+from graphgen.pipeline.dated_results import Result
+from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.query import parse_query
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
 

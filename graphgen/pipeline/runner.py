@@ -11,19 +11,19 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.logs import log
 from graphgen.pipeline.config import with_keys
+from graphgen.pipeline.date_inputs import check_delivered
+from graphgen.pipeline.dated_results import Result, check_free, find_results, is_link, previous_of
 from graphgen.pipeline.dates import spans
 from graphgen.pipeline.definition import Pipeline
-from graphgen.pipeline.delivering import deliver
+from graphgen.pipeline.export_step import deliver
 from graphgen.pipeline.fingerprints import Delivery
-from graphgen.pipeline.inputs import check_delivered
-from graphgen.pipeline.results import Result, check_free, find_results, is_link, previous_of
 from graphgen.pipeline.state import State, state_folder
 from graphgen.pipeline.steps import DateRun
 from graphgen.report.page import REPORT, is_report
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
 from graphgen.storage.manifests import Manifest
-from graphgen.storage.work import unwritable
+from graphgen.storage.staging import unwritable
 
 LATEST = "latest.html"
 

@@ -18,8 +18,7 @@ from typing import Any
 
 from graphgen.errors import InputError
 from graphgen.params import Params
-from graphgen.storage.locations import Location
-from graphgen.storage.parallel import side_by_side
+from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.written import checked_files, recording, take_in_written
 
 STATE_VERSION = 1

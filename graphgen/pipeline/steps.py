@@ -11,20 +11,19 @@ from typing import Any
 
 from graphgen.engine.base import Engine
 from graphgen.errors import DamageError, InputError
-from graphgen.graph.build import open_graph
+from graphgen.evaluation.backtest import backtest_graph
+from graphgen.evaluation.params import BacktestParams
+from graphgen.graph.build.sources import check_tables
+from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import VERSIONS, Graph
-from graphgen.graph.sources import check_tables
-from graphgen.iceberg.evaluation.backtest.params import BacktestParams
-from graphgen.iceberg.evaluation.backtest.running import backtest_graph
-from graphgen.iceberg.plan import size_text
-from graphgen.iceberg.scoring import score_graph, store_bytes
-from graphgen.iceberg.store.reading import ScoreStore
 from graphgen.logs import log
 from graphgen.pipeline.changes import CHANGES, write_no_changes
-from graphgen.pipeline.comparing import Comparer, kept_scores, lists_in
+from graphgen.pipeline.comparer import Comparer, kept_scores, lists_in
+from graphgen.pipeline.date_inputs import DateInputs
+from graphgen.pipeline.dated_results import Ledger, Result, dated_folder, previous_of
 from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
-from graphgen.pipeline.graphs import GraphSteps
+from graphgen.pipeline.graph_steps import GraphSteps
 from graphgen.pipeline.guards import (
     GuardParams,
     black_counts,
@@ -34,11 +33,12 @@ from graphgen.pipeline.guards import (
     unmarked,
     unmatched,
 )
-from graphgen.pipeline.inputs import DateInputs
-from graphgen.pipeline.results import Ledger, Result, dated_folder, previous_of
 from graphgen.pipeline.state import State, digest, settings, solution_step, step_name
-from graphgen.report import scores
+from graphgen.report import score_page
 from graphgen.report.page import REPORT, name_finder, render
+from graphgen.scoring.plan import size_text
+from graphgen.scoring.run import score_graph, store_bytes
+from graphgen.scoring.store import ScoreStore
 from graphgen.storage.folders import read_manifest, read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import Lock
@@ -285,7 +285,7 @@ class DateRun:
             names = self.inputs.given("input.attributes")  # which has no one path for the report to open
         find_names = name_finder(self.engine, manifest, report, names, folder)
         with self.engine.phase("writing the report"):
-            content = scores.content(scored, manifest, report.attribute, changes, find_names)
+            content = score_page.content(scored, manifest, report.attribute, changes, find_names)
             (folder / REPORT).write_bytes(render(manifest, self.pipeline.name, content))
 
     def _ledger(self, files: list[str], graph: Graph) -> Ledger:

@@ -1,22 +1,23 @@
-"""From a path, a folder or a pattern to one table. A file's content decides its format."""
+"""From a path, a folder or a pattern to one table. A file's content decides its format.
+
+Finding, in one of several files, the columns that were chosen in the first.
+"""
 
 from __future__ import annotations
 
 import copy
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
 
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
-from graphgen.readers.filtering.conditions import Condition
-from graphgen.readers.filtering.pruning import meant, possible
-from graphgen.readers.formats import open_file
-from graphgen.readers.layouts import same_columns
+from graphgen.readers.detect import open_file
 from graphgen.readers.listing import Files, list_files, split_name
+from graphgen.readers.names import find_column, folded, listed
 from graphgen.readers.table import (
     EmptyFileError,
     Hints,
@@ -26,8 +27,48 @@ from graphgen.readers.table import (
     read_cost,
     stretches,
 )
-from graphgen.readers.versioned.layout import HIVE_NULL, PATTERN, partition_values
+from graphgen.readers.table_roots import HIVE_NULL, PATTERN, partition_values
+from graphgen.readers.where.conditions import Condition
+from graphgen.readers.where.pushdown import meant, possible
 from graphgen.storage.locations import Location
+
+
+def same_columns(
+    first: Table, other: Table, wanted: Sequence[int], positions: Collection[int], tally: Tally
+) -> list[int]:
+    """The columns of `other` for those `wanted` of `first`. Flags gave `positions` by number.
+
+    Columns are matched by name. One that a flag gave by number, as in `--src 2`, is the second of each file,
+    unless a file has the names of `first` in another order: then it is matched by name too.
+    """
+    by_number = [column for column in wanted if column in positions and column < len(other.columns)]
+    if not (first.header and other.header):
+        if len(other.columns) != len(first.columns) and len(by_number) < len(wanted):
+            raise InputError(
+                f"{other.name} has {len(other.columns)} columns and {first.name} has {len(first.columns)}. "
+                "Name files of one layout, or give each column as a position."
+            )
+        if first.header and by_number and "header" in other.warnings:
+            tally.warnings["header"] = other.warnings["header"]
+        return list(wanted)
+    if other.columns == first.columns:
+        return list(wanted)
+    has_the_names = {folded(first.columns[column]) for column in wanted} <= set(map(folded, other.columns))
+    found = [
+        column
+        if column in by_number and not has_the_names
+        else find_column(other, first.columns[column], f"the rows that go with those of {first.name}")
+        for column in wanted
+    ]
+    if moved := [
+        column for column, at in zip(wanted, found, strict=True) if column in by_number and at != column
+    ]:
+        tally.warnings["order"] = (
+            f"{other.name} has the columns {listed(first, moved)} of {first.name} in other positions, and "
+            "they are matched by name. Give their names in place of positions to confirm that."
+        )
+    return found
+
 
 _SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
 

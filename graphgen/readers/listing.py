@@ -11,9 +11,8 @@ from urllib.parse import unquote
 from pyarrow import fs
 
 from graphgen.errors import InputError, MissingInputError, suggest
-from graphgen.readers.versioned.layout import MARKERS, PATTERN, roots
-from graphgen.storage.locations import Location
-from graphgen.storage.parallel import existing, side_by_side
+from graphgen.readers.table_roots import MARKERS, PATTERN, roots
+from graphgen.storage.locations import Location, existing, side_by_side
 
 Files = dict[Location, int]  # with their sizes
 

@@ -10,8 +10,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from graphgen.errors import suggest
 from graphgen.params import Params, flag, positions_as_text
-from graphgen.readers.filtering.conditions import Condition
-from graphgen.readers.filtering.parsing import parse_where
+from graphgen.readers.where.conditions import Condition
+from graphgen.readers.where.grammar import parse_where
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 EDGE_FLAGS = (

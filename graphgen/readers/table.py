@@ -15,8 +15,8 @@ import pyarrow as pa
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
-from graphgen.readers.filtering.conditions import Condition
 from graphgen.readers.readings import Remarks
+from graphgen.readers.where.conditions import Condition
 from graphgen.sizing import ceil_div, round_up
 
 SAMPLE_ROWS = 10_000

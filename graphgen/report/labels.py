@@ -6,14 +6,14 @@ import pyarrow as pa
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
-from graphgen.exporting.cells import plain
-from graphgen.exporting.joining import Lookup
+from graphgen.exporting.lookup import Lookup
+from graphgen.exporting.writers import plain
 from graphgen.readers import names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.ids import TEXT
-from graphgen.readers.opening import Input
+from graphgen.readers.inputs import Input
+from graphgen.report.display import clip
 from graphgen.report.params import ReportParams
-from graphgen.report.text import clip
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
 

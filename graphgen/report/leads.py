@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.exporting.files import csv_text
+from graphgen.exporting.writers import csv_text
+from graphgen.report.best_rows import Row
 from graphgen.report.labels import Labels
-from graphgen.report.tables import Row
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
 

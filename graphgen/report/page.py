@@ -1,4 +1,7 @@
-"""A folder as one HTML file that needs nothing else: no network, no other file."""
+"""A folder as one HTML file that needs nothing else: no network, no other file.
+
+What every report ends with: parameters, what cleaning dropped, timings and versions.
+"""
 
 from __future__ import annotations
 
@@ -13,16 +16,82 @@ from markupsafe import Markup
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
+from graphgen.graph.folder import HUBS
 from graphgen.params import flag
-from graphgen.readers.opening import Input
-from graphgen.report import backtest, scores, text
-from graphgen.report.facts import facts
+from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+from graphgen.readers.inputs import Input
+from graphgen.report import backtest_page, display, score_page
+from graphgen.report.display import clip, is_set, plural, setting
 from graphgen.report.labels import Labels
 from graphgen.report.params import ReportParams
+from graphgen.scoring.params import SAMPLING
 from graphgen.storage.folders import read_manifest, reading_tables
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest
-from graphgen.storage.work import work_folder
+from graphgen.storage.staging import work_folder
+
+MAX_NOTES = 20
+_READ = {"rows": "Edge rows read", "attribute_rows": "Attribute rows read"}
+_NOTED = {"attribute_only_vertices": "Vertices that only the attributes name"}
+
+
+def _cleaning(counts: dict[str, int]) -> list[tuple[str, int]]:
+    labels: dict[str, str] = {}
+    for (read, label), dropped in zip(_READ.items(), (EDGE_COUNTS, ATTRIBUTE_COUNTS), strict=True):
+        if counts.get(read):
+            labels |= {read: label, **{name: f"– {phrase}" for name, phrase in dropped.items()}}
+    always = ("missing_endpoint", "self_loops", "repeated_edges", "missing_attribute_id")
+    shown = {name: label for name, label in (labels | _NOTED).items() if counts.get(name) or name in always}
+    return [(label, counts.get(name, 0)) for name, label in shown.items()]
+
+
+def _hubs(graph: dict[str, Any]) -> list[str]:
+    named = ", ".join(f"{clip(hub['id'], 30)} ({hub['degree']:,})" for hub in graph.get(HUBS, []))
+    return [f"The largest hubs that were dropped, with their edges: {named}."] if named else []
+
+
+def _applies(name: str, manifest: Manifest) -> bool:
+    """A manifest records the defaults of other methods and rules too."""
+    if name in ("reasons", "null"):
+        return bool(manifest["parameters"]["leads" if name == "reasons" else "significance"])
+    methods = {"delta": SAMPLING, "similarity": ("pivot",)}
+    return name not in methods or manifest["method"] in methods[name]
+
+
+def _shown(parameters: dict[str, Any]) -> dict[str, str]:
+    return {name: setting(value) for name, value in parameters.items() if is_set(value)}
+
+
+def facts(manifest: Manifest) -> dict[str, Any]:
+    graph = manifest.get("graph", manifest)
+    counts = graph.get("counts", {})
+    chosen = {name: manifest.get(name) for name in ("method", "layout", "seed")}
+    parameters = {**manifest["parameters"], **{name: each for name, each in chosen.items() if is_set(each)}}
+    if manifest["kind"] == "score":
+        parameters = {name: each for name, each in parameters.items() if _applies(name, manifest)}
+    if parameters.get("truth"):
+        del parameters["hold_out"], parameters["splits"]
+    source = manifest.get("pipeline", {}).get("input") or manifest.get("graph", {}).get("parameters", {})
+    relations = {f"relation {at}": each for at, each in enumerate(source.get("relations", []), 1)}
+    source = relations | {name: each for name, each in source.items() if name != "relations"}
+    notes = [*_hubs(graph), *manifest.get("notes", [])]
+    more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []
+    kinds = [
+        "directed" if graph.get("directed") else "undirected",
+        *["weighted"] * graph.get("weighted", False),
+    ]
+    return {
+        "counts": counts,
+        "form": ", ".join(kinds),
+        "parameters": _shown(parameters),
+        "input": _shown(source),
+        "cleaning": _cleaning(counts),
+        "notes": [clip(note, 500) for note in notes[:MAX_NOTES]] + more,
+        "timings": manifest.get("timings", {}),
+        "created": manifest["created"].replace("T", " ").replace("+00:00", " UTC"),
+        "versions": {name: version for name, version in manifest["versions"].items() if version},
+    }
+
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="graphgen">'
@@ -37,7 +106,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    shown = (text.clip, text.number, text.score, text.percent, text.plural, text.setting)
+    shown = (display.clip, display.number, display.score, display.percent, display.plural, display.setting)
     templates.filters.update({function.__name__: function for function in shown})
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return templates
@@ -86,15 +155,17 @@ def _content(
     """What the template of this kind of folder shows."""
     find_names = name_finder(engine, manifest, params, names, out)
     if manifest["kind"] == "score":
-        return scores.content(folder, manifest, params.attribute, find_names=find_names)
+        return score_page.content(folder, manifest, params.attribute, find_names=find_names)
     if manifest["kind"] == "backtest":
-        return backtest.content(manifest)
-    from graphgen.report import evaluate, graph, trials  # only these pay for matplotlib
+        return backtest_page.content(manifest)
+    from graphgen.report import evaluate_page, graph_page, trials_page
 
     if manifest["kind"] == "graph":
         with work_folder(out) as scratch:
-            return graph.content(engine, folder, scratch, find_names)
-    return {"trials": trials.content, "evaluate": evaluate.content}[manifest["kind"]](folder, manifest)
+            return graph_page.content(engine, folder, scratch, find_names)
+    return {"trials": trials_page.content, "evaluate": evaluate_page.content}[manifest["kind"]](
+        folder, manifest
+    )
 
 
 def write_report(

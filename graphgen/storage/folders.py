@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from graphgen.errors import GraphgenError, InputError
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
-from graphgen.storage.publishing import finish_publishing
+from graphgen.storage.publication import finish_publishing
 from graphgen.version import FORMAT_VERSION
 
 BATCH_ROWS = 1 << 20

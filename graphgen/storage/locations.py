@@ -1,4 +1,7 @@
-"""Paths and URIs on any storage that `pyarrow.fs` reaches. Files appear whole or not at all."""
+"""Paths and URIs on any storage that `pyarrow.fs` reaches. Files appear whole or not at all.
+
+Many requests to storage at once.
+"""
 
 from __future__ import annotations
 
@@ -10,20 +13,20 @@ import posixpath
 import re
 import tempfile
 import uuid
-from collections.abc import Iterator
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote, unquote
 
 import pyarrow as pa
 from pyarrow import fs
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, explain_os_error
 from graphgen.json_text import json_pieces
 from graphgen.storage import filesystems
-from graphgen.storage.filesystems import SCHEMES
-from graphgen.storage.s3 import LARGEST_COPY
+from graphgen.storage.filesystems import LARGEST_COPY, SCHEMES
 
 URI = re.compile(r"([A-Za-z][\w+.-]*):/")  # how one starts
 _FOLDER_MARKER = "_$folder$"  # ends the name of an empty object that EMR writes beside each folder
@@ -261,3 +264,34 @@ def _remote(text: str) -> Location:
 def _note_written(place: Location, size: int) -> None:
     if (sizes := written_files.get()) is not None:
         sizes[place] = size
+
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_REQUESTS_AT_ONCE = 16
+
+
+def side_by_side(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`request` for each item, many at once: a request to remote storage mostly waits."""
+    pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
+    try:
+        return [each.result() for each in [pool.submit(copy_context().run, request, item) for item in items]]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def existing(places: Iterable[Location]) -> list[Location]:
+    """Those that are there. One that this user may not see counts as absent."""
+
+    def exists(place: Location) -> bool:
+        try:
+            return place.exists()
+        except OSError as error:
+            if explain_os_error(error) is None:
+                raise
+            return False
+
+    places = list(places)
+    found = map(exists, places) if all(place.is_local for place in places) else side_by_side(exists, places)
+    return [place for place, is_there in zip(places, found, strict=True) if is_there]

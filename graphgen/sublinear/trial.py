@@ -14,11 +14,10 @@ from graphgen.kernels.rng import stream
 from graphgen.kernels.sublinear.oracle import draw_terminals
 from graphgen.kernels.sublinear.record import OutOfRoom, OverBudget, begin
 from graphgen.sublinear.algorithms.algorithm import Numbers
-from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.judging.problems import Verdict
-from graphgen.sublinear.memory import Memory
-from graphgen.sublinear.models import find_model
+from graphgen.sublinear.facts import Facts
+from graphgen.sublinear.problems import Verdict
 from graphgen.sublinear.request import Configuration
+from graphgen.sublinear.views import Memory, find_model
 
 STATUSES = ("ok", "fail", "budget")
 _OK, _FAIL, _BUDGET = range(3)

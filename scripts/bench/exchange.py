@@ -15,7 +15,7 @@ from graphgen.engine.spark.engine import EXCHANGE_SETTING, SparkEngine
 from graphgen.engine.spark.session import start_session
 from graphgen.engine.task import Task
 from graphgen.storage.locations import Location
-from graphgen.storage.work import work_folder
+from graphgen.storage.staging import work_folder
 
 SHARDS, VALUES = 8, 1 << 21  # float32 values in each block
 

@@ -19,7 +19,7 @@ from harness import DATA, GB, GRAPHGEN, best_of, measure, show
 
 import graphgen
 from graphgen.generators.blueprint import batches, public_ids
-from graphgen.generators.generate import design
+from graphgen.generators.generator import design
 from graphgen.generators.params import GenerateParams
 
 

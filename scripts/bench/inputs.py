@@ -7,7 +7,7 @@ from pathlib import Path
 from harness import DATA, GRAPHGEN, measure
 
 from graphgen.engine.native import NativeEngine
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.storage.locations import Location
 

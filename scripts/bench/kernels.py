@@ -16,10 +16,10 @@ from inputs import EPSILON, RESTART, opened, rmat
 
 from graphgen.graph.folder import Graph
 from graphgen.kernels.csr import Csr, frozen, rows_of, strengths
-from graphgen.kernels.iceberg.coloring import Colored, color_order
-from graphgen.kernels.iceberg.equations import System, precision_for
-from graphgen.kernels.iceberg.push import Pushed, PushSettings, Workspace, push
-from graphgen.kernels.iceberg.solver import solve
+from graphgen.kernels.scoring.coloring import Colored, color_order
+from graphgen.kernels.scoring.equations import System, precision_for
+from graphgen.kernels.scoring.push import Pushed, PushSettings, Workspace, push
+from graphgen.kernels.scoring.solver import solve
 from graphgen.kernels.threads import Threads
 
 CORES = os.cpu_count() or 1

@@ -15,9 +15,9 @@ from harness import show
 from inputs import THRESHOLD, opened, rmat
 
 from graphgen.engine.resources import machine_resources
-from graphgen.iceberg.attributes.columns import choose_columns
-from graphgen.iceberg.params import ScoreParams
-from graphgen.iceberg.plan import make_plan
+from graphgen.scoring.columns import choose_columns
+from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.plan import make_plan
 from jobs import AS_ON_A_CLUSTER, SIXTEEN, SPARK, score, scratch
 
 if __name__ == "__main__":

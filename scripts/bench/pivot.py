@@ -17,9 +17,9 @@ from harness import DATA, best_of, show
 
 import graphgen
 from graphgen.engine.native import NativeEngine
-from graphgen.graph.build import open_graph
-from graphgen.iceberg.walks.pivot.pruning import TESTS
-from graphgen.iceberg.walks.pivot.selection import select_pivots
+from graphgen.graph.build.stages import open_graph
+from graphgen.scoring.methods.pivot import TESTS
+from graphgen.scoring.methods.pivot_selection import select_pivots
 from graphgen.storage.locations import Location
 
 HOME = DATA / "pivot"

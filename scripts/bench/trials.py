@@ -28,14 +28,14 @@ import numpy as np
 from harness import DATA, GRAPHGEN, measure, show
 
 from graphgen.engine.native import NativeEngine
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
-from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.memory import Memory
+from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
 from graphgen.sublinear.trial import Given, Trials
+from graphgen.sublinear.views import Memory
 
 ROOT = 0
 EPSILON = 0.25  # with delta = 1/4, which is one run

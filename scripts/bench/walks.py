@@ -21,10 +21,10 @@ from inputs import RESTART, opened, rmat
 from scipy import stats
 
 from graphgen.graph.index import Index
-from graphgen.iceberg.walks.walkers import walk_to_the_end, whole_walk_rows
 from graphgen.kernels.csr import frozen
-from graphgen.kernels.iceberg.walks import advance, launch
 from graphgen.kernels.rng import stream
+from graphgen.kernels.scoring.walks import advance, launch
+from graphgen.scoring.methods.walkers import walk_to_the_end, whole_walk_rows
 
 RUNS, WALKS = 3, 250
 KEY = stream(0, "bench")

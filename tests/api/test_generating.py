@@ -1,7 +1,7 @@
 import pytest
 
 import graphgen
-from graphgen.generators.generate import generate_graph
+from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
 from graphgen.storage.locations import Location
 from tests.generators.reading import rows

@@ -17,8 +17,8 @@ from scipy import sparse
 import graphgen
 from graphgen.readers import table as tables
 from graphgen.readers.columns.edges import edge_columns
+from graphgen.readers.detect import in_memory
 from graphgen.readers.params import ImportParams
-from graphgen.readers.tables import memory
 from graphgen.storage.locations import Location
 from tests.support import networkx_scores
 
@@ -198,7 +198,7 @@ def test_ids_that_pandas_has_rounded_are_pointed_out(caplog):
 
 def test_a_large_table_is_read_in_pieces_that_know_their_rows(monkeypatch):
     monkeypatch.setattr(tables, "PIECE_BYTES", 500)
-    monkeypatch.setattr(memory, "BATCH_ROWS", 7)
+    monkeypatch.setattr(in_memory, "BATCH_ROWS", 7)
     edges = pd.DataFrame({"src": range(100), "dst": range(1, 101), "w": 1.0})
     assert imported(edges, name="edges", weight="w") == set(edges.itertuples(index=False))
     edges.loc[90, "w"] = np.nan
@@ -209,7 +209,7 @@ def test_a_large_table_is_read_in_pieces_that_know_their_rows(monkeypatch):
 def test_pieces_for_other_machines_do_not_carry_the_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "PIECE_BYTES", 400_000)
     edges = pa.table({"src": np.arange(100_000), "dst": np.arange(100_000) + 1})
-    table = memory.MemoryTable.of("edges", edges)
+    table = in_memory.MemoryTable.of("edges", edges)
     pieces = table.stored_source(edge_columns(table, ImportParams()), 2, Location.of(tmp_path))
     assert len(pieces) == 4 and len(cloudpickle.dumps(pieces)) < 5000
     assert pa.Table.from_batches(batch for piece in pieces for batch in piece()).equals(edges)

@@ -12,12 +12,11 @@ import pytest
 
 import graphgen
 from graphgen.api.wording import as_keywords
+from graphgen.evaluation.params import BacktestParams, EvaluateParams
 from graphgen.generators.params import GenerateParams
-from graphgen.iceberg.evaluation.backtest.params import BacktestParams
-from graphgen.iceberg.evaluation.params import EvaluateParams
-from graphgen.iceberg.params import ExplainParams, ScoreParams
 from graphgen.logs import log
 from graphgen.readers.params import ImportParams
+from graphgen.scoring.params import ExplainParams, ScoreParams
 from graphgen.sublinear.params import TrialsParams
 
 FUNCTIONS = [name for name in graphgen.__all__ if name.islower()]
@@ -69,7 +68,7 @@ def test_the_help_covers_every_parameter_and_its_example_runs(name, tmp_path, mo
 
 
 def test_the_graphframe_example_runs(graphframes_spark, monkeypatch):
-    monkeypatch.setattr("graphgen.engine.choosing._surroundings_have_spark", lambda: False)  # for speed
+    monkeypatch.setattr("graphgen.engine.choice._surroundings_have_spark", lambda: False)  # for speed
     assert_example_runs(graphgen.to_graphframe)
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import graphgen
 from graphgen.readers import table
-from graphgen.readers.tables.memory import MemoryTable
-from tests.iceberg.support import Scored
+from graphgen.readers.formats.in_memory import MemoryTable
+from tests.scoring.support import Scored
 from tests.support import make_graph
 
 SOURCE = nx.karate_club_graph()

@@ -4,8 +4,8 @@ import typing
 import pytest
 
 from graphgen.cli import main
-from graphgen.cli.running import RunParams
-from graphgen.engine import choosing
+from graphgen.cli.job import RunParams
+from graphgen.engine import choice
 from graphgen.errors import InputError
 from tests.cli.processes import python
 
@@ -27,13 +27,13 @@ LINES = {
 @pytest.fixture
 def chosen(monkeypatch):
     """The names of the engines that commands choose. Each command stops there."""
-    names, choose = [], choosing.choose_engine
+    names, choose = [], choice.choose_engine
 
     def choose_and_stop(*arguments, **options):
         names.append(choose(*arguments, **options).name)
         raise InputError("chosen.")
 
-    monkeypatch.setattr(choosing, "choose_engine", choose_and_stop)
+    monkeypatch.setattr(choice, "choose_engine", choose_and_stop)
     return names
 
 
@@ -100,7 +100,7 @@ def test_an_engine_that_cannot_be_honoured_is_refused(cli, inputs, line, message
 
 
 def test_the_flag_offers_every_engine():
-    assert typing.get_args(RunParams.model_fields["engine"].annotation) == choosing.ENGINES
+    assert typing.get_args(RunParams.model_fields["engine"].annotation) == choice.ENGINES
 
 
 def test_a_plan_is_in_the_words_of_its_engine(cli, inputs):

@@ -5,8 +5,7 @@ import pytest
 from pydantic import Field
 
 from graphgen.cli import main
-from graphgen.cli.help import READING, GroupedCommand
-from graphgen.cli.options import options
+from graphgen.cli.options import READING, GroupedCommand, options
 from graphgen.readers.params import ImportParams
 from tests.cli.processes import python
 

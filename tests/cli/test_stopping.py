@@ -65,7 +65,7 @@ def test_a_signal_ends_a_long_run_in_one_line_and_leaves_all_as_it_was(cli, inpu
 def test_a_signal_is_answered_wherever_it_lands(body):
     program = f"""
 import contextlib, ctypes, signal, time
-from graphgen.cli.stopping import stopping_in_order
+from graphgen.cli.process import stopping_in_order
 
 def stop():
     signal.raise_signal(signal.SIGTERM)

@@ -11,9 +11,8 @@ import numba
 import pytest
 
 from graphgen.cli import progress as progress_module
-from graphgen.cli.compiling import NOTICE, CompileNotice
-from graphgen.cli.progress import Progress, ProgressLog
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
+from graphgen.cli.progress import NOTICE, CompileNotice, Progress, ProgressLog
 from graphgen.kernels import caching
 from graphgen.logs import log
 from tests.cli.processes import python
@@ -72,7 +71,7 @@ def test_a_log_hears_once_of_a_slow_phase_and_then_every_half_minute(engine):
 
 def test_a_slow_phase_is_logged_while_it_runs(capsys, monkeypatch):
     monkeypatch.setattr(progress_module, "_NOTABLE_SECONDS", 0)
-    monkeypatch.setattr("graphgen.cli.running._POLL_SECONDS", 0.01)
+    monkeypatch.setattr("graphgen.cli.job._POLL_SECONDS", 0.01)
     said, deadline = "", time.monotonic() + 60
     with running(RunParams(engine="native")) as engine, engine.phase("solving"):
         while "solving" not in said and time.monotonic() < deadline:
@@ -99,11 +98,11 @@ def test_on_a_terminal_notes_stay_as_text_and_the_spinner_goes(monkeypatch):
 
 def test_compiling_is_told_by_the_first_run_only(tmp_path):
     program = """
-from graphgen.cli.running import RunParams, running
+from graphgen.cli.job import RunParams, running
 
 with running(RunParams()) as engine:
     import numpy as np
-    from graphgen.kernels.iceberg.walks import cumulative
+    from graphgen.kernels.scoring.walks import cumulative
 
     engine.map("summing", lambda kind: cumulative(np.arange(2), np.ones(1, kind)), ["f4", "f8"])
 """

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.generators.generate import generate_graph
+from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.cluster.servers import run, settings, standalone_cluster, submit_command
 from tests.support import InlineEngine

@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 
 from graphgen.cli.main import run
 from graphgen.engine.base import Engine
-from graphgen.graph import build
+from graphgen.graph.build.stages import stages
 
 log, report, commands = Path(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.argv[3])
 
@@ -31,7 +31,7 @@ def counted(arguments):
     Engine.phase = phase
     if arguments[0] == "import":  # which has no flag for this
         shards = int(arguments.pop())
-        build.shard_count = lambda *_: shards
+        stages.shard_count = lambda *_: shards
     assert run(arguments) == 0
     return {"requests": requests()[before:], "phases": phases}
 

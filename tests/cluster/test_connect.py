@@ -6,8 +6,8 @@ import pyspark
 import pytest
 
 from tests.cluster.servers import flags, free_port, installed, run, server, settings, submit_command
-from tests.iceberg.support import Scored
 from tests.s3 import site_xml, wrong_variables
+from tests.scoring.support import Scored
 from tests.support import assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("connect")
@@ -21,7 +21,7 @@ from pathlib import Path
 import graphgen, numpy, pyspark.sql
 from graphgen.cli.main import run
 from graphgen.engine.spark.engine import SparkEngine
-from graphgen.engine.supersteps import Superstep, run_supersteps
+from graphgen.engine.base import Superstep, run_supersteps
 
 address, graph, out, lake = sys.argv[1:5]
 assert run(["score", graph, out + "/command", "--master", address, *sys.argv[5:]]) == 0

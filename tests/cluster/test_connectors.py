@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pytest
 
-from graphgen.readers.versioned.opening import open_snapshot
+from graphgen.readers.inputs import open_snapshot
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from tests.cluster.servers import installed, run, settings, submit_command

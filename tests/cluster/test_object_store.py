@@ -4,8 +4,8 @@ import pytest
 
 from tests.cluster.days import BOTH_DAYS, TwoDays
 from tests.cluster.servers import flags, settings
-from tests.iceberg.support import Scored
 from tests.s3 import SECRET, copy_folder, wrong_variables
+from tests.scoring.support import Scored
 from tests.support import assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("standalone")

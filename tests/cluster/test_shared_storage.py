@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.cluster.servers import flags, settings
-from tests.iceberg.support import Scored
 from tests.s3 import copy_folder, s3_server
+from tests.scoring.support import Scored
 from tests.support import InlineEngine, assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("standalone")

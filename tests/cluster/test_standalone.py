@@ -9,7 +9,7 @@ from graphgen.storage.locations import Location
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
 from tests.cluster.servers import ROOT, flags, settings
-from tests.iceberg.support import Scored
+from tests.scoring.support import Scored
 from tests.support import InlineEngine, assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("standalone")

@@ -19,9 +19,9 @@ from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
 from tests.cluster.days import BOTH_DAYS, TwoDays
 from tests.cluster.servers import ROOT, SPARK_HOME, SPARK_JVM, flags, hadoop_cluster, installed, run, settings
-from tests.iceberg.support import Scored
 from tests.lakes import FIRST, LIVE, Delta, with_history
 from tests.s3 import copy_folder
+from tests.scoring.support import Scored
 from tests.storage.test_folders import whole_version, write
 from tests.support import InlineEngine, assert_same_tables
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from graphgen.engine.base import Superstep, run_supersteps
 from graphgen.engine.mail import Routing
-from graphgen.engine.supersteps import Superstep, run_supersteps
 
 
 def exchange(engine, letters, routing, tasks):

@@ -1,6 +1,6 @@
 import pytest
 
-from graphgen.engine.choosing import choose_engine
+from graphgen.engine.choice import choose_engine
 from graphgen.errors import InputError
 
 

@@ -4,11 +4,10 @@ import signal
 import numpy as np
 import pytest
 
-from graphgen.engine.spark.engine import SparkEngine
-from graphgen.engine.spark.failures import explain_spark_error
+from graphgen.engine.spark.engine import SparkEngine, explain_spark_error
 from graphgen.errors import GraphgenError, InputError
 from graphgen.storage.locations import Location
-from graphgen.storage.work import work_folder, work_folders
+from graphgen.storage.staging import work_folder, work_folders
 
 
 @pytest.mark.parametrize(

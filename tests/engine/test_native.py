@@ -21,7 +21,7 @@ from graphgen.engine.resources import Resources, machine_resources
 from graphgen.errors import GraphgenError, InputError
 from graphgen.sizing import pack
 from graphgen.storage.locations import Location
-from graphgen.storage.work import work_folder
+from graphgen.storage.staging import work_folder
 from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
 
 

@@ -10,8 +10,7 @@ import graphgen
 from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.engine.spark.daemon import without_own_archives
 from graphgen.engine.spark.executors import session_resources
-from graphgen.engine.spark.session import check_java, has_local_master
-from graphgen.engine.spark.storage import hadoop_settings
+from graphgen.engine.spark.session import check_java, hadoop_settings, has_local_master
 from graphgen.errors import GraphgenError
 
 YARN = {"master": "yarn", "executor.cores": "8", "executor.memory": "8g"}

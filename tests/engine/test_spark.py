@@ -6,14 +6,14 @@ import pytest
 from pyspark import TaskContext
 from pyspark.sql import functions as F
 
-from graphgen.engine.spark import rows, shuffle
+from graphgen.engine.block_store import Budget, Store
+from graphgen.engine.spark import shuffle, tasks
 from graphgen.engine.spark.engine import SparkEngine
-from graphgen.engine.spark.routing import partition_keys
-from graphgen.engine.store import Budget, Store
+from graphgen.engine.spark.shuffle import partition_keys
 from graphgen.engine.task import Post, perform
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
-from graphgen.storage.work import work_folder
+from graphgen.storage.staging import work_folder
 from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
 
 
@@ -70,19 +70,19 @@ def test_files_of_blocks_last_for_one_more_stage(spark, tmp_path):
 
 
 def test_a_block_is_put_together_from_rows_in_any_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(rows, "ROW_BYTES", 40)
+    monkeypatch.setattr(tasks, "ROW_BYTES", 40)
     blocks = [{"x": np.arange(size), "name": pa.array(["é" * size] * size)} for size in (1, 150, 3)]
     store = Store(Location.of(tmp_path), Budget(1000), 0)
     report = perform(lambda task: [task.send("c", 5, block) for block in blocks], 2, Post(), store)
-    sent = pa.Table.from_batches(rows.sent_rows(report)).to_pylist()
-    sent[-1]["channel"] = rows.START  # in place of the report
+    sent = pa.Table.from_batches(tasks.sent_rows(report)).to_pylist()
+    sent[-1]["channel"] = tasks.START  # in place of the report
     random.Random(1).shuffle(sent)
     arriving = pa.Table.from_pylist([{**row, "task": 5, "source": 0} for row in sent]).to_batches(7)
     with Store(Location.of(tmp_path), Budget(1000), 0) as store:
-        letters, _ = rows.receive_rows(arriving, store)
+        letters, _ = tasks.receive_rows(arriving, store)
     assert [letter.stored.load() for letter in letters[5]["c"]] == list(map(pa.record_batch, blocks))
     with pytest.raises(RuntimeError, match="only part"), store:
-        rows.receive_rows(arriving[1:], store)
+        tasks.receive_rows(arriving[1:], store)
 
 
 def test_every_task_has_a_partition_of_its_own(shuffling_spark):

@@ -13,8 +13,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.exporting import cells, export, files
-from graphgen.readers.keyed import unguarded
+from graphgen.exporting import exporter, writers
+from graphgen.readers.vertex_tables import unguarded
 from graphgen.storage.locations import Location
 from tests.support import make_graph, table
 
@@ -115,7 +115,7 @@ def test_long_integer_ids_stay_whole_and_an_export_serves_as_the_exclusions(scor
 
 @given(st.lists(st.text("=+-@'0 1e\t\n\",é", min_size=1, max_size=14), min_size=1))
 def test_any_text_is_safe_in_csv_and_can_be_had_back(texts):
-    written = files.csv_text(pa.table({"x": texts}), header=False).decode()
+    written = writers.csv_text(pa.table({"x": texts}), header=False).decode()
     read = [row[0] for row in csv.reader(written.splitlines(keepends=True))]
     assert not any(each.lstrip()[:1] in tuple("=+-@") for each in read)
     assert all(
@@ -139,7 +139,7 @@ def test_any_type_of_column_reaches_a_spreadsheet(tmp_path):
             "null": pa.nulls(1),
         }
     )
-    files.write_workbook(Location.of(tmp_path / "a.xlsx"), {"leads": rows})
+    writers.write_workbook(Location.of(tmp_path / "a.xlsx"), {"leads": rows})
     found = [column[0].value for column in sheet(tmp_path / "a.xlsx").values()]
     assert found == [
         moment,
@@ -153,7 +153,7 @@ def test_any_type_of_column_reaches_a_spreadsheet(tmp_path):
         "=x",
         None,
     ]
-    assert cells.for_csv(rows)["kind"].to_pylist() == ["'=x"]
+    assert writers.for_csv(rows)["kind"].to_pylist() == ["'=x"]
 
 
 def test_a_large_table_goes_in_batches(scored, exported, tmp_path, monkeypatch, cli):
@@ -163,7 +163,7 @@ def test_a_large_table_goes_in_batches(scored, exported, tmp_path, monkeypatch, 
     )
     flags = ["--table", "icebergs", "--attribute", "b", "--join", "rows.txt", "--id", 1, "--column", 3]
     assert "repeats some ids, in 1 more rows" in exported("whole.parquet", *flags)
-    monkeypatch.setattr(export, "BATCH_ROWS", 15)
+    monkeypatch.setattr(exporter, "BATCH_ROWS", 15)
     exported("parts.parquet", *flags)
     whole, parts = (pd.read_parquet(tmp_path / name) for name in ("whole.parquet", "parts.parquet"))
     assert whole.score.is_monotonic_decreasing and list(whole.columns[-2:]) == ["has_attribute", "column_3"]
@@ -174,7 +174,7 @@ def test_a_large_table_goes_in_batches(scored, exported, tmp_path, monkeypatch, 
 
 def test_reasons_that_overfill_a_sheet_do_not_keep_the_leads_out(scored, exported, tmp_path, monkeypatch):
     scored(nx.path_graph(5), {"a": [0, 4]})
-    monkeypatch.setattr(files, "SHEET_ROWS", 4)
+    monkeypatch.setattr(writers, "SHEET_ROWS", 4)
     assert "--table reasons" in exported("a.xlsx")
     assert openpyxl.load_workbook(tmp_path / "a.xlsx").sheetnames == ["leads"]
 

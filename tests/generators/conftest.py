@@ -2,9 +2,9 @@ import itertools
 
 import pytest
 
-from graphgen.generators.generate import generate_graph
+from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine
 
@@ -32,7 +32,7 @@ def cut_into(monkeypatch):
 
     def apply(parts):
         monkeypatch.setattr("graphgen.generators.blueprint.BATCH_ROWS", 97)
-        monkeypatch.setattr("graphgen.generators.generate._tasks", lambda *_: parts)
+        monkeypatch.setattr("graphgen.generators.generator._tasks", lambda *_: parts)
         for module in (
             "graph.build",
             "generators.models.distinct",

@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from graphgen.generators.generate import design
+from graphgen.generators.generator import design
 from graphgen.generators.params import GenerateParams
 from tests.support import table
 

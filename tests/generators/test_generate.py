@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from graphgen.errors import InputError
 from graphgen.generators.params import MODELS
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.generators.reading import as_networkx, rows
 from tests.support import InlineEngine

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.generators.models.law import power_law
+from graphgen.generators.models.degree_law import power_law
 from graphgen.generators.params import GenerateParams
-from graphgen.graph.degrees import degree_bins, fit_power_law
+from graphgen.graph.overview import degree_bins, fit_power_law
 from graphgen.kernels.csr import frozen
-from graphgen.kernels.generators.matching import places_of
+from graphgen.kernels.generators.edges import places_of
 from graphgen.kernels.rng import permute_all
 from tests.generators.reading import as_networkx, assert_counts, drawn, rows
 

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.generators.reading import assert_counts, rows
 from tests.support import InlineEngine, make_graph
@@ -66,7 +66,7 @@ GRAPHS["edgeless"].add_edge(0, 0)
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("fraction, skew", [(0.13, 1), (0.13, 7), (1.0, 4)])
 def test_the_count_is_exact_and_the_same_in_both_layouts(plant, monkeypatch, name, fraction, skew):
-    monkeypatch.setattr("graphgen.generators.planting.clusters._MOST_STEPS", 18)
+    monkeypatch.setattr("graphgen.generators.planted._MOST_STEPS", 18)
     values = {"attribute_count": 3, "black_fraction": fraction, "skew": skew}
     black, _ = plant(GRAPHS[name], **values)
     assert {name: len(each) for name, each in black.items()} == dict.fromkeys(

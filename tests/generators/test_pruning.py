@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.generators.pruning import Pruning, kept_vertices
+from graphgen.generators.subgraphs import Pruning, kept_vertices
 from tests.generators.reading import as_networkx, rows
 from tests.support import InlineEngine, make_graph
 

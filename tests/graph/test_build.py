@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import GraphgenError, InputError
-from graphgen.graph.build import attach_attributes, build_graph, open_graph
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import attach_attributes, build_graph, open_graph
 from graphgen.graph.ids import places_among, shard_of
-from graphgen.graph.sources import GraphInput
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, attribute_pieces, make_graph, pieces, table
 

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from graphgen.graph.degrees import degree_bins, degree_distribution, fit_power_law
+from graphgen.graph.overview import degree_bins, degree_distribution, fit_power_law
 from tests.support import make_graph
 
 
@@ -16,7 +16,7 @@ def fit(degrees):
 @pytest.mark.parametrize("in_tasks", [False, True])
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_distribution_is_that_of_networkx(tmp_path, engine, monkeypatch, directed, in_tasks):
-    monkeypatch.setattr("graphgen.graph.degrees.SMALL_GRAPH", 0 if in_tasks else 1 << 30)
+    monkeypatch.setattr("graphgen.graph.overview.SMALL_GRAPH", 0 if in_tasks else 1 << 30)
     graph = nx.gnm_random_graph(900, 1500, seed=1, directed=directed)
     graph.add_edges_from((hub, leaf) for hub in (0, 1) for leaf in range(2, 700 + hub))
     degrees = np.array([degree for _, degree in (graph.out_degree if directed else graph.degree)])

@@ -11,9 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphgen
-from graphgen.graph import build
-from graphgen.graph.build import open_graph
-from graphgen.graph.sources import index_pieces
+from graphgen.graph.build.sources import index_pieces
+from graphgen.graph.build.stages import open_graph, stages
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, networkx_scores, table
 
@@ -50,7 +49,7 @@ def test_what_is_left_is_what_networkx_leaves(
     options = {"max_degree": most, "drop": list(listed) or None, "weight_transform": transform, "out": out}
 
     def run():
-        with mock.patch.object(build, "shard_count", lambda *_: shards):
+        with mock.patch.object(stages, "shard_count", lambda *_: shards):
             edges = pd.DataFrame(rows, columns=["src", "dst", "w"])
             return graphgen.import_graph(
                 edges, [0, 1, flagged], weight="w", directed=directed, engine="native", **options

@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.graph import build, window
+from graphgen.graph import window
 from graphgen.graph.assembly import Assembly
-from graphgen.graph.reading import EdgePart
+from graphgen.graph.build.stages import stages
+from graphgen.graph.inputs import EdgePart
 from graphgen.graph.window import Window, build_window
-from graphgen.kernels.updating import shifted
+from graphgen.kernels.updates import shifted
+from graphgen.readers.formats.in_memory import MemoryTable
 from graphgen.readers.params import ImportParams
-from graphgen.readers.tables.memory import MemoryTable
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine
 
@@ -67,7 +68,7 @@ def test_a_moving_window_is_the_graph_of_its_days(
         for day in range(last - 2, last + 1):
             parts[str(day)] = part(days[day], params, weighing and 0.5 ** (last - day), day == text_day)
         has_text = str(text_day) in parts and bool(days[text_day])
-        with mock.patch.object(build, "shard_count", lambda *_: shards):
+        with mock.patch.object(stages, "shard_count", lambda *_: shards):
             assert windows.check(parts) == ({str(last)} if has_text == had_text else set(parts))
         had_text = has_text
 
@@ -85,7 +86,7 @@ def test_more_parts_than_a_word_has_bits_come_and_go(tmp_path):
 def test_shards_are_cut_again_once_one_has_doubled(tmp_path, monkeypatch):
     """As where each day's ids are greater than all before."""
     monkeypatch.setattr(window, "_SMALL_SHARD", 0)
-    monkeypatch.setattr(build, "shard_count", lambda *_: 4)
+    monkeypatch.setattr(stages, "shard_count", lambda *_: 4)
     params = ImportParams()
     days = [
         part([(20 * day + at, 20 * day + at + 1, 1) for at in range(19)], params, None) for day in range(9)

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
-from graphgen.kernels.iceberg.walks import advance, launch
 from graphgen.kernels.rng import draw, permute_all, stream
+from graphgen.kernels.scoring.walks import advance, launch
 
 
 def test_draws_are_splitmix64():

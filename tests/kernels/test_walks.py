@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
-from graphgen.kernels.iceberg.walks import ValuesByRow, advance, cumulative, launch, tally_forward
 from graphgen.kernels.rng import draw, stream
+from graphgen.kernels.scoring.walks import ValuesByRow, advance, cumulative, launch, tally_forward
 
 RESTART, VERTICES, WALKS = 0.2, 60, 15  # 900 walkers, so slots are used again
 BOUNDS = [0, 5, 30, VERTICES]  # of shards. The first has no edges at all

@@ -10,7 +10,7 @@ import signal
 import sys
 
 from graphgen.cli import main
-from graphgen.engine import choosing
+from graphgen.engine import choice
 from tests.support import InlineEngine
 
 
@@ -31,6 +31,6 @@ def interrupt(target, call, action):
 
 
 if __name__ == "__main__":
-    choosing.NativeEngine = InlineEngine
+    choice.NativeEngine = InlineEngine
     interrupt(*sys.argv[1:4])
     sys.exit(main.run(sys.argv[4:]))

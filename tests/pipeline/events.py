@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from tests.iceberg.support import dense_scores
+from tests.scoring.support import dense_scores
 from tests.support import table
 
 START = date(2026, 2, 20)  # so that windows cross the end of a month

@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 
 from graphgen.pipeline import steps
-from graphgen.pipeline.results import LEDGER
-from graphgen.storage import locks, publishing
+from graphgen.pipeline.dated_results import LEDGER
+from graphgen.storage import locks, publication
 from graphgen.storage.locations import Location
 from tests.pipeline.project import DAYS, Project
 from tests.support import table
@@ -56,8 +56,8 @@ def undisturbed(tmp_path_factory, cli):
 @pytest.mark.parametrize(
     ("function", "call", "finished"),
     [
-        ("graphgen.graph.build.seal", 2, 1),
-        ("graphgen.iceberg.scoring.warn_of_rounding", 1, 2),
+        ("graphgen.graph.build.stages.seal", 2, 1),
+        ("graphgen.scoring.run.warn_of_rounding", 1, 2),
         ("graphgen.pipeline.changes.write_part", 1, 3),
         ("graphgen.storage.staging.Staging.publish", 1, 4),
     ],
@@ -72,7 +72,9 @@ def test_a_killed_run_resumes_after_its_last_finished_step(project, undisturbed,
 
 
 def test_a_run_killed_during_retention_is_completed(project, undisturbed):
-    with start(two_days(project, keep=1), "graphgen.pipeline.results._remove_if_empty", 2, "kill") as child:
+    with start(
+        two_days(project, keep=1), "graphgen.pipeline.dated_results._remove_if_empty", 2, "kill"
+    ) as child:
         assert child.wait() == -signal.SIGKILL
     assert (project.dated(FIRST) / LEDGER).exists() and project.dates() == [SECOND]
     assert "nothing to do" in project.run(SECOND)
@@ -81,9 +83,7 @@ def test_a_run_killed_during_retention_is_completed(project, undisturbed):
 
 @pytest.mark.parametrize("lock", ["auto", "lease"])
 def test_a_second_run_of_a_date_waits_and_then_finds_it_done(project, undisturbed, monkeypatch, lock):
-    with start(
-        two_days(project, lock=lock), "graphgen.iceberg.scoring.warn_of_rounding", 1, "pause"
-    ) as first:
+    with start(two_days(project, lock=lock), "graphgen.scoring.run.warn_of_rounding", 1, "pause") as first:
         assert first.stdout.readline() == "paused\n"
         project.configure(output={"lock": lock, "wait_minutes": 0})
         code, _, err = project.attempt(SECOND)
@@ -116,7 +116,7 @@ def test_publishing_in_two_steps_is_finished_by_the_next_run(project, undisturbe
 
     two_days(project)
     with monkeypatch.context() as patch:
-        patch.setattr(publishing, "_swap", lambda *_: False)
+        patch.setattr(publication, "_swap", lambda *_: False)
         patch.setattr(Location, "move_to", cut_short)
         project.dated(SECOND).mkdir()
         assert project.attempt(SECOND)[0] == 1

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.pipeline import comparing, fingerprints
+from graphgen.pipeline import comparer, fingerprints
 from tests.pipeline.events import (
     assert_icebergs,
     day_of,
@@ -63,7 +63,7 @@ def test_thirty_days_with_a_correction_and_a_killed_run(project, tmp_path_factor
     days = {number: transfers(number) for number in range(36)}
     project.configure(input=WEEK, score=SCORE)
     deliver(project, days)
-    monkeypatch.setattr(comparing, "score_graph", None)  # no date is scored again for its changes
+    monkeypatch.setattr(comparer, "score_graph", None)  # no date is scored again for its changes
     project.run(day_of(6), "--until", day_of(17))
 
     days[15] = transfers(15, version=1)
@@ -73,7 +73,7 @@ def test_thirty_days_with_a_correction_and_a_killed_run(project, tmp_path_factor
     assert f"building the graph of {day_of(14)} again" in project.run(day_of(15), "--until", day_of(24))
 
     killed = ["graphgen.graph.window.seal", "1", "kill", "run", project.file, "--date", str(day_of(25))]
-    for function in (killed[0], "graphgen.iceberg.scoring.finish_store"):
+    for function in (killed[0], "graphgen.scoring.run.finish_store"):
         command = [sys.executable, "-m", "tests.pipeline.child", function, *killed[1:]]
         assert subprocess.run(command, cwd=Path(__file__).parents[2]).returncode == -signal.SIGKILL
     project.run(day_of(25), "--until", day_of(35))

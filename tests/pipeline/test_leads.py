@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import graphgen
-from tests.iceberg.support import dense_pagerank
 from tests.pipeline.project import DAYS, KARATE
+from tests.scoring.support import dense_pagerank
 from tests.support import table
 
 FIRST, SECOND = DAYS[:2]

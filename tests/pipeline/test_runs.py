@@ -7,7 +7,7 @@ import pyarrow.dataset as ds
 import pytest
 
 import graphgen
-from graphgen.pipeline import fingerprints, graphs
+from graphgen.pipeline import fingerprints, graph_steps
 from tests.pipeline.project import DAYS, KARATE
 from tests.support import InlineEngine, networkx_scores, table
 
@@ -76,13 +76,13 @@ def test_large_inputs_are_hashed_by_tasks_once(project, monkeypatch):
 
 
 def test_an_input_that_grows_while_it_is_read_is_refused(project, monkeypatch):
-    def import_then_append(*arguments, original=graphs.import_graph, **options):
+    def import_then_append(*arguments, original=graph_steps.import_graph, **options):
         original(*arguments, **options)
         with open(project.folder / f"edges-{FIRST}.csv", "a") as out:
             out.write("50,51\n")
 
     project.deliver(FIRST)
-    monkeypatch.setattr(graphs, "import_graph", import_then_append)
+    monkeypatch.setattr(graph_steps, "import_graph", import_then_append)
     code, _, err = project.attempt(FIRST)
     assert (code, "changed while it was read" in err, project.steps()) == (2, True, [])
 

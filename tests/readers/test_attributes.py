@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import graphgen
-from graphgen.graph.importing import load_graph
+from graphgen.graph.importer import load_graph
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 

@@ -99,8 +99,8 @@ def test_a_preview_of_a_graph_folder_and_of_a_fault(cli, imported, write):
 
 
 def test_a_preview_of_a_catalog_table(spark):
-    from graphgen.engine.choosing import choose_engine
-    from graphgen.graph.preview import preview
+    from graphgen.engine.choice import choose_engine
+    from graphgen.graph.importer import preview
     from graphgen.readers.params import ImportParams
 
     rows = [(7, "ann", "bo", "$5"), (8, "bo", "cy", "$6"), (9, "cy", "ann", "$7")]

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from graphgen.graph.importing import input_files, is_text_input
+from graphgen.graph.importer import input_files, is_text_input
 from graphgen.readers import table as tables
 from graphgen.readers.params import ImportParams
 

@@ -15,8 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
-from graphgen.graph.importing import import_graph
-from graphgen.graph.preview import preview
+from graphgen.graph.importer import import_graph, preview
 from graphgen.readers.params import ATTRIBUTE_FORMATS, EDGE_FORMATS, ImportParams
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine

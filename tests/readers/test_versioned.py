@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from pyiceberg.transforms import MonthTransform
 
 import graphgen
-from graphgen.graph.importing import import_graph
+from graphgen.graph.importer import import_graph
 from graphgen.readers import table as tables
-from graphgen.readers.versioned import delta
+from graphgen.readers.detect import delta
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from tests.lakes import FIRST, LIVE, SECOND, Delta, Iceberg, chain, edges, with_history
@@ -140,7 +140,7 @@ def test_a_pipeline_compares_versions_and_reads_the_one_that_it_compared(cli, ta
     table.append(chain(600, 603, SECOND))
     with monkeypatch.context() as patch:
         patch.setattr(
-            "graphgen.readers.versioned.snapshot.LiveFiles.read", lambda *_: pytest.fail("rows were read")
+            "graphgen.readers.formats.snapshot.LiveFiles.read", lambda *_: pytest.fail("rows were read")
         )
         assert "up to date" in project.run(DAYS[1])
 
@@ -151,7 +151,7 @@ def test_a_pipeline_compares_versions_and_reads_the_one_that_it_compared(cli, ta
 
     compared = table.version()
     with monkeypatch.context() as patch:
-        patch.setattr("graphgen.pipeline.graphs.import_graph", while_another_commits)
+        patch.setattr("graphgen.pipeline.graph_steps.import_graph", while_another_commits)
         project.run(DAYS[2])
     assert (rows(DAYS[2]), project.manifest(DAYS[2])["graph"]["table_versions"]) == (8, {"edges": compared})
     project.run(DAYS[2])

@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 import graphgen
 from graphgen.errors import InputError
 from graphgen.readers.columns.edges import edge_columns
-from graphgen.readers.filtering.matching import filtered
-from graphgen.readers.filtering.parsing import parse_where
-from graphgen.readers.opening import open_input, pinned
+from graphgen.readers.inputs import open_input, pinned
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Hints
+from graphgen.readers.where.grammar import parse_where
+from graphgen.readers.where.row_filter import filtered
 from tests.lakes import Iceberg
 from tests.support import InlineEngine
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import graphgen
-from graphgen.report import leads, regions, scores, trials
+from graphgen.report import drawing, leads, score_page, trials_page
 from graphgen.storage import folders
 from graphgen.storage.folders import read_manifest, write_part
 from graphgen.storage.locations import Location
@@ -24,8 +24,8 @@ def page_data(report):
 
 def test_size_is_bounded_however_many_attributes_icebergs_and_letters(tmp_path, cli, monkeypatch):
     limits = {
-        scores: {"MAX_DETAILED": 2, "MAX_LISTED": 4},
-        regions: {"MAX_MEMBERS": 20, "MAX_DRAWN_EDGES": 60},
+        score_page: {"MAX_DETAILED": 2, "MAX_LISTED": 4},
+        drawing: {"MAX_MEMBERS": 20, "MAX_DRAWN_EDGES": 60},
         leads: {"MAX_LEADS": 40, "MAX_CSV_LETTERS": 30_000},
     }
     for module, some in limits.items():
@@ -44,7 +44,7 @@ def test_size_is_bounded_however_many_attributes_icebergs_and_letters(tmp_path, 
 
 @given(st.sets(st.tuples(st.integers(0, 11), st.integers(0, 11)).filter(lambda pair: pair[0] < pair[1])))
 def test_cutting_edges_keeps_the_regions_at_every_threshold(pairs):
-    whole, cut = nx.Graph(list(pairs)), nx.Graph(regions._spanning_first(sorted(pairs), 12)[:11])
+    whole, cut = nx.Graph(list(pairs)), nx.Graph(drawing._spanning_first(sorted(pairs), 12)[:11])
     for best in range(13):
         found = [
             set(map(frozenset, nx.connected_components(each.subgraph(range(best))))) for each in (whole, cut)
@@ -58,9 +58,9 @@ def test_a_result_without_a_shortlist_has_its_leads_from_the_icebergs(tmp_path, 
     graph.add_edges_from((at, at + 1000) for at in range(250, 400, 3))
     folder = scored(tmp_path, cli, graph, {"a": range(400)}, "--threshold", 0.1, "--shards", 3)
     place = Location.of(folder)
-    today = scores.content(place, read_manifest(place))
+    today = score_page.content(place, read_manifest(place))
     (place / "shortlist").delete()
-    content = scores.content(place, read_manifest(place))
+    content = score_page.content(place, read_manifest(place))
     assert table(folder, "top").has_attribute.all() and content["listed"][0]["lacking"] == 50
     assert [row["id"] for row in content["leads"]] == [row["id"] for row in today["leads"]]
     assert len(content["leads"]) == 50 and content["detailed"][0]["drawing"]["edges"]
@@ -115,5 +115,5 @@ def test_answers_within_a_budget_follow_the_trials(tmp_path):
     rows = {"algorithm": ["a"] * 5 + ["b"], "params": ["{}"] * 6, "status": statuses, "queries": queries}
     write_part(Location.of(tmp_path) / "trials", 0, pa.table(rows))
     summary = {"algorithm": "a", "params": "{}", "label": "a", "trials": 5, "queries_max": 80}
-    [curve] = trials._answered(Location.of(tmp_path), [summary])
+    [curve] = trials_page._answered(Location.of(tmp_path), [summary])
     assert curve.points == [(3, 0), (3, 0.2), (5, 0.6), (80, 0.8), (81, 0.8)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from graphgen.errors import GraphgenError
-from graphgen.storage.cache import cache_folder, cached
+from graphgen.storage.host_cache import cache_folder, cached
 
 
 @pytest.fixture(autouse=True)

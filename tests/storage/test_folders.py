@@ -9,7 +9,7 @@ from pyarrow import fs
 
 from graphgen.errors import InputError
 from graphgen.json_text import json_pieces
-from graphgen.storage import filesystems, publishing
+from graphgen.storage import filesystems, publication
 from graphgen.storage.folders import read_manifest, read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import new_manifest
@@ -45,7 +45,7 @@ class _NoFolders(fs.LocalFileSystem):
 def out(request, tmp_path, monkeypatch):
     """An OUT on each kind of storage. The object store is a local folder under an s3a name."""
     if request.param == "rename":
-        monkeypatch.setattr(publishing, "_swap", lambda *_: False)
+        monkeypatch.setattr(publication, "_swap", lambda *_: False)
     if request.param != "object store":
         return Location.of(tmp_path / "out")
     bucket = filesystems.Connection(_NoFolders(), str(tmp_path))
@@ -76,7 +76,7 @@ def test_a_driver_killed_at_any_step_leaves_the_old_result_or_the_new(out):
         if not killed:
             break
         seen.add(version)
-        publishing.finish_publishing(out)
+        publication.finish_publishing(out)
         for left in out.parent.listing().keys() - {out}:  # or the next run has more steps, to look at them
             left.delete()
     assert (seen, version) == ({1, 2}, 2)

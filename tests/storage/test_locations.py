@@ -5,8 +5,8 @@ import pytest
 
 from graphgen.errors import InputError
 from graphgen.storage import filesystems, hadoop
+from graphgen.storage.filesystems import Bucket
 from graphgen.storage.locations import Location
-from graphgen.storage.s3 import Bucket
 from tests.s3 import site_xml
 
 

@@ -11,7 +11,7 @@ import graphgen
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
 from graphgen.errors import GraphgenError
-from graphgen.storage import hadoop, locations, locks, publishing
+from graphgen.storage import hadoop, locations, locks, publication
 from graphgen.storage.folders import read_manifest, read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import new_manifest
@@ -103,16 +103,16 @@ def test_publishing_that_fails_halfway_is_finished_by_the_next_reader(lake, s3):
 
 def test_a_reader_in_the_middle_of_publishing_loses_nothing(lake, monkeypatch):
     write(lake / "out", 1)
-    at_once, seen = publishing.side_by_side, []
+    at_once, seen = publication.side_by_side, []
 
     def with_a_reader(request, items):
-        if items and isinstance(items[0], publishing.Copy) and not seen:
+        if items and isinstance(items[0], publication.Copy) and not seen:
             request(items[0])
             seen.append("began")
             seen.append(whole_version(lake / "out"))
         return at_once(request, items)
 
-    monkeypatch.setattr(publishing, "side_by_side", with_a_reader)
+    monkeypatch.setattr(publication, "side_by_side", with_a_reader)
     write(lake / "out", 2)
     assert (seen, whole_version(lake / "out")) == (["began", 2], 2)
 
@@ -125,7 +125,7 @@ def test_the_old_result_stays_if_the_waiting_one_was_cleared_away(lake, s3):
     s3.behave()
     [work] = (each for each in lake.listing() if "-work-" in each.name)
     work.delete()
-    assert publishing.finish_publishing(lake / "out")
+    assert publication.finish_publishing(lake / "out")
     assert whole_version(lake / "out") == 1
 
 
@@ -142,7 +142,7 @@ def test_an_order_to_delete_anything_else_is_not_followed(lake):
     order = {"copies": [], "manifest": new_manifest("score"), "work": ".out.graphgen-work-1/../precious"}
     for work in (order["work"], "precious"):
         (lake / ".out.graphgen-ready" / "copies.json").write_json(order | {"work": work})
-        assert not publishing.finish_publishing(lake / "out")
+        assert not publication.finish_publishing(lake / "out")
 
 
 def test_only_a_work_folder_that_is_long_idle_is_removed(lake, monkeypatch):
@@ -151,7 +151,7 @@ def test_only_a_work_folder_that_is_long_idle_is_removed(lake, monkeypatch):
     write(lake / "out", 1)
     assert left.exists()
     later = time.time() + 8 * 86_400
-    monkeypatch.setattr("graphgen.storage.work.time", type("Clock", (), {"time": lambda: later}))
+    monkeypatch.setattr("graphgen.storage.staging.time", type("Clock", (), {"time": lambda: later}))
     write(lake / "out", 2)
     assert not left.exists()
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from graphgen.errors import InputError
-from graphgen.sublinear.judging import facts
-from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear import facts
+from graphgen.sublinear.facts import Facts
 from tests.sublinear.support import column, cut_clique, graph_of, run
 from tests.support import make_graph
 

@@ -19,7 +19,7 @@ from graphgen.engine.resources import Resources
 from graphgen.errors import InputError
 from graphgen.sublinear import runner
 from graphgen.sublinear.algorithms.catalog import ALGORITHMS
-from graphgen.sublinear.algorithms.shipping import ShippedFunction
+from graphgen.sublinear.algorithms.custom import ShippedFunction
 from tests.sublinear.support import column, run
 from tests.support import make_graph
 
@@ -44,7 +44,7 @@ ENDLESS = """
 import os, pathlib, sys
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
-from graphgen.graph.build import open_graph
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.sublinear.support import run
 

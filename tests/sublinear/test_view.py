@@ -8,13 +8,11 @@ from scipy import stats
 from graphgen.errors import InputError
 from graphgen.kernels.sublinear.record import OverBudget, VisibilityError, begin
 from graphgen.sublinear.algorithms.catalog import ALGORITHMS
-from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.memory import NO_BUDGET, Memory
-from graphgen.sublinear.models import find_model
+from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.python_view import LocalView
 from graphgen.sublinear.request import check
 from graphgen.sublinear.trial import Given, Trials
+from graphgen.sublinear.views import NO_BUDGET, LocalView, Memory, find_model
 from tests.sublinear.support import column, relabelled, run
 from tests.support import make_graph
 

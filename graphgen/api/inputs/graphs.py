@@ -7,20 +7,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from graphgen.api.graph_tables import GraphTables, is_unchanged
 from graphgen.api.inputs import objects
-from graphgen.api.inputs.attributes import attribute_table
 from graphgen.api.inputs.tables import as_table, is_table
-from graphgen.api.inputs.vertices import given_vertices
+from graphgen.api.inputs.vertices import attribute_table, given_vertices
 from graphgen.api.keywords import take
 from graphgen.api.kinds import Kind, is_graphframe, is_spark_frame, kind_of
-from graphgen.api.results import Origin, find_origin
+from graphgen.api.results import GraphTables, Origin, find_origin, is_unchanged
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.graphframes import attribute_rows
-from graphgen.graph.importing import load_graph
-from graphgen.readers.opening import Frame, Input
+from graphgen.graph.importer import load_graph
+from graphgen.readers.inputs import Frame, Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 

@@ -15,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.api.inputs.values import as_cells, as_id_cells
+from graphgen.api.inputs.tables import as_cells, as_id_cells
 from graphgen.api.kinds import is_instance
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
+from graphgen.readers.formats.in_memory import MemoryTable
 from graphgen.readers.ids import TEXT, as_ids
-from graphgen.readers.tables.memory import MemoryTable
 
 WEIGHT = "weight"
 

@@ -1,24 +1,125 @@
-"""Arguments that name vertices, or hold a table about them: `exclude`, `truth`, `join` and the like."""
+"""Arguments that name vertices, or hold a table about them: `exclude`, `truth`, `join` and the like.
+
+Attributes that are not a table or a path: a collection of ids, a dict, or a pandas series.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from graphgen.api.inputs.attributes import attribute_table, is_collection
-from graphgen.api.inputs.tables import as_table, is_table
-from graphgen.api.inputs.values import as_id_cells
-from graphgen.api.kinds import is_spark_frame
+from graphgen.api.inputs.tables import as_cells, as_id_cells, as_table, is_table
+from graphgen.api.kinds import is_instance, is_series, is_spark_frame
+from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
+from graphgen.logs import log
+from graphgen.readers import names
+from graphgen.readers.columns.cells import as_text
+from graphgen.readers.formats.in_memory import MemoryTable
 from graphgen.readers.ids import TEXT, as_ids
-from graphgen.readers.opening import Input
-from graphgen.readers.tables.memory import MemoryTable
+from graphgen.readers.inputs import Input
 
 if TYPE_CHECKING:
     from graphgen.api.inputs.graphs import GivenGraph
+
+UNNAMED = "attribute"  # as a table that is a list of ids names it
+_ID_ADVICE = (
+    "Check how the ids are spelled, and where they stand: a dict is {name: ids}, {name: {id: value}} or "
+    "{id: value}, and a series holds ids unless its index has a name."
+)
+
+
+def is_collection(given: Any) -> bool:
+    return is_series(given) or (isinstance(given, Iterable) and not isinstance(given, str | bytes))
+
+
+def _is_dict(given: Any) -> bool:
+    return isinstance(given, Mapping) and not isinstance(given, Set)  # networkx's `G.nodes` is both
+
+
+def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
+    """Rows of `id, attribute, value`. A dict of collections has an attribute for each key."""
+    if not is_collection(given):
+        raise InputError(
+            f"attributes is a {type(given).__name__}. Pass a table, a path, a list of ids, or a dict such as "
+            '{"fraud": ids}.'
+        )
+    entries: list[tuple[str | None, Any]] = [(None, given)]
+    if _is_dict(given):
+        nested = {is_collection(each) for each in {type(value): value for value in given.values()}.values()}
+        if len(nested) > 1:
+            raise InputError(
+                "the attributes dict has both collections and single values. Write {name: ids} or "
+                "{name: {id: value}} throughout, or else {id: value}."
+            )
+        if nested == {True}:
+            entries = [(str(name), each) for name, each in given.items()]
+    parts = []
+    for name, each in entries:
+        parts.append(_rows(name, each, tuples_are_ids))
+        if name is not None and not parts[-1].num_rows:
+            log.warning('the attribute "%s" has no ids, so it is left out.', name)
+    if not any(part.num_rows for part in parts):
+        raise InputError("attributes is empty. Give the id of at least one vertex.")
+    if any(part["id"].type == TEXT for part in parts):
+        parts = [part.set_column(0, "id", part["id"].cast(TEXT)) for part in parts]
+    table = MemoryTable.of("the attributes", pa.concat_tables(parts))
+    table.id_advice = _ID_ADVICE
+    return table
+
+
+def _rows(name: str | None, given: Any, tuples_are_ids: bool) -> pa.Table:
+    if _is_dict(given):
+        return _valued(name, as_id_cells(list(given)), whole(as_cells(list(given.values()))))
+    if is_instance(given, "pandas", "Series") and _is_keyed_by_id(given):
+        name = name or (None if given.name is None else str(given.name))
+        return _valued(name, as_id_cells(given.index), whole(as_cells(given)))
+    given = given if hasattr(given, "__len__") else list(given)
+    if getattr(given, "ndim", 1) != 1 or (not tuples_are_ids and _starts_with_a_row(given)):
+        raise InputError(
+            "attributes has rows, where ids are expected. Make it a table, or a dict {id: label}."
+        )
+    ids = as_id_cells(given)
+    if pa.types.is_boolean(ids.type):
+        raise InputError("attributes holds True and False, not ids. Pass the ids where it is True.")
+    return _valued(name, ids, pa.array(np.ones(len(ids))))
+
+
+def _starts_with_a_row(given: Any) -> bool:
+    return not is_series(given) and isinstance(next(iter(given), None), tuple | list | dict)
+
+
+def _is_keyed_by_id(series: Any) -> bool:
+    """Whether a series maps ids to values, as `people.set_index("id").team` does, and is not a list of ids,
+    as `people.id[people.fraud]` is."""
+    if names.usual([str(series.name)], names.IDS, [0]) is not None:
+        return False
+    if series.index.name is not None or series.index.dtype.kind not in "iu":
+        return bool(len(series))
+    if series.dtype.kind == "f":
+        return bool((series.dropna() % 1 != 0).any())
+    return bool(series.dtype.kind == "b")
+
+
+def _valued(name: str | None, ids: pa.Array, values: pa.Array) -> pa.Table:
+    """Numbers and truth values are one attribute's values. Anything else is a label, as with `label=`."""
+    kind = values.type
+    numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    if any(is_kind(kind) for is_kind in numeric):
+        attributes = pa.repeat(pa.scalar(name or UNNAMED, TEXT), len(ids))
+        values = values.cast(pa.float64(), safe=False)
+    else:
+        if pa.types.is_list(kind):
+            ids, values = ids.take(pc.list_parent_indices(values)), values.flatten()
+        prefix, nothing = pa.scalar(f"{name}=" if name else "", TEXT), pa.scalar("", TEXT)
+        attributes = pc.binary_join_element_wise(prefix, as_text(values, "a label in attributes"), nothing)
+        values = pa.array(np.ones(len(ids)))
+    return pa.table({"id": as_ids(ids), "attribute": attributes, "value": values})
 
 
 class GivenTable(NamedTuple):

@@ -19,12 +19,11 @@ from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges, Simplified, batches
-from graphgen.generators.models.law import Law, power_law
+from graphgen.generators.models.degree_law import Law, power_law
 from graphgen.generators.params import GenerateParams
-from graphgen.graph.build import shard_count
+from graphgen.graph.build.stages import shard_count
 from graphgen.kernels.csr import frozen
-from graphgen.kernels.generators.edges import first_occurrences
-from graphgen.kernels.generators.matching import are_matched, places_of
+from graphgen.kernels.generators.edges import are_matched, first_occurrences, places_of
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
 from graphgen.logs import log

@@ -12,7 +12,7 @@ import numpy as np
 
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
-from graphgen.generators.models.law import Law, power_law
+from graphgen.generators.models.degree_law import Law, power_law
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.generators.edges import DegreeClasses, expected_degree_edges
 from graphgen.kernels.jit import Array

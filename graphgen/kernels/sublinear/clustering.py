@@ -9,9 +9,11 @@ import numpy as np
 
 from graphgen.kernels.jit import kernel
 from graphgen.kernels.sublinear.degree import lazy_walk
-from graphgen.kernels.sublinear.record import FIRST, NONE, SECOND, View
-from graphgen.kernels.sublinear.view import adjacent, crawl, degree, jump, neighbor, pick, priority, size
-from graphgen.kernels.sublinear.workspace import (
+from graphgen.kernels.sublinear.record import (
+    FIRST,
+    NONE,
+    SECOND,
+    View,
     allocate,
     is_visited,
     note,
@@ -21,6 +23,7 @@ from graphgen.kernels.sublinear.workspace import (
     slots,
     vertices,
 )
+from graphgen.kernels.sublinear.view import adjacent, crawl, degree, jump, neighbor, pick, priority, size
 
 _TIMES, _HITS, _HEAD = np.arange(3)
 _LINK = np.int64(2)

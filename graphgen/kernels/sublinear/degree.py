@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from graphgen.kernels.jit import kernel
-from graphgen.kernels.sublinear.record import View
+from graphgen.kernels.sublinear.record import View, propose, vertices
 from graphgen.kernels.sublinear.view import crawl, degree, jump, neighbor, pick, priority, random_step, size
-from graphgen.kernels.sublinear.workspace import propose, vertices
 
 
 @kernel

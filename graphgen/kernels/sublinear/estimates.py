@@ -6,7 +6,7 @@ import numpy as np
 
 from graphgen.kernels.jit import kernel
 from graphgen.kernels.sublinear.clustering import counted_jump
-from graphgen.kernels.sublinear.record import View
+from graphgen.kernels.sublinear.record import View, allocate, pool
 from graphgen.kernels.sublinear.view import (
     ask_degree,
     ask_neighbor,
@@ -16,7 +16,6 @@ from graphgen.kernels.sublinear.view import (
     priority,
     sample,
 )
-from graphgen.kernels.sublinear.workspace import allocate, pool
 
 _LAG = 8  # each query of a sample comes this many samples after the last, so that cache misses overlap
 _RING = 4 * _LAG

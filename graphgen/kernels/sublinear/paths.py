@@ -13,7 +13,7 @@ import numpy as np
 
 from graphgen.kernels.jit import inline, kernel
 from graphgen.kernels.sublinear.queues import highest, widen
-from graphgen.kernels.sublinear.record import FIRST, NONE, View
+from graphgen.kernels.sublinear.record import FIRST, NONE, View, is_visited, note, noted, slots, vertices
 from graphgen.kernels.sublinear.view import (
     aged_neighbor,
     core_rank,
@@ -27,7 +27,6 @@ from graphgen.kernels.sublinear.view import (
     start,
     stored_path,
 )
-from graphgen.kernels.sublinear.workspace import is_visited, note, noted, slots, vertices
 
 _SOURCE, _TARGET, _PLACE = np.arange(3)  # slots: each side's parents, and a vertex's place in the answer
 # numpy constants, since numba compiles a callee again for each Python literal.

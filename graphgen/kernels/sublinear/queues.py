@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from graphgen.kernels.jit import inline, kernel
-from graphgen.kernels.sublinear.record import NONE, View
+from graphgen.kernels.sublinear.record import NONE, View, allocate, pool, slots
 from graphgen.kernels.sublinear.view import degree, expect_gain, expect_row, pick, priority, ranked_neighbor
-from graphgen.kernels.sublinear.workspace import allocate, pool, slots
 
 # A skew heap is the place of its top node, or NONE. Two of them merge in logarithmic time.
 _KEY, _LEFT, _RIGHT, _VERTEX, _VIA = range(5)

@@ -1,11 +1,15 @@
 """A trial's state: the record that kernels know as the view.
 
-It is one record of counters and addresses, which `graphgen.sublinear.memory.Memory` fills and keeps alive.
+It is one record of counters and addresses, which `graphgen.sublinear.views.Memory` fills and keeps alive.
 Addresses stand in for arrays because numba counts references to every array that crosses a call, which
 costs more than a query does, and leaks them when an exception ends a trial.
 
 Whatever a trial marks it also lists, so the next trial starts by undoing that list and never by clearing
 an array of size n.
+
+What an algorithm may write during a trial: notes on vertices, slots, a pool of words, and its answer.
+
+None of it shows anything of the graph, so none of it is counted or refused.
 """
 
 from __future__ import annotations
@@ -17,7 +21,7 @@ import numpy as np
 from numba import from_dtype, types
 from numba.extending import intrinsic, typeof_impl
 
-from graphgen.kernels.jit import kernel
+from graphgen.kernels.jit import inline, kernel
 from graphgen.kernels.rng import draw
 
 Pointer: TypeAlias = Any
@@ -109,3 +113,52 @@ def begin(view: View, key: np.uint64, trial: int) -> None:
     view.known_count = view.visited_count = view.dominated_count = view.answer_count = 0
     view.unspent, view.estimate = view.budget, np.nan
     view.key, view.tie_key = draw(key, 2 * trial), draw(key, 2 * trial + 1)
+
+
+@inline
+def is_visited(view: View, vertex: int) -> bool:
+    return bool(bytes_at(view.depths)[vertex] == 0)
+
+
+@inline
+def noted(view: View, vertex: int, mark: int) -> bool:
+    return bool(bytes_at(view.notes)[vertex] & mark)
+
+
+@inline
+def note(view: View, vertex: int, mark: int) -> None:
+    """Mark a vertex that the trial has met, until the trial ends."""
+    bytes_at(view.notes)[vertex] |= mark
+
+
+@inline
+def vertices(address: int) -> Pointer:
+    """One of the view's lists: `known`, `visited`, `dominated` or `answer`."""
+    return int32s_at(address)
+
+
+@inline
+def slots(view: View, plane: int) -> Pointer:
+    """A word for each vertex, and one more. They hold what earlier trials left: write before reading."""
+    return int64s_at(view.slots + 8 * plane * (view.size + 1))
+
+
+@inline
+def pool(view: View) -> Pointer:
+    return int64s_at(view.pool)
+
+
+@inline
+def allocate(view: View, words: int) -> int:
+    """The place in the pool of `words` unused words."""
+    if view.pool_used + words > view.pool_size:
+        raise OutOfRoom
+    view.pool_used += words
+    return view.pool_used - words
+
+
+@inline
+def propose(view: View, vertex: int) -> None:
+    """Make one vertex the answer. It stands if the budget ends the trial."""
+    int32s_at(view.answer)[0] = vertex
+    view.answer_count = 1

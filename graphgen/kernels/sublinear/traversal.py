@@ -7,9 +7,8 @@ import numpy as np
 from graphgen.kernels.jit import kernel
 from graphgen.kernels.sublinear.degree import keep_highest
 from graphgen.kernels.sublinear.queues import highest, merge, widen
-from graphgen.kernels.sublinear.record import NONE, View
+from graphgen.kernels.sublinear.record import NONE, View, allocate, is_visited, pool, slots
 from graphgen.kernels.sublinear.view import crawl, degree, random_step, start
-from graphgen.kernels.sublinear.workspace import allocate, is_visited, pool, slots
 
 _SOURCE = _OWNER = np.int64(0)
 

@@ -24,8 +24,9 @@ from graphgen.kernels.sublinear.record import (
     bytes_at,
     int32s_at,
     int64s_at,
+    noted,
+    slots,
 )
-from graphgen.kernels.sublinear.workspace import noted, slots
 
 # Randomness
 

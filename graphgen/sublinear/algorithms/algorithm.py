@@ -13,9 +13,9 @@ from pydantic import Field
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
 from graphgen.params import Params
-from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.judging.problems import Problem
-from graphgen.sublinear.memory import NO_BUDGET, Memory
+from graphgen.sublinear.facts import Facts
+from graphgen.sublinear.problems import Problem
+from graphgen.sublinear.views import NO_BUDGET, Memory
 
 Numbers = Mapping[str, int]  # the vertex number of each id that the parameters name
 

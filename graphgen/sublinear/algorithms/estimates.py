@@ -9,9 +9,9 @@ from pydantic import Field
 
 from graphgen.graph.index import Index
 from graphgen.kernels.sublinear import estimates
+from graphgen.sublinear import problems
 from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Numbers, Setup, compiled
-from graphgen.sublinear.judging import problems
-from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.facts import Facts
 
 
 class EstimateParams(AlgorithmParams):

@@ -7,6 +7,7 @@ import math
 from pydantic import Field
 
 from graphgen.kernels.sublinear import clustering, degree
+from graphgen.sublinear import problems
 from graphgen.sublinear.algorithms.algorithm import (
     Algorithm,
     AlgorithmParams,
@@ -16,8 +17,7 @@ from graphgen.sublinear.algorithms.algorithm import (
     exponent_field,
     log_size,
 )
-from graphgen.sublinear.judging import problems
-from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.facts import Facts
 
 _MODEL = "jump-and-crawl"
 _QUERIES = "About n^beta queries: more queries, a better answer."

@@ -10,8 +10,9 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from graphgen.kernels.sublinear import covering, traversal
-from graphgen.kernels.sublinear.covering import Rounds
+from graphgen.kernels.sublinear import covers, traversal
+from graphgen.kernels.sublinear.covers import Rounds
+from graphgen.sublinear import problems
 from graphgen.sublinear.algorithms.algorithm import (
     Algorithm,
     AlgorithmParams,
@@ -22,8 +23,7 @@ from graphgen.sublinear.algorithms.algorithm import (
     compiled,
     log_size,
 )
-from graphgen.sublinear.judging import problems
-from graphgen.sublinear.judging.facts import Facts
+from graphgen.sublinear.facts import Facts
 
 NO_ROOT = "none"
 _RHO = "The share of the vertices to dominate."
@@ -122,7 +122,7 @@ def _covering(kernel: Callable[..., bool], facts: Facts, rho: float, *arguments:
 
 
 def _alternate(facts: Facts, rho: float, jumps_always: bool = False) -> Setup:
-    return _covering(covering.cover, facts, rho, Rounds(adds_neighbor=True, jumps_always=jumps_always))
+    return _covering(covers.cover, facts, rho, Rounds(adds_neighbor=True, jumps_always=jumps_always))
 
 
 def _dominating_set(facts: Facts, params: AlgorithmParams, numbers: Numbers) -> Setup:
@@ -151,17 +151,17 @@ def _neighbor_collecting(facts: Facts, params: CostParams, numbers: Numbers) -> 
 
 
 def _greedy_local(rounds: Rounds, facts: Facts, params: ShareParams, numbers: Numbers) -> Setup:
-    return _covering(covering.cover, facts, params.rho, rounds)
+    return _covering(covers.cover, facts, params.rho, rounds)
 
 
 def _guha_khuller(facts: Facts, params: ShareParams, numbers: Numbers) -> Setup:
     bound = 2 * (1 + _harmonic(facts)) if params.rho == 1 else None
-    return replace(_covering(covering.guha_khuller, facts, params.rho), ratio_bound=bound)
+    return replace(_covering(covers.guha_khuller, facts, params.rho), ratio_bound=bound)
 
 
 def _greedy_full(facts: Facts, params: ShareParams, numbers: Numbers) -> Setup:
     bound = _harmonic(facts) + 1 / (facts.index.max_degree + 1)
-    return replace(_covering(covering.greedy_full, facts, params.rho), ratio_bound=bound)
+    return replace(_covering(covers.greedy_full, facts, params.rho), ratio_bound=bound)
 
 
 ALGORITHMS = [

@@ -12,6 +12,7 @@ from pydantic import Field
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear import paths
+from graphgen.sublinear import problems
 from graphgen.sublinear.algorithms.algorithm import (
     Algorithm,
     AlgorithmParams,
@@ -23,9 +24,8 @@ from graphgen.sublinear.algorithms.algorithm import (
     exponent_field,
     log_size,
 )
-from graphgen.sublinear.judging import problems
-from graphgen.sublinear.judging.facts import Facts
-from graphgen.sublinear.memory import Memory
+from graphgen.sublinear.facts import Facts
+from graphgen.sublinear.views import Memory
 
 MAX_TABLE_CORE = 8192  # the table has an entry for each pair
 

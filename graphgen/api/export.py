@@ -1,0 +1,60 @@
+"""`graphgen.export`."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from graphgen.api.calls import calling
+from graphgen.api.inputs.vertices import given_table
+from graphgen.api.keywords import Column, EngineName, Path, Several, public, take
+from graphgen.api.results import locate
+from graphgen.exporting.exporter import export_table
+from graphgen.exporting.params import ExportParams
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@public(ExportParams)
+def export(
+    result: Any,
+    dest: Path,
+    *,
+    table: str = "leads",
+    attribute: Several[str] = None,
+    join: Any = None,
+    id: Column | None = None,
+    column: Several[Column] = None,
+    overwrite: bool = False,
+    engine: EngineName = "auto",
+    spark: SparkSession | None = None,
+) -> int:
+    """Write a table of a result for other programs. In a spreadsheet, ids stay text and nothing is a formula.
+
+    Args:
+        result: What a function returned, or the path of a finished folder.
+        dest: A .csv, .xlsx or .parquet file, or "table:NAME" in Spark's catalog.
+        join: A table or a path, whose columns are added by vertex id.
+        overwrite: Replace `dest`.
+
+    Returns:
+        The number of rows written.
+
+    Raises:
+        InputError: the input or a keyword is wrong. The message names the fix.
+
+    Example:
+        >>> import graphgen, networkx as nx, pandas as pd
+        >>> result = graphgen.score(nx.path_graph(9), [0], leads=3)
+        >>> graphgen.export(result, "leads.csv", join=pd.DataFrame({"id": [1, 2, 3], "owner": list("abc")}))
+        3
+        >>> pd.read_csv("leads.csv").owner.tolist()
+        ['a', 'b', 'c']
+    """
+    arguments, joined = dict(locals()), given_table(join, "join")
+    params, (folder, origin) = take(ExportParams, arguments, join=joined.name), locate(result)
+    with calling(
+        engine, spark or (origin.spark if origin else None), (os.fspath(dest), joined.table)
+    ) as call:
+        return export_table(call.engine, folder, os.fspath(dest), params, overwrite, joined.table)

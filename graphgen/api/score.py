@@ -1,0 +1,158 @@
+"""`graphgen.score`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, Literal
+
+from graphgen.api.calls import calling
+from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.inputs.vertices import given_vertices
+from graphgen.api.keywords import (
+    Column,
+    Decimal,
+    EngineName,
+    Header,
+    Layout,
+    Path,
+    Several,
+    Transform,
+    Weight,
+    public,
+    take,
+)
+from graphgen.api.kinds import Kind, is_graphframe
+from graphgen.api.scratch import TemporaryFolder
+from graphgen.errors import InputError
+from graphgen.graph.graphframes import with_scores
+from graphgen.readers.params import ImportParams
+from graphgen.scoring.params import MeasureName, MethodName, ScoreParams
+from graphgen.scoring.run import plan_scoring, score_graph
+from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import Staging, work_folder
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@public(ScoreParams, ImportParams)
+def score(
+    graph: Any,
+    attributes: Any = None,
+    *,
+    attribute: Several[str] = None,
+    query: Several[str] = None,
+    measure: MeasureName = "iceberg",
+    reverse: bool = False,
+    leads: int | None = None,
+    exclude: Any = None,
+    only: str | None = None,
+    reasons: int = 5,
+    method: MethodName = "auto",
+    threshold: Several[float] = None,
+    significance: float | None = None,
+    null: Literal["vertex", "degree"] = "vertex",
+    top: int | None = None,
+    restart: float = 0.15,
+    epsilon: float | None = None,
+    delta: float = 0.05,
+    walks: int | None = None,
+    similarity: float = 0.5,
+    regions: bool = False,
+    layout: Layout = "auto",
+    shards: int | None = None,
+    seed: int = 0,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    split: str | None = None,
+    format: str | None = None,
+    node_id: str | None = None,
+    attributes_format: str | None = None,
+    header: Header = None,
+    separator: str | None = None,
+    attributes_header: Header = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal = None,
+    where: str | None = None,
+    attributes_where: str | None = None,
+    src_type: str | None = None,
+    dst_type: str | None = None,
+    id_type: str | None = None,
+    max_degree: int | None = None,
+    drop: Any = None,
+    weight_transform: Transform = None,
+    dry_run: bool = False,
+    out: Path | None = None,
+    overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
+    spark: SparkSession | None = None,
+) -> Any:
+    """The vertices around which each attribute is concentrated.
+
+    A vertex's score is the expected value of the attribute where a random walk from it stops, when
+    it stops with probability `restart` before each step (Li et al., gIceberg, ICDE 2013).
+
+    Args:
+        graph: A pandas, Polars, Arrow or Spark table of edges; a networkx or igraph graph; a SciPy sparse
+            matrix; a GraphFrame; what `generate` or `import_graph` returned; or the path of a graph folder
+            or edge file.
+        attributes: A list of ids; a dict such as {name: ids}, {name: {id: value}} or {id: label}; rows of
+            `id, attribute[, value]`; any table with `label=` or `value=`; or a path. Without it, `label=`
+            and `value=` name data on the graph's nodes.
+        exclude: Ids that are never leads, such as those already reviewed: a list, a table or a path.
+        dry_run: Return the plan as a dict, and score nothing.
+
+    Returns:
+        The table `icebergs`. Given a GraphFrame, that GraphFrame with scores on its vertices.
+        `manifest`, `read`, `export` and `write_report` take it: `read(result, "leads")` gives the leads.
+
+    Raises:
+        InputError: the input or a keyword is wrong. The message names the fix.
+
+    Example:
+        >>> import graphgen, pandas as pd
+        >>> edges = pd.DataFrame({"src": [1, 2, 3], "dst": [2, 3, 4]})
+        >>> icebergs = graphgen.score(edges, {"fraud": [1, 2]}, threshold=0.35)
+        >>> icebergs[["id", "score", "has_attribute"]].round(2)
+           id  score  has_attribute
+        0   1   0.66           True
+        1   2   0.60           True
+        2   3   0.40          False
+        >>> graphgen.read(graphgen.score(edges, [1, 2], leads=5), "leads").id.tolist()
+        [3, 4]
+        >>> graphgen.score(edges, [1, 2], method="exact", dry_run=True)["layout"]
+        'replicated'
+    """
+    arguments = dict(locals())
+    given = from_arguments(graph, arguments)
+    excluded = given_vertices(exclude, "exclude", given)
+    params, inputs = take(ScoreParams, arguments, exclude=excluded.name), [*given.inputs, excluded.table]
+    params.check_direction(given.reading.directed)
+    if is_graphframe(graph) and returns is None and given.reading.types:
+        raise InputError('with --src-type, the ids are no longer the GraphFrame\'s. Pass returns="spark".')
+    with calling(engine, spark, inputs) as call:
+        if dry_run:
+            place = TemporaryFolder(call.engine).working() if out is None else work_folder(Location.of(out))
+            with place as scratch:
+                _, plan = plan_scoring(call.engine, given.load(call.engine, scratch), params)
+            return asdict(plan)
+
+        def job(staging: Staging) -> Manifest:
+            opened = given.load(call.engine, staging.scratch)
+            return score_graph(
+                call.engine, opened, params, staging.folder, staging.scratch, exclude=excluded.table
+            )
+
+        origin = call.publish(job, out, overwrite, returns or given.kind, inputs, given.nodes)
+    icebergs = origin.table("icebergs")
+    if is_graphframe(graph) and returns is None:
+        return origin.claim(with_scores(graph, icebergs))
+    return icebergs

@@ -1,0 +1,175 @@
+"""Files of blocks that nothing refers to any more: the next stage writes over them, or deletes them.
+
+Writing over a file that is in the page cache takes a third of the time of making one and deleting it.
+
+Where blocks wait between two stages: in memory while a budget lasts, and then in files.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import threading
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, Self
+
+import pyarrow as pa
+
+from graphgen.engine.blocks import deserialized, serialize
+from graphgen.storage.locations import Location
+
+_BUFFER_BYTES = 8 << 10  # Arrow writes the head of a block in several small pieces
+
+
+class Budget:
+    """Bytes that blocks may take in memory. Threads share it."""
+
+    def __init__(self, limit: int) -> None:
+        self.left = limit
+        self._lock = threading.RLock()  # the garbage collector may end a claim while this thread makes one
+
+    def claim(self, size: int) -> Claim | None:
+        """`size` bytes for as long as the claim is referred to, or None if there are not that many left."""
+        with self._lock:
+            if size > self.left:
+                return None
+            self.left -= size
+        return Claim(self, size)
+
+    def give_back(self, size: int) -> None:
+        with self._lock:
+            self.left += size
+
+
+class Claim:
+    def __init__(self, budget: Budget, size: int) -> None:
+        self._budget, self._size = budget, size
+
+    def __del__(self) -> None:
+        self._budget.give_back(self._size)
+
+
+class InMemory(NamedTuple):
+    block: pa.RecordBatch
+    claim: Claim
+
+    def load(self) -> pa.RecordBatch:
+        return self.block
+
+
+class InFile(NamedTuple):
+    file: Location
+    offset: int
+    length: int
+
+    def load(self) -> pa.RecordBatch:
+        with self.file.open(mapped=False) as source:
+            source.seek(self.offset)
+            return deserialized(source.read_buffer(self.length))
+
+
+Stored = InMemory | InFile
+
+
+def spare_folder(folder: Location) -> Location:
+    """Where a stage that writes into `folder` may find old files, by channel, to write over."""
+    return folder / "#spare"
+
+
+class Store:
+    """One task's blocks. Those that the budget refuses go to `folder / channel`, to a file of this task.
+
+    Without a budget, all of them do. They can be loaded once the store is closed.
+    """
+
+    def __init__(self, folder: Location, budget: Budget | None, task: int) -> None:
+        self._folder, self._budget, self._prefix = folder, budget, f"{task}-"
+        self._files: dict[str, tuple[Location, pa.NativeFile]] = {}
+        self._open_files = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._open_files.close()
+
+    def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[Stored]:
+        """Slices of one batch share its memory, so they stay in memory or leave it together."""
+        if self._budget and (claim := self._budget.claim(sum(block.nbytes for block in blocks))):
+            return [InMemory(block, claim) for block in blocks]
+        return [self._write(channel, block) for block in blocks]
+
+    def _write(self, channel: str, block: pa.RecordBatch) -> InFile:
+        if channel not in self._files:
+            file = self._folder / channel / f"{self._prefix}{uuid.uuid4().hex}"  # two attempts never meet
+            file.parent.make_folder()
+            self._files[channel] = file, self._open_files.enter_context(self._opened(file))
+        file, out = self._files[channel]
+        offset = out.tell()
+        serialize(block, out)
+        return InFile(file, offset, out.tell() - offset)
+
+    @contextlib.contextmanager
+    def _opened(self, file: Location) -> Iterator[pa.NativeFile]:
+        if file.is_local and self._take_spare(file):
+            with open(file.path, "r+b") as old, pa.PythonFile(old, "w") as out:
+                yield out
+                old.truncate()
+        else:
+            with file.filesystem.open_output_stream(
+                file.path, compression=None, buffer_size=_BUFFER_BYTES
+            ) as out:
+                yield out
+
+    def _take_spare(self, file: Location) -> bool:
+        """The one that a task of this number has written, which is likely to have the right size."""
+        spare = (spare_folder(self._folder) / file.parent.name).path
+        with contextlib.suppress(FileNotFoundError):
+            for name in os.listdir(spare):
+                if name.startswith(self._prefix):
+                    os.rename(os.path.join(spare, name), file.path)
+                    return True
+        return False
+
+
+class Discards:
+    def __init__(self) -> None:
+        self._folders: list[Location] = []  # each named after its channel
+
+    def add(self, folder: Location) -> None:
+        """A finalizer may call this at any time, and in any thread."""
+        self._folders.append(folder)
+
+    @contextlib.contextmanager
+    def cleared_during(self, folder: Location, reusable: Collection[str]) -> Iterator[None]:
+        """A stage whose stores write into `folder`. They are offered the files of the `reusable` channels."""
+        spare, offered, unwanted = spare_folder(folder), set(), []
+        while self._folders:
+            each = self._folders.pop()
+            if each.name in reusable and each.name not in offered and _moved(each, spare / each.name):
+                offered.add(each.name)
+            else:
+                unwanted.append(each)
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.map(_delete, unwanted)
+            yield
+        if offered:
+            _delete(spare)
+
+
+def _moved(folder: Location, target: Location) -> bool:
+    if not (folder.is_local and target.is_local):
+        return False
+    try:
+        target.parent.make_folder()
+        folder.move_to(target)
+    except OSError:  # it has gone with an earlier work folder, or is on another disk
+        return False
+    return True
+
+
+def _delete(folder: Location) -> None:
+    with contextlib.suppress(OSError):  # what stays goes with the run's work folder
+        folder.delete()

@@ -1,0 +1,1 @@
+"""The backtest, and each method measured against `exact`."""

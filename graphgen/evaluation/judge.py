@@ -1,0 +1,137 @@
+"""How well scores rank the hidden vertices among all that are not known to be black.
+
+Every figure follows from how many other vertices score above each hidden one, and how many the same. So a
+split's task holds only the hidden scores, and streams the others past them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
+from graphgen.engine.mail import Mail, Routing
+from graphgen.engine.task import Task
+from graphgen.evaluation.splits import Split
+from graphgen.kernels.jit import Array
+from graphgen.scoring.collector import HELD_ROWS, Collector, Keeping, Receipt
+from graphgen.scoring.columns import Column, read_columns
+from graphgen.scoring.layout import Layout
+from graphgen.scoring.scores import Interval
+
+_HIDDEN, _OTHERS = "hidden scores", "other scores"  # without the others' zeros, which are counted
+_SPLITS_AT_ONCE = 16  # whose marks are read, since opening the files costs more than reading one
+
+
+class Figures(NamedTuple):
+    auc: float
+    average_precision: float
+    precision: float  # among the first K
+    recall: float
+
+
+def figures(hidden: Array, others: Iterable[Array], other_count: int, first: int) -> Figures:
+    """Those of the `other_count` others that `others` leaves out score 0.
+
+    A tie counts as in scikit-learn for the first two figures, and as its mean over all orders at K.
+    """
+    levels, found = np.unique(hidden, return_counts=True)
+    above, equal = np.zeros(len(levels)), np.zeros(len(levels))
+    zeros = other_count
+    for scores in map(np.sort, others):
+        under, up_to = (np.searchsorted(scores, levels, side) for side in ("left", "right"))
+        above, equal, zeros = above + len(scores) - up_to, equal + up_to - under, zeros - len(scores)
+    above, equal = above + zeros * (levels < 0), equal + zeros * (levels == 0)
+
+    found_above = len(hidden) - np.cumsum(found)
+    before, tied = above + found_above, equal + found
+    hits = float(found @ np.clip((first - before) / tied, 0, 1))
+    return Figures(
+        auc=float(found @ (other_count - above - equal / 2)) / (len(hidden) * other_count),
+        average_precision=float(found @ ((found_above + found) / (before + tied))) / len(hidden),
+        precision=hits / min(first, len(hidden) + other_count),
+        recall=hits / len(hidden),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeepingSplits(Keeping):
+    """Sends every score to the task of its split, which is the column's number."""
+
+    layout: Layout
+    splits: Sequence[Split]
+
+    def collector(self, task: Task) -> Collector:
+        return _Sorter(self, task)
+
+
+class _Sorter(Collector):
+    wants_all = True
+
+    def __init__(self, keeping: KeepingSplits, task: Task) -> None:
+        super().__init__(keeping, task)
+        self._layout, self._splits = keeping.layout, keeping.splits
+        self._marks: dict[int, list[Array]] = {}
+        self._sorted: dict[tuple[str, int], list[Array]] = defaultdict(list)
+
+    def add(
+        self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+    ) -> None:
+        """The vertices must be consecutive."""
+        known, hidden = (
+            marked[slice(*np.searchsorted(marked, [vertices[0], vertices[-1] + 1]))] - vertices[0]
+            for marked in self._marks_of(column.number)
+        )
+        is_other = scores != 0
+        is_other[known] = is_other[hidden] = False
+        self._sorted[_HIDDEN, column.number].append(scores[hidden])
+        self._sorted[_OTHERS, column.number].append(scores[is_other])
+        self._held_rows += len(scores)
+        if self._held_rows >= HELD_ROWS:
+            self._flush()
+
+    def _marks_of(self, number: int) -> list[Array]:
+        """The known and the hidden vertices, among those that this task has."""
+        if number not in self._marks:
+            span = self._layout.span(self._layout.held(self._task.number))
+            columns = [each for split in self._splits[number : number + _SPLITS_AT_ONCE] for each in split]
+            marked = [black for black, _ in read_columns(self._layout.sides.index, columns, *span)]
+            self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
+        return self._marks[number]
+
+    def close(self) -> Receipt:
+        self._flush()
+        return Receipt()
+
+    def _flush(self) -> None:
+        for (channel, number), parts in self._sorted.items():
+            self._task.send(channel, number, {"score": np.concatenate(parts)})
+        self._sorted.clear()
+        self._held_rows = 0
+
+
+def judge(engine: Engine, keeping: KeepingSplits, sent: Mail, first: int) -> list[Figures]:
+    """By split, from the mail of its collectors."""
+    vertex_count = keeping.layout.sides.index.vertex_count
+    other_counts = [vertex_count - known.black - hidden.black for known, hidden in keeping.splits]
+
+    tasks = min(len(other_counts), 4 * engine.resources.slots)
+
+    def judge_split(task: Task, number: int) -> Figures:
+        hidden, others = (
+            (as_array(block["score"]) for block in task.blocks_for(channel, number))
+            for channel in (_HIDDEN, _OTHERS)
+        )
+        return figures(np.concatenate(list(hidden)), others, other_counts[number], first)
+
+    def judge_some(task: Task) -> list[Figures]:
+        return [judge_split(task, number) for number in range(task.number, len(other_counts), tasks)]
+
+    routing = Routing.to_tasks([number % tasks for number in range(len(other_counts))])
+    judged = engine.stage("ranking", judge_some, tasks, sent.only(_HIDDEN, _OTHERS).routed(routing)).results
+    return [judged[number % tasks][number // tasks] for number in range(len(other_counts))]

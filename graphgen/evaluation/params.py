@@ -1,0 +1,132 @@
+"""The parameters of `backtest`.
+
+The parameters of `evaluate`: a grid of scoring runs.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from graphgen.errors import InputError
+from graphgen.params import Params, Seed, flag, split_commas
+from graphgen.scoring.params import SAMPLING, MeasureName, ScoreParams
+
+_TRUTH_EPSILON = 1e-6
+_SCORE = ScoreParams.model_fields
+
+
+class EvaluateParams(Params):
+    """The fields that scoring has too are checked by building each run's `ScoreParams`."""
+
+    attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
+    query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
+    method: tuple[Literal["exact", "push", "forward", "pivot", "backward", "hybrid"], ...] = Field(
+        (), description="A method to measure. Repeatable. Default: all that suit the graph."
+    )
+    walks: tuple[int, ...] = Field(
+        (), title="N[,N...]", description="Walks to try. Default: each method's own."
+    )
+    epsilon: tuple[float, ...] = Field(
+        (), title="X[,X...]", description="Errors to try. Default: each method's own."
+    )
+    threshold: float | None = Field(None, description="The least score of an iceberg.  [default: 0.5]")
+    significance: float | None = _SCORE["significance"]  # type: ignore[assignment]
+    top: int | None = Field(
+        None, title="K", description="Use each attribute's K-th best exact score as its threshold."
+    )
+    restart: float = _SCORE["restart"]  # type: ignore[assignment]
+    delta: float = _SCORE["delta"]  # type: ignore[assignment]
+    similarity: float = _SCORE["similarity"]  # type: ignore[assignment]
+    layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
+    shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
+    seed: Seed = 0
+
+    _commas = field_validator("method", "walks", "epsilon", mode="before")(split_commas)
+
+    @model_validator(mode="after")
+    def _check_every_run(self) -> Self:
+        self.for_truth()
+        self.runs(self.method or SAMPLING)  # which methods suit the graph is not known yet
+        return self
+
+    def _scoring(self, *names: str, **values: Any) -> ScoreParams:
+        shared = ("attribute", "query", "restart", "layout", "shards", "seed", *names)
+        return ScoreParams.of(**{name: getattr(self, name) for name in shared}, **values)
+
+    def for_truth(self) -> ScoreParams:
+        epsilon = max(1e-10, min([_TRUTH_EPSILON, *(each / 100 for each in self.epsilon)]))
+        return self._scoring("threshold", "significance", "top", method="exact", epsilon=epsilon)
+
+    def runs(self, methods: Sequence[str]) -> list[list[ScoreParams]]:
+        """The grid's cells, grouped by the run that serves them: most estimates do not depend on epsilon."""
+        for name, takers in (("walks", SAMPLING), ("delta", SAMPLING), ("similarity", ("pivot",))):
+            if self.given(name) and getattr(self, name) and not set(takers) & set(methods):
+                raise InputError(
+                    f"{flag(name)} has no meaning for {', '.join(methods)}. "
+                    f"Leave it out, or measure {' or '.join(takers)}."
+                )
+        runs = defaultdict(list)
+        for method in dict.fromkeys(methods):
+            sampling = method in SAMPLING
+            honoured = ["delta"] * sampling + ["similarity"] * (method == "pivot")
+            for walks in sorted(set(self.walks)) if sampling and self.walks else [None]:
+                for epsilon in sorted(set(self.epsilon)) if self.epsilon else [None]:
+                    cell = self._scoring(*honoured, method=method, walks=walks, epsilon=epsilon)
+                    apart = None if method in ("forward", "pivot", "backward") else epsilon
+                    runs[method, walks_of(cell), apart].append(cell)
+        return list(runs.values())
+
+
+def walks_of(params: ScoreParams) -> int | None:
+    if not params.sampling:
+        return None
+    return params.backward_walks if params.method == "backward" else params.forward_walks
+
+
+_RESTARTS = (0.15, 0.5)
+
+
+class BacktestParams(Params):
+    attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
+    query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
+    measure: tuple[MeasureName, ...] = Field(
+        (), title="M[,M...]", description="Measures to try: iceberg, pagerank. Default: both."
+    )
+    restart: tuple[float, ...] = Field(
+        (), title="C[,C...]", description="Restart probabilities to try.  [default: 0.15,0.5]"
+    )
+    hold_out: float = Field(0.5, gt=0, lt=1, description="The share of the black vertices to hide.")
+    splits: int = Field(5, ge=1, le=1000, description="How many times to hide them anew.")
+    leads: int = Field(100, ge=1, title="K", description="Measure precision and recall among the first K.")
+    truth: str | None = Field(
+        None, min_length=1, title="FILE", description="Later flags to find, in place of hidden ones."
+    )
+    layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
+    shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
+    seed: Seed = 0
+
+    _commas = field_validator("measure", "restart", mode="before")(split_commas)
+
+    @model_validator(mode="after")
+    def _check_every_run(self) -> Self:
+        for name in ("hold_out", "splits"):
+            if self.truth and self.given(name):
+                raise ValueError(
+                    f"with --truth nothing is hidden, so {flag(name)} has no meaning. Leave it out."
+                )
+        self.runs(directed=False)
+        return self
+
+    def runs(self, directed: bool) -> list[ScoreParams]:
+        """A solve for each measure, direction and restart, in that order."""
+        shared = {name: getattr(self, name) for name in ("attribute", "query", "layout", "shards")}
+        return [
+            ScoreParams.of(**shared, method="exact", measure=measure, reverse=reverse, restart=restart)
+            for measure in sorted(set(self.measure)) or ("iceberg", "pagerank")
+            for reverse in ((False, True) if directed else (False,))
+            for restart in sorted(set(self.restart)) or _RESTARTS
+        ]

@@ -1,0 +1,233 @@
+"""`export`: one table of a result, with the user's columns joined on, to one destination."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from graphgen.engine.base import Engine
+from graphgen.engine.sources import CATALOG
+from graphgen.errors import InputError, suggest
+from graphgen.exporting import writers
+from graphgen.exporting.lookup import Lookup, as_numbers
+from graphgen.exporting.params import ExportParams
+from graphgen.graph.importer import input_files
+from graphgen.logs import log
+from graphgen.readers import names
+from graphgen.readers.inputs import Input
+from graphgen.storage.folders import (
+    read_manifest,
+    reading_tables,
+    stream_table,
+    table_names,
+    table_parts,
+    write_part,
+)
+from graphgen.storage.locations import Location
+from graphgen.storage.staging import work_folder
+
+BATCH_ROWS = 1 << 20  # a table of up to this many rows is put in order
+_SUFFIXES = (".csv", ".xlsx", ".parquet")
+_FLAGS = {"leads": "--leads 100", "reasons": "--leads 100", "regions": "--regions", "boundary": "--regions"}
+
+
+def check_destination(destination: str) -> None:
+    is_table = destination.startswith(CATALOG) and destination != CATALOG
+    if not is_table and not destination.lower().endswith(_SUFFIXES):
+        raise InputError(
+            f'the name "{destination}" does not say what to write. End it with .csv, .xlsx or .parquet, or '
+            "write table:NAME for a table in Spark's catalog."
+        )
+
+
+def export_table(
+    engine: Engine,
+    folder: Location,
+    destination: str,
+    params: ExportParams,
+    overwrite: bool = False,
+    join: Input | None = None,
+) -> int:
+    """Returns the number of rows. `join` stands in for `params.join`."""
+    check_destination(destination)
+    rows = _Rows(engine, folder, params, params.join if join is None else join)
+    with reading_tables(folder):
+        rows.check(read_manifest(folder).get("attributes", []))
+        _check_sparing(destination, folder, rows.join)
+        check_free(engine, destination, overwrite)
+        if destination.startswith(CATALOG):
+            _save_table(engine, rows, destination.removeprefix(CATALOG), overwrite)
+        else:
+            _write_file(Location.of(destination), rows)
+    return rows.count
+
+
+def _write_file(place: Location, rows: _Rows) -> None:
+    if place.name.lower().endswith(".xlsx"):
+        writers.write_workbook(place, _sheets(rows))
+    elif place.name.lower().endswith(".csv"):
+        writers.write_csv(place, rows.batches())
+    else:
+        writers.write_parquet(place, rows.batches())
+
+
+def _check_sparing(destination: str, folder: Location, join: Input | None) -> None:
+    """Even --overwrite replaces neither the table to join, nor any of the result."""
+    is_joined = isinstance(join, str) and join == destination
+    if not destination.startswith(CATALOG):
+        place = Location.of(destination).resolved()
+        if folder.resolved() in place.parent.ancestors:
+            raise InputError(f"{place} would be a part of one of the result's tables. Choose another folder.")
+        is_joined = isinstance(join, str) and place in [file.resolved() for file in input_files(join)]
+    if is_joined:
+        raise InputError(f"writing {destination} would replace the table to join. Choose another name.")
+
+
+def check_free(engine: Engine, destination: str, overwrite: bool) -> None:
+    if destination.startswith(CATALOG):
+        if engine.name != "spark":
+            raise InputError(f"only Spark writes {destination}. Use --engine spark, or leave out --engine.")
+        from graphgen.engine.spark.catalog import has_table
+
+        exists = has_table(engine.as_spark(destination).spark, destination.removeprefix(CATALOG))
+    elif Location.of(destination).is_folder():
+        raise InputError(f"{destination} is a folder, and an export is one file. Choose another name.")
+    else:
+        exists = Location.of(destination).exists()
+    if exists and not overwrite:
+        raise InputError(f"{destination} exists. Pass --overwrite to replace it, or choose another name.")
+
+
+@dataclass
+class _Rows:
+    engine: Engine
+    folder: Location
+    params: ExportParams
+    join: Input | None
+    count: int = 0  # so far
+
+    @property
+    def table(self) -> Location:
+        return self.folder / self.params.table
+
+    def check(self, attributes: list[dict[str, object]]) -> None:
+        name, tables = self.params.table, table_names(self.folder)
+        if name not in tables:
+            fix = (
+                f"Score with {_FLAGS[name]}, or pass --table. " if name in _FLAGS and "top" in tables else ""
+            )
+            raise InputError(f'{self.folder} has no table "{name}". {fix}{suggest(name, tables, "tables")}')
+        columns, known = self._empty().column_names, [str(each["name"]) for each in attributes]
+        for flag, given, column in (
+            ("--join", self.join is not None, "id"),
+            ("--attribute", self.params.attribute, "attribute"),
+        ):
+            if given and column not in columns:
+                raise InputError(f'the table "{name}" has no column "{column}" for {flag}. Leave it out.')
+        for each in self.params.attribute:
+            if each not in known:
+                raise InputError(
+                    f'this result has no attribute "{each}". {suggest(each, known, "attributes")}'
+                )
+
+    def _empty(self) -> pa.Table:
+        with table_parts(self.table)[0].open() as file:
+            return pq.read_schema(file).empty_table()
+
+    def _stored(self) -> Iterator[pa.Table]:
+        """Batches of about `BATCH_ROWS` rows, and at least one."""
+        held, size, is_first = [self._empty()], 0, True
+        for rows in stream_table(self.table):
+            if self.params.attribute:
+                rows = rows.filter(pc.field("attribute").isin(self.params.attribute))
+            if size + len(rows) > BATCH_ROWS and size:
+                yield pa.concat_tables(held)
+                held, size, is_first = held[:1], 0, False
+            held, size = [*held, rows], size + len(rows)
+        yield _in_order(pa.concat_tables(held), self.params.table) if is_first else pa.concat_tables(held)
+
+    def batches(self) -> Iterator[pa.Table]:
+        stored = self._stored()
+        first, second = next(stored), next(stored, None)
+        lookup = None
+        if self.join is not None:
+            lookup = Lookup.of(
+                self.engine,
+                self.join,
+                self.params.id,
+                self.params.column,
+                first["id"],
+                self.folder,
+                read_manifest(self.folder),
+            )
+        for rows in itertools.chain([first], [] if second is None else [second], stored):
+            self.count += len(rows)
+            # Whether a column of text holds only numbers is known only where all rows come at once.
+            yield self._joined(rows, lookup, as_one=second is None) if lookup else rows
+
+    def _joined(self, rows: pa.Table, lookup: Lookup, as_one: bool) -> pa.Table:
+        table = lookup.table
+        named = [names.find_column(table, each, "--column") for each in self.params.column]
+        columns = named or lookup.other_columns()
+        for at, cells in zip(columns, lookup.cells(columns, rows["id"]), strict=True):
+            name = table.columns[at] if table.header and table.columns[at] else f"column_{at + 1}"
+            while name.lower() in map(str.lower, rows.column_names):
+                name += "_joined"
+            rows = rows.append_column(name, as_numbers(cells) if as_one and not table.typed else cells)
+        return rows
+
+
+def _in_order(rows: pa.Table, name: str) -> pa.Table:
+    """By attribute, and then the best or the largest first. The driver has written the others in order."""
+    orders = {
+        "rank": "ascending",
+        "size": "descending",
+        "score": "descending",
+        "region": "ascending",
+        "id": "ascending",
+    }
+    keys = [(key, order) for key, order in orders.items() if key in rows.column_names]
+    if name in ("leads", "reasons") or "attribute" not in rows.column_names or not keys:
+        return rows
+    return rows.sort_by([("attribute", "ascending"), *keys])
+
+
+def _sheets(rows: _Rows) -> dict[str, pa.Table]:
+    """Leads come with their reasons, where a sheet can hold those."""
+    name, sheet = rows.params.table, _as_sheet(rows)
+    if sheet is None:
+        raise InputError(
+            f'the table "{name}" has more than the {writers.SHEET_ROWS:,} rows of a sheet. '
+            "Export to .csv or .parquet, or pass --attribute."
+        )
+    if name != "leads":
+        return {name: sheet}
+    params = ExportParams(table="reasons", attribute=rows.params.attribute)
+    if (reasons := _as_sheet(_Rows(rows.engine, rows.folder, params, None))) is None:
+        log.warning("the reasons are too many for a sheet. Export them with --table reasons, to .csv.")
+        return {name: sheet}
+    return {name: sheet, "reasons": reasons}
+
+
+def _as_sheet(rows: _Rows) -> pa.Table | None:
+    first = next(batches := rows.batches())
+    return first if len(first) <= writers.SHEET_ROWS and next(batches, None) is None else None
+
+
+def _save_table(engine: Engine, rows: _Rows, name: str, overwrite: bool) -> None:
+    on_spark = engine.as_spark(f"{CATALOG}{name}")
+    from graphgen.engine.spark import catalog
+
+    if rows.join is None and not rows.params.attribute:
+        with on_spark.running("writing the table"):
+            rows.count = catalog.save_table(on_spark.spark, rows.table, name, overwrite)
+        return
+    with work_folder(rows.folder) as scratch:
+        write_part(scratch / "rows", 0, rows.batches())
+        with on_spark.running("writing the table"):
+            catalog.save_table(on_spark.spark, scratch / "rows", name, overwrite)

@@ -1,0 +1,148 @@
+"""Looking up some vertices in a user's table of any size. Tasks read it, and only the matches come back."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import whole
+from graphgen.engine.sources import Batches, noting, read_sources
+from graphgen.engine.task import Task
+from graphgen.graph.folder import bare_ids
+from graphgen.logs import log
+from graphgen.readers import names
+from graphgen.readers.columns.cells import Ids, as_text
+from graphgen.readers.formats.in_memory import MemoryTable
+from graphgen.readers.ids import TEXT, BareIds, has_type
+from graphgen.readers.inputs import Input, source_of
+from graphgen.readers.table import Conversion, Rows, Table, Tally
+from graphgen.readers.vertex_tables import id_column, open_keyed, warn, without_reading_flags
+from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+from graphgen.storage.staging import work_folder
+
+_NUMBER = r"^-?(0|[1-9]\d{0,10})(\.\d{1,17})?$"  # not 007, and not a long id
+
+
+@dataclass(frozen=True)
+class _Matching(Conversion):
+    prefix = "joined_"
+    wanted: list[int]  # the id first
+    ids: Ids
+    known: pa.Array
+    bare: BareIds
+
+    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
+        ids = self.bare.typed(self.ids.read(rows, 0, tally)).cast(TEXT)
+        cells = rows.columns[1:] if self.ids.typed else [as_text(each, "a cell") for each in rows.columns[1:]]
+        batch = pa.record_batch([ids, *cells], [str(at) for at in range(len(self.wanted))])
+        yield batch.filter(pc.is_in(ids, self.known))
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """A user's table, and its column of ids."""
+
+    engine: Engine
+    table: Table
+    key: int
+    beside: Location  # a folder beside which scratch data may be put
+    bare: BareIds
+
+    @staticmethod
+    @without_reading_flags()
+    def of(
+        engine: Engine,
+        given: Input,
+        id: str | None,
+        columns: Sequence[str],
+        ids: pa.Array,
+        beside: Location,
+        manifest: Manifest,
+    ) -> Lookup:
+        """`id` and `columns` are those that the user has named. Some of the `ids` help to find the key.
+
+        `manifest` is that of the graph or the result that the ids are from.
+        """
+        bare = bare_ids(manifest.get("graph", manifest), manifest["parameters"].get("only"))
+        known = pc.unique(whole(ids).cast(TEXT))
+        if bare.vertex_type:
+            of_type = known.filter(has_type(known, [bare.vertex_type]))
+            known = pa.concat_arrays([pc.utf8_slice_codeunits(of_type, len(bare.vertex_type) + 1), known])
+        table = open_keyed(engine, given, (id, *columns), known)
+        key = id_column(table, known) if id is None else names.find_column(table, id, "--id")
+        return Lookup(engine, table, key, beside, bare)
+
+    def other_columns(self) -> list[int]:
+        filled = names.filled_columns(self.table)
+        ends = {filled[0], filled[-1]}  # where pandas and R save their index
+        return [
+            at for at in filled if at != self.key and not (at in ends and names.is_row_number(self.table, at))
+        ]
+
+    @without_reading_flags()
+    def cells(self, columns: Sequence[int], ids: pa.Array) -> list[pa.Array]:
+        """Each column's cells for `ids`, with null where the table has no row, and the first of several."""
+        wanted = whole(ids).cast(TEXT)
+        matching = _Matching(
+            [self.key, *columns], Ids.of(self.table, [self.key]), pc.unique(wanted), self.bare
+        )
+        needs_scratch = isinstance(self.table, MemoryTable) and self.engine.name != "native"
+        with work_folder(self.beside) if needs_scratch else contextlib.nullcontext(self.beside) as scratch:
+            source = source_of(self.engine, self.table, matching, scratch)
+            parts = read_sources(
+                self.engine, "reading the input: columns to join", [(source, _gather)]
+            ).results
+        warn(self.table, [note for _, notes in parts for note in notes])
+        tables = [pa.table(batch) for batches, _ in parts for batch in batches]
+        if not tables:
+            self._tell(len(matching.known), 0, 0)
+            return [pa.nulls(len(wanted), pa.string()) for _ in columns]
+        keys, *found = map(whole, _one_table(tables).columns)
+        self._tell(len(matching.known), len(pc.unique(keys)), len(keys))
+        places = pc.index_in(wanted, value_set=keys)
+        return [each.take(places) for each in found]
+
+    def _tell(self, wanted: int, found: int, rows: int) -> None:
+        where = f"column {names.spelled(self.table, self.key)} of {self.table.name}"
+        if wanted and not found:
+            log.warning(
+                "%s has none of the %s ids. Pass --id with the column that has them.", where, f"{wanted:,}"
+            )
+        elif found < wanted:
+            log.info("%s lacks %s of the %s ids.", where, f"{wanted - found:,}", f"{wanted:,}")
+        if rows > found:
+            log.warning(
+                "%s repeats some ids, in %s more rows. Each id's first row is used.",
+                where,
+                f"{rows - found:,}",
+            )
+
+
+def _gather(task: Task, part: int, batches: Batches) -> tuple[list[pa.RecordBatch], list[Any]]:
+    notes: list[Any] = []
+    return list(noting(batches, notes)), notes
+
+
+def _one_table(tables: list[pa.Table]) -> pa.Table:
+    try:
+        return pa.concat_tables(tables, promote_options="permissive")
+    except (pa.ArrowInvalid, pa.ArrowTypeError):  # the files of a folder disagree on a column's type
+        texts = [
+            pa.table([as_text(whole(each), "a joined column") for each in rows.columns], rows.column_names)
+            for rows in tables
+        ]
+        return pa.concat_tables(texts)
+
+
+def as_numbers(cells: pa.Array) -> pa.Array:
+    """A text file's column as numbers, if each cell is plainly one. Else as it is."""
+    if not pc.all(pc.match_substring_regex(cells, _NUMBER)).as_py():
+        return cells.cast(pa.string())
+    return cells.cast(pa.float64() if pc.any(pc.match_substring(cells, ".")).as_py() else pa.int64())

@@ -1,1 +1,0 @@
-"""Attribute scoring, one module a method."""

@@ -1,1 +1,0 @@
-"""What a run scores: attributes, queries over them, and what chance alone would give."""

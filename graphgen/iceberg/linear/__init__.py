@@ -1,1 +1,0 @@
-"""The methods that solve the linear system."""

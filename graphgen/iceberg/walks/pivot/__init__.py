@@ -1,1 +1,0 @@
-"""Pruning by pivots and their clients."""

@@ -1,0 +1,107 @@
+"""Connected components within one shard.
+
+Connected components of a set of vertices, and the size of each one's boundary.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from graphgen.kernels.jit import Array, borrowing, kernel
+
+
+@borrowing
+def _find(parents: Array, member: int) -> int:
+    while parents[member] != member:
+        parents[member] = parents[parents[member]]
+        member = parents[member]
+    return member
+
+
+@borrowing
+def unite(parents: Array, one: int, other: int) -> None:
+    """Join two sets under the lesser root, so that a parent never comes after its child."""
+    one, other = _find(parents, one), _find(parents, other)
+    parents[max(one, other)] = min(one, other)
+
+
+@kernel
+def label_regions(
+    offsets: Array, neighbors: Array, members: Array, bounds: Array, marks: Array
+) -> tuple[Array, Array]:
+    """`_label_set` for several sets of vertices, each of which lies between two `bounds` in `members`."""
+    roots, boundary = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
+    for number in range(len(bounds) - 1):
+        start, stop = bounds[number], bounds[number + 1]
+        its_roots, its_boundary = _label_set(offsets, neighbors, members[start:stop], marks)
+        for at in range(start, stop):
+            roots[at], boundary[at] = start + its_roots[at - start], its_boundary[at - start]
+        if stop < len(members):  # clear the marks for the next set
+            for member in members[start:stop]:
+                marks[member] = 0
+                for edge in range(offsets[member], offsets[member + 1]):
+                    marks[neighbors[edge]] = 0
+    return roots, boundary
+
+
+@kernel
+def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -> tuple[Array, Array]:
+    """For each of the ascending `members`: the place of its region's first member; and, at that first
+    member, how many other vertices the region has an edge to. Edges join in either direction.
+
+    marks: zeros, one for each vertex. It is used up.
+    """
+    count = len(members)
+    for at in range(count):
+        marks[members[at]] = at + 1
+    roots = np.arange(count)
+    for at in range(count):
+        for edge in range(offsets[members[at]], offsets[members[at] + 1]):
+            if marks[neighbors[edge]]:
+                unite(roots, at, np.int64(marks[neighbors[edge]] - 1))
+
+    # Each region becomes a linked list from its root, so that regions can be gone through one at a time.
+    # A vertex outside is marked −root − 1 when a region counts it, so that this region counts it once.
+    following = np.full(count, -1)
+    for at in range(count):
+        root = roots[at] = roots[roots[at]]
+        if root != at:
+            following[at], following[root] = following[root], at
+    boundary = np.zeros(count, np.int64)
+    for root in range(count):
+        at = root if roots[root] == root else -1
+        while at >= 0:
+            for edge in range(offsets[members[at]], offsets[members[at] + 1]):
+                if -root <= marks[neighbors[edge]] <= 0:
+                    marks[neighbors[edge]] = -root - 1
+                    boundary[root] += 1
+            at = following[at]
+    return roots, boundary
+
+
+@kernel
+def unite_rows(offsets: Array, neighbors: Array, first: int, parents: Array) -> None:
+    """Join the ends of every edge of some rows, which are those of the vertices from `first` on."""
+    for row in range(len(offsets) - 1):
+        for edge in range(offsets[row], offsets[row + 1]):
+            unite(parents, first + row, np.int64(neighbors[edge]))
+
+
+@kernel
+def flatten(parents: Array) -> None:
+    """Point every member at the root of its set."""
+    for member in range(len(parents)):
+        parents[member] = parents[parents[member]]
+
+
+@kernel
+def local_roots(offsets: Array, neighbors: Array, start: int) -> Array:
+    """For each row, the least row that edges among these rows join it to. Row 0 is vertex `start`."""
+    parents = np.arange(len(offsets) - 1)
+    for row in range(len(parents)):
+        for edge in range(offsets[row], offsets[row + 1]):
+            if 0 <= neighbors[edge] - start < row:
+                unite(parents, row, neighbors[edge] - start)
+    for row in range(len(parents)):
+        parents[row] = parents[parents[row]]
+    return parents

@@ -1,1 +1,0 @@
-"""Kernels that draw edges and attributes. Each draw is a function of a key and an index."""

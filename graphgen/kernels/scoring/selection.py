@@ -1,0 +1,147 @@
+"""Between the solver's rows, which hold a group's lanes side by side, and one array for each lane.
+
+Picking the few scores that matter out of many.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphgen.kernels.csr import first_at_least, holds
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch_to_l2
+
+
+@kernel
+def select(scores: Array, floor: float, low: float, high: float, histogram: Array) -> Array:
+    """The places of the scores that reach `floor`. Every score is added to `histogram` over [low, high]."""
+    places, found, lowest = np.empty(len(scores), np.int64), 0, 0
+    width = (high - low) / len(histogram)
+    for at in range(len(scores)):
+        score = scores[at]
+        if score < low + width:  # nearly all, for a rare attribute
+            lowest += 1
+        else:
+            histogram[int(min((score - low) / width, len(histogram) - 1))] += 1
+        if score >= floor:
+            places[found] = at
+            found += 1
+    histogram[0] += lowest
+    return places[:found]
+
+
+@kernel
+def select_by_octave(scores: Array, floor: float, histogram: Array) -> Array:
+    """`select` for scores in [0, 1], with bins that each span a factor of 2. The last one ends at 1."""
+    places, found, last = np.empty(len(scores), np.int64), 0, len(histogram) - 1
+    bits = scores.view(np.int64)
+    for at in range(len(scores)):
+        exponent = (bits[at] >> 52) - 1022  # 0 from 0.5 up to 1
+        histogram[min(max(last + exponent, 0), last)] += 1
+        if scores[at] >= floor:
+            places[found] = at
+            found += 1
+    return places[:found]
+
+
+@kernel
+def count_among(ascending: Array, keys: Array, owners: Array, counts: Array) -> None:
+    """Add 1 to `counts[owner]` for each of `keys` that `ascending` holds."""
+    for at in range(len(keys)):
+        counts[owners[at]] += holds(ascending, 0, len(ascending), keys[at])
+
+
+def links_among(offsets: Array, neighbors: Array, rows: Array, members: Array, most: int) -> Array:
+    """For each of `rows`, its first `most` neighbours among `members`: places there, padded with −1."""
+    order = np.argsort(members)
+    links = np.full((len(rows), most), len(members), np.int32)
+    _find_links(offsets, neighbors, rows, members[order], order, links)
+    return np.where(links < len(members), links, -1)
+
+
+@kernel
+def _find_links(
+    offsets: Array, neighbors: Array, rows: Array, ascending: Array, order: Array, links: Array
+) -> None:
+    for at in range(len(rows)):
+        start, stop = offsets[rows[at]], offsets[rows[at] + 1]
+        if stop - start > len(ascending):  # a hub: search its row instead
+            for place in range(len(ascending)):
+                if holds(neighbors, start, stop, ascending[place]):
+                    _keep_least(links, at, order[place])
+        else:
+            for edge in range(start, stop):
+                place = first_at_least(ascending, 0, len(ascending), neighbors[edge])
+                if place < len(ascending) and ascending[place] == neighbors[edge]:
+                    _keep_least(links, at, order[place])
+
+
+@borrowing
+def _keep_least(ascending_rows: Array, row: int, key: int) -> None:
+    """Insert `key` into a row, which loses its greatest."""
+    hole = ascending_rows.shape[1] - 1
+    if key < ascending_rows[row, hole]:
+        while hole and ascending_rows[row, hole - 1] > key:
+            ascending_rows[row, hole] = ascending_rows[row, hole - 1]
+            hole -= 1
+        ascending_rows[row, hole] = key
+
+
+@kernel
+def edges_among(offsets: Array, neighbors: Array, first: int, members: Array) -> Array:
+    """Pairs of places in `members` that are edges whose tail is among these rows, which start at `first`."""
+    pairs, found = np.empty((len(members) ** 2, 2), np.int64), 0
+    for tail in range(len(members)):
+        row = members[tail] - first
+        if 0 <= row < len(offsets) - 1:
+            for head in range(len(members)):
+                if holds(neighbors, offsets[row], offsets[row + 1], members[head]):
+                    pairs[found, 0], pairs[found, 1] = tail, head
+                    found += 1
+    return pairs[:found]
+
+
+_AHEAD = 64  # rows
+
+
+class Sifted(NamedTuple):
+    """Room for `sift` to fill, in which each lane has a row as long as the vertices are many."""
+
+    at: Array  # int32: where among the vertices
+    values: Array  # float64
+    counts: Array  # by lane
+
+
+@kernel
+def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Array, out: Sifted) -> None:
+    """Of some vertices, keep each lane's values that reach the lane's limit once they are scaled.
+
+    By vertex: `places` has its row in `values`, `scales` its factor, and `wanted` whether to keep it anyway.
+    """
+    kept_at, kept_values, counts = out
+    counts[:] = 0
+    for at in range(len(places)):
+        prefetch_to_l2(values, places[min(at + _AHEAD, len(places) - 1)])
+        row, scale, is_wanted = places[at], scales[at], wanted[at]
+        for lane in range(len(limits)):
+            value = values[row, lane]
+            if value * scale >= limits[lane] or is_wanted:
+                kept_at[lane, counts[lane]], kept_values[lane, counts[lane]] = at, value
+                counts[lane] += 1
+
+
+@kernel
+def transpose_rows(values: Array, places: Array, lanes: Array) -> None:
+    """`lanes[:] = values[places].T`, for as many lanes as that has."""
+    for at in range(len(places)):
+        prefetch_to_l2(values, places[min(at + _AHEAD, len(places) - 1)])
+        for lane in range(len(lanes)):
+            lanes[lane, at] = values[places[at], lane]
+
+
+@kernel
+def fill_lane(values: Array, lane: int, rows: Array, scores: Array, places: Array, factor: float) -> None:
+    """The other way, for one lane: `values[rows, lane] = scores[places] * factor`."""
+    for at in range(len(rows)):
+        values[rows[at], lane] = scores[places[at]] * factor

@@ -1,0 +1,140 @@
+"""Steps in one byte a lane, for shards that exchange the changes of their values in place of the values.
+
+A row of codes is int8 (width + 1): a whole number for each lane, and the power of two that they are
+multiples of. A shard takes exactly the step that it sends, so what rounding has cut off stays in its
+residual and goes into a later step.
+
+The residuals are running sums, so their rounding errors add up. `drift` bounds what one superstep adds.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphgen.kernels.csr import Csr
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.scoring.equations import rounding
+from graphgen.kernels.scoring.lanes import (
+    add,
+    larger_magnitude,
+    largest_magnitude,
+    load,
+    load_bytes,
+    multiply,
+    splat,
+    store,
+    store_bytes,
+    subtract,
+)
+from graphgen.kernels.scoring.sweep import RUN, add_corrected
+
+_LEAST_EXPONENT = -120  # within float32's normal range, and its inverse too
+_POWERS = 2.0 ** np.arange(_LEAST_EXPONENT, 1 - _LEAST_EXPONENT)
+_LARGEST_CODE = 127
+_AHEAD = 32  # rows
+
+
+class Iterate(NamedTuple):
+    values: Array  # (rows, width)
+    codes: Array  # of the step that leads on from them
+
+
+class Largest(NamedTuple):
+    """Each lane's largest magnitudes in one iterate."""
+
+    residuals: Array
+    values: Array
+    steps: Array  # that have led to it
+
+
+def drift(largest: Largest) -> Array:
+    """The most that one superstep's rounding can hide of a residual. `largest` is over all shards.
+
+    The exact sum of all steps has a true residual. The running one misses it by the rounding of a sweep, but
+    at the size of the steps and residuals. The values miss that sum by half a unit for each step, and
+    an error in a value does less harm than as large a residual.
+    """
+    dtype = largest.values.dtype
+    sizes = np.maximum(largest.steps, largest.residuals).astype(np.float64)
+    return rounding(dtype) * sizes + float(np.finfo(dtype).eps) / 2 * largest.values
+
+
+@borrowing
+def _step(codes: Array, row: int, factor: float, prototype: tuple) -> Any:
+    power = _POWERS[np.uint64(codes[row, len(prototype)] - _LEAST_EXPONENT)]
+    return multiply(load_bytes(codes, row, prototype), splat(power * factor, prototype))
+
+
+@borrowing
+def _ask_ahead(codes: Array, rows: Array, at: int) -> None:
+    """A row of codes may straddle two cache lines, so this asks for the start of the next row too."""
+    coming = rows[np.uint64(min(at + _AHEAD, len(rows) - 1))]
+    prefetch(codes, coming)
+    prefetch(codes, coming + 1)
+
+
+@borrowing
+def _add_run(rows: Csr, received: Array, first: int, end: int, prototype: tuple) -> Any:
+    _, neighbors, weights = rows
+    total = splat(0.0, prototype)
+    for edge in range(first, end):
+        _ask_ahead(received, neighbors, edge)
+        weight = weights[np.uint64(edge)] if len(weights) else 1.0
+        total = add(total, _step(received, neighbors[np.uint64(edge)], weight, prototype))
+    return total
+
+
+@kernel
+def add_steps(
+    rows: Csr, received: Array, damping: float, before: Array, after: Array, prototype: tuple
+) -> None:
+    """The residuals `after` the neighbours' steps, which `received` codes. Sums are made as in a sweep."""
+    for row in range(len(before)):
+        first, end = rows.offsets[np.uint64(row)], rows.offsets[np.uint64(row + 1)]
+        total = _add_run(rows, received, first, min(first + RUN, end), prototype)
+        lost = splat(0.0, prototype)
+        for run in range(first + RUN, end, RUN):
+            term = _add_run(rows, received, run, min(run + RUN, end), prototype)
+            total, lost = add_corrected(total, lost, term)
+        scale = damping if len(rows.weights) else damping / max(end - first, 1)
+        store(after, row, add(load(before, row, prototype), multiply(total, splat(scale, prototype))))
+
+
+@kernel
+def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, prototype: tuple) -> Largest:
+    """Take the old step, and choose the next: omega·residual + (omega − 1)·old step, as codes can say it.
+
+    `residuals` are those of the new values. The next step is taken off them, ready for `add_steps`.
+    """
+    worst = highest = longest = splat(0.0, prototype)
+    for row in range(len(old.values)):
+        residual, taken = load(residuals, row, prototype), _step(old.codes, row, 1.0, prototype)
+        value = add(load(old.values, row, prototype), taken)
+        store(new.values, row, value)
+        worst, highest = larger_magnitude(worst, residual), larger_magnitude(highest, value)
+        longest = larger_magnitude(longest, taken)
+
+        step = add(multiply(residual, splat(omega, prototype)), multiply(taken, splat(omega - 1, prototype)))
+        size = np.float64(largest_magnitude(step)) / _LARGEST_CODE
+        exponent = min(max(math.frexp(size)[1], _LEAST_EXPONENT), -_LEAST_EXPONENT)
+        inverse = _POWERS[np.uint64(-exponent - _LEAST_EXPONENT)]
+        store_bytes(new.codes, row, multiply(step, splat(inverse, prototype)))
+        new.codes[row, len(prototype)] = exponent
+        store(residuals, row, subtract(residual, _step(new.codes, row, 1.0, prototype)))
+    found = np.empty((3, len(prototype)), residuals.dtype)
+    store(found, 0, worst)
+    store(found, 1, highest)
+    store(found, 2, longest)
+    return Largest(found[0], found[1], found[2])
+
+
+@kernel
+def gather_codes(codes: Array, rows: Array, gathered: Array, prototype: tuple) -> None:
+    """`gathered[:] = codes[rows]`. numpy takes several times as long for rows this short."""
+    for at in range(len(rows)):
+        _ask_ahead(codes, rows, at)
+        store_bytes(gathered, at, load_bytes(codes, rows[at], prototype))
+        gathered[at, len(prototype)] = codes[np.uint64(rows[at]), len(prototype)]

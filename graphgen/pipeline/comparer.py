@@ -1,0 +1,167 @@
+"""Comparing a date's lists with the previous date's: which scores can be had, and what to warn of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, whole
+from graphgen.errors import DamageError
+from graphgen.graph.build.stages import open_graph
+from graphgen.graph.folder import Graph
+from graphgen.graph.index import Index
+from graphgen.kernels.csr import among
+from graphgen.logs import log
+from graphgen.pipeline.changes import (
+    CHANGES,
+    KINDS,
+    Comparison,
+    Dated,
+    LookUp,
+    Tally,
+    places_in,
+    write_no_changes,
+)
+from graphgen.pipeline.dated_results import Result
+from graphgen.pipeline.state import State, solution_step
+from graphgen.scoring.columns import Column, choose_columns, read_columns, read_together
+from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.run import score_graph
+from graphgen.scoring.store import ScoreStore
+from graphgen.storage.folders import read_manifest, read_table, table_parts
+from graphgen.storage.locations import Location
+from graphgen.storage.manifests import Manifest
+
+_OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no score
+
+
+def lists_in(folder: Location) -> list[Location]:
+    return [folder / name for name in CHANGES if table_parts(folder / name)]
+
+
+def kept_scores(state: State, key: str) -> ScoreStore | None:
+    """Those of the date with this key."""
+    folder = state.find(solution_step(key))
+    return ScoreStore.read(folder) if folder else None
+
+
+@dataclass(frozen=True)
+class Comparer:
+    engine: Engine
+    state: State
+    previous: Result
+    key: str  # of this date
+    graph: Graph
+    params: ScoreParams
+    scored: Location
+    previous_graph: Callable[[bool], Location | None]  # is told whether it may use what is kept
+
+    def run(self, folder: Location, scratch: Location) -> dict[str, Any]:
+        """Write the tables of changes into `folder`, and return their summary."""
+        before = self.previous.manifest()
+        notes = list(self._differences(before, read_manifest(self.scored)))
+        text_ids = "text" in (before["graph"]["id_type"], self.graph.index.id_type)
+        is_black = partial(_is_black, self.graph.index, choose_columns(self.graph, self.params))
+
+        def write(use_kept_scores: bool) -> tuple[dict[str, Tally], Dated]:
+            sides = self._before(use_kept_scores, scratch), self._now(use_kept_scores, scratch)
+            comparison = Comparison(*sides, self.previous.day, text_ids, is_black)
+            both = [each.name for each in lists_in(self.scored) if each.name in before["counts"]]
+            return {name: comparison.write(self.engine, name, folder) for name in both}, sides[0]
+
+        try:
+            tallies, dated = write(True)
+        except DamageError as error:
+            log.warning("%s, so its scores are worked out again.", error.cause)
+            tallies, dated = write(False)
+        if self.params.leads and "leads" not in tallies:
+            write_no_changes(folder, "leads", text_ids)
+        if dated.scores is None and any(
+            each["entered"] for tally in tallies.values() for each in tally.values()
+        ):
+            notes.append(
+                f"the graph of {self.previous.day} is no longer kept, and its inputs have changed, "
+                f"so vertices that entered have no previous score. Run from {self.previous.day}, or raise "
+                "output.keep_graphs."
+            )
+        summaries = {name: _summary(tally) for name, tally in tallies.items()}
+        return {
+            "previous_date": str(self.previous.day),
+            **summaries.pop("icebergs"),
+            **summaries,
+            "notes": notes,
+        }
+
+    def _differences(self, before: Manifest, now: Manifest) -> Iterator[str]:
+        """Those between the two dates that make changes of their own."""
+        day, names = self.previous.day, {each["name"] for each in before["attributes"]}
+        if names.isdisjoint(each["name"] for each in now["attributes"]):
+            yield f"no attribute has the name of one of {day}, so every iceberg is a change."
+        earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
+        if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
+            yield f"the settings under [score] differ from those of {day}, which moves scores."
+
+    def _before(self, use_kept_scores: bool, scratch: Location) -> Dated:
+        """From the kept scores, or else from its graph, scored as it was then."""
+        previous = self.previous
+        if use_kept_scores and (store := kept_scores(self.state, previous.ledger.key)):
+            return Dated(previous.folder, store.scores, store.index)
+        if previous.ledger.key == self.key:  # the same inputs and settings, and so the same scores
+            return Dated(previous.folder, partial(_watched, self.scored / "icebergs"), self.graph.index)
+        for reuse in (True, False):
+            try:
+                if (folder := self.previous_graph(reuse)) is None:
+                    break
+                log.debug("scoring %s again, for the vertices that entered.", previous.day)
+                graph = open_graph(self.engine, folder, scratch)
+                scores = self._score_again(graph, previous.ledger.score, self.scored, scratch / "before")
+                return Dated(previous.folder, scores, graph.index)
+            except DamageError as error:
+                log.debug("%s", error)
+        return Dated(previous.folder, None, None)
+
+    def _now(self, use_kept_scores: bool, scratch: Location) -> Dated:
+        scores: LookUp
+        if table_parts(self.scored / "watched"):
+            scores = partial(_watched, self.scored / "watched")
+        elif use_kept_scores and (store := kept_scores(self.state, self.key)):
+            scores = store.scores
+        else:
+            settings = self.params.model_dump(exclude_unset=True)
+            scores = self._score_again(self.graph, settings, self.previous.folder, scratch / "now")
+        return Dated(self.scored, scores, self.graph.index)
+
+    def _score_again(
+        self, graph: Graph, settings: dict[str, Any], other: Location, folder: Location
+    ) -> LookUp:
+        """For the vertices on the lists of the `other` date."""
+        params = ScoreParams.of(**{name: value for name, value in settings.items() if name not in _OF_LEADS})
+        params = params.model_copy(update={"regions": False})
+        score_graph(self.engine, graph, params, folder, folder.parent, lists_in(other))
+        return partial(_watched, folder / "watched")
+
+
+def _summary(tally: Tally) -> dict[str, Any]:
+    return {**{kind: sum(each[kind] for each in tally.values()) for kind in KINDS}, "attributes": tally}
+
+
+def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
+    rows = read_table(table, columns=["attribute", "id", "score"])
+    return whole(rows["score"]).take(places_in(rows, attributes, ids))
+
+
+def _is_black(index: Index, columns: Sequence[Column], attributes: pa.Array, ids: pa.Array) -> pa.Array:
+    numbers, is_black = index.numbers(ids), np.zeros(len(ids), bool)
+    asked = set(pc.unique(attributes).to_pylist())
+    for some in read_together(each for each in columns if each.name in asked):
+        for column, (black, _) in zip(some, read_columns(index, some, 0, index.vertex_count), strict=True):
+            rows = np.flatnonzero(as_array(pc.equal(attributes, column.name)))
+            is_black[rows] = among(black, numbers[rows])
+    return pa.array(is_black)

@@ -1,0 +1,235 @@
+"""What one date reads: each input as it is now, and the days of each window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import partial
+from typing import Any, NamedTuple
+
+from graphgen.errors import InputError, MissingInputError
+from graphgen.graph.inputs import EdgePart
+from graphgen.logs import log
+from graphgen.pipeline.dates import days_between, spans
+from graphgen.pipeline.definition import Pipeline, Relation
+from graphgen.pipeline.fingerprints import Delivery
+from graphgen.pipeline.state import digest, settings
+from graphgen.readers.inputs import Input, Stack, hints_for
+from graphgen.readers.table import Hints
+from graphgen.readers.where.conditions import Condition, Test, day_range, on_day
+from graphgen.readers.where.pushdown import meant
+from graphgen.storage.locations import Location
+
+BESIDE_EDGES = (
+    "input.attributes",
+    "input.drop",
+    "score.exclude",
+    "report.names",
+    "backtest.truth",
+    "export.join",
+)
+_MAY_BE_NONE = ("input.drop", "score.exclude")  # lists, of which a window may have no day at all
+
+
+class EdgeDelivery(NamedTuple):
+    delivery: Delivery
+    part: EdgePart
+    day: date | None  # of a window
+    relation: Relation
+
+
+class _Day(NamedTuple):
+    """Of a window."""
+
+    find: Callable[[], Delivery]  # raises MissingInputError
+    source: str  # a digest of its path and filter, by which other dates know the same day
+
+
+@dataclass
+class DateInputs:
+    """Raises InputError if one is missing. `find` gives the `Delivery` at a path."""
+
+    pipeline: Pipeline
+    day: date
+    find: Callable[[str], Delivery]
+    edges: list[EdgeDelivery] = field(default_factory=list)
+    beside: dict[str, list[Delivery]] = field(default_factory=dict)  # by key, the newest day first
+    # Every day of every window, by the day and its source. None where it is skipped.
+    days: dict[str, Delivery | None] = field(default_factory=dict)
+    skipped: list[str] = field(default_factory=list)  # a sentence for each window
+
+    def __post_init__(self) -> None:
+        for relation in self.pipeline.relations(self.day):
+            self.edges += self._parts(relation)
+        if any(each.part.is_weighted for each in self.edges):
+            self.edges = [
+                each._replace(part=replace(each.part, factor=each.part.factor or 1.0)) for each in self.edges
+            ]
+        params = self.pipeline.reading(self.day)
+        for key in BESIDE_EDGES:
+            if written := self.pipeline.written(key):
+                condition = params.attributes_condition if key == "input.attributes" else None
+                found = self._window(written, condition, hints_for("attributes", params), key)
+                self.beside[key] = list(found.values())
+
+    def given(self, key: str) -> Input | None:
+        """What to read for a key of `BESIDE_EDGES`."""
+        found = [each.given for each in self.beside.get(key, [])]
+        return Stack(self.pipeline.path(key, self.day) or "", found) if found[1:] else next(iter(found), None)
+
+    def record(self) -> dict[str, Any]:
+        """For the manifest: the keys of [input], for this date."""
+        pipeline, listed = self.pipeline, []
+        for each in pipeline.relations(self.day):
+            factor = {"weight_factor": each.factor} if each.factor else {}
+            listed.append(
+                {"edges": pipeline.spelled(each.edges, self.day), **settings(each.params), **factor}
+            )
+        own = settings(pipeline.input, include={"half_life_days", "missing_days"})
+        edges = {"relations": listed} if pipeline.input.relations else {"edges": listed[0]["edges"]}
+        return {**edges, **settings(pipeline.reading(self.day)), **own}
+
+    def versions(self) -> dict[str, Any]:
+        """Of the Delta and Iceberg tables. With relations, those of the edges go by their paths."""
+        by_path = bool(self.pipeline.input.relations)
+        roles = [
+            (each.relation.edges if by_path else "edges", each.delivery) for each in reversed(self.edges)
+        ]
+        roles += [("attributes", each) for each in self.beside.get("input.attributes", [])[:1]]
+        return {role: each.snapshot.version._asdict() for role, each in roles if each.snapshot}
+
+    def unmarked_folders(self) -> list[Location]:
+        """The folders of edges and attributes that lack a `_SUCCESS` file.
+
+        A table needs none, since its log says what is committed. Nor does a single file, unless the date is
+        in its folder's name, as in `{date}/fraud.csv`: then the folder is what is delivered.
+        """
+        written = self.pipeline.written("input.attributes") or ""
+        inputs = [(each.relation.edges, each.delivery) for each in self.edges]
+        inputs += [(written, each) for each in self.beside.get("input.attributes", [])]
+        with_files = [(path, each) for path, each in inputs if each.places]
+        folders = [
+            each
+            for path, each in with_files
+            if "{" in path.rpartition("/")[0] or each.places != (Location.of(each.path),)
+        ]
+        # If none is a folder, the guard can only be meant for the folders of the lone files.
+        checked = folders or [each for _, each in with_files]
+        return sorted({folder for each in checked for folder in each.unmarked_folders()})
+
+    def _window(
+        self, written: str, condition: Condition | None, hints: Hints, key: str = "input.edges"
+    ) -> Mapping[date | None, Delivery]:
+        """By day, or under None for a path without a range."""
+
+        def find(path: str) -> Delivery:
+            return self.find(path).narrowed(condition, hints) if condition else self.find(path)
+
+        paths = self.pipeline.paths(written, self.day)
+        if None in paths:
+            return {None: find(paths[None])}
+        days = {
+            day: _Day(partial(find, path), digest(path, repr(condition)))
+            for day, path in paths.items()
+            if day
+        }
+        return dict(self._present(self.pipeline.spelled(written, self.day), days, key).items())
+
+    def _present(
+        self, name: str, days: Mapping[date, _Day], key: str = "input.edges"
+    ) -> dict[date, Delivery]:
+        present, missing = {}, {}
+        for day, (find, source) in days.items():
+            try:
+                present[day] = find()
+            except MissingInputError as error:
+                missing[day] = error
+            if key != "export.join":  # which is no part of a date's result
+                self.days[f"{day} {source}"] = present.get(day)
+        if missing and not present and key not in _MAY_BE_NONE:
+            raise MissingInputError(f"no day of {name} is there: {missing[max(missing)]}")
+        if missing:
+            self._pass_over(name, list(missing), missing[max(missing)])
+        return present
+
+    def _pass_over(self, name: str, days: list[date], cause: object) -> None:
+        lacks = f"{name} lacks {spans(days)}"
+        if self.pipeline.input.missing_days == "refuse":
+            fix = 'To go on without such days, set input.missing_days = "skip".'
+            raise MissingInputError(f"{lacks}: {cause} {fix}")
+        self.skipped.append(f"{lacks}, so {self.day} goes on without.")
+
+    def tell_skipped(self) -> None:
+        for sentence in self.skipped:
+            log.warning("%s", sentence)
+
+    def _decay(self, day: date | None) -> float:
+        half_life = self.pipeline.input.half_life_days
+        return 0.5 ** ((self.day - day).days / half_life) if half_life and day else 1.0
+
+    def _parts(self, relation: Relation) -> Iterator[EdgeDelivery]:
+        params, condition = relation.params, relation.params.condition
+        factor = relation.factor or (1.0 if self.pipeline.input.half_life_days else None)
+        hints, days = hints_for("edges", params), condition and day_range(condition)
+        for day, delivery in self._window(relation.edges, condition, hints).items():
+            part = EdgePart(
+                delivery.table or delivery.given, params, condition, factor and factor * self._decay(day)
+            )
+            if days and relation.has_window_in_where:
+                yield from self._by_column(EdgeDelivery(delivery, part, None, relation), days)
+            else:
+                yield EdgeDelivery(delivery, part, day, relation)
+
+    def _by_column(self, whole: EdgeDelivery, days: Test) -> Iterator[EdgeDelivery]:
+        """A window over a column of dates. Its days are parts of their own if they are partitions."""
+        delivery, part, every = whole.delivery, whole.part, days_between(*days.days)
+        name, table = f'column "{days.column}" of {delivery.path}', delivery.table
+
+        def on_empty_days(empty: list[date]) -> None:
+            self._pass_over(name, empty, "no row that the filter keeps has that date.")
+            log.warning("%s", self.skipped[-1])
+
+        if table is None or meant(table.columns, days.column) not in table.partition_columns:
+            factors = {day: self._decay(day) for day in every}
+            yield whole._replace(part=replace(part, day_factors=factors, on_empty_days=on_empty_days))
+            return
+        assert part.condition
+        hints, conditions = (
+            hints_for("edges", part.params),
+            {day: on_day(part.condition, days, day) for day in every},
+        )
+        unfiltered = self.find(delivery.path).narrowed(days, hints)
+
+        def find(day: date) -> Delivery:
+            # A day is there even if the rest of the filter rules out all its files.
+            if unfiltered.narrowed(on_day(days, days, day), hints).is_empty:
+                raise MissingInputError(f"there is no partition for {day}.")
+            return delivery.narrowed(conditions[day], hints)
+
+        wanted = {
+            day: _Day(partial(find, day), digest(delivery.path, repr(conditions[day]))) for day in every[::-1]
+        }
+        for day, found in self._present(name, wanted).items():
+            factor = part.factor and part.factor * self._decay(day)
+            of_day = EdgePart(found.table or found.given, part.params, conditions[day], factor)
+            yield EdgeDelivery(found, of_day, day, whole.relation)
+
+
+def check_delivered(
+    pipeline: Pipeline, days: list[date], find: Callable[[str], Delivery], skip_missing: bool
+) -> list[date]:
+    """Look for every date's inputs first: a backfill should not find a gap after hours of work."""
+    missing = {}
+    for day in days:
+        try:
+            DateInputs(pipeline, day, find)
+        except InputError as error:
+            missing[day] = error
+    if missing and not skip_missing:
+        day, cause = next(iter(missing.items()))
+        others = f" {len(missing)} of the {len(days)} dates lack an input; --skip-missing passes over them."
+        raise InputError(f"for {day}, {cause}{others if len(days) > 1 else ''}")
+    for day, cause in missing.items():
+        log.warning("skipping %s: %s", day, cause)
+    return [day for day in days if day not in missing]

@@ -1,0 +1,168 @@
+"""The dated folders of an output root: finding, publishing and removing them.
+
+Each holds a ledger of the files that the pipeline wrote there. Nothing else is ever deleted.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import posixpath
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+from graphgen.errors import InputError
+from graphgen.pipeline.state import solution_step
+from graphgen.storage.folders import read_manifest
+from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.manifests import MANIFEST, Manifest, has_manifest
+from graphgen.storage.staging import check_output
+
+LEDGER = ".pipeline.json"
+
+
+def dated_folder(root: Location, day: date) -> Location:
+    """Named as a Hive partition, so that Spark and DuckDB make a column of the date."""
+    return root / f"date={day}"
+
+
+class Identity(NamedTuple):
+    """One version of a date's result."""
+
+    date: str
+    key: str
+
+
+class Ledger(NamedTuple):
+    """What the pipeline records in a dated folder."""
+
+    date: str
+    files: list[str]  # those that the pipeline wrote
+    key: str  # a digest of the inputs and settings, in which the engine has no part
+    steps: list[str]  # those that hold its graph
+    score: dict[str, Any]  # the settings under [score]
+    attributes: list[str]  # those that some vertex of its graph has
+    previous: Identity | None  # the result that `changes` compares with
+    # The first release recorded neither of these.
+    black: dict[str, int] | None = None  # by attribute
+    days: dict[str, str | None] | None = None  # the fingerprint of each day of its windows, if it was there
+
+    @staticmethod
+    def read(folder: Location) -> Ledger:
+        saved = (folder / LEDGER).read_json()
+        fields = {name: saved[name] for name in Ledger._fields if name in saved}
+        if fields["previous"] is not None:
+            fields["previous"] = Identity(*fields["previous"])
+        return Ledger(**fields)
+
+    def write(self, folder: Location) -> None:
+        (folder / LEDGER).write_json(self._asdict())
+
+
+@dataclass(frozen=True)
+class Result:
+    """A dated folder that the pipeline wrote."""
+
+    day: date
+    folder: Location
+    ledger: Ledger
+
+    @property
+    def finished(self) -> bool:
+        return (self.folder / MANIFEST).exists()
+
+    def lost_files(self) -> list[str]:
+        return sorted(set(self.ledger.files) - set(self.folder.file_sizes()))
+
+    @property
+    def identity(self) -> Identity:
+        return Identity(str(self.day), self.ledger.key)
+
+    def kept_steps(self, incremental: bool) -> list[str]:
+        """Those that a later run may go on from."""
+        return [*self.ledger.steps, *[solution_step(self.ledger.key)] * incremental]
+
+    def manifest(self) -> Manifest:
+        manifest = read_manifest(self.folder, "score")
+        manifest.setdefault("engine", "spark")  # the only engine of the releases that recorded none
+        return manifest
+
+    def foreign_files(self) -> dict[str, int]:
+        """Those that the pipeline did not write, with their sizes."""
+        own = {*self.ledger.files, LEDGER}
+        return {name: size for name, size in self.folder.file_sizes().items() if name not in own}
+
+    def remove(self) -> None:
+        """The manifest goes first and the ledger last, so the next run finishes an interrupted removal."""
+        present = set(self.folder.file_sizes())
+        (self.folder / MANIFEST).delete()
+        side_by_side(
+            Location.delete, [self.folder / name for name in present.intersection(self.ledger.files)]
+        )
+        for table in {posixpath.dirname(name) for name in self.ledger.files} - {""}:
+            _remove_if_empty(self.folder / table)
+        (self.folder / LEDGER).delete()
+        _remove_if_empty(self.folder)
+
+
+def previous_of(results: Mapping[date, Result], day: date) -> Result | None:
+    earlier = [each for each in results if each < day]
+    return results[max(earlier)] if earlier else None
+
+
+def _remove_if_empty(folder: Location) -> None:
+    if not folder.listing():
+        folder.delete()
+
+
+def _result_at(folder: Location, day: date) -> Result | None:
+    """None for a folder of someone else's, such as a copy of a result under another date."""
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        ledger = Ledger.read(folder)
+        if ledger.date == str(day):
+            return Result(day, folder, ledger)
+    return None
+
+
+def _dates(root: Location) -> Iterator[date]:
+    """Of the dated folders, and of those that wait beside their place because publishing was cut short."""
+    for place in root.listing():
+        name = place.name.removeprefix(".").removesuffix(".graphgen-ready")
+        with contextlib.suppress(ValueError):
+            day = date.fromisoformat(name.removeprefix("date="))
+            if dated_folder(root, day).name == name:
+                yield day
+
+
+def find_results(root: Location) -> list[Result]:
+    """The finished results, oldest first. Needs the lock: it finishes or clears what killed runs left."""
+    results = []
+    for day in sorted(set(_dates(root))):
+        folder = dated_folder(root, day)
+        with contextlib.suppress(InputError):
+            check_output(folder, overwrite=True)
+        if (result := _result_at(folder, day)) is None:
+            continue
+        if result.finished:
+            results.append(result)
+        elif not is_link(folder):
+            result.remove()
+    for place in root.listing():  # only now, since finishing copies from them
+        if re.fullmatch(r"\.date=[\d-]{10}\.graphgen-work-\w+", place.name):
+            place.delete()
+    return results
+
+
+def is_link(folder: Location) -> bool:
+    return folder.is_local and os.path.islink(folder.path)
+
+
+def check_free(root: Location, day: date) -> None:
+    """Refuse to publish a new date over a folder that the pipeline did not write."""
+    folder = dated_folder(root, day)
+    if folder.exists() and not (folder.is_folder() and not folder.listing()):
+        what = "a result of another command or date" if has_manifest(folder) else "files of someone else's"
+        raise InputError(f"{folder} holds {what}, which the pipeline never replaces. Move it away.")

@@ -1,1 +1,0 @@
-"""Text with a row on each line."""

@@ -1,1 +1,0 @@
-"""Formats that are parsed as a whole document, and JSON Lines."""

@@ -1,0 +1,233 @@
+"""CSV, TSV and lists with spaces. Arrow's parser reads the rows; whole arrays of lines are cleaned for it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from graphgen.engine.blocks import whole
+from graphgen.errors import InputError
+from graphgen.readers.formats.dialect import COMMENT, MARKED, QUOTED, SPACES
+from graphgen.readers.formats.sniffer import Layout, sniff
+from graphgen.readers.table import SAMPLE_ROWS, Hints, Rows, Table, Tally, bytes_within, shown
+from graphgen.readers.text import MAX_LINE_BYTES, Lines, TextFile, part_blocks, split_lines
+
+MAX_COLUMNS = 20_000
+_SEPARATOR_NAMES = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}
+
+
+class UnevenLineError(InputError):
+    """A line with another number of cells than its table has, or than any may have."""
+
+
+class DelimitedTable(Table):
+    choices: tuple[str, ...] = ("header", "separator")
+
+    def __init__(self, file: TextFile, layout: Layout, hints: Hints) -> None:
+        if layout.width > MAX_COLUMNS:
+            raise UnevenLineError(
+                f"{file.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}. "
+                "Check that it has one row on each line."
+            )
+        super().__init__(file.name, layout.names or [str(at + 1) for at in range(layout.width)])
+        self.header = layout.names is not None
+        self.separator = layout.dialect.separator
+        self.size = file.size
+        self.most_parts = file.size if file.splittable else 1
+        self._file, self._layout, self._dialect, self._hints = file, layout, layout.dialect, hints
+
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        for lines in self._rows([self._file.head()], 0, Tally(), complete=False):
+            lines = lines.only(np.arange(len(lines)) < SAMPLE_ROWS)
+            return self._parse(lines, wanted).columns
+        return [pa.array([], pa.string()) for _ in wanted]
+
+    def check_head(self) -> None:
+        """Raises UnevenLineError. Any other fault is left for those who read its column."""
+        try:
+            self.sample([0])
+        except UnevenLineError:
+            raise
+        except InputError:
+            pass
+
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        def is_record(line: bytes) -> bool:
+            formed = re.match(self._dialect.well_formed.encode(), line)
+            paired = line.count(b'"') % 2 == 0  # the last line of a long cell may look like a row
+            return bool(formed) and paired and len(self._dialect.split(line)) >= self._layout.width
+
+        start, blocks = part_blocks(self._file, part, parts, is_record)
+        for lines in self._rows(blocks, start, tally):
+            yield self._parse(lines, wanted)
+
+    def _rows(
+        self, blocks: Iterable[bytes], start: int, tally: Tally, complete: bool = True
+    ) -> Iterator[Lines]:
+        """The records that hold data, in a form that Arrow parses."""
+        held, first, unclosed = b"", 1, None
+        for block in blocks:
+            block = held + self._dialect.prepared(block)
+            lines = split_lines(block, self._file, start, first)
+            held, first, unclosed = b"", first + len(lines), None
+            if start == 0 and len(lines) and lines.numbers[0] <= self._layout.skip:
+                lines = self._below_header(lines, tally)
+            if len(lines) and self._dialect.quoted and b'"' in block:
+                lines, unclosed = self._records(lines, tally)
+                if unclosed:
+                    held, first = unclosed.text[0].as_py(), unclosed.numbers[0]
+            if len(lines) and len(lines := self._data(lines, tally, block)):
+                yield self._single_separators(lines, block)
+        if unclosed and complete:
+            raise self._bad_quote(unclosed, 0)
+
+    def _below_header(self, lines: Lines, tally: Tally) -> Lines:
+        above = lines.numbers <= self._layout.skip
+        tally.counts["comment_lines"] += lines.only(above).matches(f"^{self._dialect.comment}").sum()
+        tally.counts["blank_lines"] += lines.only(above).matches(f"^{self._dialect.blank}").sum()
+        tally.counts["title_lines"] += self._layout.titles if lines.numbers[0] == 1 else 0
+        return lines.only(~above)
+
+    def _records(self, lines: Lines, tally: Tally) -> tuple[Lines, Lines | None]:
+        """Whole records, and a last one whose quote the next block may close."""
+        if lines.matches(self._dialect.well_formed).all():
+            return lines, None
+        records = self._dialect.records(lines)
+        formed = records.matches(self._dialect.well_formed)
+        if not formed[:-1].all() or (not formed[-1] and len(records.text[-1].as_py()) > MAX_LINE_BYTES):
+            if self._dialect.separator in "\t ":  # such files are often written with no quoting at all
+                return self._dialect.literal(lines), None
+            raise self._bad_quote(records, int(np.argmin(formed)))
+        whole_records = records.only(formed)
+        tally.counts["multiline_rows"] += whole_records.matches(r"(?s)\n.").sum()
+        return whole_records, None if formed[-1] else records.only(~formed)
+
+    def _bad_quote(self, records: Lines, row: int) -> InputError:
+        line = records.text[row].as_py().partition(b"\n")[0]
+        return InputError(
+            f"{records.where(row)} has a quote that does not close at the end of its cell: {shown(line)}. "
+            'Put the whole cell in quotes, and write a quote inside it as "".'
+        )
+
+    def _data(self, lines: Lines, tally: Tally, block: bytes) -> Lines:
+        """Without comments, blank lines and repeats of the header. Most lines pass on their first byte."""
+        dialect, header, initials = self._dialect, self._layout.header, lines.initials
+        if header and (initials == header[0]).any():
+            repeated = np.asarray(pc.equal(lines.text, header))
+            tally.counts["repeated_headers"] += repeated.sum()
+            lines, initials = lines.only(~repeated), initials[~repeated]
+        odd = np.zeros(256, bool)
+        odd[list(b" \t\n#%`\xc2" + dialect.separator.encode())] = True
+        odd[ord('"')] = b'"' in block and b'""' in block
+        doubtful = odd[initials]
+        if not doubtful.any():
+            return lines
+        some = lines.only(doubtful)
+        blank = some.matches(f"^{dialect.blank}$")
+        comment = some.matches(rf"^(?:{dialect.comment}|```\n)")
+        if (marked := some.matches(f"^{MARKED}") & ~comment).any():
+            comment[marked] = ~dialect.fitted(some.only(marked), self._layout.width)[1]
+        tally.counts.update(
+            blank_lines=blank.sum(), comment_lines=comment.sum(), marked_rows=(marked & ~comment).sum()
+        )
+        doubtful[doubtful] = blank | comment
+        return lines.only(~doubtful)
+
+    def _single_separators(self, lines: Lines, block: bytes) -> Lines:
+        """Arrow takes no run of spaces as one separator, and no space before an opening quote."""
+        dialect, quotes = self._dialect, self._dialect.quoted and b'"' in block
+        if dialect.separator == SPACES and quotes:
+            return lines.rewritten(rf"[ \t]*({dialect.cell})[ \t]*", r"\1 ").rewritten(" \n$", "\n")
+        if dialect.separator == SPACES:
+            return lines.single_spaced()
+        spaces = quotes and (b" " in block or (dialect.separator != "\t" and b"\t" in block))
+        if spaces and lines.matches(rf'(?:^|{dialect.gap}){dialect.space}+"').any():
+            padded = rf"{dialect.pad}({QUOTED}|{dialect.cell}){dialect.pad}({dialect.gap}|\n)"
+            return lines.rewritten(padded, r"\1\2")
+        return lines
+
+    def _parse(self, lines: Lines, wanted: Sequence[int]) -> Rows:
+        try:
+            table = self._arrow(lines, wanted)
+        except pa.ArrowInvalid:
+            fitted, fits = self._dialect.fitted(lines, self._layout.width)
+            if not fits.all():
+                raise self._malformed(lines, int(np.argmin(fits))) from None
+            table = self._arrow(fitted, wanted)
+        columns = {at: self._text(whole(table[str(at)]), lines) for at in set(wanted)}
+        return Rows([columns[at] for at in wanted], lines.where)
+
+    def _arrow(self, lines: Lines, wanted: Sequence[int]) -> pa.Table:
+        names = [str(at) for at in sorted(set(wanted))]
+        return csv.read_csv(
+            pa.BufferReader(lines.data),
+            csv.ReadOptions(
+                column_names=[str(at) for at in range(self._layout.width)],
+                use_threads=False,
+                block_size=lines.data.size + 1,
+            ),
+            csv.ParseOptions(
+                delimiter=self._dialect.separator, quote_char='"' if self._dialect.quoted else False
+            ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.binary()), include_columns=names),
+        )
+
+    def _text(self, cells: pa.Array, lines: Lines) -> pa.Array:
+        """Only the wanted columns are decoded, so the code page of the others never matters."""
+        try:
+            if bytes_within(cells, "!", "~"):
+                return cells.view(pa.string())
+            return pc.utf8_trim_whitespace(cells.cast(pa.string()))
+        except pa.ArrowInvalid:
+            raise lines.not_utf8(cells) from None
+
+    def _malformed(self, lines: Lines, row: int) -> InputError:
+        record, separator = lines.text[row].as_py(), self._dialect.separator
+        count, named = len(self._dialect.split(record)), _SEPARATOR_NAMES.get(separator, separator)
+        return UnevenLineError(
+            f"{lines.where(row)} has {count} {'cell' if count == 1 else 'cells'} where "
+            f"{'the header has' if self.header else 'other lines have'} {self._layout.width}: "
+            f"{shown(record)}. Mend the line, and quote any cell that holds the separator. If cells "
+            f"are not separated by {named}, pass {self._hints.flag('separator')}. {self._other_shapes(count)}"
+        )
+
+    def _other_shapes(self, cells: int) -> str:
+        flag = self._hints.flag("format")
+        if self.header and cells == self._layout.width + 1:
+            return (
+                f"If each line starts with a name that the header lacks, as R writes it, pass {flag} "
+                "row-names."
+            )
+        if self._hints.role == "edges":
+            return f"If each line is a vertex and its neighbours, pass {flag} adjlist."
+        return (
+            f"If each line is a set of vertices, pass {flag} sets, or {flag} named-sets if it starts with "
+            f"the set's name, or {flag} labels if it is a vertex and its labels."
+        )
+
+
+def open_delimited(file: TextFile, hints: Hints) -> DelimitedTable:
+    head = file.head()
+    layout, warnings = sniff(file, head, hints)
+    table = DelimitedTable(file, layout, hints)
+    table.warnings |= warnings
+    if layout.row_names and not hints.format:
+        table.notes.append(
+            f"{file.name}: taking it that each line starts with the name of its row "
+            f"({hints.flag('format')} row-names), since its header is one name short."
+        )
+    comments = re.match(f"(?:{COMMENT})*".encode(), head)
+    said = comments[0].lower() if comments else b""
+    if re.match(rb"% *asym\b", said) or (re.search(rb"\bdirected\b", said) and b"undirected" not in said):
+        table.directed = True
+    if re.match(rb"% *bip\b", said) and not hints.two_types:
+        table.warnings["bipartite"] = (
+            f"{file.name} says that it is bipartite. If both sides count from 1, they share vertices here: "
+            "pass --src-type left --dst-type right to keep them apart."
+        )
+    return table

@@ -1,0 +1,212 @@
+"""Delta without Spark. `deltalake` reads the log on the driver, and tasks read the files that it names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from graphgen.engine.sources import CATALOG
+from graphgen.errors import GraphgenError, InputError, explain_last_os_error
+from graphgen.kernels.jit import Array
+from graphgen.readers.formats.snapshot import LiveFiles, Snapshot, Version
+from graphgen.readers.table import BATCH_ROWS
+from graphgen.readers.table_roots import Selection, partition_values
+from graphgen.readers.where.pushdown import meant, possible_row_groups
+from graphgen.sizing import share
+from graphgen.storage import filesystems, hadoop
+from graphgen.storage.locations import URI, Location
+
+if TYPE_CHECKING:
+    from deltalake import DeltaTable
+
+# Those that change nothing for a reader of top-level columns, and those that this module follows.
+_READER_FEATURES = {
+    *("timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "variantType", "variantType-preview"),
+    *("columnMapping", "deletionVectors", "typeWidening", "typeWidening-preview"),
+}
+_ON_SPARK = "Run on a Spark that has Delta's connector."
+_NONE_DELETED = np.empty(0, np.int64)
+
+
+class _File(NamedTuple):
+    place: Location
+    size: int
+    partition: dict[str, Any]
+    deleted: Array = _NONE_DELETED  # row numbers, ascending
+
+
+class _Stored(NamedTuple):
+    """How the files know a column."""
+
+    name: str
+    field_id: bytes | None  # which then decides
+
+
+class _DeltaFiles(LiveFiles):
+    def __init__(
+        self,
+        name: str,
+        schema: pa.Schema,
+        mapping: str,
+        files: list[_File],
+        partition_columns: Sequence[str] = (),
+    ) -> None:
+        super().__init__(name, schema, [file.size for file in files])
+        self._files, self._stored = files, [_stored(field, mapping) for field in schema]
+        self._schema, self.partition_columns = str(schema), partition_columns
+
+    def identity(self) -> Any:
+        files = (self._files[file] for file in self.chosen)
+        return [self._schema, [(file.place.name, str(file.partition), len(file.deleted)) for file in files]]
+
+    def _known(self, column: int) -> pa.Array | None:
+        """Not the log's bounds, whose text and times may be cut short. Each file's footer has its own."""
+        name = self.columns[column]
+        if name not in self.partition_columns:
+            return None
+        return pa.array([self._files[file].partition.get(name) for file in self.chosen], self._types[column])
+
+    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
+        place, _, partition, deleted = self._files[file]
+        try:
+            source = place.open()
+        except FileNotFoundError:
+            raise GraphgenError(
+                f"{place} is in the log of {self.name}, and is gone. If VACUUM has removed it, run again."
+            ) from None
+        with source:
+            parquet = pq.ParquetFile(source)
+            names = {column: _find(self._stored[column], parquet.schema_arrow) for column in wanted}
+            present = list(dict.fromkeys(filter(None, names.values())))
+            for start, batch in self._stored_batches(parquet, present, cut, cuts):
+                live = np.ones(len(batch), bool)
+                live[deleted[slice(*np.searchsorted(deleted, [start, start + len(batch)]))] - start] = False
+                columns = [self._column(column, names[column], batch, partition) for column in wanted]
+                yield columns if live.all() else [column.filter(pa.array(live)) for column in columns]
+
+    def _stored_batches(
+        self, parquet: pq.ParquetFile, names: list[str], cut: int, cuts: int
+    ) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """Each with the number of its first row in the file."""
+
+        def stored_as(name: str) -> str | None:
+            found = meant(self.columns, name)
+            if found is None or found in self.partition_columns:
+                return None
+            at, schema = self.columns.index(found), parquet.schema_arrow
+            stored = _find(self._stored[at], schema)
+            # A type that was widened since may compare in another way.
+            return stored if stored and schema.field(stored).type == self._types[at] else None
+
+        every = range(parquet.num_row_groups)
+        starts = np.cumsum([0, *(parquet.metadata.row_group(group).num_rows for group in every)])
+        groups = possible_row_groups(parquet, every, self._condition, stored_as)
+        for group in groups[slice(*share(len(groups), cut, cuts))]:
+            start = int(starts[group])
+            for batch in parquet.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
+                yield start, batch
+                start += len(batch)
+
+    def _column(
+        self, column: int, stored: str | None, batch: pa.RecordBatch, partition: dict[str, Any]
+    ) -> pa.Array:
+        """A file lacks the partition's columns, and those that were added after it was written."""
+        kind, name = self._types[column], self.columns[column]
+        if name in partition or stored is None:
+            return pa.repeat(pa.scalar(partition.get(name), kind), len(batch))
+        return batch[stored] if pa.types.is_nested(kind) else batch[stored].cast(kind, safe=False)
+
+
+def _stored(field: pa.Field, mapping: str) -> _Stored:
+    metadata = field.metadata if mapping != "none" else {}
+    name = metadata.get(b"delta.columnMapping.physicalName", field.name.encode()).decode()
+    return _Stored(name, metadata[b"delta.columnMapping.id"] if mapping == "id" else None)
+
+
+def _find(stored: _Stored, schema: pa.Schema) -> str | None:
+    for field in schema:
+        if stored.field_id is None:
+            if field.name.lower() == stored.name.lower():
+                return str(field.name)
+        elif (field.metadata or {}).get(b"PARQUET:field_id") == stored.field_id:
+            return str(field.name)
+    return None
+
+
+def open_delta(selection: Selection) -> Snapshot:
+    from deltalake import DeltaTable
+    from deltalake.exceptions import DeltaError
+
+    address, options = _address(selection.root.folder)
+    try:
+        return _snapshot(selection, DeltaTable(address, storage_options=options))
+    except (DeltaError, OSError) as error:
+        said = " ".join(hadoop.without_secrets(str(error)).split())
+        raise explain_last_os_error(OSError(said)) or InputError(
+            f"deltalake cannot read {selection.root}: {said[:500]}. Mend the table, or read it with Spark's "
+            f"Delta connector, by path or as {CATALOG}NAME."
+        ) from None
+
+
+def _address(root: Location) -> tuple[str, dict[str, str]]:
+    path = root.uri.removeprefix(root.root) if root.root else root.uri
+    if bucket := filesystems.bucket(root.root):
+        return f"s3://{bucket.name}{path}", bucket.object_store_options()
+    if root.root.startswith("hdfs:"):
+        return filesystems.name_node(root.root) + path, dict(hadoop.current())
+    return root.uri, {}
+
+
+def _snapshot(selection: Selection, table: DeltaTable) -> Snapshot:
+    if unknown := set(table.protocol().reader_features or ()) - _READER_FEATURES:
+        raise InputError(f"{selection.root} needs the reader feature {min(unknown)}. {_ON_SPARK}")
+    about, name = table.metadata(), selection.root.folder.name
+    selection.check_keys(about.partition_columns)
+    files = _selected_files(selection, table)
+    if selection.partitions and not files:
+        raise selection.nothing_there()
+    schema = pa.schema(
+        each for each in pa.schema(table.schema().to_arrow()) if each.name not in selection.fixed_keys
+    )
+    mapping = about.configuration.get("delta.columnMapping.mode", "none")
+    read = _DeltaFiles(name, schema, mapping, files, about.partition_columns)
+    state = read.identity() if selection.partitions else table.version()
+    return Snapshot(selection.path, name, read, Version("delta", table.version()), [str(about.id), state])
+
+
+def _selected_files(selection: Selection, table: DeltaTable) -> list[_File]:
+    root = selection.root.folder.resolved()  # as in the names that the library gives
+    actions, files, deletions = pa.table(table.get_add_actions()), {}, 0
+    wanted = [
+        name
+        for name in ("path", "size_bytes", "partition", "deletion_vector")
+        if name in actions.column_names
+    ]
+    for action in actions.select(wanted).to_pylist():
+        place, partition = _place(root, action["path"]), action.get("partition") or {}
+        # A table that maps its columns has other names on its folders, or no folders.
+        spelled = {key: None if value is None else str(value) for key, value in partition.items()}
+        if selection.takes(spelled | partition_values(unquote(action["path"]).split("/")[:-1])):
+            files[place.absolute] = _File(place, action["size_bytes"], partition)
+            deletions += (action.get("deletion_vector") or {}).get("cardinality", 0)
+    for batch in table.deletion_vectors() if deletions else ():
+        vectors = pa.record_batch(batch)
+        for uri, live in zip(vectors["filepath"].to_pylist(), vectors["selection_vector"], strict=True):
+            if (path := unquote(urlsplit(uri).path)) in files:
+                deleted = np.flatnonzero(~live.values.to_numpy(zero_copy_only=False))
+                files[path] = files[path]._replace(deleted=deleted)
+    if sum(len(file.deleted) for file in files.values()) != deletions:
+        raise InputError(f"the deletion vectors of {selection.root} do not fit its log. {_ON_SPARK}")
+    return [files[path] for path in sorted(files)]
+
+
+def _place(root: Location, uri: str) -> Location:
+    """The log has relative URIs, and absolute ones for a shallow clone."""
+    if uri.startswith("file:"):
+        return Location.of(uri)
+    return Location.of(unquote(uri)) if URI.match(uri) else root / unquote(uri)

@@ -1,0 +1,275 @@
+"""METIS and DIMACS: a line with the graph's size, and then its edges. Vertices are 1 to n.
+
+What the formats share that announce their size, and number their vertices from 1 to n.
+
+Matrix Market: a list with spaces under a banner and a size line. Vertices are 1 to n.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.sources import Source
+from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers.formats.delimited import DelimitedTable
+from graphgen.readers.formats.dialect import MARKED, SPACES, Dialect
+from graphgen.readers.formats.header import MAX_TITLE_ROWS
+from graphgen.readers.formats.ragged import Spelling, separator_of
+from graphgen.readers.formats.sniffer import Layout
+from graphgen.readers.table import BATCH_ROWS, EmptyFileError, Hints, Rows, Table, Tally, sample_of, shown
+from graphgen.readers.text import Lines, TextFile, lines_of, part_blocks
+
+MAX_UNUSED_VERTICES = 100_000_000
+_VERTICES_A_TASK = 1 << 24
+_NUMBER = r"^\+?\d{1,18}(\.\d*)?([eE]\+?\d{1,2})?$"
+
+
+def _vertices(start: int, stop: int) -> Iterator[pa.RecordBatch]:
+    for first in range(start, stop, BATCH_ROWS):
+        yield pa.record_batch({"id": np.arange(first, min(first + BATCH_ROWS, stop))})
+
+
+def vertices_up_to(count: int, entries: int, where: str) -> Source:
+    """`where` is the line that announces both numbers."""
+    if count > 2 * entries + MAX_UNUSED_VERTICES or count >= 1 << 40:
+        raise InputError(
+            f"{where} announces {count:,} vertices for {entries:,} entries, and the limit is "
+            f"{MAX_UNUSED_VERTICES:,} without an edge. Mend the size line."
+        )
+    return [
+        partial(_vertices, start, min(start + _VERTICES_A_TASK, count + 1))
+        for start in range(1, count + 1, _VERTICES_A_TASK)
+    ]
+
+
+def checked_indices(cells: pa.Array, count: int, where: Callable[[int], str]) -> pa.Array:
+    """Cells as whole numbers from 1 to `count`."""
+    try:
+        numbers = cells.cast(pa.float64(), safe=False)
+    except pa.ArrowInvalid:
+        numbers = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, "0").cast(pa.float64())
+    numbers = np.asarray(numbers.fill_null(0))
+    if len(bad := np.flatnonzero(~((numbers >= 1) & (numbers <= count) & (numbers == np.floor(numbers))))):
+        cell = cells[bad[0]].as_py()
+        has = "lacks a vertex" if cell is None else f"has the index {shown(cell)}"
+        raise InputError(
+            f"{where(bad[0])} {has}, and this file counts from 1 to {count:,}. Mend the line or the size "
+            "line."
+        )
+    return pa.array(numbers.astype(np.int64))
+
+
+def _sizes(line: bytes, where: str, hints: Hints) -> tuple[int, int, int]:
+    """The rows, columns and entries that a size line announces."""
+    words = line.split()
+    if len(words) != 3 or not all(word.isdigit() and len(word) < 19 for word in words):
+        raise InputError(
+            f"{where} is {shown(line)}, where Matrix Market has its rows, columns and entries. "
+            "Mend the line, or pass --format table if the file is a plain edge list."
+        )
+    rows, columns, entries = map(int, words)
+    if rows != columns and not hints.two_types:
+        raise InputError(
+            f"{where} announces {rows:,} rows and {columns:,} columns, and a graph's matrix is square. "
+            "For a bipartite graph, pass --src-type row --dst-type column."
+        )
+    return rows, columns, entries
+
+
+class MatrixTable(DelimitedTable):
+    choices = ()
+
+    def __init__(self, file: TextFile, hints: Hints) -> None:
+        lines = file.head().split(b"\n")
+        banner = next((line.lower().split() for line in lines if b"matrixmarket" in line.lower()), [])
+        if b"array" in banner:
+            raise InputError(f"{file.name} is a dense Matrix Market array. Save it in the coordinate format.")
+        data = [at for at, line in enumerate(lines) if line.strip() and line.lstrip()[:1] not in b"%#`"]
+        if not data:
+            raise EmptyFileError(file.name)
+        size_line = f"line {data[0] + 1} of {file.name}"
+        *self._counts, entries = _sizes(lines[data[0]], size_line, hints)
+        self.vertices, self.expected_rows = vertices_up_to(self._counts[0], entries, size_line), (entries,)
+        values = ["real", "imaginary"] if b"complex" in banner else ["weight"]
+        has_values = len(data) > 1 and len(lines[data[1]].split()) > 2
+        names = ["row", "column", *(values if has_values else [])]
+        dialect = Dialect(SPACES, quoted=False, marks_comment=True)
+        super().__init__(file, Layout(dialect, len(names), names, skip=data[0] + 1), hints)
+        self.symmetric = not {b"symmetric", b"skew-symmetric", b"hermitian"}.isdisjoint(banner)
+        self.directed = not self.symmetric
+
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        for rows in super().read(wanted, tally, part, parts):
+            columns = zip(wanted, rows.columns, strict=True)
+            cells = [
+                checked_indices(each, self._counts[at], rows.where) if at < 2 else each
+                for at, each in columns
+            ]
+            yield Rows(cells, rows.where)
+
+
+_GAP = rb'"?[ \t,;|]+"?'
+_END = rb'[ \t,;|"]*\n'
+_ABOVE = rb"(?:(?:[ \t]*[c%%#].*)?\n)*+(?:(?![ \t\"]*\d).*\n){0,%d}?[ \t\"]*" % MAX_TITLE_ROWS
+DIMACS_SIZES = re.compile(_ABOVE + _GAP.join([b"p", rb"([a-z]+)", rb"(\d{1,18})", rb"(\d{1,18})"]) + _END)
+METIS_SIZES = re.compile(
+    _ABOVE + rb"(\d{1,18})%b(\d{1,18})(?:%b([01]{1,3})(?:%b(\d{1,3}))?)?" % (_GAP, _GAP, _GAP) + _END
+)
+_DIMACS_ARCS = (b"sp", b"max", b"min", b"asn")
+
+
+class _NumberedTable(Table):
+    """`sizes` is the match of the file's head up to the end of its size line."""
+
+    def __init__(
+        self, file: TextFile, sizes: re.Match[bytes], count: int, edges: int, weighted: bool
+    ) -> None:
+        super().__init__(file.name, ["source", "target", "weight"][: 2 + weighted])
+        self._file, self._count, self.size = file, count, file.size
+        skip, line = sizes[0].count(b"\n"), sizes[0].splitlines()[-1].decode(errors="replace")
+        self._spelling = Spelling(separator_of([re.sub(r"^\D*", "", line)]), skip=skip)
+        self.vertices = vertices_up_to(count, edges, f"line {skip} of {file.name}")
+
+    def _below_sizes(self, blocks: Iterable[bytes], start: int) -> Iterator[Lines]:
+        for lines in lines_of(blocks, self._file, start):
+            yield lines.only((lines.numbers > self._spelling.skip) | (start > 0))
+
+
+class DimacsTable(_NumberedTable):
+    """Edges are `a u v weight` or `e u v`, or bare pairs as in the PACE challenges."""
+
+    format = "dimacs"
+
+    def __init__(self, file: TextFile) -> None:
+        head = file.head()
+        if not (sizes := DIMACS_SIZES.match(head)):
+            raise InputError(
+                f'{file.name} is not DIMACS: it lacks a line such as "p edge 5 8". Check --format.'
+            )
+        edges = int(sizes[3])
+        weighted = re.search(rb'(?m)^[ \t"]*[ae](?:%b[^\s,;|"]+){3}' % _GAP, head[sizes.end() :]) is not None
+        super().__init__(file, sizes, int(sizes[2]), edges, weighted)
+        self.directed = sizes[1] in _DIMACS_ARCS
+        # Files of undirected graphs differ in whether they count, and list, both directions.
+        self.expected_rows = (edges,) if self.directed else (edges, 2 * edges, edges // 2)
+        self.most_parts = file.size if file.splittable else 1
+        self._weight_place = 4 if sizes[1] == b"min" else 3  # a flow's lower bound comes before its capacity
+
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        return sample_of(self._rows([self._file.head()], 0, wanted, Tally()), wanted)
+
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        start, blocks = part_blocks(self._file, part, parts, lambda line: True)
+        return self._rows(blocks, start, wanted, tally)
+
+    def _rows(
+        self, blocks: Iterable[bytes], start: int, wanted: Sequence[int], tally: Tally
+    ) -> Iterator[Rows]:
+        for lines in self._below_sizes(blocks, start):
+            lines = self._spelling.data(lines, tally)
+            remarks = lines.matches(r'^[ \t"]*(?:c|[nvdxp]\b)')  # comments, and what describes no edge
+            tally.counts["comment_lines"] += remarks.sum()
+            if not len(lines := lines.only(~remarks)):
+                continue
+            cells = self._spelling.cells(lines)
+            is_bare = ~lines.matches(r'^[ \t"]*[ae]\b')
+            cells = cells._replace(places=cells.places + is_bare[cells.lines])
+            ends = [
+                checked_indices(cells.at(place, len(lines)), self._count, lines.where) for place in (1, 2)
+            ]
+            columns = [*ends, cells.at(self._weight_place, len(lines))]
+            yield Rows([columns[at] for at in wanted], lines.where)
+
+
+class MetisTable(_NumberedTable):
+    """Line i has the neighbours of vertex i, so one task reads the file. Each edge comes twice."""
+
+    format = "metis"
+
+    def __init__(self, file: TextFile) -> None:
+        if not (sizes := METIS_SIZES.match(file.head())):
+            raise InputError(
+                f"{file.name} is not METIS: it does not start with its numbers of vertices and edges. "
+                "Check --format."
+            )
+        has_sizes, has_vertex_weights, weighted = (digit == ord("1") for digit in (sizes[3] or b"").zfill(3))
+        super().__init__(file, sizes, int(sizes[1]), int(sizes[2]), weighted)
+        self._start, self._stride = has_sizes + has_vertex_weights * int(sizes[4] or 1), 1 + weighted
+        self.symmetric, self.directed, self.expected_rows = True, False, (int(sizes[2]),)
+
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        return sample_of((_once(each, wanted) for each in self._entries(self._head, Tally())), wanted)
+
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        imbalance = 0
+        for entries in self._entries(self._file.blocks, tally) if part == 0 else ():
+            imbalance += _asymmetry(*map(np.asarray, entries.columns[:2]))
+            yield _once(entries, wanted)
+        if imbalance % 2**64:
+            raise InputError(
+                f"{self.name} lists some edges from one end only, and METIS lists each from both. It may be "
+                "cut short, or have lost or gained a blank line, which stands for a vertex. Copy it again."
+            )
+
+    def starts_symmetric(self) -> bool:
+        """Whether the vertices in the file's head have edges among them, each listed from both ends."""
+        for entries in self._entries(self._head, Tally()):
+            sources, targets = map(np.asarray, entries.columns[:2])
+            inside = targets <= sources.max(initial=0)
+            return bool(inside.any()) and _asymmetry(sources[inside], targets[inside]) % 2**64 == 0
+        return False
+
+    def _head(self) -> list[bytes]:
+        return [self._file.head()]
+
+    def _entries(self, blocks: Callable[[], Iterable[bytes]], tally: Tally) -> Iterator[Rows]:
+        """A blank line is a vertex without edges, unless every vertex has a line besides."""
+        filled = sum(len(self._spelling.data(lines, Tally())) for lines in self._below_sizes(blocks(), 0))
+        vertices_before = 0
+        for lines in self._below_sizes(blocks(), 0):
+            comment = lines.matches(f"^(?:{MARKED}|```)")
+            tally.counts["comment_lines"] += comment.sum()
+            lines = self._spelling.data(lines, Tally()) if filled == self._count else lines.only(~comment)
+            if len(lines):
+                yield self._entries_of(lines, vertices_before)
+                vertices_before += len(lines)
+
+    def _entries_of(self, lines: Lines, vertices_before: int) -> Rows:
+        cells = self._spelling.cells(lines)
+        cells = cells.only(cells.places >= self._start)
+        if len(odd := np.flatnonzero(np.bincount(cells.lines, minlength=len(lines)) % self._stride)):
+            raise InputError(
+                f"{lines.where(odd[0])} has a neighbour without its weight: "
+                f"{shown(lines.text[odd[0]].as_py())}. Mend the line, or the format in the size line."
+            )
+        owners = cells.lines[:: self._stride]
+
+        def where(row: int) -> str:
+            return lines.where(owners[row])
+
+        sources = checked_indices(pa.array(vertices_before + 1 + owners), self._count, where)
+        targets = checked_indices(
+            cells.text.take(np.arange(0, len(cells.text), self._stride)), self._count, where
+        )
+        weights = [cells.text.take(np.arange(1, len(cells.text), 2))] if self._stride == 2 else []
+        return Rows([sources, targets, *weights], where)
+
+
+def _once(entries: Rows, wanted: Sequence[int]) -> Rows:
+    """Each edge from its lower end."""
+    return entries.taken(np.flatnonzero(np.asarray(pc.less(*entries.columns[:2]))), wanted)
+
+
+def _asymmetry(sources: Array, targets: Array) -> int:
+    """A hash to which an edge adds what its reverse takes away, so that a symmetric graph sums to 0."""
+    low, high = np.minimum(sources, targets).astype(np.uint64), np.maximum(sources, targets).astype(np.uint64)
+    mixed = (low * np.uint64(0x9E3779B97F4A7C15) ^ high) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed ^= mixed >> np.uint64(29)
+    return int(mixed[sources < targets].sum()) - int(mixed[sources > targets].sum())

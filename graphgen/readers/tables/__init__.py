@@ -1,1 +1,0 @@
-"""Inputs that have a schema: columnar files, Spark DataFrames and tables in memory."""

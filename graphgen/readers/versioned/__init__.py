@@ -1,1 +1,0 @@
-"""Delta and Iceberg tables, whose logs say which rows are live. Their folders also hold deleted ones."""

@@ -1,0 +1,131 @@
+"""A user's table about vertices, with a column of their ids: a list to exclude, or columns to join."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError
+from graphgen.logs import log
+from graphgen.readers import names
+from graphgen.readers.columns.cells import Ids, sampled
+from graphgen.readers.ids import TEXT
+from graphgen.readers.inputs import Input, open_input, pinned
+from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally
+
+GUARD = "'"  # before a cell that a spreadsheet must take as text
+_FLAG_ADVICE = re.compile(r"(?:\. [^.]*[Pp]ass --(?:encoding|attributes-)[^.]*)+\.$")
+_COLUMNS = 64  # that are tried as ids
+
+
+@contextlib.contextmanager
+def without_reading_flags() -> Iterator[None]:
+    """The flags for reading the graph's files do not apply to these, so an error must not ask for them."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(_without_flags(str(error))) from None
+
+
+def _without_flags(message: str) -> str:
+    return _FLAG_ADVICE.sub(". Save it as CSV in UTF-8, with commas and a header.", message)
+
+
+def warn(table: Table, notes: Iterable[Any]) -> None:
+    """Log what opening a table has noticed, and the `notes` that its pieces returned."""
+    noticed = {**table.warnings, **{kind: text for note in notes for kind, text in note["warnings"].items()}}
+    noticed.pop("header", None)  # a header that is read as an id matches no vertex
+    for text in dict.fromkeys(noticed.values()):
+        log.warning("%s", _without_flags(text))
+
+
+def no_ids() -> pa.Array:
+    return pa.array([], TEXT)
+
+
+def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], known: pa.Array) -> Table:
+    """`columns` are those that the user has named, and `known` some vertices' ids, as text."""
+    named = tuple(each for each in columns if each and not names.is_position(each))
+    some = frozenset(known[: 10 * SAMPLE_ROWS].to_pylist())
+    given, hints = (
+        pinned(engine, given),
+        Hints("attributes", named, is_table=True, ids=some, likely_sheet="leads"),
+    )
+    table = open_input(engine, given, hints)
+    if "header" in table.warnings and len(known) and not table.header:
+        # A first row of words that names none of the vertices loses nothing by being the header.
+        first = pa.array([cells[0].as_py() for cells in table.sample(range(len(table.columns)))], TEXT)
+        if not pc.any(pc.is_in(first, known)).as_py():
+            return open_input(engine, given, replace(hints, header=True))
+    return table
+
+
+def as_whole_list(engine: Engine, given: Input, table: Table) -> Table:
+    """A lone column's first cell is an id too, unless it reads like the name of a column."""
+    is_list = len(table.columns) == 1 and table.header and "header" in table.choices
+    if not is_list or names.is_heading(table.columns[0]):
+        return table
+    return open_input(engine, given, Hints("attributes", header=False, likely_sheet="leads"))
+
+
+def id_column(table: Table, known: pa.Array, elsewhere: str | None = None) -> int:
+    """The column with a usual name for ids, unless another one clearly has more of the `known` ones.
+
+    `elsewhere` is the name that the ids have in the attribute file, which counts as the most usual.
+    """
+    filled = names.filled_columns(table)
+    plain = [column for column in filled if not names.is_row_number(table, column)] or filled
+    named = [names.folded(elsewhere)] if elsewhere and table.header else []
+    same = [column for column in plain if names.folded(table.columns[column]) in named]
+    usual = same[0] if same else names.usual(table.columns, names.IDS + names.PEOPLE, plain)
+    likeliest = plain[0] if usual is None else usual
+    if len(filled) == 1 or not len(known):
+        return likeliest
+    hits = {column: _hits(table, column, known) for column in {likeliest, *filled[:_COLUMNS]}}
+    best = max(sorted(hits), key=hits.__getitem__)
+    return best if hits[best] > 2 * hits[likeliest] else likeliest
+
+
+def _hits(table: Table, column: int, known: pa.Array) -> int:
+    """A column of small numbers matches too, so one whose cells mostly repeat counts for nothing."""
+    with contextlib.suppress(InputError):  # a column of lists, say
+        cells = sampled(table, [column])
+        distinct = pc.unique(cells)
+        if len(distinct) >= 0.8 * len(cells):
+            return int(pc.sum(pc.is_in(distinct, known), min_count=0).as_py())
+    return 0
+
+
+def unguarded(ids: pa.Array) -> pa.Array:
+    """Text ids as they were before `graphgen export` guarded them for a spreadsheet."""
+    return pc.replace_substring_regex(ids, rf"^{GUARD}([-=+@\d\s])", r"\1")
+
+
+def as_id_list(table: Table, column: int, name: str) -> Conversion:
+    """One column's ids, as the rows of the attribute `name`."""
+    return _IdList([column], Ids.of(table, [column]), name)
+
+
+@dataclass(frozen=True)
+class _IdList(Conversion):
+    """A guarded id stands for both its spellings."""
+
+    prefix = "listed_"
+    wanted: list[int]
+    ids: Ids
+    name: str
+
+    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
+        ids = self.ids.read(rows, 0, tally).drop_null()
+        if ids.type == TEXT:
+            ids = pc.unique(pa.concat_arrays([ids, unguarded(ids)]))
+        yield pa.record_batch(
+            {"id": ids, "attribute": pa.repeat(self.name, len(ids)), "value": pa.repeat(1.0, len(ids))}
+        )

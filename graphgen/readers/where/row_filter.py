@@ -1,0 +1,263 @@
+"""The rows of a table that `--where` keeps.
+
+One test of `--where` on one column of cells, whatever their type.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers import names
+from graphgen.readers.columns.cells import as_text
+from graphgen.readers.columns.numbers import Numbers, looks_numeric
+from graphgen.readers.ids import TEXT, uuids_as_text
+from graphgen.readers.table import Conversion, Rows, Table, Tally, holds_text, shown
+from graphgen.readers.where.conditions import All, Condition, Test, Value, tests_in
+
+COMPARISONS = {
+    "=": "equal",
+    "!=": "not_equal",
+    "<": "less",
+    "<=": "less_equal",
+    ">": "greater",
+    ">=": "greater_equal",
+}
+DAY_SEPARATORS = ("-", "/", ".", "")
+_ISO_DATE = r"^\d{4}-\d\d-\d\d"
+_TIME = pa.timestamp("us")
+_DAY = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d)[-/.]?(?P<day>\d\d)(?:\D|$)"
+
+
+def is_time(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
+
+
+def is_number(kind: pa.DataType) -> bool:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    return any(is_kind(kind) for is_kind in kinds)
+
+
+def as_time(value: Value) -> datetime:
+    """In UTC, and without a zone. Raises ValueError."""
+    time = datetime.fromisoformat(str(value))
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def as_flags(truths: pa.Array) -> Array:
+    return np.asarray(truths.fill_null(False))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """How to read a column that `--where` names. Each method takes `Rows` with that column alone."""
+
+    numbers: Numbers
+    typed: bool  # if not, an empty cell is missing
+
+    def passing(self, test: Test, rows: Rows) -> Array:
+        operator, wanted = test.operator.removeprefix("not "), not test.operator.startswith("not ")
+        if operator == "null":
+            truths = pc.is_null(self.plain(rows), nan_is_null=True)
+        elif operator == "days":
+            (first, last), days = test.days, self.days(rows)
+            truths = pc.and_(pc.greater_equal(days, first), pc.less_equal(days, last))
+        elif operator == "like":
+            truths = pc.match_like(self._text(self.plain(rows)), str(test.values[0]))
+        elif operator == "in":
+            cells, values = self.comparable(rows, test.values)
+            truths = pc.if_else(pc.is_valid(cells), pc.is_in(cells, values), None)
+        else:
+            cells, values = self.comparable(rows, test.values)
+            if operator[0] in "<>" and cells.type == TEXT and re.match(_ISO_DATE, str(test.values[0])):
+                self._check_dates(cells, rows)
+            truths = pc.call_function(COMPARISONS[operator], [cells, values[0]])
+        return as_flags(truths if wanted else pc.invert(truths))
+
+    def plain(self, rows: Rows) -> pa.Array:
+        """With null for a missing cell. Times are in UTC."""
+        cells = rows.columns[0]
+        cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
+        cells = uuids_as_text(cells)
+        if is_time(cells.type):
+            return cells.cast(_TIME, safe=False)
+        if pa.types.is_floating(cells.type):
+            return pc.if_else(pc.is_nan(cells), None, cells)
+        if holds_text(cells.type) or pa.types.is_null(cells.type):
+            return cells.cast(TEXT) if self.typed else as_text(cells, f"column {self.numbers.column}")
+        return cells
+
+    def comparable(self, rows: Rows, values: Sequence[Value]) -> tuple[pa.Array, pa.Array]:
+        """The cells and the values in one type. Text is read as numbers where the values are numbers."""
+        cells = self.plain(rows)
+        if is_time(cells.type):
+            return cells, pa.array([self._time(value) for value in values], _TIME)
+        if not is_number(cells.type):
+            cells = self._text(cells)
+            if any(isinstance(value, str) for value in values):
+                return cells, pa.array(map(str, values), TEXT)
+        numbers = [self._number(value) for value in values]
+        if pa.types.is_float32(cells.type):  # whose 0.1 is not that of float64
+            return cells, pa.array(np.array(numbers, np.float64)).cast(cells.type, safe=False)
+        if all(isinstance(each, int) for each in numbers) and not pa.types.is_floating(cells.type):
+            with contextlib.suppress(pa.ArrowInvalid, OverflowError):  # a float would round a long id
+                return cells.cast(pa.int64()), pa.array(numbers, pa.int64())
+        return self.floats(Rows([cells], rows.where)), pa.array(map(float, numbers), pa.float64())
+
+    def floats(self, rows: Rows) -> pa.Array:
+        numbers = self.numbers.read(rows, 0)
+        return pc.if_else(pc.is_nan(numbers), None, numbers)
+
+    def days(self, rows: Rows) -> pa.Array:
+        """The day of each date or time. As text or a number, it has the year first."""
+        cells = self.plain(rows)
+        if is_time(cells.type):
+            return cells.cast(pa.date32())
+        coded = pc.utf8_slice_codeunits(self._text(cells), 0, len("YYYY-MM-DD ")).dictionary_encode()
+        parts = pc.extract_regex(coded.dictionary, _DAY).flatten()
+        spelled = pc.binary_join_element_wise(*(each.cast(pa.string()) for each in parts), "-")
+        days = pc.strptime(spelled, "%Y-%m-%d", "s", error_is_null=True).cast(pa.date32())
+        is_day = as_flags(pc.equal(days.cast(pa.string()), spelled))  # which February 30 is not
+        if not is_day.all():
+            row = pc.index(coded.indices, int(np.argmin(is_day))).as_py()
+            raise InputError(
+                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is not a "
+                "date. A range of days needs dates or times, or the likes of 2026-03-02 or 20260302."
+            )
+        return days.take(coded.indices)
+
+    def _check_dates(self, cells: pa.Array, rows: Rows) -> None:
+        """As text, dates are in order only if they are spelled as the value is."""
+        if (other := as_flags(pc.invert(pc.match_substring_regex(cells, _ISO_DATE)))).any():
+            row = int(np.argmax(other))
+            raise InputError(
+                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is "
+                "compared with a date. Write its dates like 2026-03-02, or if the year is first, use a range."
+            )
+
+    def _text(self, cells: pa.Array) -> pa.Array:
+        return cells if cells.type == TEXT else as_text(cells, f"column {self.numbers.column}")
+
+    def _time(self, value: Value) -> datetime:
+        try:
+            return as_time(value)
+        except (ValueError, OverflowError):
+            raise self._misfit(value, "dates or times", "'2026-03-02' or '2026-03-02 18:30'") from None
+
+    def _number(self, value: Value) -> int | float:
+        if isinstance(value, int | float):
+            return value
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind({"true": "1", "false": "0"}.get(str(value).lower(), str(value)))
+        raise self._misfit(value, "numbers or truth values", "12.5 or true")
+
+    def _misfit(self, value: Value, holding: str, examples: str) -> InputError:
+        return InputError(
+            f"column {self.numbers.column} holds {holding}, and is compared with {shown(value)}. "
+            f"Write a value such as {examples}."
+        )
+
+
+class _Named(NamedTuple):
+    """A column that the condition names."""
+
+    at: int  # its place among the wanted columns
+    cells: Cells
+    is_numeric_text: bool
+
+
+def filtered(
+    conversion: Conversion, table: Table, condition: Condition | None, flag: str, decimal: str | None
+) -> Conversion:
+    """`conversion`, of the rows that meet the condition."""
+    if condition is None:
+        return conversion
+    wanted, named = list(conversion.wanted), {}
+    for test in tests_in(condition):
+        for name in test.columns:
+            column = _find(table, name, flag, is_on_the_right=name == test.other_column)
+            if name not in named:
+                wanted += [] if column in wanted else [column]
+                named[name] = _Named(
+                    wanted.index(column),
+                    cells_of(table, column, decimal),
+                    not table.typed and looks_numeric(table, column),
+                )
+    return _Filtered(wanted, conversion, condition, named)
+
+
+def cells_of(table: Table, column: int, decimal: str | None) -> Cells:
+    decimal = decimal or ("point" if table.typed else None)  # as a program writes its numbers
+    if table.is_remote:
+        return Cells(Numbers(names.spelled(table, column), decimal), table.typed)
+    return Cells(Numbers.of(table, column, decimal), table.typed)
+
+
+def _find(table: Table, name: str, flag: str, is_on_the_right: bool) -> int:
+    try:
+        return names.find_column(table, name, flag)
+    except InputError as error:
+        if is_on_the_right:
+            raise InputError(f"{error} If it is a value, put it in single quotes: '{name}'.") from None
+        raise InputError(str(error) if table.header else f'{error} Write it as "3" > 0.') from None
+
+
+@dataclass(frozen=True)
+class _Filtered(Conversion):
+    wanted: list[int]  # those of `inner` first
+    inner: Conversion
+    condition: Condition
+    named: Mapping[str, _Named]
+
+    @property
+    def prefix(self) -> str:  # type: ignore[override]
+        return self.inner.prefix
+
+    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
+        kept = self._passing(self.condition, rows, np.arange(len(rows.columns[0])))
+        left_out = len(rows.columns[0]) - len(kept)
+        tally.counts.update(rows=left_out, filtered_rows=left_out)
+        if len(kept):
+            yield from self.inner.convert(rows.taken(kept, range(len(self.inner.wanted))), tally)
+
+    def _passing(self, condition: Condition, rows: Rows, places: Array) -> Array:
+        """Those of `places` that pass. A row that is settled is not looked at again, so nor is it refused."""
+        if isinstance(condition, Test):
+            return places[self._flags(condition, rows, places)] if len(places) else places
+        if isinstance(condition, All):
+            for part in condition.parts:
+                places = self._passing(part, rows, places)
+            return places
+        passed = np.zeros(len(rows.columns[0]), bool)
+        for part in condition.parts:
+            passed[self._passing(part, rows, places[~passed[places]])] = True
+        return np.flatnonzero(passed)
+
+    def _flags(self, test: Test, rows: Rows, places: Array) -> Array:
+        sides = [(self.named[name], rows.taken(places, [self.named[name].at])) for name in test.columns]
+        if test.other_column is None:
+            [(column, cells)] = sides
+            return column.cells.passing(test, cells)
+        # Ids are equal as they are written, but 9 is less than 10.
+        as_numbers = test.operator not in ("=", "!=") and all(column.is_numeric_text for column, _ in sides)
+        both = [(column.cells.floats if as_numbers else column.cells.plain)(cells) for column, cells in sides]
+        if any(holds_text(each.type) for each in both) and test.operator in ("=", "!="):
+            both = [each.cast(pa.large_string()) for each in both]
+        try:
+            return as_flags(pc.call_function(COMPARISONS[test.operator], both))
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise InputError(
+                f'the columns "{test.column}" and "{test.other_column}" have the types {both[0].type} and '
+                f"{both[1].type}, which do not compare. Compare each with a value."
+            ) from None

@@ -1,0 +1,208 @@
+"""The drawing of an attribute's largest regions: which of its shortlist to draw, and with which edges.
+
+Vertices go by their place in the shortlist, so a lower one scores more.
+
+Where a drawing's vertices go. Nothing is random, so a report always looks the same.
+
+rustworkx lays out each component by forces (Kamada and Kawai), in a rectangle whose area follows its size.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import rustworkx as rx
+
+from graphgen.engine.blocks import whole
+from graphgen.report.best_rows import Row
+from graphgen.report.labels import Labels
+
+_ASPECT = 1.3  # of the usual canvas; the page stretches the drawing to its own
+_SPARE_VERTICES = 3  # the area that each component has for its margin
+_MARGIN = 0.045
+_LONGEST_STEP = 0.16
+
+
+class _Box(NamedTuple):
+    corner: np.ndarray
+    size: np.ndarray
+
+
+def positions(count: int, edges: Sequence[tuple[int, int]]) -> list[list[float]]:
+    """Each vertex's x and y, from 0 to 1."""
+    graph = rx.PyGraph()
+    graph.add_nodes_from(range(count))
+    graph.add_edges_from_no_data(edges)
+    components = sorted(map(sorted, rx.connected_components(graph)), key=lambda each: (-len(each), each))
+    canvas, points = _Box(np.zeros(2), np.array([_ASPECT, 1.0])), np.empty((count, 2))
+    areas = [len(members) + _SPARE_VERTICES for members in components]
+    for members, box in zip(components, _boxes(areas, canvas), strict=True):
+        part = graph.subgraph(members)
+        points[part.nodes()] = _fitted(part, box)
+    return list((points / canvas.size).round(4).tolist())
+
+
+def _boxes(areas: Sequence[int], box: _Box) -> Iterator[_Box]:
+    """Cut the longer side in two, with about half of the area on each side, and so on."""
+    if len(areas) == 1:
+        yield box
+        return
+    shares = np.cumsum(areas[:-1]) / sum(areas)
+    split, along = int(np.argmin(abs(shares - 0.5))), np.eye(2)[np.argmax(box.size)]
+    step = box.size * along * shares[split]
+    yield from _boxes(areas[: split + 1], _Box(box.corner, box.size * (1 - along) + step))
+    yield from _boxes(areas[split + 1 :], _Box(box.corner + step, box.size - step))
+
+
+def _fitted(graph: rx.PyGraph, box: _Box) -> np.ndarray:
+    """With its long axis along the box's."""
+    middle = box.corner + box.size / 2
+    if len(graph) == 1:
+        return middle
+    placed = rx.kamada_kawai_layout(graph, max_outer=30 * len(graph))
+    points = np.array([placed[vertex] for vertex in graph.node_indices()])
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.svd(points)[2].T[:, np.argsort(-box.size)]
+    low, high = points.min(axis=0), points.max(axis=0)
+    room = np.maximum(box.size - 2 * _MARGIN, box.size / 3) / np.maximum(high - low, 1e-9)
+    step = np.mean([np.linalg.norm(points[one] - points[other]) for one, other in graph.edge_list()])
+    even = min(room.min(), _LONGEST_STEP / step)
+    return np.asarray(middle + (points - (low + high) / 2) * np.minimum(room, 1.4 * even))
+
+
+MAX_REGIONS = 10
+MAX_MEMBERS = 100  # of all the regions together
+MAX_AROUND = 40  # vertices under the threshold, beside the regions
+MAX_DRAWN_EDGES = 300
+_LEADS_A_REGION = 8  # that are drawn with a path to its best vertex, before any others
+
+
+def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: Labels) -> Row:
+    """What the page's script draws. Icebergs score `cut` or more."""
+    scores, is_lead = np.asarray(shortlist["score"]), ~np.asarray(shortlist["has_attribute"])
+    graph, icebergs = _graph(shortlist), int((scores >= cut).sum())
+    regions = _largest_first(graph, icebergs)
+    # An iceberg on its own is only a dot, so it is drawn only where that shows the whole of a small graph.
+    is_small = len(graph) <= MAX_AROUND
+    largest = [each for each in regions if len(each) > 1 or is_small][:MAX_REGIONS] or regions[:MAX_REGIONS]
+    chosen: set[int] = set()
+    for region, size in zip(largest, _shares([len(each) for each in largest]), strict=True):
+        chosen |= _sample(graph, region, size, is_lead)
+    chosen = chosen or {0}
+    _grow(
+        graph,
+        chosen,
+        len(chosen) + MAX_AROUND,
+        lambda vertex: vertex >= icebergs,
+        lambda vertex: not is_lead[vertex],
+    )
+
+    drawn = sorted(chosen)
+    places = {vertex: at for at, vertex in enumerate(drawn)}
+    pairs = [
+        (places[one], places[other])
+        for one in drawn
+        for other in graph.neighbors(one)
+        if other in places and one < other
+    ]
+    edges = _spanning_first(sorted(pairs), len(drawn))[:MAX_DRAWN_EDGES]
+    return {
+        "vertices": [labels.place(vertex) for vertex in shortlist["id"].take(drawn).to_pylist()],
+        "scores": scores[drawn].tolist(),
+        "leads": is_lead[drawn].astype(int).tolist(),
+        "points": positions(len(drawn), edges),
+        "edges": edges,
+        "sizes": [len(region) for region in largest],
+        "in_part": any(not region <= chosen for region in largest),
+        "regions": len(regions),
+        "among": icebergs,
+        "threshold": attribute["threshold"],
+        "cut": cut,
+    }
+
+
+def _graph(shortlist: pa.Table) -> rx.PyGraph:
+    lists, graph = whole(shortlist["neighbors"]), rx.PyGraph(multigraph=False)
+    graph.add_nodes_from(range(len(shortlist)))
+    ends = pc.list_parent_indices(lists).to_pylist(), pc.subtract(lists.flatten(), 1).to_pylist()
+    graph.add_edges_from_no_data(list(zip(*ends, strict=True)))
+    return graph
+
+
+def _largest_first(graph: rx.PyGraph, icebergs: int) -> list[set[int]]:
+    inside = graph.copy()
+    inside.remove_nodes_from(range(icebergs, len(graph)))
+    return sorted(rx.connected_components(inside), key=lambda region: (-len(region), min(region)))
+
+
+def _shares(sizes: list[int]) -> list[int]:
+    """How many vertices of each region to draw: all, or else in proportion to the root of its size."""
+    for most in range(MAX_MEMBERS, 0, -1):
+        shares = [min(size, math.ceil(most * math.sqrt(size / sizes[0]))) for size in sizes]
+        if sum(shares) <= MAX_MEMBERS:
+            break
+    return shares
+
+
+def _sample(graph: rx.PyGraph, region: set[int], size: int, is_lead: np.ndarray) -> set[int]:
+    """A connected part of a region: its best vertex, its best leads, and then the best of the rest."""
+    if len(region) <= size:
+        return region
+    inside, best = graph.copy(), min(region)
+    inside.remove_nodes_from([vertex for vertex in graph.node_indices() if vertex not in region])
+    chosen = {best}
+    for lead in [vertex for vertex in sorted(region) if is_lead[vertex] and vertex != best][:_LEADS_A_REGION]:
+        path = set(rx.dijkstra_shortest_paths(inside, best, lead)[lead])
+        chosen |= path if len(chosen | path) <= size else set()
+    _grow(graph, chosen, size, region.__contains__, lambda vertex: False)
+    return chosen
+
+
+def _grow(
+    graph: rx.PyGraph,
+    chosen: set[int],
+    size: int,
+    allowed: Callable[[int], bool],
+    is_later: Callable[[int], bool],
+) -> None:
+    """Add neighbours of `chosen` until it has `size`, the best first."""
+    waiting: list[tuple[bool, int]] = []
+    seen = set(chosen)
+
+    def reach(vertices: Iterable[int]) -> None:
+        for vertex in {other for each in vertices for other in graph.neighbors(each)} - seen:
+            seen.add(vertex)
+            if allowed(vertex):
+                heapq.heappush(waiting, (is_later(vertex), vertex))
+
+    reach(chosen)
+    while waiting and len(chosen) < size:
+        _, vertex = heapq.heappop(waiting)
+        chosen.add(vertex)
+        reach([vertex])
+
+
+def _spanning_first(pairs: list[tuple[int, int]], vertices: int) -> list[tuple[int, int]]:
+    """The edges in an order that can be cut short: a spanning forest first, and then the rest.
+
+    The forest is Kruskal's, from the best vertices down, so it alone gives the right regions at any
+    threshold. Of the rest, every vertex's first edge comes before any vertex's second, so that a cut thins
+    a dense region evenly.
+    """
+    component, counts = list(range(vertices)), [0] * vertices
+    forest, others = [], []
+    for one, other in sorted(pairs, key=max):
+        old, new = component[one], component[other]
+        if old == new:
+            counts[other] += 1
+            others.append((counts[other], one, other))
+        else:
+            forest.append((one, other))
+            component = [new if each == old else each for each in component]
+    return [*forest, *((one, other) for _, one, other in sorted(others))]

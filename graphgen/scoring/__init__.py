@@ -1,0 +1,1 @@
+"""Scoring attributes: from a graph and parameters to the tables of a result."""

@@ -1,0 +1,117 @@
+"""Which vertices may be leads, and which have an edge."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from graphgen.engine.base import Engine
+from graphgen.errors import InputError, suggest
+from graphgen.graph.folder import Graph, bare_ids
+from graphgen.graph.index import Index
+from graphgen.graph.marks import read_listed
+from graphgen.kernels.csr import among
+from graphgen.kernels.jit import Array
+from graphgen.readers.ids import TEXT
+from graphgen.readers.inputs import Input
+from graphgen.scoring.columns import Column, read_columns, read_together
+from graphgen.scoring.layout import Around, Layout
+from graphgen.storage.locations import Location
+
+
+class Eligible(NamedTuple):
+    """What --only and --exclude leave."""
+
+    span: tuple[int, int]  # of the vertices that may be leads
+    excluded: Index | None  # marks, of one code
+    excluded_count: int
+
+
+@dataclass(frozen=True)
+class Shortlisting:
+    """What a run keeps for its summary, its report and its leads."""
+
+    layout: Layout
+    columns: Sequence[Column]  # by number
+    drawn: int  # the most icebergs of a column that regions are drawn from
+    leads: int  # of a column
+    eligible: Eligible
+
+
+class Judge:
+    """In one task. It reads what it needs when it is first asked."""
+
+    def __init__(self, rules: Shortlisting, task_number: int) -> None:
+        self._rules, self._shard = rules, rules.layout.held(task_number)
+        self._black: dict[int, Array] = {}
+
+    @cached_property
+    def _around(self) -> Around:
+        return self._rules.layout.around(self._shard)
+
+    @cached_property
+    def _excluded(self) -> Array:
+        if (marks := self._rules.eligible.excluded) is None:
+            return np.empty(0, np.int64)
+        [(vertices, _)] = marks.attribute([0], *self._rules.layout.span(self._shard))
+        return vertices
+
+    def has_edges(self, vertices: Array) -> Array:
+        return self._around.degrees(vertices) > 0
+
+    def may_lead(self, column: Column, vertices: Array) -> Array:
+        first, stop = self._rules.eligible.span
+        barred = among(self._black_of(column.number), vertices) | among(self._excluded, vertices)
+        return ~barred & (vertices >= first) & (vertices < stop)
+
+    def _black_of(self, number: int) -> Array:
+        if number not in self._black:
+            layout, every = self._rules.layout, self._rules.columns
+            columns = next(read_together(every[at] for at in range(number, len(every))))
+            found = read_columns(layout.sides.index, columns, *layout.span(self._shard))
+            self._black |= {each.number: black for each, (black, _) in zip(columns, found, strict=True)}
+        return self._black[number]
+
+
+def read_eligible(
+    engine: Engine, graph: Graph, only: str | None, exclude: Input | None, scratch: Location
+) -> Eligible:
+    span = _of_type(engine, graph.index, only)
+    if exclude is None:
+        return Eligible(span, None, 0)
+    return Eligible(
+        span, *read_listed(engine, graph, exclude, "--exclude", bare_ids(graph.manifest, only), scratch)
+    )
+
+
+def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
+    """The vertices whose id starts with `name:`. They are a range, since numbers follow the ids' order."""
+    if name is None:
+        return 0, index.vertex_count
+    if index.id_type != "text":
+        raise InputError(
+            f'--only keeps ids such as "{name}:17", and the ids of this graph are all integers. Leave it out.'
+        )
+
+    def count(shard: int) -> tuple[int, int, list[str]]:
+        ids = index.shard_ids(shard)
+        before, inside = (
+            pc.sum(each, min_count=0).as_py()
+            for each in (pc.less(ids, pa.scalar(f"{name}:", TEXT)), pc.starts_with(ids, f"{name}:"))
+        )
+        types = pc.struct_field(
+            pc.extract_regex(ids[: 0 if inside else len(ids)], "^(?P<type>[^:]+):"), "type"
+        )
+        return before, inside, pc.unique(types).drop_null()[:20].to_pylist()
+
+    before, inside, types = zip(*engine.map("checking ids", count, range(len(index.shards))), strict=True)
+    if not sum(inside):
+        known = sorted({each for some in types for each in some})
+        raise InputError(f'no id starts with "{name}:", as --only asks. {suggest(name, known, "types")}')
+    return sum(before), sum(before) + sum(inside)

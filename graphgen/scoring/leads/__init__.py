@@ -1,0 +1,1 @@
+"""Leads, and the reasons for their scores."""

@@ -1,0 +1,252 @@
+"""`backward`: R walks from each black vertex x; one that ends at v adds b(x)·d(x) / (d(v)·R) to v.
+
+The walk on an undirected graph is reversible, so this is unbiased, and its cost follows the number
+of black vertices. An estimate is not clipped, so it can pass the largest value of b.
+
+Alone, that is very noisy where v has few edges and x many. So the estimates go once through
+P = c·b + (1−c)·W·P, which keeps them unbiased and gives each vertex the mean over its neighbours.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from graphgen.engine.base import Engine, Stage
+from graphgen.engine.blocks import as_arrays
+from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.task import Task
+from graphgen.kernels.csr import Csr, frozen, strengths
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import stream
+from graphgen.kernels.scoring.walks import SATURATED, launch, spread, tally_backward
+from graphgen.scoring.collector import Collector, Receipt
+from graphgen.scoring.columns import Column
+from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
+from graphgen.sizing import ceil_div
+
+_COLUMNS_A_WAVE = 8
+_CHUNK = 1 << 17
+_LABEL = "walking backward"
+# About what a vertex's sum is when it scores 1. Sums are divided by it before they meet a weight, and
+# weights only ever meet as ratios, so that weights near the largest float do not overflow.
+_ALL_WALKS = 2.0**44
+_VACUOUS = 1e100  # a walk that can add this much leaves nothing to say of a score, and its square is finite
+
+
+def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Array]:
+    """The means that a sum of independent terms in [0, largest] is consistent with.
+
+    The sum's variance is at most largest·mean. The upper tail is Bernstein's; the lower tail of a
+    non-negative sum needs no range term. Each has probability at most delta / 2.
+    """
+    scale = largest * math.log(2 / delta)
+    lower = estimates + 2 * scale / 3 - np.sqrt(2 * scale * estimates + 4 * scale**2 / 9)
+    return lower, estimates + scale + np.sqrt(scale**2 + 2 * scale * estimates)
+
+
+def run(engine: Engine, job: Job) -> Collected:
+    walks, collected = job.params.backward_walks, Collected()
+    counts = Counter(walks_per_black_vertex=walks, walks=walks * sum(column.black for column in job.columns))
+    if job.partitioned:
+        for at in range(0, len(job.columns), _COLUMNS_A_WAVE):
+            collected.add(*_Waves(job, job.columns[at : at + _COLUMNS_A_WAVE]).run(engine, counts))
+    elif len(job.columns) >= 2 * job.resources.slots:
+        tasks = min(len(job.columns), 3 * job.resources.slots)
+        collected.add(*engine.stage(_LABEL, partial(_whole_columns, job, tasks), tasks, job.watch))
+    else:
+        collected.add(*_in_slices(engine, job))
+    collected.counts = dict(counts)
+    return collected
+
+
+def _one(job: Job) -> float:
+    """One unit of one walk's contribution, in fixed point. Integer sums do not depend on their order."""
+    return _ALL_WALKS / 2.0 ** job.params.backward_walks.bit_length()
+
+
+def _strengths(job: Job, shard: int | None) -> Array:
+    """The degrees d, or on a weighted graph the total weights.
+
+    An isolated vertex counts as 1, so that its walks give it its own value.
+    """
+
+    def compute(rows: Csr) -> dict[str, Array]:
+        found = strengths(rows.offsets, rows.weights, np.arange(len(rows.offsets) - 1))
+        return {"all": frozen(np.where(found > 0, found, 1.0))}
+
+    if shard is None:
+        return job.index.derived("walk-strengths", lambda: compute(job.index.whole()))["all"]
+    return compute(job.rows(shard))["all"]
+
+
+def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Array, float]:
+    """The sums from a slice of a column's black vertices, and the largest d·b of the whole column."""
+    degrees = _strengths(job, None)
+    [(black, values)] = job.values(columns=[column])
+    weights = degrees[black] * (values / column.unit)
+    amounts, sums = weights[part::parts], np.zeros(len(degrees), np.int64)
+    origins = np.ascontiguousarray(black[part::parts])
+    key, walks = stream(job.params.seed, "backward"), job.params.backward_walks
+    for ends, owners in walk_to_the_end(job.index, job.params.restart, key, origins, walks):
+        tally_backward(frozen(ends), frozen(amounts[owners]), degrees, _one(job), sums)
+    return sums, float(weights.max(initial=0))
+
+
+def _emit(
+    job: Job,
+    collector: Collector,
+    column: Column,
+    shard: int | None,
+    totals: Array,
+    heaviest: float,
+) -> None:
+    """`totals`: for each vertex of a shard or of the graph, its neighbours' sums times the edges' weights."""
+    walks, restart = job.params.backward_walks, job.params.restart
+    first, degrees = job.span(shard)[0], _strengths(job, shard)
+    offsets = (job.index.whole() if shard is None else job.rows(shard)).offsets
+    [(black, values)] = job.values(shard, [column])
+    places, certain = black - first, np.zeros(len(degrees))
+    certain[places] = values * np.where(offsets[places + 1] > offsets[places], restart, 1.0)
+
+    def interval(vertices: Array, scores: Array) -> tuple[Array, Array]:
+        known = certain[vertices - first]
+        with np.errstate(over="ignore"):
+            largest = np.minimum(heaviest / degrees[vertices - first], _VACUOUS) * ((1 - restart) / walks)
+        lower, upper = bernstein((scores - known) / column.unit, largest, job.params.delta)
+        return known + lower * column.unit, known + np.minimum(upper, 1.0) * column.unit
+
+    scale = (1 - restart) * _ALL_WALKS / (walks * _one(job))
+    for start in range(0, len(degrees), _CHUNK):
+        some = slice(start, start + _CHUNK)
+        scores = totals[some] / degrees[some] * scale * column.unit + certain[some]
+        collector.add(column, np.arange(len(scores)) + (first + start), scores, interval)
+
+
+def _finish_whole(job: Job, collector: Collector, column: Column, sums: Array, heaviest: float) -> None:
+    totals = np.zeros(len(sums))
+    spread(job.index.whole(), sums / _ALL_WALKS, totals)
+    _emit(job, collector, column, None, totals, heaviest)
+
+
+def _whole_columns(job: Job, tasks: int, task: Task) -> Receipt:
+    collector = job.keeping.collector(task)
+    for column in job.columns[task.number :: tasks]:
+        _finish_whole(job, collector, column, *_walk(job, column))
+    return collector.close()
+
+
+def _in_slices(engine: Engine, job: Job) -> Stage[Receipt]:
+    """Too few columns to fill every core: tasks share a column's black vertices, and one adds up."""
+    parts = job.resources.slots // math.gcd(job.resources.slots, len(job.columns))
+
+    def walk(task: Task) -> float:
+        at, part = divmod(task.number, parts)
+        sums, heaviest = _walk(job, job.columns[at], part, parts)
+        reached = np.flatnonzero(sums)
+        task.send("sums", at, {"vertex": reached, "sum": sums[reached]})
+        return heaviest
+
+    heaviest, mail = engine.stage(_LABEL, walk, len(job.columns) * parts)
+
+    def add_up(task: Task) -> Receipt:
+        collector, sums = job.keeping.collector(task), np.zeros(job.index.vertex_count, np.int64)
+        for rows in map(as_arrays, task.blocks("sums")):
+            sums[rows["vertex"]] += np.minimum(rows["sum"], SATURATED - sums[rows["vertex"]])
+        _finish_whole(job, collector, job.columns[task.number], sums, heaviest[task.number * parts])
+        return collector.close()
+
+    return engine.stage(_LABEL, add_up, len(job.columns), mail + job.watch)
+
+
+class _Sources(NamedTuple):
+    """A shard's black vertices, of several columns."""
+
+    vertices: Array
+    lanes: Array  # the column's place among them
+    weights: Array  # d·b
+
+
+@dataclass(frozen=True)
+class _Waves:
+    """The partitioned layout, for a few columns at once. From wave to wave, each shard keeps its `sums`."""
+
+    job: Job
+    columns: Sequence[Column]
+
+    def run(self, engine: Engine, counts: Counter[str]) -> Stage[Receipt]:
+        job, size = self.job, wave_size(self.job)
+        surveyed = engine.map(_LABEL, self._survey, range(job.shards))
+        heaviest = np.max([weights for _, weights in surveyed], axis=0)
+        waves = max(1, ceil_div(max(walkers for walkers, _ in surveyed), size))
+        mail = NO_MAIL
+        for wave in range(waves):
+            label = f"{_LABEL}: wave {wave + 1} of {waves}"
+            mail += run_wave(engine, job, label, partial(self._start, wave * size, size), counts)
+            mail = engine.stage(label, partial(self._add_up, wave == waves - 1), job.shards, mail).mail
+        return engine.stage(_LABEL, partial(self._finish, heaviest), job.shards, mail + job.watch)
+
+    def _sources(self, shard: int) -> _Sources:
+        values = self.job.values(shard, self.columns)
+        vertices = np.concatenate([black for black, _ in values])
+        shares = np.concatenate(
+            [each / column.unit for column, (_, each) in zip(self.columns, values, strict=True)]
+        )
+        lanes = np.repeat(np.arange(len(values), dtype=np.int32), [len(black) for black, _ in values])
+        degrees = _strengths(self.job, shard)[vertices - self.job.partition.start(shard)]
+        return _Sources(vertices, lanes, degrees * shares)
+
+    def _survey(self, shard: int) -> tuple[int, list[float]]:
+        """How many walkers start in a shard, and each column's largest d·b there."""
+        _, lanes, weights = self._sources(shard)
+        heaviest = [weights[lanes == lane].max(initial=0) for lane in range(len(self.columns))]
+        return len(lanes) * self.job.params.backward_walks, heaviest
+
+    def _start(self, first: int, size: int, task: Task) -> Walkers:
+        (vertices, lanes, weights), params = self._sources(task.number), self.job.params
+        key, walks = stream(params.seed, "backward"), params.backward_walks
+        total = len(vertices) * walks
+        states, owners = launch(key, frozen(vertices), walks, min(first, total), min(first + size, total))
+        return {
+            "state": states,
+            "position": vertices[owners],
+            "lane": lanes[owners],
+            "amount": weights[owners],
+        }
+
+    def _add_up(self, is_last: bool, task: Task) -> None:
+        first, degrees = self.job.partition.start(task.number), _strengths(self.job, task.number)
+        sums = np.zeros((len(self.columns), len(degrees)), np.int64)
+        if task.has("sums"):
+            sums += task.arrays("sums")["sum"].reshape(sums.shape)
+        for walkers in arrivals(self.job, task):
+            for lane, of_lane in enumerate(sums):
+                chosen = walkers["lane"] == lane
+                ends, amounts = walkers["position"][chosen] - first, walkers["amount"][chosen]
+                tally_backward(frozen(ends), frozen(amounts), degrees, _one(self.job), of_lane)
+        if not is_last:
+            return task.keep("sums", {"sum": sums.ravel()})
+        rows = self.job.rows(task.number)
+        for lane, of_lane in enumerate(sums):
+            amounts = np.repeat(of_lane / _ALL_WALKS, np.diff(rows.offsets))
+            edges = np.flatnonzero(amounts)
+            sent = {"vertex": rows.neighbors[edges], "amount": amounts[edges]}
+            if self.job.index.weighted:
+                sent["amount"] *= rows.weights[edges]
+            task.scatter(f"spread {lane}", self.job.partition.owners(sent["vertex"]), sent)
+
+    def _finish(self, heaviest: Array, task: Task) -> Receipt:
+        collector, (start, stop) = self.job.keeping.collector(task), self.job.span(task.number)
+        for lane, column in enumerate(self.columns):
+            # Senders are read in order, so each total is added up as `spread` does it, to the same bits.
+            rows = task.arrays(f"spread {lane}")
+            totals = np.bincount(rows["vertex"] - start, rows["amount"], stop - start)
+            _emit(self.job, collector, column, task.number, totals, heaviest[lane])
+        return collector.close()

@@ -1,0 +1,196 @@
+"""`forward`: R walks from each vertex, and the mean value where they end.
+
+One set of walks serves every attribute. Values are added as integers, so the sums do not depend on
+the order in which walkers arrive, and both layouts give the same bits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_arrays
+from graphgen.engine.mail import NO_MAIL, Mail, Routing
+from graphgen.engine.task import Task
+from graphgen.kernels.csr import frozen, group_offsets, grouped
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import stream
+from graphgen.kernels.scoring.walks import ValuesByRow, launch, tally_forward
+from graphgen.scoring.collector import Receipt
+from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
+from graphgen.scoring.scores import within
+from graphgen.sizing import ceil_div
+
+Result = TypeVar("Result")
+Means = Iterator[tuple[Array, Array]]  # batches of origins, and their means (origins, columns)
+Choice = Callable[[Task, int], list[Array]]  # for each column, some ascending vertices of a shard
+
+_ONE = 1 << 30  # a value of one unit, in fixed point
+_CELLS = 1 << 21  # of one batch of means
+
+
+@dataclass(frozen=True)
+class Sampling(Generic[Result]):
+    """Walks from some vertices, and what to make of their means. Both functions run in tasks."""
+
+    purpose: str  # names the random stream
+    label: str
+    walks: int  # from each origin
+    origins: Callable[[Task, int], Array]  # a shard's vertices to walk from, ascending (int64)
+    consume: Callable[[Task, int, Means], Result]  # a shard's origins may be spread over several calls
+
+
+class Sampled(NamedTuple, Generic[Result]):
+    results: list[Result]  # of `consume`
+    mail: Mail  # that it sent
+    counts: dict[str, int]  # for the manifest
+
+
+def run(engine: Engine, job: Job) -> Collected:
+    return confirm(engine, job)
+
+
+def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail = NO_MAIL) -> Collected:
+    """Score by forward walks: every vertex, or those that `chosen` reads from a shard's part of `inbox`."""
+    walks = job.params.forward_walks
+    error = math.sqrt(math.log(2 / job.params.delta) / (2 * walks))
+
+    def origins(task: Task, shard: int) -> Array:
+        return np.unique(np.concatenate(chosen(task, shard))) if chosen else np.arange(*job.span(shard))
+
+    def collect(task: Task, shard: int, batches: Means) -> Receipt:
+        collector, wanted = job.keeping.collector(task), chosen(task, shard) if chosen else None
+        for vertices, means in batches:
+            for at, column in enumerate(job.columns):
+                rows: Any = slice(None) if wanted is None else np.isin(vertices, wanted[at])
+                scores = np.ascontiguousarray(means[rows, at])
+                collector.add(column, vertices[rows], scores, within(error * column.span))
+        return collector.close()
+
+    sampling = Sampling("forward", "walking forward", walks, origins, collect)
+    receipts, mail, counts = sample(engine, job, sampling, inbox + job.watch)
+    # Stated here and not by the collectors, since no collector runs if every vertex was pruned.
+    bounds = Receipt(errors={column.number: error * column.span for column in job.columns})
+    return Collected([*receipts, bounds], mail, {"walks_per_vertex": walks, **counts})
+
+
+def sample(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:
+    """A task that calls one of the sampling's functions for a shard has that shard's part of `inbox`."""
+    if job.partitioned:
+        return _sample_in_waves(engine, job, sampling, inbox)
+    key, walks = stream(job.params.seed, sampling.purpose), sampling.walks
+    slices = ceil_div(3 * job.resources.slots, job.shards)
+
+    def means(origins: Array) -> Means:
+        if not len(origins):
+            return
+        tally, batch = _Tally(job, None), _batch_size(job)
+        for start in range(0, len(origins), batch):
+            vertices = origins[start : start + batch]
+            sums = np.zeros((len(vertices), len(job.columns)), np.int64)
+            for ends, owners in walk_to_the_end(job.index, job.params.restart, key, vertices, walks):
+                tally.add(ends, owners, sums)
+            yield vertices, _means(job, sums, walks)
+
+    def walk_slice(task: Task) -> tuple[Result, int]:
+        shard, part = divmod(task.number, slices)
+        origins = np.array_split(sampling.origins(task, shard), slices)[part]
+        return sampling.consume(task, shard, means(origins)), len(origins)
+
+    inbox = inbox.routed(Routing.spread([slices] * job.shards, copies=True))
+    done, mail = engine.stage(sampling.label, walk_slice, job.shards * slices, inbox)
+    return Sampled([result for result, _ in done], mail, {"walks": walks * sum(count for _, count in done)})
+
+
+def _batch_size(job: Job) -> int:
+    """How many origins' sums a task holds at once."""
+    return max(1, _CELLS // len(job.columns))
+
+
+def _means(job: Job, sums: Array, walks: int) -> Array:
+    return sums / (walks * _ONE) * np.array([column.unit for column in job.columns])
+
+
+class _Tally:
+    """Every column's values by vertex, for a shard or the whole graph."""
+
+    def __init__(self, job: Job, shard: int | None) -> None:
+        first, stop = job.span(shard)
+        values = job.values(shard)
+        rows = frozen(np.concatenate([black for black, _ in values]) - first)
+        columns = np.repeat(np.arange(len(values)), [len(black) for black, _ in values])
+        amounts = np.concatenate(
+            [each / column.unit * _ONE for column, (_, each) in zip(job.columns, values, strict=True)]
+        )
+        offsets = group_offsets(rows, stop - first)
+        self._values = ValuesByRow(
+            black=np.packbits(np.diff(offsets) > 0, bitorder="little"),
+            offsets=offsets,
+            columns=grouped(rows, offsets, columns),
+            amounts=grouped(rows, offsets, np.rint(amounts).astype(np.int64)),
+        )
+
+    def add(self, rows: Array, owners: Array, sums: Array) -> None:
+        tally_forward(frozen(rows), frozen(owners), self._values, sums)
+
+
+def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:
+    """A round finishes some origins of every shard, in one wave unless one origin's walks overflow it."""
+    key, walks, size = stream(job.params.seed, sampling.purpose), sampling.walks, wave_size(job)
+    batch = max(1, min(size // walks, _batch_size(job)))
+
+    def origins_of(turn: int, task: Task) -> Array:
+        return frozen(sampling.origins(task, task.number)[turn * batch : (turn + 1) * batch])
+
+    def start(turn: int, first: int, task: Task) -> Walkers:
+        origins = origins_of(turn, task)
+        total = len(origins) * walks
+        states, owners = launch(key, origins, walks, min(first, total), min(first + size, total))
+        return {"state": states, "position": origins[owners], "origin": origins[owners]}
+
+    def finish(turn: int, task: Task) -> list[Result]:
+        if not len(origins := origins_of(turn, task)):
+            return []
+        totals = np.zeros((len(origins), len(job.columns)), np.int64)
+        for rows in map(as_arrays, task.blocks("sums")):
+            totals[np.searchsorted(origins, rows["origin"]), rows["column"]] += rows["sum"]
+        return [sampling.consume(task, task.number, iter([(origins, _means(job, totals, walks))]))]
+
+    sizes, _ = engine.stage(
+        sampling.label, lambda task: len(sampling.origins(task, task.number)), job.shards, inbox
+    )
+    rounds, counts = ceil_div(max(sizes), batch), Counter(walks=walks * sum(sizes))
+    results: list[Result] = []
+    mail = NO_MAIL
+    for turn in range(rounds):
+        label, sums = f"{sampling.label}: round {turn + 1} of {rounds}", NO_MAIL
+        for first in range(0, batch * walks, size):
+            ended = run_wave(engine, job, label, partial(start, turn, first), counts, inbox)
+            sums += engine.stage(label, partial(_send_sums, job), job.shards, ended).mail
+            del ended  # before the next wave
+        consumed, sent = engine.stage(label, partial(finish, turn), job.shards, inbox + sums)
+        results += [result for of_shard in consumed for result in of_shard]
+        mail += sent
+    return Sampled(results, mail, dict(counts))
+
+
+def _send_sums(job: Job, task: Task) -> None:
+    """Look up the values where walkers ended, and send each origin's sums home."""
+    tally, batch, first = _Tally(job, task.number), _batch_size(job), job.partition.start(task.number)
+    for walkers in arrivals(job, task):
+        homes, owners = np.unique(walkers["origin"], return_inverse=True)
+        for start in range(0, len(homes), batch):
+            inside = (owners >= start) & (owners < start + batch)
+            totals = np.zeros((len(homes[start : start + batch]), len(job.columns)), np.int64)
+            tally.add(walkers["position"][inside] - first, owners[inside] - start, totals)
+            places, columns = np.nonzero(totals)
+            rows = {"origin": homes[start + places], "column": columns.copy(), "sum": totals[places, columns]}
+            task.send_slices("sums", job.partition.cuts(rows["origin"]), rows)

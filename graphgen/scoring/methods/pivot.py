@@ -1,0 +1,278 @@
+"""`pivot`: a few walks rule most vertices out, and `forward` scores the rest.
+
+Pivots are probed first, and prune themselves, their clients and their neighbours. Then a vertex that
+no pivot ruled out is probed as its own pivot. So a vertex faces at most three tests, each of which
+drops a true iceberg with chance delta / 6; `forward` misses one with chance delta / 2.
+
+Which vertices are still in the running is a bit for each vertex and column, which each shard keeps.
+
+The upper bounds that `pivot` prunes by, for values scaled to [0, 1].
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
+from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.task import Task
+from graphgen.kernels.jit import Array
+from graphgen.logs import log
+from graphgen.scoring.collector import Watch
+from graphgen.scoring.columns import Values
+from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.methods import forward
+from graphgen.scoring.methods.pivot_selection import Pivots, select_pivots
+from graphgen.sizing import ceil_div
+
+
+def _largest(passes: Callable[[Array], Array], low: Array) -> Array:
+    """By bisection, and rounded up: the largest means from `low` to 1 that still pass."""
+    high = np.ones(len(low))
+    for _ in range(40):
+        middle = (low + high) / 2
+        passing = passes(middle)
+        low, high = np.where(passing, middle, low), np.where(passing, high, middle)
+    return high
+
+
+def upper_limits(walks: int, risk: float, numeric: bool) -> Array:
+    """For each sum from 0 to `walks`: a limit that is under the true mean with chance at most `risk`.
+
+    Hits are binomial, so their limit is exact (Clopper and Pearson's). Values between 0 and 1 get
+    Hoeffding's bound in its relative entropy form.
+    """
+    hits = np.arange(walks + 1)
+    shares, ways = hits / walks, np.array([float(math.comb(walks, count)) for count in hits])
+
+    def binomial(means: Array) -> Array:
+        chances = ways * means[:, None] ** hits * (1 - means[:, None]) ** (walks - hits)
+        return np.tril(chances).sum(axis=1) >= risk
+
+    def entropy(means: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = [shares * np.log(shares / means), (1 - shares) * np.log((1 - shares) / (1 - means))]
+        return walks * np.nansum(terms, axis=0) <= -math.log(risk)
+
+    return _largest(entropy if numeric else binomial, shares)
+
+
+def link_bounds(links: Array, scores: Array, values: Array, target_values: Array, restart: float) -> Array:
+    """Bounds on the targets' scores (links, columns), from bounds on their pivots' `scores`.
+
+    A pivot's score, less restart·b, is what its neighbours' scores bring. That bounds each of them
+    (Corollary 2 of the gIceberg paper), and the part of a client's score that comes from the common
+    ones (Theorem 4). Unweighted, `factor` is d(pivot) for a neighbour, d(pivot) / d(client) for a client.
+    """
+    brought = links["factor"][:, None] * np.maximum(scores - restart * values, 0)
+    client = brought + (1 - restart) * links["unshared"][:, None] + restart * target_values
+    return np.where(links["client"][:, None], client, brought / (1 - restart))
+
+
+PROBE_WALKS = 150
+# Counted in (vertex, attribute) pairs, each under the first of these that rules it out.
+TESTS = ("pruned_pivots", "pruned_by_client_bound", "pruned_by_neighbor_bound", "pruned_by_own_probe")
+_PIVOT, _CLIENT, _NEIGHBOR, _OWN = range(len(TESTS))
+_CELLS = 1 << 20  # of the bounds that are worked out at once
+
+
+class _Verdicts(NamedTuple):
+    """Tests that some vertices have faced. The last two have a bit for each column."""
+
+    vertices: Array
+    tests: Array
+    unless_black: Array  # pruned, if the vertex is not black
+    always: Array  # pruned in any case
+
+
+def probe_risk(delta: float) -> float:
+    """The chance that one test drops a true iceberg. Three tests share half of `delta`."""
+    return delta / 6
+
+
+def run(engine: Engine, job: Job) -> Collected:
+    pivots = select_pivots(engine, job.index, job.params.similarity, job.partition, job.spare_folder)
+    risk = probe_risk(job.params.delta)
+    limits = np.stack([upper_limits(PROBE_WALKS, risk, numeric) for numeric in (False, True)])
+    pruner = _Pruner(job, pivots, limits)
+    probes = [
+        forward.Sampling(
+            "pivot",
+            "ruling out vertices: around pivots",
+            PROBE_WALKS,
+            pruner.pivot_vertices,
+            partial(pruner.judge, _PIVOT),
+        )
+    ]
+    if job.params.forward_walks > 2 * PROBE_WALKS:  # or a probe could not save a vertex much
+        probes.append(
+            forward.Sampling(
+                "probe",
+                "ruling out vertices: the rest",
+                PROBE_WALKS,
+                pruner.unprobed,
+                partial(pruner.judge, _OWN),
+            )
+        )
+    counts, running = Counter(dict.fromkeys(TESTS, 0)), NO_MAIL
+    for probe in probes:
+        _, verdicts, walked = forward.sample(engine, job, probe, running)
+        pruned_by_shard, running = engine.stage(
+            "ruling out vertices", pruner.prune, job.shards, verdicts + running + job.watch
+        )
+        for found in (walked, *pruned_by_shard):
+            counts.update(found)
+    probe_walks = counts["walks"]
+
+    confirmed = forward.confirm(engine, job, pruner.survivors, running)
+    vertices, walks = job.index.vertex_count, job.params.forward_walks
+    pruned = vertices - confirmed.counts["walks"] // walks
+    counts.update(confirmed.counts)
+    saved = vertices * walks - counts["walks"]
+    if saved <= 0:
+        log.info("pruning saved no walks. It pays for a rare attribute, a high threshold and many walks.")
+    return Collected(
+        confirmed.receipts,
+        confirmed.mail,
+        {
+            "pivots": pivots.counts["pivots"],
+            "clients": pivots.counts["clients"],
+            "pivots_reused": pivots.reused,
+            **counts,
+            "pruned_vertices": pruned,
+            "probe_walks": probe_walks,
+            "walks_saved": saved,
+        },
+    )
+
+
+@dataclass(frozen=True)
+class _Pruner:
+    """The tasks that probe the pivots and then the other vertices that are left, and that prune."""
+
+    job: Job
+    pivots: Pivots
+    limits: Array  # by whether a column is numeric, and by the sum of a probe's walks
+
+    def pivot_vertices(self, task: Task, shard: int) -> Array:
+        return np.unique(self.pivots.links(*self.job.span(shard))["pivot"])
+
+    def unprobed(self, task: Task, shard: int) -> Array:
+        left = np.flatnonzero(self._running(task).any(axis=1)) + self.job.partition.start(shard)
+        return np.setdiff1d(left, self.pivot_vertices(task, shard), assume_unique=True)
+
+    def survivors(self, task: Task, shard: int) -> list[Array]:
+        running = self._running(task)
+        left = np.flatnonzero(running.any(axis=1))
+        running, vertices = running[left], left + self.job.partition.start(shard)
+        return [vertices[running[:, at >> 3] & _bit(at) != 0] for at in range(len(self.job.columns))]
+
+    def judge(self, test: int, task: Task, shard: int, batches: forward.Means) -> None:
+        """From the probes of some vertices, pivots or others, tell each shard what they rule out."""
+        columns = self.job.columns
+        numeric = np.array([column.numeric for column in columns])
+        thresholds = self._scaled(np.array([self.job.thresholds[column.number] for column in columns]))
+        if test == _PIVOT:
+            links, values = self.pivots.links(*self.job.span(shard)), self.job.values(shard)
+        none = _packed(np.empty((0, len(columns)), bool))
+        verdicts = [_Verdicts(np.empty(0, np.int64), np.empty(0, np.int8), none, none)]
+        for vertices, means in batches:
+            sums = self._scaled(means) * PROBE_WALKS
+            sums = np.where(numeric, np.ceil(sums), np.rint(sums)).clip(0, PROBE_WALKS).astype(np.int64)
+            uppers = self.limits[numeric.astype(np.int64), sums]
+            out = _packed(uppers < thresholds)
+            verdicts.append(_Verdicts(vertices, np.full(len(vertices), test, np.int8), out, out))
+            if test == _PIVOT:
+                theirs = links[slice(*np.searchsorted(links["pivot"], [vertices[0], vertices[-1] + 1]))]
+                verdicts += self._bound(theirs, vertices, uppers, _dense(values, vertices), thresholds)
+        vertices, tests, unless_black, always = map(np.concatenate, zip(*verdicts, strict=True))
+        kept = unless_black.any(axis=1)
+        rows = {
+            "vertex": vertices[kept],
+            "test": tests[kept],
+            "unless_black": pa.FixedSizeListArray.from_arrays(unless_black[kept].ravel(), none.shape[1]),
+            "always": pa.FixedSizeListArray.from_arrays(always[kept].ravel(), none.shape[1]),
+        }
+        task.scatter("verdicts", self.job.partition.owners(rows["vertex"]), rows)
+
+    def _bound(
+        self, links: Array, pivots: Array, uppers: Array, values: Array, thresholds: Array
+    ) -> list[_Verdicts]:
+        """A client's value is in another shard, so it is bounded both as 0 and as the largest value."""
+        verdicts, step = [], max(1, _CELLS // len(thresholds))
+        values, zeros = self._scaled(values), self._scaled(np.zeros(len(thresholds)))
+        for start in range(0, len(links), step):
+            some = links[start : start + step]
+            places = np.searchsorted(pivots, some["pivot"])
+            unless_black, always = (
+                _packed(
+                    link_bounds(some, uppers[places], values[places], assumed, self.job.params.restart)
+                    < thresholds
+                )
+                for assumed in (zeros, np.ones(len(thresholds)))
+            )
+            tests = np.where(some["client"], _CLIENT, _NEIGHBOR).astype(np.int8)
+            verdicts.append(_Verdicts(some["target"], tests, unless_black, always))
+        return verdicts
+
+    def prune(self, task: Task) -> dict[str, int]:
+        """Take a shard's vertices out of the running as the verdicts say, and count them."""
+        job, (start, stop) = self.job, self.job.span(task.number)
+        everything = _packed(np.ones((1, len(job.columns)), bool))
+        running = (
+            self._running(task).copy() if task.has("running") else everything.repeat(stop - start, axis=0)
+        )
+        black, watched, watch = np.zeros_like(running), np.zeros_like(running), Watch(task)
+        for at, (column, (vertices, _)) in enumerate(zip(job.columns, job.values(task.number), strict=True)):
+            black[vertices - start, at >> 3] |= _bit(at)
+            kept = watch.vertices(column)
+            watched[kept[(kept >= start) & (kept < stop)] - start, at >> 3] |= _bit(at)
+        blocks, counts = list(task.blocks("verdicts")), Counter[str]()
+        for test, name in enumerate(TESTS):
+            for block in blocks:
+                chosen = as_array(block["test"]) == test
+                rows = as_array(block["vertex"])[chosen] - start
+                unless_black, always = (
+                    as_array(block[key].flatten()).reshape(-1, running.shape[1])[chosen]
+                    for key in ("unless_black", "always")
+                )
+                out = (always | unless_black & ~black[rows]) & running[rows] & ~watched[rows]
+                running[rows] ^= out
+                counts[name] += int(np.count_nonzero(np.unpackbits(out)))
+        task.keep("running", {"bits": running.ravel()})
+        return counts
+
+    def _running(self, task: Task) -> Array:
+        return task.arrays("running")["bits"].reshape(-1, ceil_div(len(self.job.columns), 8))
+
+    def _scaled(self, values: Array) -> Array:
+        """Scores are linear in the values, so the bounds hold for any range of them."""
+        lows, spans = np.array([(column.low, column.span) for column in self.job.columns]).T
+        return (values - lows) / spans
+
+
+def _packed(flags: Array) -> Array:
+    return np.packbits(flags, axis=1, bitorder="little")
+
+
+def _bit(column: int) -> np.uint8:
+    return np.uint8(1 << (column & 7))
+
+
+def _dense(values: list[Values], vertices: Array) -> Array:
+    """The columns' values (vertices, columns) at some ascending vertices."""
+    dense = np.zeros((len(vertices), len(values)))
+    for at, (black, amounts) in enumerate(values):
+        if len(black):
+            places = np.searchsorted(black, vertices).clip(max=len(black) - 1)
+            dense[:, at] = np.where(black[places] == vertices, amounts[places], 0)
+    return dense

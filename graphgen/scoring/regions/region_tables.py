@@ -1,0 +1,255 @@
+"""Finding the regions, in four stages.
+
+Each shard sends its icebergs on; one task labels all of an attribute's; each shard writes its part of the
+tables, and then of the boundary. Attributes with few icebergs go through all that together, as a bundle of
+consecutive columns. A bundle has the number of its first column.
+
+An attribute whose icebergs are too many for a task goes to GraphFrames on Spark. The native engine labels
+such attributes one at a time on the memory-mapped index, with the memory of all its tasks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, as_columns
+from graphgen.engine.mail import Mail, Routing
+from graphgen.engine.task import Task
+from graphgen.kernels.jit import Array
+from graphgen.logs import log
+from graphgen.scoring.job import Job
+from graphgen.scoring.regions.graphframes import Frames
+from graphgen.scoring.regions.members import (
+    SUM_COLUMNS,
+    Labelled,
+    Levels,
+    as_members,
+    label,
+    region_rows,
+    region_schema,
+    send_boundary,
+    write_boundary,
+)
+from graphgen.scoring.scores import least_kept, run_bounds
+from graphgen.scoring.tables import ICEBERG_TABLE
+from graphgen.sizing import pack
+from graphgen.storage.folders import write_part
+from graphgen.storage.locations import Location
+
+BYTES_PER_ENTRY = 64  # a labelling task's peak, for each edge of an iceberg
+BYTES_PER_ICEBERG = 256
+_BUNDLE_BYTES = 16 << 20
+_LABEL = "finding regions"
+
+
+def add_regions(
+    engine: Engine,
+    job: Job,
+    thresholds: Sequence[list[float]],
+    counts: Sequence[int],
+    icebergs: Mail,
+    folder: Location,
+    scratch: Location,
+) -> dict[str, Any]:
+    """Write `icebergs` with its `region`, `regions`, `boundary`, and `membership` for several thresholds.
+
+    `thresholds` and the `counts` of icebergs are by column. Returns counts for the manifest.
+    """
+    levels = _levels(job, thresholds)
+    needs = BYTES_PER_ICEBERG * np.array(counts, np.int64)
+    if job.partitioned:
+        for columns, entries in engine.stage(
+            _LABEL, partial(_count_edges, job), job.shards, icebergs
+        ).results:
+            needs[columns] += BYTES_PER_ENTRY * entries
+    large = frozenset(np.flatnonzero(needs > job.resources.task_memory).tolist())
+    room = min(_BUNDLE_BYTES, job.resources.task_memory)
+    bundles = np.array([some[0] for some in pack(range(len(needs)), needs.item, room)])
+    bundle_needs = dict(zip(bundles.tolist(), np.add.reduceat(needs, bundles).tolist(), strict=True))
+    frames = None
+    if large and engine.name == "spark":
+        log.debug("the icebergs of %d attributes are too many for one task: using GraphFrames.", len(large))
+        frames = Frames(scratch, job.shards, job.index.vertex_count, levels.count)
+    tasks = _Tasks(job, levels, folder, bundles, large, frames)
+
+    members = engine.stage(_LABEL, tasks.send_members, job.shards, icebergs).mail
+    by_need = [
+        bundle
+        for bundle in sorted(bundle_needs, key=bundle_needs.__getitem__)
+        if bundle_needs[bundle] and not (frames and bundle in large)
+    ]
+    labellers = 1 if large and not frames else min(len(by_need), 2 * job.resources.slots)
+    assigned = [0] * len(needs)
+    for place, bundle in enumerate(by_need):
+        assigned[bundle] = place % labellers
+    labels = engine.stage(_LABEL, tasks.label, labellers, members.routed(Routing.to_tasks(assigned))).mail
+    del members
+    if frames:
+        on_spark = engine.as_spark("a GraphFrame")
+        with on_spark.running(f"{_LABEL}: GraphFrames"):
+            frames.label(on_spark.spark)
+    written, reached = engine.stage("writing the results", tasks.write, job.shards, icebergs + labels)
+    engine.stage("writing the results", partial(write_boundary, job, levels, folder), job.shards, reached)
+
+    totals, names = np.zeros(len(needs), np.int64), levels.names.to_pylist()
+    for columns, regions in written:
+        totals[columns] += regions
+    return {
+        "regions": int(totals.sum()),
+        "regions_by_attribute": dict(zip(names, totals.tolist(), strict=True)),
+        "regions_by_graphframes": sorted(names[number] for number in large) if frames else [],
+    }
+
+
+def _levels(job: Job, thresholds: Sequence[list[float]]) -> Levels:
+    most = max(map(len, thresholds))
+    ascending = [sorted(each) + [math.inf] * (most - len(each)) for each in thresholds]
+    cuts = [
+        [least_kept(threshold, column.margin(job.params, threshold)) for threshold in each]
+        for column, each in zip(job.columns, ascending, strict=True)
+    ]
+    largest = [1.0 if column.is_pagerank else column.unit for column in job.columns]
+    return Levels(
+        names=pa.array([column.name for column in job.columns], pa.string()),
+        thresholds=np.array(ascending, float),
+        cuts=np.array(cuts, float),
+        scales=2.0 ** (np.frexp(largest)[1] - 1),
+        vertex_count=job.index.vertex_count,
+    )
+
+
+class _Counts(NamedTuple):
+    """A shard's count for each column that has one."""
+
+    columns: Array
+    counts: Array
+
+    @staticmethod
+    def of(by_column: Array) -> _Counts:
+        return _Counts(np.flatnonzero(by_column), by_column[by_column > 0])
+
+
+def _count_edges(job: Job, task: Task) -> _Counts:
+    degrees, first = np.diff(job.rows(task.number).offsets), job.partition.start(task.number)
+    entries = np.zeros(len(job.columns), np.int64)
+    for block in task.blocks(ICEBERG_TABLE):
+        np.add.at(entries, as_array(block["column"]), degrees[as_array(block["vertex"]) - first])
+    return _Counts.of(entries)
+
+
+@dataclass(frozen=True)
+class _Tasks:
+    job: Job
+    levels: Levels
+    folder: Location
+    bundles: Array  # ascending
+    large: frozenset[int]  # the columns that are too much for one task's share of memory, each a bundle
+    frames: Frames | None  # if GraphFrames labels those
+
+    def _bundles_of(self, columns: Array) -> Array:
+        return self.bundles[np.searchsorted(self.bundles, columns, side="right") - 1]
+
+    def _by_bundle(self, task: Task) -> Iterator[tuple[int, pa.Table]]:
+        """A shard's icebergs, in order of column and vertex."""
+
+        def pieces() -> Iterator[tuple[int, pa.RecordBatch]]:
+            for block in task.blocks(ICEBERG_TABLE):
+                bundles = self._bundles_of(as_array(block["column"]))
+                for start, stop in pairwise(run_bounds(bundles).tolist()):
+                    yield int(bundles[start]), block[start:stop]
+
+        for bundle, same in groupby(pieces(), key=itemgetter(0)):
+            yield bundle, pa.Table.from_batches([block for _, block in same])
+
+    def _needs_neighbors(self, bundle: int) -> bool:
+        """Whether a bundle's members take their edges along, since the labeller lacks the graph."""
+        return self.frames is not None if bundle in self.large else self.job.partitioned
+
+    def send_members(self, task: Task) -> None:
+        """The receiver is the bundle."""
+        shard, lists = task.number, None
+        for bundle, icebergs in self._by_bundle(task):
+            members = as_members(self.levels, icebergs)
+            if self._needs_neighbors(bundle):
+                if lists is None:
+                    rows = self.job.rows(shard)
+                    lists = pa.LargeListArray.from_arrays(rows.offsets, rows.neighbors)
+                members["neighbors"] = lists.take(members["vertex"] - self.job.partition.start(shard))
+            if self.frames and bundle in self.large:
+                self.frames.write(bundle, self.levels.count, shard, pa.table(members))
+            else:
+                task.send("members", bundle, members)
+
+    def label(self, task: Task) -> None:
+        """Label some bundles, and send each shard its vertices' regions and its regions' sums."""
+        for bundle, members in task.tables_by_receiver("members"):
+            graph = None if self._needs_neighbors(bundle) else self.job.index.whole()
+            for channel, table in label(self.levels, members, graph)._asdict().items():
+                task.scatter(channel, self.job.partition.owners(as_array(table["vertex"])), as_columns(table))
+
+    def write(self, task: Task) -> _Counts:
+        """Write one part of each table. Returns each attribute's regions at its lowest threshold."""
+        shard, index = task.number, self.job.index
+        labels, sums = (
+            {
+                int(self._bundles_of(block["column"][0].as_py())): pa.table(block)
+                for block in task.blocks(channel)
+            }
+            for channel in Labelled._fields
+        )
+        empty = task.schema(ICEBERG_TABLE).empty_table().drop_columns(["column", "vertex"])
+        id_type, bundles, counts = empty["id"].type, [], np.zeros(len(self.job.columns), np.int64)
+        no_sums = pa.table({name: np.empty(0, np.int64) for name in SUM_COLUMNS})
+
+        def labelled(bundle: int) -> Labelled:
+            """A shard has no sums where each of its regions begins in an earlier shard."""
+            if self.frames and bundle in self.large:
+                found = [self.frames.read(table, bundle, shard) for table in Labelled._fields]
+            else:
+                found = [labels[bundle], sums.get(bundle)]
+            return Labelled(found[0], no_sums if found[1] is None else found[1])
+
+        def icebergs() -> Iterator[pa.Table]:
+            yield empty.append_column("region", pa.array([], id_type))
+            for bundle, rows in self._by_bundle(task):
+                bundles.append(bundle)
+                regions = labelled(bundle).labels["region"][: len(rows)].cast(id_type)
+                yield rows.select(empty.column_names).append_column("region", regions)
+
+        def regions() -> Iterator[pa.Table]:
+            yield region_schema(id_type).empty_table()
+            rows = self.job.rows(shard)
+            for bundle in bundles:
+                found = labelled(bundle)
+                send_boundary(self.job, self.levels, task, rows, bundle, found.labels)
+                np.add.at(counts, as_array(found.sums["column"]), as_array(found.sums["level"]) == 0)
+                yield region_rows(self.levels, found)
+
+        def membership() -> Iterator[pa.Table]:
+            schema = pa.schema(
+                {"attribute": pa.string(), "threshold": pa.float64(), "id": id_type, "region": id_type}
+            )
+            yield schema.empty_table()
+            for bundle in bundles:
+                rows = labelled(bundle).labels
+                columns, ids = as_array(rows["column"]), index.ids(as_array(rows["vertex"]))
+                thresholds = self.levels.thresholds[columns, as_array(rows["level"])]
+                yield pa.table(
+                    [self.levels.names.take(columns), thresholds, ids, rows["region"]], schema=schema
+                )
+
+        write_part(self.folder / "icebergs", shard, icebergs())
+        write_part(self.folder / "regions", shard, regions())
+        if self.levels.count > 1:
+            write_part(self.folder / "membership", shard, membership())
+        return _Counts.of(counts)

@@ -1,0 +1,209 @@
+"""The threshold that chance alone would reach: `--significance`.
+
+`--null vertex`: shuffling an attribute among all vertices.
+
+Each stored shard permutes its own black vertices and sends them to the shards where they land. Those
+store them as marks, so a shuffled copy is then read as any attribute is.
+
+`--null degree`: shuffling an attribute only among vertices of like degree.
+
+Think of all vertices in order of class, and then of number. A shuffle permutes each class's positions in
+that order. A shard needs only everyone's counts to turn a vertex into its position, and back.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from graphgen.engine.base import Engine
+from graphgen.engine.task import Task
+from graphgen.graph.index import Index
+from graphgen.graph.marks import Marked, write_marks
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import permute_all, permute_within, stream
+from graphgen.logs import log
+from graphgen.scoring.collector import Keeping
+from graphgen.scoring.columns import Column, Values, read_stored_shard
+from graphgen.scoring.job import Job
+from graphgen.scoring.layout import Sides
+from graphgen.scoring.methods import exact
+from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.ranking import last_of_the_best
+from graphgen.sizing import ceil_div
+from graphgen.storage.locations import Location
+
+_SHUFFLING = "shuffling"
+
+
+def shuffled_among_all(
+    engine: Engine, index: Index, columns: Sequence[Column], keys: Sequence[Sequence[int]], scratch: Location
+) -> list[Column]:
+    """A copy of each column for each of its `keys`, which name permutations of the vertices."""
+    originals = [column for column, its_keys in zip(columns, keys, strict=True) for _ in its_keys]
+
+    def send(task: Task) -> None:
+        images, values = [], []
+        stored = read_stored_shard(index, columns, task.number)
+        for (black, amounts), its_keys in zip(stored, keys, strict=True):
+            images += [permute_all(np.uint64(key), black, index.vertex_count) for key in its_keys]
+            values += [amounts] * len(its_keys)
+        codes = np.repeat(np.arange(len(images)), [len(each) for each in images])
+        moved = Marked(codes, np.concatenate(images), np.concatenate(values))
+        task.scatter("landed", index.partition.owners(moved.vertices), moved._asdict())
+
+    def land(task: Task) -> Marked:
+        return Marked(**task.arrays("landed"))
+
+    sent = engine.stage(_SHUFFLING, send, len(index.shards)).mail
+    store = write_marks(engine, _SHUFFLING, index, len(originals), land, scratch, sent).store
+    return [column.marked_in(store, code) for code, column in enumerate(originals)]
+
+
+_COMPARING_DEGREES = "comparing degrees"
+_CLASSES_AN_OCTAVE = 3  # so the degrees of a class differ by up to a quarter
+_CLASSES = 48 * _CLASSES_AN_OCTAVE
+_UNUSUAL_RATIO, _STANDARD_ERRORS = 1.5, 3
+
+
+@dataclass(frozen=True)
+class DegreeClasses:
+    """Of the stored shards."""
+
+    sides: Sides
+    columns: Sequence[Column]
+
+    def classes(self, shard: int) -> Array:
+        """0 for the vertices without edges."""
+        degrees = np.sum(
+            [np.diff(index.arrays(shard, "adjacency")["offsets"]) for index in self.sides.both], axis=0
+        )
+        return np.ceil(_CLASSES_AN_OCTAVE * np.log2(1 + degrees)).astype(np.int64)
+
+    def values(self, shard: int) -> list[Values]:
+        """By place in the shard."""
+        index = self.sides.index
+        return [
+            (black - index.starts[shard], each)
+            for black, each in read_stored_shard(index, self.columns, shard)
+        ]
+
+    def count(self, engine: Engine) -> tuple[Array, Array]:
+        """The vertices by class and shard, and the black ones by column and class."""
+
+        def count_shard(shard: int) -> tuple[Array, list[Array]]:
+            classes = self.classes(shard)
+            black = [np.bincount(classes[places], minlength=_CLASSES) for places, _ in self.values(shard)]
+            return np.bincount(classes, minlength=_CLASSES), black
+
+        counted = engine.map(_COMPARING_DEGREES, count_shard, range(len(self.sides.index.shards)))
+        return np.array([each for each, _ in counted]).T, np.sum([black for _, black in counted], axis=0)
+
+    def shuffled(
+        self, engine: Engine, counts: Array, keys: Sequence[Sequence[int]], scratch: Location
+    ) -> list[Column]:
+        """A copy of each column for each of its `keys`. `counts` are the vertices by class and shard."""
+        shards, copies = counts.shape[1], len(keys[0])
+        cells = np.append(0, np.cumsum(counts))  # the first position of each class in each shard
+        bounds = cells[::shards].copy()
+
+        def positions(shard: int) -> Array:
+            classes = self.classes(shard)
+            order, before = np.argsort(classes, kind="stable"), np.cumsum(counts[:, shard]) - counts[:, shard]
+            found = np.empty(len(classes), np.int64)
+            found[order] = np.arange(len(classes))
+            return found - before[classes] + cells[classes * shards + shard]
+
+        def send(task: Task) -> None:
+            at = positions(task.number)
+            for number, (places, values) in enumerate(self.values(task.number)):
+                images = np.concatenate(
+                    [permute_within(np.uint64(key), at[places], bounds) for key in keys[number]]
+                )
+                codes = np.repeat(np.arange(copies) + number * copies, len(places))
+                receivers = (np.searchsorted(cells, images, side="right") - 1) % shards
+                task.scatter(
+                    "landed", receivers, {"code": codes, "position": images, "value": np.tile(values, copies)}
+                )
+
+        def land(task: Task) -> Marked:
+            at, landed = positions(task.number), task.arrays("landed")
+            order = np.argsort(at)
+            places = order[np.searchsorted(at, landed["position"], sorter=order)]
+            return Marked(landed["code"], places + self.sides.index.starts[task.number], landed["value"])
+
+        sent = engine.stage(_COMPARING_DEGREES, send, shards).mail
+        codes = len(self.columns) * copies
+        store = write_marks(engine, _COMPARING_DEGREES, self.sides.index, codes, land, scratch, sent).store
+        return [self.columns[code // copies].marked_in(store, code) for code in range(codes)]
+
+
+def degree_ratio(everyone: Array, black: Array) -> float | None:
+    """The black vertices' typical degree over everyone's, if that is unusual. Both count by class."""
+    if not black.sum():
+        return None
+    octaves = np.arange(_CLASSES) / _CLASSES_AN_OCTAVE
+    mean = np.average(octaves, weights=everyone)
+    spread = math.sqrt(np.average((octaves - mean) ** 2, weights=everyone))
+    shift = float(np.average(octaves, weights=black) - mean)
+    least = max(math.log2(_UNUSUAL_RATIO), _STANDARD_ERRORS * spread / math.sqrt(black.sum()))
+    return 2**shift if abs(shift) > least else None
+
+
+_ENOUGH_SCORES = 100_000
+_MOST_SHUFFLES = 32
+
+
+def shuffle_count(vertex_count: int) -> int:
+    """One shuffle of a large graph is a large sample; a small graph pools several."""
+    return min(_MOST_SHUFFLES, ceil_div(_ENOUGH_SCORES, vertex_count))
+
+
+def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
+    """Each column's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
+    params, shuffles = job.params, shuffle_count(job.index.vertex_count)
+    solving = params.model_copy(
+        update={"method": "exact", "epsilon": params.epsilon and min(params.epsilon, 1e-4)}
+    )
+    columns = [replace(column, allowed=_epsilon(column, solving)) for column in job.columns]
+    best = max(1, int(significance * shuffles * job.index.vertex_count))
+    shuffled = replace(
+        job,
+        params=solving,
+        columns=_shuffled(engine, job, columns, shuffles),
+        keeping=Keeping(job.partition, [math.inf] * len(columns), best + 1, job.keeping.rankers),
+    )
+    found = last_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
+
+    def threshold(column: Column) -> float:
+        """The first score that must not pass may be tied with many. It, its equal in the real scores and
+        the least score that is kept are each off by up to one margin."""
+        last_in, first_out = found[column.number][0], found[column.number][-1]
+        return max(last_in, first_out + 3 * column.margin(solving, first_out))
+
+    return [threshold(column) for column in columns]
+
+
+def _epsilon(column: Column, solving: ScoreParams) -> float:
+    epsilon = column.epsilon(solving)
+    return epsilon if column.is_pagerank else min(epsilon, 1e-4 * column.unit)
+
+
+def _shuffled(engine: Engine, job: Job, columns: Sequence[Column], shuffles: int) -> list[Column]:
+    seed, classes = job.params.seed, DegreeClasses(job.layout.sides, columns)
+    keys = [[int(stream(seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in columns]
+    everyone, black = classes.count(engine)
+    if job.params.null == "degree":
+        return classes.shuffled(engine, everyone, keys, job.spare_folder)
+    ratios = {each.name: degree_ratio(everyone.sum(axis=1), black[at]) for at, each in enumerate(columns)}
+    if unusual := [(name, ratio) for name, ratio in ratios.items() if ratio]:
+        log.warning(
+            'the vertices with "%s" typically have %.2g times as many edges as all vertices, so their degree '
+            "alone moves scores away from chance.%s To allow for that, pass --null degree.",
+            *unusual[0],
+            f" So it is for {len(unusual) - 1:,} more." if unusual[1:] else "",
+        )
+    return shuffled_among_all(engine, job.index, columns, keys, job.spare_folder)

@@ -1,0 +1,1 @@
+"""The linear system behind `exact` and `push`, solved in either layout."""

@@ -1,0 +1,115 @@
+"""The driver's side of a partitioned solve: what each group does in the next superstep, from its residuals.
+
+Shards cannot see each other's updates within a superstep, so this is Chebyshev iteration, or on a directed
+graph plain steps with an extrapolation. On a large graph the shards send their steps in one byte a lane. The
+residuals are then running sums, which prove the result with a bound on their rounding added. Only where that
+bound takes over half of the tolerance do the values themselves travel at the end.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphgen.graph.index import Index
+from graphgen.kernels.jit import Array
+from graphgen.kernels.scoring import solver
+from graphgen.kernels.scoring.equations import residual_goal, rounding, sweep_limit
+from graphgen.kernels.scoring.steps import Largest, drift
+from graphgen.scoring.solver.system import ColumnGroup
+
+_STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
+_MOST_SPREAD = 0.1  # of those rates, as a share of 1 − rate
+
+
+class Move(NamedTuple):
+    """The next iterate is the one before the current, plus omega times a plain step's distance from that."""
+
+    omega: float
+    sends_values: bool  # or else the codes of the step
+
+
+def sends_codes(index: Index, group: ColumnGroup) -> bool:
+    """A relative bound needs the small values of a row as precisely as its large ones."""
+    return index.entries >= solver.LARGE_GRAPH and not group.floor
+
+
+class Pace:
+    """Of one group."""
+
+    def __init__(self, index: Index, group: ColumnGroup, has_start: bool) -> None:
+        self._group, self._directed, self._codes = group, index.directed, sends_codes(index, group)
+        self._goal = residual_goal(group.tolerances, group.dtype) + rounding(group.dtype)
+        self._excesses: list[float] = []  # the residual of each iterate, as a multiple of the goal
+        self._jumps = _Jumps(group.restart)
+        self.moves = [Move(1.0, has_start or not self._codes)]  # the first is the making of the start
+        self._chebyshev = None if self.moves[0].sends_values else 2.0  # None before the first step
+        self._hidden: Array | float = 0.0  # the most that rounding hides of the last residuals
+        self.residuals: Array | None = None  # each lane's bound, once the group is done
+
+    @property
+    def bytes_sent(self) -> int:
+        """For each row that a shard has asked for."""
+        return sum(
+            self._group.row_bytes if move.sends_values else self._group.width + 1 for move in self.moves
+        )
+
+    def next_move(self) -> Move:
+        if self._codes or self.moves[-1].sends_values:
+            move = Move(self._omega(), sends_values=not self._codes)
+        else:  # codes have been given up, and the recurrence starts again from the values
+            move, self._chebyshev = Move(1.0, sends_values=True), None
+        self.moves.append(move)
+        return move
+
+    def hear(self, found: list[Largest]) -> None:
+        """What each shard has measured before it made the last move."""
+        group = self._group
+        largest = Largest(*np.max(found, axis=0)[:, : len(self._goal)])
+        is_afresh = self.moves[-2].sends_values
+        self._hidden = rounding(group.dtype) if is_afresh else self._hidden + drift(largest)
+        residuals = largest.residuals.astype(np.float64) + self._hidden
+        self._excesses.append(float(np.max(residuals / self._goal)))
+        is_late = len(self._excesses) > sweep_limit(group.restart, group.floor)
+        if self._excesses[-1] <= 1 or (is_late and is_afresh):
+            self.residuals = residuals
+        elif is_late or np.all((residuals <= self._goal) | (largest.residuals <= self._hidden)):
+            self._codes = False
+        if is_afresh:  # running sums would start as a difference of two values
+            self._hidden += float(np.finfo(group.dtype).eps) * (largest.values + largest.residuals)
+
+    def _omega(self) -> float:
+        if self._directed:
+            return self._jumps.omega(self._excesses) if self._codes else 1.0
+        if self._chebyshev is None:
+            self._chebyshev = 2.0
+            return 1.0
+        self._chebyshev = 1 / (1 - (1 - self._group.restart) ** 2 * self._chebyshev / 4)
+        return self._chebyshev
+
+
+class _Jumps:
+    """If two steps multiply the residual by a steady rate, omega = 1 / (1 − rate) removes that part.
+
+    A cycle or a path has the rate (1 − restart)², and there a jump would add to the residual. So it does
+    where walks go round in layers, which shows only afterwards, and then there is no second one.
+    """
+
+    def __init__(self, restart: float) -> None:
+        self._slowest = 0.98 * (1 - restart) ** 2
+        self._steady_from = 0  # the first iterate after the last jump
+        self._without = np.inf  # the excess that plain steps would have reached by the next chance of one
+
+    def omega(self, excesses: list[float]) -> float:
+        steady = excesses[self._steady_from :]
+        if len(steady) < _STEADY_STEPS or steady[_STEADY_STEPS - 1] > self._without:
+            return 1.0
+        recent = np.array(steady[-_STEADY_STEPS:])
+        rates = recent[2:] / recent[:-2]
+        rate = float(rates[-1])
+        if rate > self._slowest or np.ptp(rates) > _MOST_SPREAD * (1 - rate):
+            return 1.0
+        self._steady_from = len(excesses) + 1
+        self._without = recent[-1] * rate ** ((_STEADY_STEPS + 1) / 2)
+        return 1 / (1 - rate)

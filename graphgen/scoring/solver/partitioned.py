@@ -1,0 +1,147 @@
+"""`exact` in the partitioned layout: a superstep is one sweep of every shard, for several groups at once.
+
+Each shard first tells the others which of their vertices its edges lead to. After that only numbers
+travel, in an order that both sides know. `pacing` decides which.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from graphgen.engine.base import Engine, Superstep, run_supersteps
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.task import Task
+from graphgen.kernels.jit import Array
+from graphgen.kernels.scoring.steps import Largest
+from graphgen.kernels.sums import digit_sums
+from graphgen.scoring.collector import Receipt
+from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.solver.emitter import Emitter
+from graphgen.scoring.solver.pace import Move, Pace
+from graphgen.scoring.solver.shard import (
+    REQUESTS,
+    SOLUTION,
+    SOURCE,
+    SOURCE_ROWS,
+    GroupState,
+    Wiring,
+    channel_of,
+    connect,
+    join_requests,
+    solution_channels,
+)
+from graphgen.scoring.solver.system import ColumnGroup, Divisor, SinkGroup, Solved, sink_group
+from graphgen.scoring.solver.warm_start import has_start
+
+GROUPS_AT_ONCE = 4  # which share their supersteps. More would save few, and hold more blocks at a time
+
+_Z = -1  # as a group's number
+Groups = dict[int, ColumnGroup]  # by number
+
+
+def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
+    boundary, wiring = engine.stage("solving: preparing", partial(connect, job), job.shards)
+    joined = engine.stage(
+        "solving: preparing", partial(join_requests, job), job.shards, wiring.only(REQUESTS)
+    )
+    wiring = wiring.without(REQUESTS) + joined.mail
+    collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
+    sinks: Groups = {_Z: sink_group(job.params, job.columns)} if groups[0].has_z else {}
+    z_mail, z_residual = NO_MAIL, 0.0
+    for first in range(0, len(groups), GROUPS_AT_ONCE):
+        scored = dict(enumerate(groups[first : first + GROUPS_AT_ONCE], first))
+        label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
+        batch = _Batch(scored if first else sinks | scored, boundary)
+        paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", wiring)
+        residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
+        if _Z in paces:
+            z_mail, z_residual = solutions.only(*solution_channels(_Z)), float(residuals[_Z][0])
+        inbox = solutions.without(*solution_channels(_Z)) + z_mail
+        totals = _add_up(engine, label, job, scored, inbox)
+        solved = {number: Solved(residuals[number], totals.get(number)) for number in scored}
+        finish = partial(_finish, job, sinks | scored, solved, z_residual)
+        collected.add(*engine.stage(label, finish, job.shards, inbox + job.watch))
+        del solutions, inbox
+        collected.counts["supersteps"] += max(len(pace.moves) - 1 for pace in paces.values())
+        collected.counts["exchanged_bytes"] += sum(boundary) * sum(pace.bytes_sent for pace in paces.values())
+    return collected
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Groups that are solved in the same supersteps. Each ends as soon as it is done.
+
+    This travels to every task of every superstep, so it leaves out the job, which has all the columns.
+    """
+
+    groups: Groups
+    boundary: list[int]  # how many rows each shard receives
+
+    def iterate(self, engine: Engine, job: Job, label: str, wiring: Mail) -> tuple[dict[int, Pace], Mail]:
+        """Also gives the mail with the solutions."""
+        paces = {
+            number: Pace(job.index, group, has_start(job.start, group))
+            for number, group in self.groups.items()
+        }
+
+        def sweep(ended: list[int]) -> Superstep[dict[int, Largest]]:
+            moves = {number: pace.next_move() for number, pace in paces.items() if pace.residuals is None}
+            return Superstep(partial(self._sweep, moves, ended), job.shards)
+
+        def following(done: int, found: list[dict[int, Largest]]) -> Superstep[dict[int, Largest]] | None:
+            for number in found[0]:
+                paces[number].hear([each[number] for each in found])
+            ended = [number for number in found[0] if paces[number].residuals is not None]
+            return None if len(ended) == len(found[0]) else sweep(ended)
+
+        firsts = {number: pace.moves[0] for number, pace in paces.items()}
+        begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, wiring).mail
+        sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
+        standing, inbox = wiring + begun.only(*sources), [begun.without(*sources)]
+        del begun  # so that the first superstep frees what it has received
+        aside = [channel_of(SOLUTION, number) for number in paces]
+        mail = run_supersteps(engine, label, sweep([]), following, inbox.pop(), standing, aside).mail
+        return paces, mail.only(*(each for number in paces for each in solution_channels(number)))
+
+    def _begin(self, job: Job, moves: dict[int, Move], task: Task) -> None:
+        wiring = Wiring.of(task, self.boundary[task.number])
+        for number, move in moves.items():
+            GroupState(task, number, self.groups[number]).begin(job, wiring, move)
+
+    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Largest]:
+        for number in ended:
+            GroupState(task, number, self.groups[number]).set_aside()
+        wiring = Wiring.of(task, self.boundary[task.number])
+        return {
+            number: GroupState(task, number, self.groups[number]).advance(wiring, move)
+            for number, move in moves.items()
+        }
+
+
+def _add_up(engine: Engine, label: str, job: Job, groups: Groups, solutions: Mail) -> dict[int, Array]:
+    """The totals of the groups that need them."""
+    needy = {number: group for number, group in groups.items() if group.needs_totals}
+
+    def add_up(task: Task) -> dict[int, Array]:
+        return {
+            number: digit_sums(GroupState(task, number, group).solution) for number, group in needy.items()
+        }
+
+    found = engine.stage(label, add_up, job.shards, solutions).results if needy else []
+    return {number: np.sum([each[number] for each in found], axis=0) for number in needy}
+
+
+def _finish(job: Job, groups: Groups, solved: dict[int, Solved], z_residual: float, task: Task) -> Receipt:
+    collector, first, z = job.keeping.collector(task), job.partition.start(task.number), None
+    rows = job.layout.rows(task.number, job.layout.sides.swept)
+    if isinstance(sinks := groups.get(_Z), SinkGroup):
+        z = Divisor(sinks.z_of(GroupState(task, _Z, sinks).solution), z_residual)
+    for number, each in solved.items():
+        solution = GroupState(task, number, groups[number]).solution
+        places = np.arange(len(solution), dtype=np.int32)
+        Emitter(groups[number], first, rows, solution, places, each._replace(z=z)).emit(collector)
+    return collector.close()

@@ -1,1 +1,0 @@
-"""What is worked out outside the view, to judge the answers."""

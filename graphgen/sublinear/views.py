@@ -1,0 +1,227 @@
+"""The view as a user's Python function has it.
+
+The models of what an algorithm may see.
+
+The memory behind the view that kernels take.
+"""
+
+from __future__ import annotations
+
+import numbers
+import random
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphgen.errors import InputError
+from graphgen.kernels.csr import Csr
+from graphgen.kernels.jit import Array
+from graphgen.kernels.rng import STRIDE
+from graphgen.kernels.sublinear import view as compiled
+from graphgen.kernels.sublinear.record import SLOTS, UNSEEN, View, VisibilityError
+
+
+class Model(NamedTuple):
+    """The greatest distance from a visited vertex at which each look is allowed."""
+
+    list_depth: int  # all of a vertex's neighbours
+    degree_depth: int
+    crawl_depth: int
+    edge_depth: int = 0  # edges between two vertices that are both this near
+    sees_age: bool = False
+    sells_lookups: bool = False  # degree and neighbour queries about any vertex, at one query each
+
+
+_NAMED = {
+    "jump-and-crawl": Model(list_depth=0, degree_depth=0, crawl_depth=1),
+    "degree-neighbor": Model(list_depth=-1, degree_depth=-1, crawl_depth=-1, sells_lookups=True),
+    "1-local-age": Model(list_depth=0, degree_depth=1, crawl_depth=1, sees_age=True),
+    "full": Model(list_depth=UNSEEN, degree_depth=UNSEEN, crawl_depth=UNSEEN, edge_depth=UNSEEN),
+}
+
+
+def find_model(name: str) -> Model:
+    if name in _NAMED:
+        return _NAMED[name]
+    found = re.fullmatch(r"([1-9]\d?)(\+?)-local", name)
+    if found is None:
+        raise InputError(
+            f'there is no model "{name}". Use jump-and-crawl, degree-neighbor, full, or R-local or R+-local '
+            "with R from 1 to 99, such as 1+-local."
+        )
+    radius = int(found[1])
+    return Model(
+        list_depth=radius - 1, degree_depth=radius, crawl_depth=radius, edge_depth=radius if found[2] else 0
+    )
+
+
+NO_BUDGET = 1 << 62
+
+
+class Memory:
+    """Owns the arrays that `view`, the record that kernels take, points to. One serves many trials.
+
+    The lists and slots are touched only as far as they are used, so the system commits little of them.
+    """
+
+    def __init__(self, graph: Csr) -> None:
+        count = len(graph.offsets) - 1
+        self.view = View(size=count)
+        self.arrays: dict[str, Array] = {}
+        self.attach(
+            offsets=graph.offsets,
+            neighbors=graph.neighbors,
+            depths=np.full(count, UNSEEN, np.uint8),
+            notes=np.zeros(count, np.uint8),
+            covered=np.zeros(count, np.int32),
+            slots=np.zeros(SLOTS * (count + 1), np.int64),
+            **{name: np.zeros(count + 1, np.int32) for name in ("known", "visited", "dominated", "answer")},
+        )
+        self.grow_pool()
+
+    def attach(self, **arrays: Array) -> None:
+        for name, array in arrays.items():
+            self.arrays[name] = np.ascontiguousarray(array)
+            setattr(self.view, name, self.arrays[name].ctypes.data)
+
+    def configure(self, model: Model, budget: int, terminals: int, sees_size: bool = True) -> None:
+        self.attach(terminals=np.zeros(terminals, np.int64))
+        settings = {"budget": budget, "terminal_count": terminals, "sees_size": sees_size}
+        for name, value in (model._asdict() | settings).items():
+            setattr(self.view, name, value)
+
+    def grow_pool(self) -> None:
+        self.view.pool_size = max(1 << 12, 4 * self.view.pool_size)
+        self.attach(pool=np.empty(self.view.pool_size, np.int64))
+
+    def listed(self, name: str) -> Array:
+        """The vertices in one of the view's lists, until the next trial."""
+        return self.arrays[name][: getattr(self.view, f"{name}_count")]
+
+
+class LocalView:
+    """What your function sees of the graph in one trial. A look beyond the model raises VisibilityError.
+
+    A vertex is an integer label that is drawn anew for each trial, so labels and their order tell nothing.
+    `terminals` are the given vertices, already visited. Use `random`, so that trials can be repeated.
+    """
+
+    def __init__(self, memory: Memory, model: str) -> None:
+        self._memory, self._view, self._model = memory, memory.view, find_model(model)
+        self._vertices: dict[int, int] = {}
+        self._salt = np.uint64(self._view.tie_key)
+        self.random = random.Random(int(self._salt))
+        self.terminals = [
+            self._arrive(compiled.start(self._view, at)) for at in range(self._view.terminal_count)
+        ]
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return int(compiled.size(self._view))
+
+    @property
+    def queries(self) -> int:
+        return int(self._view.budget - self._view.unspent)
+
+    @property
+    def visited(self) -> list[int]:
+        """The vertices of all jumps and crawls, in order of first visit."""
+        return self._labels(self._memory.listed("visited"))
+
+    def jump(self) -> int:
+        """Visit a uniform vertex. One query."""
+        return self._arrive(compiled.jump(self._view))
+
+    def crawl(self, vertex: int) -> int:
+        """Visit a vertex that is in sight, and return it. One query."""
+        compiled.crawl(self._view, self._number(vertex))
+        return self._arrive(self._number(vertex))
+
+    def degree(self, vertex: int) -> int:
+        """Free where the model shows it; one query in the degree-neighbor model."""
+        ask = compiled.ask_degree if self._model.sells_lookups else compiled.degree
+        return int(ask(self._view, self._number(vertex)))
+
+    def neighbor(self, vertex: int, place: int) -> int:
+        """The `place`-th neighbour, from 0, in an order of the trial's own. Charged like `degree`."""
+        number = self._number(vertex)
+        count = len(self._row(number) if self._model.sells_lookups else self._open_row(number))
+        if not 0 <= place < count:
+            raise IndexError(f"a vertex of degree {count} has no neighbour {place}")
+        place = compiled.shuffled_place(self._view, number, int(place), count)
+        if self._model.sells_lookups:
+            compiled.ask_neighbor(self._view, number, place)
+        return self._labels(self._row(number)[place : place + 1])[0]
+
+    def neighbors(self, vertex: int) -> list[int]:
+        """All of a vertex's neighbours. In the degree-neighbor model, a query each and one for the degree."""
+        if self._model.sells_lookups:
+            return [self.neighbor(vertex, place) for place in range(self.degree(vertex))]
+        return sorted(self._labels(self._open_row(self._number(vertex))))
+
+    def visible_neighbors(self, vertex: int) -> list[int]:
+        """The neighbours whose edge to `vertex` is in sight. At the rim, only a + model shows one another."""
+        number, depths = self._number(vertex), self._memory.arrays["depths"]
+        row, model = self._row(number), self._model
+        if depths[number] > model.list_depth:
+            row = row[
+                depths[row] <= (model.edge_depth if depths[number] <= model.edge_depth else model.list_depth)
+            ]
+        return sorted(self._labels(row))
+
+    def older(self, one: int, other: int) -> bool:
+        """Whether `one` has the lower id. Only in the model 1-local-age."""
+        if not self._model.sees_age:
+            raise VisibilityError("asked for an age")
+        return self._number(one) < self._number(other)
+
+    def all_vertices(self) -> list[int]:
+        """Only in the model `full`."""
+        if self._model.list_depth < UNSEEN:
+            raise VisibilityError("asked for all vertices")
+        return sorted(self._labels(np.arange(self._view.size)))
+
+    def _arrive(self, number: int) -> int:
+        compiled.reveal(self._view, number)
+        return self._labels(np.array([number]))[0]
+
+    def _row(self, number: int) -> Array:
+        offsets = self._memory.arrays["offsets"]
+        return self._memory.arrays["neighbors"][offsets[number] : offsets[number + 1]]
+
+    def _open_row(self, number: int) -> Array:
+        if int(self._memory.arrays["depths"][number]) > self._model.list_depth:
+            raise VisibilityError("asked for neighbours that are out of sight")
+        return self._row(number)
+
+    def _labels(self, vertices: Array) -> list[int]:
+        mixed = (vertices.astype(np.uint64) ^ self._salt) * STRIDE  # each step is a bijection
+        labels: list[int] = ((mixed ^ mixed >> np.uint64(32)) * STRIDE).tolist()
+        self._vertices.update(zip(labels, vertices.tolist(), strict=True))
+        return labels
+
+    def _number(self, label: int) -> int:
+        if label not in self._vertices:
+            raise VisibilityError(f"named {label!r}, which is no vertex that this trial was shown")
+        return self._vertices[label]
+
+    def _hand_in(self, result: Any) -> bool:
+        """A float is an estimate, and so is an integer that is no label. Anything else is vertices."""
+        if result is None:
+            return False
+        if isinstance(result, numbers.Real) and result not in self._vertices:
+            self._view.estimate = float(result)
+            return True
+        labels = result if isinstance(result, Iterable) else [result]
+        answer = list(dict.fromkeys(self._number(label) for label in labels))
+        self._memory.arrays["answer"][: len(answer)], self._view.answer_count = answer, len(answer)
+        return True
+
+
+def run_function(function: Callable[[LocalView], Any], memory: Memory, model: str) -> bool:
+    """One trial. Like a kernel, it returns whether there is an answer, and leaves that in the view."""
+    view = LocalView(memory, model)
+    return view._hand_in(function(view))
