@@ -35,7 +35,8 @@ def pack(items: Iterable[Item], size: Callable[[Item], int], room: int) -> Itera
         needed = size(item)
         if group and held + needed > room:
             yield group
-            group, held = [], 0
+            group = []
+            held = 0
         group.append(item)
         held += needed
     if group:

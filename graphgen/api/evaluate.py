@@ -100,7 +100,8 @@ def evaluate(
         [10, 1000]
     """
     arguments = dict(locals())
-    params, given = take(EvaluateParams, arguments), from_arguments(graph, arguments)
+    params = take(EvaluateParams, arguments)
+    given = from_arguments(graph, arguments)
     with calling(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:

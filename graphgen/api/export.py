@@ -52,8 +52,10 @@ def export(
         >>> pd.read_csv("leads.csv").owner.tolist()
         ['a', 'b', 'c']
     """
-    arguments, joined = dict(locals()), given_table(join, "join")
-    params, (folder, origin) = take(ExportParams, arguments, join=joined.name), locate(result)
+    arguments = dict(locals())
+    joined = given_table(join, "join")
+    params = take(ExportParams, arguments, join=joined.name)
+    (folder, origin) = locate(result)
     with calling(
         engine, spark or (origin.spark if origin else None), (os.fspath(dest), joined.table)
     ) as call:

@@ -64,8 +64,10 @@ def write_report(
         >>> graphgen.write_report(icebergs).endswith("report.html")
         True
     """
-    arguments, named = dict(locals()), given_table(names, "names")
-    params, (folder, origin) = take(ReportParams, arguments, names=named.name), locate(result)
+    arguments = dict(locals())
+    named = given_table(names, "names")
+    params = take(ReportParams, arguments, names=named.name)
+    (folder, origin) = locate(result)
     place = None if out is None else Location.of(out)
     with calling(engine, spark, [named.table]) as call:
         written = page.write_report(call.engine, folder, place, params, overwrite, named.table)

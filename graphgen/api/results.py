@@ -189,7 +189,8 @@ def is_unchanged(tables: GraphTables, origin: Origin) -> bool:
 def _digest(frame: Any) -> str:
     if is_spark_frame(frame) or isinstance(frame, pa.Table):
         return "immutable"
-    table, digest = as_table(frame, "edges"), xxhash.xxh3_128()
+    table = as_table(frame, "edges")
+    digest = xxhash.xxh3_128()
     for at, name in enumerate(table.columns):
         for batch in pa.table({name: table.cells(at)}).to_batches(1 << 20):
             digest.update(name.encode())

@@ -106,7 +106,8 @@ def run(
         (True, [1, 2])
     """
     check_kind(returns)
-    checked, days = read_pipeline(Location.of(pipeline), seed), date_range(date, until)
+    checked = read_pipeline(Location.of(pipeline), seed)
+    days = date_range(date, until)
     with calling(engine, spark, checked.input_paths) as call:
         switches = {"overwrite": overwrite, "skip_guards": skip_guards, "skip_missing": skip_missing}
         finished = list(run_pipeline(call.engine, checked, days, **switches))
@@ -116,7 +117,8 @@ def run(
 def _date_result(finished: FinishedDate, kind: Kind, spark: SparkSession | None) -> DateResult:
     # As `graphgen.manifest` reads it, unless retention has removed the date during a backfill.
     manifest = find_manifest(finished.folder) or finished.manifest
-    origin, report = Origin(finished.folder, manifest, kind, spark), ReportPath(finished.folder / REPORT)
+    origin = Origin(finished.folder, manifest, kind, spark)
+    report = ReportPath(finished.folder / REPORT)
     result = DateResult(finished.day, finished.published, str(finished.folder), report, manifest, origin)
     origin.claim(result)
     return result

@@ -134,7 +134,8 @@ def score(
     arguments = dict(locals())
     given = from_arguments(graph, arguments)
     excluded = given_vertices(exclude, "exclude", given)
-    params, inputs = take(ScoreParams, arguments, exclude=excluded.name), [*given.inputs, excluded.table]
+    params = take(ScoreParams, arguments, exclude=excluded.name)
+    inputs = [*given.inputs, excluded.table]
     params.check_direction(given.reading.directed)
     if is_graphframe(graph) and returns is None and given.reading.types:
         raise InputError('with --src-type, the ids are no longer the GraphFrame\'s. Pass returns="spark".')

@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 def pair_table(pairs: Any) -> pa.Table:
     """From a table, a collection of (source, target), or a collection of sources."""
     if is_spark_frame(pairs):
-        name, rows = "the pairs DataFrame", pairs.collect()
+        name = "the pairs DataFrame"
+        rows = pairs.collect()
         return as_pairs(
             [pa.array([row[at] for row in rows]) for at in pair_columns(pairs.columns, name)], name
         )

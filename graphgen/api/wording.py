@@ -132,7 +132,8 @@ def as_keywords(message: str, arguments: Iterable[Any] = ()) -> str:
     texts = {text for text in _callers_texts(arguments) if re.search(_FLAG, text)}
     kept = "|".join([_QUOTED, *map(re.escape, sorted(texts, key=len, reverse=True))])
     pattern = re.compile(f"{kept}|(?P<flag>{_FLAG})", re.DOTALL)
-    parts, done = [], 0
+    parts = []
+    done = 0
     while found := pattern.search(message, done):
         text, taken = _respelled(found[0], message[found.end() :]) if found["flag"] else (found[0], 0)
         parts += [message[done : found.start()], text]
@@ -155,7 +156,8 @@ def speaking_of_keywords(arguments: tuple[Any, ...]) -> Iterator[None]:
 
 def _respell_record(record: logging.LogRecord) -> bool:
     if (arguments := _arguments.get()) is not None:
-        record.msg, record.args = as_keywords(record.getMessage(), arguments), ()
+        record.msg = as_keywords(record.getMessage(), arguments)
+        record.args = ()
     return True
 
 

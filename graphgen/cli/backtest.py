@@ -43,7 +43,9 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
       graphgen backtest graph out --attribute fraud
       graphgen backtest graph out --attribute fraud --truth flagged-since.csv --leads 50
     """
-    params, reading, run = take(BacktestParams, values), take(ImportParams, values), take(RunParams, values)
+    params = take(BacktestParams, values)
+    reading = take(ImportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.evaluation.backtest import backtest_graph
     from graphgen.graph.importer import load_graph
@@ -59,12 +61,14 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
 
 
 def _show(manifest: Manifest, out: str) -> None:
-    parameters, attributes = manifest["parameters"], manifest["attributes"]
+    parameters = manifest["parameters"]
+    attributes = manifest["attributes"]
     listed = {
         each["name"]: each
         for each in sorted(attributes, key=lambda each: -each["hidden"])[:_LISTED_ATTRIBUTES]
     }
-    leads, directed = parameters["leads"], manifest["graph"]["directed"]
+    leads = parameters["leads"]
+    directed = manifest["graph"]["directed"]
     figures = {"auc": "AUC", "average_precision": "average precision"} | {
         name: f"{name} at {leads:,}" for name in ("precision", "recall")
     }

@@ -40,7 +40,9 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
       graphgen evaluate graph out --top 100
       graphgen evaluate graph out --method forward,backward --walks 100,500,2000 --epsilon 0.03,0.05
     """
-    params, reading, run = take(EvaluateParams, values), take(ImportParams, values), take(RunParams, values)
+    params = take(EvaluateParams, values)
+    reading = take(ImportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.evaluation.against_exact import evaluate_graph
     from graphgen.graph.importer import load_graph
@@ -71,6 +73,7 @@ def _show(manifest: Manifest, out: str) -> None:
             for row in manifest["summary"]
         ],
     )
-    attributes, icebergs = len(manifest["attributes"]), manifest["counts"]["icebergs"]
+    attributes = len(manifest["attributes"])
+    icebergs = manifest["counts"]["icebergs"]
     over = f"Mean ± standard error over {attributes:,} attributes, with " if attributes > 1 else ""
     show_line(f"{over}{icebergs:,} true icebergs. Written to {out}")

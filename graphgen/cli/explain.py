@@ -37,7 +37,9 @@ def command(graph: str, more: tuple[str, ...], as_json: bool, **values: Any) -> 
       graphgen explain graph --attribute fraud --measure pagerank --vertex ada --reasons 20
     """
     values["vertex"] += more if values["vertex"] else ()
-    params, reading, run = take(ExplainParams, values), take(ImportParams, values), take(RunParams, values)
+    params = take(ExplainParams, values)
+    reading = take(ImportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.api.scratch import scratch_for
     from graphgen.graph.importer import load_graph
@@ -62,7 +64,8 @@ def command(graph: str, more: tuple[str, ...], as_json: bool, **values: Any) -> 
 
 
 def _show(vertex: dict[str, Any]) -> None:
-    score, reasons = vertex["score"], vertex["reasons"]
+    score = vertex["score"]
+    reasons = vertex["reasons"]
     error = max(vertex["upper"] - score, score - vertex["lower"])
     show_line(
         f'{vertex["id"]} scores {score:.4g} ±{error:.2g} for "{vertex["attribute"]}". It has '

@@ -34,7 +34,8 @@ def command(result: str, dest: str, overwrite: bool, as_json: bool, **values: An
       graphgen export scores reasons.csv --table reasons
       graphgen export scores table:risk.leads --join table:crm.accounts --column owner --overwrite
     """
-    params, run = take(ExportParams, values), take(RunParams, values)
+    params = take(ExportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.exporting.exporter import export_table
     from graphgen.storage.locations import Location

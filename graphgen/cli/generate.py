@@ -54,7 +54,8 @@ _HEADINGS = {
 @overwrite_option
 @json_option
 def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
-    params, run = take(GenerateParams, values), take(RunParams, values)
+    params = take(GenerateParams, values)
+    run = take(RunParams, values)
     reading = take(ImportParams, values | {"max_degree": None})  # which is the model's here
 
     from graphgen.generators.generator import check_reading, generate_graph

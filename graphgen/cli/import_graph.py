@@ -88,7 +88,8 @@ def command(
       graphgen import books.gml graph --label value
       graphgen import graph graph-today --attributes flagged.txt
     """
-    params, run = take(ImportParams, values), take(RunParams, values)
+    params = take(ImportParams, values)
+    run = take(RunParams, values)
     if preview:
         return _preview(edges, params, run, as_json)
     if out is None:

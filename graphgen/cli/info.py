@@ -37,7 +37,8 @@ def command(graph: str, as_json: bool, **values: Any) -> None:
       graphgen info graph
       graphgen info edges.csv --directed --json
     """
-    reading, run = take(ImportParams, values), take(RunParams, values)
+    reading = take(ImportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.api.info import describe
 
@@ -54,7 +55,8 @@ def _show_size(graph: str, described: dict[str, Any]) -> None:
     from graphgen.generators.params import MODELS
     from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 
-    counts, parameters = described["counts"], described["parameters"]
+    counts = described["counts"]
+    parameters = described["parameters"]
     form = ["directed" if described["directed"] else "undirected", *["weighted"] * described["weighted"]]
     show_line(
         f"{graph}: {counts['vertices']:,} vertices, {counts['edges']:,} edges; "

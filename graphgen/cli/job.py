@@ -57,7 +57,8 @@ def running(params: RunParams, inputs: Iterable[str | None] = ()) -> Iterator[En
     if chosen.name == "native":
         keep_pandas_unloaded()
     with chosen as engine, _lasting_stderr() as stream, contextlib.ExitStack() as stack:
-        progress, spins = Progress(engine), is_terminal(stream) and not params.quiet
+        progress = Progress(engine)
+        spins = is_terminal(stream) and not params.quiet
         if spins:
             from graphgen.cli.spinner import spinning
 
@@ -65,7 +66,8 @@ def running(params: RunParams, inputs: Iterable[str | None] = ()) -> Iterator[En
         else:
             write = partial(_write_line, stream)
         stack.enter_context(_showing_log(params.log_level, write))
-        notice, lines = stack.enter_context(CompileNotice()), ProgressLog(progress, write)
+        notice = stack.enter_context(CompileNotice())
+        lines = ProgressLog(progress, write)
 
         def on_phase(label: str) -> None:
             notice.listen()
@@ -107,7 +109,8 @@ class _Notes(logging.Handler):
 
 @contextlib.contextmanager
 def _showing_log(level: int, write: Callable[[str], None]) -> Iterator[None]:
-    handler, earlier_level = _Notes(write), log.level
+    handler = _Notes(write)
+    earlier_level = log.level
     log.addHandler(handler)
     log.setLevel(level)
     try:

@@ -52,7 +52,8 @@ def options(*models: type[Params]) -> Callable[[Command], Command]:
 
 
 def _field_option(name: str, field: FieldInfo) -> Callable[[Command], Command]:
-    leaves, text = _leaves(field.annotation), field.description or ""
+    leaves = _leaves(field.annotation)
+    text = field.description or ""
     if field.default not in (None, (), False) and not field.is_required():
         text += f"  [default: {field.default}]"
     if bool in leaves:

@@ -60,7 +60,8 @@ class _Stop:
 
     def on_signal(self, number: int, frame: object) -> None:
         if time.monotonic() - self._raised_at > _CLEANING_SECONDS:
-            self.signal, self._raised_at = number, time.monotonic()
+            self.signal = number
+            self._raised_at = time.monotonic()
             raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(1)
 
     def on_unraisable(self, lost: Any) -> None:

@@ -34,7 +34,9 @@ class Progress:
     """The engine's thread tells it of phases, and any thread may ask."""
 
     def __init__(self, engine: Engine, clock: Callable[[], float] = time.monotonic) -> None:
-        self._engine, self._clock, self._began = engine, clock, clock()
+        self._engine = engine
+        self._clock = clock
+        self._began = clock()
         self.phase = Phase("starting", "starting", 0.0)
 
     @property
@@ -55,7 +57,8 @@ class ProgressLog:
     """Progress as lines that stay. A short run gets none, and a long one shows that it is alive."""
 
     def __init__(self, progress: Progress, write: Callable[[str], None]) -> None:
-        self._progress, self._write = progress, write
+        self._progress = progress
+        self._write = write
         self._told: set[str] = set()
         self._last_line = 0.0
 
@@ -64,7 +67,8 @@ class ProgressLog:
             self._tell(escaped(self._progress.phase.label))
 
     def tell_if_slow(self) -> None:
-        phase, now = self._progress.phase, self._progress.seconds
+        phase = self._progress.phase
+        now = self._progress.seconds
         newly_slow = phase.name not in self._told and now - phase.began >= _NOTABLE_SECONDS
         if newly_slow or now - self._last_line >= _SILENT_SECONDS:
             self._tell(self._progress.text())

@@ -32,12 +32,14 @@ def command(result: str, out: str | None, overwrite: bool, as_json: bool, **valu
       graphgen report scores --names accounts.csv --name holder
       graphgen report scores --attribute fraud --out fraud.html
     """
-    params, run = take(ReportParams, values), take(RunParams, values)
+    params = take(ReportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.report.page import write_report
     from graphgen.storage.locations import Location
 
-    folder, place = Location.of(result), None if out is None else Location.of(out)
+    folder = Location.of(result)
+    place = None if out is None else Location.of(out)
     with running(run, [params.names]) as engine:
         place = write_report(engine, folder, place, params, overwrite)
     if as_json:

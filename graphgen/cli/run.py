@@ -61,7 +61,8 @@ def command(
     from graphgen.report.page import REPORT
     from graphgen.storage.locations import Location
 
-    pipeline, days = read_pipeline(Location.of(file), seed), date_range(date, until)
+    pipeline = read_pipeline(Location.of(file), seed)
+    days = date_range(date, until)
     finished: list[FinishedDate] = []
     try:
         with running(run, pipeline.input_paths) as engine:
@@ -97,7 +98,8 @@ def _as_json(finished: FinishedDate) -> dict[str, Any]:
 
 
 def _show(finished: FinishedDate, in_full: bool) -> None:
-    attributes, changes = finished.manifest["attributes"], finished.manifest.get("changes")
+    attributes = finished.manifest["attributes"]
+    changes = finished.manifest.get("changes")
     if finished.published:
         moved = ""
         if changes:

@@ -54,7 +54,9 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
       graphgen score graph out --query 'fraud and not closed' --significance 0.01
       graphgen score graph out --method backward --walks 500 --dry-run
     """
-    params, reading, run = take(ScoreParams, values), take(ImportParams, values), take(RunParams, values)
+    params = take(ScoreParams, values)
+    reading = take(ImportParams, values)
+    run = take(RunParams, values)
     params.check_direction(reading.directed)
 
     from graphgen.graph.importer import load_graph
@@ -62,7 +64,8 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged, work_folder
 
-    inputs, place = (graph, *reading.paths, params.exclude), Location.of(out)
+    inputs = (graph, *reading.paths, params.exclude)
+    place = Location.of(out)
     if dry_run:
         with running(run, inputs) as engine, work_folder(place) as scratch:
             _, plan = plan_scoring(engine, load_graph(engine, graph, reading, scratch), params)

@@ -17,7 +17,9 @@ Attribute = dict[str, Any]
 
 
 def show_scores(manifest: Manifest, out: str) -> None:
-    attributes, found, size = manifest["attributes"], manifest["counts"], manifest["graph"]["counts"]
+    attributes = manifest["attributes"]
+    found = manifest["counts"]
+    size = manifest["graph"]["counts"]
     show_leads(manifest)
     _show_attributes(attributes)
     if not found["icebergs"] and not found.get("leads"):
@@ -52,7 +54,8 @@ def show_leads(manifest: Manifest) -> None:
 
 def _why(lead: dict[str, Any]) -> list[object]:
     def told(reason: dict[str, Any]) -> str:
-        steps, share = len(reason["path"]) - 1, reason["contribution"] / lead["score"]
+        steps = len(reason["path"]) - 1
+        share = reason["contribution"] / lead["score"]
         return f"{reason['source']} ({share:.0%}" + (f", {steps} steps)" if steps > 1 else ")")
 
     return [lead["black_neighbors"], ", ".join(map(told, lead["reasons"])) or None]

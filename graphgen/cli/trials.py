@@ -54,7 +54,9 @@ def command(
         return _list_algorithms(as_json)
     if graph is None or out is None:
         raise click.UsageError(f"Missing argument '{'GRAPH' if graph is None else 'OUT'}'.")
-    params, reading, run = take(TrialsParams, values), take(ImportParams, values), take(RunParams, values)
+    params = take(TrialsParams, values)
+    reading = take(ImportParams, values)
+    run = take(RunParams, values)
 
     from graphgen.graph.importer import load_graph
     from graphgen.storage.locations import Location
@@ -62,7 +64,8 @@ def command(
     from graphgen.sublinear.request import check
     from graphgen.sublinear.runner import run_trials
 
-    request, inputs = check(params), (graph, *reading.paths)
+    request = check(params)
+    inputs = (graph, *reading.paths)
     with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = run_trials(engine, opened, request, staging.folder)

@@ -92,7 +92,8 @@ class Engine(ABC):
     def phase(self, label: str) -> Iterator[None]:
         """Show `label` as progress, and add the time to `timings`. Text after a colon is only shown."""
         self.on_phase(label)
-        name, began = label.partition(":")[0], time.perf_counter()
+        name = label.partition(":")[0]
+        began = time.perf_counter()
         try:
             yield
         finally:
@@ -161,7 +162,8 @@ def run_supersteps(
         assert step is not None
         shown = f"{label}{',' if ':' in label else ':'} superstep {done}"
         results, inbox = engine.stage(shown, step.work, step.tasks, standing + inbox.routed(step.routing))
-        aside, inbox = aside + inbox.only(*set_aside), inbox.without(*set_aside)
+        aside = aside + inbox.only(*set_aside)
+        inbox = inbox.without(*set_aside)
         if (step := following(done, results)) is None:
             break
     return Finished(results, inbox + aside, done)

@@ -45,7 +45,8 @@ class Budget:
 
 class Claim:
     def __init__(self, budget: Budget, size: int) -> None:
-        self._budget, self._size = budget, size
+        self._budget = budget
+        self._size = size
 
     def __del__(self) -> None:
         self._budget.give_back(self._size)
@@ -85,7 +86,9 @@ class Store:
     """
 
     def __init__(self, folder: Location, budget: Budget | None, task: int) -> None:
-        self._folder, self._budget, self._prefix = folder, budget, f"{task}-"
+        self._folder = folder
+        self._budget = budget
+        self._prefix = f"{task}-"
         self._files: dict[str, tuple[Location, pa.NativeFile]] = {}
         self._open_files = contextlib.ExitStack()
 
@@ -145,7 +148,9 @@ class Discards:
     @contextlib.contextmanager
     def cleared_during(self, folder: Location, reusable: Collection[str]) -> Iterator[None]:
         """A stage whose stores write into `folder`. They are offered the files of the `reusable` channels."""
-        spare, offered, unwanted = spare_folder(folder), set(), []
+        spare = spare_folder(folder)
+        offered = set()
+        unwanted = []
         while self._folders:
             each = self._folders.pop()
             if each.name in reusable and each.name not in offered and _moved(each, spare / each.name):

@@ -124,7 +124,8 @@ class NativeEngine(Engine):
     def stage(
         self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
     ) -> Stage[Result]:
-        received, folder = deliver(inbox, tasks), self._stage_folder()
+        received = deliver(inbox, tasks)
+        folder = self._stage_folder()
         reuse = memory.Reuse(min(self._resources.memory // 32, _MOST_SLACK_BYTES))
 
         def run(number: int) -> Report:
@@ -157,11 +158,14 @@ class NativeEngine(Engine):
         except MemoryError as error:
             raise GraphgenError(f"there is not enough memory ({error}). {_LESS_MEMORY}") from error
         finally:
-            self._reports, self._tasks = [], 0
+            self._reports = []
+            self._tasks = 0
 
     def _in_threads(self, run: Callable[[int], Report]) -> None:
         """Tasks start in order, and none starts after one has failed."""
-        numbers, crashes, failed = iter(range(self._tasks)), [], threading.Event()
+        numbers = iter(range(self._tasks))
+        crashes = []
+        failed = threading.Event()
 
         def take_tasks() -> None:
             try:

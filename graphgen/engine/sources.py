@@ -77,7 +77,8 @@ def read_sources(
             more = engine.as_spark("a Spark DataFrame").stage_over(label, source.frame, convert)
         else:
             continue
-        results, mail = results + more.results, mail + more.mail
+        results = results + more.results
+        mail = mail + more.mail
     return Stage(results, mail)
 
 

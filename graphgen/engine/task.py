@@ -51,7 +51,8 @@ class Task:
     def __init__(self, number: int, received: Post, store: Store) -> None:
         self.number = number
         self.sent = Post()
-        self._received, self._store = received, store
+        self._received = received
+        self._store = store
 
     def has(self, channel: str) -> bool:
         """Whether any task has used this channel, even to send no rows."""
@@ -111,7 +112,8 @@ class Task:
 
     def send_slices(self, channel: str, offsets: Array, columns: Columns) -> None:
         """Send rows `offsets[r]` up to `offsets[r + 1]` to receiver r."""
-        rows, receivers = as_block(columns), np.flatnonzero(np.diff(offsets)).tolist()
+        rows = as_block(columns)
+        receivers = np.flatnonzero(np.diff(offsets)).tolist()
         self._post(channel, rows, receivers, [rows[offsets[each] : offsets[each + 1]] for each in receivers])
 
     def _post(

@@ -45,7 +45,8 @@ from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.manifests import Manifest, new_manifest
 
-_TRUTH, _ESTIMATES = "truth", "estimates"
+_TRUTH = "truth"
+_ESTIMATES = "estimates"
 
 
 class Truth(NamedTuple):
@@ -69,14 +70,16 @@ def solve_truth(engine: Engine, job: Job) -> Truth:
     job = replace(
         job, keeping=replace(job.keeping, cuts=[-np.inf] * len(job.columns), best=job.params.top or 1)
     )
-    solved, thresholds = exact.run(engine, job).mail, job.thresholds
+    solved = exact.run(engine, job).mail
+    thresholds = job.thresholds
     if job.params.top:
         found = last_of_the_best(engine, job, solved)
         # Where every score is 0, no vertex is an iceberg.
         thresholds = [found.get(column.number, [column.unit])[-1] for column in job.columns]
 
     def keep(task: Task) -> list[int]:
-        (start, stop), icebergs = job.span(task.number), []
+        (start, stop) = job.span(task.number)
+        icebergs = []
         received = [as_arrays(block) for block in task.blocks(ICEBERGS)]
         for number, threshold in enumerate(thresholds):
             scores = np.empty(stop - start)
@@ -97,16 +100,19 @@ def compare(
 
     `epsilons` is (columns, epsilons), and `passes` has for each the least estimate that is retrieved.
     """
-    partition, thresholds = truth.partition, truth.thresholds
+    partition = truth.partition
+    thresholds = truth.thresholds
 
     def compare_shard(task: Task) -> tuple[Array, Array]:
         received = [as_arrays(block) for block in task.blocks(_ESTIMATES)]
         start = partition.start(task.number)
-        counts, worst = np.zeros((len(Tallies._fields), *epsilons.shape), np.int64), np.zeros(len(epsilons))
+        counts = np.zeros((len(Tallies._fields), *epsilons.shape), np.int64)
+        worst = np.zeros(len(epsilons))
         for number, block in enumerate(task.blocks(_TRUTH)):
             for vertices, scores in _of_column(received, number):
                 true = as_array(block["score"])[vertices - start]
-                errors, of_icebergs = np.abs(scores - true), scores[true >= thresholds[number]]
+                errors = np.abs(scores - true)
+                of_icebergs = scores[true >= thresholds[number]]
                 worst[number] = max(worst[number], errors.max(initial=0))
                 for cell, (epsilon, cut) in enumerate(zip(epsilons[number], passes[number], strict=True)):
                     hits = (errors <= epsilon, scores >= cut, of_icebergs >= cut)
@@ -161,7 +167,8 @@ class _Forwarder(Collector):
                 "score": np.concatenate(scores),
             }
             self._task.scatter(_ESTIMATES, self._keeping.partition.owners(rows["vertex"]), rows)
-        self._estimates, self._held_rows = [], 0
+        self._estimates = []
+        self._held_rows = 0
 
 
 MEASURES = ("accuracy", "recall", "precision")
@@ -196,7 +203,9 @@ def evaluate_graph(
     if params.significance:
         thresholds = significant_thresholds(engine, job, params.significance)
     truth = solve_truth(engine, replace(job, thresholds=thresholds))
-    rows, summary, warm = [], [], set()
+    rows = []
+    summary = []
+    warm = set()
     for cells in runs:
         method = cells[0].method
         if method not in warm:
@@ -271,7 +280,9 @@ def _measure(
     engine: Engine, job: Job, cells: Sequence[ScoreParams], truth: Truth
 ) -> list[tuple[list[Row], float | None]]:
     """Run a method once. For each cell: a row for each attribute, and the share of vertices pruned."""
-    params, columns, icebergs = job.params, job.columns, truth.icebergs
+    params = job.params
+    columns = job.columns
+    icebergs = truth.icebergs
     began = time.perf_counter()
     collected = METHODS[params.method](engine, job)
     seconds = time.perf_counter() - began

@@ -45,7 +45,8 @@ _LABEL = "ranking by the baselines"
 
 def by_degree(engine: Engine, job: Job) -> Mail:
     def score(task: Task) -> None:
-        collector, vertices = job.keeping.collector(task), np.arange(*job.span(task.number))
+        collector = job.keeping.collector(task)
+        vertices = np.arange(*job.span(task.number))
         degrees = job.layout.around(task.number).degrees(vertices).astype(np.float64)
         for column in job.columns:
             collector.add(column, vertices, degrees, within(0))
@@ -68,7 +69,8 @@ def _tell_neighbors(job: Job, task: Task) -> None:
 
 
 def _count_told(job: Job, task: Task) -> None:
-    collector, vertices = job.keeping.collector(task), np.arange(*job.span(task.number))
+    collector = job.keeping.collector(task)
+    vertices = np.arange(*job.span(task.number))
     blocks = defaultdict(list)
     for told in map(as_arrays, task.blocks("told")):
         blocks[told["at"][0]].append(told)
@@ -106,13 +108,16 @@ def backtest_graph(
     truth: Input | None = None,
 ) -> Manifest:
     """Write the tables `summary` and `splits` into `folder`. `truth` stands in for `params.truth`."""
-    runs, notes = params.runs(graph.index.directed), list[str]()
+    runs = params.runs(graph.index.directed)
+    notes = list[str]()
     columns = choose_columns(graph, ScoreParams.of(attribute=params.attribute, query=params.query))
     columns = count_queries(engine, graph.index, columns)
     splits = _make_splits(
         engine, graph, columns, params, params.truth if truth is None else truth, scratch, notes
     )
-    directions, rows, layouts = Directions(engine, graph.index, scratch), [], set()
+    directions = Directions(engine, graph.index, scratch)
+    rows = []
+    layouts = set()
 
     def measured(run: ScoreParams, sides: Sides, usable: Sequence[Split]) -> tuple[Job, KeepingSplits]:
         known = [

@@ -41,15 +41,20 @@ def figures(hidden: Array, others: Iterable[Array], other_count: int, first: int
     A tie counts as in scikit-learn for the first two figures, and as its mean over all orders at K.
     """
     levels, found = np.unique(hidden, return_counts=True)
-    above, equal = np.zeros(len(levels)), np.zeros(len(levels))
+    above = np.zeros(len(levels))
+    equal = np.zeros(len(levels))
     zeros = other_count
     for scores in map(np.sort, others):
         under, up_to = (np.searchsorted(scores, levels, side) for side in ("left", "right"))
-        above, equal, zeros = above + len(scores) - up_to, equal + up_to - under, zeros - len(scores)
-    above, equal = above + zeros * (levels < 0), equal + zeros * (levels == 0)
+        above = above + len(scores) - up_to
+        equal = equal + up_to - under
+        zeros = zeros - len(scores)
+    above = above + zeros * (levels < 0)
+    equal = equal + zeros * (levels == 0)
 
     found_above = len(hidden) - np.cumsum(found)
-    before, tied = above + found_above, equal + found
+    before = above + found_above
+    tied = equal + found
     hits = float(found @ np.clip((first - before) / tied, 0, 1))
     return Figures(
         auc=float(found @ (other_count - above - equal / 2)) / (len(hidden) * other_count),
@@ -75,7 +80,8 @@ class _Sorter(Collector):
 
     def __init__(self, keeping: KeepingSplits, task: Task) -> None:
         super().__init__(keeping, task)
-        self._layout, self._splits = keeping.layout, keeping.splits
+        self._layout = keeping.layout
+        self._splits = keeping.splits
         self._marks: dict[int, list[Array]] = {}
         self._sorted: dict[tuple[str, int], list[Array]] = defaultdict(list)
 

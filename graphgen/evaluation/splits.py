@@ -58,7 +58,8 @@ def hold_out(
     def divide(task: Task) -> Marked:
         lanes = []
         for at, (black, values) in enumerate(read_stored_shard(index, columns, task.number)):
-            column, places = columns[at], before[task.number, at] + np.arange(len(black))
+            column = columns[at]
+            places = before[task.number, at] + np.arange(len(black))
             count = min(max(round(params.hold_out * column.black), 1), column.black - 1)
             for turn in range(params.splits):
                 key = stream(params.seed, "hold out", column.name, turn)
@@ -75,7 +76,8 @@ def later_flags(
     engine: Engine, graph: Graph, columns: Sequence[Column], truth: Input, scratch: Location
 ) -> list[Split]:
     """A split for each column: all its black vertices are known, and those that `truth` adds are hidden."""
-    index, names = graph.index, [column.name for column in columns]
+    index = graph.index
+    names = [column.name for column in columns]
     table, conversion = _open_truth(engine, graph, truth, names)
     listed = read_marks(
         engine,
@@ -119,7 +121,8 @@ def later_flags(
 
 def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]) -> tuple[Table, Conversion]:
     """As the graph's attributes were read, if it has their columns. Else by the rules for a table alone."""
-    truth, recorded = pinned(engine, truth), graph.manifest.get("parameters", {})
+    truth = pinned(engine, truth)
+    recorded = graph.manifest.get("parameters", {})
     reading = ImportParams.of(
         **{name: recorded.get(name) or None for name in ("id", "label", "value", "decimal", "split")}
     )

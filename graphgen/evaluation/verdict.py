@@ -10,7 +10,9 @@ _BASELINES = {"degree": "ranking by degree", "black_neighbors": "counting black 
 
 def verdict(attribute: dict[str, Any], leads: int) -> str:
     """`attribute` is one of the manifest's."""
-    best, baseline, first = attribute["best"], attribute["baseline"], min(leads, attribute["candidates"])
+    best = attribute["best"]
+    baseline = attribute["baseline"]
+    first = min(leads, attribute["candidates"])
     found, rival = (f"{round(row['precision'] * first, 1):,g}" for row in (best, baseline))
     by_chance = f"{first * attribute['hidden'] / attribute['candidates']:.2g}"
     told = (

@@ -116,13 +116,15 @@ class _Rows:
         return self.folder / self.params.table
 
     def check(self, attributes: list[dict[str, object]]) -> None:
-        name, tables = self.params.table, table_names(self.folder)
+        name = self.params.table
+        tables = table_names(self.folder)
         if name not in tables:
             fix = (
                 f"Score with {_FLAGS[name]}, or pass --table. " if name in _FLAGS and "top" in tables else ""
             )
             raise InputError(f'{self.folder} has no table "{name}". {fix}{suggest(name, tables, "tables")}')
-        columns, known = self._empty().column_names, [str(each["name"]) for each in attributes]
+        columns = self._empty().column_names
+        known = [str(each["name"]) for each in attributes]
         for flag, given, column in (
             ("--join", self.join is not None, "id"),
             ("--attribute", self.params.attribute, "attribute"),
@@ -141,19 +143,25 @@ class _Rows:
 
     def _stored(self) -> Iterator[pa.Table]:
         """Batches of about `BATCH_ROWS` rows, and at least one."""
-        held, size, is_first = [self._empty()], 0, True
+        held = [self._empty()]
+        size = 0
+        is_first = True
         for rows in stream_table(self.table):
             if self.params.attribute:
                 rows = rows.filter(pc.field("attribute").isin(self.params.attribute))
             if size + len(rows) > BATCH_ROWS and size:
                 yield pa.concat_tables(held)
-                held, size, is_first = held[:1], 0, False
-            held, size = [*held, rows], size + len(rows)
+                held = held[:1]
+                size = 0
+                is_first = False
+            held = [*held, rows]
+            size = size + len(rows)
         yield _in_order(pa.concat_tables(held), self.params.table) if is_first else pa.concat_tables(held)
 
     def batches(self) -> Iterator[pa.Table]:
         stored = self._stored()
-        first, second = next(stored), next(stored, None)
+        first = next(stored)
+        second = next(stored, None)
         lookup = None
         if self.join is not None:
             lookup = Lookup.of(
@@ -199,7 +207,8 @@ def _in_order(rows: pa.Table, name: str) -> pa.Table:
 
 def _sheets(rows: _Rows) -> dict[str, pa.Table]:
     """Leads come with their reasons, where a sheet can hold those."""
-    name, sheet = rows.params.table, _as_sheet(rows)
+    name = rows.params.table
+    sheet = _as_sheet(rows)
     if sheet is None:
         raise InputError(
             f'the table "{name}" has more than the {writers.SHEET_ROWS:,} rows of a sheet. '

@@ -99,7 +99,8 @@ def write_workbook(place: Location, sheets: Mapping[str, pa.Table]) -> None:
         name: [_for_sheet(name, *each) for each in zip(rows.column_names, rows.columns, strict=True)]
         for name, rows in sheets.items()
     }
-    book, data = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
+    data = io.BytesIO()
     for name, columns in texts.items():
         _fill(book.create_sheet(name[:31]), sheets[name].column_names, columns)
     book.save(data)

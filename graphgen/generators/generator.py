@@ -97,12 +97,14 @@ def _on_graph(
 def _planting(params: GenerateParams) -> dict[str, Any]:
     if not params.planted:
         return {}
-    fraction, skew = params.black_fraction or 0.01, params.skew or 1
+    fraction = params.black_fraction or 0.01
+    skew = params.skew or 1
     return {"attribute_count": params.planted, "black_fraction": fraction, "skew": skew}
 
 
 def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratch: Location) -> Manifest:
-    blueprint, planting = design(params), Planting.of(params, params.size)
+    blueprint = design(params)
+    planting = Planting.of(params, params.size)
     _check_room(folder, blueprint.draws.total + params.size + planting.count * planting.black)
     edges, vertices = _edges_and_vertices(engine, params, blueprint, scratch)
     whole = params.keep in (None, "all")

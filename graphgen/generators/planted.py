@@ -63,9 +63,12 @@ def settle_and_move(
     """
     keys = particles[:, CODE] * swarm.vertices + particles[:, VERTEX]
     order = np.lexsort((particles[:, NUMBER], keys))
-    keys, particles = keys[order], particles[order]
-    places, local = np.searchsorted(black, keys), particles[:, VERTEX] - start
-    is_first_here, is_white = np.diff(keys, prepend=-1) != 0, np.append(black, -1)[places] != keys
+    keys = keys[order]
+    particles = particles[order]
+    places = np.searchsorted(black, keys)
+    local = particles[:, VERTEX] - start
+    is_first_here = np.diff(keys, prepend=-1) != 0
+    is_white = np.append(black, -1)[places] != keys
     on_isolated_root = (particles[:, AGE] == 0) & (rows.offsets[local + 1] == rows.offsets[local])
     settles = is_first_here & is_white & ~on_isolated_root
     moving = particles[~settles]
@@ -91,7 +94,8 @@ def grow_clusters(engine: Engine, index: Index, swarm: Swarm, count: int) -> Gro
         counts, keys = engine.stage(PLANTING, partial(_grow_whole, index, swarm, spans), tasks)
         return Grown(np.concatenate(counts), keys)
     room = min(_SHARD_PARTICLES, resources.task_memory // 2 // _BYTES_PER_PARTICLE)
-    wave, keys = max(1, len(index.shards) * room // swarm.black), NO_MAIL
+    wave = max(1, len(index.shards) * room // swarm.black)
+    keys = NO_MAIL
     for first in range(0, count, wave):
         keys += _grow_in_shards(engine, index, swarm, range(first, min(first + wave, count)))
 
@@ -103,9 +107,11 @@ def grow_clusters(engine: Engine, index: Index, swarm: Swarm, count: int) -> Gro
 
 def _grow_whole(index: Index, swarm: Swarm, spans: Sequence[range], task: Task) -> list[Array]:
     """Grow one span of the attributes. Gives each one's black vertices by shard."""
-    rows, found = index.whole(), []
+    rows = index.whole()
+    found = []
     for code in spans[task.number]:
-        black, particles = np.empty(0, np.int64), release(swarm, code * swarm.black, (code + 1) * swarm.black)
+        black = np.empty(0, np.int64)
+        particles = release(swarm, code * swarm.black, (code + 1) * swarm.black)
         for _ in range(_MOST_STEPS):
             if len(particles):
                 black, particles = settle_and_move(swarm, rows, 0, black, particles)
@@ -143,7 +149,8 @@ class Planting:
 
     @staticmethod
     def of(params: GenerateParams, vertices: int) -> Planting:
-        fraction, skew = params.black_fraction or 0.01, params.skew or 1
+        fraction = params.black_fraction or 0.01
+        skew = params.skew or 1
         black = int(fraction * vertices + 0.5)
         if params.black_fraction and not black:
             raise InputError(
@@ -193,7 +200,8 @@ def plant(engine: Engine, base: Graph, planting: Planting, folder: Location) -> 
 
     Its own attributes stay, except those whose names the planted ones take.
     """
-    index, shards = base.index, len(base.index.shards)
+    index = base.index
+    shards = len(base.index.shards)
     grown = Grown(np.zeros((planting.count, shards), np.int64))
     if planting.skew > 1:
         swarm = new_swarm(stream(planting.seed, "clusters"), planting.black, planting.skew, planting.vertices)
@@ -206,10 +214,12 @@ def plant(engine: Engine, base: Graph, planting: Planting, folder: Location) -> 
             "Lower --skew or --black-fraction.",
             f"{scattered / (planting.count * planting.black):.0%}",
         )
-    senders, counts = min(scattered, shard_count(scattered, engine.resources)), grown.counts
+    senders = min(scattered, shard_count(scattered, engine.resources))
+    counts = grown.counts
 
     def send(task: Task) -> None:
-        receivers, keys = [], []
+        receivers = []
+        keys = []
         for code, ranks in planting.scatter(left, *share(scattered, task.number, senders)):
             whites = Partition(index.starts - np.append(0, np.cumsum(counts[code])))
             receivers.append(whites.owners(ranks))

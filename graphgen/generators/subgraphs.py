@@ -94,12 +94,14 @@ def _label_components(engine: Engine, index: Index) -> Mail:
 
     def begin(task: Task) -> tuple[State, Messages]:
         shard = task.number
-        rows, start = _rows(index, shard), int(index.starts[shard])
+        rows = _rows(index, shard)
+        start = int(index.starts[shard])
         roots = local_roots(rows.offsets, rows.neighbors, start)
         return announce(shard, roots, roots + start, np.ones(len(roots), bool))
 
     def step(shard: int, state: State, inbox: Messages) -> tuple[State, Messages]:
-        roots, least = state["root"], state["label"].copy()
+        roots = state["root"]
+        least = state["label"].copy()
         np.minimum.at(least, roots[inbox["vertex"] - index.starts[shard]], inbox["label"])
         return announce(shard, roots, least[roots], least[roots] < state["label"])
 
@@ -115,7 +117,8 @@ def _largest_label(engine: Engine, index: Index, labels: Mail) -> int:
 
     def largest(task: Task) -> tuple[float, int]:
         """The size, negated, and the label of the largest component that begins in this shard."""
-        rows, start = task.arrays("sizes"), partition.start(task.number)
+        rows = task.arrays("sizes")
+        start = partition.start(task.number)
         sizes = np.bincount(rows["label"] - start, rows["size"], minlength=1)
         return -sizes.max(), start + int(sizes.argmax())
 

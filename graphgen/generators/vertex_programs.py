@@ -34,7 +34,8 @@ def run_vertex_program(
         return len(messages["vertex"])
 
     def advance(task: Task) -> int:
-        state, messages = task.arrays(STATE), task.arrays("messages")
+        state = task.arrays(STATE)
+        messages = task.arrays("messages")
         if len(messages["vertex"]):
             state, messages = step(task.number, state, messages)
         return send(task, state, messages)

@@ -36,8 +36,10 @@ _ROWS_A_VALUE = 10  # below this, few values are only a small graph
 
 def edge_doubts(opened: Opened, taken: Intake, has_types: bool) -> dict[str, str]:
     """Warnings about what one input of edges gave."""
-    table, (src, dst) = opened.table, opened.conversion.wanted[:2]
-    rows, loops = taken.counts["rows"], taken.counts["self_loops"]
+    table = opened.table
+    (src, dst) = opened.conversion.wanted[:2]
+    rows = taken.counts["rows"]
+    loops = taken.counts["self_loops"]
     columns = f"columns {spelled(table, src)} and {spelled(table, dst)}"
     is_whole_graph = bool(table.vertices or table.nodes)
     if is_whole_graph or table.format != "table":
@@ -98,7 +100,8 @@ def _size_line(opened: Opened, rows: int) -> dict[str, str]:
 
 def check_attributes_have_edges(engine: Engine, graph: Graph, name: str) -> None:
     """`name` is that of the attribute table. Ids that only it has are the business of `check_ids`."""
-    index, black = graph.index, [each.black for each in graph.attributes.values()]
+    index = graph.index
+    black = [each.black for each in graph.attributes.values()]
     if not index.entries or not any(black) or index.sinks < _NEARLY_ALL * max(black):
         return
 
@@ -126,7 +129,8 @@ def check_attributes_have_edges(engine: Engine, graph: Graph, name: str) -> None
 
 def _count_unreached(engine: Engine, graph: Graph, places_in: Callable[[int], Array]) -> int:
     """How many of these vertices no edge leads to."""
-    index, shards = graph.index, len(graph.index.shards)
+    index = graph.index
+    shards = len(graph.index.shards)
 
     def tell(task: Task) -> None:
         heads = np.unique(index.arrays(task.number, "adjacency")["neighbors"])
@@ -199,7 +203,8 @@ def _other_ids(
     graph: Graph, described: Described, params: ImportParams, edges: Table | None
 ) -> dict[int, pa.Array]:
     """The distinct cells of the columns that could hold the ids as well as the one taken, likeliest first."""
-    table, (taken, *used) = described.table, described.columns.wanted
+    table = described.table
+    (taken, *used) = described.columns.wanted
     standing = {at: _standing(table, at, edges) for at in range(len(table.columns))[:_COLUMNS]}
 
     def is_free(column: int) -> bool:
@@ -215,7 +220,8 @@ def _other_ids(
 
     def could_be_ids(column: int) -> bool:
         """A column that is named like ids may repeat them, unless the table lists every vertex once."""
-        cells, is_named = profiles[column], standing[column] > 0
+        cells = profiles[column]
+        is_named = standing[column] > 0
         if not len(cells.filled) or cells.equal_share(profiles[taken]) == 1:
             return False
         is_varied = cells.variety >= 0.8 * profiles[taken].variety
@@ -229,7 +235,8 @@ def _warn_of_other_ids(
     engine: Engine, graph: Graph, described: Described, params: ImportParams, edges: Table | None
 ) -> None:
     """An alert's own number is a small integer just as its account's is, so both columns match."""
-    table, candidates = described.table, _other_ids(graph, described, params, edges)
+    table = described.table
+    candidates = _other_ids(graph, described, params, edges)
     hits = _vertices_among(engine, graph, candidates)
     share = 1 - graph.counts["attribute_only_vertices"] / graph.counts["attribute_ids"]
 
@@ -248,9 +255,12 @@ def _most_match(engine: Engine, graph: Graph, described: Described, params: Impo
 
     Where the user has chosen the column, it is refused only if none of its ids match.
     """
-    table, id_column, id_type = described.table, described.columns.wanted[0], described.columns.id_type
+    table = described.table
+    id_column = described.columns.wanted[0]
+    id_type = described.columns.id_type
     counts = graph.counts
-    ids, outside = counts["attribute_ids"], counts["attribute_only_vertices"]
+    ids = counts["attribute_ids"]
+    outside = counts["attribute_only_vertices"]
     matched = ids - outside
     share = matched / max(1, min(ids, counts["vertices"] - outside))
     if ids == 0 or share >= 0.5:

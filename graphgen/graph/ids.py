@@ -31,7 +31,8 @@ def factorize(parts: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[pa.Array, li
 
 def encode_texts(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
     """The distinct text ids in the order that they first come, and each id's place (int32) among them."""
-    texts, seed = [as_texts(chunk) for chunk in chunks], 0
+    texts = [as_texts(chunk) for chunk in chunks]
+    seed = 0
     while (coded := _encode_by_hash(texts, seed)) is None:
         seed += 1
     return coded
@@ -42,7 +43,8 @@ def _encode_by_hash(texts: Sequence[Texts], seed: int) -> tuple[pa.Array, Array]
     hashes = [frozen(hash_texts(some, seed)) for some in texts]
     distinct_hashes, codes = encode_integers(hashes)
     room = sum(some.bounds[-1] - some.bounds[0] for some in texts)
-    distinct, size = Texts(np.zeros(len(distinct_hashes) + 1, np.int64), np.empty(room, np.uint8)), 0
+    distinct = Texts(np.zeros(len(distinct_hashes) + 1, np.int64), np.empty(room, np.uint8))
+    size = 0
     for some, their_codes in zip(texts, _cut_like(hashes, codes), strict=True):
         size = collect_texts(distinct, size, some, their_codes)
         if size < 0:
@@ -53,7 +55,8 @@ def _encode_by_hash(texts: Sequence[Texts], seed: int) -> tuple[pa.Array, Array]
 
 def encode_integers(arrays: Sequence[Array], most_distinct: int | None = None) -> tuple[Array, Array]:
     """The distinct integers in the order that they first come, and each one's place (int32) among them."""
-    codes, size = np.empty(sum(map(len, arrays)), np.int32), 0
+    codes = np.empty(sum(map(len, arrays)), np.int32)
+    size = 0
     table = KeyTable.with_room(len(codes) if most_distinct is None else most_distinct)
     for keys, their_codes in zip(arrays, _cut_like(arrays, codes), strict=True):
         size = add_keys(table, size, keys, their_codes)
@@ -64,7 +67,8 @@ def _text_order(ids: pa.Array) -> Array:
     """Eight bytes settle the order of most ids. Arrow sorts those that they leave tied."""
     words = leading_words(as_texts(ids))
     order = np.argsort(words)
-    words, is_tied = words[order], np.zeros(len(ids), bool)
+    words = words[order]
+    is_tied = np.zeros(len(ids), bool)
     ties = np.flatnonzero(words[1:] == words[:-1])
     is_tied[ties] = is_tied[ties + 1] = True
     tied = order[is_tied]
@@ -157,7 +161,8 @@ def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
     if ids.type == TEXT:
         reached, is_there = search_texts(as_texts(ascending), as_texts(ids))
         return np.where(is_there, reached.astype(np.int64) - 1, -1)
-    known, wanted = as_array(ascending), as_array(ids)
+    known = as_array(ascending)
+    wanted = as_array(ids)
     places = np.searchsorted(known, wanted)
     return np.where(known.take(places, mode="clip") == wanted, places, -1)
 

@@ -109,7 +109,8 @@ def import_graph(
     that are read go only into the index.
     """
     given: Input | None = params.attributes if attributes is None else attributes
-    base, assembly = graph_folder(edges, params), Assembly(engine, params, scratch, edge_table=edge_table)
+    base = graph_folder(edges, params)
+    assembly = Assembly(engine, params, scratch, edge_table=edge_table)
     edges = edges if base else pinned(engine, edges)
     given = None if given is None else pinned(engine, given)
     part = EdgePart(edges, params, params.condition)
@@ -206,16 +207,20 @@ class Shown(NamedTuple):
 
 def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Shown]:
     """Under `edges`, and `attributes` if there are any. Rows come as read, with loops and repeats."""
-    listener, of_edges, types = Listener(), params, sorted(set(params.types))
+    listener = Listener()
+    of_edges = params
+    types = sorted(set(params.types))
     given = None if params.attributes is None else pinned(engine, params.attributes)
     if folder := graph_folder(edges, params):
         manifest = read_manifest(folder, "graph")
-        edges, types = str(folder / "edges"), manifest.get(TYPES, [])
+        edges = str(folder / "edges")
+        types = manifest.get(TYPES, [])
         of_edges = ImportParams(
             directed=manifest["directed"], weight="weight" if manifest["weighted"] else None
         )
     links = open_whole(engine, EdgePart(pinned(engine, edges), of_edges, of_edges.condition), given, listener)
-    table, (src, dst, *_) = links.table, links.conversion.wanted
+    table = links.table
+    (src, dst, *_) = links.conversion.wanted
     reading = (
         f"{'directed' if of_edges.directed else 'undirected'}, from column {spelled(table, src)} to "
         f"{spelled(table, dst)}"
@@ -240,7 +245,8 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Shown
 
 def _first_rows(opened: Opened, params: ImportParams, listener: Listener) -> list[dict[str, Any]]:
     """Some from each batch of the conversion, so that each column of attributes shows."""
-    tally, conversion = Tally(), opened.conversion
+    tally = Tally()
+    conversion = opened.conversion
     batches = []
     for rows in islice(opened.table.first_rows(conversion.wanted), _BATCHES):
         converted = conversion.convert(rows, tally) if len(rows.columns[0]) else ()

@@ -62,7 +62,8 @@ def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
     digest.update(data)
     if digest.hexdigest() != described["digest"]:
         raise DamageError(f"{place} is damaged. Delete {place.parent}: the next run rebuilds it.")
-    arrays, at = {}, 0
+    arrays = {}
+    at = 0
     for name, dtype, length in described["arrays"]:
         arrays[name] = np.frombuffer(data, dtype, length, at)
         at += arrays[name].nbytes
@@ -175,7 +176,9 @@ class Index:
 
     def split(self, parts: int) -> Partition:
         """Up to `parts` non-empty vertex ranges with about equal vertices plus edges."""
-        vertices, work, before = [], [], 0
+        vertices = []
+        work = []
+        before = 0
         for start, shard in zip(self.starts, self.shards, strict=False):
             vertices += [start + mark for mark in shard["marks"][0]]
             work += [before + mark for mark in shard["marks"][1]]
@@ -203,7 +206,9 @@ class Index:
     def rows(self, start: int, stop: int) -> Csr:
         """The rows of a non-empty vertex range. Offsets start at 0; neighbours keep their numbers."""
         self._fetch([shard for shard, _, _ in self._overlaps(start, stop)])
-        offsets, neighbors, weights = [np.zeros(1, np.int64)], [], []
+        offsets = [np.zeros(1, np.int64)]
+        neighbors = []
+        weights = []
         for shard, first, last in self._overlaps(start, stop):
             part = Csr(**self.arrays(shard, "adjacency"))
             edges = slice(part.offsets[first], part.offsets[last])
@@ -263,10 +268,8 @@ class Index:
     def _numbers_of_ascending(self, ids: pa.Array) -> Array:
         if ids.type != ID_TYPES[self.id_type]:
             return self.numbers(ids)
-        numbers, (lowest, highest) = (
-            np.full(len(ids), -1),
-            shard_of(self.splitters, ids.take([0, len(ids) - 1])),
-        )
+        numbers = np.full(len(ids), -1)
+        (lowest, highest) = shard_of(self.splitters, ids.take([0, len(ids) - 1]))
         for shard in range(lowest, highest + 1):
             if ids.type == TEXT:
                 places = places_among(self.shard_ids(shard), ids)
@@ -283,10 +286,12 @@ class Index:
         found: list[tuple[list[Array], list[Array]]] = [([], []) for _ in codes]
         wanted = np.array(codes, np.int64)
         for shard, first, last in self._overlaps(start, stop):
-            arrays, base = self.arrays(shard, "attributes"), self.starts[shard]
+            arrays = self.arrays(shard, "attributes")
+            base = self.starts[shard]
             lows, highs = spans_within(arrays["offsets"], arrays["vertices"], wanted, first, last)
             for at in np.flatnonzero(highs > lows).tolist():
-                (vertices, values), inside = found[at], slice(lows[at], highs[at])
+                (vertices, values) = found[at]
+                inside = slice(lows[at], highs[at])
                 vertices.append(arrays["vertices"][inside] + base)
                 values.append(arrays["values"][inside])
         return [(_joined(black), _joined(values)) if black else _NO_VALUES for black, values in found]

@@ -90,7 +90,8 @@ class Listener:
     def read(self, opened: Opened, params: ImportParams, notes: Sequence[Any]) -> None:
         """Take in what an input's pieces returned, before any time goes into building."""
         self.warn(params, {kind: text for note in reversed(notes) for kind, text in note["warnings"].items()})
-        table, rows = opened.table, opened.rows_read(notes)
+        table = opened.table
+        rows = opened.rows_read(notes)
         if table.expected_rows and rows not in table.expected_rows:
             raise InputError(
                 f"{table.name} announces {table.expected_rows[0]:,} entries and has {rows:,}. "
@@ -123,7 +124,8 @@ def edge_input(
     engine: Engine, part: EdgePart, opened: Opened, scratch: Location, vertices: Frame | None
 ) -> GraphInput:
     """Vertices that are listed apart from the edges have no type to go by, where the two ends' differ."""
-    listed, types = opened.table.vertices, set(part.params.types)
+    listed = opened.table.vertices
+    types = set(part.params.types)
     if vertices is not None:
         listed = Opened(frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
     return GraphInput(
@@ -213,7 +215,8 @@ def open_attributes(
     table: Table, name: str, params: ImportParams, types: Collection[str], listener: Listener
 ) -> Described:
     """`name` is that of the attribute, if the table is a list of ids."""
-    columns, condition = attribute_columns(table, params, name), params.attributes_condition
+    columns = attribute_columns(table, params, name)
+    condition = params.attributes_condition
     columns = replace(columns, id_type=_id_type(table, columns.wanted[0], params.id_type, types))
     conversion = filtered(columns, table, condition, "--attributes-where", params.decimal)
     listener.opened(table, params, columns.prefix)

@@ -68,7 +68,8 @@ def write_marks(
     folder = scratch / f"marks-{uuid.uuid4().hex}"
 
     def write(task: Task) -> tuple[Shard, Array]:
-        marked, (start, stop) = make(task), index.partition.span(task.number)
+        marked = make(task)
+        (start, stop) = index.partition.span(task.number)
         keys = marked.codes.astype(np.int64) * (stop - start) + (marked.vertices - start)
         _, order = np.unique(keys, return_index=True)
         arrays = {
@@ -105,7 +106,9 @@ def read_marks(
     kind = ID_TYPES[index.id_type]
 
     def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Any]]:
-        rows, others, notes = 0, set[str](), list[Any]()
+        rows = 0
+        others = set[str]()
+        notes = list[Any]()
         for batch in noting(batches, notes):
             batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
             codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
@@ -151,7 +154,8 @@ def read_listed(
     source = source_of(engine, table, as_id_list(table, column, flag), scratch)
     listed = read_marks(engine, "reading the input: listed ids", graph.index, source, [flag], bare, scratch)
     warn(table, listed.notes)
-    [matched], where = listed.marks.counts, f"column {spelled(table, column)} of {table.name}"
+    [matched] = listed.marks.counts
+    where = f"column {spelled(table, column)} of {table.name}"
     if matched < listed.rows / 5:
         with_types = (
             f' with a type, as in "{graph.types[0]}:17",' if graph.types and not bare.vertex_type else ""

@@ -65,7 +65,9 @@ def degree_bins(max_degree: int) -> Array:
 
 def fit_power_law(bounds: Array, counts: Array) -> dict[str, Any]:
     """The best tail, for `counts` in the bins of `degree_bins`."""
-    lows, highs, counts = bounds[1:-1], bounds[2:] - 1, counts[1:]
+    lows = bounds[1:-1]
+    highs = bounds[2:] - 1
+    counts = counts[1:]
     logs = (np.log(lows) + np.log(highs)) / 2
     masses = (highs - lows + 1) * np.exp(-np.outer(_EXPONENTS, logs))
     fits = []
@@ -77,7 +79,8 @@ def fit_power_law(bounds: Array, counts: Array) -> dict[str, Any]:
         best = np.argmin(_EXPONENTS * (tail @ logs[first:]) + tail.sum() * np.log(totals))
         if 0 < best < len(_EXPONENTS) - 1:
             gaps = np.cumsum(masses[best, first:] / totals[best] - tail / tail.sum())
-            distance, exponent = round(float(np.abs(gaps).max()), 5), round(float(_EXPONENTS[best]), 3)
+            distance = round(float(np.abs(gaps).max()), 5)
+            exponent = round(float(_EXPONENTS[best]), 3)
             fits.append((distance, int(lows[first]), int(tail.sum()), exponent))
     names = ("fit_distance", "fit_from", "fit_vertices", "exponent")
     return dict(zip(names, min(fits), strict=True)) if fits else dict.fromkeys(names)
@@ -112,7 +115,8 @@ def overview(engine: Engine, index: Index) -> Overview | None:
 
 
 def _survey(index: Index) -> Overview:
-    parents, degrees = np.arange(index.vertex_count), np.zeros(index.vertex_count, np.int64)
+    parents = np.arange(index.vertex_count)
+    degrees = np.zeros(index.vertex_count, np.int64)
     out_degrees = degrees.copy() if index.directed else degrees
     for shard, (start, stop) in enumerate(index.partition.spans()):
         rows = Csr(**index.arrays(shard, "adjacency"))

@@ -23,7 +23,8 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
 
     With `as_chances`, an edge's weight is the chance that a walk in `index` takes it.
     """
-    folder, weighted = scratch / f"reversed-{uuid.uuid4().hex}", index.weighted or as_chances
+    folder = scratch / f"reversed-{uuid.uuid4().hex}"
+    weighted = index.weighted or as_chances
 
     def send(task: Task) -> None:
         rows = Csr(**index.arrays(task.number, "adjacency"))
@@ -35,7 +36,8 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
         task.scatter("edges", index.partition.owners(rows.neighbors), edges)
 
     def link(task: Task) -> Shard:
-        (start, stop), edges = index.partition.span(task.number), task.arrays("edges")
+        (start, stop) = index.partition.span(task.number)
+        edges = task.arrays("edges")
         heads = frozen(edges["head"] - edges["head"].dtype.type(start))
         offsets = group_offsets(heads, stop - start)
         # Senders are read in order, so each row comes out ascending.

@@ -23,7 +23,8 @@ def may_be_by_row(table: Table, params: ImportParams) -> bool:
     """Whether the first rows leave it open. Only the graph can then tell."""
     if params.id or params.attributes_format or params.types or not has_row_order(table):
         return False
-    filled, flagged = names.filled_columns(table), len(params.label) + len(params.value)
+    filled = names.filled_columns(table)
+    flagged = len(params.label) + len(params.value)
     if table.header and names.usual(table.columns, names.IDS, filled) is not None:
         return False
     if len(filled) > 1 and not flagged:
@@ -63,11 +64,13 @@ def with_settled_rows(engine: Engine, graph: Graph, table: Table, params: Import
     ids = id_range(engine, graph)
     if not ids or ids[0] < 0 or ids[-1] > 2 * graph.index.vertex_count:
         return table
-    rows, first = _count_rows(table, _SLACK * (ids[-1] + 1)), _first_column(table)
+    rows = _count_rows(table, _SLACK * (ids[-1] + 1))
+    first = _first_column(table)
     needed = {form: ids[-1] + 1 - start for form, start in FIRST_IDS.items() if start <= ids[0]}
     exact = [form for form, count in needed.items() if count == rows and FIRST_IDS[form] == ids[0]]
     fitting = exact or [form for form, count in needed.items() if count <= rows <= _SLACK * count]
-    columns, objection = len(names.filled_columns(table)), None
+    columns = len(names.filled_columns(table))
+    objection = None
     if len(params.label) + len(params.value) >= columns:
         objection = "it has no column of ids"
     elif first.kind != "whole":
@@ -94,7 +97,8 @@ def with_settled_rows(engine: Engine, graph: Graph, table: Table, params: Import
 
 def row_count_doubt(engine: Engine, graph: Graph, table: ByRowTable) -> str | None:
     """A row that is lost, as a blank one is, moves all the labels below it."""
-    ids, rows = id_range(engine, graph), graph.counts["attribute_rows"]
+    ids = id_range(engine, graph)
+    rows = graph.counts["attribute_rows"]
     if ids and rows + FIRST_IDS[table.format] <= ids[-1]:
         return (
             f"{table.name} has {rows:,} rows, and the graph's ids go up to {ids[-1]:,}. Blank lines are no "

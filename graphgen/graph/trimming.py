@@ -51,14 +51,16 @@ def trim_graph(
     engine: Engine, base: Graph, params: ImportParams, drop: Input | None, folder: Location, scratch: Location
 ) -> Graph:
     """Write what is left of `base` into the new `folder`, without attributes."""
-    old, types = base.index, base.types
+    old = base.index
+    types = base.types
     if params.weight_transform and not old.weighted:
         raise InputError("--weight-transform needs weights. Pass --weight COL, or leave it out.")
     listed = None
     if drop is not None:  # a bare id could be a vertex of any of several types, so it stands for none
         bare = BareIds(types[0], types) if len(types) == 1 else BareIds()
         listed, _ = read_listed(engine, base, drop, "--drop", bare, scratch)
-    trimmer, shards = _Trimmer(old, base.folder, folder, params, listed), len(old.shards)
+    trimmer = _Trimmer(old, base.folder, folder, params, listed)
+    shards = len(old.shards)
     needs_degrees = old.directed and (params.max_degree or listed)
     heads = engine.stage(_LABEL, trimmer.count_heads, shards).mail if needs_degrees else NO_MAIL
     chosen, runs = engine.stage(_LABEL, trimmer.choose, shards, heads)
@@ -94,7 +96,8 @@ class _Trimmer:
 
     def choose(self, task: Task) -> _Chosen:
         """Write the vertices that a shard keeps, and tell all shards of those that it drops."""
-        shard, ids = task.number, self.old.shard_ids(task.number)
+        shard = task.number
+        ids = self.old.shard_ids(task.number)
         degrees = np.diff(self.old.arrays(shard, "adjacency")["offsets"])
         for block in task.blocks("heads"):
             degrees[as_array(block["vertex"]) - self.old.starts[shard]] += as_array(block["edges"])
@@ -117,8 +120,10 @@ class _Trimmer:
         )
 
     def link(self, new: Index, task: Task) -> Shard:
-        shard, transform = task.number, _TRANSFORMS[self.params.weight_transform]
-        rows, stays = Csr(**self.old.arrays(shard, "adjacency")), task.arrays("rows")["stays"] > 0
+        shard = task.number
+        transform = _TRANSFORMS[self.params.weight_transform]
+        rows = Csr(**self.old.arrays(shard, "adjacency"))
+        stays = task.arrays("rows")["stays"] > 0
         neighbors = renumbered(task, self.old, new, rows.neighbors)
         kept = (neighbors >= 0) & np.repeat(stays, np.diff(rows.offsets))
         offsets = np.append(0, np.cumsum(kept))[rows.offsets[np.append(stays, True)]]

@@ -96,7 +96,8 @@ def build_window(
 
     Also gives the parts that were read. A part's name says what its rows are, whatever its factor.
     """
-    engine, directed = assembly.engine, assembly.params.directed
+    engine = assembly.engine
+    directed = assembly.params.directed
     weighted = any(part.is_weighted for part in parts.values())
     kept = _reusable(old, parts, directed, weighted)
     taken = {each.slot for each in kept.values()}
@@ -113,7 +114,8 @@ def build_window(
 
     before = old.index if old and kept else None
     splitters = before.splitters if before else shard_splitters(engine, intake, weighted)
-    factors, is_kept = np.zeros(MAX_PARTS), np.zeros(MAX_PARTS, bool)
+    factors = np.zeros(MAX_PARTS)
+    is_kept = np.zeros(MAX_PARTS, bool)
     factors[[each.slot for each in held.values()]] = [parts[name].factor or 1.0 for name in held]
     is_kept[list(taken)] = True
     last_slot = max(each.slot for each in (*held.values(), *(old.parts.values() if old else ())))
@@ -189,12 +191,15 @@ class _Merger:
 
     def number(self, builder: Builder, task: Task) -> Shard:
         """Number the vertices that stay and those that come, and pass the new edges on to their tails."""
-        shard, (old_ids, old_bits) = task.number, self._old_vertices(builder, task.number)
+        shard = task.number
+        (old_ids, old_bits) = self._old_vertices(builder, task.number)
         edges, vertices = (builder.receive(task, kind) for kind in ("edges", "vertices"))
         staying = np.flatnonzero(old_bits.any(axis=1))
         ids, (heads, stayed, named) = builder.rank(edges, [old_ids.take(staying), vertices["id"]])
-        places, old_rows = np.full(len(old_ids), -1), np.full(len(ids), -1)
-        places[staying], old_rows[stayed] = stayed, staying
+        places = np.full(len(old_ids), -1)
+        old_rows = np.full(len(ids), -1)
+        places[staying] = stayed
+        old_rows[stayed] = staying
         announce(task, places)
         task.keep("old rows", {"row": old_rows})
 
@@ -225,8 +230,11 @@ class _Merger:
 
     def link(self, builder: Builder, new: Index, task: Task) -> Shard:
         """Merge a shard's new entries with those that stay, and write them, and their sums as its rows."""
-        shard, came, old = task.number, _frozen(*builder.passed_on(new, task)), self._old_entries(new, task)
-        old_rows, room = task.arrays("old rows")["row"], len(old.neighbors) + len(came.neighbors)
+        shard = task.number
+        came = _frozen(*builder.passed_on(new, task))
+        old = self._old_entries(new, task)
+        old_rows = task.arrays("old rows")["row"]
+        room = len(old.neighbors) + len(came.neighbors)
 
         number = came.neighbors.dtype
 

@@ -30,12 +30,14 @@ def label_regions(
     offsets: Array, neighbors: Array, members: Array, bounds: Array, marks: Array
 ) -> tuple[Array, Array]:
     """`_label_set` for several sets of vertices, each of which lies between two `bounds` in `members`."""
-    roots, boundary = np.empty(len(members), np.int64), np.empty(len(members), np.int64)
+    roots = np.empty(len(members), np.int64)
+    boundary = np.empty(len(members), np.int64)
     for number in range(len(bounds) - 1):
         start, stop = bounds[number], bounds[number + 1]
         its_roots, its_boundary = _label_set(offsets, neighbors, members[start:stop], marks)
         for at in range(start, stop):
-            roots[at], boundary[at] = start + its_roots[at - start], its_boundary[at - start]
+            roots[at] = start + its_roots[at - start]
+            boundary[at] = its_boundary[at - start]
         if stop < len(members):  # clear the marks for the next set
             for member in members[start:stop]:
                 marks[member] = 0
@@ -66,7 +68,8 @@ def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -
     for at in range(count):
         root = roots[at] = roots[roots[at]]
         if root != at:
-            following[at], following[root] = following[root], at
+            following[at] = following[root]
+            following[root] = at
     boundary = np.zeros(count, np.int64)
     for root in range(count):
         at = root if roots[root] == root else -1

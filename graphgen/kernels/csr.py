@@ -91,7 +91,8 @@ def find_ranges(splitters: Array, keys: Array) -> Array:
     if len(splitters) == 0:
         return found
     first, last = np.int64(splitters[0]), np.int64(splitters[-1])
-    most_cells, shift = max(2, min(_CELLS_A_RANGE * len(splitters), len(keys))), 0
+    most_cells = max(2, min(_CELLS_A_RANGE * len(splitters), len(keys)))
+    shift = 0
     while _cell(last, first, shift) >= np.uint64(most_cells):
         shift += 1
     before = np.zeros(most_cells + 1, np.int32)  # for each cell, the splitters in earlier ones
@@ -153,7 +154,8 @@ def grouped(groups: Array, offsets: Array, values: Array) -> Array:
 @kernel
 def collapse_rows(offsets: Array, keys: Array, weights: Array) -> int:
     """Merge equal keys within sorted rows in place, adding their weights. Returns how many remain."""
-    kept, start = 0, 0
+    kept = 0
+    start = 0
     for row in range(len(offsets) - 1):
         stop = offsets[row + 1]
         for at in range(start, stop):
@@ -164,7 +166,8 @@ def collapse_rows(offsets: Array, keys: Array, weights: Array) -> int:
                 kept += 1
             elif len(weights):
                 weights[kept - 1] += weights[at]
-        offsets[row + 1], start = kept, stop
+        offsets[row + 1] = kept
+        start = stop
     return kept
 
 
@@ -197,7 +200,8 @@ def among(ascending: Array, keys: Array) -> Array:
 @kernel
 def spans_within(offsets: Array, keys: Array, rows: Array, least: int, stop: int) -> tuple[Array, Array]:
     """For each of some sorted rows, where its keys from `least` up to `stop` begin, and where they end."""
-    lows, highs = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    lows = np.empty(len(rows), np.int64)
+    highs = np.empty(len(rows), np.int64)
     for at, row in enumerate(rows):
         lows[at] = first_at_least(keys, offsets[row], offsets[row + 1], least)
         highs[at] = first_at_least(keys, lows[at], offsets[row + 1], stop)

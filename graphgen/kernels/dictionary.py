@@ -54,7 +54,8 @@ def add_keys(table: KeyTable, size: int, wanted: Array, codes: Array) -> int:
             slot = slot + 1 if slot + 1 < len(slots) else np.int64(0)
         if slots[slot] == 0:
             size += 1
-            slots[slot], keys[size] = size, key
+            slots[slot] = size
+            keys[size] = key
         codes[at] = slots[slot] - 1
     return size
 
@@ -69,12 +70,15 @@ def _fold(one: np.uint64, other: np.uint64) -> np.uint64:
 def hash_texts(texts: Texts, seed: int) -> Array:
     """64 bits for each text (int64). Texts that collide under one seed are no likelier to under another."""
     hashes = np.empty(len(texts.bounds) - 1, np.int64)
-    start, salt = draw(np.uint64(seed), 0), draw(np.uint64(seed), 1)
+    start = draw(np.uint64(seed), 0)
+    salt = draw(np.uint64(seed), 1)
     for at in range(len(hashes)):
-        place, stop = texts.bounds[at], texts.bounds[at + 1]
+        place = texts.bounds[at]
+        stop = texts.bounds[at + 1]
         state = _fold(start ^ np.uint64(stop - place), salt)
         while place < stop:
-            first, second = word_at(texts.letters, place, stop), word_at(texts.letters, place + WORD, stop)
+            first = word_at(texts.letters, place, stop)
+            second = word_at(texts.letters, place + WORD, stop)
             state = _fold(state ^ first, salt ^ second)
             place += 2 * WORD
         hashes[at] = state

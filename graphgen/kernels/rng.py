@@ -91,6 +91,7 @@ def permute_within(key: np.uint64, items: Array, bounds: Array) -> Array:
     images = np.empty(len(items), np.int64)
     for at in range(len(items)):
         part = first_at_least(bounds, 0, len(bounds), items[at] + 1) - 1
-        start, count = bounds[part], bounds[part + 1] - bounds[part]
+        start = bounds[part]
+        count = bounds[part + 1] - bounds[part]
         images[at] = start + permute(draw(key, part), items[at] - start, count)
     return images

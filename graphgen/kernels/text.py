@@ -71,8 +71,10 @@ def copy_letters(texts: Texts, at: int, letters: Array, place: int) -> int:
 def compare_texts(one: Texts, at: int, other: Texts, other_at: int) -> int:
     """Under 0, 0 or over 0, as the first text comes before the second, equals it or comes after it."""
     start, stop = one.bounds[at], one.bounds[at + 1]
-    other_start, other_stop = other.bounds[other_at], other.bounds[other_at + 1]
-    length, other_length = stop - start, other_stop - other_start
+    other_start = other.bounds[other_at]
+    other_stop = other.bounds[other_at + 1]
+    length = stop - start
+    other_length = other_stop - other_start
     for step in range(0, min(length, other_length), WORD):
         word = word_at(one.letters, start + step, stop)
         other_word = word_at(other.letters, other_start + step, other_stop)
@@ -87,8 +89,10 @@ def search_texts(ascending: Texts, wanted: Texts) -> tuple[Array, Array]:
 
     The place after the last one found is tried first, so wanted texts that are in order need no search.
     """
-    size, count = len(ascending.bounds) - 1, len(wanted.bounds) - 1
-    reached, is_there = np.zeros(count, np.int32), np.zeros(count, np.bool_)
+    size = len(ascending.bounds) - 1
+    count = len(wanted.bounds) - 1
+    reached = np.zeros(count, np.int32)
+    is_there = np.zeros(count, np.bool_)
     following = size
     for at in range(count):
         low, high = 0, size
@@ -96,7 +100,8 @@ def search_texts(ascending: Texts, wanted: Texts) -> tuple[Array, Array]:
         while low < high:
             order = compare_texts(ascending, middle, wanted, at)
             if order == 0:
-                low, is_there[at] = middle + 1, True
+                low = middle + 1
+                is_there[at] = True
                 break
             low, high = (middle + 1, high) if order < 0 else (low, middle)
             middle = (low + high) >> 1
@@ -112,7 +117,8 @@ def leading_words(texts: Texts) -> Array:
     words = np.empty(len(bounds) - 1, np.uint64)
     shared = bounds[-1] - bounds[0]
     for at in range(len(words)):
-        most, shared = min(shared, bounds[at + 1] - bounds[at]), 0
+        most = min(shared, bounds[at + 1] - bounds[at])
+        shared = 0
         while shared < most and letters[bounds[at] + shared] == letters[bounds[0] + shared]:
             shared += 1
     for at in range(len(words)):
@@ -130,7 +136,8 @@ def take_texts(texts: Texts, places: Array) -> Texts:
 
 @kernel
 def _taken_bounds(bounds: Array, places: Array) -> Array:
-    taken, end = np.zeros(len(places) + 1, np.int64), 0
+    taken = np.zeros(len(places) + 1, np.int64)
+    end = 0
     for at in range(len(places)):
         end += bounds[places[at] + 1] - bounds[places[at]]
         taken[at + 1] = end

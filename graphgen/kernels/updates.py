@@ -27,7 +27,8 @@ def shifted(numbers: Array, breaks: Array, shifts: Array, out: Array) -> None:
         places[bucket + 1] += places[bucket]
     for at in range(len(numbers)):
         bucket = min(numbers[at] >> bits, last)
-        after, stop = np.int64(places[bucket]), np.int64(places[bucket + 1])
+        after = np.int64(places[bucket])
+        stop = np.int64(places[bucket + 1])
         if after < stop:
             after = first_at_least(breaks, after, stop, numbers[at] + 1)
         out[at] = max(numbers[at] + shifts[after - 1], -1)
@@ -48,25 +49,30 @@ def merge_entries(old: Entries, old_rows: Array, is_kept: Array, new: Entries, o
 
     `old_rows` has each row's place in `old`, or −1. `new` may repeat an entry, and the weights then add up.
     """
-    weighted, filled = len(out.weights) > 0, 0
+    weighted = len(out.weights) > 0
+    filled = 0
     for row in range(len(old_rows)):
         at, stop = (
             (0, 0) if old_rows[row] < 0 else (old.offsets[old_rows[row]], old.offsets[old_rows[row] + 1])
         )
-        first, end = new.offsets[row], new.offsets[row + 1]
+        first = new.offsets[row]
+        end = new.offsets[row + 1]
         for added in range(first, end + 1):
             while at < stop and (added == end or old.neighbors[at] <= new.neighbors[added]):
                 if is_kept[old.slots[at]]:
-                    out.neighbors[filled], out.slots[filled] = old.neighbors[at], old.slots[at]
+                    out.neighbors[filled] = old.neighbors[at]
+                    out.slots[filled] = old.slots[at]
                     if weighted:
                         out.weights[filled] = old.weights[at]
                     filled += 1
                 at += 1
             if added == end:
                 break
-            neighbor, slot = new.neighbors[added], new.slots[added]
+            neighbor = new.neighbors[added]
+            slot = new.slots[added]
             if added == first or neighbor != new.neighbors[added - 1] or slot != new.slots[added - 1]:
-                out.neighbors[filled], out.slots[filled] = neighbor, slot
+                out.neighbors[filled] = neighbor
+                out.slots[filled] = slot
                 filled += 1
             if weighted:
                 out.weights[filled - 1] += new.weights[added]

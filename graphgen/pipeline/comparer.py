@@ -101,7 +101,8 @@ class Comparer:
 
     def _differences(self, before: Manifest, now: Manifest) -> Iterator[str]:
         """Those between the two dates that make changes of their own."""
-        day, names = self.previous.day, {each["name"] for each in before["attributes"]}
+        day = self.previous.day
+        names = {each["name"] for each in before["attributes"]}
         if names.isdisjoint(each["name"] for each in now["attributes"]):
             yield f"no attribute has the name of one of {day}, so every iceberg is a change."
         earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
@@ -158,7 +159,8 @@ def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
 
 
 def _is_black(index: Index, columns: Sequence[Column], attributes: pa.Array, ids: pa.Array) -> pa.Array:
-    numbers, is_black = index.numbers(ids), np.zeros(len(ids), bool)
+    numbers = index.numbers(ids)
+    is_black = np.zeros(len(ids), bool)
     asked = set(pc.unique(attributes).to_pylist())
     for some in read_together(each for each in columns if each.name in asked):
         for column, (black, _) in zip(some, read_columns(index, some, 0, index.vertex_count), strict=True):

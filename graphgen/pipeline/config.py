@@ -73,7 +73,9 @@ def problems_of(pipeline: Pipeline) -> list[str]:
 
 
 def _problems_of_graph(pipeline: Pipeline) -> Iterator[str]:
-    given, relations, windows = pipeline.input, pipeline.relations(date.today()), list[range]()
+    given = pipeline.input
+    relations = pipeline.relations(date.today())
+    windows = list[range]()
     for each in relations:
         try:
             in_where = window_of(each.where or "")
@@ -166,7 +168,8 @@ def _relations(listed: Any, problems: list[str]) -> list[Any]:
         return [None]
     relations = []
     for number, values in enumerate(listed, 1):
-        name, unknown = f"input.relations[{number}]", [key for key in values if key not in RELATION_KEYS]
+        name = f"input.relations[{number}]"
+        unknown = [key for key in values if key not in RELATION_KEYS]
         for key in unknown:
             is_shared = key in InputParams.model_fields
             fix = (

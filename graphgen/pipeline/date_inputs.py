@@ -80,7 +80,8 @@ class DateInputs:
 
     def record(self) -> dict[str, Any]:
         """For the manifest: the keys of [input], for this date."""
-        pipeline, listed = self.pipeline, []
+        pipeline = self.pipeline
+        listed = []
         for each in pipeline.relations(self.day):
             factor = {"weight_factor": each.factor} if each.factor else {}
             listed.append(
@@ -139,7 +140,8 @@ class DateInputs:
     def _present(
         self, name: str, days: Mapping[date, _Day], key: str = "input.edges"
     ) -> dict[date, Delivery]:
-        present, missing = {}, {}
+        present = {}
+        missing = {}
         for day, (find, source) in days.items():
             try:
                 present[day] = find()
@@ -169,9 +171,11 @@ class DateInputs:
         return 0.5 ** ((self.day - day).days / half_life) if half_life and day else 1.0
 
     def _parts(self, relation: Relation) -> Iterator[EdgeDelivery]:
-        params, condition = relation.params, relation.params.condition
+        params = relation.params
+        condition = relation.params.condition
         factor = relation.factor or (1.0 if self.pipeline.input.half_life_days else None)
-        hints, days = hints_for("edges", params), condition and day_range(condition)
+        hints = hints_for("edges", params)
+        days = condition and day_range(condition)
         for day, delivery in self._window(relation.edges, condition, hints).items():
             part = EdgePart(
                 delivery.table or delivery.given, params, condition, factor and factor * self._decay(day)
@@ -183,8 +187,11 @@ class DateInputs:
 
     def _by_column(self, whole: EdgeDelivery, days: Test) -> Iterator[EdgeDelivery]:
         """A window over a column of dates. Its days are parts of their own if they are partitions."""
-        delivery, part, every = whole.delivery, whole.part, days_between(*days.days)
-        name, table = f'column "{days.column}" of {delivery.path}', delivery.table
+        delivery = whole.delivery
+        part = whole.part
+        every = days_between(*days.days)
+        name = f'column "{days.column}" of {delivery.path}'
+        table = delivery.table
 
         def on_empty_days(empty: list[date]) -> None:
             self._pass_over(name, empty, "no row that the filter keeps has that date.")
@@ -195,10 +202,8 @@ class DateInputs:
             yield whole._replace(part=replace(part, day_factors=factors, on_empty_days=on_empty_days))
             return
         assert part.condition
-        hints, conditions = (
-            hints_for("edges", part.params),
-            {day: on_day(part.condition, days, day) for day in every},
-        )
+        hints = hints_for("edges", part.params)
+        conditions = {day: on_day(part.condition, days, day) for day in every}
         unfiltered = self.find(delivery.path).narrowed(days, hints)
 
         def find(day: date) -> Delivery:

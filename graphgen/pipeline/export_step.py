@@ -27,7 +27,8 @@ def deliver(
     overwrite: bool,
 ) -> str | None:
     """Gives the destination, if it was written. One without a date in its name only takes the newest date."""
-    params, destination = pipeline.export, pipeline.path("export.to", result.day)
+    params = pipeline.export
+    destination = pipeline.path("export.to", result.day)
     if params is None or destination is None:
         return None
     if not is_newest and fill(params.to, date.min) == fill(params.to, date.max):

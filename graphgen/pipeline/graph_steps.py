@@ -63,7 +63,8 @@ class GraphSteps:
         """The parameters of the edges' step and the attributes'. An encoding goes to those that are text."""
         if not self._attributes:
             return params, params
-        not_of_edges, not_of_attributes = {"attributes", *ATTRIBUTE_FLAGS}, {*EDGE_FLAGS, *TRIMMING_FLAGS}
+        not_of_edges = {"attributes", *ATTRIBUTE_FLAGS}
+        not_of_attributes = {*EDGE_FLAGS, *TRIMMING_FLAGS}
         if params.encoding and not is_text_input(self._attributes[0].path, "attributes", params):
             not_of_attributes.add("encoding")
         elif params.encoding and self._is_plain:
@@ -104,7 +105,9 @@ class GraphSteps:
         return step(self.names[1], attach) if self._attributes else edges
 
     def _build(self, folder: Location, scratch: Location, reuse: bool) -> None:
-        params, drop, read = self._edge_params, self.inputs.given("input.drop"), self.inputs.edges
+        params = self._edge_params
+        drop = self.inputs.given("input.drop")
+        read = self.inputs.edges
         if drop is None:  # as when no day of its window is there
             params = params.model_copy(update={"drop": None})
         if self._is_plain:

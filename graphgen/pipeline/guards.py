@@ -92,7 +92,8 @@ def _shrunk(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str
         return
     before = previous.manifest()["graph"]["counts"]
     for name in ("vertices", "edges"):
-        old, new = before[name], graph.counts[name]
+        old = before[name]
+        new = graph.counts[name]
         if old and (old - new) / old > guards.max_shrink:
             yield (
                 f"the {name} fell by {(old - new) / old:.1%}, from {old:,} to {new:,} "
@@ -110,7 +111,8 @@ def _black_changes(guards: GuardParams, score: ScoreParams, graph: Graph, previo
     """An attribute that is new has nothing to be compared with."""
     if guards.max_black_change is None:
         return
-    before, now = previous.ledger.black, black_counts(graph)
+    before = previous.ledger.black
+    now = black_counts(graph)
     if before is None:  # an earlier release kept the counts only of what it scored
         scored = {each["name"]: each["black"] for each in previous.manifest()["attributes"]}
         before = {name: scored[name] for name in previous.ledger.attributes if name in scored}

@@ -77,7 +77,8 @@ class _Root:
     """The output root, while this run holds its lock."""
 
     def __init__(self, pipeline: Pipeline, lock: Lock) -> None:
-        self._pipeline, self._lock = pipeline, lock
+        self._pipeline = pipeline
+        self._lock = lock
         self._state = State(pipeline.root)
         self._results = {result.day: result for result in find_results(pipeline.root)}
 
@@ -98,11 +99,9 @@ class _Root:
         # Also where nothing was to do: that completes a run that was killed just after publishing.
         self._lock.check()
         self._copy_latest()
-        current, join, is_newest = (
-            self._results[day],
-            run.inputs.given("export.join"),
-            day == max(self._results),
-        )
+        current = self._results[day]
+        join = run.inputs.given("export.join")
+        is_newest = day == max(self._results)
         exported = deliver(engine, self._pipeline, self._state, current, join, is_newest, overwrite)
         removed = self._expire(day)
         self._mark_stale(day, run.window_days())
@@ -148,13 +147,15 @@ class _Root:
 
     def _compares_wrongly(self, result: Result) -> bool:
         """A date's `changes` stay valid when retention removes the date that it was compared with."""
-        previous, compared = self._previous(result.day), result.ledger.previous
+        previous = self._previous(result.day)
+        compared = result.ledger.previous
         if previous is None or not self._pipeline.output.changes:
             return False
         return compared is None or (previous.identity != compared and str(previous.day) >= compared.date)
 
     def _copy_latest(self) -> None:
-        latest, report = self._pipeline.root / LATEST, self._results[max(self._results)].folder / REPORT
+        latest = self._pipeline.root / LATEST
+        report = self._results[max(self._results)].folder / REPORT
         if not report.exists():
             return
         page = report.read_bytes()
@@ -162,7 +163,8 @@ class _Root:
             latest.write_bytes(page)
 
     def _expire(self, day: date) -> list[date]:
-        output, newest_first = self._pipeline.output, sorted(self._results, reverse=True)
+        output = self._pipeline.output
+        newest_first = sorted(self._results, reverse=True)
         expired = newest_first[output.keep :] if output.keep else []
         if day in expired:
             log.warning(
@@ -179,10 +181,8 @@ class _Root:
         """The graph of `day` stays too, since a backfill compares its next date with it."""
         self._lock.check()
         kept = {*sorted(self._results)[-self._pipeline.output.keep_graphs :], day}
-        incremental, results = (
-            self._pipeline.output.incremental,
-            (self._results[each] for each in kept & set(self._results)),
-        )
+        incremental = self._pipeline.output.incremental
+        results = (self._results[each] for each in kept & set(self._results))
         self._state.collect([step for result in results for step in result.kept_steps(incremental)])
 
     def warn_of_later_dates(self, days: list[date]) -> None:

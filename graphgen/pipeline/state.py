@@ -57,7 +57,8 @@ class State:
         self._file = state_folder(root) / "state.json"
         self._steps = state_folder(root) / "steps"
         self.sizes: dict[str, int] = {}  # bytes, of the steps that were found or run
-        self._saved, self._is_written = self._read(), True
+        self._saved = self._read()
+        self._is_written = True
 
     def _read(self) -> dict[str, Any]:
         try:

@@ -71,7 +71,8 @@ class DateRun:
         self._graphs = GraphSteps(self.engine, self.state, self.inputs)
         self._previous = previous_of(self.results, self.day)
         self._compared = self._previous if self.pipeline.output.changes else None
-        self._reuses, self._reused = not self.overwrite, list[str]()
+        self._reuses = not self.overwrite
+        self._reused = list[str]()
         scoring = settings(self.pipeline.score)
         self.key = digest(
             self._graphs.names, scoring, self.pipeline.output.changes, *self._further_settings()
@@ -83,7 +84,8 @@ class DateRun:
 
     def _further_settings(self) -> list[Any]:
         """Nothing for a file without them, so that its dates keep the keys that they have."""
-        report, backtest = self.pipeline.report, self.pipeline.backtest
+        report = self.pipeline.report
+        backtest = self.pipeline.backtest
         beside = {
             key: self.inputs.beside.get(key) for key in ("score.exclude", "report.names", "backtest.truth")
         }
@@ -103,7 +105,8 @@ class DateRun:
     @property
     def needed_steps(self) -> list[str]:
         """What another try would need, which includes the graph that this date is compared with."""
-        output, own = self.pipeline.output, (self._score_step, self._backtest_step, self._changes_step)
+        output = self.pipeline.output
+        own = (self._score_step, self._backtest_step, self._changes_step)
         previous = self._previous if output.changes or output.incremental else None
         earlier = previous.kept_steps(output.incremental) if previous else []
         return [*earlier, *self._graphs.names, solution_step(self.key), *own]
@@ -126,7 +129,8 @@ class DateRun:
             if not (had_state and self._reuses):
                 raise
             log.warning("%s, so %s starts from scratch.", error.cause, self.day)
-        self._reuses, self._reused = False, []
+        self._reuses = False
+        self._reused = []
         return self._publish(lock, guards)
 
     def _publish(self, lock: Lock, guards: GuardParams | None) -> Result:
@@ -169,7 +173,8 @@ class DateRun:
         return found
 
     def _score(self, graph: Graph, folder: Location, scratch: Location) -> None:
-        params, keeps = self.pipeline.score, self._keeps_scores(graph)
+        params = self.pipeline.score
+        keeps = self._keeps_scores(graph)
         # A method that prunes scores the vertices that leave a list only if it is told of them.
         watches = not keeps or params.method in ("pivot", "hybrid")
         watch = lists_in(self._compared.folder) if self._compared and watches else []
@@ -229,7 +234,8 @@ class DateRun:
         self, previous: Result, graph: Graph, scored: Location, staging: Staging, manifest: Manifest
     ) -> Location:
         """Gives the folder where the tables of changes wait."""
-        params, previous_graph = self.pipeline.score, partial(self._graph_of, previous)
+        params = self.pipeline.score
+        previous_graph = partial(self._graph_of, previous)
         comparer = Comparer(
             self.engine, self.state, previous, self.key, graph, params, scored, previous_graph
         )
@@ -280,7 +286,8 @@ class DateRun:
                 name.partition("-")[0]: self.state.sizes[name] for name in steps if name in self.state.sizes
             },
         }
-        report, names = self.pipeline.report, self.inputs.given("report.names")
+        report = self.pipeline.report
+        names = self.inputs.given("report.names")
         if names is None and report.name and self.inputs.beside.get("input.attributes", [])[1:]:
             names = self.inputs.given("input.attributes")  # which has no one path for the report to open
         find_names = name_finder(self.engine, manifest, report, names, folder)

@@ -105,7 +105,8 @@ class FileSet(Table):
         self, name: str, root: str, files: Files, first: tuple[Location, Table], hints: Hints
     ) -> None:
         self._place, self._first = first
-        self._root, self.files = root, files
+        self._root = root
+        self.files = files
         self.partition_columns = [
             key for key in _partitions(self._place, root) if key not in self._first.columns
         ]
@@ -132,7 +133,8 @@ class FileSet(Table):
                 return None
             return pa.array([_partitions(place, self._root).get(key) for place in self.files], pa.string())
 
-        narrow, needed = copy.copy(self), possible(condition, len(self.files), knowledge)
+        narrow = copy.copy(self)
+        needed = possible(condition, len(self.files), knowledge)
         narrow.files = dict(itertools.compress(self.files.items(), needed))
         narrow.size = narrow.most_parts = read_cost(list(narrow.files.values()))
         narrow._condition = condition

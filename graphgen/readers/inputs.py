@@ -58,7 +58,8 @@ class _Stacked(Table):
     def __init__(self, name: str, tables: Sequence[Table], positions: Collection[int]) -> None:
         super().__init__(name, tables[0].columns)
         self.take_form_of(tables[0])
-        self._tables, self._positions = tables, positions
+        self._tables = tables
+        self._positions = positions
         self.size = self.most_parts = read_cost([table.size for table in tables])
 
     def is_text(self, column: int) -> bool:
@@ -105,7 +106,8 @@ def _from_spark(pinned: Pinned, path: str, name: str, shown: str) -> Snapshot:
 def _by_connector(engine: Engine, selection: Selection, metadata: Metadata | None) -> Snapshot | None:
     from graphgen.engine.spark import connectors
 
-    spark, folder = engine.as_spark(selection.path).spark, selection.root.folder
+    spark = engine.as_spark(selection.path).spark
+    folder = selection.root.folder
     if metadata:
         pinned = connectors.pin_iceberg(spark, metadata.file, metadata.snapshot)
     else:
@@ -153,12 +155,17 @@ class Stack:
 def hints_for(role: Literal["edges", "attributes"], params: ImportParams) -> Hints:
     columns: tuple[str | None, ...]
     if role == "edges":
-        columns, header, separator = (params.src, params.dst, params.weight), params.header, params.separator
-        form, is_table = params.format, any((params.src, params.dst, header))
+        columns = (params.src, params.dst, params.weight)
+        header = params.header
+        separator = params.separator
+        form = params.format
+        is_table = any((params.src, params.dst, header))
     else:
         columns = (params.id, *params.label, *params.value)
-        header, separator = params.attributes_header, params.attributes_separator
-        form, is_table = params.attributes_format, any((*columns, header))
+        header = params.attributes_header
+        separator = params.attributes_separator
+        form = params.attributes_format
+        is_table = any((*columns, header))
     if condition := params.condition if role == "edges" else params.attributes_condition:
         columns += tuple(dict.fromkeys(test.column for test in tests_in(condition)))
     return Hints(

@@ -116,7 +116,8 @@ def read_cost(sizes: Sequence[int]) -> int:
 
 def stretches(sizes: Sequence[int], part: int, parts: int) -> Iterator[tuple[int, int, int]]:
     """One part of files laid end to end, as (file, cut, cuts). A large file is cut; a small one is not."""
-    total, before = read_cost(sizes), 0
+    total = read_cost(sizes)
+    before = 0
     for file, size in enumerate(sizes):
         cost = size + _OPENING_COST
         cuts = max(1, round(cost * parts / total))
@@ -160,11 +161,18 @@ class Table(Remarks, ABC):
 
     def take_form_of(self, other: Table) -> None:
         """For a table that stands for `other`, or for several like it."""
-        self.header, self.typed, self.separator = other.header, other.typed, other.separator
-        self.directed, self.symmetric = other.directed, other.symmetric
-        self.format, self.lone_vertices, self.choices = other.format, other.lone_vertices, other.choices
-        self.id_column, self.id_advice = other.id_column, other.id_advice
-        self.warnings, self.notes = other.warnings, other.notes
+        self.header = other.header
+        self.typed = other.typed
+        self.separator = other.separator
+        self.directed = other.directed
+        self.symmetric = other.symmetric
+        self.format = other.format
+        self.lone_vertices = other.lone_vertices
+        self.choices = other.choices
+        self.id_column = other.id_column
+        self.id_advice = other.id_advice
+        self.warnings = other.warnings
+        self.notes = other.notes
 
     @abstractmethod
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
@@ -210,7 +218,8 @@ class WholeTable(Table):
     ) -> None:
         super().__init__(name, columns)
         self.counts: Counter[str] = Counter()
-        self.cells, self._unit = list(cells), unit
+        self.cells = list(cells)
+        self._unit = unit
         self._places = None if places is None else pa.array(places, pa.int32())
 
     def where(self, row: int) -> str:

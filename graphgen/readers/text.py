@@ -114,7 +114,8 @@ class TextFile:
 
     def head(self) -> bytes:
         """The first lines. They go on past a long opening comment, which is no empty file."""
-        head, has_data = b"", False
+        head = b""
+        has_data = False
         for block in self.blocks(step=HEAD_BYTES // 2):
             head += block
             has_data = has_data or _DATA_LINE.search(block) is not None
@@ -124,7 +125,8 @@ class TextFile:
 
     def whole(self, form: str) -> str:
         """All the text of a format that cannot be read in parts."""
-        chunks, size = [], 0
+        chunks = []
+        size = 0
         for chunk in self._decoded(0, None, BLOCK_BYTES):
             chunks.append(chunk)
             size += len(chunk)
@@ -254,7 +256,8 @@ class Lines:
     def single_spaced(self) -> Lines:
         """With one space for each run of spaces and tabs, and none at either end of a line."""
         data = np.frombuffer(self.data, np.uint8)
-        tabs, ends = data == ord("\t"), data == ord("\n")
+        tabs = data == ord("\t")
+        ends = data == ord("\n")
         spaces = tabs | (data == ord(" "))
         needless = spaces & np.roll(spaces | ends, -1)
         if not (needless.any() or tabs.any() or spaces[self.offsets[:-1] - self.offsets[0]].any()):

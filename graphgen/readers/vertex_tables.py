@@ -54,10 +54,8 @@ def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], kn
     """`columns` are those that the user has named, and `known` some vertices' ids, as text."""
     named = tuple(each for each in columns if each and not names.is_position(each))
     some = frozenset(known[: 10 * SAMPLE_ROWS].to_pylist())
-    given, hints = (
-        pinned(engine, given),
-        Hints("attributes", named, is_table=True, ids=some, likely_sheet="leads"),
-    )
+    given = pinned(engine, given)
+    hints = Hints("attributes", named, is_table=True, ids=some, likely_sheet="leads")
     table = open_input(engine, given, hints)
     if "header" in table.warnings and len(known) and not table.header:
         # A first row of words that names none of the vertices loses nothing by being the header.

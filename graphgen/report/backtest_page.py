@@ -13,7 +13,8 @@ MAX_SETTINGS = 40
 
 def content(manifest: Manifest) -> dict[str, Any]:
     """Also for a pipeline's result, whose manifest has a backtest's under `backtest`."""
-    leads, tested = manifest["parameters"]["leads"], []
+    leads = manifest["parameters"]["leads"]
+    tested = []
     for attribute in sorted(manifest["attributes"], key=lambda each: -each["hidden"])[:MAX_ATTRIBUTES]:
         rows = [row for row in manifest["summary"] if row["attribute"] == attribute["name"]]
         rows.sort(

@@ -67,7 +67,8 @@ def chart(
         axes = figure.add_subplot(xlabel=x, ylabel=y)
         for curve, color in drawn:
             across, up = zip(*curve.points, strict=True)
-            ink, joins = _COLORS[f"c{color}"], "steps-post" if curve.steps else "default"
+            ink = _COLORS[f"c{color}"]
+            joins = "steps-post" if curve.steps else "default"
             axes.plot(across, up, curve.style, color=ink, markersize=4.5, linewidth=1.7, drawstyle=joins)
             if curve.band:
                 axes.vlines(across, *zip(*curve.band, strict=True), color=ink, alpha=0.45, linewidth=2.5)

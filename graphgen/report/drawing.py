@@ -40,7 +40,8 @@ def positions(count: int, edges: Sequence[tuple[int, int]]) -> list[list[float]]
     graph.add_nodes_from(range(count))
     graph.add_edges_from_no_data(edges)
     components = sorted(map(sorted, rx.connected_components(graph)), key=lambda each: (-len(each), each))
-    canvas, points = _Box(np.zeros(2), np.array([_ASPECT, 1.0])), np.empty((count, 2))
+    canvas = _Box(np.zeros(2), np.array([_ASPECT, 1.0]))
+    points = np.empty((count, 2))
     areas = [len(members) + _SPARE_VERTICES for members in components]
     for members, box in zip(components, _boxes(areas, canvas), strict=True):
         part = graph.subgraph(members)
@@ -54,7 +55,8 @@ def _boxes(areas: Sequence[int], box: _Box) -> Iterator[_Box]:
         yield box
         return
     shares = np.cumsum(areas[:-1]) / sum(areas)
-    split, along = int(np.argmin(abs(shares - 0.5))), np.eye(2)[np.argmax(box.size)]
+    split = int(np.argmin(abs(shares - 0.5)))
+    along = np.eye(2)[np.argmax(box.size)]
     step = box.size * along * shares[split]
     yield from _boxes(areas[: split + 1], _Box(box.corner, box.size * (1 - along) + step))
     yield from _boxes(areas[split + 1 :], _Box(box.corner + step, box.size - step))
@@ -85,8 +87,10 @@ _LEADS_A_REGION = 8  # that are drawn with a path to its best vertex, before any
 
 def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: Labels) -> Row:
     """What the page's script draws. Icebergs score `cut` or more."""
-    scores, is_lead = np.asarray(shortlist["score"]), ~np.asarray(shortlist["has_attribute"])
-    graph, icebergs = _graph(shortlist), int((scores >= cut).sum())
+    scores = np.asarray(shortlist["score"])
+    is_lead = ~np.asarray(shortlist["has_attribute"])
+    graph = _graph(shortlist)
+    icebergs = int((scores >= cut).sum())
     regions = _largest_first(graph, icebergs)
     # An iceberg on its own is only a dot, so it is drawn only where that shows the whole of a small graph.
     is_small = len(graph) <= MAX_AROUND
@@ -128,7 +132,8 @@ def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: Labels) -> 
 
 
 def _graph(shortlist: pa.Table) -> rx.PyGraph:
-    lists, graph = whole(shortlist["neighbors"]), rx.PyGraph(multigraph=False)
+    lists = whole(shortlist["neighbors"])
+    graph = rx.PyGraph(multigraph=False)
     graph.add_nodes_from(range(len(shortlist)))
     ends = pc.list_parent_indices(lists).to_pylist(), pc.subtract(lists.flatten(), 1).to_pylist()
     graph.add_edges_from_no_data(list(zip(*ends, strict=True)))
@@ -154,7 +159,8 @@ def _sample(graph: rx.PyGraph, region: set[int], size: int, is_lead: np.ndarray)
     """A connected part of a region: its best vertex, its best leads, and then the best of the rest."""
     if len(region) <= size:
         return region
-    inside, best = graph.copy(), min(region)
+    inside = graph.copy()
+    best = min(region)
     inside.remove_nodes_from([vertex for vertex in graph.node_indices() if vertex not in region])
     chosen = {best}
     for lead in [vertex for vertex in sorted(region) if is_lead[vertex] and vertex != best][:_LEADS_A_REGION]:
@@ -195,10 +201,13 @@ def _spanning_first(pairs: list[tuple[int, int]], vertices: int) -> list[tuple[i
     threshold. Of the rest, every vertex's first edge comes before any vertex's second, so that a cut thins
     a dense region evenly.
     """
-    component, counts = list(range(vertices)), [0] * vertices
-    forest, others = [], []
+    component = list(range(vertices))
+    counts = [0] * vertices
+    forest = []
+    others = []
     for one, other in sorted(pairs, key=max):
-        old, new = component[one], component[other]
+        old = component[one]
+        new = component[other]
         if old == new:
             counts[other] += 1
             others.append((counts[other], one, other))

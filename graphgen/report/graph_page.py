@@ -27,9 +27,11 @@ def _curves(distribution: dict[str, Any]) -> tuple[list[Curve], list[Curve]]:
     def points(values: np.ndarray) -> list[tuple[float, float]]:
         return list(zip(degrees[linked].tolist(), values[linked].tolist(), strict=True))
 
-    density, tail = [Curve("", points(counts / widths), style="o")], [Curve("", points(at_least), style="o")]
+    density = [Curve("", points(counts / widths), style="o")]
+    tail = [Curve("", points(at_least), style="o")]
     if (exponent := distribution["exponent"]) is not None:
-        least, most = distribution["fit_from"] - 0.5, distribution["max"] + 0.5
+        least = distribution["fit_from"] - 0.5
+        most = distribution["max"] + 0.5
         along = np.geomspace(distribution["fit_from"], distribution["max"], 60)
         power = 1 - exponent
         law = ((along - 0.5) ** power - most**power) / (least**power - most**power)
@@ -53,7 +55,8 @@ def content(
         chart(f"Vertices by {kind}", density, kind, f"vertices per {kind}", "xy"),
         chart(f"Vertices of at least each {kind}", tail, kind, "share of vertices", "xy", share=True),
     ]
-    found, labels = overview(engine, graph.index), Labels()
+    found = overview(engine, graph.index)
+    labels = Labels()
     for hub in found.hubs if found else ():
         labels.place(hub.id)
     find_names(labels)

@@ -46,14 +46,16 @@ class Labels:
         self, engine: Engine, manifest: Manifest, params: ReportParams, given: Input | None, beside: Location
     ) -> None:
         """Read the names of the vertices so far, if any are asked for. `given` stands in for --names."""
-        given, id = params.names if given is None else given, params.id
+        given = params.names if given is None else given
+        id = params.id
         if given is None and params.name is None:
             return
         if given is None:
             read = manifest.get("pipeline", {}).get("input") or manifest.get("graph", manifest).get(
                 "parameters", {}
             )
-            given, id = read.get("attributes"), id or read.get("id")
+            given = read.get("attributes")
+            id = id or read.get("id")
         if given in (None, "DataFrame"):
             raise InputError(
                 "--name is a column of the attribute file, and this result names none. Pass --names FILE."
@@ -66,7 +68,8 @@ class Labels:
 
 
 def _name_column(lookup: Lookup, named: str | None) -> int:
-    table, others = lookup.table, lookup.other_columns()
+    table = lookup.table
+    others = lookup.other_columns()
     if named is not None:
         return names.find_column(table, named, "--name")
     usual = names.usual(table.columns, _USUAL, others)

@@ -109,7 +109,8 @@ def _reasons(folder: Location, leads: pa.Table) -> dict[tuple[str, Any], list[Ro
 
 def _reason(row: Row, labels: Labels) -> Row:
     """Without the lead itself. A negative place stands for that many vertices that are left out."""
-    path, kept = row["path"][1:], MAX_STEPS // 2
+    path = row["path"][1:]
+    kept = MAX_STEPS // 2
     if len(path) <= MAX_STEPS:
         places = [labels.place(vertex) for vertex in path]
     else:

@@ -181,7 +181,8 @@ def write_report(
     Only a graph, and looking up names, use the engine.
     """
     manifest = read_manifest(folder)
-    kind, out = manifest["kind"], out or folder / REPORT
+    kind = manifest["kind"]
+    out = out or folder / REPORT
     if kind not in ("score", "backtest", "graph", "trials", "evaluate"):
         fix = "Report on a result of score with --leads." if kind == "explain" else "Upgrade graphgen."
         raise InputError(f"{folder} is a {kind} folder, which has no report in this release. {fix}")

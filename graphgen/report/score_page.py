@@ -35,7 +35,8 @@ _MOST_OCTAVES = 24
 
 def distribution(attribute: Row) -> Row:
     histogram = attribute["histogram"]
-    counts, is_log = histogram["counts"], histogram.get("log", False)
+    counts = histogram["counts"]
+    is_log = histogram.get("log", False)
     if is_log:
         bounds, counts = _trimmed(np.geomspace(histogram["low"], histogram["high"], len(counts) + 1), counts)
     else:
@@ -100,7 +101,8 @@ def _from_top(folder: Location, names: Sequence[str]) -> dict[str, pa.Table]:
 
 def _shortlist(found: list[Row], edges: list[Row]) -> pa.Table:
     rows = sorted({row["id"]: row for row in found}.values(), key=lambda row: (-row["score"], row["id"]))
-    ranks, lead_ranks = {row["id"]: rank for rank, row in enumerate(rows, 1)}, count(1)
+    ranks = {row["id"]: rank for rank, row in enumerate(rows, 1)}
+    lead_ranks = count(1)
     neighbors = defaultdict(list)
     for edge in edges:
         neighbors[edge["src"]].append(ranks[edge["dst"]])
@@ -194,7 +196,8 @@ def _add_details(
 
 def _with_arrivals(leads: pa.Table, changes: Location) -> list[Row]:
     """A lead's `arrival` says whether it has entered the list since the previous date, or is a new vertex."""
-    entered, shown = {}, leads["id"].cast(pa.string())
+    entered = {}
+    shown = leads["id"].cast(pa.string())
     for rows in stream_table(changes):
         is_shown = pc.is_in(rows["id"].cast(pa.string()), shown)
         for row in rows.filter(pc.and_(is_shown, pc.equal(rows["change"], "entered"))).to_pylist():
@@ -213,7 +216,9 @@ def content(
     for table in ("icebergs", "top", "top_edges"):
         if not table_parts(folder / table):
             raise FileNotFoundError(f"{table} has no files")
-    changes, parameters, labels = manifest.get("changes"), manifest["parameters"], Labels()
+    changes = manifest.get("changes")
+    parameters = manifest["parameters"]
+    labels = Labels()
     tally = changes["attributes"] if changes else {}
     ranked = _ranked(manifest, chosen)[:MAX_LISTED]
     names = [attribute["name"] for attribute in ranked]
@@ -229,7 +234,8 @@ def content(
         }
         for each in ranked
     ]
-    detailed, shortlists = listed[:MAX_DETAILED], read_shortlists(folder, names)
+    detailed = listed[:MAX_DETAILED]
+    shortlists = read_shortlists(folder, names)
     _add_details(detailed, folder, (moves or folder) / "changes", shortlists, labels)
     leads = Leads.read(folder, names, shortlists)
     lead_data = leads.data(names, labels) if leads else []

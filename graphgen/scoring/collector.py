@@ -33,9 +33,12 @@ BINS = 50
 HELD_ROWS = 1 << 20  # that a task gathers before it sends them
 
 # What a collector sends to the vertices' shards.
-ICEBERGS, WATCHED = "icebergs", "watched"
+ICEBERGS = "icebergs"
+WATCHED = "watched"
 # And to the columns' rankers: the best of all vertices, of those with an edge, and of the leads.
-BEST, LINKED, LEADS = "best", "linked", "leads"
+BEST = "best"
+LINKED = "linked"
+LEADS = "leads"
 TALLIES = "tallies"  # and in a run of many columns, the histograms and errors
 WATCH = "watch"  # what it may receive: the (column, vertex) pairs that are kept whatever they score
 
@@ -92,7 +95,8 @@ class Keeping:
         """For each of a column's contests, by its channel."""
         if self.shortlisting is None:
             return {BEST: Quota(self.best)}
-        drawn, cut = self.shortlisting.drawn, self.cuts[number]
+        drawn = self.shortlisting.drawn
+        cut = self.cuts[number]
         linked = Quota(min(self.best, drawn)) if cut == math.inf else Quota(TOP_ROWS, drawn, cut)
         return {BEST: Quota(self.best), LINKED: linked, LEADS: Quota(self.shortlisting.leads)}
 
@@ -109,7 +113,9 @@ class Collector:
     wants_all = False  # whether it must be given every score, even those near 0
 
     def __init__(self, keeping: Keeping, task: Task) -> None:
-        self._keeping, self._task, self._watch = keeping, task, Watch(task)
+        self._keeping = keeping
+        self._task = task
+        self._watch = Watch(task)
         self._judge = keeping.shortlisting and Judge(keeping.shortlisting, task.number)
         self._held: dict[str, list[Scores]] = defaultdict(list)  # by channel
         self._held_rows = 0
@@ -128,10 +134,13 @@ class Collector:
         self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         """Scores (float64) of ascending vertices. `interval` is asked only about those that are kept."""
-        number, cut, contests = column.number, self._keeping.cuts[column.number], self._contests_of(column)
+        number = column.number
+        cut = self._keeping.cuts[column.number]
+        contests = self._contests_of(column)
 
         def rows_at(places: Array) -> Scores:
-            kept, score = vertices[places], scores[places]
+            kept = vertices[places]
+            score = scores[places]
             lower, upper = interval(kept, score)
             lower = np.minimum(np.clip(lower, *column.score_range), score)
             upper = np.maximum(np.clip(upper, *column.score_range), score)

@@ -21,7 +21,9 @@ from graphgen.sizing import pack
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
 
 # pagerank's default epsilon. The second is within float32's reach, which takes a third of the time.
-_FINE, _COARSE, _LARGE_GRAPH = 1e-6, 1e-3, 1 << 21
+_FINE = 1e-6
+_COARSE = 1e-3
+_LARGE_GRAPH = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,8 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
 
     chosen = {}
     for name in params.attribute or (() if params.query else graph.attributes):
-        codes, known = (code(name),), graph.attributes[name]
+        codes = (code(name),)
+        known = graph.attributes[name]
         chosen[name] = Column(name, 0, codes, known.black, known.low, known.high, known.numeric)
     for text in params.query:
         query = parse_query(text)

@@ -48,7 +48,8 @@ class Judge:
     """In one task. It reads what it needs when it is first asked."""
 
     def __init__(self, rules: Shortlisting, task_number: int) -> None:
-        self._rules, self._shard = rules, rules.layout.held(task_number)
+        self._rules = rules
+        self._shard = rules.layout.held(task_number)
         self._black: dict[int, Array] = {}
 
     @cached_property
@@ -72,7 +73,8 @@ class Judge:
 
     def _black_of(self, number: int) -> Array:
         if number not in self._black:
-            layout, every = self._rules.layout, self._rules.columns
+            layout = self._rules.layout
+            every = self._rules.columns
             columns = next(read_together(every[at] for at in range(number, len(every))))
             found = read_columns(layout.sides.index, columns, *layout.span(self._shard))
             self._black |= {each.number: black for each, (black, _) in zip(columns, found, strict=True)}

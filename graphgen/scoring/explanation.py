@@ -67,7 +67,8 @@ def explain_graph(
 
 
 def _numbers(engine: Engine, index: Index, ids: list[str]) -> Array:
-    wanted, shards = pa.array(ids, TEXT), range(len(index.shards))
+    wanted = pa.array(ids, TEXT)
+    shards = range(len(index.shards))
     numbers = np.max(engine.map("checking ids", lambda shard: index.numbers(wanted, [shard]), shards), axis=0)
     if missing := [each for each, number in zip(ids, numbers, strict=True) if number < 0]:
         more = f", nor {len(missing) - 1:,} more of those named" if missing[1:] else ""

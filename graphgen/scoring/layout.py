@@ -38,7 +38,9 @@ class Directions:
     """Makes the `Sides` of one graph, and turns its edges round no more often than it must."""
 
     def __init__(self, engine: Engine, index: Index, scratch: Location) -> None:
-        self._engine, self._index, self._scratch = engine, index, scratch
+        self._engine = engine
+        self._index = index
+        self._scratch = scratch
 
     @cached_property
     def _against(self) -> Index:
@@ -70,7 +72,8 @@ class Layout:
 
     def rows(self, shard: int | None, index: Index | None = None) -> Csr:
         """A shard's rows, without a second copy on the host. Its offsets need not start at 0."""
-        index, (start, stop) = index or self.sides.index, self.span(shard)
+        index = index or self.sides.index
+        (start, stop) = self.span(shard)
         if self.partitioned:
             return index.rows(start, stop)
         whole = index.whole()
@@ -93,7 +96,8 @@ class Around:
 
     def neighbors(self, vertices: Array) -> tuple[Array, Array]:
         """Each distinct pair of a place in `vertices` and a neighbour of that vertex."""
-        owners, ends = [], []
+        owners = []
+        ends = []
         for side in self.sides:
             places, edges = edges_of(side.offsets, vertices - self.first)
             owners.append(places)

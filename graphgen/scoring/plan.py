@@ -73,7 +73,8 @@ def _swept_bytes(request: Request) -> int:
 
 def whole_bytes(request: Request) -> int:
     """What an executor holds in the replicated layout, at the least."""
-    index, params = request.index, request.params
+    index = request.index
+    params = request.params
     if not params.sampling:
         copies = 4 if index.directed else 2  # as stored and in colour order, in each direction
         return copies * _swept_bytes(request) + (request.row_bytes + 32) * index.vertex_count
@@ -84,7 +85,9 @@ def whole_bytes(request: Request) -> int:
 
 
 def replicated_cost(request: Request) -> Cost:
-    params, resources, vertices = request.params, request.resources, request.index.vertex_count
+    params = request.params
+    resources = request.resources
+    vertices = request.index.vertex_count
     shards = params.shards or max(
         min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
     )
@@ -95,7 +98,10 @@ def replicated_cost(request: Request) -> Cost:
 
 
 def partitioned_cost(request: Request) -> Cost:
-    index, params, resources, groups = request.index, request.params, request.resources, request.groups
+    index = request.index
+    params = request.params
+    resources = request.resources
+    groups = request.groups
     vertices = index.vertex_count
     per_entry = (
         24 + 16 * (index.weighted or _gains_weights(request)) + (0 if params.sampling else request.row_bytes)
@@ -111,7 +117,8 @@ def partitioned_cost(request: Request) -> Cost:
         supersteps, shuffled = _walk_cost(index, request.columns, params, shards, capacity)
         memory += capacity * BYTES_PER_WALKER
     else:
-        steps, solved = _supersteps(index, params), list(groups)
+        steps = _supersteps(index, params)
+        solved = list(groups)
         if groups[0].has_z:
             solved.append(sink_group(params, request.columns))
         # A shard asks once for each distinct vertex that its edges lead to.
@@ -124,7 +131,8 @@ def partitioned_cost(request: Request) -> Cost:
 
 def replicated_seconds(request: Request) -> float:
     """A group of attributes is solved by one task, so by the cores of one executor at most."""
-    index, groups = request.index, len(request.groups)
+    index = request.index
+    groups = len(request.groups)
     tasks, threads = exact.share_out(index, request.resources, groups)
     sweeps = ceil_div(groups, tasks) * _supersteps(index, request.params) * _SWEEPS_PER_SUPERSTEP
     cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
@@ -133,7 +141,8 @@ def replicated_seconds(request: Request) -> float:
 
 def partitioned_seconds(request: Request) -> float:
     """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
-    cost, index = partitioned_cost(request), request.index
+    cost = partitioned_cost(request)
+    index = request.index
     state = 2 * sum(group.row_bytes for group in request.groups) * index.vertex_count
     carried = cost.supersteps * _swept_bytes(request) + _supersteps(index, request.params) * state
     at_once = min(cost.shards, request.resources.slots)
@@ -155,9 +164,11 @@ def _walk_cost(
 ) -> tuple[int, int]:
     """Supersteps and bytes. Pruning is not foreseen: `pivot` counts as `forward`, `hybrid` as `backward`."""
     if params.method in ("backward", "hybrid"):
-        walkers, record = params.backward_walks * sum(column.black for column in columns), 28
+        walkers = params.backward_walks * sum(column.black for column in columns)
+        record = 28
     else:
-        walkers, record = params.forward_walks * index.vertex_count, 24
+        walkers = params.forward_walks * index.vertex_count
+        record = 24
     onward = 1 - params.restart
     leaves = onward * (1 - 1 / shards)
     crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
@@ -204,7 +215,9 @@ def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -
 
 def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
     request = Request(index, columns, params, resources, group_columns(index, params, columns))
-    method, layout, notes = str(params.method), str(params.layout), []
+    method = str(params.method)
+    layout = str(params.layout)
+    notes = []
     if params.measure == "pagerank":
         method = "exact"
     pushing, sweeping = push.expected_work(index, columns, params) if method == "auto" else (1.0, 1.0)
@@ -220,7 +233,8 @@ def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, reso
 
 def _choose_layout(request: Request, method: str) -> tuple[str, str]:
     """Replicated if the graph fits, unless that leaves so many cores idle that shards would be sooner."""
-    resources, whole = request.resources, whole_bytes(request)
+    resources = request.resources
+    whole = whole_bytes(request)
     reason = (
         f"Holding the whole graph takes {size_text(whole + request.idle)} of the "
         f"{size_text(resources.memory)} that a machine may use."
@@ -230,7 +244,8 @@ def _choose_layout(request: Request, method: str) -> tuple[str, str]:
         return "partitioned", reason
     if resources.local or method not in ("auto", "exact"):  # which spread over every core in either layout
         return "replicated", reason
-    together, apart = replicated_seconds(request), partitioned_seconds(request)
+    together = replicated_seconds(request)
+    apart = partitioned_seconds(request)
     reason += f" Solving should take {together:,.0f} s replicated, and {apart:,.0f} s partitioned."
     return "replicated" if together <= apart else "partitioned", reason
 

@@ -77,7 +77,8 @@ def parse_query(text: str) -> Query:
             f"a --query has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
             "Make it one attribute in the attribute file."
         )
-    parser, depth = _parser().parse_interactive(text), 0
+    parser = _parser().parse_interactive(text)
+    depth = 0
     try:
         for token in parser.iter_parse():
             depth += (token.type == "_OPEN") - (token.type == "_CLOSE")

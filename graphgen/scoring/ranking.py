@@ -46,7 +46,9 @@ def rank(engine: Engine, job: Job, collected: Mail, drawn: set[int]) -> tuple[di
         job.keeping.send(task, TOP, leaders, rank=ranks_within(leaders.column))
         if top:
             job.keeping.send(task, ICEBERGS, Scores.joined(rows.taken(slice(top)) for rows in best.values()))
-        ranked, shortlists, lead_ranks = {}, [], [np.empty(0, np.int64)]
+        ranked = {}
+        shortlists = []
+        lead_ranks = [np.empty(0, np.int64)]
         for number, rows in best.items():
             of_column = leads.get(number, NO_SCORES)
             with_edges = linked.get(number, NO_SCORES).taken(slice(None if number in drawn else SHOWN))
@@ -79,7 +81,8 @@ def add_tallies(engine: Engine, job: Job, collected: Mail) -> list[Receipt]:
     def add_up(task: Task) -> Receipt:
         rankers = job.keeping.rankers
         numbers = range(task.number, len(job.columns), rankers)
-        counts, errors = np.zeros((len(numbers), BINS), np.int64), np.full(len(numbers), np.nan)
+        counts = np.zeros((len(numbers), BINS), np.int64)
+        errors = np.full(len(numbers), np.nan)
         for block in task.blocks(TALLIES):
             places = as_array(block["column"]) // rankers
             counts[places] += as_array(block["counts"].flatten()).reshape(-1, BINS)
@@ -117,7 +120,8 @@ def _merged(job: Job, task: Task, channel: str) -> dict[int, Scores]:
     merged: dict[int, Scores] = {}
     for rows in map(Scores.of, task.blocks(channel)):
         for start, stop in pairwise(run_bounds(rows.column).tolist()):
-            number, more = int(rows.column[start]), rows.taken(slice(start, stop))
+            number = int(rows.column[start])
+            more = rows.taken(slice(start, stop))
             together = Scores.joined([merged[number], more]) if number in merged else more
             merged[number] = job.keeping.quotas(number)[channel].of(together)
     return dict(sorted(merged.items()))

@@ -48,7 +48,8 @@ METHODS: dict[str, Method] = {
 
 def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Column], Plan]:
     """Check the request against the graph, and decide how to run it."""
-    index, columns = graph.index, choose_columns(graph, params)
+    index = graph.index
+    columns = choose_columns(graph, params)
     check_method(index, columns, params)
     columns = count_queries(engine, index, columns)
     return columns, make_plan(index, columns, params, engine.resources)
@@ -56,7 +57,8 @@ def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[lis
 
 def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
     """About what a store of this run's scores would take. No task runs."""
-    index, columns = graph.index, choose_columns(graph, params)
+    index = graph.index
+    columns = choose_columns(graph, params)
     dense = index.vertex_count * len(columns) * value_type(columns, params).itemsize
     if make_plan(index, columns, params, engine.resources).method != "push":
         return dense
@@ -76,7 +78,8 @@ def new_job(
     sides: Sides | None = None,
 ) -> Job:
     """A job that has no thresholds or cuts yet. By default it has the graph only as it is stored."""
-    sides, resources = sides or Sides(graph.index), engine.resources
+    sides = sides or Sides(graph.index)
+    resources = engine.resources
     layout = Layout(sides, sides.swept.split(plan.shards), plan.layout == "partitioned")
     rankers = max(min(resources.slots, ceil_div(len(columns), 16)), ceil_div(len(columns), _MOST_RANKED))
     # Under --top, a vertex that no black vertex is within reach of must not fill up the list.
@@ -133,7 +136,8 @@ def score_graph(
     counts = {"icebergs": sum(each.icebergs for each in found), **collected.counts}
     del collected
     if params.regions:
-        thresholds, sizes = [each["thresholds"] for each in attributes], [each.icebergs for each in found]
+        thresholds = [each["thresholds"] for each in attributes]
+        sizes = [each.icebergs for each in found]
         frames = scratch / f"regions-{uuid.uuid4().hex}"
         counts |= add_regions(engine, job, thresholds, sizes, icebergs, folder, frames)
     if params.leads:
@@ -160,7 +164,8 @@ def score_graph(
 
 
 def _keeping_icebergs(job: Job, thresholds: list[float], eligible: Eligible) -> Job:
-    params, columns = job.params, job.columns
+    params = job.params
+    columns = job.columns
     cuts = [
         least_kept(each, column.margin(params, each))
         for column, each in zip(columns, thresholds, strict=True)

@@ -106,8 +106,11 @@ class Contest:
         self._parts.append(rows)
         self._room -= rows.size
         if self._room <= 0:
-            best, (least, most, cut) = self.winners(), self.quota
-            self._best, self._parts, self._room = best, [], best.size
+            best = self.winners()
+            (least, most, cut) = self.quota
+            self._best = best
+            self._parts = []
+            self._room = best.size
             self.floor = max(
                 self.floor, best.score[-1] if best.size >= most else min(best.score[least - 1], cut)
             )

@@ -46,7 +46,8 @@ def shuffled_among_all(
     originals = [column for column, its_keys in zip(columns, keys, strict=True) for _ in its_keys]
 
     def send(task: Task) -> None:
-        images, values = [], []
+        images = []
+        values = []
         stored = read_stored_shard(index, columns, task.number)
         for (black, amounts), its_keys in zip(stored, keys, strict=True):
             images += [permute_all(np.uint64(key), black, index.vertex_count) for key in its_keys]
@@ -66,7 +67,8 @@ def shuffled_among_all(
 _COMPARING_DEGREES = "comparing degrees"
 _CLASSES_AN_OCTAVE = 3  # so the degrees of a class differ by up to a quarter
 _CLASSES = 48 * _CLASSES_AN_OCTAVE
-_UNUSUAL_RATIO, _STANDARD_ERRORS = 1.5, 3
+_UNUSUAL_RATIO = 1.5
+_STANDARD_ERRORS = 3
 
 
 @dataclass(frozen=True)
@@ -106,13 +108,15 @@ class DegreeClasses:
         self, engine: Engine, counts: Array, keys: Sequence[Sequence[int]], scratch: Location
     ) -> list[Column]:
         """A copy of each column for each of its `keys`. `counts` are the vertices by class and shard."""
-        shards, copies = counts.shape[1], len(keys[0])
+        shards = counts.shape[1]
+        copies = len(keys[0])
         cells = np.append(0, np.cumsum(counts))  # the first position of each class in each shard
         bounds = cells[::shards].copy()
 
         def positions(shard: int) -> Array:
             classes = self.classes(shard)
-            order, before = np.argsort(classes, kind="stable"), np.cumsum(counts[:, shard]) - counts[:, shard]
+            order = np.argsort(classes, kind="stable")
+            before = np.cumsum(counts[:, shard]) - counts[:, shard]
             found = np.empty(len(classes), np.int64)
             found[order] = np.arange(len(classes))
             return found - before[classes] + cells[classes * shards + shard]
@@ -130,7 +134,8 @@ class DegreeClasses:
                 )
 
         def land(task: Task) -> Marked:
-            at, landed = positions(task.number), task.arrays("landed")
+            at = positions(task.number)
+            landed = task.arrays("landed")
             order = np.argsort(at)
             places = order[np.searchsorted(at, landed["position"], sorter=order)]
             return Marked(landed["code"], places + self.sides.index.starts[task.number], landed["value"])
@@ -164,7 +169,8 @@ def shuffle_count(vertex_count: int) -> int:
 
 def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
     """Each column's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
-    params, shuffles = job.params, shuffle_count(job.index.vertex_count)
+    params = job.params
+    shuffles = shuffle_count(job.index.vertex_count)
     solving = params.model_copy(
         update={"method": "exact", "epsilon": params.epsilon and min(params.epsilon, 1e-4)}
     )
@@ -181,7 +187,8 @@ def significant_thresholds(engine: Engine, job: Job, significance: float) -> lis
     def threshold(column: Column) -> float:
         """The first score that must not pass may be tied with many. It, its equal in the real scores and
         the least score that is kept are each off by up to one margin."""
-        last_in, first_out = found[column.number][0], found[column.number][-1]
+        last_in = found[column.number][0]
+        first_out = found[column.number][-1]
         return max(last_in, first_out + 3 * column.margin(solving, first_out))
 
     return [threshold(column) for column in columns]
@@ -193,7 +200,8 @@ def _epsilon(column: Column, solving: ScoreParams) -> float:
 
 
 def _shuffled(engine: Engine, job: Job, columns: Sequence[Column], shuffles: int) -> list[Column]:
-    seed, classes = job.params.seed, DegreeClasses(job.layout.sides, columns)
+    seed = job.params.seed
+    classes = DegreeClasses(job.layout.sides, columns)
     keys = [[int(stream(seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in columns]
     everyone, black = classes.count(engine)
     if job.params.null == "degree":

@@ -76,7 +76,8 @@ class StoreWriter:
         """Values of ascending vertices, each of which a lane is given at most once."""
         dtype = self._storing.dtype if dtype is None else dtype
         if self._storing.is_complete and np.count_nonzero(values) < _SPARSE_SHARE * len(values):
-            vertices, values = vertices[values != 0], values[values != 0]
+            vertices = vertices[values != 0]
+            values = values[values != 0]
         if dtype not in self._drafts:
             self._drafts[dtype] = _Draft(np.empty(_FILE_VALUES, dtype))
         for start in range(0, len(values), _FILE_VALUES):
@@ -166,7 +167,8 @@ class ScoreStore:
             name: StoredColumn(lane, Recipe(*recipe), *rest)
             for name, (lane, recipe, *rest) in saved["columns"].items()
         }
-        index, files = Index(folder, *Form(*saved["form"]), tuple(saved["shards"])), saved["files"]
+        index = Index(folder, *Form(*saved["form"]), tuple(saved["shards"]))
+        files = saved["files"]
         return ScoreStore(
             index,
             saved["system"],
@@ -229,7 +231,8 @@ class ScoreStore:
 
     def scores(self, attributes: pa.Array, ids: pa.Array) -> pa.Array:
         """Null where the run had no such attribute or vertex, or had pruned the vertex."""
-        numbers, scores = self.index.numbers(ids), np.full(len(ids), np.nan)
+        numbers = self.index.numbers(ids)
+        scores = np.full(len(ids), np.nan)
         columns = list(self.columns.values())
         codes = as_array(pc.index_in(attributes, pa.array(self.columns, attributes.type)).fill_null(-1))
         known = np.flatnonzero((numbers >= 0) & (codes >= 0))

@@ -21,7 +21,8 @@ _SHOWN_REASONS = 3
 
 def describe(params: ScoreParams, column: Column, levels: list[float], found: Found) -> dict[str, Any]:
     thresholds = [found.last_score or 0.0] if params.top else levels
-    bounds, errors = histogram_bounds(column), {"error_bound": found.error_bound}
+    bounds = histogram_bounds(column)
+    errors = {"error_bound": found.error_bound}
     if column.mean_score is not None and found.error_bound is not None:
         at_the_top = min(found.error_bound * ((found.top_score or 0.0) + column.mean_score), 1.0)
         errors = {"error_bound": at_the_top, "relative_error": found.error_bound}
@@ -56,7 +57,8 @@ def add_leads(attributes: list[dict[str, Any]], explained: Explained) -> None:
     }
     shown = explained.vertices.filter(pc.field("rank") <= SHOWN)
     first = explained.reasons.filter((pc.field("rank") <= _SHOWN_REASONS) & pc.field("id").isin(shown["id"]))
-    reasons, leads = defaultdict(list), defaultdict(list)
+    reasons = defaultdict(list)
+    leads = defaultdict(list)
     for row in first.to_pylist():
         reasons[row["attribute"], row["id"]].append(
             {key: row[key] for key in ("source", "contribution", "path")}

@@ -129,8 +129,10 @@ def _add_ranks(
     """Gives what the writing tasks need: the best of the columns that are drawn, and the rankers' mail."""
     ranked, mail = rank(engine, job, collected, choose_drawn(job, [each.histogram for each in found]))
     for number, best in ranked.items():
-        found[number].top_score, found[number].last_score = best.top_score, best.last_score
-        found[number].drawn, found[number].leads = bool(best.vertices), best.leads
+        found[number].top_score = best.top_score
+        found[number].last_score = best.last_score
+        found[number].drawn = bool(best.vertices)
+        found[number].leads = best.leads
         found[number].is_faint = best.is_faint
     return {number: best._replace(leads=NO_SCORES) for number, best in ranked.items() if best.vertices}, mail
 
@@ -147,7 +149,8 @@ def _in_order(blocks: list[Scores], columns: int) -> Iterator[Scores]:
 
 
 def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
-    numbers, count = np.flatnonzero(np.bincount(rows.column)), job.index.vertex_count
+    numbers = np.flatnonzero(np.bincount(rows.column))
+    count = job.index.vertex_count
     black = [
         vertices for vertices, _ in job.values(shard, [job.columns[number] for number in numbers.tolist()])
     ]
@@ -159,7 +162,8 @@ def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
 
 
 def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Task) -> _Written:
-    shard, around = task.number, job.layout.around(task.number)
+    shard = task.number
+    around = job.layout.around(task.number)
     counts: dict[int, int] = {}
     isolated: dict[int, int] = {}
     widest: dict[int, float] = {}
@@ -188,7 +192,8 @@ def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Tas
         write_part(folder / "watched", shard, watched)
 
     received = _sorted(task, TOP)
-    top, ranks = Scores.of(received), as_array(received["rank"])
+    top = Scores.of(received)
+    ranks = as_array(received["rank"])
     table = _table(job, shard, top)
     write_part(folder / "top", shard, table.append_column("rank", pa.array(ranks + 1)))
     best = {number: each.vertices for number, each in drawn.items()}
@@ -205,7 +210,9 @@ def _write_shortlist(
 ) -> pa.Table:
     """Returns the rows that the manifest shows."""
     received = _sorted(task, SHORTLIST)
-    rows, ranks, lead_ranks = Scores.of(received), as_array(received["rank"]), as_array(received["lead_rank"])
+    rows = Scores.of(received)
+    ranks = as_array(received["rank"])
+    lead_ranks = as_array(received["lead_rank"])
     more = {
         "rank": ranks + 1,
         "lead_rank": pa.array(lead_ranks, mask=lead_ranks == 0),

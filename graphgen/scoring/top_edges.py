@@ -45,7 +45,8 @@ def choose_drawn(job: Job, histograms: list[Array]) -> set[int]:
     """The columns with the most icebergs, as far as their histograms tell, then with the highest scores."""
 
     def interest(column: Column) -> tuple[int, list[int]]:
-        counts, tops = histograms[column.number], histogram_bounds(column)[1:]
+        counts = histograms[column.number]
+        tops = histogram_bounds(column)[1:]
         return counts[tops > job.keeping.cuts[column.number]].sum(), counts[::-1].tolist()
 
     return {column.number for column in sorted(job.columns, key=interest, reverse=True)[:_DRAWN_ATTRIBUTES]}
@@ -53,10 +54,12 @@ def choose_drawn(job: Job, histograms: list[Array]) -> set[int]:
 
 def find_links(around: Around, shortlists: dict[int, Array], rows: Scores) -> pa.Array:
     """For each of a shard's shortlisted `rows`, the ranks from 1 of its neighbours in the same shortlist."""
-    counts, found = np.zeros(rows.size, np.int32), [np.empty(0, np.int32)]
+    counts = np.zeros(rows.size, np.int32)
+    found = [np.empty(0, np.int32)]
     for number, members in sorted(shortlists.items()):
         some = column_rows(rows.column, number, number + 1)
-        places, members = frozen(rows.vertex[some] - around.first), frozen(members)
+        places = frozen(rows.vertex[some] - around.first)
+        members = frozen(members)
         links = np.hstack(
             [links_among(side.offsets, side.neighbors, places, members, _LINKS) for side in around.sides]
         )
@@ -71,22 +74,23 @@ def find_top_edges(
     job: Job, shard: int, drawn: dict[int, list[int]], columns: Array, ranks: Array, ids: pa.ChunkedArray
 ) -> TopEdges:
     """In a shard's task. `drawn`: each column's best vertices in order. The rest: those of this shard."""
-    rows, pairs = job.rows(shard), [np.empty((0, 2), np.int64)]
+    rows = job.rows(shard)
+    pairs = [np.empty((0, 2), np.int64)]
     for number, members in drawn.items():
         found = edges_among(
             rows.offsets, rows.neighbors, job.partition.start(shard), frozen(np.array(members))
         )
         pairs.append(found[job.index.directed | (found[:, 0] < found[:, 1])] + number * TOP_ROWS)
-    wanted, keys = np.isin(columns, list(drawn)), columns.astype(np.int64) * TOP_ROWS + ranks
+    wanted = np.isin(columns, list(drawn))
+    keys = columns.astype(np.int64) * TOP_ROWS + ranks
     return TopEdges(np.concatenate(pairs), keys[wanted], whole(ids.filter(wanted)))
 
 
 def write_top_edges(job: Job, parts: Sequence[TopEdges], folder: Location) -> None:
-    edges, keys = (
-        np.concatenate([part.edges for part in parts]),
-        np.concatenate([part.keys for part in parts]),
-    )
-    ids, order = pa.concat_arrays([part.ids for part in parts]), np.argsort(keys)
+    edges = np.concatenate([part.edges for part in parts])
+    keys = np.concatenate([part.keys for part in parts])
+    ids = pa.concat_arrays([part.ids for part in parts])
+    order = np.argsort(keys)
     edges = edges[:, ::-1] if job.params.reverse else edges  # as the graph has them
     sources, targets = edges[np.lexsort((edges[:, 1], edges[:, 0]))].T
     names = pa.array([column.name for column in job.columns], pa.string())

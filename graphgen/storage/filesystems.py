@@ -43,7 +43,8 @@ class Bucket:
         def setting(key: str) -> str | None:
             return settings.get(f"fs.s3a.bucket.{name}.{key}") or settings.get(f"fs.s3a.{key}") or None
 
-        endpoint, provider = setting("endpoint"), setting("aws.credentials.provider") or ""
+        endpoint = setting("endpoint")
+        provider = setting("aws.credentials.provider") or ""
         regional = _REGIONAL.search(endpoint or "")
         if endpoint and _AMAZON.fullmatch(endpoint):
             endpoint = None
@@ -152,7 +153,8 @@ def bucket(root: str) -> Bucket | None:
 
 def name_node(root: str) -> str:
     """The full address for `hdfs://`, `hdfs://HOST` or `hdfs://NAMESERVICE`."""
-    settings, authority = hadoop.current(), root.removeprefix("hdfs://")
+    settings = hadoop.current()
+    authority = root.removeprefix("hdfs://")
     if authority in ("", "default"):
         default = settings.get("fs.defaultFS", "")
         authority = default.removeprefix("hdfs://").rstrip("/")

@@ -33,7 +33,8 @@ def ask_next_time(ask_spark: Callable[[], Settings]) -> None:
     """Forget the settings. The next ones are those of Hadoop's files, with Spark's over them."""
     global _ask_spark, _settings
     with _lock:
-        _ask_spark, _settings = ask_spark, None
+        _ask_spark = ask_spark
+        _settings = None
 
 
 def stop_asking() -> None:

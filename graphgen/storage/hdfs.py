@@ -46,7 +46,9 @@ class _Reader(io.RawIOBase):
     """Keeps its own position, since the client's panics beyond the end of a file."""
 
     def __init__(self, file: hdfs_native.FileReader) -> None:
-        self._file, self._size, self._position = file, len(file), 0
+        self._file = file
+        self._size = len(file)
+        self._position = 0
 
     def readable(self) -> bool:
         return True
@@ -94,7 +96,8 @@ def _info(status: hdfs_native.FileStatus) -> fs.FileInfo:
 
 class _Handler(fs.FileSystemHandler):
     def __init__(self, client: hdfs_native.Client, umask: int) -> None:
-        self._client, self._umask = client, umask
+        self._client = client
+        self._umask = umask
 
     def get_type_name(self) -> str:
         return "hdfs"
@@ -148,7 +151,8 @@ class _Handler(fs.FileSystemHandler):
     @_as_os_errors()
     def open_output_stream(self, path: str, metadata: Any) -> pa.NativeFile:
         options = hdfs_native.WriteOptions()
-        options.overwrite, options.permission = True, 0o666 & ~self._umask
+        options.overwrite = True
+        options.permission = 0o666 & ~self._umask
         writer = _Writer(self._client.create(path, options))
         return pa.PythonFile(io.BufferedWriter(writer, _BUFFER_BYTES), "w")
 

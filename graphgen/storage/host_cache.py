@@ -128,7 +128,8 @@ def _evict(root: Path, keep: str, added: int) -> None:
     _unchecked_bytes[root] += added
     if _unchecked_bytes[root] < limit / 100:
         return
-    _unchecked_bytes[root], entries = 0, []
+    _unchecked_bytes[root] = 0
+    entries = []
     for folder in root.iterdir():
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             entries.append((folder.stat().st_mtime, sum(f.stat().st_size for f in folder.iterdir()), folder))

@@ -243,7 +243,8 @@ class Location:
 def _remote(text: str) -> Location:
     scheme, _, rest = text.partition(":")
     authority, _, inside = rest[2:].partition("/") if rest.startswith("//") else ("", "", rest)
-    scheme, absolute = scheme.lower(), posixpath.normpath("/" + inside.lstrip("/"))
+    scheme = scheme.lower()
+    absolute = posixpath.normpath("/" + inside.lstrip("/"))
     if re.match(r"//[^/:@]*:(?!\d+/)[^@]*@", rest):
         raise InputError(
             f"a {scheme}: path holds a password, which would reach manifests and logs. Leave it out, and "

@@ -58,7 +58,8 @@ class FileLock:
     def __init__(self, folder: Location) -> None:
         folder.make_folder()
         # The lock file is never removed or replaced: two runs could then each lock a file of that name.
-        self._place, self._signed = folder / "flock", folder / "holder"
+        self._place = folder / "flock"
+        self._signed = folder / "holder"
         self._descriptor = os.open(self._place.path, os.O_RDWR | os.O_CREAT, 0o666)
         self._signature = b""
 
@@ -143,7 +144,8 @@ class Lease:
 @contextlib.contextmanager
 def holding(lock: Lock, wait_minutes: float) -> Iterator[Lock]:
     """Hold `lock`, after waiting up to `wait_minutes` for another run to end."""
-    deadline, told = time.monotonic() + 60 * wait_minutes, False
+    deadline = time.monotonic() + 60 * wait_minutes
+    told = False
     try:
         while (holder := lock.acquire()) is not None:
             if time.monotonic() >= deadline:

@@ -134,7 +134,9 @@ class Staging:
         self.out = out
         self.folder = work / "output"
         self.scratch = work / "scratch"
-        self._work, self._overwrite, self._written = work, overwrite, written
+        self._work = work
+        self._overwrite = overwrite
+        self._written = written
         self._borrowed: list[Copy] = []
 
     def borrow(self, source: Location, sizes: dict[str, int]) -> None:

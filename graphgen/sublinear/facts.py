@@ -51,7 +51,8 @@ class Facts:
 
         def compute() -> dict[str, Array]:
             offsets, neighbors = self.rows
-            ranks, ranked = _places(self.by_degree, self.size), np.empty_like(neighbors)
+            ranks = _places(self.by_degree, self.size)
+            ranked = np.empty_like(neighbors)
             for start, stop in self.index.split(1 + len(neighbors) // _CHUNK).spans():
                 edges = slice(offsets[start], offsets[stop])
                 keys = rows_of(offsets[start : stop + 1]) << 32 | ranks[neighbors[edges]]
@@ -80,7 +81,8 @@ class Facts:
                 transpose(self.graph._replace(weights=NO_WEIGHTS)) if self.index.directed else self.graph
             )
             distances = np.full(self.size, -1, np.int32)
-            distances[goals], self.queue[: len(goals)] = 0, goals
+            distances[goals] = 0
+            self.queue[: len(goals)] = goals
             oracle.search_from(reverse.offsets, reverse.neighbors, distances, self.queue, len(goals), step=1)
             return {"distances": distances, "in_reach": np.flatnonzero(distances >= 0).astype(np.int32)}
 
@@ -94,11 +96,13 @@ class Facts:
         labels = self.components["labels"][core]
 
         def compute() -> dict[str, Array]:
-            lengths, paths = np.zeros((len(core), len(core)), np.int64), []
+            lengths = np.zeros((len(core), len(core)), np.int64)
+            paths = []
             room = MAX_TABLE
             for rank, source in enumerate(core.tolist()):
                 later = rank + 1 + np.flatnonzero(labels[rank + 1 :] == labels[rank])
-                goals, counts = core[later], np.zeros(len(later), np.int64)
+                goals = core[later]
+                counts = np.zeros(len(later), np.int64)
                 marked = oracle.search_to(*self.rows, self.marks, self.queue, source, goals)
                 oracle.trace_back(self.marks, goals, counts, np.empty(0, np.int32))
                 room -= counts.sum()
@@ -109,7 +113,8 @@ class Facts:
                     )
                 paths.append(np.empty(counts.sum(), np.int32))
                 oracle.trace_back(self.marks, goals, counts, paths[-1])
-                lengths[rank, later], self.marks[self.queue[:marked]] = counts, 0
+                lengths[rank, later] = counts
+                self.marks[self.queue[:marked]] = 0
             return {"link_bounds": np.append(0, lengths.cumsum()), "link_paths": np.concatenate(paths)}
 
         return self.index.derived(f"table-{name}", compute)
@@ -135,13 +140,15 @@ class Facts:
         closed = self._around(np.bitwise_or, 1 << np.arange(self.size))
         dominated, sizes = np.zeros(1, np.int64), np.zeros(1, np.int64)  # of each subset, as a bit mask
         for mask in closed:
-            dominated, sizes = np.append(dominated, dominated | mask), np.append(sizes, sizes + 1)
+            dominated = np.append(dominated, dominated | mask)
+            sizes = np.append(sizes, sizes + 1)
         most = np.zeros(self.size + 1, np.int64)
         np.maximum.at(most, sizes, sizes[dominated])
         return {"most": most, "reached": most}
 
     def _bounded_coverage(self) -> dict[str, Array]:
-        spans, counts = (np.diff(self.graph.offsets) + 1).astype(np.int32), np.arange(self.size + 1)
+        spans = (np.diff(self.graph.offsets) + 1).astype(np.int32)
+        counts = np.arange(self.size + 1)
         most = np.append(0, spans[self.by_degree].cumsum(dtype=np.int64))
         # Where no closed neighbourhood weighs over 1, what k vertices dominate weighs at most k. Each
         # round scales the weights up to that limit, and vertices of low degree start with most.
@@ -163,7 +170,8 @@ class Facts:
     def _around(self, combine: np.ufunc, values: Array) -> Array:
         """`values` combined over each vertex and its neighbours."""
         offsets, neighbors = self.rows
-        linked, combined = np.diff(offsets) > 0, values.copy()
+        linked = np.diff(offsets) > 0
+        combined = values.copy()
         if len(neighbors):
             combined[linked] = combine(
                 values[linked], combine.reduceat(values[neighbors], offsets[:-1][linked])

@@ -130,7 +130,8 @@ class Request:
 
     def on(self, graph: Graph) -> list[Configuration]:
         """The configurations for this graph, or InputError if one cannot take it."""
-        index, manifest = graph.index, graph.manifest
+        index = graph.index
+        manifest = graph.manifest
         if index.vertex_count > MAX_VERTICES:
             raise InputError(f"trials take at most {MAX_VERTICES:,} vertices. Use a smaller graph.")
         known = {"root": manifest.get("root"), "exponent": manifest["parameters"].get("exponent")}

@@ -81,7 +81,8 @@ def _spread(name: str, column: pa.ChunkedArray) -> dict[str, float | None]:
 
 def summarize(table: Location, configuration: Configuration, vertices: int, bounds: Bounds) -> dict[str, Any]:
     """One row, from the `trials` table."""
-    name, params = configuration.algorithm.name, configuration.text
+    name = configuration.algorithm.name
+    params = configuration.text
     rows = read_table(table, columns=_READ, filters=[("algorithm", "=", name), ("params", "=", params)])
     successes = pc.sum(rows["success"]).as_py()
     low, high = wilson_interval(successes, rows.num_rows)
@@ -126,7 +127,9 @@ class _Part(NamedTuple):
 def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, folder: Location) -> Manifest:
     """Write the tables `trials` and `summary` into `folder`, and return the manifest to publish."""
     request = params if isinstance(params, Request) else check(params)
-    configurations, index, trials = request.on(graph), graph.index, request.trials
+    configurations = request.on(graph)
+    index = graph.index
+    trials = request.trials
     notes = _notes(engine, index, request)
     given = _look_up(engine, index, request, configurations)
     parts = _parts(len(configurations), trials, request.params.partitions or 2 * engine.resources.slots)
@@ -215,7 +218,8 @@ def _run_part(
     All that a trial writes to is made here, so tasks that are threads share only read-only arrays.
     """
     facts = Facts(index)
-    memory, bounds = Memory(facts.graph), {}
+    memory = Memory(facts.graph)
+    bounds = {}
 
     def rows() -> Iterator[pa.Table]:
         for number, start, stop in part.slices:

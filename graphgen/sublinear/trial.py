@@ -54,7 +54,10 @@ class Trials:
     """Any trials of one configuration. `memory` is theirs until the next `Trials` is made with it."""
 
     def __init__(self, facts: Facts, memory: Memory, configuration: Configuration, given: Given) -> None:
-        self._facts, self._memory, self._configuration, self._given = facts, memory, configuration, given
+        self._facts = facts
+        self._memory = memory
+        self._configuration = configuration
+        self._given = given
         params = configuration.params
         self.setup = configuration.algorithm.prepare(facts, params, given.numbers)
         self._terminal_count = max(self.setup.problem.terminals, len(params.ends()))
@@ -68,7 +71,8 @@ class Trials:
 
     def terminals(self, trials: Array) -> Array:
         """(trials, terminals). Random ones ignore the algorithm, so that all meet the same queries."""
-        among, given = self.setup.problem.among, self._given
+        among = self.setup.problem.among
+        given = self._given
         choices = self._facts.size if among is None else len(among)
         ends = draw_terminals(stream(given.seed, "terminals"), trials, self._terminal_count, choices)
         if among is not None:
@@ -95,11 +99,16 @@ class Trials:
                 memory.grow_pool()
 
     def rows(self, start: int, stop: int) -> Iterator[pa.Table]:
-        memory, view, judge = self._memory, self._memory.view, self.setup.problem.judge
+        memory = self._memory
+        view = self._memory.view
+        judge = self.setup.problem.judge
         while start < stop:
             trials = np.arange(start, min(stop, start + _BATCH_TERMINALS // max(1, self._terminal_count)))
             terminals = self.terminals(trials)
-            answers, counts, verdicts, held = [], [], [], 0
+            answers = []
+            counts = []
+            verdicts = []
+            held = 0
             for trial, ends in enumerate(terminals, start):
                 status = self.run(trial, ends)
                 answer = memory.listed(self.setup.answer).copy()
@@ -116,7 +125,8 @@ class Trials:
     def _table(
         self, trials: Array, terminals: Array, answers: Array, counts: list[Counts], verdicts: list[Verdict]
     ) -> pa.Table:
-        counted, judged = _by_field(counts, np.int64), _by_field(verdicts, np.float64)
+        counted = _by_field(counts, np.int64)
+        judged = _by_field(verdicts, np.float64)
 
         def null_for_nan(figures: Array) -> pa.Array:
             return pa.array(figures, mask=np.isnan(figures))

@@ -109,7 +109,9 @@ class LocalView:
     """
 
     def __init__(self, memory: Memory, model: str) -> None:
-        self._memory, self._view, self._model = memory, memory.view, find_model(model)
+        self._memory = memory
+        self._view = memory.view
+        self._model = find_model(model)
         self._vertices: dict[int, int] = {}
         self._salt = np.uint64(self._view.tie_key)
         self.random = random.Random(int(self._salt))
@@ -164,8 +166,10 @@ class LocalView:
 
     def visible_neighbors(self, vertex: int) -> list[int]:
         """The neighbours whose edge to `vertex` is in sight. At the rim, only a + model shows one another."""
-        number, depths = self._number(vertex), self._memory.arrays["depths"]
-        row, model = self._row(number), self._model
+        number = self._number(vertex)
+        depths = self._memory.arrays["depths"]
+        row = self._row(number)
+        model = self._model
         if depths[number] > model.list_depth:
             row = row[
                 depths[row] <= (model.edge_depth if depths[number] <= model.edge_depth else model.list_depth)
@@ -217,7 +221,8 @@ class LocalView:
             return True
         labels = result if isinstance(result, Iterable) else [result]
         answer = list(dict.fromkeys(self._number(label) for label in labels))
-        self._memory.arrays["answer"][: len(answer)], self._view.answer_count = answer, len(answer)
+        self._memory.arrays["answer"][: len(answer)] = answer
+        self._view.answer_count = len(answer)
         return True
 
 

@@ -115,7 +115,8 @@ def _with_form(reading: ImportParams, directed: bool, weighted: bool) -> ImportP
 
 def _from_object(graph: objects.GraphObject, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
     ids = objects.node_ids(graph)
-    edges, nodes = objects.edge_table(graph, ids, ignore_weights), objects.node_table(graph, ids)
+    edges = objects.edge_table(graph, ids, ignore_weights)
+    nodes = objects.node_table(graph, ids)
     edges.nodes = nodes
     reading = _with_form(reading, graph.directed, objects.WEIGHT in edges.columns)
     return GivenGraph(edges, reading, "pandas", vertices=nodes, nodes=objects.nodes_by_id(graph, ids))
@@ -123,7 +124,8 @@ def _from_object(graph: objects.GraphObject, reading: ImportParams, ignore_weigh
 
 def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
     """Their folder, index and all. If the folder is not the graph that is asked for, the tables."""
-    origin, kind = find_origin(tables), kind_of(tables.edges)
+    origin = find_origin(tables)
+    kind = kind_of(tables.edges)
     nodes = origin.nodes if origin else {}
     if origin and not _drops_form(origin, reading, ignore_weights) and is_unchanged(tables, origin):
         return GivenGraph(str(origin.folder), reading, kind, nodes=nodes)

@@ -64,7 +64,8 @@ def _from_networkx(graph: Any) -> GraphObject:
         keys = list(dict.fromkeys(chain.from_iterable(records)))
         return Data(keys, lambda key: [record.get(key) for record in records])
 
-    of_nodes, of_edges = data(list(graph.nodes.values())), data([edge[2] for edge in edges])
+    of_nodes = data(list(graph.nodes.values()))
+    of_edges = data([edge[2] for edge in edges])
     return GraphObject(
         "the networkx graph",
         list(graph),

@@ -115,8 +115,10 @@ def _valued(name: str | None, ids: pa.Array, values: pa.Array) -> pa.Table:
         values = values.cast(pa.float64(), safe=False)
     else:
         if pa.types.is_list(kind):
-            ids, values = ids.take(pc.list_parent_indices(values)), values.flatten()
-        prefix, nothing = pa.scalar(f"{name}=" if name else "", TEXT), pa.scalar("", TEXT)
+            ids = ids.take(pc.list_parent_indices(values))
+            values = values.flatten()
+        prefix = pa.scalar(f"{name}=" if name else "", TEXT)
+        nothing = pa.scalar("", TEXT)
         attributes = pc.binary_join_element_wise(prefix, as_text(values, "a label in attributes"), nothing)
         values = pa.array(np.ones(len(ids)))
     return pa.table({"id": as_ids(ids), "attribute": attributes, "value": values})

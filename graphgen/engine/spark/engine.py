@@ -157,7 +157,8 @@ class SparkEngine(Engine):
     ) -> Stage[Result]:
         if not tasks:
             return Stage([], NO_MAIL)
-        setting, schemas = self._setting(self._through_files), inbox.schemas
+        setting = self._setting(self._through_files)
+        schemas = inbox.schemas
         if self._through_files or not inbox.parcels:
             received = deliver(inbox, tasks)
             return self._stage(label, setting, lambda _: self._numbered(setting, work, received), inbox)

@@ -33,13 +33,15 @@ def session_resources(spark: SparkSession) -> Resources:
     def setting(key: str) -> str | None:
         return session.setting(spark, key)
 
-    master, task_cores = setting("spark.master") or "", int(setting("spark.task.cpus") or 1)
+    master = setting("spark.master") or ""
+    task_cores = int(setting("spark.task.cpus") or 1)
     here = local_resources(master)
     together = re.fullmatch(r"local-cluster\[\s*(\d+)\s*,\s*(\d+).*", master)
     if here:
         cores = all_cores = here.workers
     elif together:
-        cores, all_cores = int(together[2]), int(together[1]) * int(together[2])
+        cores = int(together[2])
+        all_cores = int(together[1]) * int(together[2])
     else:
         cores = int(setting("spark.executor.cores") or task_cores)
         all_cores = _cluster_cores(setting, cores)
@@ -75,7 +77,8 @@ def _python_memory(setting: LookUp, cores: int, workers: int) -> int:
 
 def _default_memory(setting: LookUp) -> int:
     """The overhead as Spark works it out. Only YARN and Kubernetes hold an executor to it."""
-    heap, master = _bytes(setting("spark.executor.memory") or "1g"), setting("spark.master") or ""
+    heap = _bytes(setting("spark.executor.memory") or "1g")
+    master = setting("spark.master") or ""
     factor = setting("spark.executor.memoryOverheadFactor")
     if master.startswith("k8s:"):
         factor = factor or setting("spark.kubernetes.memoryOverheadFactor") or "0.4"

@@ -67,7 +67,8 @@ def _addressed(inflow: Inflow, source: int, tasks: int) -> DataFrame:
     receiver = F.col("receiver")
     chosen = F.array(receiver)
     if routing := inflow.routing:
-        first, ways = _look_up(routing.first, receiver), _look_up(routing.ways, receiver)
+        first = _look_up(routing.first, receiver)
+        ways = _look_up(routing.ways, receiver)
         chosen = (
             F.sequence(first, first + ways - 1) if routing.copies else F.array(first + F.col("sender") % ways)
         )
@@ -186,7 +187,8 @@ class Shuffle:
 
     def _make_with_inputs(self, recipe: _Recipe) -> list[Report]:
         """Make a stage's rows, and first those of the earlier stages that it needs and Spark has lost."""
-        missing, unvisited = set(), [recipe]
+        missing = set()
+        unvisited = [recipe]
         while unvisited:
             if (each := unvisited.pop()) not in missing and each not in self._rows:
                 missing.add(each)

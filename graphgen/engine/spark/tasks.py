@@ -111,7 +111,8 @@ class Arrived(NamedTuple):
 def receive_rows(batches: Iterable[pa.RecordBatch], store: Store) -> Arrived:
     """Put blocks together from rows that have `task` and `source` in front of their own columns."""
     letters: dict[int, dict[str, list[Letter]]] = {}
-    failures, finished = [], []
+    failures = []
+    finished = []
     unfinished: dict[Address, pa.Buffer] = {}
     missing: dict[Address, int] = {}  # bytes
     for batch in batches:
@@ -127,7 +128,8 @@ def receive_rows(batches: Iterable[pa.RecordBatch], store: Store) -> Arrived:
                 failures.append(read_report(cell.as_py()))
                 continue
             if address not in unfinished:
-                unfinished[address], missing[address] = pa.allocate_buffer(size), size
+                unfinished[address] = pa.allocate_buffer(size)
+                missing[address] = size
             data = memoryview(cell.as_buffer())
             memoryview(unfinished[address])[offset : offset + len(data)] = data
             missing[address] -= len(data)
@@ -206,7 +208,8 @@ def shuffled_tasks(setting: Setting, work: Work, schemas: dict[str, pa.Schema]) 
                 with new_store(0) as store:
                     letters, failures = receive_rows(batches, store)
             except (GraphgenError, OSError) as error:
-                letters, failures = {}, [failure(0, error)]
+                letters = {}
+                failures = [failure(0, error)]
                 _drain(batches)
             if failures:
                 yield from setting.answer(failures[0])

@@ -79,7 +79,8 @@ class Matching:
         """The loops and repeats of the vertices that own stubs `start` up to `stop`, but for the last."""
         start, stop = self.first_stubs(self.owners(np.array([start, stop]))).tolist()
         places = places_of(self.key, start, stop, self.stubs)
-        near, far = self.owners(np.arange(start, stop)), self.ends(places ^ 1)
+        near = self.owners(np.arange(start, stop))
+        far = self.ends(places ^ 1)
         return np.unique(places[(near <= far) & ~first_occurrences(near, far)] >> 1)
 
 
@@ -99,7 +100,8 @@ def design(params: GenerateParams) -> Blueprint:
 
 
 def _simplify(matching: Matching, engine: Engine) -> Simplified:
-    parts, label = shard_count(matching.stubs, engine.resources), "drawing edges: switching repeats"
+    parts = shard_count(matching.stubs, engine.resources)
+    label = "drawing edges: switching repeats"
 
     def find(task: Task) -> int:
         spans = batches(*share(matching.stubs, task.number, parts))
@@ -123,7 +125,8 @@ def _simplify(matching: Matching, engine: Engine) -> Simplified:
             yield src, dst
 
     found, faults = engine.stage(label, find, parts)
-    left, switched = sum(found), NO_MAIL
+    left = sum(found)
+    switched = NO_MAIL
     if 0 < left <= _MOST_FAULTS:
         [left], switched = engine.stage(label, switch, 1, faults)
     if left:
@@ -142,7 +145,8 @@ def _switch(matching: Matching, faults: Array) -> tuple[dict[str, Array], int]:
     """
     changed = low = high = faults[:0]
     degrees = matching.law.degrees.astype(np.float64)
-    lookups, each = 0.0, 2 * float(degrees**2 @ matching.law.sizes) / matching.stubs
+    lookups = 0.0
+    each = 2 * float(degrees**2 @ matching.law.sizes) / matching.stubs
     for turn in range(_MOST_ROUNDS):
         lookups += len(faults) * each
         if not len(faults) or lookups > _MOST_LOOKUPS:
@@ -150,13 +154,15 @@ def _switch(matching: Matching, faults: Array) -> tuple[dict[str, Array], int]:
         places = permute_all(stream(matching.seed, "switch", turn), frozen(faults), matching.stubs)
         edges = np.stack([faults, places >> 1])
         ends = matching.ends(np.concatenate([2 * faults, 2 * faults + 1, places, places ^ 1])).reshape(2, -1)
-        lows, highs = ends.min(axis=0), ends.max(axis=0)
+        lows = ends.min(axis=0)
+        highs = ends.max(axis=0)
         touched = np.append(changed, edges)
         free = first_occurrences(touched, np.full_like(touched, -1))[len(changed) :]
         new = first_occurrences(np.append(low, lows), np.append(high, highs))[len(low) :]
         done = (free & new & ~matching.joins(lows, highs)).reshape(2, -1).all(axis=0)
         both = np.tile(done, 2)
-        changed, faults = np.append(changed, edges[:, done]), faults[~done]
+        changed = np.append(changed, edges[:, done])
+        faults = faults[~done]
         low, high = np.append(low, lows[both]), np.append(high, highs[both])
     order = np.argsort(changed)
     return {"edge": changed[order], "src": low[order], "dst": high[order]}, len(faults)

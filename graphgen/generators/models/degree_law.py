@@ -27,7 +27,8 @@ class Law:
 
 def power_law(params: GenerateParams) -> Law:
     """The count of each degree d is within one vertex of n·d^−exponent / Z, and so is each tail's."""
-    vertices, exponent = params.size, params.exponent or 2.5
+    vertices = params.size
+    exponent = params.exponent or 2.5
     least = params.min_degree or min(4, params.max_degree or 4, vertices - 1)
     for name, degree in (("--min-degree", least), ("--max-degree", params.max_degree or 0)):
         if degree >= vertices:

@@ -21,14 +21,16 @@ Shape = tuple[int, Callable[[Array], Edges]]  # how many edges, and those with t
 
 
 def line_star(params: GenerateParams) -> Blueprint:
-    degree, last = _hub_degree(params), params.size - 1
+    degree = _hub_degree(params)
+    last = params.size - 1
     shapes = [_star(0, 1, degree), _path(degree, last)]
     return _assemble(shapes, {"hub": 0, "line_end": last}, hub_degree=degree)
 
 
 def line_clique(params: GenerateParams) -> Blueprint:
     """The line leaves the clique at the gate, so the hub's clustering coefficient is 1."""
-    degree, last = _hub_degree(params), params.size - 1
+    degree = _hub_degree(params)
+    last = params.size - 1
     shapes = [_clique(degree + 1), _path(degree, last)]
     return _assemble(shapes, {"hub": 0, "gate": degree, "line_end": last}, hub_degree=degree)
 
@@ -89,7 +91,8 @@ def _clique(members: int) -> Shape:
 
 def _assemble(shapes: list[Shape], special: dict[str, int], **parameters: Any) -> Blueprint:
     def draw(start: int, stop: int) -> Edges:
-        parts, before = [], 0
+        parts = []
+        before = 0
         for count, edges in shapes:
             parts.append(edges(np.arange(max(start - before, 0), min(stop - before, count))))
             before += count

@@ -55,7 +55,8 @@ def _pruning(params: GenerateParams, law: Law) -> dict[str, float]:
         return {}
     if params.directed:
         raise InputError("--keep pruned is defined for undirected graphs. Use --keep giant with --directed.")
-    constant, least = params.prune_constant or 3.5, law.parameters["min_degree"]
+    constant = params.prune_constant or 3.5
+    least = law.parameters["min_degree"]
     if constant >= least:
         raise InputError(
             f"--keep pruned needs 3 < --prune-constant < --min-degree, and they are {constant:g} and "

@@ -61,7 +61,8 @@ def first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) -> 
     """The first `draws.total` distinct edges, drawing past that index, up to `limit` or a round more."""
     wanted = draws.total
     buckets = _Buckets(shard_count(wanted, engine.resources), 0, NO_MAIL)
-    found, size = 0, wanted + wanted // 50 + 1024
+    found = 0
+    size = wanted + wanted // 50 + 1024
     while True:
         marks = _marks(max(buckets.drawn, wanted - 1), buckets.drawn + size)  # the cut is above the first
         buckets, below = _draw_round(engine, draws, directed, buckets, marks)
@@ -71,7 +72,8 @@ def first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) -> 
             raise too_skewed(wanted, buckets.drawn, f"{below[-1]:,}")
         # New pairs get rarer, so draw twice what the last round's yield would need.
         needed = 2 * int(wanted - below[-1]) * size // max(int(below[-1] - found), 1) + 1024
-        found, size = below[-1], min(max(needed, size // 4), max(2 * wanted, 1 << 21))
+        found = below[-1]
+        size = min(max(needed, size // 4), max(2 * wanted, 1 << 21))
     while below[at := int(np.searchsorted(below, wanted))] != wanted:
         marks = _marks(marks[at - 1], marks[at])
         counted, _ = engine.stage(_LABEL, partial(_count_below, marks), buckets.number, buckets.kept)
@@ -98,7 +100,9 @@ def _draw_round(
     engine: Engine, draws: Draws, directed: bool, old: _Buckets, marks: Array
 ) -> tuple[_Buckets, Array]:
     """Draw up to the last of `marks`. Also gives the number of distinct edges below each mark."""
-    buckets, first, count = old.number, old.drawn, int(marks[-1]) - old.drawn
+    buckets = old.number
+    first = old.drawn
+    count = int(marks[-1]) - old.drawn
     senders = shard_count(count, engine.resources)
 
     def draw(task: Task) -> None:
@@ -126,7 +130,8 @@ Shares = tuple[float, ...]  # a, b, c, d
 
 
 def design(params: GenerateParams) -> Blueprint:
-    vertices, quadrants = params.size, _quadrants(params)
+    vertices = params.size
+    quadrants = _quadrants(params)
     pairs = _pairs(vertices, params.directed)
     edges = params.edges or min(4 * vertices, pairs)
     shares = level_shares(quadrants, params.noise or 0.0, (vertices - 1).bit_length(), params.seed)
@@ -211,5 +216,6 @@ def _pairs_hit(quadrants: Array, levels: int, directed: bool, draws: int) -> flo
     cells = factorials[levels] / factorials[counts].prod(axis=1)
     chance = (quadrants**counts).prod(axis=1)
     if not directed:
-        cells, chance = cells / 2, chance + (quadrants[[0, 2, 1, 3]] ** counts).prod(axis=1)
+        cells = cells / 2
+        chance = chance + (quadrants[[0, 2, 1, 3]] ** counts).prod(axis=1)
     return float(cells @ -np.expm1(-draws * chance))

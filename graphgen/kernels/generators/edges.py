@@ -27,9 +27,11 @@ def alias_table(shares: Array) -> Array:
     heights = shares * len(shares)
     table = np.arange(len(shares)).astype(np.uint32)
     low, high = np.flatnonzero(heights < 1), np.flatnonzero(heights >= 1)
-    lows, highs = len(low), len(high)
+    lows = len(low)
+    highs = len(high)
     while lows and highs:
-        cell, donor = low[lows - 1], high[highs - 1]
+        cell = low[lows - 1]
+        donor = high[highs - 1]
         table[cell] = min(int(heights[cell] * 2**COIN_BITS + 0.5), 2**COIN_BITS - 1) << CELL_BITS | donor
         heights[donor] -= 1 - heights[cell]
         if heights[donor] < 1:
@@ -57,14 +59,20 @@ def rmat_edges(
     A cell holds its row's bits above its column's. The 2^levels rows are scaled onto `vertices`.
     """
     src, dst = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
-    rows, columns = np.empty(_CHUNK, np.uint64), np.empty(_CHUNK, np.uint64)
-    step, side = np.uint64(TABLE_LEVELS), np.uint64(2**TABLE_LEVELS - 1)
-    spare, top = np.uint64(len(tables) * TABLE_LEVELS - levels), np.uint64(64 - levels)
+    rows = np.empty(_CHUNK, np.uint64)
+    columns = np.empty(_CHUNK, np.uint64)
+    step = np.uint64(TABLE_LEVELS)
+    side = np.uint64(2**TABLE_LEVELS - 1)
+    spare = np.uint64(len(tables) * TABLE_LEVELS - levels)
+    top = np.uint64(64 - levels)
     for first in range(0, stop - start, _CHUNK):
         size = min(_CHUNK, stop - start - first)
-        rows[:], columns[:] = 0, 0
+        rows[:] = 0
+        columns[:] = 0
         for pair in range(0, len(tables), 2):
-            pair_key, upper, lower = draw(key, pair), tables[pair], tables[pair + 1]
+            pair_key = draw(key, pair)
+            upper = tables[pair]
+            lower = tables[pair + 1]
             for at in range(size):
                 bits = draw(pair_key, start + first + at)
                 one, other = _cell(upper, bits), _cell(lower, bits >> np.uint64(32))
@@ -86,9 +94,11 @@ def scramble(key: np.uint64, items: Array, count: int) -> Array:
     width = 1
     while 1 << width < count:
         width += 1
-    mask, half = np.uint64((1 << width) - 1), np.uint64((width + 1) // 2)
+    mask = np.uint64((1 << width) - 1)
+    half = np.uint64((width + 1) // 2)
     words = draw(key, 0), draw(key, 1), draw(key, 2)
-    images, pending = items.copy(), np.empty(_CHUNK, np.uint64)
+    images = items.copy()
+    pending = np.empty(_CHUNK, np.uint64)
     for first in range(0, len(items), _CHUNK):
         size = min(_CHUNK, len(items) - first)
         for at in range(size):
@@ -101,7 +111,8 @@ def scramble(key: np.uint64, items: Array, count: int) -> Array:
                 for word in words:
                     image = (image * (word | np.uint64(1)) + (word >> np.uint64(24))) & mask
                     image ^= image >> half
-                images[place], pending[np.uint64(left)] = image, place
+                images[place] = image
+                pending[np.uint64(left)] = place
                 left += int(image >= np.uint64(count))
             size = left
     return images
@@ -119,13 +130,15 @@ def attachment_edges(key: np.uint64, links: int, start: int, stop: int) -> tuple
     for first in range(0, stop - start, _CHUNK):
         size = min(_CHUNK, stop - start - first)
         for at in range(size):
-            pending[at], dst[first + at] = first + at, start + first + at
+            pending[at] = first + at
+            dst[first + at] = start + first + at
         while size:
             left = 0
             for at in range(size):
                 place = pending[at]
                 copied = below(draw(key, dst[place]), 2 * dst[place] + 1)
-                dst[place], pending[np.uint64(left)] = copied >> 1, place
+                dst[place] = copied >> 1
+                pending[np.uint64(left)] = place
                 left += copied & 1
             size = left
     for at in range(stop - start):
@@ -136,7 +149,8 @@ def attachment_edges(key: np.uint64, links: int, start: int, stop: int) -> tuple
 
 @borrowing
 def _class_of(bounds: Array, vertex: int) -> int:
-    base, size = 0, len(bounds) - 1
+    base = 0
+    size = len(bounds) - 1
     while size > 1:
         half = size >> 1
         base += half * (bounds[base + half] <= vertex)
@@ -160,9 +174,12 @@ def expected_degree_edges(
     """The edges that vertices `start` up to `stop` send, by the skipping of Miller and Hagberg."""
     bounds, sending, receiving, directed = classes
     src, dst = np.empty(1 << 16, np.int64), np.empty(1 << 16, np.int64)
-    count, vertices = 0, bounds[-1]
+    count = 0
+    vertices = bounds[-1]
     for tail in range(start, stop):
-        tail_key, step, kind = draw(key, tail), 0, _class_of(bounds, tail)
+        tail_key = draw(key, tail)
+        step = 0
+        kind = _class_of(bounds, tail)
         head = 0 if directed else tail + 1
         ceiling = min(1.0, sending[kind] * receiving[0 if directed else kind])
         while head < vertices:
@@ -175,9 +192,12 @@ def expected_degree_edges(
             if head != tail and uniform(draw(tail_key, step + 1)) * ceiling < chance:
                 if count == len(src):
                     src, dst = np.concatenate((src, src)), np.concatenate((dst, dst))
-                src[count], dst[count] = tail, head
+                src[count] = tail
+                dst[count] = head
                 count += 1
-            head, step, ceiling = head + 1, step + 2, chance
+            head = head + 1
+            step = step + 2
+            ceiling = chance
     return src[:count], dst[:count]
 
 
@@ -202,19 +222,22 @@ def first_occurrences(src: Array, dst: Array) -> Array:
     while size < 2 * len(src):
         size *= 2
     # A slot holds a row beside 31 more bits of its hash, so a probe seldom has to look at the row.
-    slots, first = np.full(size, -1, np.int64), np.zeros(len(src), np.bool_)
+    slots = np.full(size, -1, np.int64)
+    first = np.zeros(len(src), np.bool_)
     for at in range(len(src)):
         if at + _AHEAD < len(src):
             prefetch(slots, np.int64(_pair_hash(src[at + _AHEAD], dst[at + _AHEAD])) & (size - 1))
         hashed = np.int64(_pair_hash(src[at], dst[at]))
-        slot, tag = hashed & (size - 1), hashed >> 24 & 0x7FFFFFFF
+        slot = hashed & (size - 1)
+        tag = hashed >> 24 & 0x7FFFFFFF
         while slots[slot] >= 0:
             row = slots[slot] & 0xFFFFFFFF
             if slots[slot] >> 32 == tag and src[row] == src[at] and dst[row] == dst[at]:
                 break
             slot = (slot + 1) & (size - 1)
         if slots[slot] < 0:
-            slots[slot], first[at] = tag << 32 | at, src[at] != dst[at]
+            slots[slot] = tag << 32 | at
+            first[at] = src[at] != dst[at]
     return first
 
 
@@ -224,7 +247,8 @@ def place_of(key: np.uint64, stub: int, count: int) -> np.int64:
     half = np.uint64(1)
     while (np.uint64(1) << (half + half)) < np.uint64(count):
         half += np.uint64(1)
-    mask, place = (np.uint64(1) << half) - np.uint64(1), np.uint64(stub)
+    mask = (np.uint64(1) << half) - np.uint64(1)
+    place = np.uint64(stub)
     while True:
         left, right = place >> half, place & mask
         for turn in range(5, -1, -1):

@@ -29,7 +29,8 @@ class Swarm(NamedTuple):
 @borrowing
 def _go_to_root(swarm: Swarm, particle: Array) -> None:
     group = draw(draw(draw(swarm.key, 0), particle[CODE]), particle[NUMBER] // swarm.skew)
-    particle[VERTEX], particle[PREVIOUS] = below(draw(group, particle[ATTEMPT]), swarm.vertices), -1
+    particle[VERTEX] = below(draw(group, particle[ATTEMPT]), swarm.vertices)
+    particle[PREVIOUS] = -1
 
 
 @kernel
@@ -55,7 +56,8 @@ def move(swarm: Swarm, particles: Array, rows: Csr, start: int) -> None:
         degree = offsets[row + 1] - offsets[row]
         particle[AGE] += 1
         if particle[AGE] > swarm.patience or (degree == 0 and particle[AGE] == 1):
-            particle[ATTEMPT], particle[AGE] = particle[ATTEMPT] + 1, 0
+            particle[ATTEMPT] = particle[ATTEMPT] + 1
+            particle[AGE] = 0
         if degree == 0 or particle[AGE] == 0:
             _go_to_root(swarm, particle)
             continue
@@ -65,4 +67,5 @@ def move(swarm: Swarm, particles: Array, rows: Csr, start: int) -> None:
         choice = below(draw(particle_key, 2 * particle[AGE]), degree)
         if neighbors[offsets[row] + choice] == particle[PREVIOUS]:
             choice = (choice + 1 + below(draw(particle_key, 2 * particle[AGE] + 1), degree - 1)) % degree
-        particle[PREVIOUS], particle[VERTEX] = particle[VERTEX], neighbors[offsets[row] + choice]
+        particle[PREVIOUS] = particle[VERTEX]
+        particle[VERTEX] = neighbors[offsets[row] + choice]

@@ -78,9 +78,11 @@ def color_classes(graph: Csr, reverse: Csr) -> Array:
     """
     offsets, neighbors, _ = graph
     in_offsets, in_neighbors, _ = reverse
-    count, last = len(offsets) - 1, len(neighbors) - 1
+    count = len(offsets) - 1
+    last = len(neighbors) - 1
     # Colours under 255 are read from a byte array, which is far more often in the CPU's cache.
-    small_marks, classes = np.zeros(count, np.uint8), np.empty(count, np.int32)
+    small_marks = np.zeros(count, np.uint8)
+    classes = np.empty(count, np.int32)
     # For each colour + 1, the last vertex that had a neighbour of that colour.
     taken_by = np.full(int(2 * np.sqrt(len(neighbors))) + 258, -1, np.int64)
     for vertex in range(count):

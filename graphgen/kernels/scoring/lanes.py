@@ -25,7 +25,8 @@ def prototype_of(matrix: Array) -> tuple:
 
 class Lanes(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(name=f"Lanes({dtype}x{count})")
 
 
@@ -42,7 +43,8 @@ def splat(typing_context: Any, value: Any, prototype: Any) -> Any:
     lanes = Lanes(prototype.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, word = context.get_value_type(lanes), ir.IntType(32)
+        vector = context.get_value_type(lanes)
+        word = ir.IntType(32)
         first = builder.insert_element(
             vector(None), context.cast(builder, args[0], value, prototype.dtype), word(0)
         )
@@ -93,7 +95,8 @@ def store_bytes(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
     """The lanes, which are within ±127, as the nearest int8 numbers at the start of `matrix[row]`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, name = args[2].type, f"llvm.rint.v{lanes.count}f{lanes.dtype.bitwidth}"
+        vector = args[2].type
+        name = f"llvm.rint.v{lanes.count}f{lanes.dtype.bitwidth}"
         nearest = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
         small = builder.fptosi(builder.call(nearest, [args[2]]), ir.VectorType(ir.IntType(8), lanes.count))
         address = row_address(context, builder, matrix, args[0], args[1])
@@ -122,7 +125,8 @@ def largest_magnitude(typing_context: Any, lanes: Any) -> Any:
     """Among all the lanes, as one number."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        most, word = _larger_magnitude(builder, args[0], args[0]), ir.IntType(32)
+        most = _larger_magnitude(builder, args[0], args[0])
+        word = ir.IntType(32)
         for bit in range(lanes.count.bit_length() - 1):
             partners = ir.VectorType(word, lanes.count)([lane ^ (1 << bit) for lane in range(lanes.count)])
             most = _larger_magnitude(builder, most, builder.shuffle_vector(most, most, partners))

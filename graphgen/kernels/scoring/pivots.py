@@ -30,12 +30,14 @@ def choose_buckets(
     buckets = np.full(len(offsets) - 1, -1, np.int64)
     hashes = np.zeros(len(offsets) - 1, np.uint64)
     for row in range(len(buckets)):
-        key, key_degree = -1, 0
+        key = -1
+        key_degree = 0
         for edge in range(offsets[row], offsets[row + 1]):
             hashes[row] = draw(hashes[row], neighbors[edge])
             degree = neighbor_degrees[edge]
             if degree > 1 and (key < 0 or (degree < key_degree if rarest else degree > key_degree)):
-                key, key_degree = neighbors[edge], degree
+                key = neighbors[edge]
+                key_degree = degree
         if key >= 0:
             pieces = 1 + key_degree * (offsets[row + 1] - offsets[row]) // BUCKET_ENTRIES
             piece = below(draw(np.uint64(key), start + row), pieces)
@@ -56,7 +58,9 @@ def shuffled(vertices: Array) -> Array:
 def _overlap(offsets: Array, neighbors: Array, weights: Array, pivot: int, client: int) -> tuple:
     """Over the common neighbours: their count, the client's weight on them, and the largest ratio of
     the client's weight to the pivot's."""
-    common, weight, ratio = 0, 0.0, 0.0
+    common = 0
+    weight = 0.0
+    ratio = 0.0
     one, other = offsets[pivot], offsets[client]
     while one < offsets[pivot + 1] and other < offsets[client + 1]:
         left, right = neighbors[one], neighbors[other]
@@ -82,13 +86,17 @@ def match_lists(lists: Csr, order: Array, buckets: Array, hashes: Array, similar
     """Make each row a client or a pivot. `order` sorts the rows by bucket, falling degree and hash."""
     offsets, neighbors, weights = lists
     count = len(order)
-    pivots, factors, unshared = np.full(count, -1, np.int64), np.zeros(count), np.zeros(count)
-    recent, opened = np.empty(WINDOW, np.int64), 0
+    pivots = np.full(count, -1, np.int64)
+    factors = np.zeros(count)
+    unshared = np.zeros(count)
+    recent = np.empty(WINDOW, np.int64)
+    opened = 0
     for at in range(count):
         row = order[at]
         if at and buckets[order[at - 1]] != buckets[row]:
             opened = 0
-        degree, most = offsets[row + 1] - offsets[row], 0
+        degree = offsets[row + 1] - offsets[row]
+        most = 0
         # The first of several equal lists stays free: it is the best pivot that the others can have.
         first = at == 0 or hashes[order[at - 1]] != hashes[row]
         leads = first and at + 1 < count and hashes[order[at + 1]] == hashes[row]
@@ -100,7 +108,8 @@ def match_lists(lists: Csr, order: Array, buckets: Array, hashes: Array, similar
             common, weight, ratio = _overlap(offsets, neighbors, weights, pivot, row)
             if common > most and common / longer >= similarity:
                 total = strength(offsets, weights, row)
-                most, pivots[row] = common, pivot
+                most = common
+                pivots[row] = pivot
                 factors[row] = ratio * strength(offsets, weights, pivot) / total
                 unshared[row] = 1 - weight / total
         if pivots[row] < 0:

@@ -76,9 +76,13 @@ def _ask_ahead(reverse: Csr, strengths: Array, workspace: Workspace, start: int,
 
 @borrowing
 def _reach(workspace: Workspace, vertex: int, slot: int, share: float) -> None:
-    workspace.slots[np.uint64(vertex)], workspace.vertices[np.uint64(slot)] = slot + 1, vertex
+    workspace.slots[np.uint64(vertex)] = slot + 1
+    workspace.vertices[np.uint64(slot)] = vertex
     cell = workspace.cells[np.uint64(slot)]
-    cell.estimate, cell.residual, cell.share, cell.is_queued = 0.0, 0.0, share, False
+    cell.estimate = 0.0
+    cell.residual = 0.0
+    cell.share = share
+    cell.is_queued = False
 
 
 @kernel
@@ -93,32 +97,42 @@ def push(
     in_offsets, in_neighbors, in_weights = reverse
     restart, tolerance, budget = settings
     slots, vertices, cells, queue = workspace
-    damping, head, work = 1 - restart, 0, 0
+    damping = 1 - restart
+    head = 0
+    work = 0
     tail = reached = len(black)
     for slot in range(len(black)):
         _reach(workspace, black[slot], slot, damping / strengths[black[slot]])
-        cells[slot].residual, cells[slot].is_queued, queue[slot] = restart * values[slot], True, slot
+        cells[slot].residual = restart * values[slot]
+        cells[slot].is_queued = True
+        queue[slot] = slot
     while head != tail and work <= budget:
         stop = min(head + _BATCH, tail if head < tail else len(queue))
         _ask_ahead(reverse, strengths, workspace, head, stop)
         for at in range(head, stop):
-            vertex, pushed = vertices[queue[at]], cells[queue[at]]
+            vertex = vertices[queue[at]]
+            pushed = cells[queue[at]]
             moved = pushed.residual
-            pushed.estimate, pushed.residual, pushed.is_queued = pushed.estimate + moved, 0.0, False
+            pushed.estimate = pushed.estimate + moved
+            pushed.residual = 0.0
+            pushed.is_queued = False
             work += 1 + in_offsets[vertex + 1] - in_offsets[vertex]
             for edge in range(in_offsets[vertex], in_offsets[vertex + 1]):
                 other = in_neighbors[np.uint64(edge)]
                 slot = slots[np.uint64(other)] - 1
                 if slot < 0:
-                    slot, reached = reached, reached + 1
+                    slot = reached
+                    reached = reached + 1
                     _reach(workspace, other, slot, damping / strengths[np.uint64(other)])
                 cell = cells[np.uint64(slot)]
                 cell.residual += moved * (cell.share * in_weights[edge] if len(in_weights) else cell.share)
                 if abs(cell.residual) > tolerance and not cell.is_queued:
-                    cell.is_queued, queue[tail] = True, slot
+                    cell.is_queued = True
+                    queue[tail] = slot
                     tail = tail + 1 if tail + 1 < len(queue) else 0
         head = stop if stop < len(queue) else 0
-    estimates, worst = np.empty(reached), 0.0
+    estimates = np.empty(reached)
+    worst = 0.0
     for slot in range(reached):
         # The true score is the estimate, plus this vertex's residual, plus what the residuals would still
         # hand to it along edges. The second term is known, so it is added, and only the third is error.

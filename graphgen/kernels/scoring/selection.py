@@ -16,7 +16,9 @@ from graphgen.kernels.jit import Array, borrowing, kernel, prefetch_to_l2
 @kernel
 def select(scores: Array, floor: float, low: float, high: float, histogram: Array) -> Array:
     """The places of the scores that reach `floor`. Every score is added to `histogram` over [low, high]."""
-    places, found, lowest = np.empty(len(scores), np.int64), 0, 0
+    places = np.empty(len(scores), np.int64)
+    found = 0
+    lowest = 0
     width = (high - low) / len(histogram)
     for at in range(len(scores)):
         score = scores[at]
@@ -34,7 +36,9 @@ def select(scores: Array, floor: float, low: float, high: float, histogram: Arra
 @kernel
 def select_by_octave(scores: Array, floor: float, histogram: Array) -> Array:
     """`select` for scores in [0, 1], with bins that each span a factor of 2. The last one ends at 1."""
-    places, found, last = np.empty(len(scores), np.int64), 0, len(histogram) - 1
+    places = np.empty(len(scores), np.int64)
+    found = 0
+    last = len(histogram) - 1
     bits = scores.view(np.int64)
     for at in range(len(scores)):
         exponent = (bits[at] >> 52) - 1022  # 0 from 0.5 up to 1
@@ -91,13 +95,15 @@ def _keep_least(ascending_rows: Array, row: int, key: int) -> None:
 @kernel
 def edges_among(offsets: Array, neighbors: Array, first: int, members: Array) -> Array:
     """Pairs of places in `members` that are edges whose tail is among these rows, which start at `first`."""
-    pairs, found = np.empty((len(members) ** 2, 2), np.int64), 0
+    pairs = np.empty((len(members) ** 2, 2), np.int64)
+    found = 0
     for tail in range(len(members)):
         row = members[tail] - first
         if 0 <= row < len(offsets) - 1:
             for head in range(len(members)):
                 if holds(neighbors, offsets[row], offsets[row + 1], members[head]):
-                    pairs[found, 0], pairs[found, 1] = tail, head
+                    pairs[found, 0] = tail
+                    pairs[found, 1] = head
                     found += 1
     return pairs[:found]
 
@@ -123,11 +129,14 @@ def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Arr
     counts[:] = 0
     for at in range(len(places)):
         prefetch_to_l2(values, places[min(at + _AHEAD, len(places) - 1)])
-        row, scale, is_wanted = places[at], scales[at], wanted[at]
+        row = places[at]
+        scale = scales[at]
+        is_wanted = wanted[at]
         for lane in range(len(limits)):
             value = values[row, lane]
             if value * scale >= limits[lane] or is_wanted:
-                kept_at[lane, counts[lane]], kept_values[lane, counts[lane]] = at, value
+                kept_at[lane, counts[lane]] = at
+                kept_values[lane, counts[lane]] = value
                 counts[lane] += 1
 
 

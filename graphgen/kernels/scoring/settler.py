@@ -32,7 +32,8 @@ from graphgen.kernels.threads import Threads
 
 _AIM, _CLAIM = 0.999, 0.9995  # shares of the goal. The gap is for the rounding of the rooms themselves
 _WORTH_MOVING = 0.5  # the excess under which a row that is measured again stays as it is
-_STRAYS_AHEAD, _EDGES_AHEAD = 4, 16
+_STRAYS_AHEAD = 4
+_EDGES_AHEAD = 16
 _FEW = 0.1  # the share of strays among the rows from which on a sweep gains more
 _LEAST_BUDGET = 1 << 20  # edges
 
@@ -65,7 +66,8 @@ def _target(problem: _Problem, row: int, next_source: int, ahead: int, prototype
 @kernel
 def _measure(problem: _Problem, start: int, step: int, excesses: Array, prototype: tuple) -> None:
     """Fill `excesses`, for the rows from `start` on, `step` apart."""
-    source_rows, per_goal = problem.source.rows, load(problem.per_goal, 0, prototype)
+    source_rows = problem.source.rows
+    per_goal = load(problem.per_goal, 0, prototype)
     next_source = first_at_least(source_rows, 0, len(source_rows), start)
     for at in range(len(excesses)):
         row = start + at * step
@@ -95,7 +97,8 @@ def _ask_ahead(problem: _Problem, inflow: Csr, rooms: Array, strays: Array, at: 
     """A row's offsets, edges and neighbours each miss the cache, and each needs the one before."""
     offsets, neighbors, _ = problem.rows
     last = len(strays) - 1
-    far, near = strays[min(at + 3 * _STRAYS_AHEAD, last)], strays[min(at + 2 * _STRAYS_AHEAD, last)]
+    far = strays[min(at + 3 * _STRAYS_AHEAD, last)]
+    near = strays[min(at + 2 * _STRAYS_AHEAD, last)]
     prefetch(offsets, far)
     prefetch(inflow.offsets, far)
     prefetch(problem.values, far)
@@ -120,16 +123,20 @@ def _move_strays(
     prototype: tuple,
 ) -> tuple[int, int]:
     """One round over the ascending `strays`. Returns how many are now in `found`, and the edges visited."""
-    offsets, source_rows, values = problem.rows.offsets, problem.source.rows, problem.values
+    offsets = problem.rows.offsets
+    source_rows = problem.source.rows
+    values = problem.values
     in_offsets, in_neighbors, in_weights = inflow.rows
-    per_goal, relaxation = load(problem.per_goal, 0, prototype), splat(omega, prototype)
+    per_goal = load(problem.per_goal, 0, prototype)
+    relaxation = splat(omega, prototype)
     count = work = next_source = 0
     for at in range(len(strays)):
         _ask_ahead(problem, inflow.rows, rooms, strays, at)
         row = strays[at]
         if next_source < len(source_rows) and source_rows[next_source] < row:
             next_source = first_at_least(source_rows, next_source, len(source_rows), row)
-        target, old = _target(problem, row, next_source, 0, prototype), load(values, row, prototype)
+        target = _target(problem, row, next_source, 0, prototype)
+        old = load(values, row, prototype)
         new = old
         if largest_magnitude(multiply(subtract(target, old), per_goal)) > _WORTH_MOVING:
             new = add(old, multiply(relaxation, subtract(target, old)))
@@ -160,11 +167,13 @@ class Settler:
     """For a system of a whole graph, without a `floor`. It changes `values` in place."""
 
     def __init__(self, system: System, values: Array, tolerances: Array, threads: Threads) -> None:
-        goal, per_goal = residual_goal(tolerances, values.dtype), np.zeros((1, values.shape[1]), values.dtype)
+        goal = residual_goal(tolerances, values.dtype)
+        per_goal = np.zeros((1, values.shape[1]), values.dtype)
         per_goal[0, : len(goal)] = 1 / (_AIM * goal)
         self.residuals = _CLAIM * goal + rounding(values.dtype)  # each lane's bound, once it is settled
         self._problem = _Problem(system.rows, system.source, values, 1 - system.restart, per_goal)
-        self._threads, self._prototype = threads, prototype_of(values)
+        self._threads = threads
+        self._prototype = prototype_of(values)
         self._rounds = sweep_limit(system.restart, 0.0)
         # A stray's edge costs about what it does in two sweeps.
         self._budget = max(2 * len(system.rows.neighbors), _LEAST_BUDGET)
@@ -178,17 +187,21 @@ class Settler:
 
     def settle(self, find_inflow: Callable[[], Inflow], omega: float) -> bool:
         """Takes one sweep and the strays' work. Says whether every residual is now within the goal."""
-        problem, rooms = self._problem, np.empty(len(self._problem.values))
+        problem = self._problem
+        rooms = np.empty(len(self._problem.values))
         spans = self._threads.split(problem.rows.offsets, 0, len(rooms))
         self._threads.map(partial(self._measure_span, rooms), spans)
         strays = np.flatnonzero(rooms > 1)
         if not len(strays):
             return True
-        inflow, found, work = find_inflow(), np.empty(len(rooms), np.int64), 0
+        inflow = find_inflow()
+        found = np.empty(len(rooms), np.int64)
+        work = 0
         _to_rooms(rooms, problem.rows.offsets, inflow.strengths)
         for _ in range(self._rounds):
             count, edges = _move_strays(problem, inflow, omega, rooms, strays, found, self._prototype)
-            strays, work = np.sort(found[:count]), work + edges
+            strays = np.sort(found[:count])
+            work = work + edges
             if not count or work > self._budget:
                 break
         return not len(strays)

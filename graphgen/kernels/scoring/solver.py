@@ -48,7 +48,9 @@ class Extrapolator:
     """Watches a sample of the rows from sweep to sweep."""
 
     def __init__(self, values: Array, restart: float, threads: Threads) -> None:
-        self._values, self._restart, self._threads = values, restart, threads
+        self._values = values
+        self._restart = restart
+        self._threads = threads
         self._sample = values[:: sample_step(len(values))]
         self._change: Array | None = None  # of the sample, in the last sweep
         self._lane = 0  # the one whose usual change is largest
@@ -56,7 +58,8 @@ class Extrapolator:
 
     def around(self, sweep: Callable[[], object]) -> bool:
         """Make a sweep, and then a jump if the changes were steady. Says whether it has jumped."""
-        sample_before, earlier = self._sample.copy(), self._change
+        sample_before = self._sample.copy()
+        earlier = self._change
         lane_before = self._values[:, self._lane].copy() if self.is_steady else None
         sweep()
         change = self._change = (self._sample - sample_before).astype(np.float64)
@@ -71,7 +74,8 @@ class Extrapolator:
         moving = change[change[:, self._lane] != 0]
         gains = np.median(moving / moving[:, [self._lane]], axis=0) * rate / (1 - rate)
         self._jump(lane_before, gains.astype(self._values.dtype))
-        self._change, self.is_steady = None, False
+        self._change = None
+        self.is_steady = False
         return True
 
     def _steady_rate(self, earlier: Array, later: Array) -> float | None:
@@ -119,7 +123,8 @@ def solve(
     `start` is changed in place. By default the values start at 0.
     """
     values = system.zeros() if start is None else start
-    sweep_all, sweeps = _sweeper(system, colored.colors, values, threads), 0
+    sweep_all = _sweeper(system, colored.colors, values, threads)
+    sweeps = 0
     omega = _best_omega(system.restart, directed)
     if not system.floor and (start is not None or _is_worth_settling(colored, directed)):
         settler = Settler(system, values, tolerances, threads)
@@ -171,14 +176,17 @@ def _sweep_most_rows(
     `best_omega` multiplies the residual by about omega − 1 in each sweep, on any graph. A low omega with an
     extrapolation does far better on a small world and worse on a grid, so it is tried while it is ahead.
     """
-    omega, may_jump, excess = min(best_omega, _LOW_OMEGA), True, math.inf
+    omega = min(best_omega, _LOW_OMEGA)
+    may_jump = True
+    excess = math.inf
     for sweeps in range(1, limit + 1):
         if may_jump:
             has_jumped = extrapolator.around(partial(sweep_all, omega))
         else:
             has_jumped = False
             sweep_all(omega)
-        before, excess = excess, settler.usual_excess()
+        before = excess
+        excess = settler.usual_excess()
         if excess <= 1:
             break
         if has_jumped:
@@ -186,7 +194,8 @@ def _sweep_most_rows(
         is_behind = omega < best_omega and excess > (best_omega - 1) ** _BEHIND * before
         is_hopeful = 2 < sweeps < _SWEEPS_TO_STEADY or (sweeps > 2 and extrapolator.is_steady)
         if is_behind and not (may_jump and is_hopeful):
-            omega, may_jump = best_omega, False
+            omega = best_omega
+            may_jump = False
     return sweeps
 
 
@@ -194,7 +203,8 @@ def _sweep_all_rows(sweep_all: Sweeper, system: System, goal: Array, omega: floa
     """Sweep until the worst row is within the goal. Returns each lane's residual and the number of sweeps."""
     # At best, a sweep of over-relaxation multiplies the residual by a little over omega − 1.
     best_rate = 1.0 if omega == 1 else 1.1 * (omega - 1)
-    sweeps, previous_excess = 0, None
+    sweeps = 0
+    previous_excess = None
     while True:
         excess = float(np.max(sweep_all(omega)[: len(goal)] / goal))
         sweeps += 1

@@ -93,7 +93,8 @@ def add_steps(
 ) -> None:
     """The residuals `after` the neighbours' steps, which `received` codes. Sums are made as in a sweep."""
     for row in range(len(before)):
-        first, end = rows.offsets[np.uint64(row)], rows.offsets[np.uint64(row + 1)]
+        first = rows.offsets[np.uint64(row)]
+        end = rows.offsets[np.uint64(row + 1)]
         total = _add_run(rows, received, first, min(first + RUN, end), prototype)
         lost = splat(0.0, prototype)
         for run in range(first + RUN, end, RUN):
@@ -111,10 +112,12 @@ def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, proto
     """
     worst = highest = longest = splat(0.0, prototype)
     for row in range(len(old.values)):
-        residual, taken = load(residuals, row, prototype), _step(old.codes, row, 1.0, prototype)
+        residual = load(residuals, row, prototype)
+        taken = _step(old.codes, row, 1.0, prototype)
         value = add(load(old.values, row, prototype), taken)
         store(new.values, row, value)
-        worst, highest = larger_magnitude(worst, residual), larger_magnitude(highest, value)
+        worst = larger_magnitude(worst, residual)
+        highest = larger_magnitude(highest, value)
         longest = larger_magnitude(longest, taken)
 
         step = add(multiply(residual, splat(omega, prototype)), multiply(taken, splat(omega - 1, prototype)))

@@ -86,7 +86,8 @@ def _add_run(
 @borrowing
 def pull(rows: Csr, reads: Array, row: int, damping: float, ahead: int, prototype: tuple) -> Any:
     """One row of damping·W·reads. With each edge, it asks the cache for the one `ahead` edges later."""
-    first, end = rows.offsets[np.uint64(row)], rows.offsets[np.uint64(row + 1)]
+    first = rows.offsets[np.uint64(row)]
+    end = rows.offsets[np.uint64(row + 1)]
     scale = damping if len(rows.weights) else damping / max(end - first, 1)
     total = _add_run(rows, reads, (first, min(first + RUN, end)), scale, ahead, prototype)
     lost = splat(0.0, prototype)
@@ -107,7 +108,9 @@ def sweep(
     """
     source_rows, source_values = source
     start, stop, damping, omega, floor = settings
-    zero, relaxation, floors = splat(0.0, prototype), splat(omega, prototype), splat(floor, prototype)
+    zero = splat(0.0, prototype)
+    relaxation = splat(omega, prototype)
+    floors = splat(floor, prototype)
     worst = zero
     next_source = first_at_least(source_rows, 0, len(source_rows), start)
     for row in range(start, stop):
@@ -136,7 +139,8 @@ def normalized(offsets: Array, weights: Array) -> Array:
         total = lost = 0.0
         for edge in range(offsets[row], offsets[row + 1]):
             term = weights[edge] - lost
-            lost, total = ((total + term) - total) - term, total + term
+            lost = ((total + term) - total) - term
+            total = total + term
         for edge in range(offsets[row], offsets[row + 1]):
             shares[edge] = weights[edge] / total
     return shares

@@ -66,7 +66,8 @@ def goes_on(work: Array, residual: Array, found: Array, goal: Array, budget: int
     return searching | ((residual > goal) & (work < budget))
 
 
-_least_pushed, _goes_on = inline(least_pushed), inline(goes_on)
+_least_pushed = inline(least_pushed)
+_goes_on = inline(goes_on)
 
 
 @kernel
@@ -83,7 +84,9 @@ def _with_room(rows: Array, needed: int) -> Array:
 @kernel
 def _choose(offsets: Array, amounts: Array, links: Array, count: int, least: float) -> tuple[Array, int]:
     """The cells that hold more than `least` for each edge, and how many edges they have."""
-    chosen, found, edges = np.empty(count, np.int64), 0, 0
+    chosen = np.empty(count, np.int64)
+    found = 0
+    edges = 0
     for cell in range(count):
         chosen[found] = cell
         found += amounts[cell, _RESIDUAL] > least
@@ -94,7 +97,8 @@ def _choose(offsets: Array, amounts: Array, links: Array, count: int, least: flo
         degree = offsets[links[cell, _VERTEX] + 1] - offsets[links[cell, _VERTEX]]
         if amounts[cell, _RESIDUAL] > least * degree:
             chosen[kept] = cell
-            kept, edges = kept + 1, edges + degree
+            kept = kept + 1
+            edges = edges + degree
     return chosen[:kept], edges
 
 
@@ -104,10 +108,15 @@ def _push(
 ) -> tuple[int, float, float]:
     """One round. Returns the number of cells, the change in their total residual, and what was lost."""
     offsets, neighbors, weights = graph
-    damping, last, change, lost = 1 - settings.restart, len(chosen) - 1, 0.0, 0.0
-    moving, chances = np.empty(len(chosen)), np.empty(len(chosen))
+    damping = 1 - settings.restart
+    last = len(chosen) - 1
+    change = 0.0
+    lost = 0.0
+    moving = np.empty(len(chosen))
+    chances = np.empty(len(chosen))
     for at in range(len(chosen)):
-        moving[at], chances[at] = amounts[chosen[at], _RESIDUAL], amounts[chosen[at], _CHANCE]
+        moving[at] = amounts[chosen[at], _RESIDUAL]
+        chances[at] = amounts[chosen[at], _CHANCE]
         amounts[chosen[at], _RESIDUAL] = 0.0
     for at in range(len(chosen)):
         # A row is read after its offset, and a slot after its row, so each is asked for in turn.
@@ -122,13 +131,16 @@ def _push(
         lost += damping * moving[at] * (offsets[vertex] == offsets[vertex + 1])
         for edge in range(offsets[vertex], offsets[vertex + 1]):
             step = damping * ((weights[edge] if len(weights) else 1.0) / total)
-            other, amount, chance = neighbors[edge], moving[at] * step, chances[at] * step
+            other = neighbors[edge]
+            amount = moving[at] * step
+            chance = chances[at] * step
             change += amount
             cell = np.int64(slots[other]) - 1
             if cell < 0:
                 amounts[count, _RECEIVED] = amounts[count, _RESIDUAL] = amount
                 amounts[count, _CHANCE] = chance
-                links[count, _VERTEX], links[count, _PARENT] = other, chosen[at]
+                links[count, _VERTEX] = other
+                links[count, _PARENT] = chosen[at]
                 links[count, _IS_BLACK] = slots[other] == BLACK
                 count += 1
                 slots[other] = count
@@ -138,7 +150,8 @@ def _push(
             if chance > amounts[cell, _CHANCE] or (
                 chance == amounts[cell, _CHANCE] and vertex < links[links[cell, _PARENT], _VERTEX]
             ):
-                amounts[cell, _CHANCE], links[cell, _PARENT] = chance, chosen[at]
+                amounts[cell, _CHANCE] = chance
+                links[cell, _PARENT] = chosen[at]
     return count, change, lost
 
 
@@ -148,17 +161,22 @@ def _keep(amounts: Array, links: Array, count: int, kept: Array, first: int) -> 
 
     kept: float64 rows of vertex, received, parent's row, and whether it is black.
     """
-    rows, following = np.full(count, -1, np.int64), first
+    rows = np.full(count, -1, np.int64)
+    following = first
     for black in range(count):
         cell = black if links[black, _IS_BLACK] else -1
         while cell >= 0 and rows[cell] < 0:
-            rows[cell], cell = following, links[cell, _PARENT]
+            rows[cell] = following
+            cell = links[cell, _PARENT]
             following += 1
     for cell in range(count):
         if rows[cell] >= 0:
-            row, parent = rows[cell], links[cell, _PARENT]
-            kept[row, 0], kept[row, 1] = links[cell, _VERTEX], amounts[cell, _RECEIVED]
-            kept[row, 2], kept[row, 3] = rows[parent] if parent >= 0 else -1, links[cell, _IS_BLACK]
+            row = rows[cell]
+            parent = links[cell, _PARENT]
+            kept[row, 0] = links[cell, _VERTEX]
+            kept[row, 1] = amounts[cell, _RECEIVED]
+            kept[row, 2] = rows[parent] if parent >= 0 else -1
+            kept[row, 3] = links[cell, _IS_BLACK]
     return following
 
 
@@ -183,24 +201,35 @@ def _visit(
     graph: Csr, slots: Array, starts: Array, goals: Array, settings: VisitSettings, leftover: Leftover
 ) -> tuple[Array, Array]:
     """Returns the rows of `_keep`, and how many each start has."""
-    amounts, links, kept = np.empty((64, 3)), np.empty((64, 3), np.int64), np.empty((64, 4))
-    sizes, filled = np.zeros(len(starts), np.int64), 0
+    amounts = np.empty((64, 3))
+    links = np.empty((64, 3), np.int64)
+    kept = np.empty((64, 4))
+    sizes = np.zeros(len(starts), np.int64)
+    filled = 0
     for at in range(len(starts)):
         amounts[0, _RECEIVED] = amounts[0, _RESIDUAL] = amounts[0, _CHANCE] = 1.0
-        links[0, _VERTEX], links[0, _PARENT], links[0, _IS_BLACK] = starts[at], -1, slots[starts[at]] == BLACK
+        links[0, _VERTEX] = starts[at]
+        links[0, _PARENT] = -1
+        links[0, _IS_BLACK] = slots[starts[at]] == BLACK
         slots[starts[at]] = 1
-        count, counted, work, found, turn = 1, 0, 0, 0, 0
+        count = 1
+        counted = 0
+        work = 0
+        found = 0
+        turn = 0
         while _goes_on(work, leftover.residual[at], found, goals[at], settings.budget):
             for cell in range(counted, count):
                 found += links[cell, _IS_BLACK]
             counted = count
             chosen, edges = _choose(graph.offsets, amounts, links, count, _least_pushed(turn))
             room = min(count + edges, len(slots))
-            amounts, links = _with_room(amounts, room), _with_room(links, room)
+            amounts = _with_room(amounts, room)
+            links = _with_room(links, room)
             count, change, lost = _push(graph, slots, amounts, links, count, chosen, settings)
             leftover.residual[at] += change
             leftover.lost[at] += lost
-            work, turn = work + (edges if turn else 0), turn + 1
+            work = work + (edges if turn else 0)
+            turn = turn + 1
         for cell in range(count):
             slots[links[cell, _VERTEX]] = BLACK * links[cell, _IS_BLACK]
         kept = _with_room(kept, filled + count)
@@ -214,7 +243,8 @@ def trace(vertices: Array, parents: Array, ends: Array) -> tuple[Array, Array]:
     """The paths from their starts to the cells `ends`: offsets, and the vertices on them."""
     offsets = np.zeros(len(ends) + 1, np.int64)
     for at in range(len(ends)):
-        cell, offsets[at + 1] = ends[at], offsets[at]
+        cell = ends[at]
+        offsets[at + 1] = offsets[at]
         while cell >= 0:
             cell = parents[cell]
             offsets[at + 1] += 1
@@ -222,5 +252,6 @@ def trace(vertices: Array, parents: Array, ends: Array) -> tuple[Array, Array]:
     for at in range(len(ends)):
         cell = ends[at]
         for step in range(offsets[at + 1] - 1, offsets[at] - 1, -1):
-            steps[step], cell = vertices[cell], parents[cell]
+            steps[step] = vertices[cell]
+            cell = parents[cell]
     return offsets, steps

@@ -28,7 +28,8 @@ SATURATED = 1 << 62  # sums stop here, which keeps them independent of their ord
 @kernel
 def launch(key: np.uint64, origins: Array, walks: int, start: int, stop: int) -> tuple[Array, Array]:
     """Walkers `start` to `stop` of `walks` from each origin: their counters and their origins' places."""
-    states, owners = np.empty(stop - start, np.uint64), np.empty(stop - start, np.int64)
+    states = np.empty(stop - start, np.uint64)
+    owners = np.empty(stop - start, np.int64)
     for owner in range(start // walks, (stop + walks - 1) // walks):
         origin_key = draw(key, origins[owner])
         for walker in range(max(start, owner * walks), min(stop, (owner + 1) * walks)):
@@ -49,7 +50,8 @@ def cumulative(offsets: Array, weights: Array) -> Array:
 
 @borrowing
 def _weighted_edge(sums: Array, start: int, stop: int, bits: np.uint64) -> int:
-    target, size = uniform(bits) * sums[stop - 1], stop - start
+    target = uniform(bits) * sums[stop - 1]
+    size = stop - start
     while size > 1:
         half = size >> 1
         start += half * (sums[start + half - 1] <= target)
@@ -99,7 +101,8 @@ def _stops(bits: np.uint64, restart: float) -> np.bool_:
 @borrowing
 def _list_leaving(flight: _Flight, flying: int, offsets: Array, first: int, restart: float) -> int:
     """List the slots whose walkers stop or are outside the rows, and ask for the rows of the others."""
-    rows, listed = np.uint64(len(offsets) - 1), np.uint64(0)
+    rows = np.uint64(len(offsets) - 1)
+    listed = np.uint64(0)
     for slot in range(flying):
         row = flight.vertices[slot] - first
         leaves = _stops(flight.bits[slot], restart) | (np.uint64(row) >= rows)
@@ -118,7 +121,8 @@ def _land(
     The list is taken from its end, so the walker that moves is never one that is still to be saved.
     """
     for landed in range(leaving):
-        slot, last = flight.leaving[np.uint64(leaving - 1 - landed)], np.uint64(flying - 1 - landed)
+        slot = flight.leaving[np.uint64(leaving - 1 - landed)]
+        last = np.uint64(flying - 1 - landed)
         walker = flight.walkers[slot]
         positions[walker] = flight.vertices[slot] ^ -np.int64(_stops(flight.bits[slot], restart))
         states[walker] = flight.counters[slot] - STRIDE  # the next shard draws the same bits again
@@ -182,7 +186,9 @@ def advance(graph: Csr, first: int, restart: float, states: Array, positions: Ar
         edges=np.empty(_FLIGHT, np.int64),
         leaving=np.empty(_FLIGHT, np.uint64),
     )
-    flying, boarded, steps = 0, 0, 0
+    flying = 0
+    boarded = 0
+    steps = 0
     while flying or boarded < len(positions):
         boarding = min(_FLIGHT - flying, len(positions) - boarded)
         flying = _board(flight, flying, states, positions, boarded, boarded + boarding)
@@ -214,7 +220,8 @@ class ValuesByRow(NamedTuple):
 @kernel
 def _on_black(ends: Array, black: Array) -> Array:
     """The places of those `ends` whose bit in `black` is set, found without a branch."""
-    places, count = np.empty(len(ends), np.int64), 0
+    places = np.empty(len(ends), np.int64)
+    count = 0
     for at in range(len(ends)):
         places[count] = at
         count += black[ends[at] >> 3] >> (ends[at] & 7) & 1
@@ -229,11 +236,13 @@ def tally_forward(ends: Array, owners: Array, values: ValuesByRow, sums: Array) 
     last = len(hits) - 1
     for hit in range(len(hits)):
         # A row's offset is asked for first, and its entries once that has arrived.
-        far, near = hits[min(hit + _AHEAD, last)], hits[min(hit + _AHEAD // 2, last)]
+        far = hits[min(hit + _AHEAD, last)]
+        near = hits[min(hit + _AHEAD // 2, last)]
         prefetch_to_l2(offsets, ends[far])
         prefetch_to_l2(columns, offsets[ends[near]])
         prefetch_to_l2(amounts, offsets[ends[near]])
-        row, owner = ends[hits[hit]], owners[hits[hit]]
+        row = ends[hits[hit]]
+        owner = owners[hits[hit]]
         for entry in range(offsets[row], offsets[row + 1]):
             sums[owner, columns[entry]] += amounts[entry]
 

@@ -32,7 +32,8 @@ _LINK = np.int64(2)
 @kernel
 def counted_jump(view: View) -> int:
     """Jump, and return how often the trial had landed there before. The first slots keep the counts."""
-    times, before = slots(view, _TIMES), view.visited_count
+    times = slots(view, _TIMES)
+    before = view.visited_count
     vertex = jump(view)
     times[vertex] = 1 if view.visited_count > before else times[vertex] + 1
     return times[vertex] - 1
@@ -49,25 +50,33 @@ def high_clustering(view: View, jumps: int, least_hits: float, pairs: int) -> bo
     """Among the vertices that `least_hits` jumps land next to, the one with most closed pairs of those."""
     for _ in range(jumps):
         counted_jump(view)
-    times, hits, head, words = slots(view, _TIMES), slots(view, _HITS), slots(view, _HEAD), pool(view)
+    times = slots(view, _TIMES)
+    hits = slots(view, _HITS)
+    head = slots(view, _HEAD)
+    words = pool(view)
     for at in range(view.visited_count):
         landed = np.int64(vertices(view.visited)[at])
         for place in range(degree(view, landed)):
             vertex = neighbor(view, landed, place)
             if not noted(view, vertex, FIRST):
                 note(view, vertex, FIRST)
-                hits[vertex], head[vertex] = 0, NONE
+                hits[vertex] = 0
+                head[vertex] = NONE
             link = allocate(view, _LINK)
-            words[link], words[link + 1] = landed, head[vertex]
-            hits[vertex], head[vertex] = hits[vertex] + times[landed], link
+            words[link] = landed
+            words[link + 1] = head[vertex]
+            hits[vertex] = hits[vertex] + times[landed]
+            head[vertex] = link
     around, best = times, -1  # the counts are no longer needed, so their slots can hold a list
     for at in range(view.known_count):
         vertex = np.int64(vertices(view.known)[at])
         if not noted(view, vertex, FIRST) or hits[vertex] < least_hits:
             continue
-        count, link = 0, head[vertex]
+        count = 0
+        link = head[vertex]
         while link != NONE:
-            around[count], link = words[link], words[link + 1]
+            around[count] = words[link]
+            link = words[link + 1]
             count += 1
         if count > 1:
             closed = 0
@@ -108,7 +117,10 @@ def high_clustering_powerlaw(view: View, settings: WalkSettings) -> bool:
     A guess c is enough once some vertex reaches it. Each guess keeps the walks of the last.
     """
     least_degree, walks, steps, most_candidates, pairs = settings
-    guess, walked, candidates, best = 1.0, 0, 0, -1
+    guess = 1.0
+    walked = 0
+    candidates = 0
+    best = -1
     while True:
         while walked < walks / guess:
             end = lazy_walk(view, steps)

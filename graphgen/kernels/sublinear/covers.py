@@ -117,11 +117,13 @@ def greedy_full(view: View, need: int) -> bool:
 @kernel
 def _best_partner(view: View, vertex: int) -> tuple[int, int]:
     """The undominated neighbour that adds most after `vertex` (NONE if none adds anything), and how much."""
-    around, count = slots(view, _AROUND), 0
+    around = slots(view, _AROUND)
+    count = 0
     for place in range(degree(view, vertex)):
         around[count] = neighbor(view, vertex, place)
         count += not noted(view, around[count], DOMINATED)
-    best, best_key = NONE, (1 << 32) - 1
+    best = NONE
+    best_key = (1 << 32) - 1
     for at in range(count):
         other = around[at]
         added = gain(view, other)
@@ -130,17 +132,20 @@ def _best_partner(view: View, vertex: int) -> tuple[int, int]:
                 break
             added -= adjacent(view, other, around[shared])
         if priority(view, added, other) > best_key:
-            best, best_key = other, priority(view, added, other)
+            best = other
+            best_key = priority(view, added, other)
     return best, best_key >> 32
 
 
 @kernel
 def guha_khuller(view: View, need: int) -> bool:
     """Add the dominated vertex, or the pair of one and its undominated neighbour, that dominates most."""
-    heap, queued = NONE, 0
+    heap = NONE
+    queued = 0
     while view.dominated_count < need:
         for at in range(queued, view.dominated_count):
-            vertex, most = np.int64(vertices(view.dominated)[at]), 0
+            vertex = np.int64(vertices(view.dominated)[at])
+            most = 0
             if gain(view, vertex):
                 for place in range(degree(view, vertex)):
                     other = neighbor(view, vertex, place)

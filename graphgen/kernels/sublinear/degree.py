@@ -28,7 +28,8 @@ def high_degree(view: View, slack: float) -> bool:
 
     A jump finds either a degree that is good enough, or a vertex whose few neighbours are cheap to visit.
     """
-    count, guess = size(view), 1
+    count = size(view)
+    guess = 1
     keep_highest(view, jump(view))  # settles every guess under `slack`
     while guess < count:
         for _ in range(math.ceil(count / guess * math.log(count)) if guess >= slack else 0):

@@ -24,9 +24,12 @@ _RING = 4 * _LAG
 @kernel
 def _oriented_total(view: View, ring: int, count: int) -> int:
     """The sum over `count` uniform v of deg(v), where a uniform neighbour comes after v by degree."""
-    words, total = pool(view), 0
+    words = pool(view)
+    total = 0
     # Three rings, with a word for each sample in flight. `others` has the neighbour's place, then itself.
-    sampled, degrees, others = ring, ring + _RING, ring + 2 * _RING
+    sampled = ring
+    degrees = ring + _RING
+    others = ring + 2 * _RING
     for lead in range(count + 3 * _LAG):
         if lead < count:
             words[sampled + lead % _RING] = sample(view)
@@ -41,7 +44,9 @@ def _oriented_total(view: View, ring: int, count: int) -> int:
             expect_degree(view, words[others + at])
         at = (lead - 3 * _LAG) % _RING
         if lead >= 3 * _LAG and words[degrees + at]:
-            vertex, degree, other = words[sampled + at], words[degrees + at], words[others + at]
+            vertex = words[sampled + at]
+            degree = words[degrees + at]
+            other = words[others + at]
             rise = ask_degree(view, other) - degree
             if rise == 0:
                 rise = priority(view, degree, other) - priority(view, degree, vertex)
@@ -52,7 +57,9 @@ def _oriented_total(view: View, ring: int, count: int) -> int:
 @kernel
 def average_degree(view: View, runs: int, samples: int) -> bool:
     """The median of an odd number of runs. Each edge counts from its lower end, which bounds the variance."""
-    totals, ring, words = allocate(view, runs), allocate(view, np.int64(3 * _RING)), pool(view)
+    totals = allocate(view, runs)
+    ring = allocate(view, np.int64(3 * _RING))
+    words = pool(view)
     for run in range(runs):
         total = _oriented_total(view, ring, samples)
         place = totals + run

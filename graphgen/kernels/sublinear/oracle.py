@@ -21,12 +21,16 @@ def draw_terminals(key: np.uint64, trials: Array, count: int, choices: int) -> A
     """For each trial, `count` numbers under `choices`, distinct where there are enough: (trials, count)."""
     drawn = np.empty((len(trials), count), np.int64)
     for row in range(len(trials)):
-        trial_key, draws, filled = draw(key, trials[row]), 0, 0
+        trial_key = draw(key, trials[row])
+        draws = 0
+        filled = 0
         while filled < count:
-            drawn[row, filled], fresh = below(draw(trial_key, draws), choices), True
+            drawn[row, filled] = below(draw(trial_key, draws), choices)
+            fresh = True
             for earlier in range(filled if count <= choices else 0):
                 fresh &= drawn[row, earlier] != drawn[row, filled]
-            draws, filled = draws + 1, filled + fresh
+            draws = draws + 1
+            filled = filled + fresh
     return drawn
 
 
@@ -68,22 +72,35 @@ def distance(offsets: Array, neighbors: Array, marks: Array, queue: Array, sourc
     if source == target:
         return 0
     last = len(queue) - 1
-    queue[0], queue[last], marks[source], marks[target] = source, target, 1, -1
-    sign, head, tail, cost = 1, 0, 1, offsets[source + 1] - offsets[source]
-    other_head, other_tail, other_cost = last, last - 1, offsets[target + 1] - offsets[target]
-    levels, met = 0, False
+    queue[0] = source
+    queue[last] = target
+    marks[source] = 1
+    marks[target] = -1
+    sign = 1
+    head = 0
+    tail = 1
+    cost = offsets[source + 1] - offsets[source]
+    other_head = last
+    other_tail = last - 1
+    other_cost = offsets[target + 1] - offsets[target]
+    levels = 0
+    met = False
     while not met and cost and other_cost:
         if cost > other_cost:
             sign, head, other_head, tail, other_tail = -sign, other_head, head, other_tail, tail
             cost, other_cost = other_cost, cost
-        stop, cost, levels = tail, 0, levels + 1
+        stop = tail
+        cost = 0
+        levels = levels + 1
         while head != stop and not met:
             for edge in range(offsets[queue[head]], offsets[queue[head] + 1]):
                 vertex = neighbors[edge]
                 met |= marks[vertex] == -sign
                 if marks[vertex] == 0:
-                    marks[vertex], queue[tail] = sign, vertex
-                    tail, cost = tail + sign, cost + offsets[vertex + 1] - offsets[vertex]
+                    marks[vertex] = sign
+                    queue[tail] = vertex
+                    tail = tail + sign
+                    cost = cost + offsets[vertex + 1] - offsets[vertex]
             head += sign
     for at in range(min(tail, other_tail)):
         marks[queue[at]] = 0
@@ -99,7 +116,10 @@ def search_to(offsets: Array, neighbors: Array, marks: Array, queue: Array, sour
     Returns how many vertices of `queue` are marked. Goals are hubs as a rule, and the level that holds
     the last of them is most of the graph: so a large level is first tried from the goals' side.
     """
-    queue[0], marks[source], head, tail = source, source + 1, 0, 1
+    queue[0] = source
+    marks[source] = source + 1
+    head = 0
+    tail = 1
     while True:
         waiting = level = 0
         for goal in goals:
@@ -115,7 +135,8 @@ def search_to(offsets: Array, neighbors: Array, marks: Array, queue: Array, sour
                 edge = offsets[goal]
                 while marks[goal] == 0 and edge < offsets[goal + 1]:
                     if marks[neighbors[edge]] > 0:  # negative until the level is done, so it is no parent
-                        marks[goal], queue[tail] = -neighbors[edge] - 1, goal
+                        marks[goal] = -neighbors[edge] - 1
+                        queue[tail] = goal
                         tail += 1
                     edge += 1
                 missed |= marks[goal] == 0
@@ -126,7 +147,8 @@ def search_to(offsets: Array, neighbors: Array, marks: Array, queue: Array, sour
         for at in range(head, stop):
             for edge in range(offsets[queue[at]], offsets[queue[at] + 1]):
                 if marks[neighbors[edge]] == 0:
-                    marks[neighbors[edge]], queue[tail] = queue[at] + 1, neighbors[edge]
+                    marks[neighbors[edge]] = queue[at] + 1
+                    queue[tail] = neighbors[edge]
                     tail += 1
         head = stop
 
@@ -136,7 +158,8 @@ def trace_back(marks: Array, goals: Array, lengths: Array, paths: Array) -> None
     """After `search_to`: each goal's path length in vertices, and unless `paths` is empty, the paths."""
     stop = 0
     for at in range(len(goals)):
-        vertex, count = np.int64(goals[at]), 0
+        vertex = np.int64(goals[at])
+        count = 0
         stop += lengths[at]
         while True:
             count += 1
@@ -171,7 +194,9 @@ def connects(
         good &= marks[vertex] == 1
     head = tail = 0
     if good:
-        queue[0], marks[members[0]], tail = members[0], 0, 1
+        queue[0] = members[0]
+        marks[members[0]] = 0
+        tail = 1
     while head < tail < len(members):
         vertex = queue[head]
         head += 1
@@ -179,7 +204,8 @@ def connects(
         for at in range(len(members) if searches else offsets[vertex + 1] - offsets[vertex]):
             other = members[at] if searches else neighbors[offsets[vertex] + at]
             if marks[other] and (not searches or has_edge(offsets, neighbors, vertex, other)):
-                marks[other], queue[tail] = 0, other
+                marks[other] = 0
+                queue[tail] = other
                 tail += 1
     for vertex in members:
         marks[vertex] = 0

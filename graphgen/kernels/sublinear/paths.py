@@ -61,14 +61,16 @@ def _arrived(view: View, side: int, vertex: int, core_will_do: bool) -> bool:
 @kernel
 def _best_new_neighbor(view: View, side: int, vertex: int, by_age: bool) -> int:
     """The oldest neighbour, or the one of highest degree, that this side has not entered."""
-    best, best_key = NONE, -1
+    best = NONE
+    best_key = -1
     for place in range(degree(view, vertex)):
         other = aged_neighbor(view, vertex, place) if by_age else ranked_neighbor(view, vertex, place)
         if best != NONE and (by_age or degree(view, other) < best_key >> 32):
             break
         key = priority(view, degree(view, other), other)
         if key > best_key and not _entered(view, side, other):
-            best, best_key = other, key
+            best = other
+            best_key = key
     return best
 
 
@@ -97,18 +99,22 @@ def _search(view: View, side: int, core_will_do: bool) -> int:
 def _reach_core(view: View, side: int, vertex: int, by_age: bool) -> int:
     """Walk to a degree of ln n and climb, until the core or the other side. NONE if neither is in reach."""
     log_size = math.log(size(view))
-    anchor, walked = vertex, 0
+    anchor = vertex
+    walked = 0
     for _ in range(math.ceil(log_size**2)):
         if _arrived(view, side, vertex, _CORE_OR_OTHER_SIDE):
             break
         climbs = by_age or degree(view, vertex) >= log_size
         ahead = _best_new_neighbor(view, side, vertex, by_age) if climbs else NONE
         if ahead != NONE:
-            anchor, walked = ahead, 0
+            anchor = ahead
+            walked = 0
         elif walked < log_size and degree(view, vertex):
-            ahead, walked = neighbor(view, vertex, pick(view, degree(view, vertex))), walked + 1
+            ahead = neighbor(view, vertex, pick(view, degree(view, vertex)))
+            walked = walked + 1
         else:
-            vertex, walked = anchor, 0
+            vertex = anchor
+            walked = 0
             continue
         crawl(view, ahead)
         _enter(view, side, ahead, vertex)
@@ -124,7 +130,8 @@ def _reach_core(view: View, side: int, vertex: int, by_age: bool) -> int:
 def _collide(view: View, one: int, other: int) -> int:
     """Where two walks inside the core meet. NONE if they take too long, as in a core that is in pieces."""
     for step in range(2 * math.ceil(math.sqrt(view.core_size) * math.log(size(view)))):
-        side, inside = step & 1, 0
+        side = step & 1
+        inside = 0
         while inside < degree(view, one) and core_rank(view, ranked_neighbor(view, one, inside)) >= 0:
             inside += 1
         if inside:
@@ -141,7 +148,8 @@ def _collide(view: View, one: int, other: int) -> int:
 @kernel
 def _extend(view: View, vertex: int) -> None:
     """Add a vertex to the path. If it is on the path already, the loop since then goes."""
-    path, places = vertices(view.answer), slots(view, _PLACE)
+    path = vertices(view.answer)
+    places = slots(view, _PLACE)
     if not (0 <= places[vertex] < view.answer_count and path[places[vertex]] == vertex):
         places[vertex] = view.answer_count
         path[view.answer_count] = vertex
@@ -151,12 +159,14 @@ def _extend(view: View, vertex: int) -> None:
 @kernel
 def _answer_up_to(view: View, end: int) -> None:
     """Begin the answer with the path from the source to `end`."""
-    parents, vertex = slots(view, _SOURCE), end
+    parents = slots(view, _SOURCE)
+    vertex = end
     while vertex != NONE:
         vertex = parents[vertex]
         view.answer_count += 1
     for place in range(view.answer_count - 1, -1, -1):
-        vertices(view.answer)[place], slots(view, _PLACE)[end] = end, place
+        vertices(view.answer)[place] = end
+        slots(view, _PLACE)[end] = place
         end = parents[end]
 
 
@@ -171,7 +181,8 @@ def core_reach(view: View) -> bool:
 @kernel
 def core_path(view: View, by_age: bool, by_table: bool) -> bool:
     """A simple path from the source to the target."""
-    source, target = _start(view, _SOURCE), _start(view, _TARGET)
+    source = _start(view, _SOURCE)
+    target = _start(view, _TARGET)
     near = _reach_core(view, _SOURCE, source, by_age)
     far = NONE if near == NONE else _reach_core(view, _TARGET, target, by_age)
     if far != NONE and not by_table and not _entered(view, _SOURCE, far):

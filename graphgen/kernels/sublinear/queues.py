@@ -36,8 +36,11 @@ def merge(view: View, one: int, other: int) -> int:
 
 @kernel
 def insert(view: View, heap: int, key: int, vertex: int, via: int) -> int:
-    node, words = allocate(view, _NODE), pool(view)
-    words[node + _KEY], words[node + _VERTEX], words[node + _VIA] = key, vertex, via
+    node = allocate(view, _NODE)
+    words = pool(view)
+    words[node + _KEY] = key
+    words[node + _VERTEX] = vertex
+    words[node + _VIA] = via
     words[node + _LEFT] = words[node + _RIGHT] = NONE
     return merge(view, heap, node)
 
@@ -98,18 +101,22 @@ _START, _COUNT, _ROOM = np.arange(3)
 
 @inline
 def put(view: View, key: int, vertex: int) -> None:
-    starts, counts, rooms = slots(view, _START), slots(view, _COUNT), slots(view, _ROOM)
+    starts = slots(view, _START)
+    counts = slots(view, _COUNT)
+    rooms = slots(view, _ROOM)
     while view.buckets <= key:
         counts[view.buckets] = rooms[view.buckets] = 0
         view.buckets += 1
-    words, count = pool(view), counts[key]
+    words = pool(view)
+    count = counts[key]
     if count == rooms[key]:
         rooms[key] = 4 * count + 4
         moved = allocate(view, rooms[key])
         for at in range(count):
             words[moved + at] = words[starts[key] + at]
         starts[key] = moved
-    first, place = starts[key], pick(view, count + 1)
+    first = starts[key]
+    place = pick(view, count + 1)
     words[first + count] = words[first + place]
     words[first + place] = vertex
     counts[key] = count + 1
@@ -119,14 +126,16 @@ def put(view: View, key: int, vertex: int) -> None:
 @inline
 def take(view: View) -> tuple[int, int]:
     """The highest key and a uniform one of its vertices, or (0, NONE)."""
-    counts, key = slots(view, _COUNT), view.top_bucket
+    counts = slots(view, _COUNT)
+    key = view.top_bucket
     while key and counts[key] == 0:
         key -= 1
     view.top_bucket = key
     if key == 0:
         return key, NONE
     counts[key] -= 1
-    words, last = pool(view), slots(view, _START)[key] + counts[key]
+    words = pool(view)
+    last = slots(view, _START)[key] + counts[key]
     if counts[key] >= 2 * _AHEAD:
         expect_gain(view, words[last - 2 * _AHEAD])
         expect_row(view, words[last - _AHEAD], key)

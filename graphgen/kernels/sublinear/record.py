@@ -97,10 +97,13 @@ bytes_at, int32s_at, int64s_at = (_pointer_to(each) for each in (types.uint8, ty
 @kernel
 def begin(view: View, key: np.uint64, trial: int) -> None:
     """Forget the last trial, in time proportional to what it saw."""
-    offsets, neighbors, covered = int64s_at(view.offsets), int32s_at(view.neighbors), int32s_at(view.covered)
+    offsets = int64s_at(view.offsets)
+    neighbors = int32s_at(view.neighbors)
+    covered = int32s_at(view.covered)
     for at in range(view.known_count):
         vertex = int32s_at(view.known)[at]
-        bytes_at(view.depths)[vertex], bytes_at(view.notes)[vertex] = UNSEEN, 0
+        bytes_at(view.depths)[vertex] = UNSEEN
+        bytes_at(view.notes)[vertex] = 0
     if view.dominated_count > view.size // 32:
         for vertex in range(view.size):
             covered[vertex] = 0
@@ -111,8 +114,10 @@ def begin(view: View, key: np.uint64, trial: int) -> None:
                 covered[neighbors[edge]] = 0
     view.jumps = view.crawls = view.lookups = view.draws = view.pool_used = view.buckets = view.top_bucket = 0
     view.known_count = view.visited_count = view.dominated_count = view.answer_count = 0
-    view.unspent, view.estimate = view.budget, np.nan
-    view.key, view.tie_key = draw(key, 2 * trial), draw(key, 2 * trial + 1)
+    view.unspent = view.budget
+    view.estimate = np.nan
+    view.key = draw(key, 2 * trial)
+    view.tie_key = draw(key, 2 * trial + 1)
 
 
 @inline

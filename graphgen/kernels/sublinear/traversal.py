@@ -16,7 +16,8 @@ _SOURCE = _OWNER = np.int64(0)
 @kernel
 def traverse(view: View, root: int) -> bool:
     """From the source until `root` is visited, keeping the highest degree. `root` may be NONE."""
-    vertex, frontier = start(view, _SOURCE), NONE
+    vertex = start(view, _SOURCE)
+    frontier = NONE
     keep_highest(view, vertex)
     while vertex != root:
         frontier = widen(view, frontier, vertex)
@@ -45,14 +46,16 @@ def connect(view: View) -> bool:
     """A search from each terminal, in turns. One that picks a vertex of another joins it."""
     count = view.terminal_count
     # Two words for each search: the search that it has joined (at first itself), and its frontier.
-    leaders, frontiers = allocate(view, count), allocate(view, count)
+    leaders = allocate(view, count)
+    frontiers = allocate(view, count)
     words, owner = pool(view), slots(view, _OWNER)  # `owner`: the search that visited a vertex
     apart = 0
     for search in range(count):
         before = view.visited_count
         vertex = start(view, search)
         if view.visited_count > before:
-            owner[vertex], words[frontiers + search] = search, widen(view, NONE, vertex)
+            owner[vertex] = search
+            words[frontiers + search] = widen(view, NONE, vertex)
             apart += 1
         words[leaders + search] = owner[vertex]
     search = count - 1
@@ -65,7 +68,8 @@ def connect(view: View) -> bool:
                 return False
             if not is_visited(view, vertex):
                 crawl(view, vertex)
-                owner[vertex], words[frontiers + search] = search, widen(view, frontier, vertex)
+                owner[vertex] = search
+                words[frontiers + search] = widen(view, frontier, vertex)
                 break
             met = owner[vertex]
             while words[leaders + met] != met:

@@ -239,7 +239,8 @@ def random_step(view: View, vertex: int) -> int:
 @kernel
 def adjacent(view: View, one: int, other: int) -> bool:
     """Whether there is an edge from `one` to `other`."""
-    near, far = bytes_at(view.depths)[one], bytes_at(view.depths)[other]
+    near = bytes_at(view.depths)[one]
+    far = bytes_at(view.depths)[other]
     if near > view.list_depth and max(near, far) > view.edge_depth:
         raise VisibilityError("asked about an edge that is out of sight")
     offsets = int64s_at(view.offsets)
@@ -250,7 +251,9 @@ def adjacent(view: View, one: int, other: int) -> bool:
 def reveal(view: View, vertex: int) -> None:
     """Look at all that a visit brings into sight, which makes every depth exact."""
     depth = np.int64(bytes_at(view.depths)[vertex])
-    queue, head, tail = slots(view, np.int64(0)), 0, 1
+    queue = slots(view, np.int64(0))
+    head = 0
+    tail = 1
     queue[0] = vertex
     while head < tail and depth <= view.list_depth < UNSEEN:
         for edge in range(int64s_at(view.offsets)[queue[head]], int64s_at(view.offsets)[queue[head] + 1]):
@@ -269,8 +272,11 @@ def dominate(view: View, vertex: int) -> None:
     """List a visited vertex and its neighbours as dominated, and keep `gain` up to date."""
     if bytes_at(view.depths)[vertex]:
         raise VisibilityError("dominated from a vertex that it has not visited")
-    offsets, neighbors, notes = int64s_at(view.offsets), int32s_at(view.neighbors), bytes_at(view.notes)
-    dominated, covered = int32s_at(view.dominated), int32s_at(view.covered)
+    offsets = int64s_at(view.offsets)
+    neighbors = int32s_at(view.neighbors)
+    notes = bytes_at(view.notes)
+    dominated = int32s_at(view.dominated)
+    covered = int32s_at(view.covered)
     before = count = view.dominated_count
     dominated[count] = vertex
     count += 1 - (notes[vertex] & DOMINATED)

@@ -35,7 +35,8 @@ def labels_of(table: Table, column: int, split: str | None, is_flagged: bool) ->
     labels = replace(Labels(name, True) if is_literal else Labels.of(table, column), split=split)
     if labels.truths or split or (table.is_remote and is_literal):
         return labels
-    profile, argument = profiles_of(table, [column])[column], names.as_argument(table, column)
+    profile = profiles_of(table, [column])[column]
+    argument = names.as_argument(table, column)
     words = set(pc.utf8_lower(profile.distinct[:8]).to_pylist())
     if len(words) == 2 and words <= _FLAG_WORDS - {"true", "false"}:
         table.notes.append(
@@ -67,7 +68,9 @@ def are_values(table: Table, id_column: int, rest: list[int]) -> bool:
     ids, *others = profiles_of(table, [id_column, *rest]).values()
     if not all(each.kind in ("whole", "fraction") for each in others):
         return False
-    first, spelled, has_row_each = others[0], names.spelled(table, rest[0]), ids.variety > 0.9
+    first = others[0]
+    spelled = names.spelled(table, rest[0])
+    has_row_each = ids.variety > 0.9
     # In rows of id, attribute and value, the value may come first.
     names_value = len(rest) == 2 and names.usual(table.columns, names.WEIGHTS, rest) is not None
     objection = None
@@ -266,7 +269,8 @@ def _named_rows(table: Table, params: ImportParams, id_column: int, rest: list[i
 
 def attribute_columns(table: Table, params: ImportParams, stem: str) -> AttributeColumns:
     """`stem` names the attribute if the table is a list of ids."""
-    labels, values = _flagged(table, params, "label"), _flagged(table, params, "value")
+    labels = _flagged(table, params, "label")
+    values = _flagged(table, params, "value")
     if table.id_column is not None and params.id:
         raise InputError(
             f"--id does not go with --attributes-format {table.format}, whose ids are the rows' numbers. "

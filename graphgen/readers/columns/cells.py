@@ -51,14 +51,13 @@ def likely_mark(cells: pa.Array) -> tuple[str, str] | None:
         several = [at for at, parts in enumerate(lists) if len(parts) > 1]
         if not several:
             continue
-        example, parts = distinct[several[0]].as_py(), {part for at in several for part in lists[at]}
+        example = distinct[several[0]].as_py()
+        parts = {part for at in several for part in lists[at]}
         if mark == "|" or (mark == "," and example.startswith("[")) or all(map(str.isdigit, parts)):
             return mark, example
         alone = {each[0] for each in lists if len(each) == 1}
-        leading, following = (
-            {lists[at][0] for at in several},
-            {part for at in several for part in lists[at][1:]},
-        )
+        leading = {lists[at][0] for at in several}
+        following = {part for at in several for part in lists[at][1:]}
         recurring = parts & (alone | (leading & following))
         if mark == ";":  # which no name holds, as "Lyon, France" and "Nice, France" hold a comma
             counts = Counter(part for at in several for part in set(lists[at]))
@@ -274,7 +273,8 @@ class Labels:
 
     def categories(self, rows: Rows, at: int) -> tuple[Array, pa.Array]:
         """Each label with its row. A row without any has a null one."""
-        cells, owners = rows.columns[at], np.arange(len(rows.columns[at]))
+        cells = rows.columns[at]
+        owners = np.arange(len(rows.columns[at]))
         if self.split and holds_text(cells.type):
             cells = split_cells(cells.cast(TEXT), self.split)
         if _is_list(cells):

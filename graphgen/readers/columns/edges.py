@@ -38,7 +38,8 @@ class Ageing:
 
     def row_factors(self, rows: Rows, tally: Tally) -> Array:
         coded = pc.dictionary_encode(self.cells.days(Rows(rows.columns[-1:], rows.where)))
-        days, places = coded.dictionary.to_pylist(), np.asarray(coded.indices)
+        days = coded.dictionary.to_pylist()
+        places = np.asarray(coded.indices)
         tally.counts.update(dict(zip((f"{ON_DAY}{day}" for day in days), np.bincount(places), strict=True)))
         return np.array([self.factors[day] for day in days])[places]
 

@@ -74,7 +74,8 @@ def _tested(table: Table, ends: Ends, rest: list[int], is_named: bool) -> Ends |
         return None
     columns = _Columns(table, profiles_of(table, sorted([*ends, *rest[:MAX_COLUMNS]])))
     if is_named:
-        objection, pairs = columns.against_span(ends), columns.alike_pairs(rest)
+        objection = columns.against_span(ends)
+        pairs = columns.alike_pairs(rest)
         if objection and not pairs:
             raise _no_endpoints(table, f", since {objection}")
         if not objection and not columns.is_ordered(ends):
@@ -150,7 +151,8 @@ class _Columns:
     def rivals_of_first(self, ends: Ends, rest: list[int]) -> list[Ends]:
         """Pairs to weigh against the first two columns."""
         first, middle, last = *ends, rest[0]
-        across, behind = (first, last), (middle, last)
+        across = (first, last)
+        behind = (middle, last)
         if self._names_relations(middle) and self.profiles[first].kind == self.profiles[last].kind:
             return [across]
         is_plain = not self.table.header and len(rest) <= 2 and self.profiles[last].kind != "text"

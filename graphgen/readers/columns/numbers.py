@@ -60,7 +60,8 @@ class Numbers:
             cells, currencies = _amounts(sampled(table, [column]))
             currency = next(iter(currencies.drop_null()[:1].to_pylist()), None)
             point, comma = (matches(cells, _NUMBER[mark]) for mark in ("point", "comma"))
-            points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+            points = (point & ~comma).sum()
+            commas = (comma & ~point).sum()
             shown_mark = None if points == commas == 0 else "point" if points >= commas else "comma"
             # An amount has two decimals at most, so $1,200 is over a thousand.
             decimal = (

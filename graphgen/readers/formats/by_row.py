@@ -28,9 +28,12 @@ class ByRowTable(Table):
             )
         super().__init__(table.name, [*table.columns, "row number"])
         self.take_form_of(table)
-        self.format, self.size, self.id_column = form, table.size, len(table.columns)
+        self.format = form
+        self.size = table.size
+        self.id_column = len(table.columns)
         self.id_advice = "Check --attributes-format, which makes the rows' numbers the ids."
-        self._table, self._first = table, FIRST_IDS[form]
+        self._table = table
+        self._first = FIRST_IDS[form]
 
     def is_text(self, column: int) -> bool:
         return column != self.id_column and self._table.is_text(column)

@@ -25,19 +25,21 @@ class ColumnarTable(Table):
     _condition: Condition | None = None
 
     def __init__(self, place: Location, size: int, form: str) -> None:
-        self._place, self._form = place, form
+        self._place = place
+        self._form = form
         with self._opened() as file:
             if form == "ORC":
-                schema, self._rows, self._groups = file.schema, file.nrows, file.nstripes
+                schema = file.schema
+                self._rows = file.nrows
+                self._groups = file.nstripes
             else:
-                schema, self._rows, self._groups = (
-                    file.schema_arrow,
-                    file.metadata.num_rows,
-                    file.num_row_groups,
-                )
+                schema = file.schema_arrow
+                self._rows = file.metadata.num_rows
+                self._groups = file.num_row_groups
         super().__init__(place.name, schema.names)
         self._types = schema.types
-        self.size, self.most_parts = size, max(self._groups, 1)
+        self.size = size
+        self.most_parts = max(self._groups, 1)
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -91,7 +93,8 @@ class ColumnarTable(Table):
         if self._condition:
             with self._opened() as file:
                 groups = possible_row_groups(file, groups, self._condition, partial(meant, self.columns))
-        groups, done = groups[slice(*share(len(groups), part, parts))], 0
+        groups = groups[slice(*share(len(groups), part, parts))]
+        done = 0
         rows = _TEXT_BATCH_ROWS if any(map(self.is_text, wanted)) else BATCH_ROWS
         for columns in self._batches(wanted, groups, rows):
             yield Rows(columns, partial(self._where, wanted[0], groups, done))
@@ -99,7 +102,8 @@ class ColumnarTable(Table):
 
     def _where(self, column: int, groups: Sequence[int], done: int, row: int) -> str:
         """Of a row that comes after `done` others of these groups."""
-        row, before = row + done, 0
+        row = row + done
+        before = 0
         for group in range(groups[-1] + 1):
             size = sum(len(each[0]) for each in self._batches([column], [group], BATCH_ROWS))
             if group in groups:

@@ -39,7 +39,10 @@ class DelimitedTable(Table):
         self.separator = layout.dialect.separator
         self.size = file.size
         self.most_parts = file.size if file.splittable else 1
-        self._file, self._layout, self._dialect, self._hints = file, layout, layout.dialect, hints
+        self._file = file
+        self._layout = layout
+        self._dialect = layout.dialect
+        self._hints = hints
 
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         for lines in self._rows([self._file.head()], 0, Tally(), complete=False):
@@ -70,17 +73,22 @@ class DelimitedTable(Table):
         self, blocks: Iterable[bytes], start: int, tally: Tally, complete: bool = True
     ) -> Iterator[Lines]:
         """The records that hold data, in a form that Arrow parses."""
-        held, first, unclosed = b"", 1, None
+        held = b""
+        first = 1
+        unclosed = None
         for block in blocks:
             block = held + self._dialect.prepared(block)
             lines = split_lines(block, self._file, start, first)
-            held, first, unclosed = b"", first + len(lines), None
+            held = b""
+            first = first + len(lines)
+            unclosed = None
             if start == 0 and len(lines) and lines.numbers[0] <= self._layout.skip:
                 lines = self._below_header(lines, tally)
             if len(lines) and self._dialect.quoted and b'"' in block:
                 lines, unclosed = self._records(lines, tally)
                 if unclosed:
-                    held, first = unclosed.text[0].as_py(), unclosed.numbers[0]
+                    held = unclosed.text[0].as_py()
+                    first = unclosed.numbers[0]
             if len(lines) and len(lines := self._data(lines, tally, block)):
                 yield self._single_separators(lines, block)
         if unclosed and complete:
@@ -116,11 +124,14 @@ class DelimitedTable(Table):
 
     def _data(self, lines: Lines, tally: Tally, block: bytes) -> Lines:
         """Without comments, blank lines and repeats of the header. Most lines pass on their first byte."""
-        dialect, header, initials = self._dialect, self._layout.header, lines.initials
+        dialect = self._dialect
+        header = self._layout.header
+        initials = lines.initials
         if header and (initials == header[0]).any():
             repeated = np.asarray(pc.equal(lines.text, header))
             tally.counts["repeated_headers"] += repeated.sum()
-            lines, initials = lines.only(~repeated), initials[~repeated]
+            lines = lines.only(~repeated)
+            initials = initials[~repeated]
         odd = np.zeros(256, bool)
         odd[list(b" \t\n#%`\xc2" + dialect.separator.encode())] = True
         odd[ord('"')] = b'"' in block and b'""' in block
@@ -140,7 +151,8 @@ class DelimitedTable(Table):
 
     def _single_separators(self, lines: Lines, block: bytes) -> Lines:
         """Arrow takes no run of spaces as one separator, and no space before an opening quote."""
-        dialect, quotes = self._dialect, self._dialect.quoted and b'"' in block
+        dialect = self._dialect
+        quotes = self._dialect.quoted and b'"' in block
         if dialect.separator == SPACES and quotes:
             return lines.rewritten(rf"[ \t]*({dialect.cell})[ \t]*", r"\1 ").rewritten(" \n$", "\n")
         if dialect.separator == SPACES:
@@ -187,8 +199,10 @@ class DelimitedTable(Table):
             raise lines.not_utf8(cells) from None
 
     def _malformed(self, lines: Lines, row: int) -> InputError:
-        record, separator = lines.text[row].as_py(), self._dialect.separator
-        count, named = len(self._dialect.split(record)), _SEPARATOR_NAMES.get(separator, separator)
+        record = lines.text[row].as_py()
+        separator = self._dialect.separator
+        count = len(self._dialect.split(record))
+        named = _SEPARATOR_NAMES.get(separator, separator)
         return UnevenLineError(
             f"{lines.where(row)} has {count} {'cell' if count == 1 else 'cells'} where "
             f"{'the header has' if self.header else 'other lines have'} {self._layout.width}: "

@@ -57,8 +57,10 @@ class _DeltaFiles(LiveFiles):
         partition_columns: Sequence[str] = (),
     ) -> None:
         super().__init__(name, schema, [file.size for file in files])
-        self._files, self._stored = files, [_stored(field, mapping) for field in schema]
-        self._schema, self.partition_columns = str(schema), partition_columns
+        self._files = files
+        self._stored = [_stored(field, mapping) for field in schema]
+        self._schema = str(schema)
+        self.partition_columns = partition_columns
 
     def identity(self) -> Any:
         files = (self._files[file] for file in self.chosen)
@@ -98,7 +100,8 @@ class _DeltaFiles(LiveFiles):
             found = meant(self.columns, name)
             if found is None or found in self.partition_columns:
                 return None
-            at, schema = self.columns.index(found), parquet.schema_arrow
+            at = self.columns.index(found)
+            schema = parquet.schema_arrow
             stored = _find(self._stored[at], schema)
             # A type that was widened since may compare in another way.
             return stored if stored and schema.field(stored).type == self._types[at] else None
@@ -116,7 +119,8 @@ class _DeltaFiles(LiveFiles):
         self, column: int, stored: str | None, batch: pa.RecordBatch, partition: dict[str, Any]
     ) -> pa.Array:
         """A file lacks the partition's columns, and those that were added after it was written."""
-        kind, name = self._types[column], self.columns[column]
+        kind = self._types[column]
+        name = self.columns[column]
         if name in partition or stored is None:
             return pa.repeat(pa.scalar(partition.get(name), kind), len(batch))
         return batch[stored] if pa.types.is_nested(kind) else batch[stored].cast(kind, safe=False)
@@ -165,7 +169,8 @@ def _address(root: Location) -> tuple[str, dict[str, str]]:
 def _snapshot(selection: Selection, table: DeltaTable) -> Snapshot:
     if unknown := set(table.protocol().reader_features or ()) - _READER_FEATURES:
         raise InputError(f"{selection.root} needs the reader feature {min(unknown)}. {_ON_SPARK}")
-    about, name = table.metadata(), selection.root.folder.name
+    about = table.metadata()
+    name = selection.root.folder.name
     selection.check_keys(about.partition_columns)
     files = _selected_files(selection, table)
     if selection.partitions and not files:
@@ -181,14 +186,17 @@ def _snapshot(selection: Selection, table: DeltaTable) -> Snapshot:
 
 def _selected_files(selection: Selection, table: DeltaTable) -> list[_File]:
     root = selection.root.folder.resolved()  # as in the names that the library gives
-    actions, files, deletions = pa.table(table.get_add_actions()), {}, 0
+    actions = pa.table(table.get_add_actions())
+    files = {}
+    deletions = 0
     wanted = [
         name
         for name in ("path", "size_bytes", "partition", "deletion_vector")
         if name in actions.column_names
     ]
     for action in actions.select(wanted).to_pylist():
-        place, partition = _place(root, action["path"]), action.get("partition") or {}
+        place = _place(root, action["path"])
+        partition = action.get("partition") or {}
         # A table that maps its columns has other names on its folders, or no folders.
         spelled = {key: None if value is None else str(value) for key, value in partition.items()}
         if selection.takes(spelled | partition_values(unquote(action["path"]).split("/")[:-1])):

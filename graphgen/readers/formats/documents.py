@@ -53,8 +53,10 @@ def named_by(table: Table, field: str) -> WholeTable:
         raise InputError(
             f"--node-id is for a file that describes its nodes, and {table.name} does not. Leave it out."
         )
-    nodes, renamed = copy.copy(table.nodes), copy.copy(table)
-    old, new = nodes.cells[0], nodes.cells[names.find_column(nodes, field, "--node-id")]
+    nodes = copy.copy(table.nodes)
+    renamed = copy.copy(table)
+    old = nodes.cells[0]
+    new = nodes.cells[names.find_column(nodes, field, "--node-id")]
     if new is old:
         return table
     if not is_key(new):
@@ -62,7 +64,8 @@ def named_by(table: Table, field: str) -> WholeTable:
             f'the field "{field}" of {table.name} is missing or the same for some nodes, so it cannot name '
             "them. Give --node-id another field, or leave it out."
         )
-    nodes.cells, renamed.cells = [new, *nodes.cells[1:]], list(table.cells)
+    nodes.cells = [new, *nodes.cells[1:]]
+    renamed.cells = list(table.cells)
     for end in _ends(table):
         places = pc.index_in(table.cells[end], old)
         if len(

@@ -101,7 +101,8 @@ def _is_sure(row: Row, hints: Hints) -> bool:
 
 def _header_row(rows: Sequence[Row], first: int, hints: Hints) -> int | None:
     """`first` is the first row with the table's shape. The surest sign is tried first."""
-    top, width = rows[:MAX_TITLE_ROWS], usual_width(rows)
+    top = rows[:MAX_TITLE_ROWS]
+    width = usual_width(rows)
     wanted = set(map(folded, hints.names))
     matches = [(len(wanted & set(map(folded, row))), len(row) == width) for row in top]
     if max(matches)[0]:
@@ -116,7 +117,8 @@ def _header_row(rows: Sequence[Row], first: int, hints: Hints) -> int | None:
         listed = width == 1 and below and (is_datum(below[0][0]) or below[0][0] in hints.ids)
         if len(_headings(row, below)) >= (1 if listed else 2) and len(row) >= len(rows[first]) - 1:
             return at
-    row, below = rows[first], rows[first + 1 :]
+    row = rows[first]
+    below = rows[first + 1 :]
     if hints.header:
         return first
     if _recurs(row, below, hints):
@@ -130,7 +132,8 @@ def find_top(name: str, rows: Sequence[Row], hints: Hints) -> Top:
     """`rows` are the first that are neither blank nor comments, with their cells trimmed."""
     if hints.header is False:
         return Top(0, None)
-    width, least = usual_width(rows), min(2, max(len(_filled(row)) for row in rows))
+    width = usual_width(rows)
+    least = min(2, max(len(_filled(row)) for row in rows))
     shaped = (
         at
         for at, row in enumerate(rows[:MAX_TITLE_ROWS])

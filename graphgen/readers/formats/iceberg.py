@@ -43,7 +43,9 @@ class _Storage(PyArrowFileIO):
 class _IcebergFiles(LiveFiles):
     def __init__(self, name: str, metadata: TableMetadata, schema: Schema, scans: list[FileScanTask]) -> None:
         super().__init__(name, schema.as_arrow(), [scan.file.file_size_in_bytes for scan in scans])
-        self._metadata, self._fields, self._scans = metadata, schema.fields, scans
+        self._metadata = metadata
+        self._fields = schema.fields
+        self._scans = scans
         self.most_parts = max(len(scans), 1)
         specs = [metadata.specs()[number] for number in {scan.file.spec_id for scan in scans}]
         daily = (IdentityTransform, DayTransform, HourTransform)
@@ -93,7 +95,8 @@ class _IcebergFiles(LiveFiles):
 
 
 def open_iceberg(selection: Selection, current: Metadata) -> Snapshot:
-    name, address = selection.root.folder.name, str(current.file)
+    name = selection.root.folder.name
+    address = str(current.file)
     try:
         metadata = FromInputFile.table_metadata(_Storage().new_input(address))
         table = StaticTable((name,), metadata, address, _Storage(), NoopCatalog(name))
@@ -117,7 +120,8 @@ def open_iceberg(selection: Selection, current: Metadata) -> Snapshot:
 
 
 def _selected(selection: Selection, metadata: TableMetadata, scans: list[FileScanTask]) -> list[FileScanTask]:
-    specs, schema = metadata.specs(), metadata.schema()
+    specs = metadata.specs()
+    schema = metadata.schema()
     selection.check_keys(dict.fromkeys(field.name for spec in specs.values() for field in spec.fields))
     selected = []
     for scan in scans:

@@ -67,7 +67,8 @@ class JsonLinesTable(Table):
         self._head = record_table(file.name, records, "line", lines.numbers.tolist())
         super().__init__(file.name, self._head.columns)
         self.header = isinstance(values[0], dict)
-        self.size, self.most_parts = file.size, file.size if file.splittable else 1
+        self.size = file.size
+        self.most_parts = file.size if file.splittable else 1
         self._types = [_arrow_type([record.get(key) for record in records]) for key in self.columns]
 
     @staticmethod
@@ -157,7 +158,9 @@ def _is_lines(file: TextFile, hints: Hints) -> bool:
 
 def _document(file: TextFile) -> Any:
     """The file's value, or the list of them where several follow one another as `jq` prints them."""
-    text, values, at = file.whole("a JSON document"), [], 0
+    text = file.whole("a JSON document")
+    values = []
+    at = 0
     try:
         while (at := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             value, at = _DECODER.raw_decode(text, at)

@@ -68,7 +68,8 @@ def _node_link(name: str, document: Any) -> _NodeLink | None:
         directed = options["type"] != "undirected"
     if isinstance(elements := fields.get("elements"), dict) and "edges" in elements:  # Cytoscape
         fields["elements"] = {"nodes": [], **elements}
-    nodes, edges = fields.get("nodes", fields.get("vertices")), fields.get("edges", fields.get("links"))
+    nodes = fields.get("nodes", fields.get("vertices"))
+    edges = fields.get("edges", fields.get("links"))
     if isinstance(nodes, dict) and isinstance(edges, list | dict) and _are_records(nodes.values()):
         nodes = [{**node, "id": key} for key, node in nodes.items()]
         edges = list(edges.values()) if isinstance(edges, dict) else edges

@@ -121,7 +121,8 @@ def objections(table: Table, frame: Frame) -> Objections:
         return Objections(to_matrix="it has words")
 
     plain = np.array([[_plain(cell) for cell in row] for row in corner])
-    side, is_binary = min(plain.shape), set(plain.flat) <= {"0", "1"}
+    side = min(plain.shape)
+    is_binary = set(plain.flat) <= {"0", "1"}
     square = plain[:side, :side]
     signs = sum((is_binary, (square == square.T).all(), (square.diagonal() == "0").all()))
     height = len(columns[0])
@@ -195,7 +196,8 @@ def _edges_of(table: Table, frame: Frame, hints: Hints) -> Table:
         entries, height, down = _read(table, frame)
     except InputError as error:
         raise InputError(f"{table.name} is read as an adjacency matrix, but {error}") from None
-    width, across = len(frame.columns), frame.labels
+    width = len(frame.columns)
+    across = frame.labels
     if height != width and not (across and down) and not hints.two_types:
         raise InputError(
             f"{table.name} has {height:,} rows and {width:,} columns, and a graph's matrix is square. For a "
@@ -210,7 +212,8 @@ def _edges_of(table: Table, frame: Frame, hints: Hints) -> Table:
 
 def _spelled_as(down: Sequence[str], across: Sequence[str]) -> list[str]:
     """The columns' labels, as the rows spell them."""
-    exact, spellings = set(down), {label_key(label): label for label in down}
+    exact = set(down)
+    spellings = {label_key(label): label for label in down}
     if len(spellings) < len(exact):
         return list(across)
     return [label if label in exact else spellings.get(label_key(label), label) for label in across]
@@ -222,9 +225,12 @@ def _read(table: Table, frame: Frame) -> tuple[_Entries, int, list[str] | None]:
     sampled = [Numbers.of(table, column, None) for column in frame.columns[:8]]
     numbers = next((each for each in sampled if each.decimal), Numbers(""))
     found = [_Entries(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    labels, height, skip = list[str](), 0, frame.skip
+    labels = list[str]()
+    height = 0
+    skip = frame.skip
     for batch in table.read(wanted, Tally()):
-        batch, skip = batch.taken(np.arange(skip, len(batch.columns[0])), range(len(wanted))), 0
+        batch = batch.taken(np.arange(skip, len(batch.columns[0])), range(len(wanted)))
+        skip = 0
         if frame.label_column is not None:
             labels += as_text(batch.columns[-1], table.name).fill_null("").to_pylist()
         for at, column in enumerate(frame.columns):
@@ -244,17 +250,21 @@ def _edge_table(table: Table, down: list[str], across: list[str], entries: _Entr
     totals = [each[-1] for each in (down, across) if len(each) > 2 and is_total(each[-1])]
     down, across = (each[:-1] if each[-1:] and each[-1] in totals else each for each in (down, across))
     entries = entries.only((entries.rows < len(down)) & (entries.columns < len(across)))
-    sources, targets = pa.array(down, TEXT), pa.array(across, TEXT)
+    sources = pa.array(down, TEXT)
+    targets = pa.array(across, TEXT)
     as_rows = pc.index_in(targets, sources)
     is_symmetric = False
     if len(down) == len(across) and not as_rows.null_count:
         ends = entries._replace(columns=np.asarray(as_rows)[entries.columns])
-        forth, back = ends.only(np.lexsort(ends[1::-1])), ends.only(np.lexsort(ends[:2]))
+        forth = ends.only(np.lexsort(ends[1::-1]))
+        back = ends.only(np.lexsort(ends[:2]))
         is_symmetric = all(map(np.array_equal, forth, (back.columns, back.rows, back.values)))
         entries = entries.only(ends.rows <= ends.columns) if is_symmetric else entries
     cells = [sources.take(entries.rows), targets.take(entries.columns), pa.array(entries.values)]
     edges = WholeTable(table.name, ["source", "target", "weight"], cells, "row", entries.rows + 1)
-    edges.format, edges.typed, edges.choices = "matrix", table.typed, table.choices
+    edges.format = "matrix"
+    edges.typed = table.typed
+    edges.choices = table.choices
     edges.symmetric = is_symmetric
     edges.directed = None if as_rows.null_count == len(across) else not is_symmetric
     edges.vertices = [partial(iter, [pa.record_batch({"id": pa.concat_arrays([sources, targets])})])]

@@ -96,7 +96,8 @@ class MatrixTable(DelimitedTable):
             raise EmptyFileError(file.name)
         size_line = f"line {data[0] + 1} of {file.name}"
         *self._counts, entries = _sizes(lines[data[0]], size_line, hints)
-        self.vertices, self.expected_rows = vertices_up_to(self._counts[0], entries, size_line), (entries,)
+        self.vertices = vertices_up_to(self._counts[0], entries, size_line)
+        self.expected_rows = (entries,)
         values = ["real", "imaginary"] if b"complex" in banner else ["weight"]
         has_values = len(data) > 1 and len(lines[data[1]].split()) > 2
         names = ["row", "column", *(values if has_values else [])]
@@ -132,8 +133,11 @@ class _NumberedTable(Table):
         self, file: TextFile, sizes: re.Match[bytes], count: int, edges: int, weighted: bool
     ) -> None:
         super().__init__(file.name, ["source", "target", "weight"][: 2 + weighted])
-        self._file, self._count, self.size = file, count, file.size
-        skip, line = sizes[0].count(b"\n"), sizes[0].splitlines()[-1].decode(errors="replace")
+        self._file = file
+        self._count = count
+        self.size = file.size
+        skip = sizes[0].count(b"\n")
+        line = sizes[0].splitlines()[-1].decode(errors="replace")
         self._spelling = Spelling(separator_of([re.sub(r"^\D*", "", line)]), skip=skip)
         self.vertices = vertices_up_to(count, edges, f"line {skip} of {file.name}")
 
@@ -201,8 +205,11 @@ class MetisTable(_NumberedTable):
             )
         has_sizes, has_vertex_weights, weighted = (digit == ord("1") for digit in (sizes[3] or b"").zfill(3))
         super().__init__(file, sizes, int(sizes[1]), int(sizes[2]), weighted)
-        self._start, self._stride = has_sizes + has_vertex_weights * int(sizes[4] or 1), 1 + weighted
-        self.symmetric, self.directed, self.expected_rows = True, False, (int(sizes[2]),)
+        self._start = has_sizes + has_vertex_weights * int(sizes[4] or 1)
+        self._stride = 1 + weighted
+        self.symmetric = True
+        self.directed = False
+        self.expected_rows = (int(sizes[2]),)
 
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         return sample_of((_once(each, wanted) for each in self._entries(self._head, Tally())), wanted)

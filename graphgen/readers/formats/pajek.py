@@ -84,15 +84,20 @@ def _described(section: _Section, count: int) -> dict[int, dict[str, Any]]:
 
 def _edges(section: _Section, count: int, first_mode: int) -> _Edges:
     """`first_mode` is how many vertices the first side of a bipartite graph has, or 0."""
-    lines, cells = section.lines, section.spelling.cells(section.lines)
+    lines = section.lines
+    cells = section.spelling.cells(section.lines)
     if section.kind == "matrix":
         cells = cells.only(~np.asarray(pc.match_substring_regex(cells.text, r"^-?0*[.,]?0*$")))
-        owners, weights = cells.lines, cells.text
-        sources, targets = pa.array(owners + 1), pa.array(cells.places + 1 + first_mode)
+        owners = cells.lines
+        weights = cells.text
+        sources = pa.array(owners + 1)
+        targets = pa.array(cells.places + 1 + first_mode)
     elif section.kind.endswith("list"):
         members = cells.only(cells.places > 0)
-        owners, weights = members.lines, pa.nulls(len(members.lines), pa.string())
-        sources, targets = cells.at(0, len(lines)).take(owners), members.text
+        owners = members.lines
+        weights = pa.nulls(len(members.lines), pa.string())
+        sources = cells.at(0, len(lines)).take(owners)
+        targets = members.text
     else:
         owners = np.arange(len(lines))
         sources, targets, weights = (cells.at(place, len(lines)) for place in range(3))
@@ -134,7 +139,9 @@ def _node_table(name: str, vertices: _Section, count: int, values: dict[str, _Se
 
 
 def open_pajek(file: TextFile, hints: Hints) -> Table:
-    networks, values, edge_sections = [], {}, []
+    networks = []
+    values = {}
+    edge_sections = []
     owner = None  # the name of the partition or vector that the next *Vertices belongs to
     for section in _sections(file):
         if section.kind == "vertices" and owner:

@@ -135,7 +135,8 @@ def _is_metis(head: Head, is_named: bool) -> bool:
 
 
 def _against_adjacency(head: Head, is_named: bool) -> str | None:
-    firsts, neighbours = head.column(0), head.cells_from(1)
+    firsts = head.column(0)
+    neighbours = head.cells_from(1)
     if _has_fractions(neighbours):
         return "it has fractions, which are no vertices"
     if _repeats(firsts) and (head.is_rectangle or not is_named):
@@ -159,7 +160,8 @@ def _against_adjacency(head: Head, is_named: bool) -> str | None:
 
 
 def _against_sif(head: Head, is_named: bool) -> str | None:
-    relations, vertices = set(head.column(1)), {*head.column(0), *head.cells_from(2)}
+    relations = set(head.column(1))
+    vertices = {*head.column(0), *head.cells_from(2)}
     if any(len(row) == 2 for row in head.rows) or _has_fractions(head.cells_from(2)):
         return "a line has no target"
     if relations and all(map(str.isdigit, relations)) and not relations.isdisjoint(vertices):
@@ -190,7 +192,9 @@ def _lists_vertices(head: Head, ids: frozenset[str]) -> bool:
 
 def _against_sets(head: Head, ids: frozenset[str]) -> dict[str, str | None]:
     """`ids` are only some of the vertices, so a cell that is not among them proves little by itself."""
-    firsts, seconds, later = head.column(0), head.column(1), head.cells_from(2)
+    firsts = head.column(0)
+    seconds = head.column(1)
+    later = head.cells_from(2)
     numbered = bool(ids) and all(each.lstrip("-").isdigit() for each in ids)
 
     known_share = max(

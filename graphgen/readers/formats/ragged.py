@@ -61,7 +61,8 @@ class Spelling:
 
     def data(self, lines: Lines, tally: Tally) -> Lines:
         """Without titles, comments and blank lines."""
-        blank, comment = lines.matches(_BLANK), lines.matches(f"^{self.comment}|{_FENCE}")
+        blank = lines.matches(_BLANK)
+        comment = lines.matches(f"^{self.comment}|{_FENCE}")
         title = (lines.numbers <= self.skip) & (lines.start == 0) & ~blank & ~comment
         tally.counts.update(blank_lines=blank.sum(), comment_lines=comment.sum(), title_lines=title.sum())
         return lines.only(~(blank | comment | title))
@@ -70,7 +71,8 @@ class Spelling:
         if self.colon:
             lines = lines.rewritten(_COLON, rf"\1{self.separator}")
         lists = self._split(lines.decoded())
-        text, owners = pc.utf8_trim_whitespace(lists.flatten()), np.asarray(pc.list_parent_indices(lists))
+        text = pc.utf8_trim_whitespace(lists.flatten())
+        owners = np.asarray(pc.list_parent_indices(lists))
         found = Cells(text, owners, _places(owners))
         if self.inner:
             lists = split_cells(text, self.inner, where=found.places > 0)
@@ -94,7 +96,8 @@ class Spelling:
     def rows(self, lines: Lines) -> list[list[str]]:
         """The filled cells of each line of a file's head."""
         cells = self.cells(lines)
-        words, bounds = cells.text.to_pylist(), np.searchsorted(cells.lines, np.arange(len(lines) + 1))
+        words = cells.text.to_pylist()
+        bounds = np.searchsorted(cells.lines, np.arange(len(lines) + 1))
         return [words[bounds[at] : bounds[at + 1]] for at in range(len(lines))]
 
 
@@ -171,7 +174,8 @@ def read_head(file: TextFile, hints: Hints) -> Head:
     every = split_lines(head, file)
     lines = Spelling(SPACES, comment=COMMENT).data(every, Tally())
     if not re.search(rb"(?m)^[^#%\n].*[\s,;|][#%]\w", head[:HEAD_BYTES]):  # else #rust is an id
-        lines, comment = lines.only(~lines.matches(f"^{MARKED}")), MARKED
+        lines = lines.only(~lines.matches(f"^{MARKED}"))
+        comment = MARKED
     else:
         comment = COMMENT
     is_whole = len(head) < HEAD_BYTES and len(lines) <= _ROWS
@@ -183,7 +187,8 @@ def read_head(file: TextFile, hints: Hints) -> Head:
     colon = colons >= max(1, 0.8 * len(texts))
     after_colons = [re.sub(_COLON, "", text) for text in texts] if colon else texts
     spelling = Spelling(hints.separator or separator_of(after_colons), colon=colon, comment=comment)
-    rows, blank = spelling.rows(lines), set(every.numbers[every.matches(_BLANK)].tolist())
+    rows = spelling.rows(lines)
+    blank = set(every.numbers[every.matches(_BLANK)].tolist())
     titles = _count_titles(rows, [number + 1 in blank for number in lines.numbers.tolist()], hints)
     spelling = replace(spelling, skip=int(lines.numbers[titles - 1]) if titles else 0)
     if inner := _inner_separator(rows[titles:], hints):
@@ -241,9 +246,12 @@ class ListsTable(Table):
     choices = ("header", "separator")
 
     def __init__(self, head: Head, form: str) -> None:
-        self._file, self._spelling, self._shape = head.file, head.spelling, SHAPES[form]
+        self._file = head.file
+        self._spelling = head.spelling
+        self._shape = SHAPES[form]
         super().__init__(head.file.name, list(self._shape.columns))
-        self.format, self.lone_vertices = form, "target" in self.columns
+        self.format = form
+        self.lone_vertices = "target" in self.columns
         self.warnings |= head.warnings
         self.id_advice = "Check --attributes-format, and how both inputs spell ids."
         self._in_order = LINE_NUMBER in self._shape.columns.values()

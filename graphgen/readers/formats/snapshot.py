@@ -96,7 +96,8 @@ class LiveFiles(Table):
 
     def __init__(self, name: str, schema: pa.Schema, sizes: Sequence[int]) -> None:
         super().__init__(name, schema.names)
-        self._types, self._sizes = schema.types, list(sizes)
+        self._types = schema.types
+        self._sizes = list(sizes)
         self.chosen = list(range(len(sizes)))  # the files that are read
         self.size = self.most_parts = max(read_cost(sizes), 1)
 
@@ -117,7 +118,8 @@ class LiveFiles(Table):
             found = meant(self.columns, name)
             return None if found is None else self._known(self.columns.index(found))
 
-        narrow, needed = copy.copy(self), possible(condition, len(self.chosen), knowledge)
+        narrow = copy.copy(self)
+        needed = possible(condition, len(self.chosen), knowledge)
         narrow.chosen = list(itertools.compress(self.chosen, needed))
         narrow.size = narrow.most_parts = max(read_cost([self._sizes[file] for file in narrow.chosen]), 1)
         narrow._condition = condition

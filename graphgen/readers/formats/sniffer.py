@@ -38,7 +38,8 @@ def short_header(rows: Sequence[Row], texts: Sequence[bytes], separator: str, hi
         return None
     if hints.format in ("row-names", "matrix"):
         return at
-    header, below = rows[at], rows[at + 1 :]
+    header = rows[at]
+    below = rows[at + 1 :]
     names = [row[0] for row in below]
     if any(len(row) != width for row in below) or len(set(names)) < len(names):
         return None

@@ -49,7 +49,8 @@ class FrameTable(Table):
             at = self.columns.index(found)
             return self._frame[f"c{at}"], self._types[at]
 
-        narrow, kept = copy.copy(self), for_spark(condition, column)
+        narrow = copy.copy(self)
+        kept = for_spark(condition, column)
         narrow._frame = self._frame if kept is None else self._frame.where(kept)
         return narrow
 

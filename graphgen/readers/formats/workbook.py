@@ -90,13 +90,15 @@ def _rows(place: Location, size: int, hints: Hints) -> tuple[dict[int, list[str]
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs state a size that leaves rows out
     chosen, notes = _sheet(book, place.name, hints)
-    rows, widest = {}, 0
+    rows = {}
+    widest = 0
     for number, values in enumerate(chosen.iter_rows(values_only=True), 1):
         cells = [_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows[number], widest = cells, max(widest, len(cells))
+            rows[number] = cells
+            widest = max(widest, len(cells))
         if widest * len(rows) > MAX_CELLS:
             raise too_large
     return rows, notes
@@ -124,7 +126,9 @@ def open_workbook(place: Location, size: int, hints: Hints) -> Table:
     }
     cells = [pa.array([row[at] for row in body.values()], pa.string()) for at in range(len(names))]
     table = WholeTable(place.name, names, cells, "row", list(body))
-    table.header, table.choices, table.warnings = top.names is not None, ("header",), top.warnings
+    table.header = top.names is not None
+    table.choices = ("header",)
+    table.warnings = top.warnings
     table.notes = notes
     table.counts.update(
         blank_lines=max(filled) - len(filled),

@@ -84,7 +84,8 @@ def open_graphml(file: TextFile, hints: Hints) -> Table:
     keys: dict[str, str] = {}
     defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
     found: dict[str, list[dict[str, Any]]] = {"node": [], "edge": []}
-    graphs, directions = [], []
+    graphs = []
+    directions = []
     for element, depth in elements(file, "GraphML"):
         tag = tag_of(element)
         if tag == "key":
@@ -126,7 +127,8 @@ class _Plain:
             raise InputError(f"{file.name} holds {len(self.defaults)} graphs. Save one graph in a file.")
 
     def _simplify(self, element: Element) -> None:
-        tag, kind = tag_of(element), element.get("type")
+        tag = tag_of(element)
+        kind = element.get("type")
         element.tag = _NAMESPACE + ("unused" if tag in _LEFT_OUT else tag)
         for name in _LEFT_OUT_FIELDS:
             element.attrib.pop(name, None)

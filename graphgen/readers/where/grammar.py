@@ -72,7 +72,8 @@ def parse_where(text: str, flag: str = "--where") -> Condition:
 
     if len(text) > MAX_LENGTH:
         raise InputError(f"{flag} has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. Shorten it.")
-    parser, depth = _parser().parse_interactive(text), 0
+    parser = _parser().parse_interactive(text)
+    depth = 0
     try:
         for token in parser.iter_parse():
             depth += (token.type == "_OPEN") - (token.type == "_CLOSE")
@@ -80,7 +81,8 @@ def parse_where(text: str, flag: str = "--where") -> Condition:
                 raise _Mistake(token, f"brackets nest over {MAX_NESTING} deep. Simplify it")
         return _condition(parser.feed_eof())
     except _Mistake as mistake:
-        position, advice = mistake.position, mistake.advice
+        position = mistake.position
+        advice = mistake.advice
     except UnexpectedCharacters as error:
         position = error.pos_in_stream or 0
         is_quote = text[position] in "'\"`"
@@ -93,7 +95,8 @@ def parse_where(text: str, flag: str = "--where") -> Condition:
 
 class _Mistake(Exception):
     def __init__(self, token: Token, advice: str) -> None:
-        self.position, self.advice = token.start_pos or 0, advice
+        self.position = token.start_pos or 0
+        self.advice = advice
 
 
 def _advice(found: str, depth: int) -> str:

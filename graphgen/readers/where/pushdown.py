@@ -77,7 +77,8 @@ def _within(test: Test, bounds: Bounds) -> Array:
     if not _keeps_order(test, bounds):
         return anything
     if test.operator == "days":
-        (low, high), (least, most) = (_CELLS.days(_rows(each)) for each in bounds), test.days
+        (low, high) = (_CELLS.days(_rows(each)) for each in bounds)
+        (least, most) = test.days
     elif test.operator in ("=", "in", "<", "<=", ">", ">="):
         (low, values), (high, _) = (_CELLS.comparable(_rows(each), test.values) for each in bounds)
         least, most = pc.min_max(values).values()
@@ -162,7 +163,8 @@ def _test(test: Test, column: Column, kind: str) -> Column | None:
         return None
     if kind.startswith("timestamp"):
         times = [as_time(value) for value in test.values]
-        late_enough, early_enough = column >= min(times) - _ANY_ZONE, column <= max(times) + _ANY_ZONE
+        late_enough = column >= min(times) - _ANY_ZONE
+        early_enough = column <= max(times) + _ANY_ZONE
         by_sign = {"<": early_enough, ">": late_enough, "!": None}
         return by_sign.get(test.operator[0], late_enough & early_enough)
     values = [_fitting(value, kind) for value in test.values]

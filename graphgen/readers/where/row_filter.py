@@ -66,11 +66,13 @@ class Cells:
     typed: bool  # if not, an empty cell is missing
 
     def passing(self, test: Test, rows: Rows) -> Array:
-        operator, wanted = test.operator.removeprefix("not "), not test.operator.startswith("not ")
+        operator = test.operator.removeprefix("not ")
+        wanted = not test.operator.startswith("not ")
         if operator == "null":
             truths = pc.is_null(self.plain(rows), nan_is_null=True)
         elif operator == "days":
-            (first, last), days = test.days, self.days(rows)
+            (first, last) = test.days
+            days = self.days(rows)
             truths = pc.and_(pc.greater_equal(days, first), pc.less_equal(days, last))
         elif operator == "like":
             truths = pc.match_like(self._text(self.plain(rows)), str(test.values[0]))
@@ -183,7 +185,8 @@ def filtered(
     """`conversion`, of the rows that meet the condition."""
     if condition is None:
         return conversion
-    wanted, named = list(conversion.wanted), {}
+    wanted = list(conversion.wanted)
+    named = {}
     for test in tests_in(condition):
         for name in test.columns:
             column = _find(table, name, flag, is_on_the_right=name == test.other_column)

@@ -121,10 +121,8 @@ def _added(parts: tuple[_Counts, ...] | list[_Counts], size: int) -> Array:
 
 def _ask(job: Job, subjects: Scores, task: Task) -> _Counts:
     """Send the neighbours of this shard's subjects to their own shards. Returns those subjects' degrees."""
-    here, around = (
-        np.flatnonzero(job.partition.owners(subjects.vertex) == task.number),
-        job.layout.around(task.number),
-    )
+    here = np.flatnonzero(job.partition.owners(subjects.vertex) == task.number)
+    around = job.layout.around(task.number)
     for number in np.unique(subjects.column[here]).tolist():
         of_column = here[column_rows(subjects.column[here], number, number + 1)]
         owners, neighbors = around.neighbors(subjects.vertex[of_column])
@@ -136,7 +134,8 @@ def _ask(job: Job, subjects: Scores, task: Task) -> _Counts:
 
 def _answer(job: Job, columns: Array, named: Array, task: Task) -> tuple[_Counts, pa.Array]:
     """Each subject's black neighbours in this shard, and the ids of this shard's part of `named`."""
-    counts, values = np.zeros(len(columns), np.int64), job.values(task.number)
+    counts = np.zeros(len(columns), np.int64)
+    values = job.values(task.number)
     for rows in map(as_arrays, task.blocks("neighbors")):
         black, _ = values[columns[rows["subject"][0]]]
         count_among(frozen(black), rows["vertex"], rows["subject"], counts)

@@ -22,7 +22,9 @@ from graphgen.scoring.job import Job
 from graphgen.scoring.leads.reasons import Pushed, Pushing, Reasons, choose_reasons, sources
 
 _LABEL = "finding reasons"
-_CELLS, _PUSHES, _FINISHED = "cells", "pushes", "finished"
+_CELLS = "cells"
+_PUSHES = "pushes"
+_FINISHED = "finished"
 _BYTES_PER_EDGE = 200  # a task's peak, for each edge of a budget
 
 
@@ -66,8 +68,12 @@ class _Wave:
     pushing: Pushing
 
     def run(self, engine: Engine) -> Pushed:
-        count, shards, budget = len(self.pushing.vertices), self.job.shards, self.pushing.settings.budget
-        work, found, going = np.zeros(count), np.zeros(count), np.ones(count, bool)
+        count = len(self.pushing.vertices)
+        shards = self.job.shards
+        budget = self.pushing.settings.budget
+        work = np.zeros(count)
+        found = np.zeros(count)
+        going = np.ones(count, bool)
         leftover = Leftover(np.ones(count), np.zeros(count))
 
         def following(done: int, rounds: list[_Round]) -> Superstep[_Round] | None:
@@ -145,7 +151,8 @@ class _Wave:
         cells = _Cells(*(np.concatenate([part[name] for part in parts]) for name in _Cells._fields))
         keys = self._keys(cells.subject, cells.vertex)
         order = np.argsort(keys, kind="stable")
-        cells, starts = cells.taken(order), np.flatnonzero(np.diff(keys[order], prepend=-1))
+        cells = cells.taken(order)
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         chance = np.maximum.reduceat(cells.chance, starts)
         is_likeliest = cells.chance == np.repeat(chance, np.diff(starts, append=len(order)))
         return _Cells(
@@ -159,14 +166,16 @@ class _Wave:
 
     def _sources(self, shard: int, cells: _Cells) -> tuple[Array, Array]:
         """Whether each cell is black, and s there. The cells are in order of subject, and so of column."""
-        is_black, source = np.zeros(len(cells.vertex), bool), np.zeros(len(cells.vertex))
+        is_black = np.zeros(len(cells.vertex), bool)
+        source = np.zeros(len(cells.vertex))
         if not len(source):
             return is_black, source
         numbers, starts = np.unique(self.pushing.columns[cells.subject], return_index=True)
         by_column = np.split(np.arange(len(source)), starts[1:])
         for (black, values), places in zip(sources(self.job, shard, numbers), by_column, strict=False):
             places = places[among(black, cells.vertex[places])]
-            is_black[places], source[places] = True, values[np.searchsorted(black, cells.vertex[places])]
+            is_black[places] = True
+            source[places] = values[np.searchsorted(black, cells.vertex[places])]
         return is_black, source
 
     def _pushes(self, rows: Csr, moving: _Cells, places: Array) -> _Cells:
@@ -175,7 +184,8 @@ class _Wave:
             strengths(rows.offsets, rows.weights, places)[owners] if self.pushing.settings.normalize else 1.0
         )
         steps = (1 - self.job.params.restart) * ((rows.weights[edges] if len(rows.weights) else 1.0) / totals)
-        amounts, ends = moving.residual[owners] * steps, rows.neighbors[edges]
+        amounts = moving.residual[owners] * steps
+        ends = rows.neighbors[edges]
         return _Cells(
             moving.subject[owners],
             ends,
@@ -187,7 +197,8 @@ class _Wave:
 
     def choose(self, task: Task) -> Reasons:
         cells = as_arrays(task.table(_FINISHED).sort_by([("subject", "ascending"), ("vertex", "ascending")]))
-        subjects, is_black = cells["subject"], cells["black"] > 0
+        subjects = cells["subject"]
+        is_black = cells["black"] > 0
         parents = np.searchsorted(
             self._keys(subjects, cells["vertex"]), self._keys(subjects, cells["parent"])
         )

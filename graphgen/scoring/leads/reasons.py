@@ -27,7 +27,8 @@ from graphgen.scoring.solver.pagerank import degrees_of
 
 _LEAST_BUDGET = 1 << 12  # edges for one vertex
 _LEAST_WORK = 1 << 24  # and for all of a run's together, which takes some tenths of a second
-_USUAL_EPSILON, _LEAST_GOAL = 1e-4, 1e-10
+_USUAL_EPSILON = 1e-4
+_LEAST_GOAL = 1e-10
 
 
 class Pushing(NamedTuple):
@@ -87,9 +88,11 @@ class Pushed(NamedTuple):
 
 def sources(job: Job, shard: int | None, numbers: Array) -> list[Values]:
     """For each of these columns, its black vertices in a shard, and s at each."""
-    columns, found = [job.columns[number] for number in numbers], []
+    columns = [job.columns[number] for number in numbers]
+    found = []
     by_degree = job.params.measure == "pagerank" and not job.index.directed
-    rows, first = job.layout.rows(shard) if by_degree else None, job.span(shard)[0]
+    rows = job.layout.rows(shard) if by_degree else None
+    first = job.span(shard)[0]
     for column, (black, values) in zip(columns, job.values(shard, columns), strict=True):
         degrees = 1.0 if rows is None else degrees_of(rows, black - first, isolated=math.nan)
         found.append((black, values / column.unit / degrees))
@@ -119,15 +122,18 @@ def push(engine: Engine, job: Job, pushing: Pushing) -> Pushed:
 
 
 def _push_some(job: Job, pushing: Pushing, subjects: Array) -> Pushed:
-    graph, count = job.layout.sides.swept.whole(), job.index.vertex_count
-    slots, batch = np.zeros(count, number_type(count + 1)), max(1, _EDGES_AT_ONCE // pushing.settings.budget)
+    graph = job.layout.sides.swept.whole()
+    count = job.index.vertex_count
+    slots = np.zeros(count, number_type(count + 1))
+    batch = max(1, _EDGES_AT_ONCE // pushing.settings.budget)
     pushed = []
     numbers = np.unique(pushing.columns[subjects])
     for number, (black, source) in zip(numbers, sources(job, None, numbers), strict=True):
         of_column = subjects[pushing.columns[subjects] == number]
         slots[black] = BLACK
         for some in np.split(of_column, range(batch, len(of_column), batch)):
-            starts, goals = frozen(pushing.vertices[some]), frozen(pushing.goals[some])
+            starts = frozen(pushing.vertices[some])
+            goals = frozen(pushing.goals[some])
             visits, leftover = visit(graph, slots, starts, goals, pushing.settings)
             reached = source[np.searchsorted(black, visits.vertex[visits.is_black])]
             visits = visits._replace(start=some[visits.start])

@@ -53,7 +53,8 @@ def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Ar
 
 
 def run(engine: Engine, job: Job) -> Collected:
-    walks, collected = job.params.backward_walks, Collected()
+    walks = job.params.backward_walks
+    collected = Collected()
     counts = Counter(walks_per_black_vertex=walks, walks=walks * sum(column.black for column in job.columns))
     if job.partitioned:
         for at in range(0, len(job.columns), _COLUMNS_A_WAVE):
@@ -92,9 +93,11 @@ def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Arra
     degrees = _strengths(job, None)
     [(black, values)] = job.values(columns=[column])
     weights = degrees[black] * (values / column.unit)
-    amounts, sums = weights[part::parts], np.zeros(len(degrees), np.int64)
+    amounts = weights[part::parts]
+    sums = np.zeros(len(degrees), np.int64)
     origins = np.ascontiguousarray(black[part::parts])
-    key, walks = stream(job.params.seed, "backward"), job.params.backward_walks
+    key = stream(job.params.seed, "backward")
+    walks = job.params.backward_walks
     for ends, owners in walk_to_the_end(job.index, job.params.restart, key, origins, walks):
         tally_backward(frozen(ends), frozen(amounts[owners]), degrees, _one(job), sums)
     return sums, float(weights.max(initial=0))
@@ -109,11 +112,14 @@ def _emit(
     heaviest: float,
 ) -> None:
     """`totals`: for each vertex of a shard or of the graph, its neighbours' sums times the edges' weights."""
-    walks, restart = job.params.backward_walks, job.params.restart
-    first, degrees = job.span(shard)[0], _strengths(job, shard)
+    walks = job.params.backward_walks
+    restart = job.params.restart
+    first = job.span(shard)[0]
+    degrees = _strengths(job, shard)
     offsets = (job.index.whole() if shard is None else job.rows(shard)).offsets
     [(black, values)] = job.values(shard, [column])
-    places, certain = black - first, np.zeros(len(degrees))
+    places = black - first
+    certain = np.zeros(len(degrees))
     certain[places] = values * np.where(offsets[places + 1] > offsets[places], restart, 1.0)
 
     def interval(vertices: Array, scores: Array) -> tuple[Array, Array]:
@@ -157,7 +163,8 @@ def _in_slices(engine: Engine, job: Job) -> Stage[Receipt]:
     heaviest, mail = engine.stage(_LABEL, walk, len(job.columns) * parts)
 
     def add_up(task: Task) -> Receipt:
-        collector, sums = job.keeping.collector(task), np.zeros(job.index.vertex_count, np.int64)
+        collector = job.keeping.collector(task)
+        sums = np.zeros(job.index.vertex_count, np.int64)
         for rows in map(as_arrays, task.blocks("sums")):
             sums[rows["vertex"]] += np.minimum(rows["sum"], SATURATED - sums[rows["vertex"]])
         _finish_whole(job, collector, job.columns[task.number], sums, heaviest[task.number * parts])
@@ -182,7 +189,8 @@ class _Waves:
     columns: Sequence[Column]
 
     def run(self, engine: Engine, counts: Counter[str]) -> Stage[Receipt]:
-        job, size = self.job, wave_size(self.job)
+        job = self.job
+        size = wave_size(self.job)
         surveyed = engine.map(_LABEL, self._survey, range(job.shards))
         heaviest = np.max([weights for _, weights in surveyed], axis=0)
         waves = max(1, ceil_div(max(walkers for walkers, _ in surveyed), size))
@@ -210,8 +218,10 @@ class _Waves:
         return len(lanes) * self.job.params.backward_walks, heaviest
 
     def _start(self, first: int, size: int, task: Task) -> Walkers:
-        (vertices, lanes, weights), params = self._sources(task.number), self.job.params
-        key, walks = stream(params.seed, "backward"), params.backward_walks
+        (vertices, lanes, weights) = self._sources(task.number)
+        params = self.job.params
+        key = stream(params.seed, "backward")
+        walks = params.backward_walks
         total = len(vertices) * walks
         states, owners = launch(key, frozen(vertices), walks, min(first, total), min(first + size, total))
         return {
@@ -222,14 +232,16 @@ class _Waves:
         }
 
     def _add_up(self, is_last: bool, task: Task) -> None:
-        first, degrees = self.job.partition.start(task.number), _strengths(self.job, task.number)
+        first = self.job.partition.start(task.number)
+        degrees = _strengths(self.job, task.number)
         sums = np.zeros((len(self.columns), len(degrees)), np.int64)
         if task.has("sums"):
             sums += task.arrays("sums")["sum"].reshape(sums.shape)
         for walkers in arrivals(self.job, task):
             for lane, of_lane in enumerate(sums):
                 chosen = walkers["lane"] == lane
-                ends, amounts = walkers["position"][chosen] - first, walkers["amount"][chosen]
+                ends = walkers["position"][chosen] - first
+                amounts = walkers["amount"][chosen]
                 tally_backward(frozen(ends), frozen(amounts), degrees, _one(self.job), of_lane)
         if not is_last:
             return task.keep("sums", {"sum": sums.ravel()})
@@ -243,7 +255,8 @@ class _Waves:
             task.scatter(f"spread {lane}", self.job.partition.owners(sent["vertex"]), sent)
 
     def _finish(self, heaviest: Array, task: Task) -> Receipt:
-        collector, (start, stop) = self.job.keeping.collector(task), self.job.span(task.number)
+        collector = self.job.keeping.collector(task)
+        (start, stop) = self.job.span(task.number)
         for lane, column in enumerate(self.columns):
             # Senders are read in order, so each total is added up as `spread` does it, to the same bits.
             rows = task.arrays(f"spread {lane}")

@@ -67,7 +67,8 @@ def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail 
         return np.unique(np.concatenate(chosen(task, shard))) if chosen else np.arange(*job.span(shard))
 
     def collect(task: Task, shard: int, batches: Means) -> Receipt:
-        collector, wanted = job.keeping.collector(task), chosen(task, shard) if chosen else None
+        collector = job.keeping.collector(task)
+        wanted = chosen(task, shard) if chosen else None
         for vertices, means in batches:
             for at, column in enumerate(job.columns):
                 rows: Any = slice(None) if wanted is None else np.isin(vertices, wanted[at])
@@ -86,13 +87,15 @@ def sample(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) ->
     """A task that calls one of the sampling's functions for a shard has that shard's part of `inbox`."""
     if job.partitioned:
         return _sample_in_waves(engine, job, sampling, inbox)
-    key, walks = stream(job.params.seed, sampling.purpose), sampling.walks
+    key = stream(job.params.seed, sampling.purpose)
+    walks = sampling.walks
     slices = ceil_div(3 * job.resources.slots, job.shards)
 
     def means(origins: Array) -> Means:
         if not len(origins):
             return
-        tally, batch = _Tally(job, None), _batch_size(job)
+        tally = _Tally(job, None)
+        batch = _batch_size(job)
         for start in range(0, len(origins), batch):
             vertices = origins[start : start + batch]
             sums = np.zeros((len(vertices), len(job.columns)), np.int64)
@@ -144,7 +147,9 @@ class _Tally:
 
 def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:
     """A round finishes some origins of every shard, in one wave unless one origin's walks overflow it."""
-    key, walks, size = stream(job.params.seed, sampling.purpose), sampling.walks, wave_size(job)
+    key = stream(job.params.seed, sampling.purpose)
+    walks = sampling.walks
+    size = wave_size(job)
     batch = max(1, min(size // walks, _batch_size(job)))
 
     def origins_of(turn: int, task: Task) -> Array:
@@ -167,11 +172,13 @@ def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox
     sizes, _ = engine.stage(
         sampling.label, lambda task: len(sampling.origins(task, task.number)), job.shards, inbox
     )
-    rounds, counts = ceil_div(max(sizes), batch), Counter(walks=walks * sum(sizes))
+    rounds = ceil_div(max(sizes), batch)
+    counts = Counter(walks=walks * sum(sizes))
     results: list[Result] = []
     mail = NO_MAIL
     for turn in range(rounds):
-        label, sums = f"{sampling.label}: round {turn + 1} of {rounds}", NO_MAIL
+        label = f"{sampling.label}: round {turn + 1} of {rounds}"
+        sums = NO_MAIL
         for first in range(0, batch * walks, size):
             ended = run_wave(engine, job, label, partial(start, turn, first), counts, inbox)
             sums += engine.stage(label, partial(_send_sums, job), job.shards, ended).mail
@@ -184,7 +191,9 @@ def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox
 
 def _send_sums(job: Job, task: Task) -> None:
     """Look up the values where walkers ended, and send each origin's sums home."""
-    tally, batch, first = _Tally(job, task.number), _batch_size(job), job.partition.start(task.number)
+    tally = _Tally(job, task.number)
+    batch = _batch_size(job)
+    first = job.partition.start(task.number)
     for walkers in arrivals(job, task):
         homes, owners = np.unique(walkers["origin"], return_inverse=True)
         for start in range(0, len(homes), batch):

@@ -52,7 +52,8 @@ def upper_limits(walks: int, risk: float, numeric: bool) -> Array:
     Hoeffding's bound in its relative entropy form.
     """
     hits = np.arange(walks + 1)
-    shares, ways = hits / walks, np.array([float(math.comb(walks, count)) for count in hits])
+    shares = hits / walks
+    ways = np.array([float(math.comb(walks, count)) for count in hits])
 
     def binomial(means: Array) -> Array:
         chances = ways * means[:, None] ** hits * (1 - means[:, None]) ** (walks - hits)
@@ -123,7 +124,8 @@ def run(engine: Engine, job: Job) -> Collected:
                 partial(pruner.judge, _OWN),
             )
         )
-    counts, running = Counter(dict.fromkeys(TESTS, 0)), NO_MAIL
+    counts = Counter(dict.fromkeys(TESTS, 0))
+    running = NO_MAIL
     for probe in probes:
         _, verdicts, walked = forward.sample(engine, job, probe, running)
         pruned_by_shard, running = engine.stage(
@@ -134,7 +136,8 @@ def run(engine: Engine, job: Job) -> Collected:
     probe_walks = counts["walks"]
 
     confirmed = forward.confirm(engine, job, pruner.survivors, running)
-    vertices, walks = job.index.vertex_count, job.params.forward_walks
+    vertices = job.index.vertex_count
+    walks = job.params.forward_walks
     pruned = vertices - confirmed.counts["walks"] // walks
     counts.update(confirmed.counts)
     saved = vertices * walks - counts["walks"]
@@ -173,7 +176,8 @@ class _Pruner:
     def survivors(self, task: Task, shard: int) -> list[Array]:
         running = self._running(task)
         left = np.flatnonzero(running.any(axis=1))
-        running, vertices = running[left], left + self.job.partition.start(shard)
+        running = running[left]
+        vertices = left + self.job.partition.start(shard)
         return [vertices[running[:, at >> 3] & _bit(at) != 0] for at in range(len(self.job.columns))]
 
     def judge(self, test: int, task: Task, shard: int, batches: forward.Means) -> None:
@@ -182,7 +186,8 @@ class _Pruner:
         numeric = np.array([column.numeric for column in columns])
         thresholds = self._scaled(np.array([self.job.thresholds[column.number] for column in columns]))
         if test == _PIVOT:
-            links, values = self.pivots.links(*self.job.span(shard)), self.job.values(shard)
+            links = self.pivots.links(*self.job.span(shard))
+            values = self.job.values(shard)
         none = _packed(np.empty((0, len(columns)), bool))
         verdicts = [_Verdicts(np.empty(0, np.int64), np.empty(0, np.int8), none, none)]
         for vertices, means in batches:
@@ -208,8 +213,10 @@ class _Pruner:
         self, links: Array, pivots: Array, uppers: Array, values: Array, thresholds: Array
     ) -> list[_Verdicts]:
         """A client's value is in another shard, so it is bounded both as 0 and as the largest value."""
-        verdicts, step = [], max(1, _CELLS // len(thresholds))
-        values, zeros = self._scaled(values), self._scaled(np.zeros(len(thresholds)))
+        verdicts = []
+        step = max(1, _CELLS // len(thresholds))
+        values = self._scaled(values)
+        zeros = self._scaled(np.zeros(len(thresholds)))
         for start in range(0, len(links), step):
             some = links[start : start + step]
             places = np.searchsorted(pivots, some["pivot"])
@@ -226,17 +233,21 @@ class _Pruner:
 
     def prune(self, task: Task) -> dict[str, int]:
         """Take a shard's vertices out of the running as the verdicts say, and count them."""
-        job, (start, stop) = self.job, self.job.span(task.number)
+        job = self.job
+        (start, stop) = self.job.span(task.number)
         everything = _packed(np.ones((1, len(job.columns)), bool))
         running = (
             self._running(task).copy() if task.has("running") else everything.repeat(stop - start, axis=0)
         )
-        black, watched, watch = np.zeros_like(running), np.zeros_like(running), Watch(task)
+        black = np.zeros_like(running)
+        watched = np.zeros_like(running)
+        watch = Watch(task)
         for at, (column, (vertices, _)) in enumerate(zip(job.columns, job.values(task.number), strict=True)):
             black[vertices - start, at >> 3] |= _bit(at)
             kept = watch.vertices(column)
             watched[kept[(kept >= start) & (kept < stop)] - start, at >> 3] |= _bit(at)
-        blocks, counts = list(task.blocks("verdicts")), Counter[str]()
+        blocks = list(task.blocks("verdicts"))
+        counts = Counter[str]()
         for test, name in enumerate(TESTS):
             for block in blocks:
                 chosen = as_array(block["test"]) == test

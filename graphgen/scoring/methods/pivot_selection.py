@@ -93,7 +93,8 @@ def select_pivots(
     def stage(work: Callable[[Task], Any], inbox: Mail) -> Stage[Any]:
         return engine.stage("selecting pivots", work, len(partition), inbox)
 
-    degrees, matched = stage(selector.announce, NO_MAIL).mail, NO_MAIL
+    degrees = stage(selector.announce, NO_MAIL).mail
+    matched = NO_MAIL
     for turn in _ROUNDS:
         matched += stage(selector.match, stage(partial(selector.propose, turn), degrees + matched).mail).mail
     links = matched.only("links")
@@ -209,7 +210,8 @@ class _Selector:
         self._send(task, "taken", offers["pivot"][best], {name: each[best] for name, each in offers.items()})
 
     def store(self, task: Task) -> dict[str, Any]:
-        clients, neighbors = task.arrays("links"), task.arrays("taken")
+        clients = task.arrays("links")
+        neighbors = task.arrays("taken")
         count = len(clients["pivot"])
         links = np.zeros(count + len(neighbors["pivot"]), _LINK)
         links["client"][:count] = True

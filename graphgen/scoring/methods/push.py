@@ -66,9 +66,13 @@ def run(engine: Engine, job: Job) -> Collected:
 
 def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     """Also gives the columns that pushing has finished."""
-    index, restart = job.index, job.params.restart
-    (reverse, totals, _), z = inflow_of(job.layout.sides), _divisor(job)
-    workspace, collector, done = Workspace.of(index.vertex_count), job.keeping.collector(task), []
+    index = job.index
+    restart = job.params.restart
+    (reverse, totals, _) = inflow_of(job.layout.sides)
+    z = _divisor(job)
+    workspace = Workspace.of(index.vertex_count)
+    collector = job.keeping.collector(task)
+    done = []
     for column, (black, values) in _with_values(
         job, job.columns[slice(*share(len(job.columns), task.number, tasks))]
     ):

@@ -25,7 +25,8 @@ from graphgen.sizing import ceil_div, pack
 BYTES_PER_WALKER = 160  # a task's peak, with the copies that regrouping makes
 _CHUNK = 1 << 15  # walkers that stay in the CPU's cache
 SMALL_INDEX = 8 << 30  # bytes that one task can go through to finish a wave's stragglers
-_MOVING, _ENDED = "moving", "ended"
+_MOVING = "moving"
+_ENDED = "ended"
 
 # `state`, `position`, and what else a method needs at the end. `origin`, if present, is where a
 # walker that cannot move goes back to.
@@ -61,7 +62,8 @@ def walk_to_the_end(
     index: Index, restart: float, key: np.uint64, origins: Array, walks: int
 ) -> Iterator[tuple[Array, Array]]:
     """`walks` from each origin on the whole graph, in chunks of (end, its origin's place in `origins`)."""
-    graph, total = whole_walk_rows(index), len(origins) * walks
+    graph = whole_walk_rows(index)
+    total = len(origins) * walks
     for start in range(0, total, _CHUNK):
         states, owners = launch(key, frozen(origins), walks, start, min(start + _CHUNK, total))
         homes = origins[owners]
@@ -101,7 +103,8 @@ def run_wave(
     `inbox` is for `start`. The mail has each walker at the shard where it ended, for `arrivals` to read.
     A shard that many walkers enter at once, as a hub's does, shares them out over several tasks.
     """
-    size, launched = wave_size(job), 0
+    size = wave_size(job)
+    launched = 0
 
     def following(done: int, sent: list[_Sent]) -> Superstep[_Sent] | None:
         nonlocal launched
@@ -160,7 +163,8 @@ def _finish(job: Job, task: Task) -> _Sent:
 
 
 def _advance(job: Job, shard: int, walkers: Walkers) -> Walkers:
-    states, positions = walkers["state"].copy(), walkers["position"].copy()
+    states = walkers["state"].copy()
+    positions = walkers["position"].copy()
     # Without origins the graph is undirected, where only a walker that has not left home is stuck.
     origins = frozen(walkers.get("origin", walkers["position"]))
     rows = _shard_walk_rows(job, shard)

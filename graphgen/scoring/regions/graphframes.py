@@ -37,7 +37,8 @@ class Frames:
             layer = attribute * self.most_levels + level
             kept = members.filter(pc.field("top_level") >= level).combine_chunks()
             base = layer * self.vertex_count
-            nodes, lists = as_array(kept["vertex"]) + base, whole(kept["neighbors"])
+            nodes = as_array(kept["vertex"]) + base
+            lists = whole(kept["neighbors"])
             edges = {
                 "src": nodes[as_array(pc.list_parent_indices(lists))],
                 "dst": as_array(lists.flatten()).astype(np.int64) + base,

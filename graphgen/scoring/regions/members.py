@@ -71,7 +71,8 @@ class Labelled(NamedTuple):
 
 def as_members(levels: Levels, icebergs: pa.Table) -> dict[str, Any]:
     """What labelling needs to know of some rows of `icebergs` that have their `column` and `vertex`."""
-    columns, scores = as_array(icebergs["column"]), as_array(icebergs["score"])
+    columns = as_array(icebergs["column"])
+    scores = as_array(icebergs["score"])
     # Scores add up as two whole-number digits, so that a mean does not depend on their order.
     low, high = np.modf(scores / levels.scales[columns] * _DIGIT)
     return {
@@ -100,12 +101,14 @@ def label(levels: Levels, members: pa.Table, graph: csr.Csr | None) -> Labelled:
 
 def _subgraph(levels: Levels, members: pa.Table) -> tuple[csr.Csr, Array]:
     """The icebergs and their neighbours numbered afresh for each attribute, and the icebergs' new numbers."""
-    lists, columns = whole(members["neighbors"]), as_array(members["column"])
+    lists = whole(members["neighbors"])
+    columns = as_array(members["column"])
     ends = as_array(lists.values)
     own = levels.keys(columns, as_array(members["vertex"]))
     keys = np.concatenate([own, levels.keys(np.repeat(columns, np.diff(as_array(lists.offsets))), ends)])
     distinct, numbers = np.unique(keys, return_inverse=True)
-    rows, offsets = numbers[: len(lists)], np.zeros(len(distinct) + 1, np.int64)
+    rows = numbers[: len(lists)]
+    offsets = np.zeros(len(distinct) + 1, np.int64)
     offsets[rows + 1] = np.diff(as_array(lists.offsets))
     neighbors = numbers[len(lists) :].astype(ends.dtype)
     return csr.Csr(csr.frozen(offsets.cumsum()), csr.frozen(neighbors), csr.NO_WEIGHTS), csr.frozen(rows)
@@ -115,7 +118,8 @@ def _label_level(graph: csr.Csr, rows: Array, members: pa.Table, level: int) -> 
     """The region of each iceberg of one level, and each region's sums, under its first vertex."""
     kept = np.flatnonzero(as_array(members["top_level"]) >= level)
     marks = np.zeros(len(graph.offsets) - 1, graph.neighbors.dtype)
-    columns, vertices = as_array(members["column"])[kept], as_array(members["vertex"])[kept]
+    columns = as_array(members["column"])[kept]
+    vertices = as_array(members["vertex"])[kept]
     bounds = run_bounds(columns)
     roots, boundary = label_regions(graph.offsets, graph.neighbors, rows[kept], bounds, marks)
     labels = {
@@ -163,7 +167,9 @@ def region_schema(id_type: pa.DataType) -> pa.Schema:
 
 def region_rows(levels: Levels, found: Labelled) -> pa.Table:
     """A region's parent is the one that holds its first vertex at the next lower threshold."""
-    labels, sums, one_level = found.labels, as_arrays(found.sums), len(levels.names) * levels.vertex_count
+    labels = found.labels
+    sums = as_arrays(found.sums)
+    one_level = len(levels.names) * levels.vertex_count
     labelled, first = (
         as_array(rows["level"]).astype(np.int64) * one_level
         + levels.keys(as_array(rows["column"]), as_array(rows["vertex"]))
@@ -182,21 +188,25 @@ def region_rows(levels: Levels, found: Labelled) -> pa.Table:
     return pa.table(columns, schema=region_schema(labels["region"].type))
 
 
-_REACHED, _MEMBERS = "reached", "region members"
+_REACHED = "reached"
+_MEMBERS = "region members"
 
 
 def send_boundary(job: Job, levels: Levels, task: Task, rows: Csr, bundle: int, labels: pa.Table) -> None:
     """`labels` are those of one bundle's icebergs in this task's shard, which has `rows`."""
-    first, count = job.partition.start(task.number), job.index.vertex_count
+    first = job.partition.start(task.number)
+    count = job.index.vertex_count
     for level in range(levels.count):
         members = labels[column_rows(as_array(labels["level"]), level, level + 1)]
-        columns, vertices = as_array(members["column"]), as_array(members["vertex"])
+        columns = as_array(members["column"])
+        vertices = as_array(members["vertex"])
         ids = whole(members["region"]).dictionary_encode()
         # Each region gets a number, and is known by one of its members. Two columns may use one id.
         _, examples, regions = np.unique(
             levels.keys(columns, as_array(ids.indices)), return_index=True, return_inverse=True
         )
-        inside, (owners, edges) = levels.keys(columns, vertices), edges_of(rows.offsets, vertices - first)
+        inside = levels.keys(columns, vertices)
+        (owners, edges) = edges_of(rows.offsets, vertices - first)
         outside = ~among(inside, levels.keys(columns[owners], rows.neighbors[edges]))
         pairs = np.sort(regions[owners[outside]] * count + rows.neighbors[edges[outside]])
         places, reached = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], count)

@@ -101,7 +101,8 @@ def add_regions(
     written, reached = engine.stage("writing the results", tasks.write, job.shards, icebergs + labels)
     engine.stage("writing the results", partial(write_boundary, job, levels, folder), job.shards, reached)
 
-    totals, names = np.zeros(len(needs), np.int64), levels.names.to_pylist()
+    totals = np.zeros(len(needs), np.int64)
+    names = levels.names.to_pylist()
     for columns, regions in written:
         totals[columns] += regions
     return {
@@ -140,7 +141,8 @@ class _Counts(NamedTuple):
 
 
 def _count_edges(job: Job, task: Task) -> _Counts:
-    degrees, first = np.diff(job.rows(task.number).offsets), job.partition.start(task.number)
+    degrees = np.diff(job.rows(task.number).offsets)
+    first = job.partition.start(task.number)
     entries = np.zeros(len(job.columns), np.int64)
     for block in task.blocks(ICEBERG_TABLE):
         np.add.at(entries, as_array(block["column"]), degrees[as_array(block["vertex"]) - first])
@@ -177,7 +179,8 @@ class _Tasks:
 
     def send_members(self, task: Task) -> None:
         """The receiver is the bundle."""
-        shard, lists = task.number, None
+        shard = task.number
+        lists = None
         for bundle, icebergs in self._by_bundle(task):
             members = as_members(self.levels, icebergs)
             if self._needs_neighbors(bundle):
@@ -199,7 +202,8 @@ class _Tasks:
 
     def write(self, task: Task) -> _Counts:
         """Write one part of each table. Returns each attribute's regions at its lowest threshold."""
-        shard, index = task.number, self.job.index
+        shard = task.number
+        index = self.job.index
         labels, sums = (
             {
                 int(self._bundles_of(block["column"][0].as_py())): pa.table(block)
@@ -208,7 +212,9 @@ class _Tasks:
             for channel in Labelled._fields
         )
         empty = task.schema(ICEBERG_TABLE).empty_table().drop_columns(["column", "vertex"])
-        id_type, bundles, counts = empty["id"].type, [], np.zeros(len(self.job.columns), np.int64)
+        id_type = empty["id"].type
+        bundles = []
+        counts = np.zeros(len(self.job.columns), np.int64)
         no_sums = pa.table({name: np.empty(0, np.int64) for name in SUM_COLUMNS})
 
         def labelled(bundle: int) -> Labelled:
@@ -242,7 +248,8 @@ class _Tasks:
             yield schema.empty_table()
             for bundle in bundles:
                 rows = labelled(bundle).labels
-                columns, ids = as_array(rows["column"]), index.ids(as_array(rows["vertex"]))
+                columns = as_array(rows["column"])
+                ids = index.ids(as_array(rows["vertex"]))
                 thresholds = self.levels.thresholds[columns, as_array(rows["level"])]
                 yield pa.table(
                     [self.levels.names.take(columns), thresholds, ids, rows["region"]], schema=schema

@@ -46,12 +46,14 @@ class Emitter:
             collector.finish(column, error)
 
     def _score(self, collector: Collector) -> None:
-        columns, scalings = self.group.columns, self.group.scalings(self.solved)
+        columns = self.group.columns
+        scalings = self.group.scalings(self.solved)
         room = (len(columns), min(len(self.places), _LARGEST_CHUNK) + _PADDING)
         kept = Sifted(np.empty(room, np.int32), np.empty(room), np.empty(len(columns), np.int64))
         watched = np.concatenate([collector.watched(column) for column in columns]) - self.first
         per_score = np.array([_JUST_UNDER * each.divisor / each.factor for each in scalings])
-        start, size = 0, _FIRST_CHUNK
+        start = 0
+        size = _FIRST_CHUNK
         while start < len(self.places):
             stop = min(start + size, len(self.places))
             scales = self.group.vertex_scales(self.rows, start, stop, self.solved)
@@ -61,16 +63,19 @@ class Emitter:
             limits = np.where(least > 0, least * per_score, -math.inf)
             sift(frozen(self.solution), frozen(self.places[start:stop]), scales, wanted, limits, kept)
             for lane, (column, scaling) in enumerate(zip(columns, scalings, strict=True)):
-                at, scores = kept.at[lane, : kept.counts[lane]], kept.values[lane, : kept.counts[lane]]
+                at = kept.at[lane, : kept.counts[lane]]
+                scores = kept.values[lane, : kept.counts[lane]]
                 scale = scales[at] / scaling.divisor
                 scores = np.clip(scores * scale * scaling.factor, *column.score_range)
                 collector.skip_zeros(column, stop - start - len(at))
                 collector.add(column, at + np.int64(self.first + start), scores, scaling.interval, scale)
-            start, size = stop, min(2 * size, _LARGEST_CHUNK) if 2 * kept.counts.max() <= _CHUNK else size
+            start = stop
+            size = min(2 * size, _LARGEST_CHUNK) if 2 * kept.counts.max() <= _CHUNK else size
 
     def _store(self, collector: Collector, writer: StoreWriter) -> None:
         """The solution itself, since that is what a later run starts from."""
-        group, scale_lane = self.group, -1 - self.group.columns[0].number
+        group = self.group
+        scale_lane = -1 - self.group.columns[0].number
         for column, scaling, unit in zip(
             group.columns, group.scalings(self.solved), group.source_units, strict=True
         ):

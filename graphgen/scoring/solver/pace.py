@@ -39,7 +39,9 @@ class Pace:
     """Of one group."""
 
     def __init__(self, index: Index, group: ColumnGroup, has_start: bool) -> None:
-        self._group, self._directed, self._codes = group, index.directed, sends_codes(index, group)
+        self._group = group
+        self._directed = index.directed
+        self._codes = sends_codes(index, group)
         self._goal = residual_goal(group.tolerances, group.dtype) + rounding(group.dtype)
         self._excesses: list[float] = []  # the residual of each iterate, as a multiple of the goal
         self._jumps = _Jumps(group.restart)
@@ -59,7 +61,8 @@ class Pace:
         if self._codes or self.moves[-1].sends_values:
             move = Move(self._omega(), sends_values=not self._codes)
         else:  # codes have been given up, and the recurrence starts again from the values
-            move, self._chebyshev = Move(1.0, sends_values=True), None
+            move = Move(1.0, sends_values=True)
+            self._chebyshev = None
         self.moves.append(move)
         return move
 

@@ -33,7 +33,8 @@ from graphgen.scoring.job import Job
 from graphgen.scoring.solver.system import ColumnGroup, Scaling, Solved, fill_lines
 
 # The terms of second order in η add under a tenth to the bound, as long as the bound is under this.
-_LARGEST_ERROR, _SECOND_ORDER = 0.02, 1.1
+_LARGEST_ERROR = 0.02
+_SECOND_ORDER = 1.1
 _LEAST_FLOAT32_FLOOR = 1e-30
 
 
@@ -81,10 +82,14 @@ class _Surveyed(NamedTuple):
 
 
 def _survey_shard(job: Job, shard: int) -> _Surveyed:
-    rows, first, totals, peaks = job.rows(shard), job.partition.start(shard), [], []
+    rows = job.rows(shard)
+    first = job.partition.start(shard)
+    totals = []
+    peaks = []
     degrees = strengths(rows.offsets, rows.weights, np.arange(len(rows.offsets) - 1))
     for column, (black, values) in zip(job.columns, job.values(shard), strict=True):
-        shares, linked = values / column.unit, degrees[black - first] > 0
+        shares = values / column.unit
+        linked = degrees[black - first] > 0
         totals.append(digit_sums(frozen(np.stack([shares, shares * ~linked], axis=1))))
         with np.errstate(over="ignore"):
             peaks.append(np.max(shares[linked] / degrees[black[linked] - first], initial=0))
@@ -94,7 +99,9 @@ def _survey_shard(job: Job, shard: int) -> _Surveyed:
 def _survey(engine: Engine, job: Job) -> tuple[list[Restarts], float]:
     """Also gives the largest d."""
     shards = engine.map("solving: preparing", partial(_survey_shard, job), range(job.shards))
-    strongest, restart, found = max(each.strongest for each in shards) or 1.0, job.params.restart, []
+    strongest = max(each.strongest for each in shards) or 1.0
+    restart = job.params.restart
+    found = []
     mean_score = 1 / job.index.vertex_count
     for at in range(len(job.columns)):
         total, isolated = from_digits(np.sum([each.totals[at] for each in shards], axis=0))

@@ -51,7 +51,8 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
     wiring = wiring.without(REQUESTS) + joined.mail
     collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
     sinks: Groups = {_Z: sink_group(job.params, job.columns)} if groups[0].has_z else {}
-    z_mail, z_residual = NO_MAIL, 0.0
+    z_mail = NO_MAIL
+    z_residual = 0.0
     for first in range(0, len(groups), GROUPS_AT_ONCE):
         scored = dict(enumerate(groups[first : first + GROUPS_AT_ONCE], first))
         label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
@@ -59,7 +60,8 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
         paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", wiring)
         residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
         if _Z in paces:
-            z_mail, z_residual = solutions.only(*solution_channels(_Z)), float(residuals[_Z][0])
+            z_mail = solutions.only(*solution_channels(_Z))
+            z_residual = float(residuals[_Z][0])
         inbox = solutions.without(*solution_channels(_Z)) + z_mail
         totals = _add_up(engine, label, job, scored, inbox)
         solved = {number: Solved(residuals[number], totals.get(number)) for number in scored}
@@ -101,7 +103,8 @@ class _Batch:
         firsts = {number: pace.moves[0] for number, pace in paces.items()}
         begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, wiring).mail
         sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
-        standing, inbox = wiring + begun.only(*sources), [begun.without(*sources)]
+        standing = wiring + begun.only(*sources)
+        inbox = [begun.without(*sources)]
         del begun  # so that the first superstep frees what it has received
         aside = [channel_of(SOLUTION, number) for number in paces]
         mail = run_supersteps(engine, label, sweep([]), following, inbox.pop(), standing, aside).mail
@@ -136,7 +139,9 @@ def _add_up(engine: Engine, label: str, job: Job, groups: Groups, solutions: Mai
 
 
 def _finish(job: Job, groups: Groups, solved: dict[int, Solved], z_residual: float, task: Task) -> Receipt:
-    collector, first, z = job.keeping.collector(task), job.partition.start(task.number), None
+    collector = job.keeping.collector(task)
+    first = job.partition.start(task.number)
+    z = None
     rows = job.layout.rows(task.number, job.layout.sides.swept)
     if isinstance(sinks := groups.get(_Z), SinkGroup):
         z = Divisor(sinks.z_of(GroupState(task, _Z, sinks).solution), z_residual)

@@ -49,7 +49,8 @@ def _transposed(sides: Sides) -> Csr | None:
 
 def inflow_of(sides: Sides) -> Inflow:
     """Of the graph in its own order, under the measure `iceberg`."""
-    index, graph = sides.index, sides.index.whole()
+    index = sides.index
+    graph = sides.index.whole()
     totals = index.derived(
         "strengths", lambda: {"all": strengths(graph.offsets, graph.weights, np.arange(index.vertex_count))}
     )
@@ -60,8 +61,11 @@ class Solver:
     """In a task, which takes its groups in turn."""
 
     def __init__(self, job: Job, threads: Threads) -> None:
-        self._job, self._threads, self._index = job, threads, job.layout.sides.swept
-        self._graph, self._normalize = self._index.whole(), not job.layout.sides.sweeps_opposite
+        self._job = job
+        self._threads = threads
+        self._index = job.layout.sides.swept
+        self._graph = self._index.whole()
+        self._normalize = not job.layout.sides.sweeps_opposite
         self._starter = job.start and Starter(job.start, self._index, job.span(None))
 
     def score(self, group: ColumnGroup, collector: Collector) -> Effort:
@@ -96,7 +100,8 @@ class Solver:
             start = self._starter.values(group, self._threads.map, self._colored.places)
             return self._in_color_order(group, sources, start)
         # Most likely the same edges, so that the start may be finished without colouring the graph.
-        system, start = group.system(self._chances, sources), self._starter.values(group, self._threads.map)
+        system = group.system(self._chances, sources)
+        start = self._starter.values(group, self._threads.map)
         found = solve_nearly_solved(
             system, partial(inflow_of, self._job.layout.sides), group.tolerances, self._threads, start
         )

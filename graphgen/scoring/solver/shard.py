@@ -24,13 +24,15 @@ from graphgen.scoring.solver.warm_start import Starter, has_start
 REQUESTS = "requests"
 
 # A group's channels. What a shard keeps:
-SOURCE, SOURCE_ROWS = "source", "source rows"
+SOURCE = "source"
+SOURCE_ROWS = "source rows"
 _MEASURED = "measured"  # the last iterate whose residual is known
 _CURRENT = "current"  # beside values that were sent: the iterate that they are of
 _RESIDUALS, _OWN_CODES = "residuals", "own codes"  # beside codes that were sent
 SOLUTION = "solution"  # of a group that has ended before the others
 # And what it sends:
-_VALUES, _CODES = "values", "codes"
+_VALUES = "values"
+_CODES = "codes"
 
 
 def channel_of(name: str, group: int) -> str:
@@ -66,7 +68,8 @@ def connect(job: Job, task: Task) -> int:
 
 def join_requests(job: Job, task: Task) -> None:
     """Every superstep needs them, and one block is read sooner than one from each shard."""
-    counts, parts = np.zeros(job.shards + 1, np.int64), [np.empty(0, np.int32)]
+    counts = np.zeros(job.shards + 1, np.int64)
+    parts = [np.empty(0, np.int32)]
     for asker, block in task.blocks_by_sender(REQUESTS):
         counts[asker + 1] = len(block)
         parts.append(as_array(block["row"]))
@@ -99,8 +102,10 @@ class GroupState:
 
     def begin(self, job: Job, wiring: Wiring, move: Move) -> None:
         """Start from an earlier solution, or else from the source term."""
-        shard, group = self.task.number, self.group
-        first, graph = job.partition.start(shard), job.layout.rows(shard, job.layout.sides.swept)
+        shard = self.task.number
+        group = self.group
+        first = job.partition.start(shard)
+        graph = job.layout.rows(shard, job.layout.sides.swept)
         values = [(black - first, each) for black, each in job.values(shard, group.columns)]
         system = group.system(wiring.rows, group.sources(graph, values))
         self._keep(SOURCE_ROWS, system.source.rows)
@@ -144,7 +149,8 @@ class GroupState:
         self._keep(SOLUTION, self._kept(_MEASURED))
 
     def _advance_by_codes(self, wiring: Wiring, move: Move) -> Largest:
-        width, before = self.group.width + 1, self._kept(_RESIDUALS)
+        width = self.group.width + 1
+        before = self._kept(_RESIDUALS)
         received = self._receive(_CODES, np.empty((wiring.received, width), np.int8))
         residuals = np.empty_like(before)
         add_steps(wiring.rows, received, 1 - self.group.restart, before, residuals, prototype_of(before))
@@ -156,7 +162,8 @@ class GroupState:
         return Iterate(frozen(values), frozen(np.zeros((len(values), self.group.width + 1), np.int8)))
 
     def _step(self, wiring: Wiring, old: Iterate, residuals: Array, move: Move) -> Largest:
-        new, prototype = Iterate(np.empty_like(old.values), np.empty_like(old.codes)), prototype_of(residuals)
+        new = Iterate(np.empty_like(old.values), np.empty_like(old.codes))
+        prototype = prototype_of(residuals)
         largest = take_steps(old, residuals, move.omega, new, prototype)
         self._keep(_MEASURED, new.values)
         if move.sends_values:  # to be measured afresh
@@ -184,7 +191,8 @@ class GroupState:
         )
 
     def _receive(self, name: str, matrix: Array) -> Array:
-        flat, filled = matrix.reshape(-1), 0
+        flat = matrix.reshape(-1)
+        filled = 0
         for block in self.task.blocks(self._channel(name)):
             flat[filled : filled + len(block)] = as_array(block["flat"])
             filled += len(block)

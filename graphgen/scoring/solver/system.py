@@ -170,7 +170,8 @@ def group_columns(index: Index, params: ScoreParams, columns: Sequence[Column]) 
 
 def fill_lines(columns: int, group: Callable[[Sequence[int]], ColumnGroup]) -> list[ColumnGroup]:
     """Fill cache lines with the columns that need the same precision."""
-    groups, needed = [], [group([at]).dtype for at in range(columns)]
+    groups = []
+    needed = [group([at]).dtype for at in range(columns)]
     for dtype in map(np.dtype, (np.float32, np.float64)):
         alike = [at for at in range(columns) if needed[at] == dtype]
         width = LINE // dtype.itemsize

@@ -61,10 +61,8 @@ class Starter:
 
     def values(self, group: ColumnGroup, run: Map = map, places: Array | None = None) -> Array:
         """A vertex that is new starts at 0. `run` may have threads. `places` has each vertex's row."""
-        values, (numbers, rows) = (
-            aligned_zeros(self.span[1] - self.span[0], group.width, group.dtype),
-            self._known,
-        )
+        values = aligned_zeros(self.span[1] - self.span[0], group.width, group.dtype)
+        (numbers, rows) = self._known
         rows = rows if places is None else places[rows].astype(np.int64)
         targets = self._targets(group)
         wanted = dict.fromkeys(targets, numbers)

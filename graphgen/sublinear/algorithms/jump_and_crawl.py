@@ -54,7 +54,8 @@ class PowerLawClusteringParams(AlgorithmParams):
 
 
 def _high_degree(facts: Facts, params: DegreeParams, numbers: Numbers) -> Setup:
-    slack, log = facts.size ** (1 - params.beta), log_size(facts)
+    slack = facts.size ** (1 - params.beta)
+    log = log_size(facts)
     queries = facts.size**params.beta * log * log / math.log(2)
     return Setup(
         compiled(degree.high_degree, slack), problems.high_degree(facts, 2 * slack), queries, 2 * slack
@@ -81,7 +82,8 @@ def _pairs(facts: Facts, power: float) -> int:
 
 
 def _high_clustering(facts: Facts, params: ClusteringParams, numbers: Numbers) -> Setup:
-    least, log = facts.size**params.beta, log_size(facts)
+    least = facts.size**params.beta
+    log = log_size(facts)
     hits = log**params.sample_power
     jumps = math.ceil(2 * facts.size / least * hits)
     run = compiled(clustering.high_clustering, jumps, hits, _pairs(facts, params.pair_power))
@@ -89,7 +91,8 @@ def _high_clustering(facts: Facts, params: ClusteringParams, numbers: Numbers) -
 
 
 def _high_clustering_powerlaw(facts: Facts, params: PowerLawClusteringParams, numbers: Numbers) -> Setup:
-    least, log = facts.size**params.beta, log_size(facts)
+    least = facts.size**params.beta
+    log = log_size(facts)
     walks = 50 * (facts.index.entries / 2) / least**2
     steps = math.ceil(log) if params.mixing is None else params.mixing
     candidates = 2 * facts.size * (log / least) ** (params.exponent - 1)

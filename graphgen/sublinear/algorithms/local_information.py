@@ -96,7 +96,8 @@ def _best_coverage(facts: Facts, params: RootParams, numbers: Numbers) -> Setup:
 
 def _connect(facts: Facts, params: ConnectParams, numbers: Numbers) -> Setup:
     count = max(params.terminals, len(params.ends()))
-    bound, problem = count * log_size(facts) ** 4, problems.connect(facts, count)
+    bound = count * log_size(facts) ** 4
+    problem = problems.connect(facts, count)
     return Setup(
         compiled(traversal.connect),
         problem,

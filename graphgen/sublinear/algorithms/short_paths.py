@@ -68,7 +68,8 @@ def _path_search(*, by_age: bool, by_table: bool) -> Callable[[Memory], bool]:
 
 
 def _core_path(facts: Facts, params: CorePathParams, numbers: Numbers) -> Setup:
-    core, by_table = facts.by_degree[: params.core_size(facts.size)], params.link == "table"
+    core = facts.by_degree[: params.core_size(facts.size)]
+    by_table = params.link == "table"
     return Setup(
         _path_search(by_age=False, by_table=by_table),
         problems.path(facts),
@@ -91,7 +92,8 @@ def _table_too_large(index: Index, params: CorePathParams) -> str | None:
 
 def _core_reach(facts: Facts, params: CoreReachParams, numbers: Numbers) -> Setup:
     core = facts.by_degree[: params.core_size(facts.size)]
-    name, log = f"highest-{len(core)}", log_size(facts)
+    name = f"highest-{len(core)}"
+    log = log_size(facts)
     problem = problems.path_to(facts, name, core)
     return Setup(
         compiled(paths.core_reach), problem, log**params.exponent, log, stored=_stored(facts, name, core)
