@@ -7,8 +7,10 @@ import errno
 import re
 from collections.abc import Iterable
 
+from graphgen.messages import OUT, Reported
 
-class GraphgenError(Exception):
+
+class GraphgenError(Reported):
     """The environment stopped the run: no Java, a full disk, damaged data. Exit code 1."""
 
     exit_code = 1
@@ -70,8 +72,12 @@ def explain_os_error(error: OSError) -> GraphgenError | None:
     """The message for a failure that a retry will not mend."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return GraphgenError(
-            f"the disk is full ({error}). Free some space or choose another OUT, since scratch data lies "
-            "beside it. GRAPHGEN_CACHE_DIR moves the host cache."
+            f"the disk is full ({error}).",
+            fix=(
+                "Free some space or choose another ",
+                OUT,
+                ", since scratch data lies beside it. GRAPHGEN_CACHE_DIR moves the host cache.",
+            ),
         )
     if error.errno in (errno.EACCES, errno.EROFS):
         return GraphgenError(f"{error}. Give this user access, or choose another folder.")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from graphgen.errors import InputError, suggest
+from graphgen.messages import Message, Option, Text, joined
 
 Seed = Annotated[
     int,
@@ -16,6 +17,18 @@ Seed = Annotated[
         description="The same seed and layout give the same rows on either engine and any cluster.",
     ),
 ]
+
+
+class Help(str):
+    """A field's description that names other options. As a string it has their flags."""
+
+    message: Message
+
+    def __new__(cls, *parts: Text) -> Self:
+        message = Message(*parts)
+        text = super().__new__(cls, str(message))
+        text.message = message
+        return text
 
 
 def flag(field: str) -> str:
@@ -39,7 +52,8 @@ def positions_as_text(value: Any) -> Any:
 class Params(BaseModel):
     """Frozen, validated parameters. A field's description is its help text.
 
-    A field whose default is a tuple is repeatable, and takes a lone value too.
+    A field whose default is a tuple is repeatable, and takes a lone value too. A validator refuses a value
+    by raising `InputError`.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -56,18 +70,20 @@ class Params(BaseModel):
         try:
             return cls(**{key: value for key, value in values.items() if value is not None})
         except ValidationError as error:
-            raise InputError(" ".join(cls._explain(problem) for problem in error.errors())) from None
+            raise InputError(joined(" ", map(cls._explain, error.errors()))) from None
 
     @classmethod
-    def _explain(cls, problem: Any) -> str:
+    def _explain(cls, problem: Any) -> Text:
         if problem["type"] == "value_error":
-            return str(problem["ctx"]["error"])
+            error = problem["ctx"]["error"]
+            return error.message if isinstance(error, InputError) else str(error)
         name = str(problem["loc"][0])
         if problem["type"] == "extra_forbidden":
             return f'there is no parameter "{name}". {suggest(name, cls.model_fields, "parameters")}'
         if problem["type"] == "missing":
-            return f"{flag(name)} is required."
-        return f"{flag(name)} is {problem['input']!r}, but {problem['msg'].replace('Input', 'it', 1)}."
+            return Message(Option(name), " is required.")
+        rule = problem["msg"].replace("Input", "it", 1)
+        return Message(Option(name, subject=True), f" is {problem['input']!r}, but {rule}.")
 
     def given(self, name: str) -> bool:
         """Whether the user set this field, so that a flag that cannot be honoured can be refused."""

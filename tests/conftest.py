@@ -21,13 +21,25 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+MARKED_FIXTURES = {
+    "spark": "spark",
+    "graphframes_spark": "spark",
+    "_s3_server": "server",
+    "browser": "browser",
+}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests run in two processes. Those that need the session go to one, so that there is one session."""
+    """A test is marked by the fixtures that it uses. One that starts a JVM by itself needs its own marker."""
     for item in items:
-        if {"spark", "graphframes_spark"} & set(item.fixturenames):
+        markers = {MARKED_FIXTURES[name] for name in item.fixturenames if name in MARKED_FIXTURES}
+        if "spark" in markers:  # these go to one of the two processes, so that there is one session
             item.add_marker(pytest.mark.xdist_group("spark"))
+        if item.path.parent.name == "cluster":
+            markers |= {"spark", "slow"}
+        for marker in markers:
+            item.add_marker(marker)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -21,7 +21,7 @@ from graphgen.errors import GraphgenError
 from graphgen.evaluation.params import BacktestParams, EvaluateParams
 from graphgen.exporting.params import ExportParams
 from graphgen.generators.params import GenerateFlags
-from graphgen.logs import log
+from graphgen.messages import as_keyword, log, spelled_as
 from graphgen.readers.params import ImportParams
 from graphgen.report.params import ReportParams
 from graphgen.scoring.params import ExplainParams, ScoreParams
@@ -146,7 +146,8 @@ def speaking_of_keywords(arguments: tuple[Any, ...]) -> Iterator[None]:
     """Respell the errors and log records of a call that has these arguments."""
     token = _arguments.set(arguments)
     try:
-        yield
+        with spelled_as(as_keyword):
+            yield
     except GraphgenError as error:
         error.args = (as_keywords(str(error), arguments),)
         raise

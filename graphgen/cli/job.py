@@ -16,7 +16,7 @@ from pydantic import Field
 from graphgen.cli.process import keep_pandas_unloaded
 from graphgen.cli.progress import CompileNotice, Progress, ProgressLog
 from graphgen.cli.terminal import as_warning, escaped, is_terminal
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.params import Params
 
 if TYPE_CHECKING:

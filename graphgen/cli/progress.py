@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from graphgen.cli.terminal import escaped
-from graphgen.logs import log
+from graphgen.messages import log
 
 if TYPE_CHECKING:
     from graphgen.engine.base import Engine

@@ -30,7 +30,7 @@ from graphgen.errors import InputError
 from graphgen.evaluation.params import EvaluateParams, walks_of
 from graphgen.graph.folder import Graph
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.scoring.collector import HELD_ROWS, ICEBERGS, Collector, Keeping, Receipt
 from graphgen.scoring.columns import Column
 from graphgen.scoring.job import Job

@@ -26,7 +26,7 @@ from graphgen.evaluation.judge import Figures, KeepingSplits, judge
 from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.splits import Split, hold_out, later_flags
 from graphgen.graph.folder import Graph
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.inputs import Input
 from graphgen.scoring.columns import Column, choose_columns, count_queries
 from graphgen.scoring.job import Job

@@ -18,7 +18,7 @@ from graphgen.graph.marks import Marked, read_marks, write_marks
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.inputs import Input, hints_for, list_name, open_input, pinned, source_of
 from graphgen.readers.names import folded, is_position

@@ -17,7 +17,7 @@ from graphgen.exporting import writers
 from graphgen.exporting.lookup import Lookup, as_numbers
 from graphgen.exporting.params import ExportParams
 from graphgen.graph.importer import input_files
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.inputs import Input
 from graphgen.storage.folders import (

@@ -15,7 +15,7 @@ from graphgen.engine.blocks import whole
 from graphgen.engine.sources import Batches, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import bare_ids
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, as_text
 from graphgen.readers.formats.in_memory import MemoryTable

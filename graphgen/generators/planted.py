@@ -40,7 +40,7 @@ from graphgen.kernels.csr import Csr, frozen
 from graphgen.kernels.generators.particles import AGE, CODE, FIELDS, NUMBER, VERTEX, Swarm, move, release
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
 

@@ -17,7 +17,7 @@ from graphgen.graph.checks import edge_doubts
 from graphgen.graph.folder import HUBS, TYPES, Graph
 from graphgen.graph.inputs import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
 from graphgen.graph.trimming import trim_graph
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.inputs import Frame, Input, hints_for, open_input
 from graphgen.readers.params import TRIMMING_FLAGS, ImportParams

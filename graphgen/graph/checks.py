@@ -20,7 +20,7 @@ from graphgen.graph.folder import Graph
 from graphgen.graph.inputs import Described, Opened
 from graphgen.graph.row_labels import row_count_doubt
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.formats.by_row import ByRowTable

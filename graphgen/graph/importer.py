@@ -28,7 +28,7 @@ from graphgen.graph.inputs import (
     open_edges,
 )
 from graphgen.graph.row_labels import may_be_by_row, with_settled_rows
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.files import files_of, open_files
 from graphgen.readers.formats.snapshot import Snapshot

@@ -19,7 +19,7 @@ from graphgen.errors import InputError, set_off, suggest
 from graphgen.graph.build.sources import GraphInput
 from graphgen.graph.folder import Graph
 from graphgen.graph.row_labels import may_be_by_row
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
 from graphgen.readers.columns.cells import sampled

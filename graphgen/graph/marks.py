@@ -23,7 +23,7 @@ from graphgen.graph.ids import shard_of
 from graphgen.graph.index import Index, Shard, shard_file, write_arrays
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.names import spelled

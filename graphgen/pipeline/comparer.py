@@ -18,7 +18,7 @@ from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import among
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.pipeline.changes import (
     CHANGES,
     KINDS,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from graphgen.errors import InputError, MissingInputError
 from graphgen.graph.inputs import EdgePart
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.pipeline.dates import days_between, spans
 from graphgen.pipeline.definition import Pipeline, Relation
 from graphgen.pipeline.fingerprints import Delivery

@@ -7,7 +7,7 @@ from datetime import date
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG
 from graphgen.exporting.exporter import check_free, export_table
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.pipeline.changes import CHANGES
 from graphgen.pipeline.dated_results import Result
 from graphgen.pipeline.dates import fill

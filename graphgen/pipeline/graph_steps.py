@@ -13,7 +13,7 @@ from graphgen.graph.assembly import Assembly, tell_edges
 from graphgen.graph.folder import Graph
 from graphgen.graph.importer import import_graph, is_text_input
 from graphgen.graph.window import Window, build_window
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.pipeline.date_inputs import DateInputs, EdgeDelivery
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
 from graphgen.pipeline.state import State, digest, settings, step_name

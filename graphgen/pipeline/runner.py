@@ -9,7 +9,7 @@ from functools import cache, partial
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.pipeline.config import with_keys
 from graphgen.pipeline.date_inputs import check_delivered
 from graphgen.pipeline.dated_results import Result, check_free, find_results, is_link, previous_of

@@ -16,7 +16,7 @@ from graphgen.evaluation.params import BacktestParams
 from graphgen.graph.build.sources import check_tables
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import VERSIONS, Graph
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.pipeline.changes import CHANGES, write_no_changes
 from graphgen.pipeline.comparer import Comparer, kept_scores, lists_in
 from graphgen.pipeline.date_inputs import DateInputs

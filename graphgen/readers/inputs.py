@@ -20,7 +20,7 @@ import pyarrow as pa
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Source
 from graphgen.errors import GraphgenError, InputError
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.detect import OF_ANY_TABLE
 from graphgen.readers.files import open_files, same_columns, stem
 from graphgen.readers.formats.by_row import FIRST_IDS, ByRowTable

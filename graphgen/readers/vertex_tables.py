@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, sampled
 from graphgen.readers.ids import TEXT

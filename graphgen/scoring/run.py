@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.inputs import Input
 from graphgen.scoring.collector import Keeping
 from graphgen.scoring.columns import Column, choose_columns, count_queries

@@ -25,7 +25,7 @@ from graphgen.graph.index import Index
 from graphgen.graph.marks import Marked, write_marks
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, permute_within, stream
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.scoring.collector import Keeping
 from graphgen.scoring.columns import Column, Values, read_stored_shard
 from graphgen.scoring.job import Job

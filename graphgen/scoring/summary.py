@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.scoring.collector import histogram_bounds
 from graphgen.scoring.columns import Column
 from graphgen.scoring.leads.lead_tables import Explained

@@ -19,7 +19,7 @@ from datetime import UTC, datetime
 from typing import Protocol
 
 from graphgen.errors import GraphgenError
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.storage.locations import Location
 
 LEASE_SECONDS = 300.0

@@ -16,7 +16,7 @@ from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 
 from graphgen.errors import InputError, explain_last_os_error
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.storage import filesystems
 from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.manifests import MANIFEST, Manifest, has_manifest

@@ -21,7 +21,7 @@ from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import share
 from graphgen.storage.folders import read_table, write_part

@@ -17,7 +17,7 @@ from scipy import sparse
 import graphgen
 from graphgen.readers import table as tables
 from graphgen.readers.columns.edges import edge_columns
-from graphgen.readers.detect import in_memory
+from graphgen.readers.formats import in_memory
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 from tests.support import networkx_scores

@@ -14,7 +14,7 @@ import graphgen
 from graphgen.api.wording import as_keywords
 from graphgen.evaluation.params import BacktestParams, EvaluateParams
 from graphgen.generators.params import GenerateParams
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import ExplainParams, ScoreParams
 from graphgen.sublinear.params import TrialsParams

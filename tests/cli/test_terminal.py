@@ -14,7 +14,7 @@ from graphgen.cli import progress as progress_module
 from graphgen.cli.job import RunParams, running
 from graphgen.cli.progress import NOTICE, CompileNotice, Progress, ProgressLog
 from graphgen.kernels import caching
-from graphgen.logs import log
+from graphgen.messages import log
 from tests.cli.processes import python
 
 SCORE = ["score", "edges.csv", "out", "--attributes", "fraud.txt", "--json"]

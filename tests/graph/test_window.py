@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from graphgen.graph import window
 from graphgen.graph.assembly import Assembly
-from graphgen.graph.build.stages import stages
+from graphgen.graph.build import stages
 from graphgen.graph.inputs import EdgePart
 from graphgen.graph.window import Window, build_window
 from graphgen.kernels.updates import shifted

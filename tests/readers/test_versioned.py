@@ -18,7 +18,7 @@ from pyiceberg.transforms import MonthTransform
 import graphgen
 from graphgen.graph.importer import import_graph
 from graphgen.readers import table as tables
-from graphgen.readers.detect import delta
+from graphgen.readers.formats import delta
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from tests.lakes import FIRST, LIVE, SECOND, Delta, Iceberg, chain, edges, with_history

@@ -115,8 +115,7 @@ def test_spilled_blocks_are_removed_after_a_failure(graph, monkeypatch, tmp_path
 
 
 def test_auto_partitions_a_graph_that_does_not_fit_and_says_why(graph, monkeypatch):
-    for module in ("plan", "costs"):
-        monkeypatch.setattr(f"graphgen.iceberg.{module}.SHARD_BYTES", 20_000)
+    monkeypatch.setattr("graphgen.scoring.plan.SHARD_BYTES", 20_000)
     _, roomy = plan_scoring(InlineEngine(), graph, ScoreParams())
     _, tight = plan_scoring(InlineEngine(memory=1000), graph, ScoreParams())
     assert (roomy.layout, roomy.shuffled_bytes) == ("replicated", 0)

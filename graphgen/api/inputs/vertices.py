@@ -17,7 +17,7 @@ from graphgen.api.inputs.tables import as_cells, as_id_cells, as_table, is_table
 from graphgen.api.kinds import is_instance, is_series, is_spark_frame
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import as_text
 from graphgen.readers.formats.in_memory import MemoryTable

@@ -13,7 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import functions as F
 
 from graphgen.engine.spark.catalog import open_table
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.storage import hadoop
 from graphgen.storage.locations import Location
 

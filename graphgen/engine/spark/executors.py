@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from graphgen.engine.resources import WORKER_BYTES, Resources, machine_resources
 from graphgen.engine.spark import session
 from graphgen.errors import InputError
-from graphgen.logs import log
+from graphgen.messages import log
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

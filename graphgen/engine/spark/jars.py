@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 
 from graphgen.engine.spark.session import is_connect, setting
 from graphgen.errors import GraphgenError, InputError
-from graphgen.logs import log
+from graphgen.messages import log
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

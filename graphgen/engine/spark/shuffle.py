@@ -32,7 +32,7 @@ from graphgen.engine.mail import Mail, Parcel, Routing, sent_schemas
 from graphgen.engine.spark.tasks import FAILED, REPORT, SCHEMA, START, read_report
 from graphgen.engine.task import EVERYONE, Report, checked
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession

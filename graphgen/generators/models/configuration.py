@@ -26,7 +26,7 @@ from graphgen.kernels.csr import frozen
 from graphgen.kernels.generators.edges import are_matched, first_occurrences, places_of
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.sizing import share
 
 # What the task that switches may spend. A law with a heavier tail keeps some loops and repeats.

@@ -17,7 +17,7 @@ from graphgen.generators.params import GenerateParams
 from graphgen.kernels.generators.edges import DegreeClasses, expected_degree_edges
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
-from graphgen.logs import log
+from graphgen.messages import log
 
 
 def design(params: GenerateParams) -> Blueprint:

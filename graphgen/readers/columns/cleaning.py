@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from graphgen.logs import log
+from graphgen.messages import log
 
 _OF_LINES = ("comment_lines", "blank_lines", "title_lines", "repeated_headers")
 

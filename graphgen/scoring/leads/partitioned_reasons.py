@@ -1,4 +1,4 @@
-"""Reasons in the partitioned layout: a superstep is one round of `kernels.iceberg.visits`.
+"""Reasons in the partitioned layout: a superstep is one round of `kernels.scoring.visits`.
 
 A cell lives in its vertex's shard, and a push travels as a cell of its own, which the receiver merges.
 Pushes to one cell arrive in order of the pushing vertex, so the sums do not depend on the shards.

@@ -26,7 +26,7 @@ from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.scoring.collector import Watch
 from graphgen.scoring.columns import Values
 from graphgen.scoring.job import Collected, Job

@@ -31,7 +31,7 @@ from graphgen.graph.index import Index
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.pivots import choose_buckets, match_lists, shuffled
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.storage.host_cache import cached_arrays
 from graphgen.storage.locations import Location
 

@@ -26,7 +26,7 @@ from graphgen.engine.blocks import as_array, as_columns
 from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
-from graphgen.logs import log
+from graphgen.messages import log
 from graphgen.scoring.job import Job
 from graphgen.scoring.regions.graphframes import Frames
 from graphgen.scoring.regions.members import (

@@ -28,7 +28,9 @@ class AlgorithmParams(Params):
     @classmethod
     def _explain(cls, problem: Any) -> str:
         return re.sub(
-            r"^--([\w-]+)", lambda flag: f"--param {flag[1].replace('-', '_')}", super()._explain(problem)
+            r"^--([\w-]+)",
+            lambda flag: f"--param {flag[1].replace('-', '_')}",
+            str(super()._explain(problem)),
         )
 
     def ends(self) -> list[str | None]:
