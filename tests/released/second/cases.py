@@ -445,8 +445,8 @@ def prepare():
 
     The imports are of its own internal modules.
     """
-    import_module("graphgen.engine.choice").NativeEngine = import_module("tests.support").InlineEngine
-    inputs = import_module("graphgen.pipeline.date_inputs")
+    import_module("graphgen.engine.choosing").NativeEngine = import_module("tests.support").InlineEngine
+    inputs = import_module("graphgen.pipeline.inputs")
     digest = inputs.digest
 
     def noting(path, condition):
