@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 from graphgen.errors import InputError, suggest
+from graphgen.messages import Option, Text
 from graphgen.readers.table import Table
 
 # Each list is in order of preference.
@@ -121,14 +123,14 @@ def is_position(column: str) -> bool:
     return re.fullmatch(r"[0-9]{1,9}", column.strip()) is not None
 
 
-def find_column(table: Table, column: str, flag: str) -> int:
-    """The position from 0 of what a flag names. A header name wins over a position."""
+def find_column(table: Table, column: str, option: Text) -> int:
+    """The position from 0 of the column that an option names. A header name wins over a position."""
     for spell in (str, folded):
         found = [at for at, name in enumerate(table.columns) if spell(name) == spell(column)]
         if len(found) > 1:
             raise InputError(
-                f'{table.name} has {len(found)} columns named "{column}". Give {flag} a position: '
-                f"{' or '.join(str(at + 1) for at in found)}."
+                f'{table.name} has {len(found)} columns named "{column}".',
+                fix=("Give ", option, f" a position: {' or '.join(str(at + 1) for at in found)}."),
             )
         if found:
             return found[0]
@@ -136,14 +138,15 @@ def find_column(table: Table, column: str, flag: str) -> int:
     if is_position(column):
         if 1 <= int(column) <= width:
             return int(column) - 1
-        raise InputError(f"{flag} is {column}, but the columns of {table.name} count from 1 to {width}.")
+        subject = replace(option, subject=True) if isinstance(option, Option) else option
+        raise InputError(subject, f" is {column}, but the columns of {table.name} count from 1 to {width}.")
     if not table.header:
         raise InputError(
-            f'{table.name} has no header with a column "{column}". Give {flag} a position from 1 to {width}.'
+            f'{table.name} has no header with a column "{column}".',
+            fix=("Give ", option, f" a position from 1 to {width}."),
         )
-    raise InputError(
-        f'{table.name} has no column "{column}" for {flag}. {suggest(column, table.columns, "columns")}'
-    )
+    nearest = suggest(column, table.columns, "columns")
+    raise InputError(f'{table.name} has no column "{column}" for ', option, ".", fix=nearest)
 
 
 def spelled(table: Table, column: int) -> str:
@@ -156,11 +159,11 @@ def listed(table: Table, columns: Sequence[int]) -> str:
     return ", ".join(spelled(table, column) for column in columns[:12]) + more
 
 
-def as_argument(table: Table, column: int) -> str:
-    """A column as it is typed after a flag."""
+def as_argument(table: Table, column: int) -> str | int:
+    """A column as the value of an option: its name if that is plain and unique, or else its position."""
     name = table.columns[column]
     plain = re.fullmatch(r"\w[\w.-]*", name) and table.columns.count(name) == 1
-    return name if plain else str(column + 1)
+    return name if plain else column + 1
 
 
 def filled_columns(table: Table) -> list[int]:

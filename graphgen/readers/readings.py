@@ -18,9 +18,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from graphgen.errors import InputError
+from graphgen.messages import Message, Text, joined
 
 T = TypeVar("T", covariant=True)
 _MOST_NAMED = 4
@@ -29,17 +30,17 @@ _MOST_NAMED = 4
 @dataclass(frozen=True)
 class Reading(Generic[T]):
     value: T
-    claim: str  # a clause, such as "each line is a set of vertices"
-    flags: str  # that choose it, as they are typed
-    objection: str | None = None  # a clause that says what in the data rules it out
+    claim: Text  # a clause, such as "each line is a set of vertices"
+    flags: Text  # the options that choose it
+    objection: Text | None = None  # a clause that says what in the data rules it out
 
 
 class Remarks:
     """What the user is to hear about an input."""
 
     def __init__(self) -> None:
-        self.warnings: dict[str, str] = {}  # one of each kind
-        self.notes: list[str] = []
+        self.warnings: dict[str, Any] = {}  # a `Text` of each kind
+        self.notes: list[Text] = []
 
     def add_remarks(self, other: Remarks) -> None:
         self.warnings |= other.warnings
@@ -56,20 +57,27 @@ def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: 
     if not rivals:
         return usual.value
     if usual.objection is None:
-        remarks.warnings[usual.flags] = doubt(name, usual, rivals)
+        remarks.warnings[f"reading {Message(usual.flags)}"] = doubt(name, usual, rivals)
         return usual.value
     if len(rivals) > 1:
         raise InputError(
-            f"{name} can be read in several ways, since {usual.objection}. Pass {choices(rivals)}."
+            f"{name} can be read in several ways, since ",
+            usual.objection,
+            ".",
+            fix=("Pass ", _choices(rivals), "."),
         )
     [taken] = rivals
-    remarks.notes.append(f"{name}: taking it that {taken.claim} ({taken.flags}), since {usual.objection}.")
+    remarks.notes.append(
+        Message(f"{name}: taking it that ", taken.claim, " (", taken.flags, "), since ", usual.objection, ".")
+    )
     return taken.value
 
 
-def doubt(name: str, taken: Reading[T], rivals: Sequence[Reading[T]]) -> str:
-    return f"{name}: assuming that {taken.claim}. Pass {choices(rivals)}, or {taken.flags} to confirm."
+def doubt(name: str, taken: Reading[T], rivals: Sequence[Reading[T]]) -> Message:
+    """The warning that one reading is taken, though its rivals fit the data too."""
+    fix = ("Pass ", _choices(rivals), ", or ", taken.flags, " to confirm.")
+    return Message(f"{name}: assuming that ", taken.claim, ".", fix=fix)
 
 
-def choices(readings: Sequence[Reading[T]]) -> str:
-    return ", or ".join(f"{each.flags} if {each.claim}" for each in readings[:_MOST_NAMED])
+def _choices(readings: Sequence[Reading[T]]) -> Message:
+    return joined(", or ", (Message(each.flags, " if ", each.claim) for each in readings[:_MOST_NAMED]))

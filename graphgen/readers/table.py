@@ -15,6 +15,7 @@ import pyarrow as pa
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option, Value
 from graphgen.readers.readings import Remarks
 from graphgen.readers.where.conditions import Condition
 from graphgen.sizing import ceil_div, round_up
@@ -49,6 +50,10 @@ class Hints:
     sheet: str | None = None
     likely_sheet: str | None = None  # to read of several, if it is there
 
+    def option(self, name: str, value: Value | tuple[Value, ...] = (), subject: bool = False) -> Option:
+        """The option that sets `format`, `header` or `separator` for this file."""
+        return Option(name if self.role == "edges" else f"attributes_{name}", value, subject=subject)
+
     def flag(self, name: str) -> str:
         """The flag `format`, `header` or `separator` for this file."""
         return f"--{name}" if self.role == "edges" else f"--attributes-{name}"
@@ -59,7 +64,7 @@ class Tally:
     """What a task has to tell besides its rows."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    warnings: dict[str, str] = field(default_factory=dict)  # the first of each kind
+    warnings: dict[str, Any] = field(default_factory=dict)  # the first `Text` of each kind
 
 
 @dataclass(frozen=True)
@@ -149,7 +154,7 @@ class Table(Remarks, ABC):
     nodes: Table | None = None  # their attributes
     expected_rows: tuple[int, ...] = ()  # how many it announces, and what else that may mean
     id_column: int | None = None  # where its format says which one has the ids
-    id_advice: str | None = None  # for ids that are no vertices, where no flag can name another column
+    id_advice: Any = None  # a `Text` for ids that are no vertices, where no flag can name another column
     partition_columns: Sequence[str] = ()  # whose values say which files to read
     size = 0
     most_parts = 1

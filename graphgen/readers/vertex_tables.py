@@ -43,7 +43,7 @@ def warn(table: Table, notes: Iterable[Any]) -> None:
     noticed = {**table.warnings, **{kind: text for note in notes for kind, text in note["warnings"].items()}}
     noticed.pop("header", None)  # a header that is read as an id matches no vertex
     for text in dict.fromkeys(noticed.values()):
-        log.warning("%s", _without_flags(text))
+        log.warning("%s", _without_flags(str(text)))
 
 
 def no_ids() -> pa.Array:

@@ -11,6 +11,7 @@ import pytest
 import scipy.io
 from pyarrow import orc
 
+import graphgen
 from graphgen.readers import table as tables
 from graphgen.readers import text
 
@@ -205,3 +206,10 @@ def test_the_limit_of_a_whole_format_counts_unpacked_bytes(refused, write, monke
     monkeypatch.setattr(text, "MAX_WHOLE_BYTES", 1 << 20)
     name = write("g.gml.gz", gzip.compress(b"graph [\n" + b" \n" * (1 << 20) + b"]"))
     assert "over 1 MiB, the limit for GML" in refused(name, before_tasks=True)
+
+
+def test_an_oblong_matrix_is_told_its_options_in_the_callers_words(refused, write):
+    matrix = write("m.csv", "0,1,0\n1,0,1\n")
+    assert "pass --src-type row --dst-type column; for" in refused(matrix, "--format", "matrix")
+    with pytest.raises(graphgen.InputError, match='pass src_type="row", dst_type="column"; for'):
+        graphgen.import_graph(matrix, "out", format="matrix")

@@ -19,6 +19,7 @@ from graphgen.readers.columns.edges import edge_columns
 from graphgen.readers.inputs import open_input, pinned
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Hints
+from graphgen.readers.where.conditions import condition_key
 from graphgen.readers.where.grammar import parse_where
 from graphgen.readers.where.row_filter import filtered
 from tests.lakes import Iceberg
@@ -259,3 +260,47 @@ def test_any_text_is_a_condition_or_an_input_error(words):
         assert parse_where("".join(words))
     except InputError as error:
         assert "at character" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (None, "None"),
+        ("a", "Test(column='a', operator='=', values=(1,), other_column=None)"),
+        ("a is not null", "Test(column='a', operator='not null', values=(), other_column=None)"),
+        ("a <> b", "Test(column='a', operator='!=', values=(), other_column='b')"),
+        ('3 < "unit price"', "Test(column='unit price', operator='>', values=(3,), other_column=None)"),
+        (
+            "a in (-1, 2.50, 1e22, 'x', false, 2024-01-31)",
+            "Test(column='a', operator='in', values=(-1, 2.5, 1e+22, 'x', 0, '2024-01-31'), "
+            "other_column=None)",
+        ),
+        (
+            "a not like 'it''s \"é\"\\%'",
+            "Test(column='a', operator='not like', values=('it\\'s \"é\"\\\\%',), other_column=None)",
+        ),
+        (
+            "day in 2024-01-31..2024-02-01",
+            "Test(column='day', operator='days', values=(datetime.date(2024, 1, 31), "
+            "datetime.date(2024, 2, 1)), other_column=None)",
+        ),
+        (
+            "day != 2024-01-31..2024-02-01",
+            "Test(column='day', operator='not days', values=(datetime.date(2024, 1, 31), "
+            "datetime.date(2024, 2, 1)), other_column=None)",
+        ),
+        (
+            "a = timestamp '2024-01-31 10:00'",
+            "Test(column='a', operator='=', values=('2024-01-31 10:00',), other_column=None)",
+        ),
+        (
+            "not (a between 1 and 2) and b is null",
+            "All(parts=(Either(parts=(Test(column='a', operator='<', values=(1,), "
+            "other_column=None), Test(column='a', operator='>', values=(2,), "
+            "other_column=None))), Test(column='b', operator='null', values=(), "
+            "other_column=None)))",
+        ),
+    ],
+)
+def test_the_stored_key_of_a_condition_is_the_released_one(text, key):
+    assert condition_key(text and parse_where(text)) == key

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option, together
 from graphgen.readers import names
 from graphgen.readers.columns.cells import NO_VALUE, as_text, is_among, is_total
 from graphgen.readers.columns.numbers import Numbers
@@ -200,8 +201,14 @@ def _edges_of(table: Table, frame: Frame, hints: Hints) -> Table:
     across = frame.labels
     if height != width and not (across and down) and not hints.two_types:
         raise InputError(
-            f"{table.name} has {height:,} rows and {width:,} columns, and a graph's matrix is square. For a "
-            "bipartite graph, pass --src-type row --dst-type column; for a list of edges, --format table."
+            f"{table.name} has {height:,} rows and {width:,} columns, and a graph's matrix is square.",
+            fix=(
+                "For a bipartite graph, pass ",
+                together(Option("src_type", "row"), Option("dst_type", "column")),
+                "; for a list of edges, ",
+                Option("format", "table"),
+                ".",
+            ),
         )
     if height == width:
         down, across = down or across, across or down

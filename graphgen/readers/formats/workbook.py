@@ -129,7 +129,7 @@ def open_workbook(place: Location, size: int, hints: Hints) -> Table:
     table.header = top.names is not None
     table.choices = ("header",)
     table.warnings = top.warnings
-    table.notes = notes
+    table.notes += notes
     table.counts.update(
         blank_lines=max(filled) - len(filled),
         comment_lines=len(filled) - len(rows),

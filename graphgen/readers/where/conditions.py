@@ -56,6 +56,37 @@ class Either:
 Condition: TypeAlias = Test | All | Either
 
 
+def condition_key(condition: Condition | None) -> str:
+    """The text that stands for a condition in stored keys. Released keys hash it, so it must never change.
+
+    It has every field in order, whatever the classes are called. Text and numbers are Python's literals, a
+    day is `datetime.date(2024, 1, 31)`, and a tuple of one ends in a comma. No condition is `None`.
+
+    >>> condition_key(All((Test("amount", ">", (0,)),)))
+    "All(parts=(Test(column='amount', operator='>', values=(0,), other_column=None),))"
+    """
+    if condition is None:
+        return "None"
+    if isinstance(condition, Test):
+        values = _tuple_key([_value_key(each) for each in condition.values])
+        return (
+            f"Test(column={condition.column!r}, operator={condition.operator!r}, values={values}, "
+            f"other_column={condition.other_column!r})"
+        )
+    kind = "All" if isinstance(condition, All) else "Either"
+    return f"{kind}(parts={_tuple_key([condition_key(part) for part in condition.parts])})"
+
+
+def _value_key(value: Value) -> str:
+    if isinstance(value, date):
+        return f"datetime.date({value.year}, {value.month}, {value.day})"
+    return repr(value)
+
+
+def _tuple_key(items: list[str]) -> str:
+    return f"({items[0]},)" if len(items) == 1 else f"({', '.join(items)})"
+
+
 def negated(condition: Condition) -> Condition:
     if isinstance(condition, Test):
         return replace(condition, operator=_OPPOSITES[condition.operator])

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from datetime import date
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from graphgen.errors import InputError, around
+from graphgen.messages import Option, Text
 from graphgen.readers.where.conditions import All, Condition, Either, Test, Value, negated
 
 if TYPE_CHECKING:
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 50
+_WHERE = Option("where")
 
 _GRAMMAR = r"""
 either: all (_OR all)*
@@ -66,12 +69,15 @@ def _parser() -> Lark:
 
 
 @lru_cache(maxsize=64)
-def parse_where(text: str, flag: str = "--where") -> Condition:
-    """Raises InputError, with the position of the mistake."""
+def parse_where(text: str, option: Text = _WHERE) -> Condition:
+    """The condition that `text` spells. A mistake raises InputError, with `option` and the position."""
     from lark import UnexpectedCharacters, UnexpectedToken
 
+    subject = replace(option, subject=True) if isinstance(option, Option) else option
     if len(text) > MAX_LENGTH:
-        raise InputError(f"{flag} has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. Shorten it.")
+        raise InputError(
+            subject, f" has {len(text):,} characters, and the limit is {MAX_LENGTH:,}.", fix="Shorten it."
+        )
     parser = _parser().parse_interactive(text)
     depth = 0
     try:
@@ -90,7 +96,7 @@ def parse_where(text: str, flag: str = "--where") -> Condition:
     except UnexpectedToken as error:
         position = len(text) if error.token.type == "$END" else error.token.start_pos
         advice = _advice(error.token.type, depth)
-    raise InputError(f"{flag} `{around(text, position)}`, at character {position + 1}: {advice}.")
+    raise InputError(subject, f" `{around(text, position)}`, at character {position + 1}: {advice}.")
 
 
 class _Mistake(Exception):
