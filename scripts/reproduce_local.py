@@ -17,7 +17,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from graphgen.graph.build.stages import open_graph
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -25,6 +24,7 @@ from graphgen.cli.job import RunParams, running
 from graphgen.cli.terminal import show_line, show_table
 from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import staged
 from graphgen.sublinear.params import TrialsParams

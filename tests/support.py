@@ -6,12 +6,12 @@ import cloudpickle
 import networkx as nx
 import numpy as np
 import pyarrow as pa
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.stages import build_graph
 
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import build_graph
 from graphgen.storage.folders import read_table, table_parts
 from graphgen.storage.locations import Location
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from graphgen.graph.build.stages import open_graph
 from harness import DATA, GRAPHGEN, measure
 
 from graphgen.engine.native import NativeEngine
+from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.storage.locations import Location
 

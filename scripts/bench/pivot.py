@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from graphgen.graph.build.stages import open_graph
 from harness import DATA, best_of, show
 
 import graphgen
 from graphgen.engine.native import NativeEngine
+from graphgen.graph.build.stages import open_graph
 from graphgen.scoring.methods.pivot import TESTS
 from graphgen.scoring.methods.pivot_selection import select_pivots
 from graphgen.storage.locations import Location

@@ -25,10 +25,10 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from graphgen.graph.build.stages import open_graph
 from harness import DATA, GRAPHGEN, measure, show
 
 from graphgen.engine.native import NativeEngine
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.sublinear.facts import Facts

@@ -3,10 +3,10 @@ import os
 from pathlib import Path
 
 import pytest
-from graphgen.graph.build.stages import open_graph
 
 from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.cluster.servers import run, settings, standalone_cluster, submit_command
 from tests.support import InlineEngine

@@ -8,11 +8,11 @@ import json
 import sys
 from pathlib import Path
 
-from graphgen.graph.build.stages import stages
 from pyspark.sql import SparkSession
 
 from graphgen.cli.main import run
 from graphgen.engine.base import Engine
+from graphgen.graph.build.stages import stages
 
 log, report, commands = Path(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.argv[3])
 

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 import pytest
-from graphgen.graph.build.stages import open_graph
 
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.cluster.servers import flags, settings
 from tests.s3 import copy_folder, s3_server

@@ -1,10 +1,10 @@
 import itertools
 
 import pytest
-from graphgen.graph.build.stages import open_graph
 
 from graphgen.generators.generator import generate_graph
 from graphgen.generators.params import GenerateParams
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine
 

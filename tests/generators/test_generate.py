@@ -4,12 +4,12 @@ import json
 
 import networkx as nx
 import pytest
-from graphgen.graph.build.stages import open_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
 from graphgen.generators.params import MODELS
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.generators.reading import as_networkx, rows
 from tests.support import InlineEngine

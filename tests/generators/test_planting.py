@@ -3,8 +3,8 @@ from collections import defaultdict
 import networkx as nx
 import numpy as np
 import pytest
-from graphgen.graph.build.stages import open_graph
 
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.generators.reading import assert_counts, rows
 from tests.support import InlineEngine, make_graph

@@ -6,12 +6,12 @@ import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pytest
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.stages import attach_attributes, build_graph, open_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import GraphgenError, InputError
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import attach_attributes, build_graph, open_graph
 from graphgen.graph.ids import places_among, shard_of
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, attribute_pieces, make_graph, pieces, table

@@ -3,13 +3,13 @@ import bisect
 import numpy as np
 import pyarrow as pa
 import pytest
-from graphgen.graph.build import shards as keys
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.stages import attach_attributes, build_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.graph import ids as id_arrays
+from graphgen.graph.build import shards as keys
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.ids import as_texts, factorize, places_of, shard_of
 from graphgen.graph.importer import load_graph
 from graphgen.kernels.dictionary import hash_texts

@@ -1,12 +1,12 @@
 import pyarrow as pa
 import pytest
-from graphgen.graph.build import intake
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.stages import build_graph, shard_count
 from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.engine.resources import WORKER_BYTES, Resources
+from graphgen.graph.build import intake
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import build_graph, shard_count
 from graphgen.graph.ids import factorize
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, pieces, table

@@ -7,13 +7,13 @@ from unittest import mock
 import networkx as nx
 import pandas as pd
 import pytest
-from graphgen.graph.build import stages
-from graphgen.graph.build.sources import index_pieces
-from graphgen.graph.build.stages import open_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
 import graphgen
+from graphgen.graph.build import stages
+from graphgen.graph.build.sources import index_pieces
+from graphgen.graph.build.stages import open_graph
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine, networkx_scores, table
 

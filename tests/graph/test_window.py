@@ -6,12 +6,12 @@ from unittest import mock
 import numpy as np
 import pyarrow as pa
 import pytest
-from graphgen.graph.build import stages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphgen.graph import window
 from graphgen.graph.assembly import Assembly
+from graphgen.graph.build import stages
 from graphgen.graph.inputs import EdgePart
 from graphgen.graph.window import Window, build_window
 from graphgen.kernels.updates import shifted

@@ -1,11 +1,11 @@
 import networkx as nx
 import numpy as np
 import pytest
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.stages import build_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import build_graph
 from graphgen.storage.locations import Location
 from tests.scoring.support import GRAPHS, Scored, dense_scores
 from tests.support import InlineEngine, attribute_pieces, make_graph, networkx_scores, pieces

@@ -4,12 +4,12 @@ import igraph
 import networkx as nx
 import numpy as np
 import pytest
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.stages import build_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.stages import build_graph
 from graphgen.storage.locations import Location
 from tests.scoring.support import GRAPHS, LAYOUTS, Scored, any_graph, dense_pagerank
 from tests.support import InlineEngine, assert_same_tables, make_graph, pieces

@@ -4,9 +4,9 @@ import uuid
 
 import networkx as nx
 import numpy as np
+
 from graphgen.graph.build.sources import GraphInput
 from graphgen.graph.build.stages import build_graph
-
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from graphgen.sublinear.params import TrialsParams
