@@ -38,6 +38,7 @@ def test_a_report_is_written_and_leaves_the_tables_alone(run, release, folder):
 def test_every_table_opens_as_a_dataframe(stored, release, spark):
     types = {"int64": "bigint", "int32": "int", "bool": "boolean", "date32[day]": "date"}
     types |= {"large_string": "string", "list<element: int64>": "array<bigint>"}
+    types |= {"list<element: int32>": "array<int>"}
     types |= dict.fromkeys(["list<element: string>", "list<element: large_string>"], "array<string>")
     for folder, tables in release.record["stored"].items():
         for name, table in tables.items():
