@@ -1,0 +1,249 @@
+"""Building, extending and opening a graph folder. The driver only plans; tasks do the work."""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import whole
+from graphgen.engine.resources import Resources
+from graphgen.engine.sources import Source
+from graphgen.engine.task import Task
+from graphgen.errors import DamageError, InputError
+from graphgen.graph.build.sources import write_dropped
+from graphgen.graph.build.edge_table import send_lists
+from graphgen.graph.build.edge_table import write_edge_table
+from graphgen.graph.build.edge_table import write_edge_table_of
+from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
+from graphgen.graph.ids import factorize, places_among
+from graphgen.graph.index import DESCRIPTION, Form, Index
+from graphgen.graph.index import Shard
+from graphgen.graph.index import shard_file
+from graphgen.graph.index import write_adjacency
+from graphgen.graph.build.intake import Intake
+from graphgen.graph.build.intake import take_in
+from graphgen.graph.build.shards import announce
+from graphgen.graph.build.shards import renumbered
+from graphgen.graph.build.routes import LEAST_ROWS
+from graphgen.graph.build.routes import number_vertices
+from graphgen.graph.build.routes import route
+from graphgen.graph.build.shards import BUILDING
+from graphgen.graph.build.shards import Builder
+from graphgen.graph.build.shards import Numbered
+from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import index_pieces
+from graphgen.graph.build.sources import table_pieces
+from graphgen.kernels.csr import Csr
+from graphgen.messages import log
+from graphgen.readers.ids import TEXT
+from graphgen.sizing import ceil_div, round_up
+from graphgen.storage.folders import read_manifest, table_parts
+from graphgen.storage.locations import Location
+
+BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
+_COPIES = 4  # a building task's peak, as a multiple of the rows that it receives
+_EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
+_ATTRIBUTE_COUNTS = (
+    *("attribute_rows", "missing_attribute_id", "missing_value"),
+    *("attribute_ids", "attribute_only_vertices", "repeated_attributes"),
+)
+ZERO_COUNTS = dict.fromkeys(_EDGE_COUNTS + _ATTRIBUTE_COUNTS, 0)
+
+OnIntake = Callable[[Intake], None]
+
+
+def shard_count(entries: int, resources: Resources, entry_bytes: int = BYTES_PER_ENTRY) -> int:
+    """Shards of 1.5M entries sort within the CPU's caches. Past 256 of them they grow, as memory allows,
+    since a stage may send a block for every pair of shards."""
+    fits = resources.task_memory // entry_bytes
+    size = max(2 * LEAST_ROWS, min(max(3 << 19, entries // 256), fits, 1 << 29))
+    shards = max(ceil_div(entries, size), min(resources.slots, entries >> 19), 1)
+    return shards if shards <= resources.slots else round_up(shards, resources.slots)
+
+
+def shard_splitters(engine: Engine, intake: Intake, weighted: bool, shards: int | None = None) -> pa.Array:
+    """Raises InputError if nothing was read."""
+    if not intake.rows["edges"] and not intake.rows["vertices"]:
+        rows = intake.counts["rows"]
+        raise InputError(
+            f"the graph is empty: all {rows:,} rows lack an endpoint. Check --src and --dst."
+            if rows
+            else "the graph is empty: the input has no edges. Check the file."
+        )
+    entry_bytes = _COPIES * (2 * intake.bytes_per_id + 8 * weighted)
+    return intake.splitters(shards or shard_count(intake.entries, engine.resources, entry_bytes))
+
+
+def build_graph(
+    engine: Engine,
+    given: GraphInput,
+    folder: Location,
+    shards: int | None = None,
+    on_intake: OnIntake | None = None,
+    more: Sequence[GraphInput] = (),
+    edge_table: bool = True,
+) -> Graph:
+    """Write a whole graph folder, manifest included, into the new `folder`.
+
+    `on_intake` is called once all is read. `more` are further inputs of the same form. Without
+    `edge_table`, only the index has the edges.
+    """
+    intake, chunks = take_in(engine, given, *more)
+    if on_intake:
+        on_intake(intake)
+    splitters = shard_splitters(engine, intake, given.weighted, shards)
+    builder = _builder(folder, intake, splitters, Form(given.directed, given.weighted, intake.id_type))
+    routed = route(engine, builder, intake, chunks)
+    del chunks  # blocks are freed when nothing refers to them
+    builder, (numbered, mail) = number_vertices(engine, builder, routed, Builder.number)
+    del routed
+    unlinked = Index(folder / "index", *builder.form, tuple(each.shard for each in numbered))
+
+    def link(task: Task) -> Shard:
+        rows = builder.neighbor_lists(unlinked, task)
+        if edge_table:
+            send_lists(task, unlinked, rows)
+        return write_adjacency(unlinked.folder, task.number, rows)
+
+    linked, mail = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail)
+    if edge_table:
+        write_edge_table(engine, unlinked, folder, mail)
+    distinct = sum(shard["entries"] for shard in linked) // (1 if given.directed else 2)
+    intake.counts["repeated_edges"] = intake.rows["edges"] - distinct
+    return _finish(engine, builder, intake, numbered, linked)
+
+
+def attach_attributes(
+    engine: Engine, base: Graph, attributes: Source, folder: Location, on_intake: OnIntake | None = None
+) -> Graph:
+    """Write `base` with these attributes in place of its own into the new `folder`.
+
+    The edges are not read or sorted again, unless text ids now join integer ones.
+    """
+    old = (base.index)
+    edges = (table_parts(base.folder / "edges"))
+    trimmed = base.folder if HUBS in base.manifest else None
+    intake, mail = take_in(engine, GraphInput((), attributes, trimmed=trimmed))
+    if on_intake:
+        on_intake(intake)
+    if trimmed:
+        id_type = "text" if intake.text else old.id_type
+        engine.map(f"{BUILDING}: linking", partial(write_dropped, trimmed, folder), [id_type])
+    if intake.text and old.id_type != "text":
+        tables = replace(_tables(base.folder, base.manifest), attributes=attributes, trimmed=trimmed)
+        return build_graph(engine, tables if edges else replace(tables, edges=index_pieces(old)), folder)
+    builder = _builder(folder, intake, old.splitters, old.form)
+
+    def merge(builder: Builder, task: Task) -> Numbered:
+        shard = (task.number)
+        rows = (builder.receive(task, "attributes"))
+        ids = old.shard_ids(shard)
+        holders = (places_among(ids, whole(rows["id"])))
+        places = (np.arange(len(ids)))
+        if (holders < 0).any():
+            ids, (places, holders) = factorize([ids, rows["id"]])
+        linked = np.zeros(len(ids), bool)
+        linked[places] = True
+        announce(task, places)
+        task.keep("added", {"place": np.flatnonzero(~linked)})
+        return builder.write_vertices(shard, ids, linked, holders, rows)
+
+    _, (merged, mail) = number_vertices(engine, builder, route(engine, builder, intake, mail), merge)
+    new = Index(folder / "index", *old.form, tuple(each.shard for each in merged))
+
+    def renumber(task: Task) -> Shard:
+        shard = task.number
+        for part in edges[shard :: builder.shards]:
+            part.copy_to(folder / "edges" / part.name)
+        if new.vertex_count == old.vertex_count:
+            kept = shard_file(old.folder, shard, "adjacency")
+            kept.copy_to(new.folder / kept.name)
+            return {key: value for key, value in old.shards[shard].items() if key not in merged[shard].shard}
+        rows = (Csr(**old.stored(shard, "adjacency")))
+        added = (task.arrays("added")["place"])
+        after = added - np.arange(len(added))  # for each new vertex, how many old ones come before it
+        offsets = np.insert(rows.offsets, after, rows.offsets[after])
+        return write_adjacency(
+            new.folder, shard, Csr(offsets, renumbered(task, old, new, rows.neighbors), rows.weights)
+        )
+
+    linked, _ = engine.stage(f"{BUILDING}: linking", renumber, builder.shards, mail)
+    if base.owes_edge_table:
+        write_edge_table_of(engine, new.with_files("adjacency", new.folder, linked), folder)
+    intake.counts.update({name: base.counts.get(name, 0) for name in _EDGE_COUNTS})
+    return _finish(engine, builder, intake, merged, linked)
+
+
+def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
+    """Open a graph folder. No stage runs unless the index has to be built from the tables, in `scratch`."""
+    manifest = read_manifest(folder, "graph")
+    found = read_index(folder / "index")
+    problem = "it is missing or unreadable" if found is None else found[0].damage()
+    if found and not problem:
+        return Graph(folder, manifest, *found)
+    raw = manifest.get("raw", False)
+    if not raw:
+        log.warning("rebuilding the index of %s: %s.", folder, problem)
+    place = scratch / f"graph-{uuid.uuid4().hex}"
+    rebuilt = build_graph(engine, _tables(folder, manifest), place, edge_table=raw)
+    if raw:
+        return replace(rebuilt, manifest={**manifest, "counts": rebuilt.counts})
+    black = [
+        {each["name"]: each["black"] for each in one["attributes"]} for one in (manifest, rebuilt.manifest)
+    ]
+    if black[0] != black[1] or any(
+        rebuilt.counts[name] != manifest["counts"][name] for name in ("vertices", "edges")
+    ):
+        raise DamageError(
+            f"the tables of {folder} do not hold what its manifest counts, so files are missing. "
+            "Import or generate the graph again."
+        )
+    with contextlib.suppress(OSError):  # a read-only graph is indexed again on every run
+        (folder / "index").delete()
+        for file in sorted(rebuilt.index.folder.listing(), key=lambda file: file.name == DESCRIPTION):
+            file.copy_to(folder / "index" / file.name)
+    return Graph(folder, manifest, rebuilt.index, rebuilt.attributes)
+
+
+def _tables(folder: Location, manifest: dict[str, Any]) -> GraphInput:
+    edges, attributes, vertices = (
+        table_pieces(folder / name) for name in ("edges", "attributes", "vertices")
+    )
+    return GraphInput(edges, attributes, vertices, manifest["directed"], manifest["weighted"])
+
+
+def _builder(folder: Location, intake: Intake, splitters: pa.Array, form: Form) -> Builder:
+    return Builder(folder, splitters, pa.array(sorted(intake.names), TEXT), form)
+
+
+def _finish(
+    engine: Engine, builder: Builder, intake: Intake, numbered: list[Numbered], linked: list[Shard]
+) -> Graph:
+    names = sorted(intake.names)
+    black = (np.zeros(len(names), np.int64))
+    least = (np.full(len(names), np.inf))
+    most = (np.full(len(names), -np.inf))
+    counts = Counter(ZERO_COUNTS)
+    counts.update(intake.counts)
+    for _, ranges, shard_counts in numbered:
+        black[ranges.codes] += ranges.black
+        least[ranges.codes] = np.minimum(least[ranges.codes], ranges.lows)
+        most[ranges.codes] = np.maximum(most[ranges.codes], ranges.highs)
+        counts.update(shard_counts)
+    attributes = [
+        Attribute(name, code, size, min(low, 0.0), max(high, 0.0), size > 0 and not low == high == 1)
+        for code, (name, size, low, high) in enumerate(
+            zip(names, black.tolist(), least.tolist(), most.tolist(), strict=True)
+        )
+    ]
+    shards = [{**one.shard, **other} for one, other in zip(numbered, linked, strict=True)]
+    return seal(builder.folder, builder.form, shards, attributes, dict(counts), engine.record())
