@@ -17,9 +17,9 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
+from graphgen.graph.build.shards import BUILDING
 from graphgen.graph.ids import for_table, take_ids
 from graphgen.graph.index import Index
-from graphgen.graph.build.shards import BUILDING
 from graphgen.kernels import csr
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
@@ -31,14 +31,14 @@ _ROW_GROUP = 1 << 19
 
 def send_lists(task: Task, index: Index, rows: csr.Csr) -> None:
     """Send this shard's neighbour lists, in the stage before `write_edge_table`."""
-    tails = (csr.rows_of(rows.offsets, np.int32))
-    heads = (rows.neighbors)
-    weights = (rows.weights)
+    tails = csr.rows_of(rows.offsets, np.int32)
+    heads = rows.neighbors
+    weights = rows.weights
     if not index.directed:
         once = np.flatnonzero(heads - heads.dtype.type(index.starts[task.number]) < tails)
-        tails = (tails[once])
-        heads = (heads[once])
-        weights = (weights[once] if index.weighted else weights)
+        tails = tails[once]
+        heads = heads[once]
+        weights = weights[once] if index.weighted else weights
     owners = csr.frozen(index.partition.owners(heads))
     by_owner = csr.group_offsets(owners, len(index.shards))
     tails = csr.grouped(owners, by_owner, tails)
@@ -74,10 +74,10 @@ def _write_part(index: Index, table_folder: Location, task: Task) -> None:
 
 
 def _row_groups(index: Index, task: Task) -> Iterator[pa.Table]:
-    ids = (index.shard_ids(task.number))
-    lists = (task.table(_LISTS))
-    tail_ids = (whole(lists["tail"]))
-    head_lists = (whole(lists["heads"]))
+    ids = index.shard_ids(task.number)
+    lists = task.table(_LISTS)
+    tail_ids = whole(lists["tail"])
+    head_lists = whole(lists["heads"])
     heads = as_array(head_lists.flatten())
     heads = csr.frozen(heads - heads.dtype.type(index.starts[task.number]))
     offsets = csr.group_offsets(heads, len(ids))

@@ -6,29 +6,28 @@ A chunk of cleaned edges, in the small form in which it waits to be routed.
 """
 
 from __future__ import annotations
-from typing import NamedTuple
-import numpy as np
-import pyarrow as pa
-from graphgen.engine.blocks import Columns, as_array, as_columns
-from graphgen.graph.ids import encode_texts
-from graphgen.kernels.csr import frozen
-from graphgen.kernels.jit import Array
-from graphgen.readers.ids import TEXT
+
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
+
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array, as_columns
+from graphgen.engine.blocks import Columns, as_array, as_columns
 from graphgen.engine.mail import Mail
 from graphgen.engine.sources import FrameSource, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.build.sources import dropped_ids
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphInput, dropped_ids
+from graphgen.graph.ids import encode_texts
+from graphgen.kernels.csr import frozen
+from graphgen.kernels.jit import Array
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids, with_type
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
@@ -200,9 +199,9 @@ def _take_in_part(
 ) -> tuple[int, Intake]:
     # If Spark reads a DataFrame again after a fault, rows may come in another order, and so fall into
     # other chunks. That changes nothing as long as all of a partition's chunks go to one receiver.
-    found = (Intake())
-    clean = (reading.clean)
-    ways = (1 if reading.is_frame else _WAYS)
+    found = Intake()
+    clean = reading.clean
+    ways = 1 if reading.is_frame else _WAYS
     tables = _chunked(batches, reading.chunk_bytes, found.notes)
     cleaned = (each for table in tables for each in clean(table, found.counts))
     chunks: Counter[str] = Counter()
@@ -252,8 +251,8 @@ def _chunked(batches: Iterator[pa.RecordBatch], most_bytes: int, notes: list[Any
             part = batch[start : start + most]
             if held and (rows + part.num_rows > most or part.schema != held[0].schema):
                 yield pa.Table.from_batches(held)
-                held = ([])
-                rows = (0)
+                held = []
+                rows = 0
             held.append(part)
             rows += part.num_rows
     if held:
@@ -331,8 +330,8 @@ def _clean_attributes(table: pa.Table, counts: Counter[str], trimmed: Location |
         is_gone = as_array(pc.is_in(rows["id"].cast(TEXT), gone))
         counts["dropped_attributes"] += int(is_gone.sum())
         rows = rows.filter(~is_gone)
-    names = (rows["attribute"].cast(TEXT))
-    values = (_numbers(rows["value"], "attribute values"))
+    names = rows["attribute"].cast(TEXT)
+    values = _numbers(rows["value"], "attribute values")
     named = pc.is_valid(names)
     counts["missing_value"] += pc.sum(pc.and_(named, pc.is_null(values)), min_count=0).as_py()
     values = values.fill_null(0.0)

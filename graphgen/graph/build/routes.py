@@ -19,14 +19,9 @@ from graphgen.engine.base import Engine, Result, Stage
 from graphgen.engine.blocks import Columns, as_array
 from graphgen.engine.mail import NO_MAIL, Mail, Routing
 from graphgen.engine.task import Task
-from graphgen.graph.build.intake import CodedEnds
-from graphgen.graph.build.intake import coded_ends
+from graphgen.graph.build.intake import CodedEnds, Intake, coded_ends
+from graphgen.graph.build.shards import BUILDING, Builder, SharedKeyError, keys_of
 from graphgen.graph.ids import shard_of, take_ids
-from graphgen.graph.build.intake import Intake
-from graphgen.graph.build.shards import SharedKeyError
-from graphgen.graph.build.shards import keys_of
-from graphgen.graph.build.shards import BUILDING
-from graphgen.graph.build.shards import Builder
 from graphgen.kernels.csr import frozen, group_offsets, grouped, look_up_keys
 from graphgen.kernels.jit import Array
 from graphgen.readers.ids import TEXT
@@ -66,8 +61,8 @@ def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Rou
     for task, receivers in enumerate(groups):
         tasks[receivers] = task
     inbox = chunks.routed(Routing.to_tasks(tasks.tolist()))
-    is_text = (builder.splitters.type == TEXT)
-    integers = (pa.int64() if intake.wide else pa.int32())
+    is_text = builder.splitters.type == TEXT
+    integers = pa.int64() if intake.wide else pa.int32()
     router = _Router(builder, room, TEXT if is_text else integers)
     rows = engine.stage(f"{BUILDING}: sorting rows", router.route, len(groups), inbox).mail
     return Routed(rows, intake, chunks if is_text else NO_MAIL)
@@ -121,8 +116,8 @@ class _Router:
         coded = [coded_ends(chunk) for chunk in chunks]
         sizes = [len(each.ids) for each in coded]
         ids = coded[0].ids if len(coded) == 1 else pa.concat_arrays([each.ids for each in coded])
-        keys = (keys_of(ids, self.builder.seed))
-        owners = (shard_of(self.builder.splitters, ids))
+        keys = keys_of(ids, self.builder.seed)
+        owners = shard_of(self.builder.splitters, ids)
         slots = {}
         if "slot" in chunks[0].schema.names:  # which is the same for all of a chunk's rows
             slots["slot"] = np.repeat([as_array(chunk["slot"])[0] for chunk in chunks], sizes)
@@ -141,15 +136,15 @@ def _at_ends(values: Array, coded: Sequence[CodedEnds], ways: int) -> tuple[Arra
     Both are views of one array: the targets' values, the sources', and for two `ways` the targets' again.
     """
     edges = sum(len(each.src) for each in coded)
-    found = (np.empty((1 + ways, edges), values.dtype))
-    first_id = (0)
-    first_edge = (0)
+    found = np.empty((1 + ways, edges), values.dtype)
+    first_id = 0
+    first_edge = 0
     for each in coded:
         its_edges = slice(first_edge, first_edge + len(each.src))
         look_up_keys(values[first_id:], 0, each.dst, found[0, its_edges])
         look_up_keys(values[first_id:], 0, each.src, found[1, its_edges])
-        first_id = (first_id + len(each.ids))
-        first_edge = (its_edges.stop)
+        first_id = first_id + len(each.ids)
+        first_edge = its_edges.stop
     found[2:] = found[0]
     return found[:-1].ravel(), found[1:].ravel()
 

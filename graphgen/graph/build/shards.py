@@ -21,34 +21,27 @@ vertex outside its shard.
 """
 
 from __future__ import annotations
-import numpy as np
-import pyarrow as pa
-from graphgen.engine.blocks import as_array
-from graphgen.errors import GraphgenError
-from graphgen.graph.ids import as_texts
-from graphgen.kernels.csr import frozen
-from graphgen.kernels.dictionary import hash_texts
-from graphgen.kernels.jit import Array
-from graphgen.readers.ids import TEXT
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
 from graphgen.engine.blocks import as_array, as_arrays
 from graphgen.engine.task import Task
-from graphgen.errors import InputError
-from graphgen.graph.ids import factorize, for_table, places_of, shard_of
-from graphgen.graph.index import Form, Index
-from graphgen.graph.index import Shard
-from graphgen.graph.index import shard_file
-from graphgen.graph.index import write_arrays
-from graphgen.graph.index import write_ids
+from graphgen.errors import GraphgenError, InputError
+from graphgen.graph.ids import as_texts, factorize, for_table, places_of, shard_of
+from graphgen.graph.index import Form, Index, Shard, shard_file, write_arrays, write_ids
 from graphgen.kernels import csr
-from graphgen.kernels.updates import Entries
+from graphgen.kernels.csr import frozen, number_type
+from graphgen.kernels.dictionary import hash_texts
+from graphgen.kernels.jit import Array
+from graphgen.kernels.updates import Entries, shifted
+from graphgen.readers.ids import TEXT
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.graph.index import Index
-from graphgen.kernels.csr import frozen, number_type
-from graphgen.kernels.updates import shifted
 
 
 class SharedKeyError(GraphgenError):
@@ -158,8 +151,8 @@ class Builder:
         carried = [name for name in ("tail", "owner", "weight", "slot") if name in edges.schema.names]
         columns = as_arrays(edges.select(carried))
         if len(order := _by_slot_and_weight(columns)):
-            heads = (heads[order])
-            columns = ({name: values[order] for name, values in columns.items()})
+            heads = heads[order]
+            columns = {name: values[order] for name, values in columns.items()}
         offsets = csr.group_offsets(csr.frozen(heads), count)
         columns = {name: csr.grouped(heads, offsets, values) for name, values in columns.items()}
         owners = columns.pop("owner", None)
@@ -169,15 +162,15 @@ class Builder:
 
     def passed_on(self, index: Index, task: Task) -> Entries:
         """The rows that a shard gets from `pass_on`, with their repeats. `index` has the ids."""
-        ids = (index.shard_ids(task.number))
-        senders = ([])
-        blocks = ([])
+        ids = index.shard_ids(task.number)
+        senders = []
+        blocks = []
         for sender, block in task.blocks_by_sender("reverse"):
             senders.append(sender)
             blocks.append(block)
         edges = pa.Table.from_batches(blocks, task.schema("reverse"))
-        heads = (np.empty(len(edges), csr.number_type(index.vertex_count)))
-        start = (0)
+        heads = np.empty(len(edges), csr.number_type(index.vertex_count))
+        start = 0
         for first, block in zip(index.starts[senders].astype(heads.dtype), blocks, strict=True):
             np.add(as_array(block["head"]), first, out=heads[start : start + len(block)], dtype=heads.dtype)
             start += len(block)
@@ -221,9 +214,9 @@ class Builder:
             "value": values[listed],
         }
         write_part(self.folder / "attributes", shard, pa.table(table))
-        codes = (codes[black])
-        vertices = (vertices[black])
-        values = (values[black])
+        codes = codes[black]
+        vertices = vertices[black]
+        values = values[black]
         offsets = csr.group_offsets(csr.frozen(codes), len(self.names))
         present = np.flatnonzero(np.diff(offsets))
         ranges = AttributeRanges(
@@ -253,12 +246,12 @@ class Builder:
         codes = as_array(rows["code"])
         keys = (codes.astype(np.int64) << 32 | holders)[codes >= 0]
         order = np.argsort(keys)
-        keys = (keys[order])
-        values = (as_array(rows["value"])[codes >= 0][order])
+        keys = keys[order]
+        values = as_array(rows["value"])[codes >= 0][order]
         first = np.diff(keys, prepend=-1) != 0
         if len(clashes := np.flatnonzero(~first[1:] & (values[1:] != values[:-1]))):
-            key = (keys[clashes[0]])
-            pair = (sorted(values[clashes[0] : clashes[0] + 2]))
+            key = keys[clashes[0]]
+            pair = sorted(values[clashes[0] : clashes[0] + 2])
             raise InputError(
                 f'vertex {ids[key & 0xFFFFFFFF]} has two values for attribute "{self.names[key >> 32]}": '
                 f"{pair[0]:g} and {pair[1]:g}. Keep one row for it, or add the rows up first."

@@ -4,23 +4,24 @@ What a graph is built from.
 """
 
 from __future__ import annotations
-from collections.abc import Iterator, Sequence
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+
 from graphgen.engine.base import Engine
+from graphgen.engine.blocks import whole
 from graphgen.engine.sources import Piece, Source
 from graphgen.errors import DamageError, is_storage_error
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr, rows_of
-from graphgen.storage.folders import table_parts
-from graphgen.storage.locations import Location
-from collections.abc import Iterable
-from graphgen.engine.blocks import whole
 from graphgen.readers.ids import TEXT
-from graphgen.storage.folders import write_part
+from graphgen.storage.folders import table_parts, write_part
+from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)

@@ -19,29 +19,14 @@ from graphgen.engine.resources import Resources
 from graphgen.engine.sources import Source
 from graphgen.engine.task import Task
 from graphgen.errors import DamageError, InputError
-from graphgen.graph.build.sources import write_dropped
-from graphgen.graph.build.edge_table import send_lists
-from graphgen.graph.build.edge_table import write_edge_table
-from graphgen.graph.build.edge_table import write_edge_table_of
+from graphgen.graph.build.edge_table import send_lists, write_edge_table, write_edge_table_of
+from graphgen.graph.build.intake import Intake, take_in
+from graphgen.graph.build.routes import LEAST_ROWS, number_vertices, route
+from graphgen.graph.build.shards import BUILDING, Builder, Numbered, announce, renumbered
+from graphgen.graph.build.sources import GraphInput, index_pieces, table_pieces, write_dropped
 from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
-from graphgen.graph.index import DESCRIPTION, Form, Index
-from graphgen.graph.index import Shard
-from graphgen.graph.index import shard_file
-from graphgen.graph.index import write_adjacency
-from graphgen.graph.build.intake import Intake
-from graphgen.graph.build.intake import take_in
-from graphgen.graph.build.shards import announce
-from graphgen.graph.build.shards import renumbered
-from graphgen.graph.build.routes import LEAST_ROWS
-from graphgen.graph.build.routes import number_vertices
-from graphgen.graph.build.routes import route
-from graphgen.graph.build.shards import BUILDING
-from graphgen.graph.build.shards import Builder
-from graphgen.graph.build.shards import Numbered
-from graphgen.graph.build.sources import GraphInput
-from graphgen.graph.build.sources import index_pieces
-from graphgen.graph.build.sources import table_pieces
+from graphgen.graph.index import DESCRIPTION, Form, Index, Shard, shard_file, write_adjacency
 from graphgen.kernels.csr import Csr
 from graphgen.messages import log
 from graphgen.readers.ids import TEXT
@@ -129,8 +114,8 @@ def attach_attributes(
 
     The edges are not read or sorted again, unless text ids now join integer ones.
     """
-    old = (base.index)
-    edges = (table_parts(base.folder / "edges"))
+    old = base.index
+    edges = table_parts(base.folder / "edges")
     trimmed = base.folder if HUBS in base.manifest else None
     intake, mail = take_in(engine, GraphInput((), attributes, trimmed=trimmed))
     if on_intake:
@@ -144,11 +129,11 @@ def attach_attributes(
     builder = _builder(folder, intake, old.splitters, old.form)
 
     def merge(builder: Builder, task: Task) -> Numbered:
-        shard = (task.number)
-        rows = (builder.receive(task, "attributes"))
+        shard = task.number
+        rows = builder.receive(task, "attributes")
         ids = old.shard_ids(shard)
-        holders = (places_among(ids, whole(rows["id"])))
-        places = (np.arange(len(ids)))
+        holders = places_among(ids, whole(rows["id"]))
+        places = np.arange(len(ids))
         if (holders < 0).any():
             ids, (places, holders) = factorize([ids, rows["id"]])
         linked = np.zeros(len(ids), bool)
@@ -168,8 +153,8 @@ def attach_attributes(
             kept = shard_file(old.folder, shard, "adjacency")
             kept.copy_to(new.folder / kept.name)
             return {key: value for key, value in old.shards[shard].items() if key not in merged[shard].shard}
-        rows = (Csr(**old.stored(shard, "adjacency")))
-        added = (task.arrays("added")["place"])
+        rows = Csr(**old.stored(shard, "adjacency"))
+        added = task.arrays("added")["place"]
         after = added - np.arange(len(added))  # for each new vertex, how many old ones come before it
         offsets = np.insert(rows.offsets, after, rows.offsets[after])
         return write_adjacency(
@@ -229,9 +214,9 @@ def _finish(
     engine: Engine, builder: Builder, intake: Intake, numbered: list[Numbered], linked: list[Shard]
 ) -> Graph:
     names = sorted(intake.names)
-    black = (np.zeros(len(names), np.int64))
-    least = (np.full(len(names), np.inf))
-    most = (np.full(len(names), -np.inf))
+    black = np.zeros(len(names), np.int64)
+    least = np.full(len(names), np.inf)
+    most = np.full(len(names), -np.inf)
     counts = Counter(ZERO_COUNTS)
     counts.update(intake.counts)
     for _, ranges, shard_counts in numbered:
