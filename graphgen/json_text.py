@@ -14,7 +14,10 @@ def json_pieces(value: Any, **options: Any) -> Iterator[str]:
 
     It is indented, unless it is an object with a long list: indenting takes ten times the time, and the whole
     text would double the memory. Then each key has a line, and the list comes in pieces.
+    A record of `graphgen.manifests` may stand for any object. Each is converted only as it is written.
     """
+    options["default"] = _items
+    value = _items(value) if hasattr(value, "json_items") else value
     if not (isinstance(value, dict) and any(map(_is_long, value.values()))):
         yield json.dumps(value, indent=1, **options) + "\n"
         return
@@ -28,6 +31,13 @@ def json_pieces(value: Any, **options: Any) -> Iterator[str]:
         else:
             yield json.dumps(inner, **options)
     yield "\n}\n"
+
+
+def _items(value: Any) -> Any:
+    try:
+        return value.json_items()
+    except AttributeError:
+        raise TypeError(f"a {type(value).__name__} cannot be written as JSON") from None
 
 
 def _is_long(value: Any) -> bool:

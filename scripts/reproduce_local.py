@@ -51,7 +51,7 @@ class Lab:
         with tempfile.TemporaryDirectory(dir=DATA) as temporary:
             graph = open_graph(self.engine, folder, Location.of(temporary))
             params = TrialsParams.of(algorithm=algorithms, trials=trials, param=grid)
-            rows = run_trials(self.engine, graph, params, Location.of(temporary))["summary"]
+            rows = run_trials(self.engine, graph, params, Location.of(temporary)).summary
         return pd.DataFrame([{**row, **json.loads(row["params"]), "n": vertices} for row in rows])
 
     def at_each_size(self, model, algorithms, trials, **options):

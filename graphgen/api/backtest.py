@@ -23,9 +23,9 @@ from graphgen.api.keywords import (
 from graphgen.api.kinds import Kind
 from graphgen.evaluation.backtest import backtest_graph
 from graphgen.evaluation.params import BacktestParams
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import MeasureName
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from graphgen.api.results import Origin, frame_reader
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.engine.base import Engine
 from graphgen.engine.choice import choose_engine
+from graphgen.manifests.base import Manifest
 from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging, staged
 
 if TYPE_CHECKING:

@@ -22,8 +22,8 @@ from graphgen.api.keywords import (
 from graphgen.api.kinds import Kind
 from graphgen.evaluation.against_exact import evaluate_graph
 from graphgen.evaluation.params import EvaluateParams
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:

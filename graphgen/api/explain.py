@@ -20,11 +20,11 @@ from graphgen.api.keywords import (
     take,
 )
 from graphgen.api.kinds import Kind
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.explanation import explain_graph
 from graphgen.scoring.params import ExplainParams, MeasureName
 from graphgen.storage.folders import write_part
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from graphgen.api.keywords import public
 from graphgen.api.kinds import Kind, check_kind
 from graphgen.api.results import Origin, locate
 from graphgen.errors import InputError, suggest
-from graphgen.storage.folders import read_manifest, table_names
+from graphgen.storage.folders import read_manifest, read_manifest_json, table_names
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -32,7 +32,7 @@ def manifest(folder: Any) -> dict[str, Any]:
         ['club=Mr. Hi', 'club=Officer']
     """
     place, _ = locate(folder)
-    return read_manifest(place)
+    return read_manifest_json(place)
 
 
 @public()

@@ -23,8 +23,8 @@ from graphgen.api.kinds import Kind
 from graphgen.api.results import GraphTables, graph_tables
 from graphgen.generators.generator import check_reading, generate_graph
 from graphgen.generators.params import GenerateParams
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:

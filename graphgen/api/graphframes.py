@@ -9,7 +9,8 @@ from graphgen.api.keywords import Path, public
 from graphgen.api.results import GraphTables, is_unchanged, locate
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe
-from graphgen.storage.folders import read_manifest
+from graphgen.manifests.graph import GraphManifest
+from graphgen.storage.folders import read_manifest_as
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -41,8 +42,8 @@ def to_graphframe(
         20
     """
     folder, origin = locate(graph)
-    manifest = read_manifest(folder, "graph")
-    if both_directions and manifest["directed"]:
+    manifest = read_manifest_as(folder, GraphManifest)
+    if both_directions and manifest.directed:
         raise InputError(f"{folder} is directed, and both_directions is for undirected graphs. Leave it out.")
     if origin:
         if isinstance(graph, GraphTables) and not is_unchanged(graph, origin):

@@ -20,8 +20,8 @@ from graphgen.api.keywords import (
 from graphgen.api.kinds import Kind
 from graphgen.api.results import GraphTables, graph_tables
 from graphgen.graph import importer
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:

@@ -80,4 +80,4 @@ def describe(engine: Engine, graph: Any, attributes: Any, reading: ImportParams)
 def _described(engine: Engine, given: GivenGraph) -> dict[str, Any]:
     with scratch_for(engine, given.edges) as scratch:
         opened = given.load(engine, scratch)
-        return {**opened.manifest, "degrees": degree_distribution(engine, opened)}
+        return {**opened.manifest.to_json(), "degrees": degree_distribution(engine, opened)}

@@ -21,9 +21,10 @@ from graphgen.api.kinds import Kind, from_arrow, is_instance, is_spark_frame
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.engine.spark import session
 from graphgen.errors import GraphgenError, InputError
+from graphgen.manifests.base import Manifest
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, find_manifest
+from graphgen.storage.manifest_files import find_manifest_json
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -79,7 +80,7 @@ class Origin:
             return self.claim(read_frame(self.folder / name, self.spark))
         frame = from_arrow(read_table(self.folder / name), self.kind)
         if self.kind == "pandas":
-            if self.manifest["kind"] != "graph":  # whose tables may be read again, and so keep their ids
+            if self.manifest.kind != "graph":  # whose tables may be read again, and so keep their ids
                 _restore_nodes(frame, self.nodes)
             frame.attrs[_TAG] = _Tag.of(self)
         return self.claim(frame)
@@ -96,7 +97,7 @@ class Origin:
 
     def is_current(self) -> bool:
         """Whether the folder is still the one that was written, as `overwrite=True` may have replaced it."""
-        return find_manifest(self.folder) == self.manifest
+        return find_manifest_json(self.folder) == self.manifest.to_json()
 
 
 class _Tag(str):

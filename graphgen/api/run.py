@@ -16,9 +16,9 @@ from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import FinishedDate, run_pipeline
 from graphgen.report.page import REPORT
-from graphgen.storage.folders import table_parts
+from graphgen.storage.folders import parse_manifest, table_parts
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, find_manifest
+from graphgen.storage.manifest_files import find_manifest_json
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -32,7 +32,7 @@ class DateResult:
     published: bool  # False where the date was up to date
     folder: str
     report: str
-    manifest: Manifest = field(repr=False)
+    manifest: dict[str, Any] = field(repr=False)
     _origin: Origin = field(repr=False, compare=False)
 
     @property
@@ -116,8 +116,8 @@ def run(
 
 def _date_result(finished: FinishedDate, kind: Kind, spark: SparkSession | None) -> DateResult:
     # As `graphgen.manifest` reads it, unless retention has removed the date during a backfill.
-    manifest = find_manifest(finished.folder) or finished.manifest
-    origin = Origin(finished.folder, manifest, kind, spark)
+    manifest = find_manifest_json(finished.folder) or finished.manifest.to_json()
+    origin = Origin(finished.folder, parse_manifest(finished.folder, manifest), kind, spark)
     report = ReportPath(finished.folder / REPORT)
     result = DateResult(finished.day, finished.published, str(finished.folder), report, manifest, origin)
     origin.claim(result)

@@ -25,11 +25,11 @@ from graphgen.api.kinds import Kind, is_graphframe
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import with_scores
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import MeasureName, MethodName, ScoreParams
 from graphgen.scoring.run import plan_scoring, score_graph
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging, work_folder
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import has_manifest
+from graphgen.storage.manifest_files import has_manifest
 from graphgen.storage.staging import work_folder
 
 SCRATCH_SETTING = "spark.graphgen.scratch"

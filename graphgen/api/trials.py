@@ -30,8 +30,8 @@ from graphgen.api.keywords import (
 )
 from graphgen.api.kinds import Kind, is_series, is_spark_frame, kind_of
 from graphgen.errors import InputError
+from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import Staging
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import as_pairs, check, pair_columns

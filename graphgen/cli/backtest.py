@@ -15,7 +15,7 @@ from graphgen.evaluation.verdict import verdict
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.manifests import Manifest
+    from graphgen.manifests.backtest import BacktestManifest
 
 _LISTED_ATTRIBUTES = 10
 _HEADINGS = {
@@ -60,15 +60,14 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     return show_json(manifest) if as_json else _show(manifest, out)
 
 
-def _show(manifest: Manifest, out: str) -> None:
-    parameters = manifest["parameters"]
-    attributes = manifest["attributes"]
+def _show(manifest: BacktestManifest, out: str) -> None:
+    parameters = manifest.parameters
+    attributes = manifest.attributes
     listed = {
-        each["name"]: each
-        for each in sorted(attributes, key=lambda each: -each["hidden"])[:_LISTED_ATTRIBUTES]
+        each.name: each for each in sorted(attributes, key=lambda each: -each.hidden)[:_LISTED_ATTRIBUTES]
     }
     leads = parameters["leads"]
-    directed = manifest["graph"]["directed"]
+    directed = manifest.graph.directed
     figures = {"auc": "AUC", "average_precision": "average precision"} | {
         name: f"{name} at {leads:,}" for name in ("precision", "recall")
     }
@@ -76,22 +75,24 @@ def _show(manifest: Manifest, out: str) -> None:
         ["attribute", "measure", "restart", *["edges"] * directed, *figures.values()],
         [
             [
-                *(row[key] for key in ("attribute", "measure", "restart")),
-                *[{False: "along", True: "against", None: None}[row["reverse"]]] * directed,
-                *(mean_and_error(row, name) for name in figures),
+                row.attribute,
+                row.measure,
+                row.restart,
+                *[{False: "along", True: "against", None: None}[row.reverse]] * directed,
+                *(mean_and_error(row.to_json(), name) for name in figures),
             ]
-            for row in manifest["summary"]
-            if row["attribute"] in listed
+            for row in manifest.summary
+            if row.attribute in listed
         ],
     )
     if len(attributes) > len(listed):
         show_line(
             f"and {len(attributes) - len(listed):,} attributes with fewer black vertices, all in the summary"
         )
-    splits = manifest["counts"]["splits"]
+    splits = manifest.counts.splits
     over = f"Mean ± standard error over {splits:,} splits. " if splits > 1 else ""
     show_line(f"{over}Written to {out}")
     for name, attribute in sorted(listed.items()):
         show_line(f'\nFor "{name}", {verdict(attribute, leads)}')
         which = "--query" if name in parameters["query"] else "--attribute"
-        show_line(f"Score with: {which} {shlex.quote(name)} {attribute['flags']} --leads {leads}")
+        show_line(f"Score with: {which} {shlex.quote(name)} {attribute.flags} --leads {leads}")

@@ -13,7 +13,7 @@ from graphgen.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.manifests import Manifest
+    from graphgen.manifests.evaluate import EvaluateManifest
 
 _HEADINGS = {
     "What to score": "--attribute --query --restart",
@@ -57,7 +57,7 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     return show_json(manifest) if as_json else _show(manifest, out)
 
 
-def _show(manifest: Manifest, out: str) -> None:
+def _show(manifest: EvaluateManifest, out: str) -> None:
     from graphgen.evaluation.against_exact import MEASURES
 
     show_table(
@@ -70,10 +70,10 @@ def _show(manifest: Manifest, out: str) -> None:
                 *(mean_and_error(row, name) for name in MEASURES),
                 round(row["seconds"], 2),
             ]
-            for row in manifest["summary"]
+            for row in manifest.summary
         ],
     )
-    attributes = len(manifest["attributes"])
-    icebergs = manifest["counts"]["icebergs"]
+    attributes = len(manifest.attributes)
+    icebergs = manifest.counts.icebergs
     over = f"Mean ± standard error over {attributes:,} attributes, with " if attributes > 1 else ""
     show_line(f"{over}{icebergs:,} true icebergs. Written to {out}")

@@ -56,7 +56,7 @@ def command(graph: str, more: tuple[str, ...], as_json: bool, **values: Any) -> 
         {**row, "reasons": reasons[row["attribute"], row["id"]]} for row in explained.vertices.to_pylist()
     ]
     if as_json:
-        return show_json({**manifest, "vertices": vertices})
+        return show_json({**manifest.to_json(), "vertices": vertices})
     for at, vertex in enumerate(vertices):
         if at:
             show_line("")

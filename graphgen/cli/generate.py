@@ -13,7 +13,7 @@ from graphgen.generators.params import MODELS, PLANT_ONLY, GenerateFlags, Genera
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.manifests import Manifest
+    from graphgen.manifests.graph import GraphManifest
 
 _MODELS = {name: model.summary for name, model in MODELS.items()}
 _MODELS[PLANT_ONLY] = "no new edges: plant attributes on --graph"
@@ -75,15 +75,15 @@ def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
         _show(out, manifest)
 
 
-def _show(out: str, manifest: Manifest) -> None:
-    counts = manifest["counts"]
-    kind = ("raw " if manifest.get("raw") else "") + ("directed " if manifest["directed"] else "")
+def _show(out: str, manifest: GraphManifest) -> None:
+    counts = manifest.counts.to_json()
+    kind = ("raw " if manifest.raw else "") + ("directed " if manifest.directed else "")
     show_line(f"{out}: {counts['vertices']:,} vertices, {counts['edges']:,} {kind}edges.")
     if counts.get("self_loops") or counts.get("repeated_edges"):
         show_line(f"Dropped {counts['self_loops']:,} loops and {counts['repeated_edges']:,} repeated edges.")
-    if planted := manifest.get("planted"):
-        names = "a0" if planted["count"] == 1 else f"a0 to a{planted['count'] - 1}, each"
-        around = f", {planted['skew']:,} around each root" if planted["skew"] > 1 else ""
-        show_line(f"Planted {names} on {planted['black']:,} of the vertices{around}.")
-    if special := manifest.get("special"):
+    if planted := manifest.planted:
+        names = "a0" if planted.count == 1 else f"a0 to a{planted.count - 1}, each"
+        around = f", {planted.skew:,} around each root" if planted.skew > 1 else ""
+        show_line(f"Planted {names} on {planted.black:,} of the vertices{around}.")
+    if special := manifest.special:
         show_line(f"Special vertices: {', '.join(f'{name} {vertex}' for name, vertex in special.items())}.")

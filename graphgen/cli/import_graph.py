@@ -12,15 +12,15 @@ from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.manifests import Manifest
+    from graphgen.manifests.graph import GraphManifest
 
 
-def _show(out: str, manifest: Manifest) -> None:
+def _show(out: str, manifest: GraphManifest) -> None:
     from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 
-    counts = manifest["counts"]
-    form = ["directed" if manifest["directed"] else "undirected", *["weighted"] * manifest["weighted"]]
-    show_line(f"{out}: {', '.join(form)}, {manifest['id_type']} ids")
+    counts = manifest.counts.to_json()
+    form = ["directed" if manifest.directed else "undirected", *["weighted"] * manifest.weighted]
+    show_line(f"{out}: {', '.join(form)}, {manifest.id_type} ids")
     rows = [(name, counts[name]) for name in ("vertices", "edges", "attributes")]
     rows.append(("edge rows read", counts["rows"]))
     rows += [

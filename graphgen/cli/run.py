@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,6 +13,8 @@ from graphgen.cli.score_summary import show_leads
 from graphgen.cli.terminal import plural, show_json, show_line, show_table
 
 if TYPE_CHECKING:
+    from graphgen.manifests.pipeline import DateChanges
+    from graphgen.manifests.score import ScoredAttribute
     from graphgen.pipeline.runner import FinishedDate
 
 _LISTED_ATTRIBUTES = 20
@@ -98,17 +101,19 @@ def _as_json(finished: FinishedDate) -> dict[str, Any]:
 
 
 def _show(finished: FinishedDate, in_full: bool) -> None:
-    attributes = finished.manifest["attributes"]
-    changes = finished.manifest.get("changes")
+    attributes = finished.manifest.attributes
+    changes = finished.manifest.changes
     if finished.published:
         moved = ""
         if changes:
-            moved = "; since {previous_date}, {entered:,} entered and {left:,} left".format_map(changes)
-        icebergs = plural(sum(attribute["icebergs"] for attribute in attributes), "iceberg")
+            moved = f"; since {changes.previous_date}, {changes.entered:,} entered and {changes.left:,} left"
+        icebergs = plural(sum(attribute.icebergs for attribute in attributes), "iceberg")
         show_line(f"{finished.day} is published in {finished.folder}: {icebergs}{moved}.")
-        if changes and "leads" in changes:
-            moved = "{entered:,} entered, of which {new:,} are new vertices, and {left:,} left"
-            show_line(f"Of the leads, {moved.format_map(changes['leads'])}.")
+        if changes and (leads := changes.leads):
+            show_line(
+                f"Of the leads, {leads.entered:,} entered, of which {leads.new:,} are new vertices, "
+                f"and {leads.left:,} left."
+            )
         if in_full:
             show_leads(finished.manifest)
             _show_attributes(attributes, changes)
@@ -120,15 +125,13 @@ def _show(finished: FinishedDate, in_full: bool) -> None:
         show_line(f"Retention removed {', '.join(map(str, finished.removed))}.")
 
 
-def _show_attributes(attributes: list[dict[str, Any]], changes: dict[str, Any] | None) -> None:
+def _show_attributes(attributes: Sequence[ScoredAttribute], changes: DateChanges | None) -> None:
     kinds = ("entered", "left") if changes else ()
-    tally = changes["attributes"] if changes else {}
+    tally = changes.attributes if changes else {}
     rows = []
-    for each in sorted(attributes, key=lambda each: -each["icebergs"])[:_LISTED_ATTRIBUTES]:
-        moved = [tally.get(each["name"], {}).get(kind, 0) for kind in kinds]
-        rows.append(
-            [each["name"], each["black"], each["icebergs"], *moved, each["top_score"], each["error_bound"]]
-        )
+    for each in sorted(attributes, key=lambda each: -each.icebergs)[:_LISTED_ATTRIBUTES]:
+        moved = [tally.get(each.name, {}).get(kind, 0) for kind in kinds]
+        rows.append([each.name, each.black, each.icebergs, *moved, each.top_score, each.error_bound])
     show_table(("attribute", "black", "icebergs", *kinds, "top score", "error bound"), rows)
     if len(attributes) > len(rows):
         show_line(f"The report lists more of the {len(attributes):,} attributes.")

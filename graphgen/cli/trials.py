@@ -14,7 +14,7 @@ from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
 
 if TYPE_CHECKING:
-    from graphgen.storage.manifests import Manifest
+    from graphgen.manifests.trials import TrialsManifest
 
 _HEADINGS = {"What to run": "--algorithm --list --param --trials --pairs --seed", **READING}
 
@@ -91,8 +91,8 @@ def _list_algorithms(as_json: bool) -> None:
     show_line("n counts the vertices, Δ is the highest degree, and H(Δ) is about ln Δ.")
 
 
-def _show_summary(manifest: Manifest, out: str) -> None:
-    summary = manifest["summary"]
+def _show_summary(manifest: TrialsManifest, out: str) -> None:
+    summary = manifest.summary
     show_table(
         ["algorithm", "params", "success (95%)", "queries", "p90", "of n", "bound", "ratio", "p90", "bound"],
         [
@@ -117,5 +117,5 @@ def _show_summary(manifest: Manifest, out: str) -> None:
     for status, meaning in (("fail", "ended with no answer"), ("budget", "ran out of budget")):
         if count := sum(row[status] for row in summary):
             show_line(f"Trials that {meaning}: {count:,}.")
-    vertices = manifest["graph"]["counts"]["vertices"]
-    show_line(f"{manifest['counts']['trials']:,} trials on {vertices:,} vertices. Written to {out}")
+    vertices = manifest.graph.counts.vertices
+    show_line(f"{manifest.counts.trials:,} trials on {vertices:,} vertices. Written to {out}")

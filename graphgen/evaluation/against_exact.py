@@ -30,6 +30,7 @@ from graphgen.errors import InputError
 from graphgen.evaluation.params import EvaluateParams, walks_of
 from graphgen.graph.folder import Graph
 from graphgen.kernels.jit import Array
+from graphgen.manifests.evaluate import EvaluateCounts, EvaluatedAttribute, EvaluateManifest
 from graphgen.messages import log
 from graphgen.scoring.collector import HELD_ROWS, ICEBERGS, Collector, Keeping, Receipt
 from graphgen.scoring.columns import Column
@@ -43,7 +44,6 @@ from graphgen.scoring.scores import Interval, column_rows, least_kept
 from graphgen.scoring.significance import significant_thresholds
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, new_manifest
 
 _TRUTH = "truth"
 _ESTIMATES = "estimates"
@@ -191,7 +191,7 @@ Row = dict[str, Any]
 
 def evaluate_graph(
     engine: Engine, graph: Graph, params: EvaluateParams, folder: Location, scratch: Location
-) -> Manifest:
+) -> EvaluateManifest:
     """Write the tables `evaluation` and `summary` into `folder`, and return the manifest."""
     solving = params.for_truth()
     columns, plan = plan_scoring(engine, graph, solving)
@@ -227,15 +227,14 @@ def evaluate_graph(
         )
     write_part(folder / "evaluation", 0, pa.Table.from_pylist(rows, _EVALUATION))
     write_part(folder / "summary", 0, pa.Table.from_pylist(summary, _SUMMARY))
-    return new_manifest(
-        "evaluate",
+    return EvaluateManifest(
         parameters=params.model_dump(mode="json"),
         seed=params.seed,
         notes=notes,
-        graph=graph.record(),
-        counts={"runs": len(runs), "icebergs": sum(icebergs)},
+        graph=graph.manifest.summary(),
+        counts=EvaluateCounts(runs=len(runs), icebergs=sum(icebergs)),
         attributes=[
-            {"name": column.name, "black": column.black, "threshold": threshold, "icebergs": count}
+            EvaluatedAttribute(name=column.name, black=column.black, threshold=threshold, icebergs=count)
             for column, threshold, count in zip(columns, truth.thresholds, icebergs, strict=True)
         ],
         summary=summary,

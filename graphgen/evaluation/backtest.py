@@ -26,6 +26,7 @@ from graphgen.evaluation.judge import Figures, KeepingSplits, judge
 from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.splits import Split, hold_out, later_flags
 from graphgen.graph.folder import Graph
+from graphgen.manifests.backtest import BacktestAttribute, BacktestCounts, BacktestManifest, BacktestRow
 from graphgen.messages import log
 from graphgen.readers.inputs import Input
 from graphgen.scoring.columns import Column, choose_columns, count_queries
@@ -38,7 +39,6 @@ from graphgen.scoring.run import new_job
 from graphgen.scoring.scores import within
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, new_manifest
 
 _LABEL = "ranking by the baselines"
 
@@ -106,7 +106,7 @@ def backtest_graph(
     folder: Location,
     scratch: Location,
     truth: Input | None = None,
-) -> Manifest:
+) -> BacktestManifest:
     """Write the tables `summary` and `splits` into `folder`. `truth` stands in for `params.truth`."""
     runs = params.runs(graph.index.directed)
     notes = list[str]()
@@ -151,20 +151,20 @@ def backtest_graph(
     write_part(folder / "splits", 0, pa.Table.from_pylist(rows, _SPLITS))
     write_part(folder / "summary", 0, pa.Table.from_pylist(summary, _SUMMARY))
     of_attribute = {each.known.name: each for each in splits}
+    settings = [BacktestRow.from_json(row) for row in summary]
     attributes = [
         _advice(of_attribute[name], list(some), graph.index.vertex_count)
-        for name, some in groupby(summary, lambda row: row["attribute"])
+        for name, some in groupby(settings, lambda row: row.attribute)
     ]
-    return new_manifest(
-        "backtest",
+    return BacktestManifest(
         parameters=params.model_dump(mode="json"),
         seed=params.seed,
         layout=" and ".join(sorted(layouts)),
         notes=notes,
-        graph={**graph.record(), "parameters": graph.manifest.get("parameters", {})},
-        counts={"solves": len(runs), "splits": len(splits) // len(attributes)},
+        graph=graph.manifest.summary(with_parameters=True),
+        counts=BacktestCounts(solves=len(runs), splits=len(splits) // len(attributes)),
         attributes=attributes,
-        summary=summary,
+        summary=settings,
         **engine.record(),
     )
 
@@ -235,22 +235,22 @@ def _summarise(rows: Sequence[Row]) -> Row:
     return summary
 
 
-def _advice(split: Split, summary: Sequence[Row], vertex_count: int) -> Row:
+def _advice(split: Split, summary: Sequence[BacktestRow], vertex_count: int) -> BacktestAttribute:
     """The best setting has the most hidden vertices among its first K, and then the best order overall."""
 
-    def merit(row: Row) -> tuple[float, float]:
-        return round(row["precision"], 9), round(row["average_precision"], 9)
+    def merit(row: BacktestRow) -> tuple[float, float]:
+        return round(row.precision, 9), round(row.average_precision, 9)
 
-    best = max((row for row in summary if row["measure"] not in BASELINES), key=merit)
-    baseline = max((row for row in summary if row["measure"] in BASELINES), key=merit)
-    flags = f"--measure {best['measure']} --restart {best['restart']:g}" + " --reverse" * best["reverse"]
-    return {
-        "name": split.known.name,
-        "known": split.known.black,
-        "hidden": split.hidden.black,
-        "candidates": vertex_count - split.known.black,
-        "best": best,
-        "baseline": baseline,
-        "baseline_wins": merit(baseline) > merit(best),
-        "flags": flags,
-    }
+    best = max((row for row in summary if row.measure not in BASELINES), key=merit)
+    baseline = max((row for row in summary if row.measure in BASELINES), key=merit)
+    flags = f"--measure {best.measure} --restart {best.restart:g}" + " --reverse" * bool(best.reverse)
+    return BacktestAttribute(
+        name=split.known.name,
+        known=split.known.black,
+        hidden=split.hidden.black,
+        candidates=vertex_count - split.known.black,
+        best=best,
+        baseline=baseline,
+        baseline_wins=merit(baseline) > merit(best),
+        flags=flags,
+    )

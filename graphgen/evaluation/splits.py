@@ -122,7 +122,7 @@ def later_flags(
 def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]) -> tuple[Table, Conversion]:
     """As the graph's attributes were read, if it has their columns. Else by the rules for a table alone."""
     truth = pinned(engine, truth)
-    recorded = graph.manifest.get("parameters", {})
+    recorded = graph.manifest.parameters
     reading = ImportParams.of(
         **{name: recorded.get(name) or None for name in ("id", "label", "value", "decimal", "split")}
     )

@@ -17,6 +17,7 @@ from graphgen.exporting import writers
 from graphgen.exporting.lookup import Lookup, as_numbers
 from graphgen.exporting.params import ExportParams
 from graphgen.graph.importer import input_files
+from graphgen.manifests.kinds import attribute_names
 from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.inputs import Input
@@ -57,7 +58,7 @@ def export_table(
     check_destination(destination)
     rows = _Rows(engine, folder, params, params.join if join is None else join)
     with reading_tables(folder):
-        rows.check(read_manifest(folder).get("attributes", []))
+        rows.check(attribute_names(read_manifest(folder)))
         _check_sparing(destination, folder, rows.join)
         check_free(engine, destination, overwrite)
         if destination.startswith(CATALOG):
@@ -115,7 +116,7 @@ class _Rows:
     def table(self) -> Location:
         return self.folder / self.params.table
 
-    def check(self, attributes: list[dict[str, object]]) -> None:
+    def check(self, known: list[str]) -> None:
         name = self.params.table
         tables = table_names(self.folder)
         if name not in tables:
@@ -124,7 +125,6 @@ class _Rows:
             )
             raise InputError(f'{self.folder} has no table "{name}". {fix}{suggest(name, tables, "tables")}')
         columns = self._empty().column_names
-        known = [str(each["name"]) for each in attributes]
         for flag, given, column in (
             ("--join", self.join is not None, "id"),
             ("--attribute", self.params.attribute, "attribute"),

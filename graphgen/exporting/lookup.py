@@ -15,6 +15,8 @@ from graphgen.engine.blocks import whole
 from graphgen.engine.sources import Batches, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import bare_ids
+from graphgen.manifests.base import Manifest
+from graphgen.manifests.kinds import graph_of
 from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, as_text
@@ -24,7 +26,6 @@ from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.table import Conversion, Rows, Table, Tally
 from graphgen.readers.vertex_tables import id_column, open_keyed, warn, without_reading_flags
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import work_folder
 
 _NUMBER = r"^-?(0|[1-9]\d{0,10})(\.\d{1,17})?$"  # not 007, and not a long id
@@ -70,7 +71,7 @@ class Lookup:
 
         `manifest` is that of the graph or the result that the ids are from.
         """
-        bare = bare_ids(manifest.get("graph", manifest), manifest["parameters"].get("only"))
+        bare = bare_ids(graph_of(manifest), manifest.parameters.get("only"))
         known = pc.unique(whole(ids).cast(TEXT))
         if bare.vertex_type:
             of_type = known.filter(has_type(known, [bare.vertex_type]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import uuid
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,12 +26,13 @@ from graphgen.graph.build.sources import GraphInput
 from graphgen.graph.build.stages import build_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.importer import load_graph
+from graphgen.manifests.graph import GraphAttribute, GraphCounts, GraphManifest
 from graphgen.params import flag
 from graphgen.readers.params import ImportParams
 from graphgen.sizing import ceil_div, round_up
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST, Manifest, new_manifest
+from graphgen.storage.manifest_files import MANIFEST
 
 _TASK_ROWS = 1 << 24
 _LEAST_BYTES_PER_ROW = 2  # of a Parquet table, however well it compresses
@@ -52,7 +54,7 @@ def generate_graph(
     folder: Location,
     scratch: Location,
     base: Graph | None = None,
-) -> Manifest:
+) -> GraphManifest:
     """Write a graph folder, manifest included, into the new `folder`.
 
     The model `attributes` plants on `base` if that is given, and else opens `params.graph`.
@@ -65,7 +67,7 @@ def generate_graph(
             manifest = _from_model(engine, params, folder, scratch)
     finally:
         scratch.delete()
-    manifest |= {"seed": params.seed, **engine.record()}
+    manifest = replace(manifest, seed=params.seed, **engine.record())
     (folder / MANIFEST).write_json(manifest)
     return manifest
 
@@ -82,16 +84,14 @@ def check_reading(params: GenerateParams, reading: ImportParams) -> None:
 
 def _on_graph(
     engine: Engine, params: GenerateParams, base: Graph | None, folder: Location, scratch: Location
-) -> Manifest:
+) -> GraphManifest:
     if base is None:
         if params.graph is None:
             raise InputError("attributes needs a graph to plant on. Name it with --graph.")
         base = load_graph(engine, params.graph, ImportParams.of(directed=params.directed or None), scratch)
     # What the graph says of its model, that model's seed included, still holds for its edges.
-    parameters = {**params.chosen(), **base.manifest["parameters"], **_planting(params)}
-    manifest = {**base.manifest, **_planted(engine, base, params, folder), "parameters": parameters}
-    manifest.pop("raw", None)
-    return manifest
+    parameters = {**params.chosen(), **base.manifest.parameters, **_planting(params)}
+    return replace(_planted(engine, base, params, folder).inheriting(base.manifest), parameters=parameters)
 
 
 def _planting(params: GenerateParams) -> dict[str, Any]:
@@ -102,7 +102,7 @@ def _planting(params: GenerateParams) -> dict[str, Any]:
     return {"attribute_count": params.planted, "black_fraction": fraction, "skew": skew}
 
 
-def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratch: Location) -> Manifest:
+def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratch: Location) -> GraphManifest:
     blueprint = design(params)
     planting = Planting.of(params, params.size)
     _check_room(folder, blueprint.draws.total + params.size + planting.count * planting.black)
@@ -119,24 +119,23 @@ def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratc
             manifest = _write_raw(engine, tables, params.directed, planting, folder)
         else:
             given = GraphInput(edges, attributes, vertices, params.directed)
-            manifest = dict(build_graph(engine, given, folder).manifest)
+            manifest = build_graph(engine, given, folder).manifest
         if rows:
-            manifest["planted"] = planting.describe(rows)
+            manifest = replace(manifest, planted=planting.describe(rows))
 
     parameters = {"model": params.model, **params.chosen(), **blueprint.parameters, **_planting(params)}
-    manifest["parameters"] = parameters
+    manifest = replace(manifest, parameters=parameters)
     if blueprint.special:
         ids = public_ids(params, blueprint, np.array(list(blueprint.special.values())))
-        manifest["special"] = dict(zip(blueprint.special, ids.tolist(), strict=True))
-        if "root" in blueprint.special:
-            manifest["root"] = manifest["special"]["root"]
+        special = dict(zip(blueprint.special, ids.tolist(), strict=True))
+        manifest = replace(manifest, special=special, root=special.get("root"))
     return manifest
 
 
-def _planted(engine: Engine, base: Graph, params: GenerateParams, folder: Location) -> Manifest:
+def _planted(engine: Engine, base: Graph, params: GenerateParams, folder: Location) -> GraphManifest:
     planting = Planting.of(params, base.index.vertex_count)
     graph, scattered = plant(engine, base, planting, folder)
-    return {**graph.manifest, "planted": planting.describe(scattered)}
+    return replace(graph.manifest, planted=planting.describe(scattered))
 
 
 def _tasks(engine: Engine, rows: int) -> int:
@@ -172,7 +171,7 @@ def _vertex_rows(start: int, stop: int) -> pa.RecordBatch:
 
 def _write_raw(
     engine: Engine, tables: dict[str, Source], directed: bool, planting: Planting, folder: Location
-) -> Manifest:
+) -> GraphManifest:
     def write(table: str, task: Task, part: int, batches: Iterator[pa.RecordBatch]) -> int:
         """Returns how many edges it wrote."""
         rows = 0
@@ -191,15 +190,15 @@ def _write_raw(
     written, _ = read_sources(
         engine, "writing the graph", [(source, partial(write, name)) for name, source in tables.items()]
     )
-    return new_manifest(
-        "graph",
+    return GraphManifest(
+        seed=None,
         raw=True,
         directed=directed,
         weighted=False,
         id_type="integer",
-        counts={"vertices": planting.vertices, "edges": sum(written), "attributes": planting.count},
+        counts=GraphCounts(vertices=planting.vertices, edges=sum(written), attributes=planting.count),
         attributes=[
-            {"name": name, "black": planting.black, "low": 0.0, "high": 1.0, "numeric": False}
+            GraphAttribute(name=name, black=planting.black, low=0.0, high=1.0, numeric=False)
             for name in sorted(planting.names)
         ],
     )

@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from textwrap import shorten
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -40,6 +40,7 @@ from graphgen.kernels.csr import Csr, frozen
 from graphgen.kernels.generators.particles import AGE, CODE, FIELDS, NUMBER, VERTEX, Swarm, move, release
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
+from graphgen.manifests.graph import Planted
 from graphgen.messages import log
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
@@ -169,8 +170,8 @@ class Planting:
     def names(self) -> list[str]:
         return [f"a{code}" for code in range(self.count)]
 
-    def describe(self, scattered: int) -> dict[str, Any]:
-        return {"count": self.count, "black": self.black, "skew": self.skew, "scattered": scattered}
+    def describe(self, scattered: int) -> Planted:
+        return Planted(count=self.count, black=self.black, skew=self.skew, scattered=scattered)
 
     def rows(self, codes: Array, ids: Array | pa.Array) -> pa.RecordBatch:
         names = pa.array(self.names, pa.string()).take(codes)

@@ -14,16 +14,18 @@ from graphgen.graph.build.intake import Intake
 from graphgen.graph.build.sources import GraphInput, table_pieces
 from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.checks import edge_doubts
-from graphgen.graph.folder import HUBS, TYPES, Graph
+from graphgen.graph.folder import Graph
 from graphgen.graph.inputs import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
 from graphgen.graph.trimming import trim_graph
+from graphgen.manifests.base import Parameters
+from graphgen.manifests.graph import GraphCounts, TableVersions
 from graphgen.messages import log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.inputs import Frame, Input, hints_for, open_input
 from graphgen.readers.params import TRIMMING_FLAGS, ImportParams
 from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST
+from graphgen.storage.manifest_files import MANIFEST
 
 NO_EDGES = "the graph is empty: no input has an edge. Check the inputs."
 
@@ -83,7 +85,7 @@ class Assembly:
             self.engine, inputs[0], folder, on_intake=hear, more=more, edge_table=self.edge_table
         )
         return with_types(
-            _with(graph, counts=cleaning.merged_counts(graph.counts, notes)), [p for p, _ in parts]
+            _with_counts(graph, cleaning.merged_counts(graph.counts, notes)), [p for p, _ in parts]
         )
 
     def hear_edges(self, parts: OpenedParts, intake: Intake) -> None:
@@ -117,37 +119,38 @@ class Assembly:
         )
         graph = _inheriting(old, attach_attributes(self.engine, old, source, folder, hear))
         if attributes:
-            graph.manifest.pop("planted", None)
+            graph = replace(graph, manifest=replace(graph.manifest, planted=None))
         of_edges = {
             name: count for name, count in old.counts.items() if name in ("rows", *cleaning.EDGE_COUNTS)
         }
-        return _with(graph, counts=cleaning.merged_counts({**graph.counts, **of_edges}, notes))
+        return _with_counts(graph, cleaning.merged_counts({**graph.counts, **of_edges}, notes))
 
-    def finish(self, graph: Graph, **keys: Any) -> Graph:
-        """Write the manifest, with these keys."""
-        graph = _with(graph, **keys, **self.engine.record())
-        (graph.folder / MANIFEST).write_json(graph.manifest)
-        return graph
+    def finish(
+        self, graph: Graph, parameters: Parameters, table_versions: TableVersions | None = None
+    ) -> Graph:
+        """Complete the manifest, and write it."""
+        manifest = replace(graph.manifest, parameters=parameters, **self.engine.record())
+        if table_versions is not None:
+            manifest = replace(manifest, table_versions=table_versions)
+        (graph.folder / MANIFEST).write_json(manifest)
+        return replace(graph, manifest=manifest)
 
 
-def _with(graph: Graph, **keys: Any) -> Graph:
-    return replace(graph, manifest={**graph.manifest, **keys})
+def _with_counts(graph: Graph, counts: dict[str, int]) -> Graph:
+    return replace(graph, manifest=replace(graph.manifest, counts=GraphCounts.from_json(counts)))
 
 
 def _inheriting(old: Graph, graph: Graph) -> Graph:
-    """What was recorded of the edges, such as a generator's model and seed, is still true."""
-    kept = {key: value for key, value in old.manifest.items() if key != "raw"}
-    origin = {key: old.manifest[key] for key in ("parameters", "seed")}
-    return replace(graph, manifest={**kept, **graph.manifest, **origin})
+    return replace(graph, manifest=graph.manifest.inheriting(old.manifest))
 
 
 def with_types(graph: Graph, parts: Sequence[EdgePart]) -> Graph:
     types = sorted({each for part in parts for each in part.params.types})
-    return _with(graph, **{TYPES: types}) if types else graph
+    return replace(graph, manifest=replace(graph.manifest, types=types)) if types else graph
 
 
 def tell_edges(name: str, graph: Graph) -> None:
     cleaning.tell_edges(name, graph.counts)
-    if hubs := graph.manifest.get(HUBS):
-        named = ", ".join(f"{set_off(hub['id'])} ({hub['degree']:,} edges)" for hub in hubs[:5])
+    if hubs := graph.manifest.dropped_hubs:
+        named = ", ".join(f"{set_off(hub.id)} ({hub.degree:,} edges)" for hub in hubs[:5])
         log.info("the largest hubs that were dropped are %s.", named)

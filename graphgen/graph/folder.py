@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
+from graphgen.manifests.graph import GraphAttribute, GraphCounts, GraphManifest, GraphSummary
 from graphgen.readers.ids import BareIds
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST, Manifest, new_manifest
-
-VERSIONS = "table_versions"  # in a manifest: those of the Delta and Iceberg tables that were read
-TYPES = "types"  # those that import has given to vertices
-HUBS = "dropped_hubs"  # the largest
+from graphgen.storage.manifest_files import MANIFEST
 
 
 @dataclass(frozen=True)
@@ -31,36 +27,27 @@ class Attribute:
 @dataclass(frozen=True)
 class Graph:
     folder: Location  # holds the tables `vertices`, `edges` and `attributes`
-    manifest: Manifest
+    manifest: GraphManifest
     index: Index
     attributes: dict[str, Attribute]
     owes_edge_table: bool = False  # it was imported without `edges`, which a folder made from it must have
 
     @property
     def counts(self) -> dict[str, int]:
-        return dict(self.manifest["counts"])
+        return self.manifest.counts.to_json()
 
     @property
     def types(self) -> list[str]:
-        return list(self.manifest.get(TYPES, []))
-
-    def record(self) -> dict[str, Any]:
-        """What the manifest of a result says of its graph."""
-        return {
-            **self.index.form._asdict(),
-            "counts": self.counts,
-            VERSIONS: self.manifest.get(VERSIONS, {}),
-            **{key: self.manifest[key] for key in (TYPES, HUBS) if key in self.manifest},
-        }
+        return list(self.manifest.types or [])
 
 
-def bare_ids(graph: Mapping[str, Any], only: str | None = None) -> BareIds:
-    """For a graph's manifest or its record: an id without a type has that of the leads, which `only` gives,
+def bare_ids(graph: GraphManifest | GraphSummary | None, only: str | None = None) -> BareIds:
+    """For a graph's manifest or its summary: an id without a type has that of the leads, which `only` gives,
     or else that of the attribute file's ids, or else the graph's only one."""
-    if not (types := graph.get(TYPES)):
+    if graph is None or not (types := graph.types):
         return BareIds()
     lone = types[0] if len(types) == 1 else None
-    return BareIds(only or graph.get("parameters", {}).get("id_type") or lone, types)
+    return BareIds(only or (graph.parameters or {}).get("id_type") or lone, types)
 
 
 def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:
@@ -103,13 +90,16 @@ def seal(
         "max_degree": index.max_degree,
         "sinks" if index.directed else "isolated": index.sinks,
     }
-    manifest = new_manifest(
-        "graph",
+    manifest = GraphManifest(
         **form._asdict(),
-        parameters={},
         seed=None,
-        counts={**sizes, **{name: count for name, count in counts.items() if name not in sizes}},
-        attributes=[{key: value for key, value in each.items() if key != "code"} for each in listed],
+        counts=GraphCounts.from_json({**counts, **sizes}),
+        attributes=[
+            GraphAttribute(
+                name=each.name, black=each.black, low=each.low, high=each.high, numeric=each.numeric
+            )
+            for each in attributes
+        ],
         **run,
     )
     (folder / MANIFEST).write_json(manifest)

@@ -16,7 +16,7 @@ from graphgen.errors import InputError
 from graphgen.graph.assembly import Assembly, tell_edges
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.checks import check_ids
-from graphgen.graph.folder import TYPES, VERSIONS, Graph
+from graphgen.graph.folder import Graph
 from graphgen.graph.inputs import (
     Described,
     EdgePart,
@@ -28,6 +28,7 @@ from graphgen.graph.inputs import (
     open_edges,
 )
 from graphgen.graph.row_labels import may_be_by_row, with_settled_rows
+from graphgen.manifests.graph import GraphManifest, TableVersions
 from graphgen.messages import log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.files import files_of, open_files
@@ -37,9 +38,9 @@ from graphgen.readers.names import listed, spelled
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, TRIMMING_FLAGS, ImportParams
 from graphgen.readers.table import Table, Tally
 from graphgen.readers.table_roots import find_selection
-from graphgen.storage.folders import checked_manifest, read_manifest
+from graphgen.storage.folders import read_manifest_as
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import find_manifest, has_manifest
+from graphgen.storage.manifest_files import find_manifest_json, has_manifest
 
 _OF_ATTRIBUTES = ("attributes", *ATTRIBUTE_FLAGS)
 
@@ -61,12 +62,12 @@ def graph_folder(edges: Input, params: ImportParams) -> Location | None:
     if not isinstance(edges, str) or edges.startswith(CATALOG):
         return None
     folder = Location.of(edges)
-    found = find_manifest(folder)
+    found = find_manifest_json(folder)
     if found is None and not all((folder / name).is_folder() for name in ("edges", "vertices")):
         return None
-    manifest = checked_manifest(folder, found, "graph") if found else read_manifest(folder, "graph")
+    manifest = read_manifest_as(folder, GraphManifest, found)
     flags = [
-        flag for flag in params.flags_among(EDGE_FLAGS) if not (flag == "--directed" and manifest["directed"])
+        flag for flag in params.flags_among(EDGE_FLAGS) if not (flag == "--directed" and manifest.directed)
     ]
     if flags:
         raise InputError(
@@ -82,7 +83,7 @@ def _named(given: Input | None) -> str | None:
     return given if given is None or isinstance(given, str) else "DataFrame"
 
 
-def _versions(kept: dict[str, Any], **read: Input | None) -> dict[str, Any]:
+def _versions(kept: TableVersions, **read: Input | None) -> dict[str, Any]:
     """For the manifest. `kept` are those of a graph folder, which stand where nothing was read anew."""
     versions = {role: version for role, version in kept.items() if read[role] is None}
     return versions | {
@@ -154,9 +155,9 @@ def import_graph(
     parameters |= {"attributes": _named(given), "id_type": described.columns.id_type if described else None}
     if base:
         new = [*_OF_ATTRIBUTES * bool(described), *(name for name in TRIMMING_FLAGS if parameters[name])]
-        parameters = {**graph.manifest["parameters"], **{name: parameters[name] for name in new}}
-    versions = _versions(graph.manifest.get(VERSIONS, {}), edges=None if base else edges, attributes=given)
-    return assembly.finish(graph, parameters=parameters, **{VERSIONS: versions})
+        parameters = {**graph.manifest.parameters, **{name: parameters[name] for name in new}}
+    versions = _versions(graph.manifest.table_versions or {}, edges=None if base else edges, attributes=given)
+    return assembly.finish(graph, parameters=parameters, table_versions=versions)
 
 
 def open_whole(
@@ -212,12 +213,10 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Shown
     types = sorted(set(params.types))
     given = None if params.attributes is None else pinned(engine, params.attributes)
     if folder := graph_folder(edges, params):
-        manifest = read_manifest(folder, "graph")
+        manifest = read_manifest_as(folder, GraphManifest)
         edges = str(folder / "edges")
-        types = manifest.get(TYPES, [])
-        of_edges = ImportParams(
-            directed=manifest["directed"], weight="weight" if manifest["weighted"] else None
-        )
+        types = manifest.types or []
+        of_edges = ImportParams(directed=manifest.directed, weight="weight" if manifest.weighted else None)
     links = open_whole(engine, EdgePart(pinned(engine, edges), of_edges, of_edges.condition), given, listener)
     table = links.table
     (src, dst, *_) = links.conversion.wanted

@@ -143,7 +143,7 @@ def read_listed(
 
     An empty table lists none.
     """
-    named = graph.manifest.get("parameters", {}).get("id")
+    named = graph.manifest.parameters.get("id")
     try:
         table = as_whole_list(engine, given, open_keyed(engine, given, ("id", named), no_ids()))
     except EmptyFileError:

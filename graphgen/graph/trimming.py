@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,12 +22,13 @@ from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.build.shards import Builder, announce, renumbered
 from graphgen.graph.build.sources import DROPPED, table_pieces, write_dropped
-from graphgen.graph.folder import HUBS, Graph, seal
+from graphgen.graph.folder import Graph, seal
 from graphgen.graph.ids import for_table
 from graphgen.graph.index import Index, Shard, write_adjacency
 from graphgen.graph.marks import read_listed
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
+from graphgen.manifests.graph import DroppedHub
 from graphgen.readers.ids import BareIds
 from graphgen.readers.inputs import Input
 from graphgen.readers.params import ImportParams
@@ -44,7 +45,7 @@ class _Chosen(NamedTuple):
 
     shard: Shard
     counts: dict[str, int]
-    hubs: list[dict[str, Any]]  # the largest that were dropped
+    hubs: list[DroppedHub]  # the largest that were dropped
 
 
 def trim_graph(
@@ -77,9 +78,9 @@ def trim_graph(
         counts.update(each.counts)
     described = [each.shard | rows for each, rows in zip(chosen, linked, strict=True)]
     graph = seal(folder, old.form, described, [], dict(counts), engine.record())
-    hubs = [*base.manifest.get(HUBS, []), *(hub for each in chosen for hub in each.hubs)]
-    hubs = sorted(hubs, key=lambda hub: -hub["degree"])[:_NAMED_HUBS]
-    return replace(graph, manifest={**graph.manifest, HUBS: hubs})
+    hubs = [*(base.manifest.dropped_hubs or ()), *(hub for each in chosen for hub in each.hubs)]
+    hubs = sorted(hubs, key=lambda hub: -hub.degree)[:_NAMED_HUBS]
+    return replace(graph, manifest=replace(graph.manifest, dropped_hubs=hubs))
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class _Trimmer:
         return _Chosen(
             builder.write_bare_vertices(shard, ids.filter(stays)),
             {"dropped_hubs": int(is_hub.sum()), "dropped_listed": int(is_listed.sum())},
-            hubs.select(["id", "degree"]).to_pylist(),
+            [DroppedHub(id=row["id"], degree=row["degree"]) for row in hubs.to_pylist()],
         )
 
     def link(self, new: Index, task: Task) -> Shard:

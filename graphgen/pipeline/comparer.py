@@ -18,6 +18,8 @@ from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import among
+from graphgen.manifests.pipeline import Changes, DateChanges
+from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import log
 from graphgen.pipeline.changes import (
     CHANGES,
@@ -35,9 +37,8 @@ from graphgen.scoring.columns import Column, choose_columns, read_columns, read_
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import score_graph
 from graphgen.scoring.store import ScoreStore
-from graphgen.storage.folders import read_manifest, read_table, table_parts
+from graphgen.storage.folders import read_manifest_as, read_table, table_parts
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 
 _OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no score
 
@@ -63,17 +64,17 @@ class Comparer:
     scored: Location
     previous_graph: Callable[[bool], Location | None]  # is told whether it may use what is kept
 
-    def run(self, folder: Location, scratch: Location) -> dict[str, Any]:
+    def run(self, folder: Location, scratch: Location) -> DateChanges:
         """Write the tables of changes into `folder`, and return their summary."""
         before = self.previous.manifest()
-        notes = list(self._differences(before, read_manifest(self.scored)))
-        text_ids = "text" in (before["graph"]["id_type"], self.graph.index.id_type)
+        notes = list(self._differences(before, read_manifest_as(self.scored, ScoreManifest)))
+        text_ids = "text" in (before.graph.id_type, self.graph.index.id_type)
         is_black = partial(_is_black, self.graph.index, choose_columns(self.graph, self.params))
 
         def write(use_kept_scores: bool) -> tuple[dict[str, Tally], Dated]:
             sides = self._before(use_kept_scores, scratch), self._now(use_kept_scores, scratch)
             comparison = Comparison(*sides, self.previous.day, text_ids, is_black)
-            both = [each.name for each in lists_in(self.scored) if each.name in before["counts"]]
+            both = [each.name for each in lists_in(self.scored) if each.name in before.counts.to_json()]
             return {name: comparison.write(self.engine, name, folder) for name in both}, sides[0]
 
         try:
@@ -91,22 +92,21 @@ class Comparer:
                 f"so vertices that entered have no previous score. Run from {self.previous.day}, or raise "
                 "output.keep_graphs."
             )
-        summaries = {name: _summary(tally) for name, tally in tallies.items()}
-        return {
-            "previous_date": str(self.previous.day),
-            **summaries.pop("icebergs"),
-            **summaries,
-            "notes": notes,
-        }
+        return DateChanges(
+            previous_date=str(self.previous.day),
+            **_totals(tallies["icebergs"]),
+            leads=Changes(**_totals(tallies["leads"])) if "leads" in tallies else None,
+            notes=notes,
+        )
 
-    def _differences(self, before: Manifest, now: Manifest) -> Iterator[str]:
+    def _differences(self, before: ScoreManifest, now: ScoreManifest) -> Iterator[str]:
         """Those between the two dates that make changes of their own."""
         day = self.previous.day
-        names = {each["name"] for each in before["attributes"]}
-        if names.isdisjoint(each["name"] for each in now["attributes"]):
+        names = {each.name for each in before.attributes}
+        if names.isdisjoint(each.name for each in now.attributes):
             yield f"no attribute has the name of one of {day}, so every iceberg is a change."
-        earlier = ScoreParams().model_dump(mode="json") | before["parameters"]  # which may lack newer keys
-        if any(earlier[name] != value for name, value in now["parameters"].items() if name not in _OF_LEADS):
+        earlier = {**ScoreParams().model_dump(mode="json"), **before.parameters}  # which may lack newer keys
+        if any(earlier[name] != value for name, value in now.parameters.items() if name not in _OF_LEADS):
             yield f"the settings under [score] differ from those of {day}, which moves scores."
 
     def _before(self, use_kept_scores: bool, scratch: Location) -> Dated:
@@ -149,7 +149,7 @@ class Comparer:
         return partial(_watched, folder / "watched")
 
 
-def _summary(tally: Tally) -> dict[str, Any]:
+def _totals(tally: Tally) -> dict[str, Any]:
     return {**{kind: sum(each[kind] for each in tally.values()) for kind in KINDS}, "attributes": tally}
 
 

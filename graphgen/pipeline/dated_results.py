@@ -10,15 +10,16 @@ import os
 import posixpath
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
+from graphgen.manifests.score import ScoreManifest
 from graphgen.pipeline.state import solution_step
-from graphgen.storage.folders import read_manifest
+from graphgen.storage.folders import read_manifest_as
 from graphgen.storage.locations import Location, side_by_side
-from graphgen.storage.manifests import MANIFEST, Manifest, has_manifest
+from graphgen.storage.manifest_files import MANIFEST, has_manifest
 from graphgen.storage.staging import check_output
 
 LEDGER = ".pipeline.json"
@@ -85,10 +86,10 @@ class Result:
         """Those that a later run may go on from."""
         return [*self.ledger.steps, *[solution_step(self.ledger.key)] * incremental]
 
-    def manifest(self) -> Manifest:
-        manifest = read_manifest(self.folder, "score")
-        manifest.setdefault("engine", "spark")  # the only engine of the releases that recorded none
-        return manifest
+    def manifest(self) -> ScoreManifest:
+        manifest = read_manifest_as(self.folder, ScoreManifest)
+        # Spark was the only engine of the releases that recorded none.
+        return replace(manifest, engine=manifest.engine or "spark")
 
     def foreign_files(self) -> dict[str, int]:
         """Those that the pipeline did not write, with their sizes."""

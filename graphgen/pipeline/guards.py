@@ -10,12 +10,12 @@ from pydantic import Field
 
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
+from graphgen.manifests.score import ScoreManifest
 from graphgen.params import Params
 from graphgen.pipeline.dated_results import Result
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.query import parse_query
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 
 _NAMED = 5  # attributes or folders that an error names
 
@@ -90,10 +90,9 @@ def changed_graph(
 def _shrunk(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str]:
     if guards.max_shrink is None:
         return
-    before = previous.manifest()["graph"]["counts"]
-    for name in ("vertices", "edges"):
-        old = before[name]
-        new = graph.counts[name]
+    before = previous.manifest().graph.counts
+    now = graph.manifest.counts
+    for name, old, new in (("vertices", before.vertices, now.vertices), ("edges", before.edges, now.edges)):
         if old and (old - new) / old > guards.max_shrink:
             yield (
                 f"the {name} fell by {(old - new) / old:.1%}, from {old:,} to {new:,} "
@@ -114,7 +113,7 @@ def _black_changes(guards: GuardParams, score: ScoreParams, graph: Graph, previo
     before = previous.ledger.black
     now = black_counts(graph)
     if before is None:  # an earlier release kept the counts only of what it scored
-        scored = {each["name"]: each["black"] for each in previous.manifest()["attributes"]}
+        scored = {each.name: each.black for each in previous.manifest().attributes}
         before = {name: scored[name] for name in previous.ledger.attributes if name in scored}
     named = {*score.attribute, *(name for text in score.query for name in parse_query(text).names)}
     moved = [
@@ -126,14 +125,16 @@ def _black_changes(guards: GuardParams, score: ScoreParams, graph: Graph, previo
         yield f"the black vertices of {_some(moved)} (guards.max_black_change is {guards.max_black_change:g})"
 
 
-def churned(guards: GuardParams, manifest: Manifest, previous: Result) -> Iterator[str]:
+def churned(guards: GuardParams, manifest: ScoreManifest, previous: Result) -> Iterator[str]:
     """Of the rows of both dates' lists, the share that only one of them has."""
-    changes = manifest["changes"]
-    name, moved = ("leads", changes["leads"]) if "leads" in changes else ("icebergs", changes)
-    rows = manifest["counts"][name] + previous.manifest()["counts"][name]
-    churn = (moved["entered"] + moved["left"]) / max(rows, 1)
+    if (changes := manifest.changes) is None:
+        return
+    name, moved = ("leads", changes.leads) if changes.leads else ("icebergs", changes)
+    both = (manifest.counts, previous.manifest().counts)
+    rows = sum((counts.leads or 0) if changes.leads else counts.icebergs for counts in both)
+    churn = (moved.entered + moved.left) / max(rows, 1)
     if guards.max_churn is not None and churn > guards.max_churn:
         yield (
-            f"since {previous.day}, {churn:.1%} of the {name} changed: {moved['entered']:,} entered and "
-            f"{moved['left']:,} left (guards.max_churn is {guards.max_churn:g})"
+            f"since {previous.day}, {churn:.1%} of the {name} changed: {moved.entered:,} entered and "
+            f"{moved.left:,} left (guards.max_churn is {guards.max_churn:g})"
         )

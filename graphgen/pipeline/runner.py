@@ -9,6 +9,7 @@ from functools import cache, partial
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
+from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import log
 from graphgen.pipeline.config import with_keys
 from graphgen.pipeline.date_inputs import check_delivered
@@ -22,7 +23,6 @@ from graphgen.pipeline.steps import DateRun
 from graphgen.report.page import REPORT, is_report
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import unwritable
 
 LATEST = "latest.html"
@@ -35,7 +35,7 @@ class FinishedDate:
     day: date
     published: bool  # False where the date was up to date
     folder: Location
-    manifest: Manifest
+    manifest: ScoreManifest
     removed: list[date]  # by retention
     exported: str | None  # where this run has written the date's [export]
     stale: list[date]  # other dates, whose windows hold a day that has come or changed since they ran

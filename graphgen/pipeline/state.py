@@ -13,10 +13,12 @@ import json
 import re
 import uuid
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 from graphgen.errors import InputError
+from graphgen.manifests.pipeline import PipelineState
 from graphgen.params import Params
 from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.written import checked_files, recording, take_in_written
@@ -60,7 +62,7 @@ class State:
         self._saved = self._read()
         self._is_written = True
 
-    def _read(self) -> dict[str, Any]:
+    def _read(self) -> PipelineState:
         try:
             saved = dict(self._file.read_json())
         except (FileNotFoundError, ValueError, TypeError):  # all that it holds can be worked out again
@@ -76,26 +78,33 @@ class State:
             entries = saved[name].items() if isinstance(saved.get(name), dict) else ()
             return {key: value for key, value in entries if isinstance(value, kind)}
 
-        kinds = {"unfinished": list, "digests": str, "exports": str, "stale": str}
-        return {"format_version": STATE_VERSION, **{name: sound(name, kind) for name, kind in kinds.items()}}
+        return PipelineState(
+            format_version=STATE_VERSION,
+            unfinished=sound("unfinished", list),
+            digests=sound("digests", str),
+            exports=sound("exports", str),
+            stale=sound("stale", str),
+        )
 
     def known_digest(self, stamp: str) -> str | None:
         """The content digest of an input, by its files' names, sizes and times."""
-        return self._saved["digests"].get(stamp)
+        return self._saved.digests.get(stamp)
 
     def remember_digest(self, stamp: str, content: str) -> None:
         """It is written with the next `begin` or `end`."""
-        self._saved["digests"] = dict([*self._saved["digests"].items(), (stamp, content)][-_DIGESTS:])
+        self._saved = replace(
+            self._saved, digests=dict([*self._saved.digests.items(), (stamp, content)][-_DIGESTS:])
+        )
         self._is_written = False
 
     @property
     def stale(self) -> dict[str, str]:
         """The published dates that must run again, each with a day of its window that has changed since."""
-        return dict(self._saved["stale"])
+        return dict(self._saved.stale)
 
     def mark_stale(self, dates: Mapping[str, str]) -> None:
-        if dates != self._saved["stale"]:
-            self._saved["stale"] = dict(dates)
+        if dates != self._saved.stale:
+            self._saved = replace(self._saved, stale=dict(dates))
             self._write()
 
     def _write(self) -> None:
@@ -104,21 +113,25 @@ class State:
 
     def exported(self, destination: str) -> str | None:
         """The key of what this pipeline last wrote there, or None if it never has."""
-        return self._saved["exports"].get(destination)
+        return self._saved.exports.get(destination)
 
     def remember_export(self, destination: str, key: str) -> None:
-        others = [each for each in self._saved["exports"].items() if each[0] != destination]
-        self._saved["exports"] = dict([*others, (destination, key)][-10_000:])
+        others = [each for each in self._saved.exports.items() if each[0] != destination]
+        self._saved = replace(self._saved, exports=dict([*others, (destination, key)][-10_000:]))
         self._write()
 
     def begin(self, day: date, steps: Collection[str]) -> None:
         """Keep these steps until the date is published."""
-        others = [each for each in self._saved["unfinished"].items() if each[0] != str(day)]
-        self._saved["unfinished"] = dict([*others, (str(day), list(steps))][-_UNFINISHED_DATES:])
+        others = [each for each in self._saved.unfinished.items() if each[0] != str(day)]
+        self._saved = replace(
+            self._saved, unfinished=dict([*others, (str(day), list(steps))][-_UNFINISHED_DATES:])
+        )
         self._write()
 
     def end(self, day: date) -> None:
-        if self._saved["unfinished"].pop(str(day), None) is not None or not self._is_written:
+        others = {each: steps for each, steps in self._saved.unfinished.items() if each != str(day)}
+        if others != self._saved.unfinished or not self._is_written:
+            self._saved = replace(self._saved, unfinished=others)
             self._write()
 
     def _attempts(self) -> dict[Location, str]:
@@ -162,7 +175,7 @@ class State:
 
     def collect(self, keep: Collection[str]) -> None:
         """Remove killed attempts, and the steps that neither `keep` nor an unfinished date names."""
-        needed = set(keep).union(*self._saved["unfinished"].values())
+        needed = set(keep).union(*self._saved.unfinished.values())
         for attempt, name in self._attempts().items():
             if name not in needed or not (attempt / _MARKER).exists():
                 _discard(attempt)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 from typing import Any
@@ -15,7 +15,10 @@ from graphgen.evaluation.backtest import backtest_graph
 from graphgen.evaluation.params import BacktestParams
 from graphgen.graph.build.sources import check_tables
 from graphgen.graph.build.stages import open_graph
-from graphgen.graph.folder import VERSIONS, Graph
+from graphgen.graph.folder import Graph
+from graphgen.manifests.backtest import Backtest, BacktestManifest
+from graphgen.manifests.pipeline import DateChanges, PipelineRun
+from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import log
 from graphgen.pipeline.changes import CHANGES, write_no_changes
 from graphgen.pipeline.comparer import Comparer, kept_scores, lists_in
@@ -39,10 +42,10 @@ from graphgen.report.page import REPORT, name_finder, render
 from graphgen.scoring.plan import size_text
 from graphgen.scoring.run import score_graph, store_bytes
 from graphgen.scoring.store import ScoreStore
-from graphgen.storage.folders import read_manifest, read_table, write_part
+from graphgen.storage.folders import read_manifest_as, read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import Lock
-from graphgen.storage.manifests import MANIFEST, Manifest
+from graphgen.storage.manifest_files import MANIFEST
 from graphgen.storage.staging import Staging, staged
 
 _SUMMARY = "changes.json"
@@ -140,18 +143,21 @@ class DateRun:
                 since = changed_graph(guards, self.pipeline.score, graph, self._previous)
                 stop_if([*unmatched(guards, graph), *since], self.day)
             scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
-            manifest = read_manifest(scored)
+            manifest = read_manifest_as(scored, ScoreManifest)
             staging.borrow(scored, _tables_in(scored, leave_out="watched"))
             changes = staging.folder
             if self._compared:
-                changes = self._add_changes(self._compared, graph, scored, staging, manifest)
+                changes = self._add_changes(self._compared, graph, scored, staging)
+                manifest = _with_changes(manifest, changes)
                 stop_if(churned(guards, manifest, self._compared) if guards else (), self.day)
             elif self.pipeline.output.changes:
                 for listed in lists_in(scored):
                     write_no_changes(changes, listed.name, graph.index.id_type == "text")
             if self.pipeline.backtest:
-                self._add_backtest(self.pipeline.backtest, graph, staging, manifest)
-            self._describe(manifest, scored, changes, staging.folder)
+                tested = self._add_backtest(self.pipeline.backtest, graph, staging)
+                manifest = replace(manifest, backtest=tested)
+            manifest = self._completed(manifest)
+            self._write_report(manifest, scored, changes, staging.folder)
             ledger = self._ledger(staging.names(), graph)
             ledger.write(staging.folder)
             if replaced := self.results.get(self.day):
@@ -211,9 +217,7 @@ class DateRun:
         keys = (each.ledger.key for each in nearest if solution_step(each.ledger.key) in kept)
         return next(filter(None, (kept_scores(self.state, key) for key in keys)), None)
 
-    def _add_backtest(
-        self, params: BacktestParams, graph: Graph, staging: Staging, manifest: Manifest
-    ) -> None:
+    def _add_backtest(self, params: BacktestParams, graph: Graph, staging: Staging) -> Backtest:
         """Its summary becomes the table `backtest`. By default it tests what is scored."""
         if not params.attribute and not params.query:
             params = params.model_copy(update=self.pipeline.score.model_dump(include={"attribute", "query"}))
@@ -227,12 +231,9 @@ class DateRun:
 
         found = self._step(self._backtest_step, work)
         staging.borrow(found, _tables_in(found))
-        tested = read_manifest(found)
-        manifest["backtest"] = {key: tested[key] for key in ("parameters", "counts", "attributes", "summary")}
+        return read_manifest_as(found, BacktestManifest).backtest
 
-    def _add_changes(
-        self, previous: Result, graph: Graph, scored: Location, staging: Staging, manifest: Manifest
-    ) -> Location:
+    def _add_changes(self, previous: Result, graph: Graph, scored: Location, staging: Staging) -> Location:
         """Gives the folder where the tables of changes wait."""
         params = self.pipeline.score
         previous_graph = partial(self._graph_of, previous)
@@ -245,10 +246,6 @@ class DateRun:
 
         found = self._step(self._changes_step, work)
         staging.borrow(found, _tables_in(found))
-        manifest["changes"] = (found / _SUMMARY).read_json()
-        for note in manifest["changes"].pop("notes"):
-            log.warning("%s", note)
-            manifest["notes"].append(note)
         return found
 
     def _graph_of(self, result: Result, reuse: bool) -> Location | None:
@@ -268,24 +265,33 @@ class DateRun:
                 return graphs.run(step, reuse)
         return None
 
-    def _describe(self, manifest: Manifest, scored: Location, changes: Location, folder: Location) -> None:
-        """Complete the manifest, and write the report into `folder`."""
-        manifest["engine"] = self.engine.name  # the steps that were reused may have run on the other
-        manifest["timings"] = manifest["timings"] | self.engine.timings
-        manifest["graph"][VERSIONS] = self.inputs.versions()  # a reused step has read an earlier one
-        manifest["notes"] += self.inputs.skipped
+    def _completed(self, manifest: ScoreManifest) -> ScoreManifest:
+        """The manifest of the scores, with what this run adds to it."""
         steps = (*self._graphs.names, solution_step(self.key))
-        manifest["pipeline"] = {
-            "name": self.pipeline.name,
-            "date": str(self.day),
-            "input": self.inputs.record(),
-            "reused": self._reused,
-            "edge_inputs": len(self.inputs.edges),
-            "edge_inputs_read": self._graphs.parts_read,
-            "state_bytes": {
+        run = PipelineRun(
+            name=self.pipeline.name,
+            date=str(self.day),
+            input=self.inputs.record(),
+            reused=self._reused,
+            edge_inputs=len(self.inputs.edges),
+            edge_inputs_read=self._graphs.parts_read,
+            state_bytes={
                 name.partition("-")[0]: self.state.sizes[name] for name in steps if name in self.state.sizes
             },
-        }
+        )
+        return replace(
+            manifest,
+            # A step that was reused may have run on the other engine, and read earlier versions of tables.
+            engine=self.engine.name,
+            graph=replace(manifest.graph, table_versions=self.inputs.versions()),
+            timings={**manifest.timings, **self.engine.timings},
+            notes=[*manifest.notes, *self.inputs.skipped],
+            pipeline=run,
+        )
+
+    def _write_report(
+        self, manifest: ScoreManifest, scored: Location, changes: Location, folder: Location
+    ) -> None:
         report = self.pipeline.report
         names = self.inputs.given("report.names")
         if names is None and report.name and self.inputs.beside.get("input.attributes", [])[1:]:
@@ -307,6 +313,15 @@ class DateRun:
             black=black_counts(graph),
             days=self.window_days(),
         )
+
+
+def _with_changes(manifest: ScoreManifest, step: Location) -> ScoreManifest:
+    """The manifest with the summary that the step of changes wrote, whose notes are also warned of."""
+    changes = DateChanges.from_json((step / _SUMMARY).read_json())
+    notes = changes.notes or []
+    for note in notes:
+        log.warning("%s", note)
+    return replace(manifest, changes=replace(changes, notes=None), notes=[*manifest.notes, *notes])
 
 
 def _tables_in(folder: Location, leave_out: str = "") -> dict[str, int]:

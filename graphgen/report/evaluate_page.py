@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+from graphgen.manifests.evaluate import EvaluateManifest
 from graphgen.report.charts import MAX_CURVES, Curve, chart
 from graphgen.report.display import number
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 
 MAX_ROWS = 200
 MEASURES = ("accuracy", "recall", "precision")
@@ -33,7 +33,7 @@ def _curves(rows: list[dict[str, Any]], across: str, up: str) -> list[Curve]:
     return curves
 
 
-def content(folder: Location, manifest: Manifest) -> dict[str, Any]:
+def content(folder: Location, manifest: EvaluateManifest) -> dict[str, Any]:
     summary = read_table(folder / "summary")
     rows = summary[:MAX_ROWS].to_pylist()
     charts = [
@@ -60,6 +60,6 @@ def content(folder: Location, manifest: Manifest) -> dict[str, Any]:
         "charts": [each for each in charts if each],
         "rows": rows,
         "row_count": summary.num_rows,
-        "attribute_count": len(manifest["attributes"]),
-        "iceberg_count": sum(attribute["icebergs"] for attribute in manifest["attributes"]),
+        "attribute_count": len(manifest.attributes),
+        "iceberg_count": sum(attribute.icebergs for attribute in manifest.attributes),
     }

@@ -8,6 +8,8 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.exporting.lookup import Lookup
 from graphgen.exporting.writers import plain
+from graphgen.manifests.base import Manifest
+from graphgen.manifests.kinds import graph_of, pipeline_of
 from graphgen.readers import names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.ids import TEXT
@@ -15,7 +17,6 @@ from graphgen.readers.inputs import Input
 from graphgen.report.display import clip
 from graphgen.report.params import ReportParams
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 
 _USUAL = ("name", "display name", "display_name", "full name", "full_name", "title", "label")
 
@@ -51,9 +52,9 @@ class Labels:
         if given is None and params.name is None:
             return
         if given is None:
-            read = manifest.get("pipeline", {}).get("input") or manifest.get("graph", manifest).get(
-                "parameters", {}
-            )
+            pipeline = pipeline_of(manifest)
+            graph = graph_of(manifest)
+            read = (pipeline.input if pipeline else None) or (graph.parameters if graph else None) or {}
             given = read.get("attributes")
             id = id or read.get("id")
         if given in (None, "DataFrame"):

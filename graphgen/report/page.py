@@ -16,7 +16,13 @@ from markupsafe import Markup
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
-from graphgen.graph.folder import HUBS
+from graphgen.manifests.backtest import BacktestManifest
+from graphgen.manifests.base import Manifest, Parameters
+from graphgen.manifests.evaluate import EvaluateManifest
+from graphgen.manifests.graph import GraphManifest, GraphSummary, ResultManifest
+from graphgen.manifests.kinds import pipeline_of
+from graphgen.manifests.score import ScoreManifest
+from graphgen.manifests.trials import TrialsManifest
 from graphgen.params import flag
 from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.readers.inputs import Input
@@ -27,7 +33,6 @@ from graphgen.report.params import ReportParams
 from graphgen.scoring.params import SAMPLING
 from graphgen.storage.folders import read_manifest, reading_tables
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 from graphgen.storage.staging import work_folder
 
 MAX_NOTES = 20
@@ -45,41 +50,43 @@ def _cleaning(counts: dict[str, int]) -> list[tuple[str, int]]:
     return [(label, counts.get(name, 0)) for name, label in shown.items()]
 
 
-def _hubs(graph: dict[str, Any]) -> list[str]:
-    named = ", ".join(f"{clip(hub['id'], 30)} ({hub['degree']:,})" for hub in graph.get(HUBS, []))
+def _hubs(graph: GraphSummary) -> list[str]:
+    named = ", ".join(f"{clip(hub.id, 30)} ({hub.degree:,})" for hub in graph.dropped_hubs or ())
     return [f"The largest hubs that were dropped, with their edges: {named}."] if named else []
 
 
-def _applies(name: str, manifest: Manifest) -> bool:
+def _applies(name: str, manifest: ScoreManifest) -> bool:
     """A manifest records the defaults of other methods and rules too."""
     if name in ("reasons", "null"):
-        return bool(manifest["parameters"]["leads" if name == "reasons" else "significance"])
+        return bool(manifest.parameters["leads" if name == "reasons" else "significance"])
     methods = {"delta": SAMPLING, "similarity": ("pivot",)}
-    return name not in methods or manifest["method"] in methods[name]
+    return name not in methods or manifest.method in methods[name]
 
 
-def _shown(parameters: dict[str, Any]) -> dict[str, str]:
+def _shown(parameters: Parameters) -> dict[str, str]:
     return {name: setting(value) for name, value in parameters.items() if is_set(value)}
 
 
-def facts(manifest: Manifest) -> dict[str, Any]:
-    graph = manifest.get("graph", manifest)
-    counts = graph.get("counts", {})
-    chosen = {name: manifest.get(name) for name in ("method", "layout", "seed")}
-    parameters = {**manifest["parameters"], **{name: each for name, each in chosen.items() if is_set(each)}}
-    if manifest["kind"] == "score":
+def facts(manifest: GraphManifest | ResultManifest) -> dict[str, Any]:
+    graph = manifest.summary() if isinstance(manifest, GraphManifest) else manifest.graph
+    counts = graph.counts.to_json()
+    chosen = {
+        "method": manifest.method if isinstance(manifest, ScoreManifest) else None,
+        "layout": manifest.layout if isinstance(manifest, ScoreManifest | BacktestManifest) else None,
+        "seed": manifest.seed,
+    }
+    parameters = {**manifest.parameters, **{name: each for name, each in chosen.items() if is_set(each)}}
+    if isinstance(manifest, ScoreManifest):
         parameters = {name: each for name, each in parameters.items() if _applies(name, manifest)}
     if parameters.get("truth"):
         del parameters["hold_out"], parameters["splits"]
-    source = manifest.get("pipeline", {}).get("input") or manifest.get("graph", {}).get("parameters", {})
+    pipeline = pipeline_of(manifest)
+    source = (pipeline.input if pipeline else None) or graph.parameters or {}
     relations = {f"relation {at}": each for at, each in enumerate(source.get("relations", []), 1)}
     source = relations | {name: each for name, each in source.items() if name != "relations"}
-    notes = [*_hubs(graph), *manifest.get("notes", [])]
+    notes = [*_hubs(graph), *(manifest.notes if isinstance(manifest, ResultManifest) else ())]
     more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []
-    kinds = [
-        "directed" if graph.get("directed") else "undirected",
-        *["weighted"] * graph.get("weighted", False),
-    ]
+    kinds = ["directed" if graph.directed else "undirected", *["weighted"] * graph.weighted]
     return {
         "counts": counts,
         "form": ", ".join(kinds),
@@ -87,9 +94,9 @@ def facts(manifest: Manifest) -> dict[str, Any]:
         "input": _shown(source),
         "cleaning": _cleaning(counts),
         "notes": [clip(note, 500) for note in notes[:MAX_NOTES]] + more,
-        "timings": manifest.get("timings", {}),
-        "created": manifest["created"].replace("T", " ").replace("+00:00", " UTC"),
-        "versions": {name: version for name, version in manifest["versions"].items() if version},
+        "timings": manifest.timings,
+        "created": manifest.created.replace("T", " ").replace("+00:00", " UTC"),
+        "versions": {name: version for name, version in manifest.versions.items() if version},
     }
 
 
@@ -118,10 +125,12 @@ def _source(*names: str) -> Markup:
     return Markup("\n".join(loader.get_source(_templates(), name)[0] for name in names))
 
 
-def render(manifest: Manifest, title: str, content: dict[str, Any]) -> bytes:
+def render(manifest: GraphManifest | ResultManifest, title: str, content: dict[str, Any]) -> bytes:
     """The page's policy lets its own script run and nothing else, whatever an id holds."""
-    script = _source("common.js", "leads.js", "regions.js") if manifest["kind"] == "score" else Markup()
-    page = _templates().get_template(f"{manifest['kind']}.html")
+    script = (
+        _source("common.js", "leads.js", "regions.js") if isinstance(manifest, ScoreManifest) else Markup()
+    )
+    page = _templates().get_template(f"{manifest.kind}.html")
     return page.render(
         title=title,
         style=_source("report.css"),
@@ -154,18 +163,18 @@ def _content(
 ) -> dict[str, Any]:
     """What the template of this kind of folder shows."""
     find_names = name_finder(engine, manifest, params, names, out)
-    if manifest["kind"] == "score":
+    if isinstance(manifest, ScoreManifest):
         return score_page.content(folder, manifest, params.attribute, find_names=find_names)
-    if manifest["kind"] == "backtest":
-        return backtest_page.content(manifest)
+    if isinstance(manifest, BacktestManifest):
+        return backtest_page.content(manifest.backtest)
     from graphgen.report import evaluate_page, graph_page, trials_page
 
-    if manifest["kind"] == "graph":
-        with work_folder(out) as scratch:
-            return graph_page.content(engine, folder, scratch, find_names)
-    return {"trials": trials_page.content, "evaluate": evaluate_page.content}[manifest["kind"]](
-        folder, manifest
-    )
+    if isinstance(manifest, TrialsManifest):
+        return trials_page.content(folder, manifest)
+    if isinstance(manifest, EvaluateManifest):
+        return evaluate_page.content(folder, manifest)
+    with work_folder(out) as scratch:
+        return graph_page.content(engine, folder, scratch, find_names)
 
 
 def write_report(
@@ -181,9 +190,9 @@ def write_report(
     Only a graph, and looking up names, use the engine.
     """
     manifest = read_manifest(folder)
-    kind = manifest["kind"]
+    kind = manifest.kind
     out = out or folder / REPORT
-    if kind not in ("score", "backtest", "graph", "trials", "evaluate"):
+    if not isinstance(manifest, GraphManifest | ResultManifest):
         fix = "Report on a result of score with --leads." if kind == "explain" else "Upgrade graphgen."
         raise InputError(f"{folder} is a {kind} folder, which has no report in this release. {fix}")
     for name, kinds in {
@@ -202,5 +211,6 @@ def write_report(
         raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another file.")
     with reading_tables(folder):
         content = _content(engine, folder, manifest, params, names, out)
-    out.write_bytes(render(manifest, manifest.get("pipeline", {}).get("name", folder.name), content))
+    pipeline = pipeline_of(manifest)
+    out.write_bytes(render(manifest, pipeline.name if pipeline else folder.name, content))
     return out

@@ -18,6 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.errors import InputError, suggest
+from graphgen.manifests.score import ScoredAttribute, ScoreManifest
 from graphgen.report import backtest_page
 from graphgen.report.best_rows import Row, Select, best_rows, by_attribute
 from graphgen.report.display import clip
@@ -28,19 +29,18 @@ from graphgen.scoring.params import SAMPLING
 from graphgen.scoring.scores import least_kept
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 
 _MOST_OCTAVES = 24
 
 
-def distribution(attribute: Row) -> Row:
-    histogram = attribute["histogram"]
-    counts = histogram["counts"]
-    is_log = histogram.get("log", False)
+def distribution(attribute: ScoredAttribute) -> Row:
+    histogram = attribute.histogram
+    counts = histogram.counts
+    is_log = bool(histogram.log)
     if is_log:
-        bounds, counts = _trimmed(np.geomspace(histogram["low"], histogram["high"], len(counts) + 1), counts)
+        bounds, counts = _trimmed(np.geomspace(histogram.low, histogram.high, len(counts) + 1), counts)
     else:
-        bounds = np.linspace(histogram["low"], histogram["high"], len(counts) + 1)
+        bounds = np.linspace(histogram.low, histogram.high, len(counts) + 1)
     ceiling = math.log10(max(counts) or 1) + 0.3
 
     def height(count: int) -> float:
@@ -60,8 +60,8 @@ def distribution(attribute: Row) -> Row:
         "ticks": (np.geomspace if is_log else np.linspace)(bounds[0], bounds[-1], 5).tolist(),
         "log": is_log,
         "total": sum(counts),
-        "cut": place(attribute["threshold"]),
-        "other_cuts": [place(threshold) for threshold in attribute["thresholds"][1:10]],
+        "cut": place(attribute.threshold),
+        "other_cuts": [place(threshold) for threshold in attribute.thresholds[1:10]],
     }
 
 
@@ -141,14 +141,14 @@ def _moves(kind: str) -> Select:
     return select
 
 
-def _interest(attribute: Row) -> tuple[bool, int, float]:
-    with_edges = attribute["icebergs"] - attribute.get("isolated", 0)
-    return not attribute["drawn"], -with_edges, -(attribute["top_score"] or 0)
+def _interest(attribute: ScoredAttribute) -> tuple[bool, int, float]:
+    with_edges = attribute.icebergs - (attribute.isolated or 0)
+    return not attribute.drawn, -with_edges, -(attribute.top_score or 0)
 
 
-def _ranked(manifest: Manifest, chosen: Sequence[str]) -> list[Row]:
+def _ranked(manifest: ScoreManifest, chosen: Sequence[str]) -> list[ScoredAttribute]:
     """The attributes asked for, or all: those whose edges were kept first, and then by icebergs."""
-    by_name = {attribute["name"]: attribute for attribute in manifest["attributes"]}
+    by_name = {attribute.name: attribute for attribute in manifest.attributes}
     for name in chosen:
         if name not in by_name:
             raise InputError(f'this result has no attribute "{name}". {suggest(name, by_name, "attributes")}')
@@ -158,9 +158,9 @@ def _ranked(manifest: Manifest, chosen: Sequence[str]) -> list[Row]:
     return asked or sorted(by_name.values(), key=_interest)
 
 
-def _cut(attribute: Row, top: int | None) -> float:
+def _cut(attribute: ScoredAttribute, top: int | None) -> float:
     """The least score of an iceberg."""
-    return attribute["threshold"] if top else least_kept(attribute["threshold"], attribute["epsilon"])
+    return attribute.threshold if top else least_kept(attribute.threshold, attribute.epsilon)
 
 
 def _add_details(
@@ -207,7 +207,7 @@ def _with_arrivals(leads: pa.Table, changes: Location) -> list[Row]:
 
 def content(
     folder: Location,
-    manifest: Manifest,
+    manifest: ScoreManifest,
     chosen: Sequence[str] = (),
     moves: Location | None = None,
     find_names: Callable[[Labels], None] = lambda labels: None,
@@ -216,21 +216,21 @@ def content(
     for table in ("icebergs", "top", "top_edges"):
         if not table_parts(folder / table):
             raise FileNotFoundError(f"{table} has no files")
-    changes = manifest.get("changes")
-    parameters = manifest["parameters"]
+    changes = manifest.changes
+    parameters = manifest.parameters
     labels = Labels()
-    tally = changes["attributes"] if changes else {}
+    tally = changes.attributes if changes else {}
     ranked = _ranked(manifest, chosen)[:MAX_LISTED]
-    names = [attribute["name"] for attribute in ranked]
+    names = [attribute.name for attribute in ranked]
     _, lacking_counts = best_rows(folder / "icebergs", names, 1, "score", lacking)
     listed = [
         {
-            **each,
+            **each.json_items(),
             "cut": _cut(each, parameters["top"]),
             "distribution": distribution(each),
-            "changed": tally.get(each["name"], {}),
+            "changed": tally.get(each.name, {}),
             "bars_some": bool(parameters.get("only") or parameters.get("exclude")),  # from being leads
-            "lacking": lacking_counts[each["name"]],
+            "lacking": lacking_counts[each.name],
         }
         for each in ranked
     ]
@@ -241,8 +241,8 @@ def content(
     lead_data = leads.data(names, labels) if leads else []
     find_names(labels)
 
-    scored = {attribute["name"] for attribute in manifest["attributes"]}
-    is_pagerank = parameters.get("measure") == "pagerank"
+    scored = {attribute.name for attribute in manifest.attributes}
+    is_pagerank = manifest.measure == "pagerank"
     with_leads = {each["attribute"] for each in lead_data}
     return {
         "listed": listed,
@@ -250,24 +250,23 @@ def content(
         "labels": labels,
         "leads": _with_arrivals(leads.rows, (moves or folder) / "lead_changes") if leads else [],
         "leading": {at: name for at, name in enumerate(names) if at in with_leads},
-        "lead_count": manifest["counts"].get("leads"),
+        "lead_count": manifest.counts.leads,
         "attribute_count": len(scored),
-        "iceberg_count": sum(attribute["icebergs"] for attribute in manifest["attributes"]),
+        "iceberg_count": sum(attribute.icebergs for attribute in manifest.attributes),
         "changes": changes,
         "gone": [name for name in tally if name not in scored],
-        "day": manifest.get("pipeline", {}).get("date"),
+        "day": manifest.pipeline.date if manifest.pipeline else None,
         "is_pagerank": is_pagerank,
-        "sampled": manifest["method"] in SAMPLING,
+        "sampled": manifest.method in SAMPLING,
         "delta": parameters.get("delta"),
-        **(backtest_page.content(manifest["backtest"]) if "backtest" in manifest else {"backtest": None}),
+        **(backtest_page.content(manifest.backtest) if manifest.backtest else {"backtest": None}),
         "data": {
             "labels": labels.listed(),
             "attributes": [clip(name) for name in names],
             "leads": lead_data,
             "csv": leads.csv_lines(labels) if leads else [],
             # Whether a reason's path goes along the edges (1) or against them (−1).
-            "arrows": manifest["graph"]["directed"]
-            * (1 if is_pagerank == bool(parameters.get("reverse")) else -1),
+            "arrows": manifest.graph.directed * (1 if is_pagerank == bool(parameters.get("reverse")) else -1),
             "drawings": [each["drawing"] for each in detailed],
             "axes": [
                 [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], is_pagerank]

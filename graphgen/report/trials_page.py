@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from graphgen.manifests.trials import TrialsManifest
 from graphgen.report.best_rows import Row
 from graphgen.report.charts import MAX_CURVES, Chart, Curve, chart
 from graphgen.report.display import setting
 from graphgen.storage.folders import read_table, stream_table
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest
 
 MAX_ROWS = 200
 MAX_SWEEPS = 6
@@ -83,7 +83,7 @@ def _sweep(algorithm: str, rows: list[Row], name: str, others: list[str]) -> Ite
         yield chart(f"{algorithm}: success by {name}", curves, name, "success rate", share=True)
 
 
-def content(folder: Location, manifest: Manifest) -> dict[str, Any]:
+def content(folder: Location, manifest: TrialsManifest) -> dict[str, Any]:
     summary = read_table(folder / "summary")
     rows = [{**row, "values": json.loads(row["params"])} for row in summary[:MAX_ROWS].to_pylist()]
     by_algorithm: dict[str, list[Row]] = {}

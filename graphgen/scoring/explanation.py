@@ -14,6 +14,7 @@ from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
+from graphgen.manifests.score import ExplainManifest
 from graphgen.readers.ids import TEXT
 from graphgen.scoring.collector import WATCH, WATCHED
 from graphgen.scoring.layout import Directions
@@ -24,12 +25,11 @@ from graphgen.scoring.plan import MAX_LEADS
 from graphgen.scoring.run import new_job, plan_scoring
 from graphgen.scoring.scores import Scores
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, new_manifest
 
 
 def explain_graph(
     engine: Engine, graph: Graph, params: ExplainParams, scratch: Location
-) -> tuple[Explained, Manifest]:
+) -> tuple[Explained, ExplainManifest]:
     """By attribute, and then in the order in which the vertices were named."""
     scoring = params.scoring()
     columns, plan = plan_scoring(engine, graph, scoring)
@@ -55,12 +55,11 @@ def explain_graph(
     rows = Scores.joined(engine.stage("ranking", gather, job.shards, watched).results)
     asked = np.argsort(vertices)[np.searchsorted(ascending, rows.vertex)]
     scores, reasons = explain_scores(engine, job, rows.taken(np.lexsort((asked, rows.column))))
-    manifest = new_manifest(
-        "explain",
+    manifest = ExplainManifest(
         parameters=params.model_dump(mode="json"),
         seed=None,
         layout=plan.layout,
-        graph=graph.record(),
+        graph=graph.manifest.summary(),
         **engine.record(),
     )
     return Explained(scores.drop_columns("rank"), reasons), manifest

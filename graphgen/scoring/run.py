@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
+from graphgen.manifests.score import ScoreCounts, ScoreManifest
 from graphgen.messages import log
 from graphgen.readers.inputs import Input
 from graphgen.scoring.collector import Keeping
@@ -32,7 +33,6 @@ from graphgen.scoring.top_edges import drawn_icebergs
 from graphgen.sizing import ceil_div
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, new_manifest
 
 _MOST_RANKED = 8192  # columns whose best rows one task holds
 
@@ -99,7 +99,7 @@ def score_graph(
     exclude: Input | None = None,
     store_in: Location | None = None,
     start: ScoreStore | None = None,
-) -> Manifest:
+) -> ScoreManifest:
     """Write a result's tables into `folder`, and return its manifest.
 
     `watch` are Parquet tables of (attribute, id), whose scores also go to the table `watched`.
@@ -136,7 +136,7 @@ def score_graph(
     counts = {"icebergs": sum(each.icebergs for each in found), **collected.counts}
     del collected
     if params.regions:
-        thresholds = [each["thresholds"] for each in attributes]
+        thresholds = [each.thresholds for each in attributes]
         sizes = [each.icebergs for each in found]
         frames = scratch / f"regions-{uuid.uuid4().hex}"
         counts |= add_regions(engine, job, thresholds, sizes, icebergs, folder, frames)
@@ -148,16 +148,15 @@ def score_graph(
         counts |= {"leads": len(explained.vertices), "excluded": eligible.excluded_count}
     warn_of_rounding(params, columns, found)
     epsilon = columns[0].epsilon(params) if params.measure == "pagerank" else params.error
-    return new_manifest(
-        "score",
+    return ScoreManifest(
         parameters=params.model_dump(mode="json") | {"epsilon": epsilon},
         seed=params.seed,
         method=plan.method,
         layout=plan.layout,
         shards=job.shards,
         notes=list(plan.notes),
-        graph={**graph.record(), "parameters": graph.manifest.get("parameters", {})},
-        counts=counts,
+        graph=graph.manifest.summary(with_parameters=True),
+        counts=ScoreCounts.from_json(counts),
         attributes=attributes,
         **engine.record(),
     )

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import pyarrow.compute as pc
 
+from graphgen.manifests.score import Histogram, Reason, ScoredAttribute, TopLead
 from graphgen.messages import log
 from graphgen.scoring.collector import histogram_bounds
 from graphgen.scoring.columns import Column
@@ -19,37 +20,39 @@ from graphgen.scoring.tables import Found
 _SHOWN_REASONS = 3
 
 
-def describe(params: ScoreParams, column: Column, levels: list[float], found: Found) -> dict[str, Any]:
+def describe(params: ScoreParams, column: Column, levels: list[float], found: Found) -> ScoredAttribute:
     thresholds = [found.last_score or 0.0] if params.top else levels
     bounds = histogram_bounds(column)
-    errors = {"error_bound": found.error_bound}
+    error_bound = found.error_bound
+    relative_error = None
     if column.mean_score is not None and found.error_bound is not None:
-        at_the_top = min(found.error_bound * ((found.top_score or 0.0) + column.mean_score), 1.0)
-        errors = {"error_bound": at_the_top, "relative_error": found.error_bound}
-    return {
-        "name": column.name,
-        "black": column.black,
-        "numeric": column.numeric,
-        "threshold": thresholds[0],
-        "thresholds": thresholds,
-        "epsilon": column.margin(params, thresholds[0]),
-        "icebergs": found.icebergs,
-        "isolated": found.isolated,
-        "top_score": (found.top_score or 0.0) if params.top else found.top_score,
-        "top": found.top,
-        "top_leads": found.top_leads,
-        "drawn": found.drawn,
-        **errors,
-        "histogram": {
-            "low": float(bounds[0]),
-            "high": float(bounds[-1]),
-            "log": column.is_pagerank,
-            "counts": found.histogram.tolist(),
-        },
-    }
+        error_bound = min(found.error_bound * ((found.top_score or 0.0) + column.mean_score), 1.0)
+        relative_error = found.error_bound
+    return ScoredAttribute(
+        name=column.name,
+        black=column.black,
+        numeric=column.numeric,
+        threshold=thresholds[0],
+        thresholds=thresholds,
+        epsilon=column.margin(params, thresholds[0]),
+        icebergs=found.icebergs,
+        isolated=found.isolated,
+        top_score=(found.top_score or 0.0) if params.top else found.top_score,
+        top=found.top,
+        top_leads=found.top_leads,
+        drawn=found.drawn,
+        error_bound=error_bound,
+        relative_error=relative_error,
+        histogram=Histogram(
+            low=float(bounds[0]),
+            high=float(bounds[-1]),
+            log=column.is_pagerank,
+            counts=found.histogram.tolist(),
+        ),
+    )
 
 
-def add_leads(attributes: list[dict[str, Any]], explained: Explained) -> None:
+def add_leads(attributes: list[ScoredAttribute], explained: Explained) -> None:
     """Give each attribute its count of `leads`, and its `top_leads` their first reasons."""
     counts = {
         each["values"]: each["counts"]
@@ -61,13 +64,21 @@ def add_leads(attributes: list[dict[str, Any]], explained: Explained) -> None:
     leads = defaultdict(list)
     for row in first.to_pylist():
         reasons[row["attribute"], row["id"]].append(
-            {key: row[key] for key in ("source", "contribution", "path")}
+            Reason(source=row["source"], contribution=row["contribution"], path=row["path"])
         )
     for row in shown.to_pylist():
-        lead = {key: row[key] for key in ("id", "score", "degree", "black_neighbors")}
-        leads[row["attribute"]].append({**lead, "reasons": reasons[row["attribute"], row["id"]]})
-    for attribute in attributes:
-        attribute |= {"leads": counts.get(attribute["name"], 0), "top_leads": leads[attribute["name"]]}
+        lead = TopLead(
+            id=row["id"],
+            score=row["score"],
+            degree=row["degree"],
+            black_neighbors=row["black_neighbors"],
+            reasons=reasons[row["attribute"], row["id"]],
+        )
+        leads[row["attribute"]].append(lead)
+    for at, attribute in enumerate(attributes):
+        attributes[at] = replace(
+            attribute, leads=counts.get(attribute.name, 0), top_leads=leads[attribute.name]
+        )
 
 
 def warn_of_thresholds(params: ScoreParams, columns: Sequence[Column], lowest: Sequence[float]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,7 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
+from graphgen.manifests.score import TopLead, TopVertex
 from graphgen.scoring.collector import BINS, ICEBERGS, WATCH, WATCHED
 from graphgen.scoring.job import Collected, Job
 from graphgen.scoring.layout import Around
@@ -45,8 +46,8 @@ class Found:
     isolated: int = 0  # of the icebergs, those without an edge
     top_score: float | None = None
     last_score: float | None = None  # the K-th under --top K
-    top: list[dict[str, Any]] = field(default_factory=list)  # a few rows with edges, the best first
-    top_leads: list[dict[str, Any]] = field(default_factory=list)
+    top: list[TopVertex] = field(default_factory=list)  # a few rows with edges, the best first
+    top_leads: list[TopLead] = field(default_factory=list)
     leads: Scores = NO_SCORES  # under --leads
     drawn: bool = True  # whether `top_edges` is complete for it
     is_faint: bool = False  # as in `Ranked`
@@ -101,9 +102,11 @@ def write_tables(
     for row in (row for batch in shown.to_batches(_SHOWN_AT_ONCE) for row in batch.to_pylist()):
         of_column = found[row["column"]]
         if row["rank"] <= SHOWN:
-            of_column.top.append({name: row[name] for name in ("id", "score", "has_attribute")})
+            of_column.top.append(
+                TopVertex(id=row["id"], score=row["score"], has_attribute=row["has_attribute"])
+            )
         if 0 < (row["lead_rank"] or 0) <= SHOWN:
-            of_column.top_leads.append({name: row[name] for name in ("id", "score", "degree")})
+            of_column.top_leads.append(TopLead(id=row["id"], score=row["score"], degree=row["degree"]))
     # Where intervals differ from vertex to vertex, the widest among the icebergs stands for them.
     for number, error in widest.items():
         if found[number].error_bound is None:

@@ -4,25 +4,44 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from graphgen.errors import GraphgenError, InputError
+from graphgen.manifests.base import Manifest
+from graphgen.manifests.kinds import KINDS
+from graphgen.manifests.records import Json
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest
+from graphgen.storage.manifest_files import MANIFEST, find_manifest_json
 from graphgen.storage.publication import finish_publishing
 from graphgen.version import FORMAT_VERSION
 
 BATCH_ROWS = 1 << 20
 
+_Kind = TypeVar("_Kind", bound=Manifest)
 
-def read_manifest(folder: Location, kind: str | None = None) -> Manifest:
-    """The manifest of a finished folder of this `kind`, in a format that this release reads."""
-    manifest = find_manifest(folder)
+
+def read_manifest(folder: Location) -> Manifest:
+    """The manifest of a finished folder, as the record of its kind."""
+    return parse_manifest(folder, read_manifest_json(folder))
+
+
+def read_manifest_as(folder: Location, kind: type[_Kind], saved: Json | None = None) -> _Kind:
+    """The manifest of a folder that must be of this kind. `saved` is its JSON, if that is already read."""
+    manifest = parse_manifest(folder, saved or read_manifest_json(folder))
+    if not isinstance(manifest, kind):
+        wanted = next(name for name, each in KINDS.items() if each is kind)
+        raise InputError(f"{folder} is a {manifest.kind} folder. Name a {wanted} folder.")
+    return manifest
+
+
+def read_manifest_json(folder: Location) -> Json:
+    """The manifest of a finished folder as it is stored, in a format that this release reads."""
+    manifest = find_manifest_json(folder)
     if manifest is None and finish_publishing(folder):
-        manifest = find_manifest(folder)
+        manifest = find_manifest_json(folder)
     if manifest is None:
         if not folder.exists():
             raise InputError(f"{folder} does not exist. Check the path.")
@@ -30,18 +49,25 @@ def read_manifest(folder: Location, kind: str | None = None) -> Manifest:
             f"{folder} has no readable {MANIFEST}, so it is not a finished graphgen folder. "
             "Name the folder that a command wrote, or run that command again."
         )
-    return checked_manifest(folder, manifest, kind)
+    _check_version(folder, manifest)
+    return manifest
 
 
-def checked_manifest(folder: Location, manifest: Manifest, kind: str | None) -> Manifest:
+def parse_manifest(folder: Location, saved: Json) -> Manifest:
+    """The record for the JSON of this folder's manifest."""
+    _check_version(folder, saved)
+    try:
+        return KINDS.get(saved.get("kind", ""), Manifest).from_json(saved)
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"{folder / MANIFEST} is damaged ({error}). Write the folder again.") from None
+
+
+def _check_version(folder: Location, manifest: Json) -> None:
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {manifest['format_version']}, and this graphgen reads up to "
             f"{FORMAT_VERSION}. Upgrade graphgen."
         )
-    if kind and manifest["kind"] != kind:
-        raise InputError(f"{folder} is a {manifest['kind']} folder. Name a {kind} folder.")
-    return manifest
 
 
 def write_part(table_folder: Location, part: int, rows: pa.Table | Iterator[pa.Table]) -> None:

@@ -15,8 +15,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from graphgen.errors import GraphgenError
+from graphgen.manifests.records import Json
 from graphgen.storage.locations import Location, side_by_side
-from graphgen.storage.manifests import MANIFEST, Manifest, find_manifest, has_manifest
+from graphgen.storage.manifest_files import MANIFEST, find_manifest_json, has_manifest
 from graphgen.storage.written import check_sizes
 
 _ORDER = "copies.json"
@@ -32,7 +33,7 @@ class Order(NamedTuple):
     """What is left to do, once a result is whole on an object store."""
 
     copies: list[Copy]
-    manifest: Manifest
+    manifest: Json
     work: Location  # the folder beside OUT that goes afterwards
 
 
@@ -94,7 +95,7 @@ def _finish_copying(out: Location) -> bool:
     if order is None:
         return False
     with _naming_the_fix(out):
-        old = find_manifest(out)
+        old = find_manifest_json(out)
         # An old result that is still whole stays, if the new one has been cleared away since.
         if old is None or (old != order.manifest and _has_sources(order, out)):
             _carry_out(order, out, old is not None)
@@ -146,7 +147,7 @@ def _read_order(out: Location) -> Order | None:
 
 def _order_for_folder(ready: Location) -> Order | None:
     """The first release left a whole copy of the result under that name."""
-    manifest = find_manifest(ready)
+    manifest = find_manifest_json(ready)
     return None if manifest is None else Order(copies_of(ready, ready.file_sizes()), manifest, ready)
 
 
@@ -174,7 +175,7 @@ def _carry_out(order: Order, out: Location, replaces: bool) -> None:
         side_by_side(Location.delete, stale)
         side_by_side(lambda copy: copy.source.copy_to(out / copy.name, copy.size), moving)
     except OSError:
-        if find_manifest(out) != order.manifest:
+        if find_manifest_json(out) != order.manifest:
             raise
     check_sizes(out, {copy.name: copy.size for copy in moving}, out.file_sizes())
     (out / MANIFEST).write_json(order.manifest)

@@ -16,10 +16,11 @@ from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 
 from graphgen.errors import InputError, explain_last_os_error
+from graphgen.manifests.base import Manifest
 from graphgen.messages import log
 from graphgen.storage import filesystems
 from graphgen.storage.locations import Location, side_by_side
-from graphgen.storage.manifests import MANIFEST, Manifest, has_manifest
+from graphgen.storage.manifest_files import MANIFEST, has_manifest
 from graphgen.storage.publication import (
     Copy,
     Order,
@@ -157,7 +158,7 @@ class Staging:
             publish_by_rename(self.folder, self.out)
         else:
             copies = [*copies_of(self.folder, sizes), *self._borrowed]
-            publish_by_copy(Order(copies, manifest, self._work), self.out, replaces)
+            publish_by_copy(Order(copies, manifest.to_json(), self._work), self.out, replaces)
 
 
 @contextlib.contextmanager

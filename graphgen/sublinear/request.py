@@ -134,7 +134,7 @@ class Request:
         manifest = graph.manifest
         if index.vertex_count > MAX_VERTICES:
             raise InputError(f"trials take at most {MAX_VERTICES:,} vertices. Use a smaller graph.")
-        known = {"root": manifest.get("root"), "exponent": manifest["parameters"].get("exponent")}
+        known = {"root": manifest.root, "exponent": manifest.parameters.get("exponent")}
         configurations = self.configurations(
             {key: str(each) for key, each in known.items() if each is not None}
         )

@@ -21,12 +21,12 @@ from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
+from graphgen.manifests.trials import TrialsCounts, TrialsManifest
 from graphgen.messages import log
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import share
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import Manifest, new_manifest
 from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import Configuration, Request, check
@@ -124,7 +124,9 @@ class _Part(NamedTuple):
     slices: list[_Slice]
 
 
-def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, folder: Location) -> Manifest:
+def run_trials(
+    engine: Engine, graph: Graph, params: TrialsParams | Request, folder: Location
+) -> TrialsManifest:
     """Write the tables `trials` and `summary` into `folder`, and return the manifest to publish."""
     request = params if isinstance(params, Request) else check(params)
     configurations = request.on(graph)
@@ -138,12 +140,11 @@ def run_trials(engine: Engine, graph: Graph, params: TrialsParams | Request, fol
     bounds = {number: each for of_part in found for number, each in of_part.items()}
     summary = _summarize(engine, index, configurations, bounds, folder / "trials")
     write_part(folder / "summary", 0, pa.Table.from_pylist(summary, SCHEMA))
-    return new_manifest(
-        "trials",
+    return TrialsManifest(
         parameters=request.params.model_dump(mode="json") | {"trials": trials},
         seed=request.params.seed,
-        graph=graph.record(),
-        counts={"trials": trials * len(configurations), "configurations": len(configurations)},
+        graph=graph.manifest.summary(),
+        counts=TrialsCounts(trials=trials * len(configurations), configurations=len(configurations)),
         summary=summary,
         notes=notes,
         **engine.record(),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pytest
 
 from graphgen.readers.inputs import open_snapshot
-from graphgen.storage.folders import read_manifest
+from graphgen.storage.folders import read_manifest_json
 from graphgen.storage.locations import Location
 from tests.cluster.servers import installed, run, settings, submit_command
 from tests.lakes import FIRST, LIVE, SECOND
@@ -130,7 +130,7 @@ def test_spark_and_a_laptop_read_the_live_rows(lake, cli, tmp_path, name, rows):
     assert set(table(on_spark, "edges").itertuples(index=False, name=None)) == rows
     assert cli("import", lake.paths["root" if name == "name" else name], tmp_path / "laptop")[0] == 0
     assert_same_tables(on_spark, tmp_path / "laptop")
-    one, other = read_manifest(on_spark), read_manifest(Location.of(tmp_path / "laptop"))
+    one, other = read_manifest_json(on_spark), read_manifest_json(Location.of(tmp_path / "laptop"))
     assert one["counts"]["rows"] == other["counts"]["rows"] == len(rows)
     assert one["table_versions"] == other["table_versions"]
     assert one["table_versions"]["edges"]["format"] == lake.kind.format
@@ -160,15 +160,18 @@ def test_a_partition_without_rows_is_refused(lake):
 def test_a_pipeline_compares_a_catalog_tables_versions(lake):
     before, unchanged, after = (lake.outcomes[name][1] for name in ("before", "unchanged", "after"))
     assert "is published" in before and "up to date" in unchanged and "is published" in after
-    graph = read_manifest(Location.of(lake.folder / "out" / f"date={SECOND}"))["graph"]
+    graph = read_manifest_json(Location.of(lake.folder / "out" / f"date={SECOND}"))["graph"]
     assert graph["counts"]["rows"] == len(BOTH)
-    assert graph["table_versions"] == read_manifest(Location.of(lake.folder / "graph-name"))["table_versions"]
+    assert (
+        graph["table_versions"]
+        == read_manifest_json(Location.of(lake.folder / "graph-name"))["table_versions"]
+    )
 
 
 def test_a_filter_and_a_window_go_through_the_connector(lake):
     assert [lake.outcomes[name][0] for name in ("filtered", "window")] == [0, 0]
     assert sorted(table(lake.folder / "filtered", "edges").src) == list(range(210, 220))
-    assert read_manifest(Location.of(lake.folder / "filtered"))["counts"]["rows"] == 10
+    assert read_manifest_json(Location.of(lake.folder / "filtered"))["counts"]["rows"] == 10
     [edges] = (lake.folder / "window/_pipeline/steps").glob("edges-*/output")
     assert table(edges, "edges").weight.value_counts().to_dict() == {
         0.5: len(LIVE[FIRST]),

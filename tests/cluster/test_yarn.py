@@ -12,7 +12,7 @@ import pytest
 
 from graphgen.kernels.caching import compile_cache
 from graphgen.storage import hadoop
-from graphgen.storage.folders import read_manifest, read_table
+from graphgen.storage.folders import read_manifest_json, read_table
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import Lease, holding
 from graphgen.sublinear.params import TrialsParams
@@ -128,7 +128,7 @@ def test_score(yarn, hdfs, graph, layout):
     options = {"method": "exact", "threshold": 0.1, "restart": 0.5, "epsilon": 0.01, **layout}
     yarn.submit("score.py", copy_folder(graph.folder, hdfs / "graph"), hdfs / "out", *flags(options))
     assert_same_tables(hdfs / "out", Scored(graph, **options).folder)
-    assert read_manifest(hdfs / "out")["engine"] == "spark"
+    assert read_manifest_json(hdfs / "out")["engine"] == "spark"
 
 
 def test_trials(yarn, hdfs, graph, tmp_path):
@@ -203,4 +203,4 @@ def test_a_delta_table_and_compressed_text_are_read_from_hdfs(hdfs, cli, tmp_pat
         cli("import", hdfs / "t" / f"day={FIRST}", hdfs / "g", "--attributes", hdfs / "flags.csv.gz")[0] == 0
     )
     assert {tuple(row.values()) for row in read_table(hdfs / "g" / "edges").to_pylist()} == LIVE[FIRST]
-    assert read_manifest(hdfs / "g")["attributes"][0]["black"] == 1
+    assert read_manifest_json(hdfs / "g")["attributes"][0]["black"] == 1

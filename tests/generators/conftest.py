@@ -19,9 +19,9 @@ def generate(tmp_path):
         folder = Location.of(tmp_path / f"generated-{next(numbers)}")
         manifest = generate_graph(engine, GenerateParams.of(model=model, **values), folder, scratch, base)
         assert not scratch.listing()
-        if not manifest.get("raw"):
+        if not manifest.raw:
             assert open_graph(engine, folder, scratch).manifest == manifest
-        return folder, manifest
+        return folder, manifest.to_json()
 
     return run
 
@@ -34,9 +34,9 @@ def cut_into(monkeypatch):
         monkeypatch.setattr("graphgen.generators.blueprint.BATCH_ROWS", 97)
         monkeypatch.setattr("graphgen.generators.generator._tasks", lambda *_: parts)
         for module in (
-            "graph.build",
-            "generators.models.distinct",
-            "generators.planting.attributes",
+            "graph.build.stages",
+            "generators.models.rmat",
+            "generators.planted",
             "generators.models.configuration",
         ):
             monkeypatch.setattr(f"graphgen.{module}.shard_count", lambda *_: parts)

@@ -72,7 +72,7 @@ class Scored:
             None,
             store_in,
             start,
-        )
+        ).to_json()
         self.store = ScoreStore.read(store_in) if stores else None
         self.rows = self.table("icebergs")
         self.attributes = {each["name"]: each for each in self.manifest["attributes"]}

@@ -9,10 +9,10 @@ from pyarrow import fs
 
 from graphgen.errors import InputError
 from graphgen.json_text import json_pieces
+from graphgen.manifests.base import Manifest
 from graphgen.storage import filesystems, publication
-from graphgen.storage.folders import read_manifest, read_table, write_part
+from graphgen.storage.folders import read_manifest_json, read_table, write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import new_manifest
 from graphgen.storage.staging import staged
 
 
@@ -20,11 +20,11 @@ def write(out, version, overwrite=True):
     with staged(out, overwrite) as staging:
         for part in range(2):
             write_part(staging.folder / "rows", part + 10 * version, pa.table({"version": [version]}))
-        staging.publish(new_manifest("score", version=version))
+        staging.publish(Manifest(kind="score", other_keys={"version": version}))
 
 
 def whole_version(out):
-    version = read_manifest(out)["version"]
+    version = read_manifest_json(out)["version"]
     assert read_table(out / "rows")["version"].to_pylist() == [version, version]
     return version
 
@@ -121,24 +121,26 @@ def test_overwriting_through_a_link_keeps_the_link(tmp_path):
 
 @pytest.mark.parametrize("count", [0, 1000, 1001, 2000, 2001])
 def test_a_long_manifest_is_written_in_pieces_and_comes_back_whole(tmp_path, count):
-    manifest = new_manifest("score", attributes=[{"name": f'é"{at}]'} for at in range(count)], last=[])
+    manifest = Manifest(
+        kind="score", other_keys={"attributes": [{"name": f'é"{at}]'} for at in range(count)], "last": []}
+    )
     (Location.of(tmp_path) / "manifest.json").write_json(manifest)
-    assert read_manifest(Location.of(tmp_path)) == manifest
+    assert read_manifest_json(Location.of(tmp_path)) == manifest.to_json()
     assert max(piece.count("name") for piece in json_pieces(manifest)) == min(count, 1000)
 
 
 def test_a_manifest_of_many_megabytes_is_told_from_someone_elses(out):
     write(out, 1)
     long = {"attributes": ["x" * 1000] * 5000}
-    (out / "manifest.json").write_json(new_manifest("score", **long))
+    (out / "manifest.json").write_json(Manifest(kind="score", other_keys=long))
     write(out, 2)
     assert whole_version(out) == 2
-    (out / "manifest.json").write_json({"quoting": new_manifest("score"), **long})
+    (out / "manifest.json").write_json({"quoting": Manifest(kind="score"), **long})
     with pytest.raises(InputError, match="never replaced"):
         write(out, 3)
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    (Location.of(tmp_path) / "manifest.json").write_json(new_manifest("graph") | {"format_version": 99})
+    (Location.of(tmp_path) / "manifest.json").write_json(Manifest(kind="graph", format_version=99))
     with pytest.raises(InputError, match=r"format version 99.*Upgrade graphgen"):
-        read_manifest(Location.of(tmp_path))
+        read_manifest_json(Location.of(tmp_path))

@@ -11,10 +11,10 @@ import graphgen
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
 from graphgen.errors import GraphgenError
+from graphgen.manifests.base import Manifest
 from graphgen.storage import hadoop, locations, locks, publication
-from graphgen.storage.folders import read_manifest, read_table, write_part
+from graphgen.storage.folders import read_manifest_json, read_table, write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import new_manifest
 from graphgen.storage.staging import staged
 from tests.pipeline.project import DAYS, Project
 from tests.s3 import SECRET, copy_folder, wrong_variables
@@ -65,7 +65,7 @@ def test_no_spelling_of_an_input_is_replaced(cli, graph, inputs, scheme, given):
     spelled = given.format(str(graph).replace("s3a", scheme, 1))
     code, _, said = cli("score", spelled, graph, "--overwrite", *flags)
     assert code == 2 and "would replace the input" in said
-    assert read_manifest(graph)["kind"] == "graph"
+    assert read_manifest_json(graph)["kind"] == "graph"
 
 
 def test_the_same_key_in_another_bucket_is_no_input(cli, graph, s3):
@@ -139,7 +139,7 @@ def test_what_the_first_release_left_ready_is_published(lake):
 
 def test_an_order_to_delete_anything_else_is_not_followed(lake):
     (lake / "precious" / "file").write_bytes(b"1")
-    order = {"copies": [], "manifest": new_manifest("score"), "work": ".out.graphgen-work-1/../precious"}
+    order = {"copies": [], "manifest": Manifest(kind="score"), "work": ".out.graphgen-work-1/../precious"}
     for work in (order["work"], "precious"):
         (lake / ".out.graphgen-ready" / "copies.json").write_json(order | {"work": work})
         assert not publication.finish_publishing(lake / "out")
@@ -190,7 +190,7 @@ def test_emrs_folder_markers_are_no_files(cli, lake):
         (lake / marker).write_bytes(b"")
     for number, path in enumerate(("edges", "edges*", "edges/day=*")):
         assert cli("import", lake / path, lake / f"g{number}")[0] == 0
-        assert read_manifest(lake / f"g{number}")["counts"]["rows"] == 30
+        assert read_manifest_json(lake / f"g{number}")["counts"]["rows"] == 30
 
 
 def test_a_pipeline_keeps_a_users_file_and_copies_its_tables_once(cli, lake, s3, tmp_path):
@@ -244,7 +244,7 @@ def test_worker_processes_get_the_drivers_settings(lake, s3, inputs, only_hadoop
             [staging.folder / name for name in "ab"],
         )
         engine.map("writing", lambda place: place.write_bytes(b"1"), places, plain_python=True)
-        staging.publish(new_manifest("score"))
+        staging.publish(Manifest(kind="score"))
     assert set((lake / "out").file_sizes()) == {"a", "b", "manifest.json"}
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from graphgen.engine.spark.engine import SparkEngine
 from graphgen.errors import GraphgenError
+from graphgen.manifests.base import Manifest
 from graphgen.pipeline.state import State, step_name
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
-from graphgen.storage.manifests import new_manifest
 from graphgen.storage.staging import staged
 from tests.storage.test_folders import whole_version, write
 from tests.support import InlineEngine
@@ -32,7 +32,7 @@ def check_refused(engine, out, message):
         staged(out, True) as staging,
     ):
         HARMS[message](write_in_tasks(engine, staging.folder))
-        staging.publish(new_manifest("score", version=2))
+        staging.publish(Manifest(kind="score", other_keys={"version": 2}))
     assert whole_version(out) == 1
 
 
@@ -57,5 +57,5 @@ def test_what_no_task_reported_is_not_published(tmp_path):
     with staged(Location.of(tmp_path / "out")) as staging:
         part = write_in_tasks(InlineEngine(), staging.folder)
         os.link(part, part.replace("00001", "00002"))
-        staging.publish(new_manifest("score", version=2))
+        staging.publish(Manifest(kind="score", other_keys={"version": 2}))
     assert whole_version(Location.of(tmp_path / "out")) == 2

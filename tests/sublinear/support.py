@@ -22,7 +22,7 @@ def run(graph, algorithm, trials=20, *, functions=None, seed=0, partitions=1, en
     )
     folder = graph.folder.parent / uuid.uuid4().hex
     manifest = run_trials(engine or InlineEngine(slots=1), graph, check(params, functions), folder)
-    return read_rows(folder), manifest["summary"]
+    return read_rows(folder), manifest.summary
 
 
 def read_rows(folder):

@@ -18,6 +18,7 @@ from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.graph.graphframes import attribute_rows
 from graphgen.graph.importer import load_graph
+from graphgen.manifests.kinds import graph_of
 from graphgen.readers.inputs import Frame, Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
@@ -135,7 +136,8 @@ def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weight
             "Pass directed=True or directed=False, or the folder that you gave as out=."
         )
     edges = _frame(tables.edges, "edges")
-    directed = origin is not None and origin.manifest["directed"]
+    stored = graph_of(origin.manifest) if origin else None
+    directed = stored is not None and stored.directed
     reading = _with_form(reading, directed, objects.WEIGHT in edges.columns and not ignore_weights)
     is_bare = not is_spark_frame(tables.attributes) and len(tables.attributes) == 0
     attributes = None if is_bare or reading.attributes else _frame(tables.attributes, "attributes")
@@ -145,5 +147,5 @@ def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weight
 def _drops_form(origin: Origin, reading: ImportParams, ignore_weights: bool) -> bool:
     """Whether the caller asks for a stored graph without the direction or the weights that it has."""
     ignore_direction = reading.given("directed") and not reading.directed
-    manifest = origin.manifest
-    return bool((ignore_direction and manifest["directed"]) or (ignore_weights and manifest["weighted"]))
+    stored = graph_of(origin.manifest)
+    return bool(stored and ((ignore_direction and stored.directed) or (ignore_weights and stored.weighted)))

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,14 +23,15 @@ from graphgen.graph.build.intake import Intake, take_in
 from graphgen.graph.build.routes import LEAST_ROWS, number_vertices, route
 from graphgen.graph.build.shards import BUILDING, Builder, Numbered, announce, renumbered
 from graphgen.graph.build.sources import GraphInput, index_pieces, table_pieces, write_dropped
-from graphgen.graph.folder import HUBS, Attribute, Graph, read_index, seal
+from graphgen.graph.folder import Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
 from graphgen.graph.index import DESCRIPTION, Form, Index, Shard, shard_file, write_adjacency
 from graphgen.kernels.csr import Csr
+from graphgen.manifests.graph import GraphManifest
 from graphgen.messages import log
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import ceil_div, round_up
-from graphgen.storage.folders import read_manifest, table_parts
+from graphgen.storage.folders import read_manifest_as, table_parts
 from graphgen.storage.locations import Location
 
 BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
@@ -116,7 +116,7 @@ def attach_attributes(
     """
     old = base.index
     edges = table_parts(base.folder / "edges")
-    trimmed = base.folder if HUBS in base.manifest else None
+    trimmed = base.folder if base.manifest.dropped_hubs is not None else None
     intake, mail = take_in(engine, GraphInput((), attributes, trimmed=trimmed))
     if on_intake:
         on_intake(intake)
@@ -170,24 +170,21 @@ def attach_attributes(
 
 def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     """Open a graph folder. No stage runs unless the index has to be built from the tables, in `scratch`."""
-    manifest = read_manifest(folder, "graph")
+    manifest = read_manifest_as(folder, GraphManifest)
     found = read_index(folder / "index")
     problem = "it is missing or unreadable" if found is None else found[0].damage()
     if found and not problem:
         return Graph(folder, manifest, *found)
-    raw = manifest.get("raw", False)
+    raw = bool(manifest.raw)
     if not raw:
         log.warning("rebuilding the index of %s: %s.", folder, problem)
     place = scratch / f"graph-{uuid.uuid4().hex}"
     rebuilt = build_graph(engine, _tables(folder, manifest), place, edge_table=raw)
     if raw:
-        return replace(rebuilt, manifest={**manifest, "counts": rebuilt.counts})
-    black = [
-        {each["name"]: each["black"] for each in one["attributes"]} for one in (manifest, rebuilt.manifest)
-    ]
-    if black[0] != black[1] or any(
-        rebuilt.counts[name] != manifest["counts"][name] for name in ("vertices", "edges")
-    ):
+        return replace(rebuilt, manifest=replace(manifest, counts=rebuilt.manifest.counts))
+    black = [{each.name: each.black for each in one.attributes} for one in (manifest, rebuilt.manifest)]
+    sizes = [(one.counts.vertices, one.counts.edges) for one in (manifest, rebuilt.manifest)]
+    if black[0] != black[1] or sizes[0] != sizes[1]:
         raise DamageError(
             f"the tables of {folder} do not hold what its manifest counts, so files are missing. "
             "Import or generate the graph again."
@@ -199,11 +196,11 @@ def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     return Graph(folder, manifest, rebuilt.index, rebuilt.attributes)
 
 
-def _tables(folder: Location, manifest: dict[str, Any]) -> GraphInput:
+def _tables(folder: Location, manifest: GraphManifest) -> GraphInput:
     edges, attributes, vertices = (
         table_pieces(folder / name) for name in ("edges", "attributes", "vertices")
     )
-    return GraphInput(edges, attributes, vertices, manifest["directed"], manifest["weighted"])
+    return GraphInput(edges, attributes, vertices, manifest.directed, manifest.weighted)
 
 
 def _builder(folder: Location, intake: Intake, splitters: pa.Array, form: Form) -> Builder:
