@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from graphgen.errors import suggest
+from graphgen.messages import Option
 from graphgen.params import Params, flag, positions_as_text
 from graphgen.readers.where.conditions import Condition
 from graphgen.readers.where.grammar import parse_where
@@ -204,6 +205,9 @@ class ImportParams(Params):
     def attributes_condition(self) -> Condition | None:
         return None if self.attributes_where is None else parse_where(self.attributes_where)
 
+    def options_among(self, names: tuple[str, ...]) -> list[Option]:
+        """The parameters among `names` that are set, in that order."""
+        return [Option(name) for name in names if getattr(self, name) not in (None, False, ())]
+
     def flags_among(self, names: tuple[str, ...]) -> list[str]:
-        """Those of these flags that are set."""
-        return [flag(name) for name in names if getattr(self, name) not in (None, False, ())]
+        return [flag(option.name) for option in self.options_among(names)]
