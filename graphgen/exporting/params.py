@@ -6,7 +6,9 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from graphgen.params import Params, flag, positions_as_text
+from graphgen.errors import InputError
+from graphgen.messages import Option, Placeholder
+from graphgen.params import Params, positions_as_text
 
 
 class ExportParams(Params):
@@ -26,7 +28,9 @@ class ExportParams(Params):
     def _need_a_table_to_join(self) -> Self:
         for name in ("id", "column"):
             if getattr(self, name) and not self.join:
-                raise ValueError(
-                    f"{flag(name)} is about the table to join, and there is none. Pass --join FILE."
+                raise InputError(
+                    Option(name, subject=True),
+                    " is about the table to join, and there is none.",
+                    fix=("Pass ", Option("join", Placeholder("FILE")), "."),
                 )
         return self

@@ -6,7 +6,9 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from graphgen.params import Params, positions_as_text
+from graphgen.errors import InputError
+from graphgen.messages import Option, Placeholder
+from graphgen.params import Help, Params, positions_as_text
 
 
 class ReportParams(Params):
@@ -15,7 +17,9 @@ class ReportParams(Params):
         None,
         min_length=1,
         title="FILE",
-        description="A table with a name for each vertex.  [default with --name: the attribute file]",
+        description=Help(
+            "A table with a name for each vertex.  [default with ", Option("name"), ": the attribute file]"
+        ),
     )
     name: str | None = Field(None, title="COL", description="Its column of names.  [default: detected]")
     id: str | None = Field(None, title="COL", description="Its column of vertex ids.  [default: detected]")
@@ -25,5 +29,9 @@ class ReportParams(Params):
     @model_validator(mode="after")
     def _need_names(self) -> Self:
         if self.id and not (self.names or self.name):
-            raise ValueError("--id is about the table of names, and there is none. Pass --names FILE.")
+            raise InputError(
+                Option("id", subject=True),
+                " is about the table of names, and there is none.",
+                fix=("Pass ", Option("names", Placeholder("FILE")), "."),
+            )
         return self
