@@ -1,6 +1,7 @@
-"""Connected components within one shard.
+"""Connected components by union-find: of a whole graph, of one shard's rows, or of a set of vertices.
 
-Connected components of a set of vertices, and the size of each one's boundary.
+`parents` is an integer array with an entry for each member, which starts as its own place. A set's root is
+always its least member, so the result does not depend on the order of the edges.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from graphgen.kernels.jit import Array, borrowing, kernel
 
 @borrowing
 def _find(parents: Array, member: int) -> int:
+    """Return the root of a member's set, and halve the path to it."""
     while parents[member] != member:
         parents[member] = parents[parents[member]]
         member = parents[member]
@@ -19,7 +21,7 @@ def _find(parents: Array, member: int) -> int:
 
 
 @borrowing
-def unite(parents: Array, one: int, other: int) -> None:
+def _unite(parents: Array, one: int, other: int) -> None:
     """Join two sets under the lesser root, so that a parent never comes after its child."""
     one, other = _find(parents, one), _find(parents, other)
     parents[max(one, other)] = min(one, other)
@@ -29,7 +31,10 @@ def unite(parents: Array, one: int, other: int) -> None:
 def label_regions(
     offsets: Array, neighbors: Array, members: Array, bounds: Array, marks: Array
 ) -> tuple[Array, Array]:
-    """`_label_set` for several sets of vertices, each of which lies between two `bounds` in `members`."""
+    """Find the regions of several sets of vertices, each of which lies between two `bounds` in `members`.
+
+    Returns the two arrays of `_label_set`, as long as `members`, with roots as places in all of `members`.
+    """
     roots = np.empty(len(members), np.int64)
     boundary = np.empty(len(members), np.int64)
     for number in range(len(bounds) - 1):
@@ -48,10 +53,11 @@ def label_regions(
 
 @kernel
 def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -> tuple[Array, Array]:
-    """For each of the ascending `members`: the place of its region's first member; and, at that first
-    member, how many other vertices the region has an edge to. Edges join in either direction.
+    """Find the regions of the ascending `members`: the components of the graph that they induce.
 
-    marks: zeros, one for each vertex. It is used up.
+    Edges join in either direction. marks: zeros, one for each vertex, which are overwritten.
+    Returns two arrays beside `members`. One has the place of each region's first member, its root. The other
+    has, at each root, the number of vertices outside the set that the region has an edge to.
     """
     count = len(members)
     for at in range(count):
@@ -60,7 +66,7 @@ def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -
     for at in range(count):
         for edge in range(offsets[members[at]], offsets[members[at] + 1]):
             if marks[neighbors[edge]]:
-                unite(roots, at, np.int64(marks[neighbors[edge]] - 1))
+                _unite(roots, at, np.int64(marks[neighbors[edge]] - 1))
 
     # Each region becomes a linked list from its root, so that regions can be gone through one at a time.
     # A vertex outside is marked −root − 1 when a region counts it, so that this region counts it once.
@@ -87,7 +93,7 @@ def unite_rows(offsets: Array, neighbors: Array, first: int, parents: Array) -> 
     """Join the ends of every edge of some rows, which are those of the vertices from `first` on."""
     for row in range(len(offsets) - 1):
         for edge in range(offsets[row], offsets[row + 1]):
-            unite(parents, first + row, np.int64(neighbors[edge]))
+            _unite(parents, first + row, np.int64(neighbors[edge]))
 
 
 @kernel
@@ -99,12 +105,12 @@ def flatten(parents: Array) -> None:
 
 @kernel
 def local_roots(offsets: Array, neighbors: Array, start: int) -> Array:
-    """For each row, the least row that edges among these rows join it to. Row 0 is vertex `start`."""
+    """Return for each row the least row that edges among these rows join it to. Row 0 is vertex `start`."""
     parents = np.arange(len(offsets) - 1)
     for row in range(len(parents)):
         for edge in range(offsets[row], offsets[row + 1]):
             if 0 <= neighbors[edge] - start < row:
-                unite(parents, row, neighbors[edge] - start)
+                _unite(parents, row, neighbors[edge] - start)
     for row in range(len(parents)):
         parents[row] = parents[parents[row]]
     return parents

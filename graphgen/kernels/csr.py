@@ -8,9 +8,9 @@ import numpy as np
 
 from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch
 
-_AHEAD = 16
-_FEW_GROUPS = 1024  # whose next cache lines all fit in the CPU's nearest caches
-_CELLS_A_RANGE = 64
+_AHEAD = 16  # items between asking for a cache line and using it
+_FEW_GROUPS = 1024  # up to this many, the next cache line of every group fits in the CPU's nearest caches
+_CELLS_PER_SPLITTER = 64
 
 
 class Csr(NamedTuple):
@@ -74,7 +74,7 @@ def strength(offsets: Array, weights: Array, row: int) -> float:
 
 @kernel
 def strengths(offsets: Array, weights: Array, rows: Array) -> Array:
-    """`strength` for each of `rows`."""
+    """Return the total weight of each of `rows`, or its degree in an unweighted graph."""
     totals = np.empty(len(rows), np.float64)
     for at in range(len(rows)):
         totals[at] = strength(offsets, weights, rows[at])
@@ -91,7 +91,7 @@ def find_ranges(splitters: Array, keys: Array) -> Array:
     if len(splitters) == 0:
         return found
     first, last = np.int64(splitters[0]), np.int64(splitters[-1])
-    most_cells = max(2, min(_CELLS_A_RANGE * len(splitters), len(keys)))
+    most_cells = max(2, min(_CELLS_PER_SPLITTER * len(splitters), len(keys)))
     shift = 0
     while _cell(last, first, shift) >= np.uint64(most_cells):
         shift += 1
@@ -113,7 +113,7 @@ def find_ranges(splitters: Array, keys: Array) -> Array:
 
 @inline
 def _cell(key: int, first: int, shift: int) -> np.uint64:
-    """Unsigned, since two keys may be more than 2⁶³ apart."""
+    """Return the cell of a key. It is unsigned, since two keys may be more than 2⁶³ apart."""
     return (np.uint64(key) - np.uint64(first)) >> np.uint64(shift)
 
 
@@ -173,14 +173,14 @@ def collapse_rows(offsets: Array, keys: Array, weights: Array) -> int:
 
 @kernel
 def mark_keys(table: Array, least: int, keys: Array) -> None:
-    """`table[keys - least] = 1`, without numpy's array of 64-bit places."""
+    """Set `table[keys - least] = 1`, without the array of 64-bit places that numpy would make."""
     for key in keys:
         table[np.uint64(key - least)] = 1
 
 
 @kernel
 def look_up_keys(table: Array, least: int, keys: Array, out: Array) -> None:
-    """`out[:] = table[keys - least]`, likewise."""
+    """Set `out[:] = table[keys - least]`, without the array of 64-bit places that numpy would make."""
     for at in range(len(keys)):
         out[at] = table[np.uint64(keys[at] - least)]
 
@@ -209,7 +209,10 @@ def spans_within(offsets: Array, keys: Array, rows: Array, least: int, stop: int
 
 
 def edges_of(offsets: Array, rows: Array) -> tuple[Array, Array]:
-    """The entries of some rows, in order: for each, its row's place in `rows`, and its own in the graph."""
+    """List the edges of some rows, in order.
+
+    Returns for each edge the place of its row in `rows`, and its own place in the graph's `neighbors`.
+    """
     starts = offsets[rows]
     degrees = offsets[rows + 1] - starts
     owners = np.repeat(np.arange(len(rows)), degrees)

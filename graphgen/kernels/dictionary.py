@@ -1,4 +1,4 @@
-"""Giving each distinct integer or text a code, in the order that they first come.
+"""Dictionary encoding: each distinct integer or text gets a code, in the order that they first come.
 
 Arrow's `dictionary_encode` and `index_in` wait for memory at every value once their table has outgrown the
 CPU's caches, and take several times as long. Here the table, and what it points to, are fetched ahead.
@@ -33,6 +33,7 @@ class KeyTable(NamedTuple):
 
 @borrowing
 def _home(slots: Array, key: int) -> np.uint64:
+    """Return the slot at which the search for a key begins."""
     return multiply_high(mix(np.uint64(key)), np.uint64(len(slots)))
 
 
@@ -68,7 +69,7 @@ def _fold(one: np.uint64, other: np.uint64) -> np.uint64:
 
 @kernel
 def hash_texts(texts: Texts, seed: int) -> Array:
-    """64 bits for each text (int64). Texts that collide under one seed are no likelier to under another."""
+    """Hash each text to an int64. Texts that collide under one seed are no likelier to under another."""
     hashes = np.empty(len(texts.bounds) - 1, np.int64)
     start = draw(np.uint64(seed), 0)
     salt = draw(np.uint64(seed), 1)
@@ -87,8 +88,10 @@ def hash_texts(texts: Texts, seed: int) -> Array:
 
 @kernel
 def collect_texts(distinct: Texts, size: int, texts: Texts, codes: Array) -> int:
-    """Append each code's first text to the `size` in `distinct`. Returns their new number, or −1 if two
-    different texts have one code."""
+    """Append the first text of each new code to `distinct`, which holds `size` texts so far.
+
+    Returns how many it then holds, or −1 if two different texts have one code.
+    """
     for at in range(len(codes)):
         if at + 2 * _AHEAD < len(codes):
             prefetch(distinct.bounds, np.int64(codes[at + 2 * _AHEAD]))

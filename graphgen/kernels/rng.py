@@ -78,7 +78,7 @@ def permute(key: np.uint64, item: int, count: int) -> np.int64:
 
 @kernel
 def permute_all(key: np.uint64, items: Array, count: int) -> Array:
-    """`permute` for each of `items`."""
+    """Return the image of each of `items` under one random permutation of [0, count)."""
     images = np.empty(len(items), np.int64)
     for at in range(len(items)):
         images[at] = permute(key, items[at], count)
@@ -87,7 +87,7 @@ def permute_all(key: np.uint64, items: Array, count: int) -> Array:
 
 @kernel
 def permute_within(key: np.uint64, items: Array, bounds: Array) -> Array:
-    """`permute_all`, where an item stays between the two of the ascending `bounds` that enclose it."""
+    """Permute `items` at random, each between the two of the ascending `bounds` that enclose it."""
     images = np.empty(len(items), np.int64)
     for at in range(len(items)):
         part = first_at_least(bounds, 0, len(bounds), items[at] + 1) - 1

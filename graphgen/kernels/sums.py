@@ -12,20 +12,21 @@ _DIGITS = 3
 
 @kernel
 def digit_sums(values: Array) -> Array:
-    """Each column's sum of `values`, (rows, columns), as whole-number digits: int64 (digits, columns).
+    """Add up each lane of `values`, (rows, lanes), as digits in base 2³⁰: int64 (digits, lanes).
 
-    Digits of several calls may be added. A value must be at most 2 in magnitude, and counts to 2⁻⁹⁰.
+    The digits of several calls may be added. A value must be at most 2 in magnitude, and counts to 2⁻⁹⁰.
     """
     sums = np.zeros((_DIGITS, values.shape[1]), np.int64)
     for row in range(len(values)):
-        for column in range(values.shape[1]):
-            rest = np.float64(values[row, column])
+        for lane in range(values.shape[1]):
+            rest = np.float64(values[row, lane])
             for place in range(_DIGITS):
                 digit = np.int64(rest * _BASE)
-                sums[place, column] += digit
+                sums[place, lane] += digit
                 rest = rest * _BASE - digit
     return sums
 
 
 def from_digits(digits: Array) -> Array:
+    """Turn the result of `digit_sums` into one float for each lane."""
     return np.sum([digit / _BASE**place for place, digit in enumerate(digits, 1)], axis=0)

@@ -69,7 +69,7 @@ def copy_letters(texts: Texts, at: int, letters: Array, place: int) -> int:
 
 @borrowing
 def compare_texts(one: Texts, at: int, other: Texts, other_at: int) -> int:
-    """Under 0, 0 or over 0, as the first text comes before the second, equals it or comes after it."""
+    """Compare two texts. The result is negative if the first sorts first, and 0 if they are equal."""
     start, stop = one.bounds[at], one.bounds[at + 1]
     other_start = other.bounds[other_at]
     other_stop = other.bounds[other_at + 1]
@@ -136,6 +136,7 @@ def take_texts(texts: Texts, places: Array) -> Texts:
 
 @kernel
 def _taken_bounds(bounds: Array, places: Array) -> Array:
+    """Return the bounds that the texts at `places` have when they are laid end to end."""
     taken = np.zeros(len(places) + 1, np.int64)
     end = 0
     for at in range(len(places)):

@@ -22,6 +22,8 @@ _LEAST_WORK = 1 << 15  # edges that are worth waking a thread for
 
 
 class Threads:
+    """A pool of `count` threads, to be used in a `with` block."""
+
     def __init__(self, count: int) -> None:
         self.count = count
         self._pool = ThreadPoolExecutor(count)
@@ -33,11 +35,12 @@ class Threads:
         self._pool.shutdown()
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Apply `work` to each item, and return the results in order. A lone item runs on this thread."""
         listed = list(items)
         return list(self._pool.map(work, listed) if self.count > 1 and len(listed) > 1 else map(work, listed))
 
     def split(self, offsets: Array, start: int, stop: int) -> list[tuple[int, int]]:
-        """Rows `start` to `stop` as ranges of about equal edge count, a few for each thread."""
+        """Cut rows `start` to `stop` into spans of about equal edge count, a few for each thread."""
         edges = int(offsets[stop] - offsets[start])
         parts = max(1, min(4 * self.count, edges // _LEAST_WORK)) if self.count > 1 else 1
         inner = np.searchsorted(offsets, offsets[start] + np.arange(1, parts) * edges // parts)

@@ -1,4 +1,4 @@
-"""Changing a graph's rows without sorting them again: new numbers, and edges that come and go."""
+"""Updates to a graph's rows that need no new sort: renumbering vertices, and adding and dropping edges."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from graphgen.kernels.jit import Array, kernel
 
 @kernel
 def shifted(numbers: Array, breaks: Array, shifts: Array, out: Array) -> None:
-    """Add to each number the shift of the last of `breaks` that it reaches. A result under 0 becomes −1.
+    """Renumber: add to each number the shift of the last of `breaks` that is at most that number.
 
+    With breaks (0, 10) and shifts (0, 2), 9 stays 9 and 10 becomes 12. A result under 0 becomes −1.
     `breaks` ascend from 0. A table of their places by a number's leading bits spares most of the search.
     """
     bits = 0
@@ -39,8 +40,8 @@ class Entries(NamedTuple):
 
     offsets: Array
     neighbors: Array
-    slots: Array  # uint16: the part
-    weights: Array  # the part's own, or empty
+    slots: Array  # uint16: the part of the input that each entry is from
+    weights: Array  # the edge's weight within that part, or empty
 
 
 @kernel

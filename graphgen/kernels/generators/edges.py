@@ -1,7 +1,8 @@
 """The edges of the random models, for any range of indexes, with no state between ranges.
 
-A random matching of stubs, with no table: `rng.permute` puts a stub in each place, and places
-2i and 2i + 1 are edge i.
+They stand in this order: R-MAT, preferential attachment, expected degrees, the removal of repeats, and the
+configuration model. That one matches its stubs with no table: `rng.permute` puts a stub in each place, and
+places 2i and 2i + 1 are edge i.
 """
 
 from __future__ import annotations
@@ -54,8 +55,9 @@ def _cell(table: Array, bits: np.uint64) -> np.uint64:
 def rmat_edges(
     key: np.uint64, tables: Array, levels: int, vertices: int, start: int, stop: int
 ) -> tuple[Array, Array]:
-    """Draws `start` up to `stop`. tables: uint32 (an even count, 4^TABLE_LEVELS), top levels first.
+    """Draw R-MAT edges `start` up to `stop`.
 
+    tables: uint32 (an even count, 4^TABLE_LEVELS), top levels first.
     A cell holds its row's bits above its column's. The 2^levels rows are scaled onto `vertices`.
     """
     src, dst = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
@@ -86,7 +88,7 @@ def rmat_edges(
 
 @kernel
 def scramble(key: np.uint64, items: Array, count: int) -> Array:
-    """`items` under a seeded permutation of [0, count), several times as fast as `rng.permute`.
+    """Map `items` by a seeded permutation of [0, count), several times as fast as `rng.permute`.
 
     Three rounds of multiply and shift permute the next power of two. Images out of range go round
     again, in a pass of their own so that no branch depends on the data.
@@ -149,6 +151,7 @@ def attachment_edges(key: np.uint64, links: int, start: int, stop: int) -> tuple
 
 @borrowing
 def _class_of(bounds: Array, vertex: int) -> int:
+    """Return the degree class of a vertex, by a binary search without branches."""
     base = 0
     size = len(bounds) - 1
     while size > 1:
@@ -163,7 +166,7 @@ class DegreeClasses(NamedTuple):
 
     bounds: Array  # class k holds vertices `bounds[k]` up to `bounds[k + 1]`
     sending: Array
-    receiving: Array  # never increases
+    receiving: Array  # never increases from one class to the next
     directed: bool
 
 
@@ -242,8 +245,8 @@ def first_occurrences(src: Array, dst: Array) -> Array:
 
 
 @kernel
-def place_of(key: np.uint64, stub: int, count: int) -> np.int64:
-    """The inverse of `rng.permute`: the same network, backwards."""
+def _place_of(key: np.uint64, stub: int, count: int) -> np.int64:
+    """Return the place that `rng.permute` puts a stub in, by running its network backwards."""
     half = np.uint64(1)
     while (np.uint64(1) << (half + half)) < np.uint64(count):
         half += np.uint64(1)
@@ -260,10 +263,10 @@ def place_of(key: np.uint64, stub: int, count: int) -> np.int64:
 
 @kernel
 def places_of(key: np.uint64, start: int, stop: int, count: int) -> Array:
-    """`place_of` for stubs `start` up to `stop`."""
+    """Return the places that `rng.permute` puts stubs `start` up to `stop` in."""
     places = np.empty(stop - start, np.int64)
     for stub in range(start, stop):
-        places[stub - start] = place_of(key, stub, count)
+        places[stub - start] = _place_of(key, stub, count)
     return places
 
 
@@ -273,7 +276,7 @@ def are_matched(key: np.uint64, starts: Array, stops: Array, lows: Array, highs:
     matched = np.zeros(len(starts), np.bool_)
     for at in range(len(starts)):
         for stub in range(starts[at], stops[at]):
-            if lows[at] <= permute(key, place_of(key, stub, count) ^ 1, count) < highs[at]:
+            if lows[at] <= permute(key, _place_of(key, stub, count) ^ 1, count) < highs[at]:
                 matched[at] = True
                 break
     return matched

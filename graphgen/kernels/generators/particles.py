@@ -17,7 +17,7 @@ CODE, NUMBER, VERTEX, PREVIOUS, ATTEMPT, AGE = range(len(FIELDS))
 
 
 class Swarm(NamedTuple):
-    """What all particles go by."""
+    """The settings that all particles share."""
 
     key: np.uint64
     black: int  # particles of each attribute
@@ -28,6 +28,7 @@ class Swarm(NamedTuple):
 
 @borrowing
 def _go_to_root(swarm: Swarm, particle: Array) -> None:
+    """Put a particle on the root that its group draws for the particle's present attempt."""
     group = draw(draw(draw(swarm.key, 0), particle[CODE]), particle[NUMBER] // swarm.skew)
     particle[VERTEX] = below(draw(group, particle[ATTEMPT]), swarm.vertices)
     particle[PREVIOUS] = -1
@@ -35,7 +36,7 @@ def _go_to_root(swarm: Swarm, particle: Array) -> None:
 
 @kernel
 def release(swarm: Swarm, start: int, stop: int) -> Array:
-    """Particles `start` up to `stop`, counted through the attributes in turn, at their roots."""
+    """Make particles `start` up to `stop` at their roots: int64 (particles, FIELDS). They go by attribute."""
     particles = np.zeros((stop - start, len(FIELDS)), np.int64)
     for at in range(stop - start):
         particles[at, CODE], particles[at, NUMBER] = divmod(start + at, swarm.black)

@@ -16,8 +16,8 @@ from graphgen.kernels.scoring.settler import Inflow
 from graphgen.kernels.scoring.sweep import normalized
 from graphgen.kernels.threads import Threads
 
-DEGREE_CLASSES = 64
-_AHEAD = 64
+_DEGREE_CLASSES = 64  # a colour's rows are ordered by degree, and all from 63 on count as equal
+_AHEAD = 64  # edges
 
 
 class Colored(NamedTuple):
@@ -38,31 +38,33 @@ class Colored(NamedTuple):
         return Csr(self.offsets, self.neighbors, self.weights)
 
     def inflow(self) -> Inflow:
+        """Return the in-edges, for the settler. In an undirected graph they are the rows themselves."""
         if len(self.in_offsets):
             return Inflow(Csr(self.in_offsets, self.in_neighbors, self.in_weights), self.strengths)
         return Inflow(self.rows, self.strengths, holds_chances=len(self.weights) > 0)
 
 
 def color_order(graph: Csr, reverse: Csr | None, threads: Threads, normalize: bool = True) -> Colored:
-    """`reverse` is the transpose of a directed graph.
+    """Colour a graph and renumber it in colour order. `reverse` is its transpose, if it is directed.
 
     Without `normalize`, the weights are transition probabilities already, and there is no `inflow`.
     """
     no_rows = Csr(*(part[:0] for part in graph))
-    classes = frozen(color_classes(graph, reverse or no_rows))
-    starts = group_offsets(classes, (int(classes.max()) // DEGREE_CLASSES + 1) * DEGREE_CLASSES)
+    classes = frozen(_color_classes(graph, reverse or no_rows))
+    starts = group_offsets(classes, (int(classes.max()) // _DEGREE_CLASSES + 1) * _DEGREE_CLASSES)
     places = frozen(_places_by_class(classes, starts, np.empty(len(classes), graph.neighbors.dtype)))
     totals = np.empty(len(places) if len(graph.weights) and normalize else 0)
     if len(totals):
         totals[places] = strengths(graph.offsets, graph.weights, np.arange(len(places)))
         graph = graph._replace(weights=frozen(normalized(graph.offsets, graph.weights)))
-    inward = _moved(reverse, places, threads) if reverse and normalize else no_rows
-    colors = starts[::DEGREE_CLASSES].copy()
-    return Colored(*map(frozen, (*_moved(graph, places, threads), places, colors, totals, *inward)))
+    inward = _renumbered(reverse, places, threads) if reverse and normalize else no_rows
+    colors = starts[::_DEGREE_CLASSES].copy()
+    return Colored(*map(frozen, (*_renumbered(graph, places, threads), places, colors, totals, *inward)))
 
 
-def _moved(graph: Csr, places: Array, threads: Threads) -> Csr:
-    offsets = _moved_offsets(graph.offsets, places)
+def _renumbered(graph: Csr, places: Array, threads: Threads) -> Csr:
+    """Return the graph with vertex v renumbered as `places[v]`. A row keeps the order of its edges."""
+    offsets = _renumbered_offsets(graph.offsets, places)
     moved = Csr(offsets, np.empty_like(graph.neighbors), np.empty_like(graph.weights))
     threads.map(
         lambda span: _move_rows(graph, places, *span, moved), threads.split(graph.offsets, 0, len(places))
@@ -71,8 +73,8 @@ def _moved(graph: Csr, places: Array, threads: Threads) -> Csr:
 
 
 @kernel
-def color_classes(graph: Csr, reverse: Csr) -> Array:
-    """Greedy colours, as `colour · DEGREE_CLASSES + capped degree` (int32).
+def _color_classes(graph: Csr, reverse: Csr) -> Array:
+    """Colour greedily, and give each vertex the class `colour · _DEGREE_CLASSES + capped degree` (int32).
 
     `reverse` is the transposed graph, or has empty arrays for an undirected one.
     """
@@ -92,19 +94,22 @@ def color_classes(graph: Csr, reverse: Csr) -> Array:
                 prefetch_to_l2(small_marks, others[np.uint64(min(edge + _AHEAD, last))])
                 other = np.uint64(others[np.uint64(edge)])
                 mark = int(np.int64(small_marks[other]))  # 0 while it has no colour
-                taken_by[np.uint64(mark if mark < 255 else classes[other] // DEGREE_CLASSES + 1)] = vertex
+                taken_by[np.uint64(mark if mark < 255 else classes[other] // _DEGREE_CLASSES + 1)] = vertex
         mark = 1
         while taken_by[mark] == vertex:
             mark += 1
         small_marks[vertex] = min(mark, 255)
         degree = offsets[vertex + 1] - offsets[vertex]
-        classes[vertex] = (mark - 1) * DEGREE_CLASSES + min(degree, DEGREE_CLASSES - 1)
+        classes[vertex] = (mark - 1) * _DEGREE_CLASSES + min(degree, _DEGREE_CLASSES - 1)
     return classes
 
 
 @kernel
 def _places_by_class(classes: Array, class_starts: Array, places: Array) -> Array:
-    """Fill `places` with each vertex's row in order of class."""
+    """Fill `places` with each vertex's row in order of class.
+
+    `csr.scatter` gives the inverse, each row's vertex, which would take another pass to turn round.
+    """
     cursor = class_starts.copy()
     for vertex in range(len(classes)):
         places[vertex] = cursor[classes[vertex]]
@@ -113,7 +118,7 @@ def _places_by_class(classes: Array, class_starts: Array, places: Array) -> Arra
 
 
 @kernel
-def _moved_offsets(offsets: Array, places: Array) -> Array:
+def _renumbered_offsets(offsets: Array, places: Array) -> Array:
     moved = np.zeros(len(offsets), np.int64)
     for vertex in range(len(places)):
         moved[places[vertex] + 1] = offsets[vertex + 1] - offsets[vertex]

@@ -20,27 +20,30 @@ from graphgen.kernels.jit import Array, row_address
 
 
 def prototype_of(matrix: Array) -> tuple:
+    """Make the tuple that tells a kernel the width and the type of this matrix's rows."""
     return tuple(np.zeros(matrix.shape[1], matrix.dtype))
 
 
-class Lanes(types.Type):
+class _Lanes(types.Type):
+    """numba's type for a SIMD vector of `count` floats."""
+
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype = dtype
         self.count = count
         super().__init__(name=f"Lanes({dtype}x{count})")
 
 
-@register_model(Lanes)
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
 @intrinsic
 def splat(typing_context: Any, value: Any, prototype: Any) -> Any:
-    """`value` in every lane."""
-    lanes = Lanes(prototype.dtype, prototype.count)
+    """Put `value` in every lane."""
+    lanes = _Lanes(prototype.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = context.get_value_type(lanes)
@@ -55,8 +58,8 @@ def splat(typing_context: Any, value: Any, prototype: Any) -> Any:
 
 @intrinsic
 def load(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
-    """`matrix[row]`, unchecked."""
-    lanes = Lanes(matrix.dtype, prototype.count)
+    """Read `matrix[row]`, with no check of bounds."""
+    lanes = _Lanes(matrix.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = row_address(context, builder, matrix, args[0], args[1])
@@ -67,8 +70,8 @@ def load(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
 
 @intrinsic
 def load_bytes(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
-    """The first int8 numbers of `matrix[row]` as floats, unchecked."""
-    lanes = Lanes(prototype.dtype, prototype.count)
+    """Read the first int8 numbers of `matrix[row]` as floats, with no check of bounds."""
+    lanes = _Lanes(prototype.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = row_address(context, builder, matrix, args[0], args[1])
@@ -80,7 +83,7 @@ def load_bytes(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> An
 
 @intrinsic
 def store(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
-    """`matrix[row] = lanes`, unchecked."""
+    """Set `matrix[row] = lanes`, with no check of bounds."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = row_address(context, builder, matrix, args[0], args[1])
@@ -92,7 +95,7 @@ def store(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store_bytes(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
-    """The lanes, which are within ±127, as the nearest int8 numbers at the start of `matrix[row]`."""
+    """Round the lanes, which are within ±127, to int8, and write them at the start of `matrix[row]`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[2].type
@@ -107,6 +110,8 @@ def store_bytes(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    """Make an operation on two vectors, lane by lane, from the function that emits its LLVM code."""
+
     @intrinsic
     def operation(typing_context: Any, left: Any, right: Any) -> Any:
         return left(left, left), lambda context, builder, signature, args: emit(builder, *args)
@@ -122,7 +127,7 @@ def _larger_magnitude(builder: Any, most: Any, other: Any) -> Any:
 
 @intrinsic
 def largest_magnitude(typing_context: Any, lanes: Any) -> Any:
-    """Among all the lanes, as one number."""
+    """Return the largest |value| among the lanes, as one number."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         most = _larger_magnitude(builder, args[0], args[0])

@@ -14,8 +14,8 @@ from graphgen.kernels.csr import Csr, strength
 from graphgen.kernels.jit import Array, borrowing, kernel
 from graphgen.kernels.rng import below, draw, mix
 
-WINDOW = 16
-BUCKET_ENTRIES = 1 << 18  # a hub's bucket is cut into pieces of about this many neighbours in all
+WINDOW = 16  # a vertex is compared with this many of its bucket's latest pivots
+_BUCKET_ENTRIES = 1 << 18  # a hub's bucket is cut into pieces of about this many neighbours in all
 
 
 @kernel
@@ -39,7 +39,7 @@ def choose_buckets(
                 key = neighbors[edge]
                 key_degree = degree
         if key >= 0:
-            pieces = 1 + key_degree * (offsets[row + 1] - offsets[row]) // BUCKET_ENTRIES
+            pieces = 1 + key_degree * (offsets[row + 1] - offsets[row]) // _BUCKET_ENTRIES
             piece = below(draw(np.uint64(key), start + row), pieces)
             buckets[row] = np.int64(draw(draw(np.uint64(pieces), key), piece) >> np.uint64(1))
     return buckets, hashes
@@ -47,7 +47,7 @@ def choose_buckets(
 
 @kernel
 def shuffled(vertices: Array) -> Array:
-    """Distinct keys in no relation to the numbers, so that pivots spread evenly over the shards."""
+    """Give each vertex a distinct key that looks random, so that pivots spread evenly over the shards."""
     keys = np.empty(len(vertices), np.uint64)
     for at in range(len(vertices)):
         keys[at] = mix(vertices[at])
@@ -56,8 +56,11 @@ def shuffled(vertices: Array) -> Array:
 
 @borrowing
 def _overlap(offsets: Array, neighbors: Array, weights: Array, pivot: int, client: int) -> tuple:
-    """Over the common neighbours: their count, the client's weight on them, and the largest ratio of
-    the client's weight to the pivot's."""
+    """Compare the neighbours of two rows.
+
+    Returns how many they share, the client's weight on those, and the largest ratio there of the client's
+    weight to the pivot's.
+    """
     common = 0
     weight = 0.0
     ratio = 0.0

@@ -23,7 +23,7 @@ _CELL = np.dtype(
 
 
 class Workspace(NamedTuple):
-    """The system gives it memory only where it is touched.
+    """The arrays that `push` uses again for each attribute. They take memory only where they are touched.
 
     A vertex gets the next slot when it is first reached, so the cells in use lie together in the cache.
     """
@@ -51,6 +51,8 @@ class PushSettings(NamedTuple):
 
 
 class Pushed(NamedTuple):
+    """The estimates of one attribute's scores. A vertex that is not listed has the estimate 0."""
+
     vertices: Array  # those that were reached, the black ones first
     estimates: Array
     residual: float  # the largest |residual| left: at most the tolerance, unless the budget ran out
@@ -58,7 +60,7 @@ class Pushed(NamedTuple):
 
 @borrowing
 def _ask_ahead(reverse: Csr, strengths: Array, workspace: Workspace, start: int, stop: int) -> None:
-    """For a span of the queue. Offsets, rows and neighbours all miss the cache, and each needs the last."""
+    """Prefetch for a span of the queue in three passes: offsets, then edges, then the neighbours' data."""
     offsets, neighbors, _ = reverse
     slots, vertices, _, queue = workspace
     for at in range(start, stop):
@@ -76,6 +78,7 @@ def _ask_ahead(reverse: Csr, strengths: Array, workspace: Workspace, start: int,
 
 @borrowing
 def _reach(workspace: Workspace, vertex: int, slot: int, share: float) -> None:
+    """Give a slot, with an empty cell, to a vertex that is reached for the first time."""
     workspace.slots[np.uint64(vertex)] = slot + 1
     workspace.vertices[np.uint64(slot)] = vertex
     cell = workspace.cells[np.uint64(slot)]
@@ -122,7 +125,7 @@ def push(
                 slot = slots[np.uint64(other)] - 1
                 if slot < 0:
                     slot = reached
-                    reached = reached + 1
+                    reached += 1
                     _reach(workspace, other, slot, damping / strengths[np.uint64(other)])
                 cell = cells[np.uint64(slot)]
                 cell.residual += moved * (cell.share * in_weights[edge] if len(in_weights) else cell.share)

@@ -1,6 +1,7 @@
-"""Between the solver's rows, which hold a group's lanes side by side, and one array for each lane.
+"""Picking the few scores that matter out of many, and finding the edges among their vertices.
 
-Picking the few scores that matter out of many.
+`select` takes one attribute's scores. `sift` takes the solver's rows, which hold a group's lanes side by
+side, and `transpose_rows` and `fill_lane` copy between those rows and one array for each lane.
 """
 
 from __future__ import annotations
@@ -11,6 +12,8 @@ import numpy as np
 
 from graphgen.kernels.csr import first_at_least, holds
 from graphgen.kernels.jit import Array, borrowing, kernel, prefetch_to_l2
+
+_AHEAD = 64  # rows
 
 
 @kernel
@@ -35,7 +38,10 @@ def select(scores: Array, floor: float, low: float, high: float, histogram: Arra
 
 @kernel
 def select_by_octave(scores: Array, floor: float, histogram: Array) -> Array:
-    """`select` for scores in [0, 1], with bins that each span a factor of 2. The last one ends at 1."""
+    """Return the places of the scores, all in [0, 1], that reach `floor`. Each score goes into `histogram`.
+
+    Each bin spans a factor of 2, and the last one ends at 1.
+    """
     places = np.empty(len(scores), np.int64)
     found = 0
     last = len(histogram) - 1
@@ -57,7 +63,10 @@ def count_among(ascending: Array, keys: Array, owners: Array, counts: Array) -> 
 
 
 def links_among(offsets: Array, neighbors: Array, rows: Array, members: Array, most: int) -> Array:
-    """For each of `rows`, its first `most` neighbours among `members`: places there, padded with −1."""
+    """For each of `rows`, find the `most` of its neighbours that come first in `members`.
+
+    Returns their places in `members`, padded with −1: int32 (rows, most).
+    """
     order = np.argsort(members)
     links = np.full((len(rows), most), len(members), np.int32)
     _find_links(offsets, neighbors, rows, members[order], order, links)
@@ -68,6 +77,7 @@ def links_among(offsets: Array, neighbors: Array, rows: Array, members: Array, m
 def _find_links(
     offsets: Array, neighbors: Array, rows: Array, ascending: Array, order: Array, links: Array
 ) -> None:
+    """Fill `links` for `links_among`. `ascending` is `members[order]`."""
     for at in range(len(rows)):
         start, stop = offsets[rows[at]], offsets[rows[at] + 1]
         if stop - start > len(ascending):  # a hub: search its row instead
@@ -94,7 +104,10 @@ def _keep_least(ascending_rows: Array, row: int, key: int) -> None:
 
 @kernel
 def edges_among(offsets: Array, neighbors: Array, first: int, members: Array) -> Array:
-    """Pairs of places in `members` that are edges whose tail is among these rows, which start at `first`."""
+    """List the edges among `members` whose tail is one of these rows, which start at vertex `first`.
+
+    Returns the places of each one's tail and head in `members`: int64 (edges, 2).
+    """
     pairs = np.empty((len(members) ** 2, 2), np.int64)
     found = 0
     for tail in range(len(members)):
@@ -108,15 +121,12 @@ def edges_among(offsets: Array, neighbors: Array, first: int, members: Array) ->
     return pairs[:found]
 
 
-_AHEAD = 64  # rows
-
-
 class Sifted(NamedTuple):
-    """Room for `sift` to fill, in which each lane has a row as long as the vertices are many."""
+    """The arrays that `sift` fills. Lane k's results are the first `counts[k]` of row k."""
 
-    at: Array  # int32: where among the vertices
-    values: Array  # float64
-    counts: Array  # by lane
+    at: Array  # int32 (lanes, vertices): places among the vertices
+    values: Array  # float64 (lanes, vertices), not scaled
+    counts: Array  # (lanes)
 
 
 @kernel
@@ -142,7 +152,7 @@ def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Arr
 
 @kernel
 def transpose_rows(values: Array, places: Array, lanes: Array) -> None:
-    """`lanes[:] = values[places].T`, for as many lanes as that has."""
+    """Set `lanes[:] = values[places].T`, for the first `len(lanes)` lanes of `values`."""
     for at in range(len(places)):
         prefetch_to_l2(values, places[min(at + _AHEAD, len(places) - 1)])
         for lane in range(len(lanes)):
@@ -151,6 +161,6 @@ def transpose_rows(values: Array, places: Array, lanes: Array) -> None:
 
 @kernel
 def fill_lane(values: Array, lane: int, rows: Array, scores: Array, places: Array, factor: float) -> None:
-    """The other way, for one lane: `values[rows, lane] = scores[places] * factor`."""
+    """Set `values[rows, lane] = scores[places] * factor`."""
     for at in range(len(rows)):
         values[rows[at], lane] = scores[places[at]] * factor

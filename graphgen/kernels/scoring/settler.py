@@ -1,4 +1,4 @@
-"""Finishing a solution of which only a few rows, the strays, have a residual over the goal.
+"""The settler, which finishes a solution of which only a few rows, the strays, have a residual over the goal.
 
 One sweep that moves no value measures every row's residual. What a row has left under the goal is its room.
 Moving row j by δ changes the residual of a row i that can step to j by damping·W(i, j)·δ, so that much is
@@ -30,7 +30,9 @@ from graphgen.kernels.scoring.lanes import (
 from graphgen.kernels.scoring.sweep import AHEAD, Source, pull
 from graphgen.kernels.threads import Threads
 
-_AIM, _CLAIM = 0.999, 0.9995  # shares of the goal. The gap is for the rounding of the rooms themselves
+# The settler works to one share of the goal and claims a larger one. The gap covers the rooms' own rounding.
+_AIM = 0.999
+_CLAIM = 0.9995
 _WORTH_MOVING = 0.5  # the excess under which a row that is measured again stays as it is
 _STRAYS_AHEAD = 4
 _EDGES_AHEAD = 16
@@ -43,15 +45,17 @@ class Inflow(NamedTuple):
 
     rows: Csr
     strengths: Array  # by row, or empty where they are the degrees
-    holds_chances: bool = False  # if so, an edge's weight is what `rows` has, times the strength of j
+    holds_chances: bool = False  # True if `rows` has each edge's weight divided by the strength of j
 
 
 class _Problem(NamedTuple):
+    """The system and its values, as the settler's kernels take them."""
+
     rows: Csr
     source: Source
     values: Array
     damping: float
-    per_goal: Array  # (1, width): 1 / goal. A row's excess is its largest |residual| in these units
+    per_goal: Array  # (1, lanes): 1 / goal. A row's excess is its largest |residual| in these units
 
 
 @borrowing
@@ -65,7 +69,7 @@ def _target(problem: _Problem, row: int, next_source: int, ahead: int, prototype
 
 @kernel
 def _measure(problem: _Problem, start: int, step: int, excesses: Array, prototype: tuple) -> None:
-    """Fill `excesses`, for the rows from `start` on, `step` apart."""
+    """Fill `excesses` with the excess of the rows from `start` on, `step` apart."""
     source_rows = problem.source.rows
     per_goal = load(problem.per_goal, 0, prototype)
     next_source = first_at_least(source_rows, 0, len(source_rows), start)
@@ -80,21 +84,21 @@ def _measure(problem: _Problem, start: int, step: int, excesses: Array, prototyp
 
 @borrowing
 def _strength(offsets: Array, strengths: Array, row: int) -> float:
-    """Any positive number will do for a row without edges, whose room nothing takes from."""
+    """Return a row's strength. A row without edges gets 1, since nothing takes from its room."""
     found = strengths[row] if len(strengths) else float(offsets[row + 1] - offsets[row])
     return found if found > 0 else 1.0
 
 
 @kernel
 def _to_rooms(excesses: Array, offsets: Array, strengths: Array) -> None:
-    """In place. A room is kept times its row's strength, which spares each edge a division."""
+    """Turn excesses into rooms, in place. A room is kept times its row's strength, to spare divisions."""
     for row in range(len(excesses)):
         excesses[row] = (1 - excesses[row]) * _strength(offsets, strengths, row)
 
 
 @borrowing
 def _ask_ahead(problem: _Problem, inflow: Csr, rooms: Array, strays: Array, at: int) -> None:
-    """A row's offsets, edges and neighbours each miss the cache, and each needs the one before."""
+    """Prefetch for the coming strays in three steps: offsets, then edges, then the neighbours' data."""
     offsets, neighbors, _ = problem.rows
     last = len(strays) - 1
     far = strays[min(at + 3 * _STRAYS_AHEAD, last)]
@@ -122,7 +126,10 @@ def _move_strays(
     found: Array,
     prototype: tuple,
 ) -> tuple[int, int]:
-    """One round over the ascending `strays`. Returns how many are now in `found`, and the edges visited."""
+    """Measure and move each of the ascending `strays` once. The rows that then stray are listed in `found`.
+
+    rooms and found: (rows). Returns how many rows it has listed, and how many edges it has visited.
+    """
     offsets = problem.rows.offsets
     source_rows = problem.source.rows
     values = problem.values
@@ -164,7 +171,7 @@ def _move_strays(
 
 
 class Settler:
-    """For a system of a whole graph, without a `floor`. It changes `values` in place."""
+    """Settles `values` in place. The system must be that of a whole graph, and have no `floor`."""
 
     def __init__(self, system: System, values: Array, tolerances: Array, threads: Threads) -> None:
         goal = residual_goal(tolerances, values.dtype)
@@ -179,14 +186,14 @@ class Settler:
         self._budget = max(2 * len(system.rows.neighbors), _LEAST_BUDGET)
 
     def usual_excess(self) -> float:
-        """The excess that all but a few rows are within, by a sample."""
+        """Estimate from a sample the excess that nine rows in ten are within. 1 is the goal."""
         step = sample_step(len(self._problem.values))
         excesses = np.empty(len(self._problem.values[::step]))
         _measure(self._problem, 0, step, excesses, self._prototype)
         return float(np.quantile(excesses, 1 - _FEW))
 
     def settle(self, find_inflow: Callable[[], Inflow], omega: float) -> bool:
-        """Takes one sweep and the strays' work. Says whether every residual is now within the goal."""
+        """Make one measuring sweep and move the strays. Says whether all residuals are now in the goal."""
         problem = self._problem
         rooms = np.empty(len(self._problem.values))
         spans = self._threads.split(problem.rows.offsets, 0, len(rooms))
@@ -201,7 +208,7 @@ class Settler:
         for _ in range(self._rounds):
             count, edges = _move_strays(problem, inflow, omega, rooms, strays, found, self._prototype)
             strays = np.sort(found[:count])
-            work = work + edges
+            work += edges
             if not count or work > self._budget:
                 break
         return not len(strays)

@@ -5,14 +5,7 @@ fewer sweeps than Chebyshev iteration and half the memory. A directed graph gets
 over-relaxation can diverge there. A last sweep computes the residual, which bounds the error.
 
 On a large graph the worst rows, in small components and at the ends of paths, take twice the sweeps of the
-rest. So sweeping stops once a sample says that most rows are done, and `settling` finishes the others.
-
-Aitken's extrapolation: adding at once what many more sweeps would add.
-
-Where walks mix fast, a few sweeps leave one slow part in the error, which is spread over the whole graph.
-Each sweep then changes every value by the same share, the rate, of what the sweep before changed it. So all
-the changes to come add up to rate / (1 − rate) times the last one. That part has the same shape in every
-lane, so a copy of one lane is enough. No proof rests on this: a bad jump only costs sweeps.
+rest. So sweeping stops once a sample says that most rows are done, and `settler` finishes the others.
 """
 
 from __future__ import annotations
@@ -25,89 +18,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphgen.kernels.jit import Array, kernel
+from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.coloring import Colored
-from graphgen.kernels.scoring.equations import System, residual_goal, rounding, sample_step, sweep_limit
+from graphgen.kernels.scoring.equations import System, residual_goal, rounding, sweep_limit
+from graphgen.kernels.scoring.extrapolator import Extrapolator
 from graphgen.kernels.scoring.settler import Inflow, Settler
 from graphgen.kernels.threads import Threads
-
-_MOST_SPREAD = 0.5  # between the quartiles of the rows' rates, as a share of 1 − rate
-_LEAST_RATE = 0.4  # under which plain sweeps do as well
-
-
-@kernel
-def _jump(values: Array, lane: int, before: Array, gains: Array) -> None:
-    """Add `gains` times the change in one lane. A 0 stays, since no black vertex may be within reach."""
-    for row in range(len(values)):
-        change = values[row, lane] - before[row]
-        for each in range(len(gains)):
-            values[row, each] += change * gains[each] if values[row, each] != 0 else 0
-
-
-class Extrapolator:
-    """Watches a sample of the rows from sweep to sweep."""
-
-    def __init__(self, values: Array, restart: float, threads: Threads) -> None:
-        self._values = values
-        self._restart = restart
-        self._threads = threads
-        self._sample = values[:: sample_step(len(values))]
-        self._change: Array | None = None  # of the sample, in the last sweep
-        self._lane = 0  # the one whose usual change is largest
-        self.is_steady = False  # whether the last two sweeps have changed its rows in proportion
-
-    def around(self, sweep: Callable[[], object]) -> bool:
-        """Make a sweep, and then a jump if the changes were steady. Says whether it has jumped."""
-        sample_before = self._sample.copy()
-        earlier = self._change
-        lane_before = self._values[:, self._lane].copy() if self.is_steady else None
-        sweep()
-        change = self._change = (self._sample - sample_before).astype(np.float64)
-        if earlier is None:
-            return False
-        if lane_before is None:
-            self._lane = int(np.argmax(np.quantile(np.abs(change), 0.75, axis=0)))
-        rate = self._steady_rate(earlier[:, self._lane], change[:, self._lane])
-        self.is_steady = rate is not None
-        if rate is None or lane_before is None:
-            return False
-        moving = change[change[:, self._lane] != 0]
-        gains = np.median(moving / moving[:, [self._lane]], axis=0) * rate / (1 - rate)
-        self._jump(lane_before, gains.astype(self._values.dtype))
-        self._change = None
-        self.is_steady = False
-        return True
-
-    def _steady_rate(self, earlier: Array, later: Array) -> float | None:
-        if not earlier.any():
-            return None
-        low, rate, high = np.quantile(later[earlier != 0] / earlier[earlier != 0], [0.25, 0.5, 0.75])
-        is_steady = _LEAST_RATE < rate < 1 - self._restart and high - low < _MOST_SPREAD * (1 - rate)
-        return float(rate) if is_steady else None
-
-    def _jump(self, lane_before: Array, gains: Array) -> None:
-        parts = (np.array_split(each, self._threads.count) for each in (self._values, lane_before))
-        self._threads.map(lambda part: _jump(part[0], self._lane, part[1], gains), zip(*parts, strict=True))
-
 
 # Neighbour entries from which on a solve does no more than its tolerance asks. A smaller graph takes
 # milliseconds either way, and sweeping until its worst row is done gives the others more digits.
 LARGE_GRAPH = 1 << 22
 
-_MESH_DEGREE = 16  # the most edges at a vertex
-_LOW_OMEGA = 1.1  # the best where walks mix fast, once extrapolation has taken out the slow part
-_SWEEPS_TO_STEADY = 6  # within which such a graph's error has only that slow part left
+_MESH_DEGREE = 16  # an undirected graph with no degree over this counts as a mesh
+_LOW_OMEGA = 1.1  # the best omega where walks mix fast, once extrapolation has taken out the slow part
+_SWEEPS_TO_STEADY = 6  # after this many sweeps, such a graph's error has only that slow part left
 _BEHIND = 0.83  # a sweep is behind if it gains less than this share of the digits that `best_omega` would
 _GOOD_JUMP = 0.2  # the most of the residual that an extrapolation may leave, to be tried again
 
-Sweeper = Callable[[float], Array]  # sweeps all values in place with some omega; gives each lane's residual
+_Sweeper = Callable[[float], Array]  # sweeps all values in place with some omega, and gives the residuals
 
 
 class Solution(NamedTuple):
     values: Array  # (rows, lanes)
-    residuals: Array  # a bound on each column's |residual|
+    residuals: Array  # a bound on each attribute's |residual|
     sweeps: int
-    is_settled: bool = False  # whether it ended with a sweep that only measured, and with any strays it found
+    is_settled: bool = False  # True if one measuring sweep and the moves of its strays ended the solve
 
 
 def solve(
@@ -118,9 +53,9 @@ def solve(
     threads: Threads,
     start: Array | None = None,
 ) -> Solution:
-    """Until each column's residual is within its tolerance, unless rounding stands in the way.
+    """Sweep until each attribute's residual is within its tolerance, or until rounding stands in the way.
 
-    `start` is changed in place. By default the values start at 0.
+    tolerances: (attributes). start: (rows, lanes), changed in place. By default the values start at 0.
     """
     values = system.zeros() if start is None else start
     sweep_all = _sweeper(system, colored.colors, values, threads)
@@ -135,28 +70,44 @@ def solve(
         if settler.settle(colored.inflow, min(omega, _LOW_OMEGA)):
             return Solution(values, settler.residuals, sweeps, is_settled=True)
     residuals, more = _sweep_all_rows(sweep_all, system, residual_goal(tolerances, values.dtype), omega)
-    return Solution(values, residuals.astype(np.float64) + rounding(values.dtype), sweeps + more)
+    return Solution(values, _true_bound(residuals), sweeps + more)
 
 
 def solve_nearly_solved(
     system: System, find_inflow: Callable[[], Inflow], tolerances: Array, threads: Threads, start: Array
 ) -> Solution | None:
-    """For rows in any order. None if too much of `start` is amiss, which may have been improved in place."""
-    if system.floor:  # under which no row can be settled
-        measure = partial(system.sweep, start, start, 0.0)
-        found = np.max(threads.map(measure, threads.split(system.rows.offsets, 0, len(start))), axis=0)
-        residuals = found[: len(tolerances)].astype(np.float64)
-        is_done = np.all(residuals <= residual_goal(tolerances, start.dtype))
-        return Solution(start, residuals + rounding(start.dtype), 1, is_settled=True) if is_done else None
+    """Finish a `start` that is close to the solution. Its rows may be in any order, so it needs no colours.
+
+    Returns None if too many rows are amiss. `start` may have been improved in place even then.
+    """
+    if system.floor:  # the settler cannot keep a relative bound, so the start is only checked
+        one_color = np.array([0, len(start)])  # enough for a sweep that moves no value
+        sweep_all = _sweeper(system, one_color, start, threads)
+        residuals, is_done = _check(sweep_all, residual_goal(tolerances, start.dtype))
+        return Solution(start, _true_bound(residuals), 1, is_settled=True) if is_done else None
     settler = Settler(system, start, tolerances, threads)
     if settler.usual_excess() <= 1 and settler.settle(find_inflow, 1.0):
         return Solution(start, settler.residuals, 1, is_settled=True)
     return None
 
 
+def _check(sweep_all: _Sweeper, goal: Array) -> tuple[Array, bool]:
+    """Measure each attribute's residual by a sweep that moves nothing, and say if all are within `goal`."""
+    residuals = sweep_all(0.0)[: len(goal)]
+    return residuals, bool(np.all(residuals <= goal))
+
+
+def _true_bound(measured: Array) -> Array:
+    """Bound the true residuals, by adding what rounding may have hidden from the sweep that measured them."""
+    return measured.astype(np.float64) + rounding(measured.dtype)
+
+
 def _is_worth_settling(colored: Colored, directed: bool) -> bool:
-    """In a mesh, such as a grid or a road map, all rows converge together, and no extrapolation helps."""
-    last_rows = colored.colors[1:] - 1  # which have the most edges in their colours
+    """Tell whether the graph is large and is no mesh.
+
+    In a mesh, such as a grid or a road map, all rows converge together, and no extrapolation helps.
+    """
+    last_rows = colored.colors[1:] - 1  # the last row of a colour has its highest degree
     is_mesh = (
         not directed and np.max(colored.offsets[last_rows + 1] - colored.offsets[last_rows]) <= _MESH_DEGREE
     )
@@ -164,12 +115,15 @@ def _is_worth_settling(colored: Colored, directed: bool) -> bool:
 
 
 def _best_omega(restart: float, directed: bool) -> float:
-    """Young's, for a spectral radius a little over 1 − restart: too much costs less than too little."""
+    """Return Young's omega for a spectral radius a little over 1 − restart, or 1 for a directed graph.
+
+    The radius is overstated because too large an omega costs less than too small a one.
+    """
     return 1.0 if directed else 2 / (1 + math.sqrt(1 - (1 - 0.88 * restart) ** 2))
 
 
 def _sweep_most_rows(
-    sweep_all: Sweeper, settler: Settler, extrapolator: Extrapolator, best_omega: float, limit: int
+    sweep_all: _Sweeper, settler: Settler, extrapolator: Extrapolator, best_omega: float, limit: int
 ) -> int:
     """Sweep until few strays are left, and return the number of sweeps.
 
@@ -181,7 +135,7 @@ def _sweep_most_rows(
     excess = math.inf
     for sweeps in range(1, limit + 1):
         if may_jump:
-            has_jumped = extrapolator.around(partial(sweep_all, omega))
+            has_jumped = extrapolator.sweep_and_jump(partial(sweep_all, omega))
         else:
             has_jumped = False
             sweep_all(omega)
@@ -191,15 +145,18 @@ def _sweep_most_rows(
             break
         if has_jumped:
             may_jump = excess < _GOOD_JUMP * before
-        is_behind = omega < best_omega and excess > (best_omega - 1) ** _BEHIND * before
-        is_hopeful = 2 < sweeps < _SWEEPS_TO_STEADY or (sweeps > 2 and extrapolator.is_steady)
-        if is_behind and not (may_jump and is_hopeful):
+        is_omega_low = omega < best_omega
+        is_behind = excess > (best_omega - 1) ** _BEHIND * before
+        is_past_start = sweeps > 2
+        may_become_steady = sweeps < _SWEEPS_TO_STEADY or extrapolator.is_steady
+        expects_jump = may_jump and is_past_start and may_become_steady
+        if is_omega_low and is_behind and not expects_jump:
             omega = best_omega
             may_jump = False
     return sweeps
 
 
-def _sweep_all_rows(sweep_all: Sweeper, system: System, goal: Array, omega: float) -> tuple[Array, int]:
+def _sweep_all_rows(sweep_all: _Sweeper, system: System, goal: Array, omega: float) -> tuple[Array, int]:
     """Sweep until the worst row is within the goal. Returns each lane's residual and the number of sweeps."""
     # At best, a sweep of over-relaxation multiplies the residual by a little over omega − 1.
     best_rate = 1.0 if omega == 1 else 1.1 * (omega - 1)
@@ -210,9 +167,9 @@ def _sweep_all_rows(sweep_all: Sweeper, system: System, goal: Array, omega: floa
         sweeps += 1
         exhausted = sweeps >= sweep_limit(system.restart, system.floor)
         if _likely_converged(excess, previous_excess, best_rate) or exhausted:
-            residuals = sweep_all(0.0)[: len(goal)]
+            residuals, is_done = _check(sweep_all, goal)
             sweeps += 1
-            if exhausted or np.all(residuals <= goal):
+            if exhausted or is_done:
                 return residuals, sweeps
             best_rate = 1.0  # the check has failed, so predict from the measured rate only
         previous_excess = excess
@@ -230,7 +187,10 @@ def _likely_converged(excess: float, previous_excess: float | None, best_rate: f
 
 
 def _turns(offsets: Array, colors: Array, threads: Threads) -> list[list[tuple[int, int]]]:
-    """The spans of rows that threads sweep at once. Colours too small to share follow on in one span."""
+    """Plan a sweep as turns, each a list of the spans of rows that threads sweep at once.
+
+    A colour is one turn. Colours that are too small to share among threads are joined in one span.
+    """
     turns: list[list[tuple[int, int]]] = []
     for start, stop in pairwise(colors.tolist()):
         spans = threads.split(offsets, start, stop)
@@ -240,7 +200,8 @@ def _turns(offsets: Array, colors: Array, threads: Threads) -> list[list[tuple[i
     return turns
 
 
-def _sweeper(system: System, colors: Array, values: Array, threads: Threads) -> Sweeper:
+def _sweeper(system: System, colors: Array, values: Array, threads: Threads) -> _Sweeper:
+    """Make the function that sweeps all of `values` in place, one colour after another."""
     turns = _turns(system.rows.offsets, colors, threads)
 
     def sweep_all(omega: float) -> Array:

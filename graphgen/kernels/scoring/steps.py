@@ -1,6 +1,6 @@
 """Steps in one byte a lane, for shards that exchange the changes of their values in place of the values.
 
-A row of codes is int8 (width + 1): a whole number for each lane, and the power of two that they are
+A row of codes is int8 (lanes + 1): a whole number for each lane, and the power of two that they are
 multiples of. A shard takes exactly the step that it sends, so what rounding has cut off stays in its
 residual and goes into a later step.
 
@@ -38,8 +38,10 @@ _AHEAD = 32  # rows
 
 
 class Iterate(NamedTuple):
-    values: Array  # (rows, width)
-    codes: Array  # of the step that leads on from them
+    """A shard's values in one superstep, with the step that it takes next."""
+
+    values: Array  # (rows, lanes)
+    codes: Array  # int8 (rows, lanes + 1): the next step
 
 
 class Largest(NamedTuple):
@@ -47,7 +49,7 @@ class Largest(NamedTuple):
 
     residuals: Array
     values: Array
-    steps: Array  # that have led to it
+    steps: Array  # those that led to this iterate
 
 
 def drift(largest: Largest) -> Array:
@@ -64,13 +66,14 @@ def drift(largest: Largest) -> Array:
 
 @borrowing
 def _step(codes: Array, row: int, factor: float, prototype: tuple) -> Any:
+    """Decode the step of one row, times `factor`."""
     power = _POWERS[np.uint64(codes[row, len(prototype)] - _LEAST_EXPONENT)]
     return multiply(load_bytes(codes, row, prototype), splat(power * factor, prototype))
 
 
 @borrowing
 def _ask_ahead(codes: Array, rows: Array, at: int) -> None:
-    """A row of codes may straddle two cache lines, so this asks for the start of the next row too."""
+    """Prefetch a coming row of codes. It may straddle two cache lines, so the next row is asked for too."""
     coming = rows[np.uint64(min(at + _AHEAD, len(rows) - 1))]
     prefetch(codes, coming)
     prefetch(codes, coming + 1)
@@ -78,6 +81,7 @@ def _ask_ahead(codes: Array, rows: Array, at: int) -> None:
 
 @borrowing
 def _add_run(rows: Csr, received: Array, first: int, end: int, prototype: tuple) -> Any:
+    """Return the weighted sum of the steps that edges `first` up to `end` lead to."""
     _, neighbors, weights = rows
     total = splat(0.0, prototype)
     for edge in range(first, end):
@@ -91,7 +95,10 @@ def _add_run(rows: Csr, received: Array, first: int, end: int, prototype: tuple)
 def add_steps(
     rows: Csr, received: Array, damping: float, before: Array, after: Array, prototype: tuple
 ) -> None:
-    """The residuals `after` the neighbours' steps, which `received` codes. Sums are made as in a sweep."""
+    """Set `after` to the residuals `before`, plus what the neighbours' steps add, summed as in a sweep.
+
+    received: the codes of those steps, indexed by the rows' neighbours. before and after: (rows, lanes).
+    """
     for row in range(len(before)):
         first = rows.offsets[np.uint64(row)]
         end = rows.offsets[np.uint64(row + 1)]
@@ -106,7 +113,7 @@ def add_steps(
 
 @kernel
 def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, prototype: tuple) -> Largest:
-    """Take the old step, and choose the next: omega·residual + (omega − 1)·old step, as codes can say it.
+    """Take the old step, and choose the next: omega·residual + (omega − 1)·old step, rounded to codes.
 
     `residuals` are those of the new values. The next step is taken off them, ready for `add_steps`.
     """
@@ -136,7 +143,7 @@ def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, proto
 
 @kernel
 def gather_codes(codes: Array, rows: Array, gathered: Array, prototype: tuple) -> None:
-    """`gathered[:] = codes[rows]`. numpy takes several times as long for rows this short."""
+    """Set `gathered[:] = codes[rows]`. numpy takes several times as long for rows this short."""
     for at in range(len(rows)):
         _ask_ahead(codes, rows, at)
         store_bytes(gathered, at, load_bytes(codes, rows[at], prototype))

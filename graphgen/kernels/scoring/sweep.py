@@ -26,7 +26,7 @@ from graphgen.kernels.scoring.lanes import (
     subtract,
 )
 
-AHEAD = 96  # edges
+AHEAD = 96  # edges between asking for a neighbour's values and reading them
 RUN = 16  # terms added plainly; runs are added with Kahan's correction, so a hub loses no more
 
 # A sweep's rounding error, in units of the type's epsilon times the largest magnitude: half a unit
@@ -38,7 +38,7 @@ class Source(NamedTuple):
     """The source term, restart·b, in the rows where it is not 0."""
 
     rows: Array  # ascending
-    values: Array  # (len(rows), width)
+    values: Array  # (len(rows), lanes)
 
 
 class SweepSettings(NamedTuple):
@@ -59,6 +59,7 @@ def add_corrected(total: Any, lost: Any, term: Any) -> tuple[Any, Any]:
 
 @borrowing
 def _ask_ahead(reads: Array, neighbors: Array, edge: int, ahead: int) -> None:
+    """Prefetch a far edge's values to the second-level cache, and a near edge's to the first."""
     last = len(neighbors) - 1
     prefetch_to_l2(reads, neighbors[np.uint64(min(edge + ahead, last))])
     prefetch(reads, neighbors[np.uint64(min(edge + (ahead >> 3), last))])
@@ -68,7 +69,7 @@ def _ask_ahead(reads: Array, neighbors: Array, edge: int, ahead: int) -> None:
 def _add_run(
     rows: Csr, reads: Array, edges: tuple[int, int], scale: float, ahead: int, prototype: tuple
 ) -> Any:
-    """`scale` times the weighted sum of what a span of edges leads to."""
+    """Return `scale` times the weighted sum of the values that a span of edges leads to."""
     _, neighbors, weights = rows
     total = splat(0.0, prototype)
     if len(weights):
@@ -85,7 +86,7 @@ def _add_run(
 
 @borrowing
 def pull(rows: Csr, reads: Array, row: int, damping: float, ahead: int, prototype: tuple) -> Any:
-    """One row of damping·W·reads. With each edge, it asks the cache for the one `ahead` edges later."""
+    """Compute one row of damping·W·reads. With each edge, it prefetches for the one `ahead` edges later."""
     first = rows.offsets[np.uint64(row)]
     end = rows.offsets[np.uint64(row + 1)]
     scale = damping if len(rows.weights) else damping / max(end - first, 1)
@@ -104,7 +105,7 @@ def sweep(
     """Move some rows of `values` towards the solution. Returns each lane's max |residual| before the move.
 
     rows: with weights that are transition probabilities, or empty for equal ones.
-    reads: (any, width), indexed by the rows' neighbours. values: (rows, width). prototype: `width` floats.
+    reads: (any, lanes), indexed by the rows' neighbours. values: (rows, lanes). prototype: see `lanes`.
     """
     source_rows, source_values = source
     start, stop, damping, omega, floor = settings

@@ -6,7 +6,7 @@ falls short by what the remaining residuals would still bring. Each cell also re
 single path that has reached it.
 
 Pushes go in rounds, and a round sees only what the rounds before it have handed on. So shards that
-exchange their pushes after each round take the same steps: see `iceberg.output.reasons.partitioned`.
+exchange their pushes after each round take the same steps: see `graphgen.scoring.leads`.
 """
 
 from __future__ import annotations
@@ -18,15 +18,16 @@ import numpy as np
 from graphgen.kernels.csr import Csr, strength
 from graphgen.kernels.jit import Array, inline, kernel, prefetch
 
-_DECAY = 0.6
-_LEAST_PUSHED = 1e-200  # far over where a step would no longer lower a chance, and paths could go in circles
-BLACK = -1  # in `slots`
+BLACK = -1  # marks a black vertex in `slots`
+_DECAY = 0.6  # each round multiplies the threshold for pushing by this
+# The threshold stops here. Near underflow a step would no longer lower a chance, and paths could circle.
+_LEAST_PUSHED = 1e-200
 _PATIENCE = 64  # budgets that may be spent in search of a first black vertex
-_NOTHING = 1e-12  # of a residual, which is kept up by additions
+_NOTHING = 1e-12  # a residual under this may be only the rounding of its running sum
 _AHEAD = 4
 
-_RECEIVED, _RESIDUAL, _CHANCE = 0, 1, 2  # the columns of a cell's amounts
-_VERTEX, _PARENT, _IS_BLACK = 0, 1, 2  # and of its links
+_RECEIVED, _RESIDUAL, _CHANCE = 0, 1, 2  # the fields of `amounts`: float64 (cells, 3)
+_VERTEX, _PARENT, _IS_BLACK = 0, 1, 2  # the fields of `links`: int64 (cells, 3)
 
 
 class VisitSettings(NamedTuple):
@@ -53,7 +54,7 @@ class Leftover(NamedTuple):
 
 
 def least_pushed(turn: int) -> float:
-    """A round pushes the cells that hold more than this for each edge.
+    """Return a round's threshold: it pushes the cells that hold more than this for each of their edges.
 
     It falls from round to round, so the work grows steadily and the best pushes come first.
     """
@@ -72,12 +73,13 @@ _goes_on = inline(goes_on)
 
 @kernel
 def _with_room(rows: Array, needed: int) -> Array:
+    """Return the matrix, or a larger copy if it has fewer than `needed` rows."""
     if needed <= len(rows):
         return rows
     grown = np.empty((2 * needed, rows.shape[1]), rows.dtype)
     for row in range(len(rows)):  # a slice assignment takes seconds to compile
-        for column in range(rows.shape[1]):
-            grown[row, column] = rows[row, column]
+        for field in range(rows.shape[1]):
+            grown[row, field] = rows[row, field]
     return grown
 
 
@@ -97,8 +99,8 @@ def _choose(offsets: Array, amounts: Array, links: Array, count: int, least: flo
         degree = offsets[links[cell, _VERTEX] + 1] - offsets[links[cell, _VERTEX]]
         if amounts[cell, _RESIDUAL] > least * degree:
             chosen[kept] = cell
-            kept = kept + 1
-            edges = edges + degree
+            kept += 1
+            edges += degree
     return chosen[:kept], edges
 
 
@@ -106,7 +108,7 @@ def _choose(offsets: Array, amounts: Array, links: Array, count: int, least: flo
 def _push(
     graph: Csr, slots: Array, amounts: Array, links: Array, count: int, chosen: Array, settings: VisitSettings
 ) -> tuple[int, float, float]:
-    """One round. Returns the number of cells, the change in their total residual, and what was lost."""
+    """Push the `chosen` cells. Returns the cell count, the change in total residual, and what was lost."""
     offsets, neighbors, weights = graph
     damping = 1 - settings.restart
     last = len(chosen) - 1
@@ -200,7 +202,7 @@ def visit(
 def _visit(
     graph: Csr, slots: Array, starts: Array, goals: Array, settings: VisitSettings, leftover: Leftover
 ) -> tuple[Array, Array]:
-    """Returns the rows of `_keep`, and how many each start has."""
+    """Run the rounds of each start. Returns the rows that `_keep` has written, and each start's count."""
     amounts = np.empty((64, 3))
     links = np.empty((64, 3), np.int64)
     kept = np.empty((64, 4))
@@ -228,8 +230,8 @@ def _visit(
             count, change, lost = _push(graph, slots, amounts, links, count, chosen, settings)
             leftover.residual[at] += change
             leftover.lost[at] += lost
-            work = work + (edges if turn else 0)
-            turn = turn + 1
+            work += edges if turn else 0
+            turn += 1
         for cell in range(count):
             slots[links[cell, _VERTEX]] = BLACK * links[cell, _IS_BLACK]
         kept = _with_room(kept, filled + count)

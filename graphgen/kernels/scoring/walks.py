@@ -1,6 +1,4 @@
-"""One step of the score recurrence on an undirected graph, at a cost that follows the values reached.
-
-Random walks that stop with probability `restart` before each step.
+"""Random walks that stop with probability `restart` before each step, and the tallies of where they end.
 
 A step is two dependent reads at random addresses, so one walker mostly waits for memory. Here
 hundreds advance in phases: each phase asks for the lines that the next one reads. No branch
@@ -21,13 +19,16 @@ from graphgen.kernels.jit import Array, borrowing, inline, kernel, prefetch_to_l
 from graphgen.kernels.rng import STRIDE, below, draw, mix, uniform
 
 _FLIGHT = 256  # walkers under way at once
-_AHEAD = 48  # ends, between asking for a line and reading it
+_AHEAD = 48  # ends of walks between asking for a line and reading it
 SATURATED = 1 << 62  # sums stop here, which keeps them independent of their order
 
 
 @kernel
 def launch(key: np.uint64, origins: Array, walks: int, start: int, stop: int) -> tuple[Array, Array]:
-    """Walkers `start` to `stop` of `walks` from each origin: their counters and their origins' places."""
+    """Make walkers `start` to `stop`, where each origin has `walks` of them in turn.
+
+    Returns each walker's counter (uint64), and the place of its origin in `origins` (int64).
+    """
     states = np.empty(stop - start, np.uint64)
     owners = np.empty(stop - start, np.int64)
     for owner in range(start // walks, (stop + walks - 1) // walks):
@@ -50,6 +51,7 @@ def cumulative(offsets: Array, weights: Array) -> Array:
 
 @borrowing
 def _weighted_edge(sums: Array, start: int, stop: int, bits: np.uint64) -> int:
+    """Choose one of edges `start` up to `stop` by weight, with a binary search of their running sums."""
     target = uniform(bits) * sums[stop - 1]
     size = stop - start
     while size > 1:
@@ -67,7 +69,7 @@ class _Flight(NamedTuple):
 
     walkers: Array  # each one's place in the caller's arrays
     counters: Array
-    bits: Array  # of this step: the low half is the coin, and the high end chooses the edge
+    bits: Array  # this step's random bits: the low half is the coin, and the high end chooses the edge
     vertices: Array
     edges: Array  # chosen for this step, or −1 where the row has none
     leaving: Array  # scratch: the slots that fall free in this step
@@ -87,7 +89,7 @@ def _board(flight: _Flight, flying: int, states: Array, positions: Array, start:
 
 @borrowing
 def _draw_bits(flight: _Flight, flying: int) -> None:
-    """A loop of its own, so that it compiles to vector instructions."""
+    """Draw each walker's bits for this step. It is a loop of its own, to compile to vector instructions."""
     for slot in range(flying):
         flight.counters[slot] += STRIDE
         flight.bits[slot] = mix(flight.counters[slot])
@@ -139,6 +141,7 @@ def _row_span(offsets: Array, row: int) -> tuple[np.int64, np.int64]:
 
 @borrowing
 def _choose_edges(flight: _Flight, flying: int, graph: Csr, first: int) -> None:
+    """Choose a uniform edge for each walker, and prefetch the neighbour that it leads to."""
     for slot in range(flying):
         start, stop = _row_span(graph.offsets, flight.vertices[slot] - first)
         edge = start + below(flight.bits[slot], stop - start)
@@ -148,6 +151,7 @@ def _choose_edges(flight: _Flight, flying: int, graph: Csr, first: int) -> None:
 
 @borrowing
 def _choose_weighted_edges(flight: _Flight, flying: int, graph: Csr, first: int) -> None:
+    """Choose an edge by weight for each walker, and prefetch the neighbour that it leads to."""
     offsets, neighbors, sums = graph
     for slot in range(flying):
         start, stop = _row_span(offsets, flight.vertices[slot] - first)
@@ -163,7 +167,10 @@ def _choose_weighted_edges(flight: _Flight, flying: int, graph: Csr, first: int)
 
 @borrowing
 def _take_edges(flight: _Flight, flying: int, neighbors: Array, origins: Array) -> None:
-    """Masks choose between the neighbour and the origin: a branch is slow where many rows are empty."""
+    """Move each walker along its edge, or back to its origin if it has none.
+
+    Masks choose between the two, since a branch is slow where many rows are empty.
+    """
     for slot in range(flying):
         edge = flight.edges[slot]
         stuck = edge >> 63  # all ones, or 0
@@ -213,8 +220,8 @@ class ValuesByRow(NamedTuple):
 
     black: Array  # a bit for each row, set where it has an entry
     offsets: Array
-    columns: Array  # of each entry
-    amounts: Array  # of each entry, in fixed point
+    columns: Array  # each entry's attribute
+    amounts: Array  # each entry's value, in fixed point
 
 
 @kernel
@@ -260,7 +267,10 @@ def tally_backward(ends: Array, amounts: Array, strengths: Array, one: float, su
 
 @kernel
 def spread(graph: Csr, values: Array, totals: Array) -> None:
-    """Add each row's value, times the edge's weight, to the totals of its neighbours, in order of row."""
+    """Add each row's value, times the edge's weight, to the totals of its neighbours, in order of row.
+
+    On an undirected graph this is one step of the score recurrence, and only nonzero values cost edges.
+    """
     offsets, neighbors, weights = graph
     for row in range(len(values)):
         if values[row]:

@@ -25,8 +25,8 @@ from graphgen.kernels.sublinear.record import (
 )
 from graphgen.kernels.sublinear.view import adjacent, crawl, degree, jump, neighbor, pick, priority, size
 
-_TIMES, _HITS, _HEAD = np.arange(3)
-_LINK = np.int64(2)
+_TIMES, _HITS, _HEAD = np.arange(3)  # the planes of slots
+_LINK = np.int64(2)  # words in a node of a linked list: a vertex, and the next node
 
 
 @kernel
@@ -41,13 +41,17 @@ def counted_jump(view: View) -> int:
 
 @kernel
 def _two_places(view: View, count: int) -> tuple[int, int]:
+    """Draw two different numbers under `count`."""
     one, other = pick(view, count), pick(view, count - 1)
     return one, other + (other >= one)
 
 
 @kernel
 def high_clustering(view: View, jumps: int, least_hits: float, pairs: int) -> bool:
-    """Among the vertices that `least_hits` jumps land next to, the one with most closed pairs of those."""
+    """Jump `jumps` times. A vertex that at least `least_hits` jumps land next to is a candidate.
+
+    The answer is the one with most edges among `pairs` random pairs of its neighbours that jumps hit.
+    """
     for _ in range(jumps):
         counted_jump(view)
     times = slots(view, _TIMES)
@@ -67,7 +71,8 @@ def high_clustering(view: View, jumps: int, least_hits: float, pairs: int) -> bo
             words[link + 1] = head[vertex]
             hits[vertex] = hits[vertex] + times[landed]
             head[vertex] = link
-    around, best = times, -1  # the counts are no longer needed, so their slots can hold a list
+    around = times  # the counts are no longer needed, so their slots can hold a list
+    best = -1
     for at in range(view.known_count):
         vertex = np.int64(vertices(view.known)[at])
         if not noted(view, vertex, FIRST) or hits[vertex] < least_hits:
@@ -103,8 +108,8 @@ def _closed_pairs(view: View, vertex: int, pairs: int) -> int:
 
 
 class WalkSettings(NamedTuple):
-    least_degree: float  # of a candidate
-    walks: float  # for a guess of 1
+    least_degree: float  # that makes a vertex a candidate
+    walks: float  # how many are made when the coefficient is guessed to be 1
     steps: int  # of each walk
     most_candidates: float  # with more, the trial fails
     pairs: int  # of a candidate's neighbours, to estimate its coefficient from
@@ -112,7 +117,7 @@ class WalkSettings(NamedTuple):
 
 @kernel
 def high_clustering_powerlaw(view: View, settings: WalkSettings) -> bool:
-    """The best estimate among neighbours of the ends of `walks` / c lazy walks, for c = 1, ½, ¼, …
+    """Propose the best neighbour of the ends of `walks` / c lazy walks, for guesses c = 1, ½, ¼, …
 
     A guess c is enough once some vertex reaches it. Each guess keeps the walks of the last.
     """

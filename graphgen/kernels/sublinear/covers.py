@@ -41,7 +41,10 @@ class Rounds(NamedTuple):
 
 @inline
 def _worth(view: View, vertex: int, by_degree: bool) -> int:
-    """What adding a dominated vertex is expected to gain. By degree: all neighbours but its dominator."""
+    """Return what adding a dominated vertex is expected to gain.
+
+    Judged by degree, that is all its neighbours but the one that dominates it.
+    """
     if by_degree:
         return 0 if is_visited(view, vertex) else degree(view, vertex) - 1
     return gain(view, vertex)
@@ -75,7 +78,7 @@ def _best(view: View, by_degree: bool) -> int:
 
 @kernel
 def cover(view: View, need: int, rounds: Rounds) -> bool:
-    """Rounds that each add the visible vertex that is worth most."""
+    """Dominate `need` vertices, in rounds that each add the visible vertex that is worth most."""
     by_degree, adds_neighbor, jumps_always = rounds
     while view.dominated_count < need:
         if jumps_always:

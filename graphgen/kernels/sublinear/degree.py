@@ -1,7 +1,4 @@
-"""A vertex of high degree by Jump and Crawl: Algorithms 1 to 3 of Brautbar and Kearns.
-
-Like every algorithm here, these return whether they have an answer, and leave it in the view.
-"""
+"""A vertex of high degree by Jump and Crawl: Algorithms 1 to 3 of Brautbar and Kearns."""
 
 from __future__ import annotations
 
@@ -24,13 +21,13 @@ def keep_highest(view: View, vertex: int) -> None:
 
 @kernel
 def high_degree(view: View, slack: float) -> bool:
-    """Within 2·`slack` of the highest degree on any graph, by trying 1, 2, 4, … for that degree.
+    """Find a degree within a factor 2·`slack` of the highest, on any graph, by guessing 1, 2, 4, … for that.
 
     A jump finds either a degree that is good enough, or a vertex whose few neighbours are cheap to visit.
     """
     count = size(view)
     guess = 1
-    keep_highest(view, jump(view))  # settles every guess under `slack`
+    keep_highest(view, jump(view))  # any vertex will do for a guess under `slack`
     while guess < count:
         for _ in range(math.ceil(count / guess * math.log(count)) if guess >= slack else 0):
             vertex = jump(view)
@@ -57,7 +54,7 @@ def lazy_walk(view: View, steps: int) -> int:
 
 @kernel
 def highest_of_walks(view: View, walks: int, steps: int) -> bool:
-    """The highest degree among the ends of lazy walks. With no steps, among jumps."""
+    """Propose the vertex of highest degree among the ends of lazy walks. With no steps, those are jumps."""
     for _ in range(walks):
         keep_highest(view, lazy_walk(view, steps))
     return True

@@ -23,7 +23,10 @@ _RING = 4 * _LAG
 
 @kernel
 def _oriented_total(view: View, ring: int, count: int) -> int:
-    """The sum over `count` uniform v of deg(v), where a uniform neighbour comes after v by degree."""
+    """Add up the degrees of `count` uniform vertices, each only if a uniform neighbour outranks it.
+
+    Vertices rank by degree, and then by hash. `ring` is the place in the pool of 3 · _RING words.
+    """
     words = pool(view)
     total = 0
     # Three rings, with a word for each sample in flight. `others` has the neighbour's place, then itself.
@@ -56,7 +59,10 @@ def _oriented_total(view: View, ring: int, count: int) -> int:
 
 @kernel
 def average_degree(view: View, runs: int, samples: int) -> bool:
-    """The median of an odd number of runs. Each edge counts from its lower end, which bounds the variance."""
+    """Estimate the average degree, as the median of an odd number of runs.
+
+    Each edge counts from its end of lower degree, which bounds the variance.
+    """
     totals = allocate(view, runs)
     ring = allocate(view, np.int64(3 * _RING))
     words = pool(view)
@@ -73,6 +79,7 @@ def average_degree(view: View, runs: int, samples: int) -> bool:
 
 @kernel
 def mean_degree(view: View, samples: int) -> bool:
+    """Estimate the average degree as the plain mean of `samples` uniform vertices' degrees."""
     total = 0
     for _ in range(samples):
         total += ask_degree(view, sample(view))

@@ -1,4 +1,4 @@
-"""What only full knowledge tells: true values, optima, and whether an answer is one. For judges only.
+"""The judges' kernels, which see the whole graph: true values, optima, and whether an answer is valid.
 
 `offsets` and `neighbors` are a whole graph. `marks` is int32 (n), all zero before and after a call;
 `queue` is int32 (n + 1), and holds anything.
@@ -29,13 +29,13 @@ def draw_terminals(key: np.uint64, trials: Array, count: int, choices: int) -> A
             fresh = True
             for earlier in range(filled if count <= choices else 0):
                 fresh &= drawn[row, earlier] != drawn[row, filled]
-            draws = draws + 1
-            filled = filled + fresh
+            draws += 1
+            filled += fresh
     return drawn
 
 
 @kernel
-def has_edge(offsets: Array, neighbors: Array, one: int, other: int) -> bool:
+def _has_edge(offsets: Array, neighbors: Array, one: int, other: int) -> bool:
     return holds(neighbors, offsets[one], offsets[one + 1], other)
 
 
@@ -91,7 +91,7 @@ def distance(offsets: Array, neighbors: Array, marks: Array, queue: Array, sourc
             cost, other_cost = other_cost, cost
         stop = tail
         cost = 0
-        levels = levels + 1
+        levels += 1
         while head != stop and not met:
             for edge in range(offsets[queue[head]], offsets[queue[head] + 1]):
                 vertex = neighbors[edge]
@@ -155,7 +155,10 @@ def search_to(offsets: Array, neighbors: Array, marks: Array, queue: Array, sour
 
 @kernel
 def trace_back(marks: Array, goals: Array, lengths: Array, paths: Array) -> None:
-    """After `search_to`: each goal's path length in vertices, and unless `paths` is empty, the paths."""
+    """Follow the marks of `search_to` back from each goal, and set `lengths` to the vertices on each path.
+
+    Unless `paths` is empty, it gets the paths end to end. `lengths` must then be known from an earlier call.
+    """
     stop = 0
     for at in range(len(goals)):
         vertex = np.int64(goals[at])
@@ -173,9 +176,10 @@ def trace_back(marks: Array, goals: Array, lengths: Array, paths: Array) -> None
 
 @kernel
 def is_simple_path(offsets: Array, neighbors: Array, marks: Array, path: Array) -> bool:
+    """Tell whether each vertex of `path` has an edge to the next, and none comes twice."""
     good = True
     for at in range(len(path)):
-        good &= marks[path[at]] == 0 and (at == 0 or has_edge(offsets, neighbors, path[at - 1], path[at]))
+        good &= marks[path[at]] == 0 and (at == 0 or _has_edge(offsets, neighbors, path[at - 1], path[at]))
         marks[path[at]] = 1
     for vertex in path:
         marks[vertex] = 0
@@ -203,7 +207,7 @@ def connects(
         searches = offsets[vertex + 1] - offsets[vertex] > _LONG * len(members)
         for at in range(len(members) if searches else offsets[vertex + 1] - offsets[vertex]):
             other = members[at] if searches else neighbors[offsets[vertex] + at]
-            if marks[other] and (not searches or has_edge(offsets, neighbors, vertex, other)):
+            if marks[other] and (not searches or _has_edge(offsets, neighbors, vertex, other)):
                 marks[other] = 0
                 queue[tail] = other
                 tail += 1
@@ -214,6 +218,7 @@ def connects(
 
 @kernel
 def dominated_count(offsets: Array, neighbors: Array, marks: Array, queue: Array, members: Array) -> int:
+    """Count the vertices that are among `members` or next to one."""
     count = 0
     for at, vertex in enumerate(members):
         if at + 2 * _AHEAD < len(members):
@@ -246,7 +251,7 @@ def highest_clustering(offsets: Array, neighbors: Array, marks: Array, candidate
             other = neighbors[edge]
             if offsets[other + 1] - offsets[other] > _LONG * (stop - first):
                 for second in range(first, stop):
-                    closed += has_edge(offsets, neighbors, other, neighbors[second])
+                    closed += _has_edge(offsets, neighbors, other, neighbors[second])
             else:
                 for second in range(offsets[other], offsets[other + 1]):
                     closed += marks[neighbors[second]]

@@ -41,6 +41,7 @@ def _entered(view: View, side: int, vertex: int) -> bool:
 
 @kernel
 def _enter(view: View, side: int, vertex: int, parent: int) -> None:
+    """Add a vertex to a side's tree, under `parent`, unless it is there already."""
     if not _entered(view, side, vertex):
         note(view, vertex, FIRST << side)
         slots(view, side)[vertex] = parent
@@ -55,6 +56,7 @@ def _start(view: View, side: int) -> int:
 
 @kernel
 def _arrived(view: View, side: int, vertex: int, core_will_do: bool) -> bool:
+    """Tell whether the other side has entered a vertex, or it is in the core and `core_will_do`."""
     return _entered(view, 1 - side, vertex) or (core_will_do and core_rank(view, vertex) >= 0)
 
 
@@ -111,7 +113,7 @@ def _reach_core(view: View, side: int, vertex: int, by_age: bool) -> int:
             walked = 0
         elif walked < log_size and degree(view, vertex):
             ahead = neighbor(view, vertex, pick(view, degree(view, vertex)))
-            walked = walked + 1
+            walked += 1
         else:
             vertex = anchor
             walked = 0
@@ -172,7 +174,7 @@ def _answer_up_to(view: View, end: int) -> None:
 
 @kernel
 def core_reach(view: View) -> bool:
-    """A path from the source to the core."""
+    """Find a path from the source to the core."""
     end = _reach_core(view, _SOURCE, _start(view, _SOURCE), _BY_DEGREE)
     _answer_up_to(view, end)
     return end != NONE
@@ -180,7 +182,10 @@ def core_reach(view: View) -> bool:
 
 @kernel
 def core_path(view: View, by_age: bool, by_table: bool) -> bool:
-    """A simple path from the source to the target."""
+    """Find a simple path from the source to the target.
+
+    `by_age` climbs to older vertices, not to higher degrees. `by_table` crosses the core by a stored path.
+    """
     source = _start(view, _SOURCE)
     target = _start(view, _TARGET)
     near = _reach_core(view, _SOURCE, source, by_age)

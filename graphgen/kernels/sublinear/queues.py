@@ -16,6 +16,7 @@ _BEFORE_TIES = 0xFFFFFFFF  # in place of a hash: a cursor comes out before any v
 
 @kernel
 def merge(view: View, one: int, other: int) -> int:
+    """Join two heaps, and return the new top."""
     words = pool(view)
     if one == NONE or other == NONE:
         return max(one, other)
@@ -36,6 +37,7 @@ def merge(view: View, one: int, other: int) -> int:
 
 @kernel
 def insert(view: View, heap: int, key: int, vertex: int, via: int) -> int:
+    """Add a vertex to a heap, with the neighbour `via` which it was found. Returns the new top."""
     node = allocate(view, _NODE)
     words = pool(view)
     words[node + _KEY] = key
@@ -47,7 +49,7 @@ def insert(view: View, heap: int, key: int, vertex: int, via: int) -> int:
 
 @kernel
 def pop(view: View, heap: int) -> tuple[int, int, int, int]:
-    """The rest of a non-empty heap, then the key, vertex and via of its top."""
+    """Take the top off a heap that is not empty. Returns the rest, and the top's key, vertex and via."""
     words = pool(view)
     rest = merge(view, words[heap + _LEFT], words[heap + _RIGHT])
     return rest, words[heap + _KEY], words[heap + _VERTEX], words[heap + _VIA]
@@ -60,6 +62,7 @@ def pop(view: View, heap: int) -> tuple[int, int, int, int]:
 
 @kernel
 def _insert_cursor(view: View, frontier: int, vertex: int, place: int) -> int:
+    """Add a cursor that stands for a vertex's ranked neighbours from `place` on, if there are any."""
     if place == degree(view, vertex):
         return frontier
     key = degree(view, ranked_neighbor(view, vertex, place)) << 32 | _BEFORE_TIES
@@ -68,7 +71,7 @@ def _insert_cursor(view: View, frontier: int, vertex: int, place: int) -> int:
 
 @kernel
 def widen(view: View, frontier: int, vertex: int) -> int:
-    """The frontier with the neighbours of a visited vertex."""
+    """Add the neighbours of a visited vertex to a frontier, and return the new frontier."""
     return _insert_cursor(view, frontier, vertex, np.int64(0))
 
 
@@ -101,6 +104,7 @@ _START, _COUNT, _ROOM = np.arange(3)
 
 @inline
 def put(view: View, key: int, vertex: int) -> None:
+    """Add a vertex to the bucket of `key`, at a random place."""
     starts = slots(view, _START)
     counts = slots(view, _COUNT)
     rooms = slots(view, _ROOM)
@@ -125,7 +129,7 @@ def put(view: View, key: int, vertex: int) -> None:
 
 @inline
 def take(view: View) -> tuple[int, int]:
-    """The highest key and a uniform one of its vertices, or (0, NONE)."""
+    """Remove a uniform vertex from the highest bucket. Returns its key and the vertex, or (0, NONE)."""
     counts = slots(view, _COUNT)
     key = view.top_bucket
     while key and counts[key] == 0:

@@ -1,15 +1,14 @@
 """A trial's state: the record that kernels know as the view.
 
-It is one record of counters and addresses, which `graphgen.sublinear.views.Memory` fills and keeps alive.
+It is one record of counters and addresses, which `graphgen.sublinear.views` fills and keeps alive.
 Addresses stand in for arrays because numba counts references to every array that crosses a call, which
 costs more than a query does, and leaks them when an exception ends a trial.
 
 Whatever a trial marks it also lists, so the next trial starts by undoing that list and never by clearing
 an array of size n.
 
-What an algorithm may write during a trial: notes on vertices, slots, a pool of words, and its answer.
-
-None of it shows anything of the graph, so none of it is counted or refused.
+An algorithm may write notes on vertices, slots, a pool of words, and its answer. These show nothing of the
+graph, so their use is neither counted nor refused.
 """
 
 from __future__ import annotations
@@ -27,6 +26,15 @@ from graphgen.kernels.rng import draw
 Pointer: TypeAlias = Any
 Int64: TypeAlias = Any  # one type with `int` to numba, but not to mypy
 
+UNSEEN = 255  # the depth of a vertex that the trial has not met
+SLOTS = 3  # words of the workspace for each vertex
+# These are numpy constants, since numba compiles a callee again for each Python literal.
+NONE: Int64 = np.int64(-1)
+# The bits of a vertex's notes. An algorithm gives FIRST and SECOND its own meanings.
+DOMINATED = np.int64(1)
+FIRST = np.int64(2)
+SECOND = np.int64(4)
+
 _ADDRESSES = (
     *("offsets", "neighbors", "ranked"),  # the graph; `ranked` has each row by falling degree
     *("core_rank", "link_bounds", "link_paths"),  # what `core-path` may store in advance
@@ -43,7 +51,7 @@ _TRIAL = (
 
 
 class View(ctypes.Structure):
-    """Kernels see this as a numpy record. Passing a real one from Python would take 8 µs a call."""
+    """The record of a trial. Kernels see a numpy record, but passing a real one would take 8 µs a call."""
 
     _fields_ = (
         *((name, ctypes.c_int64) for name in (*_ADDRESSES, *_MODEL, *_SIZES, *_TRIAL)),
@@ -58,13 +66,6 @@ class View(ctypes.Structure):
 
 _RECORD = from_dtype(np.dtype(list(View._fields_), align=True))
 typeof_impl.register(View)(lambda value, context: _RECORD)
-
-
-UNSEEN = 255  # the depth of a vertex that the trial has not met
-SLOTS = 3  # words of the workspace for each vertex
-# numpy constants, since numba compiles a callee again for each Python literal.
-NONE: Int64 = np.int64(-1)
-DOMINATED, FIRST, SECOND = np.int64(1), np.int64(2), np.int64(4)  # notes; the last two are the algorithm's
 
 
 class OverBudget(Exception):
@@ -127,6 +128,7 @@ def is_visited(view: View, vertex: int) -> bool:
 
 @inline
 def noted(view: View, vertex: int, mark: int) -> bool:
+    """Tell whether this trial has given a vertex the mark."""
     return bool(bytes_at(view.notes)[vertex] & mark)
 
 
@@ -144,18 +146,22 @@ def vertices(address: int) -> Pointer:
 
 @inline
 def slots(view: View, plane: int) -> Pointer:
-    """A word for each vertex, and one more. They hold what earlier trials left: write before reading."""
+    """Return one of the `SLOTS` planes, which has a word for each vertex and one more.
+
+    It holds what earlier trials left, so write before reading.
+    """
     return int64s_at(view.slots + 8 * plane * (view.size + 1))
 
 
 @inline
 def pool(view: View) -> Pointer:
+    """Return the words that `allocate` hands out."""
     return int64s_at(view.pool)
 
 
 @inline
 def allocate(view: View, words: int) -> int:
-    """The place in the pool of `words` unused words."""
+    """Reserve `words` words of the pool until the trial ends, and return the place of the first."""
     if view.pool_used + words > view.pool_size:
         raise OutOfRoom
     view.pool_used += words

@@ -10,12 +10,16 @@ from graphgen.kernels.sublinear.queues import highest, merge, widen
 from graphgen.kernels.sublinear.record import NONE, View, allocate, is_visited, pool, slots
 from graphgen.kernels.sublinear.view import crawl, degree, random_step, start
 
-_SOURCE = _OWNER = np.int64(0)
+_SOURCE = np.int64(0)  # the first terminal
+_OWNER = np.int64(0)  # a plane of slots
 
 
 @kernel
 def traverse(view: View, root: int) -> bool:
-    """From the source until `root` is visited, keeping the highest degree. `root` may be NONE."""
+    """Crawl from the source, always to the highest degree in sight, until `root` is visited.
+
+    The answer is the visited vertex of highest degree. With NONE for `root`, it goes on while it can.
+    """
     vertex = start(view, _SOURCE)
     frontier = NONE
     keep_highest(view, vertex)
@@ -32,7 +36,7 @@ def traverse(view: View, root: int) -> bool:
 
 @kernel
 def random_walk(view: View, root: int) -> bool:
-    """As `traverse`, by a simple random walk. Only the budget ends it where the root is out of reach."""
+    """Walk at random until `root` is visited. If that is out of reach, only the budget ends the walk."""
     vertex = start(view, _SOURCE)
     keep_highest(view, vertex)
     while vertex != root and degree(view, vertex):
@@ -43,12 +47,13 @@ def random_walk(view: View, root: int) -> bool:
 
 @kernel
 def connect(view: View) -> bool:
-    """A search from each terminal, in turns. One that picks a vertex of another joins it."""
+    """Connect the terminals by a search from each, in turns. A search that meets another joins it."""
     count = view.terminal_count
     # Two words for each search: the search that it has joined (at first itself), and its frontier.
     leaders = allocate(view, count)
     frontiers = allocate(view, count)
-    words, owner = pool(view), slots(view, _OWNER)  # `owner`: the search that visited a vertex
+    words = pool(view)
+    owner = slots(view, _OWNER)  # for each vertex, the search that visited it
     apart = 0
     for search in range(count):
         before = view.visited_count

@@ -40,7 +40,7 @@ def pick(view: View, bound: int) -> Int64:
 
 @inline
 def priority(view: View, amount: int, vertex: int) -> int:
-    """Orders by `amount` (under 2³¹), and then by a hash of the trial's own. Never by id."""
+    """Make a key that orders vertices by `amount` (under 2³¹), and then by the trial's hash, never by id."""
     return (amount << 32) | int(np.int64(draw(view.tie_key, vertex) >> np.uint64(33)))
 
 
@@ -55,6 +55,7 @@ def shuffled_place(view: View, vertex: int, place: int, count: int) -> int:
 
 @inline
 def _spend(view: View) -> None:
+    """Take one query from the budget, or end the trial if none is left."""
     if view.unspent == 0:
         raise OverBudget
     view.unspent -= 1
@@ -62,6 +63,7 @@ def _spend(view: View) -> None:
 
 @inline
 def _see(view: View, vertex: int, depth: int) -> None:
+    """Record that a vertex is at most at this depth."""
     depths = bytes_at(view.depths)
     if depth < depths[vertex]:
         if depths[vertex] == UNSEEN:
@@ -80,7 +82,7 @@ def _visit(view: View, vertex: int) -> None:
 
 @inline
 def sample(view: View) -> int:
-    """A jump that does not visit: it gives a uniform vertex, and shows nothing around it."""
+    """Draw a uniform vertex. It counts as a jump, but is no visit, and shows nothing around the vertex."""
     _spend(view)
     view.jumps += 1
     vertex = pick(view, view.size)
@@ -136,14 +138,14 @@ def _look_up(view: View) -> None:
 
 @inline
 def ask_degree(view: View, vertex: int) -> int:
-    """A degree query."""
+    """Learn any vertex's degree, for one query."""
     _look_up(view)
     return int64s_at(view.offsets)[vertex + 1] - int64s_at(view.offsets)[vertex]
 
 
 @inline
 def ask_neighbor(view: View, vertex: int, place: int) -> Int64:
-    """A neighbour query. `place` is under the vertex's degree."""
+    """Learn one neighbour of any vertex, for one query. `place` is under the vertex's degree."""
     _look_up(view)
     return np.int64(int32s_at(view.neighbors)[int64s_at(view.offsets)[vertex] + place])
 
@@ -196,6 +198,7 @@ def degree(view: View, vertex: int) -> int:
 
 @inline
 def _listed(view: View, rows: int, vertex: int, place: int) -> Int64:
+    """Return an entry of a vertex's row, which comes into sight. `rows` is the view's address of the rows."""
     depth = np.int64(bytes_at(view.depths)[vertex])
     if depth > view.list_depth:
         raise VisibilityError("asked for neighbours that are out of sight")
@@ -299,7 +302,7 @@ def dominate(view: View, vertex: int) -> None:
 
 @inline
 def gain(view: View, vertex: int) -> int:
-    """How many of a vertex's neighbours are not dominated: what the + of a model adds to a degree."""
+    """Count a vertex's neighbours that are not dominated. Only a model with a + in its name shows this."""
     if view.edge_depth == 0 or bytes_at(view.depths)[vertex] > view.edge_depth:
         raise VisibilityError("asked which neighbours of a vertex are dominated")
     return degree(view, vertex) - int32s_at(view.covered)[vertex]
