@@ -26,6 +26,7 @@ from graphgen.graph.ids import as_texts, factorize, from_texts, places_among, sh
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, spans_within
 from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
+from graphgen.messages import OUT
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
 from graphgen.storage.host_cache import Entry, cached, cached_arrays, is_cached
 from graphgen.storage.locations import Location, side_by_side
@@ -61,7 +62,7 @@ def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
         data = file.read_buffer()
     digest.update(data)
     if digest.hexdigest() != described["digest"]:
-        raise DamageError(f"{place} is damaged. Delete {place.parent}: the next run rebuilds it.")
+        raise DamageError(f"{place} is damaged.", fix=f"Delete {place.parent}: the next run rebuilds it.")
     arrays = {}
     at = 0
     for name, dtype, length in described["arrays"]:
@@ -333,8 +334,12 @@ class Index:
             return read_arrays(place, self.shards[shard][kind])
         except FileNotFoundError:
             raise DamageError(
-                f"a task cannot find {place}. The graph and OUT must be on storage that every executor "
-                "reaches, and must not be replaced during a run."
+                f"a task cannot find {place}.",
+                fix=(
+                    "The graph and ",
+                    OUT,
+                    " must be on storage that every executor reaches, and must not be replaced during a run.",
+                ),
             ) from None
 
 

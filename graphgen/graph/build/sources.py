@@ -52,7 +52,9 @@ def _read_part(part: Location) -> Iterator[pa.RecordBatch]:
     except (pa.ArrowInvalid, OSError) as error:
         if is_storage_error(error) and not isinstance(error, FileNotFoundError):
             raise
-        raise DamageError(f"{part} is damaged ({error}). Import or generate the graph again.") from None
+        raise DamageError(
+            f"{part} is damaged ({error}).", fix="Import or generate the graph again."
+        ) from None
 
 
 def table_pieces(table_folder: Location) -> list[Piece]:

@@ -186,8 +186,8 @@ def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     sizes = [(one.counts.vertices, one.counts.edges) for one in (manifest, rebuilt.manifest)]
     if black[0] != black[1] or sizes[0] != sizes[1]:
         raise DamageError(
-            f"the tables of {folder} do not hold what its manifest counts, so files are missing. "
-            "Import or generate the graph again."
+            f"the tables of {folder} do not hold what its manifest counts, so files are missing.",
+            fix="Import or generate the graph again.",
         )
     with contextlib.suppress(OSError):  # a read-only graph is indexed again on every run
         (folder / "index").delete()
