@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from graphgen.errors import suggest
-from graphgen.params import Params, Seed, flag
+from graphgen.errors import InputError, suggest
+from graphgen.messages import Option, joined
+from graphgen.params import Help, Params, Seed
 
 MAX_VERTICES = 1 << 40
 MAX_EDGES = 1 << 48
@@ -75,13 +76,21 @@ class GenerateFlags(Params):
         None,
         ge=0,
         le=1,
-        description="powerlaw --directed: in-degree grows as out-degree to this power.  [default: 1]",
+        description=Help(
+            "powerlaw ",
+            Option("directed", True),
+            ": in-degree grows as out-degree to this power.  [default: 1]",
+        ),
     )
     keep: Literal["all", "giant", "pruned"] | None = Field(
         None, description="powerlaw: every vertex, the giant component, or its pruned part.  [default: all]"
     )
     prune_constant: float | None = Field(
-        None, gt=3, description="--keep pruned: a vertex goes with this many neighbours lost.  [default: 3.5]"
+        None,
+        gt=3,
+        description=Help(
+            Option("keep", "pruned"), ": a vertex goes with this many neighbours lost.  [default: 3.5]"
+        ),
     )
     links: int | None = Field(None, ge=1, description="pa: links that each new vertex sends.  [default: 4]")
     hub_degree: int | None = Field(
@@ -132,17 +141,35 @@ class GenerateParams(GenerateFlags):
             accepted = ["vertices", *MODELS[self.model].flags.split(), "raw"]
         else:
             hint = suggest(self.model, [*MODELS, PLANT_ONLY], "models")
-            raise ValueError(f'there is no model "{self.model}". {hint}')
+            raise InputError(f'there is no model "{self.model}".', fix=hint)
         for name in self.chosen():
             if name not in (*accepted, *_PLANTING, "model", "seed"):
-                raise ValueError(
-                    f"{self.model} cannot honour {flag(name)}. Leave it out: "
-                    f"{self.model} takes {', '.join(map(flag, accepted))}."
+                takes = joined(", ", map(self._option, accepted))
+                raise InputError(
+                    f"{self.model} cannot honour ",
+                    self._option(name),
+                    ".",
+                    fix=(f"Leave it out: {self.model} takes ", takes, "."),
                 )
         if self.vertices is None and self.model != PLANT_ONLY:
-            raise ValueError("--vertices is required.")
+            raise InputError(Option("vertices"), " is required.")
         if not self.planted and (self.black_fraction or self.skew or self.model == PLANT_ONLY):
-            raise ValueError("--attribute-count is 0, so nothing would be planted. Raise it.")
+            raise InputError(
+                Option("attribute_count", subject=True),
+                " is 0, so nothing would be planted.",
+                fix="Raise it.",
+            )
         if self.raw and ((self.skew or 1) > 1 or self.keep not in (None, "all")):
-            raise ValueError("--skew and --keep follow edges, so they need the index. Leave out --raw.")
+            raise InputError(
+                Option("skew"),
+                " and ",
+                Option("keep"),
+                " follow edges, so they need the index.",
+                fix=("Leave out ", Option("raw", True), "."),
+            )
         return self
+
+    @classmethod
+    def _option(cls, name: str) -> Option:
+        """A field as a message names it. A switch has the value True, as in `raw=True`."""
+        return Option(name, True) if cls.model_fields[name].annotation is bool else Option(name)

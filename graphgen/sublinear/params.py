@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.params import Params, Seed
 
 DEFAULT_TRIALS = 100
@@ -63,7 +64,9 @@ class TrialsParams(Params):
             values = [value.strip() for row in csv.reader(listed.splitlines()) for value in row]
             if not key.strip() or not values or not all(values):
                 raise InputError(
-                    f'--param is "{given}". Write KEY=VALUE or KEY=VALUE,VALUE, such as beta=0.3,0.5.'
+                    Option("param", subject=True),
+                    f' is "{given}".',
+                    fix="Write KEY=VALUE or KEY=VALUE,VALUE, such as beta=0.3,0.5.",
                 )
             grid.setdefault(key.strip().replace("-", "_"), []).extend(values)
         return grid
