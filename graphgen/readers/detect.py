@@ -1,13 +1,13 @@
-"""Which reader a file needs. Its content decides; its extension only settles what the content leaves open.
+"""Which reader a file needs. Its content decides, and its extension counts only where that leaves a doubt.
 
-A reader is imported when it is needed, so that a CSV never pays for openpyxl.
-
-Formats that are known and not read. Each is refused by its name, with what to do.
+A reader is imported when it is needed, so that a CSV never pays for openpyxl. A format that is known and not
+read is refused by its name, with what to do.
 """
 
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from graphgen.errors import InputError
 from graphgen.readers.listing import split_name
@@ -15,10 +15,13 @@ from graphgen.readers.table import Hints, Table
 from graphgen.readers.text import TextFile, open_bytes, with_encoding
 from graphgen.storage.locations import Location
 
+_SIGN_BYTES = 1 << 14  # how far into a file the slower patterns look
+
 _AS_GRAPH = "Export it as GraphML or as an edge list"
 _AS_TABLE = "Save the table as Parquet or CSV"
 _UNPACK = "Unpack it first"
 
+# The signs of formats that are not read, each with what the user is told.
 _BY_BYTES = {
     rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain xlsx or as CSV",
     rb"SQLite format 3\0": f"a SQLite database. {_AS_TABLE}",
@@ -62,7 +65,7 @@ _BY_TEXT = {
         "a multiline adjacency list of networkx. Save it with write_adjlist or write_edgelist"
     ),
 }
-# These have no sign at their start, so the extension has to agree with a line further down.
+# These formats have no sign at their start, so the extension has to agree with a line further down.
 _BY_EXTENSION = {
     "tgf": (rb"(?m)^#\s*$", f"a Trivial Graph Format file. {_AS_GRAPH}"),
     "lgl": (rb"(?m)\A# \S+\n", f"an LGL file. {_AS_GRAPH}"),
@@ -77,19 +80,7 @@ _BY_EXTENSION = {
     "gv": (rb"->|--", f"a DOT file. {_AS_GRAPH}"),
 }
 
-
-def check_readable(file: TextFile, first_bytes: bytes) -> None:
-    found = next((what for sign, what in _BY_BYTES.items() if re.match(sign, first_bytes)), None)
-    if found is None:
-        head = file.head()
-        found = next((what for sign, what in _BY_TEXT.items() if re.match(sign, head[: 1 << 14])), None)
-        sign, what = _BY_EXTENSION.get(split_name(file.name)[1], (None, None))
-        found = found or (what if sign and re.search(sign, head) else None)
-    if found:
-        raise InputError(f"{file.name} is {found}.")
-
-
-# These say how to read rows, and not how they are stored.
+# These formats say how to read rows, and not how they are stored.
 OF_ANY_TABLE = ("table", "matrix", "by-row-0", "by-row-1")
 
 _JSON = re.compile(
@@ -100,23 +91,69 @@ _GML = re.compile(rb"(?:\s|#.*|(?:creator|version)\s.*)*+graph\s*\[\s*[a-z#\]]",
 _MATRIX = re.compile(rb"\s*%%?MatrixMarket\s", re.IGNORECASE)
 _XML_ROOT = re.compile(rb"<(?:\w{1,20}:)?(gexf|graphml)\b")
 _PAJEK = re.compile(rb'(?i)(?:[ \t]*(?:%.*)?\n)*+(?:(?![ \t]*\d).*\n){0,30}?[ \t"]*\*vertices[ \t,;|"]+\d')
-_DIMACS = re.compile(rb'(?m)^[ \t"]*p\W+(?:sp|max|min|asn|edges?|col|tw|td|ds|cep|mat)\W+\d+\W+\d+\W*?$')
 _EXTENSIONS = {"mtx": "mtx", "graphml": "graphml", "gexf": "gexf", "gml": "gml", "paj": "pajek"}
 _EXTENSIONS |= dict.fromkeys(("json", "jsonl", "ndjson", "cyjs"), "json")
 _BINARY_FORMATS = {"Parquet": "parquet", "ORC": "orc", "zip": "xlsx"}
 
 
-def _text_format(head: bytes, extension: str) -> str | None:
-    """None for plain text, which has no sign of its own."""
-    named = _EXTENSIONS.get(extension)
-    if _XML.match(head) and (root := _XML_ROOT.search(head)) and root[1] == b"gexf":
-        return "gexf"
-    for name, sign in (("mtx", _MATRIX), ("graphml", _XML), ("gml", _GML), ("json", _JSON)):
-        if sign.match(head) or named == name:
-            return name
-    if _PAJEK.match(head[: 1 << 14]) and extension not in ("clu", "vec"):
-        return "pajek"
-    return "dimacs" if _DIMACS.search(head[: 1 << 14]) else named
+def open_file(place: Location, size: int, hints: Hints) -> Table:
+    """Open one file with the reader for its format."""
+    try:
+        file, head = open_bytes(place, size)
+    except PermissionError:
+        raise InputError(f"{place} may not be read by this user. Give it access.") from None
+    form = _binary_form(head, split_name(place.name)[1])
+    if not form:
+        file = replace(with_encoding(file, head, hints.encoding), has_options=hints.has_options)
+        if hints.format is None:
+            _check_readable(file, head)
+    stored_as = _BINARY_FORMATS.get(form or "")
+    if hints.format not in (None, stored_as, *OF_ANY_TABLE) and (
+        form or hints.format in _BINARY_FORMATS.values()
+    ):
+        raise InputError(
+            hints.option("format", subject=True),
+            f" is {hints.format}, but {place.name} is {f'a {form} file' if form else 'not such a file'}.",
+            fix="Leave it out.",
+        )
+    if form and file.compression:
+        raise InputError(f"{place.name} is a {form} file inside {file.compression}. Unpack it first.")
+    if form == "zip":
+        from graphgen.readers.formats.workbook import open_workbook
+
+        return open_workbook(place, size, hints)
+    if hints.sheet is not None:
+        raise InputError(
+            f"{place.name} is not an xlsx workbook, so it has no sheets. Leave out #{hints.sheet}."
+        )
+    if form:
+        from graphgen.readers.formats.columnar import ColumnarTable
+
+        return ColumnarTable(place, size, form)
+    table = _open_text(file, hints)
+    table.has_options = hints.has_options
+    table.warnings |= file.warnings
+    return table
+
+
+def _binary_form(head: bytes, extension: str) -> str | None:
+    if re.match(rb"PAR1[\0-\x1f]|PARE", head) and b"\0" in head:
+        return "Parquet"
+    if head.startswith(b"ORC") and (b"\0" in head or extension == "orc"):
+        return "ORC"
+    return "zip" if head.startswith(b"PK\3\4") else None
+
+
+def _check_readable(file: TextFile, first_bytes: bytes) -> None:
+    """Refuse a format that is known and not read."""
+    found = next((what for sign, what in _BY_BYTES.items() if re.match(sign, first_bytes)), None)
+    if found is None:
+        head = file.head()
+        found = next((what for sign, what in _BY_TEXT.items() if re.match(sign, head[:_SIGN_BYTES])), None)
+        sign, what = _BY_EXTENSION.get(split_name(file.name)[1], (None, None))
+        found = found or (what if sign and re.search(sign, head) else None)
+    if found:
+        raise InputError(f"{file.name} is {found}.")
 
 
 def _open_text(file: TextFile, hints: Hints) -> Table:
@@ -129,9 +166,9 @@ def _open_text(file: TextFile, hints: Hints) -> Table:
         form = form if is_overruled else found or form
     match form:
         case "mtx":
-            from graphgen.readers.formats.numbered import MatrixTable
+            from graphgen.readers.formats.numbered import MatrixMarketTable
 
-            return MatrixTable(file, hints)
+            return MatrixMarketTable(file, hints)
         case "graphml":
             from graphgen.readers.formats.xml_graphs import open_graphml
 
@@ -157,46 +194,16 @@ def _open_text(file: TextFile, hints: Hints) -> Table:
     return open_plain_text(file, hints, form)
 
 
-def _binary_form(head: bytes, extension: str) -> str | None:
-    if re.match(rb"PAR1[\0-\x1f]|PARE", head) and b"\0" in head:
-        return "Parquet"
-    if head.startswith(b"ORC") and (b"\0" in head or extension == "orc"):
-        return "ORC"
-    return "zip" if head.startswith(b"PK\3\4") else None
+def _text_format(head: bytes, extension: str) -> str | None:
+    """The format that a file's head or extension shows, or None for plain text, which has no sign."""
+    named = _EXTENSIONS.get(extension)
+    if _XML.match(head) and (root := _XML_ROOT.search(head)) and root[1] == b"gexf":
+        return "gexf"
+    for name, sign in (("mtx", _MATRIX), ("graphml", _XML), ("gml", _GML), ("json", _JSON)):
+        if sign.match(head) or named == name:
+            return name
+    if _PAJEK.match(head[:_SIGN_BYTES]) and extension not in ("clu", "vec"):
+        return "pajek"
+    from graphgen.readers.formats.numbered import DIMACS_SIGN
 
-
-def open_file(place: Location, size: int, hints: Hints) -> Table:
-    try:
-        file, head = open_bytes(place, size)
-    except PermissionError:
-        raise InputError(f"{place} may not be read by this user. Give it access.") from None
-    form = _binary_form(head, split_name(place.name)[1])
-    if not form:
-        file = with_encoding(file, head, hints.encoding)
-    if not form and hints.format is None:
-        check_readable(file, head)
-    stored_as = _BINARY_FORMATS.get(form or "")
-    if hints.format not in (None, stored_as, *OF_ANY_TABLE) and (
-        form or hints.format in _BINARY_FORMATS.values()
-    ):
-        raise InputError(
-            f"{hints.flag('format')} is {hints.format}, but {place.name} is "
-            f"{f'a {form} file' if form else 'not such a file'}. Leave it out."
-        )
-    if form and file.compression:
-        raise InputError(f"{place.name} is a {form} file inside {file.compression}. Unpack it first.")
-    if form == "zip":
-        from graphgen.readers.formats.workbook import open_workbook
-
-        return open_workbook(place, size, hints)
-    if hints.sheet is not None:
-        raise InputError(
-            f"{place.name} is not an xlsx workbook, so it has no sheets. Leave out #{hints.sheet}."
-        )
-    if form:
-        from graphgen.readers.formats.columnar import ColumnarTable
-
-        return ColumnarTable(place, size, form)
-    table = _open_text(file, hints)
-    table.warnings |= file.warnings
-    return table
+    return "dimacs" if DIMACS_SIGN.search(head[:_SIGN_BYTES]) else named

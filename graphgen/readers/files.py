@@ -1,6 +1,7 @@
-"""From a path, a folder or a pattern to one table. A file's content decides its format.
+"""From a path, a folder or a pattern to one table.
 
-Finding, in one of several files, the columns that were chosen in the first.
+The driver opens only the first file that has rows, and chooses columns from it. Tasks open the others, and
+find the same columns in each.
 """
 
 from __future__ import annotations
@@ -32,45 +33,46 @@ from graphgen.readers.where.conditions import Condition
 from graphgen.readers.where.pushdown import meant, possible
 from graphgen.storage.locations import Location
 
-
-def same_columns(
-    first: Table, other: Table, wanted: Sequence[int], positions: Collection[int], tally: Tally
-) -> list[int]:
-    """The columns of `other` for those `wanted` of `first`. Flags gave `positions` by number.
-
-    Columns are matched by name. One that a flag gave by number, as in `--src 2`, is the second of each file,
-    unless a file has the names of `first` in another order: then it is matched by name too.
-    """
-    by_number = [column for column in wanted if column in positions and column < len(other.columns)]
-    if not (first.header and other.header):
-        if len(other.columns) != len(first.columns) and len(by_number) < len(wanted):
-            raise InputError(
-                f"{other.name} has {len(other.columns)} columns and {first.name} has {len(first.columns)}. "
-                "Name files of one layout, or give each column as a position."
-            )
-        if first.header and by_number and "header" in other.warnings:
-            tally.warnings["header"] = other.warnings["header"]
-        return list(wanted)
-    if other.columns == first.columns:
-        return list(wanted)
-    has_the_names = {folded(first.columns[column]) for column in wanted} <= set(map(folded, other.columns))
-    found = [
-        column
-        if column in by_number and not has_the_names
-        else find_column(other, first.columns[column], f"the rows that go with those of {first.name}")
-        for column in wanted
-    ]
-    if moved := [
-        column for column, at in zip(wanted, found, strict=True) if column in by_number and at != column
-    ]:
-        tally.warnings["order"] = (
-            f"{other.name} has the columns {listed(first, moved)} of {first.name} in other positions, and "
-            "they are matched by name. Give their names in place of positions to confirm that."
-        )
-    return found
-
-
 _SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
+
+
+def open_files(path: str, hints: Hints) -> Table:
+    """Open the files that a path stands for. `book.xlsx#Sheet` names one sheet of a workbook."""
+    files = files_of(path)
+    sheet = _SHEET.fullmatch(path)
+    hints = replace(hints, sheet=sheet[2]) if sheet else hints
+    given = Location.of(sheet[1] if sheet else path)
+    kinds = {split_name(place.name)[1]: place for place in files}
+    if len(kinds) > 1 and given.is_folder():
+        one, other = list(kinds.values())[:2]
+        raise InputError(
+            f"{given} holds files of several kinds, such as {one.name} and {other.name}. "
+            f"Name one file, or a pattern in quotes such as '{given / '*'}.{split_name(one.name)[1]}'."
+        )
+    if given in files:
+        return open_file(given, files[given], hints)
+    first = None
+    for place, size in files.items():
+        try:
+            first = place, open_file(place, size, hints)
+        except EmptyFileError:
+            continue
+        if not first[1].is_empty():
+            break
+    if first is None:
+        raise EmptyFileError(given.name)
+    if len(files) == 1 and "=" not in first[0].absolute:
+        return first[1]
+    if first[1].vertices or first[1].expected_rows:
+        raise InputError(f"{first[0].name} is a whole graph, and {given} names {len(files)} files. Name one.")
+    root = given.absolute if given.exists() else PATTERN.split(given.absolute)[0].rpartition("/")[0]
+    return FileSet(given.name, root, files, first, hints)
+
+
+def files_of(path: str) -> Files:
+    """The data files that a path, a folder or a pattern stands for, in name order."""
+    sheet = _SHEET.fullmatch(path)
+    return list_files(Location.of(sheet[1] if sheet else path))
 
 
 def stem(path: str) -> str:
@@ -82,18 +84,6 @@ def stem(path: str) -> str:
     place = Location.of(path)
     name = split_name(place.name)[0]
     return name if place.exists() else PATTERN.split(name)[0].rstrip("-_. ") or place.parent.name
-
-
-def files_of(path: str) -> Files:
-    """The data files that a path, a folder or a pattern stands for, in name order."""
-    sheet = _SHEET.fullmatch(path)
-    return list_files(Location.of(sheet[1] if sheet else path))
-
-
-def _partitions(place: Location, root: str) -> dict[str, str | None]:
-    """The columns that Spark and Hive keep in folder names, as `key=value`."""
-    values = partition_values(place.parent.absolute.removeprefix(root).split("/"))
-    return {key: None if value == HIVE_NULL else value for key, value in values.items()}
 
 
 class FileSet(Table):
@@ -127,14 +117,14 @@ class FileSet(Table):
         return self._first.is_empty()
 
     def narrowed(self, condition: Condition) -> Table:
-        def knowledge(name: str) -> pa.Array | None:
+        def statistics(name: str) -> pa.Array | None:
             key = meant(self.columns, name)
             if key is None or key not in self.partition_columns:
                 return None
             return pa.array([_partitions(place, self._root).get(key) for place in self.files], pa.string())
 
         narrow = copy.copy(self)
-        needed = possible(condition, len(self.files), knowledge)
+        needed = possible(condition, len(self.files), statistics)
         narrow.files = dict(itertools.compress(self.files.items(), needed))
         narrow.size = narrow.most_parts = read_cost(list(narrow.files.values()))
         narrow._condition = condition
@@ -183,33 +173,44 @@ class FileSet(Table):
             yield from self._read_file(places[file], wanted, tally, cut, cuts)
 
 
-def open_files(path: str, hints: Hints) -> Table:
-    files = files_of(path)
-    sheet = _SHEET.fullmatch(path)
-    hints = replace(hints, sheet=sheet[2]) if sheet else hints
-    given = Location.of(sheet[1] if sheet else path)
-    kinds = {split_name(place.name)[1]: place for place in files}
-    if len(kinds) > 1 and given.is_folder():
-        one, other = list(kinds.values())[:2]
-        raise InputError(
-            f"{given} holds files of several kinds, such as {one.name} and {other.name}. "
-            f"Name one file, or a pattern in quotes such as '{given / '*'}.{split_name(one.name)[1]}'."
+def _partitions(place: Location, root: str) -> dict[str, str | None]:
+    """The columns that Spark and Hive keep in folder names, as `key=value`."""
+    values = partition_values(place.parent.absolute.removeprefix(root).split("/"))
+    return {key: None if value == HIVE_NULL else value for key, value in values.items()}
+
+
+def same_columns(
+    first: Table, other: Table, wanted: Sequence[int], positions: Collection[int], tally: Tally
+) -> list[int]:
+    """The columns of `other` for those `wanted` of `first`. Options gave `positions` by number.
+
+    Columns are matched by name. One that an option gave by number, such as 2, is the second of each file,
+    unless a file has the names of `first` in another order: then it is matched by name too.
+    """
+    by_number = [column for column in wanted if column in positions and column < len(other.columns)]
+    if not (first.header and other.header):
+        if len(other.columns) != len(first.columns) and len(by_number) < len(wanted):
+            raise InputError(
+                f"{other.name} has {len(other.columns)} columns and {first.name} has {len(first.columns)}. "
+                "Name files of one layout, or give each column as a position."
+            )
+        if first.header and by_number and "header" in other.warnings:
+            tally.warnings["header"] = other.warnings["header"]
+        return list(wanted)
+    if other.columns == first.columns:
+        return list(wanted)
+    has_the_names = {folded(first.columns[column]) for column in wanted} <= set(map(folded, other.columns))
+    found = [
+        column
+        if column in by_number and not has_the_names
+        else find_column(other, first.columns[column], f"the rows that go with those of {first.name}")
+        for column in wanted
+    ]
+    if moved := [
+        column for column, at in zip(wanted, found, strict=True) if column in by_number and at != column
+    ]:
+        tally.warnings["order"] = (
+            f"{other.name} has the columns {listed(first, moved)} of {first.name} in other positions, and "
+            "they are matched by name. Give their names in place of positions to confirm that."
         )
-    if given in files:
-        return open_file(given, files[given], hints)
-    first = None
-    for place, size in files.items():
-        try:
-            first = place, open_file(place, size, hints)
-        except EmptyFileError:
-            continue
-        if not first[1].is_empty():
-            break
-    if first is None:
-        raise EmptyFileError(given.name)
-    if len(files) == 1 and "=" not in first[0].absolute:
-        return first[1]
-    if first[1].vertices or first[1].expected_rows:
-        raise InputError(f"{first[0].name} is a whole graph, and {given} names {len(files)} files. Name one.")
-    root = given.absolute if given.exists() else PATTERN.split(given.absolute)[0].rpartition("/")[0]
-    return FileSet(given.name, root, files, first, hints)
+    return found

@@ -57,21 +57,18 @@ def uuids_as_text(cells: pa.Array) -> pa.Array:
         return cells
     if not len(stored) or stored.null_count == len(stored):
         return pa.nulls(len(stored), TEXT)
-    data = np.frombuffer(stored.buffers()[1], np.uint8)[16 * stored.offset :][: 16 * len(stored)].reshape(
-        -1, 16
-    )
+    data = np.frombuffer(stored.buffers()[1], np.uint8, 16 * len(stored), 16 * stored.offset).reshape(-1, 16)
     digits = _HEX_DIGITS[np.stack([data >> 4, data & 15], axis=2).reshape(-1, 32)]
     spelled = np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1)
-    text = pa.Array.from_buffers(pa.binary(36), len(stored), [None, pa.py_buffer(spelled.tobytes())]).cast(
-        pa.binary()
-    )
+    buffers = [None, pa.py_buffer(spelled.tobytes())]
+    text = pa.Array.from_buffers(pa.binary(36), len(stored), buffers).cast(pa.binary())
     if not is_declared:
         text = pc.if_else(((data >= 32) & (data < 127)).all(axis=1), stored.cast(pa.binary()), text)
     return pc.if_else(pc.is_valid(stored), text, None).cast(TEXT)
 
 
 def with_type(ids: pa.Array, vertex_type: str | None) -> pa.Array:
-    """`17` as `user:17`. Without a type, the ids as they are."""
+    """The ids with a type in front, such as `user:17` for `17`. Without a type they stay as they are."""
     if vertex_type is None:
         return ids
     return pc.binary_join_element_wise(pa.scalar(vertex_type, TEXT), ids.cast(TEXT), pa.scalar(":", TEXT))
@@ -81,7 +78,7 @@ class BareIds(NamedTuple):
     """What a user's list means by `17`, in a graph whose vertices have types. It may also say `user:17`."""
 
     vertex_type: str | None = None
-    types: Sequence[str] = ()  # all that the graph has
+    types: Sequence[str] = ()  # all the types that the graph has
 
     def typed(self, ids: pa.Array) -> pa.Array:
         if self.vertex_type is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import fnmatch
 import json
 import re
@@ -14,7 +15,7 @@ from graphgen.errors import InputError, MissingInputError, suggest
 from graphgen.readers.table_roots import MARKERS, PATTERN, roots
 from graphgen.storage.locations import Location, existing, side_by_side
 
-Files = dict[Location, int]  # with their sizes
+Files = dict[Location, int]  # each file with its size
 
 _COMPRESSED = re.compile(r"\.(gz|gzip|bz2|zst|xz)$", re.IGNORECASE)
 _SINK_LOG = "_spark_metadata"
@@ -24,7 +25,7 @@ _HIVE_DELETIONS = re.compile(r"delete_delta_\d+_\d+.*")
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """A file's stem and its extension in lower case, past any of compression."""
+    """A file's stem, and its extension in lower case: `edges` and `csv` for `edges.CSV.gz`."""
     name = _COMPRESSED.sub("", name)
     found = re.fullmatch(r"(.+)\.([A-Za-z]\w*)", name)
     return (found[1], found[2].lower()) if found else (name, "")
@@ -78,7 +79,7 @@ def _is_folder(info: fs.FileInfo) -> bool:
 
 
 def list_files(place: Location) -> Files:
-    """In name order."""
+    """The committed data files of a path, a folder or a pattern, in name order."""
     search = _Search()
     matches = search.matching(place)
     if not matches:
@@ -110,10 +111,9 @@ def _missing(place: Location) -> InputError:
     if PATTERN.search(place.absolute):
         return MissingInputError(f"no file matches {place}. Check the pattern.")
     beside = [each.name for each in place.parent.listing()] if place.parent.is_folder() else []
-    near = suggest(place.name, beside)
-    return MissingInputError(
-        f"{place} does not exist. {near if near.startswith('Did') else 'Check the path.'}"
-    )
+    is_misspelled = difflib.get_close_matches(place.name.lower(), [name.lower() for name in beside], n=1)
+    fix = suggest(place.name, beside) if is_misspelled else "Check the path."
+    return MissingInputError(f"{place} does not exist.", fix=fix)
 
 
 def _under(folder: Location, files: Iterable[Location]) -> list[Location]:
@@ -122,13 +122,17 @@ def _under(folder: Location, files: Iterable[Location]) -> list[Location]:
 
 
 def _check_no_table(given: Location, markers: Iterable[Location], files: list[Location]) -> None:
+    """Refuse files of a Delta, Iceberg or Hudi table, since they may hold deleted rows."""
     for root in roots(sorted(markers)):
         if given in root.folder.ancestors or any(map(root.owns, _under(root.folder, files))):
             raise root.refusal(given)
 
 
 def _check_finished(uncommitted: Location, given: Location, files: list[Location]) -> None:
-    """A job that writes many partitions holds up only those for which it has files waiting."""
+    """Refuse files that a job is still writing.
+
+    A job that writes many partitions holds up only those for which it has files waiting.
+    """
     folder = uncommitted.parent
     if (folder / "_SUCCESS").exists():
         return
@@ -144,7 +148,10 @@ def _check_finished(uncommitted: Location, given: Location, files: list[Location
 
 
 def _uncommitted_in_sink(log: Location, given: Location, files: list[Location]) -> list[Location]:
-    """A sink has no folders but partitions, so a path that leads into any other is not part of it."""
+    """Those of the files that a streaming sink's log does not list.
+
+    A sink has no folders but partitions, so a path that leads into any other is not part of it.
+    """
     leads_aside = log.parent in given.ancestors and not re.search(r"[=*?[]", given.steps_from(log.parent)[0])
     if leads_aside or not files:
         return []
@@ -153,7 +160,7 @@ def _uncommitted_in_sink(log: Location, given: Location, files: list[Location]) 
 
 
 def _committed_names(log: Location) -> set[str]:
-    """Of the files in a streaming sink's log. A batch that was run again leaves others beside them.
+    """The names of the files in a streaming sink's log. A batch that was run again leaves others beside them.
 
     The log has a file for each batch. One that ends in `.compact` also repeats all those before it.
     """

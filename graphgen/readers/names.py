@@ -1,4 +1,4 @@
-"""What people call their columns, and finding the one that a flag means."""
+"""What people call their columns, and finding the one that an option means."""
 
 from __future__ import annotations
 
@@ -46,6 +46,7 @@ def folded(name: str) -> str:
 
 
 def words_of(name: str) -> list[str]:
+    """The folded words and numbers of a name: `from`, `node` and `2` for `FromNode_2`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return re.findall(r"[^\W\d_]+|\d+", folded(spaced))
 
@@ -176,5 +177,5 @@ def filled_columns(table: Table) -> list[int]:
 
 
 def is_row_number(table: Table, column: int) -> bool:
-    """Whether this is the index that pandas or R saved with the table."""
+    """Whether a column is the index that pandas or R saved with the table."""
     return table.header and table.columns[column] in ("", "Unnamed: 0", UNNAMED_INDEX)

@@ -5,9 +5,9 @@ A caller gathers the plausible readings, and tests each against the data. Those 
 | The usual reading | Other survivors | What happens |
 |---|---|---|
 | survives | none | It is taken |
-| survives | some | It is taken, with a warning that has the flags for each |
+| survives | some | It is taken, with a warning that has the options for each |
 | fails | one | That one is taken, and named |
-| fails | several | The input is refused, with the flags for each |
+| fails | several | The input is refused, with the options for each |
 | fails | none | It is taken, and meets its own error or the checks on the finished graph |
 
 The usual reading is the one that a table gets by default. It goes first so that a scheduled job, which has
@@ -25,10 +25,13 @@ from graphgen.messages import Message, Text, joined
 
 T = TypeVar("T", covariant=True)
 _MOST_NAMED = 4
+_SAVE_AS_CSV = "Save it as CSV in UTF-8, with commas and a header."
 
 
 @dataclass(frozen=True)
 class Reading(Generic[T]):
+    """One way to read an input. `value` is what the caller gets if it is taken."""
+
     value: T
     claim: Text  # a clause, such as "each line is a set of vertices"
     flags: Text  # the options that choose it
@@ -36,9 +39,10 @@ class Reading(Generic[T]):
 
 
 class Remarks:
-    """What the user is to hear about an input."""
+    """The warnings and notes about one input, kept until the user is told."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_options: bool = True) -> None:
+        self.has_options = has_options  # as in `Hints`
         self.warnings: dict[str, Any] = {}  # a `Text` of each kind
         self.notes: list[Text] = []
 
@@ -52,19 +56,19 @@ def surviving(readings: Sequence[Reading[T]]) -> list[Reading[T]]:
 
 
 def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: Remarks) -> T:
-    """The value of the reading to take. `name` is the input's."""
+    """The value of the reading to take for the input `name`. Its warning or note is added to `remarks`."""
     rivals = surviving(others)
     if not rivals:
         return usual.value
     if usual.objection is None:
-        remarks.warnings[f"reading {Message(usual.flags)}"] = doubt(name, usual, rivals)
+        remarks.warnings[f"reading {Message(usual.flags)}"] = doubt(name, usual, rivals, remarks.has_options)
         return usual.value
     if len(rivals) > 1:
         raise InputError(
             f"{name} can be read in several ways, since ",
             usual.objection,
             ".",
-            fix=("Pass ", _choices(rivals), "."),
+            fix=reading_fix(remarks.has_options, "Pass ", _choices(rivals), "."),
         )
     [taken] = rivals
     remarks.notes.append(
@@ -73,10 +77,15 @@ def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: 
     return taken.value
 
 
-def doubt(name: str, taken: Reading[T], rivals: Sequence[Reading[T]]) -> Message:
+def doubt(name: str, taken: Reading[T], rivals: Sequence[Reading[T]], has_options: bool = True) -> Message:
     """The warning that one reading is taken, though its rivals fit the data too."""
-    fix = ("Pass ", _choices(rivals), ", or ", taken.flags, " to confirm.")
+    fix = reading_fix(has_options, "Pass ", _choices(rivals), ", or ", taken.flags, " to confirm.")
     return Message(f"{name}: assuming that ", taken.claim, ".", fix=fix)
+
+
+def reading_fix(has_options: bool, *fix: Text) -> Message:
+    """A fix that names options for reading a file. A file that has none must be saved in the usual way."""
+    return Message(*fix) if has_options else Message(_SAVE_AS_CSV)
 
 
 def _choices(readings: Sequence[Reading[T]]) -> Message:

@@ -35,33 +35,30 @@ class EmptyFileError(InputError):
 
 @dataclass(frozen=True)
 class Hints:
-    """What is known about a file before it is opened."""
+    """What is known about an input before it is opened: its role, and what the options say."""
 
     role: Literal["edges", "attributes"]
-    names: tuple[str, ...] = ()  # of columns that the user asked for
+    names: tuple[str, ...] = ()  # the columns that the user asked for by name
     header: bool | None = None
     separator: str | None = None
     encoding: str | None = None
     format: str | None = None
-    positions: frozenset[int] = frozenset()  # from 0, of the columns that the user asked for by number
-    is_table: bool = False  # flags speak of its columns, so no other shape is considered
+    positions: frozenset[int] = frozenset()  # those asked for by number, counted from 0
+    is_table: bool = False  # options name its columns, so no other shape is considered
     two_types: bool = False  # the two ends of an edge have different types
     ids: frozenset[str] = frozenset()  # some vertices, which tell a first row of data from a header
     sheet: str | None = None
-    likely_sheet: str | None = None  # to read of several, if it is there
+    likely_sheet: str | None = None  # the sheet to prefer, if a workbook has several
+    has_options: bool = False  # the user can say how to read it, as for edges but not for a list to exclude
 
     def option(self, name: str, value: Value | tuple[Value, ...] = (), subject: bool = False) -> Option:
         """The option that sets `format`, `header` or `separator` for this file."""
         return Option(name if self.role == "edges" else f"attributes_{name}", value, subject=subject)
 
-    def flag(self, name: str) -> str:
-        """The flag `format`, `header` or `separator` for this file."""
-        return f"--{name}" if self.role == "edges" else f"--attributes-{name}"
-
 
 @dataclass
 class Tally:
-    """What a task has to tell besides its rows."""
+    """The counts and warnings that a task gathers while it reads."""
 
     counts: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, Any] = field(default_factory=dict)  # the first `Text` of each kind
@@ -89,7 +86,7 @@ class Conversion(ABC):
     """The columns to take from a table, and what to make of them."""
 
     wanted: list[int]
-    prefix: ClassVar[str]  # of its counts in the manifest
+    prefix: ClassVar[str]  # what the names of its counts start with in the manifest
 
     @abstractmethod
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]: ...
@@ -98,7 +95,7 @@ class Conversion(ABC):
 def converted(
     read: Callable[[Tally], Iterator[Rows]], conversion: Conversion
 ) -> Generator[pa.RecordBatch, None, dict[str, Any]]:
-    """The body of every piece."""
+    """Read and convert one part of a table, as every task does. It returns the counts and warnings."""
     tally = Tally()
     for rows in read(tally):
         if len(rows.columns[0]):
@@ -109,18 +106,21 @@ def converted(
 
 
 def part_count(size: int, slots: int) -> int:
-    """How many tasks should read this many bytes: whole waves, and none with too little to pay for it."""
+    """How many tasks should read this many bytes: a multiple of `slots`, or fewer for a small input."""
     parts = max(ceil_div(size, PIECE_BYTES), min(slots, size * 16 // PIECE_BYTES), 1)
     return parts if parts <= slots else round_up(parts, slots)
 
 
 def read_cost(sizes: Sequence[int]) -> int:
-    """Of files with these sizes, in bytes."""
+    """The work of opening and reading files with these sizes, counted in bytes."""
     return sum(sizes) + _OPENING_COST * len(sizes)
 
 
 def stretches(sizes: Sequence[int], part: int, parts: int) -> Iterator[tuple[int, int, int]]:
-    """One part of files laid end to end, as (file, cut, cuts). A large file is cut; a small one is not."""
+    """The stretches of files that one of `parts` tasks reads, each as (file, cut, cuts).
+
+    (3, 1, 4) is the second quarter of file 3. A large file is cut; a small one is not.
+    """
     total = read_cost(sizes)
     before = 0
     for file, size in enumerate(sizes):
@@ -132,7 +132,7 @@ def stretches(sizes: Sequence[int], part: int, parts: int) -> Iterator[tuple[int
         before += cost
 
 
-def shown(value: object) -> str:
+def excerpt(value: object) -> str:
     """A cell or a line, quoted and cut short for a message."""
     text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).rstrip("\n")
     return f'"{text[:80]}…"' if len(text) > 80 else f'"{text}"'
@@ -143,19 +143,19 @@ class Table(Remarks, ABC):
 
     header = True  # if not, `columns` are the positions from 1
     typed = False  # a program wrote it with a schema, so its text is taken to the letter
-    choices: tuple[str, ...] = ()  # which of `header` and `separator` a flag can set
-    separator: str | None = None  # of delimited text
+    choices: tuple[str, ...] = ()  # which of `header` and `separator` an option can set
+    separator: str | None = None  # only delimited text has one
     directed: bool | None = None  # what the file says of itself
     symmetric = False  # each row stands for both directions
-    format = "table"  # or the shape of its lines, which the other files of its folder then have too
+    format = "table"  # or another, such as "adjlist", which the other files of its folder must share
     is_remote = False  # Spark reads it, so a sample costs a job and has no order
     lone_vertices = False  # a row without a target names a vertex, and lacks nothing
-    vertices: Source = ()  # those that the file lists apart from its edges
-    nodes: Table | None = None  # their attributes
-    expected_rows: tuple[int, ...] = ()  # how many it announces, and what else that may mean
-    id_column: int | None = None  # where its format says which one has the ids
-    id_advice: Any = None  # a `Text` for ids that are no vertices, where no flag can name another column
-    partition_columns: Sequence[str] = ()  # whose values say which files to read
+    vertices: Source = ()  # the vertices that the file lists apart from its edges
+    nodes: Table | None = None  # the attributes of those vertices
+    expected_rows: tuple[int, ...] = ()  # the count that the file announces, and other counts that fit it
+    id_column: int | None = None  # set where the format says which column has the ids
+    id_advice: Any = None  # a `Text` for ids that are no vertices, where no option can name another column
+    partition_columns: Sequence[str] = ()  # their values say which files to read
     size = 0
     most_parts = 1
 
@@ -165,7 +165,7 @@ class Table(Remarks, ABC):
         self.columns = list(columns)
 
     def take_form_of(self, other: Table) -> None:
-        """For a table that stands for `other`, or for several like it."""
+        """Copy the traits and remarks of `other`, for a table that wraps it or several like it."""
         self.header = other.header
         self.typed = other.typed
         self.separator = other.separator
@@ -176,23 +176,24 @@ class Table(Remarks, ABC):
         self.choices = other.choices
         self.id_column = other.id_column
         self.id_advice = other.id_advice
+        self.has_options = other.has_options
         self.warnings = other.warnings
         self.notes = other.notes
 
     @abstractmethod
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
-        """One of `parts` parts of the columns at these positions."""
+        """The rows in one of `parts` parts of the table, with the columns at the positions `wanted`."""
 
     @abstractmethod
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         """The first rows of these columns."""
 
     def first_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
-        """As tasks would get them, for a driver that stops early."""
+        """Rows from the start of the table, typed as tasks get them, for a driver that stops early."""
         return self.read(wanted, Tally())
 
     def is_text(self, column: int) -> bool:
-        """Whether a column may hold text. It spares a typed table its sample."""
+        """Whether a column may hold text. A typed table answers from its schema, without a sample."""
         return True
 
     def is_empty(self) -> bool:
@@ -203,6 +204,7 @@ class Table(Remarks, ABC):
         return self
 
     def source(self, conversion: Conversion, slots: int) -> Source:
+        """The work of reading and converting the table, divided for `slots` tasks at once."""
         parts = min(self.most_parts, part_count(self.size, slots))
         return [
             partial(converted, partial(self.read, conversion.wanted, part=part, parts=parts), conversion)
@@ -211,7 +213,10 @@ class Table(Remarks, ABC):
 
 
 class WholeTable(Table):
-    """A format that is parsed whole, within a size limit. `places` number its rows in `unit`s."""
+    """A table that is parsed whole, within a size limit.
+
+    A message names a row by `unit` and its number in `places`, as in "line 12" or "node 3".
+    """
 
     def __init__(
         self,
@@ -239,15 +244,8 @@ class WholeTable(Table):
         return [self.cells[column][:SAMPLE_ROWS] for column in wanted]
 
 
-def sample_of(batches: Iterable[Rows], wanted: Sequence[int]) -> list[pa.Array]:
-    """For a text file, from the rows of its head."""
-    for rows in batches:
-        return [cells[:SAMPLE_ROWS] for cells in rows.columns]
-    return [pa.array([], pa.string()) for _ in wanted]
-
-
 def bytes_within(text: pa.Array, low: str, high: str) -> bool:
-    """Whether text has only characters in this range. It is far quicker than any pattern."""
+    """Whether all the text has only characters from `low` to `high`. It is far quicker than a pattern."""
     letters = np.frombuffer(text.buffers()[2] or low.encode(), np.uint8)
     return bool(letters.min() >= ord(low) and letters.max() <= ord(high))
 

@@ -15,7 +15,7 @@ from graphgen.storage.locations import Location, existing
 
 # The folder that marks a table's root.
 MARKERS = {"_delta_log": "Delta", "metadata": "Iceberg", ".hoodie": "Hudi"}
-# With its number, if it has one.
+# The name of an Iceberg metadata file. The group is its number, if it has one.
 METADATA_FILE = re.compile(r"(?:v?(\d+)(?=\.|-[0-9a-f]{8}-))?.*\.metadata\.json(?:\.gz)?")
 PATTERN = re.compile(r"[*?[]")
 _DATA_FILE = re.compile(r".*\.(parquet|orc|avro)")
@@ -26,6 +26,8 @@ TAKES_NULL = (HIVE_NULL, "null", "*")
 
 
 class Root(NamedTuple):
+    """The top folder of a Delta, Iceberg or Hudi table."""
+
     format: str
     folder: Location
 
@@ -65,7 +67,7 @@ def roots(markers: Iterable[Location]) -> list[Root]:
 
 
 def metadata_files(root: Location) -> dict[Location, int]:
-    """Of an Iceberg table, with the times at which they were written."""
+    """The metadata files of an Iceberg table, each with the time at which it was written."""
     folder = root / "metadata"
     listing = folder.listing() if folder.is_folder() else {}
     found = {place: match for place in listing if (match := METADATA_FILE.fullmatch(place.name))}
@@ -82,11 +84,11 @@ class Selection:
     path: str  # as the user wrote it
     root: Root
     partitions: dict[str, str]  # a value or a pattern for each key
-    metadata_file: Location | None = None  # of Iceberg, if the path names one
+    metadata_file: Location | None = None  # set if the path names one of Iceberg's metadata files
 
     @property
     def fixed_keys(self) -> list[str]:
-        """These are no columns, as in any folder below `key=value`."""
+        """The keys that the path gives one value. As in any folder below `key=value`, they are no columns."""
         return [key for key, value in self.partitions.items() if not PATTERN.search(value)]
 
     def check_keys(self, keys: Iterable[str]) -> None:
@@ -112,7 +114,7 @@ def _matches(value: str | None, wanted: str) -> bool:
 
 
 def partition_values(steps: Iterable[str]) -> dict[str, str]:
-    """Of the folders named `key=value` among these."""
+    """The keys and values of those steps of a path that are named `key=value`."""
     parts = (step.partition("=") for step in steps)
     return {unquote(key): unquote(value) for key, equals, value in parts if equals}
 
@@ -123,7 +125,7 @@ def _root_of(place: Location) -> Root | None:
 
 
 def find_selection(path: str) -> Selection | None:
-    """None for a path or pattern that is no table's."""
+    """The table and partitions that a path or pattern leads into, or None if it is no table's."""
     place = Location.of(path)
     root = _root_of(place)
     if root is None and place.resolved() != place:  # a link can lead into a table

@@ -1,6 +1,8 @@
-"""A file's bytes as UTF-8 with plain line ends, whatever its compression and encoding.
+"""A file as lines of UTF-8 with plain line ends, whatever its compression and encoding.
 
-Text as Arrow arrays of lines, and the byte range of a file that one task reads.
+`TextFile` gives blocks of whole lines. `Lines` holds a block as one Arrow array, so that rules apply to all
+its lines at once. `part_blocks` finds the byte range that one task reads, and `TextTable` is the base of the
+formats that are read in this way.
 """
 
 from __future__ import annotations
@@ -9,7 +11,8 @@ import codecs
 import contextlib
 import lzma
 import re
-from collections.abc import Callable, Iterable, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +22,9 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError, is_storage_error
 from graphgen.kernels.jit import Array
+from graphgen.messages import Message, Option, Text
+from graphgen.readers.readings import reading_fix
+from graphgen.readers.table import SAMPLE_ROWS, Rows, Table
 from graphgen.storage.locations import Location
 
 MAX_LINE_BYTES = 1 << 20
@@ -26,6 +32,7 @@ MAX_WHOLE_BYTES = 64 << 20
 HEAD_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 23
 
+_ENCODING = Option("encoding")
 _DATA_LINE = re.compile(rb"(?m)^[ \t]*+(?![#%]+\s)\S")
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\(\xb5/\xfd": "zstd", rb"\xfd7zXZ": "xz"}
 _MARKS = {
@@ -36,6 +43,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 
+_LINES_AT_A_CUT = 8
+
 
 @dataclass(frozen=True)
 class TextFile:
@@ -45,16 +54,17 @@ class TextFile:
     encoding: str = "utf-8"
     guessed: bool = False  # whether the encoding is a guess
     splittable: bool = False  # whether a task can start reading after any line feed
+    has_options: bool = False  # as in `Hints`
 
     @property
     def name(self) -> str:
         return self.place.name
 
     @property
-    def warnings(self) -> dict[str, str]:
-        guess = (
-            f"{self.name} is not UTF-8, and is read as Windows-1252 (Western European). "
-            "If it has another code page, pass --encoding."
+    def warnings(self) -> dict[str, Text]:
+        guess = Message(
+            f"{self.name} is not UTF-8, and is read as Windows-1252 (Western European).",
+            fix=reading_fix(self.has_options, "If it has another code page, pass ", _ENCODING, "."),
         )
         return {"encoding": guess} if self.guessed else {}
 
@@ -77,7 +87,7 @@ class TextFile:
                 ) from None
 
     def raw(self, size: int, start: int = 0) -> bytes:
-        """Bytes that are decompressed but not decoded."""
+        """Up to `size` bytes, decompressed but not decoded."""
         with self._opened(start) as stream:
             return bytes(stream.read(size))
 
@@ -91,29 +101,30 @@ class TextFile:
                     yield chunk if self.encoding == "utf-8" else decoder.decode(chunk, not chunk).encode()
                 except UnicodeError as error:
                     at = start - len(chunk) + getattr(error, "start", 0)
+                    fix = Message("Pass ", _ENCODING, " with its code page, or save it as UTF-8.")
                     raise InputError(
-                        f"{self.name} is not {self.encoding} text at byte {at:,}. Pass --encoding with its "
-                        "code page, or save it as UTF-8."
+                        f"{self.name} is not {self.encoding} text at byte {at:,}.",
+                        fix=reading_fix(self.has_options, fix),
                     ) from None
                 if not chunk:
                     return
 
     def blocks(self, start: int = 0, stop: int | None = None, step: int = BLOCK_BYTES) -> Iterator[bytes]:
-        """Whole lines, each ending in a line feed. One over the limit is cut, for the caller to refuse."""
-        held = b""
+        """Blocks of whole lines, each with its line feed. One too long is cut, for the caller to refuse."""
+        pending = b""
         for chunk in self._decoded(start, stop, step):
-            held += chunk
-            cut = max(held.rfind(b"\n"), held.rfind(b"\r", 0, -1)) + 1  # a last \r may be half of \r\n
-            if len(held) - cut > MAX_LINE_BYTES:
-                cut = len(held)
+            pending += chunk
+            cut = max(pending.rfind(b"\n"), pending.rfind(b"\r", 0, -1)) + 1  # a last \r may be half of \r\n
+            if len(pending) - cut > MAX_LINE_BYTES:
+                cut = len(pending)
             if cut:
-                yield _plain(held[:cut])
-                held = held[cut:]
-        if held.strip(b"\x1a"):  # the end-of-file mark of DOS
-            yield _plain(held)
+                yield _plain(pending[:cut])
+                pending = pending[cut:]
+        if pending.strip(b"\x1a"):  # the end-of-file mark of DOS
+            yield _plain(pending)
 
     def head(self) -> bytes:
-        """The first lines. They go on past a long opening comment, which is no empty file."""
+        """The first lines. They reach past a long opening comment, so that the file does not seem empty."""
         head = b""
         has_data = False
         for block in self.blocks(step=HEAD_BYTES // 2):
@@ -143,7 +154,7 @@ class TextFile:
             raise self.not_utf8(f"line {line} of {self.name}", data[error.start :]) from None
 
     def lines_before(self, offset: int) -> int:
-        """Only a message needs this, so tasks do not count lines up front."""
+        """How many lines precede a byte. Only a message needs this, so tasks do not count lines up front."""
         return sum(block.count(b"\n") for block in self.blocks(0, offset)) if offset else 0
 
     def not_utf8(self, where: str, example: bytes) -> InputError:
@@ -151,9 +162,12 @@ class TextFile:
 
         likely = from_bytes(self.raw(HEAD_BYTES) + example[:4096]).best()
         guess = likely.encoding if likely and not likely.encoding.startswith("utf") else "cp1252"
+        fix = Message(
+            "Pass ", _ENCODING, " (perhaps ", Option("encoding", guess), "), or save the file as UTF-8."
+        )
         return InputError(
-            f"{where} is not UTF-8, and its code page cannot be told for sure. Pass --encoding (perhaps "
-            f"--encoding {guess}), or save the file as UTF-8."
+            f"{where} is not UTF-8, and its code page cannot be told for sure.",
+            fix=reading_fix(self.has_options, fix),
         )
 
 
@@ -199,7 +213,7 @@ def open_bytes(place: Location, size: int) -> tuple[TextFile, bytes]:
 
 
 def with_encoding(file: TextFile, head: bytes, given: str | None) -> TextFile:
-    """Only for text: on a binary file, guessing takes longer than reading a small one does."""
+    """The text file with its encoding. On a binary file, guessing would take longer than reading it."""
     encoding, guessed = _encoding(head, given)
     splittable = (
         not file.compression and b"\n" in head and not encoding.startswith(("utf-16", "utf-32", "iso2022"))
@@ -211,9 +225,6 @@ def open_text(place: Location, size: int, encoding: str | None) -> tuple[TextFil
     """A text file, and its first bytes."""
     file, head = open_bytes(place, size)
     return with_encoding(file, head, encoding), head
-
-
-_LINES_AT_A_CUT = 8
 
 
 @dataclass(frozen=True)
@@ -244,7 +255,7 @@ class Lines:
             raise self.not_utf8(self.text) from None
 
     def not_utf8(self, cells: pa.Array) -> InputError:
-        """For the first of these cells, one from each line, that does not decode."""
+        """The error for the first of these cells, one from each line, that does not decode."""
         row = next(
             at for at, cell in enumerate(cells.to_pylist()) if cell.decode(errors="ignore").encode() != cell
         )
@@ -254,7 +265,7 @@ class Lines:
         return replace(self, text=pc.replace_substring_regex(self.text, pattern, replacement))
 
     def single_spaced(self) -> Lines:
-        """With one space for each run of spaces and tabs, and none at either end of a line."""
+        """The lines with one space for each run of spaces and tabs, and none at either end."""
         data = np.frombuffer(self.data, np.uint8)
         tabs = data == ord("\t")
         ends = data == ord("\n")
@@ -277,6 +288,7 @@ class Lines:
 
     @property
     def initials(self) -> Array:
+        """The first byte of each line."""
         return np.frombuffer(self.text.buffers()[2], np.uint8)[self.offsets[:-1]]
 
 
@@ -335,3 +347,28 @@ def part_blocks(
         return 0, iter(()) if part else file.blocks()
     start, stop = (_cut(file, file.size * at // parts, is_record) for at in (part, part + 1))
     return start, file.blocks(start, stop)
+
+
+class TextTable(Table):
+    """A table whose sample is parsed from its file's head. Many rules ask for it, so each column is kept."""
+
+    def __init__(self, file: TextFile, columns: Sequence[str]) -> None:
+        super().__init__(file.name, columns)
+        self.size = file.size
+        self.most_parts = file.size if file.splittable else 1
+        self._file = file
+        self._sample: dict[int, pa.Array] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_sample": {}}  # tasks do not need it
+
+    @abstractmethod
+    def _head_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
+        """The wanted columns of the rows in the file's head."""
+
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        if new := [column for column in wanted if column not in self._sample]:
+            rows = next(self._head_rows(new), None)
+            for at, column in enumerate(new):
+                self._sample[column] = rows.columns[at][:SAMPLE_ROWS] if rows else pa.array([], pa.string())
+        return [self._sample[column] for column in wanted]

@@ -1,9 +1,11 @@
-"""A user's table about vertices, with a column of their ids: a list to exclude, or columns to join."""
+"""A user's table about vertices, with a column of their ids: a list to exclude, or columns to join.
+
+No option says how to read such a table, so its header and its column of ids are found from known vertices.
+"""
 
 from __future__ import annotations
 
 import contextlib
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,21 +23,13 @@ from graphgen.readers.inputs import Input, open_input, pinned
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally
 
 GUARD = "'"  # before a cell that a spreadsheet must take as text
-_FLAG_ADVICE = re.compile(r"(?:\. [^.]*[Pp]ass --(?:encoding|attributes-)[^.]*)+\.$")
-_COLUMNS = 64  # that are tried as ids
+_COLUMNS = 64  # the most columns that are tried as ids
 
 
 @contextlib.contextmanager
 def without_reading_flags() -> Iterator[None]:
-    """The flags for reading the graph's files do not apply to these, so an error must not ask for them."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(_without_flags(str(error))) from None
-
-
-def _without_flags(message: str) -> str:
-    return _FLAG_ADVICE.sub(". Save it as CSV in UTF-8, with commas and a header.", message)
+    """Does nothing, since `Hints.has_options` gives each message the right fix at its source."""
+    yield
 
 
 def warn(table: Table, notes: Iterable[Any]) -> None:
@@ -43,7 +37,7 @@ def warn(table: Table, notes: Iterable[Any]) -> None:
     noticed = {**table.warnings, **{kind: text for note in notes for kind, text in note["warnings"].items()}}
     noticed.pop("header", None)  # a header that is read as an id matches no vertex
     for text in dict.fromkeys(noticed.values()):
-        log.warning("%s", _without_flags(str(text)))
+        log.warning("%s", text)
 
 
 def no_ids() -> pa.Array:
@@ -51,7 +45,10 @@ def no_ids() -> pa.Array:
 
 
 def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], known: pa.Array) -> Table:
-    """`columns` are those that the user has named, and `known` some vertices' ids, as text."""
+    """Open a table that has a column of vertex ids.
+
+    `columns` are those that the user has named, and `known` are some vertices' ids, as text.
+    """
     named = tuple(each for each in columns if each and not names.is_position(each))
     some = frozenset(known[: 10 * SAMPLE_ROWS].to_pylist())
     given = pinned(engine, given)
@@ -66,7 +63,7 @@ def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], kn
 
 
 def as_whole_list(engine: Engine, given: Input, table: Table) -> Table:
-    """A lone column's first cell is an id too, unless it reads like the name of a column."""
+    """The table, with the top cell of a lone column as an id too, unless it reads like a column's name."""
     is_list = len(table.columns) == 1 and table.header and "header" in table.choices
     if not is_list or names.is_heading(table.columns[0]):
         return table
@@ -92,7 +89,10 @@ def id_column(table: Table, known: pa.Array, elsewhere: str | None = None) -> in
 
 
 def _hits(table: Table, column: int, known: pa.Array) -> int:
-    """A column of small numbers matches too, so one whose cells mostly repeat counts for nothing."""
+    """How many distinct cells of a column's sample are `known` ids.
+
+    A column of small numbers matches too, so one whose cells mostly repeat counts for nothing.
+    """
     with contextlib.suppress(InputError):  # a column of lists, say
         cells = sampled(table, [column])
         distinct = pc.unique(cells)
@@ -113,7 +113,7 @@ def as_id_list(table: Table, column: int, name: str) -> Conversion:
 
 @dataclass(frozen=True)
 class _IdList(Conversion):
-    """A guarded id stands for both its spellings."""
+    """The ids of one column as an attribute. An id behind a `GUARD` is listed with and without it."""
 
     prefix = "listed_"
     wanted: list[int]

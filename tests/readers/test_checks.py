@@ -63,7 +63,7 @@ def test_tables_in_memory_are_checked_and_told_in_keywords(caplog):
     tags = pd.DataFrame({"id": [1, 2], "tags": ["a|b", "b"]})
     graphgen.import_graph(pd.DataFrame({"user_id": [1, 2], "item_id": [2, 3]}), tags, label="tags")
     assert (
-        'Pass src_type="user" dst_type="item" to keep' in caplog.text and 'Pass split="|" to' in caplog.text
+        'Pass src_type="user", dst_type="item" to keep' in caplog.text and 'Pass split="|" to' in caplog.text
     )
 
 

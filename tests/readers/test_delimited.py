@@ -4,6 +4,7 @@ import gzip
 import io
 import lzma
 
+import cloudpickle
 import pyarrow as pa
 import pytest
 from hypothesis import Phase, given, settings
@@ -245,3 +246,38 @@ def test_a_long_opening_comment_is_no_empty_file(imported, write):
     write("parts/a.txt", "1 2\n")
     write("parts/b.txt", "# a line of its licence\n" * 20_000 + "2 3\n")
     assert imported("parts").edges == {(1, 2), (2, 3)}
+
+
+@pytest.mark.parametrize(
+    ("content", "option"),
+    [
+        ("id,name\n1,中文\n".encode("gbk"), "encoding"),
+        ("id,name\n1,Renée\n".encode("cp1252"), "encoding"),
+        ("id,name\n1,a\n2,b\n3,c,d\n", "attributes_separator"),
+        ("ann,red\nbob,blue\n", "attributes_header"),
+    ],
+)
+def test_only_a_file_that_has_options_is_told_to_pass_them(write, content, option):
+    def complaint(has_options):
+        try:
+            table = open_files(
+                write("a.csv", content), Hints("attributes", is_table=True, has_options=has_options)
+            )
+            table.sample([0, 1])
+        except InputError as error:
+            return error.message
+        [warning] = table.warnings.values()
+        return warning
+
+    advised, plain = complaint(True), complaint(False)
+    assert advised.options[0].name == option
+    assert plain.cause == advised.cause and not plain.options
+    assert plain.fix[-1] == "Save it as CSV in UTF-8, with commas and a header."
+
+
+def test_a_sample_is_parsed_once_and_does_not_travel_to_tasks(write):
+    table = open_files(write("e.csv", "src,dst\n" + "1,2\n" * 5000), Hints("edges", is_table=True))
+    before = len(cloudpickle.dumps(table))
+    sources, targets = table.sample([0, 1])
+    assert table.sample([1])[0] is targets and len(sources) == 5000
+    assert len(cloudpickle.dumps(table)) < before + 1000

@@ -1,5 +1,6 @@
 import gzip
 import json
+import sys
 import zipfile
 
 import networkx as nx
@@ -213,3 +214,10 @@ def test_an_oblong_matrix_is_told_its_options_in_the_callers_words(refused, writ
     assert "pass --src-type row --dst-type column; for" in refused(matrix, "--format", "matrix")
     with pytest.raises(graphgen.InputError, match='pass src_type="row", dst_type="column"; for'):
         graphgen.import_graph(matrix, "out", format="matrix")
+
+
+def test_graphml_is_read_without_networkx(imported, monkeypatch):
+    nx.write_graphml(nx.path_graph(3), "g.graphml")
+    monkeypatch.delitem(sys.modules, "graphgen.readers.formats.xml_graphs", raising=False)
+    monkeypatch.setitem(sys.modules, "networkx", None)
+    assert imported("g.graphml").vertices == {0, 1, 2}

@@ -1,13 +1,9 @@
-"""Cells as ids and labels. A sample settles how a column is spelled, so all tasks agree.
-
-Cells that hold several labels, such as `Jazz|Folk` or `['Jazz', 'Folk']`.
-"""
+"""Cells as ids and labels. A sample decides how a column is spelled, so all tasks agree."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,55 +13,11 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
+from graphgen.messages import Message, Option
+from graphgen.readers.columns.lists import split_cells
 from graphgen.readers.ids import TEXT, as_ids, uuids_as_text
 from graphgen.readers.names import spelled
-from graphgen.readers.table import Rows, Table, Tally, bytes_within, holds_text, shown
-
-_BRACKETS = r"^\s*[\[{(](.*?),?[\]})]\s*$"
-_QUOTES = r"""^(?:'(.*)'|"(.*)")$"""
-_MARKS = ("|", ";", ",", " ")
-_CELLS = 2000
-
-
-def split_cells(cells: pa.Array, mark: str, where: Array | None = None) -> pa.ListArray:
-    """Each cell's parts, without the brackets and quotes of a printed list. Only `where` is split."""
-    bare = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, _BRACKETS, r"\1"))
-    lists = pc.utf8_split_whitespace(bare) if mark == " " else pc.split_pattern(bare, mark)
-    parts = pc.replace_substring_regex(pc.utf8_trim_whitespace(lists.values), _QUOTES, r"\1\2")
-    lists = type(lists).from_arrays(lists.offsets, parts)
-    if where is None:
-        return lists
-    whole = type(lists).from_arrays(np.arange(len(cells) + 1), cells)
-    return pc.if_else(where, lists, whole)
-
-
-def likely_mark(cells: pa.Array) -> tuple[str, str] | None:
-    """The mark at which these cells seem to be lists, with one such cell.
-
-    A part of a list, such as `Jazz` in `Jazz|Folk`, recurs in other cells. A part of a name, such as `South`
-    in `Korea, South`, seldom does.
-    """
-    distinct = pc.unique(cells)[:_CELLS]
-    for mark in _MARKS:
-        lists = [[part for part in each if part] for each in split_cells(distinct, mark).to_pylist()]
-        several = [at for at, parts in enumerate(lists) if len(parts) > 1]
-        if not several:
-            continue
-        example = distinct[several[0]].as_py()
-        parts = {part for at in several for part in lists[at]}
-        if mark == "|" or (mark == "," and example.startswith("[")) or all(map(str.isdigit, parts)):
-            return mark, example
-        alone = {each[0] for each in lists if len(each) == 1}
-        leading = {lists[at][0] for at in several}
-        following = {part for at in several for part in lists[at][1:]}
-        recurring = parts & (alone | (leading & following))
-        if mark == ";":  # which no name holds, as "Lyon, France" and "Nice, France" hold a comma
-            counts = Counter(part for at in several for part in set(lists[at]))
-            recurring |= {part for part, count in counts.items() if count > 1}
-        if len(recurring) >= (max(len(parts) / 2, 2) if mark == " " else len(parts) / 4):
-            return mark, example
-    return None
-
+from graphgen.readers.table import Rows, Table, Tally, bytes_within, excerpt, holds_text
 
 _MISSING = ["", "\\N"]
 NO_VALUE = ["", "\\n", "na", "n/a", "#n/a", "nan", "null", "none"]  # in a number or a truth value
@@ -85,95 +37,10 @@ _LOOKALIKES = {
 }
 
 
-def matches(cells: pa.Array, pattern: str) -> Array:
-    return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
-
-
-def is_among(cells: pa.Array, values: Sequence[str]) -> Array:
-    return np.asarray(pc.is_in(cells, pa.array(values, cells.type)))
-
-
-def first_of(flags: Array) -> int:
-    return int(np.argmax(flags))
-
-
-def as_text(cells: pa.Array, what: str) -> pa.Array:
-    """Cells of any plain type as text, with null for a missing one."""
-    if pa.types.is_floating(cells.type):
-        cells = pc.if_else(pc.is_nan(cells), None, cells)
-    try:
-        text = uuids_as_text(cells).cast(TEXT)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        raise InputError(f"{what} has the type {cells.type}. Name a column of text or numbers.") from None
-    missing = is_among(text, _MISSING)
-    return pc.if_else(missing, None, text) if missing.any() else text
-
-
-def _column_name(table: Table, column: int) -> str:
-    return f"column {spelled(table, column)} of {table.name}"
-
-
-def sampled(table: Table, columns: Sequence[int]) -> pa.Array:
-    """The cells that the first rows have in these columns."""
-    cells = [
-        as_text(each, _column_name(table, at))
-        for at, each in zip(columns, table.sample(columns), strict=True)
-    ]
-    return pa.concat_arrays(cells).drop_null()
-
-
-def _point_zero(cells: pa.Array) -> str | None:
-    """The pattern of a whole number with a needless `.0`, if these cells are whole numbers.
-
-    Among `1.5` and `2.10`, or among names, `12.0` is text like them.
-    """
-    whole = matches(cells, rf"^-?\d+(\.0+)?$|{_SCIENTIFIC}|{_THOUSANDS}")
-    if whole.sum() <= 0.6 * len(cells) or (~whole & matches(cells, r"^-?\d+\.\d+$")).any():
-        return None
-    # 2.000 is two only where all have three zeros. Elsewhere it may be two thousand.
-    return _POINT_ZERO if matches(cells, r"\.000$").all() else r"^(0|-?[1-9]\d*)\.(?:00?|0000+)$"
-
-
-def _plain_integers(cells: pa.Array) -> pa.Array | None:
-    """The usual ids of a text file, without the casts there and back by which `as_ids` rules out `007`."""
-    if cells.type != pa.string() or cells.null_count or not bytes_within(cells, "0", "9"):
-        return None
-    offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
-    lengths = np.diff(offsets)
-    if lengths.min() < 1 or lengths.max() > 18:
-        return None
-    initials = np.frombuffer(cells.buffers()[2], np.uint8)[offsets[:-1]]
-    return None if ((initials == ord("0")) & (lengths > 1)).any() else cells.cast(pa.int64())
-
-
-def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
-    """pandas makes floats of a column of integers as soon as one cell is missing."""
-    numbers = rows.columns[at].to_numpy(zero_copy_only=False)
-    large = np.abs(numbers) > 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
-    if large.any() and "rounded" not in tally.warnings:
-        tally.warnings["rounded"] = (
-            f"{rows.where(first_of(large))} has the id {numbers[first_of(large)]:.0f} as a float, which may "
-            "have lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
-        )
-
-
-def is_total(label: str) -> bool:
-    return re.match(_TOTAL, label) is not None
-
-
-def _warn_of_totals(ids: pa.Array, rows: Rows, tally: Tally) -> None:
-    """A sheet's sum stands in its first row or among its last. A vertex of that name would come again."""
-    ends = np.unique(np.clip([0, *range(len(ids) - 3, len(ids))], 0, len(ids) - 1))
-    for row in ends if len(ids) > 2 else ():
-        if is_total((ids[row].as_py() or "")[:40]) and pc.sum(pc.equal(ids, ids[row])).as_py() == 1:
-            tally.warnings["total"] = (
-                f"{rows.where(row)} has the id {shown(ids[row])}, which becomes a vertex. If that row is a "
-                "total, remove it, or leave it out with --where or --attributes-where."
-            )
-
-
 @dataclass(frozen=True)
 class Ids:
+    """How to read columns of ids. `point_zero` matches the likes of `12.0`, if those are whole numbers."""
+
     typed: bool
     point_zero: str | None = None
 
@@ -185,7 +52,7 @@ class Ids:
         point_zero = _point_zero(cells)
         if point_zero is None and (pointed := matches(cells, _POINT_ZERO)).any():
             table.warnings["point"] = (
-                f"the id {shown(cells[first_of(pointed)])} in {table.name} keeps its decimal point, since "
+                f"the id {excerpt(cells[first_of(pointed)])} in {table.name} keeps its decimal point, since "
                 "other ids there are not whole numbers."
             )
         return Ids(False, point_zero)
@@ -228,7 +95,7 @@ class Ids:
         stray = np.asarray(pc.is_valid(plain)) & ~matches(plain, r"^-?\d+$")
         if stray.any() and "stray" not in tally.warnings:
             tally.warnings["stray"] = (
-                f"{rows.where(first_of(stray))} has the id {shown(plain[first_of(stray)])} among whole "
+                f"{rows.where(first_of(stray))} has the id {excerpt(plain[first_of(stray)])} among whole "
                 "numbers. It is kept as written, which makes all ids text. If it is a heading or a total, "
                 "remove its row; if it is a number, write only its digits."
             )
@@ -237,7 +104,7 @@ class Ids:
 
 @dataclass(frozen=True)
 class Labels:
-    """A column of categories, of lists of them, or of truth values."""
+    """How to read a column of categories, of lists of them, or of truth values."""
 
     column: str  # for messages
     typed: bool
@@ -266,13 +133,13 @@ class Labels:
         words = pc.utf8_lower(as_text(cells, f"column {self.column}")).fill_null("")
         if (other := ~is_among(words, ["true", "false", *NO_VALUE])).any():
             raise InputError(
-                f"{rows.where(first_of(other))} has {shown(cells[first_of(other)])} in column {self.column}, "
-                "which holds true and false elsewhere. Mend the cell, or leave it empty."
+                f"{rows.where(first_of(other))} has {excerpt(cells[first_of(other)])} in column "
+                f"{self.column}, which holds true and false elsewhere. Mend the cell, or leave it empty."
             )
         return pc.if_else(is_among(words, NO_VALUE), None, pc.equal(words, "true")).cast(pa.float64())
 
     def categories(self, rows: Rows, at: int) -> tuple[Array, pa.Array]:
-        """Each label with its row. A row without any has a null one."""
+        """The row of each label, and the labels. A row without any has a null one."""
         cells = rows.columns[at]
         owners = np.arange(len(rows.columns[at]))
         if self.split and holds_text(cells.type):
@@ -293,6 +160,99 @@ class Labels:
             ]
             labels = pa.array(plain, TEXT).take(coded.indices)
         return owners, labels
+
+
+def matches(cells: pa.Array, pattern: str) -> Array:
+    return np.asarray(pc.match_substring_regex(cells, pattern).fill_null(False))
+
+
+def is_among(cells: pa.Array, values: Sequence[str]) -> Array:
+    return np.asarray(pc.is_in(cells, pa.array(values, cells.type)))
+
+
+def first_of(mask: Array) -> int:
+    return int(np.argmax(mask))
+
+
+def as_text(cells: pa.Array, what: str) -> pa.Array:
+    """Cells of any plain type as text, with null for a missing one."""
+    if pa.types.is_floating(cells.type):
+        cells = pc.if_else(pc.is_nan(cells), None, cells)
+    try:
+        text = uuids_as_text(cells).cast(TEXT)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise InputError(f"{what} has the type {cells.type}. Name a column of text or numbers.") from None
+    missing = is_among(text, _MISSING)
+    return pc.if_else(missing, None, text) if missing.any() else text
+
+
+def _column_name(table: Table, column: int) -> str:
+    return f"column {spelled(table, column)} of {table.name}"
+
+
+def sampled(table: Table, columns: Sequence[int]) -> pa.Array:
+    """The cells that the first rows have in these columns."""
+    cells = [
+        as_text(each, _column_name(table, at))
+        for at, each in zip(columns, table.sample(columns), strict=True)
+    ]
+    return pa.concat_arrays(cells).drop_null()
+
+
+def _point_zero(cells: pa.Array) -> str | None:
+    """The pattern of a whole number with a needless `.0`, if these cells are whole numbers.
+
+    Among `1.5` and `2.10`, or among names, `12.0` is text like them.
+    """
+    whole = matches(cells, rf"^-?\d+(\.0+)?$|{_SCIENTIFIC}|{_THOUSANDS}")
+    if whole.sum() <= 0.6 * len(cells) or (~whole & matches(cells, r"^-?\d+\.\d+$")).any():
+        return None
+    # 2.000 is two only where all have three zeros. Elsewhere it may be two thousand.
+    return _POINT_ZERO if matches(cells, r"\.000$").all() else r"^(0|-?[1-9]\d*)\.(?:00?|0000+)$"
+
+
+def _plain_integers(cells: pa.Array) -> pa.Array | None:
+    """The cells as int64 if all are digits without a leading 0, else None. It is quicker than `as_ids`."""
+    if cells.type != pa.string() or cells.null_count or not bytes_within(cells, "0", "9"):
+        return None
+    offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
+    lengths = np.diff(offsets)
+    if lengths.min() < 1 or lengths.max() > 18:
+        return None
+    initials = np.frombuffer(cells.buffers()[2], np.uint8)[offsets[:-1]]
+    return None if ((initials == ord("0")) & (lengths > 1)).any() else cells.cast(pa.int64())
+
+
+def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
+    """Warn of float ids too large to be exact. pandas makes floats of integers once a cell is missing."""
+    numbers = rows.columns[at].to_numpy(zero_copy_only=False)
+    large = np.abs(numbers) > 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
+    if large.any() and "rounded" not in tally.warnings:
+        tally.warnings["rounded"] = (
+            f"{rows.where(first_of(large))} has the id {numbers[first_of(large)]:.0f} as a float, which may "
+            "have lost its last digits. Keep ids as integers or text: in pandas, read them as Int64."
+        )
+
+
+def is_total(label: str) -> bool:
+    return re.match(_TOTAL, label) is not None
+
+
+def _warn_of_totals(ids: pa.Array, rows: Rows, tally: Tally) -> None:
+    """Warn of an id such as "Total" in the first or last rows. A vertex of that name would come again."""
+    ends = np.unique(np.clip([0, *range(len(ids) - 3, len(ids))], 0, len(ids) - 1))
+    for row in ends if len(ids) > 2 else ():
+        if is_total((ids[row].as_py() or "")[:40]) and pc.sum(pc.equal(ids, ids[row])).as_py() == 1:
+            tally.warnings["total"] = Message(
+                f"{rows.where(row)} has the id {excerpt(ids[row])}, which becomes a vertex.",
+                fix=(
+                    "If that row is a total, remove it, or leave it out with ",
+                    Option("where"),
+                    " or ",
+                    Option("attributes_where"),
+                    ".",
+                ),
+            )
 
 
 def _is_list(cells: pa.Array) -> bool:

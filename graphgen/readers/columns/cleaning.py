@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from graphgen.messages import log
+from graphgen.messages import Message, Option, log
 
 _OF_LINES = ("comment_lines", "blank_lines", "title_lines", "repeated_headers")
 
@@ -33,7 +33,7 @@ ATTRIBUTE_COUNTS = {
 
 
 def merged_counts(built: Mapping[str, int], notes: Iterable[Any]) -> dict[str, int]:
-    """The graph's counts, with what its pieces returned. A file's row may have made several rows."""
+    """The graph's counts, replaced by the tasks' where they have any: a file's row may have made several."""
     read: Counter[str] = Counter()
     for note in notes:
         read.update(note["counts"])
@@ -52,7 +52,8 @@ def _tell_readings(name: str, counts: Mapping[str, int], prefix: str) -> None:
         log.info(
             "%s: lines that start with # or %% and fit the columns (%s) are read as rows. "
             "Put a space after the mark of a comment.",
-            *(name, f"{marked:,}"),
+            name,
+            f"{marked:,}",
         )
     if spanning := counts.get(f"{prefix}multiline_rows"):
         log.info(
@@ -77,4 +78,5 @@ def tell_attributes(name: str, counts: Mapping[str, int]) -> None:
     if outside := counts["attribute_only_vertices"]:
         log.info("%s: ids that no edge has (%s) are isolated vertices.", name, f"{outside:,}")
     if not counts["attributes"]:
-        log.warning("%s gives no attributes: its columns are empty. Check --label and --value.", name)
+        fix = ("Check ", Option("label"), " and ", Option("value"), ".")
+        log.warning(Message(f"{name} gives no attributes: its columns are empty.", fix=fix))

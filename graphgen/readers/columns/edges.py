@@ -1,8 +1,7 @@
 """Which columns of a table are the edges, and their rows as `src`, `dst` and `weight`.
 
-The day of each row of a table that holds several, and the weight that its age leaves it.
-
-Noticing that the two ends of an edge are different kinds of thing, whose ids would merge.
+The driver chooses the columns, and warns of what the first rows suggest: unused weights, lists in a cell, or
+two kinds of thing whose ids would merge. Tasks then convert the rows with `EdgeColumns`.
 """
 
 from __future__ import annotations
@@ -18,31 +17,19 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError, set_off
 from graphgen.kernels.jit import Array
+from graphgen.messages import Message, Option, together
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Ids, as_text, is_among, split_cells
+from graphgen.readers.columns.cells import Ids, as_text, is_among
 from graphgen.readers.columns.ends import edge_ends
+from graphgen.readers.columns.lists import list_of_sources
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
-from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, shown
-from graphgen.readers.where.row_filter import Cells
+from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, excerpt
+from graphgen.readers.where.row_filter import FilterColumn
 
-ON_DAY = "rows on "  # before a date, in a tally's counts
-
-
-@dataclass(frozen=True)
-class Ageing:
-    cells: Cells  # of the last wanted column, which has the dates
-    factors: Mapping[date, float]
-
-    def row_factors(self, rows: Rows, tally: Tally) -> Array:
-        coded = pc.dictionary_encode(self.cells.days(Rows(rows.columns[-1:], rows.where)))
-        days = coded.dictionary.to_pylist()
-        places = np.asarray(coded.indices)
-        tally.counts.update(dict(zip((f"{ON_DAY}{day}" for day in days), np.bincount(places), strict=True)))
-        return np.array([self.factors[day] for day in days])[places]
-
+ON_DAY = "rows on "  # with a date after it, the name of a count in a tally
 
 # Neo4j has :START_ID(Person), and LDBC has Person.id.
 _DECLARED = re.compile(r".*:(?:START|END)_ID\((\w+)\)|([A-Z]\w*)\.id(?:\.\d)?")
@@ -61,62 +48,47 @@ _ROLES = re.compile(
     r"|credit\w*|lender|borrower|buyer|seller|winner|loser|home|away|repl\w+|mentioned|\w"
 )
 
-
-def check_id_spaces(table: Table, ends: tuple[int, int]) -> None:
-    """Refuse if the header declares two spaces that share an id. Warn if its names only suggest two."""
-    if not table.header or table.nodes:
-        return
-    declared = [_DECLARED.fullmatch(table.columns[end]) for end in ends]
-    is_declared = all(declared)
-    kinds = [found[1] or found[2] for found in declared if found] if is_declared else _kinds(table, ends)
-    if len(set(kinds)) < 2:
-        return
-    one, other = profiles_of(table, ends).values()
-    shared = one.distinct.filter(pc.is_in(one.distinct, other.distinct))
-    columns = " and ".join(names.spelled(table, end) for end in ends)
-    fix = f"Pass --src-type {kinds[0]} --dst-type {kinds[1]} to keep them apart."
-    if len(shared):
-        merged = f"{kinds[0]} {shared[0]} and {kinds[1]} {shared[0]}"
-        if is_declared:
-            raise InputError(
-                f"the columns {columns} of {table.name} declare two id spaces, and {merged} would be one "
-                f"vertex. {fix}"
-            )
-        table.warnings["spaces"] = (
-            f"the columns {columns} of {table.name} seem to be different kinds of thing, and their ids "
-            f"overlap: {merged} are one vertex. {fix}"
-        )
-    elif len(one.cells) >= SAMPLE_ROWS / 10 and (is_declared or _ranges_meet(one, other)):
-        table.warnings["spaces"] = (
-            f"the columns {columns} of {table.name} seem to be different kinds of thing. Their first rows "
-            f"share no id, but one that both have further on is one vertex. {fix}"
-        )
-
-
-def _kinds(table: Table, ends: tuple[int, int]) -> list[str]:
-    """The nouns of two names such as `customer_id` and `product_id`, or none if they may be of one kind."""
-    nouns = [names.nouns_of(table.columns[end]) for end in ends]
-    words = [word for each in nouns for word in each]
-    if not all(nouns) or names.are_kindred(table, *ends) or any(map(_ROLES.fullmatch, words)):
-        return []
-    are_ids = all(names.is_id_name(table.columns[end]) for end in ends)
-    return ["_".join(each) for each in nouns] if are_ids or any(map(_THINGS.fullmatch, words)) else []
-
-
-def _ranges_meet(one: Profile, other: Profile) -> bool:
-    """Or may yet, as the rising ids of a sorted column do."""
-    if one.kind != "whole" or other.kind != "whole":
-        return False
-    low, high = sorted((one.numbers, other.numbers), key=lambda numbers: numbers.min())
-    return bool(high.min() <= 10 * low.max())
-
-
+_DIRECTED = Option("directed", True)
 _TWO_WAY = ("undirected", "mutual")
+
+
+def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
+    """Choose the columns of an edge table. Warnings and notes are added to the table."""
+    weight = None if params.weight is None else names.find_column(table, params.weight, Option("weight"))
+    filled = names.filled_columns(table) if None in (params.src, params.dst) else range(len(table.columns))
+    free = [column for column in filled if column != weight]
+    ends = edge_ends(table, params, free)
+    wanted = [*ends] if weight is None else [*ends, weight]
+    if len(set(wanted)) < len(wanted):
+        twice = names.spelled(table, max(wanted, key=wanted.count))
+        raise InputError(
+            f"column {twice} of {table.name} is named twice.",
+            fix=("Give ", Option("src"), ", ", Option("dst"), " and ", Option("weight"), " one each."),
+        )
+    rest = [column for column in free if column not in ends]
+    if weight is None:
+        _note_unused_weights(table, rest)
+    if not params.types:
+        _check_id_spaces(table, ends)
+    _warn_of_lists(table, ends)
+    directions = _direction_column(table, rest)
+    _tell_direction(table, params, directions)
+    weights = None if weight is None else Numbers.of(table, weight, params.decimal)
+    two_way_at = len(wanted) if directions is not None and params.directed else None
+    return EdgeColumns(
+        wanted if two_way_at is None or directions is None else [*wanted, directions],
+        Ids.of(table, ends),
+        weights,
+        (params.src_type, params.dst_type),
+        mirrored=table.symmetric and (params.directed or params.src_type != params.dst_type),
+        two_way_at=two_way_at,
+        lone_vertices=table.lone_vertices,
+    )
 
 
 @dataclass(frozen=True)
 class EdgeColumns(Conversion):
-    """Where a row names a vertex alone, it comes in a batch that has only the column `id`."""
+    """The conversion of rows to edges. A row that names a vertex alone comes in a batch with only `id`."""
 
     prefix = ""
     wanted: list[int]  # src and dst, and then those in use of the weight, the direction and the date
@@ -126,7 +98,7 @@ class EdgeColumns(Conversion):
     mirrored: bool = False  # every row stands for both directions
     two_way_at: int | None = None  # the place among `wanted` of the column that says which rows do
     lone_vertices: bool = False
-    factor: float | None = None  # for the weights, which are 1 without a column. None for no weights
+    factor: float | None = None  # multiplies the weights, which are 1 without a column; None does not
     ageing: Ageing | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
@@ -160,6 +132,21 @@ class EdgeColumns(Conversion):
             yield back.filter(pc.and_(is_among(words, _TWO_WAY), _differ(edges["src"], edges["dst"])))
 
 
+@dataclass(frozen=True)
+class Ageing:
+    """The factor by which each day's weights are multiplied, for a table that holds several days."""
+
+    cells: FilterColumn  # reads the last wanted column, which has the dates
+    factors: Mapping[date, float]
+
+    def row_factors(self, rows: Rows, tally: Tally) -> Array:
+        coded = pc.dictionary_encode(self.cells.days(Rows(rows.columns[-1:], rows.where)))
+        days = coded.dictionary.to_pylist()
+        places = np.asarray(coded.indices)
+        tally.counts.update(dict(zip((f"{ON_DAY}{day}" for day in days), np.bincount(places), strict=True)))
+        return np.array([self.factors[day] for day in days])[places]
+
+
 def _differ(one: pa.Array, other: pa.Array) -> pa.Array:
     return (
         pc.not_equal(one, other) if one.type == other.type else pc.not_equal(one.cast(TEXT), other.cast(TEXT))
@@ -172,10 +159,15 @@ def _check_weights(rows: Rows, edges: dict[str, pa.Array]) -> None:
     if len(bad := np.flatnonzero(present & ~((weights >= 0) & (weights < np.inf)))):
         row = int(bad[0])
         cell = rows.columns[2][row].as_py()
+        weight = "no weight" if cell in (None, "") else f"the weight {excerpt(cell)}"
+        src, dst = (set_off(edges[end][row]) for end in ("src", "dst"))
         raise InputError(
-            f"{rows.where(row)} has {'no weight' if cell in (None, '') else f'the weight {shown(cell)}'} for "
-            f"the edge from {set_off(edges['src'][row])} to {set_off(edges['dst'][row])}. "
-            "Weights must be finite and not negative: mend the row, or leave out --weight."
+            f"{rows.where(row)} has {weight} for the edge from {src} to {dst}.",
+            fix=(
+                "Weights must be finite and not negative: mend the row, or leave out ",
+                Option("weight"),
+                ".",
+            ),
         )
 
 
@@ -184,29 +176,77 @@ def _note_unused_weights(table: Table, rest: list[int]) -> None:
     if not table.header and rest[:1] == [2] and len(table.columns) <= 4 and looks_numeric(table, 2):
         column = 2
     if column is not None:
-        table.notes.append(
-            f"column {names.spelled(table, column)} of {table.name} looks like weights, which are not used. "
-            f"Pass --weight {names.as_argument(table, column)} to use them."
+        unused = (
+            f"column {names.spelled(table, column)} of {table.name} looks like weights, which are not used."
+        )
+        weight = Option("weight", names.as_argument(table, column))
+        table.notes.append(Message(unused, fix=("Pass ", weight, " to use them.")))
+
+
+def _check_id_spaces(table: Table, ends: tuple[int, int]) -> None:
+    """Refuse if the header declares two spaces that share an id. Warn if its names only suggest two."""
+    if not table.header or table.nodes:
+        return
+    declared = [_DECLARED.fullmatch(table.columns[end]) for end in ends]
+    is_declared = all(declared)
+    kinds = [found[1] or found[2] for found in declared if found] if is_declared else _kinds(table, ends)
+    if len(set(kinds)) < 2:
+        return
+    one, other = profiles_of(table, ends).values()
+    shared = one.distinct.filter(pc.is_in(one.distinct, other.distinct))
+    columns = " and ".join(names.spelled(table, end) for end in ends)
+    types = together(Option("src_type", kinds[0]), Option("dst_type", kinds[1]))
+    fix = ("Pass ", types, " to keep them apart.")
+    if len(shared):
+        merged = f"{kinds[0]} {shared[0]} and {kinds[1]} {shared[0]}"
+        if is_declared:
+            raise InputError(
+                f"the columns {columns} of {table.name} declare two id spaces, and {merged} would be one "
+                "vertex.",
+                fix=fix,
+            )
+        table.warnings["spaces"] = Message(
+            f"the columns {columns} of {table.name} seem to be different kinds of thing, and their ids "
+            f"overlap: {merged} are one vertex.",
+            fix=fix,
+        )
+    elif len(one.cells) >= SAMPLE_ROWS / 10 and (is_declared or _ranges_meet(one, other)):
+        table.warnings["spaces"] = Message(
+            f"the columns {columns} of {table.name} seem to be different kinds of thing. Their first rows "
+            "share no id, but one that both have further on is one vertex.",
+            fix=fix,
         )
 
 
+def _kinds(table: Table, ends: tuple[int, int]) -> list[str]:
+    """The nouns of two names such as `customer_id` and `product_id`, or none if they may be of one kind."""
+    nouns = [names.nouns_of(table.columns[end]) for end in ends]
+    words = [word for each in nouns for word in each]
+    if not all(nouns) or names.are_kindred(table, *ends) or any(map(_ROLES.fullmatch, words)):
+        return []
+    are_ids = all(names.is_id_name(table.columns[end]) for end in ends)
+    return ["_".join(each) for each in nouns] if are_ids or any(map(_THINGS.fullmatch, words)) else []
+
+
+def _ranges_meet(one: Profile, other: Profile) -> bool:
+    """Whether two columns of numbers overlap in range, or may further on, as sorted ids do."""
+    if one.kind != "whole" or other.kind != "whole":
+        return False
+    low, high = sorted((one.numbers, other.numbers), key=lambda numbers: numbers.min())
+    return bool(high.min() <= 10 * low.max())
+
+
 def _warn_of_lists(table: Table, ends: tuple[int, int]) -> None:
-    """For lines such as `1<TAB>2,3,4`."""
+    """Warn if the targets seem to be lists, as in the line `1<TAB>2,3,4`."""
     if table.separator is None or len(table.columns) > 2:
         return
     sources, targets = profiles_of(table, ends).values()
-    for mark in ",;| " if targets.kind != "whole" else "":
-        lists = targets.distinct.filter(pc.match_substring(targets.distinct, mark))
-        lists = lists.filter(pc.invert(pc.is_in(lists, sources.distinct)))
-        parts = split_cells(lists, mark).flatten()
-        if (
-            len(lists) > len(targets.distinct) / 4
-            and pc.mean(pc.is_in(parts, sources.distinct)).as_py() > 0.5
-        ):
-            table.warnings["lists"] = (
-                f"column {names.spelled(table, ends[1])} of {table.name} seems to hold lists, such as "
-                f"{shown(lists[0])}, and each is taken for one vertex. Pass --format adjlist to split them."
-            )
+    if targets.kind != "whole" and (example := list_of_sources(targets.distinct, sources.distinct)):
+        table.warnings["lists"] = Message(
+            f"column {names.spelled(table, ends[1])} of {table.name} seems to hold lists, such as "
+            f"{excerpt(example)}, and each is taken for one vertex.",
+            fix=("Pass ", Option("format", "adjlist"), " to split them."),
+        )
 
 
 def _direction_column(table: Table, rest: list[int]) -> int | None:
@@ -221,44 +261,13 @@ def _direction_column(table: Table, rest: list[int]) -> int | None:
 
 def _tell_direction(table: Table, params: ImportParams, directions: int | None) -> None:
     if table.directed and not params.directed:
-        table.notes.append(
-            f"{table.name} says that it is directed, and is read as undirected. Pass --directed to keep that."
-        )
+        unused = f"{table.name} says that it is directed, and is read as undirected."
+        table.notes.append(Message(unused, fix=("Pass ", _DIRECTED, " to keep that.")))
     elif directions is not None and params.directed:
         table.notes.append(f"{table.name} says which of its edges are undirected, and those lead both ways.")
     elif table.directed is False and params.directed and not table.symmetric:
-        table.warnings["direction"] = (
-            f"{table.name} says that it is undirected, so --directed keeps whichever direction each edge "
-            "happens to be written in."
+        table.warnings["direction"] = Message(
+            f"{table.name} says that it is undirected, so ",
+            _DIRECTED,
+            " keeps whichever direction each edge happens to be written in.",
         )
-
-
-def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
-    weight = None if params.weight is None else names.find_column(table, params.weight, "--weight")
-    filled = names.filled_columns(table) if None in (params.src, params.dst) else range(len(table.columns))
-    free = [column for column in filled if column != weight]
-    ends = edge_ends(table, params, free)
-    wanted = [*ends] if weight is None else [*ends, weight]
-    if len(set(wanted)) < len(wanted):
-        twice = names.spelled(table, max(wanted, key=wanted.count))
-        raise InputError(
-            f"column {twice} of {table.name} is named twice. Give --src, --dst and --weight one each."
-        )
-    if weight is None:
-        _note_unused_weights(table, [column for column in free if column not in ends])
-    if not params.types:
-        check_id_spaces(table, ends)
-    _warn_of_lists(table, ends)
-    directions = _direction_column(table, [column for column in free if column not in ends])
-    _tell_direction(table, params, directions)
-    weights = None if weight is None else Numbers.of(table, weight, params.decimal)
-    two_way_at = len(wanted) if directions is not None and params.directed else None
-    return EdgeColumns(
-        wanted if two_way_at is None or directions is None else [*wanted, directions],
-        Ids.of(table, ends),
-        weights,
-        (params.src_type, params.dst_type),
-        mirrored=table.symmetric and (params.directed or params.src_type != params.dst_type),
-        two_way_at=two_way_at,
-        lone_vertices=table.lone_vertices,
-    )

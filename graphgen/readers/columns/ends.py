@@ -1,4 +1,4 @@
-"""Which two columns are the ends of an edge: the flags decide, then the names, then the data."""
+"""Which two columns are the ends of an edge: the options decide, then the names, then the data."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from graphgen.errors import InputError
+from graphgen.messages import Message, Option, together
 from graphgen.readers import names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.columns.profiles import MAX_COLUMNS, Profile, profiles_of
@@ -15,25 +16,17 @@ from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, settle, surviving
 from graphgen.readers.table import Table
 
-Ends = tuple[int, int]
-_MANY = 20  # values that two columns of numbers do not share by chance
+_Ends = tuple[int, int]
+_PASS_BOTH = Message("Pass ", Option("src"), " and ", Option("dst"))
+_MANY = 20  # two columns of numbers do not share this many values by chance
 _SPANS = ("start", "end", "from", "to", "begin")  # words that name times as well as ends
 
 
-def _no_endpoints(table: Table, since: str = "") -> InputError:
-    if len(table.columns) == 1:
-        fix = "Pass --separator if its cells have an unusual one." if table.separator else "Check the file."
-        return InputError(f"{table.name} has one column, and an edge needs two. {fix}")
-    return InputError(
-        f"cannot tell which columns of {table.name} are the ends of an edge{since}. Pass --src and --dst. "
-        f"The columns are: {names.listed(table, range(len(table.columns)))}."
-    )
-
-
-def edge_ends(table: Table, params: ImportParams, free: list[int]) -> Ends:
+def edge_ends(table: Table, params: ImportParams, free: list[int]) -> _Ends:
+    """The columns of the source and the target. Those that no option names are chosen among `free`."""
     given = [
-        None if column is None else names.find_column(table, column, flag)
-        for column, flag in ((params.src, "--src"), (params.dst, "--dst"))
+        None if column is None else names.find_column(table, column, Option(name))
+        for name, column in (("src", params.src), ("dst", params.dst))
     ]
     usual = names.endpoints(table.columns, [column for column in free if column not in given])
     src, dst = (other if one is None else one for one, other in zip(given, usual, strict=True))
@@ -50,12 +43,14 @@ def edge_ends(table: Table, params: ImportParams, free: list[int]) -> Ends:
     ends = rest.pop(0) if src is None else src, rest.pop(0) if dst is None else dst
     if table.lone_vertices:  # its reader has named the ends
         return ends
-    if given == [None, None] and (tested := _tested(table, ends, rest, is_named=not needed)):
+    if given == [None, None] and (tested := _ends_by_data(table, ends, rest, is_named=not needed)):
         return tested
     taken = f"the edges of {table.name} are in its columns {_spelled(table, ends)}"
     # A list without a header often goes on with a weight and a time, and that is no cause for doubt.
     if needed and rest and (table.header or len(rest) > 2 or not looks_numeric(table, rest[0])):
-        table.warnings["columns"] = f"assuming that {taken}. Pass --src and --dst to confirm or change that."
+        table.warnings["columns"] = Message(
+            f"assuming that {taken}.", fix=(_PASS_BOTH, " to confirm or change that.")
+        )
     elif (needed and table.header and not table.typed) or (
         None in given and any(at < max(ends) for at in rest)
     ):
@@ -63,16 +58,28 @@ def edge_ends(table: Table, params: ImportParams, free: list[int]) -> Ends:
     return ends
 
 
-def _spelled(table: Table, ends: Ends) -> str:
+def _no_endpoints(table: Table, since: str = "") -> InputError:
+    if len(table.columns) == 1:
+        separate = Message("Pass ", Option("separator"), " if its cells have an unusual one.")
+        fix = separate if table.separator else "Check the file."
+        return InputError(f"{table.name} has one column, and an edge needs two.", fix=fix)
+    columns = names.listed(table, range(len(table.columns)))
+    return InputError(
+        f"cannot tell which columns of {table.name} are the ends of an edge{since}.",
+        fix=(_PASS_BOTH, f". The columns are: {columns}."),
+    )
+
+
+def _spelled(table: Table, ends: _Ends) -> str:
     return " and ".join(names.spelled(table, end) for end in ends)
 
 
-def _tested(table: Table, ends: Ends, rest: list[int], is_named: bool) -> Ends | None:
+def _ends_by_data(table: Table, ends: _Ends, rest: list[int], is_named: bool) -> _Ends | None:
     """The ends to take, if the data offer another pair than the usual `ends`."""
     are_spans = all(not set(_SPANS).isdisjoint(names.words_of(table.columns[end])) for end in ends)
     if len(rest) < 1 + is_named or (is_named and not are_spans):
         return None
-    columns = _Columns(table, profiles_of(table, sorted([*ends, *rest[:MAX_COLUMNS]])))
+    columns = _Candidates(table, profiles_of(table, sorted([*ends, *rest[:MAX_COLUMNS]])))
     if is_named:
         objection = columns.against_span(ends)
         pairs = columns.alike_pairs(rest)
@@ -90,19 +97,21 @@ def _tested(table: Table, ends: Ends, rest: list[int], is_named: bool) -> Ends |
 
 
 @dataclass(frozen=True)
-class _Columns:
+class _Candidates:
+    """The columns that may be the ends of an edge, with the tests of each pair against the first rows."""
+
     table: Table
     profiles: dict[int, Profile]
 
-    def reading(self, ends: Ends, objection: str | None = None) -> Reading[Ends]:
+    def reading(self, ends: _Ends, objection: str | None = None) -> Reading[_Ends]:
         src, dst = (names.as_argument(self.table, end) for end in ends)
         claim = f"the edges are in its columns {_spelled(self.table, ends)}"
-        return Reading(ends, claim, f"--src {src} --dst {dst}", objection)
+        return Reading(ends, claim, together(Option("src", src), Option("dst", dst)), objection)
 
-    def _pair(self, ends: Ends) -> tuple[Profile, Profile]:
+    def _pair(self, ends: _Ends) -> tuple[Profile, Profile]:
         return self.profiles[ends[0]], self.profiles[ends[1]]
 
-    def are_alike(self, ends: Ends) -> bool:
+    def are_alike(self, ends: _Ends) -> bool:
         """Whether both columns could hold vertices of one kind: many values, of which they share some."""
         one, other = self._pair(ends)
         if one.kind != other.kind or one.kind not in ("whole", "text") or one.equal_share(other) > 0.5:
@@ -110,24 +119,24 @@ class _Columns:
         fewest = min(len(one.distinct), len(other.distinct))
         return fewest >= min(10, max(2, len(one.cells) // 3)) and one.shared(other) > 0
 
-    def are_surely_alike(self, ends: Ends) -> bool:
-        """Numbers are shared by chance, as between ids and counts. Then their sizes must agree too."""
+    def are_surely_alike(self, ends: _Ends) -> bool:
+        """Whether both are alike beyond chance. Ids and counts share numbers, so sizes must agree too."""
         one, other = self._pair(ends)
         if not self.are_alike(ends) or one.kind != "whole":
             return self.are_alike(ends)
         sizes = sorted(abs(float(np.median(each.numbers))) for each in (one, other))
         return one.shared(other) >= _MANY and sizes[1] <= 2 * sizes[0]
 
-    def alike_pairs(self, among: list[int]) -> list[Ends]:
-        """Those that share the most values. A column that counts the rows shares numbers with any other."""
+    def alike_pairs(self, among: list[int]) -> list[_Ends]:
+        """The pairs that share the most values. A count of the rows shares with any, so it comes last."""
         pairs = [pair for pair in combinations(among[:MAX_COLUMNS], 2) if self.are_alike(pair)]
         kindred = [pair for pair in pairs if self.table.header and names.are_kindred(self.table, *pair)]
         pairs = kindred or [pair for pair in pairs if not self.profiles[pair[0]].counts_rows] or pairs
         overlaps = {pair: self.profiles[pair[0]].overlap(self.profiles[pair[1]]) for pair in pairs}
         return [pair for pair in pairs if 2 * overlaps[pair] >= max(overlaps.values())]
 
-    def against_span(self, ends: Ends) -> str | None:
-        """For columns named start and end, or the like."""
+    def against_span(self, ends: _Ends) -> str | None:
+        """The objection to columns named start and end, or the like, if they hold a span and not an edge."""
         one, other = self._pair(ends)
         if one.kind == other.kind == "time" or (self.is_ordered(ends) and self._are_epochs(one)):
             return f"its columns {_spelled(self.table, ends)} hold times"
@@ -137,19 +146,19 @@ class _Columns:
 
     @staticmethod
     def _are_epochs(column: Profile) -> bool:
-        """Seconds, or their thousandths, between the years 2000 and 2040."""
+        """Whether a column holds Unix times, in seconds or milliseconds, from the years 2000 to 2040."""
         return any(
             ((column.numbers > 9.4e8 * unit) & (column.numbers < 2.2e9 * unit)).all() for unit in (1, 1e3)
         )
 
-    def is_ordered(self, ends: Ends) -> bool:
+    def is_ordered(self, ends: _Ends) -> bool:
         """Whether no row ends before it starts."""
         one, other = self._pair(ends)
         is_whole = len(one.numbers) == len(other.numbers) == len(one.cells) > 1
         return is_whole and bool((one.numbers <= other.numbers).all())
 
-    def rivals_of_first(self, ends: Ends, rest: list[int]) -> list[Ends]:
-        """Pairs to weigh against the first two columns."""
+    def rivals_of_first(self, ends: _Ends, rest: list[int]) -> list[_Ends]:
+        """The pairs to weigh against the first two columns."""
         first, middle, last = *ends, rest[0]
         across = (first, last)
         behind = (middle, last)
@@ -170,14 +179,15 @@ class _Columns:
     def _names_relations(self, column: int) -> bool:
         return self.table.header and names.is_named(self.table, column, names.RELATIONS)
 
-    def _is_category(self, column: int, beside: Ends) -> bool:
-        """Whether it repeats, and has fewer values than either column beside it."""
+    def _is_category(self, column: int, beside: _Ends) -> bool:
+        """Whether a column repeats its values, and has fewer than either column beside it."""
         profile = self.profiles[column]
         return profile.variety < 1 and all(
             len(profile.distinct) < len(each.distinct) for each in self._pair(beside)
         )
 
-    def against_first(self, ends: Ends, rival: Ends) -> str | None:
+    def against_first(self, ends: _Ends, rival: _Ends) -> str | None:
+        """The objection to the first two columns, if the `rival` pair is clearly the better one."""
         first, middle = ends
         spelled = {column: f"its column {names.spelled(self.table, column)}" for column in ends}
         if rival[0] == first and self._names_relations(middle):

@@ -1,4 +1,4 @@
-"""Cells as numbers. A sample settles a column's decimal mark and currency, so all tasks agree."""
+"""Cells as numbers. A sample decides a column's decimal mark and currency, so all tasks agree."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.readers.columns.cells import GROUPING, NO_VALUE, first_of, is_among, matches, sampled
 from graphgen.readers.ids import TEXT
 from graphgen.readers.names import spelled
-from graphgen.readers.table import Rows, Table, holds_text, shown
+from graphgen.readers.table import Rows, Table, excerpt, holds_text
 
 TRUTHS = {"1": ["true", "yes", "y", "t"], "0": ["false", "no", "n", "f"]}
 _CODES = "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|BRL|MXN|RUB|SEK|NOK|DKK|PLN"
@@ -47,6 +48,8 @@ def _amounts(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
 
 @dataclass(frozen=True)
 class Numbers:
+    """How to read one column of numbers."""
+
     column: str  # for messages
     decimal: str | None = None  # unless it is known, each cell has to show it
     doubts_points: bool = False  # among semicolons or amounts, 1.234 is as likely a thousand as it is one
@@ -79,7 +82,7 @@ class Numbers:
         )
 
     def read(self, rows: Rows, at: int) -> pa.Array:
-        """Float64, with null where a cell is empty."""
+        """The column at the place `at` as float64, with null where a cell is empty."""
         cells = rows.columns[at]
         if holds_text(cells.type):
             return self._parse(cells.cast(TEXT), rows)
@@ -96,7 +99,7 @@ class Numbers:
         amounts, currencies = _amounts(cells)
         if (other := np.asarray(pc.not_equal(currencies, self.currency or "").fill_null(False))).any():
             raise InputError(
-                f"{rows.where(first_of(other))} has {shown(cells[first_of(other)])} in column "
+                f"{rows.where(first_of(other))} has {excerpt(cells[first_of(other)])} in column "
                 f"{self.column}, whose first amounts are "
                 f"{f'in {self.currency}' if self.currency else 'plain numbers'}. Convert the column to one "
                 "currency."
@@ -122,24 +125,23 @@ class Numbers:
         if (twofold := point & comma & matches(cells, "[.,]" if self.doubts_points else ",")).any():
             row = first_of(twofold)
             raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.column}, where the mark may set "
-                "off thousands or decimals. Pass --decimal point or --decimal comma."
+                f"{rows.where(row)} has {excerpt(cells[row])} in column {self.column}, where the mark may "
+                "set off thousands or decimals.",
+                fix=("Pass ", Option("decimal", "point"), " or ", Option("decimal", "comma"), "."),
             )
         point |= matches(words, r"^[-+]?inf(inity)?$")
         if (bad := np.asarray(pc.is_valid(cells)) & ~point & ~comma).any():
-            row = first_of(bad)
-            other_mark = any(re.match(pattern, cells[row].as_py(), re.ASCII) for pattern in _NUMBER.values())
-            raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.column}, which is not a number"
-                + (
-                    f" with a decimal {self.decimal}. Use one mark throughout, and name it with --decimal."
-                    if other_mark
-                    else ". Mend the cell, or name another column."
-                )
-            )
+            raise self._not_a_number(cells, rows, first_of(bad))
         with_comma = pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", ".")
         plain = pc.if_else(point, pc.replace_substring(cells, ",", ""), with_comma)
         return pc.replace_substring_regex(plain, GROUPING, "").cast(pa.float64())
+
+    def _not_a_number(self, cells: pa.Array, rows: Rows, row: int) -> InputError:
+        cause = f"{rows.where(row)} has {excerpt(cells[row])} in column {self.column}, which is not a number"
+        if any(re.match(pattern, cells[row].as_py(), re.ASCII) for pattern in _NUMBER.values()):
+            fix = ("Use one mark throughout, and name it with ", Option("decimal"), ".")
+            return InputError(f"{cause} with a decimal {self.decimal}.", fix=fix)
+        return InputError(f"{cause}.", fix="Mend the cell, or name another column.")
 
 
 def looks_numeric(table: Table, column: int) -> bool:

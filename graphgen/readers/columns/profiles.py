@@ -16,7 +16,7 @@ from graphgen.readers.columns.cells import NO_VALUE, as_text, is_among, matches
 from graphgen.readers.ids import TEXT
 from graphgen.readers.table import Table
 
-MAX_COLUMNS = 32  # that are looked at
+MAX_COLUMNS = 32  # the most columns that are looked at
 Kind = Literal["whole", "fraction", "time", "text"]
 _KINDS: dict[Kind, str] = {
     "whole": r"^-?\d+(\.0+)?$",
@@ -27,6 +27,8 @@ _KINDS: dict[Kind, str] = {
 
 @dataclass(frozen=True)
 class Profile:
+    """The first cells of one column, and measures of them."""
+
     cells: pa.Array  # as text, with null for a missing one
 
     @cached_property
@@ -47,16 +49,17 @@ class Profile:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """Of the cells that are whole numbers."""
+        """The values of the cells that are whole numbers."""
         return np.asarray(self.filled.filter(matches(self.filled, _KINDS["whole"])).cast(pa.float64()))
 
     @property
     def variety(self) -> float:
-        """The share of cells that are the first of their value."""
+        """The number of distinct values for each filled cell: 1 if none repeats."""
         return len(self.distinct) / max(len(self.filled), 1)
 
     @property
     def counts_rows(self) -> bool:
+        """Whether the column goes up by 1 in each row."""
         return self.kind == "whole" and len(self.numbers) > 2 and bool((np.diff(self.numbers) == 1).all())
 
     @property
@@ -78,7 +81,7 @@ class Profile:
 
 
 def profiles_of(table: Table, columns: Sequence[int]) -> dict[int, Profile]:
-    """A column that cannot be text gets an empty one, since one that is not in use may not fail an import."""
+    """The profile of each column. An unreadable column gets an empty one, since it may never be used."""
     columns = list(columns)
     try:
         return {at: Profile(_text(cells)) for at, cells in zip(columns, table.sample(columns), strict=True)}

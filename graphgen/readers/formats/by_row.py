@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from graphgen.errors import InputError
+from graphgen.messages import Message, Option
 from graphgen.readers.table import Rows, Table, Tally
 
 FIRST_IDS = {"by-row-0": 0, "by-row-1": 1}
@@ -18,20 +19,23 @@ def has_row_order(table: Table) -> bool:
 
 
 class ByRowTable(Table):
-    """The rows' numbers are a last column, so that the others keep their positions. One task reads it."""
+    """A table with its rows' numbers as a last column, so the others keep their places. One task reads it."""
 
     def __init__(self, table: Table, form: str) -> None:
         if not has_row_order(table):
             raise InputError(
-                f"--attributes-format {form} needs rows in order, and {table.name} has no one order. "
-                "Save it as one file, or give it a column of ids."
+                Option("attributes_format", form),
+                f" needs rows in order, and {table.name} has no one order.",
+                fix="Save it as one file, or give it a column of ids.",
             )
         super().__init__(table.name, [*table.columns, "row number"])
         self.take_form_of(table)
         self.format = form
         self.size = table.size
         self.id_column = len(table.columns)
-        self.id_advice = "Check --attributes-format, which makes the rows' numbers the ids."
+        self.id_advice = Message(
+            "Check ", Option("attributes_format"), ", which makes the rows' numbers the ids."
+        )
         self._table = table
         self._first = FIRST_IDS[form]
 

@@ -101,7 +101,7 @@ class ColumnarTable(Table):
             done += len(columns[0])
 
     def _where(self, column: int, groups: Sequence[int], done: int, row: int) -> str:
-        """Of a row that comes after `done` others of these groups."""
+        """Name a row for a message. Its batch comes after `done` other rows of these groups."""
         row = row + done
         before = 0
         for group in range(groups[-1] + 1):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,20 +13,52 @@ from pyarrow import csv
 
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
+from graphgen.messages import Message, Option, together
 from graphgen.readers.formats.dialect import COMMENT, MARKED, QUOTED, SPACES
 from graphgen.readers.formats.sniffer import Layout, sniff
-from graphgen.readers.table import SAMPLE_ROWS, Hints, Rows, Table, Tally, bytes_within, shown
-from graphgen.readers.text import MAX_LINE_BYTES, Lines, TextFile, part_blocks, split_lines
+from graphgen.readers.readings import reading_fix
+from graphgen.readers.table import SAMPLE_ROWS, Hints, Rows, Tally, bytes_within, excerpt
+from graphgen.readers.text import MAX_LINE_BYTES, Lines, TextFile, TextTable, part_blocks, split_lines
 
 MAX_COLUMNS = 20_000
 _SEPARATOR_NAMES = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}
+
+
+def open_delimited(file: TextFile, hints: Hints) -> DelimitedTable:
+    head = file.head()
+    layout, warnings = sniff(file, head, hints)
+    table = DelimitedTable(file, layout, hints)
+    table.warnings |= warnings
+    if layout.row_names and not hints.format:
+        table.notes.append(
+            Message(
+                f"{file.name}: taking it that each line starts with the name of its row (",
+                hints.option("format", "row-names"),
+                "), since its header is one name short.",
+            )
+        )
+    comments = re.match(f"(?:{COMMENT})*".encode(), head)
+    said = comments[0].lower() if comments else b""
+    if re.match(rb"% *asym\b", said) or (re.search(rb"\bdirected\b", said) and b"undirected" not in said):
+        table.directed = True
+    if re.match(rb"% *bip\b", said) and not hints.two_types:
+        types = together(Option("src_type", "left"), Option("dst_type", "right"))
+        table.warnings["bipartite"] = Message(
+            f"{file.name} says that it is bipartite.",
+            fix=(
+                "If both sides count from 1, they share vertices here: pass ",
+                types,
+                " to keep them apart.",
+            ),
+        )
+    return table
 
 
 class UnevenLineError(InputError):
     """A line with another number of cells than its table has, or than any may have."""
 
 
-class DelimitedTable(Table):
+class DelimitedTable(TextTable):
     choices: tuple[str, ...] = ("header", "separator")
 
     def __init__(self, file: TextFile, layout: Layout, hints: Hints) -> None:
@@ -34,24 +67,19 @@ class DelimitedTable(Table):
                 f"{file.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}. "
                 "Check that it has one row on each line."
             )
-        super().__init__(file.name, layout.names or [str(at + 1) for at in range(layout.width)])
+        super().__init__(file, layout.names or [str(at + 1) for at in range(layout.width)])
         self.header = layout.names is not None
         self.separator = layout.dialect.separator
-        self.size = file.size
-        self.most_parts = file.size if file.splittable else 1
-        self._file = file
         self._layout = layout
         self._dialect = layout.dialect
         self._hints = hints
 
-    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+    def _head_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
         for lines in self._rows([self._file.head()], 0, Tally(), complete=False):
-            lines = lines.only(np.arange(len(lines)) < SAMPLE_ROWS)
-            return self._parse(lines, wanted).columns
-        return [pa.array([], pa.string()) for _ in wanted]
+            yield self._parse(lines.only(np.arange(len(lines)) < SAMPLE_ROWS), wanted)
 
     def check_head(self) -> None:
-        """Raises UnevenLineError. Any other fault is left for those who read its column."""
+        """Raise UnevenLineError if the first lines do not fit. Other faults wait for their column."""
         try:
             self.sample([0])
         except UnevenLineError:
@@ -73,13 +101,13 @@ class DelimitedTable(Table):
         self, blocks: Iterable[bytes], start: int, tally: Tally, complete: bool = True
     ) -> Iterator[Lines]:
         """The records that hold data, in a form that Arrow parses."""
-        held = b""
+        pending = b""
         first = 1
         unclosed = None
         for block in blocks:
-            block = held + self._dialect.prepared(block)
+            block = pending + self._dialect.prepared(block)
             lines = split_lines(block, self._file, start, first)
-            held = b""
+            pending = b""
             first = first + len(lines)
             unclosed = None
             if start == 0 and len(lines) and lines.numbers[0] <= self._layout.skip:
@@ -87,7 +115,7 @@ class DelimitedTable(Table):
             if len(lines) and self._dialect.quoted and b'"' in block:
                 lines, unclosed = self._records(lines, tally)
                 if unclosed:
-                    held = unclosed.text[0].as_py()
+                    pending = unclosed.text[0].as_py()
                     first = unclosed.numbers[0]
             if len(lines) and len(lines := self._data(lines, tally, block)):
                 yield self._single_separators(lines, block)
@@ -118,12 +146,12 @@ class DelimitedTable(Table):
     def _bad_quote(self, records: Lines, row: int) -> InputError:
         line = records.text[row].as_py().partition(b"\n")[0]
         return InputError(
-            f"{records.where(row)} has a quote that does not close at the end of its cell: {shown(line)}. "
+            f"{records.where(row)} has a quote that does not close at the end of its cell: {excerpt(line)}. "
             'Put the whole cell in quotes, and write a quote inside it as "".'
         )
 
     def _data(self, lines: Lines, tally: Tally, block: bytes) -> Lines:
-        """Without comments, blank lines and repeats of the header. Most lines pass on their first byte."""
+        """The lines without comments, blanks and repeats of the header. Most pass on their first byte."""
         dialect = self._dialect
         header = self._layout.header
         initials = lines.initials
@@ -150,7 +178,7 @@ class DelimitedTable(Table):
         return lines.only(~doubtful)
 
     def _single_separators(self, lines: Lines, block: bytes) -> Lines:
-        """Arrow takes no run of spaces as one separator, and no space before an opening quote."""
+        """The lines without runs of spaces and spaces before an opening quote, which Arrow does not take."""
         dialect = self._dialect
         quotes = self._dialect.quoted and b'"' in block
         if dialect.separator == SPACES and quotes:
@@ -190,7 +218,7 @@ class DelimitedTable(Table):
         )
 
     def _text(self, cells: pa.Array, lines: Lines) -> pa.Array:
-        """Only the wanted columns are decoded, so the code page of the others never matters."""
+        """One column, decoded and trimmed. Others are not decoded, so their code page never matters."""
         try:
             if bytes_within(cells, "!", "~"):
                 return cells.view(pa.string())
@@ -203,45 +231,37 @@ class DelimitedTable(Table):
         separator = self._dialect.separator
         count = len(self._dialect.split(record))
         named = _SEPARATOR_NAMES.get(separator, separator)
+        otherwise = reading_fix(
+            self._hints.has_options,
+            f"If cells are not separated by {named}, pass ",
+            self._hints.option("separator"),
+            ". ",
+            self._other_shapes(count),
+        )
         return UnevenLineError(
             f"{lines.where(row)} has {count} {'cell' if count == 1 else 'cells'} where "
             f"{'the header has' if self.header else 'other lines have'} {self._layout.width}: "
-            f"{shown(record)}. Mend the line, and quote any cell that holds the separator. If cells "
-            f"are not separated by {named}, pass {self._hints.flag('separator')}. {self._other_shapes(count)}"
+            f"{excerpt(record)}.",
+            fix=("Mend the line, and quote any cell that holds the separator. ", otherwise),
         )
 
-    def _other_shapes(self, cells: int) -> str:
-        flag = self._hints.flag("format")
+    def _other_shapes(self, cells: int) -> Message:
+        """Advice on the formats in which a line may have this many cells."""
+        form = partial(self._hints.option, "format")
         if self.header and cells == self._layout.width + 1:
-            return (
-                f"If each line starts with a name that the header lacks, as R writes it, pass {flag} "
-                "row-names."
+            return Message(
+                "If each line starts with a name that the header lacks, as R writes it, pass ",
+                form("row-names"),
+                ".",
             )
         if self._hints.role == "edges":
-            return f"If each line is a vertex and its neighbours, pass {flag} adjlist."
-        return (
-            f"If each line is a set of vertices, pass {flag} sets, or {flag} named-sets if it starts with "
-            f"the set's name, or {flag} labels if it is a vertex and its labels."
+            return Message("If each line is a vertex and its neighbours, pass ", form("adjlist"), ".")
+        return Message(
+            "If each line is a set of vertices, pass ",
+            form("sets"),
+            ", or ",
+            form("named-sets"),
+            " if it starts with the set's name, or ",
+            form("labels"),
+            " if it is a vertex and its labels.",
         )
-
-
-def open_delimited(file: TextFile, hints: Hints) -> DelimitedTable:
-    head = file.head()
-    layout, warnings = sniff(file, head, hints)
-    table = DelimitedTable(file, layout, hints)
-    table.warnings |= warnings
-    if layout.row_names and not hints.format:
-        table.notes.append(
-            f"{file.name}: taking it that each line starts with the name of its row "
-            f"({hints.flag('format')} row-names), since its header is one name short."
-        )
-    comments = re.match(f"(?:{COMMENT})*".encode(), head)
-    said = comments[0].lower() if comments else b""
-    if re.match(rb"% *asym\b", said) or (re.search(rb"\bdirected\b", said) and b"undirected" not in said):
-        table.directed = True
-    if re.match(rb"% *bip\b", said) and not hints.two_types:
-        table.warnings["bipartite"] = (
-            f"{file.name} says that it is bipartite. If both sides count from 1, they share vertices here: "
-            "pass --src-type left --dst-type right to keep them apart."
-        )
-    return table

@@ -24,122 +24,13 @@ from graphgen.storage.locations import URI, Location
 if TYPE_CHECKING:
     from deltalake import DeltaTable
 
-# Those that change nothing for a reader of top-level columns, and those that this module follows.
+# The features that change nothing for a reader of top-level columns, and those that this module follows.
 _READER_FEATURES = {
     *("timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "variantType", "variantType-preview"),
     *("columnMapping", "deletionVectors", "typeWidening", "typeWidening-preview"),
 }
 _ON_SPARK = "Run on a Spark that has Delta's connector."
 _NONE_DELETED = np.empty(0, np.int64)
-
-
-class _File(NamedTuple):
-    place: Location
-    size: int
-    partition: dict[str, Any]
-    deleted: Array = _NONE_DELETED  # row numbers, ascending
-
-
-class _Stored(NamedTuple):
-    """How the files know a column."""
-
-    name: str
-    field_id: bytes | None  # which then decides
-
-
-class _DeltaFiles(LiveFiles):
-    def __init__(
-        self,
-        name: str,
-        schema: pa.Schema,
-        mapping: str,
-        files: list[_File],
-        partition_columns: Sequence[str] = (),
-    ) -> None:
-        super().__init__(name, schema, [file.size for file in files])
-        self._files = files
-        self._stored = [_stored(field, mapping) for field in schema]
-        self._schema = str(schema)
-        self.partition_columns = partition_columns
-
-    def identity(self) -> Any:
-        files = (self._files[file] for file in self.chosen)
-        return [self._schema, [(file.place.name, str(file.partition), len(file.deleted)) for file in files]]
-
-    def _known(self, column: int) -> pa.Array | None:
-        """Not the log's bounds, whose text and times may be cut short. Each file's footer has its own."""
-        name = self.columns[column]
-        if name not in self.partition_columns:
-            return None
-        return pa.array([self._files[file].partition.get(name) for file in self.chosen], self._types[column])
-
-    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
-        place, _, partition, deleted = self._files[file]
-        try:
-            source = place.open()
-        except FileNotFoundError:
-            raise GraphgenError(
-                f"{place} is in the log of {self.name}, and is gone. If VACUUM has removed it, run again."
-            ) from None
-        with source:
-            parquet = pq.ParquetFile(source)
-            names = {column: _find(self._stored[column], parquet.schema_arrow) for column in wanted}
-            present = list(dict.fromkeys(filter(None, names.values())))
-            for start, batch in self._stored_batches(parquet, present, cut, cuts):
-                live = np.ones(len(batch), bool)
-                live[deleted[slice(*np.searchsorted(deleted, [start, start + len(batch)]))] - start] = False
-                columns = [self._column(column, names[column], batch, partition) for column in wanted]
-                yield columns if live.all() else [column.filter(pa.array(live)) for column in columns]
-
-    def _stored_batches(
-        self, parquet: pq.ParquetFile, names: list[str], cut: int, cuts: int
-    ) -> Iterator[tuple[int, pa.RecordBatch]]:
-        """Each with the number of its first row in the file."""
-
-        def stored_as(name: str) -> str | None:
-            found = meant(self.columns, name)
-            if found is None or found in self.partition_columns:
-                return None
-            at = self.columns.index(found)
-            schema = parquet.schema_arrow
-            stored = _find(self._stored[at], schema)
-            # A type that was widened since may compare in another way.
-            return stored if stored and schema.field(stored).type == self._types[at] else None
-
-        every = range(parquet.num_row_groups)
-        starts = np.cumsum([0, *(parquet.metadata.row_group(group).num_rows for group in every)])
-        groups = possible_row_groups(parquet, every, self._condition, stored_as)
-        for group in groups[slice(*share(len(groups), cut, cuts))]:
-            start = int(starts[group])
-            for batch in parquet.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
-                yield start, batch
-                start += len(batch)
-
-    def _column(
-        self, column: int, stored: str | None, batch: pa.RecordBatch, partition: dict[str, Any]
-    ) -> pa.Array:
-        """A file lacks the partition's columns, and those that were added after it was written."""
-        kind = self._types[column]
-        name = self.columns[column]
-        if name in partition or stored is None:
-            return pa.repeat(pa.scalar(partition.get(name), kind), len(batch))
-        return batch[stored] if pa.types.is_nested(kind) else batch[stored].cast(kind, safe=False)
-
-
-def _stored(field: pa.Field, mapping: str) -> _Stored:
-    metadata = field.metadata if mapping != "none" else {}
-    name = metadata.get(b"delta.columnMapping.physicalName", field.name.encode()).decode()
-    return _Stored(name, metadata[b"delta.columnMapping.id"] if mapping == "id" else None)
-
-
-def _find(stored: _Stored, schema: pa.Schema) -> str | None:
-    for field in schema:
-        if stored.field_id is None:
-            if field.name.lower() == stored.name.lower():
-                return str(field.name)
-        elif (field.metadata or {}).get(b"PARQUET:field_id") == stored.field_id:
-            return str(field.name)
-    return None
 
 
 def open_delta(selection: Selection) -> Snapshot:
@@ -214,7 +105,116 @@ def _selected_files(selection: Selection, table: DeltaTable) -> list[_File]:
 
 
 def _place(root: Location, uri: str) -> Location:
-    """The log has relative URIs, and absolute ones for a shallow clone."""
+    """The file that the log names. Its URIs are relative, or absolute for a shallow clone."""
     if uri.startswith("file:"):
         return Location.of(uri)
     return Location.of(unquote(uri)) if URI.match(uri) else root / unquote(uri)
+
+
+class _File(NamedTuple):
+    place: Location
+    size: int
+    partition: dict[str, Any]
+    deleted: Array = _NONE_DELETED  # row numbers, ascending
+
+
+class _StoredColumn(NamedTuple):
+    """What a column is called in the data files, which may differ from its name in the table."""
+
+    name: str
+    field_id: bytes | None  # if there is one, it decides and the name does not
+
+
+class _DeltaFiles(LiveFiles):
+    def __init__(
+        self,
+        name: str,
+        schema: pa.Schema,
+        mapping: str,
+        files: list[_File],
+        partition_columns: Sequence[str] = (),
+    ) -> None:
+        super().__init__(name, schema, [file.size for file in files])
+        self._files = files
+        self._stored = [_stored(field, mapping) for field in schema]
+        self._schema = str(schema)
+        self.partition_columns = partition_columns
+
+    def identity(self) -> Any:
+        files = (self._files[file] for file in self.chosen)
+        return [self._schema, [(file.place.name, str(file.partition), len(file.deleted)) for file in files]]
+
+    def _statistics(self, column: int) -> pa.Array | None:
+        """A partition column's values. The log's bounds may be cut short, so footers give the rest."""
+        name = self.columns[column]
+        if name not in self.partition_columns:
+            return None
+        return pa.array([self._files[file].partition.get(name) for file in self.chosen], self._types[column])
+
+    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
+        place, _, partition, deleted = self._files[file]
+        try:
+            source = place.open()
+        except FileNotFoundError:
+            raise GraphgenError(
+                f"{place} is in the log of {self.name}, and is gone. If VACUUM has removed it, run again."
+            ) from None
+        with source:
+            parquet = pq.ParquetFile(source)
+            names = {column: _find(self._stored[column], parquet.schema_arrow) for column in wanted}
+            present = list(dict.fromkeys(filter(None, names.values())))
+            for start, batch in self._stored_batches(parquet, present, cut, cuts):
+                live = np.ones(len(batch), bool)
+                live[deleted[slice(*np.searchsorted(deleted, [start, start + len(batch)]))] - start] = False
+                columns = [self._column(column, names[column], batch, partition) for column in wanted]
+                yield columns if live.all() else [column.filter(pa.array(live)) for column in columns]
+
+    def _stored_batches(
+        self, parquet: pq.ParquetFile, names: list[str], cut: int, cuts: int
+    ) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """The batches of a stretch of a file, each with the number of its first row in the file."""
+
+        def stored_as(name: str) -> str | None:
+            found = meant(self.columns, name)
+            if found is None or found in self.partition_columns:
+                return None
+            at = self.columns.index(found)
+            schema = parquet.schema_arrow
+            stored = _find(self._stored[at], schema)
+            # A type that was widened since may compare in another way.
+            return stored if stored and schema.field(stored).type == self._types[at] else None
+
+        every = range(parquet.num_row_groups)
+        starts = np.cumsum([0, *(parquet.metadata.row_group(group).num_rows for group in every)])
+        groups = possible_row_groups(parquet, every, self._condition, stored_as)
+        for group in groups[slice(*share(len(groups), cut, cuts))]:
+            start = int(starts[group])
+            for batch in parquet.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
+                yield start, batch
+                start += len(batch)
+
+    def _column(
+        self, column: int, stored: str | None, batch: pa.RecordBatch, partition: dict[str, Any]
+    ) -> pa.Array:
+        """One column of a batch. A file lacks its partition's columns, and those that were added later."""
+        kind = self._types[column]
+        name = self.columns[column]
+        if name in partition or stored is None:
+            return pa.repeat(pa.scalar(partition.get(name), kind), len(batch))
+        return batch[stored] if pa.types.is_nested(kind) else batch[stored].cast(kind, safe=False)
+
+
+def _stored(field: pa.Field, mapping: str) -> _StoredColumn:
+    metadata = field.metadata if mapping != "none" else {}
+    name = metadata.get(b"delta.columnMapping.physicalName", field.name.encode()).decode()
+    return _StoredColumn(name, metadata[b"delta.columnMapping.id"] if mapping == "id" else None)
+
+
+def _find(stored: _StoredColumn, schema: pa.Schema) -> str | None:
+    for field in schema:
+        if stored.field_id is None:
+            if field.name.lower() == stored.name.lower():
+                return str(field.name)
+        elif (field.metadata or {}).get(b"PARQUET:field_id") == stored.field_id:
+            return str(field.name)
+    return None

@@ -14,7 +14,7 @@ from graphgen.readers.text import Lines
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 QUOTED = r'"[^"]*(?:""[^"]*)*"'
-# A mark and then a space. `#python` may be an id, so only the number of cells can tell.
+# A comment has a mark and then a space. `#python` may be an id, so only the number of cells can tell.
 COMMENT = r"[ \t]*[#%]+(?:[ \t][^\n]*)?\n"
 MARKED = r"[ \t]*[#%][^\n]*\n"
 EDGE_DATA = r"[ \t]\{(?:'[^\n]*)?\}[ \t]*\n"  # what networkx.write_edgelist puts after an edge
@@ -22,11 +22,13 @@ EDGE_DATA = r"[ \t]\{(?:'[^\n]*)?\}[ \t]*\n"  # what networkx.write_edgelist put
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a delimited file separates and quotes its cells. The properties are regular expressions."""
+
     separator: str
     quoted: bool = True
     backslashes: bool = False  # a quote inside quotes is \" as Spark writes it, not ""
     marks_comment: bool = False  # every line that starts with # or % is a comment
-    edge_data: bool = False
+    edge_data: bool = False  # lines end in `EDGE_DATA`
 
     @property
     def _letter(self) -> str:
@@ -89,13 +91,13 @@ class Dialect:
         return replace(lines, text=text), (lacking >= 0) & (self.widths(lines) >= width)
 
     def literal(self, lines: Lines) -> Lines:
-        """Lines whose stray quotes are quoted in turn, and so stay in their cells."""
+        """The lines with their stray quotes escaped, so that those stay in their cells."""
         cell = r"[^ \t\n]+" if self.separator == SPACES else rf"[^{self._letter}\n]+"
         escaped = lines.rewritten('"', '""').rewritten(cell, r'"\0"')
         return replace(lines, text=pc.if_else(lines.matches(self.well_formed), lines.text, escaped.text))
 
     def split(self, record: bytes) -> list[str]:
-        """One record's cells. This is for the head of a file, and for messages."""
+        """The cells of one record. It is slow, and serves only the head of a file and messages."""
         text = record.decode(errors="replace")
         if self.separator == SPACES:
             cells = re.findall(rf"({QUOTED}(?=\s)|[^ \t\n]+)" if self.quoted else self.cell, text)
@@ -116,7 +118,7 @@ class Dialect:
         return replace(joined, numbers=lines.numbers[np.searchsorted(lines.offsets, joined.offsets[:-1])])
 
     def prepared(self, block: bytes) -> bytes:
-        """A block with what other programs write turned into plain cells."""
+        """The block with Spark's escaped quotes and networkx's edge data rewritten as plain cells."""
         if self.backslashes:
             block = block.replace(b'\\"', b'""')
         if self.edge_data:

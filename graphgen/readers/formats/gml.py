@@ -8,7 +8,7 @@ from typing import Any
 
 from graphgen.errors import InputError
 from graphgen.readers.formats.documents import graph_table
-from graphgen.readers.table import Hints, Table, shown
+from graphgen.readers.table import Hints, Table, excerpt
 from graphgen.readers.text import TextFile
 
 MAX_DEPTH = 50
@@ -21,16 +21,12 @@ _LIST_MARKS = ("_networkx_list_start", "[]", "()")  # for a list of one value, a
 _ENTITY = re.compile(r"&#?\w+;")
 
 
-def _add(fields: dict[str, Any], key: str, value: Any) -> None:
-    """A key that repeats makes a list."""
-    if key not in fields and value in _LIST_MARKS:
-        fields[key] = []
-    elif key not in fields:
-        fields[key] = value
-    elif isinstance(fields[key], list):
-        fields[key].append(value)
-    else:
-        fields[key] = [fields[key], value]
+def open_gml(file: TextFile, hints: Hints) -> Table:
+    graphs = _records(_parse(file.whole("GML"), file.name), "graph", file.name)
+    if len(graphs) != 1:
+        raise InputError(f"{file.name} holds {len(graphs)} graphs. Save one graph in a file.")
+    nodes, edges = (_records(graphs[0], key, file.name) for key in ("node", "edge"))
+    return graph_table(file.name, nodes, edges, graphs[0].get("directed") == "1", hints)
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
@@ -51,10 +47,22 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         elif kind == "close" and len(stack) > 1:
             stack.pop()
         elif kind != "end":
-            raise fault(item.start(kind), f"has {shown(item[kind])} where GML has a key and its value")
+            raise fault(item.start(kind), f"has {excerpt(item[kind])} where GML has a key and its value")
     if len(stack) > 1:
         raise InputError(f"{name} ends before its last ], so it may be cut short. Copy it again.")
     return stack[0]
+
+
+def _add(fields: dict[str, Any], key: str, value: Any) -> None:
+    """Add a value to the fields. A key that repeats makes a list."""
+    if key not in fields and value in _LIST_MARKS:
+        fields[key] = []
+    elif key not in fields:
+        fields[key] = value
+    elif isinstance(fields[key], list):
+        fields[key].append(value)
+    else:
+        fields[key] = [fields[key], value]
 
 
 def _records(fields: dict[str, Any], key: str, name: str) -> list[dict[str, Any]]:
@@ -63,11 +71,3 @@ def _records(fields: dict[str, Any], key: str, name: str) -> list[dict[str, Any]
     if not all(isinstance(each, dict) for each in listed):
         raise InputError(f"{name} has a {key} without its [ and ]. Mend it.")
     return listed
-
-
-def open_gml(file: TextFile, hints: Hints) -> Table:
-    graphs = _records(_parse(file.whole("GML"), file.name), "graph", file.name)
-    if len(graphs) != 1:
-        raise InputError(f"{file.name} holds {len(graphs)} graphs. Save one graph in a file.")
-    nodes, edges = (_records(graphs[0], key, file.name) for key in ("node", "edge"))
-    return graph_table(file.name, nodes, edges, graphs[0].get("directed") == "1", hints)

@@ -1,4 +1,8 @@
-"""Finding the header among the first rows of a text file or a sheet."""
+"""Finding the titles and the header among the first rows of a text file or a sheet.
+
+In a table, the header is looked for first, and whatever stands above it is a title. A file of lists has no
+header and no usual width, so there each top line is judged by itself.
+"""
 
 from __future__ import annotations
 
@@ -7,8 +11,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from graphgen.messages import Message, Text
 from graphgen.readers.names import SURE_PAIRS, TRIPLES, folded, is_heading
-from graphgen.readers.table import Hints, shown
+from graphgen.readers.readings import reading_fix
+from graphgen.readers.table import Hints, excerpt
 
 MAX_TITLE_ROWS = 30
 _DATUM = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?|true|false", re.IGNORECASE)
@@ -19,16 +25,113 @@ Row = Sequence[str]
 
 
 @dataclass(frozen=True)
-class Top:
+class Preamble:
     """How a table begins. Rows before `start` are its titles and then its header, if it has one."""
 
     start: int
     names: list[str] | None
-    warnings: dict[str, str] = field(default_factory=dict)
+    warnings: dict[str, Text] = field(default_factory=dict)
 
     @property
     def titles(self) -> int:
         return self.start - (self.names is not None)
+
+
+def find_preamble(name: str, rows: Sequence[Row], hints: Hints) -> Preamble:
+    """The titles and header of a table, from its first trimmed rows that are neither blank nor comments."""
+    if hints.header is False:
+        return Preamble(0, None)
+    width = usual_width(rows)
+    least = min(2, max(len(_filled(row)) for row in rows))
+    shaped = (
+        at
+        for at, row in enumerate(rows[:MAX_TITLE_ROWS])
+        if is_datum(row[0]) or (len(row) == width and len(_filled(row)) >= least)
+    )
+    first = next(shaped, 0)
+    found = _header_row(rows, first, hints)
+    if found is None:
+        return _without_header(name, rows, first, hints)
+    return Preamble(found + 1, list(rows[found]), title_warning(name, rows[:found]))
+
+
+def _header_row(rows: Sequence[Row], first: int, hints: Hints) -> int | None:
+    """The place of the header, by the surest sign. `first` is the first row with the table's shape."""
+    top = rows[:MAX_TITLE_ROWS]
+    width = usual_width(rows)
+    wanted = set(map(folded, hints.names))
+    matches = [(len(wanted & set(map(folded, row))), len(row) == width) for row in top]
+    if max(matches)[0]:
+        return matches.index(max(matches))
+    for at, row in enumerate(top):
+        below = rows[at + 1 :]
+        if _is_sure(row, hints):
+            return at
+        if is_datum(row[0]) or (at >= first and _recurs(row, below, hints)):
+            break
+        # Two names make a header. In a list of ids one does, if ids follow it.
+        listed = width == 1 and below and (is_datum(below[0][0]) or below[0][0] in hints.ids)
+        if len(_headings(row, below)) >= (1 if listed else 2) and len(row) >= len(rows[first]) - 1:
+            return at
+    row = rows[first]
+    below = rows[first + 1 :]
+    if hints.header:
+        return first
+    if _recurs(row, below, hints):
+        return None
+    headings = _headings(row, below)
+    worded = 0 in headings or (headings and hints.role == "edges" and not any(map(is_datum, row)))
+    return first if worded or list(row[:2]) == ["u", "v"] or _tops_numbers(row, below) else None
+
+
+def _without_header(name: str, rows: Sequence[Row], first: int, hints: Hints) -> Preamble:
+    # Words over numbers are a title. Over words they may be a malformed row, which the reader names.
+    if all(is_datum(row[0]) for row in rows[first:]) and all(row[0] for row in rows[:first]):
+        return Preamble(first, None, title_warning(name, rows[:first]))
+    if any(map(is_datum, rows[0])) or _recurs(rows[0], rows[1:], hints) or len(rows) == 1:
+        return Preamble(0, None)
+    yes, no = (hints.option("header", answer) for answer in ("yes", "no"))
+    doubt = Message(
+        f"the first row of {name}, {excerpt(', '.join(rows[0]))}, is read as data, but it could be a header.",
+        fix=reading_fix(hints.has_options, "Pass ", yes, " or ", no, " to settle it."),
+    )
+    return Preamble(0, None, {"header": doubt})
+
+
+def title_warning(name: str, titles: Sequence[Row]) -> dict[str, Text]:
+    if not titles:
+        return {}
+    more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+    return {"title": f"skipped the title {excerpt(' '.join(_filled(titles[0])))}{more} at the top of {name}."}
+
+
+def count_list_titles(rows: list[list[str]], blank_follows: list[bool], hints: Hints) -> int:
+    """How many of the first rows of a file of lists are titles.
+
+    A blank line sets titles apart only where it is the one blank line among the first.
+    """
+    gaps = [at for at, follows in enumerate(blank_follows[:-1]) if follows]
+    last_apart = gaps[0] if len(gaps) == 1 and gaps[0] < 3 else -1
+    count = 0
+    while count < min(len(rows), MAX_TITLE_ROWS) and rows[count]:
+        below = [row for row in rows[max(count, last_apart) + 1 :] if row]
+        if hints.header is False or not _is_title(rows[count], below, count <= last_apart, hints):
+            break
+        count += 1
+    return max(count, min(bool(hints.header), len(rows) - 1))
+
+
+def _is_title(row: list[str], below: list[list[str]], is_set_apart: bool, hints: Hints) -> bool:
+    """Whether a row names no vertex, and differs from the rows below it as a title does."""
+    seen = {cell for other in below for cell in other} | hints.ids
+    if not below or not seen.isdisjoint(row) or all(map(is_datum, row)):
+        return False
+    last_cells = [other[-1] for other in below[-20:] if len(other) > 1]
+    over_numbers = (
+        bool(last_cells) and all(map(is_datum, last_cells)) and not all(map(is_datum, row[1:] or row))
+    )
+    is_sentence = len(row) == 1 and " " in row[0] and not any(" " in other[0] for other in below[-2:])
+    return is_set_apart or over_numbers or is_sentence or (len(row) > 1 and all(map(is_heading, row)))
 
 
 def is_datum(cell: str) -> bool:
@@ -65,7 +168,7 @@ def _letters(cell: str) -> str:
 
 
 def _headings(row: Row, below: Sequence[Row]) -> list[int]:
-    """The cells that read like names, over cells that do not: `node_1` may well be an id."""
+    """The places of cells that read like names, over cells that do not: `node_1` may well be an id."""
     found = []
     for at, cell in enumerate(row[:50]):
         if is_heading(cell):
@@ -90,77 +193,10 @@ def has_names(row: Row, hints: Hints) -> bool:
 
 
 def _is_sure(row: Row, hints: Hints) -> bool:
-    """The commonest headers are headers even in a graph of words, where `from` and `id` are vertices."""
+    """Whether a row is one of the commonest headers, which count even where `from` and `id` are vertices."""
     cells = [folded(cell) for cell in row]
     if len(cells) > 2 and cells == ["", *map(str, range(len(cells) - 1))]:  # pandas, without column names
         return True
     if hints.role == "edges":
         return any(set(names) <= set(cells) for names in (*SURE_PAIRS, *TRIPLES))
     return cells[0] == "id" and (row[0] not in hints.ids or "attribute" in cells)
-
-
-def _header_row(rows: Sequence[Row], first: int, hints: Hints) -> int | None:
-    """`first` is the first row with the table's shape. The surest sign is tried first."""
-    top = rows[:MAX_TITLE_ROWS]
-    width = usual_width(rows)
-    wanted = set(map(folded, hints.names))
-    matches = [(len(wanted & set(map(folded, row))), len(row) == width) for row in top]
-    if max(matches)[0]:
-        return matches.index(max(matches))
-    for at, row in enumerate(top):
-        below = rows[at + 1 :]
-        if _is_sure(row, hints):
-            return at
-        if is_datum(row[0]) or (at >= first and _recurs(row, below, hints)):
-            break
-        # Two names make a header. In a list of ids one does, if ids follow it.
-        listed = width == 1 and below and (is_datum(below[0][0]) or below[0][0] in hints.ids)
-        if len(_headings(row, below)) >= (1 if listed else 2) and len(row) >= len(rows[first]) - 1:
-            return at
-    row = rows[first]
-    below = rows[first + 1 :]
-    if hints.header:
-        return first
-    if _recurs(row, below, hints):
-        return None
-    headings = _headings(row, below)
-    worded = 0 in headings or (headings and hints.role == "edges" and not any(map(is_datum, row)))
-    return first if worded or list(row[:2]) == ["u", "v"] or _tops_numbers(row, below) else None
-
-
-def find_top(name: str, rows: Sequence[Row], hints: Hints) -> Top:
-    """`rows` are the first that are neither blank nor comments, with their cells trimmed."""
-    if hints.header is False:
-        return Top(0, None)
-    width = usual_width(rows)
-    least = min(2, max(len(_filled(row)) for row in rows))
-    shaped = (
-        at
-        for at, row in enumerate(rows[:MAX_TITLE_ROWS])
-        if is_datum(row[0]) or (len(row) == width and len(_filled(row)) >= least)
-    )
-    first = next(shaped, 0)
-    found = _header_row(rows, first, hints)
-    if found is None:
-        return _without_header(name, rows, first, hints)
-    return Top(found + 1, list(rows[found]), title_warning(name, rows[:found]))
-
-
-def title_warning(name: str, titles: Sequence[Row]) -> dict[str, str]:
-    if not titles:
-        return {}
-    more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
-    return {"title": f"skipped the title {shown(' '.join(_filled(titles[0])))}{more} at the top of {name}."}
-
-
-def _without_header(name: str, rows: Sequence[Row], first: int, hints: Hints) -> Top:
-    # Words over numbers are a title. Over words they may be a malformed row, which the reader names.
-    if all(is_datum(row[0]) for row in rows[first:]) and all(row[0] for row in rows[:first]):
-        return Top(first, None, title_warning(name, rows[:first]))
-    if any(map(is_datum, rows[0])) or _recurs(rows[0], rows[1:], hints) or len(rows) == 1:
-        return Top(0, None)
-    doubt = (
-        f"the first row of {name}, {shown(', '.join(rows[0]))}, is read as data, but it could be a header. "
-        f"Pass {hints.flag('header')} yes or {hints.flag('header')} no to settle it."
-    )
-    return Top(0, None, {"header": doubt})

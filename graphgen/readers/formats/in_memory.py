@@ -23,18 +23,18 @@ from graphgen.readers.table import (
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
-Cells: TypeAlias = pa.Array | pa.ChunkedArray
+_Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 
 class MemoryTable(Table):
-    """`cells(at)` gives the column at a position. It is asked only for those in use, once each.
+    """A table whose columns are converted to Arrow on demand: `cells(at)` is called once for each one in use.
 
     So a column that Arrow cannot hold costs nothing, and fails nothing, until someone names it.
     """
 
     typed = True
 
-    def __init__(self, name: str, columns: Sequence[str], rows: int, cells: Callable[[int], Cells]) -> None:
+    def __init__(self, name: str, columns: Sequence[str], rows: int, cells: Callable[[int], _Column]) -> None:
         super().__init__(name, columns)
         self.rows = rows
         self.cells = cache(lambda at: _plain(cells(at)))
@@ -57,14 +57,14 @@ class MemoryTable(Table):
         return _rows(self._selected(wanted)[start:stop], self.name, start, tally)
 
     def source(self, conversion: Conversion, slots: int) -> Source:
-        """For tasks in this process. Each piece is a slice, which copies nothing."""
+        """The work for tasks in this process. Each piece is a slice, which copies nothing."""
         return [
             partial(converted, partial(_rows, rows, self.name, start), conversion)
             for start, rows in self._slices(conversion.wanted, slots)
         ]
 
     def stored_source(self, conversion: Conversion, slots: int, folder: Location) -> Source:
-        """For tasks elsewhere. Spark sends all the pieces to each task, so a piece only names its file."""
+        """The work for tasks elsewhere. Spark sends every piece to each task, so one only names a file."""
         pieces = []
         for start, rows in self._slices(conversion.wanted, slots):
             place = folder / f"{start}.arrow"
@@ -84,8 +84,8 @@ class MemoryTable(Table):
             yield start, selected[start:stop]
 
 
-def _plain(cells: Cells) -> pa.ChunkedArray:
-    """Without dictionaries and string views, which many of Arrow's functions do not take."""
+def _plain(cells: _Column) -> pa.ChunkedArray:
+    """The column without dictionaries and string views, which many of Arrow's functions do not take."""
     cells = pa.chunked_array([cells]) if isinstance(cells, pa.Array) else cells
     if pa.types.is_dictionary(cells.type):
         decoded = [_plain(chunk.dictionary).take(chunk.indices) for chunk in cells.chunks]

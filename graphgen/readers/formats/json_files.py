@@ -13,49 +13,52 @@ from pyarrow import json as arrow_json
 
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.readers.formats.documents import as_record, column_of, flattened, graph_table, record_table
-from graphgen.readers.formats.header import find_top, has_names, is_datum
+from graphgen.readers.formats.header import find_preamble, has_names, is_datum
 from graphgen.readers.formats.json_graphs import graph_document
 from graphgen.readers.names import IDS, endpoints, folded
 from graphgen.readers.readings import Reading, Remarks, settle
-from graphgen.readers.table import EmptyFileError, Hints, Rows, Table, Tally, WholeTable, shown
+from graphgen.readers.table import EmptyFileError, Hints, Rows, Table, Tally, WholeTable, excerpt
 from graphgen.readers.text import Lines, TextFile, lines_of, part_blocks, split_lines
 
 _NOT_A_RECORD = r"^\s*(?:(?:#|//|```).*\n)?$"
 _SPACE = re.compile(r"(?:\s+|(?:#|//|```).*)*")
 
 
-class _Number(str):
-    """A number as it was written, so that a long id keeps every digit."""
+def open_json(file: TextFile, hints: Hints) -> Table:
+    try:
+        if _is_lines(file, hints):
+            table: Table = JsonLinesTable(file)
+        elif graph := graph_document(file.name, document := _document(file), hints):
+            table = graph
+        elif isinstance(document, dict):
+            table = _object_table(file.name, document, hints)
+        else:
+            table = _list_table(file.name, document if isinstance(document, list) else [document], hints)
+    except RecursionError:
+        raise InputError(f"{file.name} is nested too deeply to be a table. Check the file.") from None
+    if not table.columns:
+        raise EmptyFileError(file.name)
+    return table
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found = dict(pairs)
-    if len(found) < len(pairs):
-        seen: set[str] = set()
-        for key, _ in pairs:
-            if key in seen:
-                raise ValueError(f"the key {shown(key)} comes twice in one object")
-            seen.add(key)
-    return found
-
-
-_DECODER = json.JSONDecoder(
-    parse_int=_Number, parse_float=_Number, parse_constant=_Number, object_pairs_hook=_unique
-)
-
-
-def _invalid(where: str, error: Exception) -> InputError:
-    cause = error.msg if isinstance(error, json.JSONDecodeError) else str(error)
-    return InputError(f"{where} is not valid JSON: {cause[0].lower()}{cause[1:]}. Mend it there.")
-
-
-def _arrow_type(values: list[Any]) -> pa.DataType | None:
-    """The type under which Arrow can parse a field, if its first values agree on one."""
-    kinds = {type(value) for value in values if value is not None}
-    if kinds == {_Number}:
-        return pa.int64() if all(value.lstrip("-").isdigit() for value in values if value) else pa.float64()
-    return pa.string() if kinds == {str} else pa.bool_() if kinds == {bool} else None
+def _is_lines(file: TextFile, hints: Hints) -> bool:
+    lines = [
+        line
+        for line in file.head().decode(errors="replace").split("\n")
+        if not re.match(_NOT_A_RECORD, line + "\n")
+    ]
+    if not lines:
+        raise EmptyFileError(file.name)
+    try:
+        first = json.loads(lines[0])
+    except ValueError:
+        return False
+    if len(lines) > 1:
+        return True
+    lone = isinstance(first, dict) and not all(isinstance(value, dict | list) for value in first.values())
+    return lone and _are_columns(list(first), hints)
 
 
 class JsonLinesTable(Table):
@@ -95,6 +98,7 @@ class JsonLinesTable(Table):
         return self._head.sample(wanted)
 
     def _by_arrow(self, lines: Lines, wanted: Sequence[int]) -> list[pa.Array] | None:
+        """The wanted columns of a block, or None if it does not fit the types of the first lines."""
         types = {self.columns[at]: self._types[at] for at in wanted}
         if not self.header or None in types.values():
             return None
@@ -117,7 +121,7 @@ class JsonLinesTable(Table):
         return plain if table.num_rows == len(lines) else None
 
     def _by_python(self, lines: Lines, wanted: Sequence[int]) -> list[pa.Array]:
-        """For a block where a field changes type, or has a fault whose line is to be named."""
+        """The wanted columns of a block where a field changes type, or a faulty line must be named."""
         records = [
             {key.strip(): value for key, value in flattened(as_record(each)).items()}
             for each in self._values(lines)
@@ -131,29 +135,12 @@ class JsonLinesTable(Table):
                 yield Rows(self._by_arrow(lines, wanted) or self._by_python(lines, wanted), lines.where)
 
 
-def _are_columns(keys: list[str], hints: Hints) -> bool:
-    """Whether an object's keys are the names of fields, and not vertices."""
-    if hints.role == "edges":
-        return has_names(keys[:100], hints) or None not in endpoints(keys[:100], range(len(keys[:100])))
-    return has_names(keys[:100], hints) or (len(keys) <= 100 and not set(IDS).isdisjoint(map(folded, keys)))
-
-
-def _is_lines(file: TextFile, hints: Hints) -> bool:
-    lines = [
-        line
-        for line in file.head().decode(errors="replace").split("\n")
-        if not re.match(_NOT_A_RECORD, line + "\n")
-    ]
-    if not lines:
-        raise EmptyFileError(file.name)
-    try:
-        first = json.loads(lines[0])
-    except ValueError:
-        return False
-    if len(lines) > 1:
-        return True
-    lone = isinstance(first, dict) and not all(isinstance(value, dict | list) for value in first.values())
-    return lone and _are_columns(list(first), hints)
+def _arrow_type(values: list[Any]) -> pa.DataType | None:
+    """The type under which Arrow can parse a field, if its first values agree on one."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {_Number}:
+        return pa.int64() if all(value.lstrip("-").isdigit() for value in values if value) else pa.float64()
+    return pa.string() if kinds == {str} else pa.bool_() if kinds == {bool} else None
 
 
 def _document(file: TextFile) -> Any:
@@ -179,70 +166,51 @@ def _list_table(name: str, items: list[Any], hints: Hints) -> Table:
     if isinstance(items[0], dict):
         return table
     rows = [[str(cell) for cell in as_record(item).values()] or [""] for item in items[:200]]
-    top = find_top(name, rows, hints)
-    if top.names is None or len(top.names) != len(table.columns):
+    preamble = find_preamble(name, rows, hints)
+    if preamble.names is None or len(preamble.names) != len(table.columns):
         table.header = False
         return table
-    places = range(top.start + 1, len(items) + 1)
-    return WholeTable(name, top.names, [cells[top.start :] for cells in table.cells], "item", places)
+    places = range(preamble.start + 1, len(items) + 1)
+    return WholeTable(
+        name, preamble.names, [cells[preamble.start :] for cells in table.cells], "item", places
+    )
 
 
-def _attribute_rows(fields: dict[str, Any]) -> Iterator[tuple[str | None, Any]]:
-    """One vertex's object: a number or a truth value is an attribute's value, and text is a label."""
-    for key, value in flattened(fields).items():
-        if value is None or isinstance(value, _Number | bool):
-            yield key, value
-        else:
-            yield from (
-                (f"{key}={str(each).strip()}", 1) for each in (value if isinstance(value, list) else [value])
-            )
-
-
-def _odd_key(mapped: dict[str, Any]) -> str | None:
-    """A key that a map of vertices to their neighbours would not have, since its edges are all alike."""
-    inner = [data for near in mapped.values() if isinstance(near, dict) for data in near.values()]
-    are_all_lists = all(isinstance(data, list) for data in inner)
-    for key, near in mapped.items():
-        lists = (
-            [name for name, data in near.items() if isinstance(data, list)] if isinstance(near, dict) else []
+def _object_table(name: str, document: dict[str, Any], hints: Hints) -> Table:
+    if not document:
+        raise EmptyFileError(name)
+    lists = {folded(key): value for key, value in document.items() if isinstance(value, list)}
+    tables = [value for value in lists.values() if value and isinstance(value[0], dict | list)]
+    if len(tables) == 1 and len(lists) <= 3:  # rows inside an envelope
+        [rows] = tables
+        has_header = "columns" in lists and isinstance(rows[0], list)
+        return _list_table(name, [lists["columns"], *rows] if has_header else rows, hints)
+    if tables:
+        raise InputError(
+            f'{name} has lists of records under several keys. Keep one, or name the edges "edges".'
         )
-        if (
-            isinstance(near, bool)
-            or (lists and not are_all_lists)
-            or {"nodes", "edges", "links"} & set(lists)
-        ):
-            return key
-    return None
+    if _are_columns(list(document), hints):  # a column under each key, as pandas writes by default
+        columns = {key: as_record(value) for key, value in document.items()}
+        keys = dict.fromkeys(row for cells in columns.values() for row in cells)
+        return record_table(
+            name, [{key: cells.get(row) for key, cells in columns.items()} for row in keys], "row"
+        )
+    return _map_table(name, document, hints)
 
 
-def _holds_sets(name: str, mapped: dict[str, Any], hints: Hints, remarks: Remarks) -> bool:
-    """Whether each key names a set of vertices, where it usually is a vertex with its labels."""
-    if not all(isinstance(value, list) for value in mapped.values()):
-        return False
-    members = (str(each) for value in list(mapped.values())[:200] for each in value)
-    fits = (
-        hints.ids.isdisjoint(mapped) and not hints.ids.isdisjoint(members) and not all(map(is_datum, mapped))
-    )
-    usual = Reading(
-        False,
-        "each key is a vertex",
-        "--attributes-format json",
-        "its keys are no vertices" if fits else None,
-    )
-    sets = Reading(
-        True, "each key names a set of vertices", "--attributes-format named-sets", None if fits else "no"
-    )
-    return hints.format == "named-sets" or (
-        not hints.format and not hints.is_table and settle(name, usual, [sets], remarks)
-    )
+def _are_columns(keys: list[str], hints: Hints) -> bool:
+    """Whether an object's keys are the names of fields, and not vertices."""
+    if hints.role == "edges":
+        return has_names(keys[:100], hints) or None not in endpoints(keys[:100], range(len(keys[:100])))
+    return has_names(keys[:100], hints) or (len(keys) <= 100 and not set(IDS).isdisjoint(map(folded, keys)))
 
 
 def _map_table(name: str, mapped: dict[str, Any], hints: Hints) -> Table:
-    """Each key is a vertex, with its attributes or its neighbours."""
+    """The table of an object whose keys are vertices, each with its attributes or its neighbours."""
     if hints.role == "edges":
         if (odd := _odd_key(mapped)) is not None:
             raise InputError(
-                f"{name} is JSON of a layout that is not known: {shown(odd)} is neither a list of nodes or "
+                f"{name} is JSON of a layout that is not known: {excerpt(odd)} is neither a list of nodes or "
                 "edges nor a vertex with its neighbours. Save it as node-link JSON, GraphML or an edge list."
             )
         edges = [
@@ -253,7 +221,7 @@ def _map_table(name: str, mapped: dict[str, Any], hints: Hints) -> Table:
             )
         ]
         return graph_table(name, [{"id": vertex} for vertex in mapped], edges, None, hints)
-    remarks = Remarks()
+    remarks = Remarks(hints.has_options)
     if _holds_sets(name, mapped, hints, remarks):
         members = column_of(list(mapped.values()), name)
         names = column_of(list(mapped), name).take(pc.list_parent_indices(members))
@@ -286,44 +254,79 @@ def _map_table(name: str, mapped: dict[str, Any], hints: Hints) -> Table:
     )
 
 
-def _object_table(name: str, document: dict[str, Any], hints: Hints) -> Table:
-    if not document:
-        raise EmptyFileError(name)
-    lists = {folded(key): value for key, value in document.items() if isinstance(value, list)}
-    tables = [value for value in lists.values() if value and isinstance(value[0], dict | list)]
-    if len(tables) == 1 and len(lists) <= 3:  # rows inside an envelope
-        return _list_table(
-            name,
-            [lists["columns"], *tables[0]]
-            if "columns" in lists and isinstance(tables[0][0], list)
-            else tables[0],
-            hints,
+def _odd_key(mapped: dict[str, Any]) -> str | None:
+    """A key that a map of vertices to their neighbours would not have, since its edges are all alike."""
+    inner = [data for near in mapped.values() if isinstance(near, dict) for data in near.values()]
+    are_all_lists = all(isinstance(data, list) for data in inner)
+    for key, near in mapped.items():
+        lists = (
+            [name for name, data in near.items() if isinstance(data, list)] if isinstance(near, dict) else []
         )
-    if tables:
-        raise InputError(
-            f'{name} has lists of records under several keys. Keep one, or name the edges "edges".'
-        )
-    if _are_columns(list(document), hints):  # a column under each key, as pandas writes by default
-        columns = {key: as_record(value) for key, value in document.items()}
-        keys = dict.fromkeys(row for cells in columns.values() for row in cells)
-        return record_table(
-            name, [{key: cells.get(row) for key, cells in columns.items()} for row in keys], "row"
-        )
-    return _map_table(name, document, hints)
+        if (
+            isinstance(near, bool)
+            or (lists and not are_all_lists)
+            or {"nodes", "edges", "links"} & set(lists)
+        ):
+            return key
+    return None
 
 
-def open_json(file: TextFile, hints: Hints) -> Table:
-    try:
-        if _is_lines(file, hints):
-            table: Table = JsonLinesTable(file)
-        elif graph := graph_document(file.name, document := _document(file), hints):
-            table = graph
-        elif isinstance(document, dict):
-            table = _object_table(file.name, document, hints)
+def _holds_sets(name: str, mapped: dict[str, Any], hints: Hints, remarks: Remarks) -> bool:
+    """Whether each key names a set of vertices, where it usually is a vertex with its labels."""
+    if not all(isinstance(value, list) for value in mapped.values()):
+        return False
+    members = (str(each) for value in list(mapped.values())[:200] for each in value)
+    fits = (
+        hints.ids.isdisjoint(mapped) and not hints.ids.isdisjoint(members) and not all(map(is_datum, mapped))
+    )
+    usual = Reading(
+        False,
+        "each key is a vertex",
+        Option("attributes_format", "json"),
+        "its keys are no vertices" if fits else None,
+    )
+    sets = Reading(
+        True,
+        "each key names a set of vertices",
+        Option("attributes_format", "named-sets"),
+        None if fits else "its members are no vertices",
+    )
+    return hints.format == "named-sets" or (
+        not hints.format and not hints.is_table and settle(name, usual, [sets], remarks)
+    )
+
+
+def _attribute_rows(fields: dict[str, Any]) -> Iterator[tuple[str | None, Any]]:
+    """The attributes in one vertex's object. A number or a truth value is a value, and text is a label."""
+    for key, value in flattened(fields).items():
+        if value is None or isinstance(value, _Number | bool):
+            yield key, value
         else:
-            table = _list_table(file.name, document if isinstance(document, list) else [document], hints)
-    except RecursionError:
-        raise InputError(f"{file.name} is nested too deeply to be a table. Check the file.") from None
-    if not table.columns:
-        raise EmptyFileError(file.name)
-    return table
+            yield from (
+                (f"{key}={str(each).strip()}", 1) for each in (value if isinstance(value, list) else [value])
+            )
+
+
+class _Number(str):
+    """A number as it was written, so that a long id keeps every digit."""
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise ValueError(f"the key {excerpt(key)} comes twice in one object")
+            seen.add(key)
+    return found
+
+
+_DECODER = json.JSONDecoder(
+    parse_int=_Number, parse_float=_Number, parse_constant=_Number, object_pairs_hook=_unique
+)
+
+
+def _invalid(where: str, error: Exception) -> InputError:
+    cause = error.msg if isinstance(error, json.JSONDecodeError) else str(error)
+    return InputError(f"{where} is not valid JSON: {cause[0].lower()}{cause[1:]}. Mend it there.")

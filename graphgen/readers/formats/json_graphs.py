@@ -10,13 +10,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.readers.formats.documents import as_record, flattened, graph_table
 from graphgen.readers.names import endpoints, folded
 from graphgen.readers.readings import Reading, Remarks, settle
 from graphgen.readers.table import Hints, Table
 
+_AS_JSON = Option("format", "json")
 _WRAPPERS = ("data", "attributes", "metadata")
-_KEYS = ("id", "key", "name", "label")  # by which a link may name a node
+_KEYS = ("id", "key", "name", "label")  # the fields by which a link may name a node
 
 Record = dict[str, Any]
 
@@ -28,18 +30,18 @@ class _NodeLink(NamedTuple):
 
 
 def graph_document(name: str, document: Any, hints: Hints) -> Table | None:
-    """None if the document is no graph of these dialects."""
+    """The table of a document that holds a graph in one of these dialects, or else None."""
     found = _node_link(name, document)
     if found is None:
         return None
     nodes = [_node(node) for node in found.nodes]
     edges = [_unwrapped(as_record(edge)) for edge in found.edges]
-    remarks = Remarks()
+    remarks = Remarks(hints.has_options)
     by_position = hints.format == "json-by-position"
     is_networkx = isinstance(document, dict) and isinstance(document.get("graph"), dict)
     nodes, edges = _linked(name, nodes, edges, by_position, bool(hints.format) or is_networkx, remarks)
-    ways = [_is_arc(edge, found.directed) for edge in edges]
-    table = graph_table(name, nodes, edges, found.directed if None in ways or not ways else ways, hints)
+    arcs = [_is_arc(edge, found.directed) for edge in edges]
+    table = graph_table(name, nodes, edges, found.directed if None in arcs or not arcs else arcs, hints)
     table.add_remarks(remarks)
     return table
 
@@ -98,7 +100,7 @@ def _are_records(values: Any) -> bool:
 
 
 def _other_links(name: str, fields: Record) -> list[Any]:
-    """The list beside the nodes, under whatever key."""
+    """The list of edges beside the nodes, under whatever key it stands."""
     lists = {
         key: value
         for key, value in fields.items()
@@ -116,7 +118,7 @@ def _other_links(name: str, fields: Record) -> list[Any]:
 
 
 def _from_elements(items: list[Any], directed: bool | None) -> _NodeLink | None:
-    """Cytoscape's one list of both nodes and edges."""
+    """The graph in Cytoscape's one list of both nodes and edges, if the items are that."""
     if not items or not all(isinstance(item, dict) and isinstance(item.get("data"), dict) for item in items):
         return None
     edges = [item for item in items if "source" in item["data"] and "target" in item["data"]]
@@ -138,7 +140,7 @@ def _through_networkx(name: str, reader: str, document: Record) -> _NodeLink:
 
 
 def _unwrapped(record: Record) -> Record:
-    """With the fields under `data` and the like also at the top, where their names are free."""
+    """The record with the fields under `data` and the like also at the top, where their names are free."""
     inner = {
         key: value
         for name in _WRAPPERS
@@ -164,7 +166,12 @@ def _ends(edge: Record) -> tuple[str, str] | None:
 
 
 def _linked(
-    name: str, nodes: list[Record], edges: list[Record], by_position: bool, is_settled: bool, remarks: Remarks
+    name: str,
+    nodes: list[Record],
+    edges: list[Record],
+    by_position: bool,
+    is_confirmed: bool,
+    remarks: Remarks,
 ) -> tuple[list[Record], list[Record]]:
     """Nodes that all have an `id`, and edges whose ends are such ids."""
     ends = _ends(edges[0]) if edges else None
@@ -179,7 +186,7 @@ def _linked(
         "position": [str(at) for at in range(len(nodes))],
     }
     names |= {key: [_text(node.get(key)) for node in nodes] for key in _KEYS[1:]}
-    choice = "position" if by_position else _settled(name, names, named, is_settled, remarks)
+    choice = "position" if by_position else _link_key(name, names, named, is_confirmed, remarks)
     if choice == "id":
         return numbered, edges
     if not has_ids and choice != "position":
@@ -187,14 +194,14 @@ def _linked(
     ids = dict(zip(names[choice], names["id"], strict=True))
     if unknown := named - ids.keys():
         raise InputError(
-            f'{name} has {len(nodes):,} nodes, and none in position "{min(map(str, unknown))}". Check '
-            "--format."
+            f'{name} has {len(nodes):,} nodes, and none in position "{min(map(str, unknown))}".',
+            fix=("Check ", Option("format"), "."),
         )
     return numbered, [{**edge, **{end: ids.get(_text(edge.get(end))) for end in ends}} for edge in edges]
 
 
 def _with_plain_ends(edges: list[Record], ends: tuple[str, str]) -> list[Record]:
-    """D3 puts the nodes themselves in place of their ids. Their fields stay, as `source.x` and the like."""
+    """The edges with ids where D3 has put whole nodes. The nodes' fields stay, as `source.x` and the like."""
     first = edges[0][ends[0]]
     keys = [key for key in (*_KEYS, "index") if isinstance(first, dict) and key in first]
 
@@ -209,31 +216,33 @@ def _text(value: Any) -> str | None:
     return None if value is None else str(value).strip()
 
 
-def _settled(
+def _link_key(
     name: str,
     names: dict[str, Sequence[str | None]],
     named: set[str | None],
-    is_settled: bool,
+    is_confirmed: bool,
     remarks: Remarks,
 ) -> str:
-    """By which of `names` the links refer to the nodes."""
+    """The key of `names` by which the links refer to the nodes. `named` are all the links' ends."""
 
     def objection(key: str) -> str | None:
         is_key = None not in names[key] and len(set(names[key])) == len(names[key])
         return None if is_key and named <= set(names[key]) else "they do not all name a node's id"
 
-    usual = Reading("id", "its links name nodes by id", "--format json", objection("id"))
-    if usual.objection is None and is_settled:
+    usual = Reading("id", "its links name nodes by id", _AS_JSON, objection("id"))
+    if usual.objection is None and is_confirmed:
         return "id"
     others = [
         Reading(
-            "position", "its links name nodes by position", "--format json-by-position", objection("position")
+            "position",
+            "its links name nodes by position",
+            Option("format", "json-by-position"),
+            objection("position"),
         )
     ]
     if usual.objection:
         fields = [
-            Reading(key, f'its links name nodes by "{key}"', "--format json", objection(key))
-            for key in _KEYS[1:]
+            Reading(key, f'its links name nodes by "{key}"', _AS_JSON, objection(key)) for key in _KEYS[1:]
         ]
         others = [next((each for each in (*fields, *others) if each.objection is None), others[0])]
     return settle(name, usual, [each for each in others if names[each.value] != names["id"]], remarks)

@@ -1,8 +1,7 @@
-"""METIS and DIMACS: a line with the graph's size, and then its edges. Vertices are 1 to n.
+"""Matrix Market, DIMACS and METIS: a line with the graph's size, and then its edges.
 
-What the formats share that announce their size, and number their vertices from 1 to n.
-
-Matrix Market: a list with spaces under a banner and a size line. Vertices are 1 to n.
+The vertices are 1 to n, whether they have edges or not. The size line is checked against the rows, so a file
+that was cut short is refused.
 """
 
 from __future__ import annotations
@@ -18,72 +17,36 @@ import pyarrow.compute as pc
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
+from graphgen.messages import Message, Option
 from graphgen.readers.formats.delimited import DelimitedTable
 from graphgen.readers.formats.dialect import MARKED, SPACES, Dialect
 from graphgen.readers.formats.header import MAX_TITLE_ROWS
-from graphgen.readers.formats.ragged import Spelling, separator_of
+from graphgen.readers.formats.matrix import ROW_AND_COLUMN_TYPES
+from graphgen.readers.formats.ragged import ListDialect, separator_of
 from graphgen.readers.formats.sniffer import Layout
-from graphgen.readers.table import BATCH_ROWS, EmptyFileError, Hints, Rows, Table, Tally, sample_of, shown
-from graphgen.readers.text import Lines, TextFile, lines_of, part_blocks
+from graphgen.readers.table import BATCH_ROWS, EmptyFileError, Hints, Rows, Tally, excerpt
+from graphgen.readers.text import Lines, TextFile, TextTable, lines_of, part_blocks
 
 MAX_UNUSED_VERTICES = 100_000_000
+_CHECK_FORMAT = Message("Check ", Option("format"), ".")
 _VERTICES_A_TASK = 1 << 24
 _NUMBER = r"^\+?\d{1,18}(\.\d*)?([eE]\+?\d{1,2})?$"
 
-
-def _vertices(start: int, stop: int) -> Iterator[pa.RecordBatch]:
-    for first in range(start, stop, BATCH_ROWS):
-        yield pa.record_batch({"id": np.arange(first, min(first + BATCH_ROWS, stop))})
-
-
-def vertices_up_to(count: int, entries: int, where: str) -> Source:
-    """`where` is the line that announces both numbers."""
-    if count > 2 * entries + MAX_UNUSED_VERTICES or count >= 1 << 40:
-        raise InputError(
-            f"{where} announces {count:,} vertices for {entries:,} entries, and the limit is "
-            f"{MAX_UNUSED_VERTICES:,} without an edge. Mend the size line."
-        )
-    return [
-        partial(_vertices, start, min(start + _VERTICES_A_TASK, count + 1))
-        for start in range(1, count + 1, _VERTICES_A_TASK)
-    ]
+_GAP = rb'"?[ \t,;|]+"?'
+_END = rb'[ \t,;|"]*\n'
+_ABOVE = rb"(?:(?:[ \t]*[c%%#].*)?\n)*+(?:(?![ \t\"]*\d).*\n){0,%d}?[ \t\"]*" % MAX_TITLE_ROWS
+_DIMACS_SIZES = re.compile(_ABOVE + _GAP.join([b"p", rb"([a-z]+)", rb"(\d{1,18})", rb"(\d{1,18})"]) + _END)
+METIS_SIZES = re.compile(
+    _ABOVE + rb"(\d{1,18})%b(\d{1,18})(?:%b([01]{1,3})(?:%b(\d{1,3}))?)?" % (_GAP, _GAP, _GAP) + _END
+)
+# Looser than the size line, so that a damaged DIMACS file is refused as one and not read as a table.
+DIMACS_SIGN = re.compile(rb'(?m)^[ \t"]*p\W+(?:sp|max|min|asn|edges?|col|tw|td|ds|cep|mat)\W+\d+\W+\d+\W*?$')
+_DIMACS_ARCS = (b"sp", b"max", b"min", b"asn")
 
 
-def checked_indices(cells: pa.Array, count: int, where: Callable[[int], str]) -> pa.Array:
-    """Cells as whole numbers from 1 to `count`."""
-    try:
-        numbers = cells.cast(pa.float64(), safe=False)
-    except pa.ArrowInvalid:
-        numbers = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, "0").cast(pa.float64())
-    numbers = np.asarray(numbers.fill_null(0))
-    if len(bad := np.flatnonzero(~((numbers >= 1) & (numbers <= count) & (numbers == np.floor(numbers))))):
-        cell = cells[bad[0]].as_py()
-        has = "lacks a vertex" if cell is None else f"has the index {shown(cell)}"
-        raise InputError(
-            f"{where(bad[0])} {has}, and this file counts from 1 to {count:,}. Mend the line or the size "
-            "line."
-        )
-    return pa.array(numbers.astype(np.int64))
+class MatrixMarketTable(DelimitedTable):
+    """A list with spaces between its cells, under a banner and a size line."""
 
-
-def _sizes(line: bytes, where: str, hints: Hints) -> tuple[int, int, int]:
-    """The rows, columns and entries that a size line announces."""
-    words = line.split()
-    if len(words) != 3 or not all(word.isdigit() and len(word) < 19 for word in words):
-        raise InputError(
-            f"{where} is {shown(line)}, where Matrix Market has its rows, columns and entries. "
-            "Mend the line, or pass --format table if the file is a plain edge list."
-        )
-    rows, columns, entries = map(int, words)
-    if rows != columns and not hints.two_types:
-        raise InputError(
-            f"{where} announces {rows:,} rows and {columns:,} columns, and a graph's matrix is square. "
-            "For a bipartite graph, pass --src-type row --dst-type column."
-        )
-    return rows, columns, entries
-
-
-class MatrixTable(DelimitedTable):
     choices = ()
 
     def __init__(self, file: TextFile, hints: Hints) -> None:
@@ -96,7 +59,7 @@ class MatrixTable(DelimitedTable):
             raise EmptyFileError(file.name)
         size_line = f"line {data[0] + 1} of {file.name}"
         *self._counts, entries = _sizes(lines[data[0]], size_line, hints)
-        self.vertices = vertices_up_to(self._counts[0], entries, size_line)
+        self.vertices = _vertices_up_to(self._counts[0], entries, size_line)
         self.expected_rows = (entries,)
         values = ["real", "imaginary"] if b"complex" in banner else ["weight"]
         has_values = len(data) > 1 and len(lines[data[1]].split()) > 2
@@ -116,46 +79,51 @@ class MatrixTable(DelimitedTable):
             yield Rows(cells, rows.where)
 
 
-_GAP = rb'"?[ \t,;|]+"?'
-_END = rb'[ \t,;|"]*\n'
-_ABOVE = rb"(?:(?:[ \t]*[c%%#].*)?\n)*+(?:(?![ \t\"]*\d).*\n){0,%d}?[ \t\"]*" % MAX_TITLE_ROWS
-DIMACS_SIZES = re.compile(_ABOVE + _GAP.join([b"p", rb"([a-z]+)", rb"(\d{1,18})", rb"(\d{1,18})"]) + _END)
-METIS_SIZES = re.compile(
-    _ABOVE + rb"(\d{1,18})%b(\d{1,18})(?:%b([01]{1,3})(?:%b(\d{1,3}))?)?" % (_GAP, _GAP, _GAP) + _END
-)
-_DIMACS_ARCS = (b"sp", b"max", b"min", b"asn")
+def _sizes(line: bytes, where: str, hints: Hints) -> tuple[int, int, int]:
+    """The rows, columns and entries that a size line announces."""
+    words = line.split()
+    if len(words) != 3 or not all(word.isdigit() and len(word) < 19 for word in words):
+        raise InputError(
+            f"{where} is {excerpt(line)}, where Matrix Market has its rows, columns and entries.",
+            fix=("Mend the line, or pass ", Option("format", "table"), " if the file is a plain edge list."),
+        )
+    rows, columns, entries = map(int, words)
+    if rows != columns and not hints.two_types:
+        raise InputError(
+            f"{where} announces {rows:,} rows and {columns:,} columns, and a graph's matrix is square.",
+            fix=("For a bipartite graph, pass ", ROW_AND_COLUMN_TYPES, "."),
+        )
+    return rows, columns, entries
 
 
-class _NumberedTable(Table):
-    """`sizes` is the match of the file's head up to the end of its size line."""
+class _NumberedTable(TextTable):
+    """What DIMACS and METIS share. `sizes` matches the file's head up to the end of its size line."""
 
     def __init__(
         self, file: TextFile, sizes: re.Match[bytes], count: int, edges: int, weighted: bool
     ) -> None:
-        super().__init__(file.name, ["source", "target", "weight"][: 2 + weighted])
-        self._file = file
+        super().__init__(file, ["source", "target", "weight"][: 2 + weighted])
         self._count = count
-        self.size = file.size
         skip = sizes[0].count(b"\n")
         line = sizes[0].splitlines()[-1].decode(errors="replace")
-        self._spelling = Spelling(separator_of([re.sub(r"^\D*", "", line)]), skip=skip)
-        self.vertices = vertices_up_to(count, edges, f"line {skip} of {file.name}")
+        self._dialect = ListDialect(separator_of([re.sub(r"^\D*", "", line)]), skip=skip)
+        self.vertices = _vertices_up_to(count, edges, f"line {skip} of {file.name}")
 
     def _below_sizes(self, blocks: Iterable[bytes], start: int) -> Iterator[Lines]:
         for lines in lines_of(blocks, self._file, start):
-            yield lines.only((lines.numbers > self._spelling.skip) | (start > 0))
+            yield lines.only((lines.numbers > self._dialect.skip) | (start > 0))
 
 
 class DimacsTable(_NumberedTable):
-    """Edges are `a u v weight` or `e u v`, or bare pairs as in the PACE challenges."""
+    """A file whose edges are `a u v weight` or `e u v`, or bare pairs as in the PACE challenges."""
 
     format = "dimacs"
 
     def __init__(self, file: TextFile) -> None:
         head = file.head()
-        if not (sizes := DIMACS_SIZES.match(head)):
+        if not (sizes := _DIMACS_SIZES.match(head)):
             raise InputError(
-                f'{file.name} is not DIMACS: it lacks a line such as "p edge 5 8". Check --format.'
+                f'{file.name} is not DIMACS: it lacks a line such as "p edge 5 8".', fix=_CHECK_FORMAT
             )
         edges = int(sizes[3])
         weighted = re.search(rb'(?m)^[ \t"]*[ae](?:%b[^\s,;|"]+){3}' % _GAP, head[sizes.end() :]) is not None
@@ -163,11 +131,10 @@ class DimacsTable(_NumberedTable):
         self.directed = sizes[1] in _DIMACS_ARCS
         # Files of undirected graphs differ in whether they count, and list, both directions.
         self.expected_rows = (edges,) if self.directed else (edges, 2 * edges, edges // 2)
-        self.most_parts = file.size if file.splittable else 1
         self._weight_place = 4 if sizes[1] == b"min" else 3  # a flow's lower bound comes before its capacity
 
-    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
-        return sample_of(self._rows([self._file.head()], 0, wanted, Tally()), wanted)
+    def _head_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
+        return self._rows([self._file.head()], 0, wanted, Tally())
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         start, blocks = part_blocks(self._file, part, parts, lambda line: True)
@@ -177,12 +144,12 @@ class DimacsTable(_NumberedTable):
         self, blocks: Iterable[bytes], start: int, wanted: Sequence[int], tally: Tally
     ) -> Iterator[Rows]:
         for lines in self._below_sizes(blocks, start):
-            lines = self._spelling.data(lines, tally)
+            lines = self._dialect.data(lines, tally)
             remarks = lines.matches(r'^[ \t"]*(?:c|[nvdxp]\b)')  # comments, and what describes no edge
             tally.counts["comment_lines"] += remarks.sum()
             if not len(lines := lines.only(~remarks)):
                 continue
-            cells = self._spelling.cells(lines)
+            cells = self._dialect.cells(lines)
             is_bare = ~lines.matches(r'^[ \t"]*[ae]\b')
             cells = cells._replace(places=cells.places + is_bare[cells.lines])
             ends = [
@@ -193,26 +160,27 @@ class DimacsTable(_NumberedTable):
 
 
 class MetisTable(_NumberedTable):
-    """Line i has the neighbours of vertex i, so one task reads the file. Each edge comes twice."""
+    """A file whose line i has the neighbours of vertex i, so one task reads it. Each edge comes twice."""
 
     format = "metis"
 
     def __init__(self, file: TextFile) -> None:
         if not (sizes := METIS_SIZES.match(file.head())):
             raise InputError(
-                f"{file.name} is not METIS: it does not start with its numbers of vertices and edges. "
-                "Check --format."
+                f"{file.name} is not METIS: it does not start with its numbers of vertices and edges.",
+                fix=_CHECK_FORMAT,
             )
         has_sizes, has_vertex_weights, weighted = (digit == ord("1") for digit in (sizes[3] or b"").zfill(3))
         super().__init__(file, sizes, int(sizes[1]), int(sizes[2]), weighted)
         self._start = has_sizes + has_vertex_weights * int(sizes[4] or 1)
         self._stride = 1 + weighted
+        self.most_parts = 1
         self.symmetric = True
         self.directed = False
         self.expected_rows = (int(sizes[2]),)
 
-    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
-        return sample_of((_once(each, wanted) for each in self._entries(self._head, Tally())), wanted)
+    def _head_rows(self, wanted: Sequence[int]) -> Iterator[Rows]:
+        return (_once(each, wanted) for each in self._entries(self._head, Tally()))
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         imbalance = 0
@@ -237,24 +205,28 @@ class MetisTable(_NumberedTable):
         return [self._file.head()]
 
     def _entries(self, blocks: Callable[[], Iterable[bytes]], tally: Tally) -> Iterator[Rows]:
-        """A blank line is a vertex without edges, unless every vertex has a line besides."""
-        filled = sum(len(self._spelling.data(lines, Tally())) for lines in self._below_sizes(blocks(), 0))
+        """Every neighbour of every line, as rows of source, target and perhaps weight.
+
+        A blank line is a vertex without edges, unless every vertex has a line besides. Only a first pass over
+        the blocks can tell which.
+        """
+        filled = sum(len(self._dialect.data(lines, Tally())) for lines in self._below_sizes(blocks(), 0))
         vertices_before = 0
         for lines in self._below_sizes(blocks(), 0):
             comment = lines.matches(f"^(?:{MARKED}|```)")
             tally.counts["comment_lines"] += comment.sum()
-            lines = self._spelling.data(lines, Tally()) if filled == self._count else lines.only(~comment)
+            lines = self._dialect.data(lines, Tally()) if filled == self._count else lines.only(~comment)
             if len(lines):
                 yield self._entries_of(lines, vertices_before)
                 vertices_before += len(lines)
 
     def _entries_of(self, lines: Lines, vertices_before: int) -> Rows:
-        cells = self._spelling.cells(lines)
+        cells = self._dialect.cells(lines)
         cells = cells.only(cells.places >= self._start)
         if len(odd := np.flatnonzero(np.bincount(cells.lines, minlength=len(lines)) % self._stride)):
             raise InputError(
                 f"{lines.where(odd[0])} has a neighbour without its weight: "
-                f"{shown(lines.text[odd[0]].as_py())}. Mend the line, or the format in the size line."
+                f"{excerpt(lines.text[odd[0]].as_py())}. Mend the line, or the format in the size line."
             )
         owners = cells.lines[:: self._stride]
 
@@ -270,13 +242,49 @@ class MetisTable(_NumberedTable):
 
 
 def _once(entries: Rows, wanted: Sequence[int]) -> Rows:
-    """Each edge from its lower end."""
+    """The entries that list an edge from its lower end, which gives each edge once."""
     return entries.taken(np.flatnonzero(np.asarray(pc.less(*entries.columns[:2]))), wanted)
 
 
 def _asymmetry(sources: Array, targets: Array) -> int:
     """A hash to which an edge adds what its reverse takes away, so that a symmetric graph sums to 0."""
-    low, high = np.minimum(sources, targets).astype(np.uint64), np.maximum(sources, targets).astype(np.uint64)
+    low = np.minimum(sources, targets).astype(np.uint64)
+    high = np.maximum(sources, targets).astype(np.uint64)
     mixed = (low * np.uint64(0x9E3779B97F4A7C15) ^ high) * np.uint64(0xBF58476D1CE4E5B9)
     mixed ^= mixed >> np.uint64(29)
     return int(mixed[sources < targets].sum()) - int(mixed[sources > targets].sum())
+
+
+def checked_indices(cells: pa.Array, count: int, where: Callable[[int], str]) -> pa.Array:
+    """Cells as whole numbers from 1 to `count`."""
+    try:
+        numbers = cells.cast(pa.float64(), safe=False)
+    except pa.ArrowInvalid:
+        numbers = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, "0").cast(pa.float64())
+    numbers = np.asarray(numbers.fill_null(0))
+    if len(bad := np.flatnonzero(~((numbers >= 1) & (numbers <= count) & (numbers == np.floor(numbers))))):
+        cell = cells[bad[0]].as_py()
+        has = "lacks a vertex" if cell is None else f"has the index {excerpt(cell)}"
+        raise InputError(
+            f"{where(bad[0])} {has}, and this file counts from 1 to {count:,}. Mend the line or the size "
+            "line."
+        )
+    return pa.array(numbers.astype(np.int64))
+
+
+def _vertices_up_to(count: int, entries: int, where: str) -> Source:
+    """The vertices from 1 to `count`. `where` names the line that announces them and the `entries`."""
+    if count > 2 * entries + MAX_UNUSED_VERTICES or count >= 1 << 40:
+        raise InputError(
+            f"{where} announces {count:,} vertices for {entries:,} entries, and the limit is "
+            f"{MAX_UNUSED_VERTICES:,} without an edge. Mend the size line."
+        )
+    return [
+        partial(_vertices, start, min(start + _VERTICES_A_TASK, count + 1))
+        for start in range(1, count + 1, _VERTICES_A_TASK)
+    ]
+
+
+def _vertices(start: int, stop: int) -> Iterator[pa.RecordBatch]:
+    for first in range(start, stop, BATCH_ROWS):
+        yield pa.record_batch({"id": np.arange(first, min(first + BATCH_ROWS, stop))})

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.readers.formats.delimited import DelimitedTable, UnevenLineError, open_delimited
 from graphgen.readers.formats.numbered import METIS_SIZES, DimacsTable, MetisTable
 from graphgen.readers.formats.ragged import SHAPES, Head, ListsTable, read_head
@@ -25,7 +26,7 @@ _NO_DESCRIPTION = re.compile(r"(?i)na|n/a|none|null|-|https?://.*")
 
 
 def open_plain_text(file: TextFile, hints: Hints, form: str | None) -> Table:
-    """`form` is the format, if a flag or the content has settled it."""
+    """Open plain text by the reading that fits it. `form` is the format, if an option or a sign gave one."""
     if form == "dimacs":
         return DimacsTable(file)
     if form == "metis":
@@ -46,8 +47,8 @@ def open_plain_text(file: TextFile, hints: Hints, form: str | None) -> Table:
     objection = _against_table(head, table, [each.value.format for each in surviving(readings)], named, hints)
     if objection is None and fault:
         raise fault
-    remarks = Remarks()
-    flags = f"{hints.flag('format')} table"
+    remarks = Remarks(hints.has_options)
+    flags = hints.option("format", "table")
     usual: Reading[Table | None] = Reading(table, "each line is a row of a table", flags, objection)
     chosen = settle(file.name, usual, readings, remarks)
     if chosen is None:
@@ -57,7 +58,7 @@ def open_plain_text(file: TextFile, hints: Hints, form: str | None) -> Table:
 
 
 def _named_format(name: str, role: str) -> str | None:
-    """SNAP has its extension inside the name, as in `com-dblp.top5000.cmty.txt`."""
+    """The format that an extension names. SNAP has its own inside the name: `com-dblp.top5000.cmty.txt`."""
     stem, extension = split_name(name)
     return _BY_EXTENSION[role].get("cmty" if stem.lower().rpartition(".")[2] == "cmty" else extension)
 
@@ -74,6 +75,7 @@ def _as_table(file: TextFile, hints: Hints) -> tuple[DelimitedTable | None, Unev
 def _against_table(
     head: Head, table: Table | None, rivals: Sequence[str], named: str | None, hints: Hints
 ) -> str | None:
+    """The objection to reading the file as a table, if any. `rivals` are the other formats that fit."""
     if named in rivals and not (table and table.header and _has_known_header(table)):
         return "its extension says so"
     if "metis" in rivals and table is None:
@@ -97,8 +99,8 @@ def _reading(head: Head, form: str, hints: Hints, objection: str | None) -> Read
     table = ListsTable(head, form)
     has_columns = set(map(folded, hints.names)) <= set(table.columns)
     if not has_columns or max(hints.positions, default=0) >= len(table.columns):
-        objection = "it lacks a column that a flag names"
-    return Reading(table, SHAPES[form].claim, f"{hints.flag('format')} {form}", objection)
+        objection = "it lacks a column that an option names"
+    return Reading(table, SHAPES[form].claim, hints.option("format", form), objection)
 
 
 def _repeats(cells: Sequence[str]) -> bool:
@@ -111,7 +113,7 @@ def _has_fractions(cells: Collection[str]) -> bool:
 
 def _of_edges(head: Head, named: str | None, hints: Hints) -> list[Reading[Table]]:
     if _is_metis(head, named == "metis"):  # the strictest test by far
-        return [Reading(MetisTable(head.file), "it is a METIS graph", "--format metis")]
+        return [Reading(MetisTable(head.file), "it is a METIS graph", Option("format", "metis"))]
     return [
         _reading(head, "adjlist", hints, _against_adjacency(head, named == "adjlist")),
         _reading(head, "sif", hints, _against_sif(head, named == "sif")),
@@ -119,7 +121,7 @@ def _of_edges(head: Head, named: str | None, hints: Hints) -> list[Reading[Table
 
 
 def _is_metis(head: Head, is_named: bool) -> bool:
-    """A short file is read whole. Of a longer one, the head must list its edges from both ends."""
+    """Whether a file is METIS. A short one is read whole; a longer one's head must have edges both ways."""
     text = head.file.head()
     if not (sizes := METIS_SIZES.match(text)):
         return False
@@ -154,7 +156,7 @@ def _against_adjacency(head: Head, is_named: bool) -> str | None:
             return "a column has few values"
         if head.is_whole and cells and share < (0.9 if head.is_even else 0.25):
             return "its neighbours start no lines"
-    if head.is_even and not head.is_whole and head.spelling.inner is None:
+    if head.is_even and not head.is_whole and head.dialect.inner is None:
         return "too little of it was seen"
     return None
 
@@ -174,7 +176,7 @@ def _against_sif(head: Head, is_named: bool) -> str | None:
 
 
 def _of_attributes(head: Head, named: str | None, hints: Hints) -> list[Reading[Table]]:
-    width = len(head.rows[0]) if head.is_rectangle and head.spelling.inner is None else None
+    width = len(head.rows[0]) if head.is_rectangle and head.dialect.inner is None else None
     if named and width not in (1, 2) and not _has_fractions(head.cells_from(SHAPES[named].start)):
         return [_reading(head, named, hints, None)]
     if width in (1, 2):
@@ -191,7 +193,10 @@ def _lists_vertices(head: Head, ids: frozenset[str]) -> bool:
 
 
 def _against_sets(head: Head, ids: frozenset[str]) -> dict[str, str | None]:
-    """`ids` are only some of the vertices, so a cell that is not among them proves little by itself."""
+    """The objection, or None, to each format of sets and labels.
+
+    `ids` are only some of the vertices, so a cell that is not among them proves little by itself.
+    """
     firsts = head.column(0)
     seconds = head.column(1)
     later = head.cells_from(2)
@@ -202,7 +207,7 @@ def _against_sets(head: Head, ids: frozenset[str]) -> dict[str, str | None]:
     )
 
     def are_vertices(cells: Sequence[str]) -> bool | None:
-        """None where chance would explain that none of them is known."""
+        """Whether the cells are vertices, or None where chance would explain that none is known."""
         if not ids.isdisjoint(cells):
             return True
         is_words = numbered and not any(cell.lstrip("-").isdigit() for cell in cells)

@@ -1,6 +1,7 @@
-"""One version of a table, opened for reading.
+"""One version of a Delta or Iceberg table, opened for reading.
 
-Which metadata file of an Iceberg table is the current one. Only its catalog knows for certain.
+Only its catalog knows for certain which version of an Iceberg table is current. Without one, the numbers of
+its metadata files decide, and a doubt is refused.
 """
 
 from __future__ import annotations
@@ -26,14 +27,88 @@ from graphgen.readers.where.pushdown import Bounds, meant, possible
 from graphgen.storage.locations import Location
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    path: str  # as the user wrote it
+    name: str  # the table's own name
+    table: Table
+    version: Version
+    identity: Any  # plain values, which change whenever the rows may have
+
+
+class Version(NamedTuple):
+    """The version that was read, as a manifest records it."""
+
+    format: str  # "delta" or "iceberg"
+    version: int | None  # Iceberg's snapshot id, of which an empty table has none
+
+
+class LiveFiles(Table):
+    """A snapshot's data files, which tasks read themselves."""
+
+    typed = True
+    _condition: Condition | None = None
+
+    def __init__(self, name: str, schema: pa.Schema, sizes: Sequence[int]) -> None:
+        super().__init__(name, schema.names)
+        self._types = schema.types
+        self._sizes = list(sizes)
+        self.chosen = list(range(len(sizes)))  # the files that are read
+        self.size = self.most_parts = max(read_cost(sizes), 1)
+
+    @abstractmethod
+    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
+        """The live rows of one of `cuts` stretches of a file."""
+
+    @abstractmethod
+    def _statistics(self, column: int) -> pa.Array | Bounds | None:
+        """What the table's own records say of a column's values in each of the chosen files."""
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """Plain values that change whenever the chosen files' rows may have, and with no other commit."""
+
+    def narrowed(self, condition: Condition) -> Table:
+        def statistics(name: str) -> pa.Array | Bounds | None:
+            found = meant(self.columns, name)
+            return None if found is None else self._statistics(self.columns.index(found))
+
+        narrow = copy.copy(self)
+        needed = possible(condition, len(self.chosen), statistics)
+        narrow.chosen = list(itertools.compress(self.chosen, needed))
+        narrow.size = narrow.most_parts = max(read_cost([self._sizes[file] for file in narrow.chosen]), 1)
+        narrow._condition = condition
+        return narrow
+
+    def is_text(self, column: int) -> bool:
+        return holds_text(self._types[column])
+
+    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        for file in range(len(self._sizes)):
+            for columns in self._batches(file, wanted, 0, 1):
+                if len(columns[0]):
+                    return [column[:SAMPLE_ROWS] for column in columns]
+        return [pa.array([], self._types[column]) for column in wanted]
+
+    def is_empty(self) -> bool:
+        return not self._sizes  # if all their rows are deleted, building the graph finds out
+
+    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
+        for file, cut, cuts in stretches([self._sizes[file] for file in self.chosen], part, parts):
+            for columns in self._batches(self.chosen[file], wanted, cut, cuts):
+                yield Rows(columns, lambda row: f"a row of {self.name}")
+
+
 class Metadata(NamedTuple):
+    """One metadata file of an Iceberg table, with the snapshot that it calls current."""
+
     file: Location
     table_id: str | None
     snapshot: int | None
 
 
 def current_metadata(selection: Selection) -> Metadata:
-    """The file that the path names, or else the one with the highest number, unless that is in doubt."""
+    """The metadata file that the path names, or else the one with the highest number."""
     if selection.metadata_file:
         return _read(selection.metadata_file)
     written = metadata_files(selection.root.folder)
@@ -70,75 +145,3 @@ def _read(file: Location) -> Metadata:
         snapshot = content.get("current-snapshot-id")
         return Metadata(file, content.get("table-uuid"), None if snapshot == -1 else snapshot)
     raise InputError(f"{file} is not readable as Iceberg's metadata. Name an earlier file in its folder.")
-
-
-class Version(NamedTuple):
-    """What a manifest says was read."""
-
-    format: str  # "delta" or "iceberg"
-    version: int | None  # Iceberg's snapshot id, of which an empty table has none
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    path: str  # as the user wrote it
-    name: str  # the table's own
-    table: Table
-    version: Version
-    identity: Any  # plain values, which change whenever the rows may have
-
-
-class LiveFiles(Table):
-    """A snapshot's data files, which tasks read themselves."""
-
-    typed = True
-    _condition: Condition | None = None
-
-    def __init__(self, name: str, schema: pa.Schema, sizes: Sequence[int]) -> None:
-        super().__init__(name, schema.names)
-        self._types = schema.types
-        self._sizes = list(sizes)
-        self.chosen = list(range(len(sizes)))  # the files that are read
-        self.size = self.most_parts = max(read_cost(sizes), 1)
-
-    @abstractmethod
-    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
-        """The live rows of one of `cuts` stretches of a file."""
-
-    @abstractmethod
-    def _known(self, column: int) -> pa.Array | Bounds | None:
-        """What the table's own records say of a column's values in each of the chosen files."""
-
-    @abstractmethod
-    def identity(self) -> Any:
-        """Plain values that change whenever the chosen files' rows may have, and with no other commit."""
-
-    def narrowed(self, condition: Condition) -> Table:
-        def knowledge(name: str) -> pa.Array | Bounds | None:
-            found = meant(self.columns, name)
-            return None if found is None else self._known(self.columns.index(found))
-
-        narrow = copy.copy(self)
-        needed = possible(condition, len(self.chosen), knowledge)
-        narrow.chosen = list(itertools.compress(self.chosen, needed))
-        narrow.size = narrow.most_parts = max(read_cost([self._sizes[file] for file in narrow.chosen]), 1)
-        narrow._condition = condition
-        return narrow
-
-    def is_text(self, column: int) -> bool:
-        return holds_text(self._types[column])
-
-    def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
-        for file in range(len(self._sizes)):
-            for columns in self._batches(file, wanted, 0, 1):
-                if len(columns[0]):
-                    return [column[:SAMPLE_ROWS] for column in columns]
-        return [pa.array([], self._types[column]) for column in wanted]
-
-    def is_empty(self) -> bool:
-        return not self._sizes  # if all their rows are deleted, building the graph finds out
-
-    def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
-        for file, cut, cuts in stretches([self._sizes[file] for file in self.chosen], part, parts):
-            for columns in self._batches(self.chosen[file], wanted, cut, cuts):
-                yield Rows(columns, lambda row: f"a row of {self.name}")

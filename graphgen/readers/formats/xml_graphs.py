@@ -1,10 +1,8 @@
-"""GEXF, read whole by networkx. Times and drawings are left out, so a dynamic graph gives all its edges.
+"""GraphML and GEXF, read whole. XML entities are refused: they could read other files or expand without end.
 
-networkx gets a plain copy of the file: it refuses mixed directions and unknown types, and expands entities.
-
-XML, parsed without entities, which could read other files or expand without end.
-
-GraphML, read whole. Nested graphs are flattened, and entities are refused.
+GraphML's nested graphs are flattened. GEXF's times and drawings are left out, so a dynamic graph gives all
+its edges. networkx reads GEXF from a simplified copy, since it refuses mixed directions and unknown types,
+and expands entities.
 """
 
 from __future__ import annotations
@@ -15,7 +13,6 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-import networkx as nx
 from defusedxml import DefusedXmlException, ElementTree
 
 from graphgen.errors import InputError
@@ -35,49 +32,11 @@ _OTHER_ROOTS = {
     "Workbook": "an Excel 2003 XML workbook",
 }
 
-
-def tag_of(element: Element) -> str:
-    return element.tag.rpartition("}")[2]
-
-
-def elements(file: TextFile, form: str) -> Iterator[tuple[Element, int]]:
-    """Each element of a GraphML or GEXF file as it closes, with its depth."""
-    text = file.whole(form)
-    skipped = text[: len(text) - len(text.lstrip())].count("\n")  # XML allows nothing before its declaration
-    depth = 0
-    try:
-        for event, element in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
-            if depth == 0 and (root := tag_of(element)) != form.lower():
-                what = _OTHER_ROOTS.get(root, f"XML with the root <{root}>")
-                raise InputError(f"{file.name} is {what}, and not {form}. Export it as GraphML, GEXF or CSV.")
-            depth += 1 if event == "start" else -1
-            if event == "end":
-                yield element, depth
-    except ElementTree.ParseError as error:
-        raise InputError(
-            f"line {error.position[0] + skipped} of {file.name} is not well-formed XML: "
-            f"{str(error).rpartition(': line')[0]}. Mend it there."
-        ) from None
-    except DefusedXmlException:
-        raise InputError(
-            f"{file.name} declares XML entities, which are not read. Write them out in full."
-        ) from None
-
-
 _RESERVED_FIELDS = {"node": ("id",), "edge": ("source", "target")}
 
-
-def _fields(element: Element, keys: dict[str, str], defaults: dict[str, Any]) -> dict[str, Any]:
-    reserved = _RESERVED_FIELDS[tag_of(element)]
-    data = dict(defaults)
-    for child in element:
-        if tag_of(child) == "data" and len(child) == 0:  # data with children is a drawing
-            key = child.get("key", "")
-            data[keys.get(key, key)] = child.text
-    return {
-        **{name: element.get(name) for name in reserved},
-        **{f"data.{name}" if name in reserved else name: value for name, value in data.items()},
-    }
+_NAMESPACE = "{http://www.gexf.net/1.2draft}"
+_LEFT_OUT = {"spells", "slices", "parents"}
+_LEFT_OUT_FIELDS = ("start", "end", "mode", "timeformat", "type")
 
 
 def open_graphml(file: TextFile, hints: Hints) -> Table:
@@ -86,12 +45,12 @@ def open_graphml(file: TextFile, hints: Hints) -> Table:
     found: dict[str, list[dict[str, Any]]] = {"node": [], "edge": []}
     graphs = []
     directions = []
-    for element, depth in elements(file, "GraphML"):
-        tag = tag_of(element)
+    for element, depth in _elements(file, "GraphML"):
+        tag = _tag_of(element)
         if tag == "key":
             key = element.get("id", "")
             name = keys[key] = element.get("attr.name") or key
-            default = next((child.text for child in element if tag_of(child) == "default"), None)
+            default = next((child.text for child in element if _tag_of(child) == "default"), None)
             for kind, fields in defaults.items():
                 if element.get("for", "all") in (kind, "all"):
                     fields[name] = default
@@ -109,25 +68,52 @@ def open_graphml(file: TextFile, hints: Hints) -> Table:
     return graph_table(file.name, found["node"], found["edge"], arcs, hints)
 
 
-_NAMESPACE = "{http://www.gexf.net/1.2draft}"
-_LEFT_OUT = {"spells", "slices", "parents"}
-_LEFT_OUT_FIELDS = ("start", "end", "mode", "timeformat", "type")
+def _fields(element: Element, keys: dict[str, str], defaults: dict[str, Any]) -> dict[str, Any]:
+    reserved = _RESERVED_FIELDS[_tag_of(element)]
+    data = dict(defaults)
+    for child in element:
+        if _tag_of(child) == "data" and len(child) == 0:  # data with children is a drawing
+            key = child.get("key", "")
+            data[keys.get(key, key)] = child.text
+    return {
+        **{name: element.get(name) for name in reserved},
+        **{f"data.{name}" if name in reserved else name: value for name, value in data.items()},
+    }
 
 
-class _Plain:
+def open_gexf(file: TextFile, hints: Hints) -> Table:
+    import networkx as nx  # slow to load, and GraphML does without it
+
+    plain = _PlainGexf(file)
+    try:
+        graph = nx.read_gexf(io.BytesIO(tostring(plain.root)))
+        defaults = graph.graph.get("node_default", {})
+        nodes = [{**plain.fields(data, defaults), "id": node} for node, data in graph.nodes(data=True)]
+        listed = sorted(graph.edges(data=True), key=lambda edge: int(edge[2]["id"]))
+    except (nx.NetworkXError, ValueError, LookupError, TypeError, RuntimeError) as error:
+        raise InputError(f"{file.name} is not valid GEXF ({error}). Export it again.") from None
+    weights = {"weight": 1.0} if any("weight" in data for _, _, data in listed) else {}
+    arcs = [
+        (plain.directions[int(data.pop("id"))] or plain.defaults[0]) == "directed" for _, _, data in listed
+    ]
+    edges = [{**plain.fields(data, weights), "source": one, "target": other} for one, other, data in listed]
+    return graph_table(file.name, nodes, edges, arcs, hints)
+
+
+class _PlainGexf:
     """A GEXF document as one static, directed graph whose values are all text."""
 
     def __init__(self, file: TextFile) -> None:
-        self.ways: list[str | None] = []  # of each edge, whose id becomes its place here
+        self.directions: list[str | None] = []  # one for each edge, whose id becomes its place here
         self.lists: set[str] = set()  # the titles of attributes that hold lists
         self.defaults: list[str] = []  # each graph's direction
-        for self.root, _ in elements(file, "GEXF"):
+        for self.root, _ in _elements(file, "GEXF"):
             self._simplify(self.root)
         if len(self.defaults) != 1:
             raise InputError(f"{file.name} holds {len(self.defaults)} graphs. Save one graph in a file.")
 
     def _simplify(self, element: Element) -> None:
-        tag = tag_of(element)
+        tag = _tag_of(element)
         kind = element.get("type")
         element.tag = _NAMESPACE + ("unused" if tag in _LEFT_OUT else tag)
         for name in _LEFT_OUT_FIELDS:
@@ -136,8 +122,8 @@ class _Plain:
             self.defaults.append(element.get("defaultedgetype", "undirected"))
             element.set("defaultedgetype", "directed")
         elif tag == "edge":
-            element.set("id", str(len(self.ways)))
-            self.ways.append(kind)
+            element.set("id", str(len(self.directions)))
+            self.directions.append(kind)
         elif tag == "attribute":
             title = element.get("title") or element.get("id") or ""
             element.attrib |= {
@@ -155,16 +141,29 @@ class _Plain:
         }
 
 
-def open_gexf(file: TextFile, hints: Hints) -> Table:
-    plain = _Plain(file)
+def _tag_of(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def _elements(file: TextFile, form: str) -> Iterator[tuple[Element, int]]:
+    """Each element of a GraphML or GEXF file as it closes, with its depth."""
+    text = file.whole(form)
+    skipped = text[: len(text) - len(text.lstrip())].count("\n")  # XML allows nothing before its declaration
+    depth = 0
     try:
-        graph = nx.read_gexf(io.BytesIO(tostring(plain.root)))
-        defaults = graph.graph.get("node_default", {})
-        nodes = [{**plain.fields(data, defaults), "id": node} for node, data in graph.nodes(data=True)]
-        listed = sorted(graph.edges(data=True), key=lambda edge: int(edge[2]["id"]))
-    except (nx.NetworkXError, ValueError, LookupError, TypeError, RuntimeError) as error:
-        raise InputError(f"{file.name} is not valid GEXF ({error}). Export it again.") from None
-    weights = {"weight": 1.0} if any("weight" in data for _, _, data in listed) else {}
-    arcs = [(plain.ways[int(data.pop("id"))] or plain.defaults[0]) == "directed" for _, _, data in listed]
-    edges = [{**plain.fields(data, weights), "source": one, "target": other} for one, other, data in listed]
-    return graph_table(file.name, nodes, edges, arcs, hints)
+        for event, element in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+            if depth == 0 and (root := _tag_of(element)) != form.lower():
+                what = _OTHER_ROOTS.get(root, f"XML with the root <{root}>")
+                raise InputError(f"{file.name} is {what}, and not {form}. Export it as GraphML, GEXF or CSV.")
+            depth += 1 if event == "start" else -1
+            if event == "end":
+                yield element, depth
+    except ElementTree.ParseError as error:
+        raise InputError(
+            f"line {error.position[0] + skipped} of {file.name} is not well-formed XML: "
+            f"{str(error).rpartition(': line')[0]}. Mend it there."
+        ) from None
+    except DefusedXmlException:
+        raise InputError(
+            f"{file.name} declares XML entities, which are not read. Write them out in full."
+        ) from None

@@ -1,4 +1,4 @@
-"""A parsed `--where`: tests of columns, joined by `and` and `or`.
+"""A parsed filter: tests of columns, joined by `and` and `or`.
 
 `not` is worked into the tests as they are parsed. So a test of a missing cell is simply false, which gives
 what SQL's three-valued logic gives.
@@ -30,7 +30,7 @@ class Test:
     column: str  # as the user spelled it
     operator: str
     values: tuple[Value, ...] = ()
-    other_column: str | None = None  # in place of a value
+    other_column: str | None = None  # set where the column is compared with another, and not with a value
 
     @property
     def columns(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The grammar of `--where`, which is a part of SQL's. The text is parsed here, and reaches no engine."""
+"""The grammar of a filter, which is a part of SQL's. The text is parsed here, and reaches no engine."""
 
 from __future__ import annotations
 
@@ -164,7 +164,7 @@ def _column(node: Any) -> str:
 
 
 def _value(node: Any) -> Value:
-    """A date is text until it meets its column, and a truth value is 1 or 0."""
+    """The value of a literal. A date is text until it meets its column, and a truth value is 1 or 0."""
     [token] = node.children
     if token.type == "NUMBER":
         if not math.isfinite(float(token)):

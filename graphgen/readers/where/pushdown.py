@@ -1,11 +1,10 @@
-"""`--where` for Spark's planner, which passes over partitions and row groups by it.
+"""Passing over the files, partitions and row groups in which no row can meet a condition.
 
-Spark is given columns and values, never the user's text. It keeps at least the rows that pass, and tasks
-test each of those again, so the answer does not depend on Spark's casts or its time zone.
+Whatever is in doubt is read, and tasks test every row that they get. So this only saves time.
 
-Which files or row groups may hold a row that `--where` keeps, by what is known without reading them.
-
-Whatever is in doubt is read. The rows themselves are always tested, so this only saves time.
+`possible` decides from the values and bounds that are known without reading. `for_spark` lets Spark's planner
+decide. Spark is given columns and values, never the user's text, and keeps at least the rows that pass, so
+the answer does not depend on its casts or its time zone.
 """
 
 from __future__ import annotations
@@ -28,43 +27,56 @@ from graphgen.readers.columns.numbers import Numbers
 from graphgen.readers.names import folded
 from graphgen.readers.table import Rows, holds_text
 from graphgen.readers.where.conditions import All, Condition, Test
-from graphgen.readers.where.row_filter import DAY_SEPARATORS, Cells, as_time, is_number, is_time
+from graphgen.readers.where.row_filter import DAY_SEPARATORS, FilterColumn, as_time, is_number, is_time
 
 if TYPE_CHECKING:
     from pyspark.sql import Column
 
+# For a column's name: its one value in each piece, or its bounds there, or nothing.
+_Statistics = Callable[[str], "pa.Array | Bounds | None"]
+
+_TYPED_COLUMN = FilterColumn(Numbers("", "point"), typed=True)
+
+_OPERATORS = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_INTEGERS = ("tinyint", "smallint", "int", "bigint")
+_ANY_ZONE = timedelta(days=2)  # more than Python's and the session's zones can move a time together
+_MOST_PARTS = 100  # Spark's planner recurses once for each
+
+_SparkColumns = Callable[[str], "tuple[Column, str] | None"]  # from a name to its column, and that one's type
+
 
 class Bounds(NamedTuple):
-    """Of one column, in each of some pieces of a table. Null where it is not known."""
+    """The least and greatest value of one column in each piece of a table, or null where not known."""
 
     low: pa.Array
     high: pa.Array
 
 
-# For a column's name: its one value in each piece, or its bounds there, or nothing.
-Knowledge = Callable[[str], "pa.Array | Bounds | None"]
-
-_CELLS = Cells(Numbers("", "point"), typed=True)
-
-
 def meant(columns: Sequence[str], name: str) -> str | None:
-    """The column that a name stands for, if just one."""
+    """The column that a name stands for, or None unless there is exactly one."""
     same = [each for each in columns if each == name] or [c for c in columns if folded(c) == folded(name)]
     return same[0] if len(same) == 1 else None
 
 
-def possible(condition: Condition, pieces: int, knowledge: Knowledge) -> Array:
+def possible(condition: Condition, pieces: int, statistics: _Statistics) -> Array:
     """For each piece, whether a row of it may pass."""
     if not isinstance(condition, Test):
         join = np.logical_and if isinstance(condition, All) else np.logical_or
-        return join.reduce([possible(part, pieces, knowledge) for part in condition.parts])
+        return join.reduce([possible(part, pieces, statistics) for part in condition.parts])
     # A value that does not fit its column is refused where the rows are read.
     with contextlib.suppress(InputError, pa.ArrowException):
-        known = knowledge(condition.column) if pieces and condition.other_column is None else None
+        known = statistics(condition.column) if pieces and condition.other_column is None else None
         if isinstance(known, Bounds):
             return _within(condition, known)
         if known is not None:
-            return _CELLS.passing(condition, _rows(known))
+            return _TYPED_COLUMN.passing(condition, _rows(known))
     return np.ones(pieces, bool)
 
 
@@ -77,17 +89,17 @@ def _within(test: Test, bounds: Bounds) -> Array:
     if not _keeps_order(test, bounds):
         return anything
     if test.operator == "days":
-        (low, high) = (_CELLS.days(_rows(each)) for each in bounds)
+        (low, high) = (_TYPED_COLUMN.days(_rows(each)) for each in bounds)
         (least, most) = test.days
     elif test.operator in ("=", "in", "<", "<=", ">", ">="):
-        (low, values), (high, _) = (_CELLS.comparable(_rows(each), test.values) for each in bounds)
+        (low, values), (high, _) = (_TYPED_COLUMN.comparable(_rows(each), test.values) for each in bounds)
         least, most = pc.min_max(values).values()
     else:
         return anything
-    starts_in_time = (pc.less if test.operator == "<" else pc.less_equal)(low, most).fill_null(True)
-    lasts_till_then = (pc.greater if test.operator == ">" else pc.greater_equal)(high, least).fill_null(True)
-    needed = {"<": [starts_in_time], ">": [lasts_till_then]}.get(
-        test.operator[0], [starts_in_time, lasts_till_then]
+    starts_low_enough = (pc.less if test.operator == "<" else pc.less_equal)(low, most).fill_null(True)
+    ends_high_enough = (pc.greater if test.operator == ">" else pc.greater_equal)(high, least).fill_null(True)
+    needed = {"<": [starts_low_enough], ">": [ends_high_enough]}.get(
+        test.operator[0], [starts_low_enough, ends_high_enough]
     )
     return np.all([np.asarray(each) for each in needed], axis=0)
 
@@ -105,12 +117,12 @@ def _keeps_order(test: Test, bounds: Bounds) -> bool:
 def possible_row_groups(
     parquet: Any, groups: Sequence[int], condition: Condition | None, stored_as: Callable[[str], str | None]
 ) -> list[int]:
-    """Of a `ParquetFile`. `stored_as` gives the file's name for a column."""
+    """The row groups of a `ParquetFile` that may pass. `stored_as` gives the file's name for a column."""
     if condition is None or not groups:
         return list(groups)
     paths = [parquet.schema.column(at).path for at in range(parquet.metadata.num_columns)]
 
-    def knowledge(name: str) -> Bounds | None:
+    def statistics(name: str) -> Bounds | None:
         stored = stored_as(name)
         if stored is None or paths.count(stored) != 1 or stored not in parquet.schema_arrow.names:
             return None
@@ -122,26 +134,11 @@ def possible_row_groups(
             return Bounds(*(pa.array(side, kind) for side in zip(*pairs, strict=True)))
         return None
 
-    return np.array(groups)[possible(condition, len(groups), knowledge)].tolist()
+    return np.array(groups)[possible(condition, len(groups), statistics)].tolist()
 
 
-_OPERATORS = {
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
-_INTEGERS = ("tinyint", "smallint", "int", "bigint")
-_ANY_ZONE = timedelta(days=2)  # more than Python's and the session's zones can move a time together
-_MOST_PARTS = 100  # Spark's planner recurses once for each
-
-Columns = Callable[[str], "tuple[Column, str] | None"]  # from a name to its column, and that one's type
-
-
-def for_spark(condition: Condition, columns: Columns) -> Column | None:
-    """None where Spark can rule nothing out."""
+def for_spark(condition: Condition, columns: _SparkColumns) -> Column | None:
+    """A Spark filter that keeps at least the rows that pass, or None where Spark can rule nothing out."""
     if isinstance(condition, Test):
         found = columns(condition.column) if condition.other_column is None else None
         with contextlib.suppress(ValueError, OverflowError):  # a misfit is refused where the rows are read

@@ -1,6 +1,7 @@
-"""The rows of a table that `--where` keeps.
+"""The rows of a table that meet a condition.
 
-One test of `--where` on one column of cells, whatever their type.
+`filtered` wraps a conversion, so that it sees only those rows. A `FilterColumn` applies one test to one
+column, whatever the type of its cells.
 """
 
 from __future__ import annotations
@@ -18,14 +19,15 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
+from graphgen.messages import Text
 from graphgen.readers import names
 from graphgen.readers.columns.cells import as_text
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.ids import TEXT, uuids_as_text
-from graphgen.readers.table import Conversion, Rows, Table, Tally, holds_text, shown
+from graphgen.readers.table import Conversion, Rows, Table, Tally, excerpt, holds_text
 from graphgen.readers.where.conditions import All, Condition, Test, Value, tests_in
 
-COMPARISONS = {
+_COMPARISONS = {
     "=": "equal",
     "!=": "not_equal",
     "<": "less",
@@ -39,28 +41,108 @@ _TIME = pa.timestamp("us")
 _DAY = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d)[-/.]?(?P<day>\d\d)(?:\D|$)"
 
 
-def is_time(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
+def filtered(
+    conversion: Conversion, table: Table, condition: Condition | None, option: Text, decimal: str | None
+) -> Conversion:
+    """The conversion, applied only to the rows that meet the condition. Errors name `option`."""
+    if condition is None:
+        return conversion
+    wanted = list(conversion.wanted)
+    named = {}
+    for test in tests_in(condition):
+        for name in test.columns:
+            column = _find(table, name, option, is_on_the_right=name == test.other_column)
+            if name not in named:
+                wanted += [] if column in wanted else [column]
+                named[name] = _Operand(
+                    wanted.index(column),
+                    cells_of(table, column, decimal),
+                    not table.typed and looks_numeric(table, column),
+                )
+    return _RowFilter(wanted, conversion, condition, named)
 
 
-def is_number(kind: pa.DataType) -> bool:
-    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
-    return any(is_kind(kind) for is_kind in kinds)
+def cells_of(table: Table, column: int, decimal: str | None) -> FilterColumn:
+    decimal = decimal or ("point" if table.typed else None)  # as a program writes its numbers
+    if table.is_remote:
+        return FilterColumn(Numbers(names.spelled(table, column), decimal), table.typed)
+    return FilterColumn(Numbers.of(table, column, decimal), table.typed)
 
 
-def as_time(value: Value) -> datetime:
-    """In UTC, and without a zone. Raises ValueError."""
-    time = datetime.fromisoformat(str(value))
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+def _find(table: Table, name: str, option: Text, is_on_the_right: bool) -> int:
+    try:
+        return names.find_column(table, name, option)
+    except InputError as error:
+        if is_on_the_right:
+            raise InputError(
+                error.message, fix=f"If it is a value, put it in single quotes: '{name}'."
+            ) from None
+        if not table.header:
+            raise InputError(error.message, fix='Write it as "3" > 0.') from None
+        raise
 
 
-def as_flags(truths: pa.Array) -> Array:
-    return np.asarray(truths.fill_null(False))
+class _Operand(NamedTuple):
+    """A column that the condition names."""
+
+    at: int  # its place among the wanted columns
+    cells: FilterColumn
+    is_numeric_text: bool
 
 
 @dataclass(frozen=True)
-class Cells:
-    """How to read a column that `--where` names. Each method takes `Rows` with that column alone."""
+class _RowFilter(Conversion):
+    wanted: list[int]  # those of `inner` first
+    inner: Conversion
+    condition: Condition
+    named: Mapping[str, _Operand]
+
+    @property
+    def prefix(self) -> str:  # type: ignore[override]
+        return self.inner.prefix
+
+    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
+        kept = self._passing(self.condition, rows, np.arange(len(rows.columns[0])))
+        left_out = len(rows.columns[0]) - len(kept)
+        tally.counts.update(rows=left_out, filtered_rows=left_out)
+        if len(kept):
+            yield from self.inner.convert(rows.taken(kept, range(len(self.inner.wanted))), tally)
+
+    def _passing(self, condition: Condition, rows: Rows, places: Array) -> Array:
+        """Those of `places` that pass. A row that an earlier test decides is not read again, or refused."""
+        if isinstance(condition, Test):
+            return places[self._mask(condition, rows, places)] if len(places) else places
+        if isinstance(condition, All):
+            for part in condition.parts:
+                places = self._passing(part, rows, places)
+            return places
+        passed = np.zeros(len(rows.columns[0]), bool)
+        for part in condition.parts:
+            passed[self._passing(part, rows, places[~passed[places]])] = True
+        return np.flatnonzero(passed)
+
+    def _mask(self, test: Test, rows: Rows, places: Array) -> Array:
+        sides = [(self.named[name], rows.taken(places, [self.named[name].at])) for name in test.columns]
+        if test.other_column is None:
+            [(column, cells)] = sides
+            return column.cells.passing(test, cells)
+        # Ids are equal as they are written, but 9 is less than 10.
+        as_numbers = test.operator not in ("=", "!=") and all(column.is_numeric_text for column, _ in sides)
+        both = [(column.cells.floats if as_numbers else column.cells.plain)(cells) for column, cells in sides]
+        if any(holds_text(each.type) for each in both) and test.operator in ("=", "!="):
+            both = [each.cast(pa.large_string()) for each in both]
+        try:
+            return _as_mask(pc.call_function(_COMPARISONS[test.operator], both))
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise InputError(
+                f'the columns "{test.column}" and "{test.other_column}" have the types {both[0].type} and '
+                f"{both[1].type}, which do not compare. Compare each with a value."
+            ) from None
+
+
+@dataclass(frozen=True)
+class FilterColumn:
+    """How to read a column that a condition names. Each method takes `Rows` with that column alone."""
 
     numbers: Numbers
     typed: bool  # if not, an empty cell is missing
@@ -83,11 +165,11 @@ class Cells:
             cells, values = self.comparable(rows, test.values)
             if operator[0] in "<>" and cells.type == TEXT and re.match(_ISO_DATE, str(test.values[0])):
                 self._check_dates(cells, rows)
-            truths = pc.call_function(COMPARISONS[operator], [cells, values[0]])
-        return as_flags(truths if wanted else pc.invert(truths))
+            truths = pc.call_function(_COMPARISONS[operator], [cells, values[0]])
+        return _as_mask(truths if wanted else pc.invert(truths))
 
     def plain(self, rows: Rows) -> pa.Array:
-        """With null for a missing cell. Times are in UTC."""
+        """The cells, with null for a missing one, and with times in UTC."""
         cells = rows.columns[0]
         cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
         cells = uuids_as_text(cells)
@@ -129,21 +211,22 @@ class Cells:
         parts = pc.extract_regex(coded.dictionary, _DAY).flatten()
         spelled = pc.binary_join_element_wise(*(each.cast(pa.string()) for each in parts), "-")
         days = pc.strptime(spelled, "%Y-%m-%d", "s", error_is_null=True).cast(pa.date32())
-        is_day = as_flags(pc.equal(days.cast(pa.string()), spelled))  # which February 30 is not
+        is_day = _as_mask(pc.equal(days.cast(pa.string()), spelled))  # which February 30 is not
         if not is_day.all():
             row = pc.index(coded.indices, int(np.argmin(is_day))).as_py()
             raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is not a "
-                "date. A range of days needs dates or times, or the likes of 2026-03-02 or 20260302."
+                f"{rows.where(row)} has {excerpt(cells[row])} in column {self.numbers.column}, which is "
+                "not a date.",
+                fix="A range of days needs dates or times, or the likes of 2026-03-02 or 20260302.",
             )
         return days.take(coded.indices)
 
     def _check_dates(self, cells: pa.Array, rows: Rows) -> None:
-        """As text, dates are in order only if they are spelled as the value is."""
-        if (other := as_flags(pc.invert(pc.match_substring_regex(cells, _ISO_DATE)))).any():
+        """Refuse dates that are not spelled YYYY-MM-DD, since as text they would be out of order."""
+        if (other := _as_mask(pc.invert(pc.match_substring_regex(cells, _ISO_DATE)))).any():
             row = int(np.argmax(other))
             raise InputError(
-                f"{rows.where(row)} has {shown(cells[row])} in column {self.numbers.column}, which is "
+                f"{rows.where(row)} has {excerpt(cells[row])} in column {self.numbers.column}, which is "
                 "compared with a date. Write its dates like 2026-03-02, or if the year is first, use a range."
             )
 
@@ -166,101 +249,25 @@ class Cells:
 
     def _misfit(self, value: Value, holding: str, examples: str) -> InputError:
         return InputError(
-            f"column {self.numbers.column} holds {holding}, and is compared with {shown(value)}. "
+            f"column {self.numbers.column} holds {holding}, and is compared with {excerpt(value)}. "
             f"Write a value such as {examples}."
         )
 
 
-class _Named(NamedTuple):
-    """A column that the condition names."""
-
-    at: int  # its place among the wanted columns
-    cells: Cells
-    is_numeric_text: bool
+def is_time(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
-def filtered(
-    conversion: Conversion, table: Table, condition: Condition | None, flag: str, decimal: str | None
-) -> Conversion:
-    """`conversion`, of the rows that meet the condition."""
-    if condition is None:
-        return conversion
-    wanted = list(conversion.wanted)
-    named = {}
-    for test in tests_in(condition):
-        for name in test.columns:
-            column = _find(table, name, flag, is_on_the_right=name == test.other_column)
-            if name not in named:
-                wanted += [] if column in wanted else [column]
-                named[name] = _Named(
-                    wanted.index(column),
-                    cells_of(table, column, decimal),
-                    not table.typed and looks_numeric(table, column),
-                )
-    return _Filtered(wanted, conversion, condition, named)
+def is_number(kind: pa.DataType) -> bool:
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
+    return any(is_kind(kind) for is_kind in kinds)
 
 
-def cells_of(table: Table, column: int, decimal: str | None) -> Cells:
-    decimal = decimal or ("point" if table.typed else None)  # as a program writes its numbers
-    if table.is_remote:
-        return Cells(Numbers(names.spelled(table, column), decimal), table.typed)
-    return Cells(Numbers.of(table, column, decimal), table.typed)
+def as_time(value: Value) -> datetime:
+    """A value as a time in UTC, without a zone. It raises ValueError if the value is no time."""
+    time = datetime.fromisoformat(str(value))
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
-def _find(table: Table, name: str, flag: str, is_on_the_right: bool) -> int:
-    try:
-        return names.find_column(table, name, flag)
-    except InputError as error:
-        if is_on_the_right:
-            raise InputError(f"{error} If it is a value, put it in single quotes: '{name}'.") from None
-        raise InputError(str(error) if table.header else f'{error} Write it as "3" > 0.') from None
-
-
-@dataclass(frozen=True)
-class _Filtered(Conversion):
-    wanted: list[int]  # those of `inner` first
-    inner: Conversion
-    condition: Condition
-    named: Mapping[str, _Named]
-
-    @property
-    def prefix(self) -> str:  # type: ignore[override]
-        return self.inner.prefix
-
-    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        kept = self._passing(self.condition, rows, np.arange(len(rows.columns[0])))
-        left_out = len(rows.columns[0]) - len(kept)
-        tally.counts.update(rows=left_out, filtered_rows=left_out)
-        if len(kept):
-            yield from self.inner.convert(rows.taken(kept, range(len(self.inner.wanted))), tally)
-
-    def _passing(self, condition: Condition, rows: Rows, places: Array) -> Array:
-        """Those of `places` that pass. A row that is settled is not looked at again, so nor is it refused."""
-        if isinstance(condition, Test):
-            return places[self._flags(condition, rows, places)] if len(places) else places
-        if isinstance(condition, All):
-            for part in condition.parts:
-                places = self._passing(part, rows, places)
-            return places
-        passed = np.zeros(len(rows.columns[0]), bool)
-        for part in condition.parts:
-            passed[self._passing(part, rows, places[~passed[places]])] = True
-        return np.flatnonzero(passed)
-
-    def _flags(self, test: Test, rows: Rows, places: Array) -> Array:
-        sides = [(self.named[name], rows.taken(places, [self.named[name].at])) for name in test.columns]
-        if test.other_column is None:
-            [(column, cells)] = sides
-            return column.cells.passing(test, cells)
-        # Ids are equal as they are written, but 9 is less than 10.
-        as_numbers = test.operator not in ("=", "!=") and all(column.is_numeric_text for column, _ in sides)
-        both = [(column.cells.floats if as_numbers else column.cells.plain)(cells) for column, cells in sides]
-        if any(holds_text(each.type) for each in both) and test.operator in ("=", "!="):
-            both = [each.cast(pa.large_string()) for each in both]
-        try:
-            return as_flags(pc.call_function(COMPARISONS[test.operator], both))
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            raise InputError(
-                f'the columns "{test.column}" and "{test.other_column}" have the types {both[0].type} and '
-                f"{both[1].type}, which do not compare. Compare each with a value."
-            ) from None
+def _as_mask(truths: pa.Array) -> Array:
+    return np.asarray(truths.fill_null(False))
