@@ -1,4 +1,4 @@
-"""Cutting work into parts."""
+"""Arithmetic for cutting work into parts."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ Item = TypeVar("Item")
 
 
 def ceil_div(total: int, size: int) -> int:
-    """How many parts of `size` hold `total`. Exact for integers of any size."""
+    """Return how many parts of `size` it takes to hold `total`. It is exact for integers of any size."""
     return -(-total // size)
 
 
@@ -19,7 +19,7 @@ def round_up(count: int, step: int) -> int:
 
 
 def share(total: int, part: int, parts: int) -> tuple[int, int]:
-    """One of `parts` equal ranges of [0, total)."""
+    """Cut [0, total) into `parts` ranges of nearly equal length, and return the start and stop of one."""
     return total * part // parts, total * (part + 1) // parts
 
 

@@ -1,1 +1,1 @@
-"""Keeps `python -m graphgen.cluster.jars` at its documented name."""
+"""The home of the command `python -m graphgen.cluster.jars`, whose work `engine.spark.jars` does."""

@@ -9,5 +9,5 @@ if __name__ == "__main__":
     try:
         print(",".join(map(str, local_jars(Release.installed()) or fetch_jars(Release.installed()))))
     except GraphgenError as problem:
-        print(f"error: {problem}", file=sys.stderr)
+        print("error:", problem, file=sys.stderr)
         sys.exit(problem.exit_code)

@@ -4,7 +4,7 @@ An algorithm is a series of stages. A stage is a pure function of a `Task`, run 
 it reads the blocks that were sent to it, sends blocks of its own, and returns a small result to the
 driver. An engine may run a task twice, so whatever else a task writes must be the same every time.
 
-The one superstep loop: stages that each receive what the one before sent, until there is no next.
+An algorithm that iterates uses `run_supersteps`, in which each stage receives what the one before sent.
 """
 
 from __future__ import annotations
@@ -18,20 +18,21 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import pyarrow as pa
 
-from graphgen.engine.block_store import Discards
+from graphgen.engine.block_store import DiscardedFiles
 from graphgen.engine.mail import NO_MAIL, Mail, Routing, addressed_mail
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import Report, Task
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import work_folders
 
 if TYPE_CHECKING:
-    from graphgen.engine.spark.engine import SparkEngine
+    from pyspark.sql import DataFrame, SparkSession
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -45,6 +46,24 @@ class Stage(NamedTuple, Generic[Result]):
     mail: Mail
 
 
+class SparkAccess(Protocol):
+    """What an engine that runs on Spark offers beyond stages. `Engine.as_spark` gives it."""
+
+    @property
+    def started(self) -> bool:
+        """Whether the session exists yet."""
+
+    @property
+    def spark(self) -> SparkSession:
+        """The session, which is started if there is none."""
+
+    def running(self, label: str) -> contextlib.AbstractContextManager[None]:
+        """Time a phase of Spark jobs, and explain its failure if the cause lies in the deployment."""
+
+    def stage_over(self, label: str, frame: DataFrame, work: BatchWork[Result]) -> Stage[Result]:
+        """Run a stage with a task for each partition of `frame`."""
+
+
 class Engine(ABC):
     """Runs stages, and keeps the record of one run's phases. Leaving it as a context frees what it holds."""
 
@@ -53,7 +72,7 @@ class Engine(ABC):
     def __init__(self) -> None:
         self.timings: dict[str, float] = {}
         self.on_phase: Callable[[str], None] = lambda label: None
-        self._discards = Discards()
+        self._discards = DiscardedFiles()
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +82,8 @@ class Engine(ABC):
 
     @property
     @abstractmethod
-    def resources(self) -> Resources: ...
+    def resources(self) -> Resources:
+        """The cores and memory that an algorithm may plan its tasks with."""
 
     @abstractmethod
     def stage(
@@ -75,18 +95,21 @@ class Engine(ABC):
     def map(
         self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False
     ) -> list[Result]:
-        """`[work(item) for item in items]`: a stage without blocks.
+        """Return `[work(item) for item in items]`, as a stage whose tasks neither receive nor send blocks.
 
         `plain_python` says that the work holds the GIL, so that threads would take turns.
         """
 
     @abstractmethod
     def progress(self) -> tuple[int, int] | None:
-        """The finished tasks of the stage that is running, and all its tasks. For any thread to ask."""
+        """Count the finished tasks of the running stage, and all its tasks. Any thread may ask."""
 
-    def as_spark(self, need: str) -> SparkEngine:
-        """This engine, for an input that only Spark reads. `need` names that input."""
-        raise InputError(f"only Spark reads {need}. Use --engine spark, or leave out --engine.")
+    def as_spark(self, need: str) -> SparkAccess:
+        """Give access to Spark for the input that `need` names, or raise if this engine has no Spark."""
+        raise InputError(
+            f"only Spark reads {need}.",
+            fix=("Use ", Option("engine", "spark"), ", or leave out ", Option("engine"), "."),
+        )
 
     @contextlib.contextmanager
     def phase(self, label: str) -> Iterator[None]:
@@ -104,17 +127,17 @@ class Engine(ABC):
         return {"engine": self.name, "timings": dict(self.timings)}
 
     def _addressed_stage(self, run: Callable[[], list[Report]], folder: Location, inbox: Mail) -> Stage[Any]:
-        """One whose letters come to the driver, and whose stores write into `folder`.
+        """Run a stage whose tasks write their files into `folder`, and report where each block is.
 
-        In a loop, a stage sends on the channels that it receives. Old files are not offered to other
-        machines, where an abandoned attempt could still be reading them.
+        In a loop, a stage sends on the channels that it receives, so it may write over the discarded files of
+        those. They are not offered to other machines, where an abandoned attempt could still be reading them.
         """
         with self._discards.cleared_during(folder, inbox.schemas if self.resources.local else ()):
             reports = run()
         return Stage([each.result for each in reports], addressed_mail(reports, folder, self._discards.add))
 
     def _stage_folder(self, shared: bool = False) -> Location:
-        """A new name for one stage's files: on this machine, or if `shared`, where the run's output is.
+        """Name a new folder for one stage's files: on this machine, or if `shared`, where the output is.
 
         The disk of the output is preferred, since the temporary folder is often small or in memory.
         """
@@ -129,15 +152,17 @@ class Engine(ABC):
 
 
 class Superstep(NamedTuple, Generic[Result]):
+    """One stage of a loop."""
+
     work: Callable[[Task], Result]
     tasks: int
-    routing: Routing | None = None  # of what the superstep before has sent
+    routing: Routing | None = None  # how the blocks of the superstep before reach these tasks
 
 
-class Finished(NamedTuple, Generic[Result]):
-    """The end of a loop."""
+class LoopResult(NamedTuple, Generic[Result]):
+    """What a loop of supersteps ends with."""
 
-    results: list[Result]  # of the last superstep
+    results: list[Result]  # the last superstep's, by task
     mail: Mail  # what that sent, and what every superstep set aside
     supersteps: int
 
@@ -150,7 +175,7 @@ def run_supersteps(
     inbox: Mail = NO_MAIL,
     standing: Mail = NO_MAIL,
     set_aside: Sequence[str] = (),
-) -> Finished[Result]:
+) -> LoopResult[Result]:
     """Run `first` on `inbox`, then `following(supersteps done, the last one's results)` until that is None.
 
     Every superstep also receives `standing`. What is sent on the channels `set_aside` goes to no
@@ -162,8 +187,8 @@ def run_supersteps(
         assert step is not None
         shown = f"{label}{',' if ':' in label else ':'} superstep {done}"
         results, inbox = engine.stage(shown, step.work, step.tasks, standing + inbox.routed(step.routing))
-        aside = aside + inbox.only(*set_aside)
+        aside += inbox.only(*set_aside)
         inbox = inbox.without(*set_aside)
         if (step := following(done, results)) is None:
             break
-    return Finished(results, inbox + aside, done)
+    return LoopResult(results, inbox + aside, done)

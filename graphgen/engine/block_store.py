@@ -1,8 +1,8 @@
-"""Files of blocks that nothing refers to any more: the next stage writes over them, or deletes them.
+"""Where blocks wait between two stages: in memory while a budget lasts, and then in files.
 
-Writing over a file that is in the page cache takes a third of the time of making one and deleting it.
-
-Where blocks wait between two stages: in memory while a budget lasts, and then in files.
+A file whose blocks nothing refers to any more is not deleted at once. The next stage writes over it if it
+can, which in the page cache takes a third of the time of making one file and deleting another. The rest are
+deleted in a thread while that stage runs.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 import pyarrow as pa
 
-from graphgen.engine.blocks import deserialized, serialize
+from graphgen.engine.blocks import deserialize, serialize
 from graphgen.storage.locations import Location
 
 _BUFFER_BYTES = 8 << 10  # Arrow writes the head of a block in several small pieces
@@ -30,20 +30,22 @@ class Budget:
         self.left = limit
         self._lock = threading.RLock()  # the garbage collector may end a claim while this thread makes one
 
-    def claim(self, size: int) -> Claim | None:
-        """`size` bytes for as long as the claim is referred to, or None if there are not that many left."""
+    def claim(self, size: int) -> _Claim | None:
+        """Reserve `size` bytes for as long as the claim is referred to. Returns None if too few are left."""
         with self._lock:
             if size > self.left:
                 return None
             self.left -= size
-        return Claim(self, size)
+        return _Claim(self, size)
 
     def give_back(self, size: int) -> None:
         with self._lock:
             self.left += size
 
 
-class Claim:
+class _Claim:
+    """Bytes of a budget, which go back to it when this is freed."""
+
     def __init__(self, budget: Budget, size: int) -> None:
         self._budget = budget
         self._size = size
@@ -52,15 +54,17 @@ class Claim:
         self._budget.give_back(self._size)
 
 
-class InMemory(NamedTuple):
+class _MemoryBlock(NamedTuple):
     block: pa.RecordBatch
-    claim: Claim
+    claim: _Claim
 
     def load(self) -> pa.RecordBatch:
         return self.block
 
 
-class InFile(NamedTuple):
+class FileBlock(NamedTuple):
+    """A block as a span of a file."""
+
     file: Location
     offset: int
     length: int
@@ -68,21 +72,21 @@ class InFile(NamedTuple):
     def load(self) -> pa.RecordBatch:
         with self.file.open(mapped=False) as source:
             source.seek(self.offset)
-            return deserialized(source.read_buffer(self.length))
+            return deserialize(source.read_buffer(self.length))
 
 
-Stored = InMemory | InFile
+StoredBlock = _MemoryBlock | FileBlock
 
 
-def spare_folder(folder: Location) -> Location:
-    """Where a stage that writes into `folder` may find old files, by channel, to write over."""
+def _spare_folder(folder: Location) -> Location:
+    """Return where a stage that writes into `folder` may find old files, by channel, to write over."""
     return folder / "#spare"
 
 
-class Store:
-    """One task's blocks. Those that the budget refuses go to `folder / channel`, to a file of this task.
+class BlockStore:
+    """One task's store of blocks: memory if the budget allows, else the task's file in `folder / channel`.
 
-    Without a budget, all of them do. They can be loaded once the store is closed.
+    Without a budget, all go to files. They can be loaded once the store is closed.
     """
 
     def __init__(self, folder: Location, budget: Budget | None, task: int) -> None:
@@ -98,24 +102,24 @@ class Store:
     def __exit__(self, *exception: object) -> None:
         self._open_files.close()
 
-    def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[Stored]:
-        """Slices of one batch share its memory, so they stay in memory or leave it together."""
+    def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[StoredBlock]:
+        """Store slices of one batch. They share its memory, so they all stay in memory or all leave it."""
         if self._budget and (claim := self._budget.claim(sum(block.nbytes for block in blocks))):
-            return [InMemory(block, claim) for block in blocks]
+            return [_MemoryBlock(block, claim) for block in blocks]
         return [self._write(channel, block) for block in blocks]
 
-    def _write(self, channel: str, block: pa.RecordBatch) -> InFile:
+    def _write(self, channel: str, block: pa.RecordBatch) -> FileBlock:
         if channel not in self._files:
-            file = self._folder / channel / f"{self._prefix}{uuid.uuid4().hex}"  # two attempts never meet
+            file = self._folder / channel / f"{self._prefix}{uuid.uuid4().hex}"  # a retry gets another name
             file.parent.make_folder()
-            self._files[channel] = file, self._open_files.enter_context(self._opened(file))
+            self._files[channel] = file, self._open_files.enter_context(self._open_for_writing(file))
         file, out = self._files[channel]
         offset = out.tell()
         serialize(block, out)
-        return InFile(file, offset, out.tell() - offset)
+        return FileBlock(file, offset, out.tell() - offset)
 
     @contextlib.contextmanager
-    def _opened(self, file: Location) -> Iterator[pa.NativeFile]:
+    def _open_for_writing(self, file: Location) -> Iterator[pa.NativeFile]:
         if file.is_local and self._take_spare(file):
             with open(file.path, "r+b") as old, pa.PythonFile(old, "w") as out:
                 yield out
@@ -127,8 +131,8 @@ class Store:
                 yield out
 
     def _take_spare(self, file: Location) -> bool:
-        """The one that a task of this number has written, which is likely to have the right size."""
-        spare = (spare_folder(self._folder) / file.parent.name).path
+        """Rename to `file` an old file of a task with this number, which is likely to have the right size."""
+        spare = (_spare_folder(self._folder) / file.parent.name).path
         with contextlib.suppress(FileNotFoundError):
             for name in os.listdir(spare):
                 if name.startswith(self._prefix):
@@ -137,23 +141,28 @@ class Store:
         return False
 
 
-class Discards:
+class DiscardedFiles:
+    """The folders of blocks that nothing refers to any more, which the next stage clears away."""
+
     def __init__(self) -> None:
         self._folders: list[Location] = []  # each named after its channel
 
     def add(self, folder: Location) -> None:
-        """A finalizer may call this at any time, and in any thread."""
+        """Discard a channel's folder. A finalizer may call this at any time, and in any thread."""
         self._folders.append(folder)
 
     @contextlib.contextmanager
     def cleared_during(self, folder: Location, reusable: Collection[str]) -> Iterator[None]:
-        """A stage whose stores write into `folder`. They are offered the files of the `reusable` channels."""
-        spare = spare_folder(folder)
+        """Clear the folders away while a stage writes into `folder`.
+
+        Its stores are offered the files of the `reusable` channels, and all others are deleted meanwhile.
+        """
+        spare = _spare_folder(folder)
         offered = set()
         unwanted = []
         while self._folders:
             each = self._folders.pop()
-            if each.name in reusable and each.name not in offered and _moved(each, spare / each.name):
+            if each.name in reusable and each.name not in offered and _try_to_move(each, spare / each.name):
                 offered.add(each.name)
             else:
                 unwanted.append(each)
@@ -164,7 +173,7 @@ class Discards:
             _delete(spare)
 
 
-def _moved(folder: Location, target: Location) -> bool:
+def _try_to_move(folder: Location, target: Location) -> bool:
     if not (folder.is_local and target.is_local):
         return False
     try:

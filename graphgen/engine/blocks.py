@@ -1,4 +1,4 @@
-"""Blocks: batches of rows, between numpy, Arrow and bytes."""
+"""Conversions of a block, which is a batch of rows, between numpy, Arrow and bytes."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Columns = Mapping[str, Any]  # numpy or Arrow arrays of one length
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """A column in one piece."""
+    """Return a column in one piece, which copies it only if it has several chunks."""
     if not isinstance(column, pa.ChunkedArray):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
@@ -39,7 +39,7 @@ def as_block(columns: Columns) -> pa.RecordBatch:
 
 
 def group_column(groups: Array, offsets: Array, column: Any) -> Any:
-    """`kernels.csr.grouped`, for Arrow arrays too."""
+    """Sort a numpy or Arrow column by `groups`, stably. `offsets` are their `group_offsets`."""
     if isinstance(column, np.ndarray):
         return grouped(groups, offsets, column)
     return column.take(grouped(groups, offsets, np.arange(len(groups))))
@@ -57,6 +57,6 @@ def as_bytes(block: pa.RecordBatch) -> pa.Buffer:
     return out.getvalue()
 
 
-def deserialized(data: pa.Buffer) -> pa.RecordBatch:
-    """The block that `serialize` wrote. It shares the memory of `data`."""
+def deserialize(data: pa.Buffer) -> pa.RecordBatch:
+    """Read the block that `serialize` wrote. It shares the memory of `data`."""
     return pa.ipc.open_stream(data).read_next_batch()

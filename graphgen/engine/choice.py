@@ -11,6 +11,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError, suggest
+from graphgen.messages import Option
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -26,7 +27,7 @@ def choose_engine(
     inputs: Iterable[Any] = (),
     stops_session: bool = False,
 ) -> Engine:
-    """The engine for `--engine name`. Spark does not start until a stage needs it.
+    """Make the engine called `name`, by default `auto`. Spark does not start until a stage needs it.
 
     `spark` is a session that the caller gave, or that of a DataFrame among the inputs. `inputs` are
     searched for the name of a catalog table. `stops_session`: whether a session that the engine starts
@@ -34,10 +35,16 @@ def choose_engine(
     """
     name = name or "auto"
     if name not in ENGINES:
-        raise InputError(f'--engine is "{name}". {suggest(str(name), ENGINES, "engines")}')
+        raise InputError(
+            Option("engine", subject=True), f' is "{name}".', fix=suggest(str(name), ENGINES, "engines")
+        )
     if name == "native" and master is not None:
         raise InputError(
-            "--master names a Spark cluster, which --engine native does not use. Give one of them."
+            Option("master", subject=True),
+            " names a Spark cluster, which ",
+            Option("engine", "native"),
+            " does not use.",
+            fix="Give one of them.",
         )
     has_table = any(isinstance(each, str) and each.startswith(CATALOG) for each in inputs)
     asked = master is not None or spark is not None or has_table or _surroundings_have_spark()
@@ -49,7 +56,7 @@ def choose_engine(
 
 
 def _surroundings_have_spark() -> bool:
-    """Under `spark-submit`, with SPARK_REMOTE, or beside a session that the caller has started."""
+    """Tell whether this runs under `spark-submit`, with SPARK_REMOTE, or beside a caller's session."""
     if "pyspark" in sys.modules:
         from graphgen.engine.spark.session import existing_session
 

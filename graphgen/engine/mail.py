@@ -1,17 +1,21 @@
-"""The driver's handle on blocks that tasks have sent. The blocks are freed when nothing refers to it."""
+"""`Mail`, the driver's handle on blocks that tasks have sent. They are freed when nothing refers to them.
+
+The driver joins mail, picks channels from it and routes it without touching a block. Only the stage that is
+given it as an inbox has the blocks brought to its tasks.
+"""
 
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, NamedTuple, NoReturn
 
 import pyarrow as pa
 
-from graphgen.engine.block_store import InFile
-from graphgen.engine.task import EVERYONE, Letter, Post, Report
+from graphgen.engine.block_store import FileBlock
+from graphgen.engine.task import EVERYONE, AddressedBlock, Report, TaskBlocks
 from graphgen.storage.locations import Location
 
 
@@ -28,49 +32,59 @@ class Routing(NamedTuple):
 
     @staticmethod
     def to_tasks(tasks: Sequence[int]) -> Routing:
-        """Receiver r's blocks all go to `tasks[r]`."""
+        """Route all of receiver r's blocks to `tasks[r]`."""
         return Routing(tuple(tasks), (1,) * len(tasks))
 
     @staticmethod
     def spread(ways: Sequence[int], copies: bool = False) -> Routing:
-        """The receivers have these numbers of consecutive tasks. One without a task must have no block."""
+        """Give receiver r `ways[r]` consecutive tasks. A receiver without a task must have no block."""
         return Routing(tuple(accumulate(ways[:-1], initial=0)), tuple(ways), copies)
 
     def tasks(self, sender: int, receiver: int) -> Sequence[int]:
+        """Return the tasks that get a block with this sender and receiver."""
         tasks = range(self.first[receiver], self.first[receiver] + self.ways[receiver])
         return tasks if self.copies else [tasks[sender % len(tasks)]]
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
-    """All that one stage sent on one channel."""
+class ChannelBlocks:
+    """All the blocks that one stage sent on one channel."""
 
     channel: str
     schema: pa.Schema
-    content: Any  # the engine's own: the letters, or where in Spark they are
+    content: Any  # a list of `AddressedBlock`, or the shuffle's own handle on them
 
 
 @dataclass(frozen=True)
 class Mail:
-    """Parcels, for a later stage to receive. It may be received more than once."""
+    """Blocks for a later stage to receive. They may be received more than once."""
 
-    parcels: tuple[tuple[Parcel, Routing | None], ...] = ()
+    parts: tuple[tuple[ChannelBlocks, Routing | None], ...] = ()
+
+    @staticmethod
+    def of(sent: Iterable[ChannelBlocks]) -> Mail:
+        """Make the mail in which each block goes to the task with its receiver's number."""
+        return Mail(tuple((blocks, None) for blocks in sent))
 
     def __add__(self, other: Mail) -> Mail:
-        return Mail(self.parcels + other.parcels)
+        return Mail(self.parts + other.parts)
 
     def only(self, *channels: str) -> Mail:
-        return Mail(tuple(each for each in self.parcels if each[0].channel in channels))
+        return Mail(tuple(each for each in self.parts if each[0].channel in channels))
 
     def without(self, *channels: str) -> Mail:
-        return Mail(tuple(each for each in self.parcels if each[0].channel not in channels))
+        return Mail(tuple(each for each in self.parts if each[0].channel not in channels))
 
     def routed(self, routing: Routing | None) -> Mail:
-        return Mail(tuple((parcel, routing) for parcel, _ in self.parcels))
+        return Mail(tuple((sent, routing) for sent, _ in self.parts))
 
     @property
     def schemas(self) -> dict[str, pa.Schema]:
-        return {parcel.channel: parcel.schema for parcel, _ in self.parcels}
+        return {sent.channel: sent.schema for sent, _ in self.parts}
+
+    @property
+    def parcels(self) -> tuple[tuple[ChannelBlocks, Routing | None], ...]:
+        return self.parts
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("Mail stays on the driver: give it to a stage as its inbox")
@@ -80,35 +94,36 @@ NO_MAIL = Mail()
 
 
 def sent_schemas(reports: Sequence[Report]) -> dict[str, pa.Schema]:
+    """Collect the schema of every channel that any of these tasks has sent on."""
     return {channel: schema for report in reports for channel, schema in report.sent.schemas.items()}
 
 
 def addressed_mail(reports: Sequence[Report], folder: Location, discard: Callable[[Location], None]) -> Mail:
-    """The mail of a stage whose letters come to the driver, and whose stores wrote into `folder`.
+    """Make the mail of a stage whose reports say where each block is, and which wrote into `folder`.
 
-    `discard` is given a parcel's files once nothing refers to it.
+    `discard` is given a channel's folder once nothing refers to its blocks.
     """
-    parcels = []
+    sent = []
     for channel, schema in sent_schemas(reports).items():
-        letters = [letter for report in reports for letter in report.sent.letters.get(channel, ())]
-        parcels.append(Parcel(channel, schema, letters))
-        if any(isinstance(letter.stored, InFile) for letter in letters):
-            weakref.finalize(parcels[-1], discard, folder / channel)
-    return Mail(tuple((parcel, None) for parcel in parcels))
+        blocks = [block for report in reports for block in report.sent.by_channel.get(channel, ())]
+        sent.append(ChannelBlocks(channel, schema, blocks))
+        if any(isinstance(block.stored, FileBlock) for block in blocks):
+            weakref.finalize(sent[-1], discard, folder / channel)
+    return Mail.of(sent)
 
 
-def deliver(mail: Mail, tasks: int) -> list[Post]:
+def deliver(mail: Mail, tasks: int) -> list[TaskBlocks]:
     """Sort addressed mail into what each task receives."""
     schemas = mail.schemas
-    posts = [Post(schemas=schemas) for _ in range(tasks)]
-    for parcel, routing in mail.parcels:
-        letters: list[Letter] = parcel.content
-        for letter in letters:
-            receiving: Sequence[int] = [letter.receiver]
-            if letter.receiver == EVERYONE:
+    received = [TaskBlocks(schemas=schemas) for _ in range(tasks)]
+    for sent, routing in mail.parts:
+        blocks: list[AddressedBlock] = sent.content
+        for block in blocks:
+            receiving: Sequence[int] = [block.receiver]
+            if block.receiver == EVERYONE:
                 receiving = range(tasks)
             elif routing:
-                receiving = routing.tasks(letter.sender, letter.receiver)
+                receiving = routing.tasks(block.sender, block.receiver)
             for task in receiving:
-                posts[task].letters.setdefault(parcel.channel, []).append(letter)
-    return posts
+                received[task].by_channel.setdefault(sent.channel, []).append(block)
+    return received

@@ -1,4 +1,4 @@
-"""How vertex numbers are dealt out to shards."""
+"""The partition of vertex numbers into shards, each a range."""
 
 from __future__ import annotations
 

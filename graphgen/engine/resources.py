@@ -20,15 +20,18 @@ class Resources:
     """What a run may use. To the native engine, this machine is the one executor."""
 
     slots: int  # tasks that run at once
-    workers: int  # of those, on one executor
+    workers: int  # tasks that run at once on one executor
     memory: int  # bytes that the tasks of one executor may use together
     local: bool  # whether the executors share the driver's machine
-    idle: int = WORKER_BYTES  # of each worker's share, what the interpreter and the libraries take
-    task_cores: int = 1
+    idle: int = WORKER_BYTES  # bytes of each worker's share that the interpreter and the libraries take
+    task_cores: int = 1  # cores that one task may use
 
     @property
     def task_memory(self) -> int:
-        """Bytes for one task's own data. Where that leaves next to none, smaller tasks would not help."""
+        """The bytes for one task's own data: a worker's share less `idle`, but at least an eighth of it.
+
+        Where next to nothing is left, smaller tasks would not help.
+        """
         share = self.memory // self.workers
         return max(share - self.idle, share // 8)
 
@@ -46,7 +49,7 @@ def machine_memory() -> int:
 
 
 def machine_resources(cores: int | None = None) -> Resources:
-    """This machine, with all its cores unless told otherwise."""
+    """Return this machine's resources, with all its cores unless `cores` is given."""
     cores = cores or machine_cores()
     return Resources(cores, cores, _allowed_memory(), local=True)
 

@@ -44,11 +44,11 @@ class MailedPieces:
 
 
 Source: TypeAlias = FrameSource | MailedPieces | Sequence[Piece]
-PartWork: TypeAlias = Callable[[Task, int, Batches], Result]  # is also told the part's number
+PartWork: TypeAlias = Callable[[Task, int, Batches], Result]  # the int is the part's number
 
 
 def noting(batches: Batches, notes: list[Any]) -> Batches:
-    """A piece's batches. What it returns at its end goes to `notes`."""
+    """Yield a piece's batches, and append the value that it returns at its end, if any, to `notes`."""
     returned = yield from batches  # type: ignore[func-returns-value]
     if returned is not None:
         notes.append(returned)
@@ -77,8 +77,8 @@ def read_sources(
             more = engine.as_spark("a Spark DataFrame").stage_over(label, source.frame, convert)
         else:
             continue
-        results = results + more.results
-        mail = mail + more.mail
+        results = [*results, *more.results]
+        mail += more.mail
     return Stage(results, mail)
 
 

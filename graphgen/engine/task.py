@@ -15,42 +15,42 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.block_store import Store, Stored
+from graphgen.engine.block_store import BlockStore, StoredBlock
 from graphgen.engine.blocks import Columns, as_arrays, as_block, group_column
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
 from graphgen.storage.written import Written, recording, take_in_written
 
-EVERYONE = -1  # as a receiver
+EVERYONE = -1  # the receiver of a block that goes to all tasks
 
 
-class Letter(NamedTuple):
-    """One block on its way."""
+class AddressedBlock(NamedTuple):
+    """One block, with the numbers of the task that sent it and of its receiver."""
 
     sender: int
     receiver: int
-    stored: Stored
+    stored: StoredBlock
 
 
 @dataclass
-class Post:
-    """The letters that one task receives or sends, by channel. A channel without rows still has a schema."""
+class TaskBlocks:
+    """The blocks that one task receives or sends. A channel without rows still has a schema."""
 
-    letters: dict[str, list[Letter]] = field(default_factory=dict)
+    by_channel: dict[str, list[AddressedBlock]] = field(default_factory=dict)
     schemas: dict[str, pa.Schema] = field(default_factory=dict)
     size: int = 0  # bytes sent
 
-    def without_letters(self) -> Post:
-        return Post(schemas=self.schemas, size=self.size)
+    def without_blocks(self) -> TaskBlocks:
+        return TaskBlocks(schemas=self.schemas, size=self.size)
 
 
 class Task:
-    """What a stage's function is given. Neither it nor a receiver may change an array once it is sent."""
+    """The argument of a stage's function. Once an array is sent, neither it nor a receiver may change it."""
 
-    def __init__(self, number: int, received: Post, store: Store) -> None:
+    def __init__(self, number: int, received: TaskBlocks, store: BlockStore) -> None:
         self.number = number
-        self.sent = Post()
+        self.sent = TaskBlocks()
         self._received = received
         self._store = store
 
@@ -62,24 +62,25 @@ class Task:
         return self._received.schemas[channel]
 
     def blocks(self, channel: str) -> Iterator[pa.RecordBatch]:
-        """A channel's blocks, loaded one at a time. None is empty."""
+        """Load a channel's blocks, one at a time. Each has at least one row."""
         return (block for _, block in self.blocks_by_sender(channel))
 
     def blocks_by_sender(self, channel: str) -> Iterator[tuple[int, pa.RecordBatch]]:
-        for letter in self._received.letters.get(channel, ()):
-            yield letter.sender, letter.stored.load()
+        """Load a channel's blocks, one at a time, each with the number of the task that sent it."""
+        for block in self._received.by_channel.get(channel, ()):
+            yield block.sender, block.stored.load()
 
     def blocks_for(self, channel: str, receiver: int) -> Iterator[pa.RecordBatch]:
-        """For a task that several receivers are routed to: the blocks of one, loaded one at a time."""
-        letters = self._received.letters.get(channel, ())
-        return (letter.stored.load() for letter in letters if letter.receiver == receiver)
+        """Load the blocks of one receiver, one at a time, where several are routed to this task."""
+        blocks = self._received.by_channel.get(channel, ())
+        return (block.stored.load() for block in blocks if block.receiver == receiver)
 
     def tables_by_receiver(self, channel: str) -> Iterator[tuple[int, pa.Table]]:
-        """For a task that several receivers are routed to: the rows of each, loaded in turn."""
+        """Load the rows of each receiver in turn, where several are routed to this task."""
         receiver_of = attrgetter("receiver")
-        letters = sorted(self._received.letters.get(channel, ()), key=receiver_of)
-        for receiver, same in groupby(letters, key=receiver_of):
-            yield receiver, pa.Table.from_batches([letter.stored.load() for letter in same])
+        blocks = sorted(self._received.by_channel.get(channel, ()), key=receiver_of)
+        for receiver, same in groupby(blocks, key=receiver_of):
+            yield receiver, pa.Table.from_batches([block.stored.load() for block in same])
 
     def table(self, channel: str) -> pa.Table:
         """All of a channel's rows."""
@@ -90,8 +91,9 @@ class Task:
         return as_arrays(self.table(channel))
 
     def send(self, channel: str, receiver: int, columns: Columns) -> None:
+        """Send rows to one receiver. Sending none still gives the channel its schema."""
         rows = as_block(columns)
-        self._post(channel, rows, [receiver] if len(rows) else [], [rows] if len(rows) else [])
+        self._store_blocks(channel, rows, [receiver] if len(rows) else [], [rows] if len(rows) else [])
 
     def keep(self, channel: str, columns: Columns) -> None:
         """Send to the task of the same number: state that lasts from one stage to the next."""
@@ -114,15 +116,18 @@ class Task:
         """Send rows `offsets[r]` up to `offsets[r + 1]` to receiver r."""
         rows = as_block(columns)
         receivers = np.flatnonzero(np.diff(offsets)).tolist()
-        self._post(channel, rows, receivers, [rows[offsets[each] : offsets[each + 1]] for each in receivers])
+        self._store_blocks(
+            channel, rows, receivers, [rows[offsets[each] : offsets[each + 1]] for each in receivers]
+        )
 
-    def _post(
+    def _store_blocks(
         self, channel: str, rows: pa.RecordBatch, receivers: Sequence[int], blocks: Sequence[pa.RecordBatch]
     ) -> None:
+        """Record `blocks`, which are slices of `rows`, as sent to `receivers`."""
         self.sent.schemas[channel] = rows.schema
         self.sent.size += rows.nbytes
-        self.sent.letters.setdefault(channel, []).extend(
-            Letter(self.number, receiver, stored)
+        self.sent.by_channel.setdefault(channel, []).extend(
+            AddressedBlock(self.number, receiver, stored)
             for receiver, stored in zip(receivers, self._store.put(channel, blocks), strict=True)
         )
 
@@ -131,36 +136,45 @@ Work = Callable[[Task], Any]
 
 
 class Report(NamedTuple):
-    """What the driver hears of a task."""
+    """What the driver learns of a finished task."""
 
     number: int
     result: Any
-    sent: Post
-    written: Written  # its files, blocks aside
+    sent: TaskBlocks
+    written: Written  # the files that it wrote, other than those of blocks
     error: GraphgenError | None = None
 
 
-def perform(work: Work, number: int, received: Post, store: Store) -> Report:
+def run_task(work: Work, number: int, received: TaskBlocks, store: BlockStore) -> Report:
     """Run one task. An error meant for the user comes back as a value, so that nothing retries it."""
     task = Task(number, received, store)
     try:
         with store, recording() as written:
             result = work(task)
     except (GraphgenError, OSError) as error:
-        return failure(number, error)
+        return failure_report(number, error)
     return Report(number, result, task.sent, written)
 
 
-def failure(number: int, error: GraphgenError | OSError) -> Report:
-    """The report of a task that no retry would mend. Any other error is raised again."""
+def run_without_blocks(work: Callable[[], Any], number: int) -> Report:
+    """Run one task of `Engine.map`, which needs no store. Errors come back as from `run_task`."""
+    try:
+        with recording() as written:
+            return Report(number, work(), TaskBlocks(), written)
+    except (GraphgenError, OSError) as error:
+        return failure_report(number, error)
+
+
+def failure_report(number: int, error: GraphgenError | OSError) -> Report:
+    """Report an error that no retry would mend. Any other is raised again."""
     known = explain_os_error(error) if isinstance(error, OSError) else error
     if known is None:
         raise error
-    return Report(number, None, Post(), {}, known)
+    return Report(number, None, TaskBlocks(), {}, known)
 
 
-def checked(reports: Sequence[Report]) -> list[Report]:
-    """The reports in order, with their files noted. Raises the error of the first task that failed."""
+def check_reports(reports: Sequence[Report]) -> list[Report]:
+    """Sort the reports by task, and note their files. Raises the error of the first task that failed."""
     ordered = sorted(reports, key=lambda report: report.number)
     for report in ordered:
         if report.error is not None:

@@ -1,4 +1,8 @@
-"""A worker's memory between tasks: what was freed goes back to the system, and what stays is left alone."""
+"""A worker's memory between tasks.
+
+Memory that a task has freed stays with the process, where it counts against a container's limit. But fresh
+pages are slow to come by, so it goes back to the system only when the process has grown, or a stage ends.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +15,15 @@ from pathlib import Path
 
 import pyarrow as pa
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
-_settled_modules = 0
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the numbers of these options in malloc.h
+_frozen_modules = 0  # how many were imported at the last `freeze_imports`
 
 
 def release() -> None:
-    """Arrow and numpy allocate from separate pools, and neither reuses what the other has freed."""
+    """Give freed memory back to the system.
+
+    Arrow and numpy allocate from separate pools, and neither reuses what the other has freed.
+    """
     pa.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc only
         trim(0)
@@ -24,9 +31,12 @@ def release() -> None:
 
 @functools.cache
 def keep_freed_arrays() -> None:
-    """For a process of our own: glibc otherwise gives a large array's pages back as soon as it is freed."""
+    """Stop glibc from giving a large array's pages back as soon as it is freed.
+
+    This acts once, and changes the whole process, so it is for workers and never for a caller's process.
+    """
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
-        set_option(_MMAP_THRESHOLD, 32 << 20)  # the most that it takes
+        set_option(_MMAP_THRESHOLD, 32 << 20)  # the highest value that glibc accepts
         set_option(_TRIM_THRESHOLD, 256 << 20)
 
 
@@ -37,7 +47,18 @@ class Reuse:
         self._slack = slack  # bytes by which the process may grow between two releases
         self._limit = 0
 
+    @staticmethod
+    def among_threads(memory: int) -> Reuse:
+        """Choose the slack of a process in which all tasks run, and may use `memory` together."""
+        return Reuse(min(memory // 32, 256 << 20))
+
+    @staticmethod
+    def in_worker(task_memory: int) -> Reuse:
+        """Choose the slack of a process that runs one task at a time, beside others that each have theirs."""
+        return Reuse(min(task_memory // 16, 128 << 20))
+
     def after_task(self) -> None:
+        """Release freed memory if the process has grown by more than the slack, or its size is unknown."""
         size = _private_bytes()
         if size is None or size > self._limit:
             release()
@@ -53,14 +74,14 @@ def _private_bytes() -> int | None:
     return (resident - shared) * mmap.PAGESIZE
 
 
-def settle() -> None:
+def freeze_imports() -> None:
     """Hide newly imported libraries from the garbage collector.
 
     Spark collects after every task, and going through pandas' and numba's objects takes longer than a
     short task does.
     """
-    global _settled_modules
-    if len(sys.modules) > _settled_modules:
-        _settled_modules = len(sys.modules)
+    global _frozen_modules
+    if len(sys.modules) > _frozen_modules:
+        _frozen_modules = len(sys.modules)
         gc.collect()
         gc.freeze()

@@ -6,16 +6,16 @@ from graphgen.engine.base import Superstep, run_supersteps
 from graphgen.engine.mail import Routing
 
 
-def exchange(engine, letters, routing, tasks):
+def exchange(engine, sends, routing, tasks):
     """Send each (stage, sender, channel, receiver, rows). Gives what each task then receives, by channel.
 
-    The rows of the k-th letter are k · 10⁶, k · 10⁶ + 1, and so on. A receiver of None is everyone.
+    The rows of the k-th block are k · 10⁶, k · 10⁶ + 1, and so on. A receiver of None is everyone.
     """
     stages = []
     for turn in range(2):
 
         def send(task, turn=turn):
-            for number, (stage, sender, channel, receiver, rows) in enumerate(letters):
+            for number, (stage, sender, channel, receiver, rows) in enumerate(sends):
                 if (stage, sender) == (turn, task.number):
                     columns = {"x": number * 10**6 + np.arange(rows)}
                     task.broadcast(channel, columns) if receiver is None else task.send(
@@ -32,9 +32,9 @@ def exchange(engine, letters, routing, tasks):
     return engine.stage("receive", receive, tasks, (stages[0] + stages[1]).routed(routing)).results
 
 
-def expected_exchange(letters, routing, tasks):
+def expected_exchange(sends, routing, tasks):
     received = [{"a": [], "b": []} for _ in range(tasks)]
-    in_order = sorted(enumerate(letters), key=lambda numbered: numbered[1][:2])
+    in_order = sorted(enumerate(sends), key=lambda numbered: numbered[1][:2])
     for number, (_, sender, channel, receiver, rows) in in_order:
         if receiver is None:
             takers = range(tasks)

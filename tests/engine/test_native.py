@@ -29,7 +29,7 @@ def native(block_bytes=1 << 20):
     return NativeEngine(Resources(2, 2, 8 * block_bytes, local=True))
 
 
-letters = st.lists(
+sends = st.lists(
     st.tuples(
         st.integers(0, 1),
         st.integers(0, 2),
@@ -41,9 +41,9 @@ letters = st.lists(
 )
 
 
-@given(letters, st.sampled_from(ROUTINGS), st.sampled_from([0, 100, 1 << 20]))
-def test_blocks_arrive_in_order_from_memory_and_from_files(letters, routed, block_bytes):
-    assert exchange(native(block_bytes), letters, *routed) == expected_exchange(letters, *routed)
+@given(sends, st.sampled_from(ROUTINGS), st.sampled_from([0, 100, 1 << 20]))
+def test_blocks_arrive_in_order_from_memory_and_from_files(sends, routed, block_bytes):
+    assert exchange(native(block_bytes), sends, *routed) == expected_exchange(sends, *routed)
 
 
 @given(st.lists(st.integers(0, 3), max_size=30))

@@ -1,4 +1,7 @@
+import os
 import random
+import time
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -6,11 +9,11 @@ import pytest
 from pyspark import TaskContext
 from pyspark.sql import functions as F
 
-from graphgen.engine.block_store import Budget, Store
+from graphgen.engine.block_store import BlockStore, Budget
 from graphgen.engine.spark import shuffle, tasks
 from graphgen.engine.spark.engine import SparkEngine
 from graphgen.engine.spark.shuffle import partition_keys
-from graphgen.engine.task import Post, perform
+from graphgen.engine.task import TaskBlocks, run_task
 from graphgen.errors import InputError
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import work_folder
@@ -26,8 +29,8 @@ def lose_all_that_is_cached(spark):
         rdd.unpersist(True)
 
 
-def some_letters(seed):
-    """One in five is larger than a row of the shuffle."""
+def some_sends(seed):
+    """Draw 30 blocks to send, of which one in five is larger than a row of the shuffle."""
     draw = random.Random(seed).choice
     return [
         (draw([0, 1]), draw([0, 1, 2]), draw("ab"), draw([None, 0, 1, 2]), draw([0, 1, 2, 7, 9000]))
@@ -37,9 +40,9 @@ def some_letters(seed):
 
 @pytest.mark.parametrize("case", range(len(ROUTINGS)))
 def test_blocks_arrive_in_order_through_the_shuffle(shuffling_spark, case):
-    letters, before = some_letters(case), cached(shuffling_spark)
+    sends, before = some_sends(case), cached(shuffling_spark)
     with SparkEngine(shuffling_spark) as engine:
-        assert exchange(engine, letters, *ROUTINGS[case]) == expected_exchange(letters, *ROUTINGS[case])
+        assert exchange(engine, sends, *ROUTINGS[case]) == expected_exchange(sends, *ROUTINGS[case])
         assert cached(shuffling_spark) > before
     assert cached(shuffling_spark) == before
 
@@ -49,13 +52,24 @@ def test_closing_frees_rows_that_something_still_refers_to(shuffling_spark):
     with SparkEngine(shuffling_spark) as engine:
         mail = engine.stage("sending", lambda task: task.keep("a", {"n": [1]}), 1).mail
         held = list(engine._shuffle._rows.values())
-    assert mail.parcels and held and cached(shuffling_spark) == before
+    assert mail.parts and held and cached(shuffling_spark) == before
 
 
 def test_on_a_local_master_blocks_go_through_files(spark):
-    letters, before = some_letters(9), cached(spark)
-    assert exchange(SparkEngine(spark), letters, *ROUTINGS[2]) == expected_exchange(letters, *ROUTINGS[2])
+    sends, before = some_sends(9), cached(spark)
+    assert exchange(SparkEngine(spark), sends, *ROUTINGS[2]) == expected_exchange(sends, *ROUTINGS[2])
     assert cached(spark) == before
+
+
+def test_a_map_gives_its_results_in_order_and_makes_no_folder_for_blocks(spark):
+    began = time.time() - 0.1  # a worker that an earlier test killed may have left its folder
+
+    def look(item):
+        own_disk = os.environ["SPARK_LOCAL_DIRS"].split(",")[0]
+        folders = Path(own_disk).glob("graphgen-blocks-*")
+        return item, [folder for folder in folders if folder.stat().st_mtime > began]
+
+    assert SparkEngine(spark).map("look", look, range(20)) == [(item, []) for item in range(20)]
 
 
 def test_files_of_blocks_last_for_one_more_stage(spark, tmp_path):
@@ -72,15 +86,15 @@ def test_files_of_blocks_last_for_one_more_stage(spark, tmp_path):
 def test_a_block_is_put_together_from_rows_in_any_order(tmp_path, monkeypatch):
     monkeypatch.setattr(tasks, "ROW_BYTES", 40)
     blocks = [{"x": np.arange(size), "name": pa.array(["é" * size] * size)} for size in (1, 150, 3)]
-    store = Store(Location.of(tmp_path), Budget(1000), 0)
-    report = perform(lambda task: [task.send("c", 5, block) for block in blocks], 2, Post(), store)
+    store = BlockStore(Location.of(tmp_path), Budget(1000), 0)
+    report = run_task(lambda task: [task.send("c", 5, block) for block in blocks], 2, TaskBlocks(), store)
     sent = pa.Table.from_batches(tasks.sent_rows(report)).to_pylist()
     sent[-1]["channel"] = tasks.START  # in place of the report
     random.Random(1).shuffle(sent)
     arriving = pa.Table.from_pylist([{**row, "task": 5, "source": 0} for row in sent]).to_batches(7)
-    with Store(Location.of(tmp_path), Budget(1000), 0) as store:
-        letters, _ = tasks.receive_rows(arriving, store)
-    assert [letter.stored.load() for letter in letters[5]["c"]] == list(map(pa.record_batch, blocks))
+    with BlockStore(Location.of(tmp_path), Budget(1000), 0) as store:
+        received, _ = tasks.receive_rows(arriving, store)
+    assert [block.stored.load() for block in received[5]["c"]] == list(map(pa.record_batch, blocks))
     with pytest.raises(RuntimeError, match="only part"), store:
         tasks.receive_rows(arriving[1:], store)
 

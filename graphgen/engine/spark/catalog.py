@@ -1,6 +1,6 @@
-"""Tables in Spark's catalog.
+"""Tables as Spark DataFrames: those in Spark's catalog, and the Parquet tables that graphgen wrote.
 
-A table that graphgen wrote, as a Spark DataFrame, whether or not Spark itself can reach the storage.
+Ours can be read, and so saved to the catalog, whether or not Spark itself can reach their storage.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from graphgen.engine.sources import Batches
 from graphgen.errors import InputError, MissingInputError
+from graphgen.messages import Option, Placeholder
 from graphgen.storage import hadoop
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
@@ -25,8 +26,44 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 
+def open_table(spark: SparkSession, name: str) -> DataFrame:
+    """Open a table of the catalog, or raise an error that says why Spark cannot."""
+    try:
+        frame = spark.table(name)
+        _ = frame.columns  # Connect looks for the table only now
+    except (AnalysisException, ParseException) as error:
+        raise (MissingInputError if "TABLE_OR_VIEW_NOT_FOUND" in str(error) else InputError)(
+            f"Spark cannot read the table {name}: {_first_line(error)}",
+            fix=(
+                "Check the name, and run with spark-submit or ",
+                Option("master", Placeholder("sc://HOST")),
+                " so that the session has your catalog.",
+            ),
+        ) from None
+    return frame
+
+
+def has_table(spark: SparkSession, name: str) -> bool:
+    try:
+        return spark.catalog.tableExists(name)
+    except (AnalysisException, ParseException) as error:
+        raise _unwritable(name, error) from None
+
+
+def describe_content(table: DataFrame) -> tuple[object, ...]:
+    """Fingerprint a table by its columns, types, row count and the sum of its rows' hashes."""
+    frame = table.toDF(*(f"c{at}" for at in range(len(table.columns))))
+    # JSON keeps a null in its column.
+    hashed = F.xxhash64(F.to_json(F.struct(*frame.columns))).cast("decimal(38,0)")
+    [(rows, total)] = frame.select(F.count("*"), F.sum(hashed)).collect()
+    return table.columns, frame.dtypes, rows, str(total)
+
+
 def read_parquet(spark: SparkSession, table_folder: Location) -> DataFrame:
-    """Plain Spark has no filesystem for `s3://`, and one for `s3a://` only with `hadoop-aws`."""
+    """Open a table that graphgen wrote. Where Spark cannot read its storage, Python tasks do.
+
+    Plain Spark has no filesystem for `s3://`, and one for `s3a://` only with `hadoop-aws`.
+    """
     try:
         frame = spark.read.parquet(table_folder.for_spark)
         _ = frame.columns  # Connect opens the files only now
@@ -52,27 +89,11 @@ def _read_in_tasks(spark: SparkSession, parts: list[Location]) -> DataFrame:
     return spark.range(0, len(parts), 1, len(parts)).mapInArrow(read, from_arrow_schema(schema))
 
 
-def open_table(spark: SparkSession, name: str) -> DataFrame:
-    try:
-        frame = spark.table(name)
-        _ = frame.columns  # Connect looks for the table only now
-    except (AnalysisException, ParseException) as error:
-        raise (MissingInputError if "TABLE_OR_VIEW_NOT_FOUND" in str(error) else InputError)(
-            f"Spark cannot read the table {name}: {str(error).strip().splitlines()[0]} Check the name, and "
-            "run with spark-submit or --master sc://HOST so that the session has your catalog."
-        ) from None
-    return frame
-
-
-def has_table(spark: SparkSession, name: str) -> bool:
-    try:
-        return spark.catalog.tableExists(name)
-    except (AnalysisException, ParseException) as error:
-        raise _unwritable(name, error) from None
-
-
 def save_table(spark: SparkSession, table_folder: Location, name: str, overwrite: bool) -> int:
-    """In the catalog's default format, or that of the table that is replaced. Returns the number of rows."""
+    """Save one of our tables in the catalog, and return its number of rows.
+
+    It gets the catalog's default format, or that of the table that it replaces.
+    """
     frame = read_parquet(spark, table_folder)
     try:
         if overwrite and has_table(spark, name):
@@ -102,15 +123,10 @@ def _replace(spark: SparkSession, frame: DataFrame, name: str) -> None:
 
 def _unwritable(name: str, error: Exception) -> InputError:
     return InputError(
-        f"Spark cannot write the table {name}: {str(error).strip().splitlines()[0]} Check the name, and that "
-        "its database exists."
+        f"Spark cannot write the table {name}: {_first_line(error)}",
+        fix="Check the name, and that its database exists.",
     )
 
 
-def describe_content(table: DataFrame) -> tuple[object, ...]:
-    """Columns, types, the row count and a sum of the rows' hashes, which depends on no order."""
-    frame = table.toDF(*(f"c{at}" for at in range(len(table.columns))))
-    # JSON keeps a null in its column.
-    hashed = F.xxhash64(F.to_json(F.struct(*frame.columns))).cast("decimal(38,0)")
-    [(rows, total)] = frame.select(F.count("*"), F.sum(hashed)).collect()
-    return table.columns, frame.dtypes, rows, str(total)
+def _first_line(error: Exception) -> str:
+    return str(error).strip().splitlines()[0]

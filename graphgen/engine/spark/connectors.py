@@ -25,6 +25,8 @@ _NAME_PART = r"\w+|`(?:[^`]|``)+`"
 
 
 class Pinned(NamedTuple):
+    """A table at one version, so that every read of `frame` gives the same rows."""
+
     frame: DataFrame
     format: str
     version: int | None
@@ -33,7 +35,7 @@ class Pinned(NamedTuple):
 
 
 def _if_spark_can(pin: Callable[Arguments, Pinned | None]) -> Callable[Arguments, Pinned | None]:
-    """None where Spark lacks the connector or the filesystem, or the table has no versions."""
+    """Make `pin` return None where Spark lacks the connector or filesystem, or the table has no versions."""
 
     @functools.wraps(pin)
     def tried(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Pinned | None:
@@ -48,12 +50,13 @@ def _if_spark_can(pin: Callable[Arguments, Pinned | None]) -> Callable[Arguments
 
 
 def _quoted(*parts: str) -> str | None:
-    """A name for SQL. None if Spark would replace a variable in it, which no quoting prevents."""
+    """Quote a name for SQL. Gives None if Spark would replace a variable in it, as it does in quotes too."""
     quoted = ".".join("`" + part.replace("`", "``") + "`" for part in parts)
     return None if "${" in quoted else quoted
 
 
 def pin_table(spark: SparkSession, name: str) -> Pinned | None:
+    """Pin a table of the catalog. Returns None unless it is a Delta or Iceberg table that can be pinned."""
     frame = open_table(spark, name)
     if not re.fullmatch(rf"({_NAME_PART})(\.({_NAME_PART}))*", name):
         return None
@@ -83,6 +86,7 @@ def _pin_table(spark: SparkSession, quoted: str, current: DataFrame) -> Pinned |
 
 @_if_spark_can
 def pin_delta(spark: SparkSession, root: Location) -> Pinned | None:
+    """Pin the Delta table in the folder `root` at its latest version."""
     # Without the connector this fails quietly, where Delta's SQL would log an error about a missing table.
     _ = spark.read.format("delta").load(root.qualified).columns
     quoted = _quoted("delta", root.qualified)
@@ -98,6 +102,7 @@ def _pin_delta(spark: SparkSession, quoted: str) -> Pinned:
 
 @_if_spark_can
 def pin_iceberg(spark: SparkSession, metadata_file: Location, snapshot: int | None) -> Pinned:
+    """Open the Iceberg table of one metadata file, whose current snapshot is `snapshot`."""
     frame = spark.read.format("iceberg").load(metadata_file.qualified)
     keys = frame.select("_partition").schema[0].dataType
     columns = [name for name in getattr(keys, "names", ()) if name in frame.columns]
@@ -107,9 +112,9 @@ def pin_iceberg(spark: SparkSession, metadata_file: Location, snapshot: int | No
 def narrowed(
     pinned: Pinned, partitions: Mapping[str, str], fixed_keys: Collection[str], takes_null: Collection[str]
 ) -> Pinned:
-    """The rows with these values, or with values that match these patterns. The fixed keys' columns go.
+    """Keep the rows that match `partitions`, which has a value for each fixed key and a pattern for others.
 
-    `takes_null` are the values that also stand for the partition without one.
+    The fixed keys' columns are dropped. The values in `takes_null` also stand for the partition without one.
     """
     frame = pinned.frame
     for key, wanted in partitions.items():

@@ -12,7 +12,7 @@ from pathlib import Path
 
 
 def without_own_archives(path: list[str]) -> list[str]:
-    """`path` less the archives inside a pyspark package that is itself on `path`."""
+    """Return `path` without the archives inside a pyspark package that is itself on `path`."""
     packages = [Path(entry, "pyspark") for entry in path if Path(entry, "pyspark", "daemon.py").is_file()]
     return [
         entry for entry in path if not any(Path(entry).is_relative_to(package) for package in packages[:1])

@@ -1,6 +1,7 @@
 """The `spark` engine: stages as `mapInArrow` tasks, which Spark 3.5, 4 and Connect all have.
 
-Failures of the machines that a run is on, as one message with the fix.
+Blocks travel through Spark's shuffle, or through files on a local master and where Spark has no local
+checkpoints. A failure whose cause lies in the deployment becomes one message with the fix.
 """
 
 from __future__ import annotations
@@ -17,73 +18,71 @@ from graphgen.engine.resources import Resources
 from graphgen.engine.spark import session
 from graphgen.engine.spark.executors import local_resources, session_resources
 from graphgen.engine.spark.session import hadoop_settings
-from graphgen.engine.spark.shuffle import Build, Inflow, Shuffle, shuffled
+from graphgen.engine.spark.shuffle import Build, Shuffle, StageInput, shuffle_rows
 from graphgen.engine.spark.tasks import (
     SCHEMA_TEXT,
-    Setting,
+    SparkFunction,
+    StageSettings,
+    addressed_tasks,
     frame_tasks,
-    numbered_tasks,
+    map_tasks,
     read_report,
     shuffled_tasks,
 )
-from graphgen.engine.task import Post, Report, Task, checked
+from graphgen.engine.task import Report, Task, check_reports
 from graphgen.errors import GraphgenError, InputError, explain_last_os_error
+from graphgen.messages import Message, Option, Text
 from graphgen.storage import hadoop
 from graphgen.storage.staging import work_folders
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-_MORE_MEMORY = (
+EXCHANGE_SETTING = "spark.graphgen.exchange"
+
+_MORE_MEMORY = Message(
     "Raise spark.executor.memoryOverhead, and spark.executor.pyspark.memory if it is set, or run fewer "
-    "tasks at once. To score in less memory, pass --layout partitioned and more --shards."
+    "tasks at once. To score in less memory, pass ",
+    Option("layout", "partitioned"),
+    " and more ",
+    Option("shards"),
+    ".",
 )
 # Spark passes a task's failure on as text, in a different exception for each version and for Connect.
-_SIGNS = {
+# Each pattern has a cause, where {} stands for the text that matched, and a fix.
+_SIGNS: dict[str, tuple[str, Text]] = {
     r"No module named '(?:graphgen|hdfs_native|numba|numpy|pyarrow|pandas)'": (
-        "the executors' Python lacks a package ({}). Install graphgen there and name that Python in "
-        "spark.pyspark.python, or pass the archive from scripts/package.sh with --archives."
+        "the executors' Python lacks a package ({}).",
+        "Install graphgen there and name that Python in spark.pyspark.python, "
+        "or pass the archive from scripts/package.sh with --archives.",
     ),
     r"No module named 'pyiceberg'": (
-        "the executors' Python lacks a package ({}). Install graphgen[iceberg] there, or make the archive "
-        "with EXTRAS=iceberg scripts/package.sh."
+        "the executors' Python lacks a package ({}).",
+        "Install graphgen[iceberg] there, or make the archive with EXTRAS=iceberg scripts/package.sh.",
     ),
     r'No FileSystem for scheme:? "?\w+"?|Class org\.apache\.hadoop\.fs\.[\w.]+ not found': (
-        "this step has Spark itself read the storage, which it cannot ({}). For S3, write s3a:// and add "
-        "--packages org.apache.hadoop:hadoop-aws at the version of Spark's Hadoop."
+        "this step has Spark itself read the storage, which it cannot ({}).",
+        "For S3, write s3a:// and add "
+        "--packages org.apache.hadoop:hadoop-aws at the version of Spark's Hadoop.",
     ),
     r"Python in worker has different version[^\n]*?than that in driver:? [\d.]*\d": (
-        "{}. Set spark.pyspark.python and spark.pyspark.driver.python to the same minor version."
+        "{}.",
+        "Set spark.pyspark.python and spark.pyspark.driver.python to the same minor version.",
     ),
     r"\w*MemoryError(?<!OutOfMemoryError)(?::[^\n]*)?|can't start new thread|Cannot allocate memory"
     r"|failed to map segment from shared object|exceeding (?:physical )?memory limits|OOMKilled": (
-        "a task ran out of memory ({}). " + _MORE_MEMORY
+        "a task ran out of memory ({}).",
+        _MORE_MEMORY,
     ),
     r"Python worker exited unexpectedly": (
-        "a task's process died ({}), most often for lack of memory: see the executor's log. " + _MORE_MEMORY
+        "a task's process died ({}), most often for lack of memory: see the executor's log.",
+        _MORE_MEMORY,
     ),
 }
 
 
-def explain_spark_error(error: Exception) -> GraphgenError | None:
-    """The message for a stage that Spark has given up, where the cause lies in the deployment."""
-    said = str(error)
-    for sign, message in _SIGNS.items():
-        if found := re.search(sign, said):
-            return GraphgenError(message.format(found[0].strip()))
-    return explain_last_os_error(OSError(raised[1])) if (raised := re.search("OSError: (.*)", said)) else None
-
-
-EXCHANGE_SETTING = "spark.graphgen.exchange"
-
-
-def _reports(rows: DataFrame) -> list[Report]:
-    """Runs a stage that has no rows but its reports."""
-    return checked([read_report(row.data) for row in rows.collect()])
-
-
 class SparkEngine(Engine):
-    """Its session starts when it is first needed."""
+    """Runs stages on Spark, and meets `SparkAccess`. Its session starts when it is first needed."""
 
     name = "spark"
 
@@ -110,7 +109,8 @@ class SparkEngine(Engine):
                 self._shuffle.close()
             except Exception:
                 # A session that has died holds nothing, and its error must not hide the one that says why.
-                if not any(exception):
+                is_failing_already = exception[0] is not None
+                if not is_failing_already:
                     raise
 
     @property
@@ -147,45 +147,49 @@ class SparkEngine(Engine):
     ) -> list[Result]:
         if not items:
             return []
-        setting = self._setting(through_files=False)
+        settings = self._settings(through_files=False)
         with self.running(label):
-            rows = self._numbered(setting, lambda task: work(items[task.number]), [Post()] * len(items))
-            return [report.result for report in _reports(rows)]
+            partitions = self._partitions(len(items))
+            rows = self._over_partitions(map_tasks(settings, work, items, partitions), partitions)
+            return [report.result for report in _collect_reports(rows)]
 
     def stage(
         self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
     ) -> Stage[Result]:
         if not tasks:
             return Stage([], NO_MAIL)
-        setting = self._setting(self._through_files)
-        schemas = inbox.schemas
-        if self._through_files or not inbox.parcels:
-            received = deliver(inbox, tasks)
-            return self._stage(label, setting, lambda _: self._numbered(setting, work, received), inbox)
+        settings = self._settings(self._through_files)
+        partitions = self._partitions(tasks)
+        if self._through_files or not inbox.parts:
+            function = addressed_tasks(settings, work, deliver(inbox, tasks), partitions)
+            return self._stage(label, settings, lambda _: self._over_partitions(function, partitions), inbox)
+        schemas = inbox.schemas  # the shuffle keeps `build`, which must not keep the inbox alive
 
-        def build(inflows: Sequence[Inflow]) -> DataFrame:
-            rows = shuffled(self.spark, inflows, tasks, self._partitions(tasks))
-            return rows.mapInArrow(shuffled_tasks(setting, work, schemas), SCHEMA_TEXT)
+        def build(inputs: Sequence[StageInput]) -> DataFrame:
+            rows = shuffle_rows(self.spark, inputs, tasks, partitions)
+            return rows.mapInArrow(shuffled_tasks(settings, work, schemas), SCHEMA_TEXT)
 
-        return self._stage(label, setting, build, inbox)
+        return self._stage(label, settings, build, inbox)
 
     def stage_over(self, label: str, frame: DataFrame, work: BatchWork[Result]) -> Stage[Result]:
-        """A stage with a task for each partition of `frame`."""
-        setting = self._setting(self._through_files)
-        function = frame_tasks(setting, work)
-        return self._stage(label, setting, lambda _: frame.mapInArrow(function, SCHEMA_TEXT), NO_MAIL)
+        settings = self._settings(self._through_files)
+        function = frame_tasks(settings, work)
+        return self._stage(label, settings, lambda _: frame.mapInArrow(function, SCHEMA_TEXT), NO_MAIL)
 
-    def _stage(self, label: str, setting: Setting, build: Build, inbox: Mail) -> Stage[Any]:
+    def _stage(self, label: str, settings: StageSettings, build: Build, inbox: Mail) -> Stage[Any]:
+        """Run the DataFrame that `build` makes. Its blocks are in files, or else among its rows."""
         with self.running(label):
-            if setting.block_folder:
-                return self._addressed_stage(lambda: _reports(build([])), setting.block_folder, inbox)
+            if settings.block_folder:
+                return self._addressed_stage(
+                    lambda: _collect_reports(build([])), settings.block_folder, inbox
+                )
             self._shuffle = self._shuffle or Shuffle(self.spark)
             reports, mail = self._shuffle.run(build, inbox)
         return Stage([report.result for report in reports], mail)
 
     @cached_property
     def _through_files(self) -> bool:
-        """On a local master, files are faster than copying every block through the JVM and back."""
+        """Whether blocks travel through files. On a local master that beats copying them through the JVM."""
         chosen = session.setting(self.spark, EXCHANGE_SETTING) or "auto"
         if chosen not in ("auto", "shuffle"):
             raise InputError(f'{EXCHANGE_SETTING} is "{chosen}". Set it to auto or shuffle.')
@@ -193,22 +197,23 @@ class SparkEngine(Engine):
             return True
         return chosen == "auto" and session.has_local_master(self.spark)
 
-    def _setting(self, through_files: bool) -> Setting:
+    def _settings(self, through_files: bool) -> StageSettings:
         folder = self._stage_folder(shared=not self.resources.local) if through_files else None
-        return Setting(work_folders.get(), folder, self.resources.task_memory // 4, hadoop.for_tasks())
+        return StageSettings(work_folders.get(), folder, self.resources.task_memory, hadoop.for_tasks())
 
     def _partitions(self, tasks: int) -> int:
-        """Starting a Spark task takes a tenth of a second, so on one machine each takes several of ours."""
+        """Return how many Spark tasks run this many of ours.
+
+        Starting one takes a tenth of a second, so on one machine each takes several of ours.
+        """
         return min(tasks, 3 * self.resources.slots) if self.resources.local else tasks
 
-    def _numbered(self, setting: Setting, work: Callable[[Task], Any], received: Sequence[Post]) -> DataFrame:
-        partitions = self._partitions(len(received))
-        function = numbered_tasks(setting, work, received, partitions)
+    def _over_partitions(self, function: SparkFunction, partitions: int) -> DataFrame:
+        """Map `function` over partitions that each have one row, whose `id` is the partition's number."""
         return self.spark.range(0, partitions, 1, partitions).mapInArrow(function, SCHEMA_TEXT)
 
     @contextlib.contextmanager
     def running(self, label: str) -> Iterator[None]:
-        """A phase of Spark jobs, whose failure is explained if its cause lies in the deployment."""
         _ = self.spark  # which starts in a phase of its own
         with self.phase(label):
             try:
@@ -217,3 +222,17 @@ class SparkEngine(Engine):
                 if not isinstance(error, GraphgenError) and (known := explain_spark_error(error)):
                     raise known from error
                 raise
+
+
+def _collect_reports(rows: DataFrame) -> list[Report]:
+    """Run a stage that has no rows but its reports, and return those."""
+    return check_reports([read_report(row.data) for row in rows.collect()])
+
+
+def explain_spark_error(error: Exception) -> GraphgenError | None:
+    """Explain a stage that Spark has given up. Returns None unless the cause lies in the deployment."""
+    said = str(error)
+    for sign, (cause, fix) in _SIGNS.items():
+        if found := re.search(sign, said):
+            return GraphgenError(cause.format(found[0].strip()), fix=fix)
+    return explain_last_os_error(OSError(raised[1])) if (raised := re.search("OSError: (.*)", said)) else None

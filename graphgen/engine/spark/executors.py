@@ -18,7 +18,7 @@ LookUp = Callable[[str], str | None]
 
 _WORKER_ADDRESS_SPACE = 2 << 30  # what an idle worker maps and reserves: libraries, stacks, arenas
 _USUAL_EXECUTORS = 2  # Spark's default
-_GROWN_EXECUTORS = 16  # that dynamic allocation is counted on for. Its maximum is a limit, and no promise
+_GROWN_EXECUTORS = 16  # the most that dynamic allocation is counted on for: its maximum is no promise
 
 
 def local_resources(master: str = "local[*]") -> Resources | None:
@@ -30,6 +30,8 @@ def local_resources(master: str = "local[*]") -> Resources | None:
 
 
 def session_resources(spark: SparkSession) -> Resources:
+    """Work out a session's resources, and warn if a cluster's executors have too little memory."""
+
     def setting(key: str) -> str | None:
         return session.setting(spark, key)
 
@@ -55,6 +57,7 @@ def session_resources(spark: SparkSession) -> Resources:
 
 
 def _cluster_cores(setting: LookUp, cores: int) -> int:
+    """Return the cores of all executors together, where each has `cores`."""
     executors = int(setting("spark.executor.instances") or 0)
     if (setting("spark.dynamicAllocation.enabled") or "").lower() == "true":
         least, first, most = (
@@ -67,7 +70,7 @@ def _cluster_cores(setting: LookUp, cores: int) -> int:
 
 
 def _python_memory(setting: LookUp, cores: int, workers: int) -> int:
-    """What an executor's workers have been given in so many bytes, or else 0."""
+    """Return the bytes that a setting gives to one executor's Python workers, or 0 if none does."""
     if limit := _bytes(setting("spark.executor.pyspark.memory") or "0"):
         # Each core's share limits a worker's address space, where a file that they all map counts in full.
         room = max(limit // cores - _WORKER_ADDRESS_SPACE, 0)
@@ -76,7 +79,10 @@ def _python_memory(setting: LookUp, cores: int, workers: int) -> int:
 
 
 def _default_memory(setting: LookUp) -> int:
-    """The overhead as Spark works it out. Only YARN and Kubernetes hold an executor to it."""
+    """Return an executor's bytes for Python where no setting gives them: the overhead as Spark works it out.
+
+    Only YARN and Kubernetes hold an executor to that. Elsewhere the default is the size of the heap.
+    """
     heap = _bytes(setting("spark.executor.memory") or "1g")
     master = setting("spark.master") or ""
     factor = setting("spark.executor.memoryOverheadFactor")
@@ -99,7 +105,7 @@ def _warn_of_little_memory(memory: int, workers: int) -> None:
 
 
 def _bytes(size: str) -> int:
-    """A Spark memory setting, whose default unit is MiB."""
+    """Parse a Spark memory setting, whose default unit is MiB."""
     found = re.fullmatch(r"(\d+)\s*([kmgtp]?)(b?)", size.strip().lower())
     if found is None:
         raise InputError(f'Spark has the memory setting "{size}". Write it like 512m or 4g.')

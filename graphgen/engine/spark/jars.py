@@ -44,7 +44,7 @@ class Release:
 
     @staticmethod
     def installed() -> Release:
-        """The one that fits the installed pyspark and graphframes-py."""
+        """Return the release that fits the installed pyspark and graphframes-py."""
         import pyspark
 
         try:
@@ -65,6 +65,7 @@ class Release:
         return root / "graphgen" / f"graphframes-{self.platform}-{self.version}"
 
     def missing(self, cause: str) -> GraphgenError:
+        """Make the error that says why the jars are missing, and how to get them."""
         return GraphgenError(
             f"this needs the GraphFrames jars, and {cause}. Start Spark with "
             f"--packages {self.coordinates()}, or download that and "
@@ -73,7 +74,7 @@ class Release:
 
 
 def local_jars(release: Release) -> list[Path]:
-    """The configured files, else those of an earlier download, else none. Never uses the network."""
+    """Return the configured files, else those of an earlier download, else none. It uses no network."""
     configured = os.environ.get(JARS_VARIABLE)
     if not configured:
         return sorted(release.cache.glob("*.jar"))
@@ -152,13 +153,14 @@ def require_graphframes(spark: SparkSession) -> None:
 
 
 def _may_use_ivy(spark: SparkSession) -> bool:
-    """Spark's resolver does not read Maven's settings, so it would go around a mirror that they name."""
+    """Tell whether Spark's resolver may be used. It would bypass a mirror that only Maven's settings name."""
     settings = Path.home() / ".m2" / "settings.xml"
     mirrored = settings.is_file() and b"<mirror>" in settings.read_bytes()
     return not mirrored or bool(setting(spark, "spark.jars.ivySettings"))
 
 
 def _works(spark: SparkSession) -> bool:
+    """Tell whether the session can make a GraphFrame."""
     from graphframes import GraphFrame
 
     none = spark.range(0)

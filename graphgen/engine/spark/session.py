@@ -1,6 +1,7 @@
-"""Finding or starting the Spark session, and what kind it is.
+"""The Spark session: finding or starting it, what kind it is, and the storage settings that it has.
 
-The storage settings that Spark has: Hadoop's, with `spark.hadoop.*` over them.
+Those settings are Hadoop's, with `spark.hadoop.*` over them. The command line imports this module even for
+`--help`, so pyspark is imported only inside the functions that need it.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.engine.resources import machine_cores, machine_memory
 from graphgen.errors import GraphgenError, InputError
+from graphgen.messages import Option
 from graphgen.storage import hadoop
 
 if TYPE_CHECKING:
@@ -30,38 +32,21 @@ LOCAL_MASTER = re.compile(r"local(?:\[(\*|\d+)(?:,\s*\d+)?\])?")
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
 _LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
 
-
-def submitted() -> bool:
-    """Whether `spark-submit` started this process, and so has a JVM and settings waiting."""
-    return "PYSPARK_GATEWAY_PORT" in os.environ
-
-
-def embedded(master: str | None) -> bool:
-    """Whether a new session for this master would be configured here and nowhere else."""
-    return not submitted() and (master is not None or "SPARK_REMOTE" not in os.environ)
-
-
-def submitted_settings() -> SparkConf:
-    """What `spark-submit` was given, without starting the application."""
-    from pyspark import SparkConf, SparkContext
-
-    SparkContext._ensure_initialized()  # which only connects to the waiting JVM
-    return SparkConf()
+_PREFIX = "spark.hadoop."
+_SPARKS_DEFAULT = ("fs.s3a.endpoint", "s3.amazonaws.com")  # Spark 3.5 sets this as if the user had
+_KEYS_OF_S3 = ("access.key", "secret.key", "session.token")
+# These are asked for one by one where a session cannot list its settings.
+_USUAL_KEYS = (
+    "fs.defaultFS",
+    *(f"fs.s3a.{key}" for key in (*_KEYS_OF_S3, "endpoint", "endpoint.region", "path.style.access")),
+    *(f"fs.s3a.{key}" for key in ("connection.ssl.enabled", "aws.credentials.provider", "assumed.role.arn")),
+)
 
 
-def register_with_yarn() -> None:
-    """In cluster mode, YARN fails an application that ends without a session, or takes 100 s to start one."""
-    if submitted() and "CONTAINER_ID" in os.environ and existing_session() is None:
-        given = submitted_settings()
-        if (given.get("spark.master"), given.get("spark.submit.deployMode")) == ("yarn", "cluster"):
-            start_session(None)
-
-
-def check_master(master: str | None) -> None:
-    if master is not None and not _MASTER.fullmatch(master):
-        raise InputError(
-            f'--master is "{master.partition(";")[0]}". Use local[*], spark://HOST:PORT, yarn, k8s://URL or sc://HOST.'
-        )
+def join_spark(spark: Any = None) -> None:
+    """Begin a command or a call. If Spark is around, its storage settings count, whichever engine runs."""
+    _register_with_yarn()
+    hadoop.ask_next_time(lambda: _surrounding_settings(spark))
 
 
 def existing_session() -> SparkSession | None:
@@ -76,8 +61,47 @@ def existing_session() -> SparkSession | None:
         return None
 
 
+def embedded(master: str | None) -> bool:
+    """Whether a new session for this master would be configured here and nowhere else."""
+    return not _is_submitted() and (master is not None or "SPARK_REMOTE" not in os.environ)
+
+
+def _is_submitted() -> bool:
+    """Whether `spark-submit` started this process, and so has a JVM and settings waiting."""
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _submitted_settings() -> SparkConf:
+    """What `spark-submit` was given, without starting the application."""
+    from pyspark import SparkConf, SparkContext
+
+    SparkContext._ensure_initialized()  # which only connects to the waiting JVM
+    return SparkConf()
+
+
+def _register_with_yarn() -> None:
+    """Start a session now if this is the driver of a YARN application in cluster mode.
+
+    YARN fails such an application if it ends without a session, or takes 100 s to start one.
+    """
+    if _is_submitted() and "CONTAINER_ID" in os.environ and existing_session() is None:
+        given = _submitted_settings()
+        if (given.get("spark.master"), given.get("spark.submit.deployMode")) == ("yarn", "cluster"):
+            start_session(None)
+
+
+def check_master(master: str | None) -> None:
+    """Refuse a master that Spark would not take. The error omits what follows a `;`, such as a token."""
+    if master is not None and not _MASTER.fullmatch(master):
+        raise InputError(
+            Option("master", subject=True),
+            f' is "{master.partition(";")[0]}".',
+            fix="Use local[*], spark://HOST:PORT, yarn, k8s://URL or sc://HOST.",
+        )
+
+
 def start_session(master: str | None, settings: dict[str, str] | None = None) -> SparkSession:
-    """A new session: `spark-submit`'s as it is configured, a Connect one, or an embedded one."""
+    """Start a session: `spark-submit`'s as it is configured, a Connect one, or an embedded one."""
     from pyspark.sql import SparkSession
 
     builder = SparkSession.builder
@@ -88,7 +112,7 @@ def start_session(master: str | None, settings: dict[str, str] | None = None) ->
             raise GraphgenError(
                 f"Spark Connect needs more packages: install graphgen[connect]. {error}"
             ) from None
-    if submitted():
+    if _is_submitted():
         return (builder.master(master) if master else builder).getOrCreate()
     check_java()
     master = master or "local[*]"
@@ -111,23 +135,23 @@ def start_session(master: str | None, settings: dict[str, str] | None = None) ->
         options += " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=128m -XX:+UseSerialGC"
     for key, value in {**chosen, "spark.driver.extraJavaOptions": options, **(settings or {})}.items():
         builder = builder.config(key, value)
-    with _held_stderr(), ThreadPoolExecutor(1) as meanwhile:
+    with _captured_stderr(), ThreadPoolExecutor(1) as meanwhile:
         meanwhile.submit(importlib.import_module, "pandas")  # pyspark would, once the JVM is up and waiting
         return builder.getOrCreate()
 
 
 @contextlib.contextmanager
-def _held_stderr() -> Iterator[None]:
+def _captured_stderr() -> Iterator[None]:
     """Give the JVM a file for its standard error, and show that only if it fails to start."""
     sys.stderr.flush()
-    with tempfile.TemporaryFile() as held:
+    with tempfile.TemporaryFile() as captured:
         saved = os.dup(2)
-        os.dup2(held.fileno(), 2)
+        os.dup2(captured.fileno(), 2)
         try:
             yield
         except Exception as error:
-            held.seek(0)
-            said = held.read().decode(errors="replace")[-2000:].strip()
+            captured.seek(0)
+            said = captured.read().decode(errors="replace")[-2000:].strip()
             cause = "\n".join(str(error).splitlines()[:2])
             raise GraphgenError(f"Spark did not start: {cause}\n{said}".strip()) from None
         finally:
@@ -164,7 +188,7 @@ def check_java() -> None:
 
 
 def setting(spark: SparkSession, key: str) -> str | None:
-    """None too for one that the platform keeps to itself, as Databricks does with most."""
+    """Read a session's setting. It is None if unset, or if the platform hides it, as Databricks does most."""
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
 
@@ -180,7 +204,7 @@ def has_local_master(spark: SparkSession) -> bool:
 
 
 def has_local_checkpoints(spark: SparkSession) -> bool:
-    """Spark Connect has them from 4.0 on, in both the client and the server."""
+    """Whether the session has local checkpoints. Connect needs 4.0 in the client and the server."""
     import pyspark
 
     return not is_connect(spark) or not any(
@@ -192,29 +216,13 @@ def is_connect(spark: SparkSession) -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
-_PREFIX = "spark.hadoop."
-_SPARKS_DEFAULT = ("fs.s3a.endpoint", "s3.amazonaws.com")  # which Spark 3.5 sets as if the user had
-_KEYS_OF_S3 = ("access.key", "secret.key", "session.token")
-# For a session that cannot list its settings.
-_USUAL_KEYS = (
-    "fs.defaultFS",
-    *(f"fs.s3a.{key}" for key in (*_KEYS_OF_S3, "endpoint", "endpoint.region", "path.style.access")),
-    *(f"fs.s3a.{key}" for key in ("connection.ssl.enabled", "aws.credentials.provider", "assumed.role.arn")),
-)
-
-
-def join_spark(spark: Any = None) -> None:
-    """Begin a command or a call. If Spark is around, its storage settings count, whichever engine runs."""
-    register_with_yarn()
-    hadoop.ask_next_time(lambda: _surrounding_settings(spark))
-
-
 def _surrounding_settings(spark: SparkSession | None) -> dict[str, str]:
+    """Find the storage settings of a session or of `spark-submit`, without starting Spark."""
     if spark := spark or existing_session():
         return hadoop_settings(spark)
-    if not submitted():
+    if not _is_submitted():
         return {}
-    given: Any = submitted_settings()
+    given: Any = _submitted_settings()
     from pyspark import SparkContext
 
     jvm: Any = SparkContext._jvm
@@ -222,7 +230,10 @@ def _surrounding_settings(spark: SparkSession | None) -> dict[str, str]:
 
 
 def hadoop_settings(spark: SparkSession) -> dict[str, str]:
-    """Only the JVM knows what Hadoop's files, key stores and `hadoopConfiguration().set` have given it."""
+    """Collect the storage settings of a session.
+
+    Only the JVM knows what Hadoop's files, key stores and `hadoopConfiguration().set` have given it.
+    """
     found: dict[str, str] = {}
     with contextlib.suppress(Exception):  # Connect and shared Databricks clusters keep the JVM closed
         found = _given_in(spark._jsparkSession.sessionState().newHadoopConf())
@@ -233,7 +244,7 @@ def hadoop_settings(spark: SparkSession) -> dict[str, str]:
 
 
 def _session_keys(spark: SparkSession) -> Iterable[str]:
-    """In the order in which they count."""
+    """List the keys of a session's settings. Those without `spark.hadoop.` come first, and so win."""
     conf: Any = spark.conf
     try:
         return sorted(conf.getAll, key=lambda key: key.startswith(_PREFIX))
@@ -242,7 +253,10 @@ def _session_keys(spark: SparkSession) -> Iterable[str]:
 
 
 def _given_in(configuration: Any) -> dict[str, str]:
-    """Of a Hadoop `Configuration`, without its defaults, which are not those of our clients."""
+    """Read the storage settings of a Hadoop `Configuration`, without Hadoop's own defaults.
+
+    Those differ from the defaults of our clients.
+    """
     found = {}
     for key, value in configuration.getValByRegex(hadoop.KEYS).items():
         sources = configuration.getPropertySources(key) or [""]

@@ -1,6 +1,7 @@
-"""The functions that `mapInArrow` runs on the executors.
+"""The functions that `mapInArrow` runs on the executors, and the rows that they take and give.
 
-Blocks as rows of a DataFrame, and back. This runs in tasks.
+Each function runs some of our tasks in one Spark task. It gives a row for each one's report, and where the
+shuffle carries the blocks, rows for those.
 
 A block is cut into binary rows of 32 kB, which hold thousands of edges or walkers. That is large enough
 for Spark's cost per row to vanish, and small enough for a batch of 10,000 rows, Spark's default, to fit in
@@ -24,11 +25,21 @@ import pyarrow as pa
 from pyspark import TaskContext, cloudpickle
 
 from graphgen.engine import worker_memory
-from graphgen.engine.base import BatchWork
-from graphgen.engine.block_store import Budget, Store
-from graphgen.engine.blocks import as_bytes, deserialized
+from graphgen.engine.base import BatchWork, Item
+from graphgen.engine.block_store import BlockStore, Budget
+from graphgen.engine.blocks import as_bytes, deserialize
 from graphgen.engine.sources import Batches
-from graphgen.engine.task import EVERYONE, Letter, Post, Report, Task, Work, failure, perform
+from graphgen.engine.task import (
+    EVERYONE,
+    AddressedBlock,
+    Report,
+    Task,
+    TaskBlocks,
+    Work,
+    failure_report,
+    run_task,
+    run_without_blocks,
+)
 from graphgen.errors import GraphgenError
 from graphgen.storage import hadoop
 from graphgen.storage.locations import Location
@@ -48,27 +59,183 @@ SCHEMA = pa.schema(
         "sender": pa.int32(),
         "receiver": pa.int32(),
         "sequence": pa.int32(),  # the block's place among the sender's on this channel
-        "size": pa.int64(),  # of the whole block
-        "offset": pa.int64(),  # of this row's bytes in it
+        "size": pa.int64(),  # the bytes of the whole block
+        "offset": pa.int64(),  # where in the block this row's bytes belong
         "data": pa.binary(),
     }
 )
 SCHEMA_TEXT = "channel string, sender int, receiver int, sequence int, size long, offset long, data binary"
 
+SparkFunction = Callable[[Any], Batches]  # it takes batches, which Spark 3.5 and 4 type differently
 
-class Address(NamedTuple):
-    """Names a block at its destination. Sorting these gives the order that a task is promised."""
 
-    task: int
-    source: int  # the place in the inbox of the stage that sent it
-    channel: str
-    sender: int
-    sequence: int
-    receiver: int
+@dataclass(frozen=True)
+class StageSettings:
+    """What every task of a stage is told."""
+
+    work_folders: Sequence[Location]  # the driver's, which a task must be able to see
+    block_folder: Location | None  # where blocks travel through files; None for the shuffle
+    task_memory: int  # bytes for a task's own data. It may hold a quarter as many of blocks beside them
+    hadoop_settings: hadoop.Settings | None = field(repr=False)
+
+    def prepare_worker(self) -> worker_memory.Reuse:
+        """Ready this process for the stage's tasks. Returns what frees memory between them."""
+        hadoop.adopt(self.hadoop_settings)
+        worker_memory.keep_freed_arrays()
+        return worker_memory.Reuse.in_worker(self.task_memory)
+
+    @contextlib.contextmanager
+    def stores(self) -> Iterator[Callable[[int], BlockStore]]:
+        """Give a function that makes a task's store. Blocks for the shuffle spill to the executor's disk."""
+        if self.block_folder:
+            yield partial(BlockStore, self.block_folder, None)
+            return
+        own_disk = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or None
+        with tempfile.TemporaryDirectory(prefix="graphgen-blocks-", dir=own_disk) as folder:
+            yield partial(BlockStore, Location.of(folder), Budget(self.task_memory // 4))
+
+    def run(self, work: Work, number: int, received: TaskBlocks, store: BlockStore) -> Report:
+        """Run one task, once it is known that this executor sees the driver's folders."""
+
+        def checked_work(task: Task) -> object:
+            check_shared(self.work_folders)
+            return work(task)
+
+        return run_task(checked_work, number, received, store)
+
+    def answer(self, report: Report) -> Batches:
+        """Make the rows that a finished task gives to Spark."""
+        yield from _report_rows(report) if self.block_folder else sent_rows(report)
+
+
+def map_tasks(
+    settings: StageSettings, work: Callable[[Item], object], items: Sequence[Item], partitions: int
+) -> SparkFunction:
+    """Make the function for `Engine.map`. Its input is the numbers of partitions, and it needs no store."""
+
+    def run_item(number: int) -> object:
+        check_shared(settings.work_folders)
+        return work(items[number])
+
+    def run(batches: Batches) -> Batches:
+        reuse = settings.prepare_worker()
+        for partition in _partition_numbers(batches):
+            for number in range(partition, len(items), partitions):
+                yield from _report_rows(run_without_blocks(partial(run_item, number), number))
+                reuse.after_task()
+        _leave_worker()
+
+    return run
+
+
+def addressed_tasks(
+    settings: StageSettings, work: Work, received: Sequence[TaskBlocks], partitions: int
+) -> SparkFunction:
+    """Make the function for tasks whose blocks are in files, or that receive none.
+
+    Its input is the numbers of partitions. Where each block is stored travels with the function.
+    """
+    # Each partition unpickles only its own tasks' lists, since there can be a block for each pair of shards.
+    numbered = list(enumerate(received))
+    packed = [pickle.dumps(numbered[each::partitions]) for each in range(partitions)]
+
+    def run(batches: Batches) -> Batches:
+        reuse = settings.prepare_worker()
+        with settings.stores() as new_store:
+            for partition in _partition_numbers(batches):
+                for number, blocks in pickle.loads(packed[partition]):  # noqa: S301 (part of this function)
+                    yield from settings.answer(settings.run(work, number, blocks, new_store(number)))
+                    reuse.after_task()
+        _leave_worker()
+
+    return run
+
+
+def shuffled_tasks(settings: StageSettings, work: Work, schemas: dict[str, pa.Schema]) -> SparkFunction:
+    """Make the function whose input is a partition of the shuffle, with the blocks of some tasks."""
+
+    def run(batches: Batches) -> Batches:
+        reuse = settings.prepare_worker()
+        with settings.stores() as new_store:
+            try:
+                with new_store(0) as store:
+                    blocks, failures = receive_rows(batches, store)
+            except (GraphgenError, OSError) as error:
+                blocks = {}
+                failures = [failure_report(0, error)]
+                _drain(batches)
+            if failures:
+                yield from settings.answer(failures[0])
+                return
+            for number in sorted(blocks):
+                received = TaskBlocks(blocks.pop(number), schemas)
+                report = settings.run(work, number, received, new_store(number))
+                del received  # so that its memory is free while the answer is made
+                yield from settings.answer(report)
+                del report
+                reuse.after_task()
+        _leave_worker()
+
+    return run
+
+
+def frame_tasks(settings: StageSettings, work: BatchWork[object]) -> SparkFunction:
+    """Make the function whose input is a partition of a user's DataFrame, which is one task."""
+
+    def run(batches: Batches) -> Batches:
+        context = TaskContext.get()
+        assert context is not None
+        settings.prepare_worker()
+        with settings.stores() as new_store:
+            number = context.partitionId()
+            report = settings.run(lambda task: work(task, batches), number, TaskBlocks(), new_store(number))
+            _drain(batches)
+            yield from settings.answer(report)
+        worker_memory.release()
+
+    return run
+
+
+def _partition_numbers(batches: Batches) -> list[int]:
+    return [partition for batch in batches for partition in batch["id"].to_pylist()]
+
+
+def _leave_worker() -> None:
+    """Leave this process small, and quick to collect, for the Spark task that gets it next."""
+    worker_memory.release()
+    worker_memory.freeze_imports()
+
+
+def _drain(batches: Batches) -> None:
+    """Read the rest of the input, since Spark reuses only a worker that has read it all."""
+    for _ in batches:
+        pass
+
+
+def sent_rows(report: Report) -> Iterator[pa.RecordBatch]:
+    """Make the rows that a task gives to the shuffle: its blocks, and then its report without them."""
+    for channel, blocks in report.sent.by_channel.items():
+        for sequence, block in enumerate(blocks):
+            header = (channel, block.sender, block.receiver, sequence)
+            yield from _rows(header, as_bytes(block.stored.load()), ROW_BYTES)
+    yield from _report_rows(report._replace(sent=report.sent.without_blocks()))
+    if report.error:
+        yield from _report_rows(report, FAILED)
+
+
+def _report_rows(report: Report, channel: str = REPORT) -> Iterator[pa.RecordBatch]:
+    """Put a report in one row."""
+    payload = pa.py_buffer(cloudpickle.dumps(report))
+    return _rows((channel, report.number, EVERYONE, 0), payload, payload.size)
+
+
+def read_report(data: bytes | bytearray) -> Report:
+    report: Report = cloudpickle.loads(data)
+    return report
 
 
 def _rows(header: tuple[str, int, int, int], payload: pa.Buffer, row_bytes: int) -> Iterator[pa.RecordBatch]:
-    """`payload` as rows that begin with `header`: channel, sender, receiver and sequence."""
+    """Cut `payload` into rows that begin with `header`: channel, sender, receiver and sequence."""
     batch_bytes = _BATCH_ROWS * row_bytes
     for start in range(0, payload.size, batch_bytes):
         part = payload.slice(start, min(batch_bytes, payload.size - start))
@@ -79,50 +246,39 @@ def _rows(header: tuple[str, int, int, int], payload: pa.Buffer, row_bytes: int)
         yield pa.record_batch([*columns, bounds[:-1].astype(np.int64) + start, data], schema=SCHEMA)
 
 
-def report_rows(report: Report, channel: str = REPORT) -> Iterator[pa.RecordBatch]:
-    """A report, in one row."""
-    payload = pa.py_buffer(cloudpickle.dumps(report))
-    return _rows((channel, report.number, EVERYONE, 0), payload, payload.size)
+class _Address(NamedTuple):
+    """The name of a block at its destination. Sorting these gives the order that a task is promised."""
+
+    task: int
+    source: int  # the place in the inbox of the stage that sent it
+    channel: str
+    sender: int
+    sequence: int
+    receiver: int
 
 
-def read_report(data: bytes | bytearray) -> Report:
-    report: Report = cloudpickle.loads(data)
-    return report
-
-
-def sent_rows(report: Report) -> Iterator[pa.RecordBatch]:
-    """All that a task gives back: its blocks, and its report without them."""
-    for channel, letters in report.sent.letters.items():
-        for sequence, letter in enumerate(letters):
-            header = (channel, letter.sender, letter.receiver, sequence)
-            yield from _rows(header, as_bytes(letter.stored.load()), ROW_BYTES)
-    yield from report_rows(report._replace(sent=report.sent.without_letters()))
-    if report.error:
-        yield from report_rows(report, FAILED)
-
-
-class Arrived(NamedTuple):
+class _ReceivedRows(NamedTuple):
     """The content of one partition of the shuffle."""
 
-    letters: dict[int, dict[str, list[Letter]]]  # by task and channel
-    failures: list[Report]  # of the senders
+    blocks: dict[int, dict[str, list[AddressedBlock]]]  # by task and channel
+    failures: list[Report]  # the reports of senders that failed
 
 
-def receive_rows(batches: Iterable[pa.RecordBatch], store: Store) -> Arrived:
+def receive_rows(batches: Iterable[pa.RecordBatch], store: BlockStore) -> _ReceivedRows:
     """Put blocks together from rows that have `task` and `source` in front of their own columns."""
-    letters: dict[int, dict[str, list[Letter]]] = {}
+    blocks: dict[int, dict[str, list[AddressedBlock]]] = {}
     failures = []
     finished = []
-    unfinished: dict[Address, pa.Buffer] = {}
-    missing: dict[Address, int] = {}  # bytes
+    unfinished: dict[_Address, pa.Buffer] = {}
+    missing: dict[_Address, int] = {}  # bytes
     for batch in batches:
         headers = zip(
-            *(batch[name].to_pylist() for name in (*Address._fields, "size", "offset")), strict=True
+            *(batch[name].to_pylist() for name in (*_Address._fields, "size", "offset")), strict=True
         )
         for (*names, size, offset), cell in zip(headers, batch["data"], strict=True):
-            address = Address(*names)
+            address = _Address(*names)
             if address.channel == START:
-                letters[address.task] = defaultdict(list)
+                blocks[address.task] = defaultdict(list)
                 continue
             if address.channel == FAILED:
                 failures.append(read_report(cell.as_py()))
@@ -134,113 +290,10 @@ def receive_rows(batches: Iterable[pa.RecordBatch], store: Store) -> Arrived:
             memoryview(unfinished[address])[offset : offset + len(data)] = data
             missing[address] -= len(data)
             if not missing[address]:
-                [stored] = store.put("received", [deserialized(unfinished.pop(address))])
+                [stored] = store.put("received", [deserialize(unfinished.pop(address))])
                 finished.append((address, stored))
     if unfinished:
         raise RuntimeError(f"the shuffle brought only part of {next(iter(unfinished))}")
     for address, stored in sorted(finished, key=lambda pair: pair[0]):
-        letters[address.task][address.channel].append(Letter(address.sender, address.receiver, stored))
-    return Arrived(letters, failures)
-
-
-Function = Callable[[Any], Batches]  # of batches, which Spark 3.5 and 4 declare differently
-_MOST_SLACK_BYTES = 128 << 20  # of freed memory that a worker keeps for its next tasks
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What every task of a stage is told."""
-
-    work_folders: Sequence[Location]  # which the task must see
-    block_folder: Location | None  # where blocks travel through files; None for the shuffle
-    block_memory: int  # bytes of blocks that a task may hold beside its own data
-    hadoop_settings: hadoop.Settings | None = field(repr=False)
-
-    @contextlib.contextmanager
-    def entered(self) -> Iterator[Callable[[int], Store]]:
-        """Readies a worker, and gives each task a store. Blocks for the shuffle spill to its own disk."""
-        hadoop.adopt(self.hadoop_settings)
-        worker_memory.keep_freed_arrays()
-        if self.block_folder:
-            yield partial(Store, self.block_folder, None)
-            return
-        own_disk = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or None
-        with tempfile.TemporaryDirectory(prefix="graphgen-blocks-", dir=own_disk) as folder:
-            yield partial(Store, Location.of(folder), Budget(self.block_memory))
-
-    def run(self, work: Work, number: int, received: Post, store: Store) -> Report:
-        def checked_work(task: Task) -> object:
-            check_shared(self.work_folders)
-            return work(task)
-
-        return perform(checked_work, number, received, store)
-
-    def answer(self, report: Report) -> Batches:
-        yield from report_rows(report) if self.block_folder else sent_rows(report)
-
-
-def numbered_tasks(setting: Setting, work: Work, received: Sequence[Post], partitions: int) -> Function:
-    """For a range of `partitions` rows, where each task's letters come with the function."""
-
-    # Apart, so that a partition unpacks only its own. There can be a letter for each pair of shards.
-    numbered = list(enumerate(received))
-    packed = [pickle.dumps(numbered[each::partitions]) for each in range(partitions)]
-
-    def run(batches: Batches) -> Batches:
-        reuse = worker_memory.Reuse(min(setting.block_memory // 4, _MOST_SLACK_BYTES))
-        with setting.entered() as new_store:
-            for partition in [partition for batch in batches for partition in batch["id"].to_pylist()]:
-                for number, post in pickle.loads(packed[partition]):  # noqa: S301 (part of this function)
-                    yield from setting.answer(setting.run(work, number, post, new_store(number)))
-                    reuse.after_task()
-        worker_memory.release()
-        worker_memory.settle()
-
-    return run
-
-
-def shuffled_tasks(setting: Setting, work: Work, schemas: dict[str, pa.Schema]) -> Function:
-    """For the rows of a shuffle."""
-
-    def run(batches: Batches) -> Batches:
-        with setting.entered() as new_store:
-            try:
-                with new_store(0) as store:
-                    letters, failures = receive_rows(batches, store)
-            except (GraphgenError, OSError) as error:
-                letters = {}
-                failures = [failure(0, error)]
-                _drain(batches)
-            if failures:
-                yield from setting.answer(failures[0])
-                return
-            for number in sorted(letters):
-                report = setting.run(work, number, Post(letters.pop(number), schemas), new_store(number))
-                yield from setting.answer(report)
-                del report
-                worker_memory.release()
-        worker_memory.settle()
-
-    return run
-
-
-def frame_tasks(setting: Setting, work: BatchWork[object]) -> Function:
-    """For a user's DataFrame. A partition is a task."""
-
-    def run(batches: Batches) -> Batches:
-        context = TaskContext.get()
-        assert context is not None
-        with setting.entered() as new_store:
-            number = context.partitionId()
-            report = setting.run(lambda task: work(task, batches), number, Post(), new_store(number))
-            _drain(batches)
-            yield from setting.answer(report)
-        worker_memory.release()
-
-    return run
-
-
-def _drain(batches: Batches) -> None:
-    """Spark reuses only a worker that has read all its input."""
-    for _ in batches:
-        pass
+        blocks[address.task][address.channel].append(AddressedBlock(address.sender, address.receiver, stored))
+    return _ReceivedRows(blocks, failures)

@@ -2,6 +2,7 @@ import pytest
 
 from graphgen.engine.choice import choose_engine
 from graphgen.errors import InputError
+from graphgen.messages import as_keyword, spelled_as
 
 
 @pytest.fixture
@@ -36,6 +37,12 @@ def test_an_active_session_asks_for_spark_and_is_left_running(spark):
         assert engine.spark is spark
     assert spark.range(2).count() == 2
     assert choose_engine("native").name == "native"
+
+
+def test_the_fix_is_spelled_for_the_caller(nothing_asks):
+    with pytest.raises(InputError) as caught, spelled_as(as_keyword):
+        choose_engine("native").as_spark("table:--t")
+    assert str(caught.value) == 'only Spark reads table:--t. Use engine="spark", or leave out engine=.'
 
 
 def test_a_choice_that_cannot_be_honoured_names_the_fix(nothing_asks):
