@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import graphgen
-from graphgen.readers import table as tables
 from tests.readers.samples import KARATE, lines
 
 
@@ -38,7 +37,7 @@ def test_an_unlikely_graph_is_told_with_its_cause(imported, write, content, flag
 def test_a_handful_is_counted_over_all_the_rows(imported, write, monkeypatch):
     sorted_by_hub = [(0, at) for at in range(1, 3000)] + [(at, at + 1) for at in range(1, 20)]
     assert "warning" not in imported(write("e.txt", lines(sorted_by_hub))).said
-    monkeypatch.setattr(tables, "PIECE_BYTES", 4000)
+    monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 4000)
     assert "warning" not in imported(write("e.txt", lines(sorted_by_hub))).said
     assert "has only 1 value in 2,999 rows" in imported(write("e.txt", lines(sorted_by_hub[:2999]))).said
     typed = imported("e.txt", "--src-type", "shop", "--dst-type", "user")

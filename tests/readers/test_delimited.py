@@ -11,9 +11,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
-from graphgen.readers import table as tables
 from graphgen.readers.files import open_files
-from graphgen.readers.table import Hints, Tally
+from graphgen.readers.table import Hints, Tally, part_count
 from graphgen.readers.text import BLOCK_BYTES, TextFile
 
 CLEAN = "source,target,weight\n1,2,1.5\n2,3,2000.25\n3,12,1\n"
@@ -187,10 +186,10 @@ def test_a_stray_quote_deep_in_a_tsv_stays_in_its_cell(imported, write):
 
 
 def test_a_large_file_is_read_in_parts_and_a_fault_keeps_its_line(imported, refused, write, monkeypatch):
-    monkeypatch.setattr(tables, "PIECE_BYTES", 4000)
+    monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 4000)
     lines = ["# chain\r\n", "from,to\r\n", *(f"{at},{at + 1}\r\n" for at in range(2000))]
     name = write("edges.csv", "".join(lines))
-    assert tables.part_count(open_files(name, Hints("edges")).size, 2) > 2
+    assert part_count(open_files(name, Hints("edges")).size, 2) > 2
     graph = imported(name)
     assert graph.edges == {(at, at + 1) for at in range(2000)}
     assert graph.counts["rows"] == 2000
@@ -269,7 +268,8 @@ def test_only_a_file_that_has_options_is_told_to_pass_them(write, content, optio
         [warning] = table.warnings.values()
         return warning
 
-    advised, plain = complaint(True), complaint(False)
+    advised = complaint(has_options=True)
+    plain = complaint(has_options=False)
     assert advised.options[0].name == option
     assert plain.cause == advised.cause and not plain.options
     assert plain.fix[-1] == "Save it as CSV in UTF-8, with commas and a header."

@@ -11,7 +11,8 @@ import pytest
 import graphgen
 from tests.readers.samples import KARATE, NAMED, lines, pairs
 
-EDGES, NAMED_EDGES = list(KARATE.edges), list(NAMED.edges)
+EDGES = list(KARATE.edges)
+NAMED_EDGES = list(NAMED.edges)
 SHUFFLED = [pair[:: (-1) ** at] for at, pair in enumerate(EDGES)]
 RELATIONS = ("binds", "blocks", "activates")
 

@@ -5,7 +5,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from graphgen.graph.importer import input_files, is_text_input
-from graphgen.readers import table as tables
 from graphgen.readers.params import ImportParams
 
 
@@ -24,7 +23,7 @@ def test_a_folder_is_one_table_whose_files_are_matched_by_name(imported, write):
 
 
 def test_large_and_small_files_are_each_read_once(imported, write, monkeypatch):
-    monkeypatch.setattr(tables, "PIECE_BYTES", 150_000)
+    monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 150_000)
     bounds = [0, 3, 30_000, 30_002, 30_010]
     for number in range(4):
         write(

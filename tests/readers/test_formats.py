@@ -13,7 +13,6 @@ import scipy.io
 from pyarrow import orc
 
 import graphgen
-from graphgen.readers import table as tables
 from graphgen.readers import text
 
 KARATE = nx.karate_club_graph()
@@ -117,7 +116,7 @@ def test_json_lines_keep_long_ids_and_dates_as_written(imported, write):
 
 @pytest.mark.parametrize("form", ["jsonl", "parquet"])
 def test_large_inputs_are_read_in_parts(imported, refused, monkeypatch, form):
-    monkeypatch.setattr(tables, "PIECE_BYTES", 4000)
+    monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 4000)
     frame = pd.DataFrame({"src": range(1000), "dst": range(1, 1001), "w": 1.0})
 
     def save():

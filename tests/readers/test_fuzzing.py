@@ -102,7 +102,8 @@ def damaged_files(draw):
 def test_any_file_gives_a_graph_or_an_input_error(tmp_path_factory, file, is_edges, data):
     folder = Location.of(tmp_path_factory.getbasetemp() / "fuzzing")
     folder.delete()
-    path, edges = folder / file[0], folder / "edges.txt"
+    path = folder / file[0]
+    edges = folder / "edges.txt"
     path.write_bytes(file[1])
     edges.write_bytes(b"0 1\n1 2\n2 3\n")
     flags = data.draw(st.sampled_from(FLAGS if is_edges else ATTRIBUTE_FLAGS))
@@ -146,7 +147,9 @@ HOSTILE = {
 @pytest.mark.parametrize("form", HOSTILE)
 def test_no_pattern_of_text_takes_long_or_much_memory(write, engine, form):
     """Work that grew with the square of the size would take minutes here. The limit is no benchmark."""
-    name, pool, started = write("input", HOSTILE[form]), pa.default_memory_pool(), time.process_time()
+    name = write("input", HOSTILE[form])
+    pool = pa.default_memory_pool()
+    started = time.process_time()
     held = pool.max_memory()
     for edges, params in ((name, ImportParams()), (write("e.txt", "1 2\n"), ImportParams(attributes=name))):
         try:

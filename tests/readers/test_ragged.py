@@ -6,7 +6,6 @@ import json
 import networkx as nx
 import pytest
 
-from graphgen.readers import table as tables
 from tests.readers.samples import KARATE, NAMED, black, lines, pairs, weighted
 
 FROM_ONE = nx.relabel_nodes(KARATE, lambda vertex: vertex + 1)
@@ -174,7 +173,7 @@ def test_a_bad_file_is_refused(refused, write, content, form, message):
 
 
 def test_large_files_are_read_in_parts(imported, write, monkeypatch):
-    monkeypatch.setattr(tables, "PIECE_BYTES", 100_000)
+    monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 100_000)
     source = nx.relabel_nodes(nx.grid_2d_graph(120, 120), lambda at: 1 + 120 * at[0] + at[1])
     source.remove_edges_from([edge for edge in source.edges if sum(edge) % 7 == 0])
     dimacs = [("p", "edge", len(source), source.number_of_edges()), *(("e", *edge) for edge in source.edges)]

@@ -17,8 +17,8 @@ from pyiceberg.transforms import MonthTransform
 
 import graphgen
 from graphgen.graph.importer import import_graph
-from graphgen.readers import table as tables
 from graphgen.readers.formats import delta
+from graphgen.readers.table import stretches
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from tests.lakes import FIRST, LIVE, SECOND, Delta, Iceberg, chain, edges, with_history
@@ -181,7 +181,7 @@ def test_a_large_file_is_read_once_in_several_tasks(imported, tmp_path, monkeypa
     small_groups = deltalake.WriterProperties(max_row_group_size=1000)
     deltalake.write_deltalake(tmp_path / "d", chain(0, 50_000, FIRST), writer_properties=small_groups)
     Iceberg(tmp_path / "i").overwrite(chain(0, 50_000, FIRST))
-    monkeypatch.setattr(tables, "PIECE_BYTES", 50_000)
+    monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 50_000)
     for name in "di":
         graph = imported(name)
         assert (graph.counts["rows"], graph.edges) == (50_000, edges(0, 50_000))
@@ -189,14 +189,15 @@ def test_a_large_file_is_read_once_in_several_tasks(imported, tmp_path, monkeypa
 
 @given(st.lists(st.integers(0, 1 << 22), min_size=1, max_size=8), st.integers(1, 40))
 def test_the_parts_cover_each_file_once(sizes, parts):
-    found = [each for part in range(parts) for each in tables.stretches(sizes, part, parts)]
+    found = [each for part in range(parts) for each in stretches(sizes, part, parts)]
     cuts = {file: count for file, _, count in found}
     assert found == [(file, cut, cuts[file]) for file in range(len(sizes)) for cut in range(cuts[file])]
 
 
 @given(st.sets(st.integers(0, 99)), st.integers(1, 12))
 def test_deletion_vectors_hold_across_row_groups_and_cuts(tmp_path_factory, deleted, cuts):
-    rows, file = chain(0, 100, FIRST), tmp_path_factory.mktemp("delta") / "file.parquet"
+    rows = chain(0, 100, FIRST)
+    file = tmp_path_factory.mktemp("delta") / "file.parquet"
     pq.write_table(rows, file, row_group_size=13)
     described = delta._File(Location.of(file), 1, {}, np.array(sorted(deleted), np.int64))
     files = delta._DeltaFiles("t", rows.schema, "none", [described])

@@ -1,5 +1,6 @@
 """`--where` keeps the rows that SQLite keeps, in every format, and reads no more than it must."""
 
+import functools
 import itertools
 import random
 import sqlite3
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 
 import graphgen
 from graphgen.errors import InputError
+from graphgen.messages import Option
 from graphgen.readers.columns.edges import edge_columns
 from graphgen.readers.inputs import open_input, pinned
 from graphgen.readers.params import ImportParams
@@ -51,10 +53,8 @@ VALUES = {
 def one_test(draw):
     column = draw(st.sampled_from(list(VALUES)))
     one, other = (draw(st.sampled_from(VALUES[column])) for _ in range(2))
-    sign, no = (
-        draw(st.sampled_from(["=", "!=", "<>", "<", "<=", ">", ">="])),
-        draw(st.sampled_from(["", "NOT "])),
-    )
+    sign = draw(st.sampled_from(["=", "!=", "<>", "<", "<=", ">", ">="]))
+    no = draw(st.sampled_from(["", "NOT "]))
     if column == "at":  # which a text file spells with its microseconds
         return f"at {draw(st.sampled_from(['<', '>=']))} {one}"
     forms = [f"{column} {sign} {one}", f"{one} {sign} {column}", f"{column} {no}in ({one}, {other})"]
@@ -99,10 +99,17 @@ def inputs(tmp_path_factory):
     }
 
 
+@functools.cache
+def columns_of(table):
+    return edge_columns(table, ImportParams())
+
+
 def kept(table, text):
     """The `src` of the rows that pass, and how many rows were read."""
-    condition, found, read = parse_where(text), [], 0
-    conversion = filtered(edge_columns(table, ImportParams()), table, condition, "--where", None)
+    condition = parse_where(text)
+    found = []
+    read = 0
+    conversion = filtered(columns_of(table), table, condition, Option("where"), None)
     for piece in table.narrowed(condition).source(conversion, 2):
         batches = piece()
         while True:

@@ -159,7 +159,8 @@ class _Candidates:
 
     def rivals_of_first(self, ends: _Ends, rest: list[int]) -> list[_Ends]:
         """The pairs to weigh against the first two columns."""
-        first, middle, last = *ends, rest[0]
+        first, middle = ends
+        last = rest[0]
         across = (first, last)
         behind = (middle, last)
         if self._names_relations(middle) and self.profiles[first].kind == self.profiles[last].kind:
