@@ -1,31 +1,16 @@
 """Find the interesting vertices of large graphs, on one machine or with Spark.
 
-The names in `__all__` are the public API. Every module beneath is internal.
+The names in `__all__` are the public API. Every module beneath is internal. Editors and type checkers read
+the signatures from `__init__.pyi`, which `scripts/write_stub.py` writes.
 """
 
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from graphgen.errors import GraphgenError, InputError
 from graphgen.version import VERSION
-
-if TYPE_CHECKING:
-    from graphgen.api.backtest import backtest as backtest
-    from graphgen.api.evaluate import evaluate as evaluate
-    from graphgen.api.explain import explain as explain
-    from graphgen.api.export import export as export
-    from graphgen.api.folders import manifest as manifest
-    from graphgen.api.folders import read as read
-    from graphgen.api.generate import generate as generate
-    from graphgen.api.graphframes import to_graphframe as to_graphframe
-    from graphgen.api.import_graph import import_graph as import_graph
-    from graphgen.api.info import info as info
-    from graphgen.api.report import write_report as write_report
-    from graphgen.api.run import run as run
-    from graphgen.api.score import score as score
-    from graphgen.api.trials import trials as trials
 
 # Imported on first use: every Spark worker imports this package, and needs none of these.
 _FUNCTIONS = {

@@ -7,25 +7,12 @@ from typing import TYPE_CHECKING, Any
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
 from graphgen.api.inputs.vertices import given_vertices
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Layout,
-    Path,
-    Several,
-    Transform,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind
 from graphgen.evaluation.backtest import backtest_graph
 from graphgen.evaluation.params import BacktestParams
 from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
-from graphgen.scoring.params import MeasureName
 from graphgen.storage.staging import Staging
 
 if TYPE_CHECKING:
@@ -37,47 +24,13 @@ def backtest(
     graph: Any,
     attributes: Any = None,
     *,
-    attribute: Several[str] = None,
-    query: Several[str] = None,
-    measure: Several[MeasureName] = None,
-    restart: Several[float] = None,
-    hold_out: float = 0.5,
-    splits: int = 5,
-    leads: int = 100,
     truth: Any = None,
-    layout: Layout = "auto",
-    shards: int | None = None,
-    seed: int = 0,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    max_degree: int | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> Any:
     """How well each measure, restart and direction finds black vertices that it was not told of.
 
@@ -99,10 +52,9 @@ def backtest(
         >>> summary.measure.unique().tolist()
         ['iceberg', 'pagerank', 'degree', 'black_neighbors']
     """
-    arguments = dict(locals())
-    given = from_arguments(graph, arguments)
+    given = from_arguments(graph, attributes, keywords)
     later = given_vertices(truth, "truth", given)
-    params = take(BacktestParams, arguments, truth=later.name)
+    params = take(BacktestParams, keywords, truth=later.name)
     inputs = [*given.inputs, later.table]
     with calling(engine, spark, inputs) as call:
 

@@ -7,23 +7,12 @@ from typing import TYPE_CHECKING, Any
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
 from graphgen.api.inputs.vertices import vertex_ids
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Layout,
-    Several,
-    Transform,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import EngineName, public, take
 from graphgen.api.kinds import Kind
 from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.explanation import explain_graph
-from graphgen.scoring.params import ExplainParams, MeasureName
+from graphgen.scoring.params import ExplainParams
 from graphgen.storage.folders import write_part
 from graphgen.storage.staging import Staging
 
@@ -37,43 +26,10 @@ def explain(
     attributes: Any = None,
     *,
     vertex: Any = None,
-    attribute: Several[str] = None,
-    query: Several[str] = None,
-    measure: MeasureName = "iceberg",
-    reverse: bool = False,
-    reasons: int = 5,
-    restart: float = 0.15,
-    epsilon: float | None = None,
-    layout: Layout = "auto",
-    shards: int | None = None,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    max_degree: int | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     returns: Kind | None = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> Any:
     """Why some vertices score: the black vertices that contribute most, and the likeliest path to each.
 
@@ -94,9 +50,8 @@ def explain(
         >>> reasons.source.tolist(), reasons.contribution.round(3).tolist(), reasons.path[0].tolist()
         ([0, 5], [0.091, 0.054], [2, 1, 0])
     """
-    arguments = dict(locals())
-    given = from_arguments(graph, arguments)
-    params = take(ExplainParams, arguments, vertex=vertex_ids(vertex, given))
+    given = from_arguments(graph, attributes, keywords)
+    params = take(ExplainParams, keywords, vertex=vertex_ids(vertex, given))
     with calling(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.vertices import given_table
-from graphgen.api.keywords import Column, EngineName, Path, Several, public, take
+from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.results import locate
 from graphgen.exporting.exporter import export_table
 from graphgen.exporting.params import ExportParams
@@ -21,14 +21,11 @@ def export(
     result: Any,
     dest: Path,
     *,
-    table: str = "leads",
-    attribute: Several[str] = None,
     join: Any = None,
-    id: Column | None = None,
-    column: Several[Column] = None,
     overwrite: bool = False,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> int:
     """Write a table of a result for other programs. In a spreadsheet, ids stay text and nothing is a formula.
 
@@ -52,9 +49,8 @@ def export(
         >>> pd.read_csv("leads.csv").owner.tolist()
         ['a', 'b', 'c']
     """
-    arguments = dict(locals())
     joined = given_table(join, "join")
-    params = take(ExportParams, arguments, join=joined.name)
+    params = take(ExportParams, keywords, join=joined.name)
     (folder, origin) = locate(result)
     with calling(
         engine, spark or (origin.spark if origin else None), (os.fspath(dest), joined.table)

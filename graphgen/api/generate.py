@@ -3,22 +3,11 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Path,
-    Several,
-    Transform,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind
 from graphgen.api.results import GraphTables, graph_tables
 from graphgen.generators.generator import check_reading, generate_graph
@@ -35,59 +24,14 @@ if TYPE_CHECKING:
 def generate(
     model: str,
     *,
-    vertices: int | None = None,
-    edges: int | None = None,
-    preset: Literal["gtgraph", "graph500"] | None = None,
-    a: float | None = None,
-    b: float | None = None,
-    c: float | None = None,
-    d: float | None = None,
-    noise: float | None = None,
-    exponent: float | None = None,
-    min_degree: int | None = None,
-    max_degree: int | None = None,
-    correlation: float | None = None,
-    keep: Literal["all", "giant", "pruned"] | None = None,
-    prune_constant: float | None = None,
-    links: int | None = None,
-    hub_degree: int | None = None,
-    no_scramble: bool = False,
-    raw: bool = False,
-    attribute_count: int | None = None,
-    black_fraction: float | None = None,
-    skew: int | None = None,
-    seed: int = 0,
     graph: Any = None,
     attributes: Any = None,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> GraphTables:
     """Generate a graph, or plant attributes on one.
 
@@ -109,11 +53,12 @@ def generate(
         >>> len(graph.edges), len(graph.attributes), len(graphgen.score(graph, top=5))
         (2000, 20, 5)
     """
-    arguments = dict(locals())
-    params = take(GenerateParams, arguments, graph=_named(graph))
-    arguments["max_degree"] = None  # which is the model's here
-    check_reading(params, take(ImportParams, arguments, attributes=_named(attributes), drop=_named(drop)))
-    base = None if graph is None else from_arguments(graph, arguments)
+    params = take(GenerateParams, keywords, model=model, graph=_named(graph))
+    keywords["max_degree"] = None  # which is the model's here
+    check_reading(
+        params, take(ImportParams, keywords, attributes=_named(attributes), drop=_named(keywords["drop"]))
+    )
+    base = None if graph is None else from_arguments(graph, attributes, keywords)
     with calling(engine, spark, base.inputs if base else ()) as call:
 
         def job(staging: Staging) -> Manifest:

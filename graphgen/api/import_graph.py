@@ -6,17 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Path,
-    Several,
-    Transform,
-    Weight,
-    public,
-)
+from graphgen.api.keywords import EngineName, Path, public
 from graphgen.api.kinds import Kind
 from graphgen.api.results import GraphTables, graph_tables
 from graphgen.graph import importer
@@ -33,36 +23,12 @@ def import_graph(
     edges: Any,
     attributes: Any = None,
     *,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    max_degree: int | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> GraphTables:
     """Clean a graph, and write it with its index as a graph folder, which later calls open at once.
 
@@ -84,7 +50,7 @@ def import_graph(
         >>> len(graph.vertices), len(graph.edges), graphgen.manifest(graph)["counts"]["self_loops"]
         (3, 1, 1)
     """
-    given = from_arguments(edges, dict(locals()))
+    given = from_arguments(edges, attributes, keywords)
     with calling(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
-from graphgen.api.keywords import Column, Decimal, EngineName, Header, Several, Transform, Weight, public
+from graphgen.api.keywords import EngineName, public
 from graphgen.api.scratch import scratch_for
 from graphgen.engine.base import Engine
 from graphgen.graph.overview import degree_distribution
@@ -21,33 +21,9 @@ def info(
     graph: Any,
     attributes: Any = None,
     *,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    max_degree: int | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> dict[str, Any]:
     """A graph's size, attributes and degree distribution.
 
@@ -67,7 +43,7 @@ def info(
         >>> degrees["degrees"], degrees["counts"]
         ([1, 3], [3, 1])
     """
-    given = from_arguments(graph, dict(locals()))
+    given = from_arguments(graph, attributes, keywords)
     with calling(engine, spark, given.inputs) as call:
         return _described(call.engine, given)
 

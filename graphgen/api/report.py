@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.vertices import given_table
-from graphgen.api.keywords import Column, EngineName, Path, public, take
+from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.results import locate
 from graphgen.report import page
 from graphgen.report.params import ReportParams
@@ -37,11 +37,10 @@ def write_report(
     *,
     attribute: str | Sequence[str] = (),
     names: Any = None,
-    name: Column | None = None,
-    id: Column | None = None,
     overwrite: bool = False,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> str:
     """Write scores, a backtest, trials, an evaluation or a graph as one offline HTML file.
 
@@ -64,9 +63,8 @@ def write_report(
         >>> graphgen.write_report(icebergs).endswith("report.html")
         True
     """
-    arguments = dict(locals())
     named = given_table(names, "names")
-    params = take(ReportParams, arguments, names=named.name)
+    params = take(ReportParams, keywords, attribute=attribute, names=named.name)
     (folder, origin) = locate(result)
     place = None if out is None else Location.of(out)
     with calling(engine, spark, [named.table]) as call:

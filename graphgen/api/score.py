@@ -3,31 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
 from graphgen.api.inputs.vertices import given_vertices
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Layout,
-    Path,
-    Several,
-    Transform,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind, is_graphframe
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import with_scores
 from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
-from graphgen.scoring.params import MeasureName, MethodName, ScoreParams
+from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import plan_scoring, score_graph
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import Staging, work_folder
@@ -41,59 +29,14 @@ def score(
     graph: Any,
     attributes: Any = None,
     *,
-    attribute: Several[str] = None,
-    query: Several[str] = None,
-    measure: MeasureName = "iceberg",
-    reverse: bool = False,
-    leads: int | None = None,
     exclude: Any = None,
-    only: str | None = None,
-    reasons: int = 5,
-    method: MethodName = "auto",
-    threshold: Several[float] = None,
-    significance: float | None = None,
-    null: Literal["vertex", "degree"] = "vertex",
-    top: int | None = None,
-    restart: float = 0.15,
-    epsilon: float | None = None,
-    delta: float = 0.05,
-    walks: int | None = None,
-    similarity: float = 0.5,
-    regions: bool = False,
-    layout: Layout = "auto",
-    shards: int | None = None,
-    seed: int = 0,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    max_degree: int | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     dry_run: bool = False,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> Any:
     """The vertices around which each attribute is concentrated.
 
@@ -131,10 +74,9 @@ def score(
         >>> graphgen.score(edges, [1, 2], method="exact", dry_run=True)["layout"]
         'replicated'
     """
-    arguments = dict(locals())
-    given = from_arguments(graph, arguments)
+    given = from_arguments(graph, attributes, keywords)
     excluded = given_vertices(exclude, "exclude", given)
-    params = take(ScoreParams, arguments, exclude=excluded.name)
+    params = take(ScoreParams, keywords, exclude=excluded.name)
     inputs = [*given.inputs, excluded.table]
     params.check_direction(given.reading.directed)
     if is_graphframe(graph) and returns is None and given.reading.types:

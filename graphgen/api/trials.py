@@ -16,18 +16,7 @@ from graphgen.api.calls import calling
 from graphgen.api.inputs.graphs import from_arguments
 from graphgen.api.inputs.tables import as_id_cells, as_table, is_table
 from graphgen.api.inputs.vertices import is_collection
-from graphgen.api.keywords import (
-    Column,
-    Decimal,
-    EngineName,
-    Header,
-    Path,
-    Several,
-    Transform,
-    Weight,
-    public,
-    take,
-)
+from graphgen.api.keywords import Algorithm, EngineName, Path, Several, public, take
 from graphgen.api.kinds import Kind, is_series, is_spark_frame, kind_of
 from graphgen.errors import InputError
 from graphgen.manifests.base import Manifest
@@ -69,51 +58,21 @@ def _columns(pairs: Any) -> list[Any]:
     return [list(column) for column in zip(*rows, strict=True)]
 
 
-Named = str | Callable[..., Any]
-
-
 @public(TrialsParams, ImportParams)
 def trials(
     graph: Any,
-    algorithm: Named | Sequence[Named],
+    algorithm: Algorithm | Sequence[Algorithm],
     *,
-    trials: int | None = None,
     param: Mapping[str, Any] | Several[str] = None,
     pairs: Any = None,
-    partitions: int | None = None,
-    seed: int = 0,
     table: Literal["trials", "summary"] = "trials",
     attributes: Any = None,
-    src: Column | None = None,
-    dst: Column | None = None,
-    weight: Weight = ...,
-    directed: bool | None = None,
-    id: Column | None = None,
-    label: Several[Column] = None,
-    value: Several[Column] = None,
-    split: str | None = None,
-    format: str | None = None,
-    node_id: str | None = None,
-    attributes_format: str | None = None,
-    header: Header = None,
-    separator: str | None = None,
-    attributes_header: Header = None,
-    attributes_separator: str | None = None,
-    encoding: str | None = None,
-    decimal: Decimal = None,
-    where: str | None = None,
-    attributes_where: str | None = None,
-    src_type: str | None = None,
-    dst_type: str | None = None,
-    id_type: str | None = None,
-    max_degree: int | None = None,
-    drop: Any = None,
-    weight_transform: Transform = None,
     out: Path | None = None,
     overwrite: bool = False,
     returns: Kind | None = None,
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
+    **keywords: Any,
 ) -> Any:
     """Run local algorithms many times, each through a view that counts its queries.
 
@@ -137,13 +96,12 @@ def trials(
         >>> found.vertices[0].tolist()
         [0, 1, 2, 3]
     """
-    arguments = dict(locals())
     if table not in ("trials", "summary"):
         raise InputError(f'table is {table!r}. Choose "trials" or "summary".')
     names, functions = _algorithms(algorithm)
     path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
-    params = take(TrialsParams, arguments, algorithm=names, pairs=path)
-    given = from_arguments(graph, arguments)
+    params = take(TrialsParams, keywords, algorithm=names, param=param, pairs=path)
+    given = from_arguments(graph, attributes, keywords)
     request = check(params, functions, None if pairs is None or path else pair_table(pairs))
     inputs = [*given.inputs, pairs]
     with calling(engine, spark, inputs) as call:
@@ -157,7 +115,9 @@ def trials(
     return origin.table(table)
 
 
-def _algorithms(algorithm: Named | Sequence[Named]) -> tuple[list[str], dict[str, Callable[..., Any]]]:
+def _algorithms(
+    algorithm: Algorithm | Sequence[Algorithm],
+) -> tuple[list[str], dict[str, Callable[..., Any]]]:
     """The names of all the algorithms, and by name, those that were given as functions."""
     listed = [algorithm] if isinstance(algorithm, str) or callable(algorithm) else list(algorithm)
     names = [_name(each) if callable(each) else each for each in listed]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import mean_and_error, show_json, show_line, show_table
 from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.verdict import verdict
@@ -21,7 +21,6 @@ _LISTED_ATTRIBUTES = 10
 _HEADINGS = {
     "What to find": "--attribute --query --hold-out --splits --truth --seed",
     "What to compare": "--measure --restart --leads",
-    **READING,
 }
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import mean_and_error, show_json, show_line, show_table
 from graphgen.evaluation.params import EvaluateParams
 from graphgen.readers.params import ImportParams
@@ -19,7 +19,6 @@ _HEADINGS = {
     "What to score": "--attribute --query --restart",
     "What counts as an iceberg": "--threshold --top --significance",
     "Methods to measure": "--method --epsilon --walks --delta --similarity --seed",
-    **READING,
 }
 
 

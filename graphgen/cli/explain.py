@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, take
+from graphgen.cli.options import GroupedCommand, json_option, options, take
 from graphgen.cli.terminal import plural, show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import ExplainParams
@@ -16,7 +16,6 @@ from graphgen.scoring.params import ExplainParams
 _HEADINGS = {
     "What to explain": "--vertex --attribute --query --reasons",
     "How it is scored": "--measure --reverse --restart --epsilon",
-    **READING,
 }
 
 

@@ -18,6 +18,7 @@ _HEADINGS = {"What to export": "--table --attribute", "Your own columns": "--joi
     "export",
     cls=GroupedCommand,
     headings=_HEADINGS,
+    out="DEST",
     short_help="Write the leads as CSV, xlsx, Parquet or a table.",
 )
 @click.argument("result")

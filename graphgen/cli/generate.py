@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import show_json, show_line
 from graphgen.generators.params import MODELS, PLANT_ONLY, GenerateFlags, GenerateParams
 from graphgen.readers.params import ImportParams
@@ -37,7 +37,6 @@ _HEADINGS = {
     "Power laws": "--exponent --min-degree --max-degree --correlation --keep --prune-constant",
     "Other models": "--links --hub-degree",
     "Planting attributes": "--attribute-count --black-fraction --skew --graph",
-    "Reading an edge file given as --graph": " ".join(READING.values()),
 }
 
 
@@ -45,6 +44,7 @@ _HEADINGS = {
     "generate",
     cls=GroupedCommand,
     headings=_HEADINGS,
+    reading="Reading an edge file given as --graph",
     help=_HELP,
     short_help="Generate a graph from a model, or plant attributes on one.",
 )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 
@@ -57,7 +57,6 @@ def _as_written(value: Any) -> Any:
 @click.command(
     "import",
     cls=GroupedCommand,
-    headings=READING,
     short_help="Clean an edge file and index it as a graph folder.",
 )
 @click.argument("edges")

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, take
+from graphgen.cli.options import GroupedCommand, json_option, options, take
 from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 
@@ -21,7 +21,6 @@ _BAR = 40
 @click.command(
     "info",
     cls=GroupedCommand,
-    headings=READING,
     short_help="Show a graph's size, degree distribution and attributes.",
 )
 @click.argument("graph")

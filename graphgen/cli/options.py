@@ -1,6 +1,7 @@
-"""Command-line flags, most of them made from the fields of a parameter class.
+"""A command's flags, most of them made from the fields of its parameter classes, and its `--help`.
 
-A command's `--help`, with its flags under headings.
+In the help, a flag stands under the heading that its command lists it under. Otherwise it stands under the
+heading that its field names, as in `leads: Annotated[int, "Leads"]`, so a new field needs no line here.
 """
 
 from __future__ import annotations
@@ -13,18 +14,92 @@ import click
 from pydantic.fields import FieldInfo
 
 from graphgen.cli.terminal import show_warning
-from graphgen.params import Params, flag
+from graphgen.errors import explain_last_os_error
+from graphgen.messages import OUT, Option, as_flag, spelled_as
+from graphgen.params import Params
+from graphgen.readers.params import Group
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 P = TypeVar("P", bound=Params)
+Headings = Mapping[str, str]  # a heading, and the flags under it with spaces between them
+
+_LAST_HEADINGS: Headings = {
+    **dict.fromkeys(Group, ""),  # the reading flags name these themselves
+    "Running": "--engine --master --layout --shards --partitions --dry-run",
+    "Output": "--out --preview --overwrite --json --quiet --verbose --help",
+}
+_UNLISTED = "Other options"
+_FLAG_COLUMN = 30
 
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace OUT, if graphgen wrote it.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
-def single_option(*names: str, metavar: str, help: str) -> Callable[[Command], Command]:
+class GroupedCommand(click.Command):
+    """A command whose help has its flags under headings.
+
+    `headings` come first, in their order. `reading` is one heading in place of the reading flags' own.
+    `out` is what messages call the command's output, where that is not the argument OUT.
+    """
+
+    def __init__(
+        self,
+        *arguments: Any,
+        headings: Headings | None = None,
+        reading: str | None = None,
+        out: str | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(*arguments, **settings)
+        self._headings = {**(headings or {}), **({reading: ""} if reading else {}), **_LAST_HEADINGS}
+        self._reading = reading
+        self._out = out
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with spelled_as(lambda option: self._out if option == OUT else None):
+            try:
+                return super().invoke(ctx)
+            except OSError as error:
+                if known := explain_last_os_error(error):
+                    raise known from error
+                raise
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, options in self._sections(ctx).items():
+            if rows := [row for option in options if (row := option.get_help_record(ctx))]:
+                with formatter.section(heading):
+                    # Padded, so that the descriptions line up from one heading to the next.
+                    padded = [(flag.ljust(_FLAG_COLUMN), text) for flag, text in rows]
+                    formatter.write_dl(padded, col_max=_FLAG_COLUMN)
+
+    def _sections(self, ctx: click.Context) -> dict[str, list[click.Option]]:
+        """The options under each heading. A flag that has no heading goes under a last one."""
+        left = {
+            max(each.opts, key=len): each for each in self.get_params(ctx) if isinstance(each, click.Option)
+        }
+        sections = {
+            heading: [left.pop(flag) for flag in flags.split() if flag in left]
+            for heading, flags in self._headings.items()
+        }
+        for option in left.values():
+            heading = option.heading if isinstance(option, _FieldOption) else None
+            if self._reading and isinstance(heading, Group):
+                heading = self._reading
+            sections.setdefault(heading or _UNLISTED, []).append(option)
+        return sections
+
+
+class _FieldOption(click.Option):
+    """A flag made from a field, with the heading that the field names."""
+
+    def __init__(self, *arguments: Any, heading: str | None, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.heading = heading
+
+
+def single_option(*names: str, **settings: Any) -> Callable[[Command], Command]:
     """A flag that takes one value. Given several, it keeps the last and warns of the others."""
-    return click.option(*names, metavar=metavar, help=help, multiple=True, callback=_last_value)
+    return click.option(*names, multiple=True, callback=_last_value, **settings)
 
 
 def _last_value(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
@@ -53,15 +128,21 @@ def options(*models: type[Params]) -> Callable[[Command], Command]:
 
 def _field_option(name: str, field: FieldInfo) -> Callable[[Command], Command]:
     leaves = _leaves(field.annotation)
-    text = field.description or ""
+    repeatable = isinstance(field.default, tuple)
+    text = (field.description or "").replace(" Repeatable.", "")
     if field.default not in (None, (), False) and not field.is_required():
         text += f"  [default: {field.default}]"
+    if repeatable:
+        text += "  [repeatable]"
+    names = (as_flag(Option(name)), name)
+    heading = next((each for each in field.metadata if isinstance(each, str)), None)
+    settings: dict[str, Any] = {"cls": _FieldOption, "heading": heading, "help": text}
     if bool in leaves:
-        return click.option(flag(name), name, is_flag=True, help=text)
-    metavar = field.title or _value_name(leaves)
-    if isinstance(field.default, tuple):
-        return click.option(flag(name), name, multiple=True, metavar=metavar, help=text)
-    return single_option(flag(name), name, metavar=metavar, help=text)
+        return click.option(*names, is_flag=True, **settings)
+    settings["metavar"] = field.title or _value_name(leaves)
+    return (
+        click.option(*names, multiple=True, **settings) if repeatable else single_option(*names, **settings)
+    )
 
 
 def _leaves(annotation: Any) -> list[Any]:
@@ -86,47 +167,3 @@ def take(model: type[P], values: dict[str, Any]) -> P:
     """The validated parameters, from the flags that were given."""
     given = {name: values.get(name) for name in model.model_fields}
     return model.of(**{name: value for name, value in given.items() if value is not False and value != ()})
-
-
-Headings = Mapping[str, str]  # a heading, and the flags under it with spaces between them
-
-READING: Headings = {
-    "Reading edges": "--src --dst --weight --directed --format --node-id --header --separator --where "
-    "--src-type --dst-type",
-    "Trimming the graph": "--max-degree --drop --weight-transform",
-    "Reading attributes": "--attributes --id --id-type --label --value --split --attributes-format "
-    "--attributes-header --attributes-separator --attributes-where",
-    "Reading text files": "--encoding --decimal",
-}
-_EVERY_COMMAND: Headings = {
-    "Running": "--engine --master --layout --shards --partitions --dry-run",
-    "Output": "--out --preview --overwrite --json --quiet --verbose --help",
-}
-_UNLISTED = "Other options"
-_FLAG_COLUMN = 30
-
-
-class GroupedCommand(click.Command):
-    """A flag goes under the first heading that lists it. One that none lists goes under a last one."""
-
-    def __init__(self, *arguments: Any, headings: Headings, **settings: Any) -> None:
-        super().__init__(*arguments, **settings)
-        self._headings = {**headings, **_EVERY_COMMAND}
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = {
-            max(option.opts, key=len): row
-            for option in self.get_params(ctx)
-            if isinstance(option, click.Option) and (row := option.get_help_record(ctx))
-        }
-        sections = {
-            heading: [rows.pop(flag) for flag in flags.split() if flag in rows]
-            for heading, flags in self._headings.items()
-        }
-        sections[_UNLISTED] = list(rows.values())
-        for heading, listed in sections.items():
-            if listed:
-                with formatter.section(heading):
-                    # Padded, so that the descriptions line up from one heading to the next.
-                    padded = [(flag.ljust(_FLAG_COLUMN), text) for flag, text in listed]
-                    formatter.write_dl(padded, col_max=_FLAG_COLUMN)

@@ -16,6 +16,7 @@ from graphgen.report.params import ReportParams
     "report",
     cls=GroupedCommand,
     headings={"What to show": "--attribute", "Names for the vertices": "--names --name --id"},
+    out="--out",
     short_help="Write a folder's results as one offline HTML file.",
 )
 @click.argument("result")

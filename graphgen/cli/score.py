@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.score_summary import show_scores
 from graphgen.cli.terminal import plural, show_json, show_line
 from graphgen.readers.params import ImportParams
@@ -22,7 +22,6 @@ _HEADINGS = {
     "Leads": "--leads --exclude --only --reasons",
     "What counts as an iceberg": "--threshold --top --significance --null --regions",
     "Method": "--method --epsilon --walks --delta --similarity --seed",
-    **READING,
 }
 
 

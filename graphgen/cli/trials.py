@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from graphgen.cli.job import RunParams, running
-from graphgen.cli.options import READING, GroupedCommand, json_option, options, overwrite_option, take
+from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
 from graphgen.cli.terminal import show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
@@ -16,7 +16,7 @@ from graphgen.sublinear.params import TrialsParams
 if TYPE_CHECKING:
     from graphgen.manifests.trials import TrialsManifest
 
-_HEADINGS = {"What to run": "--algorithm --list --param --trials --pairs --seed", **READING}
+_HEADINGS = {"What to run": "--algorithm --list --param --trials --pairs --seed"}
 
 
 @click.command(

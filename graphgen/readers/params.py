@@ -1,29 +1,26 @@
-"""The flags of `import`, which every command that takes an edge file shares."""
+"""The reading flags: those of `import`, which every command that takes an edge file shares.
+
+A flag is declared once, as a field of `ImportParams` with its `Group`. The command line's flag and its
+heading, the Python keyword and the pipeline file's key all follow from that. After adding a field, run
+`python scripts/write_stub.py`, which tells editors and type checkers of the keyword.
+"""
 
 from __future__ import annotations
 
 import os
 import re
-from typing import Any, Literal, Self
+from enum import StrEnum
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from graphgen.errors import suggest
-from graphgen.messages import Option
-from graphgen.params import Params, flag, positions_as_text
+from graphgen.errors import InputError, suggest
+from graphgen.messages import Option, as_flag
+from graphgen.params import Help, Params, positions_as_text
 from graphgen.readers.where.conditions import Condition
 from graphgen.readers.where.grammar import parse_where
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-EDGE_FLAGS = (
-    *("src", "dst", "weight", "directed", "format", "node_id", "header", "separator"),
-    *("src_type", "dst_type", "where"),
-)
-TRIMMING_FLAGS = ("max_degree", "drop", "weight_transform")
-ATTRIBUTE_FLAGS = (
-    *("id", "label", "value", "split", "attributes_format", "attributes_header", "attributes_separator"),
-    *("id_type", "attributes_where"),
-)
 _SHARED_FORMATS = ("table", "row-names", "json", "graphml", "gml", "gexf", "pajek", "parquet", "orc", "xlsx")
 EDGE_FORMATS = (*_SHARED_FORMATS, "adjlist", "sif", "matrix", "mtx", "metis", "dimacs", "json-by-position")
 ATTRIBUTE_FORMATS = (*_SHARED_FORMATS, "sets", "named-sets", "gmt", "labels", "by-row-0", "by-row-1")
@@ -36,80 +33,103 @@ _FORMAT_ALIASES = {
 }
 
 
+class Group(StrEnum):
+    """What a reading flag applies to. The value is its heading in `--help`."""
+
+    EDGES = "Reading edges"  # each relation of a pipeline has its own
+    TRIMMING = "Trimming the graph"
+    ATTRIBUTES = "Reading attributes"
+    TEXT = "Reading text files"  # whether they hold edges or attributes
+
+
 class ImportParams(Params):
     """How to read an edge table and an attribute table. A column is a name or a position from 1."""
 
-    src: str | None = Field(None, title="COL", description="The column where an edge starts.")
-    dst: str | None = Field(None, title="COL", description="The column where an edge ends.")
-    weight: str | None = Field(None, title="COL", description="Use this column as edge weights.")
-    directed: bool = Field(False, description="Keep the direction of the edges.")
-    attributes: str | None = Field(None, title="FILE", description="The vertices' attributes.")
-    id: str | None = Field(None, title="COL", description="The attribute file's column of vertex ids.")
-    label: tuple[str, ...] = Field(
-        (), title="COL", description="Make an attribute of each value in this column. Repeatable."
+    src: Annotated[str | None, Group.EDGES] = Field(
+        None, title="COL", description="The column where an edge starts."
     )
-    value: tuple[str, ...] = Field(
-        (), title="COL", description="Make a numeric attribute of this column. Repeatable."
+    dst: Annotated[str | None, Group.EDGES] = Field(
+        None, title="COL", description="The column where an edge ends."
     )
-    split: str | None = Field(
+    weight: Annotated[str | None, Group.EDGES] = Field(
+        None, title="COL", description="Use this column as edge weights."
+    )
+    directed: Annotated[bool, Group.EDGES] = Field(False, description="Keep the direction of the edges.")
+    attributes: Annotated[str | None, Group.ATTRIBUTES] = Field(
+        None, title="FILE", description="The vertices' attributes."
+    )
+    id: Annotated[str | None, Group.ATTRIBUTES] = Field(
+        None, title="COL", description="The attribute file's column of vertex ids."
+    )
+    label: Annotated[tuple[str, ...], Group.ATTRIBUTES] = Field(
+        (), title="COL", description="Make an attribute of each value in this column."
+    )
+    value: Annotated[tuple[str, ...], Group.ATTRIBUTES] = Field(
+        (), title="COL", description="Make a numeric attribute of this column."
+    )
+    split: Annotated[str | None, Group.ATTRIBUTES] = Field(
         None,
         min_length=1,
         title="SEP",
         description="Split each cell of labels into several at this mark, or at space.",
     )
-    format: str | None = Field(
+    format: Annotated[str | None, Group.EDGES] = Field(
         None,
         title="NAME",
         description=f"The edge file's format: {', '.join(EDGE_FORMATS)}.  [default: detected]",
     )
-    node_id: str | None = Field(
+    node_id: Annotated[str | None, Group.EDGES] = Field(
         None, title="FIELD", description="Name the vertices of a graph file by this field, such as label."
     )
-    attributes_format: str | None = Field(
+    attributes_format: Annotated[str | None, Group.ATTRIBUTES] = Field(
         None,
         title="NAME",
         description=f"The attribute file's format: {', '.join(ATTRIBUTE_FORMATS)}.  [default: detected]",
     )
-    header: Literal["yes", "no"] | None = Field(
+    header: Annotated[Literal["yes", "no"] | None, Group.EDGES] = Field(
         None, description="Whether the edge file has a header.  [default: detected]"
     )
-    separator: str | None = Field(
+    separator: Annotated[str | None, Group.EDGES] = Field(
         None, title="CHAR", description="The edge file's separator, or tab or space.  [default: detected]"
     )
-    attributes_header: Literal["yes", "no"] | None = Field(
-        None, description="As --header, for the attribute file."
+    attributes_header: Annotated[Literal["yes", "no"] | None, Group.ATTRIBUTES] = Field(
+        None, description=Help("As ", Option("header"), ", for the attribute file.")
     )
-    attributes_separator: str | None = Field(
-        None, title="CHAR", description="As --separator, for the attribute file."
+    attributes_separator: Annotated[str | None, Group.ATTRIBUTES] = Field(
+        None, title="CHAR", description=Help("As ", Option("separator"), ", for the attribute file.")
     )
-    encoding: str | None = Field(
+    encoding: Annotated[str | None, Group.TEXT] = Field(
         None, title="NAME", description="The code page of text that is not Unicode, such as cp1251."
     )
-    decimal: Literal["point", "comma"] | None = Field(
+    decimal: Annotated[Literal["point", "comma"] | None, Group.TEXT] = Field(
         None, description="The decimal mark of numbers in text.  [default: detected]"
     )
-    where: str | None = Field(
+    where: Annotated[str | None, Group.EDGES] = Field(
         None,
         title="EXPR",
         description="Keep the edge rows that pass, as in \"status = 'ok' and amount > 0\".",
     )
-    attributes_where: str | None = Field(
-        None, title="EXPR", description="As --where, for the attribute file."
+    attributes_where: Annotated[str | None, Group.ATTRIBUTES] = Field(
+        None, title="EXPR", description=Help("As ", Option("where"), ", for the attribute file.")
     )
-    src_type: str | None = Field(
+    src_type: Annotated[str | None, Group.EDGES] = Field(
         None,
         title="TYPE",
         description="The type of the vertices where edges start, whose ids become TYPE:ID.",
     )
-    dst_type: str | None = Field(None, title="TYPE", description="The type of the vertices where edges end.")
-    id_type: str | None = Field(None, title="TYPE", description="The type of the attribute file's ids.")
-    max_degree: int | None = Field(
+    dst_type: Annotated[str | None, Group.EDGES] = Field(
+        None, title="TYPE", description="The type of the vertices where edges end."
+    )
+    id_type: Annotated[str | None, Group.ATTRIBUTES] = Field(
+        None, title="TYPE", description="The type of the attribute file's ids."
+    )
+    max_degree: Annotated[int | None, Group.TRIMMING] = Field(
         None, ge=1, title="D", description="Drop the vertices that have more than D edges, in and out."
     )
-    drop: str | None = Field(
+    drop: Annotated[str | None, Group.TRIMMING] = Field(
         None, min_length=1, title="FILE", description="Drop the vertices with these ids."
     )
-    weight_transform: Literal["log", "sqrt"] | None = Field(
+    weight_transform: Annotated[Literal["log", "sqrt"] | None, Group.TRIMMING] = Field(
         None, description="Make each edge's total weight w into log(1 + w), or its square root."
     )
 
@@ -134,9 +154,7 @@ class ImportParams(Params):
         if letter is not None and (
             len(letter) != 1 or not letter.isascii() or letter.isalnum() or letter in '"\r\n\0'
         ):
-            raise ValueError(
-                f'{flag(info.field_name or "")} is "{value}". Give one punctuation mark, or tab or space.'
-            )
+            raise _refusal(info, value, "Give one punctuation mark, or tab or space.")
         return letter
 
     @field_validator("split")
@@ -152,39 +170,42 @@ class ImportParams(Params):
         known = EDGE_FORMATS if info.field_name == "format" else ATTRIBUTE_FORMATS
         name = _FORMAT_ALIASES.get(value.lower(), value.lower())
         if name not in known:
-            raise ValueError(
-                f'{flag(info.field_name or "")} is "{value}". {suggest(value, known, "formats")}'
-            )
+            raise _refusal(info, value, suggest(value, known, "formats"))
         return name
 
     @field_validator("encoding")
     @classmethod
-    def _known_encoding(cls, value: str | None) -> str | None:
+    def _known_encoding(cls, value: str | None, info: ValidationInfo) -> str | None:
         try:
             "a".encode("utf-8" if value is None else value)
         except (LookupError, ValueError):
-            raise ValueError(f'--encoding is "{value}". Name one such as cp1252, cp1251 or gbk.') from None
+            raise _refusal(info, value, "Name one such as cp1252, cp1251 or gbk.") from None
         return value
 
     @field_validator("where", "attributes_where")
     @classmethod
     def _parses(cls, value: str | None, info: ValidationInfo) -> str | None:
         if value is not None:
-            parse_where(value, flag(info.field_name or ""))
+            parse_where(value, Option(info.field_name or ""))
         return value
 
     @field_validator("src_type", "dst_type", "id_type")
     @classmethod
     def _one_word(cls, value: str | None, info: ValidationInfo) -> str | None:
         if value is not None and not re.fullmatch(r"[^:\s]+", value):
-            name = flag(info.field_name or "")
-            raise ValueError(f'{name} is "{value}". Give one word without a colon, such as user.')
+            raise _refusal(info, value, "Give one word without a colon, such as user.")
         return value
 
     @model_validator(mode="after")
     def _types_come_in_pairs(self) -> Self:
         if len(self.types) == 1:
-            raise ValueError("--src-type and --dst-type go together. Give both, even if they are the same.")
+            raise InputError(
+                Option("src_type"),
+                " and ",
+                Option("dst_type"),
+                " go together.",
+                fix="Give both, even if they are the same.",
+            )
         return self
 
     @property
@@ -194,7 +215,7 @@ class ImportParams(Params):
 
     @property
     def types(self) -> list[str]:
-        """Of an edge's two ends, if they have any."""
+        """The vertex types of an edge's two ends. The list is empty if ids have no types."""
         return [each for each in (self.src_type, self.dst_type) if each]
 
     @property
@@ -207,7 +228,23 @@ class ImportParams(Params):
 
     def options_among(self, names: tuple[str, ...]) -> list[Option]:
         """The parameters among `names` that are set, in that order."""
-        return [Option(name) for name in names if getattr(self, name) not in (None, False, ())]
+        fields = type(self).model_fields
+        return [Option(name) for name in names if getattr(self, name) != fields[name].default]
 
     def flags_among(self, names: tuple[str, ...]) -> list[str]:
-        return [flag(option.name) for option in self.options_among(names)]
+        return [as_flag(option) for option in self.options_among(names)]
+
+
+def _refusal(info: ValidationInfo, value: str | None, fix: str) -> InputError:
+    return InputError(Option(info.field_name or "", subject=True), f' is "{value}".', fix=fix)
+
+
+def _names_in(group: Group) -> tuple[str, ...]:
+    return tuple(name for name, field in ImportParams.model_fields.items() if group in field.metadata)
+
+
+EDGE_FLAGS = _names_in(Group.EDGES)
+TRIMMING_FLAGS = _names_in(Group.TRIMMING)
+# These say how to read the attribute file, so its path is not among them.
+ATTRIBUTE_FLAGS = tuple(name for name in _names_in(Group.ATTRIBUTES) if name != "attributes")
+TEXT_FLAGS = _names_in(Group.TEXT)

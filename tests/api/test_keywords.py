@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import logging
+import re
 import typing
 
 import networkx as nx
@@ -48,12 +49,11 @@ def test_a_signature_has_the_fields_of_its_parameters(name):
     parameters = inspect.signature(function).parameters
     keywords = {key: each for key, each in parameters.items() if each.kind is each.KEYWORD_ONLY}
     assert keywords.keys() - NO_FIELDS <= fields.keys() <= parameters.keys()
-    hints = typing.get_type_hints(function, localns={"SparkSession": object})
     for key in keywords.keys() & fields.keys():
         left_to_the_graph = {"weight": ..., "directed": None}
         default = left_to_the_graph.get(key, None if fields[key].default == () else fields[key].default)
         assert keywords[key].default == default, key
-        assert words(hints[key]) == words(fields[key].annotation), key
+        assert set(re.findall(r'"(.*?)"', keywords[key].annotation)) == words(fields[key].annotation), key
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -76,6 +76,15 @@ def assert_example_runs(function):
     example = doctest.DocTestParser().get_doctest(function.__doc__, {}, function.__name__, None, 0)
     failed, tried = doctest.DocTestRunner().run(example)
     assert tried and not failed
+
+
+def test_the_help_speaks_of_keywords():
+    told = " ".join(graphgen.score.__doc__.split())
+    assert "attributes_header: As header=, for the attribute file." in told
+    assert "value: Make a numeric attribute of this column. One or a list." in told
+    assert [
+        name for name in FUNCTIONS if re.search(r"(?<!trials) --\w", getattr(graphgen, name).__doc__)
+    ] == []
 
 
 def test_numpy_values_and_spelled_out_defaults_are_taken():

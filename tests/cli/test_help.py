@@ -1,12 +1,14 @@
+import errno
 import re
+from typing import Annotated
 
 import click
 import pytest
 from pydantic import Field
 
 from graphgen.cli import main
-from graphgen.cli.options import READING, GroupedCommand, options
-from graphgen.readers.params import ImportParams
+from graphgen.cli.options import GroupedCommand, options
+from graphgen.readers.params import Group, ImportParams
 from tests.cli.processes import python
 
 
@@ -35,6 +37,7 @@ def test_help_has_examples_and_every_flag_once(cli, name):
     shown = cli(name, "--help")[1]
     sections = flags_by_heading(shown)
     assert sorted(flag for listed in sections.values() for flag in listed) == sorted([*flags, "--help"])
+    assert "Other options" not in sections, 'Name a heading in its field: Annotated[int, "Leads"].'
     assert sections["Running"][:2] == ["--engine", "--master"]
     assert re.search(rf"Examples:\n +graphgen {name} ", shown)
 
@@ -50,5 +53,29 @@ def test_a_field_that_no_heading_lists_is_still_shown():
     class Extended(ImportParams):
         brand_new: int = Field(3, description="Not under any heading.")
 
-    command = click.command(cls=GroupedCommand, headings=READING)(options(Extended)(lambda: None))
+    command = click.command(cls=GroupedCommand)(options(Extended)(lambda: None))
     assert flags_by_heading(command.get_help(click.Context(command)))["Other options"] == ["--brand-new"]
+
+
+def test_a_field_stands_under_the_heading_that_it_names():
+    class Extended(ImportParams):
+        comment: Annotated[str | None, Group.EDGES] = None
+        newest: Annotated[int, "Leads"] = 3
+
+    command = click.command(cls=GroupedCommand, headings={"Leads": "--src"})(options(Extended)(lambda: None))
+    sections = flags_by_heading(command.get_help(click.Context(command)))
+    assert sections["Leads"] == ["--src", "--newest"]
+    assert (sections["Reading edges"][0], sections["Reading edges"][-1]) == ("--dst", "--comment")
+
+
+@pytest.mark.parametrize(
+    ("line", "output"),
+    [("import edges.csv graph", "OUT"), ("report scores", "--out"), ("export scores leads.csv", "DEST")],
+)
+def test_a_message_names_the_output_as_the_commands_help_does(cli, inputs, monkeypatch, line, output):
+    def fill_the_disk(*arguments, **keywords):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("graphgen.engine.choice.choose_engine", fill_the_disk)
+    code, _, said = cli(*line.split())
+    assert (code, f"choose another {output}," in said) == (1, True), said

@@ -51,13 +51,13 @@ class GivenGraph:
         )
 
 
-def from_arguments(graph: Any, arguments: Mapping[str, Any]) -> GivenGraph:
-    """`arguments` are those of a public function: `attributes`, and the keywords of `import_graph`."""
-    reading = take(ImportParams, arguments, attributes=None, drop=None)
-    given = given_graph(graph, arguments["attributes"], reading, ignore_weights=arguments["weight"] is None)
-    if arguments["drop"] is None:
+def from_arguments(graph: Any, attributes: Any, keywords: Mapping[str, Any]) -> GivenGraph:
+    """The graph that a public function was given. Its `keywords` include every reading flag."""
+    reading = take(ImportParams, keywords, drop=None)
+    given = given_graph(graph, attributes, reading, ignore_weights=keywords["weight"] is None)
+    if keywords["drop"] is None:
         return given
-    name, drop = given_vertices(arguments["drop"], "drop", given)
+    name, drop = given_vertices(keywords["drop"], "drop", given)
     return replace(given, reading=given.reading.model_copy(update={"drop": name}), drop=drop)
 
 
