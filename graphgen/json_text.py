@@ -10,7 +10,7 @@ _LONG = 1000  # entries of a list, such as a manifest's attributes
 
 
 def json_pieces(value: Any, **options: Any) -> Iterator[str]:
-    """The text, which ends with a new line.
+    """The JSON text of `value`, in pieces. It ends with a new line.
 
     It is indented, unless it is an object with a long list: indenting takes ten times the time, and the whole
     text would double the memory. Then each key has a line, and the list comes in pieces.

@@ -1,4 +1,8 @@
-"""The steps that make a graph folder of opened inputs, and what each adds to its manifest."""
+"""The steps that make a graph folder from opened inputs: build, trim, attach attributes and finish.
+
+An import and a pipeline's date each call the steps that they need. Every step but the last writes a new
+folder, and carries the counts and the rest of the manifest over from the step before.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +19,11 @@ from graphgen.graph.build.sources import GraphInput, table_pieces
 from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.checks import edge_doubts
 from graphgen.graph.folder import Graph
-from graphgen.graph.inputs import EdgePart, Listener, Opened, edge_input, open_edges, tell_empty_days
+from graphgen.graph.inputs import EdgePart, Notifier, TableReader, edge_input, open_edges, tell_empty_days
 from graphgen.graph.trimming import trim_graph
 from graphgen.manifests.base import Parameters
 from graphgen.manifests.graph import GraphCounts, TableVersions
-from graphgen.messages import log
+from graphgen.messages import Message, Option, log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.inputs import Frame, Input, hints_for, open_input
 from graphgen.readers.params import TRIMMING_FLAGS, ImportParams
@@ -27,97 +31,96 @@ from graphgen.readers.table import EmptyFileError
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import MANIFEST
 
-NO_EDGES = "the graph is empty: no input has an edge. Check the inputs."
+NO_EDGES = Message("the graph is empty: no input has an edge.", fix="Check the inputs.")
 
-OpenedParts = Sequence[tuple[EdgePart, Opened]]
+PartReaders = Sequence[tuple[EdgePart, TableReader]]
 
 
 @dataclass(frozen=True)
 class Assembly:
+    """The steps, with what they share."""
+
     engine: Engine
     params: ImportParams
     scratch: Location
-    listener: Listener = field(default_factory=Listener)
+    notifier: Notifier = field(default_factory=Notifier)
     edge_table: bool = True  # whether a graph that is built gets the table `edges`
 
     @property
     def trims(self) -> bool:
-        return bool(self.params.flags_among(TRIMMING_FLAGS))
+        return bool(self.params.options_among(TRIMMING_FLAGS))
 
     def new_folder(self) -> Location:
-        """For a graph that a further step starts from."""
+        """A place in scratch for a graph that a further step starts from."""
         return self.scratch / f"graph-{uuid.uuid4().hex}"
 
-    def open(self, parts: Sequence[EdgePart]) -> list[tuple[EdgePart, Opened]]:
-        """Those that have rows: a day may be a quiet one."""
+    def open(self, parts: Sequence[EdgePart]) -> list[tuple[EdgePart, TableReader]]:
+        """Open the parts that have rows. An empty one is no fault, since a day may be a quiet one."""
         opened = []
         for part in parts:
             with contextlib.suppress(EmptyFileError):
                 table = open_input(self.engine, part.given, hints_for("edges", part.params))
                 if not table.is_empty() or table.vertices:
-                    opened.append((part, open_edges(part, table, self.listener)))
+                    opened.append((part, open_edges(part, table, self.notifier)))
         return opened
 
     def build(
         self,
-        parts: OpenedParts,
+        parts: PartReaders,
         folder: Location,
-        attributes: Opened | None = None,
+        attributes: TableReader | None = None,
         vertices: Frame | None = None,
     ) -> Graph:
-        """The parts all have weights, or none has."""
+        """Write a graph into the new `folder`. The parts must all have weights, or none."""
         if not parts:
             raise InputError(NO_EDGES)
         inputs = [edge_input(self.engine, *each, self.scratch, vertices) for each in parts]
-        described = GraphInput((), attributes.source(self.engine, self.scratch) if attributes else ())
+        inputs.append(GraphInput((), attributes.source(self.engine, self.scratch) if attributes else ()))
         notes: list[Any] = []
 
-        def hear(intake: Intake) -> None:
-            self.hear_edges(parts, intake)
+        def check(intake: Intake) -> None:
+            self.check_edges(parts, intake)
             if not intake.rows["edges"] and any(part.condition for part, _ in parts):
-                raise InputError(f"--where keeps no edge of {parts[0][1].table.name}. Check its values.")
+                raise nothing_kept("where", f"edge of {parts[0][1].table.name}")
             if attributes:
-                self._hear_attributes(attributes, intake.by_input[-1])
+                self._check_attributes(attributes, intake.by_input[-1])
             notes.extend(intake.notes)
 
-        more = [*inputs[1:], described]
-        graph = build_graph(
-            self.engine, inputs[0], folder, on_intake=hear, more=more, edge_table=self.edge_table
-        )
-        return with_types(
-            _with_counts(graph, cleaning.merged_counts(graph.counts, notes)), [p for p, _ in parts]
-        )
+        graph = build_graph(self.engine, inputs, folder, on_intake=check, edge_table=self.edge_table)
+        graph = _with_counts(graph, cleaning.merged_counts(graph.counts, notes))
+        return with_types(graph, [part for part, _ in parts])
 
-    def hear_edges(self, parts: OpenedParts, intake: Intake) -> None:
-        for (part, opened), taken in zip(parts, intake.by_input, strict=False):
-            self.listener.read(opened, part.params, taken.notes)
+    def check_edges(self, parts: PartReaders, intake: Intake) -> None:
+        """Warn of what reading each part has shown, before any time goes into building."""
+        for (part, reader), taken in zip(parts, intake.by_input, strict=False):
+            self.notifier.after_reading(reader, part.params, taken.notes)
             may_be_empty = len(parts) > 1 or part.condition  # a quiet day; a filter has its own error
             if taken.counts["rows"] or not may_be_empty:
-                self.listener.warn(part.params, edge_doubts(opened, taken, bool(part.params.types)))
+                self.notifier.warn(part.params, edge_doubts(reader, taken, bool(part.params.types)))
             tell_empty_days(part, taken.notes)
 
-    def _hear_attributes(self, attributes: Opened, intake: Intake) -> None:
-        self.listener.read(attributes, self.params, intake.notes)
+    def _check_attributes(self, attributes: TableReader, intake: Intake) -> None:
+        self.notifier.after_reading(attributes, self.params, intake.notes)
         if self.params.attributes_where and not intake.counts["attribute_rows"]:
-            raise InputError(f"--attributes-where keeps no row of {attributes.table.name}. Check its values.")
+            raise nothing_kept("attributes_where", f"row of {attributes.table.name}")
 
     def trim(self, old: Graph, drop: Input | None, folder: Location) -> Graph:
         drop = self.params.drop if drop is None else drop
         return _inheriting(old, trim_graph(self.engine, old, self.params, drop, folder, self.scratch))
 
-    def attach(self, old: Graph, attributes: Opened | None, own: Location, folder: Location) -> Graph:
-        """A graph with new attributes, or without any given, with those of the graph folder `own`."""
+    def attach(self, old: Graph, attributes: TableReader | None, own: Location, folder: Location) -> Graph:
+        """Write `old` with these attributes into `folder`. If None, it gets those of the graph `own`."""
         notes: list[Any] = []
 
-        def hear(intake: Intake) -> None:
+        def check(intake: Intake) -> None:
             if attributes:
-                self._hear_attributes(attributes, intake)
+                self._check_attributes(attributes, intake)
             notes.extend(intake.notes)
 
         source = (
             attributes.source(self.engine, self.scratch) if attributes else table_pieces(own / "attributes")
         )
-        graph = _inheriting(old, attach_attributes(self.engine, old, source, folder, hear))
+        graph = _inheriting(old, attach_attributes(self.engine, old, source, folder, check))
         if attributes:
             graph = replace(graph, manifest=replace(graph.manifest, planted=None))
         of_edges = {
@@ -144,12 +147,19 @@ def _inheriting(old: Graph, graph: Graph) -> Graph:
     return replace(graph, manifest=graph.manifest.inheriting(old.manifest))
 
 
+def nothing_kept(option: str, rows: str) -> InputError:
+    """The error for a filter that no row passes."""
+    return InputError(Option(option), f" keeps no {rows}.", fix="Check its values.")
+
+
 def with_types(graph: Graph, parts: Sequence[EdgePart]) -> Graph:
+    """The graph, with the types of its parts' vertices in its manifest."""
     types = sorted({each for part in parts for each in part.params.types})
     return replace(graph, manifest=replace(graph.manifest, types=types)) if types else graph
 
 
 def tell_edges(name: str, graph: Graph) -> None:
+    """Log what cleaning and trimming have left out of the input `name`."""
     cleaning.tell_edges(name, graph.counts)
     if hubs := graph.manifest.dropped_hubs:
         named = ", ".join(f"{set_off(hub.id)} ({hub.degree:,} edges)" for hub in hubs[:5])

@@ -26,6 +26,8 @@ class Attribute:
 
 @dataclass(frozen=True)
 class Graph:
+    """A graph folder that is open. It holds descriptions only: tasks read the arrays."""
+
     folder: Location  # holds the tables `vertices`, `edges` and `attributes`
     manifest: GraphManifest
     index: Index
@@ -42,8 +44,11 @@ class Graph:
 
 
 def bare_ids(graph: GraphManifest | GraphSummary | None, only: str | None = None) -> BareIds:
-    """For a graph's manifest or its summary: an id without a type has that of the leads, which `only` gives,
-    or else that of the attribute file's ids, or else the graph's only one."""
+    """How to read a user's ids that have no type.
+
+    They get the type of the leads, which `only` gives, or else that of the attribute file's ids, or else the
+    graph's only type.
+    """
     if graph is None or not (types := graph.types):
         return BareIds()
     lone = types[0] if len(types) == 1 else None
@@ -51,20 +56,20 @@ def bare_ids(graph: GraphManifest | GraphSummary | None, only: str | None = None
 
 
 def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:
-    """An index folder's description, or None if there is none that this release reads."""
+    """The index in `folder` and its attributes, or None if it has no description that this release reads."""
     try:
-        described = (folder / DESCRIPTION).read_json()
-        if described["index_version"] != INDEX_VERSION:
+        saved = (folder / DESCRIPTION).read_json()
+        if saved["index_version"] != INDEX_VERSION:
             return None
         index = Index(
             folder,
-            described["directed"],
-            described["weighted"],
-            described["id_type"],
-            tuple(described["shards"]),
+            saved["directed"],
+            saved["weighted"],
+            saved["id_type"],
+            tuple(saved["shards"]),
         )
         _ = index.key, index.starts  # a description that lacks a field fails here, not in a task
-        return index, {each["name"]: Attribute(**each) for each in described["attributes"]}
+        return index, {each["name"]: Attribute(**each) for each in saved["attributes"]}
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return None
 
@@ -77,7 +82,7 @@ def seal(
     counts: dict[str, int],
     run: dict[str, Any],
 ) -> Graph:
-    """Describe a graph whose tables and shards are written. `run` is the engine's record."""
+    """Write the index's description and the manifest, once all else is. `run` is the engine's record."""
     index = Index(folder / "index", *form, tuple(shards))
     listed = [asdict(attribute) for attribute in attributes]
     (index.folder / DESCRIPTION).write_json(

@@ -1,4 +1,4 @@
-"""GraphFrames in and out: a graph folder as one, scores on one's vertices, and its components."""
+"""The bridge to GraphFrames: a graph folder as a GraphFrame, scores on its vertices, and components."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def open_graphframe(spark: SparkSession, folder: Location, both_directions: bool = False) -> GraphFrame:
-    """A graph folder's tables. Each vertex has `attributes`, a map from name to value."""
+    """A GraphFrame of a graph folder's tables. Each vertex has `attributes`, a map from name to value."""
     from pyspark.sql import functions as F
 
     from graphgen.engine.spark.catalog import read_parquet
@@ -27,8 +27,8 @@ def open_graphframe(spark: SparkSession, folder: Location, both_directions: bool
     vertices, edges, attributes = (
         read_parquet(spark, folder / name) for name in ("vertices", "edges", "attributes")
     )
-    held = attributes.where(F.col("value") != 0).groupBy("id")
-    maps = held.agg(
+    black = attributes.where(F.col("value") != 0).groupBy("id")
+    maps = black.agg(
         F.map_from_entries(F.sort_array(F.collect_list(F.struct("attribute", "value")))).alias("map")
     )
     vertices = vertices.join(maps, "id", "left").select(

@@ -1,4 +1,8 @@
-"""Ranking vertex ids, and finding the shard that holds each."""
+"""Arrays of vertex ids: ranking them, looking them up, and finding the shard that holds each.
+
+Ids are 64-bit integers or `TEXT`, and are never null. Integers that lie close together are ranked through a
+table with a cell for each. Other ids go through a hash table, so that only the distinct ones are sorted.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +43,7 @@ def encode_texts(chunks: Sequence[pa.Array]) -> tuple[pa.Array, Array]:
 
 
 def _encode_by_hash(texts: Sequence[Texts], seed: int) -> tuple[pa.Array, Array] | None:
-    """None if two ids have the same hash."""
+    """The result of `encode_texts`, or None if two ids have the same hash under this seed."""
     hashes = [frozen(hash_texts(some, seed)) for some in texts]
     distinct_hashes, codes = encode_integers(hashes)
     room = sum(some.bounds[-1] - some.bounds[0] for some in texts)
@@ -64,7 +68,7 @@ def encode_integers(arrays: Sequence[Array], most_distinct: int | None = None) -
 
 
 def _text_order(ids: pa.Array) -> Array:
-    """Eight bytes settle the order of most ids. Arrow sorts those that they leave tied."""
+    """The order that sorts text ids. Eight bytes decide it for most, and Arrow sorts those that tie."""
     words = leading_words(as_texts(ids))
     order = np.argsort(words)
     words = words[order]
@@ -77,6 +81,7 @@ def _text_order(ids: pa.Array) -> Array:
 
 
 def _in_order(distinct: pa.Array, codes: Array) -> tuple[pa.Array, Array]:
+    """The distinct ids sorted, and the codes as places among those."""
     order = _text_order(distinct) if distinct.type == TEXT else np.argsort(as_array(distinct))
     places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order), dtype=np.int32)
@@ -123,6 +128,7 @@ def _looked_up(table: Array, least: int, arrays: Sequence[Array]) -> Array:
 
 
 def _cut_like(parts: Sequence[Sized], joined: Array) -> list[Array]:
+    """Views of `joined`, one for each part and of its length."""
     return [joined[start:stop] for start, stop in pairwise(accumulate(map(len, parts), initial=0))]
 
 
@@ -136,26 +142,26 @@ def shard_of(splitters: pa.Array, ids: pa.Array) -> Array:
 
 
 def as_texts(ids: pa.Array) -> Texts:
-    """Ids of the type `TEXT`, none of them null, without a copy."""
+    """The kernels' view of ids of the type `TEXT`, none of them null. Nothing is copied."""
     _, offsets, letters = ids.buffers()
     bounds = np.frombuffer(offsets or bytes(8), np.int64)[ids.offset : ids.offset + len(ids) + 1]
     return Texts(frozen(bounds), frozen(np.frombuffer(letters or b"", np.uint8)))
 
 
 def from_texts(texts: Texts) -> pa.Array:
-    """The reverse of `as_texts`."""
+    """An array of the type `TEXT` over the kernels' buffers. Nothing is copied."""
     return pa.LargeStringArray.from_buffers(len(texts.bounds) - 1, *map(pa.py_buffer, texts))
 
 
 def take_ids(ids: pa.Array, places: Array) -> pa.Array:
-    """`ids.take(places)`, for places that are all there."""
+    """The same as `ids.take(places)`, but it does not check that the places are in range."""
     if ids.type != TEXT:
         return pa.array(as_array(ids).take(places))
     return from_texts(take_texts(as_texts(ids), frozen(places.astype(np.int32, copy=False))))
 
 
 def places_among(ascending: pa.Array, ids: pa.Array) -> Array:
-    """The place of each id among distinct ones of its type, or −1."""
+    """The place of each id among ascending distinct ones of its type, or −1 if it is not there."""
     if not len(ascending):
         return np.full(len(ids), -1)
     if ids.type == TEXT:

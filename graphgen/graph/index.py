@@ -1,10 +1,11 @@
-"""The index: the graph as CSR arrays over vertex numbers, in shards. Derived data.
+"""The index: the graph as CSR arrays over vertex numbers, in shards. It can be rebuilt from the tables.
 
 A vertex's number is its rank in id order. A shard is a range of numbers, stored as three files of
 raw little-endian arrays (`adjacency`, `ids`, `attributes`) that `index.json` describes. Tasks read
 them through the host cache, which checks each file's digest as it copies it.
 
-The files of an index: raw little-endian arrays, and a description with their digest.
+The arrays' names are stored, and are part of the digests. So the fields of `Csr`, `Texts` and `Entries`
+cannot be renamed without a new version of the index.
 """
 
 from __future__ import annotations
@@ -22,90 +23,26 @@ from xxhash import xxh3_128
 from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
-from graphgen.graph.ids import as_texts, factorize, from_texts, places_among, shard_of
+from graphgen.graph.ids import as_texts, from_texts, places_among, shard_of
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, spans_within
 from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
 from graphgen.messages import OUT
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.host_cache import Entry, cached, cached_arrays, is_cached
+from graphgen.storage.host_cache import EntryWriter, cached, cached_arrays, is_cached
 from graphgen.storage.locations import Location, side_by_side
 
-_WORK_MARKS = 32
+INDEX_VERSION = 1
+DESCRIPTION = "index.json"
+_FILES = ("adjacency", "ids", "attributes")
+_NO_VALUES = frozen(np.empty(0, np.int64)), frozen(np.empty(0))
+_WORK_MARKS = 32  # stretches of equal work in a shard, between whose ends `Index.split` interpolates
 
 Shard = dict[str, Any]  # an element of `shards` in index.json
 
 
-def shard_file(folder: Location, shard: int, kind: str) -> Location:
-    return folder / f"{shard:05d}.{kind}"
-
-
-def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
-    """Write one file of a shard, and describe it."""
-    digest = xxh3_128(repr([(name, each.dtype.str, len(each)) for name, each in arrays.items()]).encode())
-    with place.create() as out:
-        for each in arrays.values():
-            data = np.ascontiguousarray(each).view(np.uint8).data
-            digest.update(data)
-            out.write(data)
-    return {
-        "arrays": [[name, each.dtype.str, len(each)] for name, each in arrays.items()],
-        "bytes": sum(each.nbytes for each in arrays.values()),
-        "digest": digest.hexdigest(),
-    }
-
-
-def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
-    """What `write_arrays` wrote. Raises FileNotFoundError, or DamageError if its digest is another."""
-    digest = xxh3_128(repr([tuple(each) for each in described["arrays"]]).encode())
-    with place.open() as file:
-        data = file.read_buffer()
-    digest.update(data)
-    if digest.hexdigest() != described["digest"]:
-        raise DamageError(f"{place} is damaged.", fix=f"Delete {place.parent}: the next run rebuilds it.")
-    arrays = {}
-    at = 0
-    for name, dtype, length in described["arrays"]:
-        arrays[name] = np.frombuffer(data, dtype, length, at)
-        at += arrays[name].nbytes
-    return arrays
-
-
-def write_ids(folder: Location, shard: int, ids: pa.Array) -> Shard:
-    arrays = {"ids": as_array(ids)} if ids.type != TEXT else _text_arrays(ids)
-    return {
-        "ids": write_arrays(shard_file(folder, shard, "ids"), arrays),
-        "vertices": len(ids),
-        "first_id": ids[0].as_py() if len(ids) else None,
-    }
-
-
-def _text_arrays(ids: pa.Array) -> dict[str, Array]:
-    bounds, letters = as_texts(ids)
-    return {"bounds": bounds - bounds[0], "letters": letters[bounds[0] : bounds[-1]]}
-
-
-def write_adjacency(folder: Location, shard: int, rows: Csr) -> Shard:
-    degrees = np.diff(rows.offsets)
-    work = rows.offsets + np.arange(len(rows.offsets))
-    marks = np.unique(np.searchsorted(work, np.linspace(0, work[-1], _WORK_MARKS + 1)))
-    return {
-        "adjacency": write_arrays(shard_file(folder, shard, "adjacency"), rows._asdict()),
-        "entries": len(rows.neighbors),
-        "max_degree": int(degrees.max(initial=0)),
-        "sinks": int((degrees == 0).sum()),
-        "marks": [marks.tolist(), work[marks].tolist()],
-    }
-
-
-INDEX_VERSION = 1
-DESCRIPTION = "index.json"
-FILES = ("adjacency", "ids", "attributes")
-_NO_VALUES = frozen(np.empty(0, np.int64)), frozen(np.empty(0))
-
-
 class Form(NamedTuple):
-    """The kind of a graph."""
+    """What kind of graph an index holds."""
 
     directed: bool
     weighted: bool
@@ -114,7 +51,7 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True)
 class Index:
-    """A small description that travels to tasks. Methods that give arrays belong in tasks."""
+    """A small description of the files, which travels to tasks. Only tasks should ask it for arrays."""
 
     folder: Location
     directed: bool
@@ -134,7 +71,7 @@ class Index:
 
     @property
     def partition(self) -> Partition:
-        """The shards as they are stored."""
+        """The vertex ranges of the stored shards."""
         return Partition(self.starts)
 
     @cached_property
@@ -162,7 +99,7 @@ class Index:
 
     @property
     def sinks(self) -> int:
-        """Vertices that a walk cannot leave."""
+        """The number of vertices that a walk cannot leave."""
         return sum(shard["sinks"] for shard in self.shards)
 
     @property
@@ -171,7 +108,7 @@ class Index:
 
     @cached_property
     def key(self) -> str:
-        """Names the adjacency by its content, for data that derives from it."""
+        """A digest of the adjacency, which names the data that derives from it."""
         digests = " ".join(shard["adjacency"]["digest"] for shard in self.shards)
         return xxh3_128(f"{self.directed} {digests}".encode()).hexdigest()
 
@@ -188,9 +125,9 @@ class Index:
         return Partition(np.unique(np.concatenate([[0], inner, [self.vertex_count]]).astype(np.int64)))
 
     def whole(self) -> Csr:
-        """The replicated layout: all of the graph, memory-mapped from the host cache."""
+        """All of the graph's rows, memory-mapped from the host cache, for the replicated layout."""
 
-        def build(entry: Entry) -> None:
+        def build(entry: EntryWriter) -> None:
             entry.append("offsets", np.zeros(1, np.int64))
             before = 0
             for shard in range(len(self.shards)):
@@ -239,14 +176,18 @@ class Index:
         return pa.concat_arrays(parts).take(places)
 
     def numbers(self, ids: pa.Array, shards: Sequence[int] | None = None) -> Array:
-        """The numbers of ids in any order, given as text or integers. −1 for one that `shards` lack."""
+        """The numbers of ids in any order, given as text or integers, or −1 for one that `shards` lack."""
         wanted = as_ids(ids)
         numbers = np.full(len(wanted), -1, np.int64)
         present = np.flatnonzero(as_array(pc.is_valid(wanted)))
         wanted = wanted.take(present).cast(TEXT if self.id_type == "text" else wanted.type)
         # Integers are not in order as text, so then any shard may have any id.
         owners = shard_of(self.splitters, wanted) if wanted.type == ID_TYPES[self.id_type] else None
-        for shard in range(len(self.shards)) if shards is None else shards:
+        if shards is None:
+            shards = (
+                range(len(self.shards)) if owners is None else np.flatnonzero(np.bincount(owners)).tolist()
+            )
+        for shard in shards:
             if owners is None:
                 places = as_array(pc.index_in(wanted, self.shard_ids(shard).cast(TEXT)).fill_null(-1))
                 numbers[present[places >= 0]] = self.starts[shard] + places[places >= 0]
@@ -258,29 +199,13 @@ class Index:
     def numbers_in(self, other: Index, start: int, stop: int) -> Array:
         """The numbers that the vertices of a non-empty range have in another graph, or −1."""
         found = []
+        digests = [each["ids"]["digest"] for each in other.shards]
         for shard, first, last in self._overlaps(start, stop):
-            digests = [each["ids"]["digest"] for each in other.shards]
             if (digest := self.shards[shard]["ids"]["digest"]) in digests:
                 found.append(np.arange(first, last) + other.starts[digests.index(digest)])
             else:
-                found.append(other._numbers_of_ascending(self.shard_ids(shard)[first:last]))
+                found.append(other.numbers(self.shard_ids(shard)[first:last]))
         return np.concatenate(found)
-
-    def _numbers_of_ascending(self, ids: pa.Array) -> Array:
-        if ids.type != ID_TYPES[self.id_type]:
-            return self.numbers(ids)
-        numbers = np.full(len(ids), -1)
-        (lowest, highest) = shard_of(self.splitters, ids.take([0, len(ids) - 1]))
-        for shard in range(lowest, highest + 1):
-            if ids.type == TEXT:
-                places = places_among(self.shard_ids(shard), ids)
-                numbers[places >= 0] = self.starts[shard] + places[places >= 0]
-            else:  # which ranks dense integers without a search
-                every, (known, wanted) = factorize([self.shard_ids(shard), ids])
-                by_rank = np.full(len(every), -1)
-                by_rank[known] = np.arange(len(known)) + self.starts[shard]
-                np.maximum(numbers, by_rank[wanted], out=numbers)
-        return numbers
 
     def attribute(self, codes: list[int], start: int, stop: int) -> list[tuple[Array, Array]]:
         """For each attribute, its black vertices in a non-empty range (ascending) and their values."""
@@ -291,44 +216,18 @@ class Index:
             base = self.starts[shard]
             lows, highs = spans_within(arrays["offsets"], arrays["vertices"], wanted, first, last)
             for at in np.flatnonzero(highs > lows).tolist():
-                (vertices, values) = found[at]
+                vertices, values = found[at]
                 inside = slice(lows[at], highs[at])
                 vertices.append(arrays["vertices"][inside] + base)
                 values.append(arrays["values"][inside])
         return [(_joined(black), _joined(values)) if black else _NO_VALUES for black, values in found]
 
     def arrays(self, shard: int, kind: str) -> dict[str, Array]:
-        """One file of a shard, through the host cache."""
+        """The arrays in one file of a shard, read through the host cache."""
         return cached_arrays(self.shards[shard][kind]["digest"], lambda: self.stored(shard, kind))
 
-    def damage(self) -> str | None:
-        """The first file that is missing or of the wrong size. Reads only the folder's listing."""
-        listing = self.folder.listing()
-        for number, shard in enumerate(self.shards):
-            for kind in FILES:
-                place = shard_file(self.folder, number, kind)
-                if place not in listing or listing[place].size != shard[kind]["bytes"]:
-                    return f"{place.name} is {'of the wrong size' if place in listing else 'missing'}"
-        return None
-
-    def _fetch(self, shards: list[int]) -> None:
-        """Bring these shards' files from remote storage at once, since each would wait in its turn."""
-        if not self.folder.is_local:
-            missing = [
-                (shard, kind)
-                for shard in shards
-                for kind in FILES
-                if not is_cached(self.shards[shard][kind]["digest"])
-            ]
-            side_by_side(lambda file: self.arrays(*file), missing)
-
-    def _overlaps(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
-        for shard in np.flatnonzero(np.minimum(self.starts[1:], stop) > np.maximum(self.starts[:-1], start)):
-            base = self.starts[shard]
-            yield int(shard), int(max(start, base) - base), int(min(stop, self.starts[shard + 1]) - base)
-
     def stored(self, shard: int, kind: str) -> dict[str, Array]:
-        """One file of a shard, past the host cache: for what is read only once."""
+        """The arrays in one file of a shard, read without the host cache. It suits what is read once."""
         place = shard_file(self.elsewhere.get(kind, self.folder), shard, kind)
         try:
             return read_arrays(place, self.shards[shard][kind])
@@ -342,6 +241,104 @@ class Index:
                 ),
             ) from None
 
+    def damage(self) -> str | None:
+        """A clause on the first file that is missing or of the wrong size. Only the listing is read."""
+        listing = self.folder.listing()
+        for number, shard in enumerate(self.shards):
+            for kind in _FILES:
+                place = shard_file(self.folder, number, kind)
+                if place not in listing or listing[place].size != shard[kind]["bytes"]:
+                    return f"{place.name} is {'of the wrong size' if place in listing else 'missing'}"
+        return None
+
+    def _fetch(self, shards: list[int]) -> None:
+        """Bring these shards' files from remote storage at once, since a request mostly waits."""
+        if not self.folder.is_local:
+            missing = [
+                (shard, kind)
+                for shard in shards
+                for kind in _FILES
+                if not is_cached(self.shards[shard][kind]["digest"])
+            ]
+            side_by_side(lambda file: self.arrays(*file), missing)
+
+    def _overlaps(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+        """Each shard that a vertex range meets, with the start and the stop of the range within it."""
+        for shard in np.flatnonzero(np.minimum(self.starts[1:], stop) > np.maximum(self.starts[:-1], start)):
+            base = self.starts[shard]
+            yield int(shard), int(max(start, base) - base), int(min(stop, self.starts[shard + 1]) - base)
+
 
 def _joined(parts: list[Array]) -> Array:
     return frozen(parts[0] if len(parts) == 1 else np.concatenate(parts))
+
+
+def shard_file(folder: Location, shard: int, kind: str) -> Location:
+    return folder / f"{shard:05d}.{kind}"
+
+
+def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
+    """Write one file of a shard, and return its description."""
+    layout = [[name, each.dtype.str, len(each)] for name, each in arrays.items()]
+    digest = _digest_of_layout(layout)
+    with place.create() as out:
+        for each in arrays.values():
+            data = np.ascontiguousarray(each).view(np.uint8).data
+            digest.update(data)
+            out.write(data)
+    return {
+        "arrays": layout,
+        "bytes": sum(each.nbytes for each in arrays.values()),
+        "digest": digest.hexdigest(),
+    }
+
+
+def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
+    """The arrays that `write_arrays` wrote. Raises FileNotFoundError, or DamageError for a wrong digest."""
+    digest = _digest_of_layout(described["arrays"])
+    with place.open() as file:
+        data = file.read_buffer()
+    digest.update(data)
+    if digest.hexdigest() != described["digest"]:
+        raise DamageError(f"{place} is damaged.", fix=f"Delete {place.parent}: the next run rebuilds it.")
+    arrays = {}
+    at = 0
+    for name, dtype, length in described["arrays"]:
+        arrays[name] = np.frombuffer(data, dtype, length, at)
+        at += arrays[name].nbytes
+    return arrays
+
+
+def _digest_of_layout(layout: Sequence[Sequence[Any]]) -> xxh3_128:
+    """The start of a file's digest: its arrays' names, types and lengths, as in `[('ids', '<i8', 34)]`."""
+    listed = ", ".join(f"('{name}', '{dtype}', {length})" for name, dtype, length in layout)
+    return xxh3_128(f"[{listed}]".encode())
+
+
+def write_ids(folder: Location, shard: int, ids: pa.Array) -> Shard:
+    """Write a shard's ids, and return their part of its description."""
+    arrays = {"ids": as_array(ids)} if ids.type != TEXT else _text_arrays(ids)
+    return {
+        "ids": write_arrays(shard_file(folder, shard, "ids"), arrays),
+        "vertices": len(ids),
+        "first_id": ids[0].as_py() if len(ids) else None,
+    }
+
+
+def _text_arrays(ids: pa.Array) -> dict[str, Array]:
+    bounds, letters = as_texts(ids)
+    return {"bounds": bounds - bounds[0], "letters": letters[bounds[0] : bounds[-1]]}
+
+
+def write_adjacency(folder: Location, shard: int, rows: Csr) -> Shard:
+    """Write a shard's neighbour lists, and return their part of its description."""
+    degrees = np.diff(rows.offsets)
+    work = rows.offsets + np.arange(len(rows.offsets))  # the edges and vertices before each row
+    marks = np.unique(np.searchsorted(work, np.linspace(0, work[-1], _WORK_MARKS + 1)))
+    return {
+        "adjacency": write_arrays(shard_file(folder, shard, "adjacency"), rows._asdict()),
+        "entries": len(rows.neighbors),
+        "max_degree": int(degrees.max(initial=0)),
+        "sinks": int((degrees == 0).sum()),
+        "marks": [marks.tolist(), work[marks].tolist()],
+    }

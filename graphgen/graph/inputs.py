@@ -1,4 +1,4 @@
-"""Opening a graph's inputs, and hearing what the tasks that read them have noticed.
+"""A graph's edge and attribute inputs: opening them, choosing their columns, and telling what is noticed.
 
 Everything that the head of a file can show is checked on the driver, before any task runs.
 """
@@ -19,7 +19,7 @@ from graphgen.errors import InputError, set_off, suggest
 from graphgen.graph.build.sources import GraphInput
 from graphgen.graph.folder import Graph
 from graphgen.graph.row_labels import may_be_by_row
-from graphgen.messages import log
+from graphgen.messages import Option, Placeholder, Text, joined, log
 from graphgen.readers import names
 from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
 from graphgen.readers.columns.cells import sampled
@@ -44,7 +44,7 @@ class EdgePart:
     params: ImportParams
     condition: Condition | None  # stands in for `params.where`
     factor: float | None = None  # for its weights, which are 1 if it has none of its own
-    # Where the condition has a range of days: a further factor for each, and what to tell of empty ones.
+    # If the condition has a range of days: a further factor for each day, and a call for those without rows.
     day_factors: Mapping[date, float] = field(default_factory=dict)
     on_empty_days: Callable[[list[date]], None] = lambda days: None
 
@@ -54,7 +54,9 @@ class EdgePart:
 
 
 @dataclass(frozen=True)
-class Opened:
+class TableReader:
+    """An opened table, and the conversion that makes edges, vertices or attributes of its rows."""
+
     table: Table
     conversion: Conversion
 
@@ -66,70 +68,80 @@ class Opened:
 
 
 @dataclass(frozen=True)
-class Described(Opened):
-    """An attribute table."""
+class AttributeReader(TableReader):
+    """The reader of an attribute table."""
 
     columns: AttributeColumns  # the conversion, without its filter
 
 
-class Listener:
-    """Tells the user what reading has noticed. Of the days of one relation, only the first speaks."""
+class Notifier:
+    """Tells the user what reading has noticed. What several days of one relation share is told once."""
 
     def __init__(self) -> None:
         self._noted: set[tuple[ImportParams, str]] = set()
         self._warned: set[tuple[ImportParams, str]] = set()
 
-    def opened(self, table: Table, params: ImportParams, prefix: str) -> None:
-        """`prefix` is that of the table's conversion."""
+    def after_opening(self, table: Table, params: ImportParams, prefix: str) -> None:
+        """Log the table's own warnings and notes. `prefix` is that of its conversion."""
         self.warn(params, {prefix + kind: text for kind, text in table.warnings.items()})
         if (params, prefix) not in self._noted:
             self._noted.add((params, prefix))
             for note in table.notes:
                 log.info("%s", note)
 
-    def read(self, opened: Opened, params: ImportParams, notes: Sequence[Any]) -> None:
-        """Take in what an input's pieces returned, before any time goes into building."""
+    def after_reading(self, reader: TableReader, params: ImportParams, notes: Sequence[Any]) -> None:
+        """Log the warnings that an input's pieces returned, and refuse a file that is cut short."""
         self.warn(params, {kind: text for note in reversed(notes) for kind, text in note["warnings"].items()})
-        table = opened.table
-        rows = opened.rows_read(notes)
+        table = reader.table
+        rows = reader.rows_read(notes)
         if table.expected_rows and rows not in table.expected_rows:
             raise InputError(
-                f"{table.name} announces {table.expected_rows[0]:,} entries and has {rows:,}. "
-                "It may be cut short: copy it again, or mend its size line."
+                f"{table.name} announces {table.expected_rows[0]:,} entries and has {rows:,}.",
+                fix="It may be cut short: copy it again, or mend its size line.",
             )
 
-    def warn(self, params: ImportParams, warnings: Mapping[str, str]) -> None:
+    def warn(self, params: ImportParams, warnings: Mapping[str, Text]) -> None:
+        """Log each kind of warning once for the inputs that have these parameters."""
         for kind, text in warnings.items():
             if (params, kind) not in self._warned:
                 self._warned.add((params, kind))
                 log.warning("%s", text)
 
 
-def open_edges(part: EdgePart, table: Table, listener: Listener, listed: pa.Array | None = None) -> Opened:
-    """`listed` are some ids of the attribute file, which may tell how the nodes of a graph file are named."""
+def open_edges(
+    part: EdgePart, table: Table, notifier: Notifier, listed: pa.Array | None = None
+) -> TableReader:
+    """Choose the columns of an edge table, and apply its filter.
+
+    `listed` are some ids of the attribute file, which may tell how the nodes of a graph file are named.
+    """
     params = part.params
     if table.nodes or params.node_id:
         table = named_by(table, params.node_id) if params.node_id else with_settled_names(table, listed)
     columns = replace(edge_columns(table, params), factor=part.factor)
     if part.day_factors and part.condition and (days := day_range(part.condition)):
-        column = names.find_column(table, days.column, "--where")
+        column = names.find_column(table, days.column, Option("where"))
         ageing = Ageing(cells_of(table, column, params.decimal), part.day_factors)
         columns = replace(columns, wanted=[*columns.wanted, column], ageing=ageing)
-    conversion = filtered(columns, table, part.condition, "--where", params.decimal)
-    listener.opened(table, params, columns.prefix)
-    return Opened(table.narrowed(part.condition) if part.condition else table, conversion)
+    conversion = filtered(columns, table, part.condition, Option("where"), params.decimal)
+    notifier.after_opening(table, params, columns.prefix)
+    return TableReader(table.narrowed(part.condition) if part.condition else table, conversion)
 
 
 def edge_input(
-    engine: Engine, part: EdgePart, opened: Opened, scratch: Location, vertices: Frame | None
+    engine: Engine, part: EdgePart, reader: TableReader, scratch: Location, vertices: Frame | None
 ) -> GraphInput:
-    """Vertices that are listed apart from the edges have no type to go by, where the two ends' differ."""
-    listed = opened.table.vertices
+    """What a build reads for one part.
+
+    If the two ends have different types, vertices that are listed apart from the edges are left out, since
+    they could be of either.
+    """
+    listed = reader.table.vertices
     types = set(part.params.types)
     if vertices is not None:
-        listed = Opened(frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
+        listed = TableReader(frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
     return GraphInput(
-        opened.source(engine, scratch),
+        reader.source(engine, scratch),
         vertices=listed if len(types) < 2 else (),
         directed=part.params.directed,
         weighted=part.is_weighted,
@@ -138,7 +150,7 @@ def edge_input(
 
 
 def tell_empty_days(part: EdgePart, notes: Sequence[Any]) -> None:
-    """Also takes the counts by day out of the notes, since they are not for the manifest."""
+    """Call `on_empty_days`, and take the counts by day out of `notes`, to keep them from the manifest."""
     counted = {
         day: sum(note["counts"].pop(f"{ON_DAY}{day}", 0) for note in notes) for day in part.day_factors
     }
@@ -147,7 +159,7 @@ def tell_empty_days(part: EdgePart, notes: Sequence[Any]) -> None:
 
 
 class _VertexIds(Conversion):
-    """The first column of a table of vertices."""
+    """Takes the first column of a table of vertices as their ids."""
 
     prefix = "vertex_"
 
@@ -158,9 +170,9 @@ class _VertexIds(Conversion):
         yield pa.record_batch({"id": rows.columns[0]})
 
 
-def _some_ids(edges: Opened | Graph, id_type: str | None) -> frozenset[str]:
-    """The vertices of the first edges, where they can be had without Spark, as an attribute file has them."""
-    if isinstance(edges, Opened):
+def _some_ids(edges: TableReader | Graph, id_type: str | None) -> frozenset[str]:
+    """The ends of the first edges, spelled as in an attribute file. Empty if they would cost a Spark job."""
+    if isinstance(edges, TableReader):
         ends = edges.conversion.wanted[:2]
         return frozenset(() if edges.table.is_remote else sampled(edges.table, ends).to_pylist())
     name, ends = ("edges", [0, 1]) if table_parts(edges.folder / "edges") else ("vertices", [0])
@@ -186,47 +198,57 @@ def listed_ids(engine: Engine, given: Input | None, params: ImportParams, edges:
 
 
 def attribute_table(
-    engine: Engine, given: Input | None, params: ImportParams, edges: Opened | Graph, types: Collection[str]
+    engine: Engine,
+    given: Input | None,
+    params: ImportParams,
+    edges: TableReader | Graph,
+    types: Collection[str],
 ) -> Table | None:
-    """The one given, or else the data on a graph's nodes if flags ask for it.
+    """Open the attribute input, or else the data on a graph file's nodes if parameters ask for that.
 
     `types` are those of the graph's vertices.
     """
-    nodes = edges.table.nodes if isinstance(edges, Opened) else None
+    nodes = edges.table.nodes if isinstance(edges, TableReader) else None
     if given is not None:
         is_file = isinstance(given, str | Stack)  # only a file may lack a header
         ids = _some_ids(edges, params.id_type or min(types, default=None)) if is_file else frozenset()
         return open_input(engine, given, replace(hints_for("attributes", params), ids=ids))
     if nodes and (params.label or params.value):
         return nodes
-    if flags := params.flags_among(ATTRIBUTE_FLAGS):
+    if options := params.options_among(ATTRIBUTE_FLAGS):
         raise InputError(
-            f"{flags[0]} is about the attribute file, and there is none. Pass --attributes FILE."
+            options[0],
+            " is about the attribute file, and there is none.",
+            fix=("Pass ", Option("attributes", Placeholder("FILE")), "."),
         )
     if nodes and nodes.columns[1:]:
         log.info(
-            "the nodes of %s have data (%s), which --label or --value would make attributes.",
-            *(nodes.name, ", ".join(map(set_off, nodes.columns[1:9]))),
+            "the nodes of %s have data (%s), which %s or %s would make attributes.",
+            *(nodes.name, ", ".join(map(set_off, nodes.columns[1:9])), Option("label"), Option("value")),
         )
     return None
 
 
 def open_attributes(
-    table: Table, name: str, params: ImportParams, types: Collection[str], listener: Listener
-) -> Described:
-    """`name` is that of the attribute, if the table is a list of ids."""
+    table: Table, name: str, params: ImportParams, types: Collection[str], notifier: Notifier
+) -> AttributeReader:
+    """Choose the columns of an attribute table, and apply its filter. A list of ids gets the name `name`."""
     columns = attribute_columns(table, params, name)
     condition = params.attributes_condition
     columns = replace(columns, id_type=_id_type(table, columns.wanted[0], params.id_type, types))
-    conversion = filtered(columns, table, condition, "--attributes-where", params.decimal)
-    listener.opened(table, params, columns.prefix)
-    return Described(table.narrowed(condition) if condition else table, conversion, columns)
+    conversion = filtered(columns, table, condition, Option("attributes_where"), params.decimal)
+    notifier.after_opening(table, params, columns.prefix)
+    return AttributeReader(table.narrowed(condition) if condition else table, conversion, columns)
 
 
 def _id_type(table: Table, column: int, given: str | None, types: Collection[str]) -> str | None:
-    """None for ids that are taken as they stand."""
+    """The type to put before the table's ids, or None if they are taken as they stand."""
     if given and types and given not in types:
-        raise InputError(f'--id-type is "{given}", which no vertex is. {suggest(given, types, "types")}')
+        raise InputError(
+            Option("id_type", subject=True),
+            f' is "{given}", which no vertex is.',
+            fix=suggest(given, types, "types"),
+        )
     if given or not types:
         return given
     ids = as_ids(sampled(table, [column])).cast(TEXT)
@@ -235,7 +257,7 @@ def _id_type(table: Table, column: int, given: str | None, types: Collection[str
     if len(types) > 1:
         example = with_type(ids[:1], min(types))[0]
         raise InputError(
-            f'the graph\'s vertices have types, as in "{example}", and the ids of {table.name} have none. '
-            f"Pass --id-type {' or --id-type '.join(map(set_off, sorted(types)))}."
+            f'the graph\'s vertices have types, as in "{example}", and the ids of {table.name} have none.',
+            fix=("Pass ", joined(" or ", (Option("id_type", each) for each in sorted(types))), "."),
         )
     return min(types)

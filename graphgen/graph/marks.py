@@ -19,11 +19,11 @@ from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.sources import Batches, Source, noting, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import Graph
-from graphgen.graph.ids import shard_of
+from graphgen.graph.ids import places_among, shard_of
 from graphgen.graph.index import Index, Shard, shard_file, write_arrays
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
-from graphgen.messages import log
+from graphgen.messages import Text, log
 from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.names import spelled
@@ -40,6 +40,7 @@ from graphgen.readers.vertex_tables import (
 from graphgen.storage.locations import Location
 
 _CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
+_LISTED = "listed"  # the name of the one mark that a list of ids gives
 
 
 class Marked(NamedTuple):
@@ -51,6 +52,8 @@ class Marked(NamedTuple):
 
 
 class Marks(NamedTuple):
+    """Marks that are written, as the attributes of an index."""
+
     store: Index
     counts: list[int]  # of marked vertices, by code
 
@@ -64,12 +67,12 @@ def write_marks(
     scratch: Location,
     inbox: Mail = NO_MAIL,
 ) -> Marks:
-    """`make` runs in a task for each stored shard."""
+    """Write the marks that `make` gives, in a task for each stored shard. `codes` is how many there are."""
     folder = scratch / f"marks-{uuid.uuid4().hex}"
 
     def write(task: Task) -> tuple[Shard, Array]:
         marked = make(task)
-        (start, stop) = index.partition.span(task.number)
+        start, stop = index.partition.span(task.number)
         keys = marked.codes.astype(np.int64) * (stop - start) + (marked.vertices - start)
         _, order = np.unique(keys, return_index=True)
         arrays = {
@@ -84,8 +87,8 @@ def write_marks(
     return Marks(index.with_files("attributes", folder, shards), np.sum(counts, axis=0).tolist())
 
 
-class Listed(NamedTuple):
-    """What a table has marked."""
+class TableMarks(NamedTuple):
+    """The marks that a table gave, and what else reading it has shown."""
 
     marks: Marks
     rows: int  # that had one of the names and a value, whether or not their id is a vertex
@@ -101,7 +104,7 @@ def read_marks(
     names: Sequence[str],
     bare: BareIds,
     scratch: Location,
-) -> Listed:
+) -> TableMarks:
     """Mark the vertices that rows of `id`, `attribute` and `value` name. A code is a place in `names`."""
     kind = ID_TYPES[index.id_type]
 
@@ -124,22 +127,23 @@ def read_marks(
     def find(task: Task) -> Marked:
         empty = pa.schema({"id": kind, "code": pa.int32()})
         named = pa.Table.from_batches(task.blocks("named"), empty)
-        places = pc.index_in(whole(named["id"]), value_set=index.shard_ids(task.number))
-        found = pa.record_batch({"code": whole(named["code"]), "place": places}).drop_null()
-        vertices = as_array(found["place"]) + index.starts[task.number]
-        return Marked(as_array(found["code"]), vertices, np.ones(len(found)))
+        places = places_among(index.shard_ids(task.number), whole(named["id"]))
+        vertices = places[places >= 0] + index.starts[task.number]
+        return Marked(as_array(whole(named["code"]))[places >= 0], vertices, np.ones(len(vertices)))
 
     sent, mail = read_sources(engine, label, [(source, send)])
     marks = write_marks(engine, label, index, len(names), find, scratch, mail)
     rows, others, notes = zip(*sent, strict=True)
-    return Listed(marks, sum(rows), sorted(set().union(*others)), [note for some in notes for note in some])
+    return TableMarks(
+        marks, sum(rows), sorted(set().union(*others)), [note for some in notes for note in some]
+    )
 
 
 @without_reading_flags()
 def read_listed(
-    engine: Engine, graph: Graph, given: Input, flag: str, bare: BareIds, scratch: Location
+    engine: Engine, graph: Graph, given: Input, option: Text, bare: BareIds, scratch: Location
 ) -> tuple[Index | None, int]:
-    """The marks of the vertices that the table of a flag lists, and how many they are.
+    """The marks of the vertices that the input of `option` lists, and how many they are.
 
     An empty table lists none.
     """
@@ -151,8 +155,10 @@ def read_listed(
     if table.is_empty():
         return None, 0
     column = id_column(table, no_ids(), named)
-    source = source_of(engine, table, as_id_list(table, column, flag), scratch)
-    listed = read_marks(engine, "reading the input: listed ids", graph.index, source, [flag], bare, scratch)
+    source = source_of(engine, table, as_id_list(table, column, _LISTED), scratch)
+    listed = read_marks(
+        engine, "reading the input: listed ids", graph.index, source, [_LISTED], bare, scratch
+    )
     warn(table, listed.notes)
     [matched] = listed.marks.counts
     where = f"column {spelled(table, column)} of {table.name}"
@@ -164,10 +170,10 @@ def read_listed(
             "%s of the ids in %s are vertices, so %s leaves out %s. Check how they are spelled,%s and name "
             'their column "id".',
             f"only {matched:,}" if matched else "none",
-            *(where, flag, "few" if matched else "nothing", with_types),
+            *(where, option, "few" if matched else "nothing", with_types),
         )
     elif len(table.columns) > 1:
-        log.info("%s leaves out the %s vertices in %s.", flag, f"{matched:,}", where)
+        log.info("%s leaves out the %s vertices in %s.", option, f"{matched:,}", where)
     return listed.marks.store, matched
 
 

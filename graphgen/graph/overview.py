@@ -1,10 +1,11 @@
-"""A graph's hubs and its connected components, from one pass over its shards.
+"""A graph's shape, for `info` and the reports: its degree distribution, its hubs and its components.
 
-The degree distribution in a bounded number of bins, and the power law that fits its tail best.
+The distribution has a bounded number of bins, and comes with the power law that fits its tail best. The fit
+follows Clauset, Shalizi and Newman: for each possible start of the tail take the exponent of greatest
+likelihood, then keep the start whose fit is nearest in Kolmogorov-Smirnov distance. The law is discrete, and
+ends at the greatest degree.
 
-The fit follows Clauset, Shalizi and Newman: for each possible start of the tail take the exponent of
-greatest likelihood, then keep the start whose fit is nearest in Kolmogorov-Smirnov distance. The law
-is discrete, and ends at the greatest degree.
+The hubs and the components come from one pass over the shards, on one machine.
 """
 
 from __future__ import annotations
@@ -24,10 +25,12 @@ _EXPONENTS = np.arange(1, 8.001, 0.005)
 _LEAST_TAIL = 50  # vertices
 _LEAST_SPAN = 4  # the ratio of a tail's greatest degree to its least
 SMALL_GRAPH = 1 << 25  # bytes that the driver reads sooner than Spark starts
+BYTES_PER_VERTEX = 40  # `overview` holds one shard's edges at a time, and this for every vertex
+_LISTED = 10  # hubs, and components
 
 
 def degree_distribution(engine: Engine, graph: Graph) -> dict[str, Any]:
-    """`counts[i]` vertices have a degree from `degrees[i]` to `degrees[i] + widths[i] − 1`.
+    """The degrees in bins: `counts[i]` vertices have one from `degrees[i]` to `degrees[i] + widths[i] − 1`.
 
     Bins are one degree wide up to 128, and 2% wide from there; empty ones are left out. `kind` is
     "degree" or "out-degree"; `min`, `mean` and `max` are exact. `exponent`, `fit_from` (the least
@@ -58,13 +61,13 @@ def degree_distribution(engine: Engine, graph: Graph) -> dict[str, Any]:
 
 
 def degree_bins(max_degree: int) -> Array:
-    """Ascending bounds, from 0 to `max_degree + 1`. Every power of two is among them."""
+    """The bins' ascending bounds, from 0 to `max_degree + 1`. Every power of two is among them."""
     bounds = np.append(np.arange(128), np.floor(2 ** np.arange(7, 48, 1 / 32))).astype(np.int64)
     return np.append(bounds[bounds <= max_degree], max_degree + 1)
 
 
 def fit_power_law(bounds: Array, counts: Array) -> dict[str, Any]:
-    """The best tail, for `counts` in the bins of `degree_bins`."""
+    """The tail that a power law fits best, and its exponent, for `counts` in the bins of `degree_bins`."""
     lows = bounds[1:-1]
     highs = bounds[2:] - 1
     counts = counts[1:]
@@ -86,10 +89,6 @@ def fit_power_law(bounds: Array, counts: Array) -> dict[str, Any]:
     return dict(zip(names, min(fits), strict=True)) if fits else dict.fromkeys(names)
 
 
-BYTES_PER_VERTEX = 40  # the pass holds one shard's edges at a time, and this for every vertex
-_LISTED = 10
-
-
 class Hub(NamedTuple):
     id: Any
     degree: int  # edges in and out
@@ -97,7 +96,7 @@ class Hub(NamedTuple):
 
 
 class Overview(NamedTuple):
-    """Edges join in either direction."""
+    """A graph's hubs and components. An edge joins a component in either direction."""
 
     hubs: list[Hub]
     components: int  # that have an edge
@@ -106,7 +105,7 @@ class Overview(NamedTuple):
 
 
 def overview(engine: Engine, index: Index) -> Overview | None:
-    """None where the vertices are too many for one machine's memory."""
+    """The graph's hubs and components, or None if its vertices are too many for one machine's memory."""
     if BYTES_PER_VERTEX * index.vertex_count > engine.resources.memory:
         return None
     if index.adjacency_bytes <= SMALL_GRAPH:

@@ -19,7 +19,7 @@ _LABEL = "reversing the edges"
 
 
 def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: bool = False) -> Index:
-    """Row v lists the vertices with an edge to v. Ids and attributes stay where they are.
+    """An index whose row v lists the vertices with an edge to v. Ids and attributes stay where they are.
 
     With `as_chances`, an edge's weight is the chance that a walk in `index` takes it.
     """
@@ -36,7 +36,7 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
         task.scatter("edges", index.partition.owners(rows.neighbors), edges)
 
     def link(task: Task) -> Shard:
-        (start, stop) = index.partition.span(task.number)
+        start, stop = index.partition.span(task.number)
         edges = task.arrays("edges")
         heads = frozen(edges["head"] - edges["head"].dtype.type(start))
         offsets = group_offsets(heads, stop - start)
@@ -52,6 +52,7 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
 
 
 def _chances(rows: Csr) -> Array:
+    """For each edge, the chance that a walk at its tail takes it."""
     if len(rows.weights):
         return normalized(rows.offsets, rows.weights)
     degrees = np.diff(rows.offsets)

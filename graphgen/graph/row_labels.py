@@ -1,9 +1,14 @@
-"""Telling a list of ids from a file with one label a row, in which the row's number is the id."""
+"""Telling a list of ids from a file with one label a row, in which the row's number is the id.
+
+The first rows can rule the second out. If they do not, the edges are built first, and the file's length is
+compared with the range of the graph's ids.
+"""
 
 from __future__ import annotations
 
 from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
+from graphgen.messages import Message, Option
 from graphgen.readers import names
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.formats.by_row import FIRST_IDS, ByRowTable, has_row_order
@@ -14,13 +19,8 @@ from graphgen.readers.table import Table, Tally
 _SLACK = 1.1  # the last vertices may have no edge, and so be missing from the graph
 
 
-def _first_column(table: Table) -> Profile:
-    first = names.filled_columns(table)[0]
-    return profiles_of(table, [first])[first]
-
-
 def may_be_by_row(table: Table, params: ImportParams) -> bool:
-    """Whether the first rows leave it open. Only the graph can then tell."""
+    """Whether the first rows could be labels without ids. Only the graph's size can then tell."""
     if params.id or params.attributes_format or params.types or not has_row_order(table):
         return False
     filled = names.filled_columns(table)
@@ -35,33 +35,9 @@ def may_be_by_row(table: Table, params: ImportParams) -> bool:
     )
 
 
-def id_range(engine: Engine, graph: Graph) -> range:
-    """From the least id to the greatest. It is empty unless they are integers."""
-    index = graph.index
-    filled = [shard for shard, each in enumerate(index.shards) if each["vertices"]]
-    if index.id_type != "integer":
-        return range(0)
-
-    def ends(shard: int) -> tuple[int, int]:
-        ids = index.shard_ids(shard)
-        return ids[0].as_py(), ids[-1].as_py()
-
-    first, last = engine.map("checking ids", ends, [filled[0], filled[-1]])
-    return range(first[0], last[1] + 1)
-
-
-def _count_rows(table: Table, most: float) -> int:
-    """It stops once there are more than `most`."""
-    count = 0
-    for rows in table.read([0], Tally()):
-        if (count := count + len(rows.columns[0])) > most:
-            break
-    return count
-
-
-def with_settled_rows(engine: Engine, graph: Graph, table: Table, params: ImportParams) -> Table:
-    """For a table that `may_be_by_row`."""
-    ids = id_range(engine, graph)
+def by_row_if_it_fits(engine: Engine, graph: Graph, table: Table, params: ImportParams) -> Table:
+    """A table that `may_be_by_row`, with its rows' numbers as ids if that is the reading to take."""
+    ids = _id_range(engine, graph)
     if not ids or ids[0] < 0 or ids[-1] > 2 * graph.index.vertex_count:
         return table
     rows = _count_rows(table, _SLACK * (ids[-1] + 1))
@@ -79,30 +55,63 @@ def with_settled_rows(engine: Engine, graph: Graph, table: Table, params: Import
         objection = "it has a row for each vertex, and nearly all are repeats"
     elif exact and columns == 1 and first.numbers.min() < ids[0]:
         objection = f"it has a row for each vertex, and {first.numbers.min():.0f} is none"
-    flags = "--attributes-format table"
-    usual: Reading[str | None] = Reading(None, "its first column holds ids", flags, objection)
+    as_table = Option("attributes_format", "table")
+    usual: Reading[str | None] = Reading(None, "its first column holds ids", as_table, objection)
     others: list[Reading[str | None]] = [
         Reading(
             form,
             f"its rows are about the vertices {FIRST_IDS[form]}, {FIRST_IDS[form] + 1} and so on",
-            f"--attributes-format {form}",
+            Option("attributes_format", form),
         )
         for form in fitting
     ]
     form = settle(table.name, usual, others, table)
     if form:
-        table.warnings.pop("header", None)  # the count of its rows has settled that
+        table.warnings.pop("header", None)  # the count of its rows has shown whether it has one
     return ByRowTable(table, form) if form else table
 
 
-def row_count_doubt(engine: Engine, graph: Graph, table: ByRowTable) -> str | None:
-    """A row that is lost, as a blank one is, moves all the labels below it."""
-    ids = id_range(engine, graph)
+def row_count_doubt(engine: Engine, graph: Graph, table: Table) -> Message | None:
+    """The warning for a table that is read by row and has too few: a lost row moves every label below it."""
+    ids = _id_range(engine, graph)
     rows = graph.counts["attribute_rows"]
     if ids and rows + FIRST_IDS[table.format] <= ids[-1]:
-        return (
-            f"{table.name} has {rows:,} rows, and the graph's ids go up to {ids[-1]:,}. Blank lines are no "
-            "rows, so labels may have moved: write \\N for a vertex without one, and check "
-            "--attributes-format."
+        return Message(
+            f"{table.name} has {rows:,} rows, and the graph's ids go up to {ids[-1]:,}.",
+            fix=(
+                "Blank lines are no rows, so labels may have moved: write \\N for a vertex without one, "
+                "and check ",
+                Option("attributes_format"),
+                ".",
+            ),
         )
     return None
+
+
+def _first_column(table: Table) -> Profile:
+    first = names.filled_columns(table)[0]
+    return profiles_of(table, [first])[first]
+
+
+def _id_range(engine: Engine, graph: Graph) -> range:
+    """The range from the graph's least id to its greatest. It is empty unless the ids are integers."""
+    index = graph.index
+    filled = [shard for shard, each in enumerate(index.shards) if each["vertices"]]
+    if index.id_type != "integer":
+        return range(0)
+
+    def ends(shard: int) -> tuple[int, int]:
+        ids = index.shard_ids(shard)
+        return ids[0].as_py(), ids[-1].as_py()
+
+    first, last = engine.map("checking ids", ends, [filled[0], filled[-1]])
+    return range(first[0], last[1] + 1)
+
+
+def _count_rows(table: Table, most: float) -> int:
+    """The number of the table's rows, or any number over `most` if it has more than that."""
+    count = 0
+    for rows in table.read([0], Tally()):
+        if (count := count + len(rows.columns[0])) > most:
+            break
+    return count

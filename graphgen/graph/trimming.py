@@ -1,6 +1,7 @@
-"""`--max-degree`, `--drop` and `--weight-transform`: a built graph without some vertices, or reweighted.
+"""A built graph without some vertices (`max_degree`, `drop`), or with other weights (`weight_transform`).
 
-They come after building, since only then are repeated edges one, and a vertex's degree known.
+Trimming comes after building, since only then are repeated edges one, and a vertex's degree known. The shards
+keep their ranges of ids, so nothing is sorted again. The dropped vertices go into the table `dropped`.
 """
 
 from __future__ import annotations
@@ -20,7 +21,8 @@ from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.build.shards import Builder, announce, renumbered
+from graphgen.graph.build.renumbering import announce_places, renumbered
+from graphgen.graph.build.shards import Builder
 from graphgen.graph.build.sources import DROPPED, table_pieces, write_dropped
 from graphgen.graph.folder import Graph, seal
 from graphgen.graph.ids import for_table
@@ -29,6 +31,7 @@ from graphgen.graph.marks import read_listed
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.manifests.graph import DroppedHub
+from graphgen.messages import Option, Placeholder, joined
 from graphgen.readers.ids import BareIds
 from graphgen.readers.inputs import Input
 from graphgen.readers.params import ImportParams
@@ -40,8 +43,8 @@ _NAMED_HUBS = 10
 _TRANSFORMS: dict[str | None, Callable[[Array], Array]] = {"log": np.log1p, "sqrt": np.sqrt, None: np.asarray}
 
 
-class _Chosen(NamedTuple):
-    """Of one shard."""
+class _ShardChoice(NamedTuple):
+    """The vertices that one shard keeps, and what it has dropped."""
 
     shard: Shard
     counts: dict[str, int]
@@ -54,12 +57,11 @@ def trim_graph(
     """Write what is left of `base` into the new `folder`, without attributes."""
     old = base.index
     types = base.types
-    if params.weight_transform and not old.weighted:
-        raise InputError("--weight-transform needs weights. Pass --weight COL, or leave it out.")
+    check_weight_transform(params, old.weighted)
     listed = None
     if drop is not None:  # a bare id could be a vertex of any of several types, so it stands for none
         bare = BareIds(types[0], types) if len(types) == 1 else BareIds()
-        listed, _ = read_listed(engine, base, drop, "--drop", bare, scratch)
+        listed, _ = read_listed(engine, base, drop, Option("drop"), bare, scratch)
     trimmer = _Trimmer(old, base.folder, folder, params, listed)
     shards = len(old.shards)
     needs_degrees = old.directed and (params.max_degree or listed)
@@ -70,32 +72,42 @@ def trim_graph(
 
     entries = sum(shard["entries"] for shard in linked)
     if (old.entries and not entries) or not new.vertex_count:
-        flags = " and ".join(params.flags_among(("max_degree", "drop")))
-        raise InputError(f"no edge is left after {flags}. Drop fewer vertices.")
+        options = joined(" and ", params.options_among(("max_degree", "drop")))
+        raise InputError("no edge is left after ", options, ".", fix="Drop fewer vertices.")
     counts = Counter(base.counts)
     counts["dropped_edges"] += (old.entries - entries) // (1 if old.directed else 2)
     for each in chosen:
         counts.update(each.counts)
-    described = [each.shard | rows for each, rows in zip(chosen, linked, strict=True)]
-    graph = seal(folder, old.form, described, [], dict(counts), engine.record())
+    descriptions = [each.shard | rows for each, rows in zip(chosen, linked, strict=True)]
+    graph = seal(folder, old.form, descriptions, [], dict(counts), engine.record())
     hubs = [*(base.manifest.dropped_hubs or ()), *(hub for each in chosen for hub in each.hubs)]
     hubs = sorted(hubs, key=lambda hub: -hub.degree)[:_NAMED_HUBS]
     return replace(graph, manifest=replace(graph.manifest, dropped_hubs=hubs))
 
 
+def check_weight_transform(params: ImportParams, is_weighted: bool) -> None:
+    """Refuse to transform the weights of a graph that has none."""
+    if params.weight_transform and not is_weighted:
+        fix = ("Pass ", Option("weight", Placeholder("COL")), ", or leave it out.")
+        raise InputError(Option("weight_transform"), " needs weights.", fix=fix)
+
+
 @dataclass(frozen=True)
 class _Trimmer:
+    """The tasks of the three stages, in their order."""
+
     old: Index
     old_folder: Location
     folder: Location
     params: ImportParams
-    listed: Index | None  # the marks of --drop
+    listed: Index | None  # the marks of the vertices that `drop` lists
 
     def count_heads(self, task: Task) -> None:
+        """Tell each shard how many of this one's edges lead to each of its vertices."""
         heads, edges = np.unique(self.old.arrays(task.number, "adjacency")["neighbors"], return_counts=True)
         task.send_slices("heads", self.old.partition.cuts(heads), {"vertex": heads, "edges": edges})
 
-    def choose(self, task: Task) -> _Chosen:
+    def choose(self, task: Task) -> _ShardChoice:
         """Write the vertices that a shard keeps, and tell all shards of those that it drops."""
         shard = task.number
         ids = self.old.shard_ids(task.number)
@@ -110,17 +122,18 @@ class _Trimmer:
         reasons = pa.array(["drop", "max_degree"]).take(is_hub[~stays].astype(np.int8))
         gone = pa.table({"id": for_table(ids.filter(~stays)), "degree": degrees[~stays], "reason": reasons})
         task.broadcast(DROPPED, as_columns(gone))
-        announce(task, np.where(stays, np.cumsum(stays) - 1, -1))
+        announce_places(task, np.where(stays, np.cumsum(stays) - 1, -1))
         task.keep("rows", {"stays": stays.astype(np.int8)})
         builder = Builder.without_attributes(self.folder, self.old.splitters, self.old.form)
         hubs = gone.filter(is_hub[~stays]).sort_by([("degree", "descending")])[:_NAMED_HUBS]
-        return _Chosen(
+        return _ShardChoice(
             builder.write_bare_vertices(shard, ids.filter(stays)),
             {"dropped_hubs": int(is_hub.sum()), "dropped_listed": int(is_listed.sum())},
             [DroppedHub(id=row["id"], degree=row["degree"]) for row in hubs.to_pylist()],
         )
 
     def link(self, new: Index, task: Task) -> Shard:
+        """Write the neighbour lists that a shard keeps, and its share of the table `edges`."""
         shard = task.number
         transform = _TRANSFORMS[self.params.weight_transform]
         rows = Csr(**self.old.arrays(shard, "adjacency"))

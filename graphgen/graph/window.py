@@ -2,7 +2,7 @@
 
 A `Window` is an index whose rows remember which part each entry is from, so that a part can be taken out
 again. Each part has a slot while it is there. A vertex has a bit for each slot that names it, and goes with
-the last of them. New rows reach their shards as in `shards.py`, and are then merged with the old ones in one
+the last of them. New rows reach their shards as in `build`, and are then merged with the old ones in one
 pass, so nothing that stays is sorted again or crosses the network.
 """
 
@@ -22,10 +22,11 @@ from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.assembly import NO_EDGES, Assembly, with_types
+from graphgen.graph.assembly import NO_EDGES, Assembly, nothing_kept, with_types
 from graphgen.graph.build.intake import Intake, take_in
+from graphgen.graph.build.renumbering import announce_places, renumbered
 from graphgen.graph.build.routes import number_vertices, route
-from graphgen.graph.build.shards import BUILDING, Builder, announce, check_total, renumbered
+from graphgen.graph.build.shards import BUILDING, Builder, check_total
 from graphgen.graph.build.stages import ZERO_COUNTS, shard_splitters
 from graphgen.graph.folder import Graph, seal
 from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency, write_arrays
@@ -42,10 +43,10 @@ WINDOW_VERSION = 1
 _DESCRIPTION = "window.json"
 _WORD = 64  # slots in one word of a vertex's bits
 _SMALL_SHARD = 1 << 20  # bytes, up to which a shard may grow by any factor
-_FEW_ROWS = 1 << 17  # which any shards can take
+_FEW_ROWS = 1 << 17  # new rows that the old shards take, however few they had
 
 
-class Held(NamedTuple):
+class WindowPart(NamedTuple):
     """A part that a window holds."""
 
     slot: int
@@ -56,12 +57,15 @@ class Held(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
+    """What is stored of one graph so that the next can be made from it."""
+
     index: Index  # its files are `ids`, `bits` and `rows`
-    parts: dict[str, Held]  # by a name that changes with their rows
+    parts: dict[str, WindowPart]  # by a name that changes with their rows
     even_bytes: int  # of the largest shard's rows, when the shards were last cut
 
     @staticmethod
     def read(folder: Location) -> Window | None:
+        """The window in `folder`, or None if there is none that this release reads."""
         try:
             saved = (folder / _DESCRIPTION).read_json()
         except FileNotFoundError:
@@ -70,7 +74,7 @@ class Window:
             return None
         index = Index(folder, *Form(**saved["form"]), tuple(saved["shards"]))
         return Window(
-            index, {name: Held(**each) for name, each in saved["parts"].items()}, saved["even_bytes"]
+            index, {name: WindowPart(**each) for name, each in saved["parts"].items()}, saved["even_bytes"]
         )
 
     def write(self) -> None:
@@ -94,7 +98,8 @@ def build_window(
 ) -> tuple[Graph, set[str]]:
     """Write the graph of `parts` into `folder`, without a table of edges, and its `Window` into `keep_in`.
 
-    Also gives the parts that were read. A part's name says what its rows are, whatever its factor.
+    Returns the graph, and the names of the parts that were read. A part's name must change with its rows,
+    but not with its factor.
     """
     engine = assembly.engine
     directed = assembly.params.directed
@@ -110,7 +115,7 @@ def build_window(
         return build_window(assembly, parts, None, folder, keep_in)
     if not any(each.edge_rows for each in held.values()):
         is_filtered = any(part.condition for part in parts.values())
-        raise InputError("--where keeps no edge of any input. Check its values." if is_filtered else NO_EDGES)
+        raise nothing_kept("where", "edge of any input") if is_filtered else InputError(NO_EDGES)
 
     before = old.index if old and kept else None
     splitters = before.splitters if before else shard_splitters(engine, intake, weighted)
@@ -140,8 +145,11 @@ def build_window(
 
 def _reusable(
     old: Window | None, parts: Mapping[str, EdgePart], directed: bool, weighted: bool
-) -> dict[str, Held]:
-    """Nothing once the shards have grown uneven, as they do where new ids keep coming at one end."""
+) -> dict[str, WindowPart]:
+    """The parts of `old` that need not be read again.
+
+    There are none once the shards have grown uneven, as they do where new ids keep coming at one end.
+    """
     if old is None or (old.index.directed, old.index.weighted) != (directed, weighted):
         return {}
     if _largest_shard(old.index) > max(2 * old.even_bytes, _SMALL_SHARD):
@@ -149,7 +157,7 @@ def _reusable(
     return {name: each for name, each in old.parts.items() if name in parts}
 
 
-def _fits(old: Window, form: Form, kept: Mapping[str, Held], added: Mapping[str, Held]) -> bool:
+def _fits(old: Window, form: Form, kept: Mapping[str, WindowPart], added: Mapping[str, WindowPart]) -> bool:
     """Whether the old shards can take the new parts: the ids keep their order, and the rows are few."""
     had, comes = (sum(each.edge_rows for each in some.values()) for some in (old.parts, added))
     return old.index.id_type == form.id_type and comes <= max(2 * had, _FEW_ROWS)
@@ -157,8 +165,8 @@ def _fits(old: Window, form: Form, kept: Mapping[str, Held], added: Mapping[str,
 
 def _read(
     assembly: Assembly, parts: Mapping[str, EdgePart], slots: Mapping[str, int]
-) -> tuple[dict[str, Held], Intake, Mail]:
-    """The parts that have `slots`. Their factors are left for later, since those change from day to day."""
+) -> tuple[dict[str, WindowPart], Intake, Mail]:
+    """Read the parts that have `slots`. Their factors are applied later, since those change by the day."""
     bare = {name: replace(parts[name], factor=parts[name].factor and 1.0) for name in slots}
     opened = {name: each for name, part in bare.items() for each in assembly.open([part])}
     inputs = [
@@ -166,15 +174,15 @@ def _read(
         for name, each in opened.items()
     ]
     intake, mail = take_in(assembly.engine, *inputs)
-    assembly.hear_edges(list(opened.values()), intake)
-    held = {name: Held(slot, {}, 0, False) for name, slot in slots.items()}
+    assembly.check_edges(list(opened.values()), intake)
+    held = {name: WindowPart(slot, {}, 0, False) for name, slot in slots.items()}
     for name, taken in zip(opened, intake.by_input, strict=True):
         counts = merged_counts(ZERO_COUNTS | taken.counts, taken.notes)
-        held[name] = Held(slots[name], counts, taken.rows["edges"], taken.text)
+        held[name] = WindowPart(slots[name], counts, taken.rows["edges"], taken.text)
     return held, intake, mail
 
 
-def _counts(held: Mapping[str, Held], shards: list[Shard], directed: bool) -> dict[str, int]:
+def _counts(held: Mapping[str, WindowPart], shards: list[Shard], directed: bool) -> dict[str, int]:
     counts = Counter(ZERO_COUNTS)
     for each in held.values():
         counts.update(each.counts)
@@ -184,6 +192,8 @@ def _counts(held: Mapping[str, Held], shards: list[Shard], directed: bool) -> di
 
 @dataclass(frozen=True)
 class _Merger:
+    """The tasks that number and link a window's shards, in the place of those of `Builder`."""
+
     keep_in: Location
     old: Index | None
     is_kept: Array  # by slot, in whole words: whether its old entries stay
@@ -192,7 +202,7 @@ class _Merger:
     def number(self, builder: Builder, task: Task) -> Shard:
         """Number the vertices that stay and those that come, and pass the new edges on to their tails."""
         shard = task.number
-        (old_ids, old_bits) = self._old_vertices(builder, task.number)
+        old_ids, old_bits = self._old_vertices(builder, task.number)
         edges, vertices = (builder.receive(task, kind) for kind in ("edges", "vertices"))
         staying = np.flatnonzero(old_bits.any(axis=1))
         ids, (heads, stayed, named) = builder.rank(edges, [old_ids.take(staying), vertices["id"]])
@@ -200,7 +210,7 @@ class _Merger:
         old_rows = np.full(len(ids), -1)
         places[staying] = stayed
         old_rows[stayed] = staying
-        announce(task, places)
+        announce_places(task, places)
         task.keep("old rows", {"row": old_rows})
 
         bits = np.zeros((len(ids), old_bits.shape[1]), np.uint64)
@@ -229,7 +239,7 @@ class _Merger:
         return ids, np.pad(stored, ((0, 0), (0, len(mask) - stored.shape[1]))) & mask
 
     def link(self, builder: Builder, new: Index, task: Task) -> Shard:
-        """Merge a shard's new entries with those that stay, and write them, and their sums as its rows."""
+        """Merge a shard's new entries with those that stay. The window gets them, and the graph the sums."""
         shard = task.number
         came = _frozen(*builder.passed_on(new, task))
         old = self._old_entries(new, task)
@@ -270,5 +280,5 @@ class _Merger:
 
 
 def _frozen(*arrays: Array) -> Entries:
-    """Aligned and read-only, so that the kernels are compiled for one kind of array."""
+    """Entries that are aligned and read-only, so that the kernels are compiled for one kind of array."""
     return Entries(*(csr.frozen(np.require(each, requirements="A")) for each in arrays))

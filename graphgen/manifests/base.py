@@ -38,7 +38,7 @@ def _now() -> str:
 
 @record
 class Manifest(Record):
-    """Each kind of folder has a subclass. A kind that this release does not know is read as this class."""
+    """The manifest of any folder. Each kind has a subclass, and an unknown kind is read as this class."""
 
     format: str = "graphgen"  # must stay first: a long manifest is recognised by how it opens
     format_version: int = FORMAT_VERSION

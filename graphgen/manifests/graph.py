@@ -26,6 +26,8 @@ class GraphCounts(Record):
 
 @record
 class GraphAttribute(Record):
+    """One attribute over the whole graph."""
+
     name: str
     black: int  # vertices whose value is not zero
     low: float  # the range of its values, 0 included
@@ -35,6 +37,8 @@ class GraphAttribute(Record):
 
 @record
 class DroppedHub(Record):
+    """A vertex that trimming has dropped for its degree."""
+
     id: VertexId
     degree: int
 

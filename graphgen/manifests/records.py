@@ -34,7 +34,7 @@ class Record:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        """Raises TypeError if `saved` lacks the key of a field that has no default."""
+        """The record for a JSON object. Raises TypeError if that lacks a field that has no default."""
         omitted = _omitted_when_none(cls)
         known = {}
         others = {}

@@ -1,7 +1,7 @@
 """The Arrow filesystem behind each scheme, set up as the user's Hadoop settings say.
 
-How to reach a bucket, from Hadoop's `fs.s3a.*` settings. What they leave open is left to the client,
-which looks at the AWS variables, the profile and the instance's role.
+A `Bucket` holds what `fs.s3a.*` says about reaching one bucket. What those settings leave open is left to the
+client, which looks at the AWS variables, the profile and the instance's role.
 """
 
 from __future__ import annotations
@@ -19,13 +19,78 @@ from graphgen.errors import InputError
 from graphgen.storage import hadoop
 from graphgen.storage.hadoop import Settings
 
+# Hadoop's spelling of a scheme, and Arrow's.
+SCHEMES = {"hdfs": "hdfs", "s3": "s3", "s3a": "s3", "gs": "gs", "abfs": "abfs", "abfss": "abfss"}
+_NAME_NODE_PORT = 8020
 LARGEST_COPY = 5 << 30  # bytes that S3 copies in one request
 _AMAZON = re.compile(r"(https://)?s3([.-][a-z0-9-]+)?\.amazonaws\.com/?")  # the global one, or a region's
 _REGIONAL = re.compile(r"s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d)\.")
 
 
+class Connection(NamedTuple):
+    filesystem: fs.FileSystem
+    prefix: str  # of its paths: a bucket or a container
+
+
+_LOCAL = Connection(fs.LocalFileSystem(), "")
+
+
+def connect(root: str) -> Connection:
+    """The connection for `scheme://authority`, or the local filesystem for an empty `root`."""
+    if not root:
+        return _LOCAL
+    variables = [(name, value) for name, value in os.environ.items() if name.startswith("AWS_")]
+    return _connect(root, frozenset(hadoop.current().items()), frozenset(variables))
+
+
+def bucket(root: str) -> Bucket | None:
+    """The bucket that `root` names, or None if it is not on S3."""
+    scheme, _, name = root.partition("://")
+    return Bucket.of(name, hadoop.current()) if SCHEMES.get(scheme) == "s3" else None
+
+
+def name_node(root: str) -> str:
+    """The full address for `hdfs://`, `hdfs://HOST` or `hdfs://NAMESERVICE`."""
+    settings = hadoop.current()
+    authority = root.removeprefix("hdfs://")
+    if authority in ("", "default"):
+        default = settings.get("fs.defaultFS", "")
+        authority = default.removeprefix("hdfs://").rstrip("/")
+        if not default.startswith("hdfs://") or not authority:
+            raise InputError(
+                f"an hdfs: path names no name node, and fs.defaultFS is {default or 'not set'}. "
+                "Write hdfs://HOST:PORT/PATH, or set HADOOP_CONF_DIR to the folder of core-site.xml."
+            )
+    is_service = any(key.startswith("dfs.") and key.endswith(f".{authority}") for key in settings)
+    return (
+        f"hdfs://{authority}" if is_service or ":" in authority else f"hdfs://{authority}:{_NAME_NODE_PORT}"
+    )
+
+
+@lru_cache(maxsize=32)
+def _connect(root: str, *depends_on: frozenset[tuple[str, str]]) -> Connection:
+    """`depends_on` is part of the cache's key, so that other settings make a new connection."""
+    scheme, _, authority = root.partition("://")
+    try:
+        if on_s3 := bucket(root):
+            return Connection(on_s3.filesystem(), on_s3.name)
+        if scheme == "hdfs" and "ARROW_LIBHDFS_DIR" not in os.environ:  # which asks for Hadoop's own client
+            from graphgen.storage import hdfs
+
+            return Connection(hdfs.filesystem(name_node(root), hadoop.current()), "")
+        filesystem, prefix = fs.FileSystem.from_uri(f"{SCHEMES[scheme]}://{authority or 'default'}/")
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(
+            f"cannot open {root}: {hadoop.without_secrets(str(error))}. Check the address, and that the "
+            "driver and the executors have credentials for it."
+        ) from None
+    return Connection(filesystem, prefix.rstrip("/"))
+
+
 @dataclass(frozen=True)
 class Bucket:
+    """How to reach one bucket of S3, or of a store with its interface."""
+
     name: str
     endpoint: str | None = None  # with its scheme
     region: str | None = None
@@ -92,7 +157,7 @@ class Bucket:
         )
 
     def object_store_options(self) -> dict[str, str]:
-        """The same for the `object_store` client, which `deltalake` uses."""
+        """These settings as options of the `object_store` client, which `deltalake` uses."""
         endpoint = self.endpoint
         if endpoint and self.virtual_hosts:
             endpoint = endpoint.replace("://", f"://{self.name}.", 1)
@@ -110,7 +175,7 @@ class Bucket:
         return {key: value for key, value in options.items() if value}
 
     def _region(self) -> str:
-        """Amazon is asked for a bucket's region only where the bucket is Amazon's."""
+        """The bucket's region. Amazon is asked for it only if the bucket is Amazon's."""
         if self.region:
             return self.region
         if self.endpoint:
@@ -122,67 +187,3 @@ class Bucket:
             if self.likely_region is None:
                 raise
             return self.likely_region
-
-
-# Hadoop's spelling of a scheme, and Arrow's.
-SCHEMES = {"hdfs": "hdfs", "s3": "s3", "s3a": "s3", "gs": "gs", "abfs": "abfs", "abfss": "abfss"}
-_NAME_NODE_PORT = 8020
-
-
-class Connection(NamedTuple):
-    filesystem: fs.FileSystem
-    prefix: str  # of its paths: a bucket or a container
-
-
-_LOCAL = Connection(fs.LocalFileSystem(), "")
-
-
-def connect(root: str) -> Connection:
-    """`root` is `scheme://authority`, or empty for the local filesystem."""
-    if not root:
-        return _LOCAL
-    variables = [(name, value) for name, value in os.environ.items() if name.startswith("AWS_")]
-    return _connect(root, frozenset(hadoop.current().items()), frozenset(variables))
-
-
-def bucket(root: str) -> Bucket | None:
-    """None unless `root` is on S3."""
-    scheme, _, name = root.partition("://")
-    return Bucket.of(name, hadoop.current()) if SCHEMES.get(scheme) == "s3" else None
-
-
-def name_node(root: str) -> str:
-    """The full address for `hdfs://`, `hdfs://HOST` or `hdfs://NAMESERVICE`."""
-    settings = hadoop.current()
-    authority = root.removeprefix("hdfs://")
-    if authority in ("", "default"):
-        default = settings.get("fs.defaultFS", "")
-        authority = default.removeprefix("hdfs://").rstrip("/")
-        if not default.startswith("hdfs://") or not authority:
-            raise InputError(
-                f"an hdfs: path names no name node, and fs.defaultFS is {default or 'not set'}. "
-                "Write hdfs://HOST:PORT/PATH, or set HADOOP_CONF_DIR to the folder of core-site.xml."
-            )
-    is_service = any(key.startswith("dfs.") and key.endswith(f".{authority}") for key in settings)
-    return (
-        f"hdfs://{authority}" if is_service or ":" in authority else f"hdfs://{authority}:{_NAME_NODE_PORT}"
-    )
-
-
-@lru_cache(maxsize=32)
-def _connect(root: str, *depends_on: frozenset[tuple[str, str]]) -> Connection:
-    scheme, _, authority = root.partition("://")
-    try:
-        if on_s3 := bucket(root):
-            return Connection(on_s3.filesystem(), on_s3.name)
-        if scheme == "hdfs" and "ARROW_LIBHDFS_DIR" not in os.environ:  # which asks for Hadoop's own client
-            from graphgen.storage import hdfs
-
-            return Connection(hdfs.filesystem(name_node(root), hadoop.current()), "")
-        filesystem, prefix = fs.FileSystem.from_uri(f"{SCHEMES[scheme]}://{authority or 'default'}/")
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(
-            f"cannot open {root}: {hadoop.without_secrets(str(error))}. Check the address, and that the "
-            "driver and the executors have credentials for it."
-        ) from None
-    return Connection(filesystem, prefix.rstrip("/"))

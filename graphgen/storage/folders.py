@@ -71,7 +71,7 @@ def _check_version(folder: Location, manifest: Json) -> None:
 
 
 def write_part(table_folder: Location, part: int, rows: pa.Table | Iterator[pa.Table]) -> None:
-    """One file of a Parquet table, from a table or a non-empty stream of them. Safe to retry."""
+    """Write one file of a Parquet table, from a table or a non-empty stream of them. It is safe to retry."""
     tables = iter([rows]) if isinstance(rows, pa.Table) else rows
     first = next(tables)
     repetitive = [
@@ -95,7 +95,7 @@ def table_names(folder: Location) -> list[str]:
 
 
 def stream_table(table_folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """A table of any size, in batches. One that is not there has no rows."""
+    """The rows of a table of any size, in batches. A table that is not there has none."""
     for part in table_parts(table_folder):
         with part.open() as file:
             yield from map(pa.table, pq.ParquetFile(file).iter_batches(BATCH_ROWS, columns=columns))
@@ -103,7 +103,7 @@ def stream_table(table_folder: Location, columns: list[str] | None = None) -> It
 
 @contextlib.contextmanager
 def reading_tables(folder: Location) -> Iterator[None]:
-    """Explains the errors that a cut or missing file of a finished folder gives."""
+    """Explain the errors that a cut or missing file of a finished folder gives."""
     try:
         yield
     except (pa.ArrowInvalid, FileNotFoundError) as error:
@@ -111,5 +111,5 @@ def reading_tables(folder: Location) -> Iterator[None]:
 
 
 def read_table(table_folder: Location, **options: Any) -> pa.Table:
-    """A small table, whole. `options` are those of `pyarrow.parquet.read_table`."""
+    """Read all of a small table. `options` are those of `pyarrow.parquet.read_table`."""
     return pq.read_table(table_folder.path, filesystem=table_folder.filesystem, partitioning=None, **options)

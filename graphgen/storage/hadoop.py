@@ -44,6 +44,7 @@ def stop_asking() -> None:
 
 
 def current() -> Settings:
+    """The settings of this process, which are read on the first call."""
     global _settings, _needed
     with _lock:
         _needed = True
@@ -53,12 +54,12 @@ def current() -> Settings:
 
 
 def for_tasks() -> Settings | None:
-    """What the driver sends with a task: nothing, unless it has needed the settings itself."""
+    """The settings to send with a task, or None unless the driver has needed them itself."""
     return current() if _needed else None
 
 
 def adopt(settings: Settings | None) -> None:
-    """In a task's process: use the driver's settings."""
+    """Use the driver's settings in a task's process."""
     global _settings
     _settings = settings
 
@@ -72,6 +73,7 @@ def without_secrets(text: str) -> str:
 
 
 def _from_files() -> dict[str, str]:
+    """The settings in Hadoop's site files, with their variables filled in."""
     home = os.environ.get("HADOOP_HOME")
     folder = os.environ.get("HADOOP_CONF_DIR") or os.environ.get("YARN_CONF_DIR")
     folder = folder or (home and os.path.join(home, "etc", "hadoop"))

@@ -30,7 +30,7 @@ _CODES = {
 
 @contextlib.contextmanager
 def _as_os_errors() -> Iterator[None]:
-    """The client raises RuntimeError for most of what the name node refuses, with a Java stack trace."""
+    """Raise OSError where the client raises RuntimeError with the name node's Java stack trace."""
     try:
         yield
     except (RuntimeError, OSError) as error:
@@ -43,7 +43,7 @@ def _as_os_errors() -> Iterator[None]:
 
 
 class _Reader(io.RawIOBase):
-    """Keeps its own position, since the client's panics beyond the end of a file."""
+    """A file that keeps its own position, since the client panics on a seek beyond the end."""
 
     def __init__(self, file: hdfs_native.FileReader) -> None:
         self._file = file
@@ -120,7 +120,7 @@ class _Handler(fs.FileSystemHandler):
         try:
             found = list(self._client.list_status(selector.base_dir, selector.recursive))
         except FileNotFoundError:
-            # Unless only a folder inside it has gone, which is no reason to say that it is empty.
+            # The error may be about a folder inside it, and then an empty listing would be wrong.
             if selector.allow_not_found and self._file_info(selector.base_dir).type == fs.FileType.NotFound:
                 return []
             raise
@@ -163,13 +163,13 @@ class _Handler(fs.FileSystemHandler):
 
 
 def _client_settings(address: str, settings: Settings) -> dict[str, str]:
-    """With one name node there is no failover to wait for, which would take minutes."""
+    """The settings for the client. With one name node, it is not to wait minutes for a failover."""
     is_service = ":" not in address.removeprefix("hdfs://")
     return dict(settings) if is_service else {"dfs.client.failover.max.attempts": "3", **settings}
 
 
 def filesystem(address: str, settings: Settings) -> fs.FileSystem:
-    """`address` is `hdfs://HOST:PORT`, or `hdfs://NAMESERVICE`."""
+    """The filesystem at `hdfs://HOST:PORT` or `hdfs://NAMESERVICE`."""
     if user := os.environ.get("SPARK_USER"):  # for whom Spark acts, in a container of YARN's own account
         os.environ.setdefault("HADOOP_USER_NAME", user)
     umask = settings.get("fs.permissions.umask-mode", "")

@@ -29,7 +29,7 @@ _unchecked_bytes: dict[Path, float] = defaultdict(lambda: math.inf)  # that this
 
 
 def cache_folder() -> Path:
-    """`$GRAPHGEN_CACHE_DIR/graphgen-cache-UID`, in the temporary folder by default."""
+    """The folder `graphgen-cache-UID`, in `$GRAPHGEN_CACHE_DIR` or else in the temporary folder."""
     parent = Path(os.environ.get("GRAPHGEN_CACHE_DIR") or tempfile.gettempdir())
     folder = parent / f"graphgen-cache-{os.getuid()}"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -41,8 +41,8 @@ def cache_folder() -> Path:
     return folder
 
 
-class Entry:
-    """An entry that is being built."""
+class EntryWriter:
+    """Writes the arrays of an entry that is being built."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -53,11 +53,12 @@ class Entry:
             out.write(np.ascontiguousarray(values).data)
 
     def seal(self) -> None:
+        """List the arrays with their sizes, by which a reader knows that the entry is whole."""
         sizes = [f"{file.name} {file.stat().st_size}\n" for file in self._folder.iterdir()]
         (self._folder / _LISTING).write_text("".join(sizes))
 
 
-def cached(key: str, build: Callable[[Entry], None]) -> dict[str, Array]:
+def cached(key: str, build: Callable[[EntryWriter], None]) -> dict[str, Array]:
     """The read-only arrays of entry `key`, built first if this host does not have them."""
     root = cache_folder()
     with _locked(root / f"{key}.lock"):
@@ -68,7 +69,7 @@ def cached(key: str, build: Callable[[Entry], None]) -> dict[str, Array]:
             shutil.rmtree(leftover, ignore_errors=True)
         try:
             draft.mkdir()
-            entry = Entry(draft)
+            entry = EntryWriter(draft)
             build(entry)
             entry.seal()
             draft.rename(root / key)
@@ -84,9 +85,9 @@ def is_cached(key: str) -> bool:
 
 
 def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
-    """`cached`, for flat arrays that are computed all at once."""
+    """The arrays of entry `key`, for flat arrays that are computed all at once."""
 
-    def build(entry: Entry) -> None:
+    def build(entry: EntryWriter) -> None:
         for name, array in compute().items():
             entry.append(name, array)
 
@@ -104,7 +105,7 @@ def _locked(path: Path, wait: bool = True) -> Iterator[None]:
 
 
 def _map(folder: Path) -> dict[str, Array]:
-    """Raises FileNotFoundError unless every array is there at its full size."""
+    """Map an entry's arrays. Raises FileNotFoundError unless each is there at its full size."""
     arrays: dict[str, Array] = {}
     for line in (folder / _LISTING).read_text().splitlines():
         file, size = line.split()
@@ -120,9 +121,10 @@ def _map(folder: Path) -> dict[str, Array]:
 
 
 def _evict(root: Path, keep: str, added: int) -> None:
-    """Going through a cache of many small entries takes longer than a small job does.
+    """Remove the least recently used entries, other than `keep`, until the cache is within its limit.
 
-    So a process does it for its first entry, and then whenever it has added a hundredth of the limit.
+    Going through a cache of many small entries takes longer than a small job does. So a process does it for
+    its first entry, and then whenever it has added a hundredth of the limit.
     """
     limit = float(os.environ.get("GRAPHGEN_CACHE_GB") or _DEFAULT_LIMIT_GB) * 2**30
     _unchecked_bytes[root] += added

@@ -1,6 +1,6 @@
 """Paths and URIs on any storage that `pyarrow.fs` reaches. Files appear whole or not at all.
 
-Many requests to storage at once.
+A request to remote storage mostly waits, so `side_by_side` makes many at once.
 """
 
 from __future__ import annotations
@@ -28,10 +28,14 @@ from graphgen.json_text import json_pieces
 from graphgen.storage import filesystems
 from graphgen.storage.filesystems import LARGEST_COPY, SCHEMES
 
-URI = re.compile(r"([A-Za-z][\w+.-]*):/")  # how one starts
+URI = re.compile(r"([A-Za-z][\w+.-]*):/")  # matches the start of a URI
 _FOLDER_MARKER = "_$folder$"  # ends the name of an empty object that EMR writes beside each folder
+_REQUESTS_AT_ONCE = 16
 
-# Where someone keeps account of the files that are written here: their sizes.
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+# The size of each file that is written in this context, while `written.recording` asks for them.
 written_files: ContextVar[dict[Location, int] | None] = ContextVar("written_files", default=None)
 
 
@@ -71,15 +75,15 @@ class Location:
 
     @property
     def ancestors(self) -> list[Location]:
-        """The folders that hold it, the nearest first."""
+        """The folders that hold this location, the nearest first."""
         return [] if self.parent == self else [self.parent, *self.parent.ancestors]
 
     def steps_from(self, folder: Location) -> list[str]:
-        """The names on the way down from `folder`, which holds it or is it."""
+        """The names on the way down from `folder`, which holds this location or is it."""
         return [step for step in self.absolute.removeprefix(folder.absolute).split("/") if step]
 
     def resolved(self) -> Location:
-        """With symbolic links followed."""
+        """The same place, with symbolic links followed."""
         return Location("", os.path.realpath(self.absolute)) if self.is_local else self
 
     @property
@@ -111,7 +115,7 @@ class Location:
 
     @property
     def for_spark(self) -> str:
-        """The same for `spark.read`, which would take some characters for a pattern."""
+        """The spelling for `spark.read`, with the characters escaped that it would take for a pattern."""
         escaped = "".join("\\" + letter if letter in "\\*?[]{}" else letter for letter in self.absolute)
         return (self.root or "file://") + escaped
 
@@ -131,17 +135,17 @@ class Location:
         return {place: inside[place] for place in sorted(inside) if not place.name.endswith(_FOLDER_MARKER)}
 
     def file_sizes(self) -> dict[str, int]:
-        """The files under a folder, by their paths from it."""
+        """The sizes of the files under a folder, by their paths from it."""
         inside = self.listing(recursive=True)
         return {"/".join(place.steps_from(self)): info.size for place, info in inside.items() if info.is_file}
 
     def make_folder(self) -> None:
-        """S3 needs none, and its user may not be allowed to write markers for all the ancestors."""
+        """Make a folder, except on S3, which needs none and may forbid markers for its ancestors."""
         if SCHEMES.get(self.root.partition(":")[0]) != "s3":
             self.filesystem.create_dir(self.path)
 
     def delete(self) -> None:
-        """Remove a file, or a folder with all that it holds. Nothing there is fine."""
+        """Remove a file, or a folder with all that it holds. It need not exist."""
         with contextlib.suppress(FileNotFoundError):
             kind = self.info().type
             if kind == fs.FileType.Directory:
@@ -150,7 +154,7 @@ class Location:
                 self.filesystem.delete_file(self.path)
 
     def delete_folder(self) -> None:
-        """`delete`, without the requests that ask what is there."""
+        """Remove a folder, without the requests by which `delete` asks what is there."""
         with contextlib.suppress(FileNotFoundError):
             self.filesystem.delete_dir(self.path)
 
@@ -177,7 +181,7 @@ class Location:
                 out.write(chunk)
 
     def open(self, mapped: bool = True) -> pa.NativeFile:
-        """For random access. A local file is memory-mapped, so reading it copies nothing.
+        """Open a file for random access. A local file is memory-mapped, so reading it copies nothing.
 
         A mapping takes the whole file's address space, and keeps the pages around each one that is read.
         So a small part of a large file is better read without `mapped`.
@@ -210,7 +214,7 @@ class Location:
 
     @contextlib.contextmanager
     def _create_by_upload(self) -> Iterator[pa.NativeFile]:
-        """Arrow cannot abandon an upload: it stores what it has. So the file is finished here first."""
+        """Finish the file locally and then upload it, since Arrow stores even an abandoned upload."""
         with tempfile.TemporaryFile() as draft:
             with open(draft.fileno(), "wb", closefd=False) as file, pa.PythonFile(file, "w") as out:
                 yield out
@@ -267,14 +271,8 @@ def _note_written(place: Location, size: int) -> None:
         sizes[place] = size
 
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-_REQUESTS_AT_ONCE = 16
-
-
-def side_by_side(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`request` for each item, many at once: a request to remote storage mostly waits."""
+def side_by_side(request: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """The result of `request` for each item, in order. Many run at once, in threads."""
     pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
     try:
         return [each.result() for each in [pool.submit(copy_context().run, request, item) for item in items]]
@@ -283,7 +281,7 @@ def side_by_side(request: Callable[[Item], Result], items: Iterable[Item]) -> li
 
 
 def existing(places: Iterable[Location]) -> list[Location]:
-    """Those that are there. One that this user may not see counts as absent."""
+    """The places that exist. One that this user may not see counts as absent."""
 
     def exists(place: Location) -> bool:
         try:

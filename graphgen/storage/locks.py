@@ -29,7 +29,7 @@ _POLL_SECONDS = 1.0
 
 class Lock(Protocol):
     def acquire(self) -> str | None:
-        """Try once. None where the lock is now held, else who has it."""
+        """Try once to take the lock. Returns None on success, and otherwise who holds it."""
 
     def check(self) -> None:
         """Raise unless the lock is still held. Call it before changing what other runs can see."""
@@ -55,6 +55,8 @@ def _lost() -> GraphgenError:
 
 
 class FileLock:
+    """A lock by `flock`, beside a file in which its holder signs."""
+
     def __init__(self, folder: Location) -> None:
         folder.make_folder()
         # The lock file is never removed or replaced: two runs could then each lock a file of that name.
@@ -87,8 +89,9 @@ class FileLock:
 
 
 class Lease:
-    """Each contender writes a file of its own and then lists the folder; it wins if it is alone there.
+    """A lock for storage that has none.
 
+    Each contender writes a file of its own and then lists the folder; it wins if it is alone there.
     Where a listing shows every finished write, two contenders cannot both miss the other. A lease's
     age is measured between two files of the storage, so the hosts' clocks need not agree.
     """
@@ -132,7 +135,7 @@ class Lease:
             self._renewed = began
 
     def _lapsed(self) -> bool:
-        """A holder gives up at half the age at which others take over, so it has time to publish."""
+        """Whether the lease has half the age at which others take over. The rest is time to publish."""
         return time.time() - self._renewed > LEASE_SECONDS / 2
 
     def _keep_renewing(self) -> None:

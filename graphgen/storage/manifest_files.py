@@ -19,7 +19,10 @@ def find_manifest_json(folder: Location) -> Json | None:
 
 
 def has_manifest(folder: Location) -> bool:
-    """A long one is known by how it opens, since parsing it can take more memory than all of a run."""
+    """Whether graphgen wrote and finished this folder.
+
+    A long manifest is known by how it opens, since parsing it can take more memory than all of a run.
+    """
     start = _read(folder, _LONG)
     return _parsed(start) is not None if len(start) < _LONG else bool(_OPENING.match(start))
 

@@ -1,6 +1,7 @@
 """Output is written in a work folder beside OUT, checked, and then published whole.
 
-A run's work folder, beside its output: making it, and clearing away those of runs that died.
+A run removes its own work folder, and those that killed runs have left beside the same OUT. A local folder is
+abandoned once nobody holds its lock, and any other once nothing has been written in it for a week.
 """
 
 from __future__ import annotations
@@ -17,13 +18,13 @@ from contextvars import ContextVar
 
 from graphgen.errors import InputError, explain_last_os_error
 from graphgen.manifests.base import Manifest
-from graphgen.messages import log
+from graphgen.messages import OUT, Option, Text, log
 from graphgen.storage import filesystems
 from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.manifest_files import MANIFEST, has_manifest
 from graphgen.storage.publication import (
     Copy,
-    Order,
+    CopyPlan,
     beside,
     copies_of,
     finish_publishing,
@@ -39,97 +40,8 @@ _MARKER = "shared"  # a file in each one, since on another host a path can be an
 _ABANDONED_DAYS = 7  # without a write, on storage that has no locks
 
 
-def unwritable(folder: Location, error: OSError, otherwise: str) -> InputError:
-    """For the first write of a run, which fails for the same reasons as all later ones would."""
-    known = None if folder.is_local else explain_last_os_error(error)
-    return InputError(f"cannot write in {folder}: {known or f'{error}. {otherwise}'}")
-
-
-@contextlib.contextmanager
-def work_folder(out: Location) -> Iterator[Location]:
-    """A private folder beside `out`, removed at the end, and by a later run if this one is killed."""
-    folder = beside(out, f"work-{uuid.uuid4().hex[:12]}")
-    with contextlib.ExitStack() as stack:
-        try:
-            (folder / _MARKER).write_bytes(b"")
-        except OSError as error:
-            with contextlib.suppress(OSError):
-                folder.delete()
-            raise unwritable(out.parent, error, "Choose another folder.") from None
-        stack.callback(_remove_work, folder, out)
-        if folder.is_local:
-            alive = stack.enter_context(open((folder / "starting").path, "w"))
-            with contextlib.suppress(OSError):  # some network filesystems have no locks
-                fcntl.flock(alive, fcntl.LOCK_EX)
-                (folder / "starting").move_to(folder / "alive")
-        _remove_abandoned(out, folder)
-        stack.callback(work_folders.reset, work_folders.set((*work_folders.get(), folder)))
-        yield folder
-
-
-def _remove_work(folder: Location, out: Location) -> None:
-    """Failing to must neither fail a run that has published, nor hide the error of one that has not."""
-    try:
-        if not is_awaited(folder, out):
-            folder.delete_folder()
-    except OSError as error:
-        log.warning("cannot remove %s (%s). Delete it by hand.", folder, error)
-
-
-def check_shared(folders: Iterable[Location]) -> None:
-    """In a task: refuse to write where the driver would never find it."""
-    for folder in folders:
-        if folder.is_local and not (folder / _MARKER).exists():
-            raise InputError(
-                f"the executor on {platform.node()} does not see what the driver writes in "
-                f"{folder.parent}. Put OUT on storage that every executor reaches: a shared disk, "
-                "hdfs://, s3a://, gs:// or abfss://."
-            )
-
-
-def _remove_abandoned(out: Location, current: Location) -> None:
-    with contextlib.suppress(OSError):
-        for other in out.parent.listing():
-            if other != current and other.name.startswith(beside(out, "work-").name):
-                with contextlib.suppress(OSError):
-                    if out.is_local:
-                        _remove_if_unlocked(other)
-                    elif not is_awaited(other, out):
-                        _remove_if_idle(other)
-
-
-def _remove_if_unlocked(work: Location) -> None:
-    if (work / "alive").exists():
-        with open((work / "alive").path, "r+") as alive:
-            fcntl.flock(alive, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            work.delete()
-    elif not (work / "starting").exists() and time.time() - work.info().mtime_ns / 1e9 > 600:
-        work.delete()  # made again by a task that outlived its run
-
-
-def _remove_if_idle(work: Location) -> None:
-    writes = [info.mtime_ns for info in work.listing(recursive=True).values() if info.is_file]
-    if writes and time.time() - max(writes) / 1e9 > _ABANDONED_DAYS * 86_400:
-        work.delete()
-
-
-def check_output(out: Location, overwrite: bool) -> bool:
-    """Refuse an OUT that may not be written. Says whether it has a manifest."""
-    finish_publishing(out)
-    is_ours = has_manifest(out)
-    if not is_ours and not out.exists():
-        return False
-    if not is_ours and not (out.is_folder() and not out.listing()):
-        raise InputError(
-            f"{out} exists, and graphgen did not write it, so it is never replaced. Choose another."
-        )
-    if not overwrite:
-        raise InputError(f"{out} exists. Pass --overwrite to replace it, or choose another folder.")
-    return is_ours
-
-
 class Staging:
-    """Write tables under `folder` and temporary data under `scratch`, then `publish`."""
+    """A new OUT in the making. Write tables under `folder` and other data under `scratch`, then `publish`."""
 
     def __init__(self, out: Location, work: Location, overwrite: bool, written: Written) -> None:
         self.out = out
@@ -149,6 +61,7 @@ class Staging:
         return sorted({*self.folder.file_sizes(), *(copy.name for copy in self._borrowed)})
 
     def publish(self, manifest: Manifest) -> None:
+        """Check the staged files, and put them with this manifest in the place of OUT."""
         if self.out.can_rename:
             side_by_side(lambda copy: copy.source.copy_to(self.folder / copy.name), self._borrowed)
             (self.folder / MANIFEST).write_json(manifest)
@@ -158,14 +71,14 @@ class Staging:
             publish_by_rename(self.folder, self.out)
         else:
             copies = [*copies_of(self.folder, sizes), *self._borrowed]
-            publish_by_copy(Order(copies, manifest.to_json(), self._work), self.out, replaces)
+            publish_by_copy(CopyPlan(copies, manifest.to_json(), self._work), self.out, replaces)
 
 
 @contextlib.contextmanager
 def staged(out: Location, overwrite: bool = False, keep: Iterable[object] = ()) -> Iterator[Staging]:
     """Stage a new OUT. Whatever stops the run, OUT is the old folder or the new one, whole.
 
-    `keep`: the run's inputs. Those that are paths must not be lost with the old OUT.
+    `keep` are the run's inputs. Those that are paths must not be lost with the old OUT.
     """
     out = out.resolved()
     if out.parent == out:
@@ -183,6 +96,24 @@ def staged(out: Location, overwrite: bool = False, keep: Iterable[object] = ()) 
                 "fs.s3a.encryption is not applied: files in %s get the bucket's default encryption.", out
             )
         yield Staging(out, work, overwrite, written)
+
+
+def check_output(out: Location, overwrite: bool) -> bool:
+    """Refuse an OUT that may not be written. Says whether it has a manifest."""
+    finish_publishing(out)
+    is_ours = has_manifest(out)
+    if not is_ours and not out.exists():
+        return False
+    if not is_ours and not (out.is_folder() and not out.listing()):
+        raise InputError(
+            f"{out} exists, and graphgen did not write it, so it is never replaced. Choose another."
+        )
+    if not overwrite:
+        raise InputError(
+            f"{out} exists.",
+            fix=("Pass ", Option("overwrite", True), " to replace it, or choose another folder."),
+        )
+    return is_ours
 
 
 def _refuse_to_replace(out: Location, inputs: list[str]) -> None:
@@ -214,3 +145,83 @@ def _reaches_into(given: Location, out: Location, work: Location) -> bool:
 
 def _matches(name: str, pattern: str) -> bool:
     return name == pattern or fnmatch.fnmatchcase(name, pattern)
+
+
+@contextlib.contextmanager
+def work_folder(out: Location) -> Iterator[Location]:
+    """A private folder beside `out`, removed at the end, and by a later run if this one is killed."""
+    folder = beside(out, f"work-{uuid.uuid4().hex[:12]}")
+    with contextlib.ExitStack() as stack:
+        try:
+            (folder / _MARKER).write_bytes(b"")
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                folder.delete()
+            raise unwritable(out.parent, error, "Choose another folder.") from None
+        stack.callback(_remove_work, folder, out)
+        if folder.is_local:
+            alive = stack.enter_context(open((folder / "starting").path, "w"))
+            with contextlib.suppress(OSError):  # some network filesystems have no locks
+                fcntl.flock(alive, fcntl.LOCK_EX)
+                (folder / "starting").move_to(folder / "alive")
+        _remove_abandoned(out, folder)
+        stack.callback(work_folders.reset, work_folders.set((*work_folders.get(), folder)))
+        yield folder
+
+
+def _remove_work(folder: Location, out: Location) -> None:
+    """Remove a work folder. A failure only warns: it must not fail a run, or hide the run's own error."""
+    try:
+        if not is_awaited(folder, out):
+            folder.delete_folder()
+    except OSError as error:
+        log.warning("cannot remove %s (%s). Delete it by hand.", folder, error)
+
+
+def check_shared(folders: Iterable[Location]) -> None:
+    """Refuse, in a task, to write in work folders that are not the ones that the driver sees."""
+    for folder in folders:
+        if folder.is_local and not (folder / _MARKER).exists():
+            raise InputError(
+                f"the executor on {platform.node()} does not see what the driver writes in {folder.parent}.",
+                fix=(
+                    "Put ",
+                    OUT,
+                    " on storage that every executor reaches: a shared disk, "
+                    "hdfs://, s3a://, gs:// or abfss://.",
+                ),
+            )
+
+
+def _remove_abandoned(out: Location, current: Location) -> None:
+    with contextlib.suppress(OSError):
+        for other in out.parent.listing():
+            if other != current and other.name.startswith(beside(out, "work-").name):
+                with contextlib.suppress(OSError):
+                    if out.is_local:
+                        _remove_if_unlocked(other)
+                    elif not is_awaited(other, out):
+                        _remove_if_idle(other)
+
+
+def _remove_if_unlocked(work: Location) -> None:
+    if (work / "alive").exists():
+        with open((work / "alive").path, "r+") as alive:
+            fcntl.flock(alive, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            work.delete()
+    elif not (work / "starting").exists() and time.time() - work.info().mtime_ns / 1e9 > 600:
+        work.delete()  # made again by a task that outlived its run
+
+
+def _remove_if_idle(work: Location) -> None:
+    writes = [info.mtime_ns for info in work.listing(recursive=True).values() if info.is_file]
+    if writes and time.time() - max(writes) / 1e9 > _ABANDONED_DAYS * 86_400:
+        work.delete()
+
+
+def unwritable(folder: Location, error: OSError, otherwise: Text) -> InputError:
+    """The error for a run whose first write fails. `otherwise` is the fix, unless a better one is known."""
+    known = None if folder.is_local else explain_last_os_error(error)
+    if known:
+        return InputError(f"cannot write in {folder}: ", known.message)
+    return InputError(f"cannot write in {folder}: {error}.", fix=otherwise)

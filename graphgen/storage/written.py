@@ -13,7 +13,7 @@ Written = dict[Location, int]  # with their sizes
 
 @contextlib.contextmanager
 def recording() -> Iterator[Written]:
-    """Collects the files that are written within, and those that tasks report."""
+    """Collect the files that are written within, and those that tasks report."""
     written: Written = {}
     token = written_files.set(written)
     try:
@@ -23,7 +23,7 @@ def recording() -> Iterator[Written]:
 
 
 def take_in_written(written: Written) -> None:
-    """On the driver: take in what a task has written."""
+    """Add the files that a task has written to those that the driver is recording."""
     if (known := written_files.get()) is not None:
         known.update(written)
 
@@ -47,6 +47,7 @@ def checked_files(folder: Location, written: Written) -> dict[str, int]:
 
 
 def check_sizes(folder: Location, expected: dict[str, int], found: dict[str, int]) -> None:
+    """Raise unless every expected file was found, at its size."""
     wrong = sorted(name for name, size in expected.items() if found.get(name) != size)
     if wrong:
         name = wrong[0]

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.graph import ids as id_arrays
-from graphgen.graph.build import shards as keys
+from graphgen.graph import ids as ids_module
+from graphgen.graph.build import shards as shards_module
 from graphgen.graph.build.sources import GraphInput
 from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.ids import as_texts, factorize, places_of, shard_of
@@ -70,7 +70,7 @@ def test_every_byte_the_length_and_the_seed_change_a_hash():
     assert len(np.unique(hashes)) == 2 * len(texts)
 
 
-@pytest.mark.parametrize("colliding", [id_arrays, keys])
+@pytest.mark.parametrize("colliding", [ids_module, shards_module])
 @pytest.mark.parametrize("directed", [False, True])
 def test_ids_with_one_hash_stay_apart(tmp_path, monkeypatch, colliding, directed):
     monkeypatch.setattr(colliding, "hash_texts", colliding_at_first)

@@ -1,1 +1,13 @@
-"""From rows to the index."""
+"""From rows to the index and the tables of a graph folder. Each task holds one shard, a range of the ids.
+
+`stages` is the entry point. It runs these steps on the inputs that `sources` describes:
+
+1. Read (`intake`): clean the rows, and sample their ids. The driver then chooses where to cut the shards.
+2. Route (`routes`): send each edge to the shard of its head, and every other row to the shard of its id.
+3. Number (`shards`): rank the shard's ids, write its vertices and attributes, and send each edge on to the
+   shard of its tail.
+4. Link (`shards`): collapse repeated edges, and write the neighbour lists.
+5. List (`edge_table`): write the table `edges` from those lists, unless only the index is wanted.
+
+`renumbering` serves the steps that add vertices to a built graph or remove some, without sorting it again.
+"""

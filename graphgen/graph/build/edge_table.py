@@ -56,12 +56,12 @@ def send_lists(task: Task, index: Index, rows: csr.Csr) -> None:
 
 
 def write_edge_table(engine: Engine, index: Index, folder: Location, lists: Mail) -> None:
-    """Into the graph folder `folder`. Of the index, only the ids are read."""
+    """Write the table `edges` of the graph `folder` from the sent lists. Only the index's ids are read."""
     engine.stage(_LABEL, partial(_write_part, index, folder / "edges"), len(index.shards), lists)
 
 
 def write_edge_table_of(engine: Engine, index: Index, folder: Location) -> None:
-    """For an index whose neighbour lists are already stored."""
+    """Write the table `edges` of the graph `folder` from an index whose neighbour lists are stored."""
 
     def send(task: Task) -> None:
         send_lists(task, index, csr.Csr(**index.stored(task.number, "adjacency")))
@@ -89,6 +89,7 @@ def _row_groups(index: Index, task: Task) -> Iterator[pa.Table]:
     del lists, head_lists
     for start in range(0, max(len(heads), 1), _ROW_GROUP):
         some = slice(start, start + _ROW_GROUP)
-        head, tail = for_table(take_ids(ids, heads[some])), for_table(take_ids(tail_ids, tails[some]))
+        head = for_table(take_ids(ids, heads[some]))
+        tail = for_table(take_ids(tail_ids, tails[some]))
         ends = {"src": tail, "dst": head} if index.directed else {"src": head, "dst": tail}
         yield pa.table(ends | {name: values[some] for name, values in weights.items()})

@@ -1,8 +1,8 @@
 """The first stage of building a graph: read the input once, clean it, and sample its ids.
 
-Only after this pass is it known whether the ids are integers, and where to cut the shards.
-
-A chunk of cleaned edges, in the small form in which it waits to be routed.
+Only after this pass is it known whether the ids are integers, and where to cut the shards. Until then the
+cleaned rows wait in chunks. A chunk of edges is kept small: integer ids get 32 bits if they fit, and text ids
+become codes into the chunk's own dictionary.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,70 +28,22 @@ from graphgen.graph.build.sources import GraphInput, dropped_ids
 from graphgen.graph.ids import encode_texts
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids, with_type
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
-
-class CodedEnds(NamedTuple):
-    """The ends of some edges, as places among their distinct text ids."""
-
-    ids: pa.Array
-    src: Array
-    dst: Array
-
-
-def compact_edges(edges: pa.Table) -> Columns:
-    """Text ids become codes into one dictionary, which `src` carries. Small integers get 32 bits."""
-    src, dst = edges["src"], edges["dst"]
-    ends: Columns
-    if src.type == TEXT:
-        coded = _coded(src.chunks, dst.chunks)
-        ends = {"src": pa.DictionaryArray.from_arrays(coded.src, coded.ids, safe=False), "dst": coded.dst}
-    else:
-        kind = np.int32 if are_narrow(src) and are_narrow(dst) else np.int64
-        ends = {end: np.concatenate(_arrays(edges[end]), dtype=kind) for end in ("src", "dst")}
-    return {**ends, **as_columns(edges.drop_columns(["src", "dst"]))}
-
-
-def are_narrow(ids: pa.ChunkedArray) -> bool:
-    """Whether they are integers that 32 bits can hold."""
-    if ids.type == TEXT:
-        return False
-    limits = np.iinfo(np.int32)
-    return all(
-        limits.min <= each.min(initial=0) and each.max(initial=0) <= limits.max for each in _arrays(ids)
-    )
-
-
-def _arrays(column: pa.ChunkedArray) -> list[Array]:
-    return [as_array(batch) for batch in column.chunks]
-
-
-def coded_ends(chunk: pa.RecordBatch) -> CodedEnds:
-    """For a graph with text ids, of which a chunk may have had only integers."""
-    src, dst = chunk["src"], chunk["dst"]
-    if pa.types.is_dictionary(src.type):
-        return CodedEnds(src.dictionary, as_array(src.indices), as_array(dst))
-    return _coded([src.cast(TEXT)], [dst.cast(TEXT)])
-
-
-def _coded(src: list[pa.Array], dst: list[pa.Array]) -> CodedEnds:
-    ids, codes = encode_texts(src + dst)
-    return CodedEnds(ids, *np.split(frozen(codes), 2))
-
-
-CHUNK_ROWS = 1 << 20
+_CHUNK_ROWS = 1 << 20
 _CHUNK_BYTES = 96 << 20  # so that long ids make fewer rows, not larger tasks
 _CHUNKS_IN_MEMORY = 16  # at the least, a task has room for this many
-MAX_ATTRIBUTES = 1_000_000
-HANDFUL = 8
+_MAX_ATTRIBUTES = 1_000_000
+HANDFUL = 8  # an end of the edges with no more ids than this may be a column of types or flags
 _SAMPLES = 512  # ids from each task
 _ID_COLUMNS = ("src", "dst", "id")
 _WAYS = 4  # tasks that may share the routing of what one piece has read
 
-Cleaned = Iterator[tuple[str, pa.Table]]  # the kind of rows (edges, vertices, attributes), and rows
-Cleaner = Callable[[pa.Table, Counter[str]], Cleaned]
+_CleanRows = Iterator[tuple[str, pa.Table]]  # the kind of rows (edges, vertices, attributes), and rows
+_Cleaner = Callable[[pa.Table, Counter[str]], _CleanRows]
 
 
 @dataclass
@@ -102,12 +54,12 @@ class Intake:
     loads: Counter[int] = field(default_factory=Counter)  # rows by receiver
     counts: Counter[str] = field(default_factory=Counter)  # for the manifest
     samples: list[tuple[Any, float]] = field(default_factory=list)  # an id, and how many it stands for
-    names: set[str] = field(default_factory=set)
-    text: bool = False
+    names: set[str] = field(default_factory=set)  # of the attributes
+    text: bool = False  # whether any id is text
     wide: bool = False  # whether any edge or vertex has an id that is no integer of 32 bits
     id_bytes: int = 0  # of all the entries
     notes: list[Any] = field(default_factory=list)  # what the pieces returned
-    by_input: list[Intake] = field(default_factory=list)
+    by_input: list[Intake] = field(default_factory=list)  # the same for each input alone
     # The ids at each end of the edges, as text. Once they are more than a handful, no more are added.
     end_values: dict[str, set[str]] = field(default_factory=lambda: {"src": set(), "dst": set()})
 
@@ -126,7 +78,7 @@ class Intake:
 
     def note_ends(self, edges: pa.Table) -> None:
         for end, values in self.end_values.items():
-            for ids in (edges[end][:_SAMPLES], edges[end]):  # the first few nearly always settle it
+            for ids in (edges[end][:_SAMPLES], edges[end]):  # the first few nearly always exceed a handful
                 if len(values) <= HANDFUL:
                     values.update(map(str, pc.unique(ids)[: HANDFUL + 1].to_pylist()))
 
@@ -141,7 +93,7 @@ class Intake:
 
     @property
     def bytes_per_id(self) -> int:
-        """On average. Among text, an integer becomes an offset and its digits."""
+        """The mean size of an id. Among text ids, an integer becomes an offset and its digits."""
         return max(ceil_div(self.id_bytes, max(self.entries, 1)), 16 if self.text else 8)
 
     def splitters(self, shards: int) -> pa.Array:
@@ -154,13 +106,13 @@ class Intake:
 
 
 def take_in(engine: Engine, *inputs: GraphInput) -> tuple[Intake, Mail]:
-    """Read everything. The mail has the cleaned rows in chunks, on a channel for each kind."""
+    """Read and clean the inputs. The rows are sent in chunks, on a channel for each kind."""
     chunk_bytes = min(_CHUNK_BYTES, engine.resources.task_memory // _CHUNKS_IN_MEMORY)
     sources = []
     for number, given in enumerate(inputs):
         for source, clean in _cleaners(given):
-            reading = _Reading(number, clean, given.slot, isinstance(source, FrameSource), chunk_bytes)
-            sources.append((source, partial(_take_in_part, reading)))
+            settings = _PartSettings(number, clean, given.slot, isinstance(source, FrameSource), chunk_bytes)
+            sources.append((source, partial(_take_in_part, settings)))
     parts, chunks = read_sources(engine, "reading the input", sources)
     intake = Intake(by_input=[Intake() for _ in inputs])
     for number, part in parts:
@@ -170,65 +122,67 @@ def take_in(engine: Engine, *inputs: GraphInput) -> tuple[Intake, Mail]:
     return intake, chunks
 
 
-def _cleaners(given: GraphInput) -> list[tuple[Source, Cleaner]]:
+def _cleaners(given: GraphInput) -> list[tuple[Source, _Cleaner]]:
     return [
         (given.edges, partial(_clean_edges, weighted=given.weighted)),
         (given.vertices, partial(_clean_vertices, vertex_type=given.vertex_type)),
-        (given.attributes, partial(_clean_attributes, trimmed=given.trimmed)),
+        (given.attributes, _AttributeCleaner(given.trimmed).clean),
     ]
 
 
-class _Reading(NamedTuple):
-    input: int  # its number
-    clean: Cleaner
+class _PartSettings(NamedTuple):
+    """How to read a part of one source."""
+
+    input: int  # the number of its `GraphInput`
+    clean: _Cleaner
     slot: int | None
     is_frame: bool
     chunk_bytes: int
 
 
 def _check_name_count(names: set[str]) -> None:
-    if len(names) > MAX_ATTRIBUTES:
+    if len(names) > _MAX_ATTRIBUTES:
         raise InputError(
-            f"there are more than {MAX_ATTRIBUTES:,} distinct attributes. Check that the attribute column "
-            "holds categories; for numbers use --value."
+            f"there are more than {_MAX_ATTRIBUTES:,} distinct attributes.",
+            fix=("Check that the attribute column holds categories; for numbers use ", Option("value"), "."),
         )
 
 
 def _take_in_part(
-    reading: _Reading, task: Task, part: int, batches: Iterator[pa.RecordBatch]
+    settings: _PartSettings, task: Task, part: int, batches: Iterator[pa.RecordBatch]
 ) -> tuple[int, Intake]:
     # If Spark reads a DataFrame again after a fault, rows may come in another order, and so fall into
     # other chunks. That changes nothing as long as all of a partition's chunks go to one receiver.
-    found = Intake()
-    clean = reading.clean
-    ways = 1 if reading.is_frame else _WAYS
-    tables = _chunked(batches, reading.chunk_bytes, found.notes)
-    cleaned = (each for table in tables for each in clean(table, found.counts))
+    intake = Intake()
+    clean = settings.clean
+    ways = 1 if settings.is_frame else _WAYS
+    tables = _chunked(batches, settings.chunk_bytes, intake.notes)
+    cleaned = (each for table in tables for each in clean(table, intake.counts))
     chunks: Counter[str] = Counter()
     for kind, rows in cleaned:
         if rows.num_rows == 0:
             continue
         receiver = part * _WAYS + chunks[kind] % ways
-        slots = {} if reading.slot is None else {"slot": np.full(rows.num_rows, reading.slot, np.uint16)}
-        columns = compact_edges(rows) if kind == "edges" else as_columns(rows)
+        slots = {} if settings.slot is None else {"slot": np.full(rows.num_rows, settings.slot, np.uint16)}
+        columns = _compact_edges(rows) if kind == "edges" else as_columns(rows)
         task.send(kind, receiver, {**columns, **slots})
         chunks[kind] += 1
-        found.rows[kind] += rows.num_rows
-        found.loads[receiver] += rows.num_rows
+        intake.rows[kind] += rows.num_rows
+        intake.loads[receiver] += rows.num_rows
         places = np.random.default_rng(chunks.total()).integers(rows.num_rows, size=_SAMPLES)
         for column in (rows[column] for column in _ID_COLUMNS if column in rows.schema.names):
-            found.text |= column.type == TEXT
-            found.wide |= kind != "attributes" and not are_narrow(column)
-            found.id_bytes += column.nbytes
+            intake.text |= column.type == TEXT
+            intake.wide |= kind != "attributes" and not _are_narrow(column)
+            intake.id_bytes += column.nbytes
             # `take` would first copy the column's batches into one.
-            found.samples += [(column[place].as_py(), rows.num_rows / _SAMPLES) for place in places.tolist()]
+            intake.samples += [(column[place].as_py(), rows.num_rows / _SAMPLES) for place in places.tolist()]
         if kind == "edges":
-            found.note_ends(rows)
+            intake.note_ends(rows)
         if kind == "attributes":
-            found.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
-            _check_name_count(found.names)
-    found.samples = _thinned(found.samples)
-    return reading.input, found
+            intake.names.update(pc.unique(rows["attribute"]).drop_null().to_pylist())
+            _check_name_count(intake.names)
+    intake.samples = _thinned(intake.samples)
+    return settings.input, intake
 
 
 def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
@@ -243,20 +197,20 @@ def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
 
 def _chunked(batches: Iterator[pa.RecordBatch], most_bytes: int, notes: list[Any]) -> Iterator[pa.Table]:
     """Batches regrouped into tables of bounded size. A piece's return value goes to `notes`."""
-    held: list[pa.RecordBatch] = []
+    waiting: list[pa.RecordBatch] = []
     rows = 0
     for batch in noting(batches, notes):
-        most = max(1, min(CHUNK_ROWS, most_bytes * batch.num_rows // max(batch.nbytes, 1)))
+        most = max(1, min(_CHUNK_ROWS, most_bytes * batch.num_rows // max(batch.nbytes, 1)))
         for start in range(0, batch.num_rows, most):
             part = batch[start : start + most]
-            if held and (rows + part.num_rows > most or part.schema != held[0].schema):
-                yield pa.Table.from_batches(held)
-                held = []
+            if waiting and (rows + part.num_rows > most or part.schema != waiting[0].schema):
+                yield pa.Table.from_batches(waiting)
+                waiting = []
                 rows = 0
-            held.append(part)
+            waiting.append(part)
             rows += part.num_rows
-    if held:
-        yield pa.Table.from_batches(held)
+    if waiting:
+        yield pa.Table.from_batches(waiting)
 
 
 def _present(rows: pa.Table, columns: list[str], counts: Counter[str], count_as: str) -> pa.Table:
@@ -289,8 +243,9 @@ def _numbers(column: pa.ChunkedArray, what: str) -> pa.ChunkedArray:
         ) from None
 
 
-def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> Cleaned:
-    if "src" not in table.schema.names:
+def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> _CleanRows:
+    """The edges, and as vertices the ends of the self-loops and of the edges that weigh nothing."""
+    if "src" not in table.schema.names:  # a batch of lone vertices
         yield from _clean_vertices(table, counts, None)
         return
     counts["rows"] += table.num_rows
@@ -306,8 +261,12 @@ def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> Clean
             src, dst, weight = rows.slice(bad[0], 1).to_pylist()[0].values()
             has = "no weight" if weight is None else f"the weight {weight}"
             raise InputError(
-                f"the edge from {src} to {dst} has {has}. "
-                "Weights must be finite and not negative: mend the row, or leave out --weight."
+                f"the edge from {src} to {dst} has {has}.",
+                fix=(
+                    "Weights must be finite and not negative: mend the row, or leave out ",
+                    Option("weight"),
+                    ".",
+                ),
             )
         counts["zero_weight"] += int((~dropped & (weights == 0)).sum())
         dropped = dropped | (weights == 0)
@@ -318,27 +277,83 @@ def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> Clean
     yield "edges", rows
 
 
-def _clean_vertices(table: pa.Table, counts: Counter[str], vertex_type: str | None) -> Cleaned:
+def _clean_vertices(table: pa.Table, counts: Counter[str], vertex_type: str | None) -> _CleanRows:
     rows = _present(table.select(["id"]), ["id"], counts, "missing_vertex_id")
     yield "vertices", pa.table({"id": with_type(rows["id"], vertex_type)})
 
 
-def _clean_attributes(table: pa.Table, counts: Counter[str], trimmed: Location | None) -> Cleaned:
-    counts["attribute_rows"] += table.num_rows
-    rows = _present(table.select(["id", "attribute", "value"]), ["id"], counts, "missing_attribute_id")
-    if trimmed and len(gone := dropped_ids(trimmed)):
-        is_gone = as_array(pc.is_in(rows["id"].cast(TEXT), gone))
-        counts["dropped_attributes"] += int(is_gone.sum())
-        rows = rows.filter(~is_gone)
-    names = rows["attribute"].cast(TEXT)
-    values = _numbers(rows["value"], "attribute values")
-    named = pc.is_valid(names)
-    counts["missing_value"] += pc.sum(pc.and_(named, pc.is_null(values)), min_count=0).as_py()
-    values = values.fill_null(0.0)
-    if len(bad := np.flatnonzero(as_array(named) & ~np.isfinite(as_array(values)))):
-        at = int(bad[0])
-        raise InputError(
-            f'attribute "{names[at]}" of vertex {rows["id"][at]} is {values[at]}. Values must be finite: '
-            "mend the row, or leave its value empty."
-        )
-    yield "attributes", pa.table({"id": rows["id"], "attribute": names, "value": values})
+@dataclass
+class _AttributeCleaner:
+    trimmed: Location | None  # a graph folder whose dropped vertices get no attributes
+
+    @cached_property
+    def _dropped(self) -> pa.Array:
+        return dropped_ids(self.trimmed) if self.trimmed else pa.array([], TEXT)
+
+    def clean(self, table: pa.Table, counts: Counter[str]) -> _CleanRows:
+        counts["attribute_rows"] += table.num_rows
+        rows = _present(table.select(["id", "attribute", "value"]), ["id"], counts, "missing_attribute_id")
+        if len(self._dropped):
+            is_gone = as_array(pc.is_in(rows["id"].cast(TEXT), self._dropped))
+            counts["dropped_attributes"] += int(is_gone.sum())
+            rows = rows.filter(~is_gone)
+        names = rows["attribute"].cast(TEXT)
+        values = _numbers(rows["value"], "attribute values")
+        named = pc.is_valid(names)
+        counts["missing_value"] += pc.sum(pc.and_(named, pc.is_null(values)), min_count=0).as_py()
+        values = values.fill_null(0.0)
+        if len(bad := np.flatnonzero(as_array(named) & ~np.isfinite(as_array(values)))):
+            at = int(bad[0])
+            raise InputError(
+                f'attribute "{names[at]}" of vertex {rows["id"][at]} is {values[at]}.',
+                fix="Values must be finite: mend the row, or leave its value empty.",
+            )
+        yield "attributes", pa.table({"id": rows["id"], "attribute": names, "value": values})
+
+
+class CodedEnds(NamedTuple):
+    """The ends of some edges, as places among their distinct text ids."""
+
+    ids: pa.Array
+    src: Array
+    dst: Array
+
+
+def _compact_edges(edges: pa.Table) -> Columns:
+    """A chunk of edges in its small form. For text ids, `src` carries the dictionary of both ends."""
+    src, dst = edges["src"], edges["dst"]
+    ends: Columns
+    if src.type == TEXT:
+        coded = _coded(src.chunks, dst.chunks)
+        ends = {"src": pa.DictionaryArray.from_arrays(coded.src, coded.ids, safe=False), "dst": coded.dst}
+    else:
+        kind = np.int32 if _are_narrow(src) and _are_narrow(dst) else np.int64
+        ends = {end: np.concatenate(_arrays(edges[end]), dtype=kind) for end in ("src", "dst")}
+    return {**ends, **as_columns(edges.drop_columns(["src", "dst"]))}
+
+
+def _are_narrow(ids: pa.ChunkedArray) -> bool:
+    """Whether the ids are integers that 32 bits can hold."""
+    if ids.type == TEXT:
+        return False
+    limits = np.iinfo(np.int32)
+    return all(
+        limits.min <= each.min(initial=0) and each.max(initial=0) <= limits.max for each in _arrays(ids)
+    )
+
+
+def _arrays(column: pa.ChunkedArray) -> list[Array]:
+    return [as_array(batch) for batch in column.chunks]
+
+
+def coded_ends(chunk: pa.RecordBatch) -> CodedEnds:
+    """The ends of a chunk's edges, for a graph with text ids. The chunk itself may have only integers."""
+    src, dst = chunk["src"], chunk["dst"]
+    if pa.types.is_dictionary(src.type):
+        return CodedEnds(src.dictionary, as_array(src.indices), as_array(dst))
+    return _coded([src.cast(TEXT)], [dst.cast(TEXT)])
+
+
+def _coded(src: list[pa.Array], dst: list[pa.Array]) -> CodedEnds:
+    ids, codes = encode_texts(src + dst)
+    return CodedEnds(ids, *np.split(frozen(codes), 2))

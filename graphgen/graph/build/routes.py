@@ -1,7 +1,8 @@
 """The second stage of building a graph: send each cleaned row to the shard that owns its id.
 
 An edge goes to the shard of its head, and an undirected one goes once for each direction. It travels as two
-`keys`. Text ids travel apart from the edges, as vertices: once for each chunk that has them.
+keys, which `shards.py` explains. Text ids travel apart from the edges, as vertices: once for each chunk that
+has them.
 """
 
 from __future__ import annotations
@@ -27,12 +28,12 @@ from graphgen.kernels.jit import Array
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import pack
 
-LEAST_ROWS = 1 << 16  # that are worth a task
+LEAST_ROWS = 1 << 16  # fewer are not worth a task
 
-Chunks = Sequence[pa.RecordBatch]
+_Chunks = Sequence[pa.RecordBatch]
 
 
-class Routed(NamedTuple):
+class RoutedRows(NamedTuple):
     """Rows on their way to their shards."""
 
     rows: Mail
@@ -40,21 +41,8 @@ class Routed(NamedTuple):
     chunks: Mail  # for text ids, which may have to be routed again
 
 
-def number_vertices(
-    engine: Engine, builder: Builder, routed: Routed, number: Callable[[Builder, Task], Result]
-) -> tuple[Builder, Stage[Result]]:
-    """Run `number` for each shard. The builder that comes back has a seed under which no keys collide."""
-    label = f"{BUILDING}: numbering vertices"
-    while True:
-        try:
-            return builder, engine.stage(label, partial(number, builder), builder.shards, routed.rows)
-        except SharedKeyError:
-            builder = replace(builder, seed=builder.seed + 1)
-        routed = route(engine, builder, routed.intake, routed.chunks)
-
-
-def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Routed:
-    """In tasks of about a shard's size."""
+def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> RoutedRows:
+    """Send the cleaned rows to their shards, in tasks of about a shard's size."""
     room = max(LEAST_ROWS, intake.entries // builder.shards // 2)
     groups = list(pack(sorted(intake.loads), intake.loads.__getitem__, room))
     tasks = np.zeros(max(intake.loads, default=0) + 1, int)
@@ -65,7 +53,20 @@ def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Rou
     integers = pa.int64() if intake.wide else pa.int32()
     router = _Router(builder, room, TEXT if is_text else integers)
     rows = engine.stage(f"{BUILDING}: sorting rows", router.route, len(groups), inbox).mail
-    return Routed(rows, intake, chunks if is_text else NO_MAIL)
+    return RoutedRows(rows, intake, chunks if is_text else NO_MAIL)
+
+
+def number_vertices(
+    engine: Engine, builder: Builder, routed: RoutedRows, number: Callable[[Builder, Task], Result]
+) -> tuple[Builder, Stage[Result]]:
+    """Run `number` for each shard. The builder that comes back has a seed under which no keys collide."""
+    label = f"{BUILDING}: numbering vertices"
+    while True:
+        try:
+            return builder, engine.stage(label, partial(number, builder), builder.shards, routed.rows)
+        except SharedKeyError:
+            builder = replace(builder, seed=builder.seed + 1)
+        routed = route(engine, builder, routed.intake, routed.chunks)
 
 
 @dataclass(frozen=True)
@@ -90,36 +91,38 @@ class _Router:
         others = {name: values.take(order) for name, values in columns.items()}
         task.send_slices(channel, offsets, {"id": take_ids(ids, order), **others})
 
-    def _send_vertices(self, task: Task, chunks: Chunks) -> None:
-        self._send_by_id(task, "vertices", _joined(chunks, ["id"], self.id_type), **_beside(chunks, ["slot"]))
+    def _send_vertices(self, task: Task, chunks: _Chunks) -> None:
+        self._send_by_id(
+            task, "vertices", _joined(chunks, ["id"], self.id_type), **_numeric_columns(chunks, ["slot"])
+        )
 
-    def _send_attributes(self, task: Task, chunks: Chunks) -> None:
+    def _send_attributes(self, task: Task, chunks: _Chunks) -> None:
         codes = pc.index_in(_joined(chunks, ["attribute"], TEXT), value_set=self.builder.names).fill_null(-1)
         ids = _joined(chunks, ["id"], self.builder.splitters.type)
-        self._send_by_id(task, "attributes", ids, code=as_array(codes), **_beside(chunks, ["value"]))
+        self._send_by_id(task, "attributes", ids, code=as_array(codes), **_numeric_columns(chunks, ["value"]))
 
     @property
     def _ways(self) -> int:
         return 1 if self.builder.form.directed else 2
 
-    def _send_integer_edges(self, task: Task, chunks: Chunks) -> None:
+    def _send_integer_edges(self, task: Task, chunks: _Chunks) -> None:
         heads = _joined(chunks, ["dst", "src"][: self._ways], self.id_type)
         tails = _joined(chunks, ["src", "dst"][: self._ways], self.id_type)
         columns = {"head": as_array(heads), "tail": as_array(tails)}
-        others = _beside(chunks, ["weight", "slot"], self._ways)
+        others = _numeric_columns(chunks, ["weight", "slot"], self._ways)
         task.scatter("edges", shard_of(self.builder.splitters, heads), columns | others)
         if self.builder.form.directed:
-            self._send_by_id(task, "vertices", tails, **_beside(chunks, ["slot"]))
+            self._send_by_id(task, "vertices", tails, **_numeric_columns(chunks, ["slot"]))
 
-    def _send_text_edges(self, task: Task, chunks: Chunks) -> None:
-        """A hash does not tell which shard owns the id, so an edge also carries its tail's `owner`."""
+    def _send_text_edges(self, task: Task, chunks: _Chunks) -> None:
+        """Send edges as keys. A hash does not tell its id's shard, so each carries its tail's `owner`."""
         coded = [coded_ends(chunk) for chunk in chunks]
         sizes = [len(each.ids) for each in coded]
         ids = coded[0].ids if len(coded) == 1 else pa.concat_arrays([each.ids for each in coded])
         keys = keys_of(ids, self.builder.seed)
         owners = shard_of(self.builder.splitters, ids)
         slots = {}
-        if "slot" in chunks[0].schema.names:  # which is the same for all of a chunk's rows
+        if "slot" in chunks[0].schema.names:  # it is the same for all of a chunk's rows
             slots["slot"] = np.repeat([as_array(chunk["slot"])[0] for chunk in chunks], sizes)
         self._send_ids(task, "vertices", owners, ids, slots)
 
@@ -127,7 +130,7 @@ class _Router:
         columns = {}
         columns["head"], columns["tail"] = _at_ends(keys, coded, self._ways)
         receivers, columns["owner"] = _at_ends(owners, coded, self._ways)
-        task.scatter("edges", receivers, columns | _beside(chunks, ["weight", "slot"], self._ways))
+        task.scatter("edges", receivers, columns | _numeric_columns(chunks, ["weight", "slot"], self._ways))
 
 
 def _at_ends(values: Array, coded: Sequence[CodedEnds], ways: int) -> tuple[Array, Array]:
@@ -149,12 +152,12 @@ def _at_ends(values: Array, coded: Sequence[CodedEnds], ways: int) -> tuple[Arra
     return found[:-1].ravel(), found[1:].ravel()
 
 
-def _joined(chunks: Chunks, columns: Sequence[str], kind: pa.DataType) -> pa.Array:
+def _joined(chunks: _Chunks, columns: Sequence[str], kind: pa.DataType) -> pa.Array:
     """All the chunks' cells of the first column, then those of the next."""
     return pa.concat_arrays([chunk[name].cast(kind) for name in columns for chunk in chunks])
 
 
-def _beside(chunks: Chunks, columns: Sequence[str], times: int = 1) -> dict[str, Array]:
-    """Those of these numeric columns that the chunks have, each `times` over."""
+def _numeric_columns(chunks: _Chunks, columns: Sequence[str], times: int = 1) -> dict[str, Array]:
+    """The named numeric columns that the chunks have, joined, and each repeated `times` times."""
     present = [name for name in columns if name in chunks[0].schema.names]
     return {name: np.concatenate([as_array(chunk[name]) for chunk in chunks] * times) for name in present}

@@ -1,23 +1,17 @@
-"""The new numbers of a graph's vertices, once some have been added or removed.
-
-Numbers follow the ids' order, so whole runs of vertices move by one amount. Each shard tells all the others
-where its runs begin, which takes room in proportion to the change and not to the graph.
-
-Keys: the integers that stand for the ends of an edge until the vertices have numbers.
-
-An integer id is its own key, and a text id's is its hash. A key is only ever looked up in the shard that owns
-the id, and that shard first checks that no two of its ids have the same. If they do, the build goes back
-and takes another seed, so a collision costs time and never merges two vertices.
-
-A place in a chunk's dictionary could not collide, but it would depend on the order of the rows. That may
-differ when Spark reads a DataFrame again after a fault, and tasks would then disagree on what a key means.
-
-The tasks that turn routed rows into a graph's index, vertices and attributes. Each holds one shard.
+"""The tasks that turn routed rows into a graph's index, vertices and attributes. Each holds one shard.
 
 Two rounds of blocks make a radix sort. The first brings each edge to the shard of its head, which numbers
 its own vertices. The second brings it, with the head's number, to the shard of its tail. Senders are read in
 order, so neighbour lists arrive sorted, with repeats side by side, and no task ever needs the number of a
 vertex outside its shard.
+
+Until the vertices have numbers, integer keys stand for the ends of an edge. An integer id is its own key, and
+a text id's is its hash. A key is only ever looked up in the shard that owns the id, and that shard first
+checks that no two of its ids have the same. If they do, the build goes back and takes another seed, so a
+collision costs time and never merges two vertices.
+
+A place in a chunk's dictionary could not collide, but it would depend on the order of the rows. That may
+differ when Spark reads a DataFrame again after a fault, and tasks would then disagree on what a key means.
 """
 
 from __future__ import annotations
@@ -35,35 +29,23 @@ from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.ids import as_texts, factorize, for_table, places_of, shard_of
 from graphgen.graph.index import Form, Index, Shard, shard_file, write_arrays, write_ids
 from graphgen.kernels import csr
-from graphgen.kernels.csr import frozen, number_type
 from graphgen.kernels.dictionary import hash_texts
 from graphgen.kernels.jit import Array
-from graphgen.kernels.updates import Entries, shifted
+from graphgen.kernels.updates import Entries
 from graphgen.readers.ids import TEXT
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
+
+BUILDING = "building the graph"  # the start of each stage's label
+_NO_SLOTS = csr.frozen(np.empty(0, np.uint16))
 
 
 class SharedKeyError(GraphgenError):
     """Two ids of one shard have the same key."""
 
 
-def keys_of(ids: pa.Array, seed: int) -> Array:
-    return frozen(hash_texts(as_texts(ids), seed)) if ids.type == TEXT else as_array(ids)
-
-
-def check_distinct(keys: Array) -> None:
-    ascending = np.sort(keys)
-    if (ascending[1:] == ascending[:-1]).any():
-        raise SharedKeyError("two ids have the same hash.")
-
-
-BUILDING = "building the graph"
-_NO_SLOTS = csr.frozen(np.empty(0, np.uint16))
-
-
 class AttributeRanges(NamedTuple):
-    """The attributes that have a black vertex in a shard."""
+    """For each attribute with a black vertex in a shard: how many it has, and the range of their values."""
 
     codes: Array
     black: Array
@@ -71,23 +53,20 @@ class AttributeRanges(NamedTuple):
     highs: Array
 
 
-class Numbered(NamedTuple):
-    """A shard whose vertices and attributes are written."""
+class ShardVertices(NamedTuple):
+    """What the driver learns of a shard once its vertices and attributes are written."""
 
     shard: Shard
     attributes: AttributeRanges
     counts: dict[str, int]
 
 
-def check_total(weights: Array) -> None:
-    if not np.isfinite(weights.sum()):
-        raise InputError("the weights are too large to add up. Divide them all by one factor.")
-
-
 @dataclass(frozen=True)
 class Builder:
+    """What every task of one build knows, and the work that it does on its shard."""
+
     folder: Location
-    splitters: pa.Array
+    splitters: pa.Array  # the least id of every shard but the first
     names: pa.Array  # of the attributes, in order
     form: Form
     seed: int = 0  # of the keys
@@ -101,12 +80,13 @@ class Builder:
         return len(self.splitters) + 1
 
     def receive(self, task: Task, kind: str) -> pa.Table:
+        """The edges, vertices or attributes that were routed to a shard."""
         if task.has(kind):
             return task.table(kind)
         return self._no_rows()
 
     def _no_rows(self) -> pa.Table:
-        """With the columns of every kind."""
+        """An empty table with the columns of every kind of row."""
         return pa.table(
             {
                 "id": pa.array([], self.splitters.type),
@@ -117,7 +97,7 @@ class Builder:
             }
         )
 
-    def number(self, task: Task) -> Numbered:
+    def number(self, task: Task) -> ShardVertices:
         """Number a shard's vertices, write them and their attributes, and pass its edges on."""
         edges, vertices, attributes = (
             self.receive(task, kind) for kind in ("edges", "vertices", "attributes")
@@ -140,7 +120,7 @@ class Builder:
             return factorize([edges["head"], *others])
         ids, places = factorize(others)
         keys = keys_of(ids, self.seed)
-        check_distinct(keys)
+        _check_distinct(keys)
         return ids, [places_of(keys, edges["head"]), *places]
 
     def pass_on(self, task: Task, edges: pa.Table, heads: Array, count: int) -> None:
@@ -185,22 +165,25 @@ class Builder:
         return Entries(offsets, neighbors, in_rows("slot", _NO_SLOTS), in_rows("weight", np.empty(0)))
 
     def neighbor_lists(self, index: Index, task: Task) -> csr.Csr:
-        """`passed_on`, with repeats collapsed."""
+        """The rows that a shard gets from `pass_on`, with repeated edges made one."""
         offsets, neighbors, _, weights = self.passed_on(index, task)
         kept = csr.collapse_rows(offsets, neighbors, weights)
         check_total(weights[:kept])
         return csr.Csr(*map(csr.frozen, (offsets, neighbors[:kept], weights[:kept])))
 
     def write_bare_vertices(self, shard: int, ids: pa.Array) -> Shard:
-        """`write_vertices`, for a graph without attributes."""
+        """Write the ids of a shard that has no attributes."""
         return self.write_vertices(
             shard, ids, np.ones(len(ids), bool), np.empty(0, np.int32), self._no_rows()
         ).shard
 
     def write_vertices(
         self, shard: int, ids: pa.Array, linked: Array, holders: Array, rows: pa.Table
-    ) -> Numbered:
-        """Write a shard's ids and attributes. `holders` are the places of `rows` among `ids`."""
+    ) -> ShardVertices:
+        """Write a shard's ids and attributes.
+
+        `holders` are the places of `rows` among `ids`, and `linked` is false for the ids that only they name.
+        """
         write_part(self.folder / "vertices", shard, pa.table({"id": for_table(ids)}))
         named = np.zeros(len(ids), bool)
         named[holders] = True
@@ -237,12 +220,12 @@ class Builder:
             "attribute_only_vertices": int((named & ~linked).sum()),
             "repeated_attributes": repeats,
         }
-        return Numbered(files, ranges, counts)
+        return ShardVertices(files, ranges, counts)
 
     def _distinct_attributes(
         self, ids: pa.Array, holders: Array, rows: pa.Table
     ) -> tuple[Array, Array, Array, int]:
-        """(code, vertex, value) in order, and how many rows were repeats."""
+        """The codes, vertices and values of the distinct rows in order, and how many rows were repeats."""
         codes = as_array(rows["code"])
         keys = (codes.astype(np.int64) << 32 | holders)[codes >= 0]
         order = np.argsort(keys)
@@ -260,32 +243,26 @@ class Builder:
         return (keys >> 32).astype(np.int32), keys & 0xFFFFFFFF, values[first], int((~first).sum())
 
 
+def keys_of(ids: pa.Array, seed: int) -> Array:
+    """The key of each id: an integer itself, or the hash of a text."""
+    return csr.frozen(hash_texts(as_texts(ids), seed)) if ids.type == TEXT else as_array(ids)
+
+
+def _check_distinct(keys: Array) -> None:
+    ascending = np.sort(keys)
+    if (ascending[1:] == ascending[:-1]).any():
+        raise SharedKeyError("two ids have the same hash.")
+
+
+def check_total(weights: Array) -> None:
+    """Refuse weights whose sum overflows."""
+    if not np.isfinite(weights.sum()):
+        raise InputError("the weights are too large to add up.", fix="Divide them all by one factor.")
+
+
 def _by_slot_and_weight(columns: dict[str, Array]) -> Array:
-    """The order of these rows, or an empty one if they have neither column."""
+    """The order that sorts rows by slot and then weight. It is empty if they have neither."""
     if "slot" not in columns:
         return np.argsort(columns.get("weight", csr.NO_WEIGHTS))
     order = np.argsort(columns["weight"]) if "weight" in columns else np.arange(len(columns["slot"]))
     return order[np.argsort(columns["slot"][order], kind="stable")]
-
-
-_RUNS = "runs"
-_REMOVED = -(1 << 62)  # as a shift
-
-
-def announce(task: Task, places: Array) -> None:
-    """`places` has the place that each of this shard's old vertices now has in it, or −1."""
-    shifts = np.where(places < 0, _REMOVED, places - np.arange(len(places)))
-    begins = np.flatnonzero(np.diff(shifts, prepend=_REMOVED - 1))
-    task.broadcast(_RUNS, {"begin": begins, "shift": shifts[begins]})
-
-
-def renumbered(task: Task, old: Index, new: Index, numbers: Array) -> Array:
-    """In the stage after `announce`: what these numbers of `old` are in `new`, or −1."""
-    out = np.empty(len(numbers), number_type(new.vertex_count))
-    if len(numbers):
-        runs = list(task.blocks_by_sender(_RUNS))
-        moved = new.starts - old.starts
-        breaks = np.concatenate([as_array(block["begin"]) + old.starts[shard] for shard, block in runs])
-        shifts = np.concatenate([as_array(block["shift"]) + moved[shard] for shard, block in runs])
-        shifted(frozen(numbers), breaks, shifts, out)
-    return out

@@ -1,6 +1,7 @@
-"""The table `dropped` of a trimmed graph. It stays with the graph, so that no attribute brings one back.
+"""What a graph is built from: a `GraphInput`, whose sources may be the tables or the index of another graph.
 
-What a graph is built from.
+A trimmed graph has one more table, `dropped`. It goes with the graph into every folder that is made from it,
+so that no attribute brings a dropped vertex back.
 """
 
 from __future__ import annotations
@@ -23,12 +24,15 @@ from graphgen.readers.ids import TEXT
 from graphgen.storage.folders import table_parts, write_part
 from graphgen.storage.locations import Location
 
+DROPPED = "dropped"
+
 
 @dataclass(frozen=True)
 class GraphInput:
     """What a graph is built from. Ids may be of any type, and rows need no cleaning.
 
-    edges: `src`, `dst`, and `weight` if `weighted`.
+    edges: `src`, `dst`, and `weight` if `weighted`. A batch that has only `id` names vertices, for formats
+        such as adjacency lists, whose one pass finds both.
     attributes: `id`, `attribute`, `value`. A row whose attribute is null only names a vertex.
     vertices: `id`, for vertices that may have no edge.
     """
@@ -43,27 +47,13 @@ class GraphInput:
     slot: int | None = None  # goes with each cleaned row, so that a window knows which part it is from
 
 
-def _read_part(part: Location) -> Iterator[pa.RecordBatch]:
-    try:
-        with part.open() as file:
-            yield from pq.ParquetFile(file, page_checksum_verification=True).iter_batches(
-                1 << 19, use_threads=False
-            )
-    except (pa.ArrowInvalid, OSError) as error:
-        if is_storage_error(error) and not isinstance(error, FileNotFoundError):
-            raise
-        raise DamageError(
-            f"{part} is damaged ({error}).", fix="Import or generate the graph again."
-        ) from None
-
-
 def table_pieces(table_folder: Location) -> list[Piece]:
     """A table that graphgen wrote, as a source."""
     return [partial(_read_part, part) for part in table_parts(table_folder)]
 
 
 def index_pieces(index: Index) -> list[Piece]:
-    """The edges of an index, for a graph that has no table of them."""
+    """The edges of an index as a source, for a graph that has no table of them."""
 
     def read(shard: int) -> Iterator[pa.RecordBatch]:
         rows = Csr(**index.arrays(shard, "adjacency"))
@@ -85,26 +75,42 @@ def check_tables(engine: Engine, parts: Sequence[Location]) -> None:
     engine.map("checking earlier steps", check, range(tasks))
 
 
-DROPPED = "dropped"
-
-
-def _batches(graph_folder: Location) -> list[pa.RecordBatch]:
-    return [batch for piece in table_pieces(graph_folder / DROPPED) for batch in piece()]
+def has_dropped(graph_folder: Location) -> bool:
+    """Whether a graph has the table `dropped`, as every trimmed one does."""
+    return bool(table_parts(graph_folder / DROPPED))
 
 
 def dropped_ids(graph_folder: Location) -> pa.Array:
-    """As text. It is for tasks."""
-    return whole(pa.chunked_array([batch["id"].cast(TEXT) for batch in _batches(graph_folder)], TEXT))
+    """The ids of a graph's dropped vertices, as text. Call it in a task."""
+    return whole(pa.chunked_array([batch["id"].cast(TEXT) for batch in _dropped_batches(graph_folder)], TEXT))
 
 
 def write_dropped(
     base: Location, folder: Location, id_type: str, more: Iterable[pa.RecordBatch] = ()
 ) -> None:
-    """Give `folder` the rows of `base` and `more`, with ids of this type. It is for one task.
+    """Write the table `dropped` of `folder`: the rows of that of `base`, and `more`. Call it in one task.
 
     The table is one file, since every task that reads attributes reads all of it.
     """
     ids = pa.int64() if id_type == "integer" else pa.string()
     schema = pa.schema({"id": ids, "degree": pa.int64(), "reason": pa.string()})
-    batches = [batch.cast(schema) for batch in (*_batches(base), *more)]
+    batches = [batch.cast(schema) for batch in (*_dropped_batches(base), *more)]
     write_part(folder / DROPPED, 0, pa.Table.from_batches(batches, schema))
+
+
+def _read_part(part: Location) -> Iterator[pa.RecordBatch]:
+    try:
+        with part.open() as file:
+            yield from pq.ParquetFile(file, page_checksum_verification=True).iter_batches(
+                1 << 19, use_threads=False
+            )
+    except (pa.ArrowInvalid, OSError) as error:
+        if is_storage_error(error) and not isinstance(error, FileNotFoundError):
+            raise
+        raise DamageError(
+            f"{part} is damaged ({error}).", fix="Import or generate the graph again."
+        ) from None
+
+
+def _dropped_batches(graph_folder: Location) -> list[pa.RecordBatch]:
+    return [batch for piece in table_pieces(graph_folder / DROPPED) for batch in piece()]

@@ -1,4 +1,8 @@
-"""Building, extending and opening a graph folder. The driver only plans; tasks do the work."""
+"""The driver's side of a build: it plans the shards and runs the stages, and tasks do the work.
+
+`build_graph` writes a new graph, and `attach_attributes` one with other attributes than an old one has.
+`open_graph` opens a graph folder, and builds its index again from the tables if that is lost or damaged.
+"""
 
 from __future__ import annotations
 
@@ -20,21 +24,22 @@ from graphgen.engine.task import Task
 from graphgen.errors import DamageError, InputError
 from graphgen.graph.build.edge_table import send_lists, write_edge_table, write_edge_table_of
 from graphgen.graph.build.intake import Intake, take_in
+from graphgen.graph.build.renumbering import announce_places, renumbered
 from graphgen.graph.build.routes import LEAST_ROWS, number_vertices, route
-from graphgen.graph.build.shards import BUILDING, Builder, Numbered, announce, renumbered
-from graphgen.graph.build.sources import GraphInput, index_pieces, table_pieces, write_dropped
+from graphgen.graph.build.shards import BUILDING, Builder, ShardVertices
+from graphgen.graph.build.sources import GraphInput, has_dropped, index_pieces, table_pieces, write_dropped
 from graphgen.graph.folder import Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
 from graphgen.graph.index import DESCRIPTION, Form, Index, Shard, shard_file, write_adjacency
 from graphgen.kernels.csr import Csr
 from graphgen.manifests.graph import GraphManifest
-from graphgen.messages import log
+from graphgen.messages import Option, log
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import ceil_div, round_up
 from graphgen.storage.folders import read_manifest_as, table_parts
 from graphgen.storage.locations import Location
 
-BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
+_BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
 _COPIES = 4  # a building task's peak, as a multiple of the rows that it receives
 _EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
 _ATTRIBUTE_COUNTS = (
@@ -43,50 +48,28 @@ _ATTRIBUTE_COUNTS = (
 )
 ZERO_COUNTS = dict.fromkeys(_EDGE_COUNTS + _ATTRIBUTE_COUNTS, 0)
 
-OnIntake = Callable[[Intake], None]
-
-
-def shard_count(entries: int, resources: Resources, entry_bytes: int = BYTES_PER_ENTRY) -> int:
-    """Shards of 1.5M entries sort within the CPU's caches. Past 256 of them they grow, as memory allows,
-    since a stage may send a block for every pair of shards."""
-    fits = resources.task_memory // entry_bytes
-    size = max(2 * LEAST_ROWS, min(max(3 << 19, entries // 256), fits, 1 << 29))
-    shards = max(ceil_div(entries, size), min(resources.slots, entries >> 19), 1)
-    return shards if shards <= resources.slots else round_up(shards, resources.slots)
-
-
-def shard_splitters(engine: Engine, intake: Intake, weighted: bool, shards: int | None = None) -> pa.Array:
-    """Raises InputError if nothing was read."""
-    if not intake.rows["edges"] and not intake.rows["vertices"]:
-        rows = intake.counts["rows"]
-        raise InputError(
-            f"the graph is empty: all {rows:,} rows lack an endpoint. Check --src and --dst."
-            if rows
-            else "the graph is empty: the input has no edges. Check the file."
-        )
-    entry_bytes = _COPIES * (2 * intake.bytes_per_id + 8 * weighted)
-    return intake.splitters(shards or shard_count(intake.entries, engine.resources, entry_bytes))
+_OnIntake = Callable[[Intake], None]
 
 
 def build_graph(
     engine: Engine,
-    given: GraphInput,
+    given: GraphInput | Sequence[GraphInput],
     folder: Location,
     shards: int | None = None,
-    on_intake: OnIntake | None = None,
-    more: Sequence[GraphInput] = (),
+    on_intake: _OnIntake | None = None,
     edge_table: bool = True,
 ) -> Graph:
     """Write a whole graph folder, manifest included, into the new `folder`.
 
-    `on_intake` is called once all is read. `more` are further inputs of the same form. Without
-    `edge_table`, only the index has the edges.
+    Of several inputs, the first says whether the graph is directed and weighted. `on_intake` is called once
+    all is read. Without `edge_table`, only the index has the edges.
     """
-    intake, chunks = take_in(engine, given, *more)
+    inputs = [given] if isinstance(given, GraphInput) else given
+    intake, chunks = take_in(engine, *inputs)
     if on_intake:
         on_intake(intake)
-    splitters = shard_splitters(engine, intake, given.weighted, shards)
-    builder = _builder(folder, intake, splitters, Form(given.directed, given.weighted, intake.id_type))
+    form = Form(inputs[0].directed, inputs[0].weighted, intake.id_type)
+    builder = _builder(folder, intake, shard_splitters(engine, intake, form.weighted, shards), form)
     routed = route(engine, builder, intake, chunks)
     del chunks  # blocks are freed when nothing refers to them
     builder, (numbered, mail) = number_vertices(engine, builder, routed, Builder.number)
@@ -102,13 +85,13 @@ def build_graph(
     linked, mail = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail)
     if edge_table:
         write_edge_table(engine, unlinked, folder, mail)
-    distinct = sum(shard["entries"] for shard in linked) // (1 if given.directed else 2)
+    distinct = sum(shard["entries"] for shard in linked) // (1 if form.directed else 2)
     intake.counts["repeated_edges"] = intake.rows["edges"] - distinct
     return _finish(engine, builder, intake, numbered, linked)
 
 
 def attach_attributes(
-    engine: Engine, base: Graph, attributes: Source, folder: Location, on_intake: OnIntake | None = None
+    engine: Engine, base: Graph, attributes: Source, folder: Location, on_intake: _OnIntake | None = None
 ) -> Graph:
     """Write `base` with these attributes in place of its own into the new `folder`.
 
@@ -116,7 +99,7 @@ def attach_attributes(
     """
     old = base.index
     edges = table_parts(base.folder / "edges")
-    trimmed = base.folder if base.manifest.dropped_hubs is not None else None
+    trimmed = base.folder if has_dropped(base.folder) else None
     intake, mail = take_in(engine, GraphInput((), attributes, trimmed=trimmed))
     if on_intake:
         on_intake(intake)
@@ -128,7 +111,7 @@ def attach_attributes(
         return build_graph(engine, tables if edges else replace(tables, edges=index_pieces(old)), folder)
     builder = _builder(folder, intake, old.splitters, old.form)
 
-    def merge(builder: Builder, task: Task) -> Numbered:
+    def merge(builder: Builder, task: Task) -> ShardVertices:
         shard = task.number
         rows = builder.receive(task, "attributes")
         ids = old.shard_ids(shard)
@@ -138,7 +121,7 @@ def attach_attributes(
             ids, (places, holders) = factorize([ids, rows["id"]])
         linked = np.zeros(len(ids), bool)
         linked[places] = True
-        announce(task, places)
+        announce_places(task, places)
         task.keep("added", {"place": np.flatnonzero(~linked)})
         return builder.write_vertices(shard, ids, linked, holders, rows)
 
@@ -196,7 +179,31 @@ def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     return Graph(folder, manifest, rebuilt.index, rebuilt.attributes)
 
 
+def shard_count(entries: int, resources: Resources, entry_bytes: int = _BYTES_PER_ENTRY) -> int:
+    """How many shards to cut this many entries into.
+
+    Shards of 1.5M entries sort within the CPU's caches. Past 256 of them they grow, as memory allows, since a
+    stage may send a block for every pair of shards.
+    """
+    fits = resources.task_memory // entry_bytes
+    size = max(2 * LEAST_ROWS, min(max(3 << 19, entries // 256), fits, 1 << 29))
+    shards = max(ceil_div(entries, size), min(resources.slots, entries >> 19), 1)
+    return shards if shards <= resources.slots else round_up(shards, resources.slots)
+
+
+def shard_splitters(engine: Engine, intake: Intake, weighted: bool, shards: int | None = None) -> pa.Array:
+    """The least id of every shard but the first. Raises InputError if nothing was read."""
+    if not intake.rows["edges"] and not intake.rows["vertices"]:
+        if rows := intake.counts["rows"]:
+            fix = ("Check ", Option("src"), " and ", Option("dst"), ".")
+            raise InputError(f"the graph is empty: all {rows:,} rows lack an endpoint.", fix=fix)
+        raise InputError("the graph is empty: the input has no edges.", fix="Check the file.")
+    entry_bytes = _COPIES * (2 * intake.bytes_per_id + 8 * weighted)
+    return intake.splitters(shards or shard_count(intake.entries, engine.resources, entry_bytes))
+
+
 def _tables(folder: Location, manifest: GraphManifest) -> GraphInput:
+    """A graph folder's own tables, as the input of a build."""
     edges, attributes, vertices = (
         table_pieces(folder / name) for name in ("edges", "attributes", "vertices")
     )
@@ -208,8 +215,9 @@ def _builder(folder: Location, intake: Intake, splitters: pa.Array, form: Form) 
 
 
 def _finish(
-    engine: Engine, builder: Builder, intake: Intake, numbered: list[Numbered], linked: list[Shard]
+    engine: Engine, builder: Builder, intake: Intake, numbered: list[ShardVertices], linked: list[Shard]
 ) -> Graph:
+    """Add up the shards' counts and attributes, and seal the graph."""
     names = sorted(intake.names)
     black = np.zeros(len(names), np.int64)
     least = np.full(len(names), np.inf)
