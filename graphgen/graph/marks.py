@@ -28,15 +28,7 @@ from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.names import spelled
 from graphgen.readers.table import EmptyFileError
-from graphgen.readers.vertex_tables import (
-    as_id_list,
-    as_whole_list,
-    id_column,
-    no_ids,
-    open_keyed,
-    warn,
-    without_reading_flags,
-)
+from graphgen.readers.vertex_tables import as_id_list, as_whole_list, id_column, no_ids, open_keyed, warn
 from graphgen.storage.locations import Location
 
 _CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
@@ -139,7 +131,6 @@ def read_marks(
     )
 
 
-@without_reading_flags()
 def read_listed(
     engine: Engine, graph: Graph, given: Input, option: Text, bare: BareIds, scratch: Location
 ) -> tuple[Index | None, int]:

@@ -131,14 +131,29 @@ def test_attaching_attributes_equals_building_with_them(tmp_path, engine, black)
         assert table(attached.folder, name).equals(table(built.folder, name))
 
 
-@given(st.integers(1, 40))
-def test_any_split_covers_the_graph(tmp_path_factory, parts):
-    index = make_graph(tmp_path_factory.mktemp("g"), nx.karate_club_graph(), shards=3).index
-    ranges = [index.rows(start, stop) for start, stop in index.split(parts).spans()]
-    assert np.array_equal(np.concatenate([rows.neighbors for rows in ranges]), index.whole().neighbors)
-    assert np.array_equal(
-        np.concatenate([np.diff(rows.offsets) for rows in ranges]), np.diff(index.whole().offsets)
-    )
+def test_any_split_covers_the_graph(tmp_path):
+    index = make_graph(tmp_path, nx.karate_club_graph(), shards=3).index
+    whole = index.whole()
+    for parts in range(1, 41):
+        ranges = [index.rows(start, stop) for start, stop in index.split(parts).spans()]
+        degrees = np.concatenate([np.diff(rows.offsets) for rows in ranges])
+        assert np.array_equal(np.concatenate([rows.neighbors for rows in ranges]), whole.neighbors), parts
+        assert np.array_equal(degrees, np.diff(whole.offsets)), parts
+
+
+@pytest.mark.parametrize(("old", "new"), [(int, int), (int, str), (str, int), (str, str)])
+def test_vertices_are_found_in_another_graph(tmp_path, old, new):
+    """Text ids that all look like integers, as a part of a shard's may, must still be found."""
+    last = {int: 99, str: "x"}
+    ids = [[*map(old, range(0, 60, 2)), last[old]], [*map(new, range(0, 90, 3)), last[new]]]
+    indexes = [
+        build(tmp_path / str(at), 3, edges=pieces(src=each[1:], dst=each[:-1])).index
+        for at, each in enumerate(ids)
+    ]
+    known, wanted = (list(map(str, sorted(each))) for each in ids)
+    expected = [known.index(each) if each in known else -1 for each in wanted]
+    for start, stop in ((0, len(wanted)), (4, 9)):
+        assert list(indexes[1].numbers_in(indexes[0], start, stop)) == expected[start:stop]
 
 
 class TestDamage:
@@ -179,7 +194,8 @@ class TestDamage:
 
 @given(st.sets(st.text("ab\0é😀", max_size=3), min_size=1), st.lists(st.text("ab\0é😀", max_size=3)))
 def test_text_ids_are_found_as_bisect_finds_them(known, wanted):
-    known, wanted = sorted(known), [*wanted, *sorted(known)]
+    known = sorted(known)
+    wanted = [*wanted, *known]
     ascending, ids = (pa.array(["cut", *each], pa.large_string())[1:] for each in (known, wanted))
     assert list(shard_of(ascending, ids)) == [bisect.bisect_right(known, each) for each in wanted]
     assert list(places_among(ascending, ids)) == [

@@ -6,8 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.graph import ids as ids_module
-from graphgen.graph.build import shards as shards_module
 from graphgen.graph.build.sources import GraphInput
 from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.ids import as_texts, factorize, places_of, shard_of
@@ -49,14 +47,16 @@ def test_integers_are_ranked_and_found(integers, data):
     known = list(dict.fromkeys(reversed(values)))
     found = places_of(np.array(known), pa.chunked_array([values, values]))
     assert list(found) == [known.index(each) for each in values * 2]
-    splitters, wanted = sorted(known)[::2], [*values, -(2**63), 2**63 - 1]
+    splitters = sorted(known)[::2]
+    wanted = [*values, -(2**63), 2**63 - 1]
     shards = shard_of(pa.array(splitters), pa.array(wanted))
     assert list(shards) == [bisect.bisect_right(splitters, each) for each in wanted]
 
 
 @given(st.sets(TEXTS, min_size=1), st.lists(TEXTS))
 def test_texts_go_to_the_shard_that_bisect_finds(splitters, wanted):
-    splitters, wanted = sorted(splitters), [*wanted, *splitters]
+    wanted = [*wanted, *splitters]
+    splitters = sorted(splitters)
     shards = shard_of(pa.array(splitters, TEXT), pa.array(wanted, TEXT))
     assert list(shards) == [bisect.bisect_right(splitters, each) for each in wanted]
 
@@ -70,10 +70,10 @@ def test_every_byte_the_length_and_the_seed_change_a_hash():
     assert len(np.unique(hashes)) == 2 * len(texts)
 
 
-@pytest.mark.parametrize("colliding", [ids_module, shards_module])
+@pytest.mark.parametrize("colliding", ["graphgen.graph.ids", "graphgen.graph.build.shards"])
 @pytest.mark.parametrize("directed", [False, True])
 def test_ids_with_one_hash_stay_apart(tmp_path, monkeypatch, colliding, directed):
-    monkeypatch.setattr(colliding, "hash_texts", colliding_at_first)
+    monkeypatch.setattr(f"{colliding}.hash_texts", colliding_at_first)
     src, dst = list("abcdef"), list("bcdefg")
     given = GraphInput(pieces(2, src=src, dst=dst), directed=directed)
     graph = build_graph(InlineEngine(), given, Location.of(tmp_path), 2)
@@ -93,7 +93,8 @@ def test_the_edge_table_is_in_order_with_its_weights(tmp_path_factory, data, dir
     given = GraphInput(edges, directed=directed, weighted=True)
     graph = build_graph(InlineEngine(), given, Location.of(tmp_path_factory.mktemp("g")), shards)
 
-    spelled, totals = type(rows[0][0]), {}
+    spelled = type(rows[0][0])
+    totals = {}
     for tail, head, amount in sorted(first + rows, key=lambda row: row[2]):
         if tail != head:
             ends = spelled(tail), spelled(head)

@@ -27,10 +27,8 @@ def test_a_shard_fits_beside_the_idle_workers(entries, cores, gigabytes_a_core, 
 def test_long_ids_make_more_shards_and_lose_no_edge(tmp_path):
     shards = []
     for name, digits in (("short", None), ("long", 60)):
-        place, engine = (
-            Location.of(tmp_path / name),
-            InlineEngine(slots=1, memory=WORKER_BYTES + (64 << 20)),
-        )
+        place = Location.of(tmp_path / name)
+        engine = InlineEngine(slots=1, memory=WORKER_BYTES + (64 << 20))
         graph = build_graph(engine, ring(150_000, digits), place / "graph")
         assert len(table(graph.folder, "edges")) == 150_000
         shards.append(len(graph.index.shards))

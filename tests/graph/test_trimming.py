@@ -45,7 +45,8 @@ def test_what_is_left_is_what_networkx_leaves(
         if src != dst:
             whole.add_edge(src, dst, weight=weight + whole.get_edge_data(src, dst, {"weight": 0})["weight"])
     gone = {vertex for vertex, degree in whole.degree if degree > most or vertex in listed}
-    left, out = whole.subgraph(set(whole) - gone), tmp_path_factory.mktemp("trimmed") / "graph"
+    left = whole.subgraph(set(whole) - gone)
+    out = tmp_path_factory.mktemp("trimmed") / "graph"
     spelled = str if flagged == "x" else int  # a text id among the attributes makes all ids text
     options = {"max_degree": most, "drop": list(listed) or None, "weight_transform": transform, "out": out}
 
@@ -77,10 +78,8 @@ def test_what_is_left_is_what_networkx_leaves(
         spelled(each): whole.degree[each] for each in gone
     }
     assert len(list((out / "dropped").iterdir())) == 1
-    manifest, hubs = (
-        graphgen.manifest(graph),
-        sorted((whole.degree[each] for each in gone - listed), reverse=True),
-    )
+    manifest = graphgen.manifest(graph)
+    hubs = sorted((whole.degree[each] for each in gone - listed), reverse=True)
     assert [manifest["counts"][f"dropped_{name}"] for name in ("hubs", "listed", "edges")] == [
         len(hubs),
         len(gone & listed),
@@ -124,7 +123,8 @@ def test_a_user_and_a_device_with_one_number_stay_apart(cli, files):
     )
     assert (code, "device:7 (4 edges)" in said) == (0, True)
     graph = nx.path_graph(["user:1", "device:100", "user:2", "device:101", "user:100"])
-    scores, leads = networkx_scores(graph, {"user:1": 1}), table("out", "leads")
+    scores = networkx_scores(graph, {"user:1": 1})
+    leads = table("out", "leads")
     assert dict(zip(leads.id, leads.score, strict=True)) == pytest.approx(
         {each: scores[each] for each in ("user:2", "user:100")}, abs=1e-7
     )

@@ -34,10 +34,11 @@ def part(edges, params, factor, is_text=False):
 class Windows:
     def __init__(self, folder, params):
         self._folders = (Location.of(folder) / str(number) for number in itertools.count())
-        self._assembly, self.old = Assembly(InlineEngine(), params, next(self._folders)), None
+        self._assembly = Assembly(InlineEngine(), params, next(self._folders))
+        self.old = None
 
     def check(self, parts):
-        """Gives the parts that were read."""
+        """Move the window, compare it with a build from nothing, and return the parts that were read."""
         kept = next(self._folders)
         graph, read = build_window(self._assembly, parts, self.old, next(self._folders), kept)
         self.old = Window.read(kept)
@@ -62,7 +63,8 @@ def test_a_moving_window_is_the_graph_of_its_days(
     tmp_path_factory, days, directed, weighing, shards, text_day
 ):
     params = ImportParams.of(directed=directed, weight="w" if weighing == "w" else None)
-    windows, had_text = Windows(tmp_path_factory.mktemp("window"), params), None
+    windows = Windows(tmp_path_factory.mktemp("window"), params)
+    had_text = None
     for last in range(2, len(days)):
         parts = {"always": part([(1, 2, 1)], params, weighing and 1.0)}
         for day in range(last - 2, last + 1):
@@ -75,16 +77,14 @@ def test_a_moving_window_is_the_graph_of_its_days(
 
 def test_more_parts_than_a_word_has_bits_come_and_go(tmp_path):
     params = ImportParams()
-    windows, days = (
-        Windows(tmp_path, params),
-        [part([(day, 200 + day % 7, 1)], params, None) for day in range(80)],
-    )
+    windows = Windows(tmp_path, params)
+    days = [part([(day, 200 + day % 7, 1)], params, None) for day in range(80)]
     for first, stop in ((0, 60), (5, 75), (66, 80), (76, 79)):
         windows.check({str(day): days[day] for day in range(first, stop)})
 
 
 def test_shards_are_cut_again_once_one_has_doubled(tmp_path, monkeypatch):
-    """As where each day's ids are greater than all before."""
+    """Each day's ids are greater than all before, so they all go to the last shard."""
     monkeypatch.setattr(window, "_SMALL_SHARD", 0)
     monkeypatch.setattr(stages, "shard_count", lambda *_: 4)
     params = ImportParams()
@@ -100,7 +100,8 @@ def test_shards_are_cut_again_once_one_has_doubled(tmp_path, monkeypatch):
 
 @given(st.dictionaries(st.integers(1, 300), st.integers(-400, 50)), st.lists(st.integers(0, 999)))
 def test_a_number_takes_the_shift_of_its_run(runs, numbers):
-    runs, out = dict(sorted({0: 0, **runs}.items())), np.empty(len(numbers), np.int32)
+    runs = dict(sorted({0: 0, **runs}.items()))
+    out = np.empty(len(numbers), np.int32)
     numbers = np.array(numbers, np.int32)
     numbers.flags.writeable = False
     shifted(numbers, np.array(list(runs)), np.array(list(runs.values())), out)

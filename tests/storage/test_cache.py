@@ -44,7 +44,9 @@ def test_the_least_recently_used_entry_goes_and_stays_readable(monkeypatch):
 
 def test_small_entries_do_not_each_go_through_the_cache(monkeypatch):
     monkeypatch.setenv("GRAPHGEN_CACHE_GB", str(800_000 / 2**30))
-    folder, listed, iterdir = cache_folder(), [], Path.iterdir
+    folder = cache_folder()
+    listed = []
+    iterdir = Path.iterdir
     monkeypatch.setattr(Path, "iterdir", lambda path: listed.append(path) or iterdir(path))
     for key in range(21):
         cached(str(key), lambda entry: entry.append("values", np.arange(100)))

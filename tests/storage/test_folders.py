@@ -59,7 +59,8 @@ def test_a_driver_killed_at_any_step_leaves_the_old_result_or_the_new(out):
     for step in itertools.count():
         write(out, 1)
         if (child := os.fork()) == 0:
-            calls, real = itertools.count(), Location.filesystem.fget
+            calls = itertools.count()
+            real = Location.filesystem.fget
 
             def dying(place, step=step, calls=calls, real=real):
                 if next(calls) == step:

@@ -24,7 +24,9 @@ def folder(tmp_path, monkeypatch):
 
 @both_kinds
 def test_contenders_take_turns(kind, folder):
-    inside, most, start = [], [], threading.Barrier(6)
+    inside = []
+    most = []
+    start = threading.Barrier(6)
 
     def contend(_):
         start.wait()

@@ -76,7 +76,8 @@ def test_the_same_key_in_another_bucket_is_no_input(cli, graph, s3):
 def test_each_file_is_copied_once_and_within_the_store(cli, graph, lake, s3):
     s3.requests()
     assert cli("score", graph, lake / "out", "--shards", 4)[0] == 0
-    requests, files = s3.requests(), set((lake / "out").file_sizes()) - {"manifest.json"}
+    requests = s3.requests()
+    files = set((lake / "out").file_sizes()) - {"manifest.json"}
     copied = Counter(each.partition("/out/")[2] for each in requests if each.startswith("COPY"))
     assert copied == Counter(files) and len(files) > 8
     assert not [each for each in requests if each.startswith("GET") and ".parquet" in each]
@@ -103,7 +104,8 @@ def test_publishing_that_fails_halfway_is_finished_by_the_next_reader(lake, s3):
 
 def test_a_reader_in_the_middle_of_publishing_loses_nothing(lake, monkeypatch):
     write(lake / "out", 1)
-    at_once, seen = publication.side_by_side, []
+    at_once = publication.side_by_side
+    seen = []
 
     def with_a_reader(request, items):
         if items and isinstance(items[0], publication.Copy) and not seen:
@@ -137,11 +139,11 @@ def test_what_the_first_release_left_ready_is_published(lake):
     assert [each.name for each in lake.listing()] == ["new", "out"]
 
 
-def test_an_order_to_delete_anything_else_is_not_followed(lake):
+def test_a_plan_to_delete_anything_else_is_not_followed(lake):
     (lake / "precious" / "file").write_bytes(b"1")
-    order = {"copies": [], "manifest": Manifest(kind="score"), "work": ".out.graphgen-work-1/../precious"}
-    for work in (order["work"], "precious"):
-        (lake / ".out.graphgen-ready" / "copies.json").write_json(order | {"work": work})
+    plan = {"copies": [], "manifest": Manifest(kind="score"), "work": ".out.graphgen-work-1/../precious"}
+    for work in (plan["work"], "precious"):
+        (lake / ".out.graphgen-ready" / "copies.json").write_json(plan | {"work": work})
         assert not publication.finish_publishing(lake / "out")
 
 
@@ -239,10 +241,8 @@ def test_hadoops_files_serve_the_native_engine_and_no_secret_is_shown(
 def test_worker_processes_get_the_drivers_settings(lake, s3, inputs, only_hadoop_knows):
     hadoop.ask_next_time(lambda: s3.hadoop_settings)
     with staged(lake / "out") as staging:
-        engine, places = (
-            NativeEngine(Resources(2, 2, 1 << 30, True)),
-            [staging.folder / name for name in "ab"],
-        )
+        engine = NativeEngine(Resources(2, 2, 1 << 30, True))
+        places = [staging.folder / name for name in "ab"]
         engine.map("writing", lambda place: place.write_bytes(b"1"), places, plain_python=True)
         staging.publish(Manifest(kind="score"))
     assert set((lake / "out").file_sizes()) == {"a", "b", "manifest.json"}
@@ -253,7 +253,8 @@ def test_sparks_settings_serve_the_tasks_and_the_result_is_read_back(
     spark, lake, s3, inputs, only_hadoop_knows, request, tmp_path, where
 ):
     """This Spark has no filesystem of its own for S3, and its workers' AWS variables are wrong."""
-    configuration, settings = spark.sparkContext._jsc.hadoopConfiguration(), dict(s3.hadoop_settings)
+    configuration = spark.sparkContext._jsc.hadoopConfiguration()
+    settings = dict(s3.hadoop_settings)
     if where == "key store":
         settings["hadoop.security.credential.provider.path"] = f"localjceks://file{tmp_path}/keys.jceks"
     for key, value in settings.items():

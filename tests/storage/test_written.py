@@ -47,7 +47,8 @@ def test_tasks_report_their_files_through_the_shuffle_too(tmp_path, shuffling_sp
 
 
 def test_a_step_of_a_pipeline_is_checked_too(tmp_path):
-    state, step = State(Location.of(tmp_path)), step_name("score")
+    state = State(Location.of(tmp_path))
+    step = step_name("score")
     with pytest.raises(GraphgenError, match="is missing"):
         state.run(step, lambda folder, _: os.remove(write_in_tasks(InlineEngine(), folder)))
     assert state.find(step) is None
