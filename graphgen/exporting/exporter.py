@@ -18,7 +18,7 @@ from graphgen.exporting.lookup import Lookup, as_numbers
 from graphgen.exporting.params import ExportParams
 from graphgen.graph.importer import input_files
 from graphgen.manifests.kinds import attribute_names
-from graphgen.messages import log
+from graphgen.messages import Message, Option, log
 from graphgen.readers import names
 from graphgen.readers.inputs import Input
 from graphgen.storage.folders import (
@@ -34,7 +34,35 @@ from graphgen.storage.staging import work_folder
 
 BATCH_ROWS = 1 << 20  # a table of up to this many rows is put in order
 _SUFFIXES = (".csv", ".xlsx", ".parquet")
-_FLAGS = {"leads": "--leads 100", "reasons": "--leads 100", "regions": "--regions", "boundary": "--regions"}
+# The tables that a score writes only when asked, each with an option that asks for it.
+_WRITTEN_WITH = {
+    "leads": Option("leads", 100),
+    "reasons": Option("leads", 100),
+    "regions": Option("regions", True),
+    "boundary": Option("regions", True),
+}
+
+
+def export_table(
+    engine: Engine,
+    folder: Location,
+    destination: str,
+    params: ExportParams,
+    overwrite: bool = False,
+    join: Input | None = None,
+) -> int:
+    """Export a table of `folder`, and return the number of rows. `join` stands in for `params.join`."""
+    check_destination(destination)
+    rows = _ExportRows(engine, folder, params, params.join if join is None else join)
+    with reading_tables(folder):
+        rows.check(attribute_names(read_manifest(folder)))
+        _check_spares_inputs(destination, folder, rows.join)
+        check_free(engine, destination, overwrite)
+        if destination.startswith(CATALOG):
+            _save_table(engine, rows, destination.removeprefix(CATALOG), overwrite)
+        else:
+            _write_file(Location.of(destination), rows)
+    return rows.count
 
 
 def check_destination(destination: str) -> None:
@@ -46,39 +74,30 @@ def check_destination(destination: str) -> None:
         )
 
 
-def export_table(
-    engine: Engine,
-    folder: Location,
-    destination: str,
-    params: ExportParams,
-    overwrite: bool = False,
-    join: Input | None = None,
-) -> int:
-    """Returns the number of rows. `join` stands in for `params.join`."""
-    check_destination(destination)
-    rows = _Rows(engine, folder, params, params.join if join is None else join)
-    with reading_tables(folder):
-        rows.check(attribute_names(read_manifest(folder)))
-        _check_sparing(destination, folder, rows.join)
-        check_free(engine, destination, overwrite)
-        if destination.startswith(CATALOG):
-            _save_table(engine, rows, destination.removeprefix(CATALOG), overwrite)
-        else:
-            _write_file(Location.of(destination), rows)
-    return rows.count
+def check_free(engine: Engine, destination: str, overwrite: bool) -> None:
+    """Refuse a destination that this engine cannot write, or that exists without `overwrite`."""
+    if destination.startswith(CATALOG):
+        if engine.name != "spark":
+            raise InputError(
+                f"only Spark writes {destination}.",
+                fix=("Use ", Option("engine", "spark"), ", or leave out ", Option("engine"), "."),
+            )
+        from graphgen.engine.spark.catalog import has_table
 
-
-def _write_file(place: Location, rows: _Rows) -> None:
-    if place.name.lower().endswith(".xlsx"):
-        writers.write_workbook(place, _sheets(rows))
-    elif place.name.lower().endswith(".csv"):
-        writers.write_csv(place, rows.batches())
+        exists = has_table(engine.as_spark(destination).spark, destination.removeprefix(CATALOG))
+    elif Location.of(destination).is_folder():
+        raise InputError(f"{destination} is a folder, and an export is one file. Choose another name.")
     else:
-        writers.write_parquet(place, rows.batches())
+        exists = Location.of(destination).exists()
+    if exists and not overwrite:
+        raise InputError(
+            f"{destination} exists.",
+            fix=("Pass ", Option("overwrite", True), " to replace it, or choose another name."),
+        )
 
 
-def _check_sparing(destination: str, folder: Location, join: Input | None) -> None:
-    """Even --overwrite replaces neither the table to join, nor any of the result."""
+def _check_spares_inputs(destination: str, folder: Location, join: Input | None) -> None:
+    """Refuse to replace the table to join or any of the result, even under `overwrite`."""
     is_joined = isinstance(join, str) and join == destination
     if not destination.startswith(CATALOG):
         place = Location.of(destination).resolved()
@@ -89,48 +108,38 @@ def _check_sparing(destination: str, folder: Location, join: Input | None) -> No
         raise InputError(f"writing {destination} would replace the table to join. Choose another name.")
 
 
-def check_free(engine: Engine, destination: str, overwrite: bool) -> None:
-    if destination.startswith(CATALOG):
-        if engine.name != "spark":
-            raise InputError(f"only Spark writes {destination}. Use --engine spark, or leave out --engine.")
-        from graphgen.engine.spark.catalog import has_table
-
-        exists = has_table(engine.as_spark(destination).spark, destination.removeprefix(CATALOG))
-    elif Location.of(destination).is_folder():
-        raise InputError(f"{destination} is a folder, and an export is one file. Choose another name.")
-    else:
-        exists = Location.of(destination).exists()
-    if exists and not overwrite:
-        raise InputError(f"{destination} exists. Pass --overwrite to replace it, or choose another name.")
-
-
 @dataclass
-class _Rows:
+class _ExportRows:
+    """The rows to export: those of the chosen attributes, with the joined columns."""
+
     engine: Engine
     folder: Location
     params: ExportParams
     join: Input | None
-    count: int = 0  # so far
+    count: int = 0  # the rows that have been given out so far
 
     @property
     def table(self) -> Location:
         return self.folder / self.params.table
 
     def check(self, known: list[str]) -> None:
+        """Refuse a table, a column or an attribute that the result lacks. It has the `known` attributes."""
         name = self.params.table
         tables = table_names(self.folder)
         if name not in tables:
-            fix = (
-                f"Score with {_FLAGS[name]}, or pass --table. " if name in _FLAGS and "top" in tables else ""
-            )
-            raise InputError(f'{self.folder} has no table "{name}". {fix}{suggest(name, tables, "tables")}')
+            fix = Message(suggest(name, tables, "tables"))
+            if name in _WRITTEN_WITH and "top" in tables:
+                fix = Message("Score with ", _WRITTEN_WITH[name], ", or pass ", Option("table"), ". ", fix)
+            raise InputError(f'{self.folder} has no table "{name}".', fix=fix)
         columns = self._empty().column_names
-        for flag, given, column in (
-            ("--join", self.join is not None, "id"),
-            ("--attribute", self.params.attribute, "attribute"),
+        for option, given, column in (
+            (Option("join"), self.join is not None, "id"),
+            (Option("attribute"), self.params.attribute, "attribute"),
         ):
             if given and column not in columns:
-                raise InputError(f'the table "{name}" has no column "{column}" for {flag}. Leave it out.')
+                raise InputError(
+                    f'the table "{name}" has no column "{column}" for ', option, ".", fix="Leave it out."
+                )
         for each in self.params.attribute:
             if each not in known:
                 raise InputError(
@@ -154,8 +163,8 @@ class _Rows:
                 held = held[:1]
                 size = 0
                 is_first = False
-            held = [*held, rows]
-            size = size + len(rows)
+            held.append(rows)
+            size += len(rows)
         yield _in_order(pa.concat_tables(held), self.params.table) if is_first else pa.concat_tables(held)
 
     def batches(self) -> Iterator[pa.Table]:
@@ -180,7 +189,7 @@ class _Rows:
 
     def _joined(self, rows: pa.Table, lookup: Lookup, as_one: bool) -> pa.Table:
         table = lookup.table
-        named = [names.find_column(table, each, "--column") for each in self.params.column]
+        named = [names.find_column(table, each, Option("column")) for each in self.params.column]
         columns = named or lookup.other_columns()
         for at, cells in zip(columns, lookup.cells(columns, rows["id"]), strict=True):
             name = table.columns[at] if table.header and table.columns[at] else f"column_{at + 1}"
@@ -191,7 +200,7 @@ class _Rows:
 
 
 def _in_order(rows: pa.Table, name: str) -> pa.Table:
-    """By attribute, and then the best or the largest first. The driver has written the others in order."""
+    """Sort by attribute, and then the best or the largest first. Leads and reasons are stored in order."""
     orders = {
         "rank": "ascending",
         "size": "descending",
@@ -205,30 +214,42 @@ def _in_order(rows: pa.Table, name: str) -> pa.Table:
     return rows.sort_by([("attribute", "ascending"), *keys])
 
 
-def _sheets(rows: _Rows) -> dict[str, pa.Table]:
-    """Leads come with their reasons, where a sheet can hold those."""
+def _write_file(place: Location, rows: _ExportRows) -> None:
+    if place.name.lower().endswith(".xlsx"):
+        writers.write_workbook(place, _sheets(rows))
+    elif place.name.lower().endswith(".csv"):
+        writers.write_csv(place, rows.batches())
+    else:
+        writers.write_parquet(place, rows.batches())
+
+
+def _sheets(rows: _ExportRows) -> dict[str, pa.Table]:
+    """A workbook's sheets by name. Leads come with their reasons, where a sheet can hold those."""
     name = rows.params.table
     sheet = _as_sheet(rows)
     if sheet is None:
         raise InputError(
-            f'the table "{name}" has more than the {writers.SHEET_ROWS:,} rows of a sheet. '
-            "Export to .csv or .parquet, or pass --attribute."
+            f'the table "{name}" has more than the {writers.SHEET_ROWS:,} rows of a sheet.',
+            fix=("Export to .csv or .parquet, or pass ", Option("attribute"), "."),
         )
     if name != "leads":
         return {name: sheet}
     params = ExportParams(table="reasons", attribute=rows.params.attribute)
-    if (reasons := _as_sheet(_Rows(rows.engine, rows.folder, params, None))) is None:
-        log.warning("the reasons are too many for a sheet. Export them with --table reasons, to .csv.")
+    if (reasons := _as_sheet(_ExportRows(rows.engine, rows.folder, params, None))) is None:
+        log.warning(
+            "the reasons are too many for a sheet. Export them with %s, to .csv.", Option("table", "reasons")
+        )
         return {name: sheet}
     return {name: sheet, "reasons": reasons}
 
 
-def _as_sheet(rows: _Rows) -> pa.Table | None:
+def _as_sheet(rows: _ExportRows) -> pa.Table | None:
+    """All the rows, or None if a sheet cannot hold them."""
     first = next(batches := rows.batches())
     return first if len(first) <= writers.SHEET_ROWS and next(batches, None) is None else None
 
 
-def _save_table(engine: Engine, rows: _Rows, name: str, overwrite: bool) -> None:
+def _save_table(engine: Engine, rows: _ExportRows, name: str, overwrite: bool) -> None:
     on_spark = engine.as_spark(f"{CATALOG}{name}")
     from graphgen.engine.spark import catalog
 

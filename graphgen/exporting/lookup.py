@@ -17,7 +17,7 @@ from graphgen.engine.task import Task
 from graphgen.graph.folder import bare_ids
 from graphgen.manifests.base import Manifest
 from graphgen.manifests.kinds import graph_of
-from graphgen.messages import log
+from graphgen.messages import Option, log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, as_text
 from graphgen.readers.formats.in_memory import MemoryTable
@@ -32,9 +32,11 @@ _NUMBER = r"^-?(0|[1-9]\d{0,10})(\.\d{1,17})?$"  # not 007, and not a long id
 
 
 @dataclass(frozen=True)
-class _Matching(Conversion):
+class _IdFilter(Conversion):
+    """Keeps the rows of a user's table whose ids are `known`, in the tasks that read it."""
+
     prefix = "joined_"
-    wanted: list[int]  # the id first
+    wanted: list[int]  # the columns to read, the ids first
     ids: Ids
     known: pa.Array
     bare: BareIds
@@ -67,9 +69,10 @@ class Lookup:
         beside: Location,
         manifest: Manifest,
     ) -> Lookup:
-        """`id` and `columns` are those that the user has named. Some of the `ids` help to find the key.
+        """Open a user's table, and find its column of ids: `id`, or the one that has some of the `ids`.
 
-        `manifest` is that of the graph or the result that the ids are from.
+        `columns` are the others that the user has named. `manifest` is that of the graph or the result that
+        the ids are from.
         """
         bare = bare_ids(graph_of(manifest), manifest.parameters.get("only"))
         known = pc.unique(whole(ids).cast(TEXT))
@@ -77,10 +80,11 @@ class Lookup:
             of_type = known.filter(has_type(known, [bare.vertex_type]))
             known = pa.concat_arrays([pc.utf8_slice_codeunits(of_type, len(bare.vertex_type) + 1), known])
         table = open_keyed(engine, given, (id, *columns), known)
-        key = id_column(table, known) if id is None else names.find_column(table, id, "--id")
+        key = id_column(table, known) if id is None else names.find_column(table, id, Option("id"))
         return Lookup(engine, table, key, beside, bare)
 
     def other_columns(self) -> list[int]:
+        """The columns that have cells, other than the ids and a saved row number."""
         filled = names.filled_columns(self.table)
         ends = {filled[0], filled[-1]}  # where pandas and R save their index
         return [
@@ -91,22 +95,22 @@ class Lookup:
     def cells(self, columns: Sequence[int], ids: pa.Array) -> list[pa.Array]:
         """Each column's cells for `ids`, with null where the table has no row, and the first of several."""
         wanted = whole(ids).cast(TEXT)
-        matching = _Matching(
+        id_filter = _IdFilter(
             [self.key, *columns], Ids.of(self.table, [self.key]), pc.unique(wanted), self.bare
         )
         needs_scratch = isinstance(self.table, MemoryTable) and self.engine.name != "native"
         with work_folder(self.beside) if needs_scratch else contextlib.nullcontext(self.beside) as scratch:
-            source = source_of(self.engine, self.table, matching, scratch)
+            source = source_of(self.engine, self.table, id_filter, scratch)
             parts = read_sources(
                 self.engine, "reading the input: columns to join", [(source, _gather)]
             ).results
         warn(self.table, [note for _, notes in parts for note in notes])
         tables = [pa.table(batch) for batches, _ in parts for batch in batches]
         if not tables:
-            self._tell(len(matching.known), 0, 0)
+            self._tell(len(id_filter.known), 0, 0)
             return [pa.nulls(len(wanted), pa.string()) for _ in columns]
         keys, *found = map(whole, _one_table(tables).columns)
-        self._tell(len(matching.known), len(pc.unique(keys)), len(keys))
+        self._tell(len(id_filter.known), len(pc.unique(keys)), len(keys))
         places = pc.index_in(wanted, value_set=keys)
         return [each.take(places) for each in found]
 
@@ -114,7 +118,10 @@ class Lookup:
         where = f"column {names.spelled(self.table, self.key)} of {self.table.name}"
         if wanted and not found:
             log.warning(
-                "%s has none of the %s ids. Pass --id with the column that has them.", where, f"{wanted:,}"
+                "%s has none of the %s ids. Pass %s with the column that has them.",
+                where,
+                f"{wanted:,}",
+                Option("id"),
             )
         elif found < wanted:
             log.info("%s lacks %s of the %s ids.", where, f"{wanted - found:,}", f"{wanted:,}")
@@ -143,7 +150,7 @@ def _one_table(tables: list[pa.Table]) -> pa.Table:
 
 
 def as_numbers(cells: pa.Array) -> pa.Array:
-    """A text file's column as numbers, if each cell is plainly one. Else as it is."""
+    """A text file's column as numbers if each cell is plainly one, and else as text."""
     if not pc.all(pc.match_substring_regex(cells, _NUMBER)).as_py():
         return cells.cast(pa.string())
     return cells.cast(pa.float64() if pc.any(pc.match_substring(cells, ".")).as_py() else pa.int64())

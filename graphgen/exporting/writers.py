@@ -1,6 +1,7 @@
-"""Writing rows as one file. Each writer takes at least one batch.
+"""Writing rows as one CSV file, Parquet file or workbook. Each writer takes at least one batch.
 
-Cells that a spreadsheet shows as they are: it runs none as a formula, and rounds no id.
+People open these files in spreadsheets, so cells are written such that a spreadsheet shows them as they are:
+it runs none as a formula, and rounds no id.
 """
 
 from __future__ import annotations
@@ -22,62 +23,18 @@ from graphgen.errors import InputError
 from graphgen.readers.vertex_tables import GUARD
 from graphgen.storage.locations import Location
 
-PATH_SEPARATOR = " > "
+SHEET_ROWS = 1_048_575  # under the header
+_CELL_LETTERS = 32_767
+_NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+_WIDEST_COLUMN = 50
+_PATH_SEPARATOR = " > "
 _LONG_INTEGER = 10**11  # from here on Excel shows a power of ten, and saves a CSV file so
 _FORMULA = r"^\s*[-=+@]|^[\t\r]"
 _ALTERED = r"^(\d{12,}|0\d+|\d+[eE]\d+)$"  # text that would be read as a number, and come out changed
 
 
-def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """A column of numbers, truth values, dates or text. Lists and long integers become text."""
-    cells = whole(column)
-    kind = cells.type
-    if pa.types.is_dictionary(kind):
-        return plain(cells.dictionary_decode())
-    if pa.types.is_integer(kind) or (pa.types.is_decimal(kind) and kind.scale <= 0):
-        least, most = (each.as_py() or 0 for each in pc.min_max(cells).values())
-        return cells.cast(pa.string()) if max(most, -least) >= _LONG_INTEGER else cells
-    if pa.types.is_floating(kind):
-        numbers = cells.cast(pa.float64())
-        return pc.if_else(pc.is_nan(numbers), None, numbers)
-    is_zoned = pa.types.is_timestamp(kind) and kind.tz is not None
-    kept = (pa.types.is_boolean, pa.types.is_decimal, pa.types.is_date, pa.types.is_timestamp)
-    if any(is_kind(kind) for is_kind in kept) and not is_zoned:
-        return cells
-    try:
-        if pa.types.is_list(kind) or pa.types.is_large_list(kind):
-            return pc.binary_join(cells.cast(pa.list_(pa.string())), PATH_SEPARATOR)
-        return cells.cast(pa.string())
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # records, maps, raw bytes
-        return pa.array([None if each is None else str(each) for each in cells.to_pylist()], pa.string())
-
-
-def guarded(text: pa.Array) -> pa.Array:
-    """A CSV file cannot say that a cell is text, so an apostrophe goes before one that would not stay so."""
-    at_risk = pc.match_substring_regex(text, f"{_FORMULA}|{_ALTERED}")
-    return pc.if_else(at_risk, pc.binary_join_element_wise(GUARD, text, ""), text)
-
-
-def for_csv(rows: pa.Table) -> pa.Table:
-    columns = [plain(column) for column in rows.columns]
-    names = guarded(pa.array(rows.column_names, pa.string())).to_pylist()
-    return pa.table([guarded(each) if each.type == pa.string() else each for each in columns], names)
-
-
-SHEET_ROWS = 1_048_575  # under the header
-_CELL_LETTERS = 32_767
-_NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
-_WIDEST_COLUMN = 50
-
-
-def csv_text(rows: pa.Table, header: bool) -> bytes:
-    out = pa.BufferOutputStream()
-    csv.write_csv(for_csv(rows), out, csv.WriteOptions(include_header=header))
-    return bytes(out.getvalue())
-
-
 def write_csv(place: Location, batches: Iterator[pa.Table]) -> None:
-    """Excel reads UTF-8 only after a byte order mark. Other programs may trip on one, so ASCII gets none."""
+    """Write UTF-8, with the byte order mark that Excel needs. ASCII gets none: it trips other programs."""
     with place.create() as out:
         first = csv_text(next(batches), header=True)
         out.write(first if first.isascii() else codecs.BOM_UTF8 + first)
@@ -107,6 +64,48 @@ def write_workbook(place: Location, sheets: Mapping[str, pa.Table]) -> None:
     place.write_bytes(data.getvalue())
 
 
+def csv_text(rows: pa.Table, header: bool) -> bytes:
+    out = pa.BufferOutputStream()
+    csv.write_csv(_for_csv(rows), out, csv.WriteOptions(include_header=header))
+    return bytes(out.getvalue())
+
+
+def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """A column of numbers, truth values, dates or text. Lists and long integers become text."""
+    cells = whole(column)
+    kind = cells.type
+    if pa.types.is_dictionary(kind):
+        return plain(cells.dictionary_decode())
+    if pa.types.is_integer(kind) or (pa.types.is_decimal(kind) and kind.scale <= 0):
+        least, most = (each.as_py() or 0 for each in pc.min_max(cells).values())
+        return cells.cast(pa.string()) if max(most, -least) >= _LONG_INTEGER else cells
+    if pa.types.is_floating(kind):
+        numbers = cells.cast(pa.float64())
+        return pc.if_else(pc.is_nan(numbers), None, numbers)
+    is_zoned = pa.types.is_timestamp(kind) and kind.tz is not None
+    kept = (pa.types.is_boolean, pa.types.is_decimal, pa.types.is_date, pa.types.is_timestamp)
+    if any(is_kind(kind) for is_kind in kept) and not is_zoned:
+        return cells
+    try:
+        if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+            return pc.binary_join(cells.cast(pa.list_(pa.string())), _PATH_SEPARATOR)
+        return cells.cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # records, maps, raw bytes
+        return pa.array([None if each is None else str(each) for each in cells.to_pylist()], pa.string())
+
+
+def _guarded(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before text that would be read as a formula or a number, as CSV has no types."""
+    at_risk = pc.match_substring_regex(text, f"{_FORMULA}|{_ALTERED}")
+    return pc.if_else(at_risk, pc.binary_join_element_wise(GUARD, text, ""), text)
+
+
+def _for_csv(rows: pa.Table) -> pa.Table:
+    columns = [plain(column) for column in rows.columns]
+    names = _guarded(pa.array(rows.column_names, pa.string())).to_pylist()
+    return pa.table([_guarded(each) if each.type == pa.string() else each for each in columns], names)
+
+
 def _for_sheet(sheet: str, name: str, column: pa.ChunkedArray) -> pa.Array:
     cells = plain(column)
     if cells.type != pa.string():
@@ -134,7 +133,8 @@ def _fill(sheet: Any, names: list[str], columns: list[pa.Array]) -> None:
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, value)
-        text.data_type, text.number_format = "s", "@"  # also once someone has edited it
+        text.data_type = "s"
+        text.number_format = "@"  # so that it stays text once someone has edited it
         return text
 
     for at, (name, column) in enumerate(zip(names, columns, strict=True), 1):

@@ -14,7 +14,7 @@ class Changes(Record):
 
     entered: int
     left: int
-    new: int | None = None  # of those that entered, the vertices that the previous graph lacked
+    new: int | None = None  # the vertices that entered and that the previous graph lacked
     unscored: int  # changes that lack a score on one of the dates
     attributes: Mapping[str, Mapping[str, int]]  # the four counts above, by attribute
 
@@ -37,7 +37,7 @@ class PipelineRun(Record):
     input: Parameters  # the keys of [input], for this date
     reused: list[str]  # the kinds of the steps that were kept from an earlier run
     edge_inputs: int | None = None  # one for each relation and day of its window
-    edge_inputs_read: int | None = None  # those that no kept window held
+    edge_inputs_read: int | None = None  # the inputs that no kept window held
     state_bytes: Mapping[str, int] | None = None  # by kind of step
 
 
@@ -47,6 +47,6 @@ class PipelineState(Record):
 
     format_version: int
     unfinished: Mapping[str, list[str]]  # by date, the steps to keep for another try
-    digests: Mapping[str, str]  # of inputs' contents, by their files' names, sizes and times
+    digests: Mapping[str, str]  # each input's fingerprint, by its files' names, sizes and times
     exports: Mapping[str, str]  # by destination, the key of what was last written there
-    stale: Mapping[str, str]  # by date that must run again, a day of its window that has changed
+    stale: Mapping[str, str]  # for each date that must run again, a day of its window that has changed

@@ -31,15 +31,15 @@ KINDS = ("entered", "left", "new", "unscored")
 _KEY = ["attribute", "id"]
 _LABEL = "comparing with the previous date"
 
-Tally = dict[str, dict[str, int]]  # by attribute, the count of each of `KINDS`
-LookUp = Callable[[pa.Array, pa.Array], pa.Array]  # in a task: a value for each attribute and id
+ChangeCounts = dict[str, dict[str, int]]  # by attribute, the count of each of `KINDS`
+ValuesOf = Callable[[pa.Array, pa.Array], pa.Array]  # gives a value for each attribute and id, in a task
 
 
-class Dated(NamedTuple):
-    """One of the two dates, and what can still be had of it."""
+class ComparedDate(NamedTuple):
+    """One of the two dates. Its scores and vertices are None if they can no longer be had."""
 
     folder: Location  # with its lists
-    scores: LookUp | None
+    scores: ValuesOf | None
     vertices: Index | None
 
 
@@ -69,28 +69,30 @@ def write_no_changes(folder: Location, listed: str, text_ids: bool) -> None:
     write_part(folder / CHANGES[listed], 0, _schema(listed, text_ids).empty_table())
 
 
-def row_count(part: Location) -> int:
+def _row_count(part: Location) -> int:
     with part.open() as file:
         return int(pq.read_metadata(file).num_rows)
 
 
 @dataclass(frozen=True)
-class Comparison:
-    before: Dated
-    now: Dated
+class ListDiff:
+    """The difference between two dates' lists of icebergs or leads."""
+
+    before: ComparedDate
+    now: ComparedDate
     previous_date: date
     text_ids: bool
-    is_black: LookUp  # now
+    is_black: ValuesOf  # on the later date
 
-    def write(self, engine: Engine, listed: str, folder: Location) -> Tally:
+    def write(self, engine: Engine, listed: str, folder: Location) -> ChangeCounts:
         """Write the changes of the table `listed` into their table under `folder`."""
         schema = _schema(listed, self.text_ids)
         own = "rank" if listed == "leads" else "has_attribute"
         carried = pa.schema([schema.field(name) for name in (*_KEY, "score", own)])
         parts = [
-            _Part(side, file, row_count(file))
-            for side, dated in (("before", self.before), ("now", self.now))
-            for file in table_parts(dated.folder / listed)
+            _Part(side, file, _row_count(file))
+            for side, compared in (("before", self.before), ("now", self.now))
+            for file in table_parts(compared.folder / listed)
         ]
         receivers = max(1, ceil_div(sum(part.rows for part in parts), ROWS_PER_TASK))
         groups = list(pack(parts, lambda part: part.rows, ROWS_PER_TASK))
@@ -102,7 +104,7 @@ class Comparison:
                         columns = dict(as_columns(batch.select(carried.names).cast(carried)))
                         task.scatter(part.side, _receivers(columns, receivers), columns)
 
-        def compare(task: Task) -> Tally:
+        def compare(task: Task) -> ChangeCounts:
             before, now = (pa.Table.from_batches(task.blocks(side), carried) for side in ("before", "now"))
             both = (self._entered(_lacking(now, before)), self._left(_lacking(before, now)))
             rows = pa.concat_tables(each.select(schema.names).cast(schema) for each in both)
@@ -131,7 +133,7 @@ class Comparison:
         )
 
     def _left(self, rows: pa.Table) -> pa.Table:
-        """A lead most often leaves by being flagged, so its `has_attribute` is the later date's."""
+        """The changes of rows that left. A lead's `has_attribute` is today's, as most leave when flagged."""
         return self._with(
             rows,
             "left",
@@ -151,7 +153,7 @@ class Comparison:
         return pa.table({**as_columns(rows), **repeated, **columns})
 
 
-def _looked_up(look_up: LookUp | None, rows: pa.Table) -> pa.Array:
+def _looked_up(look_up: ValuesOf | None, rows: pa.Table) -> pa.Array:
     if look_up is None or not len(rows):
         return pa.nulls(len(rows))
     return look_up(whole(rows["attribute"]), whole(rows["id"]))
@@ -169,10 +171,11 @@ def places_in(table: pa.Table, attributes: pa.Array, ids: pa.Array) -> pa.Array:
 
 
 def _lacking(rows: pa.Table, others: pa.Table) -> pa.Table:
+    """The rows whose attribute and id are not among `others`."""
     return rows.filter(pc.is_null(places_in(others, whole(rows["attribute"]), whole(rows["id"]))))
 
 
-def _counted(rows: pa.Table) -> Tally:
+def _counted(rows: pa.Table) -> ChangeCounts:
     kinds = {
         "entered": pc.equal(rows["change"], "entered"),
         "left": pc.equal(rows["change"], "left"),
@@ -186,6 +189,7 @@ def _counted(rows: pa.Table) -> Tally:
 
 
 def _receivers(columns: dict[str, pa.Array], receivers: int) -> np.ndarray:
+    """The task that compares each row, by a hash of its attribute and id."""
     if receivers == 1:
         return np.zeros(len(columns["id"]), np.int32)
     from pandas.util import hash_array

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 from graphgen.errors import InputError, MissingInputError
 from graphgen.graph.inputs import EdgePart
-from graphgen.messages import log
+from graphgen.messages import Message, Option, Text, log
 from graphgen.pipeline.dates import days_between, spans
 from graphgen.pipeline.definition import Pipeline, Relation
 from graphgen.pipeline.fingerprints import Delivery
-from graphgen.pipeline.state import digest, settings
+from graphgen.pipeline.keys import digest, settings
 from graphgen.readers.inputs import Input, Stack, hints_for
 from graphgen.readers.table import Hints
-from graphgen.readers.where.conditions import Condition, Test, day_range, on_day
+from graphgen.readers.where.conditions import Condition, Test, condition_key, day_range, on_day
 from graphgen.readers.where.pushdown import meant
 from graphgen.storage.locations import Location
 
-BESIDE_EDGES = (
+_BESIDE_EDGES = (
     "input.attributes",
     "input.drop",
     "score.exclude",
@@ -33,14 +33,16 @@ _MAY_BE_NONE = ("input.drop", "score.exclude")  # lists, of which a window may h
 
 
 class EdgeDelivery(NamedTuple):
+    """One input of a date's edges: a relation, or one day of its window."""
+
     delivery: Delivery
     part: EdgePart
-    day: date | None  # of a window
+    day: date | None  # None unless it is one day of a window
     relation: Relation
 
 
 class _Day(NamedTuple):
-    """Of a window."""
+    """One day of a window, before it is looked for."""
 
     find: Callable[[], Delivery]  # raises MissingInputError
     source: str  # a digest of its path and filter, by which other dates know the same day
@@ -48,11 +50,11 @@ class _Day(NamedTuple):
 
 @dataclass
 class DateInputs:
-    """Raises InputError if one is missing. `find` gives the `Delivery` at a path."""
+    """All the inputs of one date. Making this looks for them, and raises InputError if one is missing."""
 
     pipeline: Pipeline
     day: date
-    find: Callable[[str], Delivery]
+    find: Callable[[str], Delivery]  # gives what is at a path
     edges: list[EdgeDelivery] = field(default_factory=list)
     beside: dict[str, list[Delivery]] = field(default_factory=dict)  # by key, the newest day first
     # Every day of every window, by the day and its source. None where it is skipped.
@@ -67,32 +69,30 @@ class DateInputs:
                 each._replace(part=replace(each.part, factor=each.part.factor or 1.0)) for each in self.edges
             ]
         params = self.pipeline.reading(self.day)
-        for key in BESIDE_EDGES:
+        for key in _BESIDE_EDGES:
             if written := self.pipeline.written(key):
                 condition = params.attributes_condition if key == "input.attributes" else None
                 found = self._window(written, condition, hints_for("attributes", params), key)
                 self.beside[key] = list(found.values())
 
     def given(self, key: str) -> Input | None:
-        """What to read for a key of `BESIDE_EDGES`."""
+        """What to read for a key of `_BESIDE_EDGES`."""
         found = [each.given for each in self.beside.get(key, [])]
         return Stack(self.pipeline.path(key, self.day) or "", found) if found[1:] else next(iter(found), None)
 
     def record(self) -> dict[str, Any]:
-        """For the manifest: the keys of [input], for this date."""
+        """The keys of [input] as they are on this date, for the manifest."""
         pipeline = self.pipeline
         listed = []
         for each in pipeline.relations(self.day):
             factor = {"weight_factor": each.factor} if each.factor else {}
-            listed.append(
-                {"edges": pipeline.spelled(each.edges, self.day), **settings(each.params), **factor}
-            )
+            listed.append({"edges": pipeline.filled(each.edges, self.day), **settings(each.params), **factor})
         own = settings(pipeline.input, include={"half_life_days", "missing_days"})
         edges = {"relations": listed} if pipeline.input.relations else {"edges": listed[0]["edges"]}
         return {**edges, **settings(pipeline.reading(self.day)), **own}
 
     def versions(self) -> dict[str, Any]:
-        """Of the Delta and Iceberg tables. With relations, those of the edges go by their paths."""
+        """The versions of the Delta and Iceberg tables, by role. With relations, edges go by their paths."""
         by_path = bool(self.pipeline.input.relations)
         roles = [
             (each.relation.edges if by_path else "edges", each.delivery) for each in reversed(self.edges)
@@ -122,7 +122,7 @@ class DateInputs:
     def _window(
         self, written: str, condition: Condition | None, hints: Hints, key: str = "input.edges"
     ) -> Mapping[date | None, Delivery]:
-        """By day, or under None for a path without a range."""
+        """What a path has for each day of its window. A path without a range has one entry, under None."""
 
         def find(path: str) -> Delivery:
             return self.find(path).narrowed(condition, hints) if condition else self.find(path)
@@ -131,15 +131,16 @@ class DateInputs:
         if None in paths:
             return {None: find(paths[None])}
         days = {
-            day: _Day(partial(find, path), digest(path, repr(condition)))
+            day: _Day(partial(find, path), digest(path, condition_key(condition)))
             for day, path in paths.items()
             if day
         }
-        return dict(self._present(self.pipeline.spelled(written, self.day), days, key).items())
+        return dict(self._present(self.pipeline.filled(written, self.day), days, key).items())
 
     def _present(
         self, name: str, days: Mapping[date, _Day], key: str = "input.edges"
     ) -> dict[date, Delivery]:
+        """The days of a window that are there. `input.missing_days` decides what a missing one means."""
         present = {}
         missing = {}
         for day, (find, source) in days.items():
@@ -150,16 +151,17 @@ class DateInputs:
             if key != "export.join":  # which is no part of a date's result
                 self.days[f"{day} {source}"] = present.get(day)
         if missing and not present and key not in _MAY_BE_NONE:
-            raise MissingInputError(f"no day of {name} is there: {missing[max(missing)]}")
+            raise MissingInputError(f"no day of {name} is there: ", missing[max(missing)].message)
         if missing:
-            self._pass_over(name, list(missing), missing[max(missing)])
+            self._pass_over(name, list(missing), missing[max(missing)].message)
         return present
 
-    def _pass_over(self, name: str, days: list[date], cause: object) -> None:
+    def _pass_over(self, name: str, days: list[date], cause: Text) -> None:
+        """Note that a window goes on without these days, or refuse to."""
         lacks = f"{name} lacks {spans(days)}"
         if self.pipeline.input.missing_days == "refuse":
             fix = 'To go on without such days, set input.missing_days = "skip".'
-            raise MissingInputError(f"{lacks}: {cause} {fix}")
+            raise MissingInputError(f"{lacks}: ", cause, fix=fix)
         self.skipped.append(f"{lacks}, so {self.day} goes on without.")
 
     def tell_skipped(self) -> None:
@@ -167,6 +169,7 @@ class DateInputs:
             log.warning("%s", sentence)
 
     def _decay(self, day: date | None) -> float:
+        """The factor for a day's weights: 0.25 for a day that is two half-lives before the date."""
         half_life = self.pipeline.input.half_life_days
         return 0.5 ** ((self.day - day).days / half_life) if half_life and day else 1.0
 
@@ -186,7 +189,7 @@ class DateInputs:
                 yield EdgeDelivery(delivery, part, day, relation)
 
     def _by_column(self, whole: EdgeDelivery, days: Test) -> Iterator[EdgeDelivery]:
-        """A window over a column of dates. Its days are parts of their own if they are partitions."""
+        """The parts of a window over a column of dates: one for each day if those are partitions, or one."""
         delivery = whole.delivery
         part = whole.part
         every = days_between(*days.days)
@@ -213,7 +216,8 @@ class DateInputs:
             return delivery.narrowed(conditions[day], hints)
 
         wanted = {
-            day: _Day(partial(find, day), digest(delivery.path, repr(conditions[day]))) for day in every[::-1]
+            day: _Day(partial(find, day), digest(delivery.path, condition_key(conditions[day])))
+            for day in every[::-1]
         }
         for day, found in self._present(name, wanted).items():
             factor = part.factor and part.factor * self._decay(day)
@@ -224,17 +228,21 @@ class DateInputs:
 def check_delivered(
     pipeline: Pipeline, days: list[date], find: Callable[[str], Delivery], skip_missing: bool
 ) -> list[date]:
-    """Look for every date's inputs first: a backfill should not find a gap after hours of work."""
+    """The dates that have their inputs. A backfill should not find a gap after hours of work.
+
+    Each date looks again when its turn comes, since files may arrive during a wait for the lock.
+    """
     missing = {}
     for day in days:
         try:
             DateInputs(pipeline, day, find)
         except InputError as error:
-            missing[day] = error
+            missing[day] = error.message
     if missing and not skip_missing:
         day, cause = next(iter(missing.items()))
-        others = f" {len(missing)} of the {len(days)} dates lack an input; --skip-missing passes over them."
-        raise InputError(f"for {day}, {cause}{others if len(days) > 1 else ''}")
+        lacking = f"{len(missing)} of the {len(days)} dates lack an input; "
+        fix = Message(lacking, Option("skip_missing", True), " passes over them.")
+        raise InputError(f"for {day}, ", cause, fix=fix if len(days) > 1 else ())
     for day, cause in missing.items():
         log.warning("skipping %s: %s", day, cause)
     return [day for day in days if day not in missing]

@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from graphgen.errors import InputError, suggest
+from graphgen.messages import Option
 
 MAX_DATES = 3660
 _NAMES = {"date": "%Y-%m-%d", "year": "%Y", "month": "%m", "day": "%d"}
@@ -17,7 +18,7 @@ _PLACEHOLDER = re.compile(r"(\w*)([+-]\d{1,4})?(?:\.\.(\w*)([+-]\d{1,4})?)?(?::(
 _QUOTED_DAYS = re.compile(r"'(\d{4}-\d\d-\d\d\.\.\d{4}-\d\d-\d\d)'")
 
 
-def parse_date(value: str | date, flag: str) -> date:
+def _parse_date(value: str | date, name: str) -> date:
     if isinstance(value, datetime.datetime):
         return value.date()
     if isinstance(value, date):
@@ -27,17 +28,23 @@ def parse_date(value: str | date, flag: str) -> date:
     try:
         return date.fromisoformat(value)
     except ValueError:
-        raise InputError(f'{flag} is "{value}". Write a date as YYYY-MM-DD, today or yesterday.') from None
+        raise InputError(
+            Option(name, subject=True),
+            f' is "{value}".',
+            fix="Write a date as YYYY-MM-DD, today or yesterday.",
+        ) from None
 
 
 def date_range(first: str | date | None, last: str | date | None) -> list[date]:
     """`first` (today by default), or every date from `first` to `last`, both included."""
     if first is None and last is not None:
-        raise InputError("--until needs --date, the first date of the range.")
-    start = parse_date("today" if first is None else first, "--date")
-    stop = start if last is None else parse_date(last, "--until")
+        raise InputError(Option("until"), " needs ", Option("date"), ", the first date of the range.")
+    start = _parse_date("today" if first is None else first, "date")
+    stop = start if last is None else _parse_date(last, "until")
     if stop < start:
-        raise InputError(f"--until {stop} is before --date {start}. Swap them.")
+        raise InputError(
+            Option("until", str(stop)), " is before ", Option("date", str(start)), ".", fix="Swap them."
+        )
     count = (stop - start).days + 1
     if count > MAX_DATES:
         raise InputError(f"{start} to {stop} is {count:,} dates. One run takes up to {MAX_DATES:,}.")
@@ -48,7 +55,7 @@ def days_between(first: date, last: date) -> list[date]:
     return [first + timedelta(days) for days in range((last - first).days + 1)]
 
 
-def runs(days: Iterable[date]) -> list[tuple[date, date]]:
+def _runs(days: Iterable[date]) -> list[tuple[date, date]]:
     """The first and the last of each run of consecutive days."""
     found: list[tuple[date, date]] = []
     for day in sorted(days):
@@ -58,26 +65,30 @@ def runs(days: Iterable[date]) -> list[tuple[date, date]]:
 
 
 def spans(days: Iterable[date]) -> str:
-    """For a message."""
-    named = [str(first) if first == last else f"{first} to {last}" for first, last in runs(days)]
+    """Days as a message names them: `2026-03-01 to 2026-03-03, 2026-03-07`."""
+    named = [str(first) if first == last else f"{first} to {last}" for first, last in _runs(days)]
     return ", ".join(named[:5]) + (" and more" if named[5:] else "")
 
 
 class _Placeholder(NamedTuple):
+    """A parsed placeholder. `{date-6..date:%m%d}` has the shifts -6 and 0, and the form `%m%d`."""
+
     text: str
     shift: int  # in days
-    last_shift: int | None  # of a range
+    last_shift: int | None  # None unless it is a range
     form: str
 
     def day(self, base: date, shift: int) -> date:
         try:
             return base + timedelta(shift)
         except OverflowError:
-            raise InputError(f"{self.text} is outside the calendar for {base}. Check --date.") from None
+            raise InputError(
+                f"{self.text} is outside the calendar for {base}.", fix=("Check ", Option("date"), ".")
+            ) from None
 
     @property
     def names_no_day(self) -> bool:
-        """As a year or a month does not."""
+        """Whether two days of one month give the same text, as with `{year}` and `{month}`."""
         return len({date(2001, 1, day).strftime(self.form) for day in (10, 11)}) == 1
 
 
@@ -91,7 +102,8 @@ def _placeholder(found: re.Match[str]) -> _Placeholder:
     name, shift, last_name, last_shift, form = parts.groups()
     if name not in _NAMES:
         raise InputError(f"there is no placeholder {found[0]}. {suggest(name, _NAMES, 'placeholders')}")
-    first, last = int(shift or 0), None if last_name is None else int(last_shift or 0)
+    first = int(shift or 0)
+    last = None if last_name is None else int(last_shift or 0)
     if last is not None and (last_name != name or not 0 <= last - first < MAX_DATES):
         raise InputError(
             f"{found[0]} is not a range of 1 to {MAX_DATES:,} days. Write the earlier end first, as in "
@@ -136,7 +148,7 @@ def fill(template: str, day: date, shift: int | None = None) -> str:
 
 
 def fill_paths(template: str, day: date) -> dict[date | None, str]:
-    """By day of the window, the newest first, or under None if there is no window.
+    """The path of each day of the window, the newest first. Without a window, one path under None.
 
     A path that several days share, such as a month's file, stands under the newest of them.
     """
@@ -154,5 +166,5 @@ def fill_paths(template: str, day: date) -> dict[date | None, str]:
 
 
 def fill_where(template: str, day: date) -> str:
-    """A range may stand in quotes, as a single date does."""
+    """A filter with its placeholders filled in. A range may stand in quotes, as a single date does."""
     return _QUOTED_DAYS.sub(r"\1", fill(template, day))

@@ -1,6 +1,8 @@
 """What a pipeline file says, and what its paths and filters are on a date.
 
-The sections of a pipeline file that no command has as flags.
+A section that is a command's flags, such as [score], has that command's parameter class. The others are
+declared here, except [guards]. The keys of a relation follow from the groups in `readers.params`, so a new
+reading flag needs no edit in this package.
 """
 
 from __future__ import annotations
@@ -16,51 +18,62 @@ from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
 from graphgen.evaluation.params import BacktestParams
 from graphgen.exporting.params import ExportParams
-from graphgen.params import Params, flag
+from graphgen.messages import Option
+from graphgen.params import Params
 from graphgen.pipeline.dates import fill, fill_paths, fill_where, window_of
 from graphgen.pipeline.guards import GuardParams
-from graphgen.readers.params import EDGE_FLAGS, ImportParams
+from graphgen.readers.params import EDGE_FLAGS, TEXT_FLAGS, ImportParams
 from graphgen.readers.where.grammar import parse_where
 from graphgen.report.params import ReportParams
 from graphgen.scoring.params import ScoreParams
 from graphgen.storage.locations import URI, Location
 
-OWN_KEYS = tuple(name for name in EDGE_FLAGS if name != "directed")  # of each relation
-RELATION_KEYS = ("edges", "weight_factor", *OWN_KEYS, "encoding", "decimal")
+# The keys whose values are paths with placeholders.
+PATHS = (
+    *("input.edges", "input.attributes", "input.drop"),
+    *("score.exclude", "report.names", "backtest.truth", "export.join", "export.to"),
+)
+# Each relation has its own value of these, and takes none from [input].
+_OWN_KEYS = tuple(name for name in EDGE_FLAGS if name != "directed")
+# A relation takes the `TEXT_FLAGS`, such as `encoding`, from [input] unless it has its own.
+RELATION_KEYS = ("edges", "weight_factor", *_OWN_KEYS, *TEXT_FLAGS)
+_FILTERS = ("where", "attributes_where")
 _EDGES = "A file, folder, pattern or table, with date placeholders."
 
 
-class _DatedParams(ImportParams):
-    """Its filters have placeholders."""
+class _ReadingSection(ImportParams):
+    """The reading flags as a pipeline file has them: with placeholders in their filters."""
 
-    @field_validator("where", "attributes_where")
+    @field_validator(*_FILTERS)
     @classmethod
     def _parses(cls, value: str | None, info: ValidationInfo) -> str | None:
+        """Check a filter as it would be today. This takes the place of the base class's validator."""
         if value is not None:
-            name = flag(info.field_name or "")
+            option = Option(info.field_name or "", subject=True)
             try:
                 filled = fill_where(value, date.today())
             except InputError as error:
-                raise ValueError(f"{name}: {error}") from None
-            parse_where(filled, name)
+                raise InputError(option, ": ", error.message) from None
+            parse_where(filled, option)
         return value
 
     def on(self, day: date, **changed: Any) -> ImportParams:
+        """The reading parameters of a date, with its filters filled in and the `changed` values set."""
         values = self.model_dump(exclude_unset=True, include=set(ImportParams.model_fields)) | changed
-        filters = {
-            name: fill_where(values[name], day) for name in ("where", "attributes_where") if values.get(name)
-        }
+        filters = {name: fill_where(values[name], day) for name in _FILTERS if values.get(name)}
         return ImportParams.of(**values | filters)
 
 
-class RelationParams(_DatedParams):
-    """Only `RELATION_KEYS` may be given."""
+class RelationParams(_ReadingSection):
+    """One entry of [[input.relations]]. The file may give only its `RELATION_KEYS`."""
 
     edges: str = Field(min_length=1, description=_EDGES)
     weight_factor: Annotated[float, Field(gt=0)] | None = Field(None, description="Multiplies its weights.")
 
 
-class InputParams(_DatedParams):
+class InputParams(_ReadingSection):
+    """The section [input]."""
+
     edges: str | None = Field(None, min_length=1, description=_EDGES)
     relations: tuple[RelationParams, ...] = Field((), description="Further edges, each with its own columns.")
     half_life_days: Annotated[float, Field(gt=0)] | None = Field(
@@ -73,15 +86,17 @@ class InputParams(_DatedParams):
     @model_validator(mode="after")
     def _has_edges(self) -> Self:
         if self.edges is None and not self.relations:
-            raise ValueError("--edges is required, unless there are [[input.relations]].")
-        if self.edges is None and (stray := self.flags_among(OWN_KEYS)):
-            raise ValueError(
-                f"{stray[0]} is about input.edges, and there is none. Move it under each relation."
+            raise InputError(Option("edges"), " is required, unless there are [[input.relations]].")
+        if self.edges is None and (stray := self.options_among(_OWN_KEYS)):
+            raise InputError(
+                stray[0], " is about input.edges, and there is none.", fix="Move it under each relation."
             )
         return self
 
 
 class OutputParams(Params):
+    """The section [output]."""
+
     root: str = Field(min_length=1, description="The folder of the dated folders.")
     keep: int | None = Field(None, ge=1, description="Keep this many of the newest dates. By default, all.")
     keep_graphs: int = Field(
@@ -96,33 +111,37 @@ class OutputParams(Params):
     wait_minutes: float = Field(60, ge=0, description="How long to wait for another run to end.")
 
 
-class DeliveryParams(ExportParams):
+class ExportSection(ExportParams):
+    """The section [export]."""
+
     to: str = Field(min_length=1, description="The DEST of `graphgen export`, with date placeholders.")
 
 
-PATHS = (
-    *("input.edges", "input.attributes", "input.drop"),
-    *("score.exclude", "report.names", "backtest.truth", "export.join", "export.to"),
-)
+def relation_section(at: int) -> str:
+    """What messages call the entry of [[input.relations]] at this place. Users count them from 1."""
+    return f"input.relations[{at + 1}]"
 
 
 class Relation(NamedTuple):
     """One source of a date's edges."""
 
-    number: int
-    edges: str  # as the file has it, like `where`
-    where: str | None
-    params: ImportParams  # for the date
+    number: int  # from 0, where `input.edges` comes first
+    section: str  # where its keys are: "input", or such as "input.relations[2]"
+    edges: str  # with its placeholders
+    where: str | None  # with its placeholders
+    params: ImportParams  # filled in for the date
     factor: float | None
 
     @property
     def has_window_in_where(self) -> bool:
-        """If the path has a range too, that one is the window."""
+        """Whether the window is a range in `where`. If the path has a range too, that one is the window."""
         return window_of(self.edges) is None and window_of(self.where or "") is not None
 
 
 @dataclass(frozen=True)
 class Pipeline:
+    """A checked pipeline file, section by section."""
+
     file: Location
     input: InputParams
     score: ScoreParams
@@ -130,7 +149,7 @@ class Pipeline:
     guards: GuardParams
     report: ReportParams
     backtest: BacktestParams | None
-    export: DeliveryParams | None
+    export: ExportSection | None
 
     @property
     def name(self) -> str:
@@ -142,7 +161,7 @@ class Pipeline:
 
     @property
     def input_paths(self) -> list[str]:
-        """As the file has them, placeholders and all. A catalog table among them asks for Spark."""
+        """Every path but the root, with its placeholders. A catalog table among them asks for Spark."""
         return [*filter(None, map(self.written, PATHS)), *(each.edges for each in self.input.relations)]
 
     def written(self, key: str) -> str | None:
@@ -151,14 +170,16 @@ class Pipeline:
         return getattr(getattr(self, section), name, None)
 
     def path(self, key: str, day: date) -> str | None:
+        """The full path under such a key, on a date."""
         written = self.written(key)
-        return written and self.spelled(written, day)
+        return written and self.filled(written, day)
 
-    def spelled(self, written: str, day: date) -> str:
-        """A range of days stays one."""
+    def filled(self, written: str, day: date) -> str:
+        """A written path in full, on a date. A range stays one text, such as `2026-02-24..2026-03-02`."""
         return self._from_file(fill(written, day))
 
     def paths(self, written: str, day: date) -> dict[date | None, str]:
+        """The full path of each day of a written path's window. Without a window, one path under None."""
         return {each: self._from_file(path) for each, path in fill_paths(written, day).items()}
 
     def reading(self, day: date) -> ImportParams:
@@ -168,18 +189,19 @@ class Pipeline:
         )
 
     def relations(self, day: date) -> list[Relation]:
-        """`input.edges` is the first, if there is one."""
-        shared = self.input.model_dump(exclude_unset=True, include={"directed", "encoding", "decimal"})
-        own = self.input.model_dump(exclude_unset=True, include={"edges", *OWN_KEYS})
-        listed = [*([RelationParams.of(**own)] if self.input.edges else []), *self.input.relations]
+        """The sources of a date's edges. `input.edges` is the first, if there is one."""
+        shared = self.input.model_dump(exclude_unset=True, include={"directed", *TEXT_FLAGS})
+        own = self.input.model_dump(exclude_unset=True, include={"edges", *_OWN_KEYS})
+        listed = {"input": RelationParams.of(**own)} if self.input.edges else {}
+        listed |= {relation_section(at): each for at, each in enumerate(self.input.relations)}
         relations = []
-        for number, each in enumerate(listed):
+        for number, (section, each) in enumerate(listed.items()):
             params = each.on(day, **shared | each.model_dump(exclude_unset=True, include=set(shared)))
-            relations.append(Relation(number, each.edges, each.where, params, each.weight_factor))
+            relations.append(Relation(number, section, each.edges, each.where, params, each.weight_factor))
         return relations
 
     def _from_file(self, path: str) -> str:
-        """A relative path starts at the pipeline file, since a scheduler's working folder is anywhere."""
+        """Make a path absolute from the file's folder, since a scheduler's working folder is anywhere."""
         if path.startswith(("/", "~", CATALOG)) or URI.match(path):
             return path
         return self.file.root + os.path.normpath(os.path.join(self.file.parent.absolute, path))

@@ -9,24 +9,28 @@ from graphgen.engine.sources import CATALOG
 from graphgen.exporting.exporter import check_free, export_table
 from graphgen.messages import log
 from graphgen.pipeline.changes import CHANGES
-from graphgen.pipeline.dated_results import Result
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.definition import Pipeline
-from graphgen.pipeline.state import State, digest
+from graphgen.pipeline.keys import digest, settings
+from graphgen.pipeline.published_dates import PublishedDate
+from graphgen.pipeline.state import State
 from graphgen.readers.inputs import Input
 from graphgen.storage.locations import Location
 
 
-def deliver(
+def export_date(
     engine: Engine,
     pipeline: Pipeline,
     state: State,
-    result: Result,
+    result: PublishedDate,
     join: Input | None,
     is_newest: bool,
     overwrite: bool,
 ) -> str | None:
-    """Gives the destination, if it was written. One without a date in its name only takes the newest date."""
+    """Export a date if that is still to do, and then return the destination.
+
+    A destination without a date in its name takes only the newest date.
+    """
     params = pipeline.export
     destination = pipeline.path("export.to", result.day)
     if params is None or destination is None:
@@ -35,7 +39,7 @@ def deliver(
         log.info("%s is not the newest date, so %s is left as it is.", result.day, destination)
         return None
     compared = result.ledger.previous if params.table in CHANGES.values() else None
-    key = digest(result.identity, compared, params.model_dump(mode="json", exclude_defaults=True))
+    key = digest(result.version, compared, settings(params))
     earlier = state.exported(destination)
     is_there = destination.startswith(CATALOG) or Location.of(destination).exists()
     if key == earlier and is_there and not overwrite:

@@ -16,9 +16,11 @@ from graphgen.graph.window import Window, build_window
 from graphgen.messages import log
 from graphgen.pipeline.date_inputs import DateInputs, EdgeDelivery
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
-from graphgen.pipeline.state import State, digest, settings, step_name
+from graphgen.pipeline.keys import digest, settings
+from graphgen.pipeline.state import State, Work, step_name
 from graphgen.readers.inputs import list_name
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, TRIMMING_FLAGS, ImportParams
+from graphgen.readers.where.conditions import condition_key
 from graphgen.storage.locations import Location
 
 _WINDOW = "window"  # in the folder of the edges' step
@@ -26,7 +28,7 @@ _WINDOW = "window"  # in the folder of the edges' step
 
 @dataclass
 class GraphSteps:
-    """Making one reads the inputs' fingerprints."""
+    """The step `edges` of a date, and `attributes` if it has any. Making this takes the fingerprints."""
 
     engine: Engine
     state: State
@@ -84,17 +86,20 @@ class GraphSteps:
         part = edges.part
         read_as = (
             settings(part.params, exclude={"where"}),
-            repr(part.condition),
+            condition_key(part.condition),
             list(part.day_factors.values()),
         )
         # Only reading notices a column's missing days, so a part that skipped some is not one that refuses.
         policy = [self.inputs.pipeline.input.missing_days] * bool(part.day_factors)
         return digest(self._fingerprint([edges.delivery]), *read_as, *policy)
 
-    def run(
-        self, step: Callable[[str, Callable[[Location, Location], object]], Location], reuse: bool
-    ) -> Location:
-        """Gives the graph's folder. `step` finds a step or runs it. With `reuse`, a kept window serves."""
+    def _part_name(self, edges: EdgeDelivery) -> str:
+        """The key by which a kept window knows a part."""
+        day = edges.day.isoformat() if edges.day else "None"
+        return digest(edges.relation.number, day, self._content(edges))
+
+    def run(self, step: Callable[[str, Work], Location], reuse: bool) -> Location:
+        """Return the graph's folder. `step` finds a step or runs it. With `reuse`, a kept window serves."""
         edges = step(self.names[0], partial(self._build, reuse=reuse))
 
         def attach(folder: Location, scratch: Location) -> None:
@@ -128,11 +133,8 @@ class GraphSteps:
     def _move_window(
         self, assembly: Assembly, folder: Location, keep_in: Location, reuse: bool
     ) -> tuple[Graph, list[EdgeDelivery]]:
-        """Also gives the inputs that it has read."""
-        named = {
-            digest(each.relation.number, str(each.day), self._content(each)): each
-            for each in self.inputs.edges
-        }
+        """Build the graph from the nearest kept window. Return it, and the inputs that had to be read."""
+        named = {self._part_name(each): each for each in self.inputs.edges}
         parts = {name: each.part for name, each in named.items()}
         graph, read = build_window(
             assembly, parts, self._nearest_window(parts) if reuse else None, folder, keep_in
@@ -147,7 +149,7 @@ class GraphSteps:
         return graph, [named[name] for name in sorted(read)]
 
     def _nearest_window(self, parts: Iterable[str]) -> Window | None:
-        """Of those that are kept, the one that holds the most of these parts."""
+        """The kept window that holds the most of these parts."""
         folders = (self.state.find(name) for name in sorted(self.state.names()) if name.startswith("edges-"))
         windows = [window for folder in folders if folder and (window := Window.read(folder / _WINDOW))]
         return max(windows, key=lambda window: len(window.parts.keys() & parts), default=None)

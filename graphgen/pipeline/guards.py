@@ -1,4 +1,7 @@
-"""Checks that stop a run before it scores or publishes a broken delivery."""
+"""Checks that stop a run before it scores or publishes broken input.
+
+Each check yields a clause for each guard that has tripped, and `stop_if` makes one error of them.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,9 @@ from pydantic import Field
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
 from graphgen.manifests.score import ScoreManifest
+from graphgen.messages import Option
 from graphgen.params import Params
-from graphgen.pipeline.dated_results import Result
+from graphgen.pipeline.published_dates import PublishedDate
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.query import parse_query
 from graphgen.storage.locations import Location
@@ -21,6 +25,8 @@ _NAMED = 5  # attributes or folders that an error names
 
 
 class GuardParams(Params):
+    """The section [guards]."""
+
     max_shrink: Annotated[float, Field(ge=0, lt=1)] | None = Field(
         None, description="Fail if the vertices or the edges fell by more than this share."
     )
@@ -39,7 +45,7 @@ class GuardParams(Params):
 
 
 def black_counts(graph: Graph) -> dict[str, int]:
-    """Of the attributes that some vertex has."""
+    """The number of black vertices of each attribute that has any."""
     return {name: attribute.black for name, attribute in graph.attributes.items() if attribute.black}
 
 
@@ -47,8 +53,12 @@ def stop_if(tripped: Iterable[str], day: date) -> None:
     """Raise one InputError that names every guard that has tripped."""
     if said := ", and ".join(tripped):
         raise InputError(
-            f"{day} was not published: {said}. Check the inputs. If they are right, run this date once with "
-            "--skip-guards."
+            f"{day} was not published: {said}.",
+            fix=(
+                "Check the inputs. If they are right, run this date once with ",
+                Option("skip_guards", True),
+                ".",
+            ),
         )
 
 
@@ -62,6 +72,7 @@ def unmarked(folders: Sequence[Location]) -> Iterator[str]:
 
 
 def unmatched(guards: GuardParams, graph: Graph) -> Iterator[str]:
+    """Check the share of the attribute file's ids that have an edge."""
     ids = graph.counts.get("attribute_ids", 0)
     matched = ids - graph.counts.get("attribute_only_vertices", 0)
     if guards.min_matched is None and ids and not matched:
@@ -74,8 +85,9 @@ def unmatched(guards: GuardParams, graph: Graph) -> Iterator[str]:
 
 
 def changed_graph(
-    guards: GuardParams, score: ScoreParams, graph: Graph, previous: Result | None
+    guards: GuardParams, score: ScoreParams, graph: Graph, previous: PublishedDate | None
 ) -> Iterator[str]:
+    """Check the graph against the previous date's."""
     if previous is None:
         return
     tripped = [
@@ -87,7 +99,7 @@ def changed_graph(
         yield f"since {previous.day}, {', and '.join(tripped)}"
 
 
-def _shrunk(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str]:
+def _shrunk(guards: GuardParams, graph: Graph, previous: PublishedDate) -> Iterator[str]:
     if guards.max_shrink is None:
         return
     before = previous.manifest().graph.counts
@@ -100,14 +112,16 @@ def _shrunk(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str
             )
 
 
-def _vanished(guards: GuardParams, graph: Graph, previous: Result) -> Iterator[str]:
+def _vanished(guards: GuardParams, graph: Graph, previous: PublishedDate) -> Iterator[str]:
     gone = [f'"{name}"' for name in sorted(set(previous.ledger.attributes) - set(black_counts(graph)))]
     if guards.attributes_must_stay and gone:
         yield f"the attribute{'s' * (len(gone) > 1)} {_some(gone)} vanished (guards.attributes_must_stay)"
 
 
-def _black_changes(guards: GuardParams, score: ScoreParams, graph: Graph, previous: Result) -> Iterator[str]:
-    """An attribute that is new has nothing to be compared with."""
+def _black_changes(
+    guards: GuardParams, score: ScoreParams, graph: Graph, previous: PublishedDate
+) -> Iterator[str]:
+    """Check the black counts of the scored attributes. A new one has nothing to be compared with."""
     if guards.max_black_change is None:
         return
     before = previous.ledger.black
@@ -125,8 +139,8 @@ def _black_changes(guards: GuardParams, score: ScoreParams, graph: Graph, previo
         yield f"the black vertices of {_some(moved)} (guards.max_black_change is {guards.max_black_change:g})"
 
 
-def churned(guards: GuardParams, manifest: ScoreManifest, previous: Result) -> Iterator[str]:
-    """Of the rows of both dates' lists, the share that only one of them has."""
+def churned(guards: GuardParams, manifest: ScoreManifest, previous: PublishedDate) -> Iterator[str]:
+    """Check the churn: the share of the rows of both dates' lists that only one of them has."""
     if (changes := manifest.changes) is None:
         return
     name, moved = ("leads", changes.leads) if changes.leads else ("icebergs", changes)

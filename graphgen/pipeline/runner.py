@@ -10,16 +10,16 @@ from functools import cache, partial
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.manifests.score import ScoreManifest
-from graphgen.messages import log
+from graphgen.messages import Message, Option, Text, log, together
 from graphgen.pipeline.config import with_keys
 from graphgen.pipeline.date_inputs import check_delivered
-from graphgen.pipeline.dated_results import Result, check_free, find_results, is_link, previous_of
+from graphgen.pipeline.date_run import DateRun
 from graphgen.pipeline.dates import spans
 from graphgen.pipeline.definition import Pipeline
-from graphgen.pipeline.export_step import deliver
+from graphgen.pipeline.export_step import export_date
 from graphgen.pipeline.fingerprints import Delivery
+from graphgen.pipeline.published_dates import PublishedDate, check_free, find_results, is_link, previous_of
 from graphgen.pipeline.state import State, state_folder
-from graphgen.pipeline.steps import DateRun
 from graphgen.report.page import REPORT, is_report
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
@@ -50,7 +50,7 @@ def run_pipeline(
     skip_guards: bool = False,
     skip_missing: bool = False,
 ) -> Iterator[FinishedDate]:
-    """Yields each date as it ends. The first that fails stops the run, and earlier ones stay published."""
+    """Run the dates, and yield each as it ends. A failure stops the run, and earlier ones stay published."""
     try:
         days = check_delivered(pipeline, days, cache(partial(Delivery.of, engine)), skip_missing)
         with holding(_lock(pipeline), pipeline.output.wait_minutes) as lock:
@@ -83,6 +83,7 @@ class _Root:
         self._results = {result.day: result for result in find_results(pipeline.root)}
 
     def run(self, engine: Engine, day: date, overwrite: bool, skip_guards: bool) -> FinishedDate:
+        """Publish a date unless it is up to date, export it, and apply retention."""
         result = self._results.get(day)
         if result is None:
             check_free(self._pipeline.root, day)
@@ -102,18 +103,18 @@ class _Root:
         current = self._results[day]
         join = run.inputs.given("export.join")
         is_newest = day == max(self._results)
-        exported = deliver(engine, self._pipeline, self._state, current, join, is_newest, overwrite)
+        exported = export_date(engine, self._pipeline, self._state, current, join, is_newest, overwrite)
         removed = self._expire(day)
         self._mark_stale(day, run.window_days())
         self._collect(day)
         stale = [each for each in sorted(self._results) if str(each) in self._state.stale]
         return FinishedDate(day, published, current.folder, current.manifest(), removed, exported, stale)
 
-    def _previous(self, day: date) -> Result | None:
+    def _previous(self, day: date) -> PublishedDate | None:
         return previous_of(self._results, day)
 
     def _mark_stale(self, day: date, seen: dict[str, str | None]) -> None:
-        """`seen` are the days of this date's windows. A date that saw one otherwise is out of date."""
+        """Mark the dates that read another content for one of the days that this date has `seen`."""
         marks = self._state.stale
         for other, result in self._results.items():
             saw = result.ledger.days or {}
@@ -126,9 +127,10 @@ class _Root:
         marks = self._state.stale
         if stale := [each for each in sorted(self._results) if str(each) in marks]:
             log.warning(
-                "the input of %s has come or changed since %s ran. Run again with --date %s --until %s.",
+                "the input of %s has come or changed since %s ran. Run again with %s.",
                 ", ".join(sorted({marks[str(each)] for each in stale})),
-                *(spans(stale), stale[0], self._next_after(stale[-1])),
+                spans(stale),
+                together(Option("date", str(stale[0])), Option("until", str(self._next_after(stale[-1])))),
             )
 
     def _next_after(self, day: date) -> date:
@@ -136,22 +138,25 @@ class _Root:
         later = [each for each in self._results if each > day and self._pipeline.output.changes]
         return min(later, default=day)
 
-    def _reason_to_run_again(self, result: Result, run: DateRun) -> str | None:
+    def _reason_to_run_again(self, result: PublishedDate, run: DateRun) -> Text | None:
         if run.overwrite:
-            return "of --overwrite"
+            return Message("of ", Option("overwrite", True))
         if result.ledger.key != run.key:
             return "its inputs or settings changed"
         if result.lost_files():
             return "some of its files are missing"
         return "an earlier date was published after it" if self._compares_wrongly(result) else None
 
-    def _compares_wrongly(self, result: Result) -> bool:
-        """A date's `changes` stay valid when retention removes the date that it was compared with."""
+    def _compares_wrongly(self, result: PublishedDate) -> bool:
+        """Whether a date's `changes` were found against something other than its previous date as it is.
+
+        They stay valid when retention removes the date that they were found against.
+        """
         previous = self._previous(result.day)
         compared = result.ledger.previous
         if previous is None or not self._pipeline.output.changes:
             return False
-        return compared is None or (previous.identity != compared and str(previous.day) >= compared.date)
+        return compared is None or (previous.version != compared and str(previous.day) >= compared.date)
 
     def _copy_latest(self) -> None:
         latest = self._pipeline.root / LATEST
@@ -163,6 +168,7 @@ class _Root:
             latest.write_bytes(page)
 
     def _expire(self, day: date) -> list[date]:
+        """Remove the dates beyond the `output.keep` newest, except this one, and return them."""
         output = self._pipeline.output
         newest_first = sorted(self._results, reverse=True)
         expired = newest_first[output.keep :] if output.keep else []
@@ -178,7 +184,7 @@ class _Root:
         return removed
 
     def _collect(self, day: date) -> None:
-        """The graph of `day` stays too, since a backfill compares its next date with it."""
+        """Remove the steps of all but the newest dates and `day`, which a backfill compares with next."""
         self._lock.check()
         kept = {*sorted(self._results)[-self._pipeline.output.keep_graphs :], day}
         incremental = self._pipeline.output.incremental

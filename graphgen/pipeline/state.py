@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import json
 import re
 import uuid
 from collections.abc import Callable, Collection, Mapping
@@ -19,27 +18,22 @@ from typing import Any
 
 from graphgen.errors import InputError
 from graphgen.manifests.pipeline import PipelineState
-from graphgen.params import Params
+from graphgen.pipeline.keys import digest
 from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.written import checked_files, recording, take_in_written
 
 STATE_VERSION = 1
 _MARKER = "step.json"
 _ATTEMPT = re.compile(r"([a-z]+-[0-9a-f]{24})-[0-9a-f]{8}")
-_DIGESTS = 5000
+_DIGESTS = 5000  # fingerprints that are remembered
+_EXPORTS = 10_000  # destinations that are remembered
 _UNFINISHED_DATES = 3  # failed dates whose steps are kept for another try
 
-
-def digest(*values: Any) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:24]
-
-
-def settings(params: Params, **which: Any) -> dict[str, Any]:
-    """Without defaults, so that neither writing one out nor a release that adds one is a change."""
-    return params.model_dump(mode="json", exclude_defaults=True, **which)
+Work = Callable[[Location, Location], object]  # writes a step, given its output and scratch folders
 
 
 def step_name(kind: str, *depends_on: Any) -> str:
+    """A name such as `edges-1f0c...`: the kind of step, and the key of all that it depends on."""
     return f"{kind}-{digest(*depends_on)}"
 
 
@@ -53,7 +47,7 @@ def state_folder(root: Location) -> Location:
 
 
 class State:
-    """Use it only while holding the root's lock."""
+    """A root's finished steps and its `state.json`. Use it only while holding the root's lock."""
 
     def __init__(self, root: Location) -> None:
         self._file = state_folder(root) / "state.json"
@@ -91,7 +85,7 @@ class State:
         return self._saved.digests.get(stamp)
 
     def remember_digest(self, stamp: str, content: str) -> None:
-        """It is written with the next `begin` or `end`."""
+        """Note an input's content digest, which the next `begin` or `end` writes to the file."""
         self._saved = replace(
             self._saved, digests=dict([*self._saved.digests.items(), (stamp, content)][-_DIGESTS:])
         )
@@ -117,7 +111,7 @@ class State:
 
     def remember_export(self, destination: str, key: str) -> None:
         others = [each for each in self._saved.exports.items() if each[0] != destination]
-        self._saved = replace(self._saved, exports=dict([*others, (destination, key)][-10_000:]))
+        self._saved = replace(self._saved, exports=dict([*others, (destination, key)][-_EXPORTS:]))
         self._write()
 
     def begin(self, day: date, steps: Collection[str]) -> None:
@@ -129,17 +123,19 @@ class State:
         self._write()
 
     def end(self, day: date) -> None:
+        """Stop keeping the steps that `begin` named for this date."""
         others = {each: steps for each, steps in self._saved.unfinished.items() if each != str(day)}
         if others != self._saved.unfinished or not self._is_written:
             self._saved = replace(self._saved, unfinished=others)
             self._write()
 
     def _attempts(self) -> dict[Location, str]:
+        """The folder of each attempt, with the name of its step."""
         found = {place: _ATTEMPT.fullmatch(place.name) for place in self._steps.listing()}
         return {place: match[1] for place, match in found.items() if match}
 
     def names(self) -> set[str]:
-        """Of the steps that have a folder, finished or not."""
+        """The names of the steps that have a folder, finished or not."""
         return set(self._attempts().values())
 
     def find(self, step: str) -> Location | None:
@@ -153,8 +149,8 @@ class State:
                         return attempt / "output"
         return None
 
-    def run(self, step: str, work: Callable[[Location, Location], object]) -> Location:
-        """`work(output folder, scratch folder)`, in place of any earlier attempt."""
+    def run(self, step: str, work: Work) -> Location:
+        """Run `work(output, scratch)` in place of any earlier attempt, and return the output folder."""
         earlier = [attempt for attempt, name in self._attempts().items() if name == step]
         attempt = self._steps / f"{step}-{uuid.uuid4().hex[:8]}"
         try:
@@ -182,7 +178,7 @@ class State:
 
 
 def _digests(folder: Location, names: Collection[str]) -> dict[str, str]:
-    """Of the files that describe the others. Those have digests or checksums of their own."""
+    """The digests of a step's JSON files. The files that those describe have checksums of their own."""
     described = [name for name in names if name.endswith(".json")]
     contents = side_by_side(Location.read_bytes, [folder / name for name in described])
     return {

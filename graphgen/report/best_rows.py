@@ -1,4 +1,4 @@
-"""Reading a table of any size in bounded memory, without Spark."""
+"""Reading some attributes' rows of a table of any size, in bounded memory and without Spark."""
 
 from __future__ import annotations
 
@@ -34,11 +34,11 @@ def best_rows(
     table_folder: Location, names: Sequence[str], count: int, order: str, select: Select = lambda rows: rows
 ) -> tuple[dict[str, list[Row]], Counter[str]]:
     """For each attribute, the `count` selected rows that are highest in `order`, and how many there are."""
-    held: dict[str, pa.Table] = {}
+    best: dict[str, pa.Table] = {}
     totals: Counter[str] = Counter()
     for name, rows in by_attribute(table_folder, names, select):
         totals[name] += rows.num_rows
         keys = [(order, "descending"), ("id" if "id" in rows.schema.names else "region", "ascending")]
-        rows = pa.concat_tables([rows, held.get(name, rows[:0])]).combine_chunks()
-        held[name] = rows.take(pc.select_k_unstable(rows, count, keys)).sort_by(keys)
-    return {name: held[name].to_pylist() if name in held else [] for name in names}, totals
+        rows = pa.concat_tables([rows, best.get(name, rows[:0])]).combine_chunks()
+        best[name] = rows.take(pc.select_k_unstable(rows, count, keys)).sort_by(keys)
+    return {name: best[name].to_pylist() if name in best else [] for name in names}, totals

@@ -57,7 +57,7 @@ class Chart:
 def chart(
     title: str, curves: Sequence[Curve], x: str, y: str, log: str = "", share: bool = False
 ) -> Chart | None:
-    """None where there is nothing to draw. `log` names the logarithmic axes; `share` shows y in percent."""
+    """A chart, or None if no curve has points. `log` names the log axes; `share` shows y in percent."""
     colors = [at % MAX_CURVES if curve.color is None else curve.color for at, curve in enumerate(curves)]
     drawn = [(curve, color) for curve, color in zip(curves, colors, strict=True) if curve.points]
     if not drawn:
@@ -110,6 +110,7 @@ def _percent(value: float, _: object) -> str:
 
 
 def _inline(svg: str) -> Markup:
+    """matplotlib's file as an element that takes its fonts and colours from the page."""
     svg = svg[svg.index("<svg") :]
     svg = re.sub(
         r'<style.*?</style>| xmlns(:\w+)?="[^"]*"| id="\w+_\d+"|font-family: [^;"]*;?', "", svg, flags=re.S

@@ -10,7 +10,7 @@ MISSING = "–"
 
 
 def clip(value: object, letters: int = MAX_LETTERS) -> str:
-    """Loses the middle, since long ids such as URLs tend to differ at their ends."""
+    """Shorten text in its middle, since long ids such as URLs tend to differ at their ends."""
     text = str(value)
     if len(text) <= letters:
         return text
@@ -27,7 +27,7 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def score(value: float | None) -> str:
-    """Fixed decimals line up in a column; scores of a numeric attribute may be of any size."""
+    """A score with fixed decimals, so that scores line up, unless it is very small or large."""
     if value is not None and (value == 0 or 0.01 <= abs(value) < 100):
         return f"{value:.4f}"
     if value is not None and abs(value) < 0.01:
@@ -44,7 +44,7 @@ def plural(count: int, one: str, many: str = "") -> str:
 
 
 def setting(value: Any) -> str:
-    """A parameter of any JSON type."""
+    """A parameter's value, of any JSON type, as short text."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):

@@ -1,10 +1,8 @@
-"""The drawing of an attribute's largest regions: which of its shortlist to draw, and with which edges.
+"""The drawing of an attribute's largest regions: which vertices and edges to draw, and where.
 
-Vertices go by their place in the shortlist, so a lower one scores more.
-
-Where a drawing's vertices go. Nothing is random, so a report always looks the same.
-
-rustworkx lays out each component by forces (Kamada and Kawai), in a rectangle whose area follows its size.
+Vertices go by their place in the shortlist, so a lower one scores more. rustworkx lays out each component by
+forces (Kamada and Kawai), in a rectangle whose area follows its size. Nothing is random, so a report always
+looks the same.
 """
 
 from __future__ import annotations
@@ -23,66 +21,15 @@ from graphgen.engine.blocks import whole
 from graphgen.report.best_rows import Row
 from graphgen.report.labels import Labels
 
-_ASPECT = 1.3  # of the usual canvas; the page stretches the drawing to its own
-_SPARE_VERTICES = 3  # the area that each component has for its margin
-_MARGIN = 0.045
-_LONGEST_STEP = 0.16
-
-
-class _Box(NamedTuple):
-    corner: np.ndarray
-    size: np.ndarray
-
-
-def positions(count: int, edges: Sequence[tuple[int, int]]) -> list[list[float]]:
-    """Each vertex's x and y, from 0 to 1."""
-    graph = rx.PyGraph()
-    graph.add_nodes_from(range(count))
-    graph.add_edges_from_no_data(edges)
-    components = sorted(map(sorted, rx.connected_components(graph)), key=lambda each: (-len(each), each))
-    canvas = _Box(np.zeros(2), np.array([_ASPECT, 1.0]))
-    points = np.empty((count, 2))
-    areas = [len(members) + _SPARE_VERTICES for members in components]
-    for members, box in zip(components, _boxes(areas, canvas), strict=True):
-        part = graph.subgraph(members)
-        points[part.nodes()] = _fitted(part, box)
-    return list((points / canvas.size).round(4).tolist())
-
-
-def _boxes(areas: Sequence[int], box: _Box) -> Iterator[_Box]:
-    """Cut the longer side in two, with about half of the area on each side, and so on."""
-    if len(areas) == 1:
-        yield box
-        return
-    shares = np.cumsum(areas[:-1]) / sum(areas)
-    split = int(np.argmin(abs(shares - 0.5)))
-    along = np.eye(2)[np.argmax(box.size)]
-    step = box.size * along * shares[split]
-    yield from _boxes(areas[: split + 1], _Box(box.corner, box.size * (1 - along) + step))
-    yield from _boxes(areas[split + 1 :], _Box(box.corner + step, box.size - step))
-
-
-def _fitted(graph: rx.PyGraph, box: _Box) -> np.ndarray:
-    """With its long axis along the box's."""
-    middle = box.corner + box.size / 2
-    if len(graph) == 1:
-        return middle
-    placed = rx.kamada_kawai_layout(graph, max_outer=30 * len(graph))
-    points = np.array([placed[vertex] for vertex in graph.node_indices()])
-    points -= points.mean(axis=0)
-    points = points @ np.linalg.svd(points)[2].T[:, np.argsort(-box.size)]
-    low, high = points.min(axis=0), points.max(axis=0)
-    room = np.maximum(box.size - 2 * _MARGIN, box.size / 3) / np.maximum(high - low, 1e-9)
-    step = np.mean([np.linalg.norm(points[one] - points[other]) for one, other in graph.edge_list()])
-    even = min(room.min(), _LONGEST_STEP / step)
-    return np.asarray(middle + (points - (low + high) / 2) * np.minimum(room, 1.4 * even))
-
-
 MAX_REGIONS = 10
-MAX_MEMBERS = 100  # of all the regions together
+MAX_MEMBERS = 100  # the vertices of all the drawn regions together
 MAX_AROUND = 40  # vertices under the threshold, beside the regions
 MAX_DRAWN_EDGES = 300
-_LEADS_A_REGION = 8  # that are drawn with a path to its best vertex, before any others
+_LEADS_A_REGION = 8  # leads that are drawn first, each with a path to the region's best vertex
+_ASPECT = 1.3  # width over height of the usual canvas; the page stretches the drawing to its own
+_SPARE_VERTICES = 3  # the area that each component has for its margin
+_MARGIN = 0.045
+_LONGEST_STEP = 0.16  # the most that the mean edge is stretched to, in canvas heights
 
 
 def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: Labels) -> Row:
@@ -120,7 +67,7 @@ def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: Labels) -> 
         "vertices": [labels.place(vertex) for vertex in shortlist["id"].take(drawn).to_pylist()],
         "scores": scores[drawn].tolist(),
         "leads": is_lead[drawn].astype(int).tolist(),
-        "points": positions(len(drawn), edges),
+        "points": _positions(len(drawn), edges),
         "edges": edges,
         "sizes": [len(region) for region in largest],
         "in_part": any(not region <= chosen for region in largest),
@@ -141,6 +88,7 @@ def _graph(shortlist: pa.Table) -> rx.PyGraph:
 
 
 def _largest_first(graph: rx.PyGraph, icebergs: int) -> list[set[int]]:
+    """The regions among the first `icebergs` vertices, the largest first."""
     inside = graph.copy()
     inside.remove_nodes_from(range(icebergs, len(graph)))
     return sorted(rx.connected_components(inside), key=lambda region: (-len(region), min(region)))
@@ -215,3 +163,52 @@ def _spanning_first(pairs: list[tuple[int, int]], vertices: int) -> list[tuple[i
             forest.append((one, other))
             component = [new if each == old else each for each in component]
     return [*forest, *((one, other) for _, one, other in sorted(others))]
+
+
+class _Box(NamedTuple):
+    corner: np.ndarray
+    size: np.ndarray
+
+
+def _positions(count: int, edges: Sequence[tuple[int, int]]) -> list[list[float]]:
+    """Each vertex's x and y, from 0 to 1."""
+    graph = rx.PyGraph()
+    graph.add_nodes_from(range(count))
+    graph.add_edges_from_no_data(edges)
+    components = sorted(map(sorted, rx.connected_components(graph)), key=lambda each: (-len(each), each))
+    canvas = _Box(np.zeros(2), np.array([_ASPECT, 1.0]))
+    points = np.empty((count, 2))
+    areas = [len(members) + _SPARE_VERTICES for members in components]
+    for members, box in zip(components, _boxes(areas, canvas), strict=True):
+        part = graph.subgraph(members)
+        points[part.nodes()] = _fitted(part, box)
+    return list((points / canvas.size).round(4).tolist())
+
+
+def _boxes(areas: Sequence[int], box: _Box) -> Iterator[_Box]:
+    """Cut the longer side in two, with about half of the area on each side, and so on."""
+    if len(areas) == 1:
+        yield box
+        return
+    shares = np.cumsum(areas[:-1]) / sum(areas)
+    split = int(np.argmin(abs(shares - 0.5)))
+    along = np.eye(2)[np.argmax(box.size)]
+    step = box.size * along * shares[split]
+    yield from _boxes(areas[: split + 1], _Box(box.corner, box.size * (1 - along) + step))
+    yield from _boxes(areas[split + 1 :], _Box(box.corner + step, box.size - step))
+
+
+def _fitted(graph: rx.PyGraph, box: _Box) -> np.ndarray:
+    """Lay out a component within a box, with its long axis along the box's."""
+    middle = box.corner + box.size / 2
+    if len(graph) == 1:
+        return middle
+    placed = rx.kamada_kawai_layout(graph, max_outer=30 * len(graph))
+    points = np.array([placed[vertex] for vertex in graph.node_indices()])
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.svd(points)[2].T[:, np.argsort(-box.size)]
+    low, high = points.min(axis=0), points.max(axis=0)
+    room = np.maximum(box.size - 2 * _MARGIN, box.size / 3) / np.maximum(high - low, 1e-9)
+    step = np.mean([np.linalg.norm(points[one] - points[other]) for one, other in graph.edge_list()])
+    even = min(room.min(), _LONGEST_STEP / step)
+    return np.asarray(middle + (points - (low + high) / 2) * np.minimum(room, 1.4 * even))

@@ -10,6 +10,7 @@ from graphgen.exporting.lookup import Lookup
 from graphgen.exporting.writers import plain
 from graphgen.manifests.base import Manifest
 from graphgen.manifests.kinds import graph_of, pipeline_of
+from graphgen.messages import Option, Placeholder
 from graphgen.readers import names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.ids import TEXT
@@ -22,7 +23,7 @@ _USUAL = ("name", "display name", "display_name", "full name", "full_name", "tit
 
 
 class Labels:
-    """Ids are text, as JavaScript would round a large integer."""
+    """The ids and names of a page's vertices. Ids are text, as JavaScript would round a large integer."""
 
     def __init__(self) -> None:
         self._places: dict[str, int] = {}
@@ -40,13 +41,13 @@ class Labels:
         return bool(self._names)
 
     def listed(self) -> list[tuple[str, str]]:
-        """Each id, and its name or nothing."""
+        """Each id with its name, which is empty if it has none."""
         return [(clip(vertex), clip(self._names.get(vertex, ""))) for vertex in self._places]
 
     def look_up(
         self, engine: Engine, manifest: Manifest, params: ReportParams, given: Input | None, beside: Location
     ) -> None:
-        """Read the names of the vertices so far, if any are asked for. `given` stands in for --names."""
+        """Read the names of the vertices so far, if any are asked for. `given` stands in for `names`."""
         given = params.names if given is None else given
         id = params.id
         if given is None and params.name is None:
@@ -59,7 +60,9 @@ class Labels:
             id = id or read.get("id")
         if given in (None, "DataFrame"):
             raise InputError(
-                "--name is a column of the attribute file, and this result names none. Pass --names FILE."
+                Option("name", subject=True),
+                " is a column of the attribute file, and this result names none.",
+                fix=("Pass ", Option("names", Placeholder("FILE")), "."),
             )
         ids = pa.array(list(self._places), TEXT)
         lookup = Lookup.of(engine, given, id, [params.name] if params.name else [], ids, beside, manifest)
@@ -69,12 +72,16 @@ class Labels:
 
 
 def _name_column(lookup: Lookup, named: str | None) -> int:
+    """The column of names: the one that is named, or one with a usual title, or the first of words."""
     table = lookup.table
     others = lookup.other_columns()
     if named is not None:
-        return names.find_column(table, named, "--name")
+        return names.find_column(table, named, Option("name"))
     usual = names.usual(table.columns, _USUAL, others)
     worded = (at for at in others if table.is_text(at) and not looks_numeric(table, at))
     if (column := next(worded, None) if usual is None else usual) is None:
-        raise InputError(f"{table.name} has no column of text beside its ids. Pass --name COL.")
+        raise InputError(
+            f"{table.name} has no column of text beside its ids.",
+            fix=("Pass ", Option("name", Placeholder("COL")), "."),
+        )
     return column

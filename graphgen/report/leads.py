@@ -18,20 +18,22 @@ from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
 
 MAX_LEADS = 2000
-MAX_REASONS = 8  # of a lead
+MAX_REASONS = 8  # reasons that are shown for a lead
 MAX_STEPS = 6  # vertices of a path; a longer one loses its middle
-MAX_CSV_LETTERS = 1 << 20  # whole ids, which nothing else bounds
+MAX_CSV_LETTERS = 1 << 20  # the CSV file has whole ids, whose length nothing else bounds
 _COLUMNS = ("attribute", "rank", "id", "score", "lower", "upper", "degree", "black_neighbors", "rest")
 
 
 @dataclass(frozen=True)
 class Leads:
+    """The leads that a page lists."""
+
     rows: pa.Table  # the best first
-    reasons: Mapping[tuple[str, Any], list[Row]] | None  # by attribute and id, under --leads
+    reasons: Mapping[tuple[str, Any], list[Row]] | None  # by attribute and id; None if the run found none
 
     @staticmethod
     def read(folder: Location, names: Sequence[str], shortlists: Mapping[str, pa.Table]) -> Leads | None:
-        """Those of the table `leads` if there is one, and else those of the shortlists."""
+        """Read the leads of the table `leads` if there is one, and else those of the shortlists."""
         explained = bool(table_parts(folder / "leads"))
         if explained:
             wanted = pc.field("attribute").isin(names) & (pc.field("rank") <= MAX_LEADS)
@@ -86,7 +88,7 @@ def _as_leads(shortlist: pa.Table) -> pa.Table:
 
 
 def _chosen(rows: pa.Table) -> pa.Table:
-    """Half of the room goes to the attributes alike, and the rest to the highest scores."""
+    """The leads that fit: half of the room goes to all attributes alike, and the rest by score."""
     rows = rows.sort_by([("score", "descending"), ("attribute", "ascending"), ("rank", "ascending")])
     share = MAX_LEADS // 2 // len(pc.unique(rows["attribute"]))
     order = np.argsort(np.asarray(rows["rank"]) > share, kind="stable")[:MAX_LEADS]
@@ -108,7 +110,7 @@ def _reasons(folder: Location, leads: pa.Table) -> dict[tuple[str, Any], list[Ro
 
 
 def _reason(row: Row, labels: Labels) -> Row:
-    """Without the lead itself. A negative place stands for that many vertices that are left out."""
+    """A reason's contribution, and its path after the lead. A place of -4 means 4 vertices left out."""
     path = row["path"][1:]
     kept = MAX_STEPS // 2
     if len(path) <= MAX_STEPS:
@@ -123,7 +125,7 @@ def _short(value: float) -> float:
 
 
 def _lines(text: str) -> list[str]:
-    """A line break inside quotes ends no line."""
+    """Split CSV text into its rows. A line break inside quotes ends none."""
     lines = [""]
     for part in text.split("\n")[:-1]:
         lines[-1] += part + "\n"

@@ -153,7 +153,7 @@ def test_any_type_of_column_reaches_a_spreadsheet(tmp_path):
         "=x",
         None,
     ]
-    assert writers.for_csv(rows)["kind"].to_pylist() == ["'=x"]
+    assert writers._for_csv(rows)["kind"].to_pylist() == ["'=x"]
 
 
 def test_a_large_table_goes_in_batches(scored, exported, tmp_path, monkeypatch, cli):

@@ -8,7 +8,7 @@ import pyarrow as pa
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.pipeline import changes, comparer
+from graphgen.pipeline import changes, changes_step
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 from tests.support import InlineEngine
@@ -41,9 +41,9 @@ def test_changes_are_the_set_differences_however_they_are_split(before, now, tex
         sides = []
         for name, every, listed, is_text in (("a", before, was, text_before), ("b", now, are, text_now)):
             write(folder / name / "icebergs", listed, is_text)
-            watched = partial(comparer._watched, write(folder / name / "watched", every, is_text))
-            sides.append(changes.Dated(folder / name, watched, None))
-        comparison = changes.Comparison(*sides, date(2026, 1, 1), text, is_black=None)
+            watched = partial(changes_step._watched, write(folder / name / "watched", every, is_text))
+            sides.append(changes.ComparedDate(folder / name, watched, None))
+        comparison = changes.ListDiff(*sides, date(2026, 1, 1), text, is_black=None)
         tally = comparison.write(InlineEngine(), "icebergs", folder)
         found = [tuple(row.values())[:6] for row in read_table(folder / "changes").to_pylist()]
     expected = [

@@ -8,8 +8,8 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from graphgen.pipeline import steps
-from graphgen.pipeline.dated_results import LEDGER
+from graphgen.pipeline import date_run
+from graphgen.pipeline.published_dates import LEDGER
 from graphgen.storage import locks, publication
 from graphgen.storage.locations import Location
 from tests.pipeline.project import DAYS, Project
@@ -73,7 +73,7 @@ def test_a_killed_run_resumes_after_its_last_finished_step(project, undisturbed,
 
 def test_a_run_killed_during_retention_is_completed(project, undisturbed):
     with start(
-        two_days(project, keep=1), "graphgen.pipeline.dated_results._remove_if_empty", 2, "kill"
+        two_days(project, keep=1), "graphgen.pipeline.published_dates._remove_if_empty", 2, "kill"
     ) as child:
         assert child.wait() == -signal.SIGKILL
     assert (project.dated(FIRST) / LEDGER).exists() and project.dates() == [SECOND]
@@ -96,12 +96,12 @@ def test_a_second_run_of_a_date_waits_and_then_finds_it_done(project, undisturbe
 
 
 def test_a_run_that_lost_its_lock_does_not_publish(project, monkeypatch):
-    def render_and_be_taken_over(*arguments, original=steps.render):
+    def render_and_be_taken_over(*arguments, original=date_run.render):
         (project.root / "_pipeline" / "lock" / "holder").write_text("process 1 on another host")
         return original(*arguments)
 
     two_days(project)
-    monkeypatch.setattr(steps, "render", render_and_be_taken_over)
+    monkeypatch.setattr(date_run, "render", render_and_be_taken_over)
     code, _, err = project.attempt(SECOND)
     assert (code, "lost its lock" in err, project.dates()) == (1, True, [FIRST])
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from graphgen.pipeline import comparer, fingerprints
+from graphgen.pipeline import changes_step, fingerprints
 from tests.pipeline.events import (
     assert_icebergs,
     day_of,
@@ -63,7 +63,7 @@ def test_thirty_days_with_a_correction_and_a_killed_run(project, tmp_path_factor
     days = {number: transfers(number) for number in range(36)}
     project.configure(input=WEEK, score=SCORE)
     deliver(project, days)
-    monkeypatch.setattr(comparer, "score_graph", None)  # no date is scored again for its changes
+    monkeypatch.setattr(changes_step, "score_graph", None)  # no date is scored again for its changes
     project.run(day_of(6), "--until", day_of(17))
 
     days[15] = transfers(15, version=1)

@@ -17,6 +17,8 @@ import pytest
 
 from graphgen.pipeline.config import _SECTIONS
 from graphgen.pipeline.definition import RELATION_KEYS
+from graphgen.pipeline.keys import digest, settings
+from graphgen.readers.params import ImportParams
 from tests.released.checks import assert_holds
 from tests.released.records import contents, lasting, write_csv, write_toml
 
@@ -264,12 +266,12 @@ def run_with(cli, keys):
             page.count(word) for word in ("fraud", "vip", "red+blue", "Holder 0", "Holder 1", "Owner")
         ],
     }
-    settings = {
+    recorded = {
         "score": manifest["parameters"],
         "input": manifest["pipeline"]["input"],
         "backtest": manifest.get("backtest", {}).get("parameters"),
     }
-    return lasting({"result": result, "settings": settings})
+    return lasting({"result": result, "settings": recorded})
 
 
 def assert_same(one, other):
@@ -324,9 +326,18 @@ def test_a_rerun_after_a_key_changes_equals_a_fresh_run(
             assert_same(fresh["result"], before["result"])
 
 
-@pytest.mark.xfail(strict=True, reason="linking the folder's files changes their ctime, as an edit would")
 def test_the_edges_may_be_a_graph_folder(cli, project):
     project.deliver(DAY)
     assert cli("import", project.folder / f"edges-{DAY}.csv", project.folder / "graph")[0] == 0
     project.configure(input={"edges": "graph"})
     project.run(DAY)
+    assert "nothing to do" in project.run(DAY)
+
+
+def test_a_new_parameter_enters_a_key_only_once_it_is_set():
+    class Later(ImportParams):
+        comment: str | None = None
+
+    released = digest(settings(ImportParams.of(src="a")))
+    assert digest(settings(Later.of(src="a"))) == released
+    assert digest(settings(Later.of(src="a", comment="#"))) != released

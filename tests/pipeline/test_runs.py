@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from glob import glob
 
@@ -275,3 +276,21 @@ def test_a_catalog_table_through_python_and_all_dates_in_spark(project, spark, m
     history = spark.read.option("basePath", str(project.root)).parquet(f"{project.root}/date=*/icebergs")
     counts = {str(day): count for day, count in history.groupBy("date").count().collect()}
     assert counts == {day: len(table(project.dated(day), "icebergs")) for day in (FIRST, SECOND)}
+
+
+@pytest.mark.parametrize("edited", ["edges.csv", "graph/edges"])
+def test_an_edit_that_keeps_a_files_size_and_time_is_noticed(cli, project, monkeypatch, edited):
+    def import_then_edit(*arguments, original=graph_steps.import_graph, **options):
+        original(*arguments, **options)
+        file = next((project.folder / edited).glob("*.parquet"), project.folder / edited)
+        before = file.stat()
+        file.write_bytes(file.read_bytes()[:-1] + b" ")
+        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+    project.deliver(FIRST)
+    edges = (project.folder / f"edges-{FIRST}.csv").rename(project.folder / "edges.csv")
+    assert cli("import", edges, project.folder / "graph")[0] == 0
+    project.configure(input={"edges": edited.partition("/")[0]})
+    monkeypatch.setattr(graph_steps, "import_graph", import_then_edit)
+    code, _, err = project.attempt(FIRST)
+    assert (code, "changed while it was read" in err, project.steps()) == (2, True, [])

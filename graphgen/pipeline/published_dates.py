@@ -1,4 +1,4 @@
-"""The dated folders of an output root: finding, publishing and removing them.
+"""The dated folders of an output root: finding and removing them.
 
 Each holds a ledger of the files that the pipeline wrote there. Nothing else is ever deleted.
 """
@@ -26,12 +26,12 @@ LEDGER = ".pipeline.json"
 
 
 def dated_folder(root: Location, day: date) -> Location:
-    """Named as a Hive partition, so that Spark and DuckDB make a column of the date."""
+    """A date's folder. It is named as a Hive partition, so Spark and DuckDB make a column of the date."""
     return root / f"date={day}"
 
 
-class Identity(NamedTuple):
-    """One version of a date's result."""
+class DateVersion(NamedTuple):
+    """One version of a date's result. Ledgers and keys hold it as the list of its fields."""
 
     date: str
     key: str
@@ -41,14 +41,14 @@ class Ledger(NamedTuple):
     """What the pipeline records in a dated folder."""
 
     date: str
-    files: list[str]  # those that the pipeline wrote
+    files: list[str]  # the files that the pipeline wrote
     key: str  # a digest of the inputs and settings, in which the engine has no part
-    steps: list[str]  # those that hold its graph
+    steps: list[str]  # the steps that hold its graph
     score: dict[str, Any]  # the settings under [score]
-    attributes: list[str]  # those that some vertex of its graph has
-    previous: Identity | None  # the result that `changes` compares with
+    attributes: list[str]  # the attributes that some vertex of its graph has
+    previous: DateVersion | None  # the result that `changes` compares with
     # The first release recorded neither of these.
-    black: dict[str, int] | None = None  # by attribute
+    black: dict[str, int] | None = None  # the count of black vertices, by attribute
     days: dict[str, str | None] | None = None  # the fingerprint of each day of its windows, if it was there
 
     @staticmethod
@@ -56,7 +56,7 @@ class Ledger(NamedTuple):
         saved = (folder / LEDGER).read_json()
         fields = {name: saved[name] for name in Ledger._fields if name in saved}
         if fields["previous"] is not None:
-            fields["previous"] = Identity(*fields["previous"])
+            fields["previous"] = DateVersion(*fields["previous"])
         return Ledger(**fields)
 
     def write(self, folder: Location) -> None:
@@ -64,7 +64,7 @@ class Ledger(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Result:
+class PublishedDate:
     """A dated folder that the pipeline wrote."""
 
     day: date
@@ -72,18 +72,19 @@ class Result:
     ledger: Ledger
 
     @property
-    def finished(self) -> bool:
+    def is_finished(self) -> bool:
+        """Whether the manifest is there, however damaged. Without it, a removal was cut short."""
         return (self.folder / MANIFEST).exists()
 
     def lost_files(self) -> list[str]:
         return sorted(set(self.ledger.files) - set(self.folder.file_sizes()))
 
     @property
-    def identity(self) -> Identity:
-        return Identity(str(self.day), self.ledger.key)
+    def version(self) -> DateVersion:
+        return DateVersion(str(self.day), self.ledger.key)
 
     def kept_steps(self, incremental: bool) -> list[str]:
-        """Those that a later run may go on from."""
+        """The steps of this date that a later run may go on from."""
         return [*self.ledger.steps, *[solution_step(self.ledger.key)] * incremental]
 
     def manifest(self) -> ScoreManifest:
@@ -92,12 +93,12 @@ class Result:
         return replace(manifest, engine=manifest.engine or "spark")
 
     def foreign_files(self) -> dict[str, int]:
-        """Those that the pipeline did not write, with their sizes."""
+        """The files in the folder that the pipeline did not write, with their sizes."""
         own = {*self.ledger.files, LEDGER}
         return {name: size for name, size in self.folder.file_sizes().items() if name not in own}
 
     def remove(self) -> None:
-        """The manifest goes first and the ledger last, so the next run finishes an interrupted removal."""
+        """Delete its own files: the manifest first and the ledger last, so a later run can finish this."""
         present = set(self.folder.file_sizes())
         (self.folder / MANIFEST).delete()
         side_by_side(
@@ -109,7 +110,8 @@ class Result:
         _remove_if_empty(self.folder)
 
 
-def previous_of(results: Mapping[date, Result], day: date) -> Result | None:
+def previous_of(results: Mapping[date, PublishedDate], day: date) -> PublishedDate | None:
+    """The newest published date before this one."""
     earlier = [each for each in results if each < day]
     return results[max(earlier)] if earlier else None
 
@@ -119,17 +121,17 @@ def _remove_if_empty(folder: Location) -> None:
         folder.delete()
 
 
-def _result_at(folder: Location, day: date) -> Result | None:
-    """None for a folder of someone else's, such as a copy of a result under another date."""
+def _result_at(folder: Location, day: date) -> PublishedDate | None:
+    """The result in a folder, or None if it is someone else's, such as a copy under another date."""
     with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         ledger = Ledger.read(folder)
         if ledger.date == str(day):
-            return Result(day, folder, ledger)
+            return PublishedDate(day, folder, ledger)
     return None
 
 
 def _dates(root: Location) -> Iterator[date]:
-    """Of the dated folders, and of those that wait beside their place because publishing was cut short."""
+    """The dates that have a folder, in its place or waiting beside it since publishing was cut short."""
     for place in root.listing():
         name = place.name.removeprefix(".").removesuffix(".graphgen-ready")
         with contextlib.suppress(ValueError):
@@ -138,7 +140,7 @@ def _dates(root: Location) -> Iterator[date]:
                 yield day
 
 
-def find_results(root: Location) -> list[Result]:
+def find_results(root: Location) -> list[PublishedDate]:
     """The finished results, oldest first. Needs the lock: it finishes or clears what killed runs left."""
     results = []
     for day in sorted(set(_dates(root))):
@@ -147,7 +149,7 @@ def find_results(root: Location) -> list[Result]:
             check_output(folder, overwrite=True)
         if (result := _result_at(folder, day)) is None:
             continue
-        if result.finished:
+        if result.is_finished:
             results.append(result)
         elif not is_link(folder):
             result.remove()

@@ -1,4 +1,8 @@
-"""Comparing a date's lists with the previous date's: which scores can be had, and what to warn of."""
+"""The step that compares a date's lists with the previous date's, and notes what makes that misleading.
+
+A vertex that entered needs its score of the previous date, and one that left needs its score of this date.
+Those come from the kept scores if there are any, and else from scoring that date's graph again.
+"""
 
 from __future__ import annotations
 
@@ -20,18 +24,18 @@ from graphgen.graph.index import Index
 from graphgen.kernels.csr import among
 from graphgen.manifests.pipeline import Changes, DateChanges
 from graphgen.manifests.score import ScoreManifest
-from graphgen.messages import log
+from graphgen.messages import Message, log
 from graphgen.pipeline.changes import (
     CHANGES,
     KINDS,
-    Comparison,
-    Dated,
-    LookUp,
-    Tally,
+    ChangeCounts,
+    ComparedDate,
+    ListDiff,
+    ValuesOf,
     places_in,
     write_no_changes,
 )
-from graphgen.pipeline.dated_results import Result
+from graphgen.pipeline.published_dates import PublishedDate
 from graphgen.pipeline.state import State, solution_step
 from graphgen.scoring.columns import Column, choose_columns, read_columns, read_together
 from graphgen.scoring.params import ScoreParams
@@ -44,24 +48,27 @@ _OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no sco
 
 
 def lists_in(folder: Location) -> list[Location]:
+    """The tables `icebergs` and `leads` of a result, where it has them."""
     return [folder / name for name in CHANGES if table_parts(folder / name)]
 
 
 def kept_scores(state: State, key: str) -> ScoreStore | None:
-    """Those of the date with this key."""
+    """The scores that the state holds for the date with this key."""
     folder = state.find(solution_step(key))
     return ScoreStore.read(folder) if folder else None
 
 
 @dataclass(frozen=True)
-class Comparer:
+class ChangesStep:
+    """The step `changes` of one date."""
+
     engine: Engine
     state: State
-    previous: Result
+    previous: PublishedDate
     key: str  # of this date
     graph: Graph
     params: ScoreParams
-    scored: Location
+    scored: Location  # the output of this date's step `score`
     previous_graph: Callable[[bool], Location | None]  # is told whether it may use what is kept
 
     def run(self, folder: Location, scratch: Location) -> DateChanges:
@@ -71,20 +78,20 @@ class Comparer:
         text_ids = "text" in (before.graph.id_type, self.graph.index.id_type)
         is_black = partial(_is_black, self.graph.index, choose_columns(self.graph, self.params))
 
-        def write(use_kept_scores: bool) -> tuple[dict[str, Tally], Dated]:
+        def write(use_kept_scores: bool) -> tuple[dict[str, ChangeCounts], ComparedDate]:
             sides = self._before(use_kept_scores, scratch), self._now(use_kept_scores, scratch)
-            comparison = Comparison(*sides, self.previous.day, text_ids, is_black)
+            diff = ListDiff(*sides, self.previous.day, text_ids, is_black)
             both = [each.name for each in lists_in(self.scored) if each.name in before.counts.to_json()]
-            return {name: comparison.write(self.engine, name, folder) for name in both}, sides[0]
+            return {name: diff.write(self.engine, name, folder) for name in both}, sides[0]
 
         try:
-            tallies, dated = write(True)
+            tallies, earlier = write(True)
         except DamageError as error:
-            log.warning("%s, so its scores are worked out again.", error.cause)
-            tallies, dated = write(False)
+            log.warning(Message(*error.message.cause, fix="So its scores are worked out again."))
+            tallies, earlier = write(False)
         if self.params.leads and "leads" not in tallies:
             write_no_changes(folder, "leads", text_ids)
-        if dated.scores is None and any(
+        if earlier.scores is None and any(
             each["entered"] for tally in tallies.values() for each in tally.values()
         ):
             notes.append(
@@ -100,7 +107,7 @@ class Comparer:
         )
 
     def _differences(self, before: ScoreManifest, now: ScoreManifest) -> Iterator[str]:
-        """Those between the two dates that make changes of their own."""
+        """Notes on differences in attributes or settings, which make changes that the data did not."""
         day = self.previous.day
         names = {each.name for each in before.attributes}
         if names.isdisjoint(each.name for each in now.attributes):
@@ -109,13 +116,15 @@ class Comparer:
         if any(earlier[name] != value for name, value in now.parameters.items() if name not in _OF_LEADS):
             yield f"the settings under [score] differ from those of {day}, which moves scores."
 
-    def _before(self, use_kept_scores: bool, scratch: Location) -> Dated:
-        """From the kept scores, or else from its graph, scored as it was then."""
+    def _before(self, use_kept_scores: bool, scratch: Location) -> ComparedDate:
+        """The previous date, with its kept scores, or else with its graph scored again as it was then."""
         previous = self.previous
         if use_kept_scores and (store := kept_scores(self.state, previous.ledger.key)):
-            return Dated(previous.folder, store.scores, store.index)
+            return ComparedDate(previous.folder, store.scores, store.index)
         if previous.ledger.key == self.key:  # the same inputs and settings, and so the same scores
-            return Dated(previous.folder, partial(_watched, self.scored / "icebergs"), self.graph.index)
+            return ComparedDate(
+                previous.folder, partial(_watched, self.scored / "icebergs"), self.graph.index
+            )
         for reuse in (True, False):
             try:
                 if (folder := self.previous_graph(reuse)) is None:
@@ -123,13 +132,14 @@ class Comparer:
                 log.debug("scoring %s again, for the vertices that entered.", previous.day)
                 graph = open_graph(self.engine, folder, scratch)
                 scores = self._score_again(graph, previous.ledger.score, self.scored, scratch / "before")
-                return Dated(previous.folder, scores, graph.index)
+                return ComparedDate(previous.folder, scores, graph.index)
             except DamageError as error:
-                log.debug("%s", error)
-        return Dated(previous.folder, None, None)
+                log.debug("%s", error.message)
+        return ComparedDate(previous.folder, None, None)
 
-    def _now(self, use_kept_scores: bool, scratch: Location) -> Dated:
-        scores: LookUp
+    def _now(self, use_kept_scores: bool, scratch: Location) -> ComparedDate:
+        """This date, with scores for the vertices of the previous date's lists."""
+        scores: ValuesOf
         if table_parts(self.scored / "watched"):
             scores = partial(_watched, self.scored / "watched")
         elif use_kept_scores and (store := kept_scores(self.state, self.key)):
@@ -137,19 +147,19 @@ class Comparer:
         else:
             settings = self.params.model_dump(exclude_unset=True)
             scores = self._score_again(self.graph, settings, self.previous.folder, scratch / "now")
-        return Dated(self.scored, scores, self.graph.index)
+        return ComparedDate(self.scored, scores, self.graph.index)
 
     def _score_again(
         self, graph: Graph, settings: dict[str, Any], other: Location, folder: Location
-    ) -> LookUp:
-        """For the vertices on the lists of the `other` date."""
+    ) -> ValuesOf:
+        """Score a graph, keeping the scores of the vertices on the lists of the `other` date."""
         params = ScoreParams.of(**{name: value for name, value in settings.items() if name not in _OF_LEADS})
         params = params.model_copy(update={"regions": False})
         score_graph(self.engine, graph, params, folder, folder.parent, lists_in(other))
         return partial(_watched, folder / "watched")
 
 
-def _totals(tally: Tally) -> dict[str, Any]:
+def _totals(tally: ChangeCounts) -> dict[str, Any]:
     return {**{kind: sum(each[kind] for each in tally.values()) for kind in KINDS}, "attributes": tally}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
@@ -19,11 +19,10 @@ from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import Backtest, BacktestManifest
 from graphgen.manifests.pipeline import DateChanges, PipelineRun
 from graphgen.manifests.score import ScoreManifest
-from graphgen.messages import log
+from graphgen.messages import Message, log
 from graphgen.pipeline.changes import CHANGES, write_no_changes
-from graphgen.pipeline.comparer import Comparer, kept_scores, lists_in
+from graphgen.pipeline.changes_step import ChangesStep, kept_scores, lists_in
 from graphgen.pipeline.date_inputs import DateInputs
-from graphgen.pipeline.dated_results import Ledger, Result, dated_folder, previous_of
 from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
 from graphgen.pipeline.graph_steps import GraphSteps
@@ -36,7 +35,9 @@ from graphgen.pipeline.guards import (
     unmarked,
     unmatched,
 )
-from graphgen.pipeline.state import State, digest, settings, solution_step, step_name
+from graphgen.pipeline.keys import digest, settings
+from graphgen.pipeline.published_dates import Ledger, PublishedDate, dated_folder, previous_of
+from graphgen.pipeline.state import State, Work, solution_step, step_name
 from graphgen.report import score_page
 from graphgen.report.page import REPORT, name_finder, render
 from graphgen.scoring.plan import size_text
@@ -60,13 +61,13 @@ _REUSED = {
 
 @dataclass
 class DateRun:
-    """Making one reads the inputs' fingerprints, so `key` says whether there is anything to run."""
+    """The run of one date. Making it takes the fingerprints, so `key` says if there is anything to do."""
 
     engine: Engine
     pipeline: Pipeline
     state: State
     day: date
-    results: Mapping[date, Result]  # all that are published
+    results: Mapping[date, PublishedDate]  # all that are published
     overwrite: bool
 
     def __post_init__(self) -> None:
@@ -80,13 +81,13 @@ class DateRun:
         self.key = digest(
             self._graphs.names, scoring, self.pipeline.output.changes, *self._further_settings()
         )
-        against = self._compared and self._compared.identity
+        against = self._compared and self._compared.version
         self._score_step, self._backtest_step, self._changes_step = (
             step_name(kind, self.key, against) for kind in ("score", "backtest", "changes")
         )
 
     def _further_settings(self) -> list[Any]:
-        """Nothing for a file without them, so that its dates keep the keys that they have."""
+        """What `exclude`, [report] and [backtest] add to the date's key: nothing, where none is set."""
         report = self.pipeline.report
         backtest = self.pipeline.backtest
         beside = {
@@ -97,7 +98,7 @@ class DateRun:
         return further if any(further) else []
 
     def window_days(self) -> dict[str, str | None]:
-        """As in `Ledger.days`."""
+        """The fingerprint of each day of the date's windows, or None for a missing one, for the ledger."""
         days = self.inputs.days.items()
         return {
             name: each.fingerprint(self.state) if each else None
@@ -107,14 +108,15 @@ class DateRun:
 
     @property
     def needed_steps(self) -> list[str]:
-        """What another try would need, which includes the graph that this date is compared with."""
+        """The steps that another try would need, with the graph that this date is compared with."""
         output = self.pipeline.output
         own = (self._score_step, self._backtest_step, self._changes_step)
         previous = self._previous if output.changes or output.incremental else None
         earlier = previous.kept_steps(output.incremental) if previous else []
         return [*earlier, *self._graphs.names, solution_step(self.key), *own]
 
-    def run(self, lock: Lock, skip_guards: bool) -> Result:
+    def run(self, lock: Lock, skip_guards: bool) -> PublishedDate:
+        """Publish the date. If it meets damaged state, it starts again without any."""
         lost = self._compared.lost_files() if self._compared else []
         if self._compared and (tables := {name.partition("/")[0] for name in lost} & CHANGES.keys()):
             raise InputError(
@@ -131,12 +133,12 @@ class DateRun:
         except DamageError as error:
             if not (had_state and self._reuses):
                 raise
-            log.warning("%s, so %s starts from scratch.", error.cause, self.day)
+            log.warning(Message(*error.message.cause, fix=f"So {self.day} starts from scratch."))
         self._reuses = False
         self._reused = []
         return self._publish(lock, guards)
 
-    def _publish(self, lock: Lock, guards: GuardParams | None) -> Result:
+    def _publish(self, lock: Lock, guards: GuardParams | None) -> PublishedDate:
         with staged(dated_folder(self.pipeline.root, self.day), overwrite=True) as staging:
             graph = open_graph(self.engine, self._graphs.run(self._step, self._reuses), staging.scratch)
             if guards:
@@ -165,9 +167,10 @@ class DateRun:
                 staging.borrow(replaced.folder, {name: theirs[name] for name in theirs.keys() - ledger.files})
             lock.check()
             staging.publish(manifest)
-        return Result(self.day, dated_folder(self.pipeline.root, self.day), ledger)
+        return PublishedDate(self.day, dated_folder(self.pipeline.root, self.day), ledger)
 
-    def _step(self, name: str, work: Callable[[Location, Location], object]) -> Location:
+    def _step(self, name: str, work: Work) -> Location:
+        """The output of a step, which is run unless an earlier run has finished it."""
         found = self.state.find(name) if self._reuses else None
         if found is None:
             return self.state.run(name, work)
@@ -200,13 +203,14 @@ class DateRun:
             score(None)
 
     def _keeps_scores(self, graph: Graph) -> bool:
-        """Thousands of attributes of a large graph must not fill the storage unasked."""
+        """Whether to keep all scores as state. Thousands of attributes must not fill the storage unasked."""
         output = self.pipeline.output
         size = store_bytes(self.engine, graph, self.pipeline.score) if output.incremental else 0
         if size > output.max_scores_gb * 1e9:
             log.info(
                 "%s: its scores would take %s, which is over output.max_scores_gb, so they are not kept.",
-                *(self.day, size_text(size)),
+                self.day,
+                size_text(size),
             )
         return output.incremental and size <= output.max_scores_gb * 1e9
 
@@ -218,7 +222,7 @@ class DateRun:
         return next(filter(None, (kept_scores(self.state, key) for key in keys)), None)
 
     def _add_backtest(self, params: BacktestParams, graph: Graph, staging: Staging) -> Backtest:
-        """Its summary becomes the table `backtest`. By default it tests what is scored."""
+        """Run the backtest, by default of what is scored, and add its summary as the table `backtest`."""
         if not params.attribute and not params.query:
             params = params.model_copy(update=self.pipeline.score.model_dump(include={"attribute", "query"}))
 
@@ -233,25 +237,25 @@ class DateRun:
         staging.borrow(found, _tables_in(found))
         return read_manifest_as(found, BacktestManifest).backtest
 
-    def _add_changes(self, previous: Result, graph: Graph, scored: Location, staging: Staging) -> Location:
-        """Gives the folder where the tables of changes wait."""
+    def _add_changes(
+        self, previous: PublishedDate, graph: Graph, scored: Location, staging: Staging
+    ) -> Location:
+        """Add the tables of changes, and return the folder where they wait to be published."""
         params = self.pipeline.score
         previous_graph = partial(self._graph_of, previous)
-        comparer = Comparer(
-            self.engine, self.state, previous, self.key, graph, params, scored, previous_graph
-        )
+        step = ChangesStep(self.engine, self.state, previous, self.key, graph, params, scored, previous_graph)
 
         def work(folder: Location, scratch: Location) -> None:
-            (folder / _SUMMARY).write_json(comparer.run(folder, scratch))
+            (folder / _SUMMARY).write_json(step.run(folder, scratch))
 
         found = self._step(self._changes_step, work)
         staging.borrow(found, _tables_in(found))
         return found
 
-    def _graph_of(self, result: Result, reuse: bool) -> Location | None:
+    def _graph_of(self, result: PublishedDate, reuse: bool) -> Location | None:
         """Another date's graph: as it is kept, or built again if its inputs are still what they were."""
 
-        def step(name: str, work: Callable[[Location, Location], object]) -> Location:
+        def step(name: str, work: Work) -> Location:
             is_sound = reuse or name in self._graphs.names  # this date is using those that they share
             return (self.state.find(name) if is_sound else None) or self.state.run(name, work)
 
@@ -309,7 +313,7 @@ class DateRun:
             steps=self._graphs.names,
             score=self.pipeline.score.model_dump(mode="json", exclude_unset=True),
             attributes=list(black_counts(graph)),
-            previous=self._compared.identity if self._compared else None,
+            previous=self._compared.version if self._compared else None,
             black=black_counts(graph),
             days=self.window_days(),
         )
