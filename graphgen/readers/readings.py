@@ -18,7 +18,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from graphgen.errors import InputError
 from graphgen.messages import Message, Text, joined
@@ -43,7 +43,7 @@ class Remarks:
 
     def __init__(self, has_options: bool = True) -> None:
         self.has_options = has_options  # as in `Hints`
-        self.warnings: dict[str, Any] = {}  # a `Text` of each kind
+        self.warnings: dict[str, Text] = {}  # one of each kind
         self.notes: list[Text] = []
 
     def add_remarks(self, other: Remarks) -> None:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
-from graphgen.messages import Option, Value
+from graphgen.messages import Option, Text, Value
 from graphgen.readers.readings import Remarks
 from graphgen.readers.where.conditions import Condition
 from graphgen.sizing import ceil_div, round_up
@@ -61,7 +61,7 @@ class Tally:
     """The counts and warnings that a task gathers while it reads."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    warnings: dict[str, Any] = field(default_factory=dict)  # the first `Text` of each kind
+    warnings: dict[str, Text] = field(default_factory=dict)  # the first of each kind
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Table(Remarks, ABC):
     nodes: Table | None = None  # the attributes of those vertices
     expected_rows: tuple[int, ...] = ()  # the count that the file announces, and other counts that fit it
     id_column: int | None = None  # set where the format says which column has the ids
-    id_advice: Any = None  # a `Text` for ids that are no vertices, where no option can name another column
+    id_advice: Text | None = None  # for ids that are no vertices, where no option can name another column
     partition_columns: Sequence[str] = ()  # their values say which files to read
     size = 0
     most_parts = 1
