@@ -704,7 +704,7 @@ def write_report(
         result: What a function returned, or the path of a finished folder.
         out: The file. By default `report.html` in the result's folder, which then lasts until Python exits
             if it is temporary.
-        attribute: Of scores, show only these.
+        attribute: In a report of scores, show only these attributes.
         names: A table or a path with a name for each vertex, to show beside its id.
 
     Returns:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.inputs.vertices import given_vertices
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
+from graphgen.api.inputs.vertices import vertices_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind
 from graphgen.evaluation.backtest import backtest_graph
@@ -52,11 +52,11 @@ def backtest(
         >>> summary.measure.unique().tolist()
         ['iceberg', 'pagerank', 'degree', 'black_neighbors']
     """
-    given = from_arguments(graph, attributes, keywords)
-    later = given_vertices(truth, "truth", given)
+    given = graph_input(graph, attributes, keywords)
+    later = vertices_input(truth, "truth", given.has_tuple_nodes)
     params = take(BacktestParams, keywords, truth=later.name)
     inputs = [*given.inputs, later.table]
-    with calling(engine, spark, inputs) as call:
+    with open_call(engine, spark, inputs) as call:
 
         def job(staging: Staging) -> Manifest:
             opened = given.load(call.engine, staging.scratch)

@@ -22,8 +22,21 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
+@contextlib.contextmanager
+def open_call(engine: str, spark: SparkSession | None, inputs: Sequence[Any] = ()) -> Iterator[Call]:
+    """Open the engine for one call. Any of the `inputs` may ask for Spark.
+
+    At the end, what Spark cached is released, and its session runs on.
+    """
+    spark = spark or next((each.sparkSession for each in inputs if is_spark_frame(each)), None)
+    with choose_engine(engine, spark=spark, inputs=inputs) as chosen:
+        yield Call(chosen, spark)
+
+
 @dataclass(frozen=True)
 class Call:
+    """A call of a public function, while its engine is open."""
+
     engine: Engine
     spark: SparkSession | None  # the caller's, or that of the caller's DataFrames
 
@@ -38,14 +51,14 @@ class Call:
     ) -> Origin:
         """Run `job` into `out`, or into a temporary folder. `keep` are inputs that `out` must not replace.
 
-        Whether tables of this `kind` can be given is settled first, so that no work is lost to that.
+        Whether tables of this `kind` can be given is checked first, so that no work is lost to that.
         """
         check_kind(kind)
-        kind = kind or "spark"  # what paths give
-        farthest = self.engine  # of those that will read the folder
+        kind = kind or "spark"  # the kind of result where only paths went in
+        reader = self.engine  # a temporary folder must lie where this engine reaches it
         if kind == "spark" and self.engine.name != "spark":
-            farthest = frame_reader(self.spark)
-        temporary = TemporaryFolder(farthest) if out is None else None
+            reader = frame_reader(self.spark)
+        temporary = TemporaryFolder(reader) if out is None else None
         folder = temporary.place / "result" if temporary else Location.of(out or "")
         try:
             with staged(folder, overwrite, keep) as staging:
@@ -55,11 +68,3 @@ class Call:
                 temporary.delete()
             raise
         return Origin(folder, read_manifest(folder), kind, self.spark, temporary, nodes or {})
-
-
-@contextlib.contextmanager
-def calling(engine: str, spark: SparkSession | None, inputs: Sequence[Any] = ()) -> Iterator[Call]:
-    """`inputs` may ask for Spark. At the end what Spark cached is released, and its session runs on."""
-    spark = spark or next((each.sparkSession for each in inputs if is_spark_frame(each)), None)
-    with choose_engine(engine, spark=spark, inputs=inputs) as chosen:
-        yield Call(chosen, spark)

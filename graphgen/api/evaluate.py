@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind
 from graphgen.evaluation.against_exact import evaluate_graph
@@ -50,8 +50,8 @@ def evaluate(
         [10, 1000]
     """
     params = take(EvaluateParams, keywords)
-    given = from_arguments(graph, attributes, keywords)
-    with calling(engine, spark, given.inputs) as call:
+    given = graph_input(graph, attributes, keywords)
+    with open_call(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:
             opened = given.load(call.engine, staging.scratch)

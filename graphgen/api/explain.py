@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.inputs.vertices import vertex_ids
 from graphgen.api.keywords import EngineName, public, take
 from graphgen.api.kinds import Kind
@@ -50,9 +50,9 @@ def explain(
         >>> reasons.source.tolist(), reasons.contribution.round(3).tolist(), reasons.path[0].tolist()
         ([0, 5], [0.091, 0.054], [2, 1, 0])
     """
-    given = from_arguments(graph, attributes, keywords)
-    params = take(ExplainParams, keywords, vertex=vertex_ids(vertex, given))
-    with calling(engine, spark, given.inputs) as call:
+    given = graph_input(graph, attributes, keywords)
+    params = take(ExplainParams, keywords, vertex=vertex_ids(vertex, given.has_tuple_nodes))
+    with open_call(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:
             opened = given.load(call.engine, staging.scratch)

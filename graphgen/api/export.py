@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.vertices import given_table
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.vertices import table_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.results import locate
 from graphgen.exporting.exporter import export_table
@@ -49,10 +49,9 @@ def export(
         >>> pd.read_csv("leads.csv").owner.tolist()
         ['a', 'b', 'c']
     """
-    joined = given_table(join, "join")
+    joined = table_input(join, "join")
     params = take(ExportParams, keywords, join=joined.name)
-    (folder, origin) = locate(result)
-    with calling(
-        engine, spark or (origin.spark if origin else None), (os.fspath(dest), joined.table)
-    ) as call:
+    folder, origin = locate(result)
+    session = spark or (origin.spark if origin else None)
+    with open_call(engine, session, (os.fspath(dest), joined.table)) as call:
         return export_table(call.engine, folder, os.fspath(dest), params, overwrite, joined.table)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind
 from graphgen.api.results import GraphTables, graph_tables
@@ -53,13 +53,14 @@ def generate(
         >>> len(graph.edges), len(graph.attributes), len(graphgen.score(graph, top=5))
         (2000, 20, 5)
     """
-    params = take(GenerateParams, keywords, model=model, graph=_named(graph))
-    keywords["max_degree"] = None  # which is the model's here
+    params = take(GenerateParams, keywords, model=model, graph=_input_name(graph))
+    keywords["max_degree"] = None  # here it is the model's parameter, and trims nothing
     check_reading(
-        params, take(ImportParams, keywords, attributes=_named(attributes), drop=_named(keywords["drop"]))
+        params,
+        take(ImportParams, keywords, attributes=_input_name(attributes), drop=_input_name(keywords["drop"])),
     )
-    base = None if graph is None else from_arguments(graph, attributes, keywords)
-    with calling(engine, spark, base.inputs if base else ()) as call:
+    base = None if graph is None else graph_input(graph, attributes, keywords)
+    with open_call(engine, spark, base.inputs if base else ()) as call:
 
         def job(staging: Staging) -> Manifest:
             opened = base.load(call.engine, staging.scratch) if base else None
@@ -70,8 +71,8 @@ def generate(
     return graph_tables(origin)
 
 
-def _named(given: Any) -> str | None:
-    """An input as the manifest names it."""
+def _input_name(given: Any) -> str | None:
+    """The name of an input in the manifest: its path, or else its type."""
     if given is None:
         return None
     return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from graphgen.api.calls import calling
+from graphgen.api.calls import open_call
 from graphgen.api.keywords import Path, public
 from graphgen.api.results import GraphTables, is_unchanged, locate
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import open_graphframe
 from graphgen.manifests.graph import GraphManifest
+from graphgen.messages import Option
 from graphgen.storage.folders import read_manifest_as
 
 if TYPE_CHECKING:
@@ -44,10 +45,15 @@ def to_graphframe(
     folder, origin = locate(graph)
     manifest = read_manifest_as(folder, GraphManifest)
     if both_directions and manifest.directed:
-        raise InputError(f"{folder} is directed, and both_directions is for undirected graphs. Leave it out.")
+        raise InputError(
+            f"{folder} is directed, and ",
+            Option("both_directions", subject=True),
+            " is for undirected graphs.",
+            fix="Leave it out.",
+        )
     if origin:
         if isinstance(graph, GraphTables) and not is_unchanged(graph, origin):
             raise InputError("these tables were changed after they were returned. Pass import_graph(tables).")
         origin.keep_until_exit()
-    with calling("spark", spark) as call:
+    with open_call("spark", spark) as call:
         return open_graphframe(call.engine.as_spark("a GraphFrame").spark, folder, both_directions)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.keywords import EngineName, Path, public
 from graphgen.api.kinds import Kind
 from graphgen.api.results import GraphTables, graph_tables
@@ -50,8 +50,8 @@ def import_graph(
         >>> len(graph.vertices), len(graph.edges), graphgen.manifest(graph)["counts"]["self_loops"]
         (3, 1, 1)
     """
-    given = from_arguments(edges, attributes, keywords)
-    with calling(engine, spark, given.inputs) as call:
+    given = graph_input(edges, attributes, keywords)
+    with open_call(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:
             places = (staging.folder, staging.scratch)

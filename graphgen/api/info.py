@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import GivenGraph, from_arguments, given_graph
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.keywords import EngineName, public
 from graphgen.api.scratch import scratch_for
-from graphgen.engine.base import Engine
 from graphgen.graph.overview import degree_distribution
 from graphgen.readers.params import ImportParams
 
@@ -43,17 +42,7 @@ def info(
         >>> degrees["degrees"], degrees["counts"]
         ([1, 3], [3, 1])
     """
-    given = from_arguments(graph, attributes, keywords)
-    with calling(engine, spark, given.inputs) as call:
-        return _described(call.engine, given)
-
-
-def describe(engine: Engine, graph: Any, attributes: Any, reading: ImportParams) -> dict[str, Any]:
-    """`info` on an engine that the caller has chosen."""
-    return _described(engine, given_graph(graph, attributes, reading))
-
-
-def _described(engine: Engine, given: GivenGraph) -> dict[str, Any]:
-    with scratch_for(engine, given.edges) as scratch:
-        opened = given.load(engine, scratch)
-        return {**opened.manifest.to_json(), "degrees": degree_distribution(engine, opened)}
+    given = graph_input(graph, attributes, keywords)
+    with open_call(engine, spark, given.inputs) as call, scratch_for(call.engine, given.edges) as scratch:
+        opened = given.load(call.engine, scratch)
+        return {**opened.manifest.to_json(), "degrees": degree_distribution(call.engine, opened)}

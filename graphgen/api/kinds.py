@@ -10,9 +10,10 @@ import narwhals as nw
 import pyarrow as pa
 
 from graphgen.errors import InputError, suggest
+from graphgen.messages import Option
 
 Kind: TypeAlias = Literal["pandas", "polars", "arrow", "spark"]
-KINDS = get_args(Kind)
+_KINDS = get_args(Kind)
 
 
 def is_instance(given: Any, module: str, name: str) -> bool:
@@ -45,10 +46,17 @@ def kind_of(given: Any) -> Kind | None:
 
 
 def check_kind(returns: str | None) -> None:
-    if returns is not None and returns not in KINDS:
-        raise InputError(f'returns is "{returns}". {suggest(str(returns), KINDS, "kinds")}')
+    """Refuse a kind of result that is unknown, or whose library is not installed."""
+    if returns is not None and returns not in _KINDS:
+        raise InputError(
+            Option("returns", subject=True), f' is "{returns}".', fix=suggest(str(returns), _KINDS, "kinds")
+        )
     if returns == "polars" and importlib.util.find_spec("polars") is None:
-        raise InputError('returns="polars" needs Polars. Install it, or pass returns="pandas".')
+        raise InputError(
+            Option("returns", "polars"),
+            " needs Polars.",
+            fix=("Install it, or pass ", Option("returns", "pandas"), "."),
+        )
 
 
 def from_arrow(table: pa.Table, kind: Kind) -> Any:

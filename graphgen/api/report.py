@@ -6,8 +6,8 @@ import html
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.vertices import given_table
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.vertices import table_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.results import locate
 from graphgen.report import page
@@ -48,7 +48,7 @@ def write_report(
         result: What a function returned, or the path of a finished folder.
         out: The file. By default `report.html` in the result's folder, which then lasts until Python exits
             if it is temporary.
-        attribute: Of scores, show only these.
+        attribute: In a report of scores, show only these attributes.
         names: A table or a path with a name for each vertex, to show beside its id.
 
     Returns:
@@ -63,11 +63,11 @@ def write_report(
         >>> graphgen.write_report(icebergs).endswith("report.html")
         True
     """
-    named = given_table(names, "names")
+    named = table_input(names, "names")
     params = take(ReportParams, keywords, attribute=attribute, names=named.name)
-    (folder, origin) = locate(result)
+    folder, origin = locate(result)
     place = None if out is None else Location.of(out)
-    with calling(engine, spark, [named.table]) as call:
+    with open_call(engine, spark, [named.table]) as call:
         written = page.write_report(call.engine, folder, place, params, overwrite, named.table)
     if origin and out is None:
         origin.keep_until_exit()

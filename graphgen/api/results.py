@@ -1,8 +1,8 @@
 """Giving a folder's tables to the caller, and finding the folder again from a table.
 
-Results as Spark DataFrames. This is the only module of the API that leads to pyspark by itself.
-
-What `generate` and `import_graph` return, and whether it still stands for its folder.
+A result is a plain pandas, Polars, Arrow or Spark table, so its `Origin` is remembered beside it for as long
+as the caller holds it. That is how `read` and `manifest` take a result, and how a returned graph is opened
+with its index. This is the only module of the API that imports pyspark, and only for a Spark DataFrame.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from graphgen.api.scratch import TemporaryFolder
 from graphgen.engine.spark import session
 from graphgen.errors import GraphgenError, InputError
 from graphgen.manifests.base import Manifest
+from graphgen.messages import OUT, Option
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import find_manifest_json
@@ -30,29 +31,6 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
     from graphgen.engine.spark.engine import SparkEngine
-
-
-def frame_reader(spark: SparkSession | None) -> SparkEngine:
-    """The engine whose session will read a result. It starts no session, and fails now if none could."""
-    try:
-        from graphgen.engine.spark.engine import SparkEngine
-
-        reader = SparkEngine(spark)
-        if not reader.started and session.embedded(None):
-            session.check_java()
-    except (GraphgenError, ImportError) as error:
-        raise GraphgenError(
-            'the result would be a Spark DataFrame, and Spark cannot start. Pass returns="pandas", which '
-            f"needs no Java, or mend this: {error}"
-        ) from None
-    return reader
-
-
-def read_frame(table_folder: Location, spark: SparkSession | None) -> DataFrame:
-    reader = frame_reader(spark)
-    from graphgen.engine.spark.catalog import read_parquet
-
-    return read_parquet(reader.spark, table_folder)
 
 
 _TAG = "graphgen"  # the key in a pandas frame's `attrs`
@@ -70,23 +48,24 @@ class Origin:
     manifest: Manifest
     kind: Kind
     spark: SparkSession | None = None
-    temporary: TemporaryFolder | None = None  # which holds the folder, and lasts as long as this object
-    nodes: Mapping[str, Any] = field(default_factory=dict)  # by id as text, where a node is not its id
+    temporary: TemporaryFolder | None = None  # holds the folder for as long as this object lives
+    nodes: Mapping[str, Any] = field(default_factory=dict)  # a graph object's nodes, as in `GraphInput`
     digests: dict[str, str] = field(default_factory=dict)  # of a graph's tables as they were returned
 
     def table(self, name: str) -> Any:
+        """One of the folder's tables, of the kind that the caller is to get."""
         if self.kind == "spark":
             self.keep_until_exit()
-            return self.claim(read_frame(self.folder / name, self.spark))
+            return self.claim(_read_frame(self.folder / name, self.spark))
         frame = from_arrow(read_table(self.folder / name), self.kind)
         if self.kind == "pandas":
-            if self.manifest.kind != "graph":  # whose tables may be read again, and so keep their ids
+            if self.manifest.kind != "graph":  # a graph's tables may be read again, so they keep their ids
                 _restore_nodes(frame, self.nodes)
             frame.attrs[_TAG] = _Tag.of(self)
         return self.claim(frame)
 
     def claim(self, result: Any) -> Any:
-        """`result`, which `find_origin` knows from now on."""
+        """Record this as the origin of `result`, for `find_origin`, and return `result`."""
         _origins[id(result)] = self
         weakref.finalize(result, _origins.pop, id(result), None)
         return result
@@ -154,8 +133,8 @@ def locate(result: Any) -> tuple[Location, Origin | None]:
     origin = find_origin(result)
     if origin is None:
         raise InputError(
-            f"this {type(result).__name__} is not a result of graphgen. Pass the result as it was returned, "
-            "or the folder that you gave as out=."
+            f"this {type(result).__name__} is not a result of graphgen.",
+            fix=("Pass the result as it was returned, or the folder that you gave as ", OUT, "."),
         )
     if not origin.is_current():
         raise InputError(
@@ -174,6 +153,7 @@ class GraphTables(NamedTuple):
 
 
 def graph_tables(origin: Origin) -> GraphTables:
+    """A graph folder's tables. Their digests are noted, so that `is_unchanged` can see a later edit."""
     tables = GraphTables(*map(origin.table, GraphTables._fields))
     origin.digests.update({name: _digest(table) for name, table in tables._asdict().items()})
     return tables
@@ -197,3 +177,31 @@ def _digest(frame: Any) -> str:
             digest.update(name.encode())
             digest.update(batch.serialize())
     return digest.hexdigest()
+
+
+def frame_reader(spark: SparkSession | None) -> SparkEngine:
+    """The engine whose session will read a result. It starts no session, and fails now if none could."""
+    try:
+        from graphgen.engine.spark.engine import SparkEngine
+
+        reader = SparkEngine(spark)
+        if not reader.started and session.embedded(None):
+            session.check_java()
+    except (GraphgenError, ImportError) as error:
+        raise GraphgenError(
+            "the result would be a Spark DataFrame, and Spark cannot start.",
+            fix=(
+                "Pass ",
+                Option("returns", "pandas"),
+                ", which needs no Java, or mend this: ",
+                error.message if isinstance(error, GraphgenError) else str(error),
+            ),
+        ) from None
+    return reader
+
+
+def _read_frame(table_folder: Location, spark: SparkSession | None) -> DataFrame:
+    reader = frame_reader(spark)
+    from graphgen.engine.spark.catalog import read_parquet
+
+    return read_parquet(reader.spark, table_folder)

@@ -6,12 +6,13 @@ import datetime
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
+from graphgen.api.calls import open_call
 from graphgen.api.keywords import EngineName, Path, public
 from graphgen.api.kinds import Kind, check_kind
 from graphgen.api.report import ReportPath
 from graphgen.api.results import Origin
 from graphgen.errors import InputError
+from graphgen.messages import as_keyword, spelled_as
 from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import FinishedDate, run_pipeline
@@ -37,13 +38,13 @@ class DateResult:
 
     @property
     def icebergs(self) -> Any:
-        return self._origin.table("icebergs")
+        return self._table("icebergs")
 
     @property
     def leads(self) -> Any:
         if not table_parts(self._origin.folder / "leads"):
             raise InputError(f"{self.date} has no table of leads. Set score.leads, and run it again.")
-        return self._origin.table("leads")
+        return self._table("leads")
 
     @property
     def changes(self) -> Any:
@@ -56,7 +57,11 @@ class DateResult:
     def _changes(self, name: str, setting: str) -> Any:
         if not table_parts(self._origin.folder / name):
             raise InputError(f"{self.date} has no table of {name}. Set {setting}, and run it again.")
-        return self._origin.table(name)
+        return self._table(name)
+
+    def _table(self, name: str) -> Any:
+        with spelled_as(as_keyword):  # `run` has returned, and with it its spelling
+            return self._origin.table(name)
 
 
 @public()
@@ -108,14 +113,14 @@ def run(
     check_kind(returns)
     checked = read_pipeline(Location.of(pipeline), seed)
     days = date_range(date, until)
-    with calling(engine, spark, checked.input_paths) as call:
+    with open_call(engine, spark, checked.input_paths) as call:
         switches = {"overwrite": overwrite, "skip_guards": skip_guards, "skip_missing": skip_missing}
         finished = list(run_pipeline(call.engine, checked, days, **switches))
     return [_date_result(each, returns or "spark", spark) for each in finished]
 
 
 def _date_result(finished: FinishedDate, kind: Kind, spark: SparkSession | None) -> DateResult:
-    # As `graphgen.manifest` reads it, unless retention has removed the date during a backfill.
+    # The stored manifest is what `graphgen.manifest` gives, but retention may remove it during a backfill.
     manifest = find_manifest_json(finished.folder) or finished.manifest.to_json()
     origin = Origin(finished.folder, parse_manifest(finished.folder, manifest), kind, spark)
     report = ReportPath(finished.folder / REPORT)

@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
-from graphgen.api.inputs.vertices import given_vertices
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
+from graphgen.api.inputs.vertices import vertices_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind, is_graphframe
 from graphgen.api.scratch import TemporaryFolder
 from graphgen.errors import InputError
 from graphgen.graph.graphframes import with_scores
 from graphgen.manifests.base import Manifest
+from graphgen.messages import Option
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import plan_scoring, score_graph
@@ -74,14 +75,19 @@ def score(
         >>> graphgen.score(edges, [1, 2], method="exact", dry_run=True)["layout"]
         'replicated'
     """
-    given = from_arguments(graph, attributes, keywords)
-    excluded = given_vertices(exclude, "exclude", given)
+    given = graph_input(graph, attributes, keywords)
+    excluded = vertices_input(exclude, "exclude", given.has_tuple_nodes)
     params = take(ScoreParams, keywords, exclude=excluded.name)
     inputs = [*given.inputs, excluded.table]
     params.check_direction(given.reading.directed)
     if is_graphframe(graph) and returns is None and given.reading.types:
-        raise InputError('with --src-type, the ids are no longer the GraphFrame\'s. Pass returns="spark".')
-    with calling(engine, spark, inputs) as call:
+        raise InputError(
+            "with ",
+            Option("src_type"),
+            ", the ids are no longer the GraphFrame's.",
+            fix=("Pass ", Option("returns", "spark"), "."),
+        )
+    with open_call(engine, spark, inputs) as call:
         if dry_run:
             place = TemporaryFolder(call.engine).working() if out is None else work_folder(Location.of(out))
             with place as scratch:

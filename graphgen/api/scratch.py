@@ -12,12 +12,13 @@ from collections.abc import Iterator
 from graphgen.engine.base import Engine
 from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
+from graphgen.messages import OUT
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import has_manifest
 from graphgen.storage.staging import work_folder
 
-SCRATCH_SETTING = "spark.graphgen.scratch"
-SCRATCH_VARIABLE = "GRAPHGEN_SCRATCH"
+_SETTING = "spark.graphgen.scratch"
+_VARIABLE = "GRAPHGEN_SCRATCH"
 
 _kept: set[TemporaryFolder] = set()
 
@@ -26,14 +27,14 @@ class TemporaryFolder:
     """A folder that `engine`'s tasks reach. It goes when nothing refers to this object, or Python exits."""
 
     def __init__(self, engine: Engine) -> None:
-        if chosen := os.environ.get(SCRATCH_VARIABLE) or _session_scratch(engine):
+        if chosen := os.environ.get(_VARIABLE) or _session_scratch(engine):
             self.place = Location.of(chosen) / f"graphgen-{uuid.uuid4().hex}"
         elif engine.resources.local:
             self.place = Location.of(tempfile.mkdtemp(prefix="graphgen-"))
         else:
             raise InputError(
-                "on a cluster the result needs storage that every executor reaches. "
-                f"Pass out=..., or set {SCRATCH_SETTING}."
+                "on a cluster the result needs storage that every executor reaches.",
+                fix=("Pass ", OUT, f", or set {_SETTING}."),
             )
         self.delete = weakref.finalize(self, _delete, self.place, os.getpid())
 
@@ -47,26 +48,26 @@ class TemporaryFolder:
             self.delete()
 
     def keep_until_exit(self) -> None:
-        """For what reads the files later without referring to this object: a Spark plan, or a path."""
+        """Keep the folder until Python exits. A Spark plan or a path needs it without holding this object."""
         _kept.add(self)
 
 
 def scratch_for(engine: Engine, graph: object) -> contextlib.AbstractContextManager[Location]:
-    """For a job that reads `graph` and has no output folder."""
+    """Scratch space for a job that reads `graph` and has no output folder."""
     try:
         return TemporaryFolder(engine).working()
     except InputError:
         if not isinstance(graph, str) or not has_manifest(Location.of(graph)):
             raise InputError(
-                "on a cluster this graph needs scratch storage that every executor reaches. "
-                "Set GRAPHGEN_SCRATCH to such a folder, or import the graph first."
+                "on a cluster this graph needs scratch storage that every executor reaches.",
+                fix=f"Set {_VARIABLE} to such a folder, or import the graph first.",
             ) from None
         return _beside(Location.of(graph))
 
 
 @contextlib.contextmanager
 def _beside(graph: Location) -> Iterator[Location]:
-    """Executors reach the graph's own storage. Most such jobs write nothing there."""
+    """Scratch space beside a graph folder, which executors reach. Most such jobs write nothing there."""
     scratch = graph.parent / f".graphgen-scratch-{uuid.uuid4().hex}"
     try:
         yield scratch
@@ -80,7 +81,7 @@ def _session_scratch(engine: Engine) -> str | None:
     on_spark = engine.as_spark("its settings")
     if not on_spark.started and engine.resources.local:
         return None
-    return setting(on_spark.spark, SCRATCH_SETTING)
+    return setting(on_spark.spark, _SETTING)
 
 
 def _delete(place: Location, owner: int) -> None:

@@ -1,7 +1,4 @@
-"""`graphgen.trials`.
-
-The `pairs` argument of `trials`, where it is not a path.
-"""
+"""`graphgen.trials`, with the forms that its `algorithm` and `pairs` may take."""
 
 from __future__ import annotations
 
@@ -12,14 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from graphgen.api.calls import calling
-from graphgen.api.inputs.graphs import from_arguments
+from graphgen.api.calls import open_call
+from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.inputs.tables import as_id_cells, as_table, is_table
 from graphgen.api.inputs.vertices import is_collection
 from graphgen.api.keywords import Algorithm, EngineName, Path, Several, public, take
 from graphgen.api.kinds import Kind, is_series, is_spark_frame, kind_of
 from graphgen.errors import InputError
 from graphgen.manifests.base import Manifest
+from graphgen.messages import Option
 from graphgen.readers.params import ImportParams
 from graphgen.storage.staging import Staging
 from graphgen.sublinear.params import TrialsParams
@@ -28,34 +26,6 @@ from graphgen.sublinear.runner import run_trials
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
-
-
-def pair_table(pairs: Any) -> pa.Table:
-    """From a table, a collection of (source, target), or a collection of sources."""
-    if is_spark_frame(pairs):
-        name = "the pairs DataFrame"
-        rows = pairs.collect()
-        return as_pairs(
-            [pa.array([row[at] for row in rows]) for at in pair_columns(pairs.columns, name)], name
-        )
-    if is_table(pairs):
-        table = as_table(pairs, "pairs")
-        return as_pairs([table.cells(at) for at in pair_columns(table.columns, table.name)], table.name)
-    if not is_collection(pairs):
-        raise InputError(f"pairs is a {type(pairs).__name__}. Pass a table, a path or a list of pairs.")
-    return as_pairs([as_id_cells(column) for column in _columns(pairs)], "the list of pairs")
-
-
-def _columns(pairs: Any) -> list[Any]:
-    if is_series(pairs):
-        return [pairs]
-    rows = list(pairs.items() if isinstance(pairs, dict) else pairs)
-    widths = {len(row) if isinstance(row, tuple | list | np.ndarray) else None for row in rows}
-    if widths <= {None}:
-        return [rows]
-    if widths not in ({1}, {2}):
-        raise InputError("each of pairs must be (source, target), or each a source alone. Check the list.")
-    return [list(column) for column in zip(*rows, strict=True)]
 
 
 @public(TrialsParams, ImportParams)
@@ -97,14 +67,16 @@ def trials(
         [0, 1, 2, 3]
     """
     if table not in ("trials", "summary"):
-        raise InputError(f'table is {table!r}. Choose "trials" or "summary".')
+        raise InputError(
+            Option("table", subject=True), f" is {table!r}.", fix='Choose "trials" or "summary".'
+        )
     names, functions = _algorithms(algorithm)
     path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
     params = take(TrialsParams, keywords, algorithm=names, param=param, pairs=path)
-    given = from_arguments(graph, attributes, keywords)
-    request = check(params, functions, None if pairs is None or path else pair_table(pairs))
+    given = graph_input(graph, attributes, keywords)
+    request = check(params, functions, None if pairs is None or path else _pair_table(pairs))
     inputs = [*given.inputs, pairs]
-    with calling(engine, spark, inputs) as call:
+    with open_call(engine, spark, inputs) as call:
 
         def job(staging: Staging) -> Manifest:
             return run_trials(call.engine, given.load(call.engine, staging.scratch), request, staging.folder)
@@ -130,3 +102,31 @@ def _algorithms(
 def _name(function: Any) -> str:
     named = function if hasattr(function, "__name__") else type(function)
     return f"{named.__module__}:{named.__name__}"
+
+
+def _pair_table(pairs: Any) -> pa.Table:
+    """The pairs in a table, a collection of (source, target), or a collection of sources."""
+    if is_spark_frame(pairs):
+        name = "the pairs DataFrame"
+        rows = pairs.collect()
+        return as_pairs(
+            [pa.array([row[at] for row in rows]) for at in pair_columns(pairs.columns, name)], name
+        )
+    if is_table(pairs):
+        table = as_table(pairs, "pairs")
+        return as_pairs([table.cells(at) for at in pair_columns(table.columns, table.name)], table.name)
+    if not is_collection(pairs):
+        raise InputError(f"pairs is a {type(pairs).__name__}. Pass a table, a path or a list of pairs.")
+    return as_pairs([as_id_cells(column) for column in _columns(pairs)], "the list of pairs")
+
+
+def _columns(pairs: Any) -> list[Any]:
+    if is_series(pairs):
+        return [pairs]
+    rows = list(pairs.items() if isinstance(pairs, dict) else pairs)
+    widths = {len(row) if isinstance(row, tuple | list | np.ndarray) else None for row in rows}
+    if widths <= {None}:
+        return [rows]
+    if widths not in ({1}, {2}):
+        raise InputError("each of pairs must be (source, target), or each a source alone. Check the list.")
+    return [list(column) for column in zip(*rows, strict=True)]

@@ -56,7 +56,7 @@ _HEADINGS = {
 def command(out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
     params = take(GenerateParams, values)
     run = take(RunParams, values)
-    reading = take(ImportParams, values | {"max_degree": None})  # which is the model's here
+    reading = take(ImportParams, values | {"max_degree": None})  # here it is the model's parameter
 
     from graphgen.generators.generator import check_reading, generate_graph
     from graphgen.graph.importer import load_graph

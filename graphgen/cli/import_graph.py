@@ -8,50 +8,11 @@ import click
 
 from graphgen.cli.job import RunParams, running
 from graphgen.cli.options import GroupedCommand, json_option, options, overwrite_option, take
-from graphgen.cli.terminal import show_json, show_line, show_table
+from graphgen.cli.terminal import graph_form, show_json, show_line, show_table
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
     from graphgen.manifests.graph import GraphManifest
-
-
-def _show(out: str, manifest: GraphManifest) -> None:
-    from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
-
-    counts = manifest.counts.to_json()
-    form = ["directed" if manifest.directed else "undirected", *["weighted"] * manifest.weighted]
-    show_line(f"{out}: {', '.join(form)}, {manifest.id_type} ids")
-    rows = [(name, counts[name]) for name in ("vertices", "edges", "attributes")]
-    rows.append(("edge rows read", counts["rows"]))
-    rows += [
-        (f"left out: {phrase}", counts[name]) for name, phrase in EDGE_COUNTS.items() if counts.get(name)
-    ]
-    if counts["attribute_rows"]:
-        rows.append(("attribute rows read", counts["attribute_rows"]))
-        rows += [
-            (f"left out: {text}", counts[name]) for name, text in ATTRIBUTE_COUNTS.items() if counts.get(name)
-        ]
-    show_table(["what", "count"], rows)
-
-
-def _preview(edges: str, params: ImportParams, run: RunParams, as_json: bool) -> None:
-    from graphgen.graph.importer import preview
-
-    with running(run, (edges, *params.paths)) as engine:
-        shown = preview(engine, edges, params)
-    if as_json:
-        return show_json({role: each._asdict() for role, each in shown.items()})
-    for role, each in shown.items():
-        show_line(f"{role} of {each.input}: {each.reading}")
-        if each.rows:
-            show_table(
-                list(each.rows[0]), [[_as_written(cell) for cell in row.values()] for row in each.rows]
-            )
-
-
-def _as_written(value: Any) -> Any:
-    """An id gets no commas between its thousands, and a number is not rounded."""
-    return value if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 @click.command(
@@ -105,3 +66,41 @@ def command(
         show_json(manifest)
     else:
         _show(out, manifest)
+
+
+def _show(out: str, manifest: GraphManifest) -> None:
+    from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
+
+    counts = manifest.counts.to_json()
+    show_line(f"{out}: {graph_form(manifest)}")
+    rows = [(name, counts[name]) for name in ("vertices", "edges", "attributes")]
+    rows.append(("edge rows read", counts["rows"]))
+    rows += [
+        (f"left out: {phrase}", counts[name]) for name, phrase in EDGE_COUNTS.items() if counts.get(name)
+    ]
+    if counts["attribute_rows"]:
+        rows.append(("attribute rows read", counts["attribute_rows"]))
+        rows += [
+            (f"left out: {text}", counts[name]) for name, text in ATTRIBUTE_COUNTS.items() if counts.get(name)
+        ]
+    show_table(["what", "count"], rows)
+
+
+def _preview(edges: str, params: ImportParams, run: RunParams, as_json: bool) -> None:
+    from graphgen.graph.importer import preview
+
+    with running(run, (edges, *params.paths)) as engine:
+        shown = preview(engine, edges, params)
+    if as_json:
+        return show_json({role: each._asdict() for role, each in shown.items()})
+    for role, each in shown.items():
+        show_line(f"{role} of {each.input}: {each.reading}")
+        if each.rows:
+            show_table(
+                list(each.rows[0]), [[_as_written(cell) for cell in row.values()] for row in each.rows]
+            )
+
+
+def _as_written(value: Any) -> Any:
+    """A cell of the preview as text: an id gets no commas between its thousands, and nothing is rounded."""
+    return value if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -26,6 +26,8 @@ _POLL_SECONDS = 0.5
 
 
 class RunParams(Params):
+    """Where a command runs, and how much it says."""
+
     engine: Literal["auto", "native", "spark"] = Field(
         "auto",
         description="native uses this machine's cores, and needs no Java. auto is native unless --master, "
@@ -97,7 +99,9 @@ def _lasting_stderr() -> contextlib.AbstractContextManager[TextIO]:
     return open(descriptor, "w", encoding=sys.stderr.encoding, errors="backslashreplace")
 
 
-class _Notes(logging.Handler):
+class _LineHandler(logging.Handler):
+    """Writes each note and warning as a line."""
+
     def __init__(self, write: Callable[[str], None]) -> None:
         super().__init__()
         self._write = write
@@ -109,7 +113,7 @@ class _Notes(logging.Handler):
 
 @contextlib.contextmanager
 def _showing_log(level: int, write: Callable[[str], None]) -> Iterator[None]:
-    handler = _Notes(write)
+    handler = _LineHandler(write)
     earlier_level = log.level
     log.addHandler(handler)
     log.setLevel(level)

@@ -1,8 +1,6 @@
-"""What a run is doing now, and which of that is worth a line in a log.
+"""What a run is doing now, and what the user is told of that: slow phases, and compiling.
 
-Saying, once, that a run is slow because its kernels are being compiled.
-
-numba is never imported for this alone: a command that has not loaded it compiles nothing.
+numba is never imported for this alone, since a command that has not loaded it compiles nothing.
 """
 
 from __future__ import annotations
@@ -20,24 +18,26 @@ from graphgen.messages import log
 if TYPE_CHECKING:
     from graphgen.engine.base import Engine
 
+NOTICE = "Compiling the code for this kind of job. This happens only once, so later runs are faster."
+_KERNELS = "graphgen.kernels."
 _NOTABLE_SECONDS = 2.0  # a log does not hear of a phase that ends sooner
 _SILENT_SECONDS = 30.0  # the longest that a log goes without a line
 
 
-class Phase(NamedTuple):
+class _Phase(NamedTuple):
     label: str  # such as "solving: sweep 3"
     name: str  # the label up to its colon
     began: float  # when the name changed to this one, in seconds of the run
 
 
 class Progress:
-    """The engine's thread tells it of phases, and any thread may ask."""
+    """A run's present phase and its age. The engine's thread sets the phase, and any thread may read it."""
 
     def __init__(self, engine: Engine, clock: Callable[[], float] = time.monotonic) -> None:
         self._engine = engine
         self._clock = clock
         self._began = clock()
-        self.phase = Phase("starting", "starting", 0.0)
+        self.phase = _Phase("starting", "starting", 0.0)
 
     @property
     def seconds(self) -> float:
@@ -46,7 +46,7 @@ class Progress:
     def on_phase(self, label: str) -> None:
         name = label.partition(":")[0]
         began = self.phase.began if name == self.phase.name else self.seconds
-        self.phase = Phase(label, name, began)
+        self.phase = _Phase(label, name, began)
 
     def text(self) -> str:
         done, tasks = self._engine.progress() or (0, 0)
@@ -79,11 +79,9 @@ class ProgressLog:
         self._write(f"[{self._last_line:6.1f} s] {text}")
 
 
-NOTICE = "Compiling the code for this kind of job. This happens only once, so later runs are faster."
-_KERNELS = "graphgen.kernels."
-
-
 class CompileNotice:
+    """Says, once, that a run is slow because its kernels are being compiled."""
+
     def __init__(self) -> None:
         self._began = time.time()
         self._said = threading.Lock()  # taken for good by the first thread that has something to say
@@ -109,7 +107,7 @@ class CompileNotice:
 
         class Listener(event.Listener):
             def on_start(self, compiling: Any) -> None:
-                """Called only where the cache has no code. A user's own functions may never be cached."""
+                """numba calls this where the cache has no code. A user's functions may never be cached."""
                 if (compiling.data["dispatcher"].py_func.__module__ or "").startswith(_KERNELS):
                     say()
 
@@ -120,7 +118,7 @@ class CompileNotice:
         event.register("numba:compile", self._listener)
 
     def check_cache(self) -> None:
-        """Spark's tasks compile in other processes. On this machine, that shows as new files in the cache."""
+        """Look for new files in the cache, which show that Spark's tasks on this machine are compiling."""
         if self._said.locked() or "numba" not in sys.modules:
             return
         from graphgen.kernels.caching import index_files

@@ -35,7 +35,7 @@ def show_scores(manifest: ScoreManifest, out: str) -> None:
 
 
 def show_leads(manifest: ScoreManifest) -> None:
-    """The first few of each attribute, or where those are too many, of the attributes with the best."""
+    """Print at most ten leads, shared evenly among the attributes whose first lead scores highest."""
     leading = [each for each in manifest.attributes if each.top_leads]
     if not leading:
         return
@@ -43,7 +43,7 @@ def show_leads(manifest: ScoreManifest) -> None:
     has_reasons = manifest.counts.leads is not None
     headers = ["attribute", "lead", "score", "edges", *["black neighbours", "main reasons"] * has_reasons]
     rows = [
-        [each.name, str(lead.id), lead.score, lead.degree, *(_why(lead) if has_reasons else [])]
+        [each.name, str(lead.id), lead.score, lead.degree, *(_reason_cells(lead) if has_reasons else [])]
         for each in best
         for lead in (each.top_leads or ())[: _LISTED_LEADS // len(best)]
     ]
@@ -51,7 +51,9 @@ def show_leads(manifest: ScoreManifest) -> None:
     show_line("" if has_reasons else "--leads K lists K of each attribute, with their reasons.\n")
 
 
-def _why(lead: TopLead) -> list[object]:
+def _reason_cells(lead: TopLead) -> list[object]:
+    """The cells "black neighbours" and "main reasons" of a lead's row."""
+
     def told(reason: Reason) -> str:
         steps = len(reason.path) - 1
         share = reason.contribution / lead.score
@@ -61,7 +63,7 @@ def _why(lead: TopLead) -> list[object]:
 
 
 def _show_attributes(attributes: Sequence[ScoredAttribute]) -> None:
-    """A row for each attribute, those with most icebergs first where there are too many to list."""
+    """Print a row for each attribute, or for those with most icebergs if there are too many to list."""
     listed = attributes
     if len(attributes) > _LISTED_ATTRIBUTES:
         listed = sorted(attributes, key=lambda each: (each.isolated or 0) - each.icebergs)[

@@ -16,7 +16,7 @@ from graphgen.cli.progress import Progress
 
 @contextlib.contextmanager
 def spinning(progress: Progress, stream: TextIO) -> Iterator[Callable[[str], None]]:
-    """Gives a function that writes a lasting line above the spinner."""
+    """Draw the spinner during the block. It yields a function that writes a lasting line above it."""
     console = Console(file=stream, highlight=False)
     spinner = Spinner("dots" if console.encoding.startswith("utf") else "line")
 

@@ -1,4 +1,4 @@
-"""Results go to stdout; progress, notes and warnings to stderr. Users' text is never markup."""
+"""Printing. Results go to stdout, and progress, notes and warnings to stderr. Users' text is never markup."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
 from graphgen.json_text import json_pieces
+
+if TYPE_CHECKING:
+    from graphgen.manifests.graph import GraphManifest
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 200
@@ -26,10 +29,16 @@ def plural(count: int, noun: str) -> str:
 
 
 def mean_and_error(row: Mapping[str, Any], name: str) -> str | None:
-    """Of a summary's row, which has the standard error as `NAME_se`."""
+    """A figure of a summary's row as "0.812 ± 0.004". The row has the standard error as `NAME_se`."""
     if row[name] is None:
         return None
     return f"{row[name]:.3f}" + ("" if row[f"{name}_se"] is None else f" ± {row[f'{name}_se']:.3f}")
+
+
+def graph_form(manifest: GraphManifest) -> str:
+    """A graph's form in words, such as "directed, weighted, text ids"."""
+    direction = "directed" if manifest.directed else "undirected"
+    return ", ".join([direction, *["weighted"] * manifest.weighted, f"{manifest.id_type} ids"])
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -65,7 +74,7 @@ def show_json(value: Any) -> None:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Numbers are formatted and aligned right. None shows as a dash."""
+    """Print a table. Numbers are formatted and aligned right, and None shows as a dash."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text

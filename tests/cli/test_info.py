@@ -2,10 +2,8 @@ import json
 
 import pytest
 
-from graphgen.api.info import describe
+from graphgen.engine import choice
 from graphgen.engine.resources import Resources
-from graphgen.errors import InputError
-from graphgen.readers.params import ImportParams
 
 
 @pytest.fixture
@@ -52,10 +50,15 @@ def test_a_missing_graph(cli, tmp_path):
     assert code == 2 and "nothing" in said
 
 
-def test_on_a_cluster_only_an_edge_file_needs_scratch_storage(cli, engine, edges, monkeypatch):
+def test_on_a_cluster_only_an_edge_file_needs_scratch_storage(cli, edges, monkeypatch):
+    def on_a_cluster(*arguments, choose=choice.choose_engine, **options):
+        engine = choose(*arguments, **options)
+        engine._resources = Resources(2, 2, 1 << 30, local=False)
+        return engine
+
     monkeypatch.delenv("GRAPHGEN_SCRATCH", raising=False)
     cli("import", edges, edges.parent / "graph")
-    engine._resources = Resources(2, 2, 1 << 30, local=False)
-    assert describe(engine, edges.parent / "graph", None, ImportParams())["degrees"]["max"] == 2
-    with pytest.raises(InputError, match="GRAPHGEN_SCRATCH"):
-        describe(engine, edges, None, ImportParams())
+    monkeypatch.setattr(choice, "choose_engine", on_a_cluster)
+    assert json.loads(cli("info", edges.parent / "graph", "--json")[1])["degrees"]["max"] == 2
+    code, _, said = cli("info", edges)
+    assert code == 2 and "GRAPHGEN_SCRATCH" in said

@@ -9,7 +9,7 @@ from typing import Any
 
 from graphgen.api.inputs import objects
 from graphgen.api.inputs.tables import as_table, is_table
-from graphgen.api.inputs.vertices import attribute_table, given_vertices
+from graphgen.api.inputs.vertices import attribute_table, vertices_input
 from graphgen.api.keywords import take
 from graphgen.api.kinds import Kind, is_graphframe, is_spark_frame, kind_of
 from graphgen.api.results import GraphTables, Origin, find_origin, is_unchanged
@@ -19,21 +19,22 @@ from graphgen.graph.folder import Graph
 from graphgen.graph.graphframes import attribute_rows
 from graphgen.graph.importer import load_graph
 from graphgen.manifests.kinds import graph_of
+from graphgen.messages import OUT, Option
 from graphgen.readers.inputs import Frame, Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)
-class GivenGraph:
-    """A graph as `graph.importing` takes it, and what its form says about the result."""
+class GraphInput:
+    """A graph as `graph.importer` takes it, and what its form says about the result."""
 
     edges: Input
     reading: ImportParams
-    kind: Kind | None = None  # None for paths
-    attributes: Frame | None = None  # unless `reading` has their path
+    kind: Kind | None = None  # of the table that went in, or None for paths
+    attributes: Frame | None = None  # None if `reading` has their path
     vertices: Frame | None = None
-    nodes: Mapping[str, Any] = field(default_factory=dict)  # by id as text, where a node is not its id
+    nodes: Mapping[str, Any] = field(default_factory=dict)  # by id as text; empty if the nodes are their ids
     drop: Input | None = None
 
     @property
@@ -51,30 +52,27 @@ class GivenGraph:
         )
 
 
-def from_arguments(graph: Any, attributes: Any, keywords: Mapping[str, Any]) -> GivenGraph:
+def graph_input(graph: Any, attributes: Any, keywords: Mapping[str, Any]) -> GraphInput:
     """The graph that a public function was given. Its `keywords` include every reading flag."""
     reading = take(ImportParams, keywords, drop=None)
-    given = given_graph(graph, attributes, reading, ignore_weights=keywords["weight"] is None)
+    given = _from_any_form(graph, attributes, reading, ignore_weights=keywords["weight"] is None)
     if keywords["drop"] is None:
         return given
-    name, drop = given_vertices(keywords["drop"], "drop", given)
+    name, drop = vertices_input(keywords["drop"], "drop", given.has_tuple_nodes)
     return replace(given, reading=given.reading.model_copy(update={"drop": name}), drop=drop)
 
 
-def given_graph(
-    graph: Any, attributes: Any, reading: ImportParams, ignore_weights: bool = False
-) -> GivenGraph:
-    has_attributes = attributes is not None or reading.attributes is not None
+def _from_any_form(graph: Any, attributes: Any, reading: ImportParams, ignore_weights: bool) -> GraphInput:
     if isinstance(graph, str | os.PathLike):
-        given = GivenGraph(os.fspath(graph), reading)
+        given = GraphInput(os.fspath(graph), reading)
     elif isinstance(graph, GraphTables):
         given = _from_graph_tables(graph, reading, ignore_weights)
     elif is_graphframe(graph):
-        given = GivenGraph(graph.edges, reading, "spark", vertices=graph.vertices.select("id"))
-        if not has_attributes:
+        given = GraphInput(graph.edges, reading, "spark", vertices=graph.vertices.select("id"))
+        if attributes is None:
             attributes = graph.vertices if reading.label or reading.value else attribute_rows(graph)
     elif is_spark_frame(graph) or is_table(graph):
-        given = GivenGraph(_frame(graph, "edges"), reading, kind_of(graph))
+        given = GraphInput(_frame(graph, "edges"), reading, kind_of(graph))
     elif found := objects.graph_object(graph):
         given = _from_object(found, reading, ignore_weights)
     else:
@@ -90,16 +88,17 @@ def _frame(table: Any, role: str) -> Frame:
     return table if is_spark_frame(table) else as_table(table, role)
 
 
-def _with_attributes(given: GivenGraph, attributes: Any) -> GivenGraph:
+def _with_attributes(given: GraphInput, attributes: Any) -> GraphInput:
     if isinstance(attributes, str | os.PathLike):
         reading = given.reading.model_copy(update={"attributes": os.fspath(attributes)})
         return replace(given, reading=reading, attributes=None)
     if is_spark_frame(attributes) or is_table(attributes):
         table = _frame(attributes, "attributes")
-    elif flags := given.reading.flags_among(("id", "label", "value")):
+    elif options := given.reading.options_among(("id", "label", "value")):
         raise InputError(
-            f"{flags[0]} names a column, and attributes is a {type(attributes).__name__}, which has none. "
-            "Leave one of them out, or make attributes a table."
+            options[0],
+            f" names a column, and attributes is a {type(attributes).__name__}, which has none.",
+            fix="Leave one of them out, or make attributes a table.",
         )
     else:
         table = attribute_table(attributes, given.has_tuple_nodes)
@@ -107,41 +106,49 @@ def _with_attributes(given: GivenGraph, attributes: Any) -> GivenGraph:
 
 
 def _with_form(reading: ImportParams, directed: bool, weighted: bool) -> ImportParams:
-    """What a graph says of itself, where the caller has not said otherwise."""
+    """`reading` with the graph's own direction and weights, where the caller has not said otherwise."""
     form: dict[str, Any] = {} if reading.given("directed") else {"directed": directed}
     if weighted and reading.weight is None:
         form["weight"] = objects.WEIGHT
     return reading.model_copy(update=form)
 
 
-def _from_object(graph: objects.GraphObject, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
+def _from_object(graph: objects.GraphObject, reading: ImportParams, ignore_weights: bool) -> GraphInput:
     ids = objects.node_ids(graph)
     edges = objects.edge_table(graph, ids, ignore_weights)
     nodes = objects.node_table(graph, ids)
     edges.nodes = nodes
     reading = _with_form(reading, graph.directed, objects.WEIGHT in edges.columns)
-    return GivenGraph(edges, reading, "pandas", vertices=nodes, nodes=objects.nodes_by_id(graph, ids))
+    return GraphInput(edges, reading, "pandas", vertices=nodes, nodes=objects.nodes_by_id(graph, ids))
 
 
-def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weights: bool) -> GivenGraph:
-    """Their folder, index and all. If the folder is not the graph that is asked for, the tables."""
+def _from_graph_tables(tables: GraphTables, reading: ImportParams, ignore_weights: bool) -> GraphInput:
+    """A returned graph as its folder, with the index, or as its tables if the folder no longer matches."""
     origin = find_origin(tables)
     kind = kind_of(tables.edges)
     nodes = origin.nodes if origin else {}
     if origin and not _drops_form(origin, reading, ignore_weights) and is_unchanged(tables, origin):
-        return GivenGraph(str(origin.folder), reading, kind, nodes=nodes)
+        return GraphInput(str(origin.folder), reading, kind, nodes=nodes)
     if origin is None and not reading.given("directed"):
         raise InputError(
-            "these tables have lost their folder, which says whether the graph is directed. "
-            "Pass directed=True or directed=False, or the folder that you gave as out=."
+            "these tables have lost their folder, which says whether the graph is directed.",
+            fix=(
+                "Pass ",
+                Option("directed", True),
+                " or ",
+                Option("directed", False),
+                ", or the folder that you gave as ",
+                OUT,
+                ".",
+            ),
         )
     edges = _frame(tables.edges, "edges")
     stored = graph_of(origin.manifest) if origin else None
     directed = stored is not None and stored.directed
     reading = _with_form(reading, directed, objects.WEIGHT in edges.columns and not ignore_weights)
     is_bare = not is_spark_frame(tables.attributes) and len(tables.attributes) == 0
-    attributes = None if is_bare or reading.attributes else _frame(tables.attributes, "attributes")
-    return GivenGraph(edges, reading, kind, attributes, _frame(tables.vertices, "vertices"), nodes)
+    attributes = None if is_bare else _frame(tables.attributes, "attributes")
+    return GraphInput(edges, reading, kind, attributes, _frame(tables.vertices, "vertices"), nodes)
 
 
 def _drops_form(origin: Origin, reading: ImportParams, ignore_weights: bool) -> bool:

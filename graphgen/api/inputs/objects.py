@@ -26,7 +26,7 @@ WEIGHT = "weight"
 
 
 @dataclass(frozen=True)
-class Data:
+class Properties:
     """What a graph holds on its nodes or its edges. A key's values are fetched only if it is used."""
 
     keys: Sequence[Any] = ()
@@ -35,17 +35,19 @@ class Data:
 
 @dataclass(frozen=True)
 class GraphObject:
+    """A graph of any of these libraries, in one form."""
+
     name: str
     nodes: Sequence[Any]
     ends: Array  # (edges, 2): positions in `nodes`
     directed: bool
     multigraph: bool = False
-    node_data: Data = field(default_factory=Data)
-    edge_data: Data = field(default_factory=Data)
+    node_data: Properties = field(default_factory=Properties)
+    edge_data: Properties = field(default_factory=Properties)
 
 
 def graph_object(given: Any) -> GraphObject | None:
-    """None if `given` is no graph object."""
+    """`given` in the common form, or None if it is no graph object."""
     if is_instance(given, "networkx", "Graph"):
         return _from_networkx(given)
     if is_instance(given, "igraph", "Graph"):
@@ -55,14 +57,14 @@ def graph_object(given: Any) -> GraphObject | None:
 
 
 def _from_networkx(graph: Any) -> GraphObject:
-    """networkx keeps dicts, so its edges are walked, once."""
+    """A networkx graph in the common form. It keeps dicts, so its edges are listed in one pass."""
     position = {node: at for at, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     ends = np.column_stack([[position[edge[end]] for edge in edges] for end in (0, 1)]).astype(np.int64)
 
-    def data(records: list[dict[Any, Any]]) -> Data:
+    def data(records: list[dict[Any, Any]]) -> Properties:
         keys = list(dict.fromkeys(chain.from_iterable(records)))
-        return Data(keys, lambda key: [record.get(key) for record in records])
+        return Properties(keys, lambda key: [record.get(key) for record in records])
 
     of_nodes = data(list(graph.nodes.values()))
     of_edges = data([edge[2] for edge in edges])
@@ -78,19 +80,22 @@ def _from_networkx(graph: Any) -> GraphObject:
 
 
 def _from_igraph(graph: Any) -> GraphObject:
-    """A vertex is its `name` if vertices have one, and else its index."""
+    """An igraph graph in the common form. A node is its `name` if there are names, and else its index."""
     keys = graph.vs.attributes()
     nodes = graph.vs["name"] if "name" in keys else range(graph.vcount())
     ends = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)
-    of_nodes = Data([key for key in keys if key != "name"], graph.vs.get_attribute_values)
-    of_edges = Data(graph.es.attributes(), graph.es.get_attribute_values)
+    of_nodes = Properties([key for key in keys if key != "name"], graph.vs.get_attribute_values)
+    of_edges = Properties(graph.es.attributes(), graph.es.get_attribute_values)
     return GraphObject(
         "the igraph graph", nodes, ends, graph.is_directed(), graph.has_multiple(), of_nodes, of_edges
     )
 
 
 def _from_scipy(matrix: Any, sparse: Any) -> GraphObject:
-    """Entry (i, j) is the weight of the edge from i to j. A symmetric matrix is an undirected graph."""
+    """A matrix in the common form.
+
+    Entry (i, j) is the weight of the edge from i to j. A symmetric matrix is an undirected graph.
+    """
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
             f"the matrix has the shape {matrix.shape}, and an adjacency matrix is square. For a bipartite "
@@ -103,7 +108,7 @@ def _from_scipy(matrix: Any, sparse: Any) -> GraphObject:
     rows.eliminate_zeros()
     directed = (rows != rows.T).nnz > 0
     entries = rows.tocoo() if directed else sparse.triu(rows, format="coo")
-    weights = Data([WEIGHT], lambda key: entries.data) if (entries.data != 1).any() else Data()
+    weights = Properties([WEIGHT], lambda key: entries.data) if (entries.data != 1).any() else Properties()
     if np.isnan(entries.data).any():
         raise InputError("the matrix holds NaN, which is no weight. Put 0 where there is no edge.")
     ends = np.column_stack([entries.row, entries.col])
@@ -142,7 +147,7 @@ def node_table(graph: GraphObject, ids: pa.Array) -> MemoryTable:
 
 
 def edge_table(graph: GraphObject, ids: pa.Array, ignore_weights: bool) -> MemoryTable:
-    """`src`, `dst`, the edges' data, and `weight` if the graph has any.
+    """A table of `src`, `dst`, the edges' data, and `weight` if the graph has any.
 
     As in networkx, an edge without a weight counts as 1, and parallel edges add up.
     """
@@ -155,15 +160,18 @@ def edge_table(graph: GraphObject, ids: pa.Array, ignore_weights: bool) -> Memor
         columns[WEIGHT] = as_cells(weights)
     elif graph.multigraph:
         columns[WEIGHT] = pa.array(np.ones(len(graph.ends)))
-    table = _table(graph.name, columns, Data([key for key in data.keys if key != WEIGHT], data.values))
+    table = _table(graph.name, columns, Properties([key for key in data.keys if key != WEIGHT], data.values))
     table.symmetric = not graph.directed
     if loops := np.count_nonzero(graph.ends[:, 0] == graph.ends[:, 1]):
         table.warnings["loops"] = f"{graph.name} has self-loops ({loops:,}), which walks do not follow."
     return table
 
 
-def _table(name: str, first: dict[str, pa.Array], data: Data) -> MemoryTable:
-    """A key that is named like one of the `first` columns becomes `data.KEY`, as in a GraphML file."""
+def _table(name: str, first: dict[str, pa.Array], data: Properties) -> MemoryTable:
+    """A table of the `first` columns, and then one for each key of `data`.
+
+    A key that is named like one of the `first` columns becomes `data.KEY`, as in a GraphML file.
+    """
     cells = list(first.values())
     columns = [*first, *(f"data.{key}" if key in first else str(key) for key in data.keys)]
 

@@ -1,9 +1,8 @@
-"""A caller's table as one that the readers take.
+"""A caller's table or Python values, as the Arrow columns that the readers take.
 
-narwhals collects a Polars frame, lazy or not, and anything else is read through the Arrow stream interface.
-Only pandas has a way of its own, for its index and for columns that Arrow cannot convert as they are.
-
-Python values as Arrow columns. Arrow converts what it can at once, and the rest becomes text.
+narwhals collects a Polars frame, lazy or not, and any other table is read through the Arrow stream interface.
+Only pandas has a way of its own, for its index and for columns that Arrow cannot convert as they are. Arrow
+converts what values it can at once, and the rest become text.
 """
 
 from __future__ import annotations
@@ -27,70 +26,13 @@ _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 
 
-def as_cells(values: Any) -> pa.Array | pa.ChunkedArray:
-    """A list, a numpy array, or a pandas series or index. NaN, None, NA and NaT are all missing."""
-    if (cells := _converted(values)) is not None:
-        return cells
-    values = list(values)
-    if any(isinstance(value, bool) for value in values):  # among numbers, they are 0 and 1
-        numbers = _converted([int(value) if isinstance(value, bool) else value for value in values])
-        if numbers is not None:
-            return numbers
-    if any(isinstance(value, _LISTS) for value in values):  # lists of labels, among single ones
-        lists = (value if isinstance(value, _LISTS) else [value] for value in values)
-        return pa.array([[_as_text(each) for each in one] for one in lists], pa.list_(pa.string()))
-    return pa.array([_as_text(value) for value in values], pa.large_string())
-
-
-def as_id_cells(ids: Any) -> pa.Array:
-    """Any collection of ids. Unlike in a cell, a tuple is one id here, as it is one node to networkx."""
-    if is_series(ids) and not is_instance(ids, "pandas", "Series"):
-        ids = ids if isinstance(ids, pa.Array) else nw.from_native(ids, series_only=True).to_arrow()
-        return whole(ids)
-    ids = ids if isinstance(ids, Sequence) or hasattr(ids, "dtype") else list(ids)
-    cells = _converted(ids)
-    if cells is None or pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
-        return pa.array([_as_text(each) for each in ids], pa.large_string())
-    return whole(cells)
-
-
-def _converted(values: Any) -> pa.Array | pa.ChunkedArray | None:
-    """None for mixed types, and for what Arrow holds only as an extension: an interval, a period, a UUID."""
-    try:
-        cells = pa.array(values, from_pandas=True)
-    except (UnicodeEncodeError, pa.ArrowInvalid, NotImplementedError, TypeError, OverflowError):
-        return None
-    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
-    return None if isinstance(kind, pa.BaseExtensionType) else cells
-
-
-def _plain(value: Any) -> Any:
-    """One spelling for values that Python holds equal: `1`, `1.0` and numpy's 1, in a tuple too."""
-    if isinstance(value, tuple):
-        return tuple(map(_plain, value))
-    value = value.item() if isinstance(value, np.generic) else value
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _as_text(value: Any) -> str | None:
-    value = _plain(value)
-    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
-        return None
-    if isinstance(value, bool | float | datetime.datetime):
-        return str(pa.scalar(value).cast(pa.string()))  # as in a column of that type
-    text = str(value)
-    if not text.isascii() and _SURROGATE.search(text):
-        raise InputError(f"the text {text[:80]!a} has half a character. Mend it, or decode its source again.")
-    return text
-
-
 def is_table(given: Any) -> bool:
     """Whether this is a table in memory, or a lazy one that can be brought there."""
     return kind_of(given) not in (None, "spark") and not is_series(given)
 
 
 def as_table(frame: Any, role: str) -> MemoryTable:
-    """`role` is the argument that the table was given as, such as "edges"."""
+    """A table as the readers take it. `role` is the argument that it was given as, such as "edges"."""
     name = f"the {role} table"
     if kind_of(frame) == "pandas":
         table = _from_pandas(frame, name, row_numbers=role == "attributes")
@@ -117,7 +59,7 @@ def _series_cells(series: nw.Series[Any], name: str) -> pa.Array:
 
 
 def _from_pandas(frame: Any, name: str, row_numbers: bool) -> MemoryTable:
-    """The index comes first, as pandas would save it.
+    """A pandas frame with its index as the first columns, as pandas would save it.
 
     But unnamed integers are most often row numbers. With `row_numbers` they come last, where they are
     ids only if no other column can be, and otherwise they are left out.
@@ -139,5 +81,65 @@ def _from_pandas(frame: Any, name: str, row_numbers: bool) -> MemoryTable:
 
 
 def _column_name(label: Any) -> str:
-    """Levels are joined by dots, as the nested fields of JSON are."""
+    """A column's label as text. Its levels are joined by dots, as the nested fields of JSON are."""
     return ".".join(str(part) for part in label if part != "") if isinstance(label, tuple) else str(label)
+
+
+def as_cells(values: Any) -> pa.Array | pa.ChunkedArray:
+    """A list, numpy array, pandas series or index as a column. NaN, None, NA and NaT are all missing."""
+    if (cells := _converted(values)) is not None:
+        return cells
+    values = list(values)
+    if any(isinstance(value, bool) for value in values):  # among numbers, they are 0 and 1
+        numbers = _converted([int(value) if isinstance(value, bool) else value for value in values])
+        if numbers is not None:
+            return numbers
+    if any(isinstance(value, _LISTS) for value in values):  # lists of labels, among single ones
+        lists = (value if isinstance(value, _LISTS) else [value] for value in values)
+        return pa.array([[_as_text(each) for each in one] for one in lists], pa.list_(pa.string()))
+    return pa.array([_as_text(value) for value in values], pa.large_string())
+
+
+def as_id_cells(ids: Any) -> pa.Array:
+    """A collection of ids as a column. A tuple is one id here, as it is one node to networkx."""
+    if is_series(ids) and not is_instance(ids, "pandas", "Series"):
+        ids = ids if isinstance(ids, pa.Array) else nw.from_native(ids, series_only=True).to_arrow()
+        return whole(ids)
+    ids = ids if isinstance(ids, Sequence) or hasattr(ids, "dtype") else list(ids)
+    cells = _converted(ids)
+    if cells is None or pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
+        return pa.array([_as_text(each) for each in ids], pa.large_string())
+    return whole(cells)
+
+
+def _converted(values: Any) -> pa.Array | pa.ChunkedArray | None:
+    """The values as Arrow converts them.
+
+    It is None for mixed types, and for what Arrow holds only as an extension: an interval, a period, a UUID.
+    """
+    try:
+        cells = pa.array(values, from_pandas=True)
+    except (UnicodeEncodeError, pa.ArrowInvalid, NotImplementedError, TypeError, OverflowError):
+        return None
+    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    return None if isinstance(kind, pa.BaseExtensionType) else cells
+
+
+def _plain(value: Any) -> Any:
+    """One spelling for values that Python holds equal: `1`, `1.0` and numpy's 1, in a tuple too."""
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _as_text(value: Any) -> str | None:
+    value = _plain(value)
+    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
+        return None
+    if isinstance(value, bool | float | datetime.datetime):
+        return str(pa.scalar(value).cast(pa.string()))  # as in a column of that type
+    text = str(value)
+    if not text.isascii() and _SURROGATE.search(text):
+        raise InputError(f"the text {text[:80]!a} has half a character. Mend it, or decode its source again.")
+    return text

@@ -1,13 +1,14 @@
-"""Arguments that name vertices, or hold a table about them: `exclude`, `truth`, `join` and the like.
+"""Arguments that name vertices or describe them: `attributes`, `exclude`, `truth`, `join` and the like.
 
-Attributes that are not a table or a path: a collection of ids, a dict, or a pandas series.
+A table or a path goes to the readers as it is. A collection of ids, a dict or a pandas series is made into a
+table here. Where a graph object's nodes are tuples, `tuples_are_ids` says that a tuple is one id, not a row.
 """
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Set
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,14 +25,46 @@ from graphgen.readers.formats.in_memory import MemoryTable
 from graphgen.readers.ids import TEXT, as_ids
 from graphgen.readers.inputs import Input
 
-if TYPE_CHECKING:
-    from graphgen.api.inputs.graphs import GivenGraph
-
-UNNAMED = "attribute"  # as a table that is a list of ids names it
+_UNNAMED = "attribute"  # the name that the readers give to a plain list of ids
 _ID_ADVICE = (
     "Check how the ids are spelled, and where they stand: a dict is {name: ids}, {name: {id: value}} or "
     "{id: value}, and a series holds ids unless its index has a name."
 )
+
+
+class TableInput(NamedTuple):
+    """An argument as the readers take it. Both fields are None if it was not given."""
+
+    name: str | None  # what the manifest records: its path, or a word for its form
+    table: Input | None
+
+
+def table_input(given: Any, role: str, forms: str = "a table or a path") -> TableInput:
+    """The argument named `role`, which is a table or a path. A refusal offers `forms`."""
+    if given is None:
+        return TableInput(None, None)
+    if isinstance(given, str | os.PathLike):
+        return TableInput(os.fspath(given), os.fspath(given))
+    if is_spark_frame(given) or is_table(given):
+        return TableInput("DataFrame", given if is_spark_frame(given) else as_table(given, role))
+    raise InputError(f"{role} is a {type(given).__name__}. Pass {forms}.")
+
+
+def vertices_input(given: Any, role: str, tuples_are_ids: bool) -> TableInput:
+    """The argument named `role`: a table, a path, a collection of ids, or a dict as for `attributes`."""
+    if is_spark_frame(given) or is_table(given) or not is_collection(given):
+        return table_input(given, role, "a list of ids, a table or a path")
+    if _is_dict(given):
+        return TableInput("dict", attribute_table(given, tuples_are_ids))
+    return TableInput("list", MemoryTable.of(role, pa.table({"id": _listed_ids(given, role)})))
+
+
+def vertex_ids(given: Any, tuples_are_ids: bool) -> list[str] | None:
+    """One id or several, as text. A tuple is one id where the graph's nodes are tuples."""
+    if given is None:
+        return None
+    is_one = not is_collection(given) or (isinstance(given, tuple) and tuples_are_ids)
+    return list(as_ids(as_id_cells([given] if is_one else given)).cast(TEXT).drop_null().to_pylist())
 
 
 def is_collection(given: Any) -> bool:
@@ -43,7 +76,7 @@ def _is_dict(given: Any) -> bool:
 
 
 def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
-    """Rows of `id, attribute, value`. A dict of collections has an attribute for each key."""
+    """Attributes as rows of `id, attribute, value`. A dict of collections has one for each key."""
     if not is_collection(given):
         raise InputError(
             f"attributes is a {type(given).__name__}. Pass a table, a path, a list of ids, or a dict such as "
@@ -75,19 +108,24 @@ def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
 
 def _rows(name: str | None, given: Any, tuples_are_ids: bool) -> pa.Table:
     if _is_dict(given):
-        return _valued(name, as_id_cells(list(given)), whole(as_cells(list(given.values()))))
+        return _rows_of_values(name, as_id_cells(list(given)), whole(as_cells(list(given.values()))))
     if is_instance(given, "pandas", "Series") and _is_keyed_by_id(given):
         name = name or (None if given.name is None else str(given.name))
-        return _valued(name, as_id_cells(given.index), whole(as_cells(given)))
+        return _rows_of_values(name, as_id_cells(given.index), whole(as_cells(given)))
     given = given if hasattr(given, "__len__") else list(given)
     if getattr(given, "ndim", 1) != 1 or (not tuples_are_ids and _starts_with_a_row(given)):
         raise InputError(
             "attributes has rows, where ids are expected. Make it a table, or a dict {id: label}."
         )
+    ids = _listed_ids(given, "attributes")
+    return _rows_of_values(name, ids, pa.array(np.ones(len(ids))))
+
+
+def _listed_ids(given: Any, role: str) -> pa.Array:
     ids = as_id_cells(given)
     if pa.types.is_boolean(ids.type):
-        raise InputError("attributes holds True and False, not ids. Pass the ids where it is True.")
-    return _valued(name, ids, pa.array(np.ones(len(ids))))
+        raise InputError(f"{role} holds True and False, not ids. Pass the ids where it is True.")
+    return ids
 
 
 def _starts_with_a_row(given: Any) -> bool:
@@ -106,12 +144,15 @@ def _is_keyed_by_id(series: Any) -> bool:
     return bool(series.dtype.kind == "b")
 
 
-def _valued(name: str | None, ids: pa.Array, values: pa.Array) -> pa.Table:
-    """Numbers and truth values are one attribute's values. Anything else is a label, as with `label=`."""
+def _rows_of_values(name: str | None, ids: pa.Array, values: pa.Array) -> pa.Table:
+    """The rows for ids that each have a value.
+
+    Numbers and truth values are one attribute's values. Anything else is a label, as with `label=`.
+    """
     kind = values.type
     numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
     if any(is_kind(kind) for is_kind in numeric):
-        attributes = pa.repeat(pa.scalar(name or UNNAMED, TEXT), len(ids))
+        attributes = pa.repeat(pa.scalar(name or _UNNAMED, TEXT), len(ids))
         values = values.cast(pa.float64(), safe=False)
     else:
         if pa.types.is_list(kind):
@@ -122,38 +163,3 @@ def _valued(name: str | None, ids: pa.Array, values: pa.Array) -> pa.Table:
         attributes = pc.binary_join_element_wise(prefix, as_text(values, "a label in attributes"), nothing)
         values = pa.array(np.ones(len(ids)))
     return pa.table({"id": as_ids(ids), "attribute": attributes, "value": values})
-
-
-class GivenTable(NamedTuple):
-    name: str | None  # for the parameters, and so for the manifest
-    table: Input | None
-
-
-def given_table(given: Any, role: str, forms: str = "a table or a path") -> GivenTable:
-    if given is None:
-        return GivenTable(None, None)
-    if isinstance(given, str | os.PathLike):
-        return GivenTable(os.fspath(given), os.fspath(given))
-    if is_spark_frame(given) or is_table(given):
-        return GivenTable("DataFrame", given if is_spark_frame(given) else as_table(given, role))
-    raise InputError(f"{role} is a {type(given).__name__}. Pass {forms}.")
-
-
-def given_vertices(given: Any, role: str, graph: GivenGraph) -> GivenTable:
-    """`given_table`, or a collection of ids, or a dict as for `attributes`."""
-    if is_spark_frame(given) or is_table(given) or not is_collection(given):
-        return given_table(given, role, "a list of ids, a table or a path")
-    if isinstance(given, Mapping) and not isinstance(given, Set):
-        return GivenTable("dict", attribute_table(given, graph.has_tuple_nodes))
-    ids = as_id_cells(given)
-    if pa.types.is_boolean(ids.type):
-        raise InputError(f"{role} holds True and False, not ids. Pass the ids where it is True.")
-    return GivenTable("list", MemoryTable.of(role, pa.table({"id": ids})))
-
-
-def vertex_ids(given: Any, graph: GivenGraph) -> list[str] | None:
-    """One id or several, as text. A tuple is one id where the graph's nodes are tuples."""
-    if given is None:
-        return None
-    is_one = not is_collection(given) or (isinstance(given, tuple) and graph.has_tuple_nodes)
-    return list(as_ids(as_id_cells([given] if is_one else given)).cast(TEXT).drop_null().to_pylist())
