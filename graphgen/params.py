@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
@@ -81,9 +82,14 @@ class Params(BaseModel):
         if problem["type"] == "extra_forbidden":
             return f'there is no parameter "{name}". {suggest(name, cls.model_fields, "parameters")}'
         if problem["type"] == "missing":
-            return Message(Option(name), " is required.")
+            return Message(cls._option(name), " is required.")
         rule = problem["msg"].replace("Input", "it", 1)
-        return Message(Option(name, subject=True), f" is {problem['input']!r}, but {rule}.")
+        return Message(replace(cls._option(name), subject=True), f" is {problem['input']!r}, but {rule}.")
+
+    @classmethod
+    def _option(cls, name: str) -> Option:
+        """The option that stands for a field in messages."""
+        return Option(name)
 
     def given(self, name: str) -> bool:
         """Whether the user set this field, so that a flag that cannot be honoured can be refused."""

@@ -25,17 +25,18 @@ Edges = tuple[Array, Array]  # int64 tails and heads
 
 
 class Draws(NamedTuple):
-    """`edges(start, stop)` gives about `stop − start` edges, for any range within [0, total).
+    """A model's edges as they are drawn, with any loops and repeats.
 
-    Ranges that tile [0, total) give the same edges, wherever they are cut.
+    `edges(start, stop)` gives about `stop − start` of them, for any range within [0, total). Ranges that tile
+    [0, total) give the same edges, wherever they are cut.
     """
 
     edges: Callable[[int, int], Edges]
     total: int
 
 
-class Simplified(NamedTuple):
-    """The edges of a simple graph. `edges(task)` gives one of the parts, from that task's blocks."""
+class SimpleEdges(NamedTuple):
+    """The edges of a simple graph, in parts. `edges(task)` gives one part, from that task's blocks."""
 
     edges: Callable[[Task], Iterator[Edges]]
     parts: int
@@ -44,22 +45,24 @@ class Simplified(NamedTuple):
 
 @dataclass(frozen=True)
 class Blueprint:
+    """A model with its parameters checked, before any edge is drawn."""
+
     draws: Draws
     parameters: dict[str, Any]  # with the model's defaults filled in
     special: dict[str, int] = field(default_factory=dict)  # vertices to name, before scrambling
-    scrambled: bool = True
+    scrambled: bool = True  # False where the ids mean something, such as age
     # For a model that promises a simple graph: stages that replace its loops and repeats. A raw graph
     # goes without.
-    simplify: Callable[[Engine], Simplified] | None = None
+    simplify: Callable[[Engine], SimpleEdges] | None = None
 
 
 def batches(start: int, stop: int) -> Iterator[tuple[int, int]]:
-    """A range, in steps whose rows are few enough to hold."""
+    """Cut a range into (start, stop) spans of at most `BATCH_ROWS` rows."""
     return ((first, min(first + BATCH_ROWS, stop)) for first in range(start, stop, BATCH_ROWS))
 
 
 def public_ids(params: GenerateParams, blueprint: Blueprint, vertices: Array) -> Array:
-    """The ids of a model's own vertex numbers. Scrambled, an id says nothing about its vertex."""
+    """The ids of a model's own vertex numbers. A scrambled id says nothing about its vertex."""
     if params.no_scramble or not blueprint.scrambled:
         return vertices
     return scramble(stream(params.seed, "scramble"), frozen(vertices), params.size)

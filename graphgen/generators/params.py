@@ -1,4 +1,7 @@
-"""What to generate: the table of models, and the parameters of all of them."""
+"""What to generate: the table of models, and the parameters of all of them.
+
+`--help` reads this file, so it imports no model. A row names its function, which is imported when it is used.
+"""
 
 from __future__ import annotations
 
@@ -16,34 +19,41 @@ MAX_DEGREE = 10_000_000  # a power law is held as a table with a row for each de
 
 
 class Model(NamedTuple):
-    """Its design is in `models.catalog`, so that reading the flags needs no kernels."""
+    """A row of `MODELS`."""
 
+    design: str  # "module.function" in `generators.models`, which turns the parameters into a `Blueprint`
     flags: str  # the fields that it honours, beside those that every model does
     summary: str
 
 
-_LAW = "exponent min_degree max_degree no_scramble"
+_LAW_FLAGS = "exponent min_degree max_degree no_scramble"
 MODELS = {
-    "rmat": Model("edges preset a b c d noise directed no_scramble", "recursive matrix"),
-    "powerlaw": Model(f"{_LAW} directed correlation keep prune_constant", "power law of expected degrees"),
-    "configuration": Model(_LAW, "power law of fixed degrees, matched at random"),
-    "pa": Model("links", "preferential attachment; ids are ages"),
-    "line-star": Model("hub_degree no_scramble", "a path that ends in a star"),
-    "line-clique": Model("hub_degree no_scramble", "a path that ends in a clique"),
-    "cycle": Model("no_scramble", "one cycle"),
-    "cut-clique": Model("no_scramble", "a clique with one edge cut, and two pendants"),
-    "two-stars": Model("no_scramble", "a large star and a small one, far apart"),
+    "rmat": Model("rmat.design", "edges preset a b c d noise directed no_scramble", "recursive matrix"),
+    "powerlaw": Model(
+        "powerlaw.design",
+        f"{_LAW_FLAGS} directed correlation keep prune_constant",
+        "power law of expected degrees",
+    ),
+    "configuration": Model(
+        "configuration.design", _LAW_FLAGS, "power law of fixed degrees, matched at random"
+    ),
+    "pa": Model("attachment.design", "links", "preferential attachment; ids are ages"),
+    "line-star": Model("hard.line_star", "hub_degree no_scramble", "a path that ends in a star"),
+    "line-clique": Model("hard.line_clique", "hub_degree no_scramble", "a path that ends in a clique"),
+    "cycle": Model("hard.cycle", "no_scramble", "one cycle"),
+    "cut-clique": Model("hard.cut_clique", "no_scramble", "a clique with one edge cut, and two pendants"),
+    "two-stars": Model("hard.two_stars", "no_scramble", "a large star and a small one, far apart"),
 }
 PLANT_ONLY = "attributes"  # stands in the place of a model, to plant on a graph that exists
-_PLANTING = ("attribute_count", "black_fraction", "skew")
+_PLANTING_FLAGS = ("attribute_count", "black_fraction", "skew")
 
 
-def _share(quadrant: str) -> Any:
+def _quadrant_field(quadrant: str) -> Any:
     return Field(None, ge=0, le=1, description=f"rmat: the probability of the {quadrant} quadrant.")
 
 
 class GenerateFlags(Params):
-    """Everything but the model's name. None leaves the choice to the model."""
+    """All parameters but the model's name. A value of None leaves the choice to the model."""
 
     vertices: int | None = Field(None, ge=2, le=MAX_VERTICES, description="How many vertices.")
     edges: int | None = Field(
@@ -52,10 +62,10 @@ class GenerateFlags(Params):
     preset: Literal["gtgraph", "graph500"] | None = Field(
         None, description="rmat: 0.45/0.15/0.15/0.25 or 0.57/0.19/0.19/0.05.  [default: gtgraph]"
     )
-    a: float | None = _share("upper left")
-    b: float | None = _share("upper right")
-    c: float | None = _share("lower left")
-    d: float | None = _share("lower right")
+    a: float | None = _quadrant_field("upper left")
+    b: float | None = _quadrant_field("upper right")
+    c: float | None = _quadrant_field("lower left")
+    d: float | None = _quadrant_field("lower right")
     noise: float | None = Field(
         None, ge=0, description="rmat: move b and c by up to this much at each level, to smooth the degrees."
     )
@@ -114,24 +124,30 @@ class GenerateFlags(Params):
 
 
 class GenerateParams(GenerateFlags):
+    """The flags with the model's name, checked against what that model honours."""
+
     model: str
 
     def chosen(self) -> dict[str, Any]:
-        """The fields that differ from "not given"."""
+        """The fields that are neither None nor False, by name."""
         return {name: value for name, value in self if value is not None and value is not False}
 
     @property
     def size(self) -> int:
-        """`vertices`, which every model is given."""
+        """The number of vertices, which every model but `attributes` is given."""
         assert self.vertices is not None
         return self.vertices
 
     @property
     def planted(self) -> int:
-        """How many attributes to plant. Any flag about them asks for one."""
+        """How many attributes to plant. Without a count, any other request to plant asks for one."""
         if self.attribute_count is not None:
             return self.attribute_count
         return int(bool(self.black_fraction or self.skew or self.model == PLANT_ONLY))
+
+    @property
+    def keeps_all(self) -> bool:
+        return self.keep in (None, "all")
 
     @model_validator(mode="after")
     def _check_flags(self) -> Self:
@@ -143,7 +159,7 @@ class GenerateParams(GenerateFlags):
             hint = suggest(self.model, [*MODELS, PLANT_ONLY], "models")
             raise InputError(f'there is no model "{self.model}".', fix=hint)
         for name in self.chosen():
-            if name not in (*accepted, *_PLANTING, "model", "seed"):
+            if name not in (*accepted, *_PLANTING_FLAGS, "model", "seed"):
                 takes = joined(", ", map(self._option, accepted))
                 raise InputError(
                     f"{self.model} cannot honour ",
@@ -159,7 +175,7 @@ class GenerateParams(GenerateFlags):
                 " is 0, so nothing would be planted.",
                 fix="Raise it.",
             )
-        if self.raw and ((self.skew or 1) > 1 or self.keep not in (None, "all")):
+        if self.raw and ((self.skew or 1) > 1 or not self.keeps_all):
             raise InputError(
                 Option("skew"),
                 " and ",
@@ -171,5 +187,5 @@ class GenerateParams(GenerateFlags):
 
     @classmethod
     def _option(cls, name: str) -> Option:
-        """A field as a message names it. A switch has the value True, as in `raw=True`."""
+        """The option that stands for a field in messages. A switch has its value, as in `raw=True`."""
         return Option(name, True) if cls.model_fields[name].annotation is bool else Option(name)

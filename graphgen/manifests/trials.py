@@ -11,7 +11,7 @@ from graphgen.manifests.records import Record, record
 
 @record
 class TrialsCounts(Record):
-    trials: int  # of all configurations together
+    trials: int  # summed over all configurations
     configurations: int  # pairs of an algorithm and its parameters
 
 
@@ -19,4 +19,4 @@ class TrialsCounts(Record):
 class TrialsManifest(ResultManifest):
     kind: str = "trials"
     counts: TrialsCounts
-    summary: Sequence[TableRow]  # the table `summary`
+    summary: Sequence[TableRow]  # the rows of the table `summary`

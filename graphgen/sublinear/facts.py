@@ -1,4 +1,8 @@
-"""What trials share. Each fact is computed once on a host, kept in its cache, and memory-mapped."""
+"""What all trials need to know of the whole graph: orders, distances, a core's paths and optima.
+
+Each fact is computed once on a host, kept in its cache, and memory-mapped. Where a method takes a `name`,
+that is the fact's key in the cache, so it must stand for the other arguments.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +16,9 @@ from graphgen.kernels.csr import NO_WEIGHTS, frozen, rows_of, transpose
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import STRIDE
 from graphgen.kernels.sublinear import oracle
+from graphgen.messages import Option
 
-EXHAUSTIVE = 20  # up to this many vertices, every subset is tried
+_EXHAUSTIVE = 20  # up to this many vertices, every subset is tried
 MAX_TABLE = 1 << 27  # vertices on all the paths of a core's table
 _WEIGHING_ROUNDS = 4
 _CHUNK = 1 << 22  # entries that are ranked at a time
@@ -29,6 +34,10 @@ class Facts:
         self.rows = self.graph.offsets, self.graph.neighbors
         self.marks = np.zeros(self.size, np.int32)  # the oracle's scratch
         self.queue = np.zeros(self.size + 1, np.int32)
+
+    @property
+    def mean_degree(self) -> float:
+        return self.index.entries / self.size
 
     def degree(self, vertex: int) -> int:
         return int(self.graph.offsets[vertex + 1] - self.graph.offsets[vertex])
@@ -63,7 +72,7 @@ class Facts:
 
     @cached_property
     def components(self) -> dict[str, Array]:
-        """`labels` for each vertex of an undirected graph, and the vertices of the `largest` component."""
+        """An undirected graph's components: each vertex's in `labels`, and the `largest` one's vertices."""
 
         def compute() -> dict[str, Array]:
             labels = np.full(self.size, -1, np.int32)
@@ -74,7 +83,7 @@ class Facts:
         return self.index.derived("components", compute)
 
     def distances_to(self, name: str, goals: Array) -> dict[str, Array]:
-        """Each vertex's `distances` to the nearest of `goals` (−1: none), and those `in_reach` of one."""
+        """Each vertex's `distances` to the nearest of `goals`, or −1, and the vertices `in_reach` of one."""
 
         def compute() -> dict[str, Array]:
             reverse = (
@@ -89,10 +98,15 @@ class Facts:
         return self.index.derived(f"distances-{name}", compute)
 
     def core_rank(self, name: str, core: Array) -> Array:
+        """Each vertex's place in `core`, or −1."""
         return self.index.derived(f"core-{name}", lambda: {"ranks": _places(core, self.size)})["ranks"]
 
     def core_table(self, name: str, core: Array) -> dict[str, Array]:
-        """A shortest path in the whole graph for core ranks i < j, at `link_bounds[i · len(core) + j]`."""
+        """A shortest path in the whole graph between each two core vertices.
+
+        The path between the ranks i < j begins in `link_paths` at `link_bounds[i · len(core) + j]`, and
+        ends at the next bound. It is empty if there is none.
+        """
         labels = self.components["labels"][core]
 
         def compute() -> dict[str, Array]:
@@ -108,8 +122,14 @@ class Facts:
                 room -= counts.sum()
                 if room < 0:
                     raise InputError(
-                        f"the paths between the {len(core):,} core vertices are too long to store. "
-                        "Pass a smaller --param core, or for core-path --param link=walk."
+                        f"the paths between the {len(core):,} core vertices are too long to store.",
+                        fix=(
+                            "Pass a smaller ",
+                            Option("param", key="core"),
+                            ", or for core-path ",
+                            Option("param", "walk", key="link"),
+                            ".",
+                        ),
                     )
                 paths.append(np.empty(counts.sum(), np.int32))
                 oracle.trace_back(self.marks, goals, counts, paths[-1])
@@ -120,7 +140,7 @@ class Facts:
         return self.index.derived(f"table-{name}", compute)
 
     def highest_clustering(self, least_degree: int) -> float | None:
-        """Among the vertices of at least this degree, if there are any."""
+        """The highest clustering coefficient among the vertices of `least_degree` or more, if any."""
         if least_degree > self.index.max_degree:
             return None
 
@@ -132,13 +152,23 @@ class Facts:
 
     @cached_property
     def coverage(self) -> dict[str, Array]:
-        """For k from 0 to n: some k vertices dominate `reached[k]`, and none more than `most[k]`."""
-        exact = self.size <= EXHAUSTIVE
+        """Bounds on how many vertices a set of k can dominate, for k from 0 to n.
+
+        Some set of k dominates `reached[k]`, and none more than `most[k]`.
+        """
+        exact = self.size <= _EXHAUSTIVE
         return self.index.derived("coverage", self._exact_coverage if exact else self._bounded_coverage)
 
+    def dominating_size_bounds(self, need: int) -> tuple[int, int]:
+        """A lower and an upper bound on the size of the least set that dominates `need` vertices."""
+        least, enough = (int(np.searchsorted(self.coverage[name], need)) for name in ("most", "reached"))
+        return least, enough
+
     def _exact_coverage(self) -> dict[str, Array]:
-        closed = self._around(np.bitwise_or, 1 << np.arange(self.size))
-        dominated, sizes = np.zeros(1, np.int64), np.zeros(1, np.int64)  # of each subset, as a bit mask
+        closed = self._over_neighborhoods(np.bitwise_or, 1 << np.arange(self.size))
+        # Both are indexed by a subset as a bit mask, and `dominated` holds such masks too.
+        dominated = np.zeros(1, np.int64)
+        sizes = np.zeros(1, np.int64)
         for mask in closed:
             dominated = np.append(dominated, dominated | mask)
             sizes = np.append(sizes, sizes + 1)
@@ -154,21 +184,21 @@ class Facts:
         # round scales the weights up to that limit, and vertices of low degree start with most.
         weights = spans**-4.0
         for _ in range(_WEIGHING_ROUNDS):
-            weights /= self._around(np.maximum, self._around(np.add, weights))
-        for each in (weights, 1 / self._around(np.maximum, spans)):
+            weights /= self._over_neighborhoods(np.maximum, self._over_neighborhoods(np.add, weights))
+        for each in (weights, 1 / self._over_neighborhoods(np.maximum, spans)):
             most = np.minimum(
                 most, np.searchsorted(np.sort(each).cumsum(), counts * (1 + 1e-6), side="right")
             )
-        has_leaf = self._around(np.logical_or, spans == 2) & (spans > 2)
+        has_leaf = self._over_neighborhoods(np.logical_or, spans == 2) & (spans > 2)
         leaves_first = self.by_degree[np.argsort(~has_leaf[self.by_degree], kind="stable")]
         reached = np.zeros(self.size + 1, np.int64)
         for order in (self.by_degree, leaves_first):
-            first = self._around(np.minimum, _places(order, self.size))
+            first = self._over_neighborhoods(np.minimum, _places(order, self.size))
             reached[1:] = np.maximum(reached[1:], np.bincount(first, minlength=self.size).cumsum())
         return {"most": most, "reached": reached}
 
-    def _around(self, combine: np.ufunc, values: Array) -> Array:
-        """`values` combined over each vertex and its neighbours."""
+    def _over_neighborhoods(self, combine: np.ufunc, values: Array) -> Array:
+        """For each vertex, its own value combined with those of its neighbours."""
         offsets, neighbors = self.rows
         linked = np.diff(offsets) > 0
         combined = values.copy()

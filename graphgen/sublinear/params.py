@@ -11,14 +11,16 @@ from pydantic import Field, field_validator
 
 from graphgen.errors import InputError
 from graphgen.messages import Option
-from graphgen.params import Params, Seed
+from graphgen.params import Help, Params, Seed
 
 DEFAULT_TRIALS = 100
 
 
 class TrialsParams(Params):
     algorithm: tuple[str, ...] = Field(
-        (), title="NAME", description="One from --list, or package.module:function. Repeatable."
+        (),
+        title="NAME",
+        description=Help("One from ", Option("list", True), ", or package.module:function. Repeatable."),
     )
     trials: int | None = Field(
         None,
@@ -45,7 +47,7 @@ class TrialsParams(Params):
     @field_validator("param", mode="before")
     @classmethod
     def _spell_mapping(cls, given: Any) -> Any:
-        """Python and TOML may say {"beta": [0.3, 0.5]}."""
+        """Turn a mapping such as {"beta": [0.3, 0.5]} into the text "beta=0.3,0.5"."""
         if not isinstance(given, Mapping):
             return given
         spelled = []

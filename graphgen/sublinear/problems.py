@@ -1,4 +1,8 @@
-"""Judging an answer outside the view: its true value, the optimum, and whether it solves the problem."""
+"""The problems that algorithms solve, each with a judge that knows the whole graph.
+
+A judge runs outside the view, so it costs no queries. It gives an answer's true value, the optimum, and
+whether the answer solves the problem. Each public function here makes one `Problem`.
+"""
 
 from __future__ import annotations
 
@@ -14,54 +18,37 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear import oracle
 from graphgen.sublinear.facts import Facts
 
-NAN = math.nan  # stands for "none" until the table is written
+_NAN = math.nan  # stands for "none" until the table is written
 
 
 class Verdict(NamedTuple):
+    """What a judge says of one trial's answer."""
+
     success: bool
-    value: float = NAN
-    optimum: float = NAN
-    ratio: float = NAN  # 1 is best, and more is worse, whether the problem maximises or minimises
+    value: float = _NAN
+    optimum: float = _NAN
+    ratio: float = _NAN  # 1 is best, and more is worse, whether the problem maximises or minimises
 
 
-Judge = Callable[[Array, float, Array], Verdict]  # of the answer's vertices, the estimate and the terminals
+# A judge takes the answer's vertices, the estimate and the terminals.
+_Judge = Callable[[Array, float, Array], Verdict]
 
 
 @dataclass(frozen=True)
 class Problem:
-    judge: Judge
-    terminals: int = 0  # how many given vertices a trial starts from
+    """How answers are judged, and which vertices a trial is given to start from: its terminals."""
+
+    judge: _Judge
+    terminal_count: int = 0
     among: Array | None = None  # what random terminals are drawn from, if not all vertices
     exact: bool = True  # whether ratios are to the optimum, and not to a bound on it
 
 
-def _ratio(worse: float, better: float) -> float:
-    return 1.0 if worse == better else worse / better if better else math.inf
-
-
-def _dominated(facts: Facts, members: Array) -> int:
-    return int(oracle.dominated_count(*facts.rows, facts.marks, facts.queue, members))
-
-
-def _connects(facts: Facts, members: Array, ends: Array) -> bool:
-    return bool(oracle.connects(*facts.rows, facts.marks, facts.queue, members, ends))
-
-
-def _distance(facts: Facts, labels: Array, ends: Array) -> float:
-    if labels[ends[0]] != labels[ends[1]]:
-        return NAN
-    return float(oracle.distance(*facts.rows, facts.marks, facts.queue, ends[0], ends[1]))
-
-
-def _is_path_from(facts: Facts, path: Array, source: int) -> bool:
-    return bool(len(path) and path[0] == source and oracle.is_simple_path(*facts.rows, facts.marks, path))
-
-
 def high_degree(facts: Facts, slack: float = math.inf, from_source: bool = False) -> Problem:
-    """One vertex, whose degree is within a factor `slack` of the highest."""
+    """Find one vertex whose degree is within a factor `slack` of the highest."""
     highest = facts.index.max_degree
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         if len(answer) != 1:
             return Verdict(success=False, optimum=highest)
         degree = facts.degree(answer[0])
@@ -72,20 +59,25 @@ def high_degree(facts: Facts, slack: float = math.inf, from_source: bool = False
             ratio=_ratio(highest, degree),
         )
 
-    return Problem(judge, terminals=1, among=facts.components["largest"]) if from_source else Problem(judge)
+    if from_source:
+        return Problem(judge, terminal_count=1, among=facts.components["largest"])
+    return Problem(judge)
 
 
 def high_clustering(facts: Facts, degree: float, least_degree: float, tolerance: float) -> Problem:
-    """A vertex of `least_degree`, within `tolerance` of the highest coefficient among those of `degree`."""
+    """Find a vertex of degree `least_degree` or more, with a high clustering coefficient.
+
+    The coefficient must be within `tolerance` of the highest among the vertices of degree `degree` or more.
+    """
     best = facts.highest_clustering(math.ceil(degree))
 
     @cache
     def coefficient(vertex: int) -> float:
         return float(oracle.highest_clustering(*facts.rows, facts.marks, np.array([vertex], np.int32)))
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         if len(answer) != 1:
-            return Verdict(success=False, optimum=NAN if best is None else best)
+            return Verdict(success=False, optimum=_NAN if best is None else best)
         value = coefficient(int(answer[0]))
         if best is None:
             return Verdict(success=True, value=value)
@@ -96,9 +88,9 @@ def high_clustering(facts: Facts, degree: float, least_degree: float, tolerance:
 
 
 def estimate_of(truth: float, epsilon: float) -> Problem:
-    """A number within a share `epsilon` of the truth."""
+    """Estimate a number to within a share `epsilon` of the truth."""
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         if not estimate >= 0:
             return Verdict(success=False, value=estimate, optimum=truth)
         ratio = _ratio(max(estimate, truth), min(estimate, truth))
@@ -110,108 +102,132 @@ def estimate_of(truth: float, epsilon: float) -> Problem:
 
 
 def path(facts: Facts) -> Problem:
-    """A simple path from the source to the target. Its value is its number of edges."""
+    """Find a simple path from the source to the target. Its value is its number of edges."""
     labels = facts.components["labels"]
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
-        distance = _distance(facts, labels, ends)
-        if not _is_path_from(facts, answer, ends[0]) or answer[-1] != ends[1]:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
+        distance = _distance(facts, labels, terminals)
+        if not _is_path_from(facts, answer, terminals[0]) or answer[-1] != terminals[1]:
             return Verdict(success=False, optimum=distance)
         return Verdict(
             success=True, value=len(answer) - 1, optimum=distance, ratio=_ratio(len(answer) - 1, distance)
         )
 
-    return Problem(judge, terminals=2, among=facts.components["largest"])
+    return Problem(judge, terminal_count=2, among=facts.components["largest"])
 
 
 def path_to(facts: Facts, name: str, goals: Array) -> Problem:
-    """A simple path from the source to any of `goals`."""
+    """Find a simple path from the source to any of `goals`."""
     found = facts.distances_to(name, goals)
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
-        distance = float(found["distances"][ends[0]])
-        if not _is_path_from(facts, answer, ends[0]) or found["distances"][answer[-1]]:
-            return Verdict(success=False, optimum=NAN if distance < 0 else distance)
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
+        distance = float(found["distances"][terminals[0]])
+        if not _is_path_from(facts, answer, terminals[0]) or found["distances"][answer[-1]]:
+            return Verdict(success=False, optimum=_NAN if distance < 0 else distance)
         return Verdict(
             success=True, value=len(answer) - 1, optimum=distance, ratio=_ratio(len(answer) - 1, distance)
         )
 
-    return Problem(judge, terminals=1, among=found["in_reach"])
+    return Problem(judge, terminal_count=1, among=found["in_reach"])
 
 
-def _connecting_set(facts: Facts, answer: Array, ends: Array, least: float) -> Verdict:
-    good = _connects(facts, answer, ends)
-    return Verdict(success=good, value=len(answer), optimum=least, ratio=len(answer) / least if good else NAN)
-
-
-def connect(facts: Facts, terminals: int) -> Problem:
-    """A small connected set that holds the terminals. For more than two, the optimum is NP-hard."""
+def connect(facts: Facts, terminal_count: int) -> Problem:
+    """Find a small connected set that holds the terminals. For more than two, the optimum is NP-hard."""
     labels = facts.components["labels"]
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         return _connecting_set(
-            facts, answer, ends, 1 + _distance(facts, labels, ends) if terminals == 2 else NAN
+            facts, answer, terminals, 1 + _distance(facts, labels, terminals) if terminal_count == 2 else _NAN
         )
 
-    return Problem(judge, terminals=terminals, among=facts.components["largest"])
+    return Problem(judge, terminal_count=terminal_count, among=facts.components["largest"])
 
 
 def connect_to(facts: Facts, root: int) -> Problem:
-    """A small connected set that holds the source and the root."""
+    """Find a small connected set that holds the source and the root."""
     found = facts.distances_to(f"root-{root}", np.array([root]))
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
-        least = float(found["distances"][ends[0]] + 1) or NAN
-        return _connecting_set(facts, answer, np.array([ends[0], root]), least)
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
+        least = float(found["distances"][terminals[0]] + 1) or _NAN
+        return _connecting_set(facts, answer, np.array([terminals[0], root]), least)
 
-    return Problem(judge, terminals=1, among=found["in_reach"])
+    return Problem(judge, terminal_count=1, among=found["in_reach"])
 
 
 def best_coverage(facts: Facts, slack: float) -> Problem:
-    """A set that dominates most for each member. No set beats the vertex of highest degree alone."""
+    """Find a set that dominates most for each member. None beats the vertex of highest degree alone."""
     best = facts.index.max_degree + 1
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         value = _dominated(facts, answer) / len(answer)
         return Verdict(success=best / value <= slack, value=value, optimum=best, ratio=best / value)
 
-    return Problem(judge, terminals=1, among=facts.components["largest"])
+    return Problem(judge, terminal_count=1, among=facts.components["largest"])
 
 
 def dominating_set(facts: Facts, need: int) -> Problem:
-    """A small set that dominates `need` vertices."""
-    least, enough = (int(np.searchsorted(facts.coverage[name], need)) for name in ("most", "reached"))
-    optimum = least if least == enough else NAN
+    """Find a small set that dominates `need` vertices."""
+    least, enough = facts.dominating_size_bounds(need)
+    optimum = least if least == enough else _NAN
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         good = _dominated(facts, answer) >= need
         return Verdict(
-            success=good, value=len(answer), optimum=optimum, ratio=len(answer) / least if good else NAN
+            success=good, value=len(answer), optimum=optimum, ratio=len(answer) / least if good else _NAN
         )
 
     return Problem(judge, exact=least == enough)
 
 
 def neighbor_collecting(facts: Facts, cost: float) -> Problem:
-    """Any set, at `cost` for each member and 1 for each vertex that it leaves undominated."""
+    """Find a cheap set, at `cost` for each member and 1 for each vertex that it leaves undominated."""
     costs = cost * np.arange(facts.size + 1) + facts.size
     least, enough = (float((costs - facts.coverage[name]).min()) for name in ("most", "reached"))
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         value = cost * len(answer) + facts.size - _dominated(facts, answer)
         return Verdict(
-            success=True, value=value, optimum=least if least == enough else NAN, ratio=value / least
+            success=True, value=value, optimum=least if least == enough else _NAN, ratio=value / least
         )
 
     return Problem(judge, exact=least == enough)
 
 
 def unjudged() -> Problem:
-    """Any answer will do. Its value is the estimate, or else the number of its vertices."""
+    """Accept any answer. Its value is the estimate, or else the number of its vertices."""
 
-    def judge(answer: Array, estimate: float, ends: Array) -> Verdict:
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         if math.isnan(estimate) and not len(answer):
             return Verdict(success=False)
         return Verdict(success=True, value=len(answer) if math.isnan(estimate) else estimate)
 
     return Problem(judge)
+
+
+def _ratio(worse: float, better: float) -> float:
+    return 1.0 if worse == better else worse / better if better else math.inf
+
+
+def _dominated(facts: Facts, members: Array) -> int:
+    return int(oracle.dominated_count(*facts.rows, facts.marks, facts.queue, members))
+
+
+def _connects(facts: Facts, members: Array, terminals: Array) -> bool:
+    return bool(oracle.connects(*facts.rows, facts.marks, facts.queue, members, terminals))
+
+
+def _connecting_set(facts: Facts, answer: Array, terminals: Array, least: float) -> Verdict:
+    good = _connects(facts, answer, terminals)
+    return Verdict(
+        success=good, value=len(answer), optimum=least, ratio=len(answer) / least if good else _NAN
+    )
+
+
+def _distance(facts: Facts, labels: Array, terminals: Array) -> float:
+    if labels[terminals[0]] != labels[terminals[1]]:
+        return _NAN
+    return float(oracle.distance(*facts.rows, facts.marks, facts.queue, terminals[0], terminals[1]))
+
+
+def _is_path_from(facts: Facts, path: Array, source: int) -> bool:
+    return bool(len(path) and path[0] == source and oracle.is_simple_path(*facts.rows, facts.marks, path))

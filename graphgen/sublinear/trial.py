@@ -13,7 +13,7 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
 from graphgen.kernels.sublinear.oracle import draw_terminals
 from graphgen.kernels.sublinear.record import OutOfRoom, OverBudget, begin
-from graphgen.sublinear.algorithms.algorithm import Numbers
+from graphgen.sublinear.algorithms.algorithm import VertexNumbers
 from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.problems import Verdict
 from graphgen.sublinear.request import Configuration
@@ -30,11 +30,11 @@ class Given:
     """What the user chose for all configurations, with ids turned into vertex numbers."""
 
     seed: int
-    numbers: Numbers
+    numbers: VertexNumbers
     pairs: Array | None = None  # (rows, 1 or 2)
 
 
-class Counts(NamedTuple):
+class _Counts(NamedTuple):
     """What the view counted in one trial."""
 
     status: int  # a place in STATUSES
@@ -44,51 +44,57 @@ class Counts(NamedTuple):
     lookups: int
 
 
-def _by_field(records: Sequence[Counts] | Sequence[Verdict], dtype: type) -> dict[str, Array]:
+def _by_field(records: Sequence[_Counts] | Sequence[Verdict], dtype: type) -> dict[str, Array]:
     """An array for each field of the records."""
-    columns = zip(*records, strict=True)
-    return {name: np.array(each, dtype) for name, each in zip(records[0]._fields, columns, strict=True)}
+    values = zip(*records, strict=True)
+    return {name: np.array(each, dtype) for name, each in zip(records[0]._fields, values, strict=True)}
 
 
 class Trials:
-    """Any trials of one configuration. `memory` is theirs until the next `Trials` is made with it."""
+    """Runs and judges the trials of one configuration, in any order.
 
-    def __init__(self, facts: Facts, memory: Memory, configuration: Configuration, given: Given) -> None:
+    It sets up `memory` for that configuration, so it is of no use once another `Trials` is made with it.
+    """
+
+    def __init__(self, facts: Facts, memory: Memory, configuration: Configuration, inputs: Given) -> None:
         self._facts = facts
         self._memory = memory
         self._configuration = configuration
-        self._given = given
+        self._inputs = inputs
         params = configuration.params
-        self.setup = configuration.algorithm.prepare(facts, params, given.numbers)
-        self._terminal_count = max(self.setup.problem.terminals, len(params.ends()))
-        if configuration.algorithm.is_custom and given.pairs is not None:
-            self._terminal_count = max(self._terminal_count, given.pairs.shape[1])
-        self._key = configuration.key(given.seed)
+        self.setup = configuration.algorithm.prepare(facts, params, inputs.numbers)
+        self._terminal_count = max(self.setup.problem.terminal_count, len(params.named_terminals()))
+        if configuration.algorithm.is_custom and inputs.pairs is not None:
+            self._terminal_count = max(self._terminal_count, inputs.pairs.shape[1])
+        self._key = configuration.key(inputs.seed)
         budget = params.budget or self.setup.budget
         memory.configure(find_model(configuration.model), budget, self._terminal_count, self.setup.sees_size)
         memory.attach(**self.setup.stored)
         memory.view.core_size = self.setup.core_size
 
     def terminals(self, trials: Array) -> Array:
-        """(trials, terminals). Random ones ignore the algorithm, so that all meet the same queries."""
-        among = self.setup.problem.among
-        given = self._given
-        choices = self._facts.size if among is None else len(among)
-        ends = draw_terminals(stream(given.seed, "terminals"), trials, self._terminal_count, choices)
-        if among is not None:
-            ends[:] = among[ends]
-        if given.pairs is not None:
-            width = min(given.pairs.shape[1], self._terminal_count)
-            ends[:, :width] = given.pairs[trials % len(given.pairs), :width]
-        for at, named in enumerate(self._configuration.params.ends()):
-            if named is not None:
-                ends[:, at] = given.numbers[named]
-        return ends
+        """The terminals of these trials, with a row for each.
 
-    def run(self, trial: int, ends: Array) -> int:
+        Random ones do not depend on the algorithm, so that algorithms can be compared trial by trial.
+        """
+        among = self.setup.problem.among
+        inputs = self._inputs
+        choices = self._facts.size if among is None else len(among)
+        terminals = draw_terminals(stream(inputs.seed, "terminals"), trials, self._terminal_count, choices)
+        if among is not None:
+            terminals[:] = among[terminals]
+        if inputs.pairs is not None:
+            width = min(inputs.pairs.shape[1], self._terminal_count)
+            terminals[:, :width] = inputs.pairs[trials % len(inputs.pairs), :width]
+        for at, named in enumerate(self._configuration.params.named_terminals()):
+            if named is not None:
+                terminals[:, at] = inputs.numbers[named]
+        return terminals
+
+    def run(self, trial: int, terminals: Array) -> int:
         """Run one trial, and return its status. Its answer and counts are in the memory."""
         memory = self._memory
-        memory.arrays["terminals"][:] = ends
+        memory.arrays["terminals"][:] = terminals
         while True:
             begin(memory.view, self._key, trial)
             try:
@@ -99,31 +105,34 @@ class Trials:
                 memory.grow_pool()
 
     def rows(self, start: int, stop: int) -> Iterator[pa.Table]:
+        """Run trials `start` up to `stop`, and yield their rows in batches."""
         memory = self._memory
         view = self._memory.view
         judge = self.setup.problem.judge
         while start < stop:
             trials = np.arange(start, min(stop, start + _BATCH_TERMINALS // max(1, self._terminal_count)))
-            terminals = self.terminals(trials)
+            batch_terminals = self.terminals(trials)
             answers = []
             counts = []
             verdicts = []
-            held = 0
-            for trial, ends in enumerate(terminals, start):
-                status = self.run(trial, ends)
+            answer_vertices = 0
+            for trial, terminals in enumerate(batch_terminals, start):
+                status = self.run(trial, terminals)
                 answer = memory.listed(self.setup.answer).copy()
                 answers.append(answer)
-                counts.append(Counts(status, len(answer), view.jumps, view.crawls, view.lookups))
-                verdicts.append(judge(answer, view.estimate, ends))
-                held += len(answer)
-                if held >= _BATCH_VERTICES:
+                counts.append(_Counts(status, len(answer), view.jumps, view.crawls, view.lookups))
+                verdicts.append(judge(answer, view.estimate, terminals))
+                answer_vertices += len(answer)
+                if answer_vertices >= _BATCH_VERTICES:
                     break
             done = len(answers)
-            yield self._table(trials[:done], terminals[:done], np.concatenate(answers), counts, verdicts)
+            yield self._table(
+                trials[:done], batch_terminals[:done], np.concatenate(answers), counts, verdicts
+            )
             start += done
 
     def _table(
-        self, trials: Array, terminals: Array, answers: Array, counts: list[Counts], verdicts: list[Verdict]
+        self, trials: Array, terminals: Array, answers: Array, counts: list[_Counts], verdicts: list[Verdict]
     ) -> pa.Table:
         counted = _by_field(counts, np.int64)
         judged = _by_field(verdicts, np.float64)

@@ -1,8 +1,8 @@
-"""The view as a user's Python function has it.
+"""The view: all that an algorithm sees of the graph, and the count of its queries.
 
-The models of what an algorithm may see.
-
-The memory behind the view that kernels take.
+An `AccessModel` says what is in sight. `Memory` owns the arrays behind the record that kernels take as their
+view. `LocalView` wraps the same record for a user's Python function, so both are held to the model, and
+charged, alike. The public names of `LocalView` are part of graphgen's interface.
 """
 
 from __future__ import annotations
@@ -22,29 +22,36 @@ from graphgen.kernels.rng import STRIDE
 from graphgen.kernels.sublinear import view as compiled
 from graphgen.kernels.sublinear.record import SLOTS, UNSEEN, View, VisibilityError
 
+NO_BUDGET = 1 << 62
 
-class Model(NamedTuple):
-    """The greatest distance from a visited vertex at which each look is allowed."""
 
-    list_depth: int  # all of a vertex's neighbours
+class AccessModel(NamedTuple):
+    """What an algorithm may see: for each look, the greatest distance from a visited vertex.
+
+    In `1-local`, `list_depth` is 0 and `degree_depth` is 1: it sees the neighbours of the vertices that it
+    has visited, and those neighbours' degrees. A depth of −1 allows no look.
+    """
+
+    list_depth: int  # for listing all of a vertex's neighbours
     degree_depth: int
     crawl_depth: int
-    edge_depth: int = 0  # edges between two vertices that are both this near
+    edge_depth: int = 0  # for edges between two vertices that are both this near
     sees_age: bool = False
     sells_lookups: bool = False  # degree and neighbour queries about any vertex, at one query each
 
 
-_NAMED = {
-    "jump-and-crawl": Model(list_depth=0, degree_depth=0, crawl_depth=1),
-    "degree-neighbor": Model(list_depth=-1, degree_depth=-1, crawl_depth=-1, sells_lookups=True),
-    "1-local-age": Model(list_depth=0, degree_depth=1, crawl_depth=1, sees_age=True),
-    "full": Model(list_depth=UNSEEN, degree_depth=UNSEEN, crawl_depth=UNSEEN, edge_depth=UNSEEN),
+_NAMED_MODELS = {
+    "jump-and-crawl": AccessModel(list_depth=0, degree_depth=0, crawl_depth=1),
+    "degree-neighbor": AccessModel(list_depth=-1, degree_depth=-1, crawl_depth=-1, sells_lookups=True),
+    "1-local-age": AccessModel(list_depth=0, degree_depth=1, crawl_depth=1, sees_age=True),
+    "full": AccessModel(list_depth=UNSEEN, degree_depth=UNSEEN, crawl_depth=UNSEEN, edge_depth=UNSEEN),
 }
 
 
-def find_model(name: str) -> Model:
-    if name in _NAMED:
-        return _NAMED[name]
+def find_model(name: str) -> AccessModel:
+    """The access model of this name, such as "jump-and-crawl" or "2+-local"."""
+    if name in _NAMED_MODELS:
+        return _NAMED_MODELS[name]
     found = re.fullmatch(r"([1-9]\d?)(\+?)-local", name)
     if found is None:
         raise InputError(
@@ -52,12 +59,9 @@ def find_model(name: str) -> Model:
             "with R from 1 to 99, such as 1+-local."
         )
     radius = int(found[1])
-    return Model(
+    return AccessModel(
         list_depth=radius - 1, degree_depth=radius, crawl_depth=radius, edge_depth=radius if found[2] else 0
     )
-
-
-NO_BUDGET = 1 << 62
 
 
 class Memory:
@@ -82,17 +86,19 @@ class Memory:
         self.grow_pool()
 
     def attach(self, **arrays: Array) -> None:
+        """Point the view's fields of these names at the arrays, and keep the arrays alive."""
         for name, array in arrays.items():
             self.arrays[name] = np.ascontiguousarray(array)
             setattr(self.view, name, self.arrays[name].ctypes.data)
 
-    def configure(self, model: Model, budget: int, terminals: int, sees_size: bool = True) -> None:
+    def configure(self, model: AccessModel, budget: int, terminals: int, sees_size: bool = True) -> None:
         self.attach(terminals=np.zeros(terminals, np.int64))
         settings = {"budget": budget, "terminal_count": terminals, "sees_size": sees_size}
         for name, value in (model._asdict() | settings).items():
             setattr(self.view, name, value)
 
     def grow_pool(self) -> None:
+        """Enlarge the kernels' working space. Its content is lost, so the trial must begin again."""
         self.view.pool_size = max(1 << 12, 4 * self.view.pool_size)
         self.attach(pool=np.empty(self.view.pool_size, np.int64))
 
@@ -126,6 +132,7 @@ class LocalView:
 
     @property
     def queries(self) -> int:
+        """The number of queries that this trial has made so far."""
         return int(self._view.budget - self._view.unspent)
 
     @property
@@ -143,12 +150,12 @@ class LocalView:
         return self._arrive(self._number(vertex))
 
     def degree(self, vertex: int) -> int:
-        """Free where the model shows it; one query in the degree-neighbor model."""
+        """A vertex's degree. It is free where the model shows it, and one query in `degree-neighbor`."""
         ask = compiled.ask_degree if self._model.sells_lookups else compiled.degree
         return int(ask(self._view, self._number(vertex)))
 
     def neighbor(self, vertex: int, place: int) -> int:
-        """The `place`-th neighbour, from 0, in an order of the trial's own. Charged like `degree`."""
+        """The `place`-th neighbour, from 0, in an order of the trial's own. It costs what `degree` does."""
         number = self._number(vertex)
         count = len(self._row(number) if self._model.sells_lookups else self._open_row(number))
         if not 0 <= place < count:
@@ -159,13 +166,16 @@ class LocalView:
         return self._labels(self._row(number)[place : place + 1])[0]
 
     def neighbors(self, vertex: int) -> list[int]:
-        """All of a vertex's neighbours. In the degree-neighbor model, a query each and one for the degree."""
+        """All of a vertex's neighbours. In `degree-neighbor`, each costs a query, and so does the degree."""
         if self._model.sells_lookups:
             return [self.neighbor(vertex, place) for place in range(self.degree(vertex))]
         return sorted(self._labels(self._open_row(self._number(vertex))))
 
     def visible_neighbors(self, vertex: int) -> list[int]:
-        """The neighbours whose edge to `vertex` is in sight. At the rim, only a + model shows one another."""
+        """The neighbours whose edge to `vertex` is in sight.
+
+        Of the edges between two vertices at distance 1, `1-local` shows none and `1+-local` shows all.
+        """
         number = self._number(vertex)
         depths = self._memory.arrays["depths"]
         row = self._row(number)
@@ -177,13 +187,13 @@ class LocalView:
         return sorted(self._labels(row))
 
     def older(self, one: int, other: int) -> bool:
-        """Whether `one` has the lower id. Only in the model 1-local-age."""
+        """Whether `one` has the lower id. Only the model `1-local-age` allows this."""
         if not self._model.sees_age:
             raise VisibilityError("asked for an age")
         return self._number(one) < self._number(other)
 
     def all_vertices(self) -> list[int]:
-        """Only in the model `full`."""
+        """Every vertex of the graph. Only the model `full` allows this."""
         if self._model.list_depth < UNSEEN:
             raise VisibilityError("asked for all vertices")
         return sorted(self._labels(np.arange(self._view.size)))
@@ -213,7 +223,10 @@ class LocalView:
         return self._vertices[label]
 
     def _hand_in(self, result: Any) -> bool:
-        """A float is an estimate, and so is an integer that is no label. Anything else is vertices."""
+        """Put the function's result in the view, and return whether there is one.
+
+        A float is an estimate, and so is an integer that is no label. Anything else is one or more vertices.
+        """
         if result is None:
             return False
         if isinstance(result, numbers.Real) and result not in self._vertices:
@@ -227,6 +240,6 @@ class LocalView:
 
 
 def run_function(function: Callable[[LocalView], Any], memory: Memory, model: str) -> bool:
-    """One trial. Like a kernel, it returns whether there is an answer, and leaves that in the view."""
+    """Run one trial of a user's function. As a kernel does, return whether it left an answer in the view."""
     view = LocalView(memory, model)
     return view._hand_in(function(view))

@@ -32,7 +32,7 @@ def cut_into(monkeypatch):
 
     def apply(parts):
         monkeypatch.setattr("graphgen.generators.blueprint.BATCH_ROWS", 97)
-        monkeypatch.setattr("graphgen.generators.generator._tasks", lambda *_: parts)
+        monkeypatch.setattr("graphgen.generators.generator._task_count", lambda *_: parts)
         for module in (
             "graph.build.stages",
             "generators.models.rmat",

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.generators.subgraphs import Pruning, kept_vertices
+from graphgen.generators.subgraphs import PruningRule, kept_vertices
 from tests.generators.reading import as_networkx, rows
 from tests.support import InlineEngine, make_graph
 
@@ -44,7 +44,7 @@ def test_the_giant_component(tmp_path_factory, edges, seed, shards):
 
 
 @pytest.mark.parametrize("shards", [1, 4])
-@pytest.mark.parametrize("pruning", [Pruning(300, 3.5), Pruning(300, 5.0), Pruning(400, 7.5)])
+@pytest.mark.parametrize("pruning", [PruningRule(300, 3.5), PruningRule(300, 5.0), PruningRule(400, 7.5)])
 def test_pruning_cascades_as_in_the_paper(tmp_path, pruning, shards):
     graph = nx.disjoint_union(nx.barabasi_albert_graph(300, 3, seed=1), nx.complete_graph(9))
     expected = pruned(graph, pruning.min_degree, pruning.constant)
@@ -54,12 +54,8 @@ def test_pruning_cascades_as_in_the_paper(tmp_path, pruning, shards):
 
 def test_a_hub_may_lose_a_share_of_its_neighbours():
     # exp(−8 / 4) of 100 neighbours is 13.5.
-    assert Pruning(8, 4.0).drops(np.array([100, 100, 9, 9]), np.array([13, 14, 3, 4])).tolist() == [
-        0,
-        1,
-        0,
-        1,
-    ]
+    drops = PruningRule(8, 4.0).drops(np.array([100, 100, 9, 9]), np.array([13, 14, 3, 4]))
+    assert drops.tolist() == [0, 1, 0, 1]
 
 
 @pytest.mark.parametrize("directed", [False, True])

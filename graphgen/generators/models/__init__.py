@@ -1,1 +1,11 @@
-"""The graph models, one module each."""
+"""The graph models. Each is a function from `GenerateParams` to a `Blueprint`.
+
+    attachment     preferential attachment, the shortest example
+    rmat           the recursive matrix, with exactly the asked number of edges
+    degree_law     the power law of degrees that the next two share
+    powerlaw       expected degrees that follow the law
+    configuration  actual degrees that follow the law
+    hard           the worst cases of local algorithms
+
+To add a model, write its module here and name its function in a row of `params.MODELS`.
+"""

@@ -3,6 +3,7 @@
 The degrees follow the finite power law of Brautbar and Kearns (Definitions 2 and 3). Dropping the
 matching's loops and repeats would change them, so each is switched with a random edge instead:
 (u, v) and (x, y) become (u, x) and (v, y). There are few, so one task does that.
+A loop or a repeat is called a fault here.
 """
 
 from __future__ import annotations
@@ -18,15 +19,15 @@ from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.generators.blueprint import Blueprint, Draws, Edges, Simplified, batches
-from graphgen.generators.models.degree_law import Law, power_law
+from graphgen.generators.blueprint import Blueprint, Draws, Edges, SimpleEdges, batches
+from graphgen.generators.models.degree_law import DegreeLaw, power_law
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build.stages import shard_count
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.generators.edges import are_matched, first_occurrences, places_of
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
-from graphgen.messages import log
+from graphgen.messages import Message, Option, log
 from graphgen.sizing import share
 
 # What the task that switches may spend. A law with a heavier tail keeps some loops and repeats.
@@ -35,14 +36,34 @@ _MOST_ROUNDS = 200
 _MOST_LOOKUPS = 500_000_000
 
 
+def design(params: GenerateParams) -> Blueprint:
+    law = power_law(params)
+    class_stubs = frozen(np.append(0, np.cumsum(law.degrees * law.sizes)))
+    # If one stub is left over, the hub gains another, or loses it where the law allows no more.
+    extra = int(class_stubs[-1] % 2) * (1 if law.degrees[0] < law.parameters["max_degree"] else -1)
+    if extra and law.parameters["min_degree"] == law.parameters["max_degree"]:
+        raise InputError(
+            f"no graph has {params.size:,} vertices of degree {law.degrees[0]}: degrees add up to an even "
+            "number.",
+            fix=("Change ", Option("vertices"), " by one, or raise ", Option("max_degree"), "."),
+        )
+    matching = _Matching(params.seed, law, class_stubs, extra)
+    draws = Draws(matching.edges, matching.stubs // 2)
+    return Blueprint(draws, law.parameters, simplify=partial(_simplify, matching))
+
+
 @dataclass(frozen=True)
-class Matching:
-    """Stubs are numbered vertex by vertex. Vertex 0 has `extra` (−1, 0 or 1) beyond its degree."""
+class _Matching:
+    """A random pairing of stubs, any part of which can be computed alone.
+
+    Stubs are numbered vertex by vertex. A seeded permutation puts a stub in each place, and places 2i and
+    2i + 1 are edge i.
+    """
 
     seed: int
-    law: Law
+    law: DegreeLaw
     class_stubs: Array  # the first stub of each class of the law, `extra` aside, and then their count
-    extra: int
+    extra: int  # stubs of vertex 0 beyond its degree (−1, 0 or 1), which make the total even
 
     @property
     def key(self) -> np.uint64:
@@ -53,17 +74,18 @@ class Matching:
         return int(self.class_stubs[-1]) + self.extra
 
     def owners(self, stubs: Array) -> Array:
+        """The vertex that has each stub."""
         plain = np.maximum(stubs - self.extra, 0)
-        kinds = Partition(self.class_stubs).owners(plain)
-        return self.law.bounds[kinds] + (plain - self.class_stubs[kinds]) // self.law.degrees[kinds]
+        classes = Partition(self.class_stubs).owners(plain)
+        return self.law.bounds[classes] + (plain - self.class_stubs[classes]) // self.law.degrees[classes]
 
     def first_stubs(self, vertices: Array) -> Array:
-        kinds = Partition(self.law.bounds).owners(vertices)
-        inside = (vertices - self.law.bounds[kinds]) * self.law.degrees[kinds]
-        return self.class_stubs[kinds] + inside + self.extra * (vertices > 0)
+        classes = Partition(self.law.bounds).owners(vertices)
+        inside = (vertices - self.law.bounds[classes]) * self.law.degrees[classes]
+        return self.class_stubs[classes] + inside + self.extra * (vertices > 0)
 
     def ends(self, places: Array) -> Array:
-        """The vertex in each place. Places 2i and 2i + 1 are edge i."""
+        """The vertex whose stub is in each place."""
         return self.owners(permute_all(self.key, frozen(places), self.stubs))
 
     def edges(self, start: int, stop: int) -> Edges:
@@ -76,7 +98,10 @@ class Matching:
         return are_matched(self.key, *spans, self.stubs)
 
     def faults(self, start: int, stop: int) -> Array:
-        """The loops and repeats of the vertices that own stubs `start` up to `stop`, but for the last."""
+        """The edges that are loops or repeats, each found at its lower end.
+
+        It covers whole vertices, from the owner of stub `start` up to but not including that of `stop`.
+        """
         start, stop = self.first_stubs(self.owners(np.array([start, stop]))).tolist()
         places = places_of(self.key, start, stop, self.stubs)
         near = self.owners(np.arange(start, stop))
@@ -84,22 +109,8 @@ class Matching:
         return np.unique(places[(near <= far) & ~first_occurrences(near, far)] >> 1)
 
 
-def design(params: GenerateParams) -> Blueprint:
-    law = power_law(params)
-    class_stubs = frozen(np.append(0, np.cumsum(law.degrees * law.sizes)))
-    # If one stub is left over, the hub gains another, or loses it where the law allows no more.
-    extra = int(class_stubs[-1] % 2) * (1 if law.degrees[0] < law.parameters["max_degree"] else -1)
-    if extra and law.parameters["min_degree"] == law.parameters["max_degree"]:
-        raise InputError(
-            f"no graph has {params.size:,} vertices of degree {law.degrees[0]}: degrees add up to an even "
-            "number. Change --vertices by one, or raise --max-degree."
-        )
-    matching = Matching(params.seed, law, class_stubs, extra)
-    draws = Draws(matching.edges, matching.stubs // 2)
-    return Blueprint(draws, law.parameters, simplify=partial(_simplify, matching))
-
-
-def _simplify(matching: Matching, engine: Engine) -> Simplified:
+def _simplify(matching: _Matching, engine: Engine) -> SimpleEdges:
+    """Find the faults in many tasks and switch them in one. The edges are then drawn with those changes."""
     parts = shard_count(matching.stubs, engine.resources)
     label = "drawing edges: switching repeats"
 
@@ -131,24 +142,36 @@ def _simplify(matching: Matching, engine: Engine) -> Simplified:
         [left], switched = engine.stage(label, switch, 1, faults)
     if left:
         log.warning(
-            "%s loops and repeats could not be switched away, so some degrees fall short of the law. "
-            "Lower --max-degree, raise --exponent, or keep them with --raw.",
-            f"{left:,}",
+            Message(
+                f"{left:,} loops and repeats could not be switched away, so some degrees fall "
+                "short of the law.",
+                fix=(
+                    "Lower ",
+                    Option("max_degree"),
+                    ", raise ",
+                    Option("exponent"),
+                    ", or keep them with ",
+                    Option("raw", True),
+                    ".",
+                ),
+            )
         )
-    return Simplified(edges, parts, switched)
+    return SimpleEdges(edges, parts, switched)
 
 
-def _switch(matching: Matching, faults: Array) -> tuple[dict[str, Array], int]:
-    """The edges that change, in order, with their new ends; and how many faults are left.
+def _switch(matching: _Matching, faults: Array) -> tuple[dict[str, Array], int]:
+    """Switch the faults. Returns the changed edges in order, with their new ends, and how many faults stay.
 
     In a round every fault tries a random edge that nothing has touched, and switches if both pairs are new.
     """
-    changed = low = high = faults[:0]
+    changed = faults[:0]
+    low = faults[:0]
+    high = faults[:0]
     degrees = matching.law.degrees.astype(np.float64)
     lookups = 0.0
-    each = 2 * float(degrees**2 @ matching.law.sizes) / matching.stubs
+    lookups_per_fault = 2 * float(degrees**2 @ matching.law.sizes) / matching.stubs
     for turn in range(_MOST_ROUNDS):
-        lookups += len(faults) * each
+        lookups += len(faults) * lookups_per_fault
         if not len(faults) or lookups > _MOST_LOOKUPS:
             break
         places = permute_all(stream(matching.seed, "switch", turn), frozen(faults), matching.stubs)
@@ -163,6 +186,7 @@ def _switch(matching: Matching, faults: Array) -> tuple[dict[str, Array], int]:
         both = np.tile(done, 2)
         changed = np.append(changed, edges[:, done])
         faults = faults[~done]
-        low, high = np.append(low, lows[both]), np.append(high, highs[both])
+        low = np.append(low, lows[both])
+        high = np.append(high, highs[both])
     order = np.argsort(changed)
     return {"edge": changed[order], "src": low[order], "dst": high[order]}, len(faults)

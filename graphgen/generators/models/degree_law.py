@@ -10,11 +10,16 @@ import numpy as np
 from graphgen.errors import InputError
 from graphgen.generators.params import MAX_DEGREE, GenerateParams
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option
 
 
 @dataclass(frozen=True)
-class Law:
-    """Vertices `bounds[k]` up to `bounds[k + 1]` have `degrees[k]`, which falls with k."""
+class DegreeLaw:
+    """Vertices in classes of one degree, the highest first.
+
+    Class k is the vertices `bounds[k]` up to `bounds[k + 1]`. With `degrees` = [9, 4] and `bounds` =
+    [0, 1, 6], vertex 0 has degree 9, and vertices 1 to 5 have degree 4.
+    """
 
     degrees: Array
     bounds: Array
@@ -25,25 +30,36 @@ class Law:
         return np.diff(self.bounds)
 
 
-def power_law(params: GenerateParams) -> Law:
-    """The count of each degree d is within one vertex of n·d^−exponent / Z, and so is each tail's."""
+def power_law(params: GenerateParams) -> DegreeLaw:
+    """The law that the parameters ask for.
+
+    The count of each degree d is within one vertex of n·d^−exponent / Z, where Z makes the counts add up to
+    n. The count of all degrees from d up is as close to its own share.
+    """
     vertices = params.size
     exponent = params.exponent or 2.5
     least = params.min_degree or min(4, params.max_degree or 4, vertices - 1)
-    for name, degree in (("--min-degree", least), ("--max-degree", params.max_degree or 0)):
+    for name, degree in (("min_degree", least), ("max_degree", params.max_degree or 0)):
         if degree >= vertices:
             raise InputError(
-                f"{name} is {degree:,}, but among {vertices:,} vertices no degree exceeds {vertices - 1:,}. "
-                "Lower it or raise --vertices."
+                Option(name, subject=True),
+                f" is {degree:,}, but among {vertices:,} vertices no degree exceeds {vertices - 1:,}.",
+                fix=("Lower it or raise ", Option("vertices"), "."),
             )
     most = params.max_degree or _natural_maximum(vertices, exponent, least)
     if most < least:
-        raise InputError(f"--max-degree is {most:,}, which is under --min-degree {least:,}. Raise it.")
+        raise InputError(
+            Option("max_degree", subject=True),
+            f" is {most:,}, which is under ",
+            Option("min_degree", subject=True),
+            f" {least:,}.",
+            fix="Raise it.",
+        )
     degrees = np.arange(most, least - 1, -1)
     tails = np.cumsum((degrees / least) ** -exponent)
     bounds = np.append(0, np.rint(tails / tails[-1] * vertices).astype(np.int64))
     parameters = {"exponent": exponent, "min_degree": least, "max_degree": most}
-    return Law(degrees[np.diff(bounds) > 0], np.unique(bounds), parameters)
+    return DegreeLaw(degrees[np.diff(bounds) > 0], np.unique(bounds), parameters)
 
 
 def _natural_maximum(vertices: int, exponent: float, least: int) -> int:

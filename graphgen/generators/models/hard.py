@@ -16,11 +16,14 @@ from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option
 
-Shape = tuple[int, Callable[[Array], Edges]]  # how many edges, and those with the given indexes
+# A part of a graph: its number of edges, and a function from indexes to those edges.
+_Shape = tuple[int, Callable[[Array], Edges]]
 
 
 def line_star(params: GenerateParams) -> Blueprint:
+    """A path that ends in a star, whose centre is the hub."""
     degree = _hub_degree(params)
     last = params.size - 1
     shapes = [_star(0, 1, degree), _path(degree, last)]
@@ -28,7 +31,7 @@ def line_star(params: GenerateParams) -> Blueprint:
 
 
 def line_clique(params: GenerateParams) -> Blueprint:
-    """The line leaves the clique at the gate, so the hub's clustering coefficient is 1."""
+    """A path that enters a clique at the gate. The hub is another member, so its clustering is 1."""
     degree = _hub_degree(params)
     last = params.size - 1
     shapes = [_clique(degree + 1), _path(degree, last)]
@@ -41,6 +44,7 @@ def cycle(params: GenerateParams) -> Blueprint:
 
 
 def cut_clique(params: GenerateParams) -> Blueprint:
+    """A clique without its edge (u, v), and a pendant on each of u and v."""
     members = _at_least(params, 5) - 2
     count, edges = _clique(members)
     shapes = [(count - 1, lambda at: edges(at + 1)), _edge(0, members), _edge(1, members + 1)]
@@ -48,7 +52,7 @@ def cut_clique(params: GenerateParams) -> Blueprint:
 
 
 def two_stars(params: GenerateParams) -> Blueprint:
-    """The two centres dominate half of the graph. The rest is a path between a leaf of each."""
+    """Two stars whose centres dominate half of the graph, and a path between a leaf of each."""
     vertices = _at_least(params, 16)
     small = math.isqrt(vertices)
     large = vertices // 2 - small
@@ -61,8 +65,12 @@ def two_stars(params: GenerateParams) -> Blueprint:
 
 
 def _at_least(params: GenerateParams, vertices: int) -> int:
+    """The number of vertices. Raises InputError if it is under `vertices`."""
     if params.size < vertices:
-        raise InputError(f"this {params.model} needs at least {vertices:,} vertices. Raise --vertices.")
+        raise InputError(
+            f"this {params.model} needs at least {vertices:,} vertices.",
+            fix=("Raise ", Option("vertices"), "."),
+        )
     return params.size
 
 
@@ -72,24 +80,26 @@ def _hub_degree(params: GenerateParams) -> int:
     return degree
 
 
-def _edge(one: int, other: int) -> Shape:
+def _edge(one: int, other: int) -> _Shape:
     return _star(one, other, 1)
 
 
-def _star(center: int, first_leaf: int, leaves: int) -> Shape:
+def _star(center: int, first_leaf: int, leaves: int) -> _Shape:
     return leaves, lambda at: (np.full_like(at, center), first_leaf + at)
 
 
-def _path(first: int, last: int) -> Shape:
+def _path(first: int, last: int) -> _Shape:
     return last - first, lambda at: (first + at, first + at + 1)
 
 
-def _clique(members: int) -> Shape:
-    """With the members on a ring: the pairs one apart, then two apart, and so on. The first is (0, 1)."""
+def _clique(members: int) -> _Shape:
+    """A clique, with its members on a ring: first the pairs one apart, from (0, 1), then two apart, etc."""
     return members * (members - 1) // 2, lambda at: (at % members, (at + at // members + 1) % members)
 
 
-def _assemble(shapes: list[Shape], special: dict[str, int], **parameters: Any) -> Blueprint:
+def _assemble(shapes: list[_Shape], special: dict[str, int], **parameters: Any) -> Blueprint:
+    """A blueprint whose edges are those of the shapes, one shape after another."""
+
     def draw(start: int, stop: int) -> Edges:
         parts = []
         before = 0

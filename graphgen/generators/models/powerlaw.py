@@ -12,17 +12,17 @@ import numpy as np
 
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
-from graphgen.generators.models.degree_law import Law, power_law
+from graphgen.generators.models.degree_law import DegreeLaw, power_law
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.generators.edges import DegreeClasses, expected_degree_edges
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
-from graphgen.messages import log
+from graphgen.messages import Message, Option, log
 
 
 def design(params: GenerateParams) -> Blueprint:
     law = power_law(params)
-    parameters = {**law.parameters, **_pruning(params, law)}
+    parameters = {**law.parameters, **_pruning_parameters(params, law)}
     sending = law.degrees.astype(np.float64)
     volume = math.fsum(sending * law.sizes)
     receiving = sending
@@ -31,7 +31,11 @@ def design(params: GenerateParams) -> Blueprint:
         receiving = sending ** parameters["correlation"]
         receiving += (volume - math.fsum(receiving * law.sizes)) / params.size
     elif params.correlation is not None:
-        raise InputError("--correlation relates in-degrees to out-degrees. Add --directed, or leave it out.")
+        raise InputError(
+            Option("correlation"),
+            " relates in-degrees to out-degrees.",
+            fix=("Add ", Option("directed", True), ", or leave it out."),
+        )
     receiving = receiving / volume
     _warn_of_clipping(law, sending, receiving, params.directed)
 
@@ -48,31 +52,52 @@ def design(params: GenerateParams) -> Blueprint:
     return Blueprint(Draws(draw, int(work[-1])), parameters)
 
 
-def _pruning(params: GenerateParams, law: Law) -> dict[str, float]:
+def _pruning_parameters(params: GenerateParams, law: DegreeLaw) -> dict[str, float]:
+    pruned = Option("keep", "pruned")
     if params.keep != "pruned":
         if params.prune_constant:
-            raise InputError("--prune-constant belongs to --keep pruned. Add that, or leave it out.")
+            raise InputError(
+                Option("prune_constant"), " belongs to ", pruned, ".", fix="Add that, or leave it out."
+            )
         return {}
     if params.directed:
-        raise InputError("--keep pruned is defined for undirected graphs. Use --keep giant with --directed.")
+        raise InputError(
+            pruned,
+            " is defined for undirected graphs.",
+            fix=("Use ", Option("keep", "giant"), " with ", Option("directed", True), "."),
+        )
     constant = params.prune_constant or 3.5
     least = law.parameters["min_degree"]
     if constant >= least:
         raise InputError(
-            f"--keep pruned needs 3 < --prune-constant < --min-degree, and they are {constant:g} and "
-            f"{least}. Raise --min-degree."
+            pruned,
+            " needs 3 < ",
+            Option("prune_constant", subject=True),
+            " < ",
+            Option("min_degree", subject=True),
+            f", and they are {constant:g} and {least}.",
+            fix=("Raise ", Option("min_degree"), "."),
         )
     return {"prune_constant": constant}
 
 
-def _warn_of_clipping(law: Law, sending: Array, receiving: Array, directed: bool) -> None:
-    # For each class, the vertices that it would reach with a probability above 1.
+def _warn_of_clipping(law: DegreeLaw, sending: Array, receiving: Array, directed: bool) -> None:
+    # For each class, how many vertices it would reach with a probability above 1.
     reached = law.bounds[np.searchsorted(-receiving, -1 / sending)]
     themselves = np.clip(reached - law.bounds[:-1], 0, law.sizes).sum()
     if pairs := int(reached.astype(np.float64) @ law.sizes - themselves) // (1 if directed else 2):
         log.warning(
-            "the probability of %s pairs is clipped to 1, so the largest degrees fall short of the law. "
-            "Lower --max-degree (it is %s), or raise --exponent or --vertices.",
-            f"{pairs:,}",
-            f"{law.parameters['max_degree']:,}",
+            Message(
+                f"the probability of {pairs:,} pairs is clipped to 1, so the largest degrees fall "
+                "short of the law.",
+                fix=(
+                    "Lower ",
+                    Option("max_degree"),
+                    f" (it is {law.parameters['max_degree']:,}), or raise ",
+                    Option("exponent"),
+                    " or ",
+                    Option("vertices"),
+                    ".",
+                ),
+            )
         )

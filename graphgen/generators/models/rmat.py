@@ -3,10 +3,9 @@
 Six levels are drawn at once from an alias table. Where the vertex count is no power of two, the rows
 of the next larger matrix are scaled onto it, so the quadrants keep their shares and no draw is lost.
 
-Exactly as many distinct edges as were asked for: the first of them, in the order of drawing.
-
-That set is defined by the draws alone, so it does not depend on how they are shared out. Draws go in
-rounds to buckets by hash, and a bucket keeps the first draw of each pair. Once there are enough,
+Unless it is raw, the graph has exactly the asked number of edges: the first distinct ones, in the order of
+drawing. That set is defined by the draws alone, so it does not depend on how they are shared out. Draws go
+in rounds to buckets by hash, and a bucket keeps the first draw of each pair. Once there are enough,
 histograms narrow down the index at which to cut.
 """
 
@@ -23,7 +22,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.generators.blueprint import Blueprint, Draws, Edges, Simplified, batches
+from graphgen.generators.blueprint import Blueprint, Draws, Edges, SimpleEdges, batches
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build.stages import shard_count
 from graphgen.kernels.generators.edges import (
@@ -35,98 +34,15 @@ from graphgen.kernels.generators.edges import (
 )
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
+from graphgen.messages import Message, Option
 from graphgen.sizing import share
 
-_BINS = 1024
+PRESETS = {"gtgraph": (0.45, 0.15, 0.15, 0.25), "graph500": (0.57, 0.19, 0.19, 0.05)}
+_QUADRANTS = Message(Option("a"), ", ", Option("b"), ", ", Option("c"), " and ", Option("d"))
+_BINS = 1024  # of a histogram over the indexes of draws
 _LABEL = "drawing edges"
 
-
-class _Buckets(NamedTuple):
-    """The first draw of each pair among the first `drawn`. A bucket keeps its own in order of index."""
-
-    number: int  # of buckets
-    drawn: int
-    kept: Mail
-
-
-def too_skewed(edges: int, draws: int, reach: str) -> InputError:
-    return InputError(
-        f"{edges:,} distinct edges are more than this skew can give: {draws:,} draws hit only {reach} "
-        "pairs. Lower --edges, raise --vertices, bring --a, --b, --c and --d closer together, "
-        "or keep the repeats with --raw."
-    )
-
-
-def first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) -> Simplified:
-    """The first `draws.total` distinct edges, drawing past that index, up to `limit` or a round more."""
-    wanted = draws.total
-    buckets = _Buckets(shard_count(wanted, engine.resources), 0, NO_MAIL)
-    found = 0
-    size = wanted + wanted // 50 + 1024
-    while True:
-        marks = _marks(max(buckets.drawn, wanted - 1), buckets.drawn + size)  # the cut is above the first
-        buckets, below = _draw_round(engine, draws, directed, buckets, marks)
-        if below[-1] >= wanted:
-            break
-        if buckets.drawn >= limit:
-            raise too_skewed(wanted, buckets.drawn, f"{below[-1]:,}")
-        # New pairs get rarer, so draw twice what the last round's yield would need.
-        needed = 2 * int(wanted - below[-1]) * size // max(int(below[-1] - found), 1) + 1024
-        found = below[-1]
-        size = min(max(needed, size // 4), max(2 * wanted, 1 << 21))
-    while below[at := int(np.searchsorted(below, wanted))] != wanted:
-        marks = _marks(marks[at - 1], marks[at])
-        counted, _ = engine.stage(_LABEL, partial(_count_below, marks), buckets.number, buckets.kept)
-        below = np.sum(counted, axis=0)
-    return Simplified(partial(_kept_edges, int(marks[at])), buckets.number, buckets.kept)
-
-
-def _kept_edges(cut: int, task: Task) -> Iterator[Edges]:
-    """Of a bucket's edges, those drawn before `cut`."""
-    kept = task.arrays("kept")
-    for start, stop in batches(0, int(np.searchsorted(kept["index"], cut))):
-        yield kept["src"][start:stop], kept["dst"][start:stop]
-
-
-def _marks(low: int, high: int) -> Array:
-    return np.unique(low + (high - low) * np.arange(_BINS + 1) // _BINS)
-
-
-def _count_below(marks: Array, task: Task) -> Array:
-    return np.searchsorted(task.arrays("kept")["index"], marks)
-
-
-def _draw_round(
-    engine: Engine, draws: Draws, directed: bool, old: _Buckets, marks: Array
-) -> tuple[_Buckets, Array]:
-    """Draw up to the last of `marks`. Also gives the number of distinct edges below each mark."""
-    buckets = old.number
-    first = old.drawn
-    count = int(marks[-1]) - old.drawn
-    senders = shard_count(count, engine.resources)
-
-    def draw(task: Task) -> None:
-        start, stop = (first + at for at in share(count, task.number, senders))
-        src, dst = draws.edges(start, stop)
-        if not directed:
-            src, dst = np.minimum(src, dst), np.maximum(src, dst)
-        rows = {"src": src, "dst": dst, "index": np.arange(start, stop)}
-        task.scatter("kept", pair_buckets(src, dst, buckets), rows)
-
-    def drop_repeats(task: Task) -> Array:
-        rows = task.arrays("kept")  # the old ones, and then the new
-        is_first = first_occurrences(rows["src"], rows["dst"])
-        rows = {name: column[is_first] for name, column in rows.items()}
-        task.keep("kept", rows)
-        return np.searchsorted(rows["index"], marks)
-
-    drawn = engine.stage(_LABEL, draw, senders).mail
-    counts, kept = engine.stage(f"{_LABEL}: dropping repeats", drop_repeats, buckets, old.kept + drawn)
-    return _Buckets(buckets, first + count, kept), np.sum(counts, axis=0)
-
-
-PRESETS = {"gtgraph": (0.45, 0.15, 0.15, 0.25), "graph500": (0.57, 0.19, 0.19, 0.05)}
-Shares = tuple[float, ...]  # a, b, c, d
+_Shares = tuple[float, ...]  # a, b, c, d
 
 
 def design(params: GenerateParams) -> Blueprint:
@@ -144,36 +60,39 @@ def design(params: GenerateParams) -> Blueprint:
     if not params.raw:
         if edges > pairs:
             raise InputError(
-                f"--edges is {edges:,}, but {vertices:,} vertices have only {pairs:,} pairs. "
-                "Lower --edges or raise --vertices."
+                Option("edges", subject=True),
+                f" is {edges:,}, but {vertices:,} vertices have only {pairs:,} pairs.",
+                fix=("Lower ", Option("edges"), " or raise ", Option("vertices"), "."),
             )
         reach = expected_distinct(np.mean(shares, axis=0), vertices, params.directed, budget)
         if reach + 0.5 < edges:
-            raise too_skewed(edges, budget, f"about {reach:,.0f}")
+            raise _too_skewed(edges, budget, f"about {reach:,.0f}")
     draws = Draws(draw, edges)
     parameters = {"edges": edges, **dict(zip("abcd", quadrants, strict=True))}
     # The estimate is rough, so a request that passes it is given room.
-    return Blueprint(draws, parameters, simplify=partial(first_distinct, draws, params.directed, 4 * budget))
+    return Blueprint(draws, parameters, simplify=partial(_first_distinct, draws, params.directed, 4 * budget))
 
 
 def _pairs(vertices: int, directed: bool) -> int:
     return vertices * (vertices - 1) // (1 if directed else 2)
 
 
-def _quadrants(params: GenerateParams) -> Shares:
+def _quadrants(params: GenerateParams) -> _Shares:
     given = [share for share in (params.a, params.b, params.c, params.d) if share is not None]
     if not given:
         return PRESETS[params.preset or "gtgraph"]
     if params.preset:
-        raise InputError("--preset sets --a, --b, --c and --d. Give the preset or the four, not both.")
+        raise InputError(
+            Option("preset"), " sets ", _QUADRANTS, ".", fix="Give the preset or the four, not both."
+        )
     if len(given) < 4:
-        raise InputError("--a, --b, --c and --d go together. Give all four, or a --preset.")
+        raise InputError(_QUADRANTS, " go together.", fix=("Give all four, or a ", Option("preset"), "."))
     if abs(math.fsum(given) - 1) > 1e-6:
-        raise InputError(f"--a, --b, --c and --d add up to {math.fsum(given):.7g}. Make them add up to 1.")
+        raise InputError(_QUADRANTS, f" add up to {math.fsum(given):.7g}.", fix="Make them add up to 1.")
     return tuple(share / math.fsum(given) for share in given)
 
 
-def level_shares(quadrants: Shares, noise: float, levels: int, seed: int) -> tuple[Shares, ...]:
+def level_shares(quadrants: _Shares, noise: float, levels: int, seed: int) -> tuple[_Shares, ...]:
     """The quadrants' probabilities at each level, from the top.
 
     Noise (Seshadhri, Pinar and Kolda) adds one uniform shift to b and c, and takes it from a and d.
@@ -181,7 +100,9 @@ def level_shares(quadrants: Shares, noise: float, levels: int, seed: int) -> tup
     a, b, c, d = quadrants
     if noise > (most := min(b, c, (a + d) / 2)):
         raise InputError(
-            f"--noise is {noise:g}, which could make a probability negative. Use at most {most:g}."
+            Option("noise", subject=True),
+            f" is {noise:g}, which could make a probability negative.",
+            fix=f"Use at most {most:g}.",
         )
     if not noise:
         return (quadrants,) * levels
@@ -190,7 +111,7 @@ def level_shares(quadrants: Shares, noise: float, levels: int, seed: int) -> tup
 
 
 @lru_cache(maxsize=1)
-def _alias_tables(shares: tuple[Shares, ...]) -> Array:
+def _alias_tables(shares: tuple[_Shares, ...]) -> Array:
     # One draw serves two tables. The levels that fill up the last pair are dropped after drawing.
     padded = np.reshape(
         [*shares, *[(1, 0, 0, 0)] * (-len(shares) % (2 * TABLE_LEVELS))], (-1, TABLE_LEVELS, 2, 2)
@@ -208,7 +129,10 @@ def expected_distinct(quadrants: Array, vertices: int, directed: bool, draws: in
 
 
 def _pairs_hit(quadrants: Array, levels: int, directed: bool, draws: int) -> float:
-    """A cell's probability depends only on how often each quadrant leads to it: sum by those counts."""
+    """The expected number of pairs that the draws hit, in a matrix of 2^levels rows.
+
+    A cell's probability depends only on how often each quadrant leads to it, so this sums by those counts.
+    """
     counts = np.indices((levels + 1,) * 3).reshape(3, -1).T
     counts = np.column_stack([counts, levels - counts.sum(axis=1)])
     counts = counts[(counts[:, 3] >= 0) & (counts[:, 1] + counts[:, 2] > 0)]
@@ -219,3 +143,101 @@ def _pairs_hit(quadrants: Array, levels: int, directed: bool, draws: int) -> flo
         cells = cells / 2
         chance = chance + (quadrants[[0, 2, 1, 3]] ** counts).prod(axis=1)
     return float(cells @ -np.expm1(-draws * chance))
+
+
+def _too_skewed(edges: int, draws: int, reach: str) -> InputError:
+    return InputError(
+        f"{edges:,} distinct edges are more than this skew can give: {draws:,} draws hit only {reach} pairs.",
+        fix=(
+            "Lower ",
+            Option("edges"),
+            ", raise ",
+            Option("vertices"),
+            ", bring ",
+            _QUADRANTS,
+            " closer together, or keep the repeats with ",
+            Option("raw", True),
+            ".",
+        ),
+    )
+
+
+class _Buckets(NamedTuple):
+    """The first draw of each pair among the first `drawn`. A bucket keeps its own in order of index."""
+
+    number: int  # of buckets
+    drawn: int
+    kept: Mail
+
+
+def _first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) -> SimpleEdges:
+    """Find the first `draws.total` distinct edges, which takes more draws than that.
+
+    Raises InputError after the round that passes `limit` draws without finding enough.
+    """
+    wanted = draws.total
+    buckets = _Buckets(shard_count(wanted, engine.resources), 0, NO_MAIL)
+    found = 0
+    size = wanted + wanted // 50 + 1024
+    while True:
+        marks = _marks(max(buckets.drawn, wanted - 1), buckets.drawn + size)  # the cut is above the first
+        buckets, below = _draw_round(engine, draws, directed, buckets, marks)
+        if below[-1] >= wanted:
+            break
+        if buckets.drawn >= limit:
+            raise _too_skewed(wanted, buckets.drawn, f"{below[-1]:,}")
+        # New pairs get rarer, so draw twice what the last round's yield would need.
+        needed = 2 * int(wanted - below[-1]) * size // max(int(below[-1] - found), 1) + 1024
+        found = below[-1]
+        size = min(max(needed, size // 4), max(2 * wanted, 1 << 21))
+    while below[at := int(np.searchsorted(below, wanted))] != wanted:
+        marks = _marks(marks[at - 1], marks[at])
+        counted, _ = engine.stage(_LABEL, partial(_count_below, marks), buckets.number, buckets.kept)
+        below = np.sum(counted, axis=0)
+    return SimpleEdges(partial(_kept_edges, int(marks[at])), buckets.number, buckets.kept)
+
+
+def _draw_round(
+    engine: Engine, draws: Draws, directed: bool, old: _Buckets, marks: Array
+) -> tuple[_Buckets, Array]:
+    """Draw up to the last of `marks`. Returns the buckets, and the distinct edges below each mark."""
+    buckets = old.number
+    first = old.drawn
+    count = int(marks[-1]) - old.drawn
+    senders = shard_count(count, engine.resources)
+
+    def draw(task: Task) -> None:
+        start, stop = (first + at for at in share(count, task.number, senders))
+        src, dst = draws.edges(start, stop)
+        if not directed:
+            src, dst = np.minimum(src, dst), np.maximum(src, dst)
+        rows = {"src": src, "dst": dst, "index": np.arange(start, stop)}
+        task.scatter("kept", pair_buckets(src, dst, buckets), rows)
+
+    def drop_repeats(task: Task) -> Array:
+        rows = task.arrays("kept")  # the old ones, and then the new
+        is_first = first_occurrences(rows["src"], rows["dst"])
+        rows = {name: array[is_first] for name, array in rows.items()}
+        task.keep("kept", rows)
+        return np.searchsorted(rows["index"], marks)
+
+    drawn = engine.stage(_LABEL, draw, senders).mail
+    counts, kept = engine.stage(f"{_LABEL}: dropping repeats", drop_repeats, buckets, old.kept + drawn)
+    return _Buckets(buckets, first + count, kept), np.sum(counts, axis=0)
+
+
+def _marks(low: int, high: int) -> Array:
+    """The bounds of up to `_BINS` even bins of indexes, from `low` to `high`."""
+    return np.unique(low + (high - low) * np.arange(_BINS + 1) // _BINS)
+
+
+def _count_below(marks: Array, task: Task) -> Array:
+    """How many edges of the task's bucket were drawn before each mark."""
+    return np.searchsorted(task.arrays("kept")["index"], marks)
+
+
+def _kept_edges(cut: int, task: Task) -> Iterator[Edges]:
+    """The edges of the task's bucket that were drawn before the index `cut`."""
+    kept = task.arrays("kept")
+    for start, stop in batches(0, int(np.searchsorted(kept["index"], cut))):
+        yield kept["src"][start:stop], kept["dst"][start:stop]

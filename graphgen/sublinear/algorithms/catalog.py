@@ -9,14 +9,12 @@ from graphgen.sublinear.algorithms import estimates, jump_and_crawl, local_infor
 from graphgen.sublinear.algorithms.algorithm import Algorithm
 from graphgen.sublinear.algorithms.custom import custom_algorithm, import_function
 
-ALGORITHMS = {
-    algorithm.name: algorithm
-    for family in (jump_and_crawl, estimates, short_paths, local_information)
-    for algorithm in family.ALGORITHMS
-}
+_FAMILIES = (jump_and_crawl, estimates, short_paths, local_information)
+ALGORITHMS = {algorithm.name: algorithm for family in _FAMILIES for algorithm in family.ALGORITHMS}
 
 
 def find_algorithm(name: str) -> Algorithm:
+    """The built-in algorithm of this name, or the user's function that `package.module:function` names."""
     if ":" in name:
         return custom_algorithm(name, import_function(name))
     if name not in ALGORITHMS:
@@ -28,7 +26,7 @@ def find_algorithm(name: str) -> Algorithm:
 
 
 def describe(algorithm: Algorithm) -> dict[str, Any]:
-    """What `--list` shows."""
+    """An algorithm's entry in `graphgen trials --list`."""
     fields = algorithm.params.model_fields
     return {
         "name": algorithm.name,

@@ -9,17 +9,18 @@ from pydantic import Field
 
 from graphgen.graph.index import Index
 from graphgen.kernels.sublinear import estimates
+from graphgen.messages import Message, Option, Placeholder
 from graphgen.sublinear import problems
-from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Numbers, Setup, compiled
+from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Setup, VertexNumbers, compiled
 from graphgen.sublinear.facts import Facts
 
 
-class EstimateParams(AlgorithmParams):
+class _EstimateParams(AlgorithmParams):
     epsilon: float = Field(0.25, ge=1e-4, lt=1, description="The relative error that is allowed.")
     delta: float = Field(0.05, ge=1e-30, lt=1, description="The probability of a larger error.")
 
 
-class DegreeEstimateParams(EstimateParams):
+class _DegreeEstimateParams(_EstimateParams):
     samples: int | None = Field(
         None, ge=1, le=10**15, description="Samples in each run, in place of the theorem's number."
     )
@@ -34,36 +35,37 @@ def median_runs(delta: float) -> int:
     )
 
 
-def _degree_problem(facts: Facts, params: EstimateParams) -> problems.Problem:
-    return problems.estimate_of(facts.index.entries / facts.size, params.epsilon)
+def _degree_problem(facts: Facts, params: _EstimateParams) -> problems.Problem:
+    return problems.estimate_of(facts.mean_degree, params.epsilon)
 
 
-def _average_degree(facts: Facts, params: DegreeEstimateParams, numbers: Numbers) -> Setup:
+def _average_degree(facts: Facts, params: _DegreeEstimateParams, numbers: VertexNumbers) -> Setup:
     samples = params.samples or math.ceil(16 * math.sqrt(facts.size) / params.epsilon**2)
     runs = median_runs(params.delta)
     run = compiled(estimates.average_degree, runs, samples)
     return Setup(run, _degree_problem(facts, params), 4 * runs * samples, 1 / (1 - params.epsilon))
 
 
-def _too_sparse(index: Index, params: DegreeEstimateParams) -> str | None:
+def _too_sparse(index: Index, params: _DegreeEstimateParams) -> Message | None:
     if index.entries >= index.vertex_count or params.samples:
         return None
-    return (
-        f"needs an average degree of 1 or more, and this graph has {index.entries / index.vertex_count:.3g}. "
-        "Pass --param samples=N to run it without its guarantee."
+    return Message(
+        f"needs an average degree of 1 or more, and this graph has {index.entries / index.vertex_count:.3g}.",
+        fix=("Pass ", Option("param", Placeholder("N"), key="samples"), " to run it without its guarantee."),
     )
 
 
-def _chernoff_count(params: EstimateParams) -> float:
+def _chernoff_count(params: _EstimateParams) -> float:
+    """The expected count that is within epsilon with probability 1 − delta, by Chernoff's bound."""
     return 3 * math.log(2 / params.delta) / params.epsilon**2
 
 
-def _average_degree_naive(facts: Facts, params: DegreeEstimateParams, numbers: Numbers) -> Setup:
+def _average_degree_naive(facts: Facts, params: _DegreeEstimateParams, numbers: VertexNumbers) -> Setup:
     samples = params.samples or math.ceil(10 * _chernoff_count(params))
     return Setup(compiled(estimates.mean_degree, samples), _degree_problem(facts, params), 2 * samples)
 
 
-def _network_size(facts: Facts, params: EstimateParams, numbers: Numbers) -> Setup:
+def _network_size(facts: Facts, params: _EstimateParams, numbers: VertexNumbers) -> Setup:
     collisions = math.ceil(_chernoff_count(params))
     return Setup(
         compiled(estimates.network_size, collisions),
@@ -78,7 +80,7 @@ ALGORITHMS = [
     Algorithm(
         "network-size",
         "jump-and-crawl",
-        EstimateParams,
+        _EstimateParams,
         _network_size,
         "Any graph, not told n: n to within epsilon, with probability 1 − delta, in O(√n) jumps.",
         takes_directed=True,
@@ -86,7 +88,7 @@ ALGORITHMS = [
     Algorithm(
         "average-degree",
         "degree-neighbor",
-        DegreeEstimateParams,
+        _DegreeEstimateParams,
         _average_degree,
         "Average degree 1 or more: to within epsilon, with probability 1 − delta, from O(ln 1/delta) runs "
         "of 16·√n / epsilon² samples.",
@@ -95,7 +97,7 @@ ALGORITHMS = [
     Algorithm(
         "average-degree-naive",
         "degree-neighbor",
-        DegreeEstimateParams,
+        _DegreeEstimateParams,
         _average_degree_naive,
         "Baseline: the mean of 30·ln(2/delta) / epsilon² degrees. To within epsilon only where all degrees "
         "are within a factor of 10.",

@@ -12,14 +12,15 @@ from pydantic import Field
 from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear import paths
+from graphgen.messages import Message, Option
 from graphgen.sublinear import problems
 from graphgen.sublinear.algorithms.algorithm import (
     Algorithm,
     AlgorithmParams,
-    Numbers,
     PairParams,
     Setup,
     SourceParams,
+    VertexNumbers,
     compiled,
     exponent_field,
     log_size,
@@ -27,97 +28,105 @@ from graphgen.sublinear.algorithms.algorithm import (
 from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.views import Memory
 
-MAX_TABLE_CORE = 8192  # the table has an entry for each pair
+_MAX_TABLE_CORE = 8192  # the table has an entry for each pair
 
 
-class CoreParams(AlgorithmParams):
+class _CoreParams(AlgorithmParams):
     exponent: float = exponent_field()
     core: int | None = Field(
         None, ge=1, description="How many vertices of highest degree.  [default: n^(1−2/exponent)·ln n]"
     )
 
     def core_size(self, vertices: int) -> int:
-        usual = math.ceil(vertices ** max(0.0, 1 - 2 / self.exponent) * max(1.0, math.log(vertices)))
+        usual = math.ceil(vertices ** max(0.0, 1 - 2 / self.exponent) * log_size(vertices))
         return min(self.core or usual, vertices)
 
 
-class CoreReachParams(SourceParams, CoreParams):
+class _CoreReachParams(SourceParams, _CoreParams):
     pass
 
 
-class CorePathParams(PairParams, CoreParams):
+class _CorePathParams(PairParams, _CoreParams):
     link: Literal["table", "walk"] = Field(
         "table", description="Cross the core by a stored table, or by walks that collide."
     )
 
 
-class OldestPathParams(PairParams):
+class _OldestPathParams(PairParams):
     core: int | None = Field(
-        None, ge=1, le=MAX_TABLE_CORE, description="How many of the oldest vertices.  [default: ln n]"
+        None, ge=1, le=_MAX_TABLE_CORE, description="How many of the oldest vertices.  [default: ln n]"
     )
 
 
-def _stored(facts: Facts, name: str, core: Array, by_table: bool = False) -> dict[str, Array]:
+def _core_arrays(facts: Facts, name: str, core: Array, by_table: bool = False) -> dict[str, Array]:
+    """The arrays that the view shows of a core. `name` is its key in the host cache."""
     table = facts.core_table(name, core) if by_table else {}
     return {"ranked": facts.ranked, "core_rank": facts.core_rank(name, core), **table}
 
 
 def _path_search(*, by_age: bool, by_table: bool) -> Callable[[Memory], bool]:
-    """The kernel gets no keywords, which would cost a tenth of a short trial's time."""
+    """Run the path kernel. It is called without keywords, which would cost a tenth of a short trial."""
     return compiled(paths.core_path, by_age, by_table)
 
 
-def _core_path(facts: Facts, params: CorePathParams, numbers: Numbers) -> Setup:
+def _core_path(facts: Facts, params: _CorePathParams, numbers: VertexNumbers) -> Setup:
     core = facts.by_degree[: params.core_size(facts.size)]
     by_table = params.link == "table"
     return Setup(
         _path_search(by_age=False, by_table=by_table),
         problems.path(facts),
-        log_size(facts) ** params.exponent + (0 if by_table else math.sqrt(len(core))),
-        log_size(facts),
-        stored=_stored(facts, f"highest-{len(core)}", core, by_table),
+        log_size(facts.size) ** params.exponent + (0 if by_table else math.sqrt(len(core))),
+        log_size(facts.size),
+        stored=_core_arrays(facts, f"highest-{len(core)}", core, by_table),
         core_size=len(core),
     )
 
 
-def _table_too_large(index: Index, params: CorePathParams) -> str | None:
+def _table_too_large(index: Index, params: _CorePathParams) -> Message | None:
     size = params.core_size(index.vertex_count)
-    if params.link == "walk" or size <= MAX_TABLE_CORE:
+    if params.link == "walk" or size <= _MAX_TABLE_CORE:
         return None
-    return (
-        f"stores a table for a core of at most {MAX_TABLE_CORE:,} vertices, and this one has {size:,}. "
-        "Pass a smaller --param core, or --param link=walk."
+    return Message(
+        f"stores a table for a core of at most {_MAX_TABLE_CORE:,} vertices, and this one has {size:,}.",
+        fix=(
+            "Pass a smaller ",
+            Option("param", key="core"),
+            ", or ",
+            Option("param", "walk", key="link"),
+            ".",
+        ),
     )
 
 
-def _core_reach(facts: Facts, params: CoreReachParams, numbers: Numbers) -> Setup:
+def _core_reach(facts: Facts, params: _CoreReachParams, numbers: VertexNumbers) -> Setup:
     core = facts.by_degree[: params.core_size(facts.size)]
     name = f"highest-{len(core)}"
-    log = log_size(facts)
+    log = log_size(facts.size)
     problem = problems.path_to(facts, name, core)
     return Setup(
-        compiled(paths.core_reach), problem, log**params.exponent, log, stored=_stored(facts, name, core)
+        compiled(paths.core_reach), problem, log**params.exponent, log, stored=_core_arrays(facts, name, core)
     )
 
 
-def _oldest_path(facts: Facts, params: OldestPathParams, numbers: Numbers) -> Setup:
-    log = log_size(facts)
+def _oldest_path(facts: Facts, params: _OldestPathParams, numbers: VertexNumbers) -> Setup:
+    log = log_size(facts.size)
     core = np.arange(min(params.core or math.ceil(log), facts.size), dtype=np.int32)
     return Setup(
         _path_search(by_age=True, by_table=True),
         problems.path(facts),
         2 * log,
         log,
-        stored=_stored(facts, f"oldest-{len(core)}", core, by_table=True),
+        stored=_core_arrays(facts, f"oldest-{len(core)}", core, by_table=True),
         core_size=len(core),
     )
 
 
-def _no_ages(index: Index, params: OldestPathParams) -> str | None:
+def _no_ages(index: Index, params: _OldestPathParams) -> Message | None:
     if index.id_type == "integer":
         return None
-    return (
-        "takes a lower id for an older vertex, and these ids are text. Number them by age, or use core-path."
+    return Message(
+        "takes a lower id for an older vertex, and these ids are text.",
+        fix="Number them by age, or use core-path.",
     )
 
 
@@ -125,7 +134,7 @@ ALGORITHMS = [
     Algorithm(
         "core-path",
         "1-local",
-        CorePathParams,
+        _CorePathParams,
         _core_path,
         "A power law of exponent g in (2, 3): a path of length O(ln n), in O(ln^g n) queries. "
         "On any graph, a path wherever there is one.",
@@ -134,7 +143,7 @@ ALGORITHMS = [
     Algorithm(
         "core-reach",
         "1-local",
-        CoreReachParams,
+        _CoreReachParams,
         _core_reach,
         "A directed power law with correlated in- and out-degrees: from out-degree ln n, "
         "the core in O(ln ln n) steps.",
@@ -143,7 +152,7 @@ ALGORITHMS = [
     Algorithm(
         "oldest-path",
         "1-local-age",
-        OldestPathParams,
+        _OldestPathParams,
         _oldest_path,
         "A graph that grew in the order of its ids: a path of length O(ln n), in as many queries.",
         objection=_no_ages,
