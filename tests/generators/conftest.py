@@ -15,7 +15,8 @@ def generate(tmp_path):
     numbers = itertools.count()
 
     def run(model, engine=None, base=None, **values):
-        engine, scratch = engine or InlineEngine(), Location.of(tmp_path / "scratch")
+        engine = engine or InlineEngine()
+        scratch = Location.of(tmp_path / "scratch")
         folder = Location.of(tmp_path / f"generated-{next(numbers)}")
         manifest = generate_graph(engine, GenerateParams.of(model=model, **values), folder, scratch, base)
         assert not scratch.listing()

@@ -28,7 +28,8 @@ def test_only_the_seed_changes_the_graph(generate, cut_into, model, values):
         folder, _ = generate(model, vertices=150, attribute_count=2, black_fraction=0.1, seed=seed, **values)
         return [rows(folder, name) for name in ("edges", "attributes", "vertices")]
 
-    first, other = tables(1), tables(2)
+    first = tables(1)
+    other = tables(2)
     assert first[0] != other[0] and first[1] != other[1]
     for parts in (2, 7):
         cut_into(parts)
@@ -122,18 +123,7 @@ def test_the_command_reports_what_it_wrote(cli, tmp_path):
 
 def test_planting_on_an_edge_file(cli, tmp_path):
     (tmp_path / "edges.csv").write_text("day,a,b\n" + "".join(f"1,v{at},v{at + 1}\n" for at in range(99)))
-    flags = (
-        "--graph",
-        tmp_path / "edges.csv",
-        "--src",
-        "a",
-        "--dst",
-        "b",
-        "--black-fraction",
-        0.1,
-        "--skew",
-        10,
-    )
-    assert cli("generate", "attributes", tmp_path / "out", *flags)[0] == 0
+    flags = ["--src", "a", "--dst", "b", "--black-fraction", 0.1, "--skew", 10]
+    assert cli("generate", "attributes", tmp_path / "out", "--graph", tmp_path / "edges.csv", *flags)[0] == 0
     black = [vertex for vertex, _, _ in rows(tmp_path / "out", "attributes")]
     assert len(black) == 10 and nx.is_connected(as_networkx(tmp_path / "out").subgraph(black))

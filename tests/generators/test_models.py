@@ -49,7 +49,8 @@ def test_the_default_maximum_is_the_papers(exponent, least):
 @pytest.mark.parametrize("correlation", [None, 0.0, 0.5, 1.0])
 def test_every_pair_has_its_probability(correlation):
     law = {"vertices": 24, "exponent": 1.5, "min_degree": 1, "max_degree": 20}
-    directed, out = correlation is not None, law_degrees(**law)
+    directed = correlation is not None
+    out = law_degrees(**law)
     into = out**correlation + (out - out**correlation).mean() if directed else out
     chances = np.minimum(np.outer(out, into) / out.sum(), 1) * (1 - np.eye(24))
     counts = np.zeros((24, 24))
@@ -118,7 +119,8 @@ def test_places_invert_the_permutation(count, key):
 )
 def test_configuration_gives_every_vertex_its_degree(generate, law, raw):
     folder, _ = generate("configuration", **law, raw=raw, no_scramble=True)
-    degrees, wanted = np.bincount(np.ravel(rows(folder))), law_degrees(**law)
+    degrees = np.bincount(np.ravel(rows(folder)))
+    wanted = law_degrees(**law)
     assert degrees[1:].tolist() == wanted[1:].tolist()
     assert abs(degrees[0] - wanted[0]) == wanted.sum() % 2
     assert law["min_degree"] <= degrees[0] <= law.get("max_degree", 3000)
@@ -162,7 +164,8 @@ def test_degree_falls_with_the_root_of_age():
     assert (src == np.arange(vertices).repeat(links)).all() and (dst <= src).all()
     for oldest in (1000, 10_000, 100_000):
         # The oldest vertices' total degree is a Pólya urn, whose relative deviation is under 1/√start.
-        volume, start = (src < oldest).sum() + (dst < oldest).sum(), 2 * links * oldest
+        volume = (src < oldest).sum() + (dst < oldest).sum()
+        start = 2 * links * oldest
         assert volume == pytest.approx(start * (vertices / oldest) ** 0.5, rel=5 / start**0.5)
     degrees = np.arange(links, 30)
     shares = 2 * links * (links + 1) / (degrees * (degrees + 1) * (degrees + 2))

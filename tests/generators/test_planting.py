@@ -1,4 +1,5 @@
 from collections import defaultdict
+from functools import cache
 
 import networkx as nx
 import numpy as np
@@ -19,14 +20,27 @@ def black_sets(folder):
     return dict(found)
 
 
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """Builds a networkx graph once for each shard count. Gives it with its edge and vertex rows."""
+
+    @cache
+    def build(graph, shards):
+        base = make_graph(tmp_path_factory.mktemp("base"), graph, shards=shards)
+        return base, rows(base.folder), rows(base.folder, "vertices")
+
+    return build
+
+
 @pytest.fixture
-def plant(generate, tmp_path):
+def plant(generate, built):
     def run(graph, shards=1, memory=8 << 30, **values):
-        base = make_graph(tmp_path, graph, shards=shards)
-        engine, labels = InlineEngine(memory=memory), []
+        base, edges, vertices = built(graph, shards)
+        engine = InlineEngine(memory=memory)
+        labels = []
         engine.on_phase = labels.append
         folder, manifest = generate("attributes", engine, base, **values)
-        assert rows(folder) == rows(base.folder) and rows(folder, "vertices") == rows(base.folder, "vertices")
+        assert rows(folder) == edges and rows(folder, "vertices") == vertices
         assert any("superstep" in label for label in labels) == (memory == TOO_SMALL and values["skew"] > 1)
         return black_sets(folder), manifest
 

@@ -172,8 +172,10 @@ def test_connect_stops_when_the_searches_meet(tmp_path):
 @given(source=small_graphs(most=11))
 def test_sets_dominate_and_keep_their_bounds(tmp_path_factory, source):
     graph = make_graph(tmp_path_factory.mktemp("cover"), source)
-    most, size = most_dominated(source), len(source)
-    optimum, highest = most.index(size), max(degree for _, degree in source.degree)
+    most = most_dominated(source)
+    size = len(source)
+    optimum = most.index(size)
+    highest = max(degree for _, degree in source.degree)
     rows, _ = run(graph, COVERING, 30)
     sizes = {name: [] for name in COVERING}
     for row in rows:
@@ -212,7 +214,8 @@ def test_the_bound_holds_where_greedy_alone_breaks_it(tmp_path):
 def test_a_partial_dominating_set_keeps_its_bound_where_crawling_never_meets_the_hub(tmp_path):
     """One hub dominates a share rho·(1 + ε) = 0.4. Most trials start in a long path, apart from its star."""
     source = nx.disjoint_union(nx.star_graph(3999), nx.path_graph(6000))
-    rho, epsilon = 0.3, 1 / 3
+    rho = 0.3
+    epsilon = 1 / 3
     rows, _ = run(make_graph(tmp_path, source), "partial-dominating-set", 40, rho=rho)
     assert all(dominated(source, row["vertices"]) >= rho * len(source) for row in rows)
     assert column(rows, "value").mean() <= 3 * harmonic(3999) / (rho * epsilon)
@@ -228,7 +231,8 @@ def test_jumps_to_other_components_do_not_swell_the_set(tmp_path):
 def test_greedy_steps_take_a_highest_gain(tmp_path):
     source = nx.powerlaw_cluster_graph(120, 2, 0.5, 4)
     for row in run(make_graph(tmp_path, source), ("dominating-set", "greedy-local", "greedy-full"), 4)[0]:
-        chosen, full = row["vertices"], row["algorithm"] == "greedy-full"
+        chosen = row["vertices"]
+        full = row["algorithm"] == "greedy-full"
         for at in range(not full, len(chosen)):
             if row["algorithm"] == "dominating-set" and at % 2 == 0:
                 assert chosen[at] in source[chosen[at - 1]]
@@ -305,14 +309,17 @@ def star(size):
 def hidden_clique(size):
     """√n vertices hold half of all edges, and the rest are in pairs."""
     members = math.isqrt(size)
-    inside, pairs = np.triu_indices(members, 1), np.arange(members, size - 1, 2)
+    inside = np.triu_indices(members, 1)
+    pairs = np.arange(members, size - 1, 2)
     return np.r_[inside[0], pairs], np.r_[inside[1], pairs + 1]
 
 
 @pytest.mark.parametrize("edges", [star, hidden_clique])
 def test_average_degree_holds_where_the_naive_estimate_fails(tmp_path, edges):
-    size, (src, dst) = 250_000, edges(250_000)
-    truth, graph = 2 * len(src) / size, graph_of(tmp_path, src, dst)
+    size = 250_000
+    src, dst = edges(250_000)
+    truth = 2 * len(src) / size
+    graph = graph_of(tmp_path, src, dst)
 
     def wrong(algorithm):
         rows, (summary,) = run(graph, algorithm, 60, epsilon=0.3, delta=0.11)
@@ -336,7 +343,8 @@ def test_one_run_of_average_degree_errs_at_most_one_time_in_four(tmp_path):
 
 def test_average_degree_is_unbiased_and_takes_the_median(tmp_path):
     source = nx.disjoint_union(nx.barabasi_albert_graph(60, 2, 7), nx.empty_graph(20))
-    graph, truth = make_graph(tmp_path, source), 2 * source.number_of_edges() / 80
+    graph = make_graph(tmp_path, source)
+    truth = 2 * source.number_of_edges() / 80
     values = column(run(graph, "average-degree", 400, samples=50, delta=0.25)[0], "value")
     assert abs(values.mean() - truth) <= 4 * values.std() / 20
     # One sample gives twice a degree or 0. So does a median of such runs, and their mean would not.

@@ -106,7 +106,8 @@ def test_an_error_in_another_process_keeps_its_message(graph):
 
 @pytest.mark.parametrize(("trials", "expected"), [(4, False), (5, True)])
 def test_only_many_built_in_trials_start_processes(graph, engine, monkeypatch, trials, expected):
-    asked, inline_map = {}, engine.map
+    asked = {}
+    inline_map = engine.map
 
     def recording_map(label, work, items, plain_python=False):
         asked[label] = plain_python

@@ -86,7 +86,8 @@ def test_the_grid_gives_each_algorithm_its_own_keys(graph):
 
 def test_the_summary_is_that_of_the_rows(graph):
     rows, (summary,) = run(graph, "random-walk", 101, root=0, budget=40, partitions=3)
-    queries, won = np.sort(column(rows, "queries")), [row for row in rows if row["success"]]
+    queries = np.sort(column(rows, "queries"))
+    won = [row for row in rows if row["success"]]
     assert 10 < len(won) < 90
     assert (summary["ok"], summary["budget"], summary["success_rate"]) == (
         len(won),
@@ -115,7 +116,8 @@ def test_the_median_takes_the_fewest_runs_that_do(delta):
 
 def test_wrong_answers_of_a_users_function_are_not_successes(graph):
     def search(view):
-        (source, target), seen = view.terminals, nx.Graph()
+        source, target = view.terminals
+        seen = nx.Graph()
         while not (source in seen and target in seen and nx.has_path(seen, source, target)):
             vertex = view.crawl(min(set(seen) - set(view.visited))) if seen else source
             seen.add_edges_from((vertex, other) for other in view.neighbors(vertex))
@@ -137,7 +139,8 @@ def test_wrong_answers_of_a_users_function_are_not_successes(graph):
         target=199,
     )
     for row in rows:
-        problem, answer = json.loads(row["params"])["problem"], row["vertices"]
+        problem = json.loads(row["params"])["problem"]
+        answer = row["vertices"]
         assert row["success"] == (row["algorithm"] != "m:leap" and problem != "dominating-set")
         assert (answer[0], answer[-1]) == (150, 199)
 
@@ -245,6 +248,19 @@ def test_bad_arguments_exit_2_and_write_nothing(cli, graph, tmp_path, own_module
     pq.write_table(pa.table({"source": [1, 2], "target": [None, 9]}), "holes.parquet")
     code, _, error = cli("trials", graph.folder, "out", *flags.split())
     assert (code, said in error, (tmp_path / "out").exists()) == (2, True, False), error
+
+
+@pytest.mark.parametrize(
+    ("name", "param", "said"),
+    [
+        ("high-clustering", {"pair_power": 9}, """high-clustering: param["pair_power"] is '9', but"""),
+        ("mine:needy", {}, 'has no default. Pass param["size"].'),
+    ],
+)
+def test_python_names_a_bad_parameter_by_its_key(graph, own_module, name, param, said):
+    with pytest.raises(InputError) as raised:
+        graphgen.trials(str(graph.folder), name, param=param, returns="pandas")
+    assert said in str(raised.value)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,8 @@ def trace(graph, name, trial):
     trials, memory = trials_of(
         graph, name, budget=60, core=HUBS, source=700, target=1900, samples=4, delta=0.25
     )
-    status, view = trials.run(trial, trials.terminals(np.array([trial]))[0]), memory.view
+    status = trials.run(trial, trials.terminals(np.array([trial]))[0])
+    view = memory.view
     lists = [memory.listed(each).tolist() for each in ("visited", "answer")]
     return *lists, status, view.jumps, view.crawls, view.lookups, str(view.estimate)
 
@@ -50,7 +51,8 @@ def trace(graph, name, trial):
 @pytest.mark.parametrize("name", [name for name in LOCAL if ALGORITHMS[name].model != "degree-neighbor"])
 def test_changing_the_unseen_graph_changes_nothing(world, name):
     source, graph, folder = world
-    model, before = find_model(ALGORITHMS[name].model), trace(graph, name, 0)
+    model = find_model(ALGORITHMS[name].model)
+    before = trace(graph, name, 0)
     depths = nx.multi_source_dijkstra_path_length(source, set(before[0]))
     # Edges may change between vertices whose lists are closed. Where a degree shows, it must stay.
     closed = [vertex for vertex in source if depths[vertex] > model.list_depth and vertex >= HUBS]
@@ -71,7 +73,7 @@ def test_changing_the_unseen_graph_changes_nothing(world, name):
             changed.add_edge(vertex, next(spare))
     changed.remove_edges_from(list(changed.subgraph(far).edges)[:200])
     changed.add_edges_from(
-        list(nx.non_edges(changed.subgraph(far[-400:])))[::353][: source.size() - changed.size()]
+        list(nx.non_edges(changed.subgraph(far[-400:]).copy()))[::353][: source.size() - changed.size()]
     )
     assert changed.size() == source.size()
     assert len(set(source.edges) - set(changed.edges)) > 1000
