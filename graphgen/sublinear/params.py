@@ -20,7 +20,7 @@ class TrialsParams(Params):
     algorithm: tuple[str, ...] = Field(
         (),
         title="NAME",
-        description=Help("One from ", Option("list", True), ", or package.module:function. Repeatable."),
+        description=Help("One from ", Option("list", True), ", or package.module:function."),
     )
     trials: int | None = Field(
         None,
@@ -31,7 +31,7 @@ class TrialsParams(Params):
     param: tuple[str, ...] = Field(
         (),
         title="KEY=VALUE[,VALUE...]",
-        description="For each algorithm that takes KEY. Every combination of values is run. Repeatable.",
+        description="For each algorithm that takes KEY. Every combination of values is run.",
     )
     pairs: str | None = Field(
         None, title="FILE", description="A table of sources and targets. Trials take its rows in turn."
