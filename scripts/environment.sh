@@ -33,6 +33,16 @@ pins() {
   awk -F== '!seen[$1]++' "$OVERRIDES" "$ROOT/conf/constraints.txt"
 }
 
+# uv takes a third of pip's time, but does not read pip's settings. So pip stays where they name an index.
+install_packages() {
+  local pip=(python -m pip install --quiet --disable-pip-version-check) settings
+  settings=$(python -m pip config list)
+  if [[ $settings != *index* ]] && "${pip[@]}" --constraint "$VENV/pins.txt" uv; then
+    python -m uv pip install --quiet --python "$VENV/bin/python" "$@" && return
+  fi
+  "${pip[@]}" "$@"
+}
+
 environment() {
   local extras=${1:+[$1]} python stamp
   if [ ! -f "$VENV/bin/activate" ]; then
@@ -45,7 +55,7 @@ environment() {
   if [ ! -f "$stamp" ]; then
     echo "Installing into $VENV, which takes a few minutes the first time" >&2
     pins >"$VENV/pins.txt"
-    python -m pip install --quiet --disable-pip-version-check --constraint "$VENV/pins.txt" --editable "$ROOT$extras"
+    install_packages --constraint "$VENV/pins.txt" --editable "$ROOT$extras"
     touch "$stamp"
   fi
   # The environment's own Spark, whatever else the machine has.

@@ -1,14 +1,16 @@
 #!/usr/bin/env bash
-# Installs what the checks need, and runs them. Arguments go to pytest.
-# With --clusters first, it adds the tests on real servers: standalone Spark, Connect, YARN, HDFS and S3.
+# Installs what the checks need, and runs them. Further arguments go to pytest.
+#   scripts/test.sh --fast       the lint, and the tests that need no JVM, browser or server
+#   scripts/test.sh              also the tests on a local Spark, in Chromium and against a mock of S3
+#   scripts/test.sh --clusters   also the slow tests, and real servers: standalone Spark, Connect, YARN and HDFS
 # SPARK=3.5 scripts/test.sh does the same on the other Spark major version.
 set -euo pipefail
 . "$(dirname "$0")/environment.sh"
-clusters=
-if [ "${1:-}" = --clusters ]; then
-  clusters=yes
-  shift
-fi
+fast= clusters=
+case "${1:-}" in
+  --fast) fast=yes && shift ;;
+  --clusters) clusters=yes && shift ;;
+esac
 cd "$ROOT"
 unset PYTHONDONTWRITEBYTECODE # or each of the tests' hundreds of processes would compile graphgen again
 export PIP_COMPILE=false      # and so only the modules that they import need compiling
@@ -45,6 +47,30 @@ if [ -n "$clusters" ]; then
   saving=$!
 fi
 
+pytest=(pytest -q --numprocesses 2 --dist loadgroup)
+
+lint() {
+  ruff check .
+  ruff format --check .
+  lint-imports --no-logo
+}
+
+# mypy uses one core, so the tests run meanwhile. A failure of either is the script's, once both have ended.
+mypy_and_pytest() {
+  local status=0
+  mypy &
+  local checking_types=$!
+  "${pytest[@]}" --ignore tests/cluster "$@" || status=$?
+  wait "$checking_types" || status=$?
+  return "$status"
+}
+
+lint
+if [ -n "$fast" ]; then
+  mypy_and_pytest -m "not (spark or browser or server or slow)" "$@"
+  exit
+fi
+
 python - <<'PYTHON'
 from graphgen import GraphgenError
 from graphgen.engine.spark.session import check_java
@@ -53,18 +79,10 @@ try:
 except GraphgenError as error:
     raise SystemExit(f"error: {error}")
 PYTHON
-ruff check .
-ruff format --check .
-lint-imports --no-logo
-
 # Tests connect to nothing, so the jars that they need are fetched here.
 python -m graphgen.cluster.jars >/dev/null || echo "Without its jars, the GraphFrames tests cannot run." >&2
-pytest=(pytest -q --numprocesses 2 --dist loadgroup)
 if [ -z "$clusters" ]; then
-  mypy & # it uses one core, so the tests start meanwhile
-  checking_types=$!
-  "${pytest[@]}" --ignore tests/cluster "$@"
-  wait "$checking_types"
+  mypy_and_pytest -m "not slow" "$@"
   exit
 fi
 

@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 
 from graphgen.cli import main
 from graphgen.engine import choice
+from graphgen.engine.spark import session as session_module
 from graphgen.engine.spark.jars import Release, local_jars
 from graphgen.engine.spark.session import start_session
 from graphgen.storage import hadoop
@@ -53,6 +54,14 @@ def _no_hadoop_settings(monkeypatch):
     for name in ("HADOOP_CONF_DIR", "YARN_CONF_DIR", "HADOOP_HOME"):
         monkeypatch.delenv(name, raising=False)
     hadoop.ask_next_time(dict)
+
+
+@pytest.fixture(autouse=True)
+def _no_spark_unless_marked(request, monkeypatch):
+    """A test without the marker finds neither Java nor the session of an earlier test."""
+    if not request.node.get_closest_marker("spark"):
+        monkeypatch.setenv("JAVA_HOME", "/no-java-without-the-spark-marker")
+        monkeypatch.setattr(session_module, "existing_session", lambda: None)
 
 
 @pytest.fixture(scope="session")

@@ -18,10 +18,23 @@ def blocks(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
-def test_the_examples_run(page, request, tmp_path, monkeypatch, cli, spark):
-    if page.stem == "graphframes":
-        request.getfixturevalue("graphframes_spark")
+def session_fixture(page):
+    """The name of the fixture that gives the page's examples their Spark, or None if they use none."""
+    code = "".join(text for _, text in blocks(page))
+    if "to_graphframe" in code:
+        return "graphframes_spark"
+    return "spark" if re.search(r"pyspark|--engine spark|--master", code) else None
+
+
+def example(page):
+    marks = [pytest.mark.spark, pytest.mark.xdist_group("spark")] if session_fixture(page) else []
+    return pytest.param(page, marks=marks, id=page.stem)
+
+
+@pytest.mark.parametrize("page", [example(page) for page in PAGES if blocks(page)])
+def test_the_examples_run(page, request, tmp_path, monkeypatch, cli):
+    if fixture := session_fixture(page):
+        request.getfixturevalue(fixture)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     for number, (language, text) in enumerate(blocks(page)):

@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 
 from graphgen.cli.main import run
 from graphgen.engine.base import Engine
-from graphgen.graph.build.stages import stages
+from graphgen.graph.build import stages
 
 log, report, commands = Path(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.argv[3])
 
