@@ -16,6 +16,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
@@ -46,14 +47,16 @@ class Option:
     | `Option("top", subject=True)`, as in "top is 0" | `--top` | `top` |
     | `Option("regions", True)` | `--regions` | `regions=True` |
     | `Option("method", ("exact", "push"))` | `--method exact or push` | `method="exact" or "push"` |
+    | `Option("value", ("a", "b"), repeated=True)` | `--value a --value b` | `value=["a", "b"]` |
     | `Option("id", Placeholder("COL"))` | `--id COL` | `id=` |
     | `Option("param", "walk", key="link")` | `--param link=walk` | `param={"link": "walk"}` |
     """
 
     name: str
-    value: Value | tuple[Value, ...] = ()  # several are alternatives
+    value: Value | tuple[Value, ...] = ()  # several are alternatives, unless they are `repeated`
     key: str | None = None
     subject: bool = False
+    repeated: bool = False
 
     @property
     def values(self) -> tuple[Value, ...]:
@@ -62,7 +65,8 @@ class Option:
     @property
     def literals(self) -> str:
         """The values as Python and TOML write text and numbers. Placeholders are left out."""
-        return " or ".join(_literal(each) for each in self.values if not isinstance(each, Placeholder))
+        literals = [_literal(each) for each in self.values if not isinstance(each, Placeholder)]
+        return f"[{', '.join(literals)}]" if self.repeated and len(literals) > 1 else " or ".join(literals)
 
 
 OUT = Option("out")  # the output folder, which a command takes as an argument
@@ -146,7 +150,8 @@ def as_flag(option: Option) -> str:
     if option == OUT:
         return "OUT"
     flag = "--" + option.name.replace("_", "-")
-    words = " or ".join(_word(each) for each in option.values if each is not True)
+    between = f" {flag} " if option.repeated else " or "
+    words = between.join(_word(each) for each in option.values if each is not True)
     return " ".join(filter(None, [flag, "=".join(filter(None, [option.key, words]))]))
 
 
@@ -174,7 +179,9 @@ def as_key(option: Option, sections: dict[str, str]) -> str | None:
 def _word(value: Value) -> str:
     if isinstance(value, Placeholder):
         return value.word
-    return shlex.quote(value) if isinstance(value, str) else _literal(value)
+    if not isinstance(value, str):
+        return _literal(value)
+    return value if re.fullmatch(r"[\w.-]+", value) else shlex.quote(value)  # which would quote any accent
 
 
 def _literal(value: str | int | float) -> str:

@@ -44,6 +44,12 @@ def in_a_file(option):
         (Option("until", "2026-03-01"), "--until 2026-03-01", 'until="2026-03-01"', "--until 2026-03-01"),
         (Option("param", key="core"), "--param core", 'param["core"]', "--param core"),
         (Option("param", "walk", "link"), "--param link=walk", 'param={"link": "walk"}', "--param link=walk"),
+        (
+            Option("method", ("année", 3), repeated=True),
+            "--method année --method 3",
+            'method=["année", 3]',
+            'score.method = ["année", 3]',
+        ),
         (OUT, "OUT", "out=", "OUT"),
         (
             together(Option("src_type", "row"), Option("dst_type", "column")),

@@ -61,7 +61,9 @@ def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: 
     if not rivals:
         return usual.value
     if usual.objection is None:
-        remarks.warnings[f"reading {Message(usual.flags)}"] = doubt(name, usual, rivals, remarks.has_options)
+        remarks.warnings[f"reading {Message(usual.flags)!s}"] = doubt(
+            name, usual, rivals, remarks.has_options
+        )
         return usual.value
     if len(rivals) > 1:
         raise InputError(

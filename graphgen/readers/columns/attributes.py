@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
-from graphgen.messages import Message, Option, Placeholder, together
+from graphgen.messages import Message, Option, Placeholder
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, Labels, matches
 from graphgen.readers.columns.lists import likely_mark
@@ -161,7 +161,7 @@ def _are_values(table: Table, id_column: int, rest: list[int]) -> bool:
     if not objection and (names_value or not (is_varied or first.kind == "fraction")):
         return False
     claim = f"each cell of its column {spelled} names an attribute"
-    flags = together(*(Option("value", names.as_argument(table, column)) for column in rest))
+    flags = Option("value", tuple(names.as_argument(table, column) for column in rest), repeated=True)
     named = Reading(False, claim, Option("attributes_format", "table"), objection)
     return settle(table.name, named, [Reading(True, "the numbers are values to score", flags)], table)
 
