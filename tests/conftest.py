@@ -8,6 +8,7 @@ from graphgen.engine import choice
 from graphgen.engine.spark import session as session_module
 from graphgen.engine.spark.jars import Release, local_jars
 from graphgen.engine.spark.session import start_session
+from graphgen.messages import Message, Option
 from graphgen.storage import hadoop
 from tests.s3 import s3_server, wrong_variables
 from tests.support import InlineEngine
@@ -62,6 +63,13 @@ def _no_spark_unless_marked(request, monkeypatch):
     if not request.node.get_closest_marker("spark"):
         monkeypatch.setenv("JAVA_HOME", "/no-java-without-the-spark-marker")
         monkeypatch.setattr(session_module, "existing_session", lambda: None)
+
+
+@pytest.fixture(autouse=True)
+def _options_stay_data(monkeypatch):
+    """An f-string would turn a message's options into flags, whoever is to read it."""
+    for kind in (Message, Option):
+        monkeypatch.setattr(kind, "__format__", lambda self, _: pytest.fail(f"{self!r} is in an f-string"))
 
 
 @pytest.fixture(scope="session")
