@@ -61,7 +61,8 @@ def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: 
     if not rivals:
         return usual.value
     if usual.objection is None:
-        remarks.warnings[f"reading {Message(usual.flags)!s}"] = doubt(
+        kind = f"reading {Message(usual.flags)!s}"
+        remarks.warnings[kind] = doubt(
             name, usual, rivals, remarks.has_options
         )
         return usual.value
