@@ -62,9 +62,7 @@ def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: 
         return usual.value
     if usual.objection is None:
         kind = f"reading {Message(usual.flags)!s}"
-        remarks.warnings[kind] = doubt(
-            name, usual, rivals, remarks.has_options
-        )
+        remarks.warnings[kind] = doubt(name, usual, rivals, remarks.has_options)
         return usual.value
     if len(rivals) > 1:
         raise InputError(

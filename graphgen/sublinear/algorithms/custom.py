@@ -195,8 +195,11 @@ def _problem(facts: Facts, params: _CustomParams) -> problems.Problem:
 def _where(error: BaseException) -> str:
     """A clause that names the last line of the user's code that ran: ", at line 12 of mine.py"."""
     package = str(Path(__file__).parents[2]) + os.sep
+    kernels = os.path.join("graphgen", "kernels", "")  # cached code has the path where it was compiled
     frames = traceback.extract_tb(error.__traceback__)
-    outside = [frame for frame in frames if not frame.filename.startswith(package)]
+    outside = [
+        each for each in frames if not each.filename.startswith(package) and kernels not in each.filename
+    ]
     return f", at line {outside[-1].lineno} of {Path(outside[-1].filename).name}" if outside else ""
 
 
