@@ -20,7 +20,6 @@ from typing import Annotated, Any, Literal, TypeAlias, TypeVar, Union, get_args,
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from graphgen.api.wording import as_keywords, speaking_of_keywords
 from graphgen.engine.spark.session import join_spark
 from graphgen.errors import InputError, explain_last_os_error, suggest
 from graphgen.messages import Option, as_keyword, spelled_as
@@ -80,7 +79,7 @@ def public(*models: type[Params]) -> Callable[[Callable[..., Returned]], Callabl
             if unknown := [name for name in keywords if name not in names]:
                 hint = suggest(unknown[0], names, "parameters")
                 raise InputError(f'there is no parameter "{unknown[0]}".', fix=hint)
-            with speaking_of_keywords((*arguments, *keywords.values())), spelled_as(_in_python):
+            with spelled_as(_in_python):
                 join_spark(keywords.get("spark"))
                 try:
                     return function(*arguments, **defaults | keywords)
@@ -163,12 +162,9 @@ def _with_keyword_help(docstring: str, names: Sequence[str], fields: Mapping[str
 
 
 def _field_help(field: FieldInfo) -> str:
-    description = field.description or ""
-    text = (
-        str(description.message.spelled(_in_python))
-        if isinstance(description, Help)
-        else as_keywords(description)
-    )
+    text = field.description or ""
+    if isinstance(text, Help):
+        text = str(text.message.spelled(_in_python))
     text = text.replace(" Repeatable.", "")
     if isinstance(field.default, tuple):
         text += " One or a list."

@@ -17,6 +17,7 @@ from graphgen.scoring.params import ScoreParams
 if TYPE_CHECKING:
     from graphgen.scoring.plan import Plan
 
+# A field can also name its heading itself, as in `Annotated[int, "Leads"]`, and needs no line here then.
 _HEADINGS = {
     "What to score": "--attribute --query --measure --reverse --restart",
     "Leads": "--leads --exclude --only --reasons",

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import graphgen
-from graphgen.api.wording import as_keywords
+from graphgen.api.keywords import public
 from graphgen.evaluation.params import BacktestParams, EvaluateParams
 from graphgen.generators.params import GenerateParams
-from graphgen.messages import log
+from graphgen.messages import Message, Option, Placeholder, log
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import ExplainParams, ScoreParams
 from graphgen.sublinear.params import TrialsParams
@@ -93,30 +93,6 @@ def test_numpy_values_and_spelled_out_defaults_are_taken():
     assert graphgen.evaluate(EDGES, [1], method="forward", walks=np.array([5, 9])).walks.tolist() == [5, 9]
 
 
-@pytest.mark.parametrize(
-    ("flags", "keywords"),
-    [
-        ("--top is 0, but", "top is 0, but"),
-        ("Lower --max-degree (it is 9) or --edges.", "Lower max_degree= (it is 9) or edges=."),
-        ("under --min-degree 1,000. Or --epsilon 1e-09, or", "under min_degree=1000. Or epsilon=1e-09, or"),
-        ("Use --method exact or forward.", 'Use method="exact" or "forward".'),
-        ("Use --keep giant with --directed.", 'Use keep="giant" with directed=True.'),
-        ("Pass --src and --dst to confirm.", "Pass src= and dst= to confirm."),
-        ("pass --label a.b or --value 3.", 'pass label="a.b" or value=3.'),
-        ("Pass --weight amount to use them.", 'Pass weight="amount" to use them.'),
-        ("(perhaps --encoding cp1251), or", '(perhaps encoding="cp1251"), or'),
-        ("or --id COL alone. Put OUT on a disk", "or id= alone. Put out= on a disk"),
-        ("--param core, or --param link=walk.", 'param["core"], or param={"link": "walk"}.'),
-        ("--until 2026-03-01 is before", 'until="2026-03-01" is before'),
-        ("with spark-submit or --master sc://HOST so", "with spark-submit or spark= so"),
-        ("the graph's --top and the file's", "the graph's top= and the file's"),
-        *[(same, same) for same in ("with --packages x", "a--top /b/--top --top.csv", 'has "x --top 3" in')],
-    ],
-)
-def test_flags_become_keywords(flags, keywords):
-    assert as_keywords(flags) == keywords
-
-
 def refusal(function, *arguments, **keywords):
     with pytest.raises(graphgen.InputError) as raised:
         function(*arguments, **keywords)
@@ -135,10 +111,18 @@ def test_errors_speak_of_keywords_and_leave_the_users_text(tmp_path):
     assert 'from "--top" to "a --regions b"' in refusal(graphgen.info, odd, weight="w")
 
 
+def test_a_function_asks_for_a_session_where_a_command_asks_for_a_master():
+    @public()
+    def read_catalog():
+        raise graphgen.InputError("run with ", Option("master", Placeholder("sc://HOST")), ".")
+
+    assert refusal(read_catalog) == "run with spark=."
+
+
 def test_notes_speak_of_keywords_only_within_a_call(caplog):
     caplog.set_level(logging.INFO, "graphgen")
     graphgen.info(EDGES.assign(amount=1))
     graphgen.info(nx.karate_club_graph())
     assert 'Pass weight="amount" to use them.' in caplog.text and "label= or value=" in caplog.text
-    log.warning("Pass --top.")
+    log.warning(Message("Pass ", Option("top"), "."))
     assert caplog.messages[-1] == "Pass --top."
