@@ -13,14 +13,12 @@ from graphgen.params import Params, positions_as_text
 
 class ExportParams(Params):
     table: str = Field("leads", title="NAME", description="The table to export.")
-    attribute: tuple[str, ...] = Field(
-        (), title="NAME", description="Keep this attribute's rows. Repeatable."
-    )
+    attribute: tuple[str, ...] = Field((), title="NAME", description="Keep this attribute's rows.")
     join: str | None = Field(
         None, min_length=1, title="FILE", description="Add the columns of this table of yours, by vertex id."
     )
     id: str | None = Field(None, title="COL", description="Its column of vertex ids.  [default: detected]")
-    column: tuple[str, ...] = Field((), title="COL", description="Add only this column of it. Repeatable.")
+    column: tuple[str, ...] = Field((), title="COL", description="Add only this column of it.")
 
     _positions = field_validator("id", "column", mode="before")(positions_as_text)
 

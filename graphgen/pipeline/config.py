@@ -16,8 +16,8 @@ from graphgen.errors import InputError, suggest
 from graphgen.evaluation.params import BacktestParams
 from graphgen.exporting.exporter import check_destination
 from graphgen.graph.window import MAX_PARTS
-from graphgen.messages import Message, Text, joined
-from graphgen.params import Params, flag
+from graphgen.messages import OUT, Message, Spelling, Text, as_key, joined, spelled_as
+from graphgen.params import Params
 from graphgen.pipeline.dates import fill_paths, window_of
 from graphgen.pipeline.definition import (
     PATHS,
@@ -37,9 +37,6 @@ from graphgen.storage.locations import Location
 
 _MOST_HALVINGS = 200  # within a window, so that no weight decays to 0
 _MAX_BYTES = 1 << 20
-_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
-
-
 _SECTIONS: dict[str, type[Params]] = {
     "input": InputParams,
     "score": ScoreParams,
@@ -72,10 +69,23 @@ def read_pipeline(file: Location, seed: int | str | None = None) -> Pipeline:
         }
     if not problems:
         pipeline = Pipeline(file, **sections)
-        problems = _problems_between_keys(pipeline)
+        problems = [Message(each).spelled(as_keys()) for each in _problems_between_keys(pipeline)]
     if problems:
         raise InputError(f"in {file}: ", joined("\n", problems))
     return pipeline
+
+
+def as_keys(section: str = "input") -> Spelling:
+    """The spelling of options as the file's keys, for work that `section` is about.
+
+    A key that several sections have is taken for this section's, or else for the earliest's. So `restart` is
+    `backtest.restart` under "backtest", and `score.restart` elsewhere. A section that is not one of the
+    file's headings is a relation's. An option that is no key, such as `overwrite`, is left to the caller.
+    """
+    sections = {key: name for name, model in reversed(_SECTIONS.items()) for key in model.model_fields}
+    own = _SECTIONS[section].model_fields if section in _SECTIONS else RELATION_KEYS
+    sections |= dict.fromkeys(own, section)
+    return lambda option: "output.root" if option == OUT else as_key(option, sections)
 
 
 def _parse(file: Location) -> dict[str, Any]:
@@ -91,19 +101,6 @@ def _parse(file: Location) -> dict[str, Any]:
         raise InputError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}. Mend that line.") from None
-
-
-def _keys(first: str = "input") -> dict[str, str]:
-    """Each flag's key. Of sections that share a flag, `first` has it, and else the earliest."""
-    sections = reversed([first, *_SECTIONS])
-    return {flag(key): f"{section}.{key}" for section in sections for key in _SECTIONS[section].model_fields}
-
-
-def with_keys(message: str) -> str:
-    """A command's message, and then which keys of the file stand for the flags that it names."""
-    keys = _keys()
-    named = [f"{each} is {keys[each]}" for each in dict.fromkeys(_FLAG.findall(message)) if each in keys]
-    return f"{message} In the pipeline file, {' and '.join(named)}." if named else message
 
 
 def _unknown_key(section: str | None, key: str) -> str:
@@ -129,7 +126,7 @@ def _section(name: str, values: dict[str, Any], problems: list[Text]) -> Any:
         if None in relations:
             return None
         values = {**values, "relations": relations}
-    return _checked(name, model, values, _keys(name), problems)
+    return _checked(name, model, values, problems)
 
 
 def _relations(listed: Any, problems: list[Text]) -> list[Any]:
@@ -151,18 +148,16 @@ def _relations(listed: Any, problems: list[Text]) -> list[Any]:
                 else suggest(key, RELATION_KEYS, "keys")
             )
             problems.append(f'{name} has no key "{key}". {fix}')
-        keys = {flag(key): f"{name}.{key}" for key in RELATION_KEYS}
-        relations.append(None if unknown else _checked(name, RelationParams, values, keys, problems))
+        relations.append(None if unknown else _checked(name, RelationParams, values, problems))
     return relations
 
 
-def _checked(
-    name: str, model: type[Params], values: dict[str, Any], keys: dict[str, str], problems: list[Text]
-) -> Any:
+def _checked(name: str, model: type[Params], values: dict[str, Any], problems: list[Text]) -> Any:
     try:
-        params = model.of(**values)
+        with spelled_as(as_keys(name)):
+            params = model.of(**values)
     except InputError as error:
-        problems.append(_FLAG.sub(lambda found: keys.get(found[0], found[0]), str(error)))
+        problems.append(error.message)
         return None
     problems += [  # Python takes true for 1, so `keep = true` would keep one date
         f"{name}.{key} is {str(value).lower()}, but it should be a number."

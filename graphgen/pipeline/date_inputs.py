@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from graphgen.errors import InputError, MissingInputError
 from graphgen.graph.inputs import EdgePart
-from graphgen.messages import Message, Option, Text, log
+from graphgen.messages import Message, Option, Text, log, spelled_as
+from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.dates import days_between, spans
 from graphgen.pipeline.definition import Pipeline, Relation
 from graphgen.pipeline.fingerprints import Delivery
@@ -63,7 +64,8 @@ class DateInputs:
 
     def __post_init__(self) -> None:
         for relation in self.pipeline.relations(self.day):
-            self.edges += self._parts(relation)
+            with spelled_as(as_keys(relation.section)):
+                self.edges += self._parts(relation)
         if any(each.part.is_weighted for each in self.edges):
             self.edges = [
                 each._replace(part=replace(each.part, factor=each.part.factor or 1.0)) for each in self.edges

@@ -19,9 +19,10 @@ from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import Backtest, BacktestManifest
 from graphgen.manifests.pipeline import DateChanges, PipelineRun
 from graphgen.manifests.score import ScoreManifest
-from graphgen.messages import Message, log
+from graphgen.messages import Message, log, spelled_as
 from graphgen.pipeline.changes import CHANGES, write_no_changes
 from graphgen.pipeline.changes_step import ChangesStep, kept_scores, lists_in
+from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.date_inputs import DateInputs
 from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
@@ -156,7 +157,8 @@ class DateRun:
                 for listed in lists_in(scored):
                     write_no_changes(changes, listed.name, graph.index.id_type == "text")
             if self.pipeline.backtest:
-                tested = self._add_backtest(self.pipeline.backtest, graph, staging)
+                with spelled_as(as_keys("backtest")):
+                    tested = self._add_backtest(self.pipeline.backtest, graph, staging)
                 manifest = replace(manifest, backtest=tested)
             manifest = self._completed(manifest)
             self._write_report(manifest, scored, changes, staging.folder)
@@ -301,7 +303,7 @@ class DateRun:
         if names is None and report.name and self.inputs.beside.get("input.attributes", [])[1:]:
             names = self.inputs.given("input.attributes")  # which has no one path for the report to open
         find_names = name_finder(self.engine, manifest, report, names, folder)
-        with self.engine.phase("writing the report"):
+        with self.engine.phase("writing the report"), spelled_as(as_keys("report")):
             content = score_page.content(scored, manifest, report.attribute, changes, find_names)
             (folder / REPORT).write_bytes(render(manifest, self.pipeline.name, content))
 

@@ -7,8 +7,9 @@ from datetime import date
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG
 from graphgen.exporting.exporter import check_free, export_table
-from graphgen.messages import log
+from graphgen.messages import log, spelled_as
 from graphgen.pipeline.changes import CHANGES
+from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.definition import Pipeline
 from graphgen.pipeline.keys import digest, settings
@@ -47,6 +48,7 @@ def export_date(
     if earlier is None:
         check_free(engine, destination, overwrite)
         state.remember_export(destination, "")  # so that a run that is killed now may replace it next time
-    export_table(engine, result.folder, destination, params, True, join)
+    with spelled_as(as_keys("export")):
+        export_table(engine, result.folder, destination, params, True, join)
     state.remember_export(destination, key)
     return destination

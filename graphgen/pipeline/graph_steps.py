@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,8 +12,10 @@ from graphgen.errors import InputError
 from graphgen.graph.assembly import Assembly, tell_edges
 from graphgen.graph.folder import Graph
 from graphgen.graph.importer import import_graph, is_text_input
+from graphgen.graph.inputs import EdgePart, TableReader
 from graphgen.graph.window import Window, build_window
-from graphgen.messages import log
+from graphgen.messages import log, spelled_as
+from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.date_inputs import DateInputs, EdgeDelivery
 from graphgen.pipeline.fingerprints import Delivery, combined_fingerprint
 from graphgen.pipeline.keys import digest, settings
@@ -24,6 +26,7 @@ from graphgen.readers.where.conditions import condition_key
 from graphgen.storage.locations import Location
 
 _WINDOW = "window"  # in the folder of the edges' step
+_SOME_RELATION = "input.relations[N]"  # the section in a message that arises while several are read at once
 
 
 @dataclass
@@ -100,7 +103,9 @@ class GraphSteps:
 
     def run(self, step: Callable[[str, Work], Location], reuse: bool) -> Location:
         """Return the graph's folder. `step` finds a step or runs it. With `reuse`, a kept window serves."""
-        edges = step(self.names[0], partial(self._build, reuse=reuse))
+        sections = {each.relation.section for each in self.inputs.edges}
+        with spelled_as(as_keys(_SOME_RELATION if len(sections) > 1 else sections.pop())):
+            edges = step(self.names[0], partial(self._build, reuse=reuse))
 
         def attach(folder: Location, scratch: Location) -> None:
             given = self.inputs.given("input.attributes")
@@ -118,7 +123,7 @@ class GraphSteps:
         if self._is_plain:
             import_graph(self.engine, read[0].delivery.given, params, folder, scratch, drop=drop)
         else:
-            assembly = Assembly(self.engine, params, scratch)
+            assembly = _AssemblyOfRelations(self.engine, params, scratch, inputs=read)
             bare = assembly.new_folder() if assembly.trims else folder
             if self.inputs.pipeline.output.incremental and len(read) > 1:
                 graph, read = self._move_window(assembly, bare, folder / _WINDOW, reuse)
@@ -153,6 +158,22 @@ class GraphSteps:
         folders = (self.state.find(name) for name in sorted(self.state.names()) if name.startswith("edges-"))
         windows = [window for folder in folders if folder and (window := Window.read(folder / _WINDOW))]
         return max(windows, key=lambda window: len(window.parts.keys() & parts), default=None)
+
+
+@dataclass(frozen=True)
+class _AssemblyOfRelations(Assembly):
+    """An assembly that spells what it says on opening a part with the keys of that part's relation."""
+
+    inputs: Sequence[EdgeDelivery] = field(kw_only=True)
+
+    def open(self, parts: Sequence[EdgePart]) -> list[tuple[EdgePart, TableReader]]:
+        opened = []
+        for part in parts:
+            # A window hands over copies of the parts, which still share their relation's parameters.
+            relation = next(each.relation for each in self.inputs if each.relation.params is part.params)
+            with spelled_as(as_keys(relation.section)):
+                opened += super().open([part])
+        return opened
 
 
 def _check_unchanged(deliveries: Iterable[Delivery]) -> None:

@@ -8,10 +8,9 @@ from datetime import date
 from functools import cache, partial
 
 from graphgen.engine.base import Engine
-from graphgen.errors import InputError
 from graphgen.manifests.score import ScoreManifest
-from graphgen.messages import Message, Option, Text, log, together
-from graphgen.pipeline.config import with_keys
+from graphgen.messages import Message, Option, Text, log, spelled_as, together
+from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.date_inputs import check_delivered
 from graphgen.pipeline.date_run import DateRun
 from graphgen.pipeline.dates import spans
@@ -51,17 +50,17 @@ def run_pipeline(
     skip_missing: bool = False,
 ) -> Iterator[FinishedDate]:
     """Run the dates, and yield each as it ends. A failure stops the run, and earlier ones stay published."""
-    try:
+    with spelled_as(as_keys()):
         days = check_delivered(pipeline, days, cache(partial(Delivery.of, engine)), skip_missing)
-        with holding(_lock(pipeline), pipeline.output.wait_minutes) as lock:
-            root = _Root(pipeline, lock)
-            for day in days:
-                engine.timings = {}
-                yield root.run(engine, day, overwrite, skip_guards)
-            root.warn_of_later_dates(days)
-            root.warn_of_stale_dates()
-    except InputError as error:
-        raise InputError(with_keys(str(error))) from None
+    with holding(_lock(pipeline), pipeline.output.wait_minutes) as lock:
+        root = _Root(pipeline, lock)
+        for day in days:
+            engine.timings = {}
+            with spelled_as(as_keys()):  # never around a yield, or the caller's own messages would get keys
+                finished = root.run(engine, day, overwrite, skip_guards)
+            yield finished
+        root.warn_of_later_dates(days)
+        root.warn_of_stale_dates()
 
 
 def _lock(pipeline: Pipeline) -> Lock:

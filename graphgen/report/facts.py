@@ -19,6 +19,7 @@ _NOTED = {"attribute_only_vertices": "Vertices that only the attributes name"}
 
 
 def facts(manifest: GraphManifest | ResultManifest) -> dict[str, Any]:
+    """What the base template shows of any manifest."""
     graph = manifest.summary() if isinstance(manifest, GraphManifest) else manifest.graph
     counts = graph.counts.to_json()
     chosen = {

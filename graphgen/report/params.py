@@ -12,7 +12,7 @@ from graphgen.params import Help, Params, positions_as_text
 
 
 class ReportParams(Params):
-    attribute: tuple[str, ...] = Field((), title="NAME", description="Show only this attribute. Repeatable.")
+    attribute: tuple[str, ...] = Field((), title="NAME", description="Show only this attribute.")
     names: str | None = Field(
         None,
         min_length=1,

@@ -6,7 +6,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import graphgen
+from graphgen.errors import InputError
+from graphgen.messages import Option, shown
 from graphgen.pipeline.config import read_pipeline
+from graphgen.pipeline.runner import run_pipeline
 from graphgen.storage.locations import Location
 from tests.pipeline.project import DAYS
 from tests.support import table
@@ -87,11 +91,52 @@ def test_paths_start_at_the_file_however_it_is_saved(tmp_path, encoding):
     assert (pipeline.root, params.src, pipeline.score.seed) == (Location.of(tmp_path / "out"), "3", 7)
 
 
-def test_a_flag_in_a_message_is_given_its_key(project):
+EDGES = "edges-{date}.csv"
+
+
+@pytest.mark.parametrize(
+    ("sections", "key"),
+    [
+        ({"input": {"attributes": None}}, "input.attributes"),
+        ({"input": {"src": 9}}, "input.src is 9"),
+        ({"input": {"src": 9, "relations": [{"edges": EDGES}]}}, "input.src is 9"),
+        (
+            {"input": {"relations": [{"edges": EDGES, "src": 2}, {"edges": EDGES, "src": 9}]}},
+            "input.relations[2].src is 9",
+        ),
+        (
+            {"input": {"edges": None, "relations": [{"edges": EDGES, "where": "src < 0"}]}},
+            "input.relations[1].where keeps no edge",
+        ),
+        ({"input": {"id": 9, "relations": [{"edges": EDGES, "src": 2}]}}, "input.id is 9"),
+        ({"backtest": {"restart": [2]}}, "backtest.restart is 2"),
+        ({"report": {"names": EDGES, "id": 9}}, "report.id is 9"),
+        ({"export": {"to": "a.csv", "table": "top", "join": EDGES, "id": 9}}, "export.id is 9"),
+        ({"export": {"to": "a.csv", "table": "regions"}}, "score.regions = true, or pass export.table"),
+    ],
+)
+def test_an_option_in_an_error_is_the_key_of_its_section(project, sections, key):
     project.deliver(DAYS[0])
-    project.configure(input={"attributes": None})
+    project.configure(**sections)
     code, _, err = project.attempt(DAYS[0])
-    assert (code, "--attributes is input.attributes" in err) == (2, True)
+    assert (code, key in err, " --" in err) == (2, True, False), err
+
+
+def test_warnings_have_keys_but_the_caller_keeps_its_spelling_between_dates(project, engine, caplog):
+    project.deliver(DAYS[0])
+    (project.folder / "others.csv").write_text("id,name\n900,x\n")
+    project.configure(export={"to": "a.csv", "table": "top", "join": "others.csv", "id": "id"})
+    pipeline = read_pipeline(Location.of(project.file))
+    dates = run_pipeline(engine, pipeline, [date.fromisoformat(DAYS[0])])
+    assert [shown(Option("restart")) for _ in dates] == ["--restart"]
+    assert "Pass export.id with" in caplog.text
+
+
+def test_an_option_that_is_no_key_is_spelled_by_the_caller(project):
+    project.deliver(DAYS[0], fraud=[900])
+    assert "once with --skip-guards." in project.attempt(DAYS[0])[2]
+    with pytest.raises(InputError, match=r"once with skip_guards=True\."):
+        graphgen.run(project.file, DAYS[0], engine="native")
 
 
 def test_the_example_runs_as_it_stands(tmp_path, cli):

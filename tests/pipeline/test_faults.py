@@ -38,13 +38,21 @@ def two_days(project, **output):
     return project
 
 
+@pytest.fixture(scope="module")
+def calm_projects():
+    """The projects that nothing has disturbed, by their keys under [output]."""
+    return {}
+
+
 @pytest.fixture
-def undisturbed(tmp_path_factory, cli):
+def undisturbed(tmp_path_factory, cli, calm_projects):
     """Asserts that a project ended as one that nothing disturbed."""
 
     def check(project, **output):
-        calm = two_days(Project(tmp_path_factory.mktemp("calm"), cli), **output)
-        calm.run(SECOND)
+        if (calm := calm_projects.get(str(output))) is None:
+            calm = two_days(Project(tmp_path_factory.mktemp("calm"), cli), **output)
+            calm.run(SECOND)
+            calm_projects[str(output)] = calm
         for name in ("icebergs", "changes"):
             assert table(project.dated(SECOND), name).equals(table(calm.dated(SECOND), name))
         files = [{path.relative_to(each.root) for path in each.snapshot()} for each in (project, calm)]

@@ -192,7 +192,7 @@ def test_the_size_of_the_state_is_stated(project):
     assert project.manifest(DAYS[0])["pipeline"]["state_bytes"] == sizes
 
 
-def test_a_settled_day_is_not_even_hashed_again(project, monkeypatch):
+def test_an_old_day_is_not_even_hashed_again(project, monkeypatch):
     project.configure(input=WEEK)
     deliver(project, {number: transfers(number) for number in range(8)})
     hashed, original, later = [], fingerprints._hash_pieces, time.time_ns() + 10**10

@@ -289,8 +289,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def earlier_runs():
-    """By its keys, each run that a change has started from: its outcome, and a copy of what it wrote."""
+def fresh_runs():
+    """By its keys, each run so far into an empty root: its outcome, and where its files were moved to."""
     return {}
 
 
@@ -302,21 +302,26 @@ def test_every_key_has_a_change():
 
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.key)
 def test_a_rerun_after_a_key_changes_equals_a_fresh_run(
-    cli, folder, tmp_path, monkeypatch, earlier_runs, change
+    cli, folder, tmp_path, monkeypatch, fresh_runs, change
 ):
+    def run_fresh(keys, kept):
+        name = str(sorted((key, value) for key, value in keys.items() if value is not None))
+        if name not in fresh_runs:
+            shutil.rmtree("written", ignore_errors=True)
+            Path("written").mkdir()
+            fresh_runs[name] = run_with(cli, keys), Path("written").rename(tmp_path / kept)
+        return fresh_runs[name]
+
     monkeypatch.chdir(folder)
     old = BASE | change.given
     new = old | {change.key: change.value}
-    shutil.rmtree("written", ignore_errors=True)
-    if str(old) not in earlier_runs:
-        earlier_runs[str(old)] = run_with(cli, old), Path("written").rename(tmp_path / "written")
-    before, written = earlier_runs[str(old)]
+    before, written = run_fresh(old, "before")
     assert before is not None
+    fresh, _ = run_fresh(new, "fresh")
 
+    shutil.rmtree("written", ignore_errors=True)
     shutil.copytree(written, "written")
     rerun = run_with(cli, new)
-    shutil.rmtree("written")
-    fresh = run_with(cli, new)
     assert_same(rerun, fresh)
 
     # A change that changes nothing would prove nothing.
