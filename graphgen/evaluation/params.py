@@ -1,7 +1,4 @@
-"""The parameters of `backtest`.
-
-The parameters of `evaluate`: a grid of scoring runs.
-"""
+"""The parameters of `evaluate` and of `backtest`. Each stands for a grid of scoring runs."""
 
 from __future__ import annotations
 
@@ -12,7 +9,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from graphgen.errors import InputError
-from graphgen.params import Params, Seed, flag, split_commas
+from graphgen.messages import Option
+from graphgen.params import Params, Seed, split_commas
+from graphgen.scoring.measure_table import MEASURES
+from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION
 from graphgen.scoring.params import SAMPLING, MeasureName, ScoreParams
 
 _TRUTH_EPSILON = 1e-6
@@ -58,43 +58,43 @@ class EvaluateParams(Params):
         return ScoreParams.of(**{name: getattr(self, name) for name in shared}, **values)
 
     def for_truth(self) -> ScoreParams:
+        """The parameters of the exact solve, which is far more precise than any epsilon that is tried."""
         epsilon = max(1e-10, min([_TRUTH_EPSILON, *(each / 100 for each in self.epsilon)]))
-        return self._scoring("threshold", "significance", "top", method="exact", epsilon=epsilon)
+        return self._scoring("threshold", "significance", "top", method=EXACT.name, epsilon=epsilon)
 
     def runs(self, methods: Sequence[str]) -> list[list[ScoreParams]]:
         """The grid's cells, grouped by the run that serves them: most estimates do not depend on epsilon."""
-        for name, takers in (("walks", SAMPLING), ("delta", SAMPLING), ("similarity", ("pivot",))):
+        for name, takers in METHODS_BY_OPTION.items():
             if self.given(name) and getattr(self, name) and not set(takers) & set(methods):
                 raise InputError(
-                    f"{flag(name)} has no meaning for {', '.join(methods)}. "
-                    f"Leave it out, or measure {' or '.join(takers)}."
+                    Option(name, subject=True),
+                    f" has no meaning for {', '.join(methods)}.",
+                    fix=f"Leave it out, or measure {' or '.join(takers)}.",
                 )
         runs = defaultdict(list)
         for method in dict.fromkeys(methods):
-            sampling = method in SAMPLING
-            honoured = ["delta"] * sampling + ["similarity"] * (method == "pivot")
-            for walks in sorted(set(self.walks)) if sampling and self.walks else [None]:
+            row = METHODS[method]
+            honoured = [name for name in row.options if name != "walks"]
+            for walks in sorted(set(self.walks)) if row.samples and self.walks else [None]:
                 for epsilon in sorted(set(self.epsilon)) if self.epsilon else [None]:
                     cell = self._scoring(*honoured, method=method, walks=walks, epsilon=epsilon)
-                    apart = None if method in ("forward", "pivot", "backward") else epsilon
+                    apart = None if row.estimates_ignore_epsilon else epsilon
                     runs[method, walks_of(cell), apart].append(cell)
         return list(runs.values())
 
 
 def walks_of(params: ScoreParams) -> int | None:
-    if not params.sampling:
+    """The number of walks that a run's final estimates rest on, or None if it takes no walks."""
+    if not params.method_row.samples:
         return None
-    return params.backward_walks if params.method == "backward" else params.forward_walks
-
-
-_RESTARTS = (0.15, 0.5)
+    return params.forward_walks if params.method_row.walks_forward else params.backward_walks
 
 
 class BacktestParams(Params):
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
     measure: tuple[MeasureName, ...] = Field(
-        (), title="M[,M...]", description="Measures to try: iceberg, pagerank. Default: both."
+        (), title="M[,M...]", description=f"Measures to try: {', '.join(MEASURES)}. Default: both."
     )
     restart: tuple[float, ...] = Field(
         (), title="C[,C...]", description="Restart probabilities to try.  [default: 0.15,0.5]"
@@ -115,8 +115,13 @@ class BacktestParams(Params):
     def _check_every_run(self) -> Self:
         for name in ("hold_out", "splits"):
             if self.truth and self.given(name):
-                raise ValueError(
-                    f"with --truth nothing is hidden, so {flag(name)} has no meaning. Leave it out."
+                raise InputError(
+                    "with ",
+                    Option("truth"),
+                    " nothing is hidden, so ",
+                    Option(name, subject=True),
+                    " has no meaning.",
+                    fix="Leave it out.",
                 )
         self.runs(directed=False)
         return self
@@ -125,8 +130,8 @@ class BacktestParams(Params):
         """A solve for each measure, direction and restart, in that order."""
         shared = {name: getattr(self, name) for name in ("attribute", "query", "layout", "shards")}
         return [
-            ScoreParams.of(**shared, method="exact", measure=measure, reverse=reverse, restart=restart)
-            for measure in sorted(set(self.measure)) or ("iceberg", "pagerank")
+            ScoreParams.of(**shared, method=EXACT.name, measure=measure, reverse=reverse, restart=restart)
+            for measure in sorted(set(self.measure)) or MEASURES
             for reverse in ((False, True) if directed else (False,))
-            for restart in sorted(set(self.restart)) or _RESTARTS
+            for restart in sorted(set(self.restart)) or MEASURES[measure].backtest_restarts
         ]

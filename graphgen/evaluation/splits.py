@@ -18,7 +18,7 @@ from graphgen.graph.marks import Marked, read_marks, write_marks
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
-from graphgen.messages import log
+from graphgen.messages import Option, Placeholder, log
 from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.inputs import Input, hints_for, list_name, open_input, pinned, source_of
 from graphgen.readers.names import folded, is_position
@@ -39,45 +39,48 @@ _LABEL = "hiding black vertices"
 
 
 class Split(NamedTuple):
-    """Both columns have the split's own number, and their `black` counts."""
+    """The black vertices that a measure is told of, and those that it must find.
+
+    Both signals have the split's own number, and their own `black` counts.
+    """
 
     known: Column
     hidden: Column
 
 
 def hold_out(
-    engine: Engine, index: Index, columns: Sequence[Column], params: BacktestParams, scratch: Location
+    engine: Engine, index: Index, signals: Sequence[Column], params: BacktestParams, scratch: Location
 ) -> list[Split]:
-    """A black vertex is hidden if a permutation of the black vertices puts it among the first."""
+    """Split each signal several times, hiding the black vertices that a permutation puts first."""
     shards = range(len(index.shards))
     counted = engine.map(
-        _LABEL, lambda shard: [len(black) for black, _ in read_stored_shard(index, columns, shard)], shards
+        _LABEL, lambda shard: [len(black) for black, _ in read_stored_shard(index, signals, shard)], shards
     )
     before = np.cumsum(counted, axis=0) - counted
 
     def divide(task: Task) -> Marked:
-        lanes = []
-        for at, (black, values) in enumerate(read_stored_shard(index, columns, task.number)):
-            column = columns[at]
+        halves = []
+        for at, (black, values) in enumerate(read_stored_shard(index, signals, task.number)):
+            signal = signals[at]
             places = before[task.number, at] + np.arange(len(black))
-            count = min(max(round(params.hold_out * column.black), 1), column.black - 1)
+            count = min(max(round(params.hold_out * signal.black), 1), signal.black - 1)
             for turn in range(params.splits):
-                key = stream(params.seed, "hold out", column.name, turn)
-                hidden = permute_all(key, places, column.black) < count
-                lanes += [(black[~hidden], values[~hidden]), (black[hidden], values[hidden])]
-        return _marked(lanes)
+                key = stream(params.seed, "hold out", signal.name, turn)
+                hidden = permute_all(key, places, signal.black) < count
+                halves += [(black[~hidden], values[~hidden]), (black[hidden], values[hidden])]
+        return _marked(halves)
 
-    marks = write_marks(engine, _LABEL, index, 2 * len(columns) * params.splits, divide, scratch)
-    return _splits([column for column in columns for _ in range(params.splits)], *marks)
+    marks = write_marks(engine, _LABEL, index, 2 * len(signals) * params.splits, divide, scratch)
+    return _splits([signal for signal in signals for _ in range(params.splits)], *marks)
 
 
 @without_reading_flags()
 def later_flags(
-    engine: Engine, graph: Graph, columns: Sequence[Column], truth: Input, scratch: Location
+    engine: Engine, graph: Graph, signals: Sequence[Column], truth: Input, scratch: Location
 ) -> list[Split]:
-    """A split for each column: all its black vertices are known, and those that `truth` adds are hidden."""
+    """A split for each signal: all its black vertices are known, and those that `truth` adds are hidden."""
     index = graph.index
-    names = [column.name for column in columns]
+    names = [signal.name for signal in signals]
     table, conversion = _open_truth(engine, graph, truth, names)
     listed = read_marks(
         engine,
@@ -92,8 +95,8 @@ def later_flags(
     if not listed.rows:
         raise InputError(
             f'{table.name} gives no vertex the attribute "{names[0]}". '
-            f"{suggest(names[0], listed.other_names, 'attributes there')} "
-            "Give --truth the form of the attribute file, or make it a list of ids."
+            f"{suggest(names[0], listed.other_names, 'attributes there')}",
+            fix=("Give ", Option("truth"), " the form of the attribute file, or make it a list of ids."),
         )
     if not any(listed.marks.counts):
         raise InputError(
@@ -106,21 +109,21 @@ def later_flags(
             f"{listed.rows:,}",
             table.name,
         )
-    later = [each.marked_in(listed.marks.store, at) for at, each in enumerate(columns)]
+    later = [each.marked_in(listed.marks.store, at) for at, each in enumerate(signals)]
 
     def divide(task: Task) -> Marked:
-        lanes = []
-        both = (read_stored_shard(index, some, task.number) for some in (columns, later))
+        halves = []
+        both = (read_stored_shard(index, some, task.number) for some in (signals, later))
         for (black, values), (flagged, ones) in zip(*both, strict=True):
             new = ~among(black, flagged)
-            lanes += [(black, values), (flagged[new], ones[new])]
-        return _marked(lanes)
+            halves += [(black, values), (flagged[new], ones[new])]
+        return _marked(halves)
 
-    return _splits(columns, *write_marks(engine, _LABEL, index, 2 * len(columns), divide, scratch))
+    return _splits(signals, *write_marks(engine, _LABEL, index, 2 * len(signals), divide, scratch))
 
 
 def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]) -> tuple[Table, Conversion]:
-    """As the graph's attributes were read, if it has their columns. Else by the rules for a table alone."""
+    """Open the truth as the graph's attributes were read if it has their columns, else as a table alone."""
     truth = pinned(engine, truth)
     recorded = graph.manifest.parameters
     reading = ImportParams.of(
@@ -142,7 +145,8 @@ def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]
         return table, attribute_columns(table, ImportParams(), names[0])
     if len(names) > 1:
         raise InputError(
-            f"{table.name} is a list of ids, and there are {len(names):,} attributes. Pass --attribute NAME."
+            f"{table.name} is a list of ids, and there are {len(names):,} attributes.",
+            fix=("Pass ", Option("attribute", Placeholder("NAME")), "."),
         )
     table = as_whole_list(engine, truth, table)
     column = id_column(table, no_ids(), reading.id)
@@ -156,14 +160,14 @@ def _has_column(table: Table, column: str) -> bool:
     return by_position or folded(column) in map(folded, table.columns)
 
 
-def _marked(lanes: Sequence[Values]) -> Marked:
-    vertices: Sequence[Array] = [black for black, _ in lanes]
-    codes = np.repeat(np.arange(len(lanes)), [len(each) for each in vertices])
-    return Marked(codes, np.concatenate(vertices), np.concatenate([values for _, values in lanes]))
+def _marked(halves: Sequence[Values]) -> Marked:
+    vertices: Sequence[Array] = [black for black, _ in halves]
+    codes = np.repeat(np.arange(len(halves)), [len(each) for each in vertices])
+    return Marked(codes, np.concatenate(vertices), np.concatenate([values for _, values in halves]))
 
 
-def _splits(columns: Sequence[Column], store: Index, counts: list[int]) -> list[Split]:
-    def lane(number: int, code: int) -> Column:
-        return replace(columns[number].marked_in(store, code), number=number, black=counts[code])
+def _splits(signals: Sequence[Column], marks: Index, counts: list[int]) -> list[Split]:
+    def half(number: int, code: int) -> Column:
+        return replace(signals[number].marked_in(marks, code), number=number, black=counts[code])
 
-    return [Split(lane(number, 2 * number), lane(number, 2 * number + 1)) for number in range(len(columns))]
+    return [Split(half(number, 2 * number), half(number, 2 * number + 1)) for number in range(len(signals))]

@@ -61,7 +61,7 @@ class ScoredAttribute(Record):
     top_leads: Sequence[TopLead] | None = None  # the best few that lack the attribute
     drawn: bool  # whether the table `top_edges` is complete for it
     error_bound: float | None
-    relative_error: float | None = None  # under pagerank, whose error follows the score
+    relative_error: float | None = None  # under a measure such as pagerank, whose error follows the score
     histogram: Histogram
     leads: int | None = None  # its rows in the table `leads`
 

@@ -1,1 +1,22 @@
-"""Scoring attributes: from a graph and parameters to the tables of a result."""
+"""Scoring: from a graph and parameters to the tables of a result. Start with `run`, which has the steps.
+
+What is asked for:
+- `params`, and the two tables that it reads: `measure_table` and `method_table`.
+- `columns`: the signals to score, which are attributes, queries (`query`) or copies of them.
+- `plan`: the method, the layout and the shards, by a cost model.
+- `significance`: thresholds from shuffled signals.
+
+How it is computed:
+- `job`: all that a task is told. `layout` is how it holds the graph.
+- `methods/`: one module for each method. `exact` hands over to `measures/`, and those to `solver/`.
+
+Where the scores go:
+- `collector`: the protocol for whatever receives them. `scores` has them as arrays.
+- `ranking_collector` keeps the icebergs and the best, as `eligibility` allows, and `ranking` merges those.
+- `store` keeps them all, and `incremental` lets the next run start from there.
+
+What is made of them:
+- `tables` writes the tables that every result has, and begins a `draft` of the result.
+- `top_edges`, `regions/` and `leads/` are the steps that add to it, and `summary` words the manifest.
+- `explanation`: the command `explain`.
+"""

@@ -1,4 +1,8 @@
-"""The columns that a run scores: attributes, queries over them, and copies that are stored as marks."""
+"""The signals that a run scores. A signal is a value on each vertex: the vector b of the linear system.
+
+It is an attribute of the graph, a query over attributes, or a copy that is stored as marks, such as a
+shuffled attribute or the known half of a backtest's split.
+"""
 
 from __future__ import annotations
 
@@ -14,21 +18,18 @@ from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option, Placeholder
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, Measure
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.query import Query, parse_query
 from graphgen.sizing import pack
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
 
-# pagerank's default epsilon. The second is within float32's reach, which takes a third of the time.
-_FINE = 1e-6
-_COARSE = 1e-3
-_LARGE_GRAPH = 1 << 21
-
 
 @dataclass(frozen=True)
 class Column:
-    """One vector b of the linear system."""
+    """What the driver knows of one signal. Tasks read its values."""
 
     name: str
     number: int  # its place among the run's results, which shuffled copies share with their original
@@ -38,36 +39,44 @@ class Column:
     high: float
     numeric: bool = False
     query: Query | None = None
-    store: Index | None = field(default=None, compare=False)  # the marks that `codes` refer to, if any
-    allowed: float | None = None  # an epsilon that stands in for the parameters'
-    mean_score: float | None = None  # under pagerank, whose scores add up to 1
+    marks: Index | None = field(default=None, compare=False)  # that `codes` refer to, in place of the graph
+    fixed_epsilon: float | None = None  # in place of the parameters'
+    measure: Measure = DEFAULT_MEASURE
+    mean_score: float = 0.0  # over all vertices, if the measure is relative
 
     @property
-    def is_pagerank(self) -> bool:
-        return self.mean_score is not None
+    def is_relative(self) -> bool:
+        """Whether its scores add up to 1, and their error is relative. See `Measure.is_relative`."""
+        return self.measure.is_relative
 
     @property
     def score_range(self) -> tuple[float, float]:
-        return (0.0, 1.0) if self.is_pagerank else (self.low, self.high)
+        return (0.0, 1.0) if self.is_relative else (self.low, self.high)
+
+    @property
+    def score_unit(self) -> float:
+        """The largest magnitude that a score can have."""
+        return 1.0 if self.is_relative else self.unit
 
     @property
     def unit(self) -> float:
-        """Kernels work on values divided by this, which lie in [−1, 1]."""
+        """The largest magnitude of a value. Kernels work on values divided by it, which lie in [−1, 1]."""
         return max(self.high, -self.low) or 1.0
 
     @property
     def span(self) -> float:
+        """The width of the values' range, or 1 if all are 0."""
         return (self.high - self.low) or 1.0
 
-    def marked_in(self, store: Index | None, code: int) -> Column:
-        """This column with its black vertices read from other marks, where they have one code."""
-        return replace(self, codes=(code,), query=None, store=store)
+    def marked_in(self, marks: Index | None, code: int) -> Column:
+        """This signal with its black vertices read from other marks, where they have one code."""
+        return replace(self, codes=(code,), query=None, marks=marks)
 
     def epsilon(self, params: ScoreParams) -> float:
         """The error allowed. By default it follows the size of the values, as a sampling error does."""
-        if self.allowed is not None:
-            return self.allowed
-        if params.sampling:
+        if self.fixed_epsilon is not None:
+            return self.fixed_epsilon
+        if params.method_row.samples:
             return params.error * (max(self.span, 1.0) if params.epsilon else self.span)
         if params.epsilon:
             return params.epsilon
@@ -77,56 +86,68 @@ class Column:
 
     def margin(self, params: ScoreParams, score: float) -> float:
         """The error allowed in a score of this size."""
-        return self.epsilon(params) * (1 if self.mean_score is None else abs(score) + self.mean_score)
+        return self.epsilon(params) * (abs(score) + self.mean_score if self.is_relative else 1)
 
-    def measured(self, index: Index, params: ScoreParams) -> Column:
-        """As the parameters' measure scores it."""
-        if params.measure != "pagerank":
-            return self
-        if self.low < 0:
+    def for_measure(self, index: Index, params: ScoreParams) -> Column:
+        """This signal as the parameters' measure scores it."""
+        measure = params.measure_row
+        if self.low < 0 and measure.refuses_negative:
             raise InputError(
-                f'--measure pagerank restarts in proportion to the values, and "{self.name}" has negative '
-                "ones. Use --measure iceberg."
+                Option("measure", measure.name),
+                f' {measure.refuses_negative}, and "{self.name}" has negative ones.',
+                fix=("Use ", Option("measure", DEFAULT_MEASURE.name), "."),
             )
-        allowed = params.epsilon or (_COARSE if index.entries >= _LARGE_GRAPH else _FINE)
-        return replace(self, allowed=allowed, mean_score=1 / index.vertex_count)
+        if measure is self.measure:
+            return self
+        default = measure.default_epsilon(index.entries)
+        return replace(
+            self,
+            measure=measure,
+            fixed_epsilon=(params.epsilon or default) if default else self.fixed_epsilon,
+            mean_score=1 / index.vertex_count if measure.is_relative else 0.0,
+        )
 
 
-def read_columns(index: Index, columns: Sequence[Column], start: int, stop: int) -> list[Values]:
-    """The columns' values on a vertex range. Runs in a task. Those with a store all have the same one."""
-    index = next((column.store for column in columns if column.store), index)
-    codes = sorted({code for column in columns for code in column.codes})
+def read_columns(index: Index, signals: Sequence[Column], start: int, stop: int) -> list[Values]:
+    """In a task: the signals' values on a vertex range. Those that have marks all have the same."""
+    index = next((signal.marks for signal in signals if signal.marks), index)
+    codes = sorted({code for signal in signals for code in signal.codes})
     stored = dict(zip(codes, index.attribute(codes, start, stop), strict=True))
 
-    def read(column: Column) -> Values:
-        if column.query is None:
-            return stored[column.codes[0]]
-        masks = {name: np.zeros(stop - start, bool) for name in column.query.names}
-        for name, code in zip(column.query.names, column.codes, strict=True):
+    def read(signal: Column) -> Values:
+        if signal.query is None:
+            return stored[signal.codes[0]]
+        masks = {name: np.zeros(stop - start, bool) for name in signal.query.names}
+        for name, code in zip(signal.query.names, signal.codes, strict=True):
             masks[name][stored[code][0] - start] = True
-        black = np.flatnonzero(column.query.evaluate(masks)) + start
+        black = np.flatnonzero(signal.query.evaluate(masks)) + start
         return frozen(black), frozen(np.ones(len(black)))
 
-    return [read(column) for column in columns]
+    return [read(signal) for signal in signals]
 
 
-def read_together(columns: Iterable[Column]) -> Iterator[list[Column]]:
-    """Opening the files costs more than reading a column: so up to 256 rare ones, or a million values."""
-    return pack(columns, lambda column: column.black + (1 << 12), 1 << 20)
+def read_together(signals: Iterable[Column]) -> Iterator[list[Column]]:
+    """Batches of up to 256 rare signals, or a million values, since opening the files costs more than
+    reading one signal.
+    """
+    return pack(signals, lambda signal: signal.black + (1 << 12), 1 << 20)
 
 
-def read_stored_shard(index: Index, columns: Sequence[Column], shard: int) -> list[Values]:
-    """`read_columns` for a shard as it is stored, which may be empty."""
+def read_stored_shard(index: Index, signals: Sequence[Column], shard: int) -> list[Values]:
+    """The signals' values on a shard of the stored graph, which may have no vertices."""
     start, stop = index.partition.span(shard)
     if start == stop:
-        return [(np.empty(0, np.int64), np.empty(0))] * len(columns)
-    return read_columns(index, columns, start, stop)
+        return [(np.empty(0, np.int64), np.empty(0))] * len(signals)
+    return read_columns(index, signals, start, stop)
 
 
 def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
-    """The columns in name order. No task runs, so a query's black count is left to `count_queries`."""
+    """The signals in name order. No task runs, so a query's black count is left to `count_queries`."""
     if not graph.attributes:
-        raise InputError("the graph has no attributes to score. Pass --attributes FILE.")
+        raise InputError(
+            "the graph has no attributes to score.",
+            fix=("Pass ", Option("attributes", Placeholder("FILE")), "."),
+        )
 
     def code(name: str) -> int:
         if name not in graph.attributes:
@@ -142,28 +163,30 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
         chosen[name] = Column(name, 0, codes, known.black, known.low, known.high, known.numeric)
     for text in params.query:
         query = parse_query(text)
-        column = Column(text, 0, tuple(map(code, query.names)), 0, 0.0, 1.0, query=query)
+        signal = Column(text, 0, tuple(map(code, query.names)), 0, 0.0, 1.0, query=query)
         if numeric := [name for name in query.names if graph.attributes[name].numeric]:
             raise InputError(
-                f'"{numeric[0]}" is numeric, so a query cannot use it. Score it with --attribute.'
+                f'"{numeric[0]}" is numeric, so a query cannot use it.',
+                fix=("Score it with ", Option("attribute"), "."),
             )
-        if text in chosen and chosen[text].codes != column.codes:
+        if text in chosen and chosen[text].codes != signal.codes:
             raise InputError(f'"{text}" names both an attribute and a query. Put the query in brackets.')
-        chosen[text] = column
+        chosen[text] = signal
     return [
-        replace(chosen[name], number=number).measured(graph.index, params)
+        replace(chosen[name], number=number).for_measure(graph.index, params)
         for number, name in enumerate(sorted(chosen))
     ]
 
 
-def count_queries(engine: Engine, index: Index, columns: list[Column]) -> list[Column]:
-    queries = [column for column in columns if column.query]
+def count_queries(engine: Engine, index: Index, signals: list[Column]) -> list[Column]:
+    """The same signals, with each query's black vertices counted."""
+    queries = [signal for signal in signals if signal.query]
     if not queries:
-        return columns
+        return signals
     counts = engine.map(
         "counting query matches",
         lambda span: [len(read_columns(index, [query], *span)[0][0]) for query in queries],
         index.split(len(index.shards)).spans(),
     )
     totals = dict(zip((query.number for query in queries), np.sum(counts, axis=0).tolist(), strict=True))
-    return [replace(column, black=totals.get(column.number, column.black)) for column in columns]
+    return [replace(signal, black=totals.get(signal.number, signal.black)) for signal in signals]

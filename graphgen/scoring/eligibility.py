@@ -18,15 +18,16 @@ from graphgen.graph.index import Index
 from graphgen.graph.marks import read_listed
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option
 from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Input
 from graphgen.scoring.columns import Column, read_columns, read_together
-from graphgen.scoring.layout import Around, Layout
+from graphgen.scoring.layout import Adjacency, Layout
 from graphgen.storage.locations import Location
 
 
-class Eligible(NamedTuple):
-    """What --only and --exclude leave."""
+class Eligibility(NamedTuple):
+    """The vertices that the parameters `only` and `exclude` allow as leads."""
 
     span: tuple[int, int]  # of the vertices that may be leads
     excluded: Index | None  # marks, of one code
@@ -34,27 +35,27 @@ class Eligible(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shortlisting:
+class ShortlistRules:
     """What a run keeps for its summary, its report and its leads."""
 
     layout: Layout
-    columns: Sequence[Column]  # by number
-    drawn: int  # the most icebergs of a column that regions are drawn from
-    leads: int  # of a column
-    eligible: Eligible
+    signals: Sequence[Column]  # by number
+    drawn: int  # the most icebergs of a signal that regions are drawn from
+    leads: int  # how many of each signal are kept
+    eligible: Eligibility
 
 
-class Judge:
-    """In one task. It reads what it needs when it is first asked."""
+class ShortlistFilter:
+    """Tells one task which vertices may enter a shortlist. It reads what it needs when first asked."""
 
-    def __init__(self, rules: Shortlisting, task_number: int) -> None:
+    def __init__(self, rules: ShortlistRules, task_number: int) -> None:
         self._rules = rules
-        self._shard = rules.layout.held(task_number)
+        self._shard = rules.layout.shard_of_task(task_number)
         self._black: dict[int, Array] = {}
 
     @cached_property
-    def _around(self) -> Around:
-        return self._rules.layout.around(self._shard)
+    def _adjacency(self) -> Adjacency:
+        return self._rules.layout.adjacency(self._shard)
 
     @cached_property
     def _excluded(self) -> Array:
@@ -64,30 +65,30 @@ class Judge:
         return vertices
 
     def has_edges(self, vertices: Array) -> Array:
-        return self._around.degrees(vertices) > 0
+        return self._adjacency.degrees(vertices) > 0
 
-    def may_lead(self, column: Column, vertices: Array) -> Array:
+    def may_lead(self, signal: Column, vertices: Array) -> Array:
         first, stop = self._rules.eligible.span
-        barred = among(self._black_of(column.number), vertices) | among(self._excluded, vertices)
+        barred = among(self._black_of(signal.number), vertices) | among(self._excluded, vertices)
         return ~barred & (vertices >= first) & (vertices < stop)
 
     def _black_of(self, number: int) -> Array:
         if number not in self._black:
             layout = self._rules.layout
-            every = self._rules.columns
-            columns = next(read_together(every[at] for at in range(number, len(every))))
-            found = read_columns(layout.sides.index, columns, *layout.span(self._shard))
-            self._black |= {each.number: black for each, (black, _) in zip(columns, found, strict=True)}
+            every = self._rules.signals
+            signals = next(read_together(every[at] for at in range(number, len(every))))
+            found = read_columns(layout.orientation.index, signals, *layout.span(self._shard))
+            self._black |= {each.number: black for each, (black, _) in zip(signals, found, strict=True)}
         return self._black[number]
 
 
-def read_eligible(
+def read_eligibility(
     engine: Engine, graph: Graph, only: str | None, exclude: Input | None, scratch: Location
-) -> Eligible:
+) -> Eligibility:
     span = _of_type(engine, graph.index, only)
     if exclude is None:
-        return Eligible(span, None, 0)
-    return Eligible(
+        return Eligibility(span, None, 0)
+    return Eligibility(
         span, *read_listed(engine, graph, exclude, "--exclude", bare_ids(graph.manifest, only), scratch)
     )
 
@@ -98,7 +99,9 @@ def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
         return 0, index.vertex_count
     if index.id_type != "text":
         raise InputError(
-            f'--only keeps ids such as "{name}:17", and the ids of this graph are all integers. Leave it out.'
+            Option("only", subject=True),
+            f' keeps ids such as "{name}:17", and the ids of this graph are all integers.',
+            fix="Leave it out.",
         )
 
     def count(shard: int) -> tuple[int, int, list[str]]:
@@ -115,5 +118,10 @@ def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
     before, inside, types = zip(*engine.map("checking ids", count, range(len(index.shards))), strict=True)
     if not sum(inside):
         known = sorted({each for some in types for each in some})
-        raise InputError(f'no id starts with "{name}:", as --only asks. {suggest(name, known, "types")}')
+        raise InputError(
+            f'no id starts with "{name}:", as ',
+            Option("only", subject=True),
+            " asks.",
+            fix=suggest(name, known, "types"),
+        )
     return sum(before), sum(before) + sum(inside)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from graphgen.engine.task import Task
+from graphgen.kernels.jit import Array
+from graphgen.scoring.collector import Collector, Demand, Receipt
 from graphgen.scoring.columns import Column
-from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.draft import Findings
+from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.params import ScoreParams
-from graphgen.scoring.store import ScoreStore, StoredColumn, Storing
-from graphgen.scoring.tables import Found
+from graphgen.scoring.ranking_collector import Retention
+from graphgen.scoring.scores import Interval
+from graphgen.scoring.store import Recipe, ScoreStore, StoredSignal, StoreSettings, StoreWriter
 from graphgen.storage.locations import Location
 
 _FINE = 1e-5  # an epsilon, as a share of the largest value, under which scores are stored in float64
@@ -25,42 +31,89 @@ def system_of(job: Job) -> dict[str, Any]:
     }
 
 
-def value_type(columns: Sequence[Column], params: ScoreParams) -> np.dtype:
-    is_fine = any(column.epsilon(params) < _FINE * column.unit for column in columns)
+def value_type(signals: Sequence[Column], params: ScoreParams) -> np.dtype:
+    """The type in which scores are stored. A solution has its own: see `SignalGroup.stored_types`."""
+    is_fine = any(signal.epsilon(params) < _FINE * signal.unit for signal in signals)
     return np.dtype(np.float64 if is_fine else np.float32)
 
 
-def storing_in(job: Job, folder: Location) -> Storing:
-    is_complete = job.params.method not in ("pivot", "hybrid")
-    return Storing(folder, is_complete, value_type(job.columns, job.params))
+def store_settings(job: Job, folder: Location) -> StoreSettings:
+    return StoreSettings(folder, not job.params.method_row.prunes, value_type(job.signals, job.params))
 
 
-def may_list_leftovers(job: Job, collected: Collected, found: Sequence[Found]) -> bool:
-    """Where a flag has gone, a start leaves small scores in place of 0. They are within the error bound,
-    but a vertex that no black one can reach must not be listed."""
+def with_store(job: Job, settings: StoreSettings) -> Job:
+    """This job, with every score also written to a store."""
+    collect = job.collect
+
+    def collect_and_store(retention: Retention, task: Task) -> Collector:
+        return StoreCollector(collect(retention, task), StoreWriter(settings))
+
+    return replace(job, collect=collect_and_store)
+
+
+class StoreCollector(Collector):
+    """Writes every score to a store, and passes it on to another collector."""
+
+    def __init__(self, inner: Collector, writer: StoreWriter) -> None:
+        self._inner = inner
+        self._writer = writer
+
+    def offer_solution(self, write: Callable[[StoreWriter], None]) -> None:
+        write(self._writer)
+
+    def add(
+        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+    ) -> None:
+        recipe = self._writer.recipes.setdefault(signal.number, Recipe(signal.unit, None, signal.unit))
+        if recipe.scale_lane is None:  # or else the solution is stored, in place of the scores
+            self._writer.add(signal.number, vertices, scores / signal.unit)
+        self._inner.add(signal, vertices, scores, interval, scale)
+
+    def demand(self, signal: Column) -> Demand:
+        """A method that offers no solution must give all the scores that it has."""
+        return self._inner.demand(signal)._replace(first=Demand().first)
+
+    def finish(self, signal: Column, error: float, left_out: int) -> None:
+        self._inner.finish(signal, error, left_out)
+
+    def close(self) -> Receipt:
+        return replace(self._inner.close(), recipes=self._writer.recipes, files=self._writer.close())
+
+
+def may_list_leftovers(job: Job, collected: MethodOutput, found: Sequence[Findings]) -> bool:
+    """Whether a list may hold a score that is only left over from the start.
+
+    Where a vertex is no longer black, a start leaves small scores in place of 0. They are within the error
+    bound, but a vertex that no black one can reach must not be listed.
+    """
     if job.start is None or not collected.counts.get("started_attributes"):
         return False
-    started = {name for name, column in job.start.columns.items() if column.is_start}
+    started = {name for name, signal in job.start.signals.items() if signal.is_start}
     return any(
-        each.is_faint and column.name in started for column, each in zip(job.columns, found, strict=True)
+        each.is_faint and signal.name in started for signal, each in zip(job.signals, found, strict=True)
     )
 
 
-def finish_store(job: Job, storing: Storing, collected: Collected, found: Sequence[Found]) -> None:
-    """Sampled scores are not kept as a start, nor are those of a column that lists a score within its error
-    of 0: the next run would likely have to solve that again."""
+def finish_store(
+    job: Job, settings: StoreSettings, collected: MethodOutput, found: Sequence[Findings]
+) -> None:
+    """Write the store's description, which makes it readable.
+
+    Sampled scores are not marked as a start. Nor are those of a signal that lists a score within its error
+    of 0, since the next run would likely have to solve that again.
+    """
     recipes = {number: recipe for receipt in collected.receipts for number, recipe in receipt.recipes.items()}
-    columns = {
-        column.name: StoredColumn(
-            column.number,
-            recipes[column.number],
-            *column.score_range,
-            not (each.is_faint or job.params.sampling),
+    signals = {
+        signal.name: StoredSignal(
+            signal.number,
+            recipes[signal.number],
+            *signal.score_range,
+            job.params.method_row.warm_starts and not each.is_faint,
         )
-        for column, each in zip(job.columns, found, strict=True)
-        if column.number in recipes
+        for signal, each in zip(job.signals, found, strict=True)
+        if signal.number in recipes
     }
     files = [file for receipt in collected.receipts for file in receipt.files]
-    ScoreStore(job.index, system_of(job), columns, files, storing.is_complete, job.index.entries).write(
-        storing.folder
+    ScoreStore(job.index, system_of(job), signals, files, settings.is_complete, job.index.entries).write(
+        settings.folder
     )

@@ -3,44 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.partition import Partition
 from graphgen.engine.resources import Resources
+from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
-from graphgen.scoring.collector import Keeping, Receipt
+from graphgen.scoring.collector import Collector, Receipt
 from graphgen.scoring.columns import Column, Values, read_columns
 from graphgen.scoring.layout import Layout
 from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.ranking_collector import RankingCollector, Retention
 from graphgen.scoring.store import ScoreStore
 from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)
 class Job:
-    """Small enough to travel to every task."""
+    """All that the tasks of a scoring run need to know. It is small enough to travel to each of them."""
 
     layout: Layout
     params: ScoreParams
-    columns: Sequence[Column]
-    thresholds: Sequence[float]  # the lowest of each column, by number; infinite under --top
+    signals: Sequence[Column]
+    thresholds: Sequence[float]  # the lowest of each signal, by number; infinite under `top`
     resources: Resources
-    keeping: Keeping
+    retention: Retention
     spare_folder: Location  # for what is stored with the graph, if the graph is read-only
     watch: Mail = NO_MAIL  # for the inbox of every stage that has collectors
     start: ScoreStore | None = None  # an earlier solution of the same system, on any graph
+    collect: Callable[[Retention, Task], Collector] = RankingCollector  # makes each task's collector
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "watch": None}  # mail stays on the driver
 
+    def collector(self, task: Task) -> Collector:
+        """A new collector, to which a task of a method gives its scores."""
+        return self.collect(self.retention, task)
+
+    def only_keeping(self, retention: Retention) -> Job:
+        """This job as a preliminary run, which keeps what `retention` says and stores nothing."""
+        return replace(self, retention=retention, collect=RankingCollector)
+
     @property
     def index(self) -> Index:
         """The graph as walks take its edges."""
-        return self.layout.sides.index
+        return self.layout.orientation.index
 
     @property
     def partition(self) -> Partition:
@@ -61,23 +71,20 @@ class Job:
         """The vertices of a shard, or for None, of the whole graph."""
         return self.layout.span(shard)
 
-    def values(self, shard: int | None = None, columns: Sequence[Column] | None = None) -> list[Values]:
-        """The values of the columns (by default all) on a shard (by default the whole graph)."""
-        return read_columns(self.index, self.columns if columns is None else columns, *self.span(shard))
+    def values(self, shard: int | None = None, signals: Sequence[Column] | None = None) -> list[Values]:
+        """The values of the signals (by default all) on a shard (by default the whole graph)."""
+        return read_columns(self.index, self.signals if signals is None else signals, *self.span(shard))
 
 
 @dataclass
-class Collected:
-    """All that a method's collectors gave."""
+class MethodOutput:
+    """The receipts and the mail of all of a method's collectors."""
 
     receipts: list[Receipt] = field(default_factory=list)
     mail: Mail = NO_MAIL
     counts: dict[str, Any] = field(default_factory=dict)  # for the manifest
 
     def add(self, receipts: Sequence[Receipt], mail: Mail) -> None:
-        """Add a stage's."""
+        """Add the receipts and the mail of one more stage."""
         self.receipts += receipts
         self.mail += mail
-
-
-Method = Callable[[Engine, Job], Collected]

@@ -13,12 +13,13 @@ from graphgen.graph.index import Index
 from graphgen.graph.reversal import reversed_index
 from graphgen.kernels.csr import Csr, edges_of
 from graphgen.kernels.jit import Array
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, Measure
 from graphgen.storage.locations import Location
 
 
 @dataclass(frozen=True)
-class Sides:
-    """A graph as walks take its edges, and a directed one the other way too."""
+class Orientation:
+    """A graph with its edges as walks take them and, if it is directed, with them turned round too."""
 
     index: Index
     opposite: Index | None = None
@@ -26,7 +27,7 @@ class Sides:
 
     @property
     def swept(self) -> Index:
-        """Row v has the vertices that v's score is made from."""
+        """The graph that the solver sweeps: its row v has the vertices that v's score is made from."""
         return self.opposite if self.opposite and self.sweeps_opposite else self.index
 
     @property
@@ -35,7 +36,7 @@ class Sides:
 
 
 class Directions:
-    """Makes the `Sides` of one graph, and turns its edges round no more often than it must."""
+    """Makes the orientations of one graph, and turns its edges round no more often than it must."""
 
     def __init__(self, engine: Engine, index: Index, scratch: Location) -> None:
         self._engine = engine
@@ -46,63 +47,69 @@ class Directions:
     def _against(self) -> Index:
         return reversed_index(self._engine, self._index, self._scratch)
 
-    def sides(self, measure: str = "iceberg", reverse: bool = False) -> Sides:
+    def orientation(self, measure: Measure = DEFAULT_MEASURE, reverse: bool = False) -> Orientation:
         if not self._index.directed:
-            return Sides(self._index)
+            return Orientation(self._index)
         walked = self._against if reverse else self._index
-        if measure == "pagerank":
-            return Sides(walked, reversed_index(self._engine, walked, self._scratch, as_chances=True), True)
-        return Sides(walked, self._index if reverse else self._against)
+        if measure.starts_at_black:
+            return Orientation(
+                walked, reversed_index(self._engine, walked, self._scratch, as_chances=True), True
+            )
+        return Orientation(walked, self._index if reverse else self._against)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Methods that give arrays belong in tasks. For a shard, None stands for the whole graph."""
+    """How a run's graph is divided among tasks.
 
-    sides: Sides
+    Methods that give arrays belong in tasks. Where they take a shard, None stands for the whole graph.
+    """
+
+    orientation: Orientation
     partition: Partition
     partitioned: bool  # whether a task may hold only one shard
 
-    def held(self, task_number: int) -> int | None:
-        """The shard that a task of a scoring method has."""
+    def shard_of_task(self, task_number: int) -> int | None:
+        """The shard that a task of a scoring method holds, or None if it holds the whole graph."""
         return task_number if self.partitioned else None
 
     def span(self, shard: int | None) -> tuple[int, int]:
-        return (0, self.sides.index.vertex_count) if shard is None else self.partition.span(shard)
+        return (0, self.orientation.index.vertex_count) if shard is None else self.partition.span(shard)
 
     def rows(self, shard: int | None, index: Index | None = None) -> Csr:
         """A shard's rows, without a second copy on the host. Its offsets need not start at 0."""
-        index = index or self.sides.index
-        (start, stop) = self.span(shard)
+        index = index or self.orientation.index
+        start, stop = self.span(shard)
         if self.partitioned:
             return index.rows(start, stop)
         whole = index.whole()
         return whole._replace(offsets=whole.offsets[start : stop + 1])
 
-    def around(self, shard: int | None) -> Around:
-        return Around(self.span(shard)[0], [self.rows(shard, index) for index in self.sides.both])
+    def adjacency(self, shard: int | None) -> Adjacency:
+        return Adjacency(self.span(shard)[0], [self.rows(shard, index) for index in self.orientation.both])
 
 
 @dataclass(frozen=True)
-class Around:
+class Adjacency:
     """The edges at a shard's vertices, in either direction."""
 
-    first: int
-    sides: list[Csr]
+    first: int  # the shard's first vertex
+    directions: list[Csr]  # the rows as walks take them, and on a directed graph the reverse too
 
     def degrees(self, vertices: Array) -> Array:
+        """The number of edges at each vertex, in and out together."""
         rows = vertices - self.first
-        return np.sum([side.offsets[rows + 1] - side.offsets[rows] for side in self.sides], axis=0)
+        return np.sum([csr.offsets[rows + 1] - csr.offsets[rows] for csr in self.directions], axis=0)
 
     def neighbors(self, vertices: Array) -> tuple[Array, Array]:
         """Each distinct pair of a place in `vertices` and a neighbour of that vertex."""
         owners = []
         ends = []
-        for side in self.sides:
-            places, edges = edges_of(side.offsets, vertices - self.first)
+        for csr in self.directions:
+            places, edges = edges_of(csr.offsets, vertices - self.first)
             owners.append(places)
-            ends.append(side.neighbors[edges].astype(np.int64))
-        if len(self.sides) == 1:
+            ends.append(csr.neighbors[edges].astype(np.int64))
+        if len(self.directions) == 1:
             return owners[0], ends[0]
         width = 1 + max(int(each.max(initial=0)) for each in ends)
         return np.divmod(np.unique(np.concatenate(owners) * width + np.concatenate(ends)), width)

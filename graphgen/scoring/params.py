@@ -1,4 +1,4 @@
-"""The parameters of scoring."""
+"""The parameters of `score` and `explain`. The help reads them, so they load neither numba nor Arrow."""
 
 from __future__ import annotations
 
@@ -8,14 +8,22 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from graphgen.errors import InputError
-from graphgen.params import Params, Seed, flag, split_commas
+from graphgen.messages import Option, joined
+from graphgen.params import Help, Params, Seed, split_commas
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, MEASURES, Measure
+from graphgen.scoring.measure_table import MeasureName as MeasureName
+from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, Method
+from graphgen.scoring.method_table import MethodName as MethodName
 
-MethodName = Literal["auto", "exact", "push", "forward", "pivot", "backward", "hybrid"]
-MeasureName = Literal["iceberg", "pagerank"]
-SAMPLING = ("forward", "pivot", "backward", "hybrid")
+SAMPLING = tuple(name for name, method in METHODS.items() if method.samples)
 BACKWARD_WALKS = 2000
 MAX_WALKS = 1 << 30
-PAGERANK_TOP = 100
+
+_RULES = ("threshold", "significance", "top")  # each decides what an iceberg is
+_MEASURE_SUMMARIES = " ".join(f"{each.name}: {each.summary}" for each in MEASURES.values())
+_DEFAULT_TOPS = ", ".join(
+    f"{each.name}: {each.default_top}" for each in MEASURES.values() if each.default_top
+)
 
 
 class ScoreParams(Params):
@@ -28,9 +36,7 @@ class ScoreParams(Params):
         description="Score a combination, such as 'fraud and not \"new account\"'. Repeatable.",
     )
     measure: MeasureName = Field(
-        "iceberg",
-        description="iceberg: walks from a vertex end on black ones. pagerank: walks from the black vertices "
-        "pass through it. `graphgen backtest` says which finds more.",
+        DEFAULT_MEASURE.name, description=f"{_MEASURE_SUMMARIES} `graphgen backtest` says which finds more."
     )
     reverse: bool = Field(False, description="Walk against the edges of a directed graph.")
     leads: int | None = Field(
@@ -61,13 +67,16 @@ class ScoreParams(Params):
         description="With 0.01, the threshold is what 1% of vertices score with the attribute shuffled.",
     )
     null: Literal["vertex", "degree"] = Field(
-        "vertex", description="Whether --significance shuffles among all vertices, or those of like degree."
+        "vertex",
+        description=Help(
+            "Whether ", Option("significance"), " shuffles among all vertices, or those of like degree."
+        ),
     )
     top: int | None = Field(
         None,
         ge=1,
         title="K",
-        description=f"Keep the best K vertices of each attribute.  [default for pagerank: {PAGERANK_TOP}]",
+        description=f"Keep the best K vertices of each attribute.  [default for {_DEFAULT_TOPS}]",
     )
     restart: float = Field(0.15, ge=0.001, lt=1, description="The chance that a walk stops before each step.")
     epsilon: float | None = Field(
@@ -100,18 +109,17 @@ class ScoreParams(Params):
 
     @model_validator(mode="before")
     @classmethod
-    def _rank_pagerank(cls, values: dict[str, Any]) -> dict[str, Any]:
-        """Its scores add up to 1, so no threshold suits graphs of every size."""
-        has_rule = any(
-            values.get(name) not in (None, (), []) for name in ("threshold", "significance", "top")
-        )
-        return values if has_rule or values.get("measure") != "pagerank" else {**values, "top": PAGERANK_TOP}
+    def _default_to_top(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """A measure that no threshold suits keeps its best vertices, unless a rule is given."""
+        has_rule = any(values.get(name) not in (None, (), []) for name in _RULES)
+        measure = MEASURES.get(str(values.get("measure")), DEFAULT_MEASURE)
+        return values if has_rule or not measure.default_top else {**values, "top": measure.default_top}
 
     @field_validator("query")
     @classmethod
     def _parses(cls, queries: tuple[str, ...]) -> tuple[str, ...]:
         for text in queries:
-            # Imported here because it loads numba, which --help must not wait for.
+            # Imported here because it loads numba, which the help must not wait for.
             from graphgen.scoring.query import parse_query
 
             parse_query(text)
@@ -119,53 +127,84 @@ class ScoreParams(Params):
 
     @model_validator(mode="after")
     def _refuse_what_cannot_be_honoured(self) -> Self:
-        rules = [flag(name) for name in ("threshold", "significance", "top") if getattr(self, name)]
+        rules = [Option(name) for name in _RULES if getattr(self, name)]
         if len(rules) > 1:
-            raise ValueError(f"{' and '.join(rules)} each decide what an iceberg is. Give one of them.")
-        for name, methods in (("walks", SAMPLING), ("delta", SAMPLING), ("similarity", ("pivot",))):
-            if self.given(name) and getattr(self, name) is not None and self.method not in methods:
-                raise ValueError(
-                    f"{flag(name)} has no meaning for --method {self.method}. "
-                    f"Leave it out, or use --method {' or '.join(methods)}."
-                )
-        if self.measure == "pagerank" and self.method not in ("auto", "exact"):
-            raise ValueError(
-                f"--measure pagerank is always solved exactly. Leave out --method {self.method}."
+            raise InputError(
+                joined(" and ", rules), " each decide what an iceberg is.", fix="Give one of them."
             )
-        for name in ("top", "leads"):
-            if getattr(self, name) and self.method in ("pivot", "hybrid"):
-                raise ValueError(
-                    f"--method {self.method} prunes by threshold, so it cannot find {flag(name)}. "
-                    "Use --method forward."
-                )
-        for name in ("exclude", "only", "reasons"):
-            if self.given(name) and not self.leads:
-                raise ValueError(f"{flag(name)} is about leads. Add --leads 100, or leave it out.")
-        if self.null == "degree" and not self.significance:
-            raise ValueError(
-                "--null degree is about --significance. Add --significance 0.01, or leave it out."
+        self._check_method()
+        self._check_companions()
+        self.method_row.check_layout(self.layout)
+        if self.method_row.walks_forward and self.forward_walks > MAX_WALKS:
+            raise InputError(
+                Option("epsilon", self.error),
+                " needs too many walks.",
+                fix=("Use ", Option("method", EXACT.name), "."),
             )
-        if len(self.thresholds) > 1 and not self.regions:
-            raise ValueError(
-                "several thresholds give nested regions. Add --regions, or give one --threshold."
-            )
-        if self.method == "push" and self.layout == "partitioned":
-            raise ValueError("--method push needs the replicated layout. Use --method exact.")
-        if self.sampling and self.method != "backward" and self.forward_walks > MAX_WALKS:
-            raise ValueError(f"--epsilon {self.epsilon} needs too many walks. Use --method exact.")
         return self
 
-    def check_direction(self, directed: bool) -> None:
-        """The reversal of a walk, and the pruning bounds, hold only on an undirected graph."""
-        if directed and self.method in ("backward", "hybrid", "pivot"):
-            raise self.refusal("an undirected graph")
+    def _check_method(self) -> None:
+        """Refuse what the method cannot do."""
+        method = Option("method", self.method)
+        for name, takers in METHODS_BY_OPTION.items():
+            if self.given(name) and getattr(self, name) is not None and self.method not in takers:
+                raise InputError(
+                    Option(name, subject=True),
+                    " has no meaning for ",
+                    method,
+                    ".",
+                    fix=("Leave it out, or use ", Option("method", takers), "."),
+                )
+        if not self.method_row.serves(self.measure):
+            raise InputError(
+                Option("measure", self.measure), " is always solved exactly.", fix=("Leave out ", method, ".")
+            )
+        for name in ("top", "leads"):
+            if getattr(self, name) and self.method_row.prunes:
+                raise InputError(
+                    method,
+                    " prunes by threshold, so it cannot find ",
+                    Option(name),
+                    ".",
+                    fix=("Use ", Option("method", "forward"), "."),
+                )
 
-    def refusal(self, need: str) -> InputError:
-        return InputError(f"--method {self.method} needs {need}. Use --method exact or forward.")
+    def _check_companions(self) -> None:
+        """Refuse a parameter that means nothing without another."""
+        for name in ("exclude", "only", "reasons"):
+            if self.given(name) and not self.leads:
+                raise InputError(
+                    Option(name, subject=True),
+                    " is about leads.",
+                    fix=("Add ", Option("leads", 100), ", or leave it out."),
+                )
+        if self.null == "degree" and not self.significance:
+            raise InputError(
+                Option("null", "degree"),
+                " is about ",
+                Option("significance"),
+                ".",
+                fix=("Add ", Option("significance", 0.01), ", or leave it out."),
+            )
+        if len(self.thresholds) > 1 and not self.regions:
+            raise InputError(
+                "several thresholds give nested regions.",
+                fix=("Add ", Option("regions", True), ", or give one ", Option("threshold"), "."),
+            )
+
+    def check_direction(self, directed: bool) -> None:
+        """Refuse a directed graph if the method is not valid on one."""
+        if directed and not self.method_row.directed:
+            raise self.method_row.refusal("an undirected graph")
 
     @property
-    def sampling(self) -> bool:
-        return self.method in SAMPLING
+    def measure_row(self) -> Measure:
+        return MEASURES[self.measure]
+
+    @property
+    def method_row(self) -> Method:
+        """The method's abilities. "auto" has those of exact, on which it can always fall back."""
+        return METHODS.get(self.method, EXACT)
 
     @property
     def thresholds(self) -> list[float]:
@@ -173,12 +212,12 @@ class ScoreParams(Params):
 
     @property
     def error(self) -> float:
-        """Epsilon, or its default for the method and for values up to 1. See `Column.epsilon`."""
-        return self.epsilon or (0.03 if self.sampling else 1e-4)
+        """Epsilon, or its default for the method and for values up to 1. See `Signal.epsilon`."""
+        return self.epsilon or (0.03 if self.method_row.samples else 1e-4)
 
     @property
     def forward_walks(self) -> int:
-        """By default, what Hoeffding's inequality asks for."""
+        """The walks from each scored vertex: by default, as many as Hoeffding's inequality asks for."""
         return self.walks or math.ceil(math.log(2 / self.delta) / (2 * self.error**2))
 
     @property
@@ -204,9 +243,14 @@ class ExplainParams(Params):
     @model_validator(mode="after")
     def _needs_a_vertex(self) -> Self:
         if not self.vertex:
-            raise ValueError("there is no vertex to explain. Pass --vertex with its id.")
+            raise InputError(
+                "there is no vertex to explain.", fix=("Pass ", Option("vertex"), " with its id.")
+            )
         self.scoring()
         return self
 
     def scoring(self) -> ScoreParams:
-        return ScoreParams.of(**self.model_dump(exclude={"vertex"}), method="exact", leads=len(self.vertex))
+        """The parameters of the solve that gives the vertices' scores."""
+        return ScoreParams.of(
+            **self.model_dump(exclude={"vertex"}), method=EXACT.name, leads=len(self.vertex)
+        )

@@ -1,6 +1,7 @@
-"""Choosing the method and the layout.
+"""The plan of a run: its method, its layout and its shards, and whether the request is valid at all.
 
-The cost model: what a request takes in each layout, in memory, exchanged bytes and time.
+`make_plan` decides by the cost model that follows it, which says what a request takes in each layout: in
+memory, in exchanged bytes and in time.
 """
 
 from __future__ import annotations
@@ -14,15 +15,19 @@ from graphgen.engine.resources import Resources
 from graphgen.errors import InputError
 from graphgen.graph.index import Index
 from graphgen.kernels.scoring.equations import LINE
+from graphgen.messages import Option
 from graphgen.scoring.columns import Column
-from graphgen.scoring.methods import exact, push
+from graphgen.scoring.method_table import EXACT, PUSH, Method
+from graphgen.scoring.methods import push
 from graphgen.scoring.methods.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.solver.pace import sends_codes
 from graphgen.scoring.solver.partitioned import GROUPS_AT_ONCE
-from graphgen.scoring.solver.system import ColumnGroup, group_columns, sink_group
+from graphgen.scoring.solver.replicated import share_out
+from graphgen.scoring.solver.system import SignalGroup, group_signals, sink_group
 from graphgen.sizing import ceil_div
 
+MAX_LEADS = 2_000_000  # of a run, since the driver holds them
 SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
 _LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
 
@@ -33,153 +38,6 @@ _SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
 _SWEEPS_PER_SUPERSTEP = 0.5  # that a replicated solve takes, since it updates in place
 _SUPERSTEP_SECONDS = 1.0  # however little it does
 _SHUFFLE_RATE = 50e6  # bytes a second for each task
-
-
-class Cost(NamedTuple):
-    """The part of a plan that follows from the layout."""
-
-    shards: int
-    memory_per_executor: int
-    supersteps: int
-    shuffled_bytes: int
-
-
-@dataclass(frozen=True)
-class Request:
-    index: Index
-    columns: Sequence[Column]
-    params: ScoreParams
-    resources: Resources
-    groups: Sequence[ColumnGroup]
-
-    @property
-    def row_bytes(self) -> int:
-        return max(group.row_bytes for group in self.groups)
-
-    @property
-    def idle(self) -> int:
-        """Bytes that an executor's workers take before they hold anything."""
-        return self.resources.workers * self.resources.idle
-
-
-def _gains_weights(request: Request) -> bool:
-    """A directed graph's pagerank is solved with each edge's transition probability."""
-    return request.params.measure == "pagerank" and request.index.directed and not request.index.weighted
-
-
-def _swept_bytes(request: Request) -> int:
-    return request.index.adjacency_bytes + 8 * request.index.entries * _gains_weights(request)
-
-
-def whole_bytes(request: Request) -> int:
-    """What an executor holds in the replicated layout, at the least."""
-    index = request.index
-    params = request.params
-    if not params.sampling:
-        copies = 4 if index.directed else 2  # as stored and in colour order, in each direction
-        return copies * _swept_bytes(request) + (request.row_bytes + 32) * index.vertex_count
-    values = 40 * sum(column.black for column in request.columns) * (params.method != "backward")
-    for_each_worker = 16 * index.vertex_count + values
-    shared = index.adjacency_bytes * (1 + index.weighted) + 12 * index.vertex_count
-    return shared + request.resources.workers * for_each_worker
-
-
-def replicated_cost(request: Request) -> Cost:
-    params = request.params
-    resources = request.resources
-    vertices = request.index.vertex_count
-    shards = params.shards or max(
-        min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
-    )
-    whole = whole_bytes(request)
-    side_by_side = 0 if params.sampling else min(len(request.groups), resources.workers) - 1
-    memory = min(whole + side_by_side * LINE * vertices, max(whole, resources.memory - request.idle))
-    return Cost(min(shards, vertices), memory + request.idle, 0, 0)
-
-
-def partitioned_cost(request: Request) -> Cost:
-    index = request.index
-    params = request.params
-    resources = request.resources
-    groups = request.groups
-    vertices = index.vertex_count
-    per_entry = (
-        24 + 16 * (index.weighted or _gains_weights(request)) + (0 if params.sampling else request.row_bytes)
-    )
-    total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
-    room = max(resources.task_memory, SHARD_BYTES // resources.workers)
-    busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
-    shards = params.shards or max(busy, ceil_div(total, min(room, max(SHARD_BYTES, total // 256))))
-    shards = min(shards, vertices)
-    memory = max(total // shards, index.max_degree * per_entry)
-    if params.sampling:
-        capacity = wave_capacity(index, shards, resources)
-        supersteps, shuffled = _walk_cost(index, request.columns, params, shards, capacity)
-        memory += capacity * BYTES_PER_WALKER
-    else:
-        steps = _supersteps(index, params)
-        solved = list(groups)
-        if groups[0].has_z:
-            solved.append(sink_group(params, request.columns))
-        # A shard asks once for each distinct vertex that its edges lead to.
-        boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
-        supersteps = steps * ceil_div(len(groups), GROUPS_AT_ONCE)
-        each_step = sum(group.width + 1 if sends_codes(index, group) else group.row_bytes for group in solved)
-        shuffled = int(boundary * (steps + 1) * each_step)  # the start is sent too
-    return Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
-
-
-def replicated_seconds(request: Request) -> float:
-    """A group of attributes is solved by one task, so by the cores of one executor at most."""
-    index = request.index
-    groups = len(request.groups)
-    tasks, threads = exact.share_out(index, request.resources, groups)
-    sweeps = ceil_div(groups, tasks) * _supersteps(index, request.params) * _SWEEPS_PER_SUPERSTEP
-    cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
-    return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
-
-
-def partitioned_seconds(request: Request) -> float:
-    """The shuffle sets the pace. Each superstep also carries the shards' edges and state."""
-    cost = partitioned_cost(request)
-    index = request.index
-    state = 2 * sum(group.row_bytes for group in request.groups) * index.vertex_count
-    carried = cost.supersteps * _swept_bytes(request) + _supersteps(index, request.params) * state
-    at_once = min(cost.shards, request.resources.slots)
-    moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
-    return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
-
-
-def _supersteps(index: Index, params: ScoreParams) -> int:
-    """Of one group. A directed graph takes fewer if walks mix fast on it."""
-    radius = 1 - params.restart
-    rate = radius if index.directed else radius / (1 + math.sqrt(1 - radius**2))
-    # For its relative bound, pagerank takes about as many sweeps as three more digits would.
-    error = params.error / (1000 if params.measure == "pagerank" else 1)
-    return math.ceil(math.log(error / 2) / math.log(rate)) + 1
-
-
-def _walk_cost(
-    index: Index, columns: Sequence[Column], params: ScoreParams, shards: int, capacity: int
-) -> tuple[int, int]:
-    """Supersteps and bytes. Pruning is not foreseen: `pivot` counts as `forward`, `hybrid` as `backward`."""
-    if params.method in ("backward", "hybrid"):
-        walkers = params.backward_walks * sum(column.black for column in columns)
-        record = 28
-    else:
-        walkers = params.forward_walks * index.vertex_count
-        record = 24
-    onward = 1 - params.restart
-    leaves = onward * (1 - 1 / shards)
-    crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
-    waves = max(1, ceil_div(walkers, shards * capacity))
-    last = min(walkers / waves / 4, capacity) if index.adjacency_bytes <= SMALL_INDEX else 1
-    steps = 2 + math.log(max(walkers / waves, 1) / max(last, 1)) / -math.log(crosses) if crosses else 1
-    sent = onward * crosses / (1 - crosses) * (1 - last * waves / max(walkers, 1))
-    return waves * math.ceil(steps), int(walkers * (record * sent + record - 8))
-
-
-MAX_LEADS = 2_000_000  # of a run, since the driver holds them
 
 
 @dataclass(frozen=True)
@@ -194,58 +52,70 @@ class Plan:
 
 
 def size_text(size: float) -> str:
+    """A number of bytes with three digits and a unit, such as "1.25 GB"."""
     power = min(5, int(math.log10(max(size, 1)) // 3))
     return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def check_method(index: Index, columns: Sequence[Column], params: ScoreParams) -> None:
+def check_method(index: Index, signals: Sequence[Column], params: ScoreParams) -> None:
     """Refuse a method that is not valid for this graph or these values."""
     params.check_direction(index.directed)
     if params.reverse and not index.directed:
-        raise InputError("--reverse needs a directed graph. Read the edges with --directed, or leave it out.")
-    if params.leads and min(params.leads, index.vertex_count) * len(columns) > MAX_LEADS:
         raise InputError(
-            f"--leads {params.leads:,} for {len(columns):,} attributes is more than {MAX_LEADS:,} leads. "
-            "Ask for fewer, or use --threshold, whose table marks the vertices that lack the attribute."
+            Option("reverse", True),
+            " needs a directed graph.",
+            fix=("Read the edges with ", Option("directed", True), ", or leave it out."),
         )
-    for column in columns:
-        if params.method in ("backward", "hybrid") and column.low < 0:
-            raise params.refusal(f'values that are not negative, unlike those of "{column.name}"')
+    if params.leads and min(params.leads, index.vertex_count) * len(signals) > MAX_LEADS:
+        raise InputError(
+            Option("leads", subject=True),
+            f" {params.leads:,} for {len(signals):,} attributes is more than {MAX_LEADS:,} leads.",
+            fix=(
+                "Ask for fewer, or use ",
+                Option("threshold"),
+                ", whose table marks the vertices that lack the attribute.",
+            ),
+        )
+    for signal in signals:
+        if signal.low < 0 and not params.method_row.negative:
+            raise params.method_row.refusal(f'values that are not negative, unlike those of "{signal.name}"')
 
 
-def make_plan(index: Index, columns: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
-    request = Request(index, columns, params, resources, group_columns(index, params, columns))
-    method = str(params.method)
+def make_plan(index: Index, signals: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
+    request = _Request(index, signals, params, resources, group_signals(index, params, signals))
+    method = params.method_row
     layout = str(params.layout)
     notes = []
-    if params.measure == "pagerank":
-        method = "exact"
-    pushing, sweeping = push.expected_work(index, columns, params) if method == "auto" else (1.0, 1.0)
+    has_choice = params.method == "auto" and PUSH.serves(params.measure)
+    pushing, sweeping = push.expected_work(index, signals, params) if has_choice else (1.0, 1.0)
     if layout == "auto":
-        layout, reason = _choose_layout(request, "push" if pushing < sweeping else method)
+        layout, reason = _choose_layout(request, PUSH if pushing < sweeping else method)
         notes.append(f"layout: {layout}. {reason}")
-    if method == "auto":
-        method = "push" if layout == "replicated" and pushing < sweeping else "exact"
-        notes.append(f"method: {method}. {_why(layout, pushing / sweeping)}")
-    cost = replicated_cost(request) if layout == "replicated" else partitioned_cost(request)
-    return Plan(method, layout, *cost, tuple(notes))
+    if has_choice:
+        method = PUSH if layout == "replicated" and pushing < sweeping else EXACT
+        notes.append(f"method: {method.name}. {_why(layout, pushing / sweeping)}")
+    cost = _replicated_cost(request) if layout == "replicated" else _partitioned_cost(request)
+    return Plan(method.name, layout, *cost, tuple(notes))
 
 
-def _choose_layout(request: Request, method: str) -> tuple[str, str]:
-    """Replicated if the graph fits, unless that leaves so many cores idle that shards would be sooner."""
+def _choose_layout(request: _Request, method: Method) -> tuple[str, str]:
+    """The layout, and the reason for it.
+
+    It is replicated if the graph fits, unless that leaves so many cores idle that shards would be sooner.
+    """
     resources = request.resources
-    whole = whole_bytes(request)
+    whole = _whole_bytes(request)
     reason = (
         f"Holding the whole graph takes {size_text(whole + request.idle)} of the "
         f"{size_text(resources.memory)} that a machine may use."
     )
     # Partitioning pays only if a shard is much smaller than a worker.
-    if whole > max(resources.memory - request.idle, SHARD_BYTES) and request.params.method != "push":
+    if whole > max(resources.memory - request.idle, SHARD_BYTES) and request.params.method_row.partitioned:
         return "partitioned", reason
-    if resources.local or method not in ("auto", "exact"):  # which spread over every core in either layout
+    if resources.local or not method.sweeps:  # the other methods spread over every core in either layout
         return "replicated", reason
-    together = replicated_seconds(request)
-    apart = partitioned_seconds(request)
+    together = _replicated_seconds(request)
+    apart = _partitioned_seconds(request)
     reason += f" Solving should take {together:,.0f} s replicated, and {apart:,.0f} s partitioned."
     return "replicated" if together <= apart else "partitioned", reason
 
@@ -257,3 +127,153 @@ def _why(layout: str, push_to_exact: float) -> str:
     if push_to_exact < 1:
         return f"The attributes are rare, so it should take {push_to_exact:.1%} of the work of exact."
     return f"push would take about {push_to_exact:,.0f} times the work."
+
+
+class _Cost(NamedTuple):
+    """The part of a plan that follows from the layout."""
+
+    shards: int
+    memory_per_executor: int
+    supersteps: int
+    shuffled_bytes: int
+
+
+@dataclass(frozen=True)
+class _Request:
+    index: Index
+    signals: Sequence[Column]
+    params: ScoreParams
+    resources: Resources
+    groups: Sequence[SignalGroup]
+
+    @property
+    def row_bytes(self) -> int:
+        return max(group.row_bytes for group in self.groups)
+
+    @property
+    def idle(self) -> int:
+        """Bytes that an executor's workers take before they hold anything."""
+        return self.resources.workers * self.resources.idle
+
+
+def _gains_weights(request: _Request) -> bool:
+    """Whether the solver adds weights: along in-edges, it needs each edge's transition probability."""
+    return (
+        request.params.measure_row.starts_at_black and request.index.directed and not request.index.weighted
+    )
+
+
+def _swept_bytes(request: _Request) -> int:
+    return request.index.adjacency_bytes + 8 * request.index.entries * _gains_weights(request)
+
+
+def _whole_bytes(request: _Request) -> int:
+    """The least that an executor holds in the replicated layout."""
+    index = request.index
+    params = request.params
+    if not params.method_row.samples:
+        copies = 4 if index.directed else 2  # as stored and in colour order, in each direction
+        return copies * _swept_bytes(request) + (request.row_bytes + 32) * index.vertex_count
+    values = 40 * sum(signal.black for signal in request.signals) * params.method_row.walks_forward
+    for_each_worker = 16 * index.vertex_count + values
+    shared = index.adjacency_bytes * (1 + index.weighted) + 12 * index.vertex_count
+    return shared + request.resources.workers * for_each_worker
+
+
+def _replicated_cost(request: _Request) -> _Cost:
+    params = request.params
+    resources = request.resources
+    vertices = request.index.vertex_count
+    shards = params.shards or max(
+        min(resources.slots, ceil_div(vertices, 100_000)), ceil_div(vertices, 2_000_000)
+    )
+    whole = _whole_bytes(request)
+    side_by_side = 0 if params.method_row.samples else min(len(request.groups), resources.workers) - 1
+    memory = min(whole + side_by_side * LINE * vertices, max(whole, resources.memory - request.idle))
+    return _Cost(min(shards, vertices), memory + request.idle, 0, 0)
+
+
+def _partitioned_cost(request: _Request) -> _Cost:
+    index = request.index
+    params = request.params
+    resources = request.resources
+    groups = request.groups
+    vertices = index.vertex_count
+    per_entry = (
+        24
+        + 16 * (index.weighted or _gains_weights(request))
+        + (0 if params.method_row.samples else request.row_bytes)
+    )
+    total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
+    room = max(resources.task_memory, SHARD_BYTES // resources.workers)
+    busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
+    shards = params.shards or max(busy, ceil_div(total, min(room, max(SHARD_BYTES, total // 256))))
+    shards = min(shards, vertices)
+    memory = max(total // shards, index.max_degree * per_entry)
+    if params.method_row.samples:
+        capacity = wave_capacity(index, shards, resources)
+        supersteps, shuffled = _walk_cost(index, request.signals, params, shards, capacity)
+        memory += capacity * BYTES_PER_WALKER
+    else:
+        steps = _supersteps(index, params)
+        solved = list(groups)
+        if groups[0].has_z:
+            solved.append(sink_group(params, request.signals))
+        # A shard asks once for each distinct vertex that its edges lead to.
+        boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
+        supersteps = steps * ceil_div(len(groups), GROUPS_AT_ONCE)
+        each_step = sum(group.width + 1 if sends_codes(index, group) else group.row_bytes for group in solved)
+        shuffled = int(boundary * (steps + 1) * each_step)  # the start is sent too
+    return _Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
+
+
+def _replicated_seconds(request: _Request) -> float:
+    """The time of a solve in which one task, so at most one executor's cores, takes a whole group."""
+    index = request.index
+    groups = len(request.groups)
+    tasks, threads = share_out(index, request.resources, groups)
+    sweeps = ceil_div(groups, tasks) * _supersteps(index, request.params) * _SWEEPS_PER_SUPERSTEP
+    cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
+    return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
+
+
+def _partitioned_seconds(request: _Request) -> float:
+    """The time of a solve whose pace the shuffle sets. It also carries the shards' edges and state."""
+    cost = _partitioned_cost(request)
+    index = request.index
+    state = 2 * sum(group.row_bytes for group in request.groups) * index.vertex_count
+    carried = cost.supersteps * _swept_bytes(request) + _supersteps(index, request.params) * state
+    at_once = min(cost.shards, request.resources.slots)
+    moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
+    return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
+
+
+def _supersteps(index: Index, params: ScoreParams) -> int:
+    """The supersteps that one group takes. A directed graph takes fewer if walks mix fast on it."""
+    radius = 1 - params.restart
+    rate = radius if index.directed else radius / (1 + math.sqrt(1 - radius**2))
+    error = params.error / params.measure_row.extra_precision
+    return math.ceil(math.log(error / 2) / math.log(rate)) + 1
+
+
+def _walk_cost(
+    index: Index, signals: Sequence[Column], params: ScoreParams, shards: int, capacity: int
+) -> tuple[int, int]:
+    """The supersteps and the bytes that walks take.
+
+    Pruning is not foreseen: `pivot` counts as `forward`, and `hybrid` as `backward`.
+    """
+    if params.method_row.walks_backward:
+        walkers = params.backward_walks * sum(signal.black for signal in signals)
+        record = 28
+    else:
+        walkers = params.forward_walks * index.vertex_count
+        record = 24
+    onward = 1 - params.restart
+    leaves = onward * (1 - 1 / shards)
+    crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
+    waves = max(1, ceil_div(walkers, shards * capacity))
+    last = min(walkers / waves / 4, capacity) if index.adjacency_bytes <= SMALL_INDEX else 1
+    steps = 2 + math.log(max(walkers / waves, 1) / max(last, 1)) / -math.log(crosses) if crosses else 1
+    sent = onward * crosses / (1 - crosses) * (1 - last * waves / max(walkers, 1))
+    return waves * math.ceil(steps), int(walkers * (record * sent + record - 8))

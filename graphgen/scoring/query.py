@@ -17,6 +17,7 @@ import numpy as np
 
 from graphgen.errors import InputError, around
 from graphgen.kernels.jit import Array
+from graphgen.messages import Option
 
 if TYPE_CHECKING:
     from lark import Lark
@@ -69,13 +70,15 @@ def _parser() -> Lark:
 
 
 def parse_query(text: str) -> Query:
-    """Raises InputError, with the position of the mistake."""
+    """Parse a query, or raise an InputError that has the position of the mistake."""
     from lark import Tree, UnexpectedCharacters, UnexpectedToken
 
     if len(text) > MAX_LENGTH:
         raise InputError(
-            f"a --query has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
-            "Make it one attribute in the attribute file."
+            "a ",
+            Option("query", subject=True),
+            f" has {len(text):,} characters, and the limit is {MAX_LENGTH:,}.",
+            fix="Make it one attribute in the attribute file.",
         )
     parser = _parser().parse_interactive(text)
     depth = 0
@@ -117,4 +120,6 @@ def _advice(found: str, wants_name: bool) -> str:
 
 def _mistake(text: str, position: int | None, advice: str) -> InputError:
     at = position or 0
-    return InputError(f"--query `{around(text, at)}`, at character {at + 1}: {advice}.")
+    return InputError(
+        Option("query", subject=True), f" `{around(text, at)}`, at character {at + 1}: {advice}."
+    )

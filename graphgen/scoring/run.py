@@ -1,10 +1,15 @@
-"""A whole scoring run: columns, plan, thresholds, the method, and the result's tables."""
+"""A whole scoring run. `score_graph` takes these steps:
+
+1. Choose the signals, and plan the method, the layout and the shards.
+2. Find the thresholds, and from them which scores to keep.
+3. Run the method, whose tasks give their scores to collectors.
+4. Write the tables that every result has, and then those of `STEPS`.
+"""
 
 from __future__ import annotations
 
 import math
-import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from graphgen.engine.base import Engine
@@ -12,81 +17,46 @@ from graphgen.graph.folder import Graph
 from graphgen.manifests.score import ScoreCounts, ScoreManifest
 from graphgen.messages import log
 from graphgen.readers.inputs import Input
-from graphgen.scoring.collector import Keeping
 from graphgen.scoring.columns import Column, choose_columns, count_queries
-from graphgen.scoring.eligibility import Eligible, Shortlisting, read_eligible
-from graphgen.scoring.incremental import finish_store, may_list_leftovers, storing_in, system_of, value_type
-from graphgen.scoring.job import Job, Method
-from graphgen.scoring.layout import Directions, Layout, Sides
-from graphgen.scoring.leads.lead_tables import explain_scores
-from graphgen.scoring.methods import backward, exact, forward, hybrid, pivot, push
+from graphgen.scoring.draft import Draft
+from graphgen.scoring.eligibility import Eligibility, ShortlistRules, read_eligibility
+from graphgen.scoring.incremental import (
+    finish_store,
+    may_list_leftovers,
+    store_settings,
+    system_of,
+    value_type,
+    with_store,
+)
+from graphgen.scoring.job import Job
+from graphgen.scoring.layout import Directions, Layout, Orientation
+from graphgen.scoring.leads.lead_tables import add_leads
+from graphgen.scoring.method_table import METHODS, PUSH
+from graphgen.scoring.methods import push
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import Plan, check_method, make_plan
 from graphgen.scoring.ranking import LISTED_LEADS
+from graphgen.scoring.ranking_collector import Retention
 from graphgen.scoring.regions.region_tables import add_regions
-from graphgen.scoring.scores import TOP_ROWS, Scores, least_kept
+from graphgen.scoring.scores import TOP_ROWS, least_kept
 from graphgen.scoring.significance import significant_thresholds
+from graphgen.scoring.solver.system import group_signals
 from graphgen.scoring.store import ScoreStore
-from graphgen.scoring.summary import add_leads, describe, warn_of_rounding, warn_of_thresholds
+from graphgen.scoring.summary import describe, warn_of_rounding, warn_of_thresholds
 from graphgen.scoring.tables import resolve_watch, write_tables
-from graphgen.scoring.top_edges import drawn_icebergs
+from graphgen.scoring.top_edges import add_top_edges, drawn_icebergs
 from graphgen.sizing import ceil_div
-from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
-_MOST_RANKED = 8192  # columns whose best rows one task holds
+_MOST_RANKED = 8192  # signals whose best rows one task holds
 
-METHODS: dict[str, Method] = {
-    "exact": exact.run,
-    "push": push.run,
-    "forward": forward.run,
-    "pivot": pivot.run,
-    "backward": backward.run,
-    "hybrid": hybrid.run,
-}
-
-
-def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Column], Plan]:
-    """Check the request against the graph, and decide how to run it."""
-    index = graph.index
-    columns = choose_columns(graph, params)
-    check_method(index, columns, params)
-    columns = count_queries(engine, index, columns)
-    return columns, make_plan(index, columns, params, engine.resources)
-
-
-def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
-    """About what a store of this run's scores would take. No task runs."""
-    index = graph.index
-    columns = choose_columns(graph, params)
-    dense = index.vertex_count * len(columns) * value_type(columns, params).itemsize
-    if make_plan(index, columns, params, engine.resources).method != "push":
-        return dense
-    # Pushing reaches no more vertices than it visits edges, and each value comes with its vertex.
-    return int(
-        min(dense, 3 * value_type(columns, params).itemsize * push.expected_work(index, columns, params)[0])
-    )
-
-
-def new_job(
-    engine: Engine,
-    graph: Graph,
-    columns: Sequence[Column],
-    params: ScoreParams,
-    plan: Plan,
-    scratch: Location,
-    sides: Sides | None = None,
-) -> Job:
-    """A job that has no thresholds or cuts yet. By default it has the graph only as it is stored."""
-    sides = sides or Sides(graph.index)
-    resources = engine.resources
-    layout = Layout(sides, sides.swept.split(plan.shards), plan.layout == "partitioned")
-    rankers = max(min(resources.slots, ceil_div(len(columns), 16)), ceil_div(len(columns), _MOST_RANKED))
-    # Under --top, a vertex that no black vertex is within reach of must not fill up the list.
-    keeping = Keeping(
-        layout.partition, (), max(TOP_ROWS, params.top or 0), rankers, best_has_zeros=not params.top
-    )
-    return Job(layout, params, columns, (), resources, keeping, scratch)
+# What is made of the scores, in order. A step writes its tables into the draft's folder, and may add to what
+# the manifest will say. One that was not asked for does nothing.
+STEPS: tuple[Callable[[Engine, Draft], None], ...] = (
+    add_top_edges,
+    add_regions,
+    add_leads,
+)
 
 
 def score_graph(
@@ -106,48 +76,42 @@ def score_graph(
     `exclude` stands in for `params.exclude`. Every score goes to a store in `store_in`, and the solver
     begins with those of `start`.
     """
-    columns, plan = plan_scoring(engine, graph, params)
+    signals, plan = plan_scoring(engine, graph, params)
     for note in plan.notes:
         log.debug("%s", note)
-    eligible = read_eligible(
+    eligible = read_eligibility(
         engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
     )
-    sides = Directions(engine, graph.index, scratch).sides(params.measure, params.reverse)
-    job = new_job(engine, graph, columns, params, plan, scratch, sides)
+    orientation = Directions(engine, graph.index, scratch).orientation(params.measure_row, params.reverse)
+    job = new_job(engine, graph, signals, params, plan, scratch, orientation)
     levels = _levels(engine, job)
     job = _keeping_icebergs(job, [each[0] for each in levels], eligible)
-    warn_of_thresholds(params, columns, job.thresholds)
+    warn_of_thresholds(params, signals, job.thresholds)
     if watch:
         job = replace(job, watch=resolve_watch(engine, job, watch))
-    if store_in:
-        job = replace(job, keeping=replace(job.keeping, storing=storing_in(job, store_in)))
+    store = store_settings(job, store_in) if store_in else None
+    if store:
+        job = with_store(job, store)
     if start and start.system == system_of(job):
         job = replace(job, start=start)
 
-    collected = METHODS[plan.method](engine, job)
-    found, icebergs = write_tables(engine, job, collected, folder)
-    if may_list_leftovers(job, collected, found):
+    method = METHODS[plan.method]
+    collected = method.run(engine, job)
+    draft = write_tables(engine, job, collected, folder)
+    if may_list_leftovers(job, collected, draft.findings):
         log.debug("the lists reach down to scores that are within the error of 0, so solving from scratch.")
-        collected = METHODS[plan.method](engine, replace(job, start=None))
-        found, icebergs = write_tables(engine, job, collected, folder)
-    if job.keeping.storing:
-        finish_store(job, job.keeping.storing, collected, found)
-    attributes = [describe(params, *each) for each in zip(columns, levels, found, strict=True)]
-    counts = {"icebergs": sum(each.icebergs for each in found), **collected.counts}
-    del collected
-    if params.regions:
-        thresholds = [each.thresholds for each in attributes]
-        sizes = [each.icebergs for each in found]
-        frames = scratch / f"regions-{uuid.uuid4().hex}"
-        counts |= add_regions(engine, job, thresholds, sizes, icebergs, folder, frames)
-    if params.leads:
-        explained = explain_scores(engine, job, Scores.joined(each.leads for each in found))
-        write_part(folder / "leads", 0, explained.vertices)
-        write_part(folder / "reasons", 0, explained.reasons)
-        add_leads(attributes, explained)
-        counts |= {"leads": len(explained.vertices), "excluded": eligible.excluded_count}
-    warn_of_rounding(params, columns, found)
-    epsilon = columns[0].epsilon(params) if params.measure == "pagerank" else params.error
+        collected = method.run(engine, replace(job, start=None))
+        draft = write_tables(engine, job, collected, folder)
+    if store:
+        finish_store(job, store, collected, draft.findings)
+    draft.attributes = [describe(params, *each) for each in zip(signals, levels, draft.findings, strict=True)]
+    draft.counts = {"icebergs": sum(each.icebergs for each in draft.findings), **collected.counts}
+    del collected  # which frees the collectors' blocks before the steps
+
+    for step in STEPS:
+        step(engine, draft)
+    warn_of_rounding(params, signals, draft.findings)
+    epsilon = signals[0].fixed_epsilon or params.error
     return ScoreManifest(
         parameters=params.model_dump(mode="json") | {"epsilon": epsilon},
         seed=params.seed,
@@ -156,28 +120,77 @@ def score_graph(
         shards=job.shards,
         notes=list(plan.notes),
         graph=graph.manifest.summary(with_parameters=True),
-        counts=ScoreCounts.from_json(counts),
-        attributes=attributes,
+        counts=ScoreCounts.from_json(draft.counts),
+        attributes=draft.attributes,
         **engine.record(),
     )
 
 
-def _keeping_icebergs(job: Job, thresholds: list[float], eligible: Eligible) -> Job:
-    params = job.params
-    columns = job.columns
-    cuts = [
-        least_kept(each, column.margin(params, each))
-        for column, each in zip(columns, thresholds, strict=True)
-    ]
-    rules = Shortlisting(
-        job.layout, columns, drawn_icebergs(len(columns)), params.leads or LISTED_LEADS, eligible
+def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Column], Plan]:
+    """Check the request against the graph, and decide how to run it."""
+    index = graph.index
+    signals = choose_columns(graph, params)
+    check_method(index, signals, params)
+    signals = count_queries(engine, index, signals)
+    return signals, make_plan(index, signals, params, engine.resources)
+
+
+def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
+    """About what a store of this run's scores would take. No task runs."""
+    index = graph.index
+    signals = choose_columns(graph, params)
+    score_bytes = value_type(signals, params).itemsize
+    if params.method_row.samples:
+        return index.vertex_count * len(signals) * score_bytes
+    row_bytes = 0
+    for group in group_signals(index, params, signals):
+        lane_type, scale_type = group.stored_types
+        row_bytes += len(group.signals) * lane_type.itemsize + scale_type.itemsize
+    solutions = index.vertex_count * row_bytes
+    if METHODS[make_plan(index, signals, params, engine.resources).method] is not PUSH:
+        return solutions
+    # Pushing reaches no more vertices than it visits edges, and each value comes with its vertex.
+    return int(min(solutions, 3 * score_bytes * push.expected_work(index, signals, params)[0]))
+
+
+def new_job(
+    engine: Engine,
+    graph: Graph,
+    signals: Sequence[Column],
+    params: ScoreParams,
+    plan: Plan,
+    scratch: Location,
+    orientation: Orientation | None = None,
+) -> Job:
+    """A job that has no thresholds or cuts yet. By default it has the graph only as it is stored."""
+    orientation = orientation or Orientation(graph.index)
+    resources = engine.resources
+    layout = Layout(orientation, orientation.swept.split(plan.shards), plan.layout == "partitioned")
+    rankers = max(min(resources.slots, ceil_div(len(signals), 16)), ceil_div(len(signals), _MOST_RANKED))
+    # Under `top`, a vertex that no black vertex is within reach of must not fill up the list.
+    retention = Retention(
+        layout.partition, (), max(TOP_ROWS, params.top or 0), rankers, best_has_zeros=not params.top
     )
-    return replace(job, thresholds=thresholds, keeping=replace(job.keeping, cuts=cuts, shortlisting=rules))
+    return Job(layout, params, signals, (), resources, retention, scratch)
+
+
+def _keeping_icebergs(job: Job, thresholds: list[float], eligible: Eligibility) -> Job:
+    """The job with each signal's lowest threshold, and set to keep its icebergs and its shortlist."""
+    params = job.params
+    signals = job.signals
+    cuts = [
+        least_kept(each, signal.margin(params, each))
+        for signal, each in zip(signals, thresholds, strict=True)
+    ]
+    rules = ShortlistRules(
+        job.layout, signals, drawn_icebergs(len(signals)), params.leads or LISTED_LEADS, eligible
+    )
+    return replace(job, thresholds=thresholds, retention=replace(job.retention, cuts=cuts, shortlist=rules))
 
 
 def _levels(engine: Engine, job: Job) -> list[list[float]]:
-    """Each column's thresholds."""
+    """The thresholds of each signal, ascending."""
     params = job.params
     if params.significance:
         return [[found] for found in significant_thresholds(engine, job, params.significance)]
-    return [[math.inf] if params.top else params.thresholds] * len(job.columns)
+    return [[math.inf] if params.top else params.thresholds] * len(job.signals)

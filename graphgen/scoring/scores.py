@@ -1,4 +1,4 @@
-"""Scored vertices as arrays, and keeping the best of them."""
+"""Scored vertices as arrays, helpers for sorted rows, and keeping the best rows of a stream."""
 
 from __future__ import annotations
 
@@ -17,18 +17,22 @@ Interval = Callable[[Array, Array], tuple[Array, Array]]  # (vertices, scores) t
 
 
 def least_kept(threshold: float, epsilon: float) -> float:
-    """A sampled score can equal threshold − epsilon, which subtraction may round up."""
+    """The least score that counts as an iceberg: threshold − epsilon.
+
+    It is lowered by a few ulps, since a sampled score can equal it and subtraction may round up.
+    """
     return threshold if threshold == math.inf else threshold - epsilon - 4 * math.ulp(threshold)
 
 
 def within(error: float) -> Interval:
+    """The interval from score − error to score + error."""
     return lambda vertices, scores: (scores - error, scores + error)
 
 
 class Scores(NamedTuple):
     """Scored vertices, as arrays of one length."""
 
-    column: Array  # int32
+    signal: Array  # its number, as int32
     vertex: Array  # int64
     score: Array
     lower: Array
@@ -57,21 +61,33 @@ class Scores(NamedTuple):
 NO_SCORES = Scores(np.empty(0, np.int32), np.empty(0, np.int64), *np.empty((4, 0)))
 
 
+def kth_highest(scores: Array, k: int) -> float:
+    return float(np.partition(scores, -k)[-k])
+
+
 def best_places(scores: Array, vertices: Array, count: int) -> Array:
     """The places of the `count` highest scores in order, the least vertex first among equals."""
     places = np.arange(len(scores))
     if len(scores) > 2 * count:
-        places = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+        places = np.flatnonzero(scores >= kth_highest(scores, count))
     return places[np.lexsort((vertices[places], -scores[places]))[:count]]
 
 
-def column_rows(columns: Array, start: int, stop: int) -> slice:
-    """Of rows in column order, those of the columns from `start` up to `stop`."""
-    return slice(*np.searchsorted(columns, np.array([start, stop], columns.dtype)))
+def signal_rows(signals: Array, start: int, stop: int) -> slice:
+    """The rows of the signals from `start` up to `stop`, among rows that are in signal order."""
+    return slice(*np.searchsorted(signals, np.array([start, stop], signals.dtype)))
+
+
+def pair_keys(numbers: Array, vertices: Array, vertex_count: int) -> Array:
+    """One integer for each pair of a number and a vertex, which sorts as the pairs do."""
+    return numbers.astype(np.int64) * vertex_count + vertices
 
 
 def run_bounds(numbers: Array) -> Array:
-    """Where each run of equal numbers starts, and then where the last one ends. None is negative."""
+    """Where each run of equal numbers starts, and where the last ends: [0, 2, 3] for [7, 7, 9].
+
+    The numbers must not be negative.
+    """
     return np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
 
 
@@ -88,12 +104,12 @@ class Quota(NamedTuple):
     cut: float = math.inf
 
     def of(self, rows: Scores) -> Scores:
-        """In order."""
+        """The rows that are kept, the best first."""
         return rows.best(max(self.least, min(self.most, int((rows.score >= self.cut).sum()))))
 
 
 class Contest:
-    """The best of the rows that it is offered."""
+    """Keeps the best of the rows that it is offered, up to a quota."""
 
     def __init__(self, quota: Quota, floor: float) -> None:
         self.quota = quota
@@ -107,7 +123,7 @@ class Contest:
         self._room -= rows.size
         if self._room <= 0:
             best = self.winners()
-            (least, most, cut) = self.quota
+            least, most, cut = self.quota
             self._best = best
             self._parts = []
             self._room = best.size

@@ -1,14 +1,12 @@
-"""The threshold that chance alone would reach: `--significance`.
+"""The threshold that chance alone would reach, found by scoring shuffled copies of each signal.
 
-`--null vertex`: shuffling an attribute among all vertices.
+Under the null `vertex`, a signal is shuffled among all vertices. Each stored shard permutes its own black
+vertices and sends them to the shards where they land. Those store them as marks, so a shuffled copy is then
+read as any attribute is.
 
-Each stored shard permutes its own black vertices and sends them to the shards where they land. Those
-store them as marks, so a shuffled copy is then read as any attribute is.
-
-`--null degree`: shuffling an attribute only among vertices of like degree.
-
-Think of all vertices in order of class, and then of number. A shuffle permutes each class's positions in
-that order. A shard needs only everyone's counts to turn a vertex into its position, and back.
+Under the null `degree`, it is shuffled only among vertices of like degree. Think of all vertices in order of
+degree class, and then of number. A shuffle permutes each class's positions in that order. A shard needs only
+every shard's counts by class to turn a vertex into its position, and back.
 """
 
 from __future__ import annotations
@@ -25,30 +23,94 @@ from graphgen.graph.index import Index
 from graphgen.graph.marks import Marked, write_marks
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, permute_within, stream
-from graphgen.messages import log
-from graphgen.scoring.collector import Keeping
+from graphgen.messages import Option, log
 from graphgen.scoring.columns import Column, Values, read_stored_shard
 from graphgen.scoring.job import Job
-from graphgen.scoring.layout import Sides
+from graphgen.scoring.layout import Orientation
+from graphgen.scoring.method_table import EXACT
 from graphgen.scoring.methods import exact
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking import last_of_the_best
+from graphgen.scoring.ranking_collector import Retention
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
 _SHUFFLING = "shuffling"
+_COMPARING_DEGREES = "comparing degrees"
+_CLASSES_AN_OCTAVE = 3  # so the degrees of a class differ by up to a quarter
+_CLASSES = 48 * _CLASSES_AN_OCTAVE
+_UNUSUAL_RATIO = 1.5
+_STANDARD_ERRORS = 3
+_ENOUGH_SCORES = 100_000
+_MOST_SHUFFLES = 32
+
+
+def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
+    """Each signal's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
+    params = job.params
+    shuffles = _shuffle_count(job.index.vertex_count)
+    solving = params.model_copy(
+        update={"method": EXACT.name, "epsilon": params.epsilon and min(params.epsilon, 1e-4)}
+    )
+    signals = [replace(signal, fixed_epsilon=_epsilon(signal, solving)) for signal in job.signals]
+    best = max(1, int(significance * shuffles * job.index.vertex_count))
+    shuffled = replace(job, params=solving, signals=_shuffled(engine, job, signals, shuffles)).only_keeping(
+        Retention(job.partition, [math.inf] * len(signals), best + 1, job.retention.rankers)
+    )
+    found = last_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
+
+    def threshold(signal: Column) -> float:
+        """Lie clear of the first score that must not pass, which may be tied with many.
+
+        That score, its equal among the real scores and the least score that is kept are each off by up to
+        one margin.
+        """
+        last_in = found[signal.number][0]
+        first_out = found[signal.number][-1]
+        return max(last_in, first_out + 3 * signal.margin(solving, first_out))
+
+    return [threshold(signal) for signal in signals]
+
+
+def _shuffle_count(vertex_count: int) -> int:
+    """How many shuffles to pool. On a large graph, one is already a large sample."""
+    return min(_MOST_SHUFFLES, ceil_div(_ENOUGH_SCORES, vertex_count))
+
+
+def _epsilon(signal: Column, solving: ScoreParams) -> float:
+    epsilon = signal.epsilon(solving)
+    return epsilon if signal.is_relative else min(epsilon, 1e-4 * signal.unit)
+
+
+def _shuffled(engine: Engine, job: Job, signals: Sequence[Column], shuffles: int) -> list[Column]:
+    seed = job.params.seed
+    classes = DegreeClasses(job.layout.orientation, signals)
+    keys = [[int(stream(seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in signals]
+    everyone, black = classes.count(engine)
+    if job.params.null == "degree":
+        return classes.shuffled(engine, everyone, keys, job.spare_folder)
+    ratios = {each.name: _degree_ratio(everyone.sum(axis=1), black[at]) for at, each in enumerate(signals)}
+    if unusual := [(name, ratio) for name, ratio in ratios.items() if ratio]:
+        log.warning(
+            'the vertices with "%s" typically have %.2g times as many edges as all vertices, so their degree '
+            "alone moves scores away from chance.%s To allow for that, pass %s.",
+            *unusual[0],
+            f" So it is for {len(unusual) - 1:,} more." if unusual[1:] else "",
+            Option("null", "degree"),
+        )
+    return shuffled_among_all(engine, job.index, signals, keys, job.spare_folder)
 
 
 def shuffled_among_all(
-    engine: Engine, index: Index, columns: Sequence[Column], keys: Sequence[Sequence[int]], scratch: Location
+    engine: Engine, index: Index, signals: Sequence[Column], keys: Sequence[Sequence[int]], scratch: Location
 ) -> list[Column]:
-    """A copy of each column for each of its `keys`, which name permutations of the vertices."""
-    originals = [column for column, its_keys in zip(columns, keys, strict=True) for _ in its_keys]
+    """A copy of each signal for each of its `keys`, which name permutations of the vertices."""
+    originals = [signal for signal, its_keys in zip(signals, keys, strict=True) for _ in its_keys]
 
     def send(task: Task) -> None:
         images = []
         values = []
-        stored = read_stored_shard(index, columns, task.number)
+        stored = read_stored_shard(index, signals, task.number)
         for (black, amounts), its_keys in zip(stored, keys, strict=True):
             images += [permute_all(np.uint64(key), black, index.vertex_count) for key in its_keys]
             values += [amounts] * len(its_keys)
@@ -60,54 +122,47 @@ def shuffled_among_all(
         return Marked(**task.arrays("landed"))
 
     sent = engine.stage(_SHUFFLING, send, len(index.shards)).mail
-    store = write_marks(engine, _SHUFFLING, index, len(originals), land, scratch, sent).store
-    return [column.marked_in(store, code) for code, column in enumerate(originals)]
-
-
-_COMPARING_DEGREES = "comparing degrees"
-_CLASSES_AN_OCTAVE = 3  # so the degrees of a class differ by up to a quarter
-_CLASSES = 48 * _CLASSES_AN_OCTAVE
-_UNUSUAL_RATIO = 1.5
-_STANDARD_ERRORS = 3
+    marks = write_marks(engine, _SHUFFLING, index, len(originals), land, scratch, sent).store
+    return [signal.marked_in(marks, code) for code, signal in enumerate(originals)]
 
 
 @dataclass(frozen=True)
 class DegreeClasses:
-    """Of the stored shards."""
+    """The vertices of the stored shards, in classes of like degree."""
 
-    sides: Sides
-    columns: Sequence[Column]
+    orientation: Orientation
+    signals: Sequence[Column]
 
     def classes(self, shard: int) -> Array:
-        """0 for the vertices without edges."""
+        """The class of each vertex of a shard. It is 0 for those without edges."""
         degrees = np.sum(
-            [np.diff(index.arrays(shard, "adjacency")["offsets"]) for index in self.sides.both], axis=0
+            [np.diff(index.arrays(shard, "adjacency")["offsets"]) for index in self.orientation.both], axis=0
         )
         return np.ceil(_CLASSES_AN_OCTAVE * np.log2(1 + degrees)).astype(np.int64)
 
     def values(self, shard: int) -> list[Values]:
-        """By place in the shard."""
-        index = self.sides.index
+        """Each signal's black vertices, as places in the shard, and their values."""
+        index = self.orientation.index
         return [
             (black - index.starts[shard], each)
-            for black, each in read_stored_shard(index, self.columns, shard)
+            for black, each in read_stored_shard(index, self.signals, shard)
         ]
 
     def count(self, engine: Engine) -> tuple[Array, Array]:
-        """The vertices by class and shard, and the black ones by column and class."""
+        """Count the vertices by class and shard, and the black ones by signal and class."""
 
         def count_shard(shard: int) -> tuple[Array, list[Array]]:
             classes = self.classes(shard)
             black = [np.bincount(classes[places], minlength=_CLASSES) for places, _ in self.values(shard)]
             return np.bincount(classes, minlength=_CLASSES), black
 
-        counted = engine.map(_COMPARING_DEGREES, count_shard, range(len(self.sides.index.shards)))
+        counted = engine.map(_COMPARING_DEGREES, count_shard, range(len(self.orientation.index.shards)))
         return np.array([each for each, _ in counted]).T, np.sum([black for _, black in counted], axis=0)
 
     def shuffled(
         self, engine: Engine, counts: Array, keys: Sequence[Sequence[int]], scratch: Location
     ) -> list[Column]:
-        """A copy of each column for each of its `keys`. `counts` are the vertices by class and shard."""
+        """A copy of each signal for each of its `keys`. `counts` are the vertices by class and shard."""
         shards = counts.shape[1]
         copies = len(keys[0])
         cells = np.append(0, np.cumsum(counts))  # the first position of each class in each shard
@@ -138,15 +193,19 @@ class DegreeClasses:
             landed = task.arrays("landed")
             order = np.argsort(at)
             places = order[np.searchsorted(at, landed["position"], sorter=order)]
-            return Marked(landed["code"], places + self.sides.index.starts[task.number], landed["value"])
+            return Marked(
+                landed["code"], places + self.orientation.index.starts[task.number], landed["value"]
+            )
 
         sent = engine.stage(_COMPARING_DEGREES, send, shards).mail
-        codes = len(self.columns) * copies
-        store = write_marks(engine, _COMPARING_DEGREES, self.sides.index, codes, land, scratch, sent).store
-        return [self.columns[code // copies].marked_in(store, code) for code in range(codes)]
+        codes = len(self.signals) * copies
+        marks = write_marks(
+            engine, _COMPARING_DEGREES, self.orientation.index, codes, land, scratch, sent
+        ).store
+        return [self.signals[code // copies].marked_in(marks, code) for code in range(codes)]
 
 
-def degree_ratio(everyone: Array, black: Array) -> float | None:
+def _degree_ratio(everyone: Array, black: Array) -> float | None:
     """The black vertices' typical degree over everyone's, if that is unusual. Both count by class."""
     if not black.sum():
         return None
@@ -156,62 +215,3 @@ def degree_ratio(everyone: Array, black: Array) -> float | None:
     shift = float(np.average(octaves, weights=black) - mean)
     least = max(math.log2(_UNUSUAL_RATIO), _STANDARD_ERRORS * spread / math.sqrt(black.sum()))
     return 2**shift if abs(shift) > least else None
-
-
-_ENOUGH_SCORES = 100_000
-_MOST_SHUFFLES = 32
-
-
-def shuffle_count(vertex_count: int) -> int:
-    """One shuffle of a large graph is a large sample; a small graph pools several."""
-    return min(_MOST_SHUFFLES, ceil_div(_ENOUGH_SCORES, vertex_count))
-
-
-def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
-    """Each column's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
-    params = job.params
-    shuffles = shuffle_count(job.index.vertex_count)
-    solving = params.model_copy(
-        update={"method": "exact", "epsilon": params.epsilon and min(params.epsilon, 1e-4)}
-    )
-    columns = [replace(column, allowed=_epsilon(column, solving)) for column in job.columns]
-    best = max(1, int(significance * shuffles * job.index.vertex_count))
-    shuffled = replace(
-        job,
-        params=solving,
-        columns=_shuffled(engine, job, columns, shuffles),
-        keeping=Keeping(job.partition, [math.inf] * len(columns), best + 1, job.keeping.rankers),
-    )
-    found = last_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
-
-    def threshold(column: Column) -> float:
-        """The first score that must not pass may be tied with many. It, its equal in the real scores and
-        the least score that is kept are each off by up to one margin."""
-        last_in = found[column.number][0]
-        first_out = found[column.number][-1]
-        return max(last_in, first_out + 3 * column.margin(solving, first_out))
-
-    return [threshold(column) for column in columns]
-
-
-def _epsilon(column: Column, solving: ScoreParams) -> float:
-    epsilon = column.epsilon(solving)
-    return epsilon if column.is_pagerank else min(epsilon, 1e-4 * column.unit)
-
-
-def _shuffled(engine: Engine, job: Job, columns: Sequence[Column], shuffles: int) -> list[Column]:
-    seed = job.params.seed
-    classes = DegreeClasses(job.layout.sides, columns)
-    keys = [[int(stream(seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in columns]
-    everyone, black = classes.count(engine)
-    if job.params.null == "degree":
-        return classes.shuffled(engine, everyone, keys, job.spare_folder)
-    ratios = {each.name: degree_ratio(everyone.sum(axis=1), black[at]) for at, each in enumerate(columns)}
-    if unusual := [(name, ratio) for name, ratio in ratios.items() if ratio]:
-        log.warning(
-            'the vertices with "%s" typically have %.2g times as many edges as all vertices, so their degree '
-            "alone moves scores away from chance.%s To allow for that, pass --null degree.",
-            *unusual[0],
-            f" So it is for {len(unusual) - 1:,} more." if unusual[1:] else "",
-        )
-    return shuffled_among_all(engine, job.index, columns, keys, job.spare_folder)

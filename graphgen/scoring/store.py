@@ -1,9 +1,8 @@
-"""A finished store of scores. It has its own copy of the ids, and so needs no graph.
+"""A store of all of a run's scores: `StoreWriter` writes a task's part, and `ScoreStore` reads the whole.
 
-A task's part of a store of scores.
-
-The store has lanes of values by vertex number. A column's lane has the column's number, and its `Recipe`
+The store has lanes of values by vertex number. A signal's lane has the signal's number, and its `Recipe`
 says how the values become scores. A piece is a run of one lane's vertices, and a file holds many pieces.
+A finished store has its own copy of the ids, and so needs no graph.
 """
 
 from __future__ import annotations
@@ -25,12 +24,15 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.threads import Threads
 from graphgen.storage.locations import Location, side_by_side
 
+STORE_VERSION = 1
+_DESCRIPTION = "scores.json"
+_FILES_AT_ONCE = 4
 _FILE_VALUES = 1 << 22
 _SPARSE_SHARE = 1 / 3  # a value with its vertex takes three times the room
 
 
 class Recipe(NamedTuple):
-    """A column's score is its lane's value, times `gain`, times the value in `scale_lane` if there is one."""
+    """A signal's score is its lane's value, times `gain`, times the value in `scale_lane` if there is one."""
 
     gain: float
     scale_lane: int | None
@@ -42,11 +44,11 @@ class StoredFile(NamedTuple):
     lanes: list[int]
     first: int  # its vertices are among those from here up to `stop`
     stop: int
-    described: dict[str, Any]  # by `write_arrays`
+    description: dict[str, Any]  # by `write_arrays`
 
 
-class Storing(NamedTuple):
-    """Where a run keeps its scores."""
+class StoreSettings(NamedTuple):
+    """Where and how a run stores its scores."""
 
     folder: Location
     is_complete: bool  # whether the method scores every vertex, so that one without a value has 0
@@ -66,16 +68,19 @@ class _Draft:
 
 
 class StoreWriter:
-    def __init__(self, storing: Storing) -> None:
-        self._storing = storing
+    """Writes the pieces that one task adds, in files of a bounded size."""
+
+    def __init__(self, settings: StoreSettings) -> None:
+        self._settings = settings
+        self.recipes: dict[int, Recipe] = {}  # by signal number, for whoever adds a signal's lane to fill in
         self._drafts: dict[np.dtype, _Draft] = {}
         self._files: list[Future[StoredFile]] = []
         self._writing = ThreadPoolExecutor(1)  # a file is written while the next is filled
 
     def add(self, lane: int, vertices: Array, values: Array, dtype: np.dtype | None = None) -> None:
-        """Values of ascending vertices, each of which a lane is given at most once."""
-        dtype = self._storing.dtype if dtype is None else dtype
-        if self._storing.is_complete and np.count_nonzero(values) < _SPARSE_SHARE * len(values):
+        """Add the values of ascending vertices. A lane is given each vertex at most once."""
+        dtype = self._settings.dtype if dtype is None else dtype
+        if self._settings.is_complete and np.count_nonzero(values) < _SPARSE_SHARE * len(values):
             vertices = vertices[values != 0]
             values = values[values != 0]
         if dtype not in self._drafts:
@@ -113,9 +118,9 @@ class StoreWriter:
         name = f"{lanes[0]}_{firsts[0]}.scores"  # no other piece has this lane and vertex
 
         def write() -> StoredFile:
-            described = write_arrays(self._storing.folder / name, arrays)
+            description = write_arrays(self._settings.folder / name, arrays)
             return StoredFile(
-                name, np.unique(lanes).tolist(), int(firsts.min()), int(lasts.max()) + 1, described
+                name, np.unique(lanes).tolist(), int(firsts.min()), int(lasts.max()) + 1, description
             )
 
         if self._files:
@@ -125,12 +130,7 @@ class StoreWriter:
         self._drafts[dtype] = _Draft(spare, draft.values)
 
 
-STORE_VERSION = 1
-_DESCRIPTION = "scores.json"
-_FILES_AT_ONCE = 4
-
-
-class StoredColumn(NamedTuple):
+class StoredSignal(NamedTuple):
     lane: int
     recipe: Recipe
     low: float  # the range of its scores
@@ -138,7 +138,7 @@ class StoredColumn(NamedTuple):
     is_start: bool  # whether a later run should start from it
 
 
-class Found(NamedTuple):
+class PieceMatch(NamedTuple):
     """Some wanted vertices in one piece: those at `places` among the wanted have `values[at]`."""
 
     lane: int
@@ -149,22 +149,23 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class ScoreStore:
-    """Small enough to travel to tasks, where the methods that give arrays belong."""
+    """A finished store. It is small enough to travel to tasks, where the methods that give arrays belong."""
 
     index: Index  # of which only the ids are there
     system: dict[str, Any]  # the parameters that the scores of one attribute depend on
-    columns: Mapping[str, StoredColumn]
+    signals: Mapping[str, StoredSignal]
     files: Sequence[StoredFile]
-    is_complete: bool  # as in `Storing`
+    is_complete: bool  # as in `StoreSettings`
     entries: int  # of the graph's index
 
     @staticmethod
     def read(folder: Location) -> ScoreStore | None:
+        """The store in `folder`, or None if it has another version."""
         saved = (folder / _DESCRIPTION).read_json()
         if saved["store_version"] != STORE_VERSION:
             return None
-        columns = {
-            name: StoredColumn(lane, Recipe(*recipe), *rest)
+        signals = {
+            name: StoredSignal(lane, Recipe(*recipe), *rest)
             for name, (lane, recipe, *rest) in saved["columns"].items()
         }
         index = Index(folder, *Form(*saved["form"]), tuple(saved["shards"]))
@@ -172,7 +173,7 @@ class ScoreStore:
         return ScoreStore(
             index,
             saved["system"],
-            columns,
+            signals,
             [StoredFile(*each) for each in files],
             saved["is_complete"],
             saved["entries"],
@@ -197,24 +198,25 @@ class ScoreStore:
                 "shards": [
                     {key: each[key] for key in ("vertices", "first_id", "ids")} for each in self.index.shards
                 ],
-                "columns": self.columns,
+                "columns": self.signals,
                 "files": self.files,
             }
         )
 
     def files_with(self, wanted: Mapping[int, Array]) -> list[StoredFile]:
-        """`wanted` has ascending vertices for some lanes."""
+        """The files that may hold some of `wanted`, which has ascending vertices for some lanes."""
 
         def has_some(file: StoredFile, lane: int) -> bool:
             return lane in wanted and bool(np.ptp(np.searchsorted(wanted[lane], [file.first, file.stop])))
 
         return [file for file in self.files if any(has_some(file, lane) for lane in file.lanes)]
 
-    def find(self, file: StoredFile, wanted: Mapping[int, Array]) -> Iterator[Found]:
+    def find(self, file: StoredFile, wanted: Mapping[int, Array]) -> Iterator[PieceMatch]:
+        """The wanted vertices in each piece of a file."""
         try:
-            arrays = read_arrays(self.index.folder / file.name, file.described)
+            arrays = read_arrays(self.index.folder / file.name, file.description)
         except FileNotFoundError:
-            raise DamageError(f"{self.index.folder / file.name} is missing. Run again.") from None
+            raise DamageError(f"{self.index.folder / file.name} is missing.", fix="Run again.") from None
         for piece, (lane, first) in enumerate(zip(arrays["lanes"].tolist(), arrays["firsts"], strict=True)):
             if lane not in wanted:
                 continue
@@ -225,26 +227,29 @@ class ScoreStore:
             if len(vertices):
                 at = np.searchsorted(vertices, wanted[lane][inside])
                 there = np.flatnonzero(vertices[at] == wanted[lane][inside])
-                yield Found(lane, there + inside.start, values, at[there])
+                yield PieceMatch(lane, there + inside.start, values, at[there])
             else:
-                yield Found(lane, inside, values, wanted[lane][inside] - first)
+                yield PieceMatch(lane, inside, values, wanted[lane][inside] - first)
 
     def scores(self, attributes: pa.Array, ids: pa.Array) -> pa.Array:
-        """Null where the run had no such attribute or vertex, or had pruned the vertex."""
+        """The score for each pair of an attribute and an id.
+
+        It is null where the run had no such attribute or vertex, or had pruned the vertex.
+        """
         numbers = self.index.numbers(ids)
         scores = np.full(len(ids), np.nan)
-        columns = list(self.columns.values())
-        codes = as_array(pc.index_in(attributes, pa.array(self.columns, attributes.type)).fill_null(-1))
+        signals = list(self.signals.values())
+        codes = as_array(pc.index_in(attributes, pa.array(self.signals, attributes.type)).fill_null(-1))
         known = np.flatnonzero((numbers >= 0) & (codes >= 0))
         known = known[np.argsort(codes[known], kind="stable")]
         present, starts = np.unique(codes[known], return_index=True)
         asked = [
-            (columns[code], rows) for code, rows in zip(present, np.split(known, starts[1:]), strict=False)
+            (signals[code], rows) for code, rows in zip(present, np.split(known, starts[1:]), strict=False)
         ]
 
         by_lane: dict[int, list[Array]] = {}
-        for column, rows in asked:
-            for lane in {column.lane, column.recipe.scale_lane} - {None}:
+        for signal, rows in asked:
+            for lane in {signal.lane, signal.recipe.scale_lane} - {None}:
                 by_lane.setdefault(lane or 0, []).append(numbers[rows])
         wanted = {lane: np.unique(np.concatenate(some)) for lane, some in by_lane.items()}
         values = {
@@ -258,10 +263,10 @@ class ScoreStore:
         with Threads(_FILES_AT_ONCE) as threads:
             threads.map(fill, self.files_with(wanted))
 
-        for column, rows in asked:
-            product = np.full(len(rows), column.recipe.gain)
-            for lane in (column.lane, column.recipe.scale_lane):
+        for signal, rows in asked:
+            product = np.full(len(rows), signal.recipe.gain)
+            for lane in (signal.lane, signal.recipe.scale_lane):
                 if lane is not None:
                     product *= values[lane][np.searchsorted(wanted[lane], numbers[rows])]
-            scores[rows] = np.clip(product, column.low, column.high)
+            scores[rows] = np.clip(product, signal.low, signal.high)
         return pa.array(scores, mask=np.isnan(scores))

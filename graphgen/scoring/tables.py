@@ -1,9 +1,12 @@
-"""From the rows that tasks kept to a result's Parquet tables and the summary of each attribute."""
+"""The tables that every result has, from the rows that the collectors kept.
+
+The rankers first merge each signal's best rows. Then each shard writes its part of all these tables in one
+stage, since only a vertex's own shard knows its id, its edges and whether it is black.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,19 +20,19 @@ from graphgen.engine.blocks import as_array, as_columns
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.kernels.csr import among
-from graphgen.kernels.jit import Array
 from graphgen.manifests.score import TopLead, TopVertex
-from graphgen.scoring.collector import BINS, ICEBERGS, WATCH, WATCHED
-from graphgen.scoring.job import Collected, Job
-from graphgen.scoring.layout import Around
-from graphgen.scoring.ranking import SHORTLIST, SHOWN, TOP, Ranked, add_tallies, rank
-from graphgen.scoring.scores import NO_SCORES, Scores, column_rows
-from graphgen.scoring.top_edges import TopEdges, choose_drawn, find_links, find_top_edges, write_top_edges
+from graphgen.scoring.draft import Draft, Findings, TopEdges
+from graphgen.scoring.job import Job, MethodOutput
+from graphgen.scoring.layout import Adjacency
+from graphgen.scoring.ranking import SHORTLIST, SHOWN, TOP, Ranking, add_tallies, rank
+from graphgen.scoring.ranking_collector import BINS, ICEBERGS, WATCH, WATCHED
+from graphgen.scoring.scores import NO_SCORES, Scores, pair_keys, signal_rows
+from graphgen.scoring.top_edges import choose_drawn, find_links, find_top_edges
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 
-# With --regions, `icebergs` gains a column before it is written. Until then each shard keeps its part on
-# this channel, with `column` and `vertex` added. No attribute's rows are split over two blocks.
+# With regions, `icebergs` gains a column before it is written. Until then each shard keeps its part on
+# this channel, with `signal` and `vertex` added. No attribute's rows are split over two blocks.
 ICEBERG_TABLE = "iceberg table"
 
 _ROWS_AT_ONCE = 1 << 20
@@ -37,30 +40,13 @@ _SHOWN_AT_ONCE = 1 << 14  # rows as Python objects
 _COLUMNS = ["attribute", "id", "score", "lower", "upper", "has_attribute"]
 
 
-@dataclass(slots=True)
-class Found:
-    """What a run found for one column."""
+class _ShardSummary(NamedTuple):
+    """What a shard tells the driver of the rows that it has written."""
 
-    histogram: Array
-    icebergs: int = 0
-    isolated: int = 0  # of the icebergs, those without an edge
-    top_score: float | None = None
-    last_score: float | None = None  # the K-th under --top K
-    top: list[TopVertex] = field(default_factory=list)  # a few rows with edges, the best first
-    top_leads: list[TopLead] = field(default_factory=list)
-    leads: Scores = NO_SCORES  # under --leads
-    drawn: bool = True  # whether `top_edges` is complete for it
-    is_faint: bool = False  # as in `Ranked`
-    error_bound: float | None = None
-
-
-class _Written(NamedTuple):
-    """One shard's share of what was found."""
-
-    icebergs: dict[int, int]  # by column number
+    icebergs: dict[int, int]  # by signal number
     isolated: dict[int, int]
     widest: dict[int, float]  # the largest distance from an iceberg's score to an end of its interval
-    shown: pa.Table  # the first rows of the shortlists, with their `column`
+    shown: pa.Table  # the first rows of the shortlists, with their `signal`
     top_edges: TopEdges
 
 
@@ -69,22 +55,17 @@ def resolve_watch(engine: Engine, job: Job, tables: Sequence[Location]) -> Mail:
 
     def resolve(task: Task) -> None:
         rows = pa.concat_tables(read_table(each, columns=["attribute", "id"]) for each in tables)
-        names = pa.array([column.name for column in job.columns])
-        columns = as_array(pc.index_in(rows["attribute"].cast(pa.string()), value_set=names).fill_null(-1))
-        pairs = np.stack([columns, job.index.numbers(rows["id"])], axis=1)
+        names = pa.array([signal.name for signal in job.signals])
+        signals = as_array(pc.index_in(rows["attribute"].cast(pa.string()), value_set=names).fill_null(-1))
+        pairs = np.stack([signals, job.index.numbers(rows["id"])], axis=1)
         pairs = np.unique(pairs[(pairs >= 0).all(axis=1)], axis=0)
-        task.broadcast(WATCH, {"column": pairs[:, 0].copy(), "vertex": pairs[:, 1].copy()})
+        task.broadcast(WATCH, {"signal": pairs[:, 0].copy(), "vertex": pairs[:, 1].copy()})
 
     return engine.stage("reading the input: earlier icebergs", resolve, 1).mail
 
 
-def write_tables(
-    engine: Engine, job: Job, collected: Collected, folder: Location
-) -> tuple[list[Found], Mail]:
-    """Write `icebergs`, `top`, `top_edges`, `shortlist` and `watched`.
-
-    With --regions, the mail has `ICEBERG_TABLE`.
-    """
+def write_tables(engine: Engine, job: Job, collected: MethodOutput, folder: Location) -> Draft:
+    """Write `icebergs`, `top`, `shortlist` and `watched`. With regions, `icebergs` is left to that step."""
     found = _tallied(engine, job, collected)
     drawn, ranked_mail = _add_ranks(engine, job, collected.mail, found)
     inbox = collected.mail.only(ICEBERGS, WATCHED) + ranked_mail + job.watch
@@ -100,24 +81,23 @@ def write_tables(
             widest[number] = max(widest.get(number, 0.0), part.widest[number])
     shown = pa.concat_tables(part.shown for part in written).sort_by("rank")
     for row in (row for batch in shown.to_batches(_SHOWN_AT_ONCE) for row in batch.to_pylist()):
-        of_column = found[row["column"]]
+        of_signal = found[row["signal"]]
         if row["rank"] <= SHOWN:
-            of_column.top.append(
+            of_signal.top.append(
                 TopVertex(id=row["id"], score=row["score"], has_attribute=row["has_attribute"])
             )
         if 0 < (row["lead_rank"] or 0) <= SHOWN:
-            of_column.top_leads.append(TopLead(id=row["id"], score=row["score"], degree=row["degree"]))
+            of_signal.top_leads.append(TopLead(id=row["id"], score=row["score"], degree=row["degree"]))
     # Where intervals differ from vertex to vertex, the widest among the icebergs stands for them.
     for number, error in widest.items():
         if found[number].error_bound is None:
             found[number].error_bound = error
-    write_top_edges(job, [part.top_edges for part in written], folder)
-    return found, mail
+    return Draft(job, folder, found, mail, [part.top_edges for part in written])
 
 
-def _tallied(engine: Engine, job: Job, collected: Collected) -> list[Found]:
-    """With their histograms and error bounds."""
-    found = [Found(histogram) for histogram in np.zeros((len(job.columns), BINS), np.int64)]
+def _tallied(engine: Engine, job: Job, collected: MethodOutput) -> list[Findings]:
+    """The findings of each signal, so far with only its histogram and its error bound."""
+    found = [Findings(histogram) for histogram in np.zeros((len(job.signals), BINS), np.int64)]
     for receipt in collected.receipts + add_tallies(engine, job, collected.mail):
         for number, counts in receipt.histograms.items():
             found[number].histogram += counts
@@ -127,9 +107,12 @@ def _tallied(engine: Engine, job: Job, collected: Collected) -> list[Found]:
 
 
 def _add_ranks(
-    engine: Engine, job: Job, collected: Mail, found: list[Found]
-) -> tuple[dict[int, Ranked], Mail]:
-    """Gives what the writing tasks need: the best of the columns that are drawn, and the rankers' mail."""
+    engine: Engine, job: Job, collected: Mail, found: list[Findings]
+) -> tuple[dict[int, Ranking], Mail]:
+    """Rank, and add the outcome to `found`.
+
+    Returns what the writing tasks need: the best of the signals that are drawn, and the rankers' mail.
+    """
     ranked, mail = rank(engine, job, collected, choose_drawn(job, [each.histogram for each in found]))
     for number, best in ranked.items():
         found[number].top_score = best.top_score
@@ -140,46 +123,46 @@ def _add_ranks(
     return {number: best._replace(leads=NO_SCORES) for number, best in ranked.items() if best.vertices}, mail
 
 
-def _in_order(blocks: list[Scores], columns: int) -> Iterator[Scores]:
-    """A shard's rows by column and vertex, a bounded number at a time. At least one batch."""
+def _in_order(blocks: list[Scores], signals: int) -> Iterator[Scores]:
+    """A shard's rows by signal and vertex, in at least one batch, and in batches of a bounded size."""
     sizes = sum(
-        (np.bincount(block.column, minlength=columns) for block in blocks), np.zeros(columns, np.int64)
+        (np.bincount(block.signal, minlength=signals) for block in blocks), np.zeros(signals, np.int64)
     )
-    cuts = [0, *(np.flatnonzero(np.diff(np.cumsum(sizes) // _ROWS_AT_ONCE)) + 1), columns]
+    cuts = [0, *(np.flatnonzero(np.diff(np.cumsum(sizes) // _ROWS_AT_ONCE)) + 1), signals]
     for start, stop in pairwise(cuts):
-        rows = Scores.joined(block.taken(column_rows(block.column, start, stop)) for block in blocks)
-        yield rows.taken(np.lexsort((rows.vertex, rows.column)))
+        rows = Scores.joined(block.taken(signal_rows(block.signal, start, stop)) for block in blocks)
+        yield rows.taken(np.lexsort((rows.vertex, rows.signal)))
 
 
 def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
-    numbers = np.flatnonzero(np.bincount(rows.column))
+    numbers = np.flatnonzero(np.bincount(rows.signal))
     count = job.index.vertex_count
     black = [
-        vertices for vertices, _ in job.values(shard, [job.columns[number] for number in numbers.tolist()])
+        vertices for vertices, _ in job.values(shard, [job.signals[number] for number in numbers.tolist()])
     ]
     held = np.repeat(numbers * count, list(map(len, black))) + np.concatenate([np.empty(0, np.int64), *black])
-    holds = among(held, rows.column * np.int64(count) + rows.vertex)
-    names = pa.array([column.name for column in job.columns], pa.string())
-    columns = [names.take(rows.column), job.index.ids(rows.vertex), rows.score, rows.lower, rows.upper]
+    holds = among(held, pair_keys(rows.signal, rows.vertex, count))
+    names = pa.array([signal.name for signal in job.signals], pa.string())
+    columns = [names.take(rows.signal), job.index.ids(rows.vertex), rows.score, rows.lower, rows.upper]
     return pa.table([*columns, holds], names=_COLUMNS)
 
 
-def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Task) -> _Written:
+def _write_shard(job: Job, drawn: dict[int, Ranking], folder: Location, task: Task) -> _ShardSummary:
     shard = task.number
-    around = job.layout.around(task.number)
+    adjacency = job.layout.adjacency(task.number)
     counts: dict[int, int] = {}
     isolated: dict[int, int] = {}
     widest: dict[int, float] = {}
 
     def batches(channel: str) -> Iterator[Scores]:
-        return _in_order([Scores.of(block) for block in task.blocks(channel)], len(job.columns))
+        return _in_order([Scores.of(block) for block in task.blocks(channel)], len(job.signals))
 
     def icebergs() -> Iterator[Scores]:
         for rows in batches(ICEBERGS):
-            numbers, starts, sizes = np.unique(rows.column, return_index=True, return_counts=True)
+            numbers, starts, sizes = np.unique(rows.signal, return_index=True, return_counts=True)
             errors = np.maximum(rows.upper - rows.score, rows.score - rows.lower)
             counts.update(zip(numbers.tolist(), sizes.tolist(), strict=True))
-            alone = np.add.reduceat(around.degrees(rows.vertex) == 0, starts, dtype=np.int64)
+            alone = np.add.reduceat(adjacency.degrees(rows.vertex) == 0, starts, dtype=np.int64)
             isolated.update(zip(numbers.tolist(), alone.tolist(), strict=True))
             widest.update(zip(numbers.tolist(), np.maximum.reduceat(errors, starts).tolist(), strict=True))
             yield rows
@@ -187,7 +170,7 @@ def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Tas
     if job.params.regions:
         for rows in icebergs():
             columns = as_columns(_table(job, shard, rows))
-            task.keep(ICEBERG_TABLE, {**columns, "column": rows.column, "vertex": rows.vertex})
+            task.keep(ICEBERG_TABLE, {**columns, "signal": rows.signal, "vertex": rows.vertex})
     else:
         write_part(folder / "icebergs", shard, (_table(job, shard, rows) for rows in icebergs()))
     if task.has(WATCH):
@@ -200,18 +183,20 @@ def _write_shard(job: Job, drawn: dict[int, Ranked], folder: Location, task: Tas
     table = _table(job, shard, top)
     write_part(folder / "top", shard, table.append_column("rank", pa.array(ranks + 1)))
     best = {number: each.vertices for number, each in drawn.items()}
-    top_edges = find_top_edges(job, shard, best, top.column, ranks, table["id"])
-    return _Written(counts, isolated, widest, _write_shortlist(job, around, drawn, folder, task), top_edges)
+    top_edges = find_top_edges(job, shard, best, top.signal, ranks, table["id"])
+    return _ShardSummary(
+        counts, isolated, widest, _write_shortlist(job, adjacency, drawn, folder, task), top_edges
+    )
 
 
 def _sorted(task: Task, channel: str) -> pa.Table:
-    return task.table(channel).sort_by([("column", "ascending"), ("vertex", "ascending")])
+    return task.table(channel).sort_by([("signal", "ascending"), ("vertex", "ascending")])
 
 
 def _write_shortlist(
-    job: Job, around: Around, drawn: dict[int, Ranked], folder: Location, task: Task
+    job: Job, adjacency: Adjacency, drawn: dict[int, Ranking], folder: Location, task: Task
 ) -> pa.Table:
-    """Returns the rows that the manifest shows."""
+    """Write a shard's part of `shortlist`, and return the rows that the manifest shows."""
     received = _sorted(task, SHORTLIST)
     rows = Scores.of(received)
     ranks = as_array(received["rank"])
@@ -219,11 +204,11 @@ def _write_shortlist(
     more = {
         "rank": ranks + 1,
         "lead_rank": pa.array(lead_ranks, mask=lead_ranks == 0),
-        "degree": around.degrees(rows.vertex),
-        "neighbors": find_links(around, {number: each.shortlist for number, each in drawn.items()}, rows),
+        "degree": adjacency.degrees(rows.vertex),
+        "neighbors": find_links(adjacency, {number: each.shortlist for number, each in drawn.items()}, rows),
     }
     table = pa.table({**as_columns(_table(job, task.number, rows)), **more})
     write_part(folder / "shortlist", task.number, table)
     shown = (ranks < SHOWN) | ((lead_ranks > 0) & (lead_ranks <= SHOWN))
     table = table.select(["id", "score", "has_attribute", "rank", "lead_rank", "degree"])
-    return table.append_column("column", pa.array(rows.column)).filter(shown)
+    return table.append_column("signal", pa.array(rows.signal)).filter(shown)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from graphgen.evaluation.judge import figures
+from graphgen.evaluation.figures import figures
 from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.splits import hold_out
 from graphgen.scoring.columns import choose_columns, read_columns

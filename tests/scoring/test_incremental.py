@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from graphgen.scoring import store as writing
 from tests.scoring.support import LAYOUTS, Scored, any_graph, dense_pagerank, dense_scores
 from tests.support import make_graph
 
@@ -61,7 +60,7 @@ def test_any_edit_leaves_the_bounds_true(tmp_path_factory, first, changes, measu
             graph.add_node("x")
             black = {str(vertex): value for vertex, value in black.items()}
         built = make_graph(folder, graph, {"a": black}, weighted=bool(weight), shards=2 + day)
-        with mock.patch.object(writing, "_FILE_VALUES", 16):
+        with mock.patch.object(store, "_FILE_VALUES", 16):
             result = Scored(
                 built, start=store, stores=True, measure=measure, epsilon=epsilon, **EXACT, **layout
             )
@@ -139,7 +138,7 @@ def test_what_is_left_of_a_flag_that_has_gone_is_not_listed(tmp_path, listing):
     source = nx.disjoint_union(nx.complete_graph(30), nx.complete_graph(30))
     before = Scored(make_graph(tmp_path, source, {"a": range(0, 60, 10)}), stores=True, **EXACT, **listing)
     after = Scored(make_graph(tmp_path, source, {"a": [0]}), start=before.store, **EXACT, **listing)
-    assert before.store.columns["a"].is_start
+    assert before.store.signals["a"].is_start
     assert set(after.table("leads" if "leads" in listing else "icebergs").id) | {0} == set(range(30))
 
 

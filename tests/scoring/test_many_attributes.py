@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graphgen.scoring import collector
+from graphgen.scoring import ranking_collector
+from graphgen.scoring.collector import Collector
 from graphgen.storage.locations import Location
 from tests.scoring.support import Scored, dense_scores
 from tests.support import make_graph
@@ -28,8 +29,8 @@ def test_groups_share_their_supersteps_and_z_is_solved_once(tmp_path):
 def test_tallies_by_mail_are_those_of_the_receipts(tmp_path, monkeypatch, way):
     graph = make_graph(tmp_path, nx.karate_club_graph(), {f"a{vertex}": [vertex] for vertex in range(20)})
     by_receipt = Scored(graph, threshold=0.1, **way)
-    monkeypatch.setattr(collector, "_MOST_COLUMNS_IN_RECEIPTS", 0)
-    monkeypatch.setattr(collector, "HELD_ROWS", 150)
+    monkeypatch.setattr(ranking_collector, "_MOST_SIGNALS_IN_RECEIPTS", 0)
+    monkeypatch.setattr(ranking_collector, "HELD_ROWS", 150)
     by_mail = Scored(graph, threshold=0.1, **way)
     assert by_mail.attributes == by_receipt.attributes
     assert by_mail.table("top").equals(by_receipt.table("top"))
@@ -45,7 +46,7 @@ def test_scores_that_are_only_counted_change_no_table(tmp_path, monkeypatch, met
     pairs = {"attribute": ["near", "near", "wide"], "id": [33_500, 33_970, 32_915]}
     pd.DataFrame(pairs).to_parquet(tmp_path / "watch" / "pairs.parquet")
     sparse = Scored(graph, watch=watch, method=method, threshold=0.1)
-    monkeypatch.setattr(collector.Collector, "wants_all", True)
+    monkeypatch.setattr(ranking_collector.RankingCollector, "demand", Collector.demand)
     dense = Scored(graph, watch=watch, method=method, threshold=0.1)
 
     assert sparse.attributes == dense.attributes

@@ -7,9 +7,9 @@ import pytest
 
 from graphgen.engine.resources import Resources
 from graphgen.scoring.columns import choose_columns
-from graphgen.scoring.methods.exact import share_out
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import make_plan
+from graphgen.scoring.solver.replicated import share_out
 from tests.support import make_graph
 
 

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from graphgen.kernels.scoring.visits import VisitSettings
 from graphgen.scoring.leads import partitioned_reasons
-from graphgen.scoring.leads import reasons as choosing
 from tests.scoring.support import GRAPHS, LAYOUTS, Scored, any_graph, visits_of
 from tests.support import InlineEngine, assert_same_tables, make_graph
 
@@ -98,8 +97,8 @@ def test_contributions_are_personalized_pagerank_and_paths_are_the_likeliest(tmp
 )
 def test_the_bounds_hold_on_any_graph_and_any_budget(tmp_path_factory, monkeypatch, example, kind, budget):
     source, values, weight = example
-    monkeypatch.setattr(choosing, "_LEAST_WORK", 0)
-    monkeypatch.setattr(choosing, "_LEAST_BUDGET", budget)
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_WORK", 0)
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_BUDGET", budget)
     if kind == "signed":
         values = {vertex: value * (-1) ** at for at, (vertex, value) in enumerate(values.items())}
     measure = "pagerank" if kind == "pagerank" else "iceberg"
@@ -112,7 +111,8 @@ def test_the_bounds_hold_on_any_graph_and_any_budget(tmp_path_factory, monkeypat
 
 def test_the_rest_allows_for_a_negative_reason_that_is_not_found_in_full(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        choosing, "VisitSettings", lambda restart, _, normalize: VisitSettings(restart, 1, normalize)
+        "graphgen.scoring.leads.reasons.VisitSettings",
+        lambda restart, _, normalize: VisitSettings(restart, 1, normalize),
     )
     # The walk keeps coming back to 2 from its leaves, and hardly ever to 1.
     source, values = nx.Graph([(0, 1), (0, 2), (2, 3), (2, 4), (2, 5)]), {1: 1.0, 2: -0.5}
@@ -123,7 +123,7 @@ def test_the_rest_allows_for_a_negative_reason_that_is_not_found_in_full(tmp_pat
 
 
 def test_the_layouts_take_the_same_steps_within_a_budget(tmp_path, monkeypatch):
-    monkeypatch.setattr(choosing, "_LEAST_WORK", 0)
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_WORK", 0)
     source = nx.barabasi_albert_graph(1500, 4, seed=2)
     values = dict.fromkeys(range(3, 1500, 25), 1.0)
     graph, truth = make_graph(tmp_path, source, {"a": values}), true_contributions(source, values, "iceberg")
@@ -144,8 +144,8 @@ def test_the_layouts_take_the_same_steps_within_a_budget(tmp_path, monkeypatch):
 
 
 def test_pushing_goes_on_until_it_finds_a_black_vertex(tmp_path, monkeypatch):
-    monkeypatch.setattr(choosing, "_LEAST_WORK", 0)
-    monkeypatch.setattr(choosing, "_LEAST_BUDGET", 8)
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_WORK", 0)
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_BUDGET", 8)
     graph = make_graph(tmp_path, nx.path_graph(12), {"a": [0]})
     for layout in LAYOUTS:
         reasons = Scored(graph, leads=11, restart=0.15, **layout).table("reasons")

@@ -13,7 +13,7 @@ from graphgen.engine.spark.engine import SparkEngine
 from graphgen.scoring.columns import Column
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import Plan
-from graphgen.scoring.regions.region_tables import add_regions
+from graphgen.scoring.regions.region_tables import write_regions
 from graphgen.scoring.run import new_job
 from graphgen.scoring.tables import ICEBERG_TABLE
 from graphgen.storage.locations import Location
@@ -24,7 +24,7 @@ EPSILON = 0.01
 
 
 def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
-    """Runs `add_regions` on made-up scores: {attribute: an array over vertex numbers}."""
+    """Runs `write_regions` on made-up scores: {attribute: an array over vertex numbers}."""
     out, index, names = Location.of(folder) / uuid.uuid4().hex, graph.index, list(scores)
     columns = [Column(name, number, (), 0, 0.0, 1.0) for number, name in enumerate(names)]
     plan = Plan("exact", "partitioned" if partitioned else "replicated", parts, 0, 0, 0, ())
@@ -35,7 +35,7 @@ def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
         for number, (name, values) in enumerate(scores.items()):
             kept = start + np.flatnonzero(values[start:stop] >= thresholds[name][0] - EPSILON)
             rows = {"id": index.ids(kept), "score": values[kept], "has_attribute": kept % 3 == 0}
-            places = {"column": np.full(len(kept), number, np.int32), "vertex": kept}
+            places = {"signal": np.full(len(kept), number, np.int32), "vertex": kept}
             task.keep(ICEBERG_TABLE, {"attribute": pa.repeat(name, len(kept)), **rows, **places})
             sizes.append(len(kept))
         return sizes
@@ -43,7 +43,7 @@ def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
     with engine:
         sizes, icebergs = engine.stage("make up", keep_icebergs, job.shards)
         levels = [thresholds[name] for name in names]
-        counts = add_regions(engine, job, levels, np.sum(sizes, axis=0), icebergs, out, out / "frames")
+        counts = write_regions(engine, job, levels, np.sum(sizes, axis=0), icebergs, out, out / "frames")
     keys = {
         "icebergs": ["attribute", "id"],
         "regions": ["attribute", "threshold", "region"],

@@ -7,7 +7,7 @@ import pytest
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.rng import permute_all
 from graphgen.scoring.columns import choose_columns, read_columns
-from graphgen.scoring.layout import Sides
+from graphgen.scoring.layout import Orientation
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.significance import DegreeClasses, shuffled_among_all
 from graphgen.storage.locations import Location
@@ -163,7 +163,7 @@ def test_a_degree_shuffle_keeps_each_value_near_its_degree_for_any_shards(tmp_pa
     values = {vertex: 1.0 + vertex for vertex in range(0, 400, 7)}
     for shards in (1, 3):
         graph = make_graph(tmp_path, source, {"a": values}, shards=shards)
-        classes = DegreeClasses(Sides(graph.index), choose_columns(graph, ScoreParams()))
+        classes = DegreeClasses(Orientation(graph.index), choose_columns(graph, ScoreParams()))
         copies = classes.shuffled(
             engine, classes.count(engine)[0], [[5, 6]], Location.of(tmp_path) / "scratch"
         )

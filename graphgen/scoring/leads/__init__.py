@@ -1,1 +1,6 @@
-"""Leads, and the reasons for their scores."""
+"""Leads, and the reasons for their scores.
+
+- `lead_tables`: the step that writes `leads` and `reasons`.
+- `reasons`: what a reason is, and the search for them in the replicated layout.
+- `partitioned_reasons`: the same search in supersteps.
+"""

@@ -1,54 +1,105 @@
-"""The tables `leads` and `reasons`. Their size follows --leads, so the driver puts them together."""
+"""The tables `leads` and `reasons`. Their size follows the number of leads, so the driver makes them."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array, as_arrays
+from graphgen.engine.blocks import as_array, as_arrays, whole
 from graphgen.engine.task import Task
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.selection import count_among
 from graphgen.kernels.scoring.visits import Leftover
+from graphgen.manifests.score import Reason, ScoredAttribute, TopLead
+from graphgen.scoring.draft import Draft
 from graphgen.scoring.job import Job
 from graphgen.scoring.leads import partitioned_reasons
-from graphgen.scoring.leads import reasons as replicated
-from graphgen.scoring.leads.reasons import Pushed, Pushing, Reasons
-from graphgen.scoring.scores import Scores, column_rows, ranks_within
+from graphgen.scoring.leads.reasons import Reasons, ReasonSearch, SearchResult, push
+from graphgen.scoring.ranking import SHOWN
+from graphgen.scoring.scores import Scores, ranks_within, signal_rows
+from graphgen.storage.folders import write_part
 
 _LABEL = "describing the leads"
+_SHOWN_REASONS = 3  # of a lead in the manifest
 
 
-class Explained(NamedTuple):
+class Explanation(NamedTuple):
     vertices: pa.Table  # the columns of `leads`
     reasons: pa.Table
 
 
-class _Described(NamedTuple):
+class _VertexFacts(NamedTuple):
     degrees: Array  # by subject
     black_neighbors: Array
     ids: pa.Array  # of the vertices that were asked for
 
 
-def explain_scores(engine: Engine, job: Job, subjects: Scores) -> Explained:
-    """`subjects` are in column order. They are ranked as they stand."""
+def add_leads(engine: Engine, draft: Draft) -> None:
+    """The step that writes both tables, if leads were asked for."""
+    job = draft.job
+    if not job.params.leads:
+        return
+    explained = explain_scores(engine, job, Scores.joined(each.leads for each in draft.findings))
+    write_part(draft.folder / "leads", 0, explained.vertices)
+    write_part(draft.folder / "reasons", 0, explained.reasons)
+    _summarise(draft.attributes, explained)
+    assert job.retention.shortlist, "leads come from the shortlist's contests"
+    draft.counts["leads"] = len(explained.vertices)
+    draft.counts["excluded"] = job.retention.shortlist.eligible.excluded_count
+
+
+def _summarise(attributes: list[ScoredAttribute], explained: Explanation) -> None:
+    """Give each attribute its count of `leads`, and its `top_leads` their first reasons."""
+    counts = {
+        each["values"]: each["counts"]
+        for each in pc.value_counts(explained.vertices["attribute"]).to_pylist()
+    }
+    shown = explained.vertices.filter(pc.field("rank") <= SHOWN)
+    is_shown = pc.field("id").isin(whole(shown["id"]))  # an Array, which keeps its type even when empty
+    first = explained.reasons.filter((pc.field("rank") <= _SHOWN_REASONS) & is_shown)
+    reasons = defaultdict(list)
+    leads = defaultdict(list)
+    for row in first.to_pylist():
+        reasons[row["attribute"], row["id"]].append(
+            Reason(source=row["source"], contribution=row["contribution"], path=row["path"])
+        )
+    for row in shown.to_pylist():
+        lead = TopLead(
+            id=row["id"],
+            score=row["score"],
+            degree=row["degree"],
+            black_neighbors=row["black_neighbors"],
+            reasons=reasons[row["attribute"], row["id"]],
+        )
+        leads[row["attribute"]].append(lead)
+    for at, attribute in enumerate(attributes):
+        attributes[at] = replace(
+            attribute, leads=counts.get(attribute.name, 0), top_leads=leads[attribute.name]
+        )
+
+
+def explain_scores(engine: Engine, job: Job, subjects: Scores) -> Explanation:
+    """The rows of both tables for `subjects`, which are in signal order and are ranked as they stand."""
     reasons, leftover = _push(engine, job, subjects)
     steps = as_array(reasons.path.flatten())
     named = np.unique(np.concatenate([subjects.vertex, steps]))
     described = _describe(engine, job, subjects, named)
     contributions, rest = _contributions(job, subjects, reasons, leftover)
 
-    names = pa.array([column.name for column in job.columns], pa.string()).take(subjects.column)
+    names = pa.array([signal.name for signal in job.signals], pa.string()).take(subjects.signal)
     ids, step_ids = (described.ids.take(np.searchsorted(named, each)) for each in (subjects.vertex, steps))
     offsets = as_array(reasons.path.offsets)
     vertices = {
         "attribute": names,
-        "rank": ranks_within(subjects.column) + 1,
+        "rank": ranks_within(subjects.signal) + 1,
         "id": ids,
         **{name: getattr(subjects, name) for name in ("score", "lower", "upper")},
         "degree": described.degrees,
@@ -63,25 +114,25 @@ def explain_scores(engine: Engine, job: Job, subjects: Scores) -> Explained:
         "contribution": contributions,
         "path": pa.ListArray.from_arrays(offsets.astype(np.int32), step_ids),
     }
-    return Explained(pa.table(vertices), pa.table(listed))
+    return Explanation(pa.table(vertices), pa.table(listed))
 
 
-def _push(engine: Engine, job: Job, subjects: Scores) -> Pushed:
-    """A score of 0 has no reasons, and the search for them would be the longest of all."""
+def _push(engine: Engine, job: Job, subjects: Scores) -> SearchResult:
+    """Find the subjects' reasons. A score of 0 has none and would take the longest, so it is skipped."""
     leftover = Leftover(np.ones(subjects.size), np.zeros(subjects.size))
     scoring = np.flatnonzero(subjects.score != 0)
     if not job.params.reasons or not len(scoring):
-        return Pushed(Reasons.joined([]), leftover)
-    push = partitioned_reasons.push if job.partitioned else replicated.push
-    reasons, some = push(engine, job, Pushing.of(job, subjects.taken(scoring)))
+        return SearchResult(Reasons.joined([]), leftover)
+    search = partitioned_reasons.push if job.partitioned else push
+    reasons, some = search(engine, job, ReasonSearch.of(job, subjects.taken(scoring)))
     leftover.residual[scoring], leftover.lost[scoring] = some
-    return Pushed(reasons._replace(subject=scoring[reasons.subject]), leftover)
+    return SearchResult(reasons._replace(subject=scoring[reasons.subject]), leftover)
 
 
 def _contributions(job: Job, subjects: Scores, reasons: Reasons, leftover: Leftover) -> tuple[Array, Array]:
     """Each reason's contribution, and for each subject the most that the other black vertices can add."""
-    units = np.array([1.0 if column.is_pagerank else column.unit for column in job.columns])[subjects.column]
-    lows = np.array([column.low for column in job.columns])[subjects.column]
+    units = np.array([signal.score_unit for signal in job.signals])[subjects.signal]
+    lows = np.array([signal.low for signal in job.signals])[subjects.signal]
     # Without the solver's scale, the probability that is known to be lost at sinks gives a lower bound on
     # it. Sums of that probability are rounded, since their last bits depend on the shards.
     is_solved = ~np.isnan(subjects.scale)
@@ -99,12 +150,12 @@ def _contributions(job: Job, subjects: Scores, reasons: Reasons, leftover: Lefto
     return contributions, np.where(lows < 0, rest, np.maximum(rest, 0.0))
 
 
-def _describe(engine: Engine, job: Job, subjects: Scores, named: Array) -> _Described:
-    """Only a vertex's own shard knows its edges, its id and whether it is black."""
+def _describe(engine: Engine, job: Job, subjects: Scores, named: Array) -> _VertexFacts:
+    """Ask the shards for the subjects' degrees and black neighbours, and for the ids of `named`."""
     degrees, asked = engine.stage(_LABEL, partial(_ask, job, subjects), job.shards)
-    answers = engine.stage(_LABEL, partial(_answer, job, subjects.column, named), job.shards, asked).results
+    answers = engine.stage(_LABEL, partial(_answer, job, subjects.signal, named), job.shards, asked).results
     counts, ids = zip(*answers, strict=True)
-    return _Described(_added(degrees, subjects.size), _added(counts, subjects.size), pa.concat_arrays(ids))
+    return _VertexFacts(_added(degrees, subjects.size), _added(counts, subjects.size), pa.concat_arrays(ids))
 
 
 class _Counts(NamedTuple):
@@ -122,22 +173,22 @@ def _added(parts: tuple[_Counts, ...] | list[_Counts], size: int) -> Array:
 def _ask(job: Job, subjects: Scores, task: Task) -> _Counts:
     """Send the neighbours of this shard's subjects to their own shards. Returns those subjects' degrees."""
     here = np.flatnonzero(job.partition.owners(subjects.vertex) == task.number)
-    around = job.layout.around(task.number)
-    for number in np.unique(subjects.column[here]).tolist():
-        of_column = here[column_rows(subjects.column[here], number, number + 1)]
-        owners, neighbors = around.neighbors(subjects.vertex[of_column])
+    adjacency = job.layout.adjacency(task.number)
+    for number in np.unique(subjects.signal[here]).tolist():
+        of_signal = here[signal_rows(subjects.signal[here], number, number + 1)]
+        owners, neighbors = adjacency.neighbors(subjects.vertex[of_signal])
         task.scatter(
-            "neighbors", job.partition.owners(neighbors), {"subject": of_column[owners], "vertex": neighbors}
+            "neighbors", job.partition.owners(neighbors), {"subject": of_signal[owners], "vertex": neighbors}
         )
-    return _Counts(here, around.degrees(subjects.vertex[here]))
+    return _Counts(here, adjacency.degrees(subjects.vertex[here]))
 
 
-def _answer(job: Job, columns: Array, named: Array, task: Task) -> tuple[_Counts, pa.Array]:
+def _answer(job: Job, signals: Array, named: Array, task: Task) -> tuple[_Counts, pa.Array]:
     """Each subject's black neighbours in this shard, and the ids of this shard's part of `named`."""
-    counts = np.zeros(len(columns), np.int64)
+    counts = np.zeros(len(signals), np.int64)
     values = job.values(task.number)
     for rows in map(as_arrays, task.blocks("neighbors")):
-        black, _ = values[columns[rows["subject"][0]]]
+        black, _ = values[signals[rows["subject"][0]]]
         count_among(frozen(black), rows["vertex"], rows["subject"], counts)
     cuts = job.partition.cuts(named)
     return (

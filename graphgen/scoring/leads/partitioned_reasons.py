@@ -19,7 +19,8 @@ from graphgen.kernels.csr import Csr, among, edges_of, number_type, strengths
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.visits import Leftover, Visits, goes_on, least_pushed
 from graphgen.scoring.job import Job
-from graphgen.scoring.leads.reasons import Pushed, Pushing, Reasons, choose_reasons, sources
+from graphgen.scoring.leads.reasons import Reasons, ReasonSearch, SearchResult, choose_reasons, sources
+from graphgen.scoring.scores import pair_keys, run_bounds
 
 _LABEL = "finding reasons"
 _CELLS = "cells"
@@ -49,28 +50,30 @@ class _Round(NamedTuple):
     found: Array  # black cells before the round, of the subjects that had none
 
 
-def push(engine: Engine, job: Job, pushing: Pushing) -> Pushed:
-    """In waves of as many subjects as memory allows."""
-    count = len(pushing.vertices)
-    size = max(1, job.resources.task_memory * job.shards // (_BYTES_PER_EDGE * pushing.settings.budget))
+def push(engine: Engine, job: Job, search: ReasonSearch) -> SearchResult:
+    """Find the reasons, in waves of as many subjects as memory allows."""
+    count = len(search.vertices)
+    size = max(1, job.resources.task_memory * job.shards // (_BYTES_PER_EDGE * search.settings.budget))
     pushed = []
     for first in range(0, count, size):
         some = slice(first, first + size)
-        wave = Pushing(pushing.columns[some], pushing.vertices[some], pushing.goals[some], pushing.settings)
+        wave = ReasonSearch(search.signals[some], search.vertices[some], search.goals[some], search.settings)
         found, leftover = _Wave(job, wave).run(engine)
-        pushed.append(Pushed(found._replace(subject=found.subject + first), leftover))
-    return Pushed.joined(pushed)
+        pushed.append(SearchResult(found._replace(subject=found.subject + first), leftover))
+    return SearchResult.joined(pushed)
 
 
 @dataclass(frozen=True)
 class _Wave:
-    job: Job
-    pushing: Pushing
+    """The search for some subjects, whose cells all fit in memory at once."""
 
-    def run(self, engine: Engine) -> Pushed:
-        count = len(self.pushing.vertices)
+    job: Job
+    search: ReasonSearch
+
+    def run(self, engine: Engine) -> SearchResult:
+        count = len(self.search.vertices)
         shards = self.job.shards
-        budget = self.pushing.settings.budget
+        budget = self.search.settings.budget
         work = np.zeros(count)
         found = np.zeros(count)
         going = np.ones(count, bool)
@@ -84,14 +87,14 @@ class _Wave:
             found[:] += total.found
             leftover.residual[:] += total.change
             leftover.lost[:] += total.lost
-            going[:] &= goes_on(work, leftover.residual, found, self.pushing.goals, budget)
+            going[:] &= goes_on(work, leftover.residual, found, self.search.goals, budget)
             # Copies, since Spark may run a superstep again much later.
             return Superstep(partial(self.round, done, going.copy(), found == 0), shards)
 
         first = Superstep(partial(self.round, 0, going.copy(), found == 0), shards)
         finished = run_supersteps(engine, _LABEL, first, following, set_aside=[_FINISHED]).mail
         chosen = engine.stage(_LABEL, self.choose, min(count, shards), finished.only(_FINISHED)).results
-        return Pushed(Reasons.joined(chosen), leftover)
+        return SearchResult(Reasons.joined(chosen), leftover)
 
     def round(self, turn: int, going: Array, searching: Array, task: Task) -> _Round:
         """Take in the last round's pushes. Then push for the subjects that go on, and hand in the others.
@@ -105,7 +108,7 @@ class _Wave:
         unsure = cells.taken(searching[cells.subject])
         is_black, _ = self._sources(task.number, unsure)
 
-        rows = self.job.layout.rows(task.number, self.job.layout.sides.swept)
+        rows = self.job.layout.rows(task.number, self.job.layout.orientation.swept)
         places = cells.vertex - np.int64(self.job.partition.start(task.number))
         degrees = rows.offsets[places + 1] - rows.offsets[places]
         chosen = cells.residual > least_pushed(turn) * np.maximum(degrees, 1)
@@ -126,33 +129,36 @@ class _Wave:
         )
 
     def _hand_in(self, task: Task, cells: _Cells) -> None:
-        """The black cells, and those that a path can lead through: the start, and those that were pushed."""
+        """Send finished cells to the task that chooses their subject's reasons.
+
+        It needs the black cells, and those that a path can lead through: the start, and the pushed ones.
+        """
         is_black, source = self._sources(task.number, cells)
         needed = is_black | (cells.residual < cells.received) | (cells.parent < 0)
         handed = {**cells._asdict(), "black": is_black.view(np.int8), "source": source}
-        choosers = min(len(self.pushing.vertices), self.job.shards)
+        choosers = min(len(self.search.vertices), self.job.shards)
         task.scatter(
             _FINISHED, cells.subject[needed] % choosers, {name: each[needed] for name, each in handed.items()}
         )
 
     def _starts(self, shard: int) -> _Cells:
-        subjects = np.flatnonzero(self.job.partition.owners(self.pushing.vertices) == shard)
+        subjects = np.flatnonzero(self.job.partition.owners(self.search.vertices) == shard)
         ones = np.ones(len(subjects))
-        vertices = self.pushing.vertices[subjects].astype(number_type(self.job.index.vertex_count))
+        vertices = self.search.vertices[subjects].astype(number_type(self.job.index.vertex_count))
         return _Cells(subjects.astype(np.int32), vertices, ones, ones, ones, np.full_like(vertices, -1))
 
     def _keys(self, subjects: Array, vertices: Array) -> Array:
-        return subjects.astype(np.int64) * self.job.index.vertex_count + vertices
+        return pair_keys(subjects, vertices, self.job.index.vertex_count)
 
     def _merged(self, task: Task) -> _Cells:
-        """By subject and vertex."""
+        """The shard's cells with the last round's pushes added, in order of subject and vertex."""
         pushes = task.arrays(_PUSHES)
         parts = [task.arrays(_CELLS), {**pushes, "received": pushes["residual"]}]
         cells = _Cells(*(np.concatenate([part[name] for part in parts]) for name in _Cells._fields))
         keys = self._keys(cells.subject, cells.vertex)
         order = np.argsort(keys, kind="stable")
         cells = cells.taken(order)
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        starts = run_bounds(keys[order])[:-1]
         chance = np.maximum.reduceat(cells.chance, starts)
         is_likeliest = cells.chance == np.repeat(chance, np.diff(starts, append=len(order)))
         return _Cells(
@@ -165,14 +171,14 @@ class _Wave:
         )
 
     def _sources(self, shard: int, cells: _Cells) -> tuple[Array, Array]:
-        """Whether each cell is black, and s there. The cells are in order of subject, and so of column."""
+        """Whether each cell is black, and s there. The cells are in order of subject, and so of signal."""
         is_black = np.zeros(len(cells.vertex), bool)
         source = np.zeros(len(cells.vertex))
         if not len(source):
             return is_black, source
-        numbers, starts = np.unique(self.pushing.columns[cells.subject], return_index=True)
-        by_column = np.split(np.arange(len(source)), starts[1:])
-        for (black, values), places in zip(sources(self.job, shard, numbers), by_column, strict=False):
+        numbers, starts = np.unique(self.search.signals[cells.subject], return_index=True)
+        by_signal = np.split(np.arange(len(source)), starts[1:])
+        for (black, values), places in zip(sources(self.job, shard, numbers), by_signal, strict=False):
             places = places[among(black, cells.vertex[places])]
             is_black[places] = True
             source[places] = values[np.searchsorted(black, cells.vertex[places])]
@@ -181,7 +187,7 @@ class _Wave:
     def _pushes(self, rows: Csr, moving: _Cells, places: Array) -> _Cells:
         owners, edges = edges_of(rows.offsets, places)
         totals = (
-            strengths(rows.offsets, rows.weights, places)[owners] if self.pushing.settings.normalize else 1.0
+            strengths(rows.offsets, rows.weights, places)[owners] if self.search.settings.normalize else 1.0
         )
         steps = (1 - self.job.params.restart) * ((rows.weights[edges] if len(rows.weights) else 1.0) / totals)
         amounts = moving.residual[owners] * steps

@@ -1,9 +1,10 @@
-"""Reasons in the replicated layout, where a task has the whole graph.
-
-From the cells that a vertex's walk has reached to its reasons, for both layouts.
+"""The reasons for a score: the black vertices that add most to it, each with its likeliest path.
 
 A score is a scale times Σₓ visits(x)·s(x) over the black x, where the visits are those of a walk from
-the vertex along the solver's rows, and s is the solver's source. Each term is a contribution.
+the vertex along the solver's rows, and s is the solver's source. Each term is a contribution. The visits are
+found by pushing from the vertex, which is called the subject. A cell is a subject and a vertex it reached.
+
+`push` does that in the replicated layout. The rest serves `partitioned_reasons` too.
 """
 
 from __future__ import annotations
@@ -23,42 +24,40 @@ from graphgen.kernels.scoring.visits import BLACK, Leftover, Visits, VisitSettin
 from graphgen.scoring.columns import Values
 from graphgen.scoring.job import Job
 from graphgen.scoring.scores import Scores, ranks_within
-from graphgen.scoring.solver.pagerank import degrees_of
 
 _LEAST_BUDGET = 1 << 12  # edges for one vertex
 _LEAST_WORK = 1 << 24  # and for all of a run's together, which takes some tenths of a second
 _USUAL_EPSILON = 1e-4
 _LEAST_GOAL = 1e-10
+_EDGES_AT_ONCE = 1 << 22  # which bounds the cells that a task holds
 
 
-class Pushing(NamedTuple):
-    """The vertices to explain, in column order, and how far to push from each."""
+class ReasonSearch(NamedTuple):
+    """The vertices to explain, in signal order, and how far to push from each."""
 
-    columns: Array
+    signals: Array
     vertices: Array
     goals: Array  # the residual that may be left
     settings: VisitSettings
 
     @staticmethod
-    def of(job: Job, subjects: Scores) -> Pushing:
-        """They share the work of one sweep, and four times that for each digit that --epsilon adds."""
+    def of(job: Job, subjects: Scores) -> ReasonSearch:
+        """The subjects share the work of one sweep, and four times that for each digit that epsilon adds."""
         params = job.params
-        epsilons = np.array(
-            [column.epsilon(params) / (1 if column.is_pagerank else column.unit) for column in job.columns]
-        )
+        epsilons = np.array([signal.epsilon(params) / signal.score_unit for signal in job.signals])
         digits = math.log10(_USUAL_EPSILON / epsilons.min()) if params.epsilon else 0
         work = max(_LEAST_WORK, job.index.entries) * 4 ** min(max(round(digits), 0), 3)
         budget = max(_LEAST_BUDGET, work // max(subjects.size, 1))
-        goals = np.minimum(epsilons, _USUAL_EPSILON)[subjects.column] / 2
-        if params.measure == "iceberg":  # whose epsilon is absolute, and may be all of a low score
-            sizes = abs(subjects.score) / np.array([column.unit for column in job.columns])[subjects.column]
+        goals = np.minimum(epsilons, _USUAL_EPSILON)[subjects.signal] / 2
+        if not params.measure_row.is_relative:  # an absolute epsilon may be all of a low score
+            sizes = abs(subjects.score) / np.array([signal.unit for signal in job.signals])[subjects.signal]
             goals = np.minimum(goals, np.maximum(sizes / 100, _LEAST_GOAL))
-        settings = VisitSettings(params.restart, budget, normalize=not job.layout.sides.sweeps_opposite)
-        return Pushing(subjects.column, subjects.vertex, goals, settings)
+        settings = VisitSettings(params.restart, budget, normalize=not job.layout.orientation.sweeps_opposite)
+        return ReasonSearch(subjects.signal, subjects.vertex, goals, settings)
 
 
 class Reasons(NamedTuple):
-    """By subject, and then the greatest first."""
+    """Reasons in order of subject, and for each subject the greatest first."""
 
     subject: Array
     share: Array  # the contribution, before the subject's scale
@@ -76,31 +75,29 @@ class Reasons(NamedTuple):
         )
 
 
-class Pushed(NamedTuple):
+class SearchResult(NamedTuple):
     reasons: Reasons
     leftover: Leftover  # by subject
 
     @staticmethod
-    def joined(parts: Iterable[Pushed]) -> Pushed:
+    def joined(parts: Iterable[SearchResult]) -> SearchResult:
         reasons, leftovers = zip(*parts, strict=True)
-        return Pushed(Reasons.joined(reasons), Leftover(*map(np.concatenate, zip(*leftovers, strict=True))))
+        return SearchResult(
+            Reasons.joined(reasons), Leftover(*map(np.concatenate, zip(*leftovers, strict=True)))
+        )
 
 
 def sources(job: Job, shard: int | None, numbers: Array) -> list[Values]:
-    """For each of these columns, its black vertices in a shard, and s at each."""
-    columns = [job.columns[number] for number in numbers]
-    found = []
-    by_degree = job.params.measure == "pagerank" and not job.index.directed
-    rows = job.layout.rows(shard) if by_degree else None
-    first = job.span(shard)[0]
-    for column, (black, values) in zip(columns, job.values(shard, columns), strict=True):
-        degrees = 1.0 if rows is None else degrees_of(rows, black - first, isolated=math.nan)
-        found.append((black, values / column.unit / degrees))
-    return found
+    """For each of these signals, its black vertices in a shard, and s at each."""
+    signals = [job.signals[number] for number in numbers]
+    return job.params.measure_row.load().reason_sources(job, shard, signals)
 
 
 def choose_reasons(visits: Visits, source: Array, restart: float, count: int) -> Reasons:
-    """`source` is s at each black cell. `visits.start` is taken as the subject."""
+    """The `count` greatest contributions to each subject, which is `visits.start`.
+
+    `source` has s at each black cell.
+    """
     black = np.flatnonzero(visits.is_black)
     shares = restart * visits.received[black] * source
     # Equal contributions differ in their last bits with the order of addition, which must not rank them.
@@ -112,32 +109,30 @@ def choose_reasons(visits: Visits, source: Array, restart: float, count: int) ->
     return Reasons(visits.start[black[best]], shares[best], pa.LargeListArray.from_arrays(offsets, steps))
 
 
-_EDGES_AT_ONCE = 1 << 22  # which bounds the cells that a task holds
-
-
-def push(engine: Engine, job: Job, pushing: Pushing) -> Pushed:
-    count = len(pushing.vertices)
+def push(engine: Engine, job: Job, search: ReasonSearch) -> SearchResult:
+    """Find the reasons in the replicated layout, where each task takes some of the subjects."""
+    count = len(search.vertices)
     parts = np.array_split(np.arange(count), min(count, job.resources.slots))
-    return Pushed.joined(engine.map("finding reasons", partial(_push_some, job, pushing), parts))
+    return SearchResult.joined(engine.map("finding reasons", partial(_push_some, job, search), parts))
 
 
-def _push_some(job: Job, pushing: Pushing, subjects: Array) -> Pushed:
-    graph = job.layout.sides.swept.whole()
+def _push_some(job: Job, search: ReasonSearch, subjects: Array) -> SearchResult:
+    graph = job.layout.orientation.swept.whole()
     count = job.index.vertex_count
     slots = np.zeros(count, number_type(count + 1))
-    batch = max(1, _EDGES_AT_ONCE // pushing.settings.budget)
+    batch = max(1, _EDGES_AT_ONCE // search.settings.budget)
     pushed = []
-    numbers = np.unique(pushing.columns[subjects])
+    numbers = np.unique(search.signals[subjects])
     for number, (black, source) in zip(numbers, sources(job, None, numbers), strict=True):
-        of_column = subjects[pushing.columns[subjects] == number]
+        of_signal = subjects[search.signals[subjects] == number]
         slots[black] = BLACK
-        for some in np.split(of_column, range(batch, len(of_column), batch)):
-            starts = frozen(pushing.vertices[some])
-            goals = frozen(pushing.goals[some])
-            visits, leftover = visit(graph, slots, starts, goals, pushing.settings)
+        for some in np.split(of_signal, range(batch, len(of_signal), batch)):
+            starts = frozen(search.vertices[some])
+            goals = frozen(search.goals[some])
+            visits, leftover = visit(graph, slots, starts, goals, search.settings)
             reached = source[np.searchsorted(black, visits.vertex[visits.is_black])]
             visits = visits._replace(start=some[visits.start])
             reasons = choose_reasons(visits, reached, job.params.restart, job.params.reasons)
-            pushed.append(Pushed(reasons, leftover))
+            pushed.append(SearchResult(reasons, leftover))
         slots[black] = 0
-    return Pushed.joined(pushed)
+    return SearchResult.joined(pushed)

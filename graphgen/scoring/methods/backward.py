@@ -28,11 +28,11 @@ from graphgen.kernels.rng import stream
 from graphgen.kernels.scoring.walks import SATURATED, launch, spread, tally_backward
 from graphgen.scoring.collector import Collector, Receipt
 from graphgen.scoring.columns import Column
-from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
 from graphgen.sizing import ceil_div
 
-_COLUMNS_A_WAVE = 8
+_SIGNALS_A_WAVE = 8
 _CHUNK = 1 << 17
 _LABEL = "walking backward"
 # About what a vertex's sum is when it scores 1. Sums are divided by it before they meet a weight, and
@@ -52,16 +52,16 @@ def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Ar
     return lower, estimates + scale + np.sqrt(scale**2 + 2 * scale * estimates)
 
 
-def run(engine: Engine, job: Job) -> Collected:
+def run(engine: Engine, job: Job) -> MethodOutput:
     walks = job.params.backward_walks
-    collected = Collected()
-    counts = Counter(walks_per_black_vertex=walks, walks=walks * sum(column.black for column in job.columns))
+    collected = MethodOutput()
+    counts = Counter(walks_per_black_vertex=walks, walks=walks * sum(signal.black for signal in job.signals))
     if job.partitioned:
-        for at in range(0, len(job.columns), _COLUMNS_A_WAVE):
-            collected.add(*_Waves(job, job.columns[at : at + _COLUMNS_A_WAVE]).run(engine, counts))
-    elif len(job.columns) >= 2 * job.resources.slots:
-        tasks = min(len(job.columns), 3 * job.resources.slots)
-        collected.add(*engine.stage(_LABEL, partial(_whole_columns, job, tasks), tasks, job.watch))
+        for at in range(0, len(job.signals), _SIGNALS_A_WAVE):
+            collected.add(*_Waves(job, job.signals[at : at + _SIGNALS_A_WAVE]).run(engine, counts))
+    elif len(job.signals) >= 2 * job.resources.slots:
+        tasks = min(len(job.signals), 3 * job.resources.slots)
+        collected.add(*engine.stage(_LABEL, partial(_whole_signals, job, tasks), tasks, job.watch))
     else:
         collected.add(*_in_slices(engine, job))
     collected.counts = dict(counts)
@@ -88,11 +88,11 @@ def _strengths(job: Job, shard: int | None) -> Array:
     return compute(job.rows(shard))["all"]
 
 
-def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Array, float]:
-    """The sums from a slice of a column's black vertices, and the largest d·b of the whole column."""
+def _walk(job: Job, signal: Column, part: int = 0, parts: int = 1) -> tuple[Array, float]:
+    """The sums from a slice of a signal's black vertices, and the largest d·b of the whole signal."""
     degrees = _strengths(job, None)
-    [(black, values)] = job.values(columns=[column])
-    weights = degrees[black] * (values / column.unit)
+    [(black, values)] = job.values(signals=[signal])
+    weights = degrees[black] * (values / signal.unit)
     amounts = weights[part::parts]
     sums = np.zeros(len(degrees), np.int64)
     origins = np.ascontiguousarray(black[part::parts])
@@ -106,18 +106,21 @@ def _walk(job: Job, column: Column, part: int = 0, parts: int = 1) -> tuple[Arra
 def _emit(
     job: Job,
     collector: Collector,
-    column: Column,
+    signal: Column,
     shard: int | None,
     totals: Array,
     heaviest: float,
 ) -> None:
-    """`totals`: for each vertex of a shard or of the graph, its neighbours' sums times the edges' weights."""
+    """Give the collector a signal's scores on a shard, or on the whole graph.
+
+    `totals` has for each vertex its neighbours' sums, times the edges' weights.
+    """
     walks = job.params.backward_walks
     restart = job.params.restart
     first = job.span(shard)[0]
     degrees = _strengths(job, shard)
     offsets = (job.index.whole() if shard is None else job.rows(shard)).offsets
-    [(black, values)] = job.values(shard, [column])
+    [(black, values)] = job.values(shard, [signal])
     places = black - first
     certain = np.zeros(len(degrees))
     certain[places] = values * np.where(offsets[places + 1] > offsets[places], restart, 1.0)
@@ -126,67 +129,67 @@ def _emit(
         known = certain[vertices - first]
         with np.errstate(over="ignore"):
             largest = np.minimum(heaviest / degrees[vertices - first], _VACUOUS) * ((1 - restart) / walks)
-        lower, upper = bernstein((scores - known) / column.unit, largest, job.params.delta)
-        return known + lower * column.unit, known + np.minimum(upper, 1.0) * column.unit
+        lower, upper = bernstein((scores - known) / signal.unit, largest, job.params.delta)
+        return known + lower * signal.unit, known + np.minimum(upper, 1.0) * signal.unit
 
     scale = (1 - restart) * _ALL_WALKS / (walks * _one(job))
     for start in range(0, len(degrees), _CHUNK):
         some = slice(start, start + _CHUNK)
-        scores = totals[some] / degrees[some] * scale * column.unit + certain[some]
-        collector.add(column, np.arange(len(scores)) + (first + start), scores, interval)
+        scores = totals[some] / degrees[some] * scale * signal.unit + certain[some]
+        collector.add(signal, np.arange(len(scores)) + (first + start), scores, interval)
 
 
-def _finish_whole(job: Job, collector: Collector, column: Column, sums: Array, heaviest: float) -> None:
+def _finish_whole(job: Job, collector: Collector, signal: Column, sums: Array, heaviest: float) -> None:
     totals = np.zeros(len(sums))
     spread(job.index.whole(), sums / _ALL_WALKS, totals)
-    _emit(job, collector, column, None, totals, heaviest)
+    _emit(job, collector, signal, None, totals, heaviest)
 
 
-def _whole_columns(job: Job, tasks: int, task: Task) -> Receipt:
-    collector = job.keeping.collector(task)
-    for column in job.columns[task.number :: tasks]:
-        _finish_whole(job, collector, column, *_walk(job, column))
+def _whole_signals(job: Job, tasks: int, task: Task) -> Receipt:
+    collector = job.collector(task)
+    for signal in job.signals[task.number :: tasks]:
+        _finish_whole(job, collector, signal, *_walk(job, signal))
     return collector.close()
 
 
 def _in_slices(engine: Engine, job: Job) -> Stage[Receipt]:
-    """Too few columns to fill every core: tasks share a column's black vertices, and one adds up."""
-    parts = job.resources.slots // math.gcd(job.resources.slots, len(job.columns))
+    """Fill the cores with few signals: tasks share a signal's black vertices, and one adds up their sums."""
+    parts = job.resources.slots // math.gcd(job.resources.slots, len(job.signals))
 
     def walk(task: Task) -> float:
         at, part = divmod(task.number, parts)
-        sums, heaviest = _walk(job, job.columns[at], part, parts)
+        sums, heaviest = _walk(job, job.signals[at], part, parts)
         reached = np.flatnonzero(sums)
         task.send("sums", at, {"vertex": reached, "sum": sums[reached]})
         return heaviest
 
-    heaviest, mail = engine.stage(_LABEL, walk, len(job.columns) * parts)
+    heaviest, mail = engine.stage(_LABEL, walk, len(job.signals) * parts)
 
     def add_up(task: Task) -> Receipt:
-        collector = job.keeping.collector(task)
+        collector = job.collector(task)
         sums = np.zeros(job.index.vertex_count, np.int64)
         for rows in map(as_arrays, task.blocks("sums")):
             sums[rows["vertex"]] += np.minimum(rows["sum"], SATURATED - sums[rows["vertex"]])
-        _finish_whole(job, collector, job.columns[task.number], sums, heaviest[task.number * parts])
+        _finish_whole(job, collector, job.signals[task.number], sums, heaviest[task.number * parts])
         return collector.close()
 
-    return engine.stage(_LABEL, add_up, len(job.columns), mail + job.watch)
+    return engine.stage(_LABEL, add_up, len(job.signals), mail + job.watch)
 
 
 class _Sources(NamedTuple):
-    """A shard's black vertices, of several columns."""
+    """A shard's black vertices, of several signals."""
 
     vertices: Array
-    lanes: Array  # the column's place among them
+    lanes: Array  # the signal's place among them
     weights: Array  # d·b
 
 
 @dataclass(frozen=True)
 class _Waves:
-    """The partitioned layout, for a few columns at once. From wave to wave, each shard keeps its `sums`."""
+    """The partitioned layout, for a few signals at once. From wave to wave, each shard keeps its `sums`."""
 
     job: Job
-    columns: Sequence[Column]
+    signals: Sequence[Column]
 
     def run(self, engine: Engine, counts: Counter[str]) -> Stage[Receipt]:
         job = self.job
@@ -202,23 +205,23 @@ class _Waves:
         return engine.stage(_LABEL, partial(self._finish, heaviest), job.shards, mail + job.watch)
 
     def _sources(self, shard: int) -> _Sources:
-        values = self.job.values(shard, self.columns)
+        values = self.job.values(shard, self.signals)
         vertices = np.concatenate([black for black, _ in values])
         shares = np.concatenate(
-            [each / column.unit for column, (_, each) in zip(self.columns, values, strict=True)]
+            [each / signal.unit for signal, (_, each) in zip(self.signals, values, strict=True)]
         )
         lanes = np.repeat(np.arange(len(values), dtype=np.int32), [len(black) for black, _ in values])
         degrees = _strengths(self.job, shard)[vertices - self.job.partition.start(shard)]
         return _Sources(vertices, lanes, degrees * shares)
 
     def _survey(self, shard: int) -> tuple[int, list[float]]:
-        """How many walkers start in a shard, and each column's largest d·b there."""
+        """How many walkers start in a shard, and each signal's largest d·b there."""
         _, lanes, weights = self._sources(shard)
-        heaviest = [weights[lanes == lane].max(initial=0) for lane in range(len(self.columns))]
+        heaviest = [weights[lanes == lane].max(initial=0) for lane in range(len(self.signals))]
         return len(lanes) * self.job.params.backward_walks, heaviest
 
     def _start(self, first: int, size: int, task: Task) -> Walkers:
-        (vertices, lanes, weights) = self._sources(task.number)
+        vertices, lanes, weights = self._sources(task.number)
         params = self.job.params
         key = stream(params.seed, "backward")
         walks = params.backward_walks
@@ -234,7 +237,7 @@ class _Waves:
     def _add_up(self, is_last: bool, task: Task) -> None:
         first = self.job.partition.start(task.number)
         degrees = _strengths(self.job, task.number)
-        sums = np.zeros((len(self.columns), len(degrees)), np.int64)
+        sums = np.zeros((len(self.signals), len(degrees)), np.int64)
         if task.has("sums"):
             sums += task.arrays("sums")["sum"].reshape(sums.shape)
         for walkers in arrivals(self.job, task):
@@ -255,11 +258,11 @@ class _Waves:
             task.scatter(f"spread {lane}", self.job.partition.owners(sent["vertex"]), sent)
 
     def _finish(self, heaviest: Array, task: Task) -> Receipt:
-        collector = self.job.keeping.collector(task)
-        (start, stop) = self.job.span(task.number)
-        for lane, column in enumerate(self.columns):
+        collector = self.job.collector(task)
+        start, stop = self.job.span(task.number)
+        for lane, signal in enumerate(self.signals):
             # Senders are read in order, so each total is added up as `spread` does it, to the same bits.
             rows = task.arrays(f"spread {lane}")
             totals = np.bincount(rows["vertex"] - start, rows["amount"], stop - start)
-            _emit(self.job, collector, column, task.number, totals, heaviest[lane])
+            _emit(self.job, collector, signal, task.number, totals, heaviest[lane])
         return collector.close()

@@ -24,21 +24,21 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
 from graphgen.kernels.scoring.walks import ValuesByRow, launch, tally_forward
 from graphgen.scoring.collector import Receipt
-from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
 from graphgen.scoring.scores import within
 from graphgen.sizing import ceil_div
 
 Result = TypeVar("Result")
-Means = Iterator[tuple[Array, Array]]  # batches of origins, and their means (origins, columns)
-Choice = Callable[[Task, int], list[Array]]  # for each column, some ascending vertices of a shard
+Means = Iterator[tuple[Array, Array]]  # batches of origins, and their means (origins, signals)
+Choice = Callable[[Task, int], list[Array]]  # for each signal, some ascending vertices of a shard
 
 _ONE = 1 << 30  # a value of one unit, in fixed point
 _CELLS = 1 << 21  # of one batch of means
 
 
 @dataclass(frozen=True)
-class Sampling(Generic[Result]):
+class WalkPlan(Generic[Result]):
     """Walks from some vertices, and what to make of their means. Both functions run in tasks."""
 
     purpose: str  # names the random stream
@@ -48,17 +48,17 @@ class Sampling(Generic[Result]):
     consume: Callable[[Task, int, Means], Result]  # a shard's origins may be spread over several calls
 
 
-class Sampled(NamedTuple, Generic[Result]):
+class WalkOutput(NamedTuple, Generic[Result]):
     results: list[Result]  # of `consume`
     mail: Mail  # that it sent
     counts: dict[str, int]  # for the manifest
 
 
-def run(engine: Engine, job: Job) -> Collected:
+def run(engine: Engine, job: Job) -> MethodOutput:
     return confirm(engine, job)
 
 
-def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail = NO_MAIL) -> Collected:
+def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail = NO_MAIL) -> MethodOutput:
     """Score by forward walks: every vertex, or those that `chosen` reads from a shard's part of `inbox`."""
     walks = job.params.forward_walks
     error = math.sqrt(math.log(2 / job.params.delta) / (2 * walks))
@@ -67,28 +67,28 @@ def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail 
         return np.unique(np.concatenate(chosen(task, shard))) if chosen else np.arange(*job.span(shard))
 
     def collect(task: Task, shard: int, batches: Means) -> Receipt:
-        collector = job.keeping.collector(task)
+        collector = job.collector(task)
         wanted = chosen(task, shard) if chosen else None
         for vertices, means in batches:
-            for at, column in enumerate(job.columns):
+            for at, signal in enumerate(job.signals):
                 rows: Any = slice(None) if wanted is None else np.isin(vertices, wanted[at])
                 scores = np.ascontiguousarray(means[rows, at])
-                collector.add(column, vertices[rows], scores, within(error * column.span))
+                collector.add(signal, vertices[rows], scores, within(error * signal.span))
         return collector.close()
 
-    sampling = Sampling("forward", "walking forward", walks, origins, collect)
-    receipts, mail, counts = sample(engine, job, sampling, inbox + job.watch)
+    plan = WalkPlan("forward", "walking forward", walks, origins, collect)
+    receipts, mail, counts = sample(engine, job, plan, inbox + job.watch)
     # Stated here and not by the collectors, since no collector runs if every vertex was pruned.
-    bounds = Receipt(errors={column.number: error * column.span for column in job.columns})
-    return Collected([*receipts, bounds], mail, {"walks_per_vertex": walks, **counts})
+    bounds = Receipt(errors={signal.number: error * signal.span for signal in job.signals})
+    return MethodOutput([*receipts, bounds], mail, {"walks_per_vertex": walks, **counts})
 
 
-def sample(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:
-    """A task that calls one of the sampling's functions for a shard has that shard's part of `inbox`."""
+def sample(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Mail) -> WalkOutput[Result]:
+    """Take a plan's walks. A task that calls its functions for a shard has that shard's part of `inbox`."""
     if job.partitioned:
-        return _sample_in_waves(engine, job, sampling, inbox)
-    key = stream(job.params.seed, sampling.purpose)
-    walks = sampling.walks
+        return _sample_in_waves(engine, job, plan, inbox)
+    key = stream(job.params.seed, plan.purpose)
+    walks = plan.walks
     slices = ceil_div(3 * job.resources.slots, job.shards)
 
     def means(origins: Array) -> Means:
@@ -98,46 +98,48 @@ def sample(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) ->
         batch = _batch_size(job)
         for start in range(0, len(origins), batch):
             vertices = origins[start : start + batch]
-            sums = np.zeros((len(vertices), len(job.columns)), np.int64)
+            sums = np.zeros((len(vertices), len(job.signals)), np.int64)
             for ends, owners in walk_to_the_end(job.index, job.params.restart, key, vertices, walks):
                 tally.add(ends, owners, sums)
             yield vertices, _means(job, sums, walks)
 
     def walk_slice(task: Task) -> tuple[Result, int]:
         shard, part = divmod(task.number, slices)
-        origins = np.array_split(sampling.origins(task, shard), slices)[part]
-        return sampling.consume(task, shard, means(origins)), len(origins)
+        origins = np.array_split(plan.origins(task, shard), slices)[part]
+        return plan.consume(task, shard, means(origins)), len(origins)
 
     inbox = inbox.routed(Routing.spread([slices] * job.shards, copies=True))
-    done, mail = engine.stage(sampling.label, walk_slice, job.shards * slices, inbox)
-    return Sampled([result for result, _ in done], mail, {"walks": walks * sum(count for _, count in done)})
+    done, mail = engine.stage(plan.label, walk_slice, job.shards * slices, inbox)
+    return WalkOutput(
+        [result for result, _ in done], mail, {"walks": walks * sum(count for _, count in done)}
+    )
 
 
 def _batch_size(job: Job) -> int:
     """How many origins' sums a task holds at once."""
-    return max(1, _CELLS // len(job.columns))
+    return max(1, _CELLS // len(job.signals))
 
 
 def _means(job: Job, sums: Array, walks: int) -> Array:
-    return sums / (walks * _ONE) * np.array([column.unit for column in job.columns])
+    return sums / (walks * _ONE) * np.array([signal.unit for signal in job.signals])
 
 
 class _Tally:
-    """Every column's values by vertex, for a shard or the whole graph."""
+    """Every signal's values by vertex, for a shard or the whole graph."""
 
     def __init__(self, job: Job, shard: int | None) -> None:
         first, stop = job.span(shard)
         values = job.values(shard)
         rows = frozen(np.concatenate([black for black, _ in values]) - first)
-        columns = np.repeat(np.arange(len(values)), [len(black) for black, _ in values])
+        signals = np.repeat(np.arange(len(values)), [len(black) for black, _ in values])
         amounts = np.concatenate(
-            [each / column.unit * _ONE for column, (_, each) in zip(job.columns, values, strict=True)]
+            [each / signal.unit * _ONE for signal, (_, each) in zip(job.signals, values, strict=True)]
         )
         offsets = group_offsets(rows, stop - first)
         self._values = ValuesByRow(
             black=np.packbits(np.diff(offsets) > 0, bitorder="little"),
             offsets=offsets,
-            columns=grouped(rows, offsets, columns),
+            columns=grouped(rows, offsets, signals),
             amounts=grouped(rows, offsets, np.rint(amounts).astype(np.int64)),
         )
 
@@ -145,15 +147,18 @@ class _Tally:
         tally_forward(frozen(rows), frozen(owners), self._values, sums)
 
 
-def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox: Mail) -> Sampled[Result]:
-    """A round finishes some origins of every shard, in one wave unless one origin's walks overflow it."""
-    key = stream(job.params.seed, sampling.purpose)
-    walks = sampling.walks
+def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Mail) -> WalkOutput[Result]:
+    """Sample in the partitioned layout, in rounds that each finish some origins of every shard.
+
+    A round is one wave, unless one origin's walks overflow it.
+    """
+    key = stream(job.params.seed, plan.purpose)
+    walks = plan.walks
     size = wave_size(job)
     batch = max(1, min(size // walks, _batch_size(job)))
 
     def origins_of(turn: int, task: Task) -> Array:
-        return frozen(sampling.origins(task, task.number)[turn * batch : (turn + 1) * batch])
+        return frozen(plan.origins(task, task.number)[turn * batch : (turn + 1) * batch])
 
     def start(turn: int, first: int, task: Task) -> Walkers:
         origins = origins_of(turn, task)
@@ -164,20 +169,18 @@ def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox
     def finish(turn: int, task: Task) -> list[Result]:
         if not len(origins := origins_of(turn, task)):
             return []
-        totals = np.zeros((len(origins), len(job.columns)), np.int64)
+        totals = np.zeros((len(origins), len(job.signals)), np.int64)
         for rows in map(as_arrays, task.blocks("sums")):
-            totals[np.searchsorted(origins, rows["origin"]), rows["column"]] += rows["sum"]
-        return [sampling.consume(task, task.number, iter([(origins, _means(job, totals, walks))]))]
+            totals[np.searchsorted(origins, rows["origin"]), rows["signal"]] += rows["sum"]
+        return [plan.consume(task, task.number, iter([(origins, _means(job, totals, walks))]))]
 
-    sizes, _ = engine.stage(
-        sampling.label, lambda task: len(sampling.origins(task, task.number)), job.shards, inbox
-    )
+    sizes, _ = engine.stage(plan.label, lambda task: len(plan.origins(task, task.number)), job.shards, inbox)
     rounds = ceil_div(max(sizes), batch)
     counts = Counter(walks=walks * sum(sizes))
     results: list[Result] = []
     mail = NO_MAIL
     for turn in range(rounds):
-        label = f"{sampling.label}: round {turn + 1} of {rounds}"
+        label = f"{plan.label}: round {turn + 1} of {rounds}"
         sums = NO_MAIL
         for first in range(0, batch * walks, size):
             ended = run_wave(engine, job, label, partial(start, turn, first), counts, inbox)
@@ -186,7 +189,7 @@ def _sample_in_waves(engine: Engine, job: Job, sampling: Sampling[Result], inbox
         consumed, sent = engine.stage(label, partial(finish, turn), job.shards, inbox + sums)
         results += [result for of_shard in consumed for result in of_shard]
         mail += sent
-    return Sampled(results, mail, dict(counts))
+    return WalkOutput(results, mail, dict(counts))
 
 
 def _send_sums(job: Job, task: Task) -> None:
@@ -198,8 +201,8 @@ def _send_sums(job: Job, task: Task) -> None:
         homes, owners = np.unique(walkers["origin"], return_inverse=True)
         for start in range(0, len(homes), batch):
             inside = (owners >= start) & (owners < start + batch)
-            totals = np.zeros((len(homes[start : start + batch]), len(job.columns)), np.int64)
+            totals = np.zeros((len(homes[start : start + batch]), len(job.signals)), np.int64)
             tally.add(walkers["position"][inside] - first, owners[inside] - start, totals)
-            places, columns = np.nonzero(totals)
-            rows = {"origin": homes[start + places], "column": columns.copy(), "sum": totals[places, columns]}
+            places, signals = np.nonzero(totals)
+            rows = {"origin": homes[start + places], "signal": signals.copy(), "sum": totals[places, signals]}
             task.send_slices("sums", job.partition.cuts(rows["origin"]), rows)

@@ -4,9 +4,8 @@ Pivots are probed first, and prune themselves, their clients and their neighbour
 no pivot ruled out is probed as its own pivot. So a vertex faces at most three tests, each of which
 drops a true iceberg with chance delta / 6; `forward` misses one with chance delta / 2.
 
-Which vertices are still in the running is a bit for each vertex and column, which each shard keeps.
-
-The upper bounds that `pivot` prunes by, for values scaled to [0, 1].
+Which vertices are still in the running is a bit for each vertex and signal, which each shard keeps.
+The upper bounds that it prunes by are for values scaled to [0, 1].
 """
 
 from __future__ import annotations
@@ -27,22 +26,81 @@ from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.messages import log
-from graphgen.scoring.collector import Watch
 from graphgen.scoring.columns import Values
-from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.methods import forward
 from graphgen.scoring.methods.pivot_selection import Pivots, select_pivots
+from graphgen.scoring.ranking_collector import Watch
 from graphgen.sizing import ceil_div
 
+PROBE_WALKS = 150
+# Counted in (vertex, attribute) pairs, each under the first of these that rules it out.
+TESTS = ("pruned_pivots", "pruned_by_client_bound", "pruned_by_neighbor_bound", "pruned_by_own_probe")
+_PIVOT, _CLIENT, _NEIGHBOR, _OWN = range(len(TESTS))
+_CELLS = 1 << 20  # of the bounds that are worked out at once
 
-def _largest(passes: Callable[[Array], Array], low: Array) -> Array:
-    """By bisection, and rounded up: the largest means from `low` to 1 that still pass."""
-    high = np.ones(len(low))
-    for _ in range(40):
-        middle = (low + high) / 2
-        passing = passes(middle)
-        low, high = np.where(passing, middle, low), np.where(passing, high, middle)
-    return high
+
+def run(engine: Engine, job: Job) -> MethodOutput:
+    pivots = select_pivots(engine, job.index, job.params.similarity, job.partition, job.spare_folder)
+    risk = probe_risk(job.params.delta)
+    limits = np.stack([upper_limits(PROBE_WALKS, risk, numeric) for numeric in (False, True)])
+    pruner = _Pruner(job, pivots, limits)
+    probes = [
+        forward.WalkPlan(
+            "pivot",
+            "ruling out vertices: around pivots",
+            PROBE_WALKS,
+            pruner.pivot_vertices,
+            partial(pruner.send_verdicts, _PIVOT),
+        )
+    ]
+    if job.params.forward_walks > 2 * PROBE_WALKS:  # or a probe could not save a vertex much
+        probes.append(
+            forward.WalkPlan(
+                "probe",
+                "ruling out vertices: the rest",
+                PROBE_WALKS,
+                pruner.unprobed,
+                partial(pruner.send_verdicts, _OWN),
+            )
+        )
+    counts = Counter(dict.fromkeys(TESTS, 0))
+    running = NO_MAIL
+    for probe in probes:
+        _, verdicts, walked = forward.sample(engine, job, probe, running)
+        pruned_by_shard, running = engine.stage(
+            "ruling out vertices", pruner.prune, job.shards, verdicts + running + job.watch
+        )
+        for found in (walked, *pruned_by_shard):
+            counts.update(found)
+    probe_walks = counts["walks"]
+
+    confirmed = forward.confirm(engine, job, pruner.survivors, running)
+    vertices = job.index.vertex_count
+    walks = job.params.forward_walks
+    pruned = vertices - confirmed.counts["walks"] // walks
+    counts.update(confirmed.counts)
+    saved = vertices * walks - counts["walks"]
+    if saved <= 0:
+        log.info("pruning saved no walks. It pays for a rare attribute, a high threshold and many walks.")
+    return MethodOutput(
+        confirmed.receipts,
+        confirmed.mail,
+        {
+            "pivots": pivots.counts["pivots"],
+            "clients": pivots.counts["clients"],
+            "pivots_reused": pivots.reused,
+            **counts,
+            "pruned_vertices": pruned,
+            "probe_walks": probe_walks,
+            "walks_saved": saved,
+        },
+    )
+
+
+def probe_risk(delta: float) -> float:
+    """The chance that one test drops a true iceberg. Three tests share half of `delta`."""
+    return delta / 6
 
 
 def upper_limits(walks: int, risk: float, numeric: bool) -> Array:
@@ -67,8 +125,18 @@ def upper_limits(walks: int, risk: float, numeric: bool) -> Array:
     return _largest(entropy if numeric else binomial, shares)
 
 
+def _largest(passes: Callable[[Array], Array], low: Array) -> Array:
+    """The largest means from `low` to 1 that still pass, found by bisection and rounded up."""
+    high = np.ones(len(low))
+    for _ in range(40):
+        middle = (low + high) / 2
+        passing = passes(middle)
+        low, high = np.where(passing, middle, low), np.where(passing, high, middle)
+    return high
+
+
 def link_bounds(links: Array, scores: Array, values: Array, target_values: Array, restart: float) -> Array:
-    """Bounds on the targets' scores (links, columns), from bounds on their pivots' `scores`.
+    """Bounds on the targets' scores (links, signals), from bounds on their pivots' `scores`.
 
     A pivot's score, less restart·b, is what its neighbours' scores bring. That bounds each of them
     (Corollary 2 of the gIceberg paper), and the part of a client's score that comes from the common
@@ -79,83 +147,13 @@ def link_bounds(links: Array, scores: Array, values: Array, target_values: Array
     return np.where(links["client"][:, None], client, brought / (1 - restart))
 
 
-PROBE_WALKS = 150
-# Counted in (vertex, attribute) pairs, each under the first of these that rules it out.
-TESTS = ("pruned_pivots", "pruned_by_client_bound", "pruned_by_neighbor_bound", "pruned_by_own_probe")
-_PIVOT, _CLIENT, _NEIGHBOR, _OWN = range(len(TESTS))
-_CELLS = 1 << 20  # of the bounds that are worked out at once
-
-
 class _Verdicts(NamedTuple):
-    """Tests that some vertices have faced. The last two have a bit for each column."""
+    """Tests that some vertices have faced. The last two have a bit for each signal."""
 
     vertices: Array
     tests: Array
     unless_black: Array  # pruned, if the vertex is not black
     always: Array  # pruned in any case
-
-
-def probe_risk(delta: float) -> float:
-    """The chance that one test drops a true iceberg. Three tests share half of `delta`."""
-    return delta / 6
-
-
-def run(engine: Engine, job: Job) -> Collected:
-    pivots = select_pivots(engine, job.index, job.params.similarity, job.partition, job.spare_folder)
-    risk = probe_risk(job.params.delta)
-    limits = np.stack([upper_limits(PROBE_WALKS, risk, numeric) for numeric in (False, True)])
-    pruner = _Pruner(job, pivots, limits)
-    probes = [
-        forward.Sampling(
-            "pivot",
-            "ruling out vertices: around pivots",
-            PROBE_WALKS,
-            pruner.pivot_vertices,
-            partial(pruner.judge, _PIVOT),
-        )
-    ]
-    if job.params.forward_walks > 2 * PROBE_WALKS:  # or a probe could not save a vertex much
-        probes.append(
-            forward.Sampling(
-                "probe",
-                "ruling out vertices: the rest",
-                PROBE_WALKS,
-                pruner.unprobed,
-                partial(pruner.judge, _OWN),
-            )
-        )
-    counts = Counter(dict.fromkeys(TESTS, 0))
-    running = NO_MAIL
-    for probe in probes:
-        _, verdicts, walked = forward.sample(engine, job, probe, running)
-        pruned_by_shard, running = engine.stage(
-            "ruling out vertices", pruner.prune, job.shards, verdicts + running + job.watch
-        )
-        for found in (walked, *pruned_by_shard):
-            counts.update(found)
-    probe_walks = counts["walks"]
-
-    confirmed = forward.confirm(engine, job, pruner.survivors, running)
-    vertices = job.index.vertex_count
-    walks = job.params.forward_walks
-    pruned = vertices - confirmed.counts["walks"] // walks
-    counts.update(confirmed.counts)
-    saved = vertices * walks - counts["walks"]
-    if saved <= 0:
-        log.info("pruning saved no walks. It pays for a rare attribute, a high threshold and many walks.")
-    return Collected(
-        confirmed.receipts,
-        confirmed.mail,
-        {
-            "pivots": pivots.counts["pivots"],
-            "clients": pivots.counts["clients"],
-            "pivots_reused": pivots.reused,
-            **counts,
-            "pruned_vertices": pruned,
-            "probe_walks": probe_walks,
-            "walks_saved": saved,
-        },
-    )
 
 
 @dataclass(frozen=True)
@@ -164,7 +162,7 @@ class _Pruner:
 
     job: Job
     pivots: Pivots
-    limits: Array  # by whether a column is numeric, and by the sum of a probe's walks
+    limits: Array  # by whether a signal is numeric, and by the sum of a probe's walks
 
     def pivot_vertices(self, task: Task, shard: int) -> Array:
         return np.unique(self.pivots.links(*self.job.span(shard))["pivot"])
@@ -178,17 +176,17 @@ class _Pruner:
         left = np.flatnonzero(running.any(axis=1))
         running = running[left]
         vertices = left + self.job.partition.start(shard)
-        return [vertices[running[:, at >> 3] & _bit(at) != 0] for at in range(len(self.job.columns))]
+        return [vertices[running[:, at >> 3] & _bit(at) != 0] for at in range(len(self.job.signals))]
 
-    def judge(self, test: int, task: Task, shard: int, batches: forward.Means) -> None:
+    def send_verdicts(self, test: int, task: Task, shard: int, batches: forward.Means) -> None:
         """From the probes of some vertices, pivots or others, tell each shard what they rule out."""
-        columns = self.job.columns
-        numeric = np.array([column.numeric for column in columns])
-        thresholds = self._scaled(np.array([self.job.thresholds[column.number] for column in columns]))
+        signals = self.job.signals
+        numeric = np.array([signal.numeric for signal in signals])
+        thresholds = self._scaled(np.array([self.job.thresholds[signal.number] for signal in signals]))
         if test == _PIVOT:
             links = self.pivots.links(*self.job.span(shard))
             values = self.job.values(shard)
-        none = _packed(np.empty((0, len(columns)), bool))
+        none = _packed(np.empty((0, len(signals)), bool))
         verdicts = [_Verdicts(np.empty(0, np.int64), np.empty(0, np.int8), none, none)]
         for vertices, means in batches:
             sums = self._scaled(means) * PROBE_WALKS
@@ -212,7 +210,10 @@ class _Pruner:
     def _bound(
         self, links: Array, pivots: Array, uppers: Array, values: Array, thresholds: Array
     ) -> list[_Verdicts]:
-        """A client's value is in another shard, so it is bounded both as 0 and as the largest value."""
+        """The verdicts on the targets of some pivots' links.
+
+        A client's value is in another shard, so it is bounded both as 0 and as the largest value.
+        """
         verdicts = []
         step = max(1, _CELLS // len(thresholds))
         values = self._scaled(values)
@@ -234,17 +235,17 @@ class _Pruner:
     def prune(self, task: Task) -> dict[str, int]:
         """Take a shard's vertices out of the running as the verdicts say, and count them."""
         job = self.job
-        (start, stop) = self.job.span(task.number)
-        everything = _packed(np.ones((1, len(job.columns)), bool))
+        start, stop = self.job.span(task.number)
+        everything = _packed(np.ones((1, len(job.signals)), bool))
         running = (
             self._running(task).copy() if task.has("running") else everything.repeat(stop - start, axis=0)
         )
         black = np.zeros_like(running)
         watched = np.zeros_like(running)
         watch = Watch(task)
-        for at, (column, (vertices, _)) in enumerate(zip(job.columns, job.values(task.number), strict=True)):
+        for at, (signal, (vertices, _)) in enumerate(zip(job.signals, job.values(task.number), strict=True)):
             black[vertices - start, at >> 3] |= _bit(at)
-            kept = watch.vertices(column)
+            kept = watch.vertices(signal)
             watched[kept[(kept >= start) & (kept < stop)] - start, at >> 3] |= _bit(at)
         blocks = list(task.blocks("verdicts"))
         counts = Counter[str]()
@@ -263,11 +264,11 @@ class _Pruner:
         return counts
 
     def _running(self, task: Task) -> Array:
-        return task.arrays("running")["bits"].reshape(-1, ceil_div(len(self.job.columns), 8))
+        return task.arrays("running")["bits"].reshape(-1, ceil_div(len(self.job.signals), 8))
 
     def _scaled(self, values: Array) -> Array:
-        """Scores are linear in the values, so the bounds hold for any range of them."""
-        lows, spans = np.array([(column.low, column.span) for column in self.job.columns]).T
+        """The values scaled to [0, 1]. Scores are linear in them, so the bounds hold for any range."""
+        lows, spans = np.array([(signal.low, signal.span) for signal in self.job.signals]).T
         return (values - lows) / spans
 
 
@@ -275,12 +276,12 @@ def _packed(flags: Array) -> Array:
     return np.packbits(flags, axis=1, bitorder="little")
 
 
-def _bit(column: int) -> np.uint8:
-    return np.uint8(1 << (column & 7))
+def _bit(signal: int) -> np.uint8:
+    return np.uint8(1 << (signal & 7))
 
 
 def _dense(values: list[Values], vertices: Array) -> Array:
-    """The columns' values (vertices, columns) at some ascending vertices."""
+    """The signals' values (vertices, signals) at some ascending vertices."""
     dense = np.zeros((len(vertices), len(values)))
     for at, (black, amounts) in enumerate(values):
         if len(black):

@@ -67,7 +67,7 @@ class Pivots:
         data = place.read_bytes() if place.exists() else b""
         if hashlib.sha256(data).hexdigest() != part["sha256"]:
             raise GraphgenError(
-                f"{place} is damaged. Delete {self.folder}: the next run selects the pivots again."
+                f"{place} is damaged.", fix=f"Delete {self.folder}: the next run selects the pivots again."
             )
         return {"bytes": np.frombuffer(data, np.uint8)}
 
@@ -220,16 +220,16 @@ class _Selector:
                 records[name] = column
         data = links[np.lexsort((links["target"], links["pivot"]))].tobytes()
         start, stop = self.partition.span(task.number)
-        described = {
+        part = {
             "start": start,
             "stop": stop,
             "bytes": len(data),
             "sha256": hashlib.sha256(data).hexdigest(),
         }
-        (self.folder / _file_name(described)).write_bytes(data)
+        (self.folder / _file_name(part)).write_bytes(data)
         counts = {
             "pivots": len(np.unique(clients["pivot"])),
             "clients": count,
             "neighbors": len(links) - count,
         }
-        return {**described, "counts": counts}
+        return {**part, "counts": counts}

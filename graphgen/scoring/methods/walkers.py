@@ -34,7 +34,7 @@ Walkers = dict[str, Array]
 
 
 def _narrowed(offsets: Array) -> Array:
-    """Every step reads the offsets, and at half the size more of them stay in the CPU's cache."""
+    """The offsets in the narrowest type. Every step reads them, and so more stay in the CPU's cache."""
     return offsets.astype(number_type(int(offsets[-1])), copy=False)
 
 
@@ -49,7 +49,7 @@ def whole_walk_rows(index: Index) -> Csr:
 
 
 def _shard_walk_rows(job: Job, shard: int) -> Csr:
-    """The same for one shard of the partitioned layout."""
+    """One shard of the partitioned layout, in the form that `whole_walk_rows` gives."""
 
     def compute() -> dict[str, Array]:
         offsets, neighbors, weights = job.rows(shard)
@@ -82,7 +82,7 @@ def wave_size(job: Job) -> int:
     return wave_capacity(job.index, job.shards, job.resources)
 
 
-class _Sent(NamedTuple):
+class _Traffic(NamedTuple):
     """The walkers that one task has sent on."""
 
     moving: Array  # by shard
@@ -106,7 +106,7 @@ def run_wave(
     size = wave_size(job)
     launched = 0
 
-    def following(done: int, sent: list[_Sent]) -> Superstep[_Sent] | None:
+    def following(done: int, sent: list[_Traffic]) -> Superstep[_Traffic] | None:
         nonlocal launched
         counts.update(supersteps=1, exchanged_bytes=sum(each.size for each in sent))
         waiting = np.sum([each.moving for each in sent], axis=0).tolist()
@@ -120,7 +120,7 @@ def run_wave(
         shards = np.repeat(np.arange(job.shards), ways).tolist()
         return Superstep(partial(_move_on, job, shards), len(shards), Routing.spread(ways))
 
-    def set_out(task: Task) -> _Sent:
+    def set_out(task: Task) -> _Traffic:
         return _send(job, task, _advance(job, task.number, start(task)))
 
     first = Superstep(set_out, job.shards)
@@ -141,15 +141,15 @@ def _taken(walkers: Walkers, places: Any) -> Walkers:
     return {name: values[places] for name, values in walkers.items()}
 
 
-def _move_on(job: Job, shards: Sequence[int], task: Task) -> _Sent:
+def _move_on(job: Job, shards: Sequence[int], task: Task) -> _Traffic:
     shard = shards[task.number]
     sent = [_send(job, task, _advance(job, shard, walkers)) for walkers in _in_groups(job, task, _MOVING)]
     moving = sum((each.moving for each in sent), np.zeros(job.shards, np.int64))
-    return _Sent(moving, sum(each.ended for each in sent), sum(each.size for each in sent))
+    return _Traffic(moving, sum(each.ended for each in sent), sum(each.size for each in sent))
 
 
-def _finish(job: Job, task: Task) -> _Sent:
-    """The last few walkers would take most of the supersteps, so one task visits shard after shard."""
+def _finish(job: Job, task: Task) -> _Traffic:
+    """Walk the last few walkers to their ends in one task, since they would take most of the supersteps."""
     walkers = {name: values.copy() for name, values in task.arrays(_MOVING).items()}
     moving = np.arange(len(walkers["position"]))
     while len(moving := moving[walkers["position"][moving] >= 0]):
@@ -172,7 +172,7 @@ def _advance(job: Job, shard: int, walkers: Walkers) -> Walkers:
     return {**walkers, "state": states, "position": positions}
 
 
-def _send(job: Job, task: Task, walkers: Walkers) -> _Sent:
+def _send(job: Job, task: Task, walkers: Walkers) -> _Traffic:
     over = walkers["position"] < 0
     moving = _taken(walkers, ~over)
     ended = _taken({name: values for name, values in walkers.items() if name != "state"}, over)
@@ -180,4 +180,4 @@ def _send(job: Job, task: Task, walkers: Walkers) -> _Sent:
     by_shard = task.scatter(_MOVING, job.partition.owners(moving["position"]), moving)
     task.scatter(_ENDED, job.partition.owners(ended["position"]), ended)
     size = sum(values.nbytes for rows in (moving, ended) for values in rows.values())
-    return _Sent(np.pad(by_shard, (0, job.shards - len(by_shard))), len(ended["position"]), size)
+    return _Traffic(np.pad(by_shard, (0, job.shards - len(by_shard))), len(ended["position"]), size)

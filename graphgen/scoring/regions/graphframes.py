@@ -43,7 +43,7 @@ class Frames:
                 "src": nodes[as_array(pc.list_parent_indices(lists))],
                 "dst": as_array(lists.flatten()).astype(np.int64) + base,
             }
-            table = kept.drop_columns(["column", "top_level", "neighbors"]).append_column(
+            table = kept.drop_columns(["signal", "top_level", "neighbors"]).append_column(
                 "node", pa.array(nodes)
             )
             for column, value in (("attribute", attribute), ("level", level), ("part", shard)):
@@ -60,7 +60,7 @@ class Frames:
         if not place.exists():
             return None
         rows = read_table(place).sort_by([("level", "ascending"), ("vertex", "ascending")])
-        return rows.append_column("column", pa.array(np.full(len(rows), attribute, np.int32)))
+        return rows.append_column("signal", pa.array(np.full(len(rows), attribute, np.int32)))
 
 
 def _label(spark: SparkSession, folder: Location) -> None:

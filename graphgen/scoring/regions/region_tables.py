@@ -2,7 +2,7 @@
 
 Each shard sends its icebergs on; one task labels all of an attribute's; each shard writes its part of the
 tables, and then of the boundary. Attributes with few icebergs go through all that together, as a bundle of
-consecutive columns. A bundle has the number of its first column.
+consecutive signals. A bundle has the number of its first signal.
 
 An attribute whose icebergs are too many for a task goes to GraphFrames on Spark. The native engine labels
 such attributes one at a time on the memory-mapped index, with the memory of all its tasks.
@@ -11,6 +11,7 @@ such attributes one at a time on the memory-mapped index, with the memory of all
 from __future__ import annotations
 
 import math
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,18 +28,18 @@ from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.messages import log
+from graphgen.scoring.draft import Draft
 from graphgen.scoring.job import Job
+from graphgen.scoring.regions.boundary import send_boundary, write_boundary
 from graphgen.scoring.regions.graphframes import Frames
 from graphgen.scoring.regions.members import (
     SUM_COLUMNS,
-    Labelled,
     Levels,
+    RegionLabels,
     as_members,
     label,
     region_rows,
     region_schema,
-    send_boundary,
-    write_boundary,
 )
 from graphgen.scoring.scores import least_kept, run_bounds
 from graphgen.scoring.tables import ICEBERG_TABLE
@@ -46,13 +47,24 @@ from graphgen.sizing import pack
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
-BYTES_PER_ENTRY = 64  # a labelling task's peak, for each edge of an iceberg
-BYTES_PER_ICEBERG = 256
+_BYTES_PER_ENTRY = 64  # a labelling task's peak, for each edge of an iceberg
+_BYTES_PER_ICEBERG = 256
 _BUNDLE_BYTES = 16 << 20
 _LABEL = "finding regions"
 
 
-def add_regions(
+def add_regions(engine: Engine, draft: Draft) -> None:
+    """The step that finds the regions, if they were asked for."""
+    job = draft.job
+    if not job.params.regions:
+        return
+    thresholds = [each.thresholds for each in draft.attributes]
+    sizes = [each.icebergs for each in draft.findings]
+    scratch = job.spare_folder / f"regions-{uuid.uuid4().hex}"
+    draft.counts |= write_regions(engine, job, thresholds, sizes, draft.icebergs, draft.folder, scratch)
+
+
+def write_regions(
     engine: Engine,
     job: Job,
     thresholds: Sequence[list[float]],
@@ -63,15 +75,15 @@ def add_regions(
 ) -> dict[str, Any]:
     """Write `icebergs` with its `region`, `regions`, `boundary`, and `membership` for several thresholds.
 
-    `thresholds` and the `counts` of icebergs are by column. Returns counts for the manifest.
+    `thresholds` and the `counts` of icebergs are by signal. Returns counts for the manifest.
     """
     levels = _levels(job, thresholds)
-    needs = BYTES_PER_ICEBERG * np.array(counts, np.int64)
+    needs = _BYTES_PER_ICEBERG * np.array(counts, np.int64)
     if job.partitioned:
-        for columns, entries in engine.stage(
+        for signals, entries in engine.stage(
             _LABEL, partial(_count_edges, job), job.shards, icebergs
         ).results:
-            needs[columns] += BYTES_PER_ENTRY * entries
+            needs[signals] += _BYTES_PER_ENTRY * entries
     large = frozenset(np.flatnonzero(needs > job.resources.task_memory).tolist())
     room = min(_BUNDLE_BYTES, job.resources.task_memory)
     bundles = np.array([some[0] for some in pack(range(len(needs)), needs.item, room)])
@@ -103,8 +115,8 @@ def add_regions(
 
     totals = np.zeros(len(needs), np.int64)
     names = levels.names.to_pylist()
-    for columns, regions in written:
-        totals[columns] += regions
+    for signals, regions in written:
+        totals[signals] += regions
     return {
         "regions": int(totals.sum()),
         "regions_by_attribute": dict(zip(names, totals.tolist(), strict=True)),
@@ -116,12 +128,12 @@ def _levels(job: Job, thresholds: Sequence[list[float]]) -> Levels:
     most = max(map(len, thresholds))
     ascending = [sorted(each) + [math.inf] * (most - len(each)) for each in thresholds]
     cuts = [
-        [least_kept(threshold, column.margin(job.params, threshold)) for threshold in each]
-        for column, each in zip(job.columns, ascending, strict=True)
+        [least_kept(threshold, signal.margin(job.params, threshold)) for threshold in each]
+        for signal, each in zip(job.signals, ascending, strict=True)
     ]
-    largest = [1.0 if column.is_pagerank else column.unit for column in job.columns]
+    largest = [signal.score_unit for signal in job.signals]
     return Levels(
-        names=pa.array([column.name for column in job.columns], pa.string()),
+        names=pa.array([signal.name for signal in job.signals], pa.string()),
         thresholds=np.array(ascending, float),
         cuts=np.array(cuts, float),
         scales=2.0 ** (np.frexp(largest)[1] - 1),
@@ -130,43 +142,45 @@ def _levels(job: Job, thresholds: Sequence[list[float]]) -> Levels:
 
 
 class _Counts(NamedTuple):
-    """A shard's count for each column that has one."""
+    """A shard's count for each signal that has one."""
 
-    columns: Array
+    signals: Array
     counts: Array
 
     @staticmethod
-    def of(by_column: Array) -> _Counts:
-        return _Counts(np.flatnonzero(by_column), by_column[by_column > 0])
+    def of(by_signal: Array) -> _Counts:
+        return _Counts(np.flatnonzero(by_signal), by_signal[by_signal > 0])
 
 
 def _count_edges(job: Job, task: Task) -> _Counts:
     degrees = np.diff(job.rows(task.number).offsets)
     first = job.partition.start(task.number)
-    entries = np.zeros(len(job.columns), np.int64)
+    entries = np.zeros(len(job.signals), np.int64)
     for block in task.blocks(ICEBERG_TABLE):
-        np.add.at(entries, as_array(block["column"]), degrees[as_array(block["vertex"]) - first])
+        np.add.at(entries, as_array(block["signal"]), degrees[as_array(block["vertex"]) - first])
     return _Counts.of(entries)
 
 
 @dataclass(frozen=True)
 class _Tasks:
+    """The work of each stage, as methods that run in tasks."""
+
     job: Job
     levels: Levels
     folder: Location
     bundles: Array  # ascending
-    large: frozenset[int]  # the columns that are too much for one task's share of memory, each a bundle
+    large: frozenset[int]  # the signals that are too much for one task's share of memory, each a bundle
     frames: Frames | None  # if GraphFrames labels those
 
-    def _bundles_of(self, columns: Array) -> Array:
-        return self.bundles[np.searchsorted(self.bundles, columns, side="right") - 1]
+    def _bundles_of(self, signals: Array) -> Array:
+        return self.bundles[np.searchsorted(self.bundles, signals, side="right") - 1]
 
     def _by_bundle(self, task: Task) -> Iterator[tuple[int, pa.Table]]:
-        """A shard's icebergs, in order of column and vertex."""
+        """A shard's icebergs, in order of signal and vertex."""
 
         def pieces() -> Iterator[tuple[int, pa.RecordBatch]]:
             for block in task.blocks(ICEBERG_TABLE):
-                bundles = self._bundles_of(as_array(block["column"]))
+                bundles = self._bundles_of(as_array(block["signal"]))
                 for start, stop in pairwise(run_bounds(bundles).tolist()):
                     yield int(bundles[start]), block[start:stop]
 
@@ -178,7 +192,7 @@ class _Tasks:
         return self.frames is not None if bundle in self.large else self.job.partitioned
 
     def send_members(self, task: Task) -> None:
-        """The receiver is the bundle."""
+        """Send a shard's icebergs to be labelled, addressed to their bundle's number."""
         shard = task.number
         lists = None
         for bundle, icebergs in self._by_bundle(task):
@@ -206,24 +220,24 @@ class _Tasks:
         index = self.job.index
         labels, sums = (
             {
-                int(self._bundles_of(block["column"][0].as_py())): pa.table(block)
+                int(self._bundles_of(block["signal"][0].as_py())): pa.table(block)
                 for block in task.blocks(channel)
             }
-            for channel in Labelled._fields
+            for channel in RegionLabels._fields
         )
-        empty = task.schema(ICEBERG_TABLE).empty_table().drop_columns(["column", "vertex"])
+        empty = task.schema(ICEBERG_TABLE).empty_table().drop_columns(["signal", "vertex"])
         id_type = empty["id"].type
         bundles = []
-        counts = np.zeros(len(self.job.columns), np.int64)
+        counts = np.zeros(len(self.job.signals), np.int64)
         no_sums = pa.table({name: np.empty(0, np.int64) for name in SUM_COLUMNS})
 
-        def labelled(bundle: int) -> Labelled:
-            """A shard has no sums where each of its regions begins in an earlier shard."""
+        def labelled(bundle: int) -> RegionLabels:
+            """A bundle's labels and sums. A shard has no sums if all its regions begin in earlier shards."""
             if self.frames and bundle in self.large:
-                found = [self.frames.read(table, bundle, shard) for table in Labelled._fields]
+                found = [self.frames.read(table, bundle, shard) for table in RegionLabels._fields]
             else:
                 found = [labels[bundle], sums.get(bundle)]
-            return Labelled(found[0], no_sums if found[1] is None else found[1])
+            return RegionLabels(found[0], no_sums if found[1] is None else found[1])
 
         def icebergs() -> Iterator[pa.Table]:
             yield empty.append_column("region", pa.array([], id_type))
@@ -238,7 +252,7 @@ class _Tasks:
             for bundle in bundles:
                 found = labelled(bundle)
                 send_boundary(self.job, self.levels, task, rows, bundle, found.labels)
-                np.add.at(counts, as_array(found.sums["column"]), as_array(found.sums["level"]) == 0)
+                np.add.at(counts, as_array(found.sums["signal"]), as_array(found.sums["level"]) == 0)
                 yield region_rows(self.levels, found)
 
         def membership() -> Iterator[pa.Table]:
@@ -248,11 +262,11 @@ class _Tasks:
             yield schema.empty_table()
             for bundle in bundles:
                 rows = labelled(bundle).labels
-                columns = as_array(rows["column"])
+                signals = as_array(rows["signal"])
                 ids = index.ids(as_array(rows["vertex"]))
-                thresholds = self.levels.thresholds[columns, as_array(rows["level"])]
+                thresholds = self.levels.thresholds[signals, as_array(rows["level"])]
                 yield pa.table(
-                    [self.levels.names.take(columns), thresholds, ids, rows["region"]], schema=schema
+                    [self.levels.names.take(signals), thresholds, ids, rows["region"]], schema=schema
                 )
 
         write_part(self.folder / "icebergs", shard, icebergs())

@@ -1,4 +1,4 @@
-"""From a solution to its columns' scores, for the collector and the store.
+"""From a solution to its signals' scores, which go to a collector.
 
 Most scores are near 0. The collector says which it can do without, and those are only counted.
 """
@@ -15,43 +15,48 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.selection import Sifted, sift, transpose_rows
 from graphgen.scoring.collector import Collector
 from graphgen.scoring.columns import Column
-from graphgen.scoring.scores import within
-from graphgen.scoring.solver.system import ColumnGroup, Solved
+from graphgen.scoring.scores import kth_highest, within
+from graphgen.scoring.solver.system import SignalGroup, SolutionFacts
 from graphgen.scoring.store import Recipe, StoreWriter
 
 _FIRST_CHUNK = 1 << 12  # all of whose scores are wanted, since none is yet known to be among the best
 _CHUNK = 1 << 15  # vertices whose scores stay in the CPU's cache
 _LARGEST_CHUNK = 1 << 19  # where few of them are kept
 _PADDING = 80  # lanes that are a power of two apart would all compete for the same few places in the cache
-_LEAST_FLOAT32_TOLERANCE = 1e-6  # for a stored solution, whose rounding then adds a fifth of it at most
 _JUST_UNDER = 1 - 1e-9  # so that a score's own rounding cannot carry it over its limit
 
 
 @dataclass(frozen=True)
 class Emitter:
-    """For `rows`, the vertices from `first` on. `places` has their rows in `solution`."""
+    """Turns a group's solution into scores.
 
-    group: ColumnGroup
+    `rows` are those of the vertices from `first` on, and `places` has each one's row in `solution`.
+    """
+
+    group: SignalGroup
     first: int
     rows: Csr
     solution: Array
     places: Array
-    solved: Solved
+    solved: SolutionFacts
 
     def emit(self, collector: Collector) -> None:
-        if collector.writer:
-            self._store(collector, collector.writer)
-        self._score(collector)
-        for column, error in zip(self.group.columns, self.group.errors(self.solved), strict=True):
-            collector.finish(column, error)
+        collector.offer_solution(self._store)
+        given = self._score(collector)
+        for signal, error, count in zip(
+            self.group.signals, self.group.errors(self.solved), given, strict=True
+        ):
+            collector.finish(signal, error, len(self.places) - count)
 
-    def _score(self, collector: Collector) -> None:
-        columns = self.group.columns
+    def _score(self, collector: Collector) -> list[int]:
+        """Give the collector the scores that it needs, and return how many those were for each signal."""
+        signals = self.group.signals
         scalings = self.group.scalings(self.solved)
-        room = (len(columns), min(len(self.places), _LARGEST_CHUNK) + _PADDING)
-        kept = Sifted(np.empty(room, np.int32), np.empty(room), np.empty(len(columns), np.int64))
-        watched = np.concatenate([collector.watched(column) for column in columns]) - self.first
+        room = (len(signals), min(len(self.places), _LARGEST_CHUNK) + _PADDING)
+        kept = Sifted(np.empty(room, np.int32), np.empty(room), np.empty(len(signals), np.int64))
+        watched = np.concatenate([collector.demand(signal).watched for signal in signals]) - self.first
         per_score = np.array([_JUST_UNDER * each.divisor / each.factor for each in scalings])
+        given = np.zeros(len(signals), np.int64)
         start = 0
         size = _FIRST_CHUNK
         while start < len(self.places):
@@ -59,76 +64,73 @@ class Emitter:
             scales = self.group.vertex_scales(self.rows, start, stop, self.solved)
             wanted = np.zeros(stop - start, bool)
             wanted[watched[(watched >= start) & (watched < stop)] - start] = True
-            least = np.array([collector.least_wanted(column) for column in columns])
+            least = np.array([collector.demand(signal).least for signal in signals])
             limits = np.where(least > 0, least * per_score, -math.inf)
             sift(frozen(self.solution), frozen(self.places[start:stop]), scales, wanted, limits, kept)
-            for lane, (column, scaling) in enumerate(zip(columns, scalings, strict=True)):
+            for lane, (signal, scaling) in enumerate(zip(signals, scalings, strict=True)):
                 at = kept.at[lane, : kept.counts[lane]]
                 scores = kept.values[lane, : kept.counts[lane]]
                 scale = scales[at] / scaling.divisor
-                scores = np.clip(scores * scale * scaling.factor, *column.score_range)
-                collector.skip_zeros(column, stop - start - len(at))
-                collector.add(column, at + np.int64(self.first + start), scores, scaling.interval, scale)
+                scores = np.clip(scores * scale * scaling.factor, *signal.score_range)
+                collector.add(signal, at + np.int64(self.first + start), scores, scaling.interval, scale)
+            given += kept.counts
             start = stop
             size = min(2 * size, _LARGEST_CHUNK) if 2 * kept.counts.max() <= _CHUNK else size
+        return given.tolist()
 
-    def _store(self, collector: Collector, writer: StoreWriter) -> None:
-        """The solution itself, since that is what a later run starts from."""
+    def _store(self, writer: StoreWriter) -> None:
+        """Write the solution in place of the scores, since that is what a later run starts from."""
         group = self.group
-        scale_lane = -1 - self.group.columns[0].number
-        for column, scaling, unit in zip(
-            group.columns, group.scalings(self.solved), group.source_units, strict=True
+        scale_lane = -1 - self.group.signals[0].number
+        for signal, scaling, unit in zip(
+            group.signals, group.scalings(self.solved), group.source_units, strict=True
         ):
-            collector.stores_itself(column, Recipe(scaling.factor / scaling.divisor, scale_lane, unit))
-        is_coarse = group.tolerances.min() >= _LEAST_FLOAT32_TOLERANCE and not group.floor
-        dtype = np.dtype(np.float32) if is_coarse else group.dtype
-        # Under a relative bound the scales are sums of weights, which may be of any size.
-        scale_type = np.dtype(np.float64) if group.floor else dtype
+            writer.recipes[signal.number] = Recipe(scaling.factor / scaling.divisor, scale_lane, unit)
+        dtype, scale_type = group.stored_types
         for start in range(0, len(self.places), _CHUNK):
             places = frozen(self.places[start : start + _CHUNK])
-            lanes = np.empty((len(group.columns), len(places)), self.solution.dtype)
+            lanes = np.empty((len(group.signals), len(places)), self.solution.dtype)
             transpose_rows(frozen(self.solution), places, lanes)
             vertices = np.arange(len(places)) + (self.first + start)
-            for column, values in zip(group.columns, lanes, strict=True):
-                writer.add(column.number, vertices, values, dtype)
+            for signal, values in zip(group.signals, lanes, strict=True):
+                writer.add(signal.number, vertices, values, dtype)
             scales = group.vertex_scales(self.rows, start, start + len(places), self.solved)
             writer.add(scale_lane, vertices, scales, scale_type)
 
 
 def _least_of_the_best(scores: Array, count: int) -> float:
-    """Of the `count` highest. It is quickest when most of them come early, as they do from a push."""
+    """The least of the `count` highest scores. It is quickest when they come early, as from a push."""
     if len(scores) <= count:
         return -math.inf
-    contenders = scores[scores >= np.partition(scores[: 8 * count], -count)[-count]]
-    return float(np.partition(contenders, -count)[-count])
+    return kth_highest(scores[scores >= kth_highest(scores[: 8 * count], count)], count)
 
 
 def emit_reached(
-    collector: Collector, column: Column, count: int, reached: Array, scores: Array, error: float
+    collector: Collector, signal: Column, count: int, reached: Array, scores: Array, error: float
 ) -> None:
-    """The scores of some of the `count` vertices, in any order. The others score 0."""
-    np.clip(scores, column.low, column.high, out=scores)
-    watched = collector.watched(column)
+    """Give a collector the scores of some of the `count` vertices, in any order. The others score 0."""
+    np.clip(scores, signal.low, signal.high, out=scores)
+    demand = collector.demand(signal)
+    watched = demand.watched
 
     def add(vertices: Array, some: Array) -> int:
         if len(vertices):
             order = np.argsort(vertices)
-            collector.add(column, vertices[order], some[order], within(error))
+            collector.add(signal, vertices[order], some[order], within(error))
         return len(vertices)
 
-    # Once it has the best, the collector can tell which of the rest it wants. A store wants them all.
-    bar = -math.inf if collector.writer else _least_of_the_best(scores, collector.best * 3 // 2)
+    # Once it has the best, the collector can tell which of the rest it wants.
+    bar = _least_of_the_best(scores, demand.first)
     is_first = among(watched, reached) | (scores >= bar)
     first = np.flatnonzero(is_first)
     given = add(reached[first], scores[first])
-    rest = np.flatnonzero(~is_first & (scores >= collector.least_wanted(column)))
+    rest = np.flatnonzero(~is_first & (scores >= collector.demand(signal).least))
     given += add(reached[rest], scores[rest])
 
-    zeros = collector.zeros_wanted(column, int(np.count_nonzero(scores > 0)))
+    zeros = max(demand.filled - int(np.count_nonzero(scores > 0)), 0)
     if zeros or len(watched):
         least = np.arange(min(zeros + len(reached), count) if zeros else 0, dtype=np.int64)
         others = np.concatenate([least, watched[watched >= len(least)]])
         others = others[~among(np.sort(reached), others)]
         given += add(others, np.zeros(len(others)))
-    collector.skip_zeros(column, count - given)
-    collector.finish(column, error)
+    collector.finish(signal, error, count - given)

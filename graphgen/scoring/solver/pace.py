@@ -17,31 +17,35 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring import solver
 from graphgen.kernels.scoring.equations import residual_goal, rounding, sweep_limit
 from graphgen.kernels.scoring.steps import Largest, drift
-from graphgen.scoring.solver.system import ColumnGroup
+from graphgen.scoring.solver.system import SignalGroup
 
 _STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
 _MOST_SPREAD = 0.1  # of those rates, as a share of 1 − rate
 
 
 class Move(NamedTuple):
-    """The next iterate is the one before the current, plus omega times a plain step's distance from that."""
+    """What a group does in one superstep.
+
+    The next iterate is the one before the current, plus omega times a plain step's distance from that.
+    """
 
     omega: float
     sends_values: bool  # or else the codes of the step
 
 
-def sends_codes(index: Index, group: ColumnGroup) -> bool:
-    """A relative bound needs the small values of a row as precisely as its large ones."""
+def sends_codes(index: Index, group: SignalGroup) -> bool:
+    """Whether steps may travel in one byte a lane. Under a relative bound, small values need more."""
     return index.entries >= solver.LARGE_GRAPH and not group.floor
 
 
 class Pace:
-    """Of one group."""
+    """Chooses one group's moves, and says when it is done."""
 
-    def __init__(self, index: Index, group: ColumnGroup, has_start: bool) -> None:
+    def __init__(self, index: Index, group: SignalGroup, has_start: bool) -> None:
         self._group = group
         self._directed = index.directed
         self._codes = sends_codes(index, group)
+        # `hear` adds what rounding may hide to the residuals, so the goal gets that back.
         self._goal = residual_goal(group.tolerances, group.dtype) + rounding(group.dtype)
         self._excesses: list[float] = []  # the residual of each iterate, as a multiple of the goal
         self._jumps = _Jumps(group.restart)
@@ -52,7 +56,7 @@ class Pace:
 
     @property
     def bytes_sent(self) -> int:
-        """For each row that a shard has asked for."""
+        """The bytes that have travelled for each row that a shard has asked for."""
         return sum(
             self._group.row_bytes if move.sends_values else self._group.width + 1 for move in self.moves
         )
@@ -67,7 +71,7 @@ class Pace:
         return move
 
     def hear(self, found: list[Largest]) -> None:
-        """What each shard has measured before it made the last move."""
+        """Take in what each shard has measured before it made the last move."""
         group = self._group
         largest = Largest(*np.max(found, axis=0)[:, : len(self._goal)])
         is_afresh = self.moves[-2].sends_values
@@ -93,10 +97,11 @@ class Pace:
 
 
 class _Jumps:
-    """If two steps multiply the residual by a steady rate, omega = 1 / (1 − rate) removes that part.
+    """Extrapolation on a directed graph.
 
-    A cycle or a path has the rate (1 − restart)², and there a jump would add to the residual. So it does
-    where walks go round in layers, which shows only afterwards, and then there is no second one.
+    If two steps multiply the residual by a steady rate, omega = 1 / (1 − rate) removes that part. A cycle or
+    a path has the rate (1 − restart)², and there a jump would add to the residual. So it does where walks go
+    round in layers, which shows only afterwards, and then there is no second jump.
     """
 
     def __init__(self, restart: float) -> None:

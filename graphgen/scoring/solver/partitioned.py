@@ -1,7 +1,7 @@
-"""`exact` in the partitioned layout: a superstep is one sweep of every shard, for several groups at once.
+"""The solver in the partitioned layout: a superstep is a sweep of every shard, for several groups at once.
 
 Each shard first tells the others which of their vertices its edges lead to. After that only numbers
-travel, in an order that both sides know. `pacing` decides which.
+travel, in an order that both sides know. `pace` decides which.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.steps import Largest
 from graphgen.kernels.sums import digit_sums
 from graphgen.scoring.collector import Receipt
-from graphgen.scoring.job import Collected, Job
+from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.solver.emitter import Emitter
 from graphgen.scoring.solver.pace import Move, Pace
 from graphgen.scoring.solver.shard import (
@@ -34,23 +34,23 @@ from graphgen.scoring.solver.shard import (
     join_requests,
     solution_channels,
 )
-from graphgen.scoring.solver.system import ColumnGroup, Divisor, SinkGroup, Solved, sink_group
+from graphgen.scoring.solver.system import Divisor, SignalGroup, SinkGroup, SolutionFacts, sink_group
 from graphgen.scoring.solver.warm_start import has_start
 
 GROUPS_AT_ONCE = 4  # which share their supersteps. More would save few, and hold more blocks at a time
 
-_Z = -1  # as a group's number
-Groups = dict[int, ColumnGroup]  # by number
+_Z = -1  # the number of the group that solves for Z
+Groups = dict[int, SignalGroup]  # by number
 
 
-def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Collected:
+def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> MethodOutput:
     boundary, wiring = engine.stage("solving: preparing", partial(connect, job), job.shards)
     joined = engine.stage(
         "solving: preparing", partial(join_requests, job), job.shards, wiring.only(REQUESTS)
     )
     wiring = wiring.without(REQUESTS) + joined.mail
-    collected = Collected(counts={"supersteps": 0, "exchanged_bytes": 0})
-    sinks: Groups = {_Z: sink_group(job.params, job.columns)} if groups[0].has_z else {}
+    collected = MethodOutput(counts={"supersteps": 0, "exchanged_bytes": 0})
+    sinks: Groups = {_Z: sink_group(job.params, job.signals)} if groups[0].has_z else {}
     z_mail = NO_MAIL
     z_residual = 0.0
     for first in range(0, len(groups), GROUPS_AT_ONCE):
@@ -64,7 +64,7 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
             z_residual = float(residuals[_Z][0])
         inbox = solutions.without(*solution_channels(_Z)) + z_mail
         totals = _add_up(engine, label, job, scored, inbox)
-        solved = {number: Solved(residuals[number], totals.get(number)) for number in scored}
+        solved = {number: SolutionFacts(residuals[number], totals.get(number)) for number in scored}
         finish = partial(_finish, job, sinks | scored, solved, z_residual)
         collected.add(*engine.stage(label, finish, job.shards, inbox + job.watch))
         del solutions, inbox
@@ -77,14 +77,14 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[ColumnGroup]) -> Col
 class _Batch:
     """Groups that are solved in the same supersteps. Each ends as soon as it is done.
 
-    This travels to every task of every superstep, so it leaves out the job, which has all the columns.
+    This travels to every task of every superstep, so it leaves out the job, which has all the signals.
     """
 
     groups: Groups
     boundary: list[int]  # how many rows each shard receives
 
     def iterate(self, engine: Engine, job: Job, label: str, wiring: Mail) -> tuple[dict[int, Pace], Mail]:
-        """Also gives the mail with the solutions."""
+        """Run supersteps until every group is done. Returns their paces, and the mail with the solutions."""
         paces = {
             number: Pace(job.index, group, has_start(job.start, group))
             for number, group in self.groups.items()
@@ -104,16 +104,19 @@ class _Batch:
         begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, wiring).mail
         sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
         standing = wiring + begun.only(*sources)
+        # Blocks are freed with their last reference. So this frame keeps none to the first superstep's inbox:
+        # it is popped straight into the call.
         inbox = [begun.without(*sources)]
-        del begun  # so that the first superstep frees what it has received
+        del begun
         aside = [channel_of(SOLUTION, number) for number in paces]
         mail = run_supersteps(engine, label, sweep([]), following, inbox.pop(), standing, aside).mail
         return paces, mail.only(*(each for number in paces for each in solution_channels(number)))
 
     def _begin(self, job: Job, moves: dict[int, Move], task: Task) -> None:
         wiring = Wiring.of(task, self.boundary[task.number])
+        rows = job.layout.rows(task.number, job.layout.orientation.swept)
         for number, move in moves.items():
-            GroupState(task, number, self.groups[number]).begin(job, wiring, move)
+            GroupState(task, number, self.groups[number]).begin(job, rows, wiring, move)
 
     def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Largest]:
         for number in ended:
@@ -126,7 +129,7 @@ class _Batch:
 
 
 def _add_up(engine: Engine, label: str, job: Job, groups: Groups, solutions: Mail) -> dict[int, Array]:
-    """The totals of the groups that need them."""
+    """The sum of each lane over all shards, for the groups that need it."""
     needy = {number: group for number, group in groups.items() if group.needs_totals}
 
     def add_up(task: Task) -> dict[int, Array]:
@@ -138,11 +141,13 @@ def _add_up(engine: Engine, label: str, job: Job, groups: Groups, solutions: Mai
     return {number: np.sum([each[number] for each in found], axis=0) for number in needy}
 
 
-def _finish(job: Job, groups: Groups, solved: dict[int, Solved], z_residual: float, task: Task) -> Receipt:
-    collector = job.keeping.collector(task)
+def _finish(
+    job: Job, groups: Groups, solved: dict[int, SolutionFacts], z_residual: float, task: Task
+) -> Receipt:
+    collector = job.collector(task)
     first = job.partition.start(task.number)
     z = None
-    rows = job.layout.rows(task.number, job.layout.sides.swept)
+    rows = job.layout.rows(task.number, job.layout.orientation.swept)
     if isinstance(sinks := groups.get(_Z), SinkGroup):
         z = Divisor(sinks.z_of(GroupState(task, _Z, sinks).solution), z_residual)
     for number, each in solved.items():

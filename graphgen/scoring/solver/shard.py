@@ -18,8 +18,8 @@ from graphgen.kernels.scoring.steps import Iterate, Largest, add_steps, gather_c
 from graphgen.kernels.scoring.sweep import Source, normalized
 from graphgen.scoring.job import Job
 from graphgen.scoring.solver.pace import Move
-from graphgen.scoring.solver.system import ColumnGroup
-from graphgen.scoring.solver.warm_start import Starter, has_start
+from graphgen.scoring.solver.system import SignalGroup
+from graphgen.scoring.solver.warm_start import WarmStart, has_start
 
 REQUESTS = "requests"
 
@@ -28,7 +28,8 @@ SOURCE = "source"
 SOURCE_ROWS = "source rows"
 _MEASURED = "measured"  # the last iterate whose residual is known
 _CURRENT = "current"  # beside values that were sent: the iterate that they are of
-_RESIDUALS, _OWN_CODES = "residuals", "own codes"  # beside codes that were sent
+_RESIDUALS = "residuals"  # this and the next: beside codes that were sent
+_OWN_CODES = "own codes"
 SOLUTION = "solution"  # of a group that has ended before the others
 # And what it sends:
 _VALUES = "values"
@@ -49,16 +50,16 @@ def connect(job: Job, task: Task) -> int:
     Each shard is asked in the order of first use, so that a sweep reads what it sends from start to end.
     Returns how many values the shard has asked for.
     """
-    sides = job.layout.sides
-    rows = job.layout.rows(task.number, sides.swept)
+    orientation = job.layout.orientation
+    rows = job.layout.rows(task.number, orientation.swept)
     wanted, codes = encode_integers([rows.neighbors])
     owners = job.partition.owners(wanted)
     cuts = group_offsets(owners, job.shards)
     order = grouped(owners, cuts, np.arange(len(wanted), dtype=np.int32))
     places = np.empty_like(order)
     places[order] = np.arange(len(wanted), dtype=np.int32)
-    chances = rows.weights if sides.sweeps_opposite else normalized(rows.offsets, rows.weights)
-    shares = {"weights": chances} if sides.swept.weighted else {}
+    chances = rows.weights if orientation.sweeps_opposite else normalized(rows.offsets, rows.weights)
+    shares = {"weights": chances} if orientation.swept.weighted else {}
     task.keep("offsets", {"offsets": rows.offsets})
     task.keep("edges", {"neighbors": places[codes], **shares})
     in_shard = (wanted - job.partition.bounds[owners]).astype(np.int32)
@@ -67,7 +68,7 @@ def connect(job: Job, task: Task) -> int:
 
 
 def join_requests(job: Job, task: Task) -> None:
-    """Every superstep needs them, and one block is read sooner than one from each shard."""
+    """Keep a shard's requests as one block, which every superstep reads sooner than one from each shard."""
     counts = np.zeros(job.shards + 1, np.int64)
     parts = [np.empty(0, np.int32)]
     for asker, block in task.blocks_by_sender(REQUESTS):
@@ -94,24 +95,23 @@ class Wiring(NamedTuple):
 
 @dataclass(frozen=True)
 class GroupState:
-    """One group in one shard's task."""
+    """One group's state in one shard's task, which lies in the blocks that the task keeps."""
 
     task: Task
     number: int
-    group: ColumnGroup
+    group: SignalGroup
 
-    def begin(self, job: Job, wiring: Wiring, move: Move) -> None:
-        """Start from an earlier solution, or else from the source term."""
+    def begin(self, job: Job, graph: Csr, wiring: Wiring, move: Move) -> None:
+        """Start from an earlier solution, or else from the source term. `graph` has the shard's rows."""
         shard = self.task.number
         group = self.group
         first = job.partition.start(shard)
-        graph = job.layout.rows(shard, job.layout.sides.swept)
-        values = [(black - first, each) for black, each in job.values(shard, group.columns)]
+        values = [(black - first, each) for black, each in job.values(shard, group.signals)]
         system = group.system(wiring.rows, group.sources(graph, values))
         self._keep(SOURCE_ROWS, system.source.rows)
         self._keep(SOURCE, system.source.values)
         if job.start and has_start(job.start, group):
-            start = Starter(job.start, job.index, job.span(shard)).values(group)
+            start = WarmStart(job.start, job.index, job.span(shard)).values(group)
         else:
             start = system.zeros()
             start[system.source.rows] = system.source.values

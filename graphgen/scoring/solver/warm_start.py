@@ -13,7 +13,7 @@ from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.equations import aligned_zeros
 from graphgen.kernels.scoring.selection import fill_lane
-from graphgen.scoring.solver.system import ColumnGroup, SinkGroup
+from graphgen.scoring.solver.system import SignalGroup, SinkGroup
 from graphgen.scoring.store import ScoreStore, StoredFile
 
 _MOST_SHRINKING = 2  # of an attribute's values, beyond which 0 is nearer to the answer than the old solution
@@ -21,14 +21,14 @@ _MOST_SHRINKING = 2  # of an attribute's values, beyond which 0 is nearer to the
 Map = Callable[[Callable[[StoredFile], None], list[StoredFile]], Iterable[None]]
 
 
-def has_start(store: ScoreStore | None, group: ColumnGroup) -> bool:
-    """A group takes as many sweeps as its worst lane, so a start helps only if all its columns have one."""
+def has_start(store: ScoreStore | None, group: SignalGroup) -> bool:
+    """Whether all of a group's signals have a start, since it takes as many sweeps as its worst lane."""
     if store is None:
         return False
     if isinstance(group, SinkGroup):
         return _scale_lane(store) is not None
-    for column, unit in zip(group.columns, group.source_units, strict=True):
-        stored = store.columns.get(column.name)
+    for signal, unit in zip(group.signals, group.source_units, strict=True):
+        stored = store.signals.get(signal.name)
         if not stored or not stored.is_start or (group.has_z and stored.recipe.scale_lane is None):
             return False
         if stored.recipe.source_unit > _MOST_SHRINKING * unit:
@@ -37,14 +37,14 @@ def has_start(store: ScoreStore | None, group: ColumnGroup) -> bool:
 
 
 def _scale_lane(store: ScoreStore) -> int | None:
-    """One that holds 1 / Z."""
-    lanes = (column.recipe.scale_lane for column in store.columns.values())
+    """A lane of the store that holds 1 / Z, if there is one."""
+    lanes = (signal.recipe.scale_lane for signal in store.signals.values())
     return next((lane for lane in lanes if lane is not None), None)
 
 
 @dataclass
-class Starter:
-    """In a task, for the vertices of `span`."""
+class WarmStart:
+    """Reads, in a task, the stored solution at the vertices of `span`."""
 
     store: ScoreStore
     index: Index
@@ -59,10 +59,10 @@ class Starter:
             rows = rows[np.argsort(numbers[rows])]
         return numbers[rows], frozen(rows)
 
-    def values(self, group: ColumnGroup, run: Map = map, places: Array | None = None) -> Array:
-        """A vertex that is new starts at 0. `run` may have threads. `places` has each vertex's row."""
+    def values(self, group: SignalGroup, run: Map = map, places: Array | None = None) -> Array:
+        """A group's start, 0 for a new vertex. `run` may have threads. `places` has each vertex's row."""
         values = aligned_zeros(self.span[1] - self.span[0], group.width, group.dtype)
-        (numbers, rows) = self._known
+        numbers, rows = self._known
         rows = rows if places is None else places[rows].astype(np.int64)
         targets = self._targets(group)
         wanted = dict.fromkeys(targets, numbers)
@@ -76,12 +76,12 @@ class Starter:
         list(run(fill, self.store.files_with(wanted)))
         return values
 
-    def _targets(self, group: ColumnGroup) -> dict[int, tuple[int, float]]:
-        """By stored lane: its place in the group, and the factor for an attribute whose unit has changed."""
+    def _targets(self, group: SignalGroup) -> dict[int, tuple[int, float]]:
+        """For each stored lane, its place in the group and the factor that allows for a changed unit."""
         if isinstance(group, SinkGroup):
             return {_scale_lane(self.store) or 0: (0, 1.0)}
-        stored = [self.store.columns[column.name] for column in group.columns]
+        stored = [self.store.signals[signal.name] for signal in group.signals]
         return {
-            column.lane: (place, column.recipe.source_unit / unit)
-            for place, (column, unit) in enumerate(zip(stored, group.source_units, strict=True))
+            signal.lane: (place, signal.recipe.source_unit / unit)
+            for place, (signal, unit) in enumerate(zip(stored, group.source_units, strict=True))
         }

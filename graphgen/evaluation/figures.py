@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +18,13 @@ from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
 from graphgen.evaluation.splits import Split
 from graphgen.kernels.jit import Array
-from graphgen.scoring.collector import HELD_ROWS, Collector, Keeping, Receipt
+from graphgen.scoring.collector import HELD_ROWS, Collector, Receipt
 from graphgen.scoring.columns import Column, read_columns
 from graphgen.scoring.layout import Layout
 from graphgen.scoring.scores import Interval
 
-_HIDDEN, _OTHERS = "hidden scores", "other scores"  # without the others' zeros, which are counted
+_HIDDEN = "hidden scores"
+_OTHERS = "other scores"  # without the zeros, which are only counted
 _SPLITS_AT_ONCE = 16  # whose marks are read, since opening the files costs more than reading one
 
 
@@ -36,7 +36,7 @@ class Figures(NamedTuple):
 
 
 def figures(hidden: Array, others: Iterable[Array], other_count: int, first: int) -> Figures:
-    """Those of the `other_count` others that `others` leaves out score 0.
+    """The figures for the `hidden` scores among `other_count` others, which score 0 unless in `others`.
 
     A tie counts as in scikit-learn for the first two figures, and as its mean over all orders at K.
     """
@@ -64,39 +64,29 @@ def figures(hidden: Array, others: Iterable[Array], other_count: int, first: int
     )
 
 
-@dataclass(frozen=True, kw_only=True)
-class KeepingSplits(Keeping):
-    """Sends every score to the task of its split, which is the column's number."""
+class SplitCollector(Collector):
+    """Sends every score to the task of its split, whose number is the signal's."""
 
-    layout: Layout
-    splits: Sequence[Split]
-
-    def collector(self, task: Task) -> Collector:
-        return _Sorter(self, task)
-
-
-class _Sorter(Collector):
-    wants_all = True
-
-    def __init__(self, keeping: KeepingSplits, task: Task) -> None:
-        super().__init__(keeping, task)
-        self._layout = keeping.layout
-        self._splits = keeping.splits
+    def __init__(self, layout: Layout, splits: Sequence[Split], task: Task) -> None:
+        self._layout = layout
+        self._splits = splits
+        self._task = task
+        self._held_rows = 0
         self._marks: dict[int, list[Array]] = {}
         self._sorted: dict[tuple[str, int], list[Array]] = defaultdict(list)
 
     def add(
-        self, column: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
-        """The vertices must be consecutive."""
+        """Sort the scores of consecutive vertices into those of hidden vertices and of the others."""
         known, hidden = (
             marked[slice(*np.searchsorted(marked, [vertices[0], vertices[-1] + 1]))] - vertices[0]
-            for marked in self._marks_of(column.number)
+            for marked in self._marks_of(signal.number)
         )
         is_other = scores != 0
         is_other[known] = is_other[hidden] = False
-        self._sorted[_HIDDEN, column.number].append(scores[hidden])
-        self._sorted[_OTHERS, column.number].append(scores[is_other])
+        self._sorted[_HIDDEN, signal.number].append(scores[hidden])
+        self._sorted[_OTHERS, signal.number].append(scores[is_other])
         self._held_rows += len(scores)
         if self._held_rows >= HELD_ROWS:
             self._flush()
@@ -104,9 +94,9 @@ class _Sorter(Collector):
     def _marks_of(self, number: int) -> list[Array]:
         """The known and the hidden vertices, among those that this task has."""
         if number not in self._marks:
-            span = self._layout.span(self._layout.held(self._task.number))
-            columns = [each for split in self._splits[number : number + _SPLITS_AT_ONCE] for each in split]
-            marked = [black for black, _ in read_columns(self._layout.sides.index, columns, *span)]
+            span = self._layout.span(self._layout.shard_of_task(self._task.number))
+            signals = [each for split in self._splits[number : number + _SPLITS_AT_ONCE] for each in split]
+            marked = [black for black, _ in read_columns(self._layout.orientation.index, signals, *span)]
             self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
         return self._marks[number]
 
@@ -121,23 +111,24 @@ class _Sorter(Collector):
         self._held_rows = 0
 
 
-def judge(engine: Engine, keeping: KeepingSplits, sent: Mail, first: int) -> list[Figures]:
-    """By split, from the mail of its collectors."""
-    vertex_count = keeping.layout.sides.index.vertex_count
-    other_counts = [vertex_count - known.black - hidden.black for known, hidden in keeping.splits]
+def figures_by_split(
+    engine: Engine, splits: Sequence[Split], vertex_count: int, sent: Mail, first: int
+) -> list[Figures]:
+    """The figures of each split, from the mail that its `SplitCollector`s have sent."""
+    other_counts = [vertex_count - known.black - hidden.black for known, hidden in splits]
 
     tasks = min(len(other_counts), 4 * engine.resources.slots)
 
-    def judge_split(task: Task, number: int) -> Figures:
+    def of_split(task: Task, number: int) -> Figures:
         hidden, others = (
             (as_array(block["score"]) for block in task.blocks_for(channel, number))
             for channel in (_HIDDEN, _OTHERS)
         )
         return figures(np.concatenate(list(hidden)), others, other_counts[number], first)
 
-    def judge_some(task: Task) -> list[Figures]:
-        return [judge_split(task, number) for number in range(task.number, len(other_counts), tasks)]
+    def of_some(task: Task) -> list[Figures]:
+        return [of_split(task, number) for number in range(task.number, len(other_counts), tasks)]
 
     routing = Routing.to_tasks([number % tasks for number in range(len(other_counts))])
-    judged = engine.stage("ranking", judge_some, tasks, sent.only(_HIDDEN, _OTHERS).routed(routing)).results
-    return [judged[number % tasks][number // tasks] for number in range(len(other_counts))]
+    by_task = engine.stage("ranking", of_some, tasks, sent.only(_HIDDEN, _OTHERS).routed(routing)).results
+    return [by_task[number % tasks][number // tasks] for number in range(len(other_counts))]
