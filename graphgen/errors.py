@@ -25,11 +25,6 @@ class InputError(GraphgenError, ValueError):
 class DamageError(GraphgenError):
     """A file that graphgen wrote is no longer what it wrote."""
 
-    @property
-    def cause(self) -> str:
-        """The message without its fix, for a caller that has another."""
-        return str(self).rpartition(". ")[0]
-
 
 class MissingInputError(InputError):
     """An input is not there, or not yet."""
@@ -69,7 +64,7 @@ _UNREACHABLE = r"NETWORK_CONNECTION|HDFS: .*Connection refused"
 
 
 def explain_os_error(error: OSError) -> GraphgenError | None:
-    """The message for a failure that a retry will not mend."""
+    """Give the error to show for a failure that a retry will not mend, or None for any other."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return GraphgenError(
             f"the disk is full ({error}).",
@@ -88,7 +83,7 @@ def explain_os_error(error: OSError) -> GraphgenError | None:
 
 
 def explain_last_os_error(error: OSError) -> GraphgenError | None:
-    """The same for a failure that has ended the run, when a retry is no longer in question."""
+    """Give the error to show for a failure that has ended the run, such as storage that does not answer."""
     if re.search(_UNREACHABLE, str(error)):
         return GraphgenError(
             f"the storage does not answer ({error}). Check the address in the path, fs.s3a.endpoint or "

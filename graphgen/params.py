@@ -32,11 +32,6 @@ class Help(str):
         return text
 
 
-def flag(field: str) -> str:
-    """The command-line spelling of a field."""
-    return "--" + field.replace("_", "-")
-
-
 def split_commas(value: Any) -> list[Any]:
     """For a repeatable field whose values may also come in one word, with commas between them."""
     listed = value if isinstance(value, list | tuple) else [value]

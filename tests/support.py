@@ -10,7 +10,7 @@ import pyarrow as pa
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph
 from graphgen.storage.folders import read_table, table_parts
 from graphgen.storage.locations import Location
@@ -60,7 +60,7 @@ def make_graph(folder, source, attributes=None, *, weighted=False, shards=None):
     """A graph folder under `folder` (a pathlib path), from a networkx graph."""
     edges = list(source.edges(data="weight", default=1.0))
     columns = {name: [edge[at] for edge in edges] for at, name in enumerate(("src", "dst", "weight"))}
-    given = GraphInput(
+    given = GraphSources(
         pieces(**columns),
         attribute_pieces(attributes),
         pieces(id=list(source)),

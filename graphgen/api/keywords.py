@@ -165,7 +165,6 @@ def _field_help(field: FieldInfo) -> str:
     text = field.description or ""
     if isinstance(text, Help):
         text = str(text.message.spelled(_in_python))
-    text = text.replace(" Repeatable.", "")
     if isinstance(field.default, tuple):
         text += " One or a list."
     return " ".join(text.split())

@@ -129,7 +129,7 @@ def options(*models: type[Params]) -> Callable[[Command], Command]:
 def _field_option(name: str, field: FieldInfo) -> Callable[[Command], Command]:
     leaves = _leaves(field.annotation)
     repeatable = isinstance(field.default, tuple)
-    text = (field.description or "").replace(" Repeatable.", "")
+    text = field.description or ""
     if field.default not in (None, (), False) and not field.is_required():
         text += f"  [default: {field.default}]"
     if repeatable:

@@ -82,10 +82,6 @@ class Mail:
     def schemas(self) -> dict[str, pa.Schema]:
         return {sent.channel: sent.schema for sent, _ in self.parts}
 
-    @property
-    def parcels(self) -> tuple[tuple[ChannelBlocks, Routing | None], ...]:
-        return self.parts
-
     def __reduce__(self) -> NoReturn:
         raise TypeError("Mail stays on the driver: give it to a stage as its inbox")
 

@@ -47,7 +47,7 @@ Source: TypeAlias = FrameSource | MailedPieces | Sequence[Piece]
 PartWork: TypeAlias = Callable[[Task, int, Batches], Result]  # the int is the part's number
 
 
-def noting(batches: Batches, notes: list[Any]) -> Batches:
+def collect_returned(batches: Batches, notes: list[Any]) -> Batches:
     """Yield a piece's batches, and append the value that it returns at its end, if any, to `notes`."""
     returned = yield from batches  # type: ignore[func-returns-value]
     if returned is not None:

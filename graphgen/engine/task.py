@@ -20,7 +20,7 @@ from graphgen.engine.blocks import Columns, as_arrays, as_block, group_column
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
-from graphgen.storage.written import Written, recording, take_in_written
+from graphgen.storage.written import FileSizes, recording, take_in_written
 
 EVERYONE = -1  # the receiver of a block that goes to all tasks
 
@@ -141,7 +141,7 @@ class Report(NamedTuple):
     number: int
     result: Any
     sent: TaskBlocks
-    written: Written  # the files that it wrote, other than those of blocks
+    written: FileSizes  # the files that it wrote, other than those of blocks
     error: GraphgenError | None = None
 
 

@@ -24,7 +24,6 @@ from graphgen.evaluation.params import EvaluateParams, walks_of
 from graphgen.graph.folder import Graph
 from graphgen.manifests.evaluate import EvaluateCounts, EvaluatedAttribute, EvaluateManifest
 from graphgen.messages import Message, Option, log
-from graphgen.scoring.columns import Column
 from graphgen.scoring.job import Job
 from graphgen.scoring.method_table import METHODS
 from graphgen.scoring.params import ScoreParams
@@ -32,6 +31,7 @@ from graphgen.scoring.plan import check_method, make_plan
 from graphgen.scoring.ranking_collector import Retention
 from graphgen.scoring.run import new_job, plan_scoring
 from graphgen.scoring.scores import least_kept
+from graphgen.scoring.signals import Signal
 from graphgen.scoring.significance import significant_thresholds
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
@@ -110,7 +110,7 @@ def evaluate_graph(
 
 
 def _suitable(
-    graph: Graph, signals: Sequence[Column], params: EvaluateParams, notes: list[Message]
+    graph: Graph, signals: Sequence[Signal], params: EvaluateParams, notes: list[Message]
 ) -> Iterator[str]:
     """The methods to measure. One that was asked for by name is refused rather than left out."""
     for method in params.method or METHODS:
@@ -128,7 +128,7 @@ def _suitable(
 def _estimating_job(
     engine: Engine,
     graph: Graph,
-    signals: Sequence[Column],
+    signals: Sequence[Signal],
     params: ScoreParams,
     truth: Truth,
     scratch: Location,
@@ -161,7 +161,7 @@ def _measure(
     )
     tallies, worst = compare(engine, truth, collected.mail, epsilons, passes)
 
-    def row(signal: Column, cell: int) -> Row:
+    def row(signal: Signal, cell: int) -> Row:
         scored, accurate, retrieved, correct = (int(counts[signal.number, cell]) for counts in tallies)
         return {
             "method": params.method,

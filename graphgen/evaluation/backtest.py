@@ -19,9 +19,8 @@ from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.splits import Split, hold_out, later_flags
 from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import BacktestAttribute, BacktestCounts, BacktestManifest, BacktestRow
-from graphgen.messages import Message, Option, log
+from graphgen.messages import Message, Option, log, together
 from graphgen.readers.inputs import Input
-from graphgen.scoring.columns import Column, choose_columns, count_queries
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Directions, Orientation
 from graphgen.scoring.measure_table import DEFAULT_MEASURE, Measure
@@ -29,6 +28,7 @@ from graphgen.scoring.methods import exact
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import make_plan
 from graphgen.scoring.run import new_job
+from graphgen.scoring.signals import Signal, choose_signals, count_queries
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
@@ -58,7 +58,7 @@ def backtest_graph(
     runs = params.runs(graph.index.directed)
     vertex_count = graph.index.vertex_count
     notes = list[Message]()
-    signals = choose_columns(graph, ScoreParams.of(attribute=params.attribute, query=params.query))
+    signals = choose_signals(graph, ScoreParams.of(attribute=params.attribute, query=params.query))
     signals = count_queries(engine, graph.index, signals)
     splits = _make_splits(
         engine, graph, signals, params, params.truth if truth is None else truth, scratch, notes
@@ -123,7 +123,7 @@ def backtest_graph(
 def _make_splits(
     engine: Engine,
     graph: Graph,
-    signals: Sequence[Column],
+    signals: Sequence[Signal],
     params: BacktestParams,
     truth: Input | None,
     scratch: Location,
@@ -205,7 +205,9 @@ def _advice(split: Split, summary: Sequence[BacktestRow], vertex_count: int) -> 
 
     best = max((row for row in summary if row.measure not in BASELINES), key=merit)
     baseline = max((row for row in summary if row.measure in BASELINES), key=merit)
-    flags = f"--measure {best.measure} --restart {best.restart:g}" + " --reverse" * bool(best.reverse)
+    options = [Option("measure", best.measure), Option("restart", f"{best.restart:g}")]
+    if best.reverse:
+        options.append(Option("reverse", True))
     return BacktestAttribute(
         name=split.known.name,
         known=split.known.black,
@@ -214,5 +216,5 @@ def _advice(split: Split, summary: Sequence[BacktestRow], vertex_count: int) -> 
         best=best,
         baseline=baseline,
         baseline_wins=merit(baseline) > merit(best),
-        flags=flags,
+        flags=str(together(*options)),
     )

@@ -18,12 +18,12 @@ from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.scoring.collector import HELD_ROWS, Collector, Receipt
-from graphgen.scoring.columns import Column
 from graphgen.scoring.job import Job
 from graphgen.scoring.methods import exact
 from graphgen.scoring.ranking import last_of_the_best
 from graphgen.scoring.ranking_collector import ICEBERGS, Retention
 from graphgen.scoring.scores import Interval, signal_rows
+from graphgen.scoring.signals import Signal
 
 _TRUTH = "truth"
 _ESTIMATES = "estimates"
@@ -123,7 +123,7 @@ class EstimateCollector(Collector):
         self._estimates: list[tuple[int, Array, Array]] = []
 
     def add(
-        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+        self, signal: Signal, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         self._estimates.append((signal.number, vertices, scores))
         self._held_rows += len(vertices)

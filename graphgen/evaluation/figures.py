@@ -19,9 +19,9 @@ from graphgen.engine.task import Task
 from graphgen.evaluation.splits import Split
 from graphgen.kernels.jit import Array
 from graphgen.scoring.collector import HELD_ROWS, Collector, Receipt
-from graphgen.scoring.columns import Column, read_columns
 from graphgen.scoring.layout import Layout
 from graphgen.scoring.scores import Interval
+from graphgen.scoring.signals import Signal, read_signals
 
 _HIDDEN = "hidden scores"
 _OTHERS = "other scores"  # without the zeros, which are only counted
@@ -76,7 +76,7 @@ class SplitCollector(Collector):
         self._sorted: dict[tuple[str, int], list[Array]] = defaultdict(list)
 
     def add(
-        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+        self, signal: Signal, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         """Sort the scores of consecutive vertices into those of hidden vertices and of the others."""
         known, hidden = (
@@ -96,7 +96,7 @@ class SplitCollector(Collector):
         if number not in self._marks:
             span = self._layout.span(self._layout.shard_of_task(self._task.number))
             signals = [each for split in self._splits[number : number + _SPLITS_AT_ONCE] for each in split]
-            marked = [black for black, _ in read_columns(self._layout.orientation.index, signals, *span)]
+            marked = [black for black, _ in read_signals(self._layout.orientation.index, signals, *span)]
             self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
         return self._marks[number]
 

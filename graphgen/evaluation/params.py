@@ -25,7 +25,7 @@ class EvaluateParams(Params):
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
     method: tuple[Literal["exact", "push", "forward", "pivot", "backward", "hybrid"], ...] = Field(
-        (), description="A method to measure. Repeatable. Default: all that suit the graph."
+        (), description="A method to measure. Default: all that suit the graph."
     )
     walks: tuple[int, ...] = Field(
         (), title="N[,N...]", description="Walks to try. Default: each method's own."

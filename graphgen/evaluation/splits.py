@@ -14,13 +14,14 @@ from graphgen.errors import InputError, suggest
 from graphgen.evaluation.params import BacktestParams
 from graphgen.graph.folder import Graph, bare_ids
 from graphgen.graph.index import Index
-from graphgen.graph.marks import Marked, read_marks, write_marks
+from graphgen.graph.marks import ShardMarks, read_marks, write_marks
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
 from graphgen.messages import Option, Placeholder, log
 from graphgen.readers.columns.attributes import attribute_columns
-from graphgen.readers.inputs import Input, hints_for, list_name, open_input, pinned, source_of
+from graphgen.readers.formats.ragged import SHAPES
+from graphgen.readers.inputs import Input, hints_for, list_name, open_input, pin_version, source_of
 from graphgen.readers.names import folded, is_position
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Conversion, Hints, Table
@@ -30,9 +31,8 @@ from graphgen.readers.vertex_tables import (
     id_column,
     no_ids,
     warn,
-    without_reading_flags,
 )
-from graphgen.scoring.columns import Column, Values, read_stored_shard
+from graphgen.scoring.signals import Signal, Values, read_stored_shard
 from graphgen.storage.locations import Location
 
 _LABEL = "hiding black vertices"
@@ -44,12 +44,12 @@ class Split(NamedTuple):
     Both signals have the split's own number, and their own `black` counts.
     """
 
-    known: Column
-    hidden: Column
+    known: Signal
+    hidden: Signal
 
 
 def hold_out(
-    engine: Engine, index: Index, signals: Sequence[Column], params: BacktestParams, scratch: Location
+    engine: Engine, index: Index, signals: Sequence[Signal], params: BacktestParams, scratch: Location
 ) -> list[Split]:
     """Split each signal several times, hiding the black vertices that a permutation puts first."""
     shards = range(len(index.shards))
@@ -58,7 +58,7 @@ def hold_out(
     )
     before = np.cumsum(counted, axis=0) - counted
 
-    def divide(task: Task) -> Marked:
+    def divide(task: Task) -> ShardMarks:
         halves = []
         for at, (black, values) in enumerate(read_stored_shard(index, signals, task.number)):
             signal = signals[at]
@@ -74,9 +74,8 @@ def hold_out(
     return _splits([signal for signal in signals for _ in range(params.splits)], *marks)
 
 
-@without_reading_flags()
 def later_flags(
-    engine: Engine, graph: Graph, signals: Sequence[Column], truth: Input, scratch: Location
+    engine: Engine, graph: Graph, signals: Sequence[Signal], truth: Input, scratch: Location
 ) -> list[Split]:
     """A split for each signal: all its black vertices are known, and those that `truth` adds are hidden."""
     index = graph.index
@@ -111,7 +110,7 @@ def later_flags(
         )
     later = [each.marked_in(listed.marks.store, at) for at, each in enumerate(signals)]
 
-    def divide(task: Task) -> Marked:
+    def divide(task: Task) -> ShardMarks:
         halves = []
         both = (read_stored_shard(index, some, task.number) for some in (signals, later))
         for (black, values), (flagged, ones) in zip(*both, strict=True):
@@ -124,18 +123,18 @@ def later_flags(
 
 def _open_truth(engine: Engine, graph: Graph, truth: Input, names: Sequence[str]) -> tuple[Table, Conversion]:
     """Open the truth as the graph's attributes were read if it has their columns, else as a table alone."""
-    truth = pinned(engine, truth)
+    truth = pin_version(engine, truth)
     recorded = graph.manifest.parameters
     reading = ImportParams.of(
         **{name: recorded.get(name) or None for name in ("id", "label", "value", "decimal", "split")}
     )
     flagged = (*reading.label, *reading.value)
     form = recorded.get("attributes_format")
-    is_list_form = form in ("sets", "named-sets", "gmt", "labels") and isinstance(truth, str)
+    is_list_form = form in SHAPES and isinstance(truth, str)
     table = open_input(engine, truth, Hints("attributes", format=form if is_list_form else None))
     if "attribute" in map(folded, table.columns) and "attribute" not in map(folded, flagged):
         return table, attribute_columns(table, ImportParams(), names[0])
-    table = open_input(engine, truth, hints_for("attributes", reading))
+    table = open_input(engine, truth, hints_for("attributes", reading, has_options=False))
     if flagged and all(_has_column(table, column) for column in flagged):
         named = reading.id if reading.id and _has_column(table, reading.id) else None
         return table, attribute_columns(table, reading.model_copy(update={"id": named}), names[0])
@@ -160,14 +159,14 @@ def _has_column(table: Table, column: str) -> bool:
     return by_position or folded(column) in map(folded, table.columns)
 
 
-def _marked(halves: Sequence[Values]) -> Marked:
+def _marked(halves: Sequence[Values]) -> ShardMarks:
     vertices: Sequence[Array] = [black for black, _ in halves]
     codes = np.repeat(np.arange(len(halves)), [len(each) for each in vertices])
-    return Marked(codes, np.concatenate(vertices), np.concatenate([values for _, values in halves]))
+    return ShardMarks(codes, np.concatenate(vertices), np.concatenate([values for _, values in halves]))
 
 
-def _splits(signals: Sequence[Column], marks: Index, counts: list[int]) -> list[Split]:
-    def half(number: int, code: int) -> Column:
+def _splits(signals: Sequence[Signal], marks: Index, counts: list[int]) -> list[Split]:
+    def half(number: int, code: int) -> Signal:
         return replace(signals[number].marked_in(marks, code), number=number, black=counts[code])
 
     return [Split(half(number, 2 * number), half(number, 2 * number + 1)) for number in range(len(signals))]

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
-from graphgen.engine.sources import Batches, noting, read_sources
+from graphgen.engine.sources import Batches, collect_returned, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import bare_ids
 from graphgen.manifests.base import Manifest
@@ -24,7 +24,7 @@ from graphgen.readers.formats.in_memory import MemoryTable
 from graphgen.readers.ids import TEXT, BareIds, has_type
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.table import Conversion, Rows, Table, Tally
-from graphgen.readers.vertex_tables import id_column, open_keyed, warn, without_reading_flags
+from graphgen.readers.vertex_tables import id_column, open_vertex_table, warn
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import work_folder
 
@@ -59,7 +59,6 @@ class Lookup:
     bare: BareIds
 
     @staticmethod
-    @without_reading_flags()
     def of(
         engine: Engine,
         given: Input,
@@ -79,7 +78,7 @@ class Lookup:
         if bare.vertex_type:
             of_type = known.filter(has_type(known, [bare.vertex_type]))
             known = pa.concat_arrays([pc.utf8_slice_codeunits(of_type, len(bare.vertex_type) + 1), known])
-        table = open_keyed(engine, given, (id, *columns), known)
+        table = open_vertex_table(engine, given, (id, *columns), known)
         key = id_column(table, known) if id is None else names.find_column(table, id, Option("id"))
         return Lookup(engine, table, key, beside, bare)
 
@@ -91,7 +90,6 @@ class Lookup:
             at for at in filled if at != self.key and not (at in ends and names.is_row_number(self.table, at))
         ]
 
-    @without_reading_flags()
     def cells(self, columns: Sequence[int], ids: pa.Array) -> list[pa.Array]:
         """Each column's cells for `ids`, with null where the table has no row, and the first of several."""
         wanted = whole(ids).cast(TEXT)
@@ -115,7 +113,7 @@ class Lookup:
         return [each.take(places) for each in found]
 
     def _tell(self, wanted: int, found: int, rows: int) -> None:
-        where = f"column {names.spelled(self.table, self.key)} of {self.table.name}"
+        where = f"column {names.column_label(self.table, self.key)} of {self.table.name}"
         if wanted and not found:
             log.warning(
                 "%s has none of the %s ids. Pass %s with the column that has them.",
@@ -135,7 +133,7 @@ class Lookup:
 
 def _gather(task: Task, part: int, batches: Batches) -> tuple[list[pa.RecordBatch], list[Any]]:
     notes: list[Any] = []
-    return list(noting(batches, notes)), notes
+    return list(collect_returned(batches, notes)), notes
 
 
 def _one_table(tables: list[pa.Table]) -> pa.Table:

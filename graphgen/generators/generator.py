@@ -26,7 +26,7 @@ from graphgen.generators.blueprint import Blueprint, Edges, public_ids, range_pi
 from graphgen.generators.params import MAX_EDGES, MODELS, PLANT_ONLY, GenerateParams
 from graphgen.generators.planted import PlantingPlan, plant
 from graphgen.generators.subgraphs import PruningRule, kept_vertices, restrict
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.importer import load_graph
@@ -97,7 +97,7 @@ def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratc
     _check_room(folder, blueprint.draws.total + params.size + plan.count * plan.black)
     edges, vertices = _edges_and_vertices(engine, params, blueprint, scratch)
     if plan.count and (plan.skew > 1 or not params.keeps_all):
-        bare = build_graph(engine, GraphInput(edges, (), vertices, params.directed), scratch / "bare")
+        bare = build_graph(engine, GraphSources(edges, (), vertices, params.directed), scratch / "bare")
         # A subgraph has fewer vertices than were asked for, and so fewer black ones.
         manifest = _plant(engine, bare, PlantingPlan.of(params, bare.index.vertex_count), folder)
     else:
@@ -107,7 +107,7 @@ def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratc
             tables: dict[str, Source] = {"edges": edges, "vertices": vertices, "attributes": attributes}
             manifest = _write_raw(engine, tables, params.directed, plan, folder)
         else:
-            given = GraphInput(edges, attributes, vertices, params.directed)
+            given = GraphSources(edges, attributes, vertices, params.directed)
             manifest = build_graph(engine, given, folder).manifest
         if rows:
             manifest = replace(manifest, planted=plan.describe(rows))
@@ -159,7 +159,7 @@ def _edges_and_vertices(
     )
     if params.keeps_all:
         return edges, vertices
-    undirected = build_graph(engine, GraphInput(edges, (), vertices), scratch / "unpruned")
+    undirected = build_graph(engine, GraphSources(edges, (), vertices), scratch / "unpruned")
     chosen = blueprint.parameters
     pruning = PruningRule(chosen["min_degree"], chosen["prune_constant"]) if params.keep == "pruned" else None
     kept = kept_vertices(engine, undirected.index, pruning)

@@ -41,7 +41,7 @@ from graphgen.kernels.csr import Csr, frozen
 from graphgen.kernels.generators.particles import AGE, CODE, FIELDS, NUMBER, VERTEX, Swarm, move, release
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, stream
-from graphgen.manifests.graph import Planted
+from graphgen.manifests.graph import PlantedAttributes
 from graphgen.messages import Message, Option, log
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
@@ -94,8 +94,8 @@ class PlantingPlan:
             return {}
         return {"attribute_count": self.count, "black_fraction": self.fraction, "skew": self.skew}
 
-    def describe(self, scattered: int) -> Planted:
-        return Planted(count=self.count, black=self.black, skew=self.skew, scattered=scattered)
+    def describe(self, scattered: int) -> PlantedAttributes:
+        return PlantedAttributes(count=self.count, black=self.black, skew=self.skew, scattered=scattered)
 
     def rows(self, codes: Array, ids: Array | pa.Array) -> pa.RecordBatch:
         """Rows of the table `attributes`, which give the attribute `codes[i]` to the vertex `ids[i]`."""

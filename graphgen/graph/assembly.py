@@ -15,7 +15,7 @@ from typing import Any
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, set_off
 from graphgen.graph.build.intake import Intake
-from graphgen.graph.build.sources import GraphInput, table_pieces
+from graphgen.graph.build.sources import GraphSources, table_pieces
 from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.checks import edge_doubts
 from graphgen.graph.folder import Graph
@@ -75,7 +75,7 @@ class Assembly:
         if not parts:
             raise InputError(NO_EDGES)
         inputs = [edge_input(self.engine, *each, self.scratch, vertices) for each in parts]
-        inputs.append(GraphInput((), attributes.source(self.engine, self.scratch) if attributes else ()))
+        inputs.append(GraphSources((), attributes.source(self.engine, self.scratch) if attributes else ()))
         notes: list[Any] = []
 
         def check(intake: Intake) -> None:

@@ -29,7 +29,7 @@ from graphgen.readers import names
 from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.formats.by_row import FIRST_IDS
 from graphgen.readers.ids import TEXT, with_type
-from graphgen.readers.names import as_argument, spelled
+from graphgen.readers.names import as_argument, column_label
 from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, doubt
 from graphgen.readers.table import Table
@@ -45,7 +45,7 @@ def edge_doubts(reader: TableReader, taken: Intake, has_types: bool) -> dict[str
     src, dst = reader.conversion.wanted[:2]
     rows = taken.counts["rows"]
     loops = taken.counts["self_loops"]
-    columns = f"columns {spelled(table, src)} and {spelled(table, dst)}"
+    columns = f"columns {column_label(table, src)} and {column_label(table, dst)}"
     is_whole_graph = bool(table.vertices or table.nodes)
     if is_whole_graph or table.format != "table":
         advice = Message("Check how it was made.")
@@ -71,7 +71,7 @@ def edge_doubts(reader: TableReader, taken: Intake, has_types: bool) -> dict[str
         if is_one_sided and taken.rows["edges"] >= _ROWS_A_VALUE * max(len(values), 2):
             listed = ", ".join(map(set_off, sorted(values)))
             cause = (
-                f"column {spelled(table, src if end == 'src' else dst)} of {table.name} has only "
+                f"column {column_label(table, src if end == 'src' else dst)} of {table.name} has only "
                 f"{len(values)} {'value' if len(values) == 1 else 'values'} in {rows:,} rows ({listed}), so "
                 f"it may hold a type or a flag."
             )
@@ -155,7 +155,7 @@ def _most_match(engine: Engine, graph: Graph, reader: AttributeReader, params: I
     )
     problem = (
         f"{f'only {matched:,}' if matched else 'none'} of the {ids:,} ids in column "
-        f"{spelled(table, id_column)} of {table.name} "
+        f"{column_label(table, id_column)} of {table.name} "
         f"{'are vertices' if matched > 1 else 'is a vertex'} of the graph."
     )
     if best is None:
@@ -171,7 +171,7 @@ def _most_match(engine: Engine, graph: Graph, reader: AttributeReader, params: I
     if best in reader.columns.wanted and not (params.label or params.value):  # rows of attribute and id
         options.append(Option("label", as_argument(table, id_column)))
     fix = table.id_advice or Message(
-        f"Column {spelled(table, best)} matches {'all' if portion == 1 else f'{portion:.0%}'} of "
+        f"Column {column_label(table, best)} matches {'all' if portion == 1 else f'{portion:.0%}'} of "
         f"{'them' if rows >= ids else f'its first {rows:,} rows'}: pass ",
         together(*options),
         ".",
@@ -264,7 +264,7 @@ def _warn_of_other_ids(
     share = 1 - graph.counts["attribute_only_vertices"] / graph.counts["attribute_ids"]
 
     def reading(column: int) -> Reading[int]:
-        claim = f"the ids are in its column {spelled(table, column)}"
+        claim = f"the ids are in its column {column_label(table, column)}"
         return Reading(column, claim, Option("id", as_argument(table, column)))
 
     if fitting := [at for at in hits if hits[at] >= 0.9 * share * len(candidates[at]) and hits[at]]:

@@ -35,8 +35,8 @@ from graphgen.messages import Option, log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.files import files_of, open_files
 from graphgen.readers.formats.snapshot import Snapshot
-from graphgen.readers.inputs import Frame, Input, Stack, hints_for, list_name, open_input, pinned
-from graphgen.readers.names import listed, spelled
+from graphgen.readers.inputs import Frame, Input, Stack, hints_for, list_name, open_input, pin_version
+from graphgen.readers.names import column_label, listed
 from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, TRIMMING_FLAGS, ImportParams
 from graphgen.readers.table import Table, Tally
 from graphgen.readers.table_roots import find_selection
@@ -70,8 +70,8 @@ def import_graph(
     given: Input | None = params.attributes if attributes is None else attributes
     base = _graph_folder(edges, params)
     assembly = Assembly(engine, params, scratch, edge_table=edge_table)
-    edges = edges if base else pinned(engine, edges)
-    given = None if given is None else pinned(engine, given)
+    edges = edges if base else pin_version(engine, edges)
+    given = None if given is None else pin_version(engine, given)
     part = EdgePart(edges, params, params.condition)
     origin: TableReader | Graph  # of the edges
     if base:
@@ -157,7 +157,7 @@ def _graph_folder(edges: Input, params: ImportParams) -> Location | None:
     if options := params.options_among(refused):
         raise InputError(
             options[0],
-            f" is for an edge file, and {folder} is a graph folder, whose edges are settled.",
+            f" is for an edge file, and {folder} is a graph folder, whose edges are fixed.",
             fix=f"Leave it out, or import the table {folder / 'edges'} again.",
         )
     return folder
@@ -216,20 +216,20 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Previ
     notifier = Notifier()
     of_edges = params
     types = sorted(set(params.types))
-    given = None if params.attributes is None else pinned(engine, params.attributes)
+    given = None if params.attributes is None else pin_version(engine, params.attributes)
     if folder := _graph_folder(edges, params):
         manifest = read_manifest_as(folder, GraphManifest)
         edges = str(folder / "edges")
         types = manifest.types or []
         of_edges = ImportParams(directed=manifest.directed, weight="weight" if manifest.weighted else None)
     edge_reader = _open_sole_part(
-        engine, EdgePart(pinned(engine, edges), of_edges, of_edges.condition), given, notifier
+        engine, EdgePart(pin_version(engine, edges), of_edges, of_edges.condition), given, notifier
     )
     table = edge_reader.table
     src, dst, *_ = edge_reader.conversion.wanted
     reading = (
-        f"{'directed' if of_edges.directed else 'undirected'}, from column {spelled(table, src)} to "
-        f"{spelled(table, dst)}"
+        f"{'directed' if of_edges.directed else 'undirected'}, from column {column_label(table, src)} to "
+        f"{column_label(table, dst)}"
     )
     previews = {
         "edges": Preview(
@@ -247,7 +247,7 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Previ
             )
         attribute_reader = open_attributes(attributes, list_name(given), params, types, notifier)
         ids, *others = attribute_reader.columns.wanted
-        reading = f"ids from column {spelled(attributes, ids)}"
+        reading = f"ids from column {column_label(attributes, ids)}"
         reading += f", attributes from {listed(attributes, others)}" if others else ", as a list"
         previews["attributes"] = Preview(
             attributes.name, reading, _first_rows(attribute_reader, params, notifier)

@@ -16,22 +16,22 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError, set_off, suggest
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.folder import Graph
 from graphgen.graph.row_labels import may_be_by_row
 from graphgen.messages import Option, Placeholder, Text, joined, log
 from graphgen.readers import names
 from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
-from graphgen.readers.columns.cells import sampled
-from graphgen.readers.columns.edges import ON_DAY, Ageing, edge_columns
+from graphgen.readers.columns.cells import sample_cells
+from graphgen.readers.columns.edges import ON_DAY, DayFactors, edge_columns
 from graphgen.readers.files import open_files
-from graphgen.readers.formats.documents import named_by, other_names, with_settled_names
+from graphgen.readers.formats.documents import named_by, other_id_fields, with_best_ids
 from graphgen.readers.ids import TEXT, as_ids, has_type, with_type
 from graphgen.readers.inputs import Frame, Input, Stack, frame_table, hints_for, open_input, source_of
 from graphgen.readers.params import ATTRIBUTE_FLAGS, ImportParams
 from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
 from graphgen.readers.where.conditions import Condition, day_range
-from graphgen.readers.where.row_filter import cells_of, filtered
+from graphgen.readers.where.row_filter import filter_column, with_filter
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 
@@ -117,20 +117,20 @@ def open_edges(
     """
     params = part.params
     if table.nodes or params.node_id:
-        table = named_by(table, params.node_id) if params.node_id else with_settled_names(table, listed)
+        table = named_by(table, params.node_id) if params.node_id else with_best_ids(table, listed)
     columns = replace(edge_columns(table, params), factor=part.factor)
     if part.day_factors and part.condition and (days := day_range(part.condition)):
         column = names.find_column(table, days.column, Option("where"))
-        ageing = Ageing(cells_of(table, column, params.decimal), part.day_factors)
+        ageing = DayFactors(filter_column(table, column, params.decimal), part.day_factors)
         columns = replace(columns, wanted=[*columns.wanted, column], ageing=ageing)
-    conversion = filtered(columns, table, part.condition, Option("where"), params.decimal)
+    conversion = with_filter(columns, table, part.condition, Option("where"), params.decimal)
     notifier.after_opening(table, params, columns.prefix)
     return TableReader(table.narrowed(part.condition) if part.condition else table, conversion)
 
 
 def edge_input(
     engine: Engine, part: EdgePart, reader: TableReader, scratch: Location, vertices: Frame | None
-) -> GraphInput:
+) -> GraphSources:
     """What a build reads for one part.
 
     If the two ends have different types, vertices that are listed apart from the edges are left out, since
@@ -140,7 +140,7 @@ def edge_input(
     types = set(part.params.types)
     if vertices is not None:
         listed = TableReader(frame_table(vertices, "vertices"), _VertexIds()).source(engine, scratch)
-    return GraphInput(
+    return GraphSources(
         reader.source(engine, scratch),
         vertices=listed if len(types) < 2 else (),
         directed=part.params.directed,
@@ -174,10 +174,10 @@ def _some_ids(edges: TableReader | Graph, id_type: str | None) -> frozenset[str]
     """The ends of the first edges, spelled as in an attribute file. Empty if they would cost a Spark job."""
     if isinstance(edges, TableReader):
         ends = edges.conversion.wanted[:2]
-        return frozenset(() if edges.table.is_remote else sampled(edges.table, ends).to_pylist())
+        return frozenset(() if edges.table.is_remote else sample_cells(edges.table, ends).to_pylist())
     name, ends = ("edges", [0, 1]) if table_parts(edges.folder / "edges") else ("vertices", [0])
     try:
-        ids = sampled(open_files(str(edges.folder / name), Hints("edges")), ends).to_pylist()
+        ids = sample_cells(open_files(str(edges.folder / name), Hints("edges")), ends).to_pylist()
     except InputError:  # they are only a hint, and the index may be whole
         return frozenset()
     return frozenset(each.removeprefix(f"{id_type}:") for each in ids) if id_type else frozenset(ids)
@@ -185,7 +185,7 @@ def _some_ids(edges: TableReader | Graph, id_type: str | None) -> frozenset[str]
 
 def listed_ids(engine: Engine, given: Input | None, params: ImportParams, edges: Table) -> pa.Array | None:
     """The first ids of the attribute file, if the nodes of a graph file have names besides their ids."""
-    others = other_names(edges)
+    others = other_id_fields(edges)
     if given is None or not others or not edges.nodes or params.node_id:
         return None
     known = frozenset(
@@ -194,7 +194,7 @@ def listed_ids(engine: Engine, given: Input | None, params: ImportParams, edges:
     table = open_input(engine, given, replace(hints_for("attributes", params), ids=known))
     if may_be_by_row(table, params):
         return None
-    return pc.unique(sampled(table, attribute_columns(table, params, "").wanted[:1]))
+    return pc.unique(sample_cells(table, attribute_columns(table, params, "").wanted[:1]))
 
 
 def attribute_table(
@@ -236,7 +236,7 @@ def open_attributes(
     columns = attribute_columns(table, params, name)
     condition = params.attributes_condition
     columns = replace(columns, id_type=_id_type(table, columns.wanted[0], params.id_type, types))
-    conversion = filtered(columns, table, condition, Option("attributes_where"), params.decimal)
+    conversion = with_filter(columns, table, condition, Option("attributes_where"), params.decimal)
     notifier.after_opening(table, params, columns.prefix)
     return AttributeReader(table.narrowed(condition) if condition else table, conversion, columns)
 
@@ -251,7 +251,7 @@ def _id_type(table: Table, column: int, given: str | None, types: Collection[str
         )
     if given or not types:
         return given
-    ids = as_ids(sampled(table, [column])).cast(TEXT)
+    ids = as_ids(sample_cells(table, [column])).cast(TEXT)
     if not len(ids) or pc.any(has_type(ids, types)).as_py():
         return None
     if len(types) > 1:

@@ -16,26 +16,33 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import NO_MAIL, Mail
-from graphgen.engine.sources import Batches, Source, noting, read_sources
+from graphgen.engine.sources import Batches, Source, collect_returned, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import Graph
 from graphgen.graph.ids import places_among, shard_of
 from graphgen.graph.index import Index, Shard, shard_file, write_arrays
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
-from graphgen.messages import Text, log
+from graphgen.messages import Option, log
 from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
 from graphgen.readers.inputs import Input, source_of
-from graphgen.readers.names import spelled
+from graphgen.readers.names import column_label
 from graphgen.readers.table import EmptyFileError
-from graphgen.readers.vertex_tables import as_id_list, as_whole_list, id_column, no_ids, open_keyed, warn
+from graphgen.readers.vertex_tables import (
+    as_id_list,
+    as_whole_list,
+    id_column,
+    no_ids,
+    open_vertex_table,
+    warn,
+)
 from graphgen.storage.locations import Location
 
 _CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
 _LISTED = "listed"  # the name of the one mark that a list of ids gives
 
 
-class Marked(NamedTuple):
+class ShardMarks(NamedTuple):
     """One stored shard's marks, in any order. Of two for one code and vertex, the first counts."""
 
     codes: Array
@@ -55,7 +62,7 @@ def write_marks(
     label: str,
     index: Index,
     codes: int,
-    make: Callable[[Task], Marked],
+    make: Callable[[Task], ShardMarks],
     scratch: Location,
     inbox: Mail = NO_MAIL,
 ) -> Marks:
@@ -104,7 +111,7 @@ def read_marks(
         rows = 0
         others = set[str]()
         notes = list[Any]()
-        for batch in noting(batches, notes):
+        for batch in collect_returned(batches, notes):
             batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
             codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
             others.update(pc.unique(batch["attribute"].filter(pc.is_null(codes)))[:12].to_pylist())
@@ -116,12 +123,12 @@ def read_marks(
                 task.scatter("named", receivers, {"id": named["id"], "code": as_array(named["code"])})
         return rows, others, notes
 
-    def find(task: Task) -> Marked:
+    def find(task: Task) -> ShardMarks:
         empty = pa.schema({"id": kind, "code": pa.int32()})
         named = pa.Table.from_batches(task.blocks("named"), empty)
         places = places_among(index.shard_ids(task.number), whole(named["id"]))
         vertices = places[places >= 0] + index.starts[task.number]
-        return Marked(as_array(whole(named["code"]))[places >= 0], vertices, np.ones(len(vertices)))
+        return ShardMarks(as_array(whole(named["code"]))[places >= 0], vertices, np.ones(len(vertices)))
 
     sent, mail = read_sources(engine, label, [(source, send)])
     marks = write_marks(engine, label, index, len(names), find, scratch, mail)
@@ -131,8 +138,8 @@ def read_marks(
     )
 
 
-def read_listed(
-    engine: Engine, graph: Graph, given: Input, option: Text, bare: BareIds, scratch: Location
+def mark_listed_vertices(
+    engine: Engine, graph: Graph, given: Input, option: Option, bare: BareIds, scratch: Location
 ) -> tuple[Index | None, int]:
     """The marks of the vertices that the input of `option` lists, and how many they are.
 
@@ -140,7 +147,7 @@ def read_listed(
     """
     named = graph.manifest.parameters.get("id")
     try:
-        table = as_whole_list(engine, given, open_keyed(engine, given, ("id", named), no_ids()))
+        table = as_whole_list(engine, given, open_vertex_table(engine, given, ("id", named), no_ids()))
     except EmptyFileError:
         return None, 0
     if table.is_empty():
@@ -152,7 +159,7 @@ def read_listed(
     )
     warn(table, listed.notes)
     [matched] = listed.marks.counts
-    where = f"column {spelled(table, column)} of {table.name}"
+    where = f"column {column_label(table, column)} of {table.name}"
     if matched < listed.rows / 5:
         with_types = (
             f' with a type, as in "{graph.types[0]}:17",' if graph.types and not bare.vertex_type else ""

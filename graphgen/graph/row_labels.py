@@ -13,7 +13,7 @@ from graphgen.readers import names
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.formats.by_row import FIRST_IDS, ByRowTable, has_row_order
 from graphgen.readers.params import ImportParams
-from graphgen.readers.readings import Reading, settle
+from graphgen.readers.readings import Reading, choose_reading
 from graphgen.readers.table import Table, Tally
 
 _SLACK = 1.1  # the last vertices may have no edge, and so be missing from the graph
@@ -65,7 +65,7 @@ def by_row_if_it_fits(engine: Engine, graph: Graph, table: Table, params: Import
         )
         for form in fitting
     ]
-    form = settle(table.name, usual, others, table)
+    form = choose_reading(table.name, usual, others, table)
     if form:
         table.warnings.pop("header", None)  # the count of its rows has shown whether it has one
     return ByRowTable(table, form) if form else table

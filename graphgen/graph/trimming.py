@@ -27,7 +27,7 @@ from graphgen.graph.build.sources import DROPPED, table_pieces, write_dropped
 from graphgen.graph.folder import Graph, seal
 from graphgen.graph.ids import for_table
 from graphgen.graph.index import Index, Shard, write_adjacency
-from graphgen.graph.marks import read_listed
+from graphgen.graph.marks import mark_listed_vertices
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.manifests.graph import DroppedHub
@@ -61,7 +61,7 @@ def trim_graph(
     listed = None
     if drop is not None:  # a bare id could be a vertex of any of several types, so it stands for none
         bare = BareIds(types[0], types) if len(types) == 1 else BareIds()
-        listed, _ = read_listed(engine, base, drop, Option("drop"), bare, scratch)
+        listed, _ = mark_listed_vertices(engine, base, drop, Option("drop"), bare, scratch)
     trimmer = _Trimmer(old, base.folder, folder, params, listed)
     shards = len(old.shards)
     needs_degrees = old.directed and (params.max_degree or listed)

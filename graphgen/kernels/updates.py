@@ -11,7 +11,7 @@ from graphgen.kernels.jit import Array, kernel
 
 
 @kernel
-def shifted(numbers: Array, breaks: Array, shifts: Array, out: Array) -> None:
+def shift_numbers(numbers: Array, breaks: Array, shifts: Array, out: Array) -> None:
     """Renumber: add to each number the shift of the last of `breaks` that is at most that number.
 
     With breaks (0, 10) and shifts (0, 2), 9 stays 9 and 10 becomes 12. A result under 0 becomes −1.

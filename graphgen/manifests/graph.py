@@ -44,7 +44,7 @@ class DroppedHub(Record):
 
 
 @record
-class Planted(Record):
+class PlantedAttributes(Record):
     """The attributes that `generate` has planted."""
 
     count: int
@@ -80,7 +80,7 @@ class GraphManifest(Manifest):
     table_versions: TableVersions | None = None
     types: list[str] | None = None  # those that import has given to vertices
     dropped_hubs: Sequence[DroppedHub] | None = None  # the largest, if the graph was trimmed
-    planted: Planted | None = None
+    planted: PlantedAttributes | None = None
     special: Mapping[str, int] | None = None  # the vertices that a model names, such as "hub"
     root: int | None = None  # the special vertex that trials look for
 

@@ -37,9 +37,9 @@ from graphgen.pipeline.changes import (
 )
 from graphgen.pipeline.published_dates import PublishedDate
 from graphgen.pipeline.state import State, solution_step
-from graphgen.scoring.columns import Column, choose_columns, read_columns, read_together
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import score_graph
+from graphgen.scoring.signals import Signal, choose_signals, read_signals, read_together
 from graphgen.scoring.store import ScoreStore
 from graphgen.storage.folders import read_manifest_as, read_table, table_parts
 from graphgen.storage.locations import Location
@@ -76,7 +76,7 @@ class ChangesStep:
         before = self.previous.manifest()
         notes = list(self._differences(before, read_manifest_as(self.scored, ScoreManifest)))
         text_ids = "text" in (before.graph.id_type, self.graph.index.id_type)
-        is_black = partial(_is_black, self.graph.index, choose_columns(self.graph, self.params))
+        is_black = partial(_is_black, self.graph.index, choose_signals(self.graph, self.params))
 
         def write(use_kept_scores: bool) -> tuple[dict[str, ChangeCounts], ComparedDate]:
             sides = self._before(use_kept_scores, scratch), self._now(use_kept_scores, scratch)
@@ -168,12 +168,12 @@ def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
     return whole(rows["score"]).take(places_in(rows, attributes, ids))
 
 
-def _is_black(index: Index, columns: Sequence[Column], attributes: pa.Array, ids: pa.Array) -> pa.Array:
+def _is_black(index: Index, columns: Sequence[Signal], attributes: pa.Array, ids: pa.Array) -> pa.Array:
     numbers = index.numbers(ids)
     is_black = np.zeros(len(ids), bool)
     asked = set(pc.unique(attributes).to_pylist())
     for some in read_together(each for each in columns if each.name in asked):
-        for column, (black, _) in zip(some, read_columns(index, some, 0, index.vertex_count), strict=True):
+        for column, (black, _) in zip(some, read_signals(index, some, 0, index.vertex_count), strict=True):
             rows = np.flatnonzero(as_array(pc.equal(attributes, column.name)))
             is_black[rows] = among(black, numbers[rows])
     return pa.array(is_black)

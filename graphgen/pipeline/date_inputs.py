@@ -19,7 +19,7 @@ from graphgen.pipeline.keys import digest, settings
 from graphgen.readers.inputs import Input, Stack, hints_for
 from graphgen.readers.table import Hints
 from graphgen.readers.where.conditions import Condition, Test, condition_key, day_range, on_day
-from graphgen.readers.where.pushdown import meant
+from graphgen.readers.where.pushdown import matching_column
 from graphgen.storage.locations import Location
 
 _BESIDE_EDGES = (
@@ -202,7 +202,7 @@ class DateInputs:
             self._pass_over(name, empty, "no row that the filter keeps has that date.")
             log.warning("%s", self.skipped[-1])
 
-        if table is None or meant(table.columns, days.column) not in table.partition_columns:
+        if table is None or matching_column(table.columns, days.column) not in table.partition_columns:
             factors = {day: self._decay(day) for day in every}
             yield whole._replace(part=replace(part, day_factors=factors, on_empty_days=on_empty_days))
             return

@@ -22,7 +22,7 @@ from graphgen.pipeline.state import State, state_folder
 from graphgen.report.page import REPORT, is_report
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
-from graphgen.storage.staging import unwritable
+from graphgen.storage.staging import unwritable_error
 
 LATEST = "latest.html"
 
@@ -68,7 +68,7 @@ def _lock(pipeline: Pipeline) -> Lock:
     try:
         folder.make_folder()
     except OSError as error:
-        raise unwritable(pipeline.root, error, "Choose another output.root.") from None
+        raise unwritable_error(pipeline.root, error, "Choose another output.root.") from None
     return FileLock(folder) if folder.is_local and pipeline.output.lock == "auto" else Lease(folder)
 
 

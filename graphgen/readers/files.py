@@ -30,7 +30,7 @@ from graphgen.readers.table import (
 )
 from graphgen.readers.table_roots import HIVE_NULL, PATTERN, partition_values
 from graphgen.readers.where.conditions import Condition
-from graphgen.readers.where.pushdown import meant, possible
+from graphgen.readers.where.pushdown import matching_column, possible
 from graphgen.storage.locations import Location
 
 _SHEET = re.compile(r"(.*\.xls[xm])#(.+)", re.IGNORECASE)
@@ -118,7 +118,7 @@ class FileSet(Table):
 
     def narrowed(self, condition: Condition) -> Table:
         def statistics(name: str) -> pa.Array | None:
-            key = meant(self.columns, name)
+            key = matching_column(self.columns, name)
             if key is None or key not in self.partition_columns:
                 return None
             return pa.array([_partitions(place, self._root).get(key) for place in self.files], pa.string())

@@ -38,7 +38,7 @@ from graphgen.storage.locations import Location
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-    from graphgen.engine.spark.connectors import Pinned
+    from graphgen.engine.spark.connectors import PinnedTable
 
 _LIBRARIES = {"Delta": "deltalake", "Iceberg": "pyiceberg"}
 
@@ -86,7 +86,7 @@ def hints_for(role: Literal["edges", "attributes"], params: ImportParams, has_op
 
 
 def open_input(engine: Engine, given: Input, hints: Hints) -> Table:
-    """Open an input, and refuse options that do not apply to it. A path into a table must be `pinned`."""
+    """Open an input, and refuse options that do not apply to it. A path into a table must be pinned first."""
     if isinstance(given, Stack):
         return _open_stack(engine, given, hints)
     if isinstance(given, Snapshot):
@@ -135,7 +135,7 @@ def list_name(given: Input | None) -> str:
     return stem(given) if isinstance(given, str) else "attribute"
 
 
-def pinned(engine: Engine, given: Input) -> Input:
+def pin_version(engine: Engine, given: Input) -> Input:
     """A Delta or Iceberg table at its current version, and anything else as it is."""
     return (open_snapshot(engine, given) if isinstance(given, str) else None) or given
 
@@ -176,7 +176,7 @@ def _by_connector(engine: Engine, selection: Selection, metadata: Metadata | Non
     return _from_spark(pinned, selection.path, folder.name, folder.name)
 
 
-def _from_spark(pinned: Pinned, path: str, name: str, label: str) -> Snapshot:
+def _from_spark(pinned: PinnedTable, path: str, name: str, label: str) -> Snapshot:
     version = Version(pinned.format, pinned.version)
     return Snapshot(path, name, FrameTable(pinned.frame, label), version, pinned.identity)
 

@@ -150,14 +150,14 @@ def find_column(table: Table, column: str, option: Text) -> int:
     raise InputError(f'{table.name} has no column "{column}" for ', option, ".", fix=nearest)
 
 
-def spelled(table: Table, column: int) -> str:
+def column_label(table: Table, column: int) -> str:
     """A column as a message names it."""
     return f'"{table.columns[column]}"' if table.header and table.columns[column] else str(column + 1)
 
 
 def listed(table: Table, columns: Sequence[int]) -> str:
     more = f" and {len(columns) - 12:,} more" if len(columns) > 12 else ""
-    return ", ".join(spelled(table, column) for column in columns[:12]) + more
+    return ", ".join(column_label(table, column) for column in columns[:12]) + more
 
 
 def as_argument(table: Table, column: int) -> str | int:

@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from graphgen.errors import InputError, suggest
-from graphgen.messages import Option, as_flag
+from graphgen.messages import Option
 from graphgen.params import Help, Params, positions_as_text
 from graphgen.readers.where.conditions import Condition
 from graphgen.readers.where.grammar import parse_where
@@ -230,9 +230,6 @@ class ImportParams(Params):
         """The parameters among `names` that are set, in that order."""
         fields = type(self).model_fields
         return [Option(name) for name in names if getattr(self, name) != fields[name].default]
-
-    def flags_among(self, names: tuple[str, ...]) -> list[str]:
-        return [as_flag(option) for option in self.options_among(names)]
 
 
 def _refusal(info: ValidationInfo, value: str | None, fix: str) -> InputError:

@@ -55,7 +55,7 @@ def surviving(readings: Sequence[Reading[T]]) -> list[Reading[T]]:
     return [each for each in readings if each.objection is None]
 
 
-def settle(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: Remarks) -> T:
+def choose_reading(name: str, usual: Reading[T], others: Sequence[Reading[T]], remarks: Remarks) -> T:
     """The value of the reading to take for the input `name`. Its warning or note is added to `remarks`."""
     rivals = surviving(others)
     if not rivals:

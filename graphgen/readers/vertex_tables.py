@@ -17,19 +17,13 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.messages import log
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Ids, sampled
+from graphgen.readers.columns.cells import Ids, sample_cells
 from graphgen.readers.ids import TEXT
-from graphgen.readers.inputs import Input, open_input, pinned
+from graphgen.readers.inputs import Input, open_input, pin_version
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally
 
 GUARD = "'"  # before a cell that a spreadsheet must take as text
 _COLUMNS = 64  # the most columns that are tried as ids
-
-
-@contextlib.contextmanager
-def without_reading_flags() -> Iterator[None]:
-    """Does nothing, since `Hints.has_options` gives each message the right fix at its source."""
-    yield
 
 
 def warn(table: Table, notes: Iterable[Any]) -> None:
@@ -44,14 +38,16 @@ def no_ids() -> pa.Array:
     return pa.array([], TEXT)
 
 
-def open_keyed(engine: Engine, given: Input, columns: tuple[str | None, ...], known: pa.Array) -> Table:
+def open_vertex_table(
+    engine: Engine, given: Input, columns: tuple[str | None, ...], known: pa.Array
+) -> Table:
     """Open a table that has a column of vertex ids.
 
     `columns` are those that the user has named, and `known` are some vertices' ids, as text.
     """
     named = tuple(each for each in columns if each and not names.is_position(each))
     some = frozenset(known[: 10 * SAMPLE_ROWS].to_pylist())
-    given = pinned(engine, given)
+    given = pin_version(engine, given)
     hints = Hints("attributes", named, is_table=True, ids=some, likely_sheet="leads")
     table = open_input(engine, given, hints)
     if "header" in table.warnings and len(known) and not table.header:
@@ -94,7 +90,7 @@ def _hits(table: Table, column: int, known: pa.Array) -> int:
     A column of small numbers matches too, so one whose cells mostly repeat counts for nothing.
     """
     with contextlib.suppress(InputError):  # a column of lists, say
-        cells = sampled(table, [column])
+        cells = sample_cells(table, [column])
         distinct = pc.unique(cells)
         if len(distinct) >= 0.8 * len(cells):
             return int(pc.sum(pc.is_in(distinct, known), min_count=0).as_py())

@@ -19,7 +19,7 @@ import rustworkx as rx
 
 from graphgen.engine.blocks import whole
 from graphgen.report.best_rows import Row
-from graphgen.report.labels import Labels
+from graphgen.report.labels import VertexLabels
 
 MAX_REGIONS = 10
 MAX_MEMBERS = 100  # the vertices of all the drawn regions together
@@ -32,7 +32,7 @@ _MARGIN = 0.045
 _LONGEST_STEP = 0.16  # the most that the mean edge is stretched to, in canvas heights
 
 
-def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: Labels) -> Row:
+def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: VertexLabels) -> Row:
     """What the page's script draws. Icebergs score `cut` or more."""
     scores = np.asarray(shortlist["score"])
     is_lead = ~np.asarray(shortlist["has_attribute"])

@@ -11,7 +11,7 @@ from graphgen.engine.base import Engine
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.overview import BYTES_PER_VERTEX, degree_distribution, overview
 from graphgen.report.charts import Curve, chart
-from graphgen.report.labels import Labels
+from graphgen.report.labels import VertexLabels
 from graphgen.scoring.plan import size_text
 from graphgen.storage.locations import Location
 
@@ -45,7 +45,7 @@ def _curves(distribution: dict[str, Any]) -> tuple[list[Curve], list[Curve]]:
 
 
 def content(
-    engine: Engine, folder: Location, scratch: Location, find_names: Callable[[Labels], None]
+    engine: Engine, folder: Location, scratch: Location, find_names: Callable[[VertexLabels], None]
 ) -> dict[str, Any]:
     graph = open_graph(engine, folder, scratch)
     distribution = degree_distribution(engine, graph)
@@ -56,7 +56,7 @@ def content(
         chart(f"Vertices of at least each {kind}", tail, kind, "share of vertices", "xy", share=True),
     ]
     found = overview(engine, graph.index)
-    labels = Labels()
+    labels = VertexLabels()
     for hub in found.hubs if found else ():
         labels.place(hub.id)
     find_names(labels)

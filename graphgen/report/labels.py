@@ -22,7 +22,7 @@ from graphgen.storage.locations import Location
 _USUAL = ("name", "display name", "display_name", "full name", "full_name", "title", "label")
 
 
-class Labels:
+class VertexLabels:
     """The ids and names of a page's vertices. Ids are text, as JavaScript would round a large integer."""
 
     def __init__(self) -> None:

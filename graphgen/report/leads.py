@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from graphgen.exporting.writers import csv_text
 from graphgen.report.best_rows import Row
-from graphgen.report.labels import Labels
+from graphgen.report.labels import VertexLabels
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
 
@@ -45,7 +45,7 @@ class Leads:
         rows = _chosen(pa.concat_tables(parts))
         return Leads(rows, _reasons(folder, rows) if explained else None)
 
-    def data(self, names: Sequence[str], labels: Labels) -> list[Row]:
+    def data(self, names: Sequence[str], labels: VertexLabels) -> list[Row]:
         """What the page's script needs of each lead."""
         places = {name: at for at, name in enumerate(names)}
         listed = []
@@ -65,7 +65,7 @@ class Leads:
             )
         return listed
 
-    def csv_lines(self, labels: Labels) -> list[str]:
+    def csv_lines(self, labels: VertexLabels) -> list[str]:
         """The header, and a line for each lead."""
         rows = self.rows
         if labels.has_names:
@@ -109,7 +109,7 @@ def _reasons(folder: Location, leads: pa.Table) -> dict[tuple[str, Any], list[Ro
     return found
 
 
-def _reason(row: Row, labels: Labels) -> Row:
+def _reason(row: Row, labels: VertexLabels) -> Row:
     """A reason's contribution, and its path after the lead. A place of -4 means 4 vertices left out."""
     path = row["path"][1:]
     kept = MAX_STEPS // 2

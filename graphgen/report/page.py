@@ -27,7 +27,7 @@ from graphgen.messages import Option, Placeholder
 from graphgen.readers.inputs import Input
 from graphgen.report import backtest_page, display, score_page
 from graphgen.report.facts import facts
-from graphgen.report.labels import Labels
+from graphgen.report.labels import VertexLabels
 from graphgen.report.params import ReportParams
 from graphgen.storage.folders import read_manifest, reading_tables
 from graphgen.storage.locations import Location
@@ -133,7 +133,7 @@ def is_report(place: Location) -> bool:
 
 def name_finder(
     engine: Engine, manifest: Manifest, params: ReportParams, names: Input | None, beside: Location
-) -> Callable[[Labels], None]:
+) -> Callable[[VertexLabels], None]:
     """The function that a page calls to read names, once it knows all the vertices that it shows."""
     return lambda labels: labels.look_up(engine, manifest, params, names, beside)
 

@@ -20,7 +20,7 @@ from graphgen.report.best_rows import Row, Select, best_rows
 from graphgen.report.display import clip
 from graphgen.report.drawing import drawing
 from graphgen.report.histogram import distribution
-from graphgen.report.labels import Labels
+from graphgen.report.labels import VertexLabels
 from graphgen.report.leads import Leads
 from graphgen.report.shortlists import read_shortlists
 from graphgen.scoring.params import SAMPLING
@@ -38,7 +38,7 @@ def content(
     manifest: ScoreManifest,
     chosen: Sequence[str] = (),
     moves: Location | None = None,
-    find_names: Callable[[Labels], None] = lambda labels: None,
+    find_names: Callable[[VertexLabels], None] = lambda labels: None,
 ) -> dict[str, Any]:
     """What the page shows of the `chosen` attributes, or of all.
 
@@ -49,7 +49,7 @@ def content(
             raise FileNotFoundError(f"{table} has no files")
     changes = manifest.changes
     parameters = manifest.parameters
-    labels = Labels()
+    labels = VertexLabels()
     tally = changes.attributes if changes else {}
     ranked = _ranked(manifest, chosen)[:MAX_LISTED]
     names = [attribute.name for attribute in ranked]
@@ -160,7 +160,11 @@ def _cut(attribute: ScoredAttribute, top: int | None) -> float:
 
 
 def _add_details(
-    detailed: list[Row], folder: Location, moves: Location, shortlists: dict[str, pa.Table], labels: Labels
+    detailed: list[Row],
+    folder: Location,
+    moves: Location,
+    shortlists: dict[str, pa.Table],
+    labels: VertexLabels,
 ) -> None:
     """Add to each attribute its best vertices, its drawing, its regions and its largest changes."""
     names = [attribute["name"] for attribute in detailed]

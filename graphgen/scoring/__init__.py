@@ -2,7 +2,7 @@
 
 What is asked for:
 - `params`, and the two tables that it reads: `measure_table` and `method_table`.
-- `columns`: the signals to score, which are attributes, queries (`query`) or copies of them.
+- `signals`: what is scored, which are attributes, queries (`query`) or copies of them.
 - `plan`: the method, the layout and the shards, by a cost model.
 - `significance`: thresholds from shuffled signals.
 

@@ -21,8 +21,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from graphgen.kernels.jit import Array
-from graphgen.scoring.columns import Column
 from graphgen.scoring.scores import Interval
+from graphgen.scoring.signals import Signal
 from graphgen.scoring.store import Recipe, StoredFile, StoreWriter
 
 HELD_ROWS = 1 << 20  # that a collector gathers before it sends them
@@ -55,18 +55,18 @@ class Collector(Protocol):
     """Receives each vertex's score at most once for a signal. The task then returns `close()`."""
 
     def add(
-        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+        self, signal: Signal, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         """Take the scores (float64) of ascending vertices. `scale` is as in `Scores`."""
 
     def close(self) -> Receipt:
         """Send on whatever is still held."""
 
-    def demand(self, signal: Column) -> Demand:
+    def demand(self, signal: Signal) -> Demand:
         """Which scores are needed, given those that were added so far."""
         return Demand()
 
-    def finish(self, signal: Column, error: float, left_out: int) -> None:
+    def finish(self, signal: Signal, error: float, left_out: int) -> None:
         """Hear that a signal's scores are all within `error`, and how many of them were left out.
 
         Shuffled copies share a number, so more scores may still come under it. Walks do not call this.

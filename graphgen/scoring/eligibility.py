@@ -15,14 +15,14 @@ from graphgen.engine.base import Engine
 from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph, bare_ids
 from graphgen.graph.index import Index
-from graphgen.graph.marks import read_listed
+from graphgen.graph.marks import mark_listed_vertices
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
 from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Input
-from graphgen.scoring.columns import Column, read_columns, read_together
 from graphgen.scoring.layout import Adjacency, Layout
+from graphgen.scoring.signals import Signal, read_signals, read_together
 from graphgen.storage.locations import Location
 
 
@@ -39,7 +39,7 @@ class ShortlistRules:
     """What a run keeps for its summary, its report and its leads."""
 
     layout: Layout
-    signals: Sequence[Column]  # by number
+    signals: Sequence[Signal]  # by number
     drawn: int  # the most icebergs of a signal that regions are drawn from
     leads: int  # how many of each signal are kept
     eligible: Eligibility
@@ -67,7 +67,7 @@ class ShortlistFilter:
     def has_edges(self, vertices: Array) -> Array:
         return self._adjacency.degrees(vertices) > 0
 
-    def may_lead(self, signal: Column, vertices: Array) -> Array:
+    def may_lead(self, signal: Signal, vertices: Array) -> Array:
         first, stop = self._rules.eligible.span
         barred = among(self._black_of(signal.number), vertices) | among(self._excluded, vertices)
         return ~barred & (vertices >= first) & (vertices < stop)
@@ -77,7 +77,7 @@ class ShortlistFilter:
             layout = self._rules.layout
             every = self._rules.signals
             signals = next(read_together(every[at] for at in range(number, len(every))))
-            found = read_columns(layout.orientation.index, signals, *layout.span(self._shard))
+            found = read_signals(layout.orientation.index, signals, *layout.span(self._shard))
             self._black |= {each.number: black for each, (black, _) in zip(signals, found, strict=True)}
         return self._black[number]
 
@@ -89,7 +89,10 @@ def read_eligibility(
     if exclude is None:
         return Eligibility(span, None, 0)
     return Eligibility(
-        span, *read_listed(engine, graph, exclude, "--exclude", bare_ids(graph.manifest, only), scratch)
+        span,
+        *mark_listed_vertices(
+            engine, graph, exclude, Option("exclude"), bare_ids(graph.manifest, only), scratch
+        ),
     )
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.scoring.collector import Collector, Demand, Receipt
-from graphgen.scoring.columns import Column
 from graphgen.scoring.draft import Findings
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking_collector import Retention
 from graphgen.scoring.scores import Interval
+from graphgen.scoring.signals import Signal
 from graphgen.scoring.store import Recipe, ScoreStore, StoredSignal, StoreSettings, StoreWriter
 from graphgen.storage.locations import Location
 
@@ -31,7 +31,7 @@ def system_of(job: Job) -> dict[str, Any]:
     }
 
 
-def value_type(signals: Sequence[Column], params: ScoreParams) -> np.dtype:
+def value_type(signals: Sequence[Signal], params: ScoreParams) -> np.dtype:
     """The type in which scores are stored. A solution has its own: see `SignalGroup.stored_types`."""
     is_fine = any(signal.epsilon(params) < _FINE * signal.unit for signal in signals)
     return np.dtype(np.float64 if is_fine else np.float32)
@@ -62,18 +62,18 @@ class StoreCollector(Collector):
         write(self._writer)
 
     def add(
-        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+        self, signal: Signal, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         recipe = self._writer.recipes.setdefault(signal.number, Recipe(signal.unit, None, signal.unit))
         if recipe.scale_lane is None:  # or else the solution is stored, in place of the scores
             self._writer.add(signal.number, vertices, scores / signal.unit)
         self._inner.add(signal, vertices, scores, interval, scale)
 
-    def demand(self, signal: Column) -> Demand:
+    def demand(self, signal: Signal) -> Demand:
         """A method that offers no solution must give all the scores that it has."""
         return self._inner.demand(signal)._replace(first=Demand().first)
 
-    def finish(self, signal: Column, error: float, left_out: int) -> None:
+    def finish(self, signal: Signal, error: float, left_out: int) -> None:
         self._inner.finish(signal, error, left_out)
 
     def close(self) -> Receipt:

@@ -13,10 +13,10 @@ from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
 from graphgen.scoring.collector import Collector, Receipt
-from graphgen.scoring.columns import Column, Values, read_columns
 from graphgen.scoring.layout import Layout
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking_collector import RankingCollector, Retention
+from graphgen.scoring.signals import Signal, Values, read_signals
 from graphgen.scoring.store import ScoreStore
 from graphgen.storage.locations import Location
 
@@ -27,7 +27,7 @@ class Job:
 
     layout: Layout
     params: ScoreParams
-    signals: Sequence[Column]
+    signals: Sequence[Signal]
     thresholds: Sequence[float]  # the lowest of each signal, by number; infinite under `top`
     resources: Resources
     retention: Retention
@@ -71,9 +71,9 @@ class Job:
         """The vertices of a shard, or for None, of the whole graph."""
         return self.layout.span(shard)
 
-    def values(self, shard: int | None = None, signals: Sequence[Column] | None = None) -> list[Values]:
+    def values(self, shard: int | None = None, signals: Sequence[Signal] | None = None) -> list[Values]:
         """The values of the signals (by default all) on a shard (by default the whole graph)."""
-        return read_columns(self.index, self.signals if signals is None else signals, *self.span(shard))
+        return read_signals(self.index, self.signals if signals is None else signals, *self.span(shard))
 
 
 @dataclass

@@ -27,13 +27,11 @@ _DEFAULT_TOPS = ", ".join(
 
 
 class ScoreParams(Params):
-    attribute: tuple[str, ...] = Field(
-        (), title="NAME", description="Score this attribute. Repeatable. Default: all."
-    )
+    attribute: tuple[str, ...] = Field((), title="NAME", description="Score this attribute. Default: all.")
     query: tuple[str, ...] = Field(
         (),
         title="EXPR",
-        description="Score a combination, such as 'fraud and not \"new account\"'. Repeatable.",
+        description="Score a combination, such as 'fraud and not \"new account\"'.",
     )
     measure: MeasureName = Field(
         DEFAULT_MEASURE.name, description=f"{_MEASURE_SUMMARIES} `graphgen backtest` says which finds more."
@@ -229,7 +227,7 @@ _SCORE = ScoreParams.model_fields
 
 
 class ExplainParams(Params):
-    vertex: tuple[str, ...] = Field((), title="ID", description="A vertex to explain. Repeatable.")
+    vertex: tuple[str, ...] = Field((), title="ID", description="A vertex to explain.")
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
     measure: MeasureName = _SCORE["measure"]  # type: ignore[assignment]

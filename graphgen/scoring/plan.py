@@ -16,11 +16,11 @@ from graphgen.errors import InputError
 from graphgen.graph.index import Index
 from graphgen.kernels.scoring.equations import LINE
 from graphgen.messages import Option
-from graphgen.scoring.columns import Column
 from graphgen.scoring.method_table import EXACT, PUSH, Method
 from graphgen.scoring.methods import push
 from graphgen.scoring.methods.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.signals import Signal
 from graphgen.scoring.solver.pace import sends_codes
 from graphgen.scoring.solver.partitioned import GROUPS_AT_ONCE
 from graphgen.scoring.solver.replicated import share_out
@@ -57,7 +57,7 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def check_method(index: Index, signals: Sequence[Column], params: ScoreParams) -> None:
+def check_method(index: Index, signals: Sequence[Signal], params: ScoreParams) -> None:
     """Refuse a method that is not valid for this graph or these values."""
     params.check_direction(index.directed)
     if params.reverse and not index.directed:
@@ -81,7 +81,7 @@ def check_method(index: Index, signals: Sequence[Column], params: ScoreParams) -
             raise params.method_row.refusal(f'values that are not negative, unlike those of "{signal.name}"')
 
 
-def make_plan(index: Index, signals: Sequence[Column], params: ScoreParams, resources: Resources) -> Plan:
+def make_plan(index: Index, signals: Sequence[Signal], params: ScoreParams, resources: Resources) -> Plan:
     request = _Request(index, signals, params, resources, group_signals(index, params, signals))
     method = params.method_row
     layout = str(params.layout)
@@ -141,7 +141,7 @@ class _Cost(NamedTuple):
 @dataclass(frozen=True)
 class _Request:
     index: Index
-    signals: Sequence[Column]
+    signals: Sequence[Signal]
     params: ScoreParams
     resources: Resources
     groups: Sequence[SignalGroup]
@@ -257,7 +257,7 @@ def _supersteps(index: Index, params: ScoreParams) -> int:
 
 
 def _walk_cost(
-    index: Index, signals: Sequence[Column], params: ScoreParams, shards: int, capacity: int
+    index: Index, signals: Sequence[Signal], params: ScoreParams, shards: int, capacity: int
 ) -> tuple[int, int]:
     """The supersteps and the bytes that walks take.
 

@@ -97,7 +97,7 @@ def add_tallies(engine: Engine, job: Job, collected: Mail) -> list[Receipt]:
         return Receipt(dict(zip(numbers, counts, strict=True)), known)
 
     tallies = collected.only(TALLIES)
-    return engine.stage("ranking", add_up, job.retention.rankers, tallies).results if tallies.parcels else []
+    return engine.stage("ranking", add_up, job.retention.rankers, tallies).results if tallies.parts else []
 
 
 def _is_faint(rows: Scores) -> bool:

@@ -20,7 +20,6 @@ from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.selection import select, select_by_octave
 from graphgen.scoring.collector import HELD_ROWS, Collector, Demand, Receipt
-from graphgen.scoring.columns import Column
 from graphgen.scoring.eligibility import ShortlistFilter, ShortlistRules
 from graphgen.scoring.scores import (
     NO_SCORES,
@@ -32,6 +31,7 @@ from graphgen.scoring.scores import (
     best_places,
     signal_rows,
 )
+from graphgen.scoring.signals import Signal
 
 BINS = 50
 
@@ -49,7 +49,7 @@ _MOST_SIGNALS_IN_RECEIPTS = 256  # beyond it, the driver would hear too much fro
 _ABOVE_ZERO = math.ulp(0.0)
 
 
-def histogram_bounds(signal: Column) -> Array:
+def histogram_bounds(signal: Signal) -> Array:
     """The bounds of the bins: of equal width, or for relative scores, each twice as wide as the last."""
     if signal.is_relative:
         return 2.0 ** np.arange(-BINS, 1)
@@ -62,7 +62,7 @@ class Watch:
     def __init__(self, task: Task) -> None:
         self._pairs = task.arrays(WATCH) if task.has(WATCH) else None
 
-    def vertices(self, signal: Column) -> Array:
+    def vertices(self, signal: Signal) -> Array:
         """The watched vertices of one signal, ascending."""
         if self._pairs is None:
             return np.empty(0, np.int64)
@@ -110,7 +110,7 @@ class RankingCollector(Collector):
         self._errors: dict[int, float] = {}
 
     def add(
-        self, signal: Column, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+        self, signal: Signal, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
     ) -> None:
         """Keep the icebergs, the best and the watched. Only for those is `interval` called."""
         number = signal.number
@@ -142,7 +142,7 @@ class RankingCollector(Collector):
             places = np.searchsorted(vertices, watched)
             self._hold(WATCHED, rows_at(places[vertices[places] == watched]))
 
-    def demand(self, signal: Column) -> Demand:
+    def demand(self, signal: Signal) -> Demand:
         retention = self._retention
         cut = retention.cuts[signal.number]
         least = -math.inf
@@ -151,7 +151,7 @@ class RankingCollector(Collector):
         filled = math.inf if cut <= 0 else retention.best * retention.best_has_zeros
         return Demand(least, self._watch.vertices(signal), retention.best * 3 // 2, filled)
 
-    def finish(self, signal: Column, error: float, left_out: int) -> None:
+    def finish(self, signal: Signal, error: float, left_out: int) -> None:
         """Count the scores that were left out in the bin of 0, and let go of the signal's best rows."""
         if left_out:
             self._histograms[signal.number][min(int(-signal.low / signal.span * BINS), BINS - 1)] += left_out
@@ -183,7 +183,7 @@ class RankingCollector(Collector):
             self._won[channel].append(contest.winners())
             self._held_rows += self._won[channel][-1].size
 
-    def _count(self, signal: Column, scores: Array, floor: float) -> Array:
+    def _count(self, signal: Signal, scores: Array, floor: float) -> Array:
         """Add scores to the histogram, and return the places of those that reach `floor`."""
         histogram = self._histograms[signal.number]
         if signal.is_relative:
@@ -193,7 +193,7 @@ class RankingCollector(Collector):
     def _takes_zeros(self, channel: str) -> bool:
         return channel == BEST and self._retention.best_has_zeros
 
-    def _contests_of(self, signal: Column) -> dict[str, Contest]:
+    def _contests_of(self, signal: Signal) -> dict[str, Contest]:
         def floor(channel: str) -> float:
             only_positive = channel == LEADS or (signal.low >= 0 and not self._takes_zeros(channel))
             return _ABOVE_ZERO if only_positive else -math.inf
@@ -203,7 +203,7 @@ class RankingCollector(Collector):
             self._contests[signal.number] = {name: Contest(quotas[name], floor(name)) for name in quotas}
         return self._contests[signal.number]
 
-    def _may_enter(self, channel: str, signal: Column, vertices: Array, scores: Array) -> Array:
+    def _may_enter(self, channel: str, signal: Signal, vertices: Array, scores: Array) -> Array:
         if self._filter and channel == LEADS:
             return self._filter.may_lead(signal, vertices)
         allowed = (scores != 0) | self._takes_zeros(channel)

@@ -17,7 +17,6 @@ from graphgen.graph.folder import Graph
 from graphgen.manifests.score import ScoreCounts, ScoreManifest
 from graphgen.messages import log
 from graphgen.readers.inputs import Input
-from graphgen.scoring.columns import Column, choose_columns, count_queries
 from graphgen.scoring.draft import Draft
 from graphgen.scoring.eligibility import Eligibility, ShortlistRules, read_eligibility
 from graphgen.scoring.incremental import (
@@ -39,6 +38,7 @@ from graphgen.scoring.ranking import LISTED_LEADS
 from graphgen.scoring.ranking_collector import Retention
 from graphgen.scoring.regions.region_tables import add_regions
 from graphgen.scoring.scores import TOP_ROWS, least_kept
+from graphgen.scoring.signals import Signal, choose_signals, count_queries
 from graphgen.scoring.significance import significant_thresholds
 from graphgen.scoring.solver.system import group_signals
 from graphgen.scoring.store import ScoreStore
@@ -126,10 +126,10 @@ def score_graph(
     )
 
 
-def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Column], Plan]:
+def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Signal], Plan]:
     """Check the request against the graph, and decide how to run it."""
     index = graph.index
-    signals = choose_columns(graph, params)
+    signals = choose_signals(graph, params)
     check_method(index, signals, params)
     signals = count_queries(engine, index, signals)
     return signals, make_plan(index, signals, params, engine.resources)
@@ -138,7 +138,7 @@ def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[lis
 def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
     """About what a store of this run's scores would take. No task runs."""
     index = graph.index
-    signals = choose_columns(graph, params)
+    signals = choose_signals(graph, params)
     score_bytes = value_type(signals, params).itemsize
     if params.method_row.samples:
         return index.vertex_count * len(signals) * score_bytes
@@ -156,7 +156,7 @@ def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
 def new_job(
     engine: Engine,
     graph: Graph,
-    signals: Sequence[Column],
+    signals: Sequence[Signal],
     params: ScoreParams,
     plan: Plan,
     scratch: Location,

@@ -20,11 +20,10 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
-from graphgen.graph.marks import Marked, write_marks
+from graphgen.graph.marks import ShardMarks, write_marks
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import permute_all, permute_within, stream
 from graphgen.messages import Option, log
-from graphgen.scoring.columns import Column, Values, read_stored_shard
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Orientation
 from graphgen.scoring.method_table import EXACT
@@ -32,6 +31,7 @@ from graphgen.scoring.methods import exact
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking import last_of_the_best
 from graphgen.scoring.ranking_collector import Retention
+from graphgen.scoring.signals import Signal, Values, read_stored_shard
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
@@ -59,7 +59,7 @@ def significant_thresholds(engine: Engine, job: Job, significance: float) -> lis
     )
     found = last_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
 
-    def threshold(signal: Column) -> float:
+    def threshold(signal: Signal) -> float:
         """Lie clear of the first score that must not pass, which may be tied with many.
 
         That score, its equal among the real scores and the least score that is kept are each off by up to
@@ -77,14 +77,14 @@ def _shuffle_count(vertex_count: int) -> int:
     return min(_MOST_SHUFFLES, ceil_div(_ENOUGH_SCORES, vertex_count))
 
 
-def _epsilon(signal: Column, solving: ScoreParams) -> float:
+def _epsilon(signal: Signal, solving: ScoreParams) -> float:
     epsilon = signal.epsilon(solving)
     return epsilon if signal.is_relative else min(epsilon, 1e-4 * signal.unit)
 
 
-def _shuffled(engine: Engine, job: Job, signals: Sequence[Column], shuffles: int) -> list[Column]:
+def _shuffled(engine: Engine, job: Job, signals: Sequence[Signal], shuffles: int) -> list[Signal]:
     seed = job.params.seed
-    classes = DegreeClasses(job.layout.orientation, signals)
+    classes = DegreeBands(job.layout.orientation, signals)
     keys = [[int(stream(seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in signals]
     everyone, black = classes.count(engine)
     if job.params.null == "degree":
@@ -102,8 +102,8 @@ def _shuffled(engine: Engine, job: Job, signals: Sequence[Column], shuffles: int
 
 
 def shuffled_among_all(
-    engine: Engine, index: Index, signals: Sequence[Column], keys: Sequence[Sequence[int]], scratch: Location
-) -> list[Column]:
+    engine: Engine, index: Index, signals: Sequence[Signal], keys: Sequence[Sequence[int]], scratch: Location
+) -> list[Signal]:
     """A copy of each signal for each of its `keys`, which name permutations of the vertices."""
     originals = [signal for signal, its_keys in zip(signals, keys, strict=True) for _ in its_keys]
 
@@ -115,11 +115,11 @@ def shuffled_among_all(
             images += [permute_all(np.uint64(key), black, index.vertex_count) for key in its_keys]
             values += [amounts] * len(its_keys)
         codes = np.repeat(np.arange(len(images)), [len(each) for each in images])
-        moved = Marked(codes, np.concatenate(images), np.concatenate(values))
+        moved = ShardMarks(codes, np.concatenate(images), np.concatenate(values))
         task.scatter("landed", index.partition.owners(moved.vertices), moved._asdict())
 
-    def land(task: Task) -> Marked:
-        return Marked(**task.arrays("landed"))
+    def land(task: Task) -> ShardMarks:
+        return ShardMarks(**task.arrays("landed"))
 
     sent = engine.stage(_SHUFFLING, send, len(index.shards)).mail
     marks = write_marks(engine, _SHUFFLING, index, len(originals), land, scratch, sent).store
@@ -127,11 +127,11 @@ def shuffled_among_all(
 
 
 @dataclass(frozen=True)
-class DegreeClasses:
+class DegreeBands:
     """The vertices of the stored shards, in classes of like degree."""
 
     orientation: Orientation
-    signals: Sequence[Column]
+    signals: Sequence[Signal]
 
     def classes(self, shard: int) -> Array:
         """The class of each vertex of a shard. It is 0 for those without edges."""
@@ -161,7 +161,7 @@ class DegreeClasses:
 
     def shuffled(
         self, engine: Engine, counts: Array, keys: Sequence[Sequence[int]], scratch: Location
-    ) -> list[Column]:
+    ) -> list[Signal]:
         """A copy of each signal for each of its `keys`. `counts` are the vertices by class and shard."""
         shards = counts.shape[1]
         copies = len(keys[0])
@@ -188,12 +188,12 @@ class DegreeClasses:
                     "landed", receivers, {"code": codes, "position": images, "value": np.tile(values, copies)}
                 )
 
-        def land(task: Task) -> Marked:
+        def land(task: Task) -> ShardMarks:
             at = positions(task.number)
             landed = task.arrays("landed")
             order = np.argsort(at)
             places = order[np.searchsorted(at, landed["position"], sorter=order)]
-            return Marked(
+            return ShardMarks(
                 landed["code"], places + self.orientation.index.starts[task.number], landed["value"]
             )
 

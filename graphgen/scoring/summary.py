@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from graphgen.manifests.score import Histogram, ScoredAttribute
 from graphgen.messages import Message, Option, log
-from graphgen.scoring.columns import Column
 from graphgen.scoring.draft import Findings
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking_collector import histogram_bounds
+from graphgen.scoring.signals import Signal
 
 
-def describe(params: ScoreParams, signal: Column, levels: list[float], found: Findings) -> ScoredAttribute:
+def describe(params: ScoreParams, signal: Signal, levels: list[float], found: Findings) -> ScoredAttribute:
     """The manifest's entry for one signal, whose thresholds are `levels`."""
     thresholds = [found.last_score or 0.0] if params.top else levels
     bounds = histogram_bounds(signal)
@@ -45,7 +45,7 @@ def describe(params: ScoreParams, signal: Column, levels: list[float], found: Fi
     )
 
 
-def warn_of_thresholds(params: ScoreParams, signals: Sequence[Column], lowest: Sequence[float]) -> None:
+def warn_of_thresholds(params: ScoreParams, signals: Sequence[Signal], lowest: Sequence[float]) -> None:
     """Warn of a threshold that every vertex passes. This comes before the work, which would list them all."""
     if params.top:
         return
@@ -62,7 +62,7 @@ def warn_of_thresholds(params: ScoreParams, signals: Sequence[Column], lowest: S
             return
 
 
-def warn_of_rounding(params: ScoreParams, signals: Sequence[Column], found: Sequence[Findings]) -> None:
+def warn_of_rounding(params: ScoreParams, signals: Sequence[Signal], found: Sequence[Findings]) -> None:
     """Warn if floating point has kept a solve from reaching its epsilon."""
     for signal, each in zip(signals, found, strict=True):
         if not params.method_row.samples and (each.error_bound or 0.0) > signal.epsilon(params):

@@ -14,12 +14,12 @@ from graphgen.engine.blocks import whole
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.selection import edges_among, links_among
-from graphgen.scoring.columns import Column
 from graphgen.scoring.draft import Draft, TopEdges
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Adjacency
 from graphgen.scoring.ranking_collector import histogram_bounds
 from graphgen.scoring.scores import TOP_ROWS, Scores, signal_rows
+from graphgen.scoring.signals import Signal
 from graphgen.storage.folders import write_part
 
 _DRAWN_ATTRIBUTES = 64
@@ -34,7 +34,7 @@ def drawn_icebergs(signals: int) -> int:
 def choose_drawn(job: Job, histograms: list[Array]) -> set[int]:
     """The signals with the most icebergs, as far as their histograms tell, then with the highest scores."""
 
-    def interest(signal: Column) -> tuple[int, list[int]]:
+    def interest(signal: Signal) -> tuple[int, list[int]]:
         counts = histograms[signal.number]
         tops = histogram_bounds(signal)[1:]
         return counts[tops > job.retention.cuts[signal.number]].sum(), counts[::-1].tolist()

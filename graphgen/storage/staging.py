@@ -32,7 +32,7 @@ from graphgen.storage.publication import (
     publish_by_copy,
     publish_by_rename,
 )
-from graphgen.storage.written import Written, checked_files, recording
+from graphgen.storage.written import FileSizes, checked_files, recording
 
 # This run's work folders, the innermost last.
 work_folders: ContextVar[tuple[Location, ...]] = ContextVar("work_folders", default=())
@@ -43,7 +43,7 @@ _ABANDONED_DAYS = 7  # without a write, on storage that has no locks
 class Staging:
     """A new OUT in the making. Write tables under `folder` and other data under `scratch`, then `publish`."""
 
-    def __init__(self, out: Location, work: Location, overwrite: bool, written: Written) -> None:
+    def __init__(self, out: Location, work: Location, overwrite: bool, written: FileSizes) -> None:
         self.out = out
         self.folder = work / "output"
         self.scratch = work / "scratch"
@@ -157,7 +157,7 @@ def work_folder(out: Location) -> Iterator[Location]:
         except OSError as error:
             with contextlib.suppress(OSError):
                 folder.delete()
-            raise unwritable(out.parent, error, "Choose another folder.") from None
+            raise unwritable_error(out.parent, error, "Choose another folder.") from None
         stack.callback(_remove_work, folder, out)
         if folder.is_local:
             alive = stack.enter_context(open((folder / "starting").path, "w"))
@@ -219,7 +219,7 @@ def _remove_if_idle(work: Location) -> None:
         work.delete()
 
 
-def unwritable(folder: Location, error: OSError, otherwise: Text) -> InputError:
+def unwritable_error(folder: Location, error: OSError, otherwise: Text) -> InputError:
     """The error for a run whose first write fails. `otherwise` is the fix, unless a better one is known."""
     known = None if folder.is_local else explain_last_os_error(error)
     if known:

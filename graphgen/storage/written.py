@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from graphgen.errors import GraphgenError
 from graphgen.storage.locations import Location, written_files
 
-Written = dict[Location, int]  # with their sizes
+FileSizes = dict[Location, int]  # with their sizes
 
 
 @contextlib.contextmanager
-def recording() -> Iterator[Written]:
+def recording() -> Iterator[FileSizes]:
     """Collect the files that are written within, and those that tasks report."""
-    written: Written = {}
+    written: FileSizes = {}
     token = written_files.set(written)
     try:
         yield written
@@ -22,13 +22,13 @@ def recording() -> Iterator[Written]:
         written_files.reset(token)
 
 
-def take_in_written(written: Written) -> None:
+def take_in_written(written: FileSizes) -> None:
     """Add the files that a task has written to those that the driver is recording."""
     if (known := written_files.get()) is not None:
         known.update(written)
 
 
-def checked_files(folder: Location, written: Written) -> dict[str, int]:
+def checked_files(folder: Location, written: FileSizes) -> dict[str, int]:
     """The sizes of the files written under `folder`, by their paths from it, once each is seen to be there.
 
     Any other file is what a killed or failed attempt of a task left, and is removed.

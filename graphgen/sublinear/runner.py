@@ -32,7 +32,7 @@ from graphgen.storage.locations import Location
 from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import Configuration, Request, check
-from graphgen.sublinear.trial import STATUSES, Given, Trials
+from graphgen.sublinear.trial import STATUSES, TrialInputs, Trials
 from graphgen.sublinear.views import Memory
 
 # A trial spends about 15 µs in Python, so this many hold the GIL for as long as processes take to start.
@@ -131,13 +131,13 @@ def _notes(engine: Engine, index: Index, request: Request) -> list[Message]:
 
 def _look_up_ids(
     engine: Engine, index: Index, request: Request, configurations: list[Configuration]
-) -> Given:
+) -> TrialInputs:
     """Turn the ids that the user named into vertex numbers. A task does it: the driver holds no ids."""
     named = list(dict.fromkeys(each for one in configurations for each in one.params.named_ids()))
     columns = [] if request.pairs is None else [whole(column) for column in request.pairs.columns]
     ids = pa.concat_arrays([pa.array(named, TEXT), *columns])
     if not len(ids):
-        return Given(request.params.seed, {})
+        return TrialInputs(request.params.seed, {})
     numbers = np.array(engine.map("finding the named vertices", index.numbers, [ids])[0], np.int64)
     if len(unknown := np.flatnonzero(numbers < 0)):
         first = int(unknown[0])
@@ -152,7 +152,7 @@ def _look_up_ids(
             fix="Write ids as the graph's table `vertices` has them.",
         )
     pairs = numbers[len(named) :].reshape(len(columns), -1).T if columns else None
-    return Given(request.params.seed, dict(zip(named, numbers.tolist(), strict=False)), pairs)
+    return TrialInputs(request.params.seed, dict(zip(named, numbers.tolist(), strict=False)), pairs)
 
 
 def _needs_processes(configurations: list[Configuration], trials: int) -> bool:
@@ -177,7 +177,7 @@ def _parts(configurations: int, trials: int, tasks: int) -> list[_Part]:
 
 
 def _run_part(
-    index: Index, configurations: list[Configuration], inputs: Given, table: Location, part: _Part
+    index: Index, configurations: list[Configuration], inputs: TrialInputs, table: Location, part: _Part
 ) -> dict[int, _Bounds]:
     """Write one part of `trials`, and return the bounds of the configurations whose trial 0 it ran.
 

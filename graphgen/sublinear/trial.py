@@ -26,7 +26,7 @@ _BATCH_VERTICES = 1 << 21  # or with this many vertices in its answers
 
 
 @dataclass(frozen=True)
-class Given:
+class TrialInputs:
     """What the user chose for all configurations, with ids turned into vertex numbers."""
 
     seed: int
@@ -56,7 +56,9 @@ class Trials:
     It sets up `memory` for that configuration, so it is of no use once another `Trials` is made with it.
     """
 
-    def __init__(self, facts: Facts, memory: Memory, configuration: Configuration, inputs: Given) -> None:
+    def __init__(
+        self, facts: Facts, memory: Memory, configuration: Configuration, inputs: TrialInputs
+    ) -> None:
         self._facts = facts
         self._memory = memory
         self._configuration = configuration

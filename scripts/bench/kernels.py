@@ -16,9 +16,9 @@ from inputs import EPSILON, RESTART, opened, rmat
 
 from graphgen.graph.folder import Graph
 from graphgen.kernels.csr import Csr, frozen, rows_of, strengths
-from graphgen.kernels.scoring.coloring import Colored, color_order
+from graphgen.kernels.scoring.coloring import ColoredGraph, color_order
 from graphgen.kernels.scoring.equations import System, precision_for
-from graphgen.kernels.scoring.push import Pushed, PushSettings, Workspace, push
+from graphgen.kernels.scoring.push import PushResult, PushSettings, Workspace, push
 from graphgen.kernels.scoring.solver import solve
 from graphgen.kernels.threads import Threads
 
@@ -26,7 +26,7 @@ CORES = os.cpu_count() or 1
 
 
 def solve_group(
-    colored: Colored, black: list[np.ndarray], epsilon: float, threads: Threads
+    colored: ColoredGraph, black: list[np.ndarray], epsilon: float, threads: Threads
 ) -> tuple[np.ndarray, int]:
     columns = [(colored.places[each], np.ones(len(each))) for each in black]
     system = System.of(colored.rows, columns, RESTART, precision_for(RESTART * epsilon))
@@ -37,7 +37,7 @@ def solve_group(
     return values, sweeps
 
 
-def scores_of(graph: Csr, colored: Colored, values: np.ndarray) -> np.ndarray:
+def scores_of(graph: Csr, colored: ColoredGraph, values: np.ndarray) -> np.ndarray:
     return values[colored.places] / np.where(np.diff(graph.offsets) > 0, 1, RESTART)[:, None]
 
 
@@ -91,7 +91,7 @@ def pusher(graph: Graph, epsilon: float = 1e-3) -> None:
     degrees = frozen(strengths(rows.offsets, rows.weights, np.arange(count)))
     settings = PushSettings(RESTART, tolerance=RESTART * epsilon, budget=1 << 40)
 
-    def pushed(workspace: Workspace) -> Pushed:
+    def pushed(workspace: Workspace) -> PushResult:
         return push(rows, degrees, black, frozen(np.ones(100)), settings, workspace)
 
     cold, (reached, estimates, residual) = best_of(4, lambda: pushed(Workspace.of(count)))

@@ -15,9 +15,9 @@ from harness import show
 from inputs import THRESHOLD, opened, rmat
 
 from graphgen.engine.resources import machine_resources
-from graphgen.scoring.columns import choose_columns
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import make_plan
+from graphgen.scoring.signals import choose_signals
 from jobs import AS_ON_A_CLUSTER, SIXTEEN, SPARK, score, scratch
 
 if __name__ == "__main__":
@@ -27,7 +27,7 @@ if __name__ == "__main__":
         ScoreParams.of(attribute=SIXTEEN[1::2], threshold=THRESHOLD, method="exact"),
     )
     as_a_cluster = replace(machine_resources(), local=False)
-    reason = make_plan(graph.index, choose_columns(graph, params), params, as_a_cluster).notes[0]
+    reason = make_plan(graph.index, choose_signals(graph, params), params, as_a_cluster).notes[0]
     rows = []
     for predicted, layout in re.findall(r"([\d,]+) s (replicated|partitioned)", reason):
         with scratch() as work:

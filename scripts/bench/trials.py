@@ -34,7 +34,7 @@ from graphgen.storage.locations import Location
 from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
-from graphgen.sublinear.trial import Given, Trials
+from graphgen.sublinear.trial import TrialInputs, Trials
 from graphgen.sublinear.views import Memory
 
 ROOT = 0
@@ -108,7 +108,7 @@ def against_networkx(folder: Path) -> None:
         facts, ours = Facts(graph.index), {}
         for name, (_, values, count, _) in CASES.items():
             (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
-            trials = Trials(facts, Memory(facts.graph), configuration, Given(0, {str(ROOT): ROOT}))
+            trials = Trials(facts, Memory(facts.graph), configuration, TrialInputs(0, {str(ROOT): ROOT}))
             list(trials.rows(0, 1))
             began = time.perf_counter()
             write_part(scratch / name, 0, trials.rows(0, count))

@@ -14,8 +14,8 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from graphgen.evaluation.figures import figures
 from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.splits import hold_out
-from graphgen.scoring.columns import choose_columns, read_columns
 from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.signals import choose_signals, read_signals
 from graphgen.storage.locations import Location
 from tests.scoring.support import dense_pagerank, dense_scores
 from tests.support import assert_same_tables, make_graph, table
@@ -95,10 +95,10 @@ def test_hidden_flags_cannot_leak(tmp_path, backtest):
 def test_a_split_hides_the_share_asked_for_and_keeps_the_values(tmp_path, engine):
     values = {vertex: 1 + vertex / 8 for vertex in range(0, 200, 5)}
     graph = make_graph(tmp_path, nx.path_graph(200), {"a": values}, shards=3)
-    columns, params = choose_columns(graph, ScoreParams()), BacktestParams(hold_out=0.25, splits=400)
+    columns, params = choose_signals(graph, ScoreParams()), BacktestParams(hold_out=0.25, splits=400)
     times_hidden = np.zeros(200)
     for split in hold_out(engine, graph.index, columns, params, Location.of(tmp_path) / "scratch"):
-        known, hidden = (dict(zip(*each, strict=True)) for each in read_columns(graph.index, split, 0, 200))
+        known, hidden = (dict(zip(*each, strict=True)) for each in read_signals(graph.index, split, 0, 200))
         assert (len(hidden), len(known)) == (split.hidden.black, split.known.black) == (10, 30)
         assert known | hidden == values
         times_hidden[list(hidden)] += 1

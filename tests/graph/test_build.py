@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import GraphgenError, InputError
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import attach_attributes, build_graph, open_graph
 from graphgen.graph.ids import places_among, shard_of
 from graphgen.storage.locations import Location
@@ -25,7 +25,7 @@ ID_KINDS = [
 
 def build(folder, shards=None, **given):
     place = Location.of(folder)
-    return build_graph(InlineEngine(), GraphInput(**given), place / "graph", shards)
+    return build_graph(InlineEngine(), GraphSources(**given), place / "graph", shards)
 
 
 def adjacency(graph):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.ids import as_texts, factorize, places_of, shard_of
 from graphgen.graph.importer import load_graph
@@ -75,7 +75,7 @@ def test_every_byte_the_length_and_the_seed_change_a_hash():
 def test_ids_with_one_hash_stay_apart(tmp_path, monkeypatch, colliding, directed):
     monkeypatch.setattr(f"{colliding}.hash_texts", colliding_at_first)
     src, dst = list("abcdef"), list("bcdefg")
-    given = GraphInput(pieces(2, src=src, dst=dst), directed=directed)
+    given = GraphSources(pieces(2, src=src, dst=dst), directed=directed)
     graph = build_graph(InlineEngine(), given, Location.of(tmp_path), 2)
     assert table(graph.folder, "edges").to_dict("list") == {"src": src, "dst": dst}
 
@@ -90,7 +90,7 @@ def test_the_edge_table_is_in_order_with_its_weights(tmp_path_factory, data, dir
     edges = []
     for src, dst, weight in (zip(*some, strict=True) for some in (first, rows)):
         edges += pieces(src=src, dst=dst, weight=weight)
-    given = GraphInput(edges, directed=directed, weighted=True)
+    given = GraphSources(edges, directed=directed, weighted=True)
     graph = build_graph(InlineEngine(), given, Location.of(tmp_path_factory.mktemp("g")), shards)
 
     spelled = type(rows[0][0])

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.graph.build import intake
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph, shard_count
 from graphgen.graph.ids import factorize
 from graphgen.storage.locations import Location
@@ -14,7 +14,7 @@ from tests.support import InlineEngine, pieces, table
 
 def ring(count, digits=None):
     ids = [f"v{number:0{digits}}" for number in range(count)] if digits else list(range(count))
-    return GraphInput(pieces(src=ids, dst=ids[1:] + ids[:1]))
+    return GraphSources(pieces(src=ids, dst=ids[1:] + ids[:1]))
 
 
 @given(st.integers(1, 10**11), st.integers(1, 16), st.integers(1, 64), st.integers(64, 2000))
@@ -39,8 +39,8 @@ def test_long_ids_make_more_shards_and_lose_no_edge(tmp_path):
 def test_chunks_are_bounded_in_bytes(monkeypatch, digits, chunks, bytes_per_id):
     monkeypatch.setattr(intake, "_CHUNK_BYTES", 16_000)
     taken, mail = intake.take_in(InlineEngine(), ring(1000, digits))
-    [(parcel, _)] = mail.parcels
-    assert (len(parcel.content), taken.entries) == (chunks, 2000)
+    [(blocks, _)] = mail.parts
+    assert (len(blocks.content), taken.entries) == (chunks, 2000)
     assert bytes_per_id <= taken.bytes_per_id <= bytes_per_id + 1
 
 

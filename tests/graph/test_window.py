@@ -14,7 +14,7 @@ from graphgen.graph.assembly import Assembly
 from graphgen.graph.build import stages
 from graphgen.graph.inputs import EdgePart
 from graphgen.graph.window import Window, build_window
-from graphgen.kernels.updates import shifted
+from graphgen.kernels.updates import shift_numbers
 from graphgen.readers.formats.in_memory import MemoryTable
 from graphgen.readers.params import ImportParams
 from graphgen.storage.locations import Location
@@ -104,5 +104,5 @@ def test_a_number_takes_the_shift_of_its_run(runs, numbers):
     out = np.empty(len(numbers), np.int32)
     numbers = np.array(numbers, np.int32)
     numbers.flags.writeable = False
-    shifted(numbers, np.array(list(runs)), np.array(list(runs.values())), out)
+    shift_numbers(numbers, np.array(list(runs)), np.array(list(runs.values())), out)
     assert list(out) == [max(each + runs[max(at for at in runs if at <= each)], -1) for each in numbers]

@@ -18,12 +18,12 @@ import graphgen
 from graphgen.errors import InputError
 from graphgen.messages import Option
 from graphgen.readers.columns.edges import edge_columns
-from graphgen.readers.inputs import open_input, pinned
+from graphgen.readers.inputs import open_input, pin_version
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Hints
 from graphgen.readers.where.conditions import condition_key
 from graphgen.readers.where.grammar import parse_where
-from graphgen.readers.where.row_filter import filtered
+from graphgen.readers.where.row_filter import with_filter
 from tests.lakes import Iceberg
 from tests.support import InlineEngine
 
@@ -94,7 +94,7 @@ def inputs(tmp_path_factory):
     deltalake.write_deltalake(folder / "delta", ROWS, partition_by=["day"], writer_properties=small_groups)
     Iceberg(folder / "iceberg").append(ROWS)
     return {
-        name: open_input(InlineEngine(), pinned(InlineEngine(), str(folder / name)), Hints("edges"))
+        name: open_input(InlineEngine(), pin_version(InlineEngine(), str(folder / name)), Hints("edges"))
         for name in FORMATS
     }
 
@@ -109,7 +109,7 @@ def kept(table, text):
     condition = parse_where(text)
     found = []
     read = 0
-    conversion = filtered(columns_of(table), table, condition, Option("where"), None)
+    conversion = with_filter(columns_of(table), table, condition, Option("where"), None)
     for piece in table.narrowed(condition).source(conversion, 2):
         batches = piece()
         while True:

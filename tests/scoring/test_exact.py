@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph
 from graphgen.storage.locations import Location
 from tests.scoring.support import GRAPHS, Scored, dense_scores
@@ -71,7 +71,7 @@ def test_exact_and_push_hold_their_bounds_on_any_graph(
 def test_a_star_with_a_million_leaves_has_its_closed_form(tmp_path, engine, way):
     leaves, place = np.arange(1, 1_000_001), Location.of(tmp_path)
     black = pieces(id=leaves[::3], attribute=["a"] * len(leaves[::3]), value=np.ones(len(leaves[::3])))
-    graph = build_graph(engine, GraphInput(pieces(src=0 * leaves, dst=leaves), black), place / "g")
+    graph = build_graph(engine, GraphSources(pieces(src=0 * leaves, dst=leaves), black), place / "g")
     result = Scored(graph, **way)
     rows, share = result.of("a"), len(leaves[::3]) / len(leaves)
     hub = 0.85 * 0.15 * share / (1 - 0.85**2)
@@ -109,7 +109,7 @@ def test_a_clique_needs_more_colours_than_a_byte_holds(tmp_path):
 def test_auto_pushes_a_rare_attribute_and_sweeps_a_common_one(tmp_path, engine):
     place, ring = Location.of(tmp_path), np.arange(300_000)
     attributes = attribute_pieces({"rare": [5], "common": range(0, 300_000, 50)})
-    graph = build_graph(engine, GraphInput(pieces(src=ring, dst=np.roll(ring, 1)), attributes), place / "g")
+    graph = build_graph(engine, GraphSources(pieces(src=ring, dst=np.roll(ring, 1)), attributes), place / "g")
     rare, common = (Scored(graph, attribute=name, threshold=0.1) for name in ("rare", "common"))
     assert (rare.manifest["method"], common.manifest["method"]) == ("push", "exact")
     assert any(note.startswith("method: push") for note in rare.manifest["notes"])

@@ -1,7 +1,7 @@
 """The tables of measures and of methods agree with their modules, and with the names that users may pass."""
 
+import copy
 import importlib
-import pickle
 from typing import get_args
 
 import networkx as nx
@@ -20,7 +20,7 @@ def test_every_measure_has_its_name_and_its_module():
     assert get_args(MeasureName) == tuple(MEASURES)
     for measure in MEASURES.values():
         assert callable(measure.load().solve) and callable(measure.load().reason_sources)
-        assert pickle.loads(pickle.dumps(measure)) is measure
+        assert copy.deepcopy(measure) is measure
 
 
 def test_every_method_has_its_name_and_its_module():

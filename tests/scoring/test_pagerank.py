@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphgen.errors import InputError
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph
 from graphgen.storage.locations import Location
 from tests.scoring.support import GRAPHS, LAYOUTS, Scored, any_graph, dense_pagerank
@@ -82,7 +82,7 @@ def test_a_million_scores_far_under_epsilon_are_told_apart(tmp_path, engine):
     """A black hub's leaves score in proportion to their weights, all near 5e-7."""
     leaves = np.arange(1, 1_000_001)
     weights = 1 + leaves / 1e6
-    given = GraphInput(
+    given = GraphSources(
         pieces(src=0 * leaves, dst=leaves, weight=weights),
         pieces(id=[0], attribute=["a"], value=[1.0]),
         weighted=True,

@@ -6,9 +6,9 @@ import networkx as nx
 import pytest
 
 from graphgen.engine.resources import Resources
-from graphgen.scoring.columns import choose_columns
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import make_plan
+from graphgen.scoring.signals import choose_signals
 from graphgen.scoring.solver.replicated import share_out
 from tests.support import make_graph
 
@@ -26,7 +26,7 @@ def cluster(executors, cores, **more):
 def plan(graph, resources, times=1, **options):
     """For a graph `times` as large."""
     params = ScoreParams.of(**options)
-    columns = [replace(each, black=each.black * times) for each in choose_columns(graph, params)]
+    columns = [replace(each, black=each.black * times) for each in choose_signals(graph, params)]
     [shard] = graph.index.shards
     larger = {name: shard[name] * times for name in ("vertices", "entries")}
     larger["adjacency"] = {"bytes": shard["adjacency"]["bytes"] * times}

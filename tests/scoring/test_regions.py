@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark.engine import SparkEngine
-from graphgen.scoring.columns import Column
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import Plan
 from graphgen.scoring.regions.region_tables import write_regions
 from graphgen.scoring.run import new_job
+from graphgen.scoring.signals import Signal
 from graphgen.scoring.tables import ICEBERG_TABLE
 from graphgen.storage.locations import Location
 from tests.scoring.support import Scored
@@ -26,7 +26,7 @@ EPSILON = 0.01
 def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
     """Runs `write_regions` on made-up scores: {attribute: an array over vertex numbers}."""
     out, index, names = Location.of(folder) / uuid.uuid4().hex, graph.index, list(scores)
-    columns = [Column(name, number, (), 0, 0.0, 1.0) for number, name in enumerate(names)]
+    columns = [Signal(name, number, (), 0, 0.0, 1.0) for number, name in enumerate(names)]
     plan = Plan("exact", "partitioned" if partitioned else "replicated", parts, 0, 0, 0, ())
     job = new_job(engine, graph, columns, ScoreParams.of(epsilon=EPSILON), plan, out)
 

@@ -6,10 +6,10 @@ import pytest
 
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.rng import permute_all
-from graphgen.scoring.columns import choose_columns, read_columns
 from graphgen.scoring.layout import Orientation
 from graphgen.scoring.params import ScoreParams
-from graphgen.scoring.significance import DegreeClasses, shuffled_among_all
+from graphgen.scoring.signals import choose_signals, read_signals
+from graphgen.scoring.significance import DegreeBands, shuffled_among_all
 from graphgen.storage.locations import Location
 from tests.scoring.support import LAYOUTS, Scored, dense_scores
 from tests.support import InlineEngine, make_graph, table
@@ -144,7 +144,7 @@ def test_flags_of_usual_degree_get_no_such_advice(tmp_path, caplog):
 def test_a_shuffle_takes_each_value_to_its_image_for_any_shards(tmp_path, shards):
     attributes = {"amount": VALUES, "flag": range(0, 300, 3), "rare": [299]}
     graph = make_graph(tmp_path, SOURCE, attributes, shards=shards)
-    columns = choose_columns(graph, ScoreParams(attribute=("amount", "rare"), query=("not flag",)))
+    columns = choose_signals(graph, ScoreParams(attribute=("amount", "rare"), query=("not flag",)))
     originals = [VALUES, {vertex: 1 for vertex in range(300) if vertex % 3}, {299: 1}]
     keys = [[1, 2], [3, 4], [5, 2**64 - 1]]
     copies = shuffled_among_all(InlineEngine(), graph.index, columns, keys, Location.of(tmp_path) / "scratch")
@@ -154,7 +154,7 @@ def test_a_shuffle_takes_each_value_to_its_image_for_any_shards(tmp_path, shards
         for key in its_keys:
             images = permute_all(np.uint64(key), frozen(np.arange(300)), 300)
             expected.append(sorted((images[vertex], value) for vertex, value in values.items()))
-    assert [list(zip(*each, strict=True)) for each in read_columns(graph.index, copies, 0, 300)] == expected
+    assert [list(zip(*each, strict=True)) for each in read_signals(graph.index, copies, 0, 300)] == expected
     assert [copy.number for copy in copies] == [0, 0, 1, 1, 2, 2]
 
 
@@ -163,11 +163,11 @@ def test_a_degree_shuffle_keeps_each_value_near_its_degree_for_any_shards(tmp_pa
     values = {vertex: 1.0 + vertex for vertex in range(0, 400, 7)}
     for shards in (1, 3):
         graph = make_graph(tmp_path, source, {"a": values}, shards=shards)
-        classes = DegreeClasses(Orientation(graph.index), choose_columns(graph, ScoreParams()))
+        classes = DegreeBands(Orientation(graph.index), choose_signals(graph, ScoreParams()))
         copies = classes.shuffled(
             engine, classes.count(engine)[0], [[5, 6]], Location.of(tmp_path) / "scratch"
         )
-        found.append([dict(zip(*each, strict=True)) for each in read_columns(graph.index, copies, 0, 400)])
+        found.append([dict(zip(*each, strict=True)) for each in read_signals(graph.index, copies, 0, 400)])
     one, other = found[0]
     assert found[0] == found[1] and sorted(one.values()) == sorted(values.values())
     assert len(one.keys() & other.keys()) < len(values) / 2

@@ -5,7 +5,7 @@ import uuid
 import networkx as nx
 import numpy as np
 
-from graphgen.graph.build.sources import GraphInput
+from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
@@ -37,7 +37,7 @@ def column(rows, name):
 def graph_of(folder, src, dst):
     """From arrays, for graphs that are too large for networkx to be quick."""
     place = Location.of(folder)
-    return build_graph(InlineEngine(), GraphInput(pieces(src=src, dst=dst)), place / uuid.uuid4().hex)
+    return build_graph(InlineEngine(), GraphSources(pieces(src=src, dst=dst)), place / uuid.uuid4().hex)
 
 
 def relabelled(source, seed):

@@ -11,7 +11,7 @@ from graphgen.sublinear.algorithms.catalog import ALGORITHMS
 from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
-from graphgen.sublinear.trial import Given, Trials
+from graphgen.sublinear.trial import TrialInputs, Trials
 from graphgen.sublinear.views import NO_BUDGET, LocalView, Memory, find_model
 from tests.sublinear.support import column, relabelled, run
 from tests.support import make_graph
@@ -35,7 +35,7 @@ def trials_of(graph, name, **values):
     (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
     facts = Facts(graph.index)
     memory = Memory(facts.graph)
-    return Trials(facts, memory, configuration, Given(0, {"700": 700, "1900": 1900})), memory
+    return Trials(facts, memory, configuration, TrialInputs(0, {"700": 700, "1900": 1900})), memory
 
 
 def trace(graph, name, trial):

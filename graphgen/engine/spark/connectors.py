@@ -24,7 +24,7 @@ Arguments = ParamSpec("Arguments")
 _NAME_PART = r"\w+|`(?:[^`]|``)+`"
 
 
-class Pinned(NamedTuple):
+class PinnedTable(NamedTuple):
     """A table at one version, so that every read of `frame` gives the same rows."""
 
     frame: DataFrame
@@ -34,11 +34,11 @@ class Pinned(NamedTuple):
     partition_columns: Collection[str] = ()
 
 
-def _if_spark_can(pin: Callable[Arguments, Pinned | None]) -> Callable[Arguments, Pinned | None]:
+def _if_spark_can(pin: Callable[Arguments, PinnedTable | None]) -> Callable[Arguments, PinnedTable | None]:
     """Make `pin` return None where Spark lacks the connector or filesystem, or the table has no versions."""
 
     @functools.wraps(pin)
-    def tried(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Pinned | None:
+    def tried(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> PinnedTable | None:
         try:
             return pin(*arguments, **keywords)
         except (PySparkException, Py4JError) as error:
@@ -55,7 +55,7 @@ def _quoted(*parts: str) -> str | None:
     return None if "${" in quoted else quoted
 
 
-def pin_table(spark: SparkSession, name: str) -> Pinned | None:
+def pin_table(spark: SparkSession, name: str) -> PinnedTable | None:
     """Pin a table of the catalog. Returns None unless it is a Delta or Iceberg table that can be pinned."""
     frame = open_table(spark, name)
     if not re.fullmatch(rf"({_NAME_PART})(\.({_NAME_PART}))*", name):
@@ -68,7 +68,7 @@ def pin_table(spark: SparkSession, name: str) -> Pinned | None:
 
 
 @_if_spark_can
-def _pin_table(spark: SparkSession, quoted: str, current: DataFrame) -> Pinned | None:
+def _pin_table(spark: SparkSession, quoted: str, current: DataFrame) -> PinnedTable | None:
     described = {row[0]: row[1] for row in spark.sql(f"DESCRIBE TABLE EXTENDED {quoted}").collect()}
     provider = str(described.get("Provider")).lower()
     if provider == "delta":
@@ -81,11 +81,11 @@ def _pin_table(spark: SparkSession, quoted: str, current: DataFrame) -> Pinned |
     frame = spark.sql(f"SELECT * FROM {quoted} VERSION AS OF {snapshot}")
     # A snapshot keeps the columns that it was written with, which may have been renamed since.
     frame = frame if frame.dtypes == current.dtypes else current
-    return Pinned(frame, "iceberg", int(snapshot), [frame.columns, int(snapshot)])
+    return PinnedTable(frame, "iceberg", int(snapshot), [frame.columns, int(snapshot)])
 
 
 @_if_spark_can
-def pin_delta(spark: SparkSession, root: Location) -> Pinned | None:
+def pin_delta(spark: SparkSession, root: Location) -> PinnedTable | None:
     """Pin the Delta table in the folder `root` at its latest version."""
     # Without the connector this fails quietly, where Delta's SQL would log an error about a missing table.
     _ = spark.read.format("delta").load(root.qualified).columns
@@ -93,25 +93,28 @@ def pin_delta(spark: SparkSession, root: Location) -> Pinned | None:
     return _pin_delta(spark, quoted) if quoted else None
 
 
-def _pin_delta(spark: SparkSession, quoted: str) -> Pinned:
+def _pin_delta(spark: SparkSession, quoted: str) -> PinnedTable:
     [detail] = spark.sql(f"DESCRIBE DETAIL {quoted}").collect()
     version = int(spark.sql(f"DESCRIBE HISTORY {quoted} LIMIT 1").collect()[0]["version"])
     frame = spark.sql(f"SELECT * FROM {quoted} VERSION AS OF {version}")
-    return Pinned(frame, "delta", version, [detail["id"], version], detail["partitionColumns"])
+    return PinnedTable(frame, "delta", version, [detail["id"], version], detail["partitionColumns"])
 
 
 @_if_spark_can
-def pin_iceberg(spark: SparkSession, metadata_file: Location, snapshot: int | None) -> Pinned:
+def pin_iceberg(spark: SparkSession, metadata_file: Location, snapshot: int | None) -> PinnedTable:
     """Open the Iceberg table of one metadata file, whose current snapshot is `snapshot`."""
     frame = spark.read.format("iceberg").load(metadata_file.qualified)
     keys = frame.select("_partition").schema[0].dataType
     columns = [name for name in getattr(keys, "names", ()) if name in frame.columns]
-    return Pinned(frame, "iceberg", snapshot, [frame.columns, snapshot], columns)
+    return PinnedTable(frame, "iceberg", snapshot, [frame.columns, snapshot], columns)
 
 
 def narrowed(
-    pinned: Pinned, partitions: Mapping[str, str], fixed_keys: Collection[str], takes_null: Collection[str]
-) -> Pinned:
+    pinned: PinnedTable,
+    partitions: Mapping[str, str],
+    fixed_keys: Collection[str],
+    takes_null: Collection[str],
+) -> PinnedTable:
     """Keep the rows that match `partitions`, which has a value for each fixed key and a pattern for others.
 
     The fixed keys' columns are dropped. The values in `takes_null` also stand for the partition without one.

@@ -21,10 +21,10 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import Columns, as_array, as_columns
 from graphgen.engine.mail import Mail
-from graphgen.engine.sources import FrameSource, Source, noting, read_sources
+from graphgen.engine.sources import FrameSource, Source, collect_returned, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.build.sources import GraphInput, dropped_ids
+from graphgen.graph.build.sources import GraphSources, dropped_ids
 from graphgen.graph.ids import encode_texts
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
@@ -105,7 +105,7 @@ class Intake:
         return pa.array(sorted(chosen), ID_TYPES[self.id_type])
 
 
-def take_in(engine: Engine, *inputs: GraphInput) -> tuple[Intake, Mail]:
+def take_in(engine: Engine, *inputs: GraphSources) -> tuple[Intake, Mail]:
     """Read and clean the inputs. The rows are sent in chunks, on a channel for each kind."""
     chunk_bytes = min(_CHUNK_BYTES, engine.resources.task_memory // _CHUNKS_IN_MEMORY)
     sources = []
@@ -122,7 +122,7 @@ def take_in(engine: Engine, *inputs: GraphInput) -> tuple[Intake, Mail]:
     return intake, chunks
 
 
-def _cleaners(given: GraphInput) -> list[tuple[Source, _Cleaner]]:
+def _cleaners(given: GraphSources) -> list[tuple[Source, _Cleaner]]:
     return [
         (given.edges, partial(_clean_edges, weighted=given.weighted)),
         (given.vertices, partial(_clean_vertices, vertex_type=given.vertex_type)),
@@ -133,7 +133,7 @@ def _cleaners(given: GraphInput) -> list[tuple[Source, _Cleaner]]:
 class _PartSettings(NamedTuple):
     """How to read a part of one source."""
 
-    input: int  # the number of its `GraphInput`
+    input: int  # the number of its `GraphSources`
     clean: _Cleaner
     slot: int | None
     is_frame: bool
@@ -199,7 +199,7 @@ def _chunked(batches: Iterator[pa.RecordBatch], most_bytes: int, notes: list[Any
     """Batches regrouped into tables of bounded size. A piece's return value goes to `notes`."""
     waiting: list[pa.RecordBatch] = []
     rows = 0
-    for batch in noting(batches, notes):
+    for batch in collect_returned(batches, notes):
         most = max(1, min(_CHUNK_ROWS, most_bytes * batch.num_rows // max(batch.nbytes, 1)))
         for start in range(0, batch.num_rows, most):
             part = batch[start : start + most]

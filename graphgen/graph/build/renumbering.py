@@ -14,7 +14,7 @@ from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import frozen, number_type
 from graphgen.kernels.jit import Array
-from graphgen.kernels.updates import shifted
+from graphgen.kernels.updates import shift_numbers
 
 _RUNS = "runs"
 _REMOVED = -(1 << 62)  # the shift of a removed vertex
@@ -35,5 +35,5 @@ def renumbered(task: Task, old: Index, new: Index, numbers: Array) -> Array:
         moved = new.starts - old.starts
         breaks = np.concatenate([as_array(block["begin"]) + old.starts[shard] for shard, block in runs])
         shifts = np.concatenate([as_array(block["shift"]) + moved[shard] for shard, block in runs])
-        shifted(frozen(numbers), breaks, shifts, out)
+        shift_numbers(frozen(numbers), breaks, shifts, out)
     return out

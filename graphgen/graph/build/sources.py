@@ -1,4 +1,4 @@
-"""What a graph is built from: a `GraphInput`, whose sources may be the tables or the index of another graph.
+"""What a graph is built from: `GraphSources`, which may be the tables or the index of another graph.
 
 A trimmed graph has one more table, `dropped`. It goes with the graph into every folder that is made from it,
 so that no attribute brings a dropped vertex back.
@@ -28,7 +28,7 @@ DROPPED = "dropped"
 
 
 @dataclass(frozen=True)
-class GraphInput:
+class GraphSources:
     """What a graph is built from. Ids may be of any type, and rows need no cleaning.
 
     edges: `src`, `dst`, and `weight` if `weighted`. A batch that has only `id` names vertices, for formats

@@ -27,7 +27,7 @@ from graphgen.graph.build.intake import Intake, take_in
 from graphgen.graph.build.renumbering import announce_places, renumbered
 from graphgen.graph.build.routes import LEAST_ROWS, number_vertices, route
 from graphgen.graph.build.shards import BUILDING, Builder, ShardVertices
-from graphgen.graph.build.sources import GraphInput, has_dropped, index_pieces, table_pieces, write_dropped
+from graphgen.graph.build.sources import GraphSources, has_dropped, index_pieces, table_pieces, write_dropped
 from graphgen.graph.folder import Attribute, Graph, read_index, seal
 from graphgen.graph.ids import factorize, places_among
 from graphgen.graph.index import DESCRIPTION, Form, Index, Shard, shard_file, write_adjacency
@@ -53,7 +53,7 @@ _OnIntake = Callable[[Intake], None]
 
 def build_graph(
     engine: Engine,
-    given: GraphInput | Sequence[GraphInput],
+    given: GraphSources | Sequence[GraphSources],
     folder: Location,
     shards: int | None = None,
     on_intake: _OnIntake | None = None,
@@ -64,7 +64,7 @@ def build_graph(
     Of several inputs, the first says whether the graph is directed and weighted. `on_intake` is called once
     all is read. Without `edge_table`, only the index has the edges.
     """
-    inputs = [given] if isinstance(given, GraphInput) else given
+    inputs = [given] if isinstance(given, GraphSources) else given
     intake, chunks = take_in(engine, *inputs)
     if on_intake:
         on_intake(intake)
@@ -100,7 +100,7 @@ def attach_attributes(
     old = base.index
     edges = table_parts(base.folder / "edges")
     trimmed = base.folder if has_dropped(base.folder) else None
-    intake, mail = take_in(engine, GraphInput((), attributes, trimmed=trimmed))
+    intake, mail = take_in(engine, GraphSources((), attributes, trimmed=trimmed))
     if on_intake:
         on_intake(intake)
     if trimmed:
@@ -202,12 +202,12 @@ def shard_splitters(engine: Engine, intake: Intake, weighted: bool, shards: int 
     return intake.splitters(shards or shard_count(intake.entries, engine.resources, entry_bytes))
 
 
-def _tables(folder: Location, manifest: GraphManifest) -> GraphInput:
+def _tables(folder: Location, manifest: GraphManifest) -> GraphSources:
     """A graph folder's own tables, as the input of a build."""
     edges, attributes, vertices = (
         table_pieces(folder / name) for name in ("edges", "attributes", "vertices")
     )
-    return GraphInput(edges, attributes, vertices, manifest.directed, manifest.weighted)
+    return GraphSources(edges, attributes, vertices, manifest.directed, manifest.weighted)
 
 
 def _builder(folder: Location, intake: Intake, splitters: pa.Array, form: Form) -> Builder:

@@ -20,7 +20,7 @@ _DEGREE_CLASSES = 64  # a colour's rows are ordered by degree, and all from 63 o
 _AHEAD = 64  # edges
 
 
-class Colored(NamedTuple):
+class ColoredGraph(NamedTuple):
     """A graph renumbered in colour order, with weights as transition probabilities."""
 
     offsets: Array
@@ -44,7 +44,7 @@ class Colored(NamedTuple):
         return Inflow(self.rows, self.strengths, holds_chances=len(self.weights) > 0)
 
 
-def color_order(graph: Csr, reverse: Csr | None, threads: Threads, normalize: bool = True) -> Colored:
+def color_order(graph: Csr, reverse: Csr | None, threads: Threads, normalize: bool = True) -> ColoredGraph:
     """Colour a graph and renumber it in colour order. `reverse` is its transpose, if it is directed.
 
     Without `normalize`, the weights are transition probabilities already, and there is no `inflow`.
@@ -59,7 +59,7 @@ def color_order(graph: Csr, reverse: Csr | None, threads: Threads, normalize: bo
         graph = graph._replace(weights=frozen(normalized(graph.offsets, graph.weights)))
     inward = _renumbered(reverse, places, threads) if reverse and normalize else no_rows
     colors = starts[::_DEGREE_CLASSES].copy()
-    return Colored(*map(frozen, (*_renumbered(graph, places, threads), places, colors, totals, *inward)))
+    return ColoredGraph(*map(frozen, (*_renumbered(graph, places, threads), places, colors, totals, *inward)))
 
 
 def _renumbered(graph: Csr, places: Array, threads: Threads) -> Csr:

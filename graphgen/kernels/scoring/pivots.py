@@ -46,7 +46,7 @@ def choose_buckets(
 
 
 @kernel
-def shuffled(vertices: Array) -> Array:
+def shuffle_keys(vertices: Array) -> Array:
     """Give each vertex a distinct key that looks random, so that pivots spread evenly over the shards."""
     keys = np.empty(len(vertices), np.uint64)
     for at in range(len(vertices)):

@@ -50,7 +50,7 @@ class PushSettings(NamedTuple):
     budget: int  # edges to visit before giving up
 
 
-class Pushed(NamedTuple):
+class PushResult(NamedTuple):
     """The estimates of one attribute's scores. A vertex that is not listed has the estimate 0."""
 
     vertices: Array  # those that were reached, the black ones first
@@ -91,7 +91,7 @@ def _reach(workspace: Workspace, vertex: int, slot: int, share: float) -> None:
 @kernel
 def push(
     reverse: Csr, strengths: Array, black: Array, values: Array, settings: PushSettings, workspace: Workspace
-) -> Pushed:
+) -> PushResult:
     """Estimate the scores of the attribute that has `values` on the vertices `black`.
 
     `reverse` is the transposed graph, and `strengths` are those of the out-edges. A vertex with no
@@ -142,4 +142,4 @@ def push(
         estimates[slot] = cells[slot].estimate + cells[slot].residual
         worst = max(worst, abs(cells[slot].residual))
         slots[vertices[slot]] = 0
-    return Pushed(vertices[:reached].copy(), estimates, worst)
+    return PushResult(vertices[:reached].copy(), estimates, worst)

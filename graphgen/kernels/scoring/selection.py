@@ -121,7 +121,7 @@ def edges_among(offsets: Array, neighbors: Array, first: int, members: Array) ->
     return pairs[:found]
 
 
-class Sifted(NamedTuple):
+class SiftBuffers(NamedTuple):
     """The arrays that `sift` fills. Lane k's results are the first `counts[k]` of row k."""
 
     at: Array  # int32 (lanes, vertices): places among the vertices
@@ -130,7 +130,7 @@ class Sifted(NamedTuple):
 
 
 @kernel
-def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Array, out: Sifted) -> None:
+def sift(values: Array, places: Array, scales: Array, wanted: Array, limits: Array, out: SiftBuffers) -> None:
     """Of some vertices, keep each lane's values that reach the lane's limit once they are scaled.
 
     By vertex: `places` has its row in `values`, `scales` its factor, and `wanted` whether to keep it anyway.

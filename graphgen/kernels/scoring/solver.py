@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.coloring import Colored
+from graphgen.kernels.scoring.coloring import ColoredGraph
 from graphgen.kernels.scoring.equations import System, residual_goal, rounding, sweep_limit
 from graphgen.kernels.scoring.extrapolator import Extrapolator
 from graphgen.kernels.scoring.settler import Inflow, Settler
@@ -47,7 +47,7 @@ class Solution(NamedTuple):
 
 def solve(
     system: System,
-    colored: Colored,
+    colored: ColoredGraph,
     directed: bool,
     tolerances: Array,
     threads: Threads,
@@ -102,7 +102,7 @@ def _true_bound(measured: Array) -> Array:
     return measured.astype(np.float64) + rounding(measured.dtype)
 
 
-def _is_worth_settling(colored: Colored, directed: bool) -> bool:
+def _is_worth_settling(colored: ColoredGraph, directed: bool) -> bool:
     """Tell whether the graph is large and is no mesh.
 
     In a mesh, such as a grid or a road map, all rows converge together, and no extrapolation helps.

@@ -44,7 +44,7 @@ class Iterate(NamedTuple):
     codes: Array  # int8 (rows, lanes + 1): the next step
 
 
-class Largest(NamedTuple):
+class Maxima(NamedTuple):
     """Each lane's largest magnitudes in one iterate."""
 
     residuals: Array
@@ -52,7 +52,7 @@ class Largest(NamedTuple):
     steps: Array  # those that led to this iterate
 
 
-def drift(largest: Largest) -> Array:
+def drift(largest: Maxima) -> Array:
     """The most that one superstep's rounding can hide of a residual. `largest` is over all shards.
 
     The exact sum of all steps has a true residual. The running one misses it by the rounding of a sweep, but
@@ -112,7 +112,7 @@ def add_steps(
 
 
 @kernel
-def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, prototype: tuple) -> Largest:
+def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, prototype: tuple) -> Maxima:
     """Take the old step, and choose the next: omega·residual + (omega − 1)·old step, rounded to codes.
 
     `residuals` are those of the new values. The next step is taken off them, ready for `add_steps`.
@@ -138,7 +138,7 @@ def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, proto
     store(found, 0, worst)
     store(found, 1, highest)
     store(found, 2, longest)
-    return Largest(found[0], found[1], found[2])
+    return Maxima(found[0], found[1], found[2])
 
 
 @kernel

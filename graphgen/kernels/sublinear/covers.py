@@ -31,7 +31,7 @@ from graphgen.kernels.sublinear.view import (
 _AROUND = np.int64(0)  # the slots that list a vertex's undominated neighbours
 
 
-class Rounds(NamedTuple):
+class CoverSettings(NamedTuple):
     """What a round of `cover` does beside its greedy choice, and how it makes that."""
 
     by_degree: bool = False  # choose by degree, and not by the vertices that a choice would dominate
@@ -77,7 +77,7 @@ def _best(view: View, by_degree: bool) -> int:
 
 
 @kernel
-def cover(view: View, need: int, rounds: Rounds) -> bool:
+def cover(view: View, need: int, rounds: CoverSettings) -> bool:
     """Dominate `need` vertices, in rounds that each add the visible vertex that is worth most."""
     by_degree, adds_neighbor, jumps_always = rounds
     while view.dominated_count < need:

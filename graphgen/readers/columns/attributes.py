@@ -24,7 +24,7 @@ from graphgen.readers.columns.numbers import TRUTHS, Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
-from graphgen.readers.readings import Reading, reading_fix, settle
+from graphgen.readers.readings import Reading, choose_reading, reading_fix
 from graphgen.readers.table import Conversion, Rows, Table, Tally, excerpt
 
 _COL = Placeholder("COL")
@@ -131,7 +131,7 @@ def _id_column(table: Table, params: ImportParams, free: list[int]) -> int:
     column = (plain or free)[0]
     if (params.label or params.value) and column != free[-1] and names.is_row_number(table, free[-1]):
         table.warnings["id"] = Message(
-            f"assuming that the ids of {table.name} are in its column {names.spelled(table, column)}.",
+            f"assuming that the ids of {table.name} are in its column {names.column_label(table, column)}.",
             fix=("If they are its index, pass ", Option("id", names.as_argument(table, free[-1])), "."),
         )
     return column
@@ -147,7 +147,7 @@ def _are_values(table: Table, id_column: int, rest: list[int]) -> bool:
     if not all(each.kind in ("whole", "fraction") for each in others):
         return False
     first = others[0]
-    spelled = names.spelled(table, rest[0])
+    spelled = names.column_label(table, rest[0])
     has_row_each = ids.variety > 0.9
     # In rows of id, attribute and value, the value may come first.
     names_value = len(rest) == 2 and names.usual(table.columns, names.WEIGHTS, rest) is not None
@@ -163,7 +163,7 @@ def _are_values(table: Table, id_column: int, rest: list[int]) -> bool:
     claim = f"each cell of its column {spelled} names an attribute"
     flags = Option("value", tuple(names.as_argument(table, column) for column in rest), repeated=True)
     named = Reading(False, claim, Option("attributes_format", "table"), objection)
-    return settle(table.name, named, [Reading(True, "the numbers are values to score", flags)], table)
+    return choose_reading(table.name, named, [Reading(True, "the numbers are values to score", flags)], table)
 
 
 def _is_spread(profile: Profile) -> bool:
@@ -187,10 +187,10 @@ def _attribute_rows(table: Table, params: ImportParams, id_column: int, rest: li
     attribute, value = found
     if table.header and not names.is_named(table, attribute, names.ATTRIBUTES):
         argument = names.as_argument(table, attribute)
-        valued = "" if value is None else f", with column {names.spelled(table, value)} as its value"
+        valued = "" if value is None else f", with column {names.column_label(table, value)} as its value"
         table.notes.append(
             Message(
-                f"each cell in column {names.spelled(table, attribute)} of {table.name} is taken as the "
+                f"each cell in column {names.column_label(table, attribute)} of {table.name} is taken as the "
                 f"name of an attribute{valued}.",
                 fix=(
                     "For other readings, pass ",
@@ -241,7 +241,7 @@ def _unknown_shape(table: Table) -> InputError:
 
 def _labels_of(table: Table, column: int, split: str | None, is_label: bool) -> Labels:
     """How to read a column of labels. Unless the option `label` names it, its cells name attributes."""
-    name = names.spelled(table, column)
+    name = names.column_label(table, column)
     is_literal = table.typed and not is_label
     labels = replace(Labels(name, True) if is_literal else Labels.of(table, column), split=split)
     if labels.truths or split or (table.is_remote and is_literal):

@@ -16,7 +16,7 @@ from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option
 from graphgen.readers.columns.lists import split_cells
 from graphgen.readers.ids import TEXT, as_ids, uuids_as_text
-from graphgen.readers.names import spelled
+from graphgen.readers.names import column_label
 from graphgen.readers.table import Rows, Table, Tally, bytes_within, excerpt, holds_text
 
 _MISSING = ["", "\\N"]
@@ -48,7 +48,7 @@ class Ids:
     def of(table: Table, columns: Sequence[int]) -> Ids:
         if table.typed:
             return Ids(typed=True)
-        cells = sampled(table, columns)
+        cells = sample_cells(table, columns)
         point_zero = _point_zero(cells)
         if point_zero is None and (pointed := matches(cells, _POINT_ZERO)).any():
             table.warnings["point"] = (
@@ -114,7 +114,7 @@ class Labels:
 
     @staticmethod
     def of(table: Table, column: int) -> Labels:
-        name = spelled(table, column)
+        name = column_label(table, column)
         if not table.is_text(column) or _is_list(cells := table.sample([column])[0]):
             return Labels(name, table.typed)
         cells = as_text(cells, _column_name(table, column)).drop_null()
@@ -187,10 +187,10 @@ def as_text(cells: pa.Array, what: str) -> pa.Array:
 
 
 def _column_name(table: Table, column: int) -> str:
-    return f"column {spelled(table, column)} of {table.name}"
+    return f"column {column_label(table, column)} of {table.name}"
 
 
-def sampled(table: Table, columns: Sequence[int]) -> pa.Array:
+def sample_cells(table: Table, columns: Sequence[int]) -> pa.Array:
     """The cells that the first rows have in these columns."""
     cells = [
         as_text(each, _column_name(table, at))

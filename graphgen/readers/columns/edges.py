@@ -60,7 +60,7 @@ def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
     ends = edge_ends(table, params, free)
     wanted = [*ends] if weight is None else [*ends, weight]
     if len(set(wanted)) < len(wanted):
-        twice = names.spelled(table, max(wanted, key=wanted.count))
+        twice = names.column_label(table, max(wanted, key=wanted.count))
         raise InputError(
             f"column {twice} of {table.name} is named twice.",
             fix=("Give ", Option("src"), ", ", Option("dst"), " and ", Option("weight"), " one each."),
@@ -99,7 +99,7 @@ class EdgeColumns(Conversion):
     two_way_at: int | None = None  # the place among `wanted` of the column that says which rows do
     lone_vertices: bool = False
     factor: float | None = None  # multiplies the weights, which are 1 without a column; None does not
-    ageing: Ageing | None = None
+    ageing: DayFactors | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
         if self.lone_vertices and rows.columns[1].null_count:
@@ -133,7 +133,7 @@ class EdgeColumns(Conversion):
 
 
 @dataclass(frozen=True)
-class Ageing:
+class DayFactors:
     """The factor by which each day's weights are multiplied, for a table that holds several days."""
 
     cells: FilterColumn  # reads the last wanted column, which has the dates
@@ -176,9 +176,7 @@ def _note_unused_weights(table: Table, rest: list[int]) -> None:
     if not table.header and rest[:1] == [2] and len(table.columns) <= 4 and looks_numeric(table, 2):
         column = 2
     if column is not None:
-        unused = (
-            f"column {names.spelled(table, column)} of {table.name} looks like weights, which are not used."
-        )
+        unused = f"column {names.column_label(table, column)} of {table.name} looks like weights, which are not used."
         weight = Option("weight", names.as_argument(table, column))
         table.notes.append(Message(unused, fix=("Pass ", weight, " to use them.")))
 
@@ -194,7 +192,7 @@ def _check_id_spaces(table: Table, ends: tuple[int, int]) -> None:
         return
     one, other = profiles_of(table, ends).values()
     shared = one.distinct.filter(pc.is_in(one.distinct, other.distinct))
-    columns = " and ".join(names.spelled(table, end) for end in ends)
+    columns = " and ".join(names.column_label(table, end) for end in ends)
     types = together(Option("src_type", kinds[0]), Option("dst_type", kinds[1]))
     fix = ("Pass ", types, " to keep them apart.")
     if len(shared):
@@ -243,7 +241,7 @@ def _warn_of_lists(table: Table, ends: tuple[int, int]) -> None:
     sources, targets = profiles_of(table, ends).values()
     if targets.kind != "whole" and (example := list_of_sources(targets.distinct, sources.distinct)):
         table.warnings["lists"] = Message(
-            f"column {names.spelled(table, ends[1])} of {table.name} seems to hold lists, such as "
+            f"column {names.column_label(table, ends[1])} of {table.name} seems to hold lists, such as "
             f"{excerpt(example)}, and each is taken for one vertex.",
             fix=("Pass ", Option("format", "adjlist"), " to split them."),
         )

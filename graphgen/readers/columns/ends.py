@@ -13,7 +13,7 @@ from graphgen.readers import names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.columns.profiles import MAX_COLUMNS, Profile, profiles_of
 from graphgen.readers.params import ImportParams
-from graphgen.readers.readings import Reading, settle, surviving
+from graphgen.readers.readings import Reading, choose_reading, surviving
 from graphgen.readers.table import Table
 
 _Ends = tuple[int, int]
@@ -71,7 +71,7 @@ def _no_endpoints(table: Table, since: str = "") -> InputError:
 
 
 def _spelled(table: Table, ends: _Ends) -> str:
-    return " and ".join(names.spelled(table, end) for end in ends)
+    return " and ".join(names.column_label(table, end) for end in ends)
 
 
 def _ends_by_data(table: Table, ends: _Ends, rest: list[int], is_named: bool) -> _Ends | None:
@@ -93,7 +93,11 @@ def _ends_by_data(table: Table, ends: _Ends, rest: list[int], is_named: bool) ->
         pairs = columns.rivals_of_first(ends, rest)
         objection = next(filter(None, (columns.against_first(ends, pair) for pair in pairs)), None)
     rivals = [columns.reading(pair) for pair in pairs]
-    return settle(table.name, columns.reading(ends, objection), rivals, table) if surviving(rivals) else None
+    return (
+        choose_reading(table.name, columns.reading(ends, objection), rivals, table)
+        if surviving(rivals)
+        else None
+    )
 
 
 @dataclass(frozen=True)
@@ -190,7 +194,7 @@ class _Candidates:
     def against_first(self, ends: _Ends, rival: _Ends) -> str | None:
         """The objection to the first two columns, if the `rival` pair is clearly the better one."""
         first, middle = ends
-        spelled = {column: f"its column {names.spelled(self.table, column)}" for column in ends}
+        spelled = {column: f"its column {names.column_label(self.table, column)}" for column in ends}
         if rival[0] == first and self._names_relations(middle):
             return f"{spelled[middle]} names relations"
         if not self.are_surely_alike(rival):

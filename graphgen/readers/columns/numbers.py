@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from graphgen.errors import InputError
 from graphgen.messages import Option
-from graphgen.readers.columns.cells import GROUPING, NO_VALUE, first_of, is_among, matches, sampled
+from graphgen.readers.columns.cells import GROUPING, NO_VALUE, first_of, is_among, matches, sample_cells
 from graphgen.readers.ids import TEXT
-from graphgen.readers.names import spelled
+from graphgen.readers.names import column_label
 from graphgen.readers.table import Rows, Table, excerpt, holds_text
 
 TRUTHS = {"1": ["true", "yes", "y", "t"], "0": ["false", "no", "n", "f"]}
@@ -60,7 +60,7 @@ class Numbers:
     def of(table: Table, column: int, decimal: str | None) -> Numbers:
         currency = None
         if table.is_text(column):
-            cells, currencies = _amounts(sampled(table, [column]))
+            cells, currencies = _amounts(sample_cells(table, [column]))
             currency = next(iter(currencies.drop_null()[:1].to_pylist()), None)
             point, comma = (matches(cells, _NUMBER[mark]) for mark in ("point", "comma"))
             points = (point & ~comma).sum()
@@ -74,7 +74,7 @@ class Numbers:
             )
         doubts_points = table.separator == ";" or currency is not None
         return Numbers(
-            spelled(table, column),
+            column_label(table, column),
             decimal,
             doubts_points,
             not table.typed and not table.separator and not currency,
@@ -147,7 +147,7 @@ class Numbers:
 def looks_numeric(table: Table, column: int) -> bool:
     """Whether the first rows have numbers in a column, and little else."""
     try:
-        cells = sampled(table, [column])
+        cells = sample_cells(table, [column])
     except InputError:
         return False
     numbers = matches(cells, _NUMBER["point"]) | matches(cells, _NUMBER["comma"])

@@ -13,7 +13,7 @@ import pyarrow as pa
 from graphgen.errors import InputError, is_storage_error
 from graphgen.readers.table import BATCH_ROWS, SAMPLE_ROWS, Rows, Table, Tally, holds_text
 from graphgen.readers.where.conditions import Condition
-from graphgen.readers.where.pushdown import meant, possible_row_groups
+from graphgen.readers.where.pushdown import matching_column, possible_row_groups
 from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
@@ -92,7 +92,9 @@ class ColumnarTable(Table):
         groups: Sequence[int] = range(self._groups)
         if self._condition:
             with self._opened() as file:
-                groups = possible_row_groups(file, groups, self._condition, partial(meant, self.columns))
+                groups = possible_row_groups(
+                    file, groups, self._condition, partial(matching_column, self.columns)
+                )
         groups = groups[slice(*share(len(groups), part, parts))]
         done = 0
         rows = _TEXT_BATCH_ROWS if any(map(self.is_text, wanted)) else BATCH_ROWS

@@ -15,7 +15,7 @@ from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
 from graphgen.messages import Message, Option, together
 from graphgen.readers.formats.dialect import COMMENT, MARKED, QUOTED, SPACES
-from graphgen.readers.formats.sniffer import Layout, sniff
+from graphgen.readers.formats.sniffer import FileLayout, sniff
 from graphgen.readers.readings import reading_fix
 from graphgen.readers.table import SAMPLE_ROWS, Hints, Rows, Tally, bytes_within, excerpt
 from graphgen.readers.text import MAX_LINE_BYTES, Lines, TextFile, TextTable, part_blocks, split_lines
@@ -61,7 +61,7 @@ class UnevenLineError(InputError):
 class DelimitedTable(TextTable):
     choices: tuple[str, ...] = ("header", "separator")
 
-    def __init__(self, file: TextFile, layout: Layout, hints: Hints) -> None:
+    def __init__(self, file: TextFile, layout: FileLayout, hints: Hints) -> None:
         if layout.width > MAX_COLUMNS:
             raise UnevenLineError(
                 f"{file.name} has {layout.width:,} columns, and the limit is {MAX_COLUMNS:,}. "

@@ -16,7 +16,7 @@ from graphgen.kernels.jit import Array
 from graphgen.readers.formats.snapshot import LiveFiles, Snapshot, Version
 from graphgen.readers.table import BATCH_ROWS
 from graphgen.readers.table_roots import Selection, partition_values
-from graphgen.readers.where.pushdown import meant, possible_row_groups
+from graphgen.readers.where.pushdown import matching_column, possible_row_groups
 from graphgen.sizing import share
 from graphgen.storage import filesystems, hadoop
 from graphgen.storage.locations import URI, Location
@@ -175,7 +175,7 @@ class _DeltaFiles(LiveFiles):
         """The batches of a stretch of a file, each with the number of its first row in the file."""
 
         def stored_as(name: str) -> str | None:
-            found = meant(self.columns, name)
+            found = matching_column(self.columns, name)
             if found is None or found in self.partition_columns:
                 return None
             at = self.columns.index(found)

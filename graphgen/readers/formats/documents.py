@@ -19,7 +19,7 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
 from graphgen.readers import names
-from graphgen.readers.readings import Reading, settle
+from graphgen.readers.readings import Reading, choose_reading
 from graphgen.readers.table import Hints, Table, WholeTable, excerpt, holds_text
 
 _NODE_ID = Option("node_id")
@@ -135,13 +135,13 @@ def _text(value: Any, name: str) -> str | None:
     return value if value is None else str(value).lower() if isinstance(value, bool) else str(value).strip()
 
 
-def with_settled_names(table: Table, listed: pa.Array | None) -> Table:
+def with_best_ids(table: Table, listed: pa.Array | None) -> Table:
     """The graph, with its vertices named by the field that fits best.
 
     `listed` are some ids of the attribute file, as text, if there is one. The ids may not be the user's:
     networkx saves a node's own id as its GML label, and numbers the nodes anew.
     """
-    others = other_names(table)
+    others = other_id_fields(table)
     if not others or not isinstance(table.nodes, WholeTable):
         return table
     ids = table.nodes.cells[0]
@@ -172,11 +172,11 @@ def with_settled_names(table: Table, listed: pa.Array | None) -> Table:
         )
         for field, cells in others.items()
     ]
-    field = settle(table.name, usual, rivals, table)
+    field = choose_reading(table.name, usual, rivals, table)
     return table if field is None else named_by(table, field)
 
 
-def other_names(table: Table) -> dict[str, pa.Array]:
+def other_id_fields(table: Table) -> dict[str, pa.Array]:
     """The fields that could name the vertices as well as the ids do, and differ from them."""
     if not isinstance(nodes := table.nodes, WholeTable) or not holds_text(nodes.cells[0].type):
         return {}

@@ -18,7 +18,7 @@ from graphgen.readers.formats.documents import as_record, column_of, flattened, 
 from graphgen.readers.formats.header import find_preamble, has_names, is_datum
 from graphgen.readers.formats.json_graphs import graph_document
 from graphgen.readers.names import IDS, endpoints, folded
-from graphgen.readers.readings import Reading, Remarks, settle
+from graphgen.readers.readings import Reading, Remarks, choose_reading
 from graphgen.readers.table import EmptyFileError, Hints, Rows, Table, Tally, WholeTable, excerpt
 from graphgen.readers.text import Lines, TextFile, lines_of, part_blocks, split_lines
 
@@ -292,7 +292,7 @@ def _holds_sets(name: str, mapped: dict[str, Any], hints: Hints, remarks: Remark
         None if fits else "its members are no vertices",
     )
     return hints.format == "named-sets" or (
-        not hints.format and not hints.is_table and settle(name, usual, [sets], remarks)
+        not hints.format and not hints.is_table and choose_reading(name, usual, [sets], remarks)
     )
 
 

@@ -13,7 +13,7 @@ from graphgen.errors import InputError
 from graphgen.messages import Option
 from graphgen.readers.formats.documents import as_record, flattened, graph_table
 from graphgen.readers.names import endpoints, folded
-from graphgen.readers.readings import Reading, Remarks, settle
+from graphgen.readers.readings import Reading, Remarks, choose_reading
 from graphgen.readers.table import Hints, Table
 
 _AS_JSON = Option("format", "json")
@@ -245,4 +245,4 @@ def _link_key(
             Reading(key, f'its links name nodes by "{key}"', _AS_JSON, objection(key)) for key in _KEYS[1:]
         ]
         others = [next((each for each in (*fields, *others) if each.objection is None), others[0])]
-    return settle(name, usual, [each for each in others if names[each.value] != names["id"]], remarks)
+    return choose_reading(name, usual, [each for each in others if names[each.value] != names["id"]], remarks)

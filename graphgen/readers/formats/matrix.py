@@ -24,7 +24,7 @@ from graphgen.readers.columns.cells import NO_VALUE, as_text, is_among, is_total
 from graphgen.readers.columns.numbers import Numbers
 from graphgen.readers.formats.header import is_datum
 from graphgen.readers.ids import TEXT
-from graphgen.readers.readings import Reading, Remarks, settle
+from graphgen.readers.readings import Reading, Remarks, choose_reading
 from graphgen.readers.table import SAMPLE_ROWS, Hints, Rows, Table, Tally, WholeTable, holds_text
 from graphgen.readers.text import MAX_WHOLE_BYTES
 
@@ -55,7 +55,9 @@ def as_edges(table: Table, hints: Hints) -> Table:
     remarks = Remarks(hints.has_options)
     usual = Reading(False, "each row is an edge", _AS_TABLE, found.to_edges)
     matrix = Reading(True, "it is an adjacency matrix", _AS_MATRIX, found.to_matrix)
-    chosen = _edges_of(table, margins, hints) if settle(table.name, usual, [matrix], remarks) else table
+    chosen = (
+        _edges_of(table, margins, hints) if choose_reading(table.name, usual, [matrix], remarks) else table
+    )
     chosen.add_remarks(remarks)
     return chosen
 
@@ -253,7 +255,9 @@ def _read(table: Table, margins: _Margins) -> tuple[_Entries, int, list[str] | N
         for at, column in enumerate(margins.columns):
             cells = batch.columns[at]
             cells = pc.if_else(is_among(cells, _NO_EDGE), None, cells) if holds_text(cells.type) else cells
-            read = replace(numbers, column=names.spelled(table, column)).read(Rows([cells], batch.where), 0)
+            read = replace(numbers, column=names.column_label(table, column)).read(
+                Rows([cells], batch.where), 0
+            )
             values = np.asarray(read.fill_null(0))
             places = np.flatnonzero((values != 0) & ~np.isnan(values))
             found.append(_Entries(height + places, np.full(len(places), at), values[places]))

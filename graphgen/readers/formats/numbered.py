@@ -23,7 +23,7 @@ from graphgen.readers.formats.dialect import MARKED, SPACES, Dialect
 from graphgen.readers.formats.header import MAX_TITLE_ROWS
 from graphgen.readers.formats.matrix import ROW_AND_COLUMN_TYPES
 from graphgen.readers.formats.ragged import ListDialect, separator_of
-from graphgen.readers.formats.sniffer import Layout
+from graphgen.readers.formats.sniffer import FileLayout
 from graphgen.readers.table import BATCH_ROWS, EmptyFileError, Hints, Rows, Tally, excerpt
 from graphgen.readers.text import Lines, TextFile, TextTable, lines_of, part_blocks
 
@@ -65,7 +65,7 @@ class MatrixMarketTable(DelimitedTable):
         has_values = len(data) > 1 and len(lines[data[1]].split()) > 2
         names = ["row", "column", *(values if has_values else [])]
         dialect = Dialect(SPACES, quoted=False, marks_comment=True)
-        super().__init__(file, Layout(dialect, len(names), names, skip=data[0] + 1), hints)
+        super().__init__(file, FileLayout(dialect, len(names), names, skip=data[0] + 1), hints)
         self.symmetric = not {b"symmetric", b"skew-symmetric", b"hermitian"}.isdisjoint(banner)
         self.directed = not self.symmetric
 

@@ -13,7 +13,7 @@ from graphgen.readers.formats.numbered import METIS_SIZES, DimacsTable, MetisTab
 from graphgen.readers.formats.ragged import SHAPES, Head, ListsTable, read_head
 from graphgen.readers.listing import split_name
 from graphgen.readers.names import folded
-from graphgen.readers.readings import Reading, Remarks, settle, surviving
+from graphgen.readers.readings import Reading, Remarks, choose_reading, surviving
 from graphgen.readers.table import EmptyFileError, Hints, Table, Tally
 from graphgen.readers.text import HEAD_BYTES, TextFile
 
@@ -50,7 +50,7 @@ def open_plain_text(file: TextFile, hints: Hints, form: str | None) -> Table:
     remarks = Remarks(hints.has_options)
     flags = hints.option("format", "table")
     usual: Reading[Table | None] = Reading(table, "each line is a row of a table", flags, objection)
-    chosen = settle(file.name, usual, readings, remarks)
+    chosen = choose_reading(file.name, usual, readings, remarks)
     if chosen is None:
         raise fault or EmptyFileError(file.name)
     chosen.add_remarks(remarks)

@@ -23,7 +23,7 @@ from graphgen.errors import InputError
 from graphgen.readers.table import SAMPLE_ROWS, Rows, Table, Tally, holds_text, read_cost, stretches
 from graphgen.readers.table_roots import METADATA_FILE, Selection, metadata_files
 from graphgen.readers.where.conditions import Condition
-from graphgen.readers.where.pushdown import Bounds, meant, possible
+from graphgen.readers.where.pushdown import Bounds, matching_column, possible
 from graphgen.storage.locations import Location
 
 
@@ -70,7 +70,7 @@ class LiveFiles(Table):
 
     def narrowed(self, condition: Condition) -> Table:
         def statistics(name: str) -> pa.Array | Bounds | None:
-            found = meant(self.columns, name)
+            found = matching_column(self.columns, name)
             return None if found is None else self._statistics(self.columns.index(found))
 
         narrow = copy.copy(self)

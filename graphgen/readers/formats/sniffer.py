@@ -34,7 +34,7 @@ _FENCE = re.compile(rb"(?:sep=(.)|```\w*)[ \t]*\n")
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """How a delimited file is written, and where its rows start."""
 
     dialect: Dialect
@@ -46,7 +46,7 @@ class Layout:
     row_names: bool = False  # the first column names the rows, and has no cell in the header
 
 
-def sniff(file: TextFile, head: bytes, hints: Hints) -> tuple[Layout, dict[str, Text]]:
+def sniff(file: TextFile, head: bytes, hints: Hints) -> tuple[FileLayout, dict[str, Text]]:
     """The layout of a file that starts with `head`, and warnings about what had to be guessed."""
     lines = split_lines(head, file)
     fence = _FENCE.match(head)
@@ -138,7 +138,7 @@ def _quoting(dialect: Dialect, lines: Lines) -> Dialect:
     return replace(dialect, quoted=False) if ways and dialect.separator in "\t " else dialect
 
 
-def _layout(records: Lines, dialect: Dialect, hints: Hints) -> tuple[Layout, dict[str, Text]]:
+def _layout(records: Lines, dialect: Dialect, hints: Hints) -> tuple[FileLayout, dict[str, Text]]:
     texts = records.text.to_pylist()
     ignored = records.matches(f"^(?:{dialect.comment}|{dialect.blank})$")
     rows = {at: dialect.split(text) for at, text in enumerate(texts) if not ignored[at]}
@@ -164,13 +164,15 @@ def _layout(records: Lines, dialect: Dialect, hints: Hints) -> tuple[Layout, dic
         warnings = {
             kind: text for kind, text in preamble.warnings.items() if not (commented and kind == "header")
         }
-        return Layout(dialect, width, commented, records.numbers[first] - 1, titles=preamble.titles), warnings
+        return FileLayout(
+            dialect, width, commented, records.numbers[first] - 1, titles=preamble.titles
+        ), warnings
     at = places[preamble.start - 1]
     names = [preamble.names[0].lstrip("#%") or preamble.names[0], *preamble.names[1:]]
     while len(names) > width and not names[-1]:
         names.pop()
     skip = records.numbers[at] + texts[at].count(b"\n") - 1
-    return Layout(
+    return FileLayout(
         dialect, len(names), names, skip, texts[at], preamble.titles, short is not None
     ), preamble.warnings
 

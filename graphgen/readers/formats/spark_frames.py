@@ -12,7 +12,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG, Batches, FrameSource, Source
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, converted
 from graphgen.readers.where.conditions import Condition
-from graphgen.readers.where.pushdown import for_spark, meant
+from graphgen.readers.where.pushdown import for_spark, matching_column
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame
@@ -44,7 +44,7 @@ class FrameTable(Table):
 
     def narrowed(self, condition: Condition) -> Table:
         def column(name: str) -> tuple[Column, str] | None:
-            if (found := meant(self.columns, name)) is None:
+            if (found := matching_column(self.columns, name)) is None:
                 return None
             at = self.columns.index(found)
             return self._frame[f"c{at}"], self._types[at]

@@ -59,7 +59,7 @@ class Bounds(NamedTuple):
     high: pa.Array
 
 
-def meant(columns: Sequence[str], name: str) -> str | None:
+def matching_column(columns: Sequence[str], name: str) -> str | None:
     """The column that a name stands for, or None unless there is exactly one."""
     same = [each for each in columns if each == name] or [c for c in columns if folded(c) == folded(name)]
     return same[0] if len(same) == 1 else None

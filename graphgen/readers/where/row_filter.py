@@ -1,6 +1,6 @@
 """The rows of a table that meet a condition.
 
-`filtered` wraps a conversion, so that it sees only those rows. A `FilterColumn` applies one test to one
+`with_filter` wraps a conversion, so that it sees only those rows. A `FilterColumn` applies one test to one
 column, whatever the type of its cells.
 """
 
@@ -41,7 +41,7 @@ _TIME = pa.timestamp("us")
 _DAY = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d)[-/.]?(?P<day>\d\d)(?:\D|$)"
 
 
-def filtered(
+def with_filter(
     conversion: Conversion, table: Table, condition: Condition | None, option: Text, decimal: str | None
 ) -> Conversion:
     """The conversion, applied only to the rows that meet the condition. Errors name `option`."""
@@ -56,16 +56,16 @@ def filtered(
                 wanted += [] if column in wanted else [column]
                 named[name] = _Operand(
                     wanted.index(column),
-                    cells_of(table, column, decimal),
+                    filter_column(table, column, decimal),
                     not table.typed and looks_numeric(table, column),
                 )
     return _RowFilter(wanted, conversion, condition, named)
 
 
-def cells_of(table: Table, column: int, decimal: str | None) -> FilterColumn:
+def filter_column(table: Table, column: int, decimal: str | None) -> FilterColumn:
     decimal = decimal or ("point" if table.typed else None)  # as a program writes its numbers
     if table.is_remote:
-        return FilterColumn(Numbers(names.spelled(table, column), decimal), table.typed)
+        return FilterColumn(Numbers(names.column_label(table, column), decimal), table.typed)
     return FilterColumn(Numbers.of(table, column, decimal), table.typed)
 
 

@@ -21,9 +21,9 @@ from graphgen.engine.base import Engine
 from graphgen.kernels.csr import frozen, number_type
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.visits import BLACK, Leftover, Visits, VisitSettings, trace, visit
-from graphgen.scoring.columns import Values
 from graphgen.scoring.job import Job
 from graphgen.scoring.scores import Scores, ranks_within
+from graphgen.scoring.signals import Values
 
 _LEAST_BUDGET = 1 << 12  # edges for one vertex
 _LEAST_WORK = 1 << 24  # and for all of a run's together, which takes some tenths of a second

@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from graphgen.engine.base import Engine
-from graphgen.scoring.columns import Column, Values
 from graphgen.scoring.job import Job, MethodOutput
+from graphgen.scoring.signals import Signal, Values
 from graphgen.scoring.solver.entry import solve_groups
 from graphgen.scoring.solver.system import group_signals
 
@@ -19,7 +19,7 @@ def solve(engine: Engine, job: Job) -> MethodOutput:
     return solve_groups(engine, job, group_signals(job.index, job.params, job.signals))
 
 
-def reason_sources(job: Job, shard: int | None, signals: Sequence[Column]) -> list[Values]:
+def reason_sources(job: Job, shard: int | None, signals: Sequence[Signal]) -> list[Values]:
     """Each signal's black vertices in a shard, and their values as shares of its unit."""
     pairs = zip(signals, job.values(shard, signals), strict=True)
     return [(black, values / signal.unit) for signal, (black, values) in pairs]

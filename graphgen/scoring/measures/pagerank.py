@@ -29,9 +29,9 @@ from graphgen.kernels.csr import Csr, frozen, strengths
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sums import digit_sums, from_digits
 from graphgen.messages import Option
-from graphgen.scoring.columns import Column, Values
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.measures import iceberg
+from graphgen.scoring.signals import Signal, Values
 from graphgen.scoring.solver.entry import solve_groups
 from graphgen.scoring.solver.system import Scaling, SignalGroup, SolutionFacts, fill_lines
 
@@ -45,7 +45,7 @@ def solve(engine: Engine, job: Job) -> MethodOutput:
     return solve_groups(engine, job, _group_signals(engine, job))
 
 
-def reason_sources(job: Job, shard: int | None, signals: Sequence[Column]) -> list[Values]:
+def reason_sources(job: Job, shard: int | None, signals: Sequence[Signal]) -> list[Values]:
     """Those of `iceberg`, on an undirected graph divided by d. An isolated vertex then has NaN."""
     sources = iceberg.reason_sources(job, shard, signals)
     if job.index.directed:

@@ -27,9 +27,9 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
 from graphgen.kernels.scoring.walks import SATURATED, launch, spread, tally_backward
 from graphgen.scoring.collector import Collector, Receipt
-from graphgen.scoring.columns import Column
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
+from graphgen.scoring.signals import Signal
 from graphgen.sizing import ceil_div
 
 _SIGNALS_A_WAVE = 8
@@ -88,7 +88,7 @@ def _strengths(job: Job, shard: int | None) -> Array:
     return compute(job.rows(shard))["all"]
 
 
-def _walk(job: Job, signal: Column, part: int = 0, parts: int = 1) -> tuple[Array, float]:
+def _walk(job: Job, signal: Signal, part: int = 0, parts: int = 1) -> tuple[Array, float]:
     """The sums from a slice of a signal's black vertices, and the largest d·b of the whole signal."""
     degrees = _strengths(job, None)
     [(black, values)] = job.values(signals=[signal])
@@ -106,7 +106,7 @@ def _walk(job: Job, signal: Column, part: int = 0, parts: int = 1) -> tuple[Arra
 def _emit(
     job: Job,
     collector: Collector,
-    signal: Column,
+    signal: Signal,
     shard: int | None,
     totals: Array,
     heaviest: float,
@@ -139,7 +139,7 @@ def _emit(
         collector.add(signal, np.arange(len(scores)) + (first + start), scores, interval)
 
 
-def _finish_whole(job: Job, collector: Collector, signal: Column, sums: Array, heaviest: float) -> None:
+def _finish_whole(job: Job, collector: Collector, signal: Signal, sums: Array, heaviest: float) -> None:
     totals = np.zeros(len(sums))
     spread(job.index.whole(), sums / _ALL_WALKS, totals)
     _emit(job, collector, signal, None, totals, heaviest)
@@ -189,7 +189,7 @@ class _Waves:
     """The partitioned layout, for a few signals at once. From wave to wave, each shard keeps its `sums`."""
 
     job: Job
-    signals: Sequence[Column]
+    signals: Sequence[Signal]
 
     def run(self, engine: Engine, counts: Counter[str]) -> Stage[Receipt]:
         job = self.job

@@ -26,11 +26,11 @@ from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.messages import log
-from graphgen.scoring.columns import Values
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.methods import forward
 from graphgen.scoring.methods.pivot_selection import Pivots, select_pivots
 from graphgen.scoring.ranking_collector import Watch
+from graphgen.scoring.signals import Values
 from graphgen.sizing import ceil_div
 
 PROBE_WALKS = 150

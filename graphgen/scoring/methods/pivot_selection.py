@@ -30,7 +30,7 @@ from graphgen.errors import GraphgenError
 from graphgen.graph.index import Index
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.pivots import choose_buckets, match_lists, shuffled
+from graphgen.kernels.scoring.pivots import choose_buckets, match_lists, shuffle_keys
 from graphgen.messages import log
 from graphgen.storage.host_cache import cached_arrays
 from graphgen.storage.locations import Location
@@ -180,7 +180,7 @@ class _Selector:
         lists = whole(rows["neighbors"])
         offsets = as_array(lists.offsets)
         weights = as_array(whole(rows["weights"]).values) if self.index.weighted else csr.NO_WEIGHTS
-        order = np.lexsort((shuffled(vertices), hashes, -np.diff(offsets), buckets))
+        order = np.lexsort((shuffle_keys(vertices), hashes, -np.diff(offsets), buckets))
         pivots, factors, unshared = match_lists(
             csr.Csr(offsets, as_array(lists.values), weights), order, buckets, hashes, self.similarity
         )

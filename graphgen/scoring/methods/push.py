@@ -19,9 +19,9 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.push import PushSettings, Workspace, push
 from graphgen.kernels.threads import Threads
 from graphgen.scoring.collector import Receipt
-from graphgen.scoring.columns import Column, Values, read_together
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.signals import Signal, Values, read_together
 from graphgen.scoring.solver.emitter import emit_reached
 from graphgen.scoring.solver.entry import solve_groups
 from graphgen.scoring.solver.replicated import Solver, inflow_of, share_out
@@ -31,7 +31,7 @@ from graphgen.sizing import ceil_div, share
 _ROUNDING = 1e-13  # of a residual that is kept up by additions in float64
 
 
-def expected_work(index: Index, signals: Sequence[Column], params: ScoreParams) -> tuple[float, float]:
+def expected_work(index: Index, signals: Sequence[Signal], params: ScoreParams) -> tuple[float, float]:
     """What pushing and sweeping would cost, in the time that a sweep takes for one edge.
 
     Pushing visits at most Σ degree·|b| / (restart·ε) edges. On R-MAT graphs it visits a tenth of
@@ -104,12 +104,12 @@ def _divisor(job: Job) -> Divisor | None:
         return Solver(job, threads).z
 
 
-def _with_values(job: Job, signals: Sequence[Column]) -> Iterator[tuple[Column, Values]]:
+def _with_values(job: Job, signals: Sequence[Signal]) -> Iterator[tuple[Signal, Values]]:
     for some in read_together(signals):
         yield from zip(some, job.values(signals=some), strict=True)
 
 
-def _is_enough(params: ScoreParams, signal: Column, reverse: Csr, reached: Array) -> bool:
+def _is_enough(params: ScoreParams, signal: Signal, reverse: Csr, reached: Array) -> bool:
     """Whether pushing has reached enough vertices to fill the lists, or all that can be reached.
 
     It leaves the far vertices at 0, which would cut short a list that they belong on.

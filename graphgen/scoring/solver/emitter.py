@@ -12,10 +12,10 @@ import numpy as np
 
 from graphgen.kernels.csr import Csr, among, frozen
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.selection import Sifted, sift, transpose_rows
+from graphgen.kernels.scoring.selection import SiftBuffers, sift, transpose_rows
 from graphgen.scoring.collector import Collector
-from graphgen.scoring.columns import Column
 from graphgen.scoring.scores import kth_highest, within
+from graphgen.scoring.signals import Signal
 from graphgen.scoring.solver.system import SignalGroup, SolutionFacts
 from graphgen.scoring.store import Recipe, StoreWriter
 
@@ -53,7 +53,7 @@ class Emitter:
         signals = self.group.signals
         scalings = self.group.scalings(self.solved)
         room = (len(signals), min(len(self.places), _LARGEST_CHUNK) + _PADDING)
-        kept = Sifted(np.empty(room, np.int32), np.empty(room), np.empty(len(signals), np.int64))
+        kept = SiftBuffers(np.empty(room, np.int32), np.empty(room), np.empty(len(signals), np.int64))
         watched = np.concatenate([collector.demand(signal).watched for signal in signals]) - self.first
         per_score = np.array([_JUST_UNDER * each.divisor / each.factor for each in scalings])
         given = np.zeros(len(signals), np.int64)
@@ -106,7 +106,7 @@ def _least_of_the_best(scores: Array, count: int) -> float:
 
 
 def emit_reached(
-    collector: Collector, signal: Column, count: int, reached: Array, scores: Array, error: float
+    collector: Collector, signal: Signal, count: int, reached: Array, scores: Array, error: float
 ) -> None:
     """Give a collector the scores of some of the `count` vertices, in any order. The others score 0."""
     np.clip(scores, signal.low, signal.high, out=scores)

@@ -16,7 +16,7 @@ from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring import solver
 from graphgen.kernels.scoring.equations import residual_goal, rounding, sweep_limit
-from graphgen.kernels.scoring.steps import Largest, drift
+from graphgen.kernels.scoring.steps import Maxima, drift
 from graphgen.scoring.solver.system import SignalGroup
 
 _STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
@@ -70,10 +70,10 @@ class Pace:
         self.moves.append(move)
         return move
 
-    def hear(self, found: list[Largest]) -> None:
+    def hear(self, found: list[Maxima]) -> None:
         """Take in what each shard has measured before it made the last move."""
         group = self._group
-        largest = Largest(*np.max(found, axis=0)[:, : len(self._goal)])
+        largest = Maxima(*np.max(found, axis=0)[:, : len(self._goal)])
         is_afresh = self.moves[-2].sends_values
         self._hidden = rounding(group.dtype) if is_afresh else self._hidden + drift(largest)
         residuals = largest.residuals.astype(np.float64) + self._hidden

@@ -16,7 +16,7 @@ from graphgen.engine.base import Engine, Superstep, run_supersteps
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.steps import Largest
+from graphgen.kernels.scoring.steps import Maxima
 from graphgen.kernels.sums import digit_sums
 from graphgen.scoring.collector import Receipt
 from graphgen.scoring.job import Job, MethodOutput
@@ -90,11 +90,11 @@ class _Batch:
             for number, group in self.groups.items()
         }
 
-        def sweep(ended: list[int]) -> Superstep[dict[int, Largest]]:
+        def sweep(ended: list[int]) -> Superstep[dict[int, Maxima]]:
             moves = {number: pace.next_move() for number, pace in paces.items() if pace.residuals is None}
             return Superstep(partial(self._sweep, moves, ended), job.shards)
 
-        def following(done: int, found: list[dict[int, Largest]]) -> Superstep[dict[int, Largest]] | None:
+        def following(done: int, found: list[dict[int, Maxima]]) -> Superstep[dict[int, Maxima]] | None:
             for number in found[0]:
                 paces[number].hear([each[number] for each in found])
             ended = [number for number in found[0] if paces[number].residuals is not None]
@@ -118,7 +118,7 @@ class _Batch:
         for number, move in moves.items():
             GroupState(task, number, self.groups[number]).begin(job, rows, wiring, move)
 
-    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Largest]:
+    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Maxima]:
         for number in ended:
             GroupState(task, number, self.groups[number]).set_aside()
         wiring = Wiring.of(task, self.boundary[task.number])

@@ -14,7 +14,7 @@ from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr, frozen, strengths, transpose
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.coloring import Colored, color_order
+from graphgen.kernels.scoring.coloring import ColoredGraph, color_order
 from graphgen.kernels.scoring.equations import LINE, aligned_zeros
 from graphgen.kernels.scoring.settler import Inflow
 from graphgen.kernels.scoring.solver import Solution, solve, solve_nearly_solved
@@ -22,9 +22,9 @@ from graphgen.kernels.scoring.sweep import normalized
 from graphgen.kernels.sums import digit_sums
 from graphgen.kernels.threads import Threads
 from graphgen.scoring.collector import Collector, Receipt
-from graphgen.scoring.columns import Values
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.layout import Orientation
+from graphgen.scoring.signals import Values
 from graphgen.scoring.solver.emitter import Emitter
 from graphgen.scoring.solver.system import Divisor, SignalGroup, SolutionFacts, sink_group
 from graphgen.scoring.solver.warm_start import WarmStart, has_start
@@ -150,12 +150,14 @@ class Solver:
         return _Answer(solution, colored.places)
 
     @cached_property
-    def _colored(self) -> Colored:
+    def _colored(self) -> ColoredGraph:
         def compute() -> dict[str, Array]:
             reverse = _transposed(self._job.layout.orientation)
             return color_order(self._graph, reverse, self._threads, self._normalize)._asdict()
 
-        return Colored(**self._index.derived("by-color" if self._normalize else "chances-by-color", compute))
+        return ColoredGraph(
+            **self._index.derived("by-color" if self._normalize else "chances-by-color", compute)
+        )
 
     @cached_property
     def _chances(self) -> Csr:

@@ -14,7 +14,7 @@ from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, group_offsets, grouped
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.equations import System, aligned_zeros
 from graphgen.kernels.scoring.lanes import prototype_of
-from graphgen.kernels.scoring.steps import Iterate, Largest, add_steps, gather_codes, take_steps
+from graphgen.kernels.scoring.steps import Iterate, Maxima, add_steps, gather_codes, take_steps
 from graphgen.kernels.scoring.sweep import Source, normalized
 from graphgen.scoring.job import Job
 from graphgen.scoring.solver.pace import Move
@@ -120,7 +120,7 @@ class GroupState:
         else:  # the source is the residual of 0
             self._step(wiring, self._at_rest(system.zeros()), start, move)
 
-    def advance(self, wiring: Wiring, move: Move) -> Largest:
+    def advance(self, wiring: Wiring, move: Move) -> Maxima:
         """Measure the iterate that the last superstep has sent, and send the next."""
         if self.task.has(self._channel(_CODES)):
             return self._advance_by_codes(wiring, move)
@@ -139,7 +139,7 @@ class GroupState:
             values += previous
         self._keep(_MEASURED, current)
         self._publish_values(wiring, values)
-        return Largest(worst, np.zeros_like(worst), np.zeros_like(worst))
+        return Maxima(worst, np.zeros_like(worst), np.zeros_like(worst))
 
     @property
     def solution(self) -> Array:
@@ -148,7 +148,7 @@ class GroupState:
     def set_aside(self) -> None:
         self._keep(SOLUTION, self._kept(_MEASURED))
 
-    def _advance_by_codes(self, wiring: Wiring, move: Move) -> Largest:
+    def _advance_by_codes(self, wiring: Wiring, move: Move) -> Maxima:
         width = self.group.width + 1
         before = self._kept(_RESIDUALS)
         received = self._receive(_CODES, np.empty((wiring.received, width), np.int8))
@@ -161,7 +161,7 @@ class GroupState:
     def _at_rest(self, values: Array) -> Iterate:
         return Iterate(frozen(values), frozen(np.zeros((len(values), self.group.width + 1), np.int8)))
 
-    def _step(self, wiring: Wiring, old: Iterate, residuals: Array, move: Move) -> Largest:
+    def _step(self, wiring: Wiring, old: Iterate, residuals: Array, move: Move) -> Maxima:
         new = Iterate(np.empty_like(old.values), np.empty_like(old.codes))
         prototype = prototype_of(residuals)
         largest = take_steps(old, residuals, move.omega, new, prototype)

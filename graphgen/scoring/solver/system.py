@@ -22,9 +22,9 @@ from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.equations import LINE, System, lane_count, precision_for
-from graphgen.scoring.columns import Column, Values
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.scores import Interval, within
+from graphgen.scoring.signals import Signal, Values
 
 _Z_SHARE = 0.25  # of the error that is allowed
 _LEAST_FLOAT32_TOLERANCE = 1e-6  # for a stored solution, whose rounding then adds a fifth of it at most
@@ -61,7 +61,7 @@ class Scaling(NamedTuple):
 class SignalGroup:
     """Signals that are solved together, each in a lane, with one cache line for each vertex."""
 
-    signals: Sequence[Column]
+    signals: Sequence[Signal]
     restart: float
     epsilons: Sequence[float]
     has_z: bool
@@ -157,14 +157,14 @@ class SinkGroup(SignalGroup):
 
 
 def residual_tolerances(
-    signals: Sequence[Column], epsilons: Sequence[float], restart: float, has_z: bool
+    signals: Sequence[Signal], epsilons: Sequence[float], restart: float, has_z: bool
 ) -> Array:
     """The residual that each signal may keep, for its scores to be within its epsilon."""
     allowed = _allowed_errors(signals, epsilons)
     return restart * allowed * (1 - _Z_SHARE * (1 + allowed) if has_z else 1)
 
 
-def _allowed_errors(signals: Sequence[Column], epsilons: Sequence[float]) -> Array:
+def _allowed_errors(signals: Sequence[Signal], epsilons: Sequence[float]) -> Array:
     """The epsilons as shares of their signals' units, and at most 1."""
     return np.array(epsilons) / np.maximum([signal.unit for signal in signals], epsilons)
 
@@ -173,13 +173,13 @@ def needs_z(index: Index) -> bool:
     return index.directed and index.sinks > 0
 
 
-def sink_group(params: ScoreParams, signals: Sequence[Column]) -> SinkGroup:
+def sink_group(params: ScoreParams, signals: Sequence[Signal]) -> SinkGroup:
     """The group that solves for Z, as precisely as the most precise of the signals needs it."""
     allowed = _allowed_errors(signals, [each.epsilon(params) for each in signals]).min()
     return SinkGroup((), params.restart, (), False, tolerance=float(_Z_SHARE * params.restart * allowed))
 
 
-def group_signals(index: Index, params: ScoreParams, signals: Sequence[Column]) -> list[SignalGroup]:
+def group_signals(index: Index, params: ScoreParams, signals: Sequence[Signal]) -> list[SignalGroup]:
     """Divide the signals into groups. These never depend on the machines, so neither do the scores."""
     has_z = needs_z(index)
 

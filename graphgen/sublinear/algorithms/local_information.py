@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from graphgen.kernels.sublinear import covers, traversal
-from graphgen.kernels.sublinear.covers import Rounds
+from graphgen.kernels.sublinear.covers import CoverSettings
 from graphgen.sublinear import problems
 from graphgen.sublinear.algorithms.algorithm import (
     Algorithm,
@@ -118,7 +118,7 @@ def _harmonic(facts: Facts) -> float:
     return float((1 / np.arange(1, facts.index.max_degree + 1)).sum())
 
 
-def _cover_setup(kernel: Callable[..., bool], facts: Facts, rho: float, *arguments: Rounds) -> Setup:
+def _cover_setup(kernel: Callable[..., bool], facts: Facts, rho: float, *arguments: CoverSettings) -> Setup:
     """Run a kernel that chooses vertices until they dominate a share `rho` of the graph."""
     need = _vertices_needed(facts, rho)
     return Setup(compiled(kernel, need, *arguments), problems.dominating_set(facts, need), answer="visited")
@@ -126,7 +126,9 @@ def _cover_setup(kernel: Callable[..., bool], facts: Facts, rho: float, *argumen
 
 def _alternate(facts: Facts, rho: float, jumps_always: bool = False) -> Setup:
     """Cover as the paper does, with a greedy step and a step to a random neighbour in turn."""
-    return _cover_setup(covers.cover, facts, rho, Rounds(adds_neighbor=True, jumps_always=jumps_always))
+    return _cover_setup(
+        covers.cover, facts, rho, CoverSettings(adds_neighbor=True, jumps_always=jumps_always)
+    )
 
 
 def _dominating_set(facts: Facts, params: AlgorithmParams, numbers: VertexNumbers) -> Setup:
@@ -152,7 +154,7 @@ def _neighbor_collecting(facts: Facts, params: _CostParams, numbers: VertexNumbe
     )
 
 
-def _greedy_local(rounds: Rounds, facts: Facts, params: _ShareParams, numbers: VertexNumbers) -> Setup:
+def _greedy_local(rounds: CoverSettings, facts: Facts, params: _ShareParams, numbers: VertexNumbers) -> Setup:
     return _cover_setup(covers.cover, facts, params.rho, rounds)
 
 
@@ -220,14 +222,14 @@ ALGORITHMS = [
         "greedy-local",
         "1+-local",
         _ShareParams,
-        partial(_greedy_local, Rounds()),
+        partial(_greedy_local, CoverSettings()),
         "Baseline: dominating-set without its random step. No guarantee.",
     ),
     Algorithm(
         "greedy-degree",
         "1-local",
         _ShareParams,
-        partial(_greedy_local, Rounds(by_degree=True)),
+        partial(_greedy_local, CoverSettings(by_degree=True)),
         "Baseline: a dominating set by degree alone. Ω(n) times the optimum on the cut clique.",
     ),
     Algorithm(

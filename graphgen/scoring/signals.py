@@ -28,7 +28,7 @@ Values = tuple[Array, Array]  # black vertices in ascending order, and their val
 
 
 @dataclass(frozen=True)
-class Column:
+class Signal:
     """What the driver knows of one signal. Tasks read its values."""
 
     name: str
@@ -68,7 +68,7 @@ class Column:
         """The width of the values' range, or 1 if all are 0."""
         return (self.high - self.low) or 1.0
 
-    def marked_in(self, marks: Index | None, code: int) -> Column:
+    def marked_in(self, marks: Index | None, code: int) -> Signal:
         """This signal with its black vertices read from other marks, where they have one code."""
         return replace(self, codes=(code,), query=None, marks=marks)
 
@@ -88,7 +88,7 @@ class Column:
         """The error allowed in a score of this size."""
         return self.epsilon(params) * (abs(score) + self.mean_score if self.is_relative else 1)
 
-    def for_measure(self, index: Index, params: ScoreParams) -> Column:
+    def for_measure(self, index: Index, params: ScoreParams) -> Signal:
         """This signal as the parameters' measure scores it."""
         measure = params.measure_row
         if self.low < 0 and measure.refuses_negative:
@@ -108,13 +108,13 @@ class Column:
         )
 
 
-def read_columns(index: Index, signals: Sequence[Column], start: int, stop: int) -> list[Values]:
+def read_signals(index: Index, signals: Sequence[Signal], start: int, stop: int) -> list[Values]:
     """In a task: the signals' values on a vertex range. Those that have marks all have the same."""
     index = next((signal.marks for signal in signals if signal.marks), index)
     codes = sorted({code for signal in signals for code in signal.codes})
     stored = dict(zip(codes, index.attribute(codes, start, stop), strict=True))
 
-    def read(signal: Column) -> Values:
+    def read(signal: Signal) -> Values:
         if signal.query is None:
             return stored[signal.codes[0]]
         masks = {name: np.zeros(stop - start, bool) for name in signal.query.names}
@@ -126,22 +126,22 @@ def read_columns(index: Index, signals: Sequence[Column], start: int, stop: int)
     return [read(signal) for signal in signals]
 
 
-def read_together(signals: Iterable[Column]) -> Iterator[list[Column]]:
+def read_together(signals: Iterable[Signal]) -> Iterator[list[Signal]]:
     """Batches of up to 256 rare signals, or a million values, since opening the files costs more than
     reading one signal.
     """
     return pack(signals, lambda signal: signal.black + (1 << 12), 1 << 20)
 
 
-def read_stored_shard(index: Index, signals: Sequence[Column], shard: int) -> list[Values]:
+def read_stored_shard(index: Index, signals: Sequence[Signal], shard: int) -> list[Values]:
     """The signals' values on a shard of the stored graph, which may have no vertices."""
     start, stop = index.partition.span(shard)
     if start == stop:
         return [(np.empty(0, np.int64), np.empty(0))] * len(signals)
-    return read_columns(index, signals, start, stop)
+    return read_signals(index, signals, start, stop)
 
 
-def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
+def choose_signals(graph: Graph, params: ScoreParams) -> list[Signal]:
     """The signals in name order. No task runs, so a query's black count is left to `count_queries`."""
     if not graph.attributes:
         raise InputError(
@@ -160,10 +160,10 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
     for name in params.attribute or (() if params.query else graph.attributes):
         codes = (code(name),)
         known = graph.attributes[name]
-        chosen[name] = Column(name, 0, codes, known.black, known.low, known.high, known.numeric)
+        chosen[name] = Signal(name, 0, codes, known.black, known.low, known.high, known.numeric)
     for text in params.query:
         query = parse_query(text)
-        signal = Column(text, 0, tuple(map(code, query.names)), 0, 0.0, 1.0, query=query)
+        signal = Signal(text, 0, tuple(map(code, query.names)), 0, 0.0, 1.0, query=query)
         if numeric := [name for name in query.names if graph.attributes[name].numeric]:
             raise InputError(
                 f'"{numeric[0]}" is numeric, so a query cannot use it.',
@@ -178,14 +178,14 @@ def choose_columns(graph: Graph, params: ScoreParams) -> list[Column]:
     ]
 
 
-def count_queries(engine: Engine, index: Index, signals: list[Column]) -> list[Column]:
+def count_queries(engine: Engine, index: Index, signals: list[Signal]) -> list[Signal]:
     """The same signals, with each query's black vertices counted."""
     queries = [signal for signal in signals if signal.query]
     if not queries:
         return signals
     counts = engine.map(
         "counting query matches",
-        lambda span: [len(read_columns(index, [query], *span)[0][0]) for query in queries],
+        lambda span: [len(read_signals(index, [query], *span)[0][0]) for query in queries],
         index.split(len(index.shards)).spans(),
     )
     totals = dict(zip((query.number for query in queries), np.sum(counts, axis=0).tolist(), strict=True))
