@@ -33,13 +33,13 @@ class Help(str):
 
 
 def split_commas(value: Any) -> list[Any]:
-    """For a repeatable field whose values may also come in one word, with commas between them."""
+    """Split a repeatable field's values at commas, so that "1,2" gives two values."""
     listed = value if isinstance(value, list | tuple) else [value]
     return [part for each in listed for part in (each.split(",") if isinstance(each, str) else [each])]
 
 
 def positions_as_text(value: Any) -> Any:
-    """For a field that takes columns, which may be given as positions."""
+    """Turn the positions among a field's columns into text, so that 2 and "2" are the same column."""
     if isinstance(value, list | tuple):
         return tuple(str(each) if type(each) is int else each for each in value)
     return str(value) if type(value) is int else value

@@ -1,4 +1,4 @@
-"""`graphgen.backtest`."""
+"""The function `graphgen.backtest`, which finds the settings that rank hidden black vertices best."""
 
 from __future__ import annotations
 

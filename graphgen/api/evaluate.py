@@ -1,4 +1,4 @@
-"""`graphgen.evaluate`."""
+"""The function `graphgen.evaluate`, which measures the methods against the exact scores."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.explain`."""
+"""The function `graphgen.explain`, which gives the reasons for a vertex's score."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.export`."""
+"""The function `graphgen.export`, which writes a result's table as a file or a catalog table."""
 
 from __future__ import annotations
 

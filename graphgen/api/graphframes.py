@@ -1,4 +1,4 @@
-"""`graphgen.to_graphframe`."""
+"""The function `graphgen.to_graphframe`, which turns a graph into a GraphFrame."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.import_graph`."""
+"""The function `graphgen.import_graph`, which turns edges and attributes into a graph folder."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.info`."""
+"""The function `graphgen.info`, which describes a graph or a result."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.write_report`."""
+"""The function `graphgen.write_report`, which writes a folder up as one HTML page."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.run`."""
+"""The function `graphgen.run`, which runs a pipeline file's dates."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen.score`."""
+"""The function `graphgen.score`, which finds icebergs and leads."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen backtest`."""
+"""The command `graphgen backtest`, which finds the settings that rank hidden black vertices best."""
 
 from __future__ import annotations
 

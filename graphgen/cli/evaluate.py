@@ -1,4 +1,4 @@
-"""`graphgen evaluate`."""
+"""The command `graphgen evaluate`, which measures the methods against the exact scores."""
 
 from __future__ import annotations
 
@@ -57,16 +57,16 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
 
 
 def _show(manifest: EvaluateManifest, out: str) -> None:
-    from graphgen.evaluation.against_exact import MEASURES
+    from graphgen.evaluation.against_exact import METRICS
 
     show_table(
-        ["method", "walks", "epsilon", *MEASURES, "seconds"],
+        ["method", "walks", "epsilon", *METRICS, "seconds"],
         [
             [
                 row["method"],
                 row["walks"],
                 row["epsilon"],
-                *(mean_and_error(row, name) for name in MEASURES),
+                *(mean_and_error(row, name) for name in METRICS),
                 round(row["seconds"], 2),
             ]
             for row in manifest.summary

@@ -1,4 +1,4 @@
-"""`graphgen generate`."""
+"""The command `graphgen generate`, which makes a random graph."""
 
 from __future__ import annotations
 

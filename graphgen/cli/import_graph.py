@@ -1,4 +1,4 @@
-"""`graphgen import`."""
+"""The command `graphgen import`, which turns edges and attributes into a graph folder."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen info`."""
+"""The command `graphgen info`, which describes a graph or a result."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`graphgen report`."""
+"""The command `graphgen report`, which writes a folder up as one HTML page."""
 
 from __future__ import annotations
 

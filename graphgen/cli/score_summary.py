@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from graphgen.cli.terminal import plural, show_line, show_table
+from graphgen.scoring.measure_table import MEASURES
 
 if TYPE_CHECKING:
     from graphgen.manifests.score import Reason, ScoredAttribute, ScoreManifest, TopLead
@@ -27,7 +28,7 @@ def show_scores(manifest: ScoreManifest, out: str) -> None:
         show_line(f"Left out of the top vertices: {plural(isolated, 'iceberg')} without edges.")
     leads = f"{plural(found.leads, 'lead')} and " if found.leads is not None else ""
     regions = f" in {plural(found.regions, 'region')}" if found.regions is not None else ""
-    how = "pagerank" if manifest.measure == "pagerank" else manifest.method
+    how = MEASURES[manifest.measure].credit(manifest.method)
     show_line(
         f"{leads}{plural(found.icebergs, 'iceberg')}{regions} among {size.vertices:,} vertices and "
         f"{size.edges:,} edges, by {how}. Written to {out}"

@@ -1,4 +1,4 @@
-"""`graphgen trials`."""
+"""The command `graphgen trials`, which runs local algorithms many times."""
 
 from __future__ import annotations
 

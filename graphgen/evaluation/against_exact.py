@@ -36,18 +36,18 @@ from graphgen.scoring.significance import significant_thresholds
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
-MEASURES = ("accuracy", "recall", "precision")
+METRICS = ("accuracy", "recall", "precision")
 _GRID = {"method": pa.string(), "walks": pa.int64(), "epsilon": pa.float64()}
 _EVALUATION = pa.schema(
     _GRID
     | {"attribute": pa.string(), "threshold": pa.float64()}
     | dict.fromkeys(("icebergs", "scored", "retrieved", "correct"), pa.int64())
-    | dict.fromkeys((*MEASURES, "max_error", "seconds"), pa.float64())
+    | dict.fromkeys((*METRICS, "max_error", "seconds"), pa.float64())
 )
 _SUMMARY = pa.schema(
     _GRID
     | {"attributes": pa.int64(), "seconds": pa.float64()}
-    | {name + ending: pa.float64() for name in MEASURES for ending in ("", "_se")}
+    | {name + ending: pa.float64() for name in METRICS for ending in ("", "_se")}
     | {"pruned": pa.float64()}
 )
 
@@ -195,7 +195,7 @@ def _summarise(rows: Sequence[Row]) -> Row:
         "attributes": len(rows),
         "seconds": rows[0]["seconds"],
     }
-    for name in MEASURES:
+    for name in METRICS:
         known = [row[name] for row in rows if row[name] is not None]
         summary[name] = statistics.fmean(known) if known else None
         summary[f"{name}_se"] = statistics.stdev(known) / math.sqrt(len(known)) if len(known) > 1 else None

@@ -11,9 +11,9 @@ from pydantic import Field, field_validator, model_validator
 from graphgen.errors import InputError
 from graphgen.messages import Option
 from graphgen.params import Params, Seed, split_commas
-from graphgen.scoring.measure_table import MEASURES
-from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION
-from graphgen.scoring.params import SAMPLING, MeasureName, ScoreParams
+from graphgen.scoring.measure_table import MEASURES, MeasureName
+from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, MethodName
+from graphgen.scoring.params import SAMPLING, ScoreParams
 
 _TRUTH_EPSILON = 1e-6
 _SCORE = ScoreParams.model_fields
@@ -24,7 +24,7 @@ class EvaluateParams(Params):
 
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
-    method: tuple[Literal["exact", "push", "forward", "pivot", "backward", "hybrid"], ...] = Field(
+    method: tuple[MethodName, ...] = Field(
         (), description="A method to measure. Default: all that suit the graph."
     )
     walks: tuple[int, ...] = Field(

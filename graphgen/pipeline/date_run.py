@@ -187,7 +187,7 @@ class DateRun:
         params = self.pipeline.score
         keeps = self._keeps_scores(graph)
         # A method that prunes scores the vertices that leave a list only if it is told of them.
-        watches = not keeps or params.method in ("pivot", "hybrid")
+        watches = not keeps or params.method_row.prunes
         watch = lists_in(self._compared.folder) if self._compared and watches else []
         exclude = self.inputs.given("score.exclude")
         params = params if exclude else params.model_copy(update={"exclude": None})

@@ -148,7 +148,7 @@ def _check_finished(uncommitted: Location, given: Location, files: list[Location
 
 
 def _uncommitted_in_sink(log: Location, given: Location, files: list[Location]) -> list[Location]:
-    """Those of the files that a streaming sink's log does not list.
+    """Find the files that a streaming sink's log does not list.
 
     A sink has no folders but partitions, so a path that leads into any other is not part of it.
     """

@@ -11,7 +11,7 @@ from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
 
 MAX_ROWS = 200
-MEASURES = ("accuracy", "recall", "precision")
+METRICS = ("accuracy", "recall", "precision")
 
 
 def _curves(rows: list[dict[str, Any]], across: str, up: str) -> list[Curve]:
@@ -27,7 +27,7 @@ def _curves(rows: list[dict[str, Any]], across: str, up: str) -> list[Curve]:
     for label, members in list(groups.items())[:MAX_CURVES]:
         known = [row for row in members if row[across] is not None and row[up] is not None]
         known.sort(key=lambda row: (row["walks"] or 0, -row["epsilon"]))
-        errors = [(row[up], row.get(f"{up}_se") or 0) for row in known if up in MEASURES]
+        errors = [(row[up], row.get(f"{up}_se") or 0) for row in known if up in METRICS]
         band = [(max(value - error, 0), min(value + error, 1)) for value, error in errors]
         curves.append(Curve(label, [(row[across], row[up]) for row in known], band))
     return curves
@@ -41,7 +41,7 @@ def content(folder: Location, manifest: EvaluateManifest) -> dict[str, Any]:
             chart(
                 f"{name.capitalize()} by walks", _curves(rows, "walks", name), "walks", name, "x", share=True
             )
-            for name in MEASURES
+            for name in METRICS
         ),
         chart("Time by walks", _curves(rows, "walks", "seconds"), "walks", "seconds", "x"),
         *(

@@ -11,7 +11,7 @@ from graphgen.manifests.kinds import pipeline_of
 from graphgen.manifests.score import ScoreManifest
 from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.report.display import clip, is_set, plural, setting
-from graphgen.scoring.params import SAMPLING
+from graphgen.scoring.method_table import METHODS_BY_OPTION
 
 MAX_NOTES = 20
 _READ = {"rows": "Edge rows read", "attribute_rows": "Attribute rows read"}
@@ -72,8 +72,7 @@ def _applies(name: str, manifest: ScoreManifest) -> bool:
     """Whether a parameter had a part in this run. A manifest records other methods' defaults too."""
     if name in ("reasons", "null"):
         return bool(manifest.parameters["leads" if name == "reasons" else "significance"])
-    methods = {"delta": SAMPLING, "similarity": ("pivot",)}
-    return name not in methods or manifest.method in methods[name]
+    return name not in METHODS_BY_OPTION or manifest.method in METHODS_BY_OPTION[name]
 
 
 def _shown(parameters: Parameters) -> dict[str, str]:

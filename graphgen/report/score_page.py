@@ -23,7 +23,8 @@ from graphgen.report.histogram import distribution
 from graphgen.report.labels import VertexLabels
 from graphgen.report.leads import Leads
 from graphgen.report.shortlists import read_shortlists
-from graphgen.scoring.params import SAMPLING
+from graphgen.scoring.measure_table import MEASURES
+from graphgen.scoring.method_table import METHODS
 from graphgen.scoring.scores import least_kept
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
@@ -73,7 +74,8 @@ def content(
     find_names(labels)
 
     scored = {attribute.name for attribute in manifest.attributes}
-    is_pagerank = manifest.measure == "pagerank"
+    measure = MEASURES[manifest.measure]
+    goes_along = measure.starts_at_black == bool(parameters.get("reverse"))
     with_leads = {each["attribute"] for each in lead_data}
     return {
         "listed": listed,
@@ -87,8 +89,8 @@ def content(
         "changes": changes,
         "gone": [name for name in tally if name not in scored],
         "day": manifest.pipeline.date if manifest.pipeline else None,
-        "is_pagerank": is_pagerank,
-        "sampled": manifest.method in SAMPLING,
+        "measure": measure,
+        "sampled": METHODS[manifest.method].samples,
         "delta": parameters.get("delta"),
         **(backtest_page.content(manifest.backtest) if manifest.backtest else {"backtest": None}),
         "data": {
@@ -97,10 +99,10 @@ def content(
             "leads": lead_data,
             "csv": leads.csv_lines(labels) if leads else [],
             # Whether a reason's path goes along the edges (1) or against them (−1).
-            "arrows": manifest.graph.directed * (1 if is_pagerank == bool(parameters.get("reverse")) else -1),
+            "arrows": manifest.graph.directed * (1 if goes_along else -1),
             "drawings": [each["drawing"] for each in detailed],
             "axes": [
-                [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], is_pagerank]
+                [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], measure.is_relative]
                 for each in detailed
             ],
         },

@@ -66,18 +66,18 @@ def _sweep(algorithm: str, rows: list[Row], name: str, others: list[str]) -> Ite
     for row in sorted(rows, key=lambda row: row["values"][name]):
         groups.setdefault(_label(row, others), []).append({**row, "x": row["values"][name]})
     lines = list(groups.items())[:MAX_CURVES]
-    measures = {"queries": "median queries"}
+    metrics = {"queries": "median queries"}
     if any(row["ratio_p50"] is not None for row in rows):
-        measures["ratio"] = "median ratio (1 is best)"
-    for measure, axis in measures.items():
-        band = (f"{measure}_p10", f"{measure}_p90")
-        curves = [_curve(label, members, "x", f"{measure}_p50", band) for label, members in lines]
-        key = "query_bound" if measure == "queries" else "ratio_bound"
+        metrics["ratio"] = "median ratio (1 is best)"
+    for metric, axis in metrics.items():
+        band = (f"{metric}_p10", f"{metric}_p90")
+        curves = [_curve(label, members, "x", f"{metric}_p50", band) for label, members in lines]
+        key = "query_bound" if metric == "queries" else "ratio_bound"
         for color, (_, members) in enumerate(lines):
             bounds = [(row["x"], row[key]) for row in members if row[key] is not None]
             curves.append(Curve("" if color else "the theorem's bound", bounds, style="--", color=color))
-        yield chart(f"{algorithm}: {measure} by {name}", curves, name, axis, "y")
-    if "ratio" not in measures:
+        yield chart(f"{algorithm}: {metric} by {name}", curves, name, axis, "y")
+    if "ratio" not in metrics:
         band = ("success_low", "success_high")
         curves = [_curve(label, members, "x", "success_rate", band) for label, members in lines]
         yield chart(f"{algorithm}: success by {name}", curves, name, "success rate", share=True)

@@ -13,7 +13,7 @@ from typing import Any, Literal
 from graphgen.errors import InputError
 from graphgen.messages import Option
 
-MethodName = Literal["auto", "exact", "push", "forward", "pivot", "backward", "hybrid"]
+MethodName = Literal["exact", "push", "forward", "pivot", "backward", "hybrid"]
 
 
 @dataclass(frozen=True)

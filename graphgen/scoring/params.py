@@ -10,10 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from graphgen.errors import InputError
 from graphgen.messages import Option, joined
 from graphgen.params import Help, Params, Seed, split_commas
-from graphgen.scoring.measure_table import DEFAULT_MEASURE, MEASURES, Measure
-from graphgen.scoring.measure_table import MeasureName as MeasureName
-from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, Method
-from graphgen.scoring.method_table import MethodName as MethodName
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, MEASURES, Measure, MeasureName
+from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, Method, MethodName
 
 SAMPLING = tuple(name for name, method in METHODS.items() if method.samples)
 BACKWARD_WALKS = 2000
@@ -53,7 +51,9 @@ class ScoreParams(Params):
         description="Take leads only from the ids that start with TYPE and a colon.",
     )
     reasons: int = Field(5, ge=0, description="How many black vertices to name for each vertex.")
-    method: MethodName = Field("auto", description="auto picks exact or push; the rest take random walks.")
+    method: Literal["auto", MethodName] = Field(
+        "auto", description="auto picks exact or push; the rest take random walks."
+    )
     threshold: tuple[float, ...] = Field(
         (), description="The least score of an iceberg. Several give nested regions.  [default: 0.5]"
     )

@@ -179,7 +179,7 @@ def choose_signals(graph: Graph, params: ScoreParams) -> list[Signal]:
 
 
 def count_queries(engine: Engine, index: Index, signals: list[Signal]) -> list[Signal]:
-    """The same signals, with each query's black vertices counted."""
+    """Return the signals with each query's black vertices counted."""
     queries = [signal for signal in signals if signal.query]
     if not queries:
         return signals

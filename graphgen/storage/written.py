@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from graphgen.errors import GraphgenError
 from graphgen.storage.locations import Location, written_files
 
-FileSizes = dict[Location, int]  # with their sizes
+FileSizes = dict[Location, int]  # in bytes
 
 
 @contextlib.contextmanager

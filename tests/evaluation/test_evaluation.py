@@ -8,7 +8,7 @@ import pytest
 from tests.support import make_graph, table
 
 ATTRIBUTES = {"left": range(8), "right": range(26, 34), "rare": [11]}
-MEASURES = ["accuracy", "recall", "precision"]
+METRICS = ["accuracy", "recall", "precision"]
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +51,8 @@ def test_figures_are_those_of_scoring_by_hand(cli, karate, tmp_path):
             np.testing.assert_allclose(own.accuracy, (errors <= 0.06).groupby("attribute").mean())
             np.testing.assert_allclose(own.max_error, errors.groupby("attribute").max(), atol=1e-6)
         [summed] = summary.query(cell).to_dict("records")
-        np.testing.assert_allclose([summed[name] for name in MEASURES], own[MEASURES].mean())
-        np.testing.assert_allclose([summed[f"{name}_se"] for name in MEASURES], own[MEASURES].sem())
+        np.testing.assert_allclose([summed[name] for name in METRICS], own[METRICS].mean())
+        np.testing.assert_allclose([summed[f"{name}_se"] for name in METRICS], own[METRICS].sem())
     assert (summary[summary.walks.isna()][["accuracy", "recall"]] == 1).all(axis=None)
 
 

@@ -24,7 +24,7 @@ def test_every_measure_has_its_name_and_its_module():
 
 
 def test_every_method_has_its_name_and_its_module():
-    assert get_args(MethodName) == ("auto", *METHODS)
+    assert get_args(MethodName) == tuple(METHODS)
     assert EvaluateParams.of(method=list(METHODS)).method == tuple(METHODS)
     for method in METHODS.values():
         assert callable(importlib.import_module(method.module).run)

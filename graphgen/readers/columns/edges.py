@@ -176,7 +176,8 @@ def _note_unused_weights(table: Table, rest: list[int]) -> None:
     if not table.header and rest[:1] == [2] and len(table.columns) <= 4 and looks_numeric(table, 2):
         column = 2
     if column is not None:
-        unused = f"column {names.column_label(table, column)} of {table.name} looks like weights, which are not used."
+        label = names.column_label(table, column)
+        unused = f"column {label} of {table.name} looks like weights, which are not used."
         weight = Option("weight", names.as_argument(table, column))
         table.notes.append(Message(unused, fix=("Pass ", weight, " to use them.")))
 
