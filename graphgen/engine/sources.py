@@ -47,11 +47,11 @@ Source: TypeAlias = FrameSource | MailedPieces | Sequence[Piece]
 PartWork: TypeAlias = Callable[[Task, int, Batches], Result]  # the int is the part's number
 
 
-def collect_returned(batches: Batches, notes: list[Any]) -> Batches:
-    """Yield a piece's batches, and append the value that it returns at its end, if any, to `notes`."""
+def collect_returned(batches: Batches, values: list[Any]) -> Batches:
+    """Yield a piece's batches, and append the value that it returns at its end, if any, to `values`."""
     returned = yield from batches  # type: ignore[func-returns-value]
     if returned is not None:
-        notes.append(returned)
+        values.append(returned)
 
 
 def read_sources(

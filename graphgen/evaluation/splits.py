@@ -90,7 +90,7 @@ def later_flags(
         bare_ids(graph.manifest),
         scratch,
     )
-    warn(table, listed.notes)
+    warn(table, listed.tallies)
     if not listed.rows:
         raise InputError(
             f'{table.name} gives no vertex the attribute "{names[0]}". '

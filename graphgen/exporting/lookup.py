@@ -102,7 +102,7 @@ class Lookup:
             parts = read_sources(
                 self.engine, "reading the input: columns to join", [(source, _gather)]
             ).results
-        warn(self.table, [note for _, notes in parts for note in notes])
+        warn(self.table, [tally for _, tallies in parts for tally in tallies])
         tables = [pa.table(batch) for batches, _ in parts for batch in batches]
         if not tables:
             self._tell(len(id_filter.known), 0, 0)
@@ -132,8 +132,8 @@ class Lookup:
 
 
 def _gather(task: Task, part: int, batches: Batches) -> tuple[list[pa.RecordBatch], list[Any]]:
-    notes: list[Any] = []
-    return list(collect_returned(batches, notes)), notes
+    tallies: list[Tally] = []
+    return list(collect_returned(batches, tallies)), tallies
 
 
 def _one_table(tables: list[pa.Table]) -> pa.Table:

@@ -10,7 +10,6 @@ import contextlib
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, set_off
@@ -27,7 +26,7 @@ from graphgen.messages import Message, Option, log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.inputs import Frame, Input, hints_for, open_input
 from graphgen.readers.params import TRIMMING_FLAGS, ImportParams
-from graphgen.readers.table import EmptyFileError
+from graphgen.readers.table import EmptyFileError, Tally
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import MANIFEST
 
@@ -76,7 +75,7 @@ class Assembly:
             raise InputError(NO_EDGES)
         inputs = [edge_input(self.engine, *each, self.scratch, vertices) for each in parts]
         inputs.append(GraphSources((), attributes.source(self.engine, self.scratch) if attributes else ()))
-        notes: list[Any] = []
+        tallies: list[Tally] = []
 
         def check(intake: Intake) -> None:
             self.check_edges(parts, intake)
@@ -84,23 +83,23 @@ class Assembly:
                 raise nothing_kept("where", f"edge of {parts[0][1].table.name}")
             if attributes:
                 self._check_attributes(attributes, intake.by_input[-1])
-            notes.extend(intake.notes)
+            tallies.extend(intake.tallies)
 
         graph = build_graph(self.engine, inputs, folder, on_intake=check, edge_table=self.edge_table)
-        graph = _with_counts(graph, cleaning.merged_counts(graph.counts, notes))
+        graph = _with_counts(graph, cleaning.merged_counts(graph.counts, tallies))
         return with_types(graph, [part for part, _ in parts])
 
     def check_edges(self, parts: PartReaders, intake: Intake) -> None:
         """Warn of what reading each part has shown, before any time goes into building."""
         for (part, reader), taken in zip(parts, intake.by_input, strict=False):
-            self.notifier.after_reading(reader, part.params, taken.notes)
+            self.notifier.after_reading(reader, part.params, taken.tallies)
             may_be_empty = len(parts) > 1 or part.condition  # a quiet day; a filter has its own error
             if taken.counts["rows"] or not may_be_empty:
                 self.notifier.warn(part.params, edge_doubts(reader, taken, bool(part.params.types)))
-            tell_empty_days(part, taken.notes)
+            tell_empty_days(part, taken.tallies)
 
     def _check_attributes(self, attributes: TableReader, intake: Intake) -> None:
-        self.notifier.after_reading(attributes, self.params, intake.notes)
+        self.notifier.after_reading(attributes, self.params, intake.tallies)
         if self.params.attributes_where and not intake.counts["attribute_rows"]:
             raise nothing_kept("attributes_where", f"row of {attributes.table.name}")
 
@@ -110,12 +109,12 @@ class Assembly:
 
     def attach(self, old: Graph, attributes: TableReader | None, own: Location, folder: Location) -> Graph:
         """Write `old` with these attributes into `folder`. If None, it gets those of the graph `own`."""
-        notes: list[Any] = []
+        tallies: list[Tally] = []
 
         def check(intake: Intake) -> None:
             if attributes:
                 self._check_attributes(attributes, intake)
-            notes.extend(intake.notes)
+            tallies.extend(intake.tallies)
 
         source = (
             attributes.source(self.engine, self.scratch) if attributes else table_pieces(own / "attributes")
@@ -126,7 +125,7 @@ class Assembly:
         of_edges = {
             name: count for name, count in old.counts.items() if name in ("rows", *cleaning.EDGE_COUNTS)
         }
-        return _with_counts(graph, cleaning.merged_counts({**graph.counts, **of_edges}, notes))
+        return _with_counts(graph, cleaning.merged_counts({**graph.counts, **of_edges}, tallies))
 
     def finish(
         self, graph: Graph, parameters: Parameters, table_versions: TableVersions | None = None

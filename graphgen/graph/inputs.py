@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,7 +22,7 @@ from graphgen.messages import Option, Placeholder, Text, joined, log
 from graphgen.readers import names
 from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
 from graphgen.readers.columns.cells import sample_cells
-from graphgen.readers.columns.edges import ON_DAY, DayFactors, edge_columns
+from graphgen.readers.columns.edges import DayFactors, edge_columns
 from graphgen.readers.files import open_files
 from graphgen.readers.formats.documents import named_by, other_id_fields, with_best_ids
 from graphgen.readers.ids import TEXT, as_ids, has_type, with_type
@@ -63,8 +62,8 @@ class TableReader:
     def source(self, engine: Engine, scratch: Location) -> Source:
         return source_of(engine, self.table, self.conversion, scratch)
 
-    def rows_read(self, notes: Sequence[Any]) -> int:
-        return sum(note["counts"].get(self.conversion.prefix + "rows", 0) for note in notes)
+    def rows_read(self, tallies: Sequence[Tally]) -> int:
+        return sum(tally.counts[self.conversion.prefix + "rows"] for tally in tallies)
 
 
 @dataclass(frozen=True)
@@ -89,11 +88,11 @@ class Notifier:
             for note in table.notes:
                 log.info("%s", note)
 
-    def after_reading(self, reader: TableReader, params: ImportParams, notes: Sequence[Any]) -> None:
+    def after_reading(self, reader: TableReader, params: ImportParams, tallies: Sequence[Tally]) -> None:
         """Log the warnings that an input's pieces returned, and refuse a file that is cut short."""
-        self.warn(params, {kind: text for note in reversed(notes) for kind, text in note["warnings"].items()})
+        self.warn(params, {kind: text for each in reversed(tallies) for kind, text in each.warnings.items()})
         table = reader.table
-        rows = reader.rows_read(notes)
+        rows = reader.rows_read(tallies)
         if table.expected_rows and rows not in table.expected_rows:
             raise InputError(
                 f"{table.name} announces {table.expected_rows[0]:,} entries and has {rows:,}.",
@@ -121,8 +120,8 @@ def open_edges(
     columns = replace(edge_columns(table, params), factor=part.factor)
     if part.day_factors and part.condition and (days := day_range(part.condition)):
         column = names.find_column(table, days.column, Option("where"))
-        ageing = DayFactors(filter_column(table, column, params.decimal), part.day_factors)
-        columns = replace(columns, wanted=[*columns.wanted, column], ageing=ageing)
+        day_factors = DayFactors(filter_column(table, column, params.decimal), part.day_factors)
+        columns = replace(columns, wanted=[*columns.wanted, column], day_factors=day_factors)
     conversion = with_filter(columns, table, part.condition, Option("where"), params.decimal)
     notifier.after_opening(table, params, columns.prefix)
     return TableReader(table.narrowed(part.condition) if part.condition else table, conversion)
@@ -149,12 +148,10 @@ def edge_input(
     )
 
 
-def tell_empty_days(part: EdgePart, notes: Sequence[Any]) -> None:
-    """Call `on_empty_days`, and take the counts by day out of `notes`, to keep them from the manifest."""
-    counted = {
-        day: sum(note["counts"].pop(f"{ON_DAY}{day}", 0) for note in notes) for day in part.day_factors
-    }
-    if empty := sorted(day for day, rows in counted.items() if not rows):
+def tell_empty_days(part: EdgePart, tallies: Sequence[Tally]) -> None:
+    """Call `on_empty_days` with the part's days for which no row was read."""
+    with_rows = {day for tally in tallies for day in tally.rows_by_day}
+    if empty := sorted(part.day_factors.keys() - with_rows):
         part.on_empty_days(empty)
 
 

@@ -27,7 +27,7 @@ from graphgen.messages import Option, log
 from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.names import column_label
-from graphgen.readers.table import EmptyFileError
+from graphgen.readers.table import EmptyFileError, Tally
 from graphgen.readers.vertex_tables import (
     as_id_list,
     as_whole_list,
@@ -92,7 +92,7 @@ class TableMarks(NamedTuple):
     marks: Marks
     rows: int  # that had one of the names and a value, whether or not their id is a vertex
     other_names: list[str]  # some of the table's that were not asked for
-    notes: list[Any]  # what its pieces returned
+    tallies: list[Tally]  # what its pieces returned
 
 
 def read_marks(
@@ -110,8 +110,8 @@ def read_marks(
     def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Any]]:
         rows = 0
         others = set[str]()
-        notes = list[Any]()
-        for batch in collect_returned(batches, notes):
+        tallies: list[Tally] = []
+        for batch in collect_returned(batches, tallies):
             batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
             codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
             others.update(pc.unique(batch["attribute"].filter(pc.is_null(codes)))[:12].to_pylist())
@@ -121,7 +121,7 @@ def read_marks(
             if len(named):
                 receivers = shard_of(index.splitters, named["id"])
                 task.scatter("named", receivers, {"id": named["id"], "code": as_array(named["code"])})
-        return rows, others, notes
+        return rows, others, tallies
 
     def find(task: Task) -> ShardMarks:
         empty = pa.schema({"id": kind, "code": pa.int32()})
@@ -132,9 +132,9 @@ def read_marks(
 
     sent, mail = read_sources(engine, label, [(source, send)])
     marks = write_marks(engine, label, index, len(names), find, scratch, mail)
-    rows, others, notes = zip(*sent, strict=True)
+    rows, others, tallies = zip(*sent, strict=True)
     return TableMarks(
-        marks, sum(rows), sorted(set().union(*others)), [note for some in notes for note in some]
+        marks, sum(rows), sorted(set().union(*others)), [tally for some in tallies for tally in some]
     )
 
 
@@ -157,7 +157,7 @@ def mark_listed_vertices(
     listed = read_marks(
         engine, "reading the input: listed ids", graph.index, source, [_LISTED], bare, scratch
     )
-    warn(table, listed.notes)
+    warn(table, listed.tallies)
     [matched] = listed.marks.counts
     where = f"column {column_label(table, column)} of {table.name}"
     if matched < listed.rows / 5:

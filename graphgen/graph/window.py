@@ -177,7 +177,7 @@ def _read(
     assembly.check_edges(list(opened.values()), intake)
     held = {name: WindowPart(slot, {}, 0, False) for name, slot in slots.items()}
     for name, taken in zip(opened, intake.by_input, strict=True):
-        counts = merged_counts(ZERO_COUNTS | taken.counts, taken.notes)
+        counts = merged_counts(ZERO_COUNTS | taken.counts, taken.tallies)
         held[name] = WindowPart(slots[name], counts, taken.rows["edges"], taken.text)
     return held, intake, mail
 

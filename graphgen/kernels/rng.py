@@ -57,14 +57,21 @@ def uniform(bits: np.uint64) -> float:
 
 
 @inline
+def _half_bits(count: int) -> np.uint64:
+    """The width of each half of a Feistel network that has room for `count` items."""
+    half = np.uint64(1)
+    while (np.uint64(1) << (half + half)) < np.uint64(count):
+        half += np.uint64(1)
+    return half
+
+
+@inline
 def permute(key: np.uint64, item: int, count: int) -> np.int64:
     """The image of `item` under a random permutation of [0, count), with no table.
 
     A Feistel network permutes the next power of four; images out of range are mapped again.
     """
-    half = np.uint64(1)
-    while (np.uint64(1) << (half + half)) < np.uint64(count):
-        half += np.uint64(1)
+    half = _half_bits(count)
     mask = (np.uint64(1) << half) - np.uint64(1)
     image = np.uint64(item)
     while True:
@@ -74,6 +81,21 @@ def permute(key: np.uint64, item: int, count: int) -> np.int64:
         image = (left << half) | right
         if image < np.uint64(count):
             return np.int64(image)
+
+
+@kernel
+def unpermute(key: np.uint64, image: int, count: int) -> np.int64:
+    """Return the item that `permute` takes to `image`, by running its network backwards."""
+    half = _half_bits(count)
+    mask = (np.uint64(1) << half) - np.uint64(1)
+    item = np.uint64(image)
+    while True:
+        left, right = item >> half, item & mask
+        for turn in range(5, -1, -1):
+            left, right = right ^ (draw(key, np.int64(left) * 8 + turn) & mask), left
+        item = (left << half) | right
+        if item < np.uint64(count):
+            return np.int64(item)
 
 
 @kernel

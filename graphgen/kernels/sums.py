@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from graphgen.kernels.jit import Array, kernel
+from graphgen.kernels.rng import draw, mix
 
 _BASE = 2.0**30
 _DIGITS = 3
@@ -30,3 +31,15 @@ def digit_sums(values: Array) -> Array:
 def from_digits(digits: Array) -> Array:
     """Turn the result of `digit_sums` into one float for each lane."""
     return np.sum([digit / _BASE**place for place, digit in enumerate(digits, 1)], axis=0)
+
+
+@kernel
+def asymmetry(sources: Array, targets: Array) -> np.uint64:
+    """Return a hash to which an edge adds what its reverse takes away, so that a symmetric graph gives 0.
+
+    The hashes of several calls may be added, modulo 2⁶⁴.
+    """
+    total = np.uint64(0)
+    for at in range(len(sources)):
+        total += draw(mix(sources[at]), targets[at]) - draw(mix(targets[at]), sources[at])
+    return total

@@ -6,8 +6,9 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -62,6 +63,7 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, Text] = field(default_factory=dict)  # the first of each kind
+    rows_by_day: Counter[date] = field(default_factory=Counter)  # of a table that holds several days
 
 
 @dataclass(frozen=True)
@@ -94,15 +96,15 @@ class Conversion(ABC):
 
 def converted(
     read: Callable[[Tally], Iterator[Rows]], conversion: Conversion
-) -> Generator[pa.RecordBatch, None, dict[str, Any]]:
-    """Read and convert one part of a table, as every task does. It returns the counts and warnings."""
+) -> Generator[pa.RecordBatch, None, Tally]:
+    """Read and convert one part of a table, as every task does. The tally's names get the prefix."""
     tally = Tally()
     for rows in read(tally):
         if len(rows.columns[0]):
             yield from conversion.convert(rows, tally)
     counts = {conversion.prefix + name: int(count) for name, count in tally.counts.items()}
     warnings = {conversion.prefix + kind: text for kind, text in tally.warnings.items()}
-    return {"counts": counts, "warnings": warnings}
+    return Tally(Counter(counts), warnings, tally.rows_by_day)
 
 
 def part_count(size: int, slots: int) -> int:

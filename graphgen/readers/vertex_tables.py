@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,9 +25,9 @@ GUARD = "'"  # before a cell that a spreadsheet must take as text
 _COLUMNS = 64  # the most columns that are tried as ids
 
 
-def warn(table: Table, notes: Iterable[Any]) -> None:
-    """Log what opening a table has noticed, and the `notes` that its pieces returned."""
-    noticed = {**table.warnings, **{kind: text for note in notes for kind, text in note["warnings"].items()}}
+def warn(table: Table, tallies: Iterable[Tally]) -> None:
+    """Log what opening a table has noticed, and the warnings in the tallies of its pieces."""
+    noticed = {**table.warnings, **{kind: text for each in tallies for kind, text in each.warnings.items()}}
     noticed.pop("header", None)  # a header that is read as an id matches no vertex
     for text in dict.fromkeys(noticed.values()):
         log.warning("%s", text)

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen
-from graphgen.kernels.rng import draw, permute_all, stream
+from graphgen.kernels.rng import draw, permute_all, stream, unpermute
 from graphgen.kernels.scoring.walks import advance, launch
 
 
@@ -18,7 +18,10 @@ def test_draws_are_splitmix64():
 
 @given(st.integers(1, 3000), st.integers(0, 2**32))
 def test_permute_is_a_bijection(count, seed):
-    assert sorted(permute_all(stream(seed, "test"), np.arange(count), count)) == list(range(count))
+    key = stream(seed, "test")
+    images = permute_all(key, np.arange(count), count)
+    assert sorted(images) == list(range(count))
+    assert [unpermute(key, image, count) for image in images] == list(range(count))
 
 
 def test_a_permutation_sends_an_item_anywhere_alike():

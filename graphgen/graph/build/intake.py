@@ -30,6 +30,7 @@ from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids, with_type
+from graphgen.readers.table import Tally
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
@@ -58,7 +59,7 @@ class Intake:
     text: bool = False  # whether any id is text
     wide: bool = False  # whether any edge or vertex has an id that is no integer of 32 bits
     id_bytes: int = 0  # of all the entries
-    notes: list[Any] = field(default_factory=list)  # what the pieces returned
+    tallies: list[Tally] = field(default_factory=list)  # what the pieces returned
     by_input: list[Intake] = field(default_factory=list)  # the same for each input alone
     # The ids at each end of the edges, as text. Once they are more than a handful, no more are added.
     end_values: dict[str, set[str]] = field(default_factory=lambda: {"src": set(), "dst": set()})
@@ -72,7 +73,7 @@ class Intake:
         self.text |= other.text
         self.wide |= other.wide
         self.id_bytes += other.id_bytes
-        self.notes += other.notes
+        self.tallies += other.tallies
         for end, values in self.end_values.items():
             values |= other.end_values[end] if len(values) <= HANDFUL else set()
 
@@ -156,7 +157,7 @@ def _take_in_part(
     intake = Intake()
     clean = settings.clean
     ways = 1 if settings.is_frame else _WAYS
-    tables = _chunked(batches, settings.chunk_bytes, intake.notes)
+    tables = _chunked(batches, settings.chunk_bytes, intake.tallies)
     cleaned = (each for table in tables for each in clean(table, intake.counts))
     chunks: Counter[str] = Counter()
     for kind, rows in cleaned:
@@ -195,11 +196,11 @@ def _thinned(samples: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
     return [(samples[pick][0], share) for pick in picks.tolist()]
 
 
-def _chunked(batches: Iterator[pa.RecordBatch], most_bytes: int, notes: list[Any]) -> Iterator[pa.Table]:
-    """Batches regrouped into tables of bounded size. A piece's return value goes to `notes`."""
+def _chunked(batches: Iterator[pa.RecordBatch], most_bytes: int, tallies: list[Tally]) -> Iterator[pa.Table]:
+    """Batches regrouped into tables of bounded size. A piece's return value goes to `tallies`."""
     waiting: list[pa.RecordBatch] = []
     rows = 0
-    for batch in collect_returned(batches, notes):
+    for batch in collect_returned(batches, tallies):
         most = max(1, min(_CHUNK_ROWS, most_bytes * batch.num_rows // max(batch.nbytes, 1)))
         for start in range(0, batch.num_rows, most):
             part = batch[start : start + most]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphgen.kernels.jit import Array, borrowing, inline, kernel, multiply_high, prefetch
-from graphgen.kernels.rng import STRIDE, below, draw, mix, permute, uniform
+from graphgen.kernels.rng import STRIDE, below, draw, mix, permute, uniform, unpermute
 
 TABLE_LEVELS = 6  # R-MAT levels in one alias table, whose 4⁶ words stay in the first-level cache
 CELL_BITS = 2 * TABLE_LEVELS
@@ -245,28 +245,11 @@ def first_occurrences(src: Array, dst: Array) -> Array:
 
 
 @kernel
-def _place_of(key: np.uint64, stub: int, count: int) -> np.int64:
-    """Return the place that `rng.permute` puts a stub in, by running its network backwards."""
-    half = np.uint64(1)
-    while (np.uint64(1) << (half + half)) < np.uint64(count):
-        half += np.uint64(1)
-    mask = (np.uint64(1) << half) - np.uint64(1)
-    place = np.uint64(stub)
-    while True:
-        left, right = place >> half, place & mask
-        for turn in range(5, -1, -1):
-            left, right = right ^ (draw(key, np.int64(left) * 8 + turn) & mask), left
-        place = (left << half) | right
-        if place < np.uint64(count):
-            return np.int64(place)
-
-
-@kernel
 def places_of(key: np.uint64, start: int, stop: int, count: int) -> Array:
     """Return the places that `rng.permute` puts stubs `start` up to `stop` in."""
     places = np.empty(stop - start, np.int64)
     for stub in range(start, stop):
-        places[stub - start] = _place_of(key, stub, count)
+        places[stub - start] = unpermute(key, stub, count)
     return places
 
 
@@ -276,7 +259,7 @@ def are_matched(key: np.uint64, starts: Array, stops: Array, lows: Array, highs:
     matched = np.zeros(len(starts), np.bool_)
     for at in range(len(starts)):
         for stub in range(starts[at], stops[at]):
-            if lows[at] <= permute(key, _place_of(key, stub, count) ^ 1, count) < highs[at]:
+            if lows[at] <= permute(key, unpermute(key, stub, count) ^ 1, count) < highs[at]:
                 matched[at] = True
                 break
     return matched

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from graphgen.messages import Message, Option, log
+from graphgen.readers.table import Tally
 
 _OF_LINES = ("comment_lines", "blank_lines", "title_lines", "repeated_headers")
 
@@ -32,11 +32,11 @@ ATTRIBUTE_COUNTS = {
 }
 
 
-def merged_counts(built: Mapping[str, int], notes: Iterable[Any]) -> dict[str, int]:
+def merged_counts(built: Mapping[str, int], tallies: Iterable[Tally]) -> dict[str, int]:
     """The graph's counts, replaced by the tasks' where they have any: a file's row may have made several."""
     read: Counter[str] = Counter()
-    for note in notes:
-        read.update(note["counts"])
+    for tally in tallies:
+        read.update(tally.counts)
     counts = {**built, **{name: count for name, count in read.items() if count}}
     counts["missing_attribute_id"] += counts.pop("attribute_missing_id", 0)
     counts["missing_value"] += counts.pop("attribute_missing_label", 0)

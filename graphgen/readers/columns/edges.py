@@ -29,8 +29,6 @@ from graphgen.readers.params import ImportParams
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, excerpt
 from graphgen.readers.where.row_filter import FilterColumn
 
-ON_DAY = "rows on "  # with a date after it, the name of a count in a tally
-
 # Neo4j has :START_ID(Person), and LDBC has Person.id.
 _DECLARED = re.compile(r".*:(?:START|END)_ID\((\w+)\)|([A-Z]\w*)\.id(?:\.\d)?")
 _THINGS = re.compile(
@@ -99,7 +97,7 @@ class EdgeColumns(Conversion):
     two_way_at: int | None = None  # the place among `wanted` of the column that says which rows do
     lone_vertices: bool = False
     factor: float | None = None  # multiplies the weights, which are 1 without a column; None does not
-    ageing: DayFactors | None = None
+    day_factors: DayFactors | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
         if self.lone_vertices and rows.columns[1].null_count:
@@ -117,10 +115,10 @@ class EdgeColumns(Conversion):
         if self.weights:
             edges["weight"] = self.weights.read(rows, 2)
             _check_weights(rows, edges)
-        aged = self.ageing.row_factors(rows, tally) if self.ageing else 1.0
+        decay = self.day_factors.row_factors(rows, tally) if self.day_factors else 1.0
         if self.factor is not None:
             own = np.asarray(edges["weight"]) if self.weights else np.ones(len(edges["src"]))
-            edges["weight"] = pa.array(own * (self.factor * aged))
+            edges["weight"] = pa.array(own * (self.factor * decay))
         tally.counts["rows"] += len(edges["src"])
         yield pa.record_batch(edges)
         if self.mirrored:  # the matrix has a cell for the way back, whose row and column keep their types
@@ -143,7 +141,7 @@ class DayFactors:
         coded = pc.dictionary_encode(self.cells.days(Rows(rows.columns[-1:], rows.where)))
         days = coded.dictionary.to_pylist()
         places = np.asarray(coded.indices)
-        tally.counts.update(dict(zip((f"{ON_DAY}{day}" for day in days), np.bincount(places), strict=True)))
+        tally.rows_by_day.update(dict(zip(days, np.bincount(places).tolist(), strict=True)))
         return np.array([self.factors[day] for day in days])[places]
 
 

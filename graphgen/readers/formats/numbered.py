@@ -16,7 +16,8 @@ import pyarrow.compute as pc
 
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError
-from graphgen.kernels.jit import Array
+from graphgen.kernels.csr import frozen
+from graphgen.kernels.sums import asymmetry
 from graphgen.messages import Message, Option
 from graphgen.readers.formats.delimited import DelimitedTable
 from graphgen.readers.formats.dialect import MARKED, SPACES, Dialect
@@ -185,7 +186,7 @@ class MetisTable(_NumberedTable):
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
         imbalance = 0
         for entries in self._entries(self._file.blocks, tally) if part == 0 else ():
-            imbalance += _asymmetry(*map(np.asarray, entries.columns[:2]))
+            imbalance += asymmetry(*(frozen(np.asarray(end)) for end in entries.columns[:2]))
             yield _once(entries, wanted)
         if imbalance % 2**64:
             raise InputError(
@@ -198,7 +199,7 @@ class MetisTable(_NumberedTable):
         for entries in self._entries(self._head, Tally()):
             sources, targets = map(np.asarray, entries.columns[:2])
             inside = targets <= sources.max(initial=0)
-            return bool(inside.any()) and _asymmetry(sources[inside], targets[inside]) % 2**64 == 0
+            return bool(inside.any()) and not asymmetry(frozen(sources[inside]), frozen(targets[inside]))
         return False
 
     def _head(self) -> list[bytes]:
@@ -244,15 +245,6 @@ class MetisTable(_NumberedTable):
 def _once(entries: Rows, wanted: Sequence[int]) -> Rows:
     """The entries that list an edge from its lower end, which gives each edge once."""
     return entries.taken(np.flatnonzero(np.asarray(pc.less(*entries.columns[:2]))), wanted)
-
-
-def _asymmetry(sources: Array, targets: Array) -> int:
-    """A hash to which an edge adds what its reverse takes away, so that a symmetric graph sums to 0."""
-    low = np.minimum(sources, targets).astype(np.uint64)
-    high = np.maximum(sources, targets).astype(np.uint64)
-    mixed = (low * np.uint64(0x9E3779B97F4A7C15) ^ high) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed ^= mixed >> np.uint64(29)
-    return int(mixed[sources < targets].sum()) - int(mixed[sources > targets].sum())
 
 
 def checked_indices(cells: pa.Array, count: int, where: Callable[[int], str]) -> pa.Array:
