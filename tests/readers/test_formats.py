@@ -212,7 +212,7 @@ def test_an_oblong_matrix_is_told_its_options_in_the_callers_words(refused, writ
     matrix = write("m.csv", "0,1,0\n1,0,1\n")
     assert "pass --src-type row --dst-type column; for" in refused(matrix, "--format", "matrix")
     with pytest.raises(graphgen.InputError, match='pass src_type="row", dst_type="column"; for'):
-        graphgen.import_graph(matrix, "out", format="matrix")
+        graphgen.import_graph(matrix, format="matrix", returns="arrow")
 
 
 def test_graphml_is_read_without_networkx(imported, monkeypatch):

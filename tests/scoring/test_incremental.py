@@ -60,7 +60,7 @@ def test_any_edit_leaves_the_bounds_true(tmp_path_factory, first, changes, measu
             graph.add_node("x")
             black = {str(vertex): value for vertex, value in black.items()}
         built = make_graph(folder, graph, {"a": black}, weighted=bool(weight), shards=2 + day)
-        with mock.patch.object(store, "_FILE_VALUES", 16):
+        with mock.patch("graphgen.scoring.store._FILE_VALUES", 16):
             result = Scored(
                 built, start=store, stores=True, measure=measure, epsilon=epsilon, **EXACT, **layout
             )

@@ -106,6 +106,7 @@ def keyword_calls():
     }
 
 
+@pytest.mark.spark  # the result would be a DataFrame, so Java is looked for
 @pytest.mark.parametrize("command", keyword_calls())
 def test_every_flag_is_a_keyword(awkward_files, command):
     """Arguments are checked before OUT is. So a call that gets as far as refusing OUT took its keywords."""
@@ -181,6 +182,7 @@ def test_a_seed_gives_the_same_trials(run, name):
     assert set(FIRST.record["keys"][f"trials {name}"].split()) <= keys(manifest)
 
 
+@pytest.mark.usefixtures("spark")
 @pytest.mark.parametrize(
     "line",
     [
@@ -346,6 +348,7 @@ def test_a_graphframe_gives_a_graphframe(stored, graphframes_spark):
     assert {row.id: row.score for row in found} == pytest.approx(true_scores(friends(), fraud()), abs=1e-6)
 
 
+@pytest.mark.spark
 def test_a_path_gives_a_dataframe_where_there_is_no_session(stored):
     program = (
         "import graphgen\n"
