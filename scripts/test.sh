@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what the checks need, and runs them. Further arguments go to pytest.
-#   scripts/test.sh --fast       the lint, and the tests that need no JVM, browser or server
-#   scripts/test.sh              also the tests on a local Spark, in Chromium and against a mock of S3
+#   scripts/test.sh --fast       the lint, and the short tests that need no JVM, browser or server
+#   scripts/test.sh              also longer ones, and those on a local Spark, in Chromium and on a mock of S3
 #   scripts/test.sh --clusters   also the slow tests, and real servers: standalone Spark, Connect, YARN and HDFS
 # SPARK=3.5 scripts/test.sh does the same on the other Spark major version.
 set -euo pipefail
@@ -67,7 +67,7 @@ mypy_and_pytest() {
 
 lint
 if [ -n "$fast" ]; then
-  mypy_and_pytest -m "not (spark or browser or server or slow)" "$@"
+  mypy_and_pytest -m "not (spark or browser or server or medium or slow)" "$@"
   exit
 fi
 

@@ -31,6 +31,7 @@ def example(page):
     return pytest.param(page, marks=marks, id=page.stem)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("page", [example(page) for page in PAGES if blocks(page)])
 def test_the_examples_run(page, request, tmp_path, monkeypatch, cli):
     if fixture := session_fixture(page):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import grimp
 import networkx as nx
+import pytest
 
 import graphgen
 from graphgen.cli.main import COMMANDS, _graphgen
@@ -34,10 +35,12 @@ def texts_in(file):
     return [(node.lineno, node.value) for node in constants if isinstance(node.value, str)]
 
 
+@pytest.mark.medium
 def test_only_the_command_line_spells_a_flag():
     """Other layers name an `Option`, which each caller spells in its own way. A whole command stays text."""
     commands = [_graphgen.get_command(None, name) for name in COMMANDS]
     flags = {flag for command in commands for each in command.params for flag in each.opts if "--" in flag}
+    flags.remove("--quiet")  # which is also passed to Maven
     assert "--top" in flags
     spelled = [
         f"{file.relative_to(SOURCE)}:{line}"

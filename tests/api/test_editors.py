@@ -29,6 +29,7 @@ def test_the_stub_is_up_to_date():
     assert is_current, "graphgen/__init__.pyi is stale. Run `python scripts/write_stub.py`."
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("use_jedi", [True, False])
 def test_keywords_complete_in_a_notebook(use_jedi):
     completer = IPCompleter(namespace={"graphgen": graphgen, "info": graphgen.info}, use_jedi=use_jedi)
@@ -45,6 +46,7 @@ def test_keywords_complete_in_an_editor():
     assert [each.name for each in script.complete()] == ["attributes_separator="]
 
 
+@pytest.mark.medium
 def test_mypy_refuses_a_misspelt_keyword_and_a_wrong_type(tmp_path):
     (tmp_path / "user.py").write_text(USERS_CODE)
     # Only the stub and its type aliases are read, since checking the whole package takes a minute.

@@ -7,6 +7,7 @@ from graphgen.storage.locations import Location
 from tests.generators.reading import rows
 
 
+@pytest.mark.slow
 def test_spark_generates_what_one_process_does(spark, engine, tmp_path):
     values = {"vertices": 500, "edges": 3000, "black_fraction": 0.04, "skew": 5, "seed": 9}
     tables = graphgen.generate("rmat", **values)

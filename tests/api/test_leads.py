@@ -30,6 +30,7 @@ def test_a_backtest_takes_later_flags_in_any_form(truth):
     assert graphgen.manifest(summary)["attributes"][0]["best"]["restart"] == 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["native", "spark"])
 def test_tables_in_memory_are_excluded_joined_and_named(tmp_path, spark, engine):
     on = {"engine": engine, "spark": spark if engine == "spark" else None}

@@ -42,6 +42,7 @@ def test_a_table_comes_back_in_the_kind_that_went_in(tmp_path):
         graphgen.score(EDGES, [1], returns="panda")
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("kind", TYPES)
 def test_a_result_reaches_its_manifest_tables_and_report(kind):
     icebergs = graphgen.score(EDGES, {"fraud": [1, 2]}, regions=True, returns=kind)
@@ -155,6 +156,7 @@ except graphgen.GraphgenError as error:
 """
 
 
+@pytest.mark.medium
 def test_nothing_needs_java_or_pyspark_but_a_spark_result(tmp_path):
     variables = {
         name: value for name, value in os.environ.items() if "SPARK" not in name and name != "JAVA_HOME"

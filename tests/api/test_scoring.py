@@ -14,6 +14,7 @@ SOURCE = nx.karate_club_graph()
 OFFICER = [vertex for vertex, club in SOURCE.nodes(data="club") if club == "Officer"]
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_the_input_partitions_and_the_session_is_left_alone(spark, tmp_path):
     settings = spark.sql("SET").collect()
     edges = spark.createDataFrame(pd.DataFrame(SOURCE.edges, columns=["Src", "Dst"]))
@@ -46,6 +47,7 @@ def test_wrong_arguments_are_named_before_spark_starts():
         graphgen.score("edges.csv", direct=True)
 
 
+@pytest.mark.slow
 def test_tables_in_memory_give_the_same_rows_on_spark_and_nothing_stays_cached(spark, monkeypatch):
     monkeypatch.setattr(table, "PIECE_BYTES", 1024)
     options = {"label": "club", "method": "forward", "walks": 50, "threshold": 0}

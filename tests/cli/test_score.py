@@ -19,6 +19,7 @@ def score(tmp_path, monkeypatch, cli):
     return lambda *flags, edges="edges.csv": cli("score", edges, "out", "--attributes", "people.csv", *flags)
 
 
+@pytest.mark.medium
 def test_the_summary_is_on_stdout_and_progress_on_stderr(score):
     code, out, err = score("--label", "fraud", "--label", "team", "--verbose")
     assert code == 0

@@ -27,6 +27,7 @@ def start(*arguments, **variables):
     )
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("number", "layout", "line"),
     [

@@ -109,6 +109,7 @@ def test_every_task_has_a_partition_of_its_own(shuffling_spark):
         )
 
 
+@pytest.mark.slow
 def test_plans_stay_bounded_and_nothing_stays_cached(shuffling_spark):
     spark, sizes = shuffling_spark, []
     settings, before = spark.sql("SET").collect(), cached(spark)
@@ -125,6 +126,7 @@ def test_plans_stay_bounded_and_nothing_stays_cached(shuffling_spark):
     assert spark.sparkContext.getCheckpointDir() is None
 
 
+@pytest.mark.slow
 def test_stages_run_again_when_every_copy_of_a_checkpoint_is_lost(shuffling_spark, monkeypatch, caplog):
     monkeypatch.setattr(shuffle, "MOST_PLANNED_STAGES", 2)
     with SparkEngine(shuffling_spark) as engine:

@@ -51,6 +51,7 @@ def test_the_figures_are_scikit_learns_and_the_mean_over_all_orders_of_ties(hidd
     )
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("layout", [[], ["--layout", "partitioned", "--shards", 3]])
 def test_every_row_is_scikit_learns_on_the_true_scores(tmp_path, backtest, directed, layout):

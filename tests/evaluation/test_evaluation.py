@@ -21,6 +21,7 @@ def scores(cli, graph, out, *flags):
     return table(out, "icebergs").set_index(["attribute", "id"]).score.sort_index()
 
 
+@pytest.mark.medium
 def test_figures_are_those_of_scoring_by_hand(cli, karate, tmp_path):
     grid = ["--walks", "40,400", "--epsilon", 0.02, "--epsilon", 0.06]
     code, out, err = cli("evaluate", karate, tmp_path / "out", "--threshold", 0.35, *grid, "--json")

@@ -22,6 +22,7 @@ CASES = [(model, {}) for model in MODELS] + [
 ]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("model, values", CASES)
 def test_only_the_seed_changes_the_graph(generate, cut_into, model, values):
     def tables(seed):
@@ -96,6 +97,7 @@ def test_an_impossible_request_is_refused_before_any_task(cli, tmp_path, monkeyp
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.medium
 @given(
     model=st.sampled_from(list(MODELS)),
     vertices=st.integers(2, 8),

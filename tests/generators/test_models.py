@@ -46,6 +46,7 @@ def test_the_default_maximum_is_the_papers(exponent, least):
     assert most == int(scale ** (1 / exponent))
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("correlation", [None, 0.0, 0.5, 1.0])
 def test_every_pair_has_its_probability(correlation):
     law = {"vertices": 24, "exponent": 1.5, "min_degree": 1, "max_degree": 20}

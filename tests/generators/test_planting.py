@@ -77,6 +77,7 @@ GRAPHS = {
 GRAPHS["edgeless"].add_edge(0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("fraction, skew", [(0.13, 1), (0.13, 7), (1.0, 4)])
 def test_the_count_is_exact_and_the_same_in_both_layouts(plant, monkeypatch, name, fraction, skew):

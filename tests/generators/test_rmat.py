@@ -106,6 +106,7 @@ def test_the_estimate_of_distinct_edges(vertices, tolerance, directed):
     assert estimate == pytest.approx(first_occurrences(src, dst).sum(), rel=tolerance)
 
 
+@pytest.mark.medium
 def test_rounds_end_even_where_the_estimate_is_wrong(generate, monkeypatch):
     monkeypatch.setattr("graphgen.generators.models.rmat.expected_distinct", lambda *_: 1e9)
     with pytest.raises(InputError, match="draws hit only 15 pairs"):

@@ -43,6 +43,7 @@ def adjacency(graph):
     return found
 
 
+@pytest.mark.medium
 @given(st.data(), st.booleans(), st.booleans(), st.integers(1, 5), st.integers(1, 3))
 def test_tables_and_index_equal_a_plain_cleaning(tmp_path_factory, data, directed, weighted, shards, parts):
     ids = data.draw(st.sampled_from(ID_KINDS))

@@ -32,6 +32,7 @@ def test_the_bins_stay_few():
     assert len(bounds) < 1200 and (np.diff(bounds) > 0).all()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("exponent", [1.6, 2.1, 2.5, 3.2])
 def test_the_fit_finds_a_tail_behind_another_shape(exponent):
     random = np.random.default_rng(0)

@@ -80,6 +80,7 @@ def test_ids_with_one_hash_stay_apart(tmp_path, monkeypatch, colliding, directed
     assert table(graph.folder, "edges").to_dict("list") == {"src": src, "dst": dst}
 
 
+@pytest.mark.medium
 @given(st.data(), st.booleans(), st.integers(1, 4))
 def test_the_edge_table_is_in_order_with_its_weights(tmp_path_factory, data, directed, shards):
     """The first piece has only small integers, whatever the second has. Repeats add up from the lightest."""

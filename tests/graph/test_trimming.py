@@ -27,6 +27,7 @@ def weights_of(rows, directed):
     return {(src, dst) if directed else frozenset((src, dst)): weight for src, dst, weight in rows}
 
 
+@pytest.mark.medium
 @given(
     pairs,
     st.booleans(),

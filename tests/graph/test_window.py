@@ -51,6 +51,7 @@ class Windows:
         return read
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.lists(rows, min_size=5, max_size=7),

@@ -39,6 +39,7 @@ print(sum(code is not None for _, code in loaded))
 """
 
 
+@pytest.mark.medium
 def test_compiled_code_runs_without_the_compiler_and_scoring_without_pandas(tmp_path):
     (tmp_path / "edges.csv").write_text("src,dst\n1,2\n2,3\n")
     (tmp_path / "flags.csv").write_text("id,attribute\n1,fraud\n")
@@ -67,12 +68,14 @@ def cache_hits(install, preamble="", **variables):
     return int(subprocess.check_output([sys.executable, "-c", program], cwd=install.parent, env=env))
 
 
+@pytest.mark.medium
 def test_an_archive_that_is_unpacked_in_a_new_place_finds_its_compiled_code(tmp_path):
     first, second = installed_in(tmp_path / "first"), installed_in(tmp_path / "second")
     os.utime(second / "kernels" / "rng.py", (1e9, 1e9))
     assert [cache_hits(each, NUMBA_CACHE_DIR=tmp_path / "kept") for each in (first, second)] == [0, 1]
 
 
+@pytest.mark.medium
 def test_a_chosen_folder_that_cannot_be_made_is_passed_over(tmp_path):
     install = installed_in(tmp_path)
     (tmp_path / "file").touch()
@@ -80,6 +83,7 @@ def test_a_chosen_folder_that_cannot_be_made_is_passed_over(tmp_path):
     assert cache_hits(install, NUMBA_CACHE_DIR="") == 1
 
 
+@pytest.mark.medium
 def test_compiled_code_is_cached_from_a_read_only_install_until_its_source_changes(tmp_path):
     """Root can write anywhere, so the child is told that the install is read-only."""
     install = installed_in(tmp_path / "install")
@@ -145,6 +149,7 @@ def run_tiny(folder, path, preamble=""):
     return {name: result for name, (result, _) in calls}, {name for name, (_, loaded) in calls if loaded}
 
 
+@pytest.mark.medium
 def test_an_edit_recompiles_the_module_and_its_importers_and_no_other(tmp_path):
     tiny = tiny_install(tmp_path)
     run = partial(run_tiny, tmp_path, tmp_path)
@@ -159,6 +164,7 @@ def test_an_edit_recompiles_the_module_and_its_importers_and_no_other(tmp_path):
     assert run() == (FIRST, KEPT)  # the other sources replaced none of this code
 
 
+@pytest.mark.medium
 def test_kernels_in_a_zip_file_are_cached_until_what_they_import_changes(tmp_path):
     tiny = tiny_install(tmp_path / "source")
     pack = partial(shutil.make_archive, tmp_path / "packed", "zip", tmp_path / "source")
@@ -185,6 +191,7 @@ CHANGES_TO_NUMBA = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES_TO_NUMBA)
 def test_numbas_own_cache_takes_over_and_runs_no_stale_code(tmp_path, change):
     tiny = tiny_install(tmp_path)

@@ -139,6 +139,7 @@ def test_an_option_that_is_no_key_is_spelled_by_the_caller(project):
         graphgen.run(project.file, DAYS[0], engine="native")
 
 
+@pytest.mark.slow
 def test_the_example_runs_as_it_stands(tmp_path, cli):
     shutil.copytree(CONF, tmp_path / "conf")
     code, _, err = cli(

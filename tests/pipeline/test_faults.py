@@ -61,6 +61,7 @@ def undisturbed(tmp_path_factory, cli, calm_projects):
     return check
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "call", "finished"),
     [
@@ -79,6 +80,7 @@ def test_a_killed_run_resumes_after_its_last_finished_step(project, undisturbed,
     undisturbed(project)
 
 
+@pytest.mark.medium
 def test_a_run_killed_during_retention_is_completed(project, undisturbed):
     with start(
         two_days(project, keep=1), "graphgen.pipeline.published_dates._remove_if_empty", 2, "kill"
@@ -89,6 +91,7 @@ def test_a_run_killed_during_retention_is_completed(project, undisturbed):
     undisturbed(project, keep=1)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("lock", ["auto", "lease"])
 def test_a_second_run_of_a_date_waits_and_then_finds_it_done(project, undisturbed, monkeypatch, lock):
     with start(two_days(project, lock=lock), "graphgen.scoring.run.warn_of_rounding", 1, "pause") as first:

@@ -20,6 +20,7 @@ def outcome(project, words):
         assert "is published" in project.run(SECOND, "--skip-guards")
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("black", "score", "words"),
     [
@@ -39,6 +40,7 @@ def test_flags_that_are_cut_or_swollen(project, black, score, words):
     outcome(project, words)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("least", "flagged", "words"),
     [
@@ -56,6 +58,7 @@ def test_flags_that_match_no_vertex_fail_even_on_a_first_date(project, least, fl
     outcome(project, words)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("score", [{}, {"leads": 8}], ids=["icebergs", "leads"])
 @pytest.mark.parametrize("margin", [-0.01, 0.01])
 def test_churn_is_the_share_of_the_list_that_changed(project, score, margin):
@@ -72,6 +75,7 @@ def test_churn_is_the_share_of_the_list_that_changed(project, score, margin):
     outcome(project, f"50.0% of the {name} changed" if margin < 0 else None)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("edges", "markers", "lacking"),
     [

@@ -59,6 +59,7 @@ def assert_changes(folder, before, now, earlier):
         assert list(rows.is_new) == [each not in before for each in rows.id]
 
 
+@pytest.mark.slow
 def test_thirty_days_with_a_correction_and_a_killed_run(project, tmp_path_factory, cli, monkeypatch):
     days = {number: transfers(number) for number in range(36)}
     project.configure(input=WEEK, score=SCORE)
@@ -103,6 +104,7 @@ def flip(data):
     return data[:middle] + bytes(each ^ 1 for each in data[middle : middle + 8]) + data[middle + 8 :]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", [flip, lambda data: data[:-1], None], ids=["flipped", "cut", "deleted"])
 def test_damage_to_any_file_of_the_state_costs_only_time(project, tmp_path_factory, monkeypatch, harm):
     days = {number: transfers(number) for number in range(8)}
@@ -125,6 +127,7 @@ def test_damage_to_any_file_of_the_state_costs_only_time(project, tmp_path_facto
         assert_changes(project.dated(day_of(7)), before, now, project.dated(day_of(6)))
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("guard", "damaged"),
     [
@@ -159,6 +162,7 @@ def test_a_garbled_state_file_is_started_again(project, state):
     assert "is published" in project.run(DAYS[1])
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("settings", [{}, {"incremental": False}, {"max_scores_gb": 1e-7}])
 def test_a_lead_that_leaves_says_whether_it_was_flagged(project, settings):
     later = KARATE.copy()

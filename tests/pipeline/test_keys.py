@@ -300,6 +300,7 @@ def test_every_key_has_a_change():
     assert {change.key for change in CHANGES} == keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.key)
 def test_a_rerun_after_a_key_changes_equals_a_fresh_run(
     cli, folder, tmp_path, monkeypatch, fresh_runs, change

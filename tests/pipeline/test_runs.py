@@ -28,6 +28,7 @@ def test_a_rerun_does_nothing_and_says_so(project, monkeypatch):
     assert [each["status"] for each in json.loads(out)["dates"]] == ["unchanged"]
 
 
+@pytest.mark.medium
 def test_each_change_redoes_only_the_steps_that_depend_on_it(project):
     def reused(*flags):
         assert "is published" in project.run(FIRST, *flags)
@@ -88,6 +89,7 @@ def test_an_input_that_grows_while_it_is_read_is_refused(project, monkeypatch):
     assert (code, "changed while it was read" in err, project.steps()) == (2, True, [])
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("newcomer", [50, "x"])
 @pytest.mark.parametrize("method", ["exact", "push"])
 def test_changes_have_both_scores_of_networkx(project, newcomer, method):
@@ -168,6 +170,7 @@ def test_a_gap_in_a_backfill_is_refused_before_any_date_runs(project):
     assert not project.root.exists()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("guards", "graph", "attributes", "words"),
     [
@@ -259,6 +262,7 @@ def test_state_of_a_newer_release_is_refused(project):
     assert (code, "Upgrade graphgen" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_catalog_table_through_python_and_all_dates_in_spark(project, spark, monkeypatch):
     def view(rows):
         spark.createDataFrame(rows, "id long, attribute string").createOrReplaceTempView("pipeline_flags")

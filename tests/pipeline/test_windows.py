@@ -60,6 +60,7 @@ def expected(number, numbers):
     return true_scores(graph_of(weighted(map(transfers, numbers), day_of(number), 2)), flagged(number))
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("incremental", [True, False])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_window_gives_its_graph(project, form, incremental):
@@ -79,6 +80,7 @@ def test_every_form_of_a_window_gives_its_graph(project, form, incremental):
     assert ("up to date" in project.run(day_of(9))) == (form != "one file")
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("form", FORMS)
 def test_a_missing_day_is_refused_or_skipped_and_a_late_one_is_noticed(project, form):
     reading = {**READING, **FORMS[form], "half_life_days": 2}
@@ -101,6 +103,7 @@ def test_a_missing_day_is_refused_or_skipped_and_a_late_one_is_noticed(project, 
     assert_icebergs(project.dated(day_of(9)), expected(9, [7, 8, 9]))
 
 
+@pytest.mark.medium
 def test_a_correction_marks_the_dates_that_hold_it_until_they_run(project):
     project.configure(input={**READING, **FORMS["folders"]})
     deliver(project, "folders", range(10))
@@ -117,6 +120,7 @@ def test_a_correction_marks_the_dates_that_hold_it_until_they_run(project):
     assert stale(2, 8) == [] and project.run(day_of(2), "--until", day_of(8)).count("up to date") == 7
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("empty", ["", "payer,payee,amount,status,day\n"])
 @pytest.mark.parametrize("incremental", [True, False])
 def test_a_quiet_day_is_not_a_missing_one(project, empty, incremental):
@@ -128,6 +132,7 @@ def test_a_quiet_day_is_not_a_missing_one(project, empty, incremental):
     assert_icebergs(project.dated(day_of(2)), expected(2, [0, 1]))
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("incremental", [True, False])
 def test_relations_with_types_make_one_graph(project, directed, incremental):
@@ -238,6 +243,7 @@ def test_a_day_under_another_dates_snapshot_is_not_the_same_day(project):
     assert "Run again" not in project.run(day_of(1), "--until", day_of(2))
 
 
+@pytest.mark.slow
 def test_a_window_and_its_state_may_be_on_an_object_store(project, cli, lake):
     project.configure(input={**READING, **FORMS["partition column"], "half_life_days": 2, "max_degree": 99})
     deliver(project, "partition column", range(4))

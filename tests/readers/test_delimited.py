@@ -226,6 +226,7 @@ def test_what_the_csv_module_writes_is_read_back_however_it_is_cut(
     ] == rows
 
 
+@pytest.mark.medium
 @settings(max_examples=300)
 @given(content=st.text('1a,;\t "\n\r#%{}[]:<.\\', max_size=30), role=st.sampled_from(["edges", "attributes"]))
 def test_any_text_is_read_or_refused(tmp_path_factory, content, role):

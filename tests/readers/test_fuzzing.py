@@ -97,6 +97,7 @@ def damaged_files(draw):
     )
 
 
+@pytest.mark.medium
 @settings(max_examples=EXAMPLES or 300, derandomize=not EXAMPLES)
 @given(file=damaged_files(), is_edges=st.booleans(), data=st.data())
 def test_any_file_gives_a_graph_or_an_input_error(tmp_path_factory, file, is_edges, data):
@@ -144,6 +145,7 @@ HOSTILE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", HOSTILE)
 def test_no_pattern_of_text_takes_long_or_much_memory(write, engine, form):
     """Work that grew with the square of the size would take minutes here. The limit is no benchmark."""

@@ -172,6 +172,7 @@ def test_a_bad_file_is_refused(refused, write, content, form, message):
     assert message in refused(write("g", content), "--format", form)
 
 
+@pytest.mark.medium
 def test_large_files_are_read_in_parts(imported, write, monkeypatch):
     monkeypatch.setattr("graphgen.readers.table.PIECE_BYTES", 100_000)
     source = nx.relabel_nodes(nx.grid_2d_graph(120, 120), lambda at: 1 + 120 * at[0] + at[1])

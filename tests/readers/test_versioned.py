@@ -126,6 +126,7 @@ def test_a_table_on_s3_is_read_with_hadoops_settings(cli, lake, s3, kind, tmp_pa
     assert "S3 refused access" in cli("import", lake / "t", lake / "h")[2]
 
 
+@pytest.mark.medium
 def test_a_pipeline_compares_versions_and_reads_the_one_that_it_compared(cli, table, tmp_path, monkeypatch):
     project = Project(tmp_path, cli)
     project.configure(input={"edges": f"{table.root}{table.data}/day={{date}}", "attributes": "flags.csv"})

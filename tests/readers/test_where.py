@@ -116,11 +116,12 @@ def kept(table, text):
             try:
                 found += next(batches)["src"].to_pylist()
             except StopIteration as end:
-                read += end.value["counts"].get("rows", 0)
+                read += end.value.counts["rows"]
                 break
     return sorted(found), read
 
 
+@pytest.mark.medium
 @settings(max_examples=120)
 @given(conditions)
 def test_every_format_keeps_the_rows_that_sqlite_does(inputs, condition):

@@ -31,6 +31,7 @@ def test_a_command_takes_its_flags(cli, release, command):
         assert cli(command, "--help", f"{flag}=1")[0] == 2, flag
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("command", dict.fromkeys(name for _, name in listed("flags")))
 def test_a_job_file_runs_its_command(cli, command):
     printed = python(ROOT / "jobs" / f"{command}.py", "--help")

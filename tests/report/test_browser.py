@@ -130,6 +130,7 @@ def test_markup_in_ids_and_attributes_shows_as_text(tmp_path, cli, visit):
     assert page.locator("script, img").count() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "values", "flags", "drawn"),
     [

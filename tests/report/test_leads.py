@@ -117,6 +117,7 @@ def test_arrows_follow_the_edges_and_a_long_path_loses_its_middle(tmp_path, cli,
     assert page.locator("#why .reason td").nth(1).inner_text() == "10"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 390])
 def test_no_page_overflows_or_breaks_a_number(tmp_path, cli, visit, width):
     source = nx.relabel_nodes(

@@ -22,6 +22,7 @@ def page_data(report):
     return json.loads(re.search(r'id="data">(.*?)</script>', report.read_text())[1])
 
 
+@pytest.mark.medium
 def test_size_is_bounded_however_many_attributes_icebergs_and_letters(tmp_path, cli, monkeypatch):
     limits = {
         score_page: {"MAX_DETAILED": 2, "MAX_LISTED": 4},

@@ -23,6 +23,7 @@ def assert_within_bound(result, attribute, truth, epsilon):
     assert (rows.upper - rows.lower).max() <= 2.001 * bound
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", GRAPHS)
 def test_scores_are_networkx_personalized_pagerank(tmp_path, name):
     make, weighted = GRAPHS[name]
@@ -45,6 +46,7 @@ def test_scores_are_networkx_personalized_pagerank(tmp_path, name):
             assert set(result.of(attribute).query("has_attribute").index) == set(attributes[attribute])
 
 
+@pytest.mark.medium
 @given(
     edges=st.lists(
         st.tuples(st.integers(0, 14), st.integers(0, 14), st.floats(0.01, 50)), min_size=1, max_size=40
@@ -67,6 +69,7 @@ def test_exact_and_push_hold_their_bounds_on_any_graph(
         assert_within_bound(Scored(graph, restart=restart, epsilon=epsilon, **way), "a", truth, epsilon)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("way", WAYS)
 def test_a_star_with_a_million_leaves_has_its_closed_form(tmp_path, engine, way):
     leaves, place = np.arange(1, 1_000_001), Location.of(tmp_path)
@@ -80,6 +83,7 @@ def test_a_star_with_a_million_leaves_has_its_closed_form(tmp_path, engine, way)
     assert np.abs(rows.score - true).max() <= result.attributes["a"]["error_bound"] <= 1e-4
 
 
+@pytest.mark.medium
 def test_many_attributes_give_the_same_bits_on_any_cluster(tmp_path):
     source = nx.barabasi_albert_graph(20_000, 5, seed=1)
     attributes = {f"a{step:02d}": range(0, 20_000, step) for step in range(2, 20)}

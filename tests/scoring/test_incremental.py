@@ -43,6 +43,7 @@ def stored_scores(store, name, ids):
     return store.scores(pa.repeat(name, len(ids)), pa.array(ids)).to_pylist()
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     any_graph(),
@@ -84,6 +85,7 @@ def flags(*more):
     return {name: [*range(first, 600, 40), *more] for first, name in enumerate("abc")}
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("renamed", [int, "v{}".format])
 def test_a_few_changes_are_repaired_without_sweeps(tmp_path, social, directed, renamed):
@@ -105,6 +107,7 @@ def test_a_few_changes_are_repaired_without_sweeps(tmp_path, social, directed, r
         assert np.abs(repaired.rows.score - whole.rows.score).max() <= 2e-4
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("measure", ["iceberg", "pagerank"])
 def test_many_changes_are_swept_first(tmp_path, social, measure):
     before = Scored(make_graph(tmp_path, social, flags()), stores=True, measure=measure, **EXACT)
@@ -133,6 +136,7 @@ def test_another_system_and_an_estimate_are_no_start(tmp_path, other):
     assert not after.manifest["counts"].get("started_attributes")
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("listing", [{"leads": 50}, {"top": 50}])
 def test_what_is_left_of_a_flag_that_has_gone_is_not_listed(tmp_path, listing):
     source = nx.disjoint_union(nx.complete_graph(30), nx.complete_graph(30))

@@ -21,6 +21,7 @@ def leads_of(result, attribute="a"):
     return result.table("leads").query("attribute == @attribute")
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     "params",
     [*({"method": "exact", **layout} for layout in LAYOUTS), {"method": "push"}, {"measure": "pagerank"}],
@@ -60,6 +61,7 @@ def test_on_a_directed_graph_edges_count_in_both_directions(tmp_path):
     assert (lead.id, lead.degree, lead.black_neighbors) == (1, 5, 3)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     "text",
@@ -108,6 +110,7 @@ def test_a_first_id_that_is_a_word_among_numbers_is_no_header(tmp_path):
     assert list(leads_of(Scored(graph, leads=9, exclude=str(tmp_path / "seen.txt"))).id) == ["4"]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
 def test_stored_shards_may_be_empty(tmp_path, cli, layout):
     graph = make_graph(tmp_path, nx.path_graph("abcd", nx.DiGraph), {"a": ["a", "b"]}, shards=9)

@@ -29,6 +29,7 @@ def assert_holds(result, attribute, truth, epsilon, slack=1e-13):
     assert np.abs(rows.score - true).max() <= result.attributes[attribute]["error_bound"] + slack
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", GRAPHS)
 def test_scores_are_networkx_and_igraph_pagerank(tmp_path, name):
     make, weighted = GRAPHS[name]
@@ -49,6 +50,7 @@ def test_scores_are_networkx_and_igraph_pagerank(tmp_path, name):
             assert_holds(result, attribute, dict(zip(vertices, by_igraph, strict=True)), 1e-6, slack=1e-9)
 
 
+@pytest.mark.medium
 @given(any_graph(), st.sampled_from([0.05, 0.15, 0.6, 0.99]), st.sampled_from([0.5, 1e-3, 1e-9]))
 def test_the_intervals_hold_on_any_graph(tmp_path_factory, example, restart, epsilon):
     source, values, weight = example
@@ -58,6 +60,7 @@ def test_the_intervals_hold_on_any_graph(tmp_path_factory, example, restart, eps
         assert_holds(ranked(graph, restart=restart, epsilon=epsilon, **layout), "a", truth, epsilon)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("directed", [False, True])
 def test_float32_keeps_its_bound_and_the_order_where_scores_span_many_powers_of_ten(tmp_path, directed):
     source = nx.barabasi_albert_graph(1500, 2, seed=1)
@@ -78,6 +81,7 @@ def test_float32_keeps_its_bound_and_the_order_where_scores_span_many_powers_of_
     assert (np.diff(true) > -1e-3 * true[1:]).all()
 
 
+@pytest.mark.medium
 def test_a_million_scores_far_under_epsilon_are_told_apart(tmp_path, engine):
     """A black hub's leaves score in proportion to their weights, all near 5e-7."""
     leaves = np.arange(1, 1_000_001)
@@ -94,6 +98,7 @@ def test_a_million_scores_far_under_epsilon_are_told_apart(tmp_path, engine):
     assert ((rows.lower <= true) & (true <= rows.upper)).all()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
 def test_many_attributes_give_the_same_bits_for_any_shards_and_cores(tmp_path, directed, layout):
@@ -128,6 +133,7 @@ def test_each_choice_looks_the_way_that_the_docs_draw(tmp_path, params, scored):
     assert list(Scored(graph, leads=5, **params).table("leads").id) == [scored]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     "params",
     [

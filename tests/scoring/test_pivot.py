@@ -41,6 +41,7 @@ graphs = st.builds(nx.gnm_random_graph, st.integers(3, 25), st.integers(1, 60), 
 similarities = st.sampled_from([0.2, 1 / 3, 0.5, 1.0])
 
 
+@pytest.mark.medium
 @given(graphs, similarities)
 def test_a_client_has_one_similar_pivot_that_is_no_client(tmp_path, source, similarity):
     pivots, links = select(tmp_path, make_graph(tmp_path, source), similarity)
@@ -61,6 +62,7 @@ def test_a_client_has_one_similar_pivot_that_is_no_client(tmp_path, source, simi
     assert links.tolist() == elsewhere.tolist()
 
 
+@pytest.mark.medium
 @given(graphs, similarities, st.booleans(), st.floats(0.01, 0.9))
 def test_neither_bound_is_ever_under_the_true_score(tmp_path, source, similarity, weighted, restart):
     random = np.random.default_rng(source.number_of_edges())

@@ -32,6 +32,7 @@ def test_bare_names_may_start_like_a_keyword():
     assert parse_query(" or ".join([*names, "dept=4"])).names == names
 
 
+@pytest.mark.medium
 @given(st.text(max_size=8))
 def test_any_name_can_be_quoted(name):
     quoted = '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'

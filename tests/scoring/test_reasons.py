@@ -40,6 +40,7 @@ def assert_reasons_hold(result, truth, slack=1e-12):
         assert sum(true[black] for black in set(true) - set(listed.source)) <= lead.rest + slack
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["karate", "les miserables, weighted", "directed with sinks", "directed and weighted"]
 )
@@ -92,6 +93,7 @@ def test_contributions_are_personalized_pagerank_and_paths_are_the_likeliest(tmp
             )
 
 
+@pytest.mark.medium
 @given(
     any_graph(), st.sampled_from(["iceberg", "signed", "pagerank", "forward"]), st.sampled_from([1, 6, 10**6])
 )
@@ -122,6 +124,7 @@ def test_the_rest_allows_for_a_negative_reason_that_is_not_found_in_full(tmp_pat
     assert_reasons_hold(result, true_contributions(source, values, "iceberg", 0.5))
 
 
+@pytest.mark.medium
 def test_the_layouts_take_the_same_steps_within_a_budget(tmp_path, monkeypatch):
     monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_WORK", 0)
     source = nx.barabasi_albert_graph(1500, 4, seed=2)
@@ -152,6 +155,7 @@ def test_pushing_goes_on_until_it_finds_a_black_vertex(tmp_path, monkeypatch):
         assert [list(path) for path in reasons.path] == [list(range(far, -1, -1)) for far in range(1, 12)]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("measure", ["iceberg", "pagerank"])
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
 def test_explain_gives_the_same_for_any_vertex(tmp_path, cli, measure, layout):

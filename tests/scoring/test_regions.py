@@ -93,6 +93,7 @@ def example(seed, vertices, edges, directed, text):
     return source, scores, {"b": [0.2, 0.5, 2.0], "a": [0.6], "none": [2.0]}
 
 
+@pytest.mark.medium
 @settings(max_examples=12)
 @given(st.integers(0, 999), st.integers(2, 40), st.integers(1, 70), st.booleans(), st.booleans())
 def test_regions_are_networkx_components_in_any_layout(tmp_path, seed, vertices, edges, directed, text):
@@ -114,6 +115,7 @@ def test_the_native_engine_labels_what_does_not_fit_a_task_without_graphframes(t
     check_against_networkx(source, scores, thresholds, found)
 
 
+@pytest.mark.slow
 def test_graphframes_labels_what_does_not_fit_a_task(tmp_path, graphframes_spark):
     spark = graphframes_spark
     source, scores, thresholds = example(5, 24, 22, directed=True, text=True)

@@ -10,6 +10,7 @@ from tests.support import InlineEngine, make_graph
 LAYOUTS = ("replicated", "partitioned")
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("directed", "weighted"), [(False, False), (False, True), (True, False), (True, True)]
 )

@@ -62,6 +62,7 @@ def test_the_report_tables_hold_the_best_vertices_and_their_edges(graph, layout)
     )
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_significance_is_a_quantile_under_shuffling(graph, layout):
     result = Scored(graph, attribute="a", significance=0.05, **layout)

@@ -19,6 +19,7 @@ VALUES = {vertex: 1 - vertex / 100 for vertex in range(20)}
 METHODS = ["exact", "push", "forward", "backward", "pivot", "hybrid"]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("method", METHODS)
 def test_the_icebergs_are_the_same_in_any_unit(tmp_path, caplog, method):
     found = []
@@ -104,6 +105,7 @@ def test_top_passes_over_zeros_to_negative_scores(tmp_path):
     ]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("measure", ["iceberg", "pagerank"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_significance_passes_no_more_than_its_share_where_scores_tie(tmp_path, measure, layout):
@@ -176,6 +178,7 @@ def test_a_degree_shuffle_keeps_each_value_near_its_degree_for_any_shards(tmp_pa
     )
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     "params",
     [*({"method": each} for each in METHODS), {"measure": "pagerank"}, {"method": "backward", **LAYOUTS[1]}],

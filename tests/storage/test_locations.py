@@ -76,6 +76,7 @@ def test_hadoops_files_are_read_with_their_variables_and_spark_comes_over_them(t
         hadoop.current()
 
 
+@pytest.mark.slow
 def test_a_name_node_that_does_not_answer_is_named(cli):
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))

@@ -195,6 +195,7 @@ def test_emrs_folder_markers_are_no_files(cli, lake):
         assert read_manifest_json(lake / f"g{number}")["counts"]["rows"] == 30
 
 
+@pytest.mark.slow
 def test_a_pipeline_keeps_a_users_file_and_copies_its_tables_once(cli, lake, s3, tmp_path):
     project = Project(tmp_path, cli)
     for day, black in zip(DAYS, ([0, 1, 2], [30, 32, 33]), strict=False):
@@ -248,6 +249,7 @@ def test_worker_processes_get_the_drivers_settings(lake, s3, inputs, only_hadoop
     assert set((lake / "out").file_sizes()) == {"a", "b", "manifest.json"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["session", "hadoopConfiguration", "key store"])
 def test_sparks_settings_serve_the_tasks_and_the_result_is_read_back(
     spark, lake, s3, inputs, only_hadoop_knows, request, tmp_path, where

@@ -59,6 +59,7 @@ def check_path_rows(source, rows):
             assert (path[0], path[-1], len(path) - 1) == (start, end, row["value"])
 
 
+@pytest.mark.medium
 @settings(max_examples=12)
 @given(source=small_graphs(most=40), core=st.integers(1, 6))
 def test_a_path_is_found_exactly_where_there_is_one(tmp_path_factory, source, core):
@@ -129,6 +130,7 @@ def test_core_reach_follows_directions(tmp_path_factory, source):
             assert (row["vertices"][0], row["vertices"][-1]) == (row["terminals"][0], 0)
 
 
+@pytest.mark.medium
 @settings(max_examples=12)
 @given(source=small_graphs(most=40))
 def test_connecting_sets_are_connected(tmp_path_factory, source):
@@ -168,6 +170,7 @@ def test_connect_stops_when_the_searches_meet(tmp_path):
     assert all(sorted(row["vertices"]) == [0, 7, 8, 9] for row in rows)
 
 
+@pytest.mark.medium
 @settings(max_examples=12)
 @given(source=small_graphs(most=11))
 def test_sets_dominate_and_keep_their_bounds(tmp_path_factory, source):
@@ -314,6 +317,7 @@ def hidden_clique(size):
     return np.r_[inside[0], pairs], np.r_[inside[1], pairs + 1]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("edges", [star, hidden_clique])
 def test_average_degree_holds_where_the_naive_estimate_fails(tmp_path, edges):
     size = 250_000

@@ -78,12 +78,14 @@ def module_that_workers_lack(tmp_path, monkeypatch):
     del sys.modules["wandering"]
 
 
+@pytest.mark.medium
 def test_threads_give_the_rows_of_one_task_and_a_summary_of_plain_values(graph):
     rows, summary = run(graph, tuple(ALGORITHMS), 40, samples=200, partitions=8, engine=native(4))
     assert (rows, summary) == run(graph, tuple(ALGORITHMS), 40, samples=200)
     assert {type(value) for row in summary for value in row.values()} <= {str, int, float, bool, type(None)}
 
 
+@pytest.mark.medium
 def test_processes_give_the_rows_of_one_task_for_any_kind_of_function(graph, module_that_workers_lack):
     module = module_that_workers_lack
     functions = {
@@ -99,6 +101,7 @@ def test_processes_give_the_rows_of_one_task_for_any_kind_of_function(graph, mod
     assert os.getpid() not in column(rows[-6:], "value")
 
 
+@pytest.mark.medium
 def test_an_error_in_another_process_keeps_its_message(graph):
     with pytest.raises(InputError, match=r"m:f raised ZeroDivisionError.*line \d+ of test_parallel.py"):
         run(graph, "m:f", functions={"m:f": lambda view: 1 / 0}, partitions=2, engine=native())
@@ -132,6 +135,7 @@ def test_a_function_that_cannot_be_sent_is_refused(graph):
         run(graph, "m:f", functions={"m:f": lambda view: lock.locked()})
 
 
+@pytest.mark.medium
 def test_ctrl_c_ends_the_processes_of_a_function_in_main(graph, tmp_path):
     command = [sys.executable, "-c", ENDLESS, str(graph.folder), str(tmp_path)]
     with psutil.Popen(

@@ -125,6 +125,7 @@ def test_every_flag_is_a_keyword(awkward_files, command):
 # Commands
 
 
+@pytest.mark.medium
 def test_the_released_script_writes_the_same_tables_and_manifest_keys(run):
     Path("old").mkdir()
     for folder in ("friends", "payments", "raw", "scores", "trials", "evaluation", "pipeline/results"):
@@ -161,6 +162,7 @@ def test_a_seed_generates_the_same_graph(run, name):
     assert set(FIRST.record["keys"][f"generate {name}"].split()) <= keys(manifest)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("name", "layout"),
     [(name, "replicated") for name in cases.SCORED]
@@ -175,6 +177,7 @@ def test_a_seed_gives_the_same_scores(run, name, layout):
         assert set(FIRST.record["keys"][f"score {name}"].split()) <= keys(manifest)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", cases.TRIED)
 def test_a_seed_gives_the_same_trials(run, name):
     manifest = run(cases.seeded("trials", cases.TRIED[name]))
@@ -259,6 +262,7 @@ def test_a_pipeline_file_takes_every_key(run, awkward_files):
     assert not Path(date["folder"], "changes").exists()
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("options", SCORING, ids=["regions", "top", "pivot"])
 def test_score_keys_mean_what_the_flags_do(run, options):
     attributes = "pipeline/flags/{year}-{month}-{date-1:%d}.csv"

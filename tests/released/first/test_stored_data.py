@@ -42,6 +42,7 @@ def test_info_describes_a_graph(run, graph):
         assert described[key] == FIRST.manifest(graph)[key]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
 @pytest.mark.parametrize("graph", ["friends", "payments"])
 def test_a_graph_is_scored_from_its_own_index(cli, stored, graph, layout):
@@ -100,6 +101,7 @@ def test_a_graph_takes_new_attributes(run):
     assert scores("out", "flagged") == pytest.approx(true_scores(friends(), {10: 1, 94: 1}), abs=1e-6)
 
 
+@pytest.mark.medium
 def test_a_pipeline_carries_on_with_the_next_date(run):
     [date] = run("run pipeline/pipeline.toml --date 2026-03-04")["dates"]
     assert date["status"] == "published"

@@ -19,11 +19,13 @@ from tests.released.second.inputs import FLAGGED, PIPELINES
 OUTCOMES = dict(map(json.loads, (SECOND.folder / "outcomes.jsonl").read_text().splitlines()))
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", OUTCOMES)
 def test_a_case_gives_what_it_gave(run, name):
     assert_holds(lasting(cases.CASES[name](run)), OUTCOMES[name])
 
 
+@pytest.mark.medium
 def test_the_released_script_writes_the_same_folders(run, stored):
     Path("old").mkdir()
     for top in {folder.partition("/date=")[0] for folder in SECOND.record["stored"]}:

@@ -33,6 +33,7 @@ def days(name):
     return json.loads(Path(name, "results/date=2026-03-04/.pipeline.json").read_text())["days"]
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", PIPELINES)
 def test_the_next_date_reads_one_day_and_starts_from_the_stored_scores(run, moved, name):
     command = f"run {name}/pipeline.toml --date 2026-03-05"
@@ -53,6 +54,7 @@ def test_the_next_date_reads_one_day_and_starts_from_the_stored_scores(run, move
         assert_rows(resumed / "changes", Path(fresh["folder"], "changes"), ["id"], 1e-6)
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("name", PIPELINES)
 def test_the_days_of_a_window_keep_their_names_and_fingerprints(run, moved, name):
     released = days(name)
@@ -60,6 +62,7 @@ def test_the_days_of_a_window_keep_their_names_and_fingerprints(run, moved, name
     assert len(released) >= 3 and days(name) == released
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize(
     ("name", "file", "row", "stale"),
     [
