@@ -4,6 +4,7 @@ import click
 import pytest
 
 from graphgen.cli import main
+from graphgen.cli.main import _graphgen
 
 REPEATABLE = {
     "score": {"--attribute", "--query", "--threshold"},
@@ -11,6 +12,9 @@ REPEATABLE = {
     "trials": {"--algorithm", "--param"},
     "report": {"--attribute"},
 }
+
+# A command keeps the names of its help from its first context, which is why these need the real parent.
+PARENT = click.Context(_graphgen, **_graphgen.context_settings)
 
 
 @pytest.mark.parametrize("name", main.COMMANDS)
@@ -21,7 +25,8 @@ def test_every_flag_keeps_all_its_values_or_names_the_one_it_drops(name, capsys)
     for option in command.params:
         if isinstance(option, click.Option) and not option.is_flag:
             flag = option.opts[0]
-            parsed = command.make_context(name, [*arguments, flag, "one", f"{flag}=two"]).params[option.name]
+            given = [*arguments, flag, "one", f"{flag}=two"]
+            parsed = command.make_context(name, given, PARENT).params[option.name]
             said = capsys.readouterr().err
             if parsed == ("one", "two"):
                 kept_all.add(flag)

@@ -303,14 +303,17 @@ def test_every_key_has_a_change():
 @pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.key)
 def test_a_rerun_after_a_key_changes_equals_a_fresh_run(
-    cli, folder, tmp_path, monkeypatch, fresh_runs, change
+    cli, folder, tmp_path_factory, monkeypatch, fresh_runs, change
 ):
     def run_fresh(keys, kept):
         name = str(sorted((key, value) for key, value in keys.items() if value is not None))
         if name not in fresh_runs:
             shutil.rmtree("written", ignore_errors=True)
             Path("written").mkdir()
-            fresh_runs[name] = run_with(cli, keys), Path("written").rename(tmp_path / kept)
+            fresh_runs[name] = (
+                run_with(cli, keys),
+                Path("written").rename(tmp_path_factory.mktemp(kept) / "written"),
+            )
         return fresh_runs[name]
 
     monkeypatch.chdir(folder)
