@@ -12,6 +12,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
+from xml.parsers import expat
 
 from defusedxml import DefusedXmlException, ElementTree
 
@@ -161,7 +162,7 @@ def _elements(file: TextFile, form: str) -> Iterator[tuple[Element, int]]:
     except ElementTree.ParseError as error:
         raise InputError(
             f"line {error.position[0] + skipped} of {file.name} is not well-formed XML: "
-            f"{str(error).rpartition(': line')[0]}. Mend it there."
+            f"{expat.ErrorString(error.code)}. Mend it there."
         ) from None
     except DefusedXmlException:
         raise InputError(
