@@ -47,28 +47,27 @@ if [ -n "$clusters" ]; then
   saving=$!
 fi
 
-pytest=(pytest -q --numprocesses 2 --dist loadgroup)
+ruff check .
+ruff format --check .
+lint-imports --no-logo
 
-lint() {
-  ruff check .
-  ruff format --check .
-  lint-imports --no-logo
+# mypy uses one core, so the rest goes on meanwhile. A failure of any is the script's, once all have ended.
+mypy &
+checking_types=$!
+status=0
+
+run_tests() {
+  pytest -q --numprocesses 2 --dist loadgroup "$@" || status=$?
 }
 
-# mypy uses one core, so the tests run meanwhile. A failure of either is the script's, once both have ended.
-mypy_and_pytest() {
-  local status=0
-  mypy &
-  local checking_types=$!
-  "${pytest[@]}" --ignore tests/cluster "$@" || status=$?
+finish() {
   wait "$checking_types" || status=$?
-  return "$status"
+  exit "$status"
 }
 
-lint
 if [ -n "$fast" ]; then
-  mypy_and_pytest -m "not (spark or browser or server or medium or slow)" "$@"
-  exit
+  run_tests --ignore tests/cluster -m "not (spark or browser or server or medium or slow)" "$@"
+  finish
 fi
 
 python - <<'PYTHON'
@@ -82,23 +81,24 @@ PYTHON
 # Tests connect to nothing, so the jars that they need are fetched here.
 python -m graphgen.cluster.jars >/dev/null || echo "Without its jars, the GraphFrames tests cannot run." >&2
 if [ -z "$clusters" ]; then
-  mypy_and_pytest -m "not slow" "$@"
-  exit
+  run_tests --ignore tests/cluster -m "not slow" "$@"
+  finish
 fi
 
-mypy
 wait "$fetching"
 wait "$saving"
 if [ "$SPARK" = 3.5 ]; then
   wait "$preparing"
-  exec "${pytest[@]}" "$@"
+  run_tests "$@"
+  finish
 fi
 
 # Delta and Iceberg have no connector for the pinned Spark 4, so Spark 3.5 runs their tests, and a few more.
-"${pytest[@]}" --ignore tests/cluster/test_connectors.py "$@"
+run_tests --ignore tests/cluster/test_connectors.py "$@"
 wait "$preparing"
 if [ $# -eq 0 ]; then
   prepare_spark3
-  "${pytest[@]}" tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py \
+  run_tests tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py \
     tests/storage/test_s3.py
 fi
+finish

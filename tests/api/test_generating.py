@@ -19,6 +19,7 @@ def test_spark_generates_what_one_process_does(spark, engine, tmp_path):
         assert sorted(map(tuple, frame.collect())) == rows(plain, name)
 
 
+@pytest.mark.slow
 def test_planting_on_a_data_frame(spark, tmp_path):
     edges = spark.createDataFrame(
         [("a", "b"), ("b", "a"), ("b", "c"), ("c", "d")], "payer string, payee string"

@@ -39,7 +39,7 @@ def imported(graph, attributes=None, name="attributes", **options):
     return {tuple(row.values()) for row in rows if row.get("value") != 0}
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @settings(max_examples=6, phases=[Phase.generate])  # shrinking would take minutes
 @given(
     st.dictionaries(st.tuples(st.integers(0, 5), st.integers(0, 5)), st.integers(1, 4), max_size=10),

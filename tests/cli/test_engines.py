@@ -37,7 +37,7 @@ def chosen(monkeypatch):
     return names
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_every_command_runs_without_java_or_pyspark_and_records_its_engine(inputs):
     program = """
 import sys

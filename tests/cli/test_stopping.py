@@ -27,7 +27,7 @@ def start(*arguments, **variables):
     )
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "layout", "line"),
     [

@@ -96,7 +96,7 @@ def test_on_a_terminal_notes_stay_as_text_and_the_spinner_goes(monkeypatch):
     assert drawn.endswith(b"\x1b[2K")  # erases the line
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_compiling_is_told_by_the_first_run_only(tmp_path):
     program = """
 from graphgen.cli.job import RunParams, running

@@ -57,7 +57,7 @@ def test_scattered_rows_keep_their_order_and_an_empty_channel_its_columns(receiv
     assert counts.tolist() == np.bincount(receivers, minlength=1).tolist()
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("block_bytes", "counts"),
     [

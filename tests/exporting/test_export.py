@@ -203,6 +203,7 @@ def test_refusals_leave_everything_as_it_was(scored, cli, tmp_path, arguments, m
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
 
 
+@pytest.mark.slow
 def test_to_a_catalog_table_with_columns_from_another(scored, exported, cli, spark, tmp_path):
     leads = scored(nx.path_graph(6), {"a": [0]})
     spark.sql(f"CREATE DATABASE exports LOCATION '{tmp_path.as_uri()}/warehouse'")

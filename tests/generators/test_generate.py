@@ -22,7 +22,7 @@ CASES = [(model, {}) for model in MODELS] + [
 ]
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("model, values", CASES)
 def test_only_the_seed_changes_the_graph(generate, cut_into, model, values):
     def tables(seed):

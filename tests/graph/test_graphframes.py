@@ -5,6 +5,7 @@ import graphgen
 from tests.support import make_graph, networkx_scores
 
 
+@pytest.mark.slow
 def test_a_folder_opens_as_a_graphframe_and_gets_its_scores(tmp_path, graphframes_spark):
     source = nx.Graph([(1, 2), (2, 3), (3, 4), (8, 9)])
     source.add_node(7)

@@ -39,7 +39,7 @@ print(sum(code is not None for _, code in loaded))
 """
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_compiled_code_runs_without_the_compiler_and_scoring_without_pandas(tmp_path):
     (tmp_path / "edges.csv").write_text("src,dst\n1,2\n2,3\n")
     (tmp_path / "flags.csv").write_text("id,attribute\n1,fraud\n")
@@ -83,7 +83,7 @@ def test_a_chosen_folder_that_cannot_be_made_is_passed_over(tmp_path):
     assert cache_hits(install, NUMBA_CACHE_DIR="") == 1
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_compiled_code_is_cached_from_a_read_only_install_until_its_source_changes(tmp_path):
     """Root can write anywhere, so the child is told that the install is read-only."""
     install = installed_in(tmp_path / "install")
@@ -164,7 +164,7 @@ def test_an_edit_recompiles_the_module_and_its_importers_and_no_other(tmp_path):
     assert run() == (FIRST, KEPT)  # the other sources replaced none of this code
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_kernels_in_a_zip_file_are_cached_until_what_they_import_changes(tmp_path):
     tiny = tiny_install(tmp_path / "source")
     pack = partial(shutil.make_archive, tmp_path / "packed", "zip", tmp_path / "source")

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.pipeline.project import DAYS
 
 FIRST, SECOND = DAYS[:2]
@@ -22,6 +24,7 @@ def test_changing_the_engine_leaves_a_date_up_to_date(project):
     assert project.snapshot() == before
 
 
+@pytest.mark.slow
 def test_spark_goes_on_from_the_steps_of_the_native_engine(project, spark):
     project.deliver(FIRST)
     project.deliver(SECOND, fraud=[32, 33])

@@ -91,7 +91,7 @@ def test_a_run_killed_during_retention_is_completed(project, undisturbed):
     undisturbed(project, keep=1)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("lock", ["auto", "lease"])
 def test_a_second_run_of_a_date_waits_and_then_finds_it_done(project, undisturbed, monkeypatch, lock):
     with start(two_days(project, lock=lock), "graphgen.scoring.run.warn_of_rounding", 1, "pause") as first:

@@ -20,7 +20,7 @@ def outcome(project, words):
         assert "is published" in project.run(SECOND, "--skip-guards")
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("black", "score", "words"),
     [
@@ -58,7 +58,7 @@ def test_flags_that_match_no_vertex_fail_even_on_a_first_date(project, least, fl
     outcome(project, words)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("score", [{}, {"leads": 8}], ids=["icebergs", "leads"])
 @pytest.mark.parametrize("margin", [-0.01, 0.01])
 def test_churn_is_the_share_of_the_list_that_changed(project, score, margin):

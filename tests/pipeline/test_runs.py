@@ -89,7 +89,7 @@ def test_an_input_that_grows_while_it_is_read_is_refused(project, monkeypatch):
     assert (code, "changed while it was read" in err, project.steps()) == (2, True, [])
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("newcomer", [50, "x"])
 @pytest.mark.parametrize("method", ["exact", "push"])
 def test_changes_have_both_scores_of_networkx(project, newcomer, method):

@@ -60,7 +60,7 @@ def expected(number, numbers):
     return true_scores(graph_of(weighted(map(transfers, numbers), day_of(number), 2)), flagged(number))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("incremental", [True, False])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_window_gives_its_graph(project, form, incremental):
@@ -80,7 +80,7 @@ def test_every_form_of_a_window_gives_its_graph(project, form, incremental):
     assert ("up to date" in project.run(day_of(9))) == (form != "one file")
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_a_missing_day_is_refused_or_skipped_and_a_late_one_is_noticed(project, form):
     reading = {**READING, **FORMS[form], "half_life_days": 2}
@@ -103,7 +103,7 @@ def test_a_missing_day_is_refused_or_skipped_and_a_late_one_is_noticed(project, 
     assert_icebergs(project.dated(day_of(9)), expected(9, [7, 8, 9]))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_a_correction_marks_the_dates_that_hold_it_until_they_run(project):
     project.configure(input={**READING, **FORMS["folders"]})
     deliver(project, "folders", range(10))
@@ -132,7 +132,7 @@ def test_a_quiet_day_is_not_a_missing_one(project, empty, incremental):
     assert_icebergs(project.dated(day_of(2)), expected(2, [0, 1]))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("incremental", [True, False])
 def test_relations_with_types_make_one_graph(project, directed, incremental):

@@ -97,7 +97,7 @@ def damaged_files(draw):
     )
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @settings(max_examples=EXAMPLES or 300, derandomize=not EXAMPLES)
 @given(file=damaged_files(), is_edges=st.booleans(), data=st.data())
 def test_any_file_gives_a_graph_or_an_input_error(tmp_path_factory, file, is_edges, data):

@@ -94,6 +94,7 @@ def test_attributes_come_from_a_table_with_a_column_that_was_added_later(importe
     assert graph.manifest["table_versions"] == {"attributes": table.version()}
 
 
+@pytest.mark.slow
 def test_a_result_records_the_version_on_either_engine(spark, table, monkeypatch):
     """This Spark has no connector for either, so its tasks read the files that the library names."""
     monkeypatch.setattr(spark, "sql", lambda *_: pytest.fail("Spark logs a statement that it cannot run"))
@@ -109,6 +110,7 @@ def test_a_result_records_the_version_on_either_engine(spark, table, monkeypatch
         )
 
 
+@pytest.mark.slow
 @each_kind
 def test_a_table_on_s3_is_read_with_hadoops_settings(cli, lake, s3, kind, tmp_path, monkeypatch):
     root = str(lake / "t").replace("s3a", "s3", 1)

@@ -131,6 +131,7 @@ def test_every_format_keeps_the_rows_that_sqlite_does(inputs, condition):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(conditions, min_size=3, max_size=3))
 def test_spark_rules_out_no_row_that_passes(spark, several):

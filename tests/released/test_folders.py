@@ -23,7 +23,7 @@ def test_a_manifest_opens_whole(release, folder):
     assert {key: opened[key] for key in written} == written
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "folder"), FOLDERS)
 def test_a_report_is_written_and_leaves_the_tables_alone(run, release, folder):
     page = Path(run(f"report {folder} --out page.html")["report"]).read_text()

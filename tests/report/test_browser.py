@@ -27,6 +27,7 @@ def names(page, selector):
     }
 
 
+@pytest.mark.slow
 def test_the_drawing_follows_the_slider(tmp_path, cli, visit):
     black = [0, 5, 6, 16, 24, 25, 31]
     truth = networkx_scores(KARATE, dict.fromkeys(black, 1))
@@ -70,6 +71,7 @@ def test_the_largest_regions_are_drawn_with_their_leads_and_not_the_highest_scor
     assert page.locator(".isolated").inner_text().startswith("300 icebergs have no edges")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_graph_has_its_hubs_and_components(tmp_path, cli, visit, directed):
     source = nx.gnm_random_graph(300, 220, seed=1, directed=directed)
@@ -153,6 +155,7 @@ def test_odd_results_still_draw(tmp_path, cli, visit, graph, values, flags, draw
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "title", "row"),
     [

@@ -44,6 +44,7 @@ def listed(page):
     return page.locator("tr[data-lead]:visible td.id span").all_inner_texts()
 
 
+@pytest.mark.slow
 def test_the_leads_come_first_and_are_searched_by_id_name_and_attribute(folder, visit):
     page, leads = visit(folder / "report.html"), table(folder, "leads").sort_values("score", ascending=False)
     assert page.locator("main > *").first.get_attribute("id") == "leads"
@@ -100,6 +101,7 @@ def test_the_download_has_the_leads_that_are_shown(folder, visit):
     assert set(rows.sources[0].split("; ")) == set(FLAGS["gang"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "pointing"), [((), "right"), (("--measure", "pagerank"), "left"), (("--reverse",), "left")]
 )

@@ -46,7 +46,7 @@ def test_scores_are_networkx_personalized_pagerank(tmp_path, name):
             assert set(result.of(attribute).query("has_attribute").index) == set(attributes[attribute])
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @given(
     edges=st.lists(
         st.tuples(st.integers(0, 14), st.integers(0, 14), st.floats(0.01, 50)), min_size=1, max_size=40
@@ -69,7 +69,7 @@ def test_exact_and_push_hold_their_bounds_on_any_graph(
         assert_within_bound(Scored(graph, restart=restart, epsilon=epsilon, **way), "a", truth, epsilon)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)
 def test_a_star_with_a_million_leaves_has_its_closed_form(tmp_path, engine, way):
     leaves, place = np.arange(1, 1_000_001), Location.of(tmp_path)

@@ -28,7 +28,7 @@ def as_large():
     return mock.patch.multiple(solver, LARGE_GRAPH=0, _MESH_DEGREE=0)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(any_graph(), st.sampled_from(LAYOUTS), st.sampled_from([(0.15, 1e-4), (0.6, 1e-9), (0.05, 1e-2)]))
 def test_the_bounds_hold_on_any_graph(tmp_path_factory, drawn, layout, precision):
@@ -77,7 +77,7 @@ def test_settling_alone_leaves_no_residual_over_its_claim(seed, directed, weight
     assert np.abs(source + walk @ values - values).max() <= settler.residuals[0] <= 1e-4
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_random_graph_takes_fewer_sweeps_and_the_same_bits_on_any_threads(directed):
     matrix, found = random_matrix(20_000, 4, directed, 1), []
@@ -109,7 +109,7 @@ def test_a_vertex_that_no_black_one_reaches_keeps_its_zero(tmp_path):
     assert (rows.score[rows.index >= 900] == 0).all() and (rows.score[:900] > 0).mean() > 0.99
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 def test_codes_send_under_a_third_of_the_bytes_and_give_the_same_bits_in_any_shards(tmp_path, directed):
     source = nx.gnm_random_graph(1500, 4500, 3, directed)

@@ -98,7 +98,7 @@ def test_a_million_scores_far_under_epsilon_are_told_apart(tmp_path, engine):
     assert ((rows.lower <= true) & (true <= rows.upper)).all()
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
 def test_many_attributes_give_the_same_bits_for_any_shards_and_cores(tmp_path, directed, layout):

@@ -93,7 +93,7 @@ def test_contributions_are_personalized_pagerank_and_paths_are_the_likeliest(tmp
             )
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @given(
     any_graph(), st.sampled_from(["iceberg", "signed", "pagerank", "forward"]), st.sampled_from([1, 6, 10**6])
 )

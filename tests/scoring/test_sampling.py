@@ -44,7 +44,7 @@ def test_forward_is_within_epsilon_as_often_as_it_claims(tmp_path, directed, is_
         assert abs((rows.score - true).mean()) <= span * math.sqrt(math.log(2e6) / (2 * 302 * 2050))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("is_weighted", [False, True])
 def test_backward_is_unbiased_and_its_interval_covers(tmp_path, is_weighted):
     source = nx.karate_club_graph()
@@ -80,7 +80,7 @@ def test_backward_is_accurate_on_the_leaves_of_a_black_hub(tmp_path):
     assert (rows.score[1:] - 0.85 / 1.85).abs().max() < 0.04
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "kind"),
     [

@@ -178,7 +178,7 @@ def test_a_degree_shuffle_keeps_each_value_near_its_degree_for_any_shards(tmp_pa
     )
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "params",
     [*({"method": each} for each in METHODS), {"measure": "pagerank"}, {"method": "backward", **LAYOUTS[1]}],

@@ -53,7 +53,7 @@ def out(request, tmp_path, monkeypatch):
     return Location.of("s3a://bucket/out")
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_driver_killed_at_any_step_leaves_the_old_result_or_the_new(out):
     seen = set()

@@ -58,6 +58,7 @@ def test_a_renewal_that_fails_keeps_the_lease(lake, s3):
             pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["s3", "s3a"])
 @pytest.mark.parametrize("given", ["{}", "{}/edges", "{}*/edges/*.parquet"])
 def test_no_spelling_of_an_input_is_replaced(cli, graph, inputs, scheme, given):
@@ -158,6 +159,7 @@ def test_only_a_work_folder_that_is_long_idle_is_removed(lake, monkeypatch):
     assert not left.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refused", [".", "^PUT", r"^GET .*\.adjacency", r"^PUT .*\.parquet"])
 def test_a_refusal_names_the_fix(cli, graph, lake, s3, refused, tmp_path, monkeypatch):
     monkeypatch.setenv("GRAPHGEN_CACHE_DIR", str(tmp_path))

@@ -59,7 +59,7 @@ def check_path_rows(source, rows):
             assert (path[0], path[-1], len(path) - 1) == (start, end, row["value"])
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(source=small_graphs(most=40), core=st.integers(1, 6))
 def test_a_path_is_found_exactly_where_there_is_one(tmp_path_factory, source, core):

@@ -135,7 +135,7 @@ def test_a_function_that_cannot_be_sent_is_refused(graph):
         run(graph, "m:f", functions={"m:f": lambda view: lock.locked()})
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_ctrl_c_ends_the_processes_of_a_function_in_main(graph, tmp_path):
     command = [sys.executable, "-c", ENDLESS, str(graph.folder), str(tmp_path)]
     with psutil.Popen(

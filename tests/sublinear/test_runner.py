@@ -276,6 +276,7 @@ def test_a_graph_that_an_algorithm_cannot_take(tmp_path, source, name, said):
         run(make_graph(tmp_path, source), name)
 
 
+@pytest.mark.slow
 def test_spark_gives_the_same_rows(spark, graph, own_module, tmp_path):
     names = ("core-path", "dominating-set", "mine:climb")
     expected, _ = run(graph, names, 6, source=3, target=150)

@@ -48,7 +48,7 @@ def trace(graph, name, trial):
     return *lists, status, view.jumps, view.crawls, view.lookups, str(view.estimate)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in LOCAL if ALGORITHMS[name].model != "degree-neighbor"])
 def test_changing_the_unseen_graph_changes_nothing(world, name):
     source, graph, folder = world

@@ -352,6 +352,7 @@ def test_a_graphframe_gives_a_graphframe(stored, graphframes_spark):
     assert {row.id: row.score for row in found} == pytest.approx(true_scores(friends(), fraud()), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.spark
 def test_a_path_gives_a_dataframe_where_there_is_no_session(stored):
     program = (
