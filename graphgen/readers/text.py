@@ -24,7 +24,7 @@ from graphgen.errors import InputError, is_storage_error
 from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option, Text
 from graphgen.readers.readings import reading_fix
-from graphgen.readers.table import SAMPLE_ROWS, Rows, Table
+from graphgen.readers.table import SAMPLE_ROWS, EmptyFileError, Rows, Table
 from graphgen.storage.locations import Location
 
 MAX_LINE_BYTES = 1 << 20
@@ -147,6 +147,8 @@ class TextFile:
                     "whole. Save it as Parquet, CSV or JSON Lines, which have no limit."
                 )
         data = _plain(b"".join(chunks))
+        if not data or data.isspace():
+            raise EmptyFileError(self.name)
         try:
             return data.decode()
         except UnicodeDecodeError as error:

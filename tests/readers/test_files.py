@@ -89,6 +89,13 @@ def test_bad_arguments_are_refused_before_any_task(refused, write, arguments, me
     assert message in refused(*arguments, before_tasks=True)
 
 
+@pytest.mark.parametrize("content", ["", " \n\n"])
+@pytest.mark.parametrize("extension", ["graphml", "gexf", "gml", "net", "json", "mtx"])
+def test_an_empty_file_of_any_format_is_called_empty(refused, write, extension, content):
+    write(f"graph.{extension}", content)
+    assert f"graph.{extension} is empty" in refused(f"graph.{extension}")
+
+
 def test_which_inputs_are_text(write):
     pq.write_table(pa.table({"src": [1], "dst": [2]}), "e.parquet")
     paths = write("e.csv", "1,2\n"), "e.parquet", "table:edges"
