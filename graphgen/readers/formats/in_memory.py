@@ -50,6 +50,7 @@ class MemoryTable(Table):
         return self.rows == 0
 
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
+        """The whole of each column is converted, since any one cell can change its type."""
         return [self.cells(column)[:SAMPLE_ROWS].combine_chunks() for column in wanted]
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:

@@ -62,7 +62,8 @@ def as_members(levels: Levels, icebergs: pa.Table) -> dict[str, Any]:
     """What labelling needs to know of some rows of `icebergs` that have their `signal` and `vertex`."""
     signals = as_array(icebergs["signal"])
     scores = as_array(icebergs["score"])
-    # Scores add up as two whole-number digits, so that a mean does not depend on their order.
+    # Scores add up as two whole-number digits, so that a mean does not depend on their order. The digits stay
+    # by row, unlike those of `kernels.sums`, since GraphFrames adds them up by region in SQL.
     low, high = np.modf(scores / levels.scales[signals] * _DIGIT)
     return {
         "signal": signals,
