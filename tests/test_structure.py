@@ -40,7 +40,6 @@ def test_only_the_command_line_spells_a_flag():
     """Other layers name an `Option`, which each caller spells in its own way. A whole command stays text."""
     commands = [_graphgen.get_command(None, name) for name in COMMANDS]
     flags = {flag for command in commands for each in command.params for flag in each.opts if "--" in flag}
-    flags.remove("--quiet")  # which is also passed to Maven
     assert "--top" in flags
     spelled = [
         f"{file.relative_to(SOURCE)}:{line}"

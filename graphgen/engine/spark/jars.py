@@ -111,7 +111,7 @@ def fetch_jars(release: Release) -> list[Path]:
         goal = ["dependency:copy-dependencies", f"-DincludeGroupIds={_GROUP}", "-DoutputDirectory=jars"]
         try:
             done = subprocess.run(
-                [maven, "--batch-mode", "--quiet", *goal],
+                [maven, "--batch-mode", "-q", *goal],
                 cwd=work,
                 capture_output=True,
                 text=True,
