@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -131,7 +130,7 @@ class Lookup:
             )
 
 
-def _gather(task: Task, part: int, batches: Batches) -> tuple[list[pa.RecordBatch], list[Any]]:
+def _gather(task: Task, part: int, batches: Batches) -> tuple[list[pa.RecordBatch], list[Tally]]:
     tallies: list[Tally] = []
     return list(collect_returned(batches, tallies)), tallies
 

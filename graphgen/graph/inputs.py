@@ -150,7 +150,7 @@ def edge_input(
 
 def tell_empty_days(part: EdgePart, tallies: Sequence[Tally]) -> None:
     """Call `on_empty_days` with the part's days for which no row was read."""
-    with_rows = {day for tally in tallies for day in tally.rows_by_day}
+    with_rows = {day for tally in tallies for day in tally.days}
     if empty := sorted(part.day_factors.keys() - with_rows):
         part.on_empty_days(empty)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -107,7 +107,7 @@ def read_marks(
     """Mark the vertices that rows of `id`, `attribute` and `value` name. A code is a place in `names`."""
     kind = ID_TYPES[index.id_type]
 
-    def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Any]]:
+    def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Tally]]:
         rows = 0
         others = set[str]()
         tallies: list[Tally] = []

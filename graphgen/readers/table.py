@@ -63,7 +63,7 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     warnings: dict[str, Text] = field(default_factory=dict)  # the first of each kind
-    rows_by_day: Counter[date] = field(default_factory=Counter)  # of a table that holds several days
+    days: set[date] = field(default_factory=set)  # those with a row, in a table that holds several
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def converted(
             yield from conversion.convert(rows, tally)
     counts = {conversion.prefix + name: int(count) for name, count in tally.counts.items()}
     warnings = {conversion.prefix + kind: text for kind, text in tally.warnings.items()}
-    return Tally(Counter(counts), warnings, tally.rows_by_day)
+    return Tally(Counter(counts), warnings, tally.days)
 
 
 def part_count(size: int, slots: int) -> int:

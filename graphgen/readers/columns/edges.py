@@ -140,9 +140,8 @@ class DayFactors:
     def row_factors(self, rows: Rows, tally: Tally) -> Array:
         coded = pc.dictionary_encode(self.cells.days(Rows(rows.columns[-1:], rows.where)))
         days = coded.dictionary.to_pylist()
-        places = np.asarray(coded.indices)
-        tally.rows_by_day.update(dict(zip(days, np.bincount(places).tolist(), strict=True)))
-        return np.array([self.factors[day] for day in days])[places]
+        tally.days.update(days)
+        return np.array([self.factors[day] for day in days])[np.asarray(coded.indices)]
 
 
 def _differ(one: pa.Array, other: pa.Array) -> pa.Array:
