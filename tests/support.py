@@ -16,6 +16,19 @@ from graphgen.storage.folders import read_table, table_parts
 from graphgen.storage.locations import Location
 
 
+class _Listener:
+    """A function of the driver's, which does not travel with a program."""
+
+    def __init__(self, function):
+        self.function = function
+
+    def __call__(self, value):
+        self.function(value)
+
+    def __getstate__(self):
+        return None
+
+
 class InlineEngine(NativeEngine):
     """Runs tasks one at a time, last first, after checking that they could be sent to Spark."""
 
@@ -27,6 +40,15 @@ class InlineEngine(NativeEngine):
         stage = super().stage(label, work, tasks, inbox)
         cloudpickle.dumps(stage.results)
         return stage
+
+    def run_program(self, program, tasks):
+        cloudpickle.dumps(program)
+        result = program(self)
+        cloudpickle.dumps(result)
+        return result
+
+    def on_driver(self, listener):
+        return _Listener(listener)
 
     def map(self, label, work, items, plain_python=False):
         return super().map(label, work, items)

@@ -5,6 +5,10 @@ it reads the blocks that were sent to it, sends blocks of its own, and returns a
 driver. An engine may run a task twice, so whatever else a task writes must be the same every time.
 
 An algorithm that iterates uses `run_supersteps`, in which each stage receives what the one before sent.
+
+A program is a function of an engine that runs stages and returns a small result. On Spark, `run_program` has
+every worker run the same program, each with its share of the tasks. So a program must decide alike wherever
+it runs: it takes new names from `new_folder`, and what it writes or finds outside a task goes through `once`.
 """
 
 from __future__ import annotations
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Program = Callable[["Engine"], Result]
 BatchWork = Callable[[Task, Iterator[pa.RecordBatch]], Result]
 
 
@@ -68,6 +73,7 @@ class Engine(ABC):
     """Runs stages, and keeps the record of one run's phases. Leaving it as a context frees what it holds."""
 
     name: ClassVar[str]
+    is_worker: ClassVar[bool] = False  # whether it runs a program on an executor, and so has no session
 
     def __init__(self) -> None:
         self.timings: dict[str, float] = {}
@@ -103,6 +109,22 @@ class Engine(ABC):
     @abstractmethod
     def progress(self) -> tuple[int, int] | None:
         """Count the finished tasks of the running stage, and all its tasks. Any thread may ask."""
+
+    def run_program(self, program: Program[Result], tasks: int) -> Result:
+        """Return what `program` returns. It has work for `tasks` at once, and no mail enters or leaves it."""
+        return program(self)
+
+    def once(self, work: Callable[[], Result]) -> Result:
+        """Do what belongs to no task, such as writing a small table. Only one worker of a program does it."""
+        return work()
+
+    def on_driver(self, listener: Callable[[Item], None]) -> Callable[[Item], None]:
+        """Make a function by which a program calls `listener` here, at the latest when the program ends."""
+        return listener
+
+    def new_folder(self, parent: Location, kind: str) -> Location:
+        """Name a folder in `parent` that nothing has used. All the workers of a program get the same."""
+        return parent / f"{kind}-{uuid.uuid4().hex}"
 
     def as_spark(self, need: str) -> SparkAccess:
         """Give access to Spark for the input that `need` names, or raise if this engine has no Spark."""

@@ -58,6 +58,15 @@ def evaluate_graph(
     engine: Engine, graph: Graph, params: EvaluateParams, folder: Location, scratch: Location
 ) -> EvaluateManifest:
     """Write the tables `evaluation` and `summary` into `folder`, and return the manifest."""
+    manifest = engine.run_program(
+        lambda each: _evaluate(each, graph, params, folder, scratch), engine.resources.slots
+    )
+    return replace(manifest, **engine.record())
+
+
+def _evaluate(
+    engine: Engine, graph: Graph, params: EvaluateParams, folder: Location, scratch: Location
+) -> EvaluateManifest:
     solving = params.for_truth()
     signals, plan = plan_scoring(engine, graph, solving)
     notes: list[Message] = []
@@ -92,8 +101,8 @@ def evaluate_graph(
             Option("threshold"),
             Option("top"),
         )
-    write_part(folder / "evaluation", 0, pa.Table.from_pylist(rows, _EVALUATION))
-    write_part(folder / "summary", 0, pa.Table.from_pylist(summary, _SUMMARY))
+    engine.once(lambda: write_part(folder / "evaluation", 0, pa.Table.from_pylist(rows, _EVALUATION)))
+    engine.once(lambda: write_part(folder / "summary", 0, pa.Table.from_pylist(summary, _SUMMARY)))
     return EvaluateManifest(
         parameters=params.model_dump(mode="json"),
         seed=params.seed,
@@ -105,7 +114,6 @@ def evaluate_graph(
             for signal, threshold, count in zip(signals, truth.thresholds, icebergs, strict=True)
         ],
         summary=summary,
-        **engine.record(),
     )
 
 

@@ -27,7 +27,7 @@ from graphgen.scoring.measure_table import DEFAULT_MEASURE, Measure
 from graphgen.scoring.methods import exact
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import make_plan
-from graphgen.scoring.run import new_job
+from graphgen.scoring.run import new_job, useful_tasks
 from graphgen.scoring.signals import Signal, choose_signals, count_queries
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
@@ -56,13 +56,31 @@ def backtest_graph(
 ) -> BacktestManifest:
     """Write the tables `summary` and `splits` into `folder`. `truth` stands in for `params.truth`."""
     runs = params.runs(graph.index.directed)
-    vertex_count = graph.index.vertex_count
     notes = list[Message]()
     signals = choose_signals(graph, ScoreParams.of(attribute=params.attribute, query=params.query))
     signals = count_queries(engine, graph.index, signals)
     splits = _make_splits(
         engine, graph, signals, params, params.truth if truth is None else truth, scratch, notes
     )
+    manifest = engine.run_program(
+        lambda each: _judge(each, graph, params, splits, notes, folder, scratch),
+        useful_tasks(engine, graph.index, len(splits) * len(runs), runs[0]),
+    )
+    return replace(manifest, **engine.record())
+
+
+def _judge(
+    engine: Engine,
+    graph: Graph,
+    params: BacktestParams,
+    splits: Sequence[Split],
+    notes: list[Message],
+    folder: Location,
+    scratch: Location,
+) -> BacktestManifest:
+    """Score the splits under every setting and baseline, and write how well each finds the hidden ones."""
+    runs = params.runs(graph.index.directed)
+    vertex_count = graph.index.vertex_count
     directions = Directions(engine, graph.index, scratch)
     rows = []
     layouts = set()
@@ -99,8 +117,8 @@ def backtest_graph(
     summary = [
         _summarise(list(some)) for _, some in groupby(rows, lambda row: [row[key] for key in _SETTING])
     ]
-    write_part(folder / "splits", 0, pa.Table.from_pylist(rows, _SPLITS))
-    write_part(folder / "summary", 0, pa.Table.from_pylist(summary, _SUMMARY))
+    engine.once(lambda: write_part(folder / "splits", 0, pa.Table.from_pylist(rows, _SPLITS)))
+    engine.once(lambda: write_part(folder / "summary", 0, pa.Table.from_pylist(summary, _SUMMARY)))
     of_attribute = {each.known.name: each for each in splits}
     settings = [BacktestRow.from_json(row) for row in summary]
     attributes = [
@@ -116,7 +134,6 @@ def backtest_graph(
         counts=BacktestCounts(solves=len(runs), splits=len(splits) // len(attributes)),
         attributes=attributes,
         summary=settings,
-        **engine.record(),
     )
 
 

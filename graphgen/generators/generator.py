@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import importlib
 import shutil
-import uuid
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -53,7 +52,7 @@ def generate_graph(
 
     The model `attributes` plants on `base` if that is given, and else opens `params.graph`.
     """
-    scratch = scratch / f"generate-{uuid.uuid4().hex}"
+    scratch = engine.new_folder(scratch, "generate")
     try:
         if params.model == PLANT_ONLY:
             manifest = _plant_on_graph(engine, params, base, folder, scratch)
@@ -94,7 +93,22 @@ def design(params: GenerateParams) -> Blueprint:
 def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratch: Location) -> GraphManifest:
     blueprint = design(params)
     plan = PlantingPlan.of(params, params.size)
-    _check_room(folder, blueprint.draws.total + params.size + plan.count * plan.black)
+    rows = blueprint.draws.total + params.size + plan.count * plan.black
+    _check_room(folder, rows)
+    return engine.run_program(
+        lambda each: _from_blueprint(each, params, blueprint, plan, folder, scratch),
+        _task_count(engine, rows),
+    )
+
+
+def _from_blueprint(
+    engine: Engine,
+    params: GenerateParams,
+    blueprint: Blueprint,
+    plan: PlantingPlan,
+    folder: Location,
+    scratch: Location,
+) -> GraphManifest:
     edges, vertices = _edges_and_vertices(engine, params, blueprint, scratch)
     if plan.count and (plan.skew > 1 or not params.keeps_all):
         bare = build_graph(engine, GraphSources(edges, (), vertices, params.directed), scratch / "bare")
@@ -133,7 +147,9 @@ def _plant_on_graph(
     plan = PlantingPlan.of(params, base.index.vertex_count)
     # What the graph says of its model, that model's seed included, still holds for its edges.
     parameters = {**params.chosen(), **base.manifest.parameters, **plan.parameters}
-    return replace(_plant(engine, base, plan, folder).inheriting(base.manifest), parameters=parameters)
+    tasks = max(len(base.index.shards), _task_count(engine, plan.count * plan.black))
+    planted = engine.run_program(lambda each: _plant(each, base, plan, folder), tasks)
+    return replace(planted.inheriting(base.manifest), parameters=parameters)
 
 
 def _plant(engine: Engine, base: Graph, plan: PlantingPlan, folder: Location) -> GraphManifest:
@@ -195,7 +211,8 @@ def _write_raw(
         return rows if table == "edges" else 0
 
     if not plan.count:  # the table is there, and empty
-        write_part(folder / "attributes", 0, pa.table(plan.rows(*np.empty((2, 0), np.int64))))
+        no_rows = pa.table(plan.rows(*np.empty((2, 0), np.int64)))
+        engine.once(partial(write_part, folder / "attributes", 0, no_rows))
     written, _ = read_sources(
         engine, "writing the graph", [(source, partial(write, name)) for name, source in tables.items()]
     )

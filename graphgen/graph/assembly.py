@@ -7,7 +7,6 @@ folder, and carries the counts and the rest of the manifest over from the step b
 from __future__ import annotations
 
 import contextlib
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -51,7 +50,7 @@ class Assembly:
 
     def new_folder(self) -> Location:
         """A place in scratch for a graph that a further step starts from."""
-        return self.scratch / f"graph-{uuid.uuid4().hex}"
+        return self.engine.new_folder(self.scratch, "graph")
 
     def open(self, parts: Sequence[EdgePart]) -> list[tuple[EdgePart, TableReader]]:
         """Open the parts that have rows. An empty one is no fault, since a day may be a quiet one."""
@@ -85,7 +84,10 @@ class Assembly:
                 self._check_attributes(attributes, intake.by_input[-1])
             tallies.extend(intake.tallies)
 
-        graph = build_graph(self.engine, inputs, folder, on_intake=check, edge_table=self.edge_table)
+        size = sum(reader.table.size for _, reader in parts)
+        graph = build_graph(
+            self.engine, inputs, folder, on_intake=check, edge_table=self.edge_table, input_bytes=size
+        )
         graph = _with_counts(graph, cleaning.merged_counts(graph.counts, tallies))
         return with_types(graph, [part for part, _ in parts])
 

@@ -6,7 +6,6 @@
 
 from __future__ import annotations
 
-import uuid
 from dataclasses import replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
@@ -139,7 +138,7 @@ def load_graph(
     changes = params.options_among((*_OF_ATTRIBUTES, *TRIMMING_FLAGS, "encoding", "decimal"))
     if folder and attributes is None and not changes:
         return open_graph(engine, folder, scratch)
-    place = scratch / f"graph-{uuid.uuid4().hex}"
+    place = engine.new_folder(scratch, "graph")
     graph = import_graph(engine, path, params, place, scratch, attributes, vertices, drop, edge_table=False)
     return replace(graph, owes_edge_table=folder is None)
 

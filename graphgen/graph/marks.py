@@ -5,7 +5,6 @@ They are stored as the index stores attributes, so an `Index` whose attributes a
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -67,7 +66,7 @@ def write_marks(
     inbox: Mail = NO_MAIL,
 ) -> Marks:
     """Write the marks that `make` gives, in a task for each stored shard. `codes` is how many there are."""
-    folder = scratch / f"marks-{uuid.uuid4().hex}"
+    folder = engine.new_folder(scratch, "marks")
 
     def write(task: Task) -> tuple[Shard, Array]:
         marked = make(task)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,7 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
 
     With `as_chances`, an edge's weight is the chance that a walk in `index` takes it.
     """
-    folder = scratch / f"reversed-{uuid.uuid4().hex}"
+    folder = engine.new_folder(scratch, "reversed")
     weighted = index.weighted or as_chances
 
     def send(task: Task) -> None:

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import uuid
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -122,7 +121,7 @@ def source_of(engine: Engine, table: Table, conversion: Conversion, scratch: Loc
     """The work of reading a table. One in memory is first saved in `scratch` if tasks run elsewhere."""
     slots = engine.resources.slots
     if isinstance(table, MemoryTable) and engine.name != "native":
-        return table.stored_source(conversion, slots, scratch / f"table-{uuid.uuid4().hex}")
+        return table.stored_source(conversion, slots, engine.new_folder(scratch, "table"))
     return table.source(conversion, slots)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from graphgen.engine.base import Engine
 from graphgen.engine.mail import Mail
 from graphgen.kernels.jit import Array
 from graphgen.manifests.score import ScoredAttribute, TopLead, TopVertex
@@ -26,6 +27,13 @@ class Draft:
     # These two go into the manifest.
     attributes: list[ScoredAttribute] = field(default_factory=list)
     counts: dict[str, Any] = field(default_factory=dict)
+    later_steps: list[Step] = field(default_factory=list)  # which need Spark's session, and so the driver
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "icebergs": None}  # mail stays in the program that made it
+
+
+Step = Callable[[Engine, Draft], None]
 
 
 @dataclass(slots=True)

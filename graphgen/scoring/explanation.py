@@ -17,13 +17,14 @@ from graphgen.kernels.jit import Array
 from graphgen.manifests.score import ExplainManifest
 from graphgen.messages import Message, Option
 from graphgen.readers.ids import TEXT
+from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Directions
 from graphgen.scoring.leads.lead_tables import Explanation, explain_scores
 from graphgen.scoring.methods import exact
 from graphgen.scoring.params import ExplainParams
 from graphgen.scoring.plan import MAX_LEADS
 from graphgen.scoring.ranking_collector import WATCH, WATCHED
-from graphgen.scoring.run import new_job, plan_scoring
+from graphgen.scoring.run import new_job, plan_scoring, useful_tasks
 from graphgen.scoring.scores import Scores
 from graphgen.storage.locations import Location
 
@@ -40,8 +41,27 @@ def explain_graph(
             f"that is more than {MAX_LEADS:,} scores to explain.",
             fix=("Name fewer vertices, or pass ", Option("attribute"), "."),
         )
-    orientation = Directions(engine, graph.index, scratch).orientation(scoring.measure_row, params.reverse)
-    job = new_job(engine, graph, signals, scoring, plan, scratch, orientation)
+
+    def program(engine: Engine) -> Explanation:
+        directions = Directions(engine, graph.index, scratch)
+        orientation = directions.orientation(scoring.measure_row, params.reverse)
+        return _explain(
+            engine, new_job(engine, graph, signals, scoring, plan, scratch, orientation), vertices
+        )
+
+    explanation = engine.run_program(program, useful_tasks(engine, graph.index, len(signals), scoring))
+    manifest = ExplainManifest(
+        parameters=params.model_dump(mode="json"),
+        seed=None,
+        layout=plan.layout,
+        graph=graph.manifest.summary(),
+        **engine.record(),
+    )
+    return explanation, manifest
+
+
+def _explain(engine: Engine, job: Job, vertices: Array) -> Explanation:
+    signals = job.signals
     ascending = np.sort(vertices)
 
     def watch(task: Task) -> None:
@@ -57,14 +77,7 @@ def explain_graph(
     rows = Scores.joined(engine.stage("ranking", gather, job.shards, watched).results)
     asked = np.argsort(vertices)[np.searchsorted(ascending, rows.vertex)]
     scores, reasons = explain_scores(engine, job, rows.taken(np.lexsort((asked, rows.signal))))
-    manifest = ExplainManifest(
-        parameters=params.model_dump(mode="json"),
-        seed=None,
-        layout=plan.layout,
-        graph=graph.manifest.summary(),
-        **engine.record(),
-    )
-    return Explanation(scores.drop_columns("rank"), reasons), manifest
+    return Explanation(scores.drop_columns("rank"), reasons)
 
 
 def _numbers(engine: Engine, index: Index, ids: list[str]) -> Array:

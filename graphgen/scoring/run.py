@@ -4,20 +4,24 @@
 2. Find the thresholds, and from them which scores to keep.
 3. Run the method, whose tasks give their scores to collectors.
 4. Write the tables that every result has, and then those of `STEPS`.
+
+All but the first are one program, which on Spark the workers run together.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from graphgen.engine.base import Engine
 from graphgen.graph.folder import Graph
+from graphgen.graph.index import Index
 from graphgen.manifests.score import ScoreCounts, ScoreManifest
 from graphgen.messages import log
 from graphgen.readers.inputs import Input
-from graphgen.scoring.draft import Draft
+from graphgen.scoring.draft import Draft, Step
 from graphgen.scoring.eligibility import Eligibility, ShortlistRules, read_eligibility
 from graphgen.scoring.incremental import (
     finish_store,
@@ -49,10 +53,11 @@ from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
 _MOST_RANKED = 8192  # signals whose best rows one task holds
+_SMALL_WORK = 1 << 22  # entries times signals, which one worker solves sooner than several start
 
 # What is made of the scores, in order. A step writes its tables into the draft's folder, and may add to what
 # the manifest will say. One that was not asked for does nothing.
-STEPS: tuple[Callable[[Engine, Draft], None], ...] = (
+STEPS: tuple[Step, ...] = (
     add_top_edges,
     add_regions,
     add_leads,
@@ -82,8 +87,57 @@ def score_graph(
     eligible = read_eligibility(
         engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
     )
-    orientation = Directions(engine, graph.index, scratch).orientation(params.measure_row, params.reverse)
-    job = new_job(engine, graph, signals, params, plan, scratch, orientation)
+
+    def program(engine: Engine) -> Draft:
+        directions = Directions(engine, graph.index, scratch)
+        orientation = directions.orientation(params.measure_row, params.reverse)
+        job = new_job(engine, graph, signals, params, plan, scratch, orientation)
+        return _score(engine, job, plan, eligible, folder, watch, store_in, start)
+
+    draft = engine.run_program(program, useful_tasks(engine, graph.index, len(signals), params))
+    for step in draft.later_steps:
+        step(engine, draft)
+    warn_of_rounding(params, signals, draft.findings)
+    epsilon = signals[0].fixed_epsilon or params.error
+    return ScoreManifest(
+        parameters=params.model_dump(mode="json") | {"epsilon": epsilon},
+        seed=params.seed,
+        method=plan.method,
+        layout=plan.layout,
+        shards=draft.job.shards,
+        notes=list(plan.notes),
+        graph=graph.manifest.summary(with_parameters=True),
+        counts=ScoreCounts.from_json(draft.counts),
+        attributes=draft.attributes,
+        **engine.record(),
+    )
+
+
+def useful_tasks(engine: Engine, index: Index, signals: int, params: ScoreParams) -> int:
+    """How many tasks at once it pays to give a run of this many signals."""
+    if params.layout == "partitioned":
+        return params.shards or engine.resources.slots
+    is_small = (index.entries + index.vertex_count) * signals < _SMALL_WORK
+    return (
+        1
+        if is_small and not params.method_row.samples and not params.significance
+        else engine.resources.slots
+    )
+
+
+def _score(
+    engine: Engine,
+    job: Job,
+    plan: Plan,
+    eligible: Eligibility,
+    folder: Location,
+    watch: Sequence[Location],
+    store_in: Location | None,
+    start: ScoreStore | None,
+) -> Draft:
+    """Find the thresholds, run the method, and write the tables."""
+    params = job.params
+    signals = job.signals
     levels = _levels(engine, job)
     job = _keeping_icebergs(job, [each[0] for each in levels], eligible)
     warn_of_thresholds(params, signals, job.thresholds)
@@ -103,27 +157,14 @@ def score_graph(
         collected = method.run(engine, replace(job, start=None))
         draft = write_tables(engine, job, collected, folder)
     if store:
-        finish_store(job, store, collected, draft.findings)
+        engine.once(partial(finish_store, job, store, collected, draft.findings))
     draft.attributes = [describe(params, *each) for each in zip(signals, levels, draft.findings, strict=True)]
     draft.counts = {"icebergs": sum(each.icebergs for each in draft.findings), **collected.counts}
     del collected  # which frees the collectors' blocks before the steps
 
     for step in STEPS:
         step(engine, draft)
-    warn_of_rounding(params, signals, draft.findings)
-    epsilon = signals[0].fixed_epsilon or params.error
-    return ScoreManifest(
-        parameters=params.model_dump(mode="json") | {"epsilon": epsilon},
-        seed=params.seed,
-        method=plan.method,
-        layout=plan.layout,
-        shards=job.shards,
-        notes=list(plan.notes),
-        graph=graph.manifest.summary(with_parameters=True),
-        counts=ScoreCounts.from_json(draft.counts),
-        attributes=draft.attributes,
-        **engine.record(),
-    )
+    return draft
 
 
 def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[list[Signal], Plan]:

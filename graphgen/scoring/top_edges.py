@@ -98,4 +98,4 @@ def add_top_edges(engine: Engine, draft: Draft) -> None:
         "src": ids.take(order[np.searchsorted(keys, sources, sorter=order)]),
         "dst": ids.take(order[np.searchsorted(keys, targets, sorter=order)]),
     }
-    write_part(draft.folder / "top_edges", 0, pa.table(table))
+    engine.once(lambda: write_part(draft.folder / "top_edges", 0, pa.table(table)))

@@ -7,7 +7,6 @@
 from __future__ import annotations
 
 import contextlib
-import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -40,6 +39,7 @@ from graphgen.storage.folders import read_manifest_as, table_parts
 from graphgen.storage.locations import Location
 
 _BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
+_SMALL_INPUT = 1 << 20  # bytes that one worker builds sooner than several start, even if they are compressed
 _COPIES = 4  # a building task's peak, as a multiple of the rows that it receives
 _EDGE_COUNTS = ("rows", "missing_endpoint", "self_loops", "zero_weight", "repeated_edges")
 _ATTRIBUTE_COUNTS = (
@@ -58,13 +58,32 @@ def build_graph(
     shards: int | None = None,
     on_intake: _OnIntake | None = None,
     edge_table: bool = True,
+    input_bytes: int = 0,
 ) -> Graph:
     """Write a whole graph folder, manifest included, into the new `folder`.
 
     Of several inputs, the first says whether the graph is directed and weighted. `on_intake` is called once
-    all is read. Without `edge_table`, only the index has the edges.
+    all is read. Without `edge_table`, only the index has the edges. `input_bytes` tells of a large input that
+    has only one piece.
     """
     inputs = [given] if isinstance(given, GraphSources) else given
+    sources = [source for each in inputs for source in (each.edges, each.vertices, each.attributes)]
+    if not all(isinstance(source, Sequence) for source in sources):  # a DataFrame or mail enters no program
+        return _build(engine, inputs, folder, shards, on_intake, edge_table)
+    pieces = sum(len(each.edges) for each in inputs if isinstance(each.edges, Sequence))
+    tasks = engine.resources.slots if pieces > 1 or input_bytes > _SMALL_INPUT else shards or 1
+    tell = on_intake and engine.on_driver(on_intake)
+    return engine.run_program(lambda each: _build(each, inputs, folder, shards, tell, edge_table), tasks)
+
+
+def _build(
+    engine: Engine,
+    inputs: Sequence[GraphSources],
+    folder: Location,
+    shards: int | None,
+    on_intake: _OnIntake | None,
+    edge_table: bool,
+) -> Graph:
     intake, chunks = take_in(engine, *inputs)
     if on_intake:
         on_intake(intake)
@@ -97,6 +116,16 @@ def attach_attributes(
 
     The edges are not read or sorted again, unless text ids now join integer ones.
     """
+    if not isinstance(attributes, Sequence):
+        return _attach(engine, base, attributes, folder, on_intake)
+    tasks = max(len(base.index.shards), len(attributes))
+    tell = on_intake and engine.on_driver(on_intake)
+    return engine.run_program(lambda each: _attach(each, base, attributes, folder, tell), tasks)
+
+
+def _attach(
+    engine: Engine, base: Graph, attributes: Source, folder: Location, on_intake: _OnIntake | None
+) -> Graph:
     old = base.index
     edges = table_parts(base.folder / "edges")
     trimmed = base.folder if has_dropped(base.folder) else None
@@ -161,7 +190,7 @@ def open_graph(engine: Engine, folder: Location, scratch: Location) -> Graph:
     raw = bool(manifest.raw)
     if not raw:
         log.warning("rebuilding the index of %s: %s.", folder, problem)
-    place = scratch / f"graph-{uuid.uuid4().hex}"
+    place = engine.new_folder(scratch, "graph")
     rebuilt = build_graph(engine, _tables(folder, manifest), place, edge_table=raw)
     if raw:
         return replace(rebuilt, manifest=replace(manifest, counts=rebuilt.manifest.counts))
@@ -236,4 +265,5 @@ def _finish(
         )
     ]
     shards = [{**one.shard, **other} for one, other in zip(numbered, linked, strict=True)]
-    return seal(builder.folder, builder.form, shards, attributes, dict(counts), engine.record())
+    run = engine.record()
+    return engine.once(partial(seal, builder.folder, builder.form, shards, attributes, dict(counts), run))

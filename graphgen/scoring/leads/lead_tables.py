@@ -48,8 +48,8 @@ def add_leads(engine: Engine, draft: Draft) -> None:
     if not job.params.leads:
         return
     explained = explain_scores(engine, job, Scores.joined(each.leads for each in draft.findings))
-    write_part(draft.folder / "leads", 0, explained.vertices)
-    write_part(draft.folder / "reasons", 0, explained.reasons)
+    engine.once(partial(write_part, draft.folder / "leads", 0, explained.vertices))
+    engine.once(partial(write_part, draft.folder / "reasons", 0, explained.reasons))
     _summarise(draft.attributes, explained)
     assert job.retention.shortlist, "leads come from the shortlist's contests"
     draft.counts["leads"] = len(explained.vertices)

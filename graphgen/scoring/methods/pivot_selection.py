@@ -83,9 +83,9 @@ def select_pivots(
     """The pivots of an undirected graph: the stored ones, else chosen by a task for each of the ranges."""
     folder = index.folder / f"pivots-v{SELECTION_VERSION}-{index.key}-{similarity!r}"
     spare = spare_folder / folder.name
-    if stored := _read(folder) or _read(spare):
+    if stored := engine.once(lambda: _read(folder) or _read(spare)):
         return stored
-    if not _can_write(folder):
+    if not engine.once(partial(_can_write, folder)):
         log.info("%s is read-only, so the pivots are selected again on every run.", index.folder)
         folder = spare
     selector = _Selector(index, similarity, partition, folder)
@@ -104,7 +104,7 @@ def select_pivots(
     counts: Counter[str] = Counter()
     for part in parts:
         counts.update(part.pop("counts"))
-    (folder / _DESCRIPTION).write_json({"parts": parts, "counts": counts})
+    engine.once(partial((folder / _DESCRIPTION).write_json, {"parts": parts, "counts": counts}))
     return Pivots(folder, parts, dict(counts))
 
 

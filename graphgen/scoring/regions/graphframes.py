@@ -9,13 +9,33 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.blocks import as_array, as_columns, whole
+from graphgen.engine.task import Task
 from graphgen.graph.graphframes import connected_components
+from graphgen.scoring.tables import ICEBERG_TABLE
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+
+def save_icebergs(folder: Location, task: Task) -> None:
+    """Write a shard's blocks of icebergs to a file, which outlasts the worker that has them."""
+    with (
+        (folder / str(task.number)).create() as out,
+        pa.ipc.new_stream(out, task.schema(ICEBERG_TABLE)) as to,
+    ):
+        for block in task.blocks(ICEBERG_TABLE):
+            to.write_batch(block)
+
+
+def load_icebergs(folder: Location, task: Task) -> None:
+    """Keep the blocks that `save_icebergs` wrote."""
+    with (folder / str(task.number)).open(mapped=False) as file, pa.ipc.open_stream(file) as blocks:
+        task.keep(ICEBERG_TABLE, as_columns(blocks.schema.empty_table()))
+        for block in blocks:
+            task.keep(ICEBERG_TABLE, as_columns(block))
 
 
 @dataclass(frozen=True)

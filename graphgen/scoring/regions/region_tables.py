@@ -11,7 +11,6 @@ such attributes one at a time on the memory-mapped index, with the memory of all
 from __future__ import annotations
 
 import math
-import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -31,7 +30,7 @@ from graphgen.messages import log
 from graphgen.scoring.draft import Draft
 from graphgen.scoring.job import Job
 from graphgen.scoring.regions.boundary import send_boundary, write_boundary
-from graphgen.scoring.regions.graphframes import Frames
+from graphgen.scoring.regions.graphframes import Frames, load_icebergs, save_icebergs
 from graphgen.scoring.regions.members import (
     SUM_COLUMNS,
     Levels,
@@ -60,8 +59,21 @@ def add_regions(engine: Engine, draft: Draft) -> None:
         return
     thresholds = [each.thresholds for each in draft.attributes]
     sizes = [each.icebergs for each in draft.findings]
-    scratch = job.spare_folder / f"regions-{uuid.uuid4().hex}"
+    scratch = engine.new_folder(job.spare_folder, "regions")
+    if (
+        engine.is_worker
+        and _memory_needs(engine, job, sizes, draft.icebergs).max() > job.resources.task_memory
+    ):
+        engine.stage(_LABEL, partial(save_icebergs, scratch), job.shards, draft.icebergs)
+        draft.later_steps.append(partial(_add_regions_of_saved, scratch))
+        return
     draft.counts |= write_regions(engine, job, thresholds, sizes, draft.icebergs, draft.folder, scratch)
+
+
+def _add_regions_of_saved(saved: Location, engine: Engine, draft: Draft) -> None:
+    """The same step on the driver, since GraphFrames can start only once the workers have left Spark."""
+    draft.icebergs = engine.stage(_LABEL, partial(load_icebergs, saved), draft.job.shards).mail
+    add_regions(engine, draft)
 
 
 def write_regions(
@@ -78,12 +90,7 @@ def write_regions(
     `thresholds` and the `counts` of icebergs are by signal. Returns counts for the manifest.
     """
     levels = _levels(job, thresholds)
-    needs = _BYTES_PER_ICEBERG * np.array(counts, np.int64)
-    if job.partitioned:
-        for signals, entries in engine.stage(
-            _LABEL, partial(_count_edges, job), job.shards, icebergs
-        ).results:
-            needs[signals] += _BYTES_PER_ENTRY * entries
+    needs = _memory_needs(engine, job, counts, icebergs)
     large = frozenset(np.flatnonzero(needs > job.resources.task_memory).tolist())
     room = min(_BUNDLE_BYTES, job.resources.task_memory)
     bundles = np.array([some[0] for some in pack(range(len(needs)), needs.item, room)])
@@ -122,6 +129,16 @@ def write_regions(
         "regions_by_attribute": dict(zip(names, totals.tolist(), strict=True)),
         "regions_by_graphframes": sorted(names[number] for number in large) if frames else [],
     }
+
+
+def _memory_needs(engine: Engine, job: Job, counts: Sequence[int], icebergs: Mail) -> Array:
+    """For each signal, the bytes that a task takes to label its icebergs."""
+    needs = _BYTES_PER_ICEBERG * np.array(counts, np.int64)
+    if job.partitioned:
+        by_shard = engine.stage(_LABEL, partial(_count_edges, job), job.shards, icebergs).results
+        for signals, entries in by_shard:
+            needs[signals] += _BYTES_PER_ENTRY * entries
+    return needs
 
 
 def _levels(job: Job, thresholds: Sequence[list[float]]) -> Levels:
