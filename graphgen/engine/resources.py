@@ -6,8 +6,8 @@ import contextlib
 import math
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
+from graphgen.engine import cgroups
 from graphgen.errors import InputError
 
 WORKER_BYTES = 280 << 20  # an idle Python worker: pyspark, pandas, Arrow and numba
@@ -37,15 +37,15 @@ class Resources:
 
 
 def machine_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or the container's quota, rounded up, where that is less."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, math.ceil(cgroups.cpu_limit() or cores))
 
 
 def machine_memory() -> int:
     """Bytes of memory, or the container's limit where that is less."""
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
+    return int(min(total, cgroups.memory_limit() or total))
 
 
 def machine_resources(cores: int | None = None) -> Resources:
