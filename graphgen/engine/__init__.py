@@ -8,12 +8,12 @@ What an algorithm uses:
 - `mail`: the driver's handle on the blocks between two stages.
 - `sources`: the first stage of a job, which reads rows from files, generators or a DataFrame.
 - `partition`: which shard owns a vertex.
-- `resources`: the cores and memory to plan with.
+- `resources`: the cores and memory to plan with. `cgroups` reads a container's limits.
 
 What runs it:
 - `choice`: which engine a job gets.
 - `native`: threads on this machine.
 - `spark`: tasks on Spark's executors.
-- `block_store`: where blocks wait, in memory or in files.
+- `block_store`: where blocks wait, in memory or in files. `spill` has the files of one process.
 - `worker_memory`: when freed memory goes back to the system.
 """

@@ -1,8 +1,11 @@
 """Where blocks wait between two stages: in memory while a budget lasts, and then in files.
 
-A file whose blocks nothing refers to any more is not deleted at once. The next stage writes over it if it
-can, which in the page cache takes a third of the time of making one file and deleting another. The rest are
-deleted in a thread while that stage runs.
+Blocks that stay with their process have a `Budget`, and past it go to that process's `spill` files. Each
+holds its memory or its space for as long as it is referred to.
+
+Blocks that other processes read from the disk have no budget, and go to a file for each task and channel.
+Such a file is not deleted as soon as nothing refers to its blocks. The next stage writes over it if it can,
+and the rest are deleted in a thread while that stage runs.
 """
 
 from __future__ import annotations
@@ -13,21 +16,24 @@ import threading
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import pyarrow as pa
 
 from graphgen.engine.blocks import deserialize, serialize
+from graphgen.engine.spill import SpilledBlock, SpillFile, SpillFiles
 from graphgen.storage.locations import Location
 
 _BUFFER_BYTES = 8 << 10  # Arrow writes the head of a block in several small pieces
 
 
 class Budget:
-    """Bytes that blocks may take in memory. Threads share it."""
+    """Bytes that blocks may take in memory, and the files for those beyond. Threads share it."""
 
     def __init__(self, limit: int) -> None:
         self.left = limit
+        self.spill_files = SpillFiles()
         self._lock = threading.RLock()  # the garbage collector may end a claim while this thread makes one
 
     def claim(self, size: int) -> _Claim | None:
@@ -75,7 +81,7 @@ class FileBlock(NamedTuple):
             return deserialize(source.read_buffer(self.length))
 
 
-StoredBlock = _MemoryBlock | FileBlock
+StoredBlock = _MemoryBlock | SpilledBlock | FileBlock
 
 
 def _spare_folder(folder: Location) -> Location:
@@ -84,9 +90,9 @@ def _spare_folder(folder: Location) -> Location:
 
 
 class BlockStore:
-    """One task's store of blocks: memory if the budget allows, else the task's file in `folder / channel`.
+    """One task's store of blocks: memory if the budget allows, else a spill file. A new one is in `folder`.
 
-    Without a budget, all go to files. They can be loaded once the store is closed.
+    Without a budget, all go to the task's files in `folder / channel`, and can be loaded once it is closed.
     """
 
     def __init__(self, folder: Location, budget: Budget | None, task: int) -> None:
@@ -94,19 +100,26 @@ class BlockStore:
         self._budget = budget
         self._prefix = f"{task}-"
         self._files: dict[str, tuple[Location, pa.NativeFile]] = {}
+        self._spill_file: SpillFile | None = None
         self._open_files = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._spill_file = None
         self._open_files.close()
 
     def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[StoredBlock]:
         """Store slices of one batch. They share its memory, so they all stay in memory or all leave it."""
-        if self._budget and (claim := self._budget.claim(sum(block.nbytes for block in blocks))):
+        if self._budget is None:
+            return [self._write(channel, block) for block in blocks]
+        if claim := self._budget.claim(sum(block.nbytes for block in blocks)):
             return [_MemoryBlock(block, claim) for block in blocks]
-        return [self._write(channel, block) for block in blocks]
+        if self._spill_file is None:
+            borrowing = self._budget.spill_files.borrow(Path(self._folder.path))
+            self._spill_file = self._open_files.enter_context(borrowing)
+        return list(self._spill_file.write(blocks))
 
     def _write(self, channel: str, block: pa.RecordBatch) -> FileBlock:
         if channel not in self._files:

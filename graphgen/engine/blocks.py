@@ -51,6 +51,22 @@ def serialize(block: pa.RecordBatch, out: pa.NativeFile) -> None:
         writer.write_batch(block)
 
 
+class _Parts(list[memoryview]):
+    """A file for Arrow to write to, which only holds on to what it is given."""
+
+    closed = False
+
+    def write(self, data: bytes | pa.Buffer) -> None:
+        self.append(memoryview(data))
+
+
+def serialized_parts(block: pa.RecordBatch) -> list[memoryview]:
+    """Return the bytes that `serialize` writes, in parts that share the block's memory."""
+    parts = _Parts()
+    serialize(block, pa.PythonFile(parts, "w"))
+    return parts
+
+
 def as_bytes(block: pa.RecordBatch) -> pa.Buffer:
     out = pa.BufferOutputStream()
     serialize(block, out)

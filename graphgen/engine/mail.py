@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any, NamedTuple, NoReturn
 
@@ -46,20 +46,21 @@ class Routing(NamedTuple):
         return tasks if self.copies else [tasks[sender % len(tasks)]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class ChannelBlocks:
     """All the blocks that one stage sent on one channel."""
 
     channel: str
     schema: pa.Schema
-    content: Any  # a list of `AddressedBlock`, or the shuffle's own handle on them
+    content: Any  # a list of `AddressedBlock`, or the shuffle's own handle on them. None once handed over
 
 
 @dataclass(frozen=True)
 class Mail:
-    """Blocks for a later stage to receive. They may be received more than once."""
+    """Blocks for a later stage to receive. They may be received more than once, except by `last_use`."""
 
     parts: tuple[tuple[ChannelBlocks, Routing | None], ...] = ()
+    is_last_use: bool = False
 
     @staticmethod
     def of(sent: Iterable[ChannelBlocks]) -> Mail:
@@ -68,6 +69,13 @@ class Mail:
 
     def __add__(self, other: Mail) -> Mail:
         return Mail(self.parts + other.parts)
+
+    def last_use(self) -> Mail:
+        """Promise that no later stage receives these blocks. Call it on a stage's whole inbox.
+
+        An engine that never runs a task twice may then free each task's blocks as that task ends.
+        """
+        return replace(self, is_last_use=True)
 
     def only(self, *channels: str) -> Mail:
         return Mail(tuple(each for each in self.parts if each[0].channel in channels))
@@ -113,7 +121,8 @@ def deliver(mail: Mail, tasks: int) -> list[TaskBlocks]:
     schemas = mail.schemas
     received = [TaskBlocks(schemas=schemas) for _ in range(tasks)]
     for sent, routing in mail.parts:
-        blocks: list[AddressedBlock] = sent.content
+        blocks: list[AddressedBlock] | None = sent.content
+        assert blocks is not None, f'the channel "{sent.channel}" is received after its last use'
         for block in blocks:
             receiving: Sequence[int] = [block.receiver]
             if block.receiver == EVERYONE:
@@ -122,4 +131,16 @@ def deliver(mail: Mail, tasks: int) -> list[TaskBlocks]:
                 receiving = routing.tasks(block.sender, block.receiver)
             for task in receiving:
                 received[task].by_channel.setdefault(sent.channel, []).append(block)
+    return received
+
+
+def hand_over(mail: Mail, tasks: int) -> dict[int, TaskBlocks]:
+    """Deliver mail to tasks that each run once, by number. At its last use, the mail lets go of the blocks.
+
+    So a block is freed as soon as its tasks have been taken out of the result, and have ended.
+    """
+    received = dict(enumerate(deliver(mail, tasks)))
+    if mail.is_last_use:
+        for sent, _ in mail.parts:
+            sent.content = None
     return received

@@ -23,7 +23,7 @@ from typing import Any
 from graphgen.engine import worker_memory
 from graphgen.engine.base import Engine, Item, Result, Stage
 from graphgen.engine.block_store import BlockStore, Budget
-from graphgen.engine.mail import NO_MAIL, Mail, deliver
+from graphgen.engine.mail import NO_MAIL, Mail, hand_over
 from graphgen.engine.resources import MEMORY_VARIABLE, Resources, machine_resources
 from graphgen.engine.task import Report, Task, check_reports, run_task, run_without_blocks
 from graphgen.errors import GraphgenError
@@ -67,12 +67,12 @@ class NativeEngine(Engine):
     def stage(
         self, label: str, work: Callable[[Task], Result], tasks: int, inbox: Mail = NO_MAIL
     ) -> Stage[Result]:
-        received = deliver(inbox, tasks)
+        received = hand_over(inbox, tasks)
         folder = self._stage_folder()
         reuse = worker_memory.Reuse.among_threads(self._resources.memory)
 
         def run(number: int) -> Report:
-            report = run_task(work, number, received[number], BlockStore(folder, self._budget, number))
+            report = run_task(work, number, received.pop(number), BlockStore(folder, self._budget, number))
             reuse.after_task()
             return report
 

@@ -1,11 +1,8 @@
-import contextlib
 import os
 import signal
 import threading
 import time
-from functools import partial
 from itertools import pairwise
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -14,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba.extending import overload
 
-from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.partition import Partition
 from graphgen.engine.resources import Resources, machine_resources
@@ -59,39 +55,21 @@ def test_scattered_rows_keep_their_order_and_an_empty_channel_its_columns(receiv
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("block_bytes", "counts"),
+    ("block_bytes", "most_pages"),
     [
-        (0, {6, 9}),  # each shard's factor, its latest number, and then also the one before
-        (9 * 8, {0}),  # the budget comes back, so room for two supersteps is enough
+        (0, 2 * 9),  # each shard's factor, its latest number and the one before, in either thread's file
+        (9 * 8, 0),  # the budget comes back, so room for two supersteps is enough
     ],
 )
-def test_memory_and_disk_stay_bounded_over_hundreds_of_supersteps(tmp_path, block_bytes, counts):
-    files = []
+def test_memory_and_disk_stay_bounded_over_hundreds_of_supersteps(tmp_path, block_bytes, most_pages):
+    sizes = []
     with work_folder(Location.of(tmp_path / "out")) as work:
 
-        def count_files(_):
-            files.append(sum(info.is_file for info in (work / "blocks").listing(recursive=True).values()))
+        def note_size(_):
+            sizes.append(sum((work / "blocks").file_sizes().values()))
 
-        assert ring(native(block_bytes), 300, count_files) == expected_ring(300)
-    assert set(files) == counts
-
-
-def test_a_loop_writes_over_its_old_files_whatever_their_size(tmp_path):
-    sizes, engine, mail, held = [500, 9, 70, 3000, 1, 0, 40], native(0), NO_MAIL, []
-
-    def resend(step, task):
-        task.keep("x", {"x": np.full(sizes[step], 10 * step + task.number)})
-        return task.arrays("x")["x"].tolist() if step else []
-
-    with work_folder(Location.of(tmp_path / "out")) as work, contextlib.ExitStack() as files:
-        for step in range(len(sizes)):
-            found, mail = engine.stage("resend", partial(resend, step), 2, mail)
-            assert not step or found == [[10 * (step - 1) + task] * sizes[step - 1] for task in range(2)]
-            # An open file keeps its inode from being given to another.
-            opened = [files.enter_context(open(name, "rb")) for name in Path(work.path).glob("blocks/*/*/*")]
-            held.append({os.fstat(each.fileno()).st_ino for each in opened})
-        assert len(set().union(*held[:5])) == 4
-        assert sum((work / "blocks").file_sizes().values()) < 2000  # the long blocks have left no tails
+        assert ring(native(block_bytes), 300, note_size) == expected_ring(300)
+    assert most_pages * 4096 // 2 <= max(sizes) <= most_pages * 4096
 
 
 def test_tasks_run_side_by_side():

@@ -7,6 +7,9 @@ Unless it is raw, the graph has exactly the asked number of edges: the first dis
 drawing. That set is defined by the draws alone, so it does not depend on how they are shared out. Draws go
 in rounds to buckets by hash, and a bucket keeps the first draw of each pair. Once there are enough,
 histograms narrow down the index at which to cut.
+
+For m edges, the cut is never below m. So the first m draws, the early ones, need no index. They are nearly
+all of the draws, and are stored only once: a bucket notes with a bit for each whether it is kept.
 """
 
 from __future__ import annotations
@@ -17,14 +20,17 @@ from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array, as_arrays
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges, SimpleEdges, batches
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build.stages import shard_count
+from graphgen.kernels.csr import number_type
 from graphgen.kernels.generators.edges import (
     TABLE_LEVELS,
     alias_table,
@@ -40,7 +46,11 @@ from graphgen.sizing import share
 PRESETS = {"gtgraph": (0.45, 0.15, 0.15, 0.25), "graph500": (0.57, 0.19, 0.19, 0.05)}
 _QUADRANTS = Message(Option("a"), ", ", Option("b"), ", ", Option("c"), " and ", Option("d"))
 _BINS = 1024  # of a histogram over the indexes of draws
+_SURPLUSES = (1.02, 1.03, 1.05, 1.08, 1.12, 1.2, 1.4, 2.0)  # draws for each edge, in the first round
 _LABEL = "drawing edges"
+_EARLY = "early"  # the pairs of the early draws
+_EARLY_KEPT = "early kept"  # a bit for each of them
+_LATE = "late"  # the pairs of later draws, with their indexes
 
 _Shares = tuple[float, ...]  # a, b, c, d
 
@@ -57,6 +67,7 @@ def design(params: GenerateParams) -> Blueprint:
         return rmat_edges(key, _alias_tables(shares), len(shares), vertices, start, stop)
 
     budget = max(16 * edges, 1 << 22)
+    distinct_among = partial(expected_distinct, np.mean(shares, axis=0), vertices, params.directed)
     if not params.raw:
         if edges > pairs:
             raise InputError(
@@ -64,13 +75,16 @@ def design(params: GenerateParams) -> Blueprint:
                 f" is {edges:,}, but {vertices:,} vertices have only {pairs:,} pairs.",
                 fix=("Lower ", Option("edges"), " or raise ", Option("vertices"), "."),
             )
-        reach = expected_distinct(np.mean(shares, axis=0), vertices, params.directed, budget)
+        reach = distinct_among(budget)
         if reach + 0.5 < edges:
             raise _too_skewed(edges, budget, f"about {reach:,.0f}")
     draws = Draws(draw, edges)
     parameters = {"edges": edges, **dict(zip("abcd", quadrants, strict=True))}
+    enough = (each for each in _SURPLUSES if distinct_among(int(each * edges)) > 1.002 * edges)
+    first_round = int(next(enough, _SURPLUSES[-1]) * edges) + 1024
     # The estimate is rough, so a request that passes it is given room.
-    return Blueprint(draws, parameters, simplify=partial(_first_distinct, draws, params.directed, 4 * budget))
+    search = _Search(draws, params.directed, number_type(vertices), first_round, limit=4 * budget)
+    return Blueprint(draws, parameters, simplify=partial(_first_distinct, search))
 
 
 def _pairs(vertices: int, directed: bool) -> int:
@@ -162,29 +176,40 @@ def _too_skewed(edges: int, draws: int, reach: str) -> InputError:
     )
 
 
+class _Search(NamedTuple):
+    """How to look for the first `draws.total` distinct edges."""
+
+    draws: Draws
+    directed: bool
+    end_type: np.dtype  # in which the ends of a pair travel
+    first_round: int  # draws
+    limit: int  # draws, after which no further round begins
+
+
 class _Buckets(NamedTuple):
     """The first draw of each pair among the first `drawn`. A bucket keeps its own in order of index."""
 
     number: int  # of buckets
-    drawn: int
-    kept: Mail
+    drawn: int = 0
+    early: Mail = NO_MAIL
+    kept: Mail = NO_MAIL  # `_EARLY_KEPT`, and the `_LATE` draws that are kept
 
 
-def _first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) -> SimpleEdges:
-    """Find the first `draws.total` distinct edges, which takes more draws than that.
+def _first_distinct(search: _Search, engine: Engine) -> SimpleEdges:
+    """Find the edges, which takes more draws than there are edges.
 
-    Raises InputError after the round that passes `limit` draws without finding enough.
+    Raises InputError after the round that passes the limit without finding enough.
     """
-    wanted = draws.total
-    buckets = _Buckets(shard_count(wanted, engine.resources), 0, NO_MAIL)
+    wanted = search.draws.total
+    buckets = _Buckets(shard_count(wanted, engine.resources))
     found = 0
-    size = wanted + wanted // 50 + 1024
+    size = search.first_round
     while True:
-        marks = _marks(max(buckets.drawn, wanted - 1), buckets.drawn + size)  # the cut is above the first
-        buckets, below = _draw_round(engine, draws, directed, buckets, marks)
+        marks = _marks(max(buckets.drawn, wanted), buckets.drawn + size)
+        buckets, below = _draw_round(engine, search, buckets, marks)
         if below[-1] >= wanted:
             break
-        if buckets.drawn >= limit:
+        if buckets.drawn >= search.limit:
             raise _too_skewed(wanted, buckets.drawn, f"{below[-1]:,}")
         # New pairs get rarer, so draw twice what the last round's yield would need.
         needed = 2 * int(wanted - below[-1]) * size // max(int(below[-1] - found), 1) + 1024
@@ -194,12 +219,11 @@ def _first_distinct(draws: Draws, directed: bool, limit: int, engine: Engine) ->
         marks = _marks(marks[at - 1], marks[at])
         counted, _ = engine.stage(_LABEL, partial(_count_below, marks), buckets.number, buckets.kept)
         below = np.sum(counted, axis=0)
-    return SimpleEdges(partial(_kept_edges, int(marks[at])), buckets.number, buckets.kept)
+    inbox = (buckets.early + buckets.kept).last_use()
+    return SimpleEdges(partial(_kept_edges, int(marks[at])), buckets.number, inbox)
 
 
-def _draw_round(
-    engine: Engine, draws: Draws, directed: bool, old: _Buckets, marks: Array
-) -> tuple[_Buckets, Array]:
+def _draw_round(engine: Engine, search: _Search, old: _Buckets, marks: Array) -> tuple[_Buckets, Array]:
     """Draw up to the last of `marks`. Returns the buckets, and the distinct edges below each mark."""
     buckets = old.number
     first = old.drawn
@@ -208,22 +232,39 @@ def _draw_round(
 
     def draw(task: Task) -> None:
         start, stop = (first + at for at in share(count, task.number, senders))
-        src, dst = draws.edges(start, stop)
-        if not directed:
-            src, dst = np.minimum(src, dst), np.maximum(src, dst)
-        rows = {"src": src, "dst": dst, "index": np.arange(start, stop)}
-        task.scatter("kept", pair_buckets(src, dst, buckets), rows)
-
-    def drop_repeats(task: Task) -> Array:
-        rows = task.arrays("kept")  # the old ones, and then the new
-        is_first = first_occurrences(rows["src"], rows["dst"])
-        rows = {name: array[is_first] for name, array in rows.items()}
-        task.keep("kept", rows)
-        return np.searchsorted(rows["index"], marks)
+        first_late = min(max(search.draws.total, start), stop)
+        early = _drawn_pairs(search, start, first_late)
+        task.scatter(_EARLY, pair_buckets(early["src"], early["dst"], buckets), early)
+        late = _drawn_pairs(search, first_late, stop) | {"index": np.arange(first_late, stop)}
+        task.scatter(_LATE, pair_buckets(late["src"], late["dst"], buckets), late)
 
     drawn = engine.stage(_LABEL, draw, senders).mail
-    counts, kept = engine.stage(f"{_LABEL}: dropping repeats", drop_repeats, buckets, old.kept + drawn)
-    return _Buckets(buckets, first + count, kept), np.sum(counts, axis=0)
+    early = old.early + drawn.only(_EARLY)
+    inbox = early + old.kept.only(_LATE) + drawn.only(_LATE)
+    counts, kept = engine.stage(f"{_LABEL}: dropping repeats", partial(_drop_repeats, marks), buckets, inbox)
+    return _Buckets(buckets, first + count, early, kept), np.sum(counts, axis=0)
+
+
+def _drawn_pairs(search: _Search, start: int, stop: int) -> dict[str, Array]:
+    """The draws `start` up to `stop`. An undirected pair has its lesser end first."""
+    pairs = np.empty((2, stop - start), search.end_type)
+    for first, last in batches(start, stop):
+        src, dst = (end.astype(search.end_type) for end in search.draws.edges(first, last))
+        pairs[0, first - start : last - start] = src if search.directed else np.minimum(src, dst)
+        pairs[1, first - start : last - start] = dst if search.directed else np.maximum(src, dst)
+    return {"src": pairs[0], "dst": pairs[1]}
+
+
+def _drop_repeats(marks: Array, task: Task) -> Array:
+    """Keep the first draw of each pair in the task's bucket, and count those before each mark."""
+    early = task.table(_EARLY)
+    late = task.table(_LATE)
+    pairs = as_arrays(pa.concat_tables([early, late.select(["src", "dst"])]))
+    is_early_kept, is_late_kept = np.split(first_occurrences(pairs["src"], pairs["dst"]), [len(early)])
+    kept = {name: array[is_late_kept] for name, array in as_arrays(late).items()}
+    task.keep(_EARLY_KEPT, {"is_kept": is_early_kept})
+    task.keep(_LATE, kept)
+    return np.count_nonzero(is_early_kept) + np.searchsorted(kept["index"], marks)
 
 
 def _marks(low: int, high: int) -> Array:
@@ -233,11 +274,17 @@ def _marks(low: int, high: int) -> Array:
 
 def _count_below(marks: Array, task: Task) -> Array:
     """How many edges of the task's bucket were drawn before each mark."""
-    return np.searchsorted(task.arrays("kept")["index"], marks)
+    early = sum(block["is_kept"].true_count for block in task.blocks(_EARLY_KEPT))
+    return early + np.searchsorted(task.arrays(_LATE)["index"], marks)
 
 
 def _kept_edges(cut: int, task: Task) -> Iterator[Edges]:
     """The edges of the task's bucket that were drawn before the index `cut`."""
-    kept = task.arrays("kept")
-    for start, stop in batches(0, int(np.searchsorted(kept["index"], cut))):
-        yield kept["src"][start:stop], kept["dst"][start:stop]
+    early = task.table(_EARLY)
+    is_kept = task.table(_EARLY_KEPT)["is_kept"]
+    late = task.table(_LATE)
+    late = late[: int(np.searchsorted(as_array(late["index"]), cut))]
+    kept = pa.concat_tables([early.filter(is_kept), late.select(["src", "dst"])])
+    for start, stop in batches(0, len(kept)):
+        ends = as_arrays(kept[start:stop])
+        yield ends["src"].astype(np.int64), ends["dst"].astype(np.int64)

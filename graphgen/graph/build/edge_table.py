@@ -29,8 +29,11 @@ _LABEL = f"{BUILDING}: writing edges"
 _ROW_GROUP = 1 << 19
 
 
-def send_lists(task: Task, index: Index, rows: csr.Csr) -> None:
-    """Send this shard's neighbour lists, in the stage before `write_edge_table`."""
+def send_lists(task: Task, index: Index, rows: csr.Csr, is_narrow: bool = False) -> None:
+    """Send this shard's neighbour lists, in the stage before `write_edge_table`.
+
+    `is_narrow` says that all the edges' ids are integers of 32 bits.
+    """
     tails = csr.rows_of(rows.offsets, np.int32)
     heads = rows.neighbors
     weights = rows.weights
@@ -47,17 +50,20 @@ def send_lists(task: Task, index: Index, rows: csr.Csr) -> None:
     begins_list[by_owner] = True
     bounds = np.flatnonzero(begins_list)
     listed = {"heads": heads, **({"weights": weights} if index.weighted else {})}
+    list_bounds = pa.array(bounds, pa.int32())
     columns = {
-        name: pa.LargeListArray.from_arrays(bounds, csr.grouped(owners, by_owner, values))
+        name: pa.ListArray.from_arrays(list_bounds, csr.grouped(owners, by_owner, values))
         for name, values in listed.items()
     }
     columns["tail"] = take_ids(index.shard_ids(task.number), tails[bounds[:-1]])
+    if is_narrow:
+        columns["tail"] = columns["tail"].cast(pa.int32())
     task.send_slices(_LISTS, np.searchsorted(bounds, by_owner), columns)
 
 
 def write_edge_table(engine: Engine, index: Index, folder: Location, lists: Mail) -> None:
     """Write the table `edges` of the graph `folder` from the sent lists. Only the index's ids are read."""
-    engine.stage(_LABEL, partial(_write_part, index, folder / "edges"), len(index.shards), lists)
+    engine.stage(_LABEL, partial(_write_part, index, folder / "edges"), len(index.shards), lists.last_use())
 
 
 def write_edge_table_of(engine: Engine, index: Index, folder: Location) -> None:
@@ -76,7 +82,7 @@ def _write_part(index: Index, table_folder: Location, task: Task) -> None:
 def _row_groups(index: Index, task: Task) -> Iterator[pa.Table]:
     ids = index.shard_ids(task.number)
     lists = task.table(_LISTS)
-    tail_ids = whole(lists["tail"])
+    tail_ids = whole(lists["tail"]).cast(ids.type)
     head_lists = whole(lists["heads"])
     heads = as_array(head_lists.flatten())
     heads = csr.frozen(heads - heads.dtype.type(index.starts[task.number]))

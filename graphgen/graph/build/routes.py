@@ -52,6 +52,7 @@ def route(engine: Engine, builder: Builder, intake: Intake, chunks: Mail) -> Rou
     is_text = builder.splitters.type == TEXT
     integers = pa.int64() if intake.wide else pa.int32()
     router = _Router(builder, room, TEXT if is_text else integers)
+    inbox = inbox if is_text else inbox.last_use()
     rows = engine.stage(f"{BUILDING}: sorting rows", router.route, len(groups), inbox).mail
     return RoutedRows(rows, intake, chunks if is_text else NO_MAIL)
 
@@ -62,8 +63,9 @@ def number_vertices(
     """Run `number` for each shard. The builder that comes back has a seed under which no keys collide."""
     label = f"{BUILDING}: numbering vertices"
     while True:
+        inbox = routed.rows.last_use()  # after a collision, the rows are routed again from the chunks
         try:
-            return builder, engine.stage(label, partial(number, builder), builder.shards, routed.rows)
+            return builder, engine.stage(label, partial(number, builder), builder.shards, inbox)
         except SharedKeyError:
             builder = replace(builder, seed=builder.seed + 1)
         routed = route(engine, builder, routed.intake, routed.chunks)

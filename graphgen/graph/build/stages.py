@@ -95,13 +95,15 @@ def _build(
     del routed
     unlinked = Index(folder / "index", *builder.form, tuple(each.shard for each in numbered))
 
+    is_narrow = not (intake.wide or intake.text)
+
     def link(task: Task) -> Shard:
         rows = builder.neighbor_lists(unlinked, task)
         if edge_table:
-            send_lists(task, unlinked, rows)
+            send_lists(task, unlinked, rows, is_narrow)
         return write_adjacency(unlinked.folder, task.number, rows)
 
-    linked, mail = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail)
+    linked, mail = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail.last_use())
     if edge_table:
         write_edge_table(engine, unlinked, folder, mail)
     distinct = sum(shard["entries"] for shard in linked) // (1 if form.directed else 2)
