@@ -13,7 +13,7 @@ What an algorithm uses:
 What runs it:
 - `choice`: which engine a job gets.
 - `native`: threads on this machine.
-- `spark`: tasks on Spark's executors.
+- `spark`: tasks on Spark's executors. There, `direct` has workers that run a whole program together.
 - `block_store`: where blocks wait, in memory or in files. `spill` has the files of one process.
 - `worker_memory`: when freed memory goes back to the system.
 """

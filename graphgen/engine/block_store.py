@@ -14,15 +14,15 @@ import contextlib
 import os
 import threading
 import uuid
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import pyarrow as pa
 
 from graphgen.engine.blocks import deserialize, serialize
-from graphgen.engine.spill import SpilledBlock, SpillFile, SpillFiles
+from graphgen.engine.spill import SpillFile, SpillFiles
 from graphgen.storage.locations import Location
 
 _BUFFER_BYTES = 8 << 10  # Arrow writes the head of a block in several small pieces
@@ -81,7 +81,11 @@ class FileBlock(NamedTuple):
             return deserialize(source.read_buffer(self.length))
 
 
-StoredBlock = _MemoryBlock | SpilledBlock | FileBlock
+class StoredBlock(Protocol):
+    """A block, wherever it is: in memory, in a file, or with another worker."""
+
+    @property
+    def load(self) -> Callable[[], pa.RecordBatch]: ...
 
 
 def _spare_folder(folder: Location) -> Location:

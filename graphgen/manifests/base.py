@@ -46,5 +46,6 @@ class Manifest(Record):
     created: str = field(default_factory=_now)  # in UTC, as ISO 8601
     versions: Mapping[str, str | None] = field(default_factory=_versions)  # of graphgen and its libraries
     engine: str | None = None  # the first release, which had only Spark, recorded none
+    exchange: str | None = None  # on Spark, how blocks travelled: "direct", "shuffle" or "files"
     timings: Mapping[str, float] = field(default_factory=dict)  # seconds, by phase
     parameters: Parameters = field(default_factory=dict)

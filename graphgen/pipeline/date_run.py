@@ -289,6 +289,7 @@ class DateRun:
             manifest,
             # A step that was reused may have run on the other engine, and read earlier versions of tables.
             engine=self.engine.name,
+            exchange=self.engine.record().get("exchange"),
             graph=replace(manifest.graph, table_versions=self.inputs.versions()),
             timings={**manifest.timings, **self.engine.timings},
             notes=[*manifest.notes, *self.inputs.skipped],

@@ -24,7 +24,7 @@ def submit(tmp_path_factory):
     """spark-submit to a standalone cluster whose executors share no temporary folder."""
     folder = tmp_path_factory.mktemp("standalone")
     with standalone_cluster(folder) as master:
-        command = submit_command("--master", master, *settings(INTERPRETED))
+        command = submit_command("--master", master, *settings(INTERPRETED | {"spark.cores.max": 2}))
         yield lambda *arguments, **more: run([*command, *arguments], folder, **more)
 
 
@@ -36,7 +36,13 @@ def submit_with_faults(submit, tmp_path):
         marks = tmp_path / "marks"
         marks.mkdir(exist_ok=True)
         done = submit(
-            *options, Path(__file__).with_name("faulty_job.py"), marks, json.dumps(faults), *command, **more
+            *settings({"spark.graphgen.exchange": "shuffle"}),
+            *options,
+            Path(__file__).with_name("faulty_job.py"),
+            marks,
+            json.dumps(faults),
+            *command,
+            **more,
         )
         assert set(os.listdir(marks)) >= set(faults)
         return done.stdout + done.stderr

@@ -1,4 +1,4 @@
-"""Real servers and `spark-submit`, all on loopback."""
+"""Real servers and `spark-submit`, on loopback. `namespaces` puts them on a network of their own."""
 
 import contextlib
 import os
@@ -67,6 +67,12 @@ def submit_command(*arguments):
     return [SPARK_HOME / "bin" / "spark-submit", *settings(SETTINGS), *arguments]
 
 
+def daemon_command(kind, host, port, *arguments):
+    """For Spark's `master.Master` or `worker.Worker`."""
+    command = [SPARK_HOME / "bin" / "spark-class", f"org.apache.spark.deploy.{kind}", "--host", host]
+    return [*command, "--port", port, "--webui-port", free_port(), *arguments]
+
+
 def run(command, folder, expect_failure=False, **variables):
     done = subprocess.run(
         list(map(str, command)),
@@ -80,15 +86,24 @@ def run(command, folder, expect_failure=False, **variables):
     return done
 
 
+def is_listening(host, port):
+    with contextlib.suppress(OSError), socket.create_connection((host, port)):
+        return True
+    return False
+
+
 @contextlib.contextmanager
-def server(command, folder, port, host="127.0.0.1"):
-    """Runs until the block ends. Gives the file that has its output."""
+def server(command, folder, port, host="127.0.0.1", is_ready=None, **variables):
+    """Runs until the block ends. Gives the file that has its output.
+
+    It is ready once it accepts a connection, or once `is_ready` says so of that output.
+    """
     folder.mkdir(exist_ok=True)
     log = folder / f"{port}.log"
     with open(log, "w") as output:
         process = subprocess.Popen(
             list(map(str, command)),
-            env=environment(folder, SPARK_LOCAL_IP=host),
+            env=environment(folder, SPARK_LOCAL_IP=host, **variables),
             cwd=folder,
             stdout=output,
             stderr=output,
@@ -96,9 +111,7 @@ def server(command, folder, port, host="127.0.0.1"):
         )
     try:
         deadline = time.monotonic() + 180
-        while True:
-            with contextlib.suppress(OSError), socket.create_connection((host, port)):
-                break
+        while not (is_ready(log.read_text()) if is_ready else is_listening(host, port)):
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
         yield log
@@ -115,9 +128,7 @@ def standalone_cluster(folder):
     master = f"spark://127.0.0.1:{port}"
 
     def daemon(name, kind, host, own_port, *arguments):
-        command = [SPARK_HOME / "bin" / "spark-class", f"org.apache.spark.deploy.{kind}", "--host", host]
-        ports = ["--port", own_port, "--webui-port", free_port()]
-        return server([*command, *ports, *arguments], folder / name, own_port, host)
+        return server(daemon_command(kind, host, own_port, *arguments), folder / name, own_port, host)
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(daemon("master", "master.Master", "127.0.0.1", port))

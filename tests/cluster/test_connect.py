@@ -1,5 +1,6 @@
 """The commands and the Python API through a Spark Connect server."""
 
+import json
 import sys
 
 import pyspark
@@ -59,6 +60,7 @@ def test_scoring_through_spark_connect(graph, tmp_path, s3, lake):
             **wrong_variables(),
         )
     assert_same_tables(tmp_path / "command", Scored(graph, **SWEEPS).folder)
+    assert json.loads((tmp_path / "command" / "manifest.json").read_text())["exchange"] == "direct"
     replicated = Scored(graph, threshold=0.2)
     assert_same_tables(lake / "frames", replicated.folder)
     assert int(done.stdout.split()[-1]) == len(replicated.rows) > 0

@@ -1,4 +1,4 @@
-"""Jobs on separate executor processes, with blocks in Spark's shuffle, against the native engine."""
+"""Jobs on separate executor processes, against the native engine. The faults are those of the shuffle."""
 
 import json
 import os
@@ -38,7 +38,8 @@ def test_generate_gives_the_laptops_graph(submit, graph, graph_options, tmp_path
 
 def test_replicated_scores_are_the_laptops(submit, graph, tmp_path):
     submit(ROOT / "jobs/score.py", graph.folder, tmp_path / "out", "--threshold", 0, "--layout", "replicated")
-    assert json.loads((tmp_path / "out" / "manifest.json").read_text())["engine"] == "spark"
+    manifest = json.loads((tmp_path / "out" / "manifest.json").read_text())
+    assert (manifest["engine"], manifest["exchange"]) == ("spark", "direct")
     assert_same_tables(tmp_path / "out", Scored(graph).folder)
 
 

@@ -128,7 +128,7 @@ def test_score(yarn, hdfs, graph, layout):
     options = {"method": "exact", "threshold": 0.1, "restart": 0.5, "epsilon": 0.01, **layout}
     yarn.submit("score.py", copy_folder(graph.folder, hdfs / "graph"), hdfs / "out", *flags(options))
     assert_same_tables(hdfs / "out", Scored(graph, **options).folder)
-    assert read_manifest_json(hdfs / "out")["engine"] == "spark"
+    assert read_manifest_json(hdfs / "out")["exchange"] == "direct"
 
 
 def test_trials(yarn, hdfs, graph, tmp_path):

@@ -4,7 +4,8 @@ import signal
 import numpy as np
 import pytest
 
-from graphgen.engine.spark.engine import SparkEngine, explain_spark_error
+from graphgen.engine.spark.engine import SparkEngine
+from graphgen.engine.spark.failures import explain_spark_error
 from graphgen.errors import GraphgenError, InputError
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import work_folder, work_folders
@@ -36,6 +37,12 @@ def test_any_other_failure_keeps_its_trace(spark):
         ("Python in worker has different version (3, 12) than that in driver 3.11, PySpark", "3.11. Set"),
         ("RuntimeError: can't start new thread", "spark.executor.pyspark.memory"),
         ("Container killed by YARN for exceeding physical memory limits.", "memoryOverhead"),
+        (
+            "java.lang.OutOfMemoryError: Java heap space",
+            "(java.lang.OutOfMemoryError: Java heap space). Raise",
+        ),
+        ("ExecutorLostFailure (executor 1 exited) Reason: Command exited with code 52", "executor.memory,"),
+        ("ExecutorLostFailure (executor 1 exited) Reason: Command exited with code 137", "executors' logs"),
         ("ModuleNotFoundError: No module named 'pyiceberg'", "EXTRAS=iceberg"),
         ('UnsupportedFileSystemException: No FileSystem for scheme "s3"', "hadoop-aws"),
         ("ClassNotFoundException: Class org.apache.hadoop.fs.s3a.S3AFileSystem not found", "hadoop-aws"),
@@ -46,9 +53,8 @@ def test_a_fault_of_the_deployment_names_its_fix(said, fix):
     assert fix in str(explain_spark_error(RuntimeError(f"Job aborted:\n{said}\n\tat org.apache.spark")))
 
 
-@pytest.mark.parametrize("said", ["java.lang.OutOfMemoryError: Java heap space", "No module named 'mine'"])
-def test_faults_with_another_fix_are_left_to_spark(said):
-    assert explain_spark_error(RuntimeError(said)) is None
+def test_a_fault_with_another_fix_is_left_to_spark():
+    assert explain_spark_error(RuntimeError("No module named 'mine'")) is None
 
 
 def test_an_executor_that_does_not_share_the_drivers_disk_writes_nothing(spark, tmp_path):

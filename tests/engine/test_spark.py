@@ -157,5 +157,5 @@ def test_a_task_that_fails_only_when_it_is_run_again_does_not_pass_for_one_that_
 
 def test_an_unknown_exchange_is_refused(shuffling_spark):
     shuffling_spark.conf.set("spark.graphgen.exchange", "pigeons")
-    with pytest.raises(InputError, match="auto or shuffle"):
+    with pytest.raises(InputError, match="auto, direct or shuffle"):
         SparkEngine(shuffling_spark).stage("any", print, 1)

@@ -1,22 +1,25 @@
 """The `spark` engine: stages as `mapInArrow` tasks, which Spark 3.5, 4 and Connect all have.
 
-Blocks travel through Spark's shuffle, or through files on a local master and where Spark has no local
-checkpoints. A failure whose cause lies in the deployment becomes one message with the fix.
+A program runs in one barrier stage wherever Spark allows that, and its workers exchange blocks directly.
+Any other stage is a Spark job. Its blocks travel through Spark's shuffle, or through files on a local master
+and where Spark has no local checkpoints.
 """
 
 from __future__ import annotations
 
 import contextlib
-import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
-from graphgen.engine.base import BatchWork, Engine, Item, Result, Stage
+from graphgen.engine.base import BatchWork, Engine, Item, Program, Result, Stage
 from graphgen.engine.mail import NO_MAIL, Mail, deliver
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark import session
+from graphgen.engine.spark.barrier import Barrier, NotStartedError, obstacle
+from graphgen.engine.spark.barrier_task import CallEvent, Listener, Outcome, Status
 from graphgen.engine.spark.executors import local_resources, session_resources
+from graphgen.engine.spark.failures import explain_spark_error
 from graphgen.engine.spark.session import hadoop_settings
 from graphgen.engine.spark.shuffle import Build, Shuffle, StageInput, shuffle_rows
 from graphgen.engine.spark.tasks import (
@@ -30,8 +33,8 @@ from graphgen.engine.spark.tasks import (
     shuffled_tasks,
 )
 from graphgen.engine.task import Report, Task, check_reports
-from graphgen.errors import GraphgenError, InputError, explain_last_os_error
-from graphgen.messages import Message, Option, Text
+from graphgen.errors import GraphgenError, InputError
+from graphgen.messages import log
 from graphgen.storage import hadoop
 from graphgen.storage.staging import work_folders
 
@@ -39,46 +42,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 EXCHANGE_SETTING = "spark.graphgen.exchange"
-
-_MORE_MEMORY = Message(
-    "Raise spark.executor.memoryOverhead, and spark.executor.pyspark.memory if it is set, or run fewer "
-    "tasks at once. To score in less memory, pass ",
-    Option("layout", "partitioned"),
-    " and more ",
-    Option("shards"),
-    ".",
-)
-# Spark passes a task's failure on as text, in a different exception for each version and for Connect.
-# Each pattern has a cause, where {} stands for the text that matched, and a fix.
-_SIGNS: dict[str, tuple[str, Text]] = {
-    r"No module named '(?:graphgen|hdfs_native|numba|numpy|pyarrow|pandas)'": (
-        "the executors' Python lacks a package ({}).",
-        "Install graphgen there and name that Python in spark.pyspark.python, "
-        "or pass the archive from scripts/package.sh with --archives.",
-    ),
-    r"No module named 'pyiceberg'": (
-        "the executors' Python lacks a package ({}).",
-        "Install graphgen[iceberg] there, or make the archive with EXTRAS=iceberg scripts/package.sh.",
-    ),
-    r'No FileSystem for scheme:? "?\w+"?|Class org\.apache\.hadoop\.fs\.[\w.]+ not found': (
-        "this step has Spark itself read the storage, which it cannot ({}).",
-        "For S3, write s3a:// and add "
-        "--packages org.apache.hadoop:hadoop-aws at the version of Spark's Hadoop.",
-    ),
-    r"Python in worker has different version[^\n]*?than that in driver:? [\d.]*\d": (
-        "{}.",
-        "Set spark.pyspark.python and spark.pyspark.driver.python to the same minor version.",
-    ),
-    r"\w*MemoryError(?<!OutOfMemoryError)(?::[^\n]*)?|can't start new thread|Cannot allocate memory"
-    r"|failed to map segment from shared object|exceeding (?:physical )?memory limits|OOMKilled": (
-        "a task ran out of memory ({}).",
-        _MORE_MEMORY,
-    ),
-    r"Python worker exited unexpectedly": (
-        "a task's process died ({}), most often for lack of memory: see the executor's log.",
-        _MORE_MEMORY,
-    ),
-}
+_STARTING = "starting the workers"
 
 
 class SparkEngine(Engine):
@@ -95,6 +59,10 @@ class SparkEngine(Engine):
         self._master = master
         self._stops_session = stops_session and self._spark is None
         self._shuffle: Shuffle | None = None
+        self._exchange: str | None = None  # of the last program, or else of the stages
+        self._has_fallen_back = False  # from the direct exchange, for the rest of the run
+        self._listeners: list[Callable[[Any], None]] = []
+        self._status: Status | None = None  # of the program that is running
 
     def __enter__(self) -> Self:
         hadoop.ask_next_time(lambda: hadoop_settings(self.spark))
@@ -134,13 +102,78 @@ class SparkEngine(Engine):
     def as_spark(self, need: str) -> SparkEngine:
         return self
 
+    def record(self) -> dict[str, Any]:
+        return {**super().record(), "exchange": self._exchange}
+
     def progress(self) -> tuple[int, int] | None:
+        if status := self._status:
+            return status.finished, status.tasks
         with contextlib.suppress(Exception):  # Connect has no tracker, and progress never fails a run
             if self._spark is not None:
                 tracker = self._spark.sparkContext.statusTracker()
                 stage = tracker.getStageInfo(tracker.getActiveStageIds()[0])
                 return (stage.numCompletedTasks, stage.numTasks) if stage else None
         return None
+
+    def on_driver(self, listener: Callable[[Item], None]) -> Callable[[Item], None]:
+        self._listeners.append(listener)
+        return Listener(len(self._listeners) - 1, listener)
+
+    def run_program(self, program: Program[Result], tasks: int) -> Result:
+        if self._chosen_exchange != "shuffle" and not self._has_fallen_back:
+            if why := obstacle(self.spark) or self._lacks_shared_folder():
+                self._fall_back(why, log.info)
+            else:
+                try:
+                    return self._run_directly(program, tasks)
+                except NotStartedError as error:
+                    self._fall_back(f"its workers could not start ({error.message!s})", log.warning)
+        self._exchange = None
+        return program(self)
+
+    def _lacks_shared_folder(self) -> str | None:
+        if work_folders.get() or self.resources.local:
+            return None
+        return "it needs a folder that the executors reach: set spark.graphgen.scratch"
+
+    def _fall_back(self, why: str, tell: Callable[..., None]) -> None:
+        if self._chosen_exchange == "direct":
+            raise GraphgenError(
+                f"the direct exchange cannot run, since {why}.", fix=f"Or set {EXCHANGE_SETTING} to auto."
+            )
+        tell("the direct exchange, which is faster, is not used, since %s.", why)
+        self._has_fallen_back = True
+
+    def _run_directly(self, program: Program[Result], tasks: int) -> Result:
+        """Run a program in a barrier stage, and then do here what its leader did for the user."""
+        settings = self._settings(through_files=False)
+        barrier = Barrier(self.spark, self.resources, self._show_status)
+        try:
+            with self.running(_STARTING):
+                outcome = barrier.run(program, tasks, settings, partial(self._stage_folder, shared=True))
+        finally:
+            self._status = None
+        self._exchange = "direct"
+        self._take_timings(outcome)
+        for event in outcome.events:
+            if isinstance(event, CallEvent):
+                self._listeners[event.listener](event.value)
+            else:
+                log.log(event.level, event.message, *event.arguments)
+        [report] = check_reports([outcome.report])
+        result: Result = report.result
+        return result
+
+    def _show_status(self, status: Status) -> None:
+        self._status = status
+        self.on_phase(status.label)
+
+    def _take_timings(self, outcome: Outcome) -> None:
+        """Give the program's phases their time. What is left of the barrier stage's went into starting it."""
+        self.timings[_STARTING] = round(self.timings[_STARTING] - outcome.seconds, 3)
+        for name, seconds in outcome.timings.items():
+            self.on_phase(name)  # since a short one has been in no status
+            self.timings[name] = round(self.timings.get(name, 0.0) + seconds, 3)
 
     def map(
         self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False
@@ -178,6 +211,7 @@ class SparkEngine(Engine):
 
     def _stage(self, label: str, settings: StageSettings, build: Build, inbox: Mail) -> Stage[Any]:
         """Run the DataFrame that `build` makes. Its blocks are in files, or else among its rows."""
+        self._exchange = self._exchange or ("files" if settings.block_folder else "shuffle")
         with self.running(label):
             if settings.block_folder:
                 return self._addressed_stage(
@@ -188,14 +222,17 @@ class SparkEngine(Engine):
         return Stage([report.result for report in reports], mail)
 
     @cached_property
-    def _through_files(self) -> bool:
-        """Whether blocks travel through files. On a local master that beats copying them through the JVM."""
+    def _chosen_exchange(self) -> str:
         chosen = session.setting(self.spark, EXCHANGE_SETTING) or "auto"
-        if chosen not in ("auto", "shuffle"):
-            raise InputError(f'{EXCHANGE_SETTING} is "{chosen}". Set it to auto or shuffle.')
-        if not session.has_local_checkpoints(self.spark):
-            return True
-        return chosen == "auto" and session.has_local_master(self.spark)
+        if chosen not in ("auto", "direct", "shuffle"):
+            raise InputError(f'{EXCHANGE_SETTING} is "{chosen}". Set it to auto, direct or shuffle.')
+        return chosen
+
+    @cached_property
+    def _through_files(self) -> bool:
+        """Whether a stage's blocks travel through files. On a local master that beats the JVM's copies."""
+        prefers_files = self._chosen_exchange != "shuffle" and session.has_local_master(self.spark)
+        return prefers_files or not session.has_local_checkpoints(self.spark)
 
     def _settings(self, through_files: bool) -> StageSettings:
         folder = self._stage_folder(shared=not self.resources.local) if through_files else None
@@ -227,12 +264,3 @@ class SparkEngine(Engine):
 def _collect_reports(rows: DataFrame) -> list[Report]:
     """Run a stage that has no rows but its reports, and return those."""
     return check_reports([read_report(row.data) for row in rows.collect()])
-
-
-def explain_spark_error(error: Exception) -> GraphgenError | None:
-    """Explain a stage that Spark has given up. Returns None unless the cause lies in the deployment."""
-    said = str(error)
-    for sign, (cause, fix) in _SIGNS.items():
-        if found := re.search(sign, said):
-            return GraphgenError(cause.format(found[0].strip()), fix=fix)
-    return explain_last_os_error(OSError(raised[1])) if (raised := re.search("OSError: (.*)", said)) else None

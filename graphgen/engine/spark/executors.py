@@ -1,15 +1,17 @@
-"""The cores and memory that a session's settings promise. Settings are all that Spark Connect serves."""
+"""The cores and memory of a session: what its settings promise, and which executors are really there."""
 
 from __future__ import annotations
 
 import re
+import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from graphgen.engine.resources import WORKER_BYTES, Resources, machine_resources
 from graphgen.engine.spark import session
 from graphgen.errors import InputError
 from graphgen.messages import log
+from graphgen.sizing import ceil_div
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -19,6 +21,17 @@ LookUp = Callable[[str], str | None]
 _WORKER_ADDRESS_SPACE = 2 << 30  # what an idle worker maps and reserves: libraries, stacks, arenas
 _USUAL_EXECUTORS = 2  # Spark's default
 _GROWN_EXECUTORS = 16  # the most that dynamic allocation is counted on for: its maximum is no promise
+_STARTING_SECONDS = 30.0  # the age of an application up to which more of its executors may be on their way
+_QUIET_SECONDS = 3.0  # without a new executor, after which no more are waited for
+_POLL_SECONDS = 0.1
+_COUNTED_ROWS = 1 << 20  # more than any cluster has cores
+
+
+class _Present(NamedTuple):
+    """The executors that have registered with the driver."""
+
+    slots: int
+    executors: int | None  # which Spark Connect does not tell
 
 
 def local_resources(master: str = "local[*]") -> Resources | None:
@@ -49,11 +62,77 @@ def session_resources(spark: SparkSession) -> Resources:
         all_cores = _cluster_cores(setting, cores)
     workers = max(cores // task_cores, 1)
     slots = max(all_cores * workers // cores, 1)
+    if not here and not session.has_dynamic_allocation(spark):
+        is_promised = together or setting("spark.cores.max") or setting("spark.executor.instances")
+        if (present := _settled(spark, slots if is_promised else None)) and present.slots:
+            slots = present.slots
+            if not together and not setting("spark.executor.cores"):  # an executor then takes all its host's
+                workers = ceil_div(slots, present.executors or _count_executors(spark, slots))
+                cores = workers * task_cores
     memory = _python_memory(setting, cores, workers) or (here.memory if here else _default_memory(setting))
     if not here and not together:
         slots = int(setting("spark.default.parallelism") or slots)
         _warn_of_little_memory(memory, workers)
     return Resources(slots, workers, memory, local=bool(here or together), task_cores=task_cores)
+
+
+def wait_for_slots(spark: SparkSession, wanted: int, seconds: float) -> int:
+    """Return the slots that are there once they are as many as `wanted`, or after `seconds`.
+
+    Where the platform does not tell, or there are none yet, they are taken to be as many as are wanted.
+    """
+    deadline = time.monotonic() + seconds
+    while (present := _present(spark)) and present.slots < wanted and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+    return present.slots if present and present.slots else wanted
+
+
+def _settled(spark: SparkSession, promised: int | None) -> _Present | None:
+    """Return the executors once a young application has the `promised` slots, or no more seem to come."""
+    started = int(session.setting(spark, "spark.app.startTime") or 0) / 1000
+    deadline = time.monotonic() + min(started + _STARTING_SECONDS - time.time(), _STARTING_SECONDS)
+    present = _present(spark)
+    changed = time.monotonic()
+    while present and present.slots < (promised or present.slots + 1) and time.monotonic() < deadline:
+        if present.slots and time.monotonic() - changed > _QUIET_SECONDS * (3 if promised else 1):
+            break
+        time.sleep(_POLL_SECONDS)
+        if (now := _present(spark)) != present:
+            present = now
+            changed = time.monotonic()
+    return present
+
+
+def _present(spark: SparkSession) -> _Present | None:
+    """Ask the scheduler for its slots. Returns None where the platform does not tell."""
+    try:
+        if session.is_connect(spark):
+            return _present_through_connect(spark)
+        context: Any = spark.sparkContext._jsc.sc()
+        slots = context.maxNumConcurrentTasks(context.resourceProfileManager().defaultResourceProfile())
+        return _Present(slots, 1 if context.isLocal() else context.getExecutorIds().size())
+    except Exception:  # these calls are Spark's own, and a platform may close its JVM
+        return None
+
+
+def _present_through_connect(spark: SparkSession) -> _Present | None:
+    """A range has a partition for each core that is there, but at least two, unless a setting differs."""
+    if any(
+        session.setting(spark, f"spark.{key}")
+        for key in ("default.parallelism", "sql.leafNodeDefaultParallelism")
+    ):
+        return None
+    last = spark.range(_COUNTED_ROWS).selectExpr("max(spark_partition_id())").collect()[0][0]
+    return _Present(max((last + 1) // int(session.setting(spark, "spark.task.cpus") or 1), 1), None)
+
+
+def _count_executors(spark: SparkSession, slots: int) -> int:
+    """Count executors through Connect, by their working folders. Too few only makes tasks smaller."""
+    folder = "reflect('java.lang.System', 'getProperty', 'user.dir')"
+    try:
+        return spark.range(0, slots, 1, slots).selectExpr(folder).distinct().count()
+    except Exception:  # a platform may forbid `reflect`
+        return slots
 
 
 def _cluster_cores(setting: LookUp, cores: int) -> int:

@@ -14,7 +14,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 LOCAL_MASTER = re.compile(r"local(?:\[(\*|\d+)(?:,\s*\d+)?\])?")
 _MASTER = re.compile(r"local(\[(\*|[1-9]\d*)(,\s*\d+)?\])?|local-cluster\[.*\]|yarn|(spark|k8s|sc)://.+")
 _LOG_SETTINGS = Path(__file__).with_name("log4j2.properties")
+
+_changing = threading.Lock()
 
 _PREFIX = "spark.hadoop."
 _SPARKS_DEFAULT = ("fs.s3a.endpoint", "s3.amazonaws.com")  # Spark 3.5 sets this as if the user had
@@ -198,6 +201,32 @@ def setting(spark: SparkSession, key: str) -> str | None:
         return None
 
 
+@contextlib.contextmanager
+def changed_settings(spark: SparkSession, values: dict[str, str]) -> Iterator[None]:
+    """Give a session other values for SQL settings while the block runs. A platform may refuse any."""
+    with _changing:  # or one thread could take another's values for the caller's own
+        before = {key: setting(spark, key) for key in values}
+        try:
+            for key, value in values.items():
+                with contextlib.suppress(Exception):
+                    spark.conf.set(key, value)
+            yield
+        finally:
+            for key, old in before.items():
+                with contextlib.suppress(Exception):
+                    spark.conf.unset(key) if old is None else spark.conf.set(key, old)
+
+
+def is_enabled(spark: SparkSession, key: str) -> bool:
+    return (setting(spark, key) or "").strip().lower() == "true"
+
+
+def has_dynamic_allocation(spark: SparkSession) -> bool:
+    """Whether executors come and go. A local master ignores the setting."""
+    is_local = LOCAL_MASTER.fullmatch(setting(spark, "spark.master") or "")
+    return is_enabled(spark, "spark.dynamicAllocation.enabled") and not is_local
+
+
 def has_local_master(spark: SparkSession) -> bool:
     """Whether the tasks run in the JVM of this process's own session."""
     return not is_connect(spark) and bool(LOCAL_MASTER.fullmatch(setting(spark, "spark.master") or ""))
@@ -214,6 +243,42 @@ def has_local_checkpoints(spark: SparkSession) -> bool:
 
 def is_connect(spark: SparkSession) -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
+
+
+def inheriting(spark: SparkSession, body: Callable[[], None]) -> Callable[[], None]:
+    """Make the body of a thread whose jobs have this thread's group, pool and tags."""
+    if is_connect(spark):
+        tags = set(spark.getTags())
+
+        def tagged() -> None:
+            for tag in tags:
+                spark.addTag(tag)
+            body()
+
+        return tagged
+    context: Any = spark.sparkContext._jsc.sc()
+    properties = context.getLocalProperties().clone()
+
+    def with_properties() -> None:
+        context.setLocalProperties(properties)
+        body()
+
+    return with_properties
+
+
+def tag_jobs(spark: SparkSession, tag: str) -> None:
+    """Tag the jobs that this thread starts from now on."""
+    if is_connect(spark):
+        spark.addTag(tag)
+    else:
+        spark.sparkContext.addJobTag(tag)
+
+
+def cancel_jobs(spark: SparkSession, tag: str) -> None:
+    if is_connect(spark):
+        spark.interruptTag(tag)
+    else:
+        spark.sparkContext.cancelJobsWithTag(tag)
 
 
 def _surrounding_settings(spark: SparkSession | None) -> dict[str, str]:

@@ -7,6 +7,9 @@ A lineage of hundreds of supersteps is more than Spark can plan. So a stage whos
 local checkpoint, which forgets how its rows were made, and is kept on two executors instead.
 That needs no checkpoint directory, and writes nothing to shared storage. Should both copies be lost,
 the stages are run again from their recipes, which the driver keeps.
+
+Spark's defaults are for small rows. Of ours, a batch for Arrow would be 328 MB, and Java's serializer holds a
+hundred cached batches of 4 MB. So both are made smaller while a stage runs, and a task needs about 50 MB.
 """
 
 from __future__ import annotations
@@ -27,6 +30,7 @@ from pyspark import StorageLevel
 from pyspark.sql import functions as F
 
 from graphgen.engine.mail import ChannelBlocks, Mail, Routing, sent_schemas
+from graphgen.engine.spark.session import changed_settings
 from graphgen.engine.spark.tasks import FAILED, REPORT, SCHEMA, START, read_report
 from graphgen.engine.task import EVERYONE, Report, check_reports
 from graphgen.kernels.jit import Array
@@ -39,6 +43,8 @@ MOST_PLANNED_STAGES = 6  # in one plan, counting a stage again for each way that
 _MOST_REPLAYS = 3  # times that one stage may start over from the recipes
 _MOST_GARBAGE_BYTES = 1 << 30  # once stages have sent this much, Spark is made to free what is unneeded
 _PY4J_SECONDS = 1.2  # py4j tells the JVM once a second which objects Python has dropped
+_CACHED_BATCH = {"spark.sql.inMemoryColumnarStorage.batchSize": "8"}  # rows
+_ARROW_BATCH = {"spark.sql.execution.arrow.maxRecordsPerBatch": "256"}
 _LOST_CHECKPOINT = re.compile(r"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found")
 
 
@@ -144,6 +150,11 @@ class Shuffle:
 
     def _make(self, recipe: _Recipe) -> list[Report]:
         """Compute and keep the rows of a stage whose inputs' rows are there. Returns its reports."""
+        # A stage without inputs may read a user's DataFrame, whose rows are small.
+        with changed_settings(self._spark, _CACHED_BATCH | (_ARROW_BATCH if recipe.inputs else {})):
+            return self._compute(recipe)
+
+    def _compute(self, recipe: _Recipe) -> list[Report]:
         sources = [self._rows[given.recipe] for given in recipe.inputs]
         frame = recipe.build(
             [

@@ -4,8 +4,8 @@ Each function runs some of our tasks in one Spark task. It gives a row for each 
 shuffle carries the blocks, rows for those.
 
 A block is cut into binary rows of 32 kB, which hold thousands of edges or walkers. That is large enough
-for Spark's cost per row to vanish, and small enough for a batch of 10,000 rows, Spark's default, to fit in
-memory. A row says where it belongs in its block, so the shuffle may bring rows in any order.
+for Spark's cost per row to vanish. A row says where it belongs in its block, so the shuffle may bring rows
+in any order.
 """
 
 from __future__ import annotations
@@ -90,9 +90,8 @@ class StageSettings:
         if self.block_folder:
             yield partial(BlockStore, self.block_folder, None)
             return
-        own_disk = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or None
-        with tempfile.TemporaryDirectory(prefix="graphgen-blocks-", dir=own_disk) as folder:
-            yield partial(BlockStore, Location.of(folder), Budget(self.task_memory // 4))
+        with own_disk() as folder:
+            yield partial(BlockStore, folder, Budget(self.task_memory // 4))
 
     def run(self, work: Work, number: int, received: TaskBlocks, store: BlockStore) -> Report:
         """Run one task, once it is known that this executor sees the driver's folders."""
@@ -105,7 +104,15 @@ class StageSettings:
 
     def answer(self, report: Report) -> Batches:
         """Make the rows that a finished task gives to Spark."""
-        yield from _report_rows(report) if self.block_folder else sent_rows(report)
+        yield from report_rows(report) if self.block_folder else sent_rows(report)
+
+
+@contextlib.contextmanager
+def own_disk(parent: str | None = None) -> Iterator[Location]:
+    """A temporary folder for blocks, by default on the disk that Spark has given this executor."""
+    parent = parent or os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or None
+    with tempfile.TemporaryDirectory(prefix="graphgen-blocks-", dir=parent) as folder:
+        yield Location.of(folder)
 
 
 def map_tasks(
@@ -121,9 +128,9 @@ def map_tasks(
         reuse = settings.prepare_worker()
         for partition in _partition_numbers(batches):
             for number in range(partition, len(items), partitions):
-                yield from _report_rows(run_without_blocks(partial(run_item, number), number))
+                yield from report_rows(run_without_blocks(partial(run_item, number), number))
                 reuse.after_task()
-        _leave_worker()
+        leave_worker()
 
     return run
 
@@ -146,7 +153,7 @@ def addressed_tasks(
                 for number, blocks in pickle.loads(packed[partition]):  # noqa: S301 (part of this function)
                     yield from settings.answer(settings.run(work, number, blocks, new_store(number)))
                     reuse.after_task()
-        _leave_worker()
+        leave_worker()
 
     return run
 
@@ -163,7 +170,7 @@ def shuffled_tasks(settings: StageSettings, work: Work, schemas: dict[str, pa.Sc
             except (GraphgenError, OSError) as error:
                 blocks = {}
                 failures = [failure_report(0, error)]
-                _drain(batches)
+                drain(batches)
             if failures:
                 yield from settings.answer(failures[0])
                 return
@@ -174,7 +181,7 @@ def shuffled_tasks(settings: StageSettings, work: Work, schemas: dict[str, pa.Sc
                 yield from settings.answer(report)
                 del report
                 reuse.after_task()
-        _leave_worker()
+        leave_worker()
 
     return run
 
@@ -189,7 +196,7 @@ def frame_tasks(settings: StageSettings, work: BatchWork[object]) -> SparkFuncti
         with settings.stores() as new_store:
             number = context.partitionId()
             report = settings.run(lambda task: work(task, batches), number, TaskBlocks(), new_store(number))
-            _drain(batches)
+            drain(batches)
             yield from settings.answer(report)
         worker_memory.release()
 
@@ -200,13 +207,13 @@ def _partition_numbers(batches: Batches) -> list[int]:
     return [partition for batch in batches for partition in batch["id"].to_pylist()]
 
 
-def _leave_worker() -> None:
+def leave_worker() -> None:
     """Leave this process small, and quick to collect, for the Spark task that gets it next."""
     worker_memory.release()
     worker_memory.freeze_imports()
 
 
-def _drain(batches: Batches) -> None:
+def drain(batches: Batches) -> None:
     """Read the rest of the input, since Spark reuses only a worker that has read it all."""
     for _ in batches:
         pass
@@ -218,12 +225,12 @@ def sent_rows(report: Report) -> Iterator[pa.RecordBatch]:
         for sequence, block in enumerate(blocks):
             header = (channel, block.sender, block.receiver, sequence)
             yield from _rows(header, as_bytes(block.stored.load()), ROW_BYTES)
-    yield from _report_rows(report._replace(sent=report.sent.without_blocks()))
+    yield from report_rows(report._replace(sent=report.sent.without_blocks()))
     if report.error:
-        yield from _report_rows(report, FAILED)
+        yield from report_rows(report, FAILED)
 
 
-def _report_rows(report: Report, channel: str = REPORT) -> Iterator[pa.RecordBatch]:
+def report_rows(report: Report, channel: str = REPORT) -> Iterator[pa.RecordBatch]:
     """Put a report in one row."""
     payload = pa.py_buffer(cloudpickle.dumps(report))
     return _rows((channel, report.number, EVERYONE, 0), payload, payload.size)

@@ -1,0 +1,54 @@
+"""The direct exchange without Spark: workers that are threads, and talk over loopback."""
+
+import contextvars
+import secrets
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import cloudpickle
+
+from graphgen.engine.direct.peers import Peers
+from graphgen.engine.direct.worker import WorkerEngine
+from graphgen.storage.written import recording, take_in_written
+from tests.support import InlineEngine
+
+
+def with_peers(count, body, timeout=30.0):
+    """Run `body(peers)` for each of `count` workers that have met. Gives the finished futures, by rank."""
+    secret = secrets.token_bytes(32)
+    everyone = [Peers("127.0.0.1", secret, timeout) for _ in range(count)]
+
+    def run(peers):
+        with peers:
+            peers.meet([each.address for each in everyone])
+            return body(peers)
+
+    with ThreadPoolExecutor(count) as pool:
+        return [pool.submit(contextvars.copy_context().run, run, peers) for peers in everyone]
+
+
+class ThreadedWorkers(InlineEngine):
+    """Runs each program on three workers, each with a copy of it."""
+
+    def __init__(self, *, memory=8 << 30):
+        super().__init__(slots=3, memory=memory)
+        self.programs = 0
+
+    def run_program(self, program, tasks):
+        self.programs += 1
+        pickled, name = cloudpickle.dumps(program), uuid.uuid4().hex
+
+        def work(peers):
+            spill = self._stage_folder() / str(peers.rank)
+            with recording() as written:
+                engine = WorkerEngine(peers, self.resources, spill, name)
+                return engine.run_to_end(cloudpickle.loads(pickled)), written
+
+        leader, *others = with_peers(3, work)
+        result, written = leader.result()
+        assert not any(other.exception() for other in others)
+        take_in_written(written)
+        return result
+
+    def on_driver(self, listener):
+        return lambda value: None
