@@ -34,15 +34,15 @@ def label_regions(
     """Find the regions of several sets of vertices, each of which lies between two `bounds` in `members`.
 
     Returns the two arrays of `_label_set`, as long as `members`, with roots as places in all of `members`.
+    The type of `members` must hold those places.
     """
-    roots = np.empty(len(members), np.int64)
-    boundary = np.empty(len(members), np.int64)
+    roots = np.empty_like(members)
+    boundary = np.zeros(len(members), marks.dtype)
     for number in range(len(bounds) - 1):
         start, stop = bounds[number], bounds[number + 1]
-        its_roots, its_boundary = _label_set(offsets, neighbors, members[start:stop], marks)
+        _label_set(offsets, neighbors, members[start:stop], marks, roots[start:stop], boundary[start:stop])
         for at in range(start, stop):
-            roots[at] = start + its_roots[at - start]
-            boundary[at] = its_boundary[at - start]
+            roots[at] += start
         if stop < len(members):  # clear the marks for the next set
             for member in members[start:stop]:
                 marks[member] = 0
@@ -52,17 +52,19 @@ def label_regions(
 
 
 @kernel
-def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -> tuple[Array, Array]:
+def _label_set(
+    offsets: Array, neighbors: Array, members: Array, marks: Array, roots: Array, boundary: Array
+) -> None:
     """Find the regions of the ascending `members`: the components of the graph that they induce.
 
     Edges join in either direction. marks: zeros, one for each vertex, which are overwritten.
-    Returns two arrays beside `members`. One has the place of each region's first member, its root. The other
-    has, at each root, the number of vertices outside the set that the region has an edge to.
+    Fills two arrays beside `members`. `roots` gets the place of each region's first member, its root. To each
+    root's 0 in `boundary` are added the vertices outside the set that the region has an edge to.
     """
     count = len(members)
     for at in range(count):
         marks[members[at]] = at + 1
-    roots = np.arange(count)
+        roots[at] = at
     for at in range(count):
         for edge in range(offsets[members[at]], offsets[members[at] + 1]):
             if marks[neighbors[edge]]:
@@ -70,13 +72,12 @@ def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -
 
     # Each region becomes a linked list from its root, so that regions can be gone through one at a time.
     # A vertex outside is marked −root − 1 when a region counts it, so that this region counts it once.
-    following = np.full(count, -1)
+    following = np.full(count, -1, roots.dtype)
     for at in range(count):
         root = roots[at] = roots[roots[at]]
         if root != at:
             following[at] = following[root]
             following[root] = at
-    boundary = np.zeros(count, np.int64)
     for root in range(count):
         at = root if roots[root] == root else -1
         while at >= 0:
@@ -85,7 +86,37 @@ def _label_set(offsets: Array, neighbors: Array, members: Array, marks: Array) -
                     marks[neighbors[edge]] = -root - 1
                     boundary[root] += 1
             at = following[at]
-    return roots, boundary
+
+
+@kernel
+def unite_members(offsets: Array, neighbors: Array, first: int, places: Array, parents: Array) -> None:
+    """Join the members at the two ends of an edge, in the rows of the vertices from `first` on.
+
+    places: for each vertex, its place among the members, or −1.
+    """
+    for row in range(len(offsets) - 1):
+        if places[first + row] >= 0:
+            for edge in range(offsets[row], offsets[row + 1]):
+                if places[neighbors[edge]] >= 0:
+                    _unite(parents, np.int64(places[first + row]), np.int64(places[neighbors[edge]]))
+
+
+@kernel
+def count_boundary(
+    offsets: Array, sources: Array, first: int, places: Array, roots: Array, last: Array, boundary: Array
+) -> None:
+    """Count each vertex of some rows that is no member once for each region with an edge to it.
+
+    The rows list the edges that lead to the vertices from `first` on. `places` is as in `unite_members`. At a
+    root, `last` has the vertex that its region counted last, or −1, and `boundary` has the count.
+    """
+    for row in range(len(offsets) - 1):
+        if places[first + row] < 0:
+            for edge in range(offsets[row], offsets[row + 1]):
+                place = places[sources[edge]]
+                if place >= 0 and last[roots[place]] != first + row:
+                    last[roots[place]] = first + row
+                    boundary[roots[place]] += 1
 
 
 @kernel

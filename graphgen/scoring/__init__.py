@@ -16,7 +16,8 @@ Where the scores go:
 - `store` keeps them all, and `incremental` lets the next run start from there.
 
 What is made of them:
-- `tables` writes the tables that every result has, and begins a `draft` of the result.
+- `tables` writes the tables that every result has, and begins a `draft` of the result. `batches` keeps
+  the rows that it holds within a task's memory.
 - `top_edges`, `regions/` and `leads/` are the steps that add to it, and `summary` words the manifest.
 - `explanation`: the command `explain`.
 """

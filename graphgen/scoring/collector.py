@@ -25,7 +25,7 @@ from graphgen.scoring.scores import Interval
 from graphgen.scoring.signals import Signal
 from graphgen.scoring.store import Recipe, StoredFile, StoreWriter
 
-HELD_ROWS = 1 << 20  # that a collector gathers before it sends them
+HELD_ROWS = 1 << 17  # that a collector gathers before it sends them, which then takes about 25 MB
 
 
 class Demand(NamedTuple):

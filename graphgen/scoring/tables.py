@@ -6,9 +6,9 @@ stage, since only a vertex's own shard knows its id, its edges and whether it is
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,21 +21,21 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.kernels.csr import among
 from graphgen.manifests.score import TopLead, TopVertex
+from graphgen.scoring.batches import in_order
 from graphgen.scoring.draft import Draft, Findings, TopEdges
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.layout import Adjacency
 from graphgen.scoring.ranking import SHORTLIST, SHOWN, TOP, Ranking, add_tallies, rank
 from graphgen.scoring.ranking_collector import BINS, ICEBERGS, WATCH, WATCHED
-from graphgen.scoring.scores import NO_SCORES, Scores, pair_keys, signal_rows
+from graphgen.scoring.scores import NO_SCORES, Scores, pair_keys
 from graphgen.scoring.top_edges import choose_drawn, find_links, find_top_edges
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
 
 # With regions, `icebergs` gains a column before it is written. Until then each shard keeps its part on
-# this channel, with `signal` and `vertex` added. No attribute's rows are split over two blocks.
+# this channel, with `signal` and `vertex` added, in order of signal and vertex.
 ICEBERG_TABLE = "iceberg table"
 
-_ROWS_AT_ONCE = 1 << 20
 _SHOWN_AT_ONCE = 1 << 14  # rows as Python objects
 _COLUMNS = ["attribute", "id", "score", "lower", "upper", "has_attribute"]
 
@@ -123,17 +123,6 @@ def _add_ranks(
     return {number: best._replace(leads=NO_SCORES) for number, best in ranked.items() if best.vertices}, mail
 
 
-def _in_order(blocks: list[Scores], signals: int) -> Iterator[Scores]:
-    """A shard's rows by signal and vertex, in at least one batch, and in batches of a bounded size."""
-    sizes = sum(
-        (np.bincount(block.signal, minlength=signals) for block in blocks), np.zeros(signals, np.int64)
-    )
-    cuts = [0, *(np.flatnonzero(np.diff(np.cumsum(sizes) // _ROWS_AT_ONCE)) + 1), signals]
-    for start, stop in pairwise(cuts):
-        rows = Scores.joined(block.taken(signal_rows(block.signal, start, stop)) for block in blocks)
-        yield rows.taken(np.lexsort((rows.vertex, rows.signal)))
-
-
 def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
     numbers = np.flatnonzero(np.bincount(rows.signal))
     count = job.index.vertex_count
@@ -150,21 +139,26 @@ def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
 def _write_shard(job: Job, drawn: dict[int, Ranking], folder: Location, task: Task) -> _ShardSummary:
     shard = task.number
     adjacency = job.layout.adjacency(task.number)
-    counts: dict[int, int] = {}
-    isolated: dict[int, int] = {}
+    counts: Counter[int] = Counter()
+    isolated: Counter[int] = Counter()
     widest: dict[int, float] = {}
 
     def batches(channel: str) -> Iterator[Scores]:
-        return _in_order([Scores.of(block) for block in task.blocks(channel)], len(job.signals))
+        return in_order(
+            lambda: map(Scores.of, task.blocks(channel)), job.span(shard), len(job.signals), job.resources
+        )
 
     def icebergs() -> Iterator[Scores]:
         for rows in batches(ICEBERGS):
             numbers, starts, sizes = np.unique(rows.signal, return_index=True, return_counts=True)
             errors = np.maximum(rows.upper - rows.score, rows.score - rows.lower)
-            counts.update(zip(numbers.tolist(), sizes.tolist(), strict=True))
+            counts.update(dict(zip(numbers.tolist(), sizes.tolist(), strict=True)))
             alone = np.add.reduceat(adjacency.degrees(rows.vertex) == 0, starts, dtype=np.int64)
-            isolated.update(zip(numbers.tolist(), alone.tolist(), strict=True))
-            widest.update(zip(numbers.tolist(), np.maximum.reduceat(errors, starts).tolist(), strict=True))
+            isolated.update(dict(zip(numbers.tolist(), alone.tolist(), strict=True)))
+            for number, error in zip(
+                numbers.tolist(), np.maximum.reduceat(errors, starts).tolist(), strict=True
+            ):
+                widest[number] = max(widest.get(number, 0.0), error)
             yield rows
 
     if job.params.regions:

@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from graphgen.engine.blocks import as_columns
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark.engine import SparkEngine
+from graphgen.scoring.layout import Directions
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import Plan
 from graphgen.scoring.regions.region_tables import write_regions
@@ -28,7 +30,8 @@ def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
     out, index, names = Location.of(folder) / uuid.uuid4().hex, graph.index, list(scores)
     columns = [Signal(name, number, (), 0, 0.0, 1.0) for number, name in enumerate(names)]
     plan = Plan("exact", "partitioned" if partitioned else "replicated", parts, 0, 0, 0, ())
-    job = new_job(engine, graph, columns, ScoreParams.of(epsilon=EPSILON), plan, out)
+    orientation = Directions(InlineEngine(), index, out / "scratch").orientation()
+    job = new_job(engine, graph, columns, ScoreParams.of(epsilon=EPSILON), plan, out, orientation)
 
     def keep_icebergs(task):
         (start, stop), sizes = job.span(task.number), []
@@ -36,7 +39,9 @@ def find_regions(engine, folder, graph, scores, thresholds, parts, partitioned):
             kept = start + np.flatnonzero(values[start:stop] >= thresholds[name][0] - EPSILON)
             rows = {"id": index.ids(kept), "score": values[kept], "has_attribute": kept % 3 == 0}
             places = {"signal": np.full(len(kept), number, np.int32), "vertex": kept}
-            task.keep(ICEBERG_TABLE, {"attribute": pa.repeat(name, len(kept)), **rows, **places})
+            block = pa.record_batch({"attribute": pa.repeat(name, len(kept)), **rows, **places})
+            for piece in (block[:3], block[3:]):
+                task.keep(ICEBERG_TABLE, as_columns(piece))
             sizes.append(len(kept))
         return sizes
 
@@ -107,8 +112,14 @@ def test_regions_are_networkx_components_in_any_layout(tmp_path, seed, vertices,
         pd.testing.assert_frame_equal(found[name], other[name], check_exact=True)
 
 
-def test_the_native_engine_labels_what_does_not_fit_a_task_without_graphframes(tmp_path):
-    source, scores, thresholds = example(5, 24, 22, directed=True, text=True)
+@pytest.mark.parametrize(
+    ("vertices", "edges", "directed"), [(24, 22, True), (90, 200, False), (90, 150, True)]
+)
+def test_the_native_engine_labels_what_does_not_fit_a_task_without_graphframes(
+    tmp_path, monkeypatch, vertices, edges, directed
+):
+    monkeypatch.setattr("graphgen.scoring.batches._LEAST_ROWS", 1)
+    source, scores, thresholds = example(5, vertices, edges, directed, text=directed)
     engine = InlineEngine(memory=64_000)
     found, counts = find_regions(engine, tmp_path, make_graph(tmp_path, source), scores, thresholds, 3, True)
     assert counts["regions_by_graphframes"] == []

@@ -5,6 +5,7 @@ On a directed graph a region is weakly connected, and its boundary is what its e
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,9 +14,10 @@ import pyarrow as pa
 
 from graphgen.engine.blocks import as_array, as_arrays, whole
 from graphgen.kernels import csr
-from graphgen.kernels.components import label_regions
+from graphgen.kernels.components import count_boundary, flatten, label_regions, unite_members
 from graphgen.kernels.jit import Array
-from graphgen.scoring.scores import pair_keys, run_bounds
+from graphgen.scoring.layout import Layout
+from graphgen.scoring.scores import pair_keys
 
 _DIGIT = 2.0**30
 SUM_COLUMNS = (
@@ -30,6 +32,9 @@ SUM_COLUMNS = (
     "max_score",
     "boundary_size",
 )
+
+_Reader = Callable[[], Iterable[pa.Table]]  # each call gives all the members, in order of signal and vertex
+_Finder = Callable[[Array, Array], tuple[Array, Array]]  # `label_regions`, given only `members` and `bounds`
 
 
 @dataclass(frozen=True)
@@ -77,16 +82,51 @@ def as_members(levels: Levels, icebergs: pa.Table) -> dict[str, Any]:
     }
 
 
-def label(levels: Levels, members: pa.Table, graph: csr.Csr | None) -> RegionLabels:
+def label(levels: Levels, members: pa.Table, graph: csr.Csr | None) -> Iterator[tuple[str, pa.Table]]:
     """Label all the members of some attributes, where each attribute's are in order of vertex.
 
-    Their edges are those of the whole `graph`, or without one, those in their column `neighbors`.
+    Their edges are those of the whole `graph`, or without one, those in their column `neighbors`. Gives the
+    tables of `RegionLabels` in consecutive pieces, each with its table's name.
     """
     if np.any(np.diff(as_array(members["signal"])) < 0):
         members = members.sort_by("signal")
     graph, rows = _subgraph(levels, members) if graph is None else (graph, as_array(members["vertex"]))
-    found = [_label_level(graph, rows, members, level) for level in range(levels.count)]
-    return RegionLabels(*map(pa.concat_tables, zip(*found, strict=True)))
+
+    def find(kept: Array, bounds: Array) -> tuple[Array, Array]:
+        marks = np.zeros(len(graph.offsets) - 1, graph.neighbors.dtype)
+        found: tuple[Array, Array] = label_regions(graph.offsets, graph.neighbors, kept, bounds, marks)
+        return found
+
+    return _label(levels, lambda: [members], rows, find)
+
+
+def label_in_parts(levels: Levels, read: _Reader, layout: Layout) -> Iterator[tuple[str, pa.Table]]:
+    """The same for one attribute, a block of its members and a shard of the graph at a time.
+
+    Beside those, this holds 20 bytes for each member and 4 for each vertex.
+    """
+    number = csr.number_type(levels.vertex_count)
+    vertices = np.concatenate([as_array(block["vertex"]).astype(number) for block in read()])
+    return _label(levels, read, vertices, lambda kept, _: _find_by_shard(layout, kept))
+
+
+def _find_by_shard(layout: Layout, members: Array) -> tuple[Array, Array]:
+    """What `label_regions` returns for one set of vertices."""
+    index = layout.orientation.index
+    roots = np.arange(len(members), dtype=members.dtype)
+    places = np.full(index.vertex_count, -1, members.dtype)
+    places[members] = roots
+    starts = [start for start, _ in layout.partition.spans()]
+    for shard, first in enumerate(starts):
+        unite_members(*layout.rows(shard)[:2], first, places, roots)
+    flatten(roots)
+    incoming = layout.orientation.opposite if index.directed else index
+    assert incoming is not None
+    last = np.full_like(roots, -1)
+    boundary = np.zeros_like(roots)
+    for shard, first in enumerate(starts):
+        count_boundary(*layout.rows(shard, incoming)[:2], first, places, roots, last, boundary)
+    return roots, boundary
 
 
 def _subgraph(levels: Levels, members: pa.Table) -> tuple[csr.Csr, Array]:
@@ -104,39 +144,69 @@ def _subgraph(levels: Levels, members: pa.Table) -> tuple[csr.Csr, Array]:
     return csr.Csr(csr.frozen(offsets.cumsum()), csr.frozen(neighbors), csr.NO_WEIGHTS), csr.frozen(rows)
 
 
-def _label_level(graph: csr.Csr, rows: Array, members: pa.Table, level: int) -> RegionLabels:
+def _label(levels: Levels, read: _Reader, rows: Array, find: _Finder) -> Iterator[tuple[str, pa.Table]]:
+    """`rows` are the members as `find` numbers them."""
+    for level in range(levels.count):
+        found = _find_regions(read, rows, find, level)
+        if len(found.firsts):
+            yield from _label_level(read, found, level)
+
+
+class _Regions(NamedTuple):
+    """The regions of one level. A place counts only that level's members."""
+
+    roots: Array  # for each member, the place of its region's first
+    firsts: Array  # those places, ascending, which numbers the regions
+    boundary_sizes: Array  # by region
+
+
+def _find_regions(read: _Reader, rows: Array, find: _Finder, level: int) -> _Regions:
+    is_kept = []
+    sizes = np.zeros(0, np.int64)  # by signal
+    for block in read():
+        is_kept.append(as_array(block["top_level"]) >= level)
+        more = np.bincount(as_array(block["signal"])[is_kept[-1]], minlength=len(sizes))
+        sizes = more + np.pad(sizes, (0, len(more) - len(sizes)))
+    roots, boundary = find(rows[np.concatenate(is_kept)], np.append(0, np.cumsum(sizes[sizes > 0])))
+    firsts = np.flatnonzero(roots == np.arange(len(roots), dtype=roots.dtype))
+    return _Regions(roots, firsts, boundary[firsts].astype(np.int64))
+
+
+def _label_level(read: _Reader, found: _Regions, level: int) -> Iterator[tuple[str, pa.Table]]:
     """The region of each iceberg of one level, and each region's sums, under its first vertex."""
-    kept = np.flatnonzero(as_array(members["top_level"]) >= level)
-    marks = np.zeros(len(graph.offsets) - 1, graph.neighbors.dtype)
-    signals = as_array(members["signal"])[kept]
-    vertices = as_array(members["vertex"])[kept]
-    bounds = run_bounds(signals)
-    roots, boundary = label_regions(graph.offsets, graph.neighbors, rows[kept], bounds, marks)
-    labels = {
-        "level": np.full(len(kept), level),
-        "signal": signals,
-        "vertex": vertices,
-        "region": members["id"].take(kept[roots]),
+    count = len(found.firsts)
+    sums = {name: np.zeros(count, np.int64) for name in ("size", "black", "high", "low")}
+    least = np.full(count, np.inf)
+    most = np.full(count, -np.inf)
+    firsts = []  # the rows of the regions' first members
+    start = 0
+    for block in read():
+        members = block.filter(as_array(block["top_level"]) >= level) if level else block
+        stop = start + len(members)
+        regions = np.searchsorted(found.firsts, found.roots[start:stop])
+        own_firsts = found.firsts[slice(*np.searchsorted(found.firsts, [start, stop]))] - start
+        firsts.append(members.select(["signal", "vertex", "id"]).take(own_firsts))
+        for name, totals in sums.items():
+            np.add.at(totals, regions, 1 if name == "size" else as_array(members[name]))
+        np.minimum.at(least, regions, as_array(members["score"]))
+        np.maximum.at(most, regions, as_array(members["score"]))
+        first = pa.concat_tables(firsts)  # a region's first member never comes after another
+        labels = {
+            "level": np.full(len(members), level, np.int32),
+            **{name: members[name] for name in ("signal", "vertex")},
+            "region": first["id"].take(regions),
+        }
+        yield "labels", pa.table(labels)
+        start = stop
+    columns = {
+        "level": np.full(count, level),
+        **{name: first[name] for name in ("signal", "vertex")},
+        **sums,
+        "min_score": least,
+        "max_score": most,
+        "boundary_size": found.boundary_sizes,
     }
-
-    order = np.argsort(roots, kind="stable")
-    starts = run_bounds(roots[order])[:-1]
-    first = order[starts]
-
-    def reduced(operation: np.ufunc, column: str) -> Array:
-        return operation.reduceat(as_array(members[column])[kept[order]], starts)
-
-    sums = {
-        "level": np.full(len(first), level),
-        "signal": signals[first],
-        "vertex": vertices[first],
-        "size": np.diff(starts, append=len(kept)),
-        **{column: reduced(np.add, column) for column in ("black", "high", "low")},
-        "min_score": reduced(np.minimum, "score"),
-        "max_score": reduced(np.maximum, "score"),
-        "boundary_size": boundary[first],
-    }
-    return RegionLabels(pa.table(labels), pa.table(sums))
+    yield "sums", pa.table(columns)
 
 
 def region_schema(id_type: pa.DataType) -> pa.Schema:

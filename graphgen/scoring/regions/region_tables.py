@@ -5,7 +5,7 @@ tables, and then of the boundary. Attributes with few icebergs go through all th
 consecutive signals. A bundle has the number of its first signal.
 
 An attribute whose icebergs are too many for a task goes to GraphFrames on Spark. The native engine labels
-such attributes one at a time on the memory-mapped index, with the memory of all its tasks.
+such attributes one at a time, going through their icebergs and the graph in parts.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ from graphgen.engine.mail import Mail, Routing
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.messages import log
+from graphgen.scoring.batches import rows_at_once
 from graphgen.scoring.draft import Draft
 from graphgen.scoring.job import Job
 from graphgen.scoring.regions.boundary import send_boundary, write_boundary
@@ -37,9 +38,11 @@ from graphgen.scoring.regions.members import (
     RegionLabels,
     as_members,
     label,
+    label_in_parts,
     region_rows,
     region_schema,
 )
+from graphgen.scoring.regions.topics import Topic, to_shards
 from graphgen.scoring.scores import least_kept, run_bounds
 from graphgen.scoring.tables import ICEBERG_TABLE
 from graphgen.sizing import pack
@@ -111,14 +114,22 @@ def write_regions(
     assigned = [0] * len(needs)
     for place, bundle in enumerate(by_need):
         assigned[bundle] = place % labellers
-    labels = engine.stage(_LABEL, tasks.label, labellers, members.routed(Routing.to_tasks(assigned))).mail
+    members = members.routed(Routing.to_tasks(assigned)).last_use()
+    labels = engine.stage(
+        _LABEL, lambda task: tasks.label(by_need[task.number :: labellers], task), labellers, members
+    ).mail
     del members
     if frames:
         on_spark = engine.as_spark("a GraphFrame")
         with on_spark.running(f"{_LABEL}: GraphFrames"):
             frames.label(on_spark.spark)
-    written, reached = engine.stage("writing the results", tasks.write, job.shards, icebergs + labels)
-    engine.stage("writing the results", partial(write_boundary, job, levels, folder), job.shards, reached)
+    inbox = icebergs + labels.routed(to_shards(len(bundles), job.shards))
+    written, reached = engine.stage("writing the results", tasks.write, job.shards, inbox)
+    topics = len(bundles) * levels.count
+    inbox = reached.routed(to_shards(topics, job.shards))
+    engine.stage(
+        "writing the results", partial(write_boundary, job, levels, folder, topics), job.shards, inbox
+    )
 
     totals = np.zeros(len(needs), np.int64)
     names = levels.names.to_pylist()
@@ -192,17 +203,20 @@ class _Tasks:
     def _bundles_of(self, signals: Array) -> Array:
         return self.bundles[np.searchsorted(self.bundles, signals, side="right") - 1]
 
-    def _by_bundle(self, task: Task) -> Iterator[tuple[int, pa.Table]]:
-        """A shard's icebergs, in order of signal and vertex."""
+    def _topic(self, bundle: int) -> Topic:
+        return Topic(int(np.searchsorted(self.bundles, bundle)), self.job.shards)
 
-        def pieces() -> Iterator[tuple[int, pa.RecordBatch]]:
+    def _by_bundle(self, task: Task) -> Iterator[tuple[int, Iterator[pa.Table]]]:
+        """A shard's icebergs, in order of signal and vertex. Each bundle's come in pieces."""
+
+        def pieces() -> Iterator[tuple[int, pa.Table]]:
             for block in task.blocks(ICEBERG_TABLE):
                 bundles = self._bundles_of(as_array(block["signal"]))
                 for start, stop in pairwise(run_bounds(bundles).tolist()):
-                    yield int(bundles[start]), block[start:stop]
+                    yield int(bundles[start]), pa.table(block[start:stop])
 
         for bundle, same in groupby(pieces(), key=itemgetter(0)):
-            yield bundle, pa.Table.from_batches([block for _, block in same])
+            yield bundle, map(itemgetter(1), same)
 
     def _needs_neighbors(self, bundle: int) -> bool:
         """Whether a bundle's members take their edges along, since the labeller lacks the graph."""
@@ -212,36 +226,45 @@ class _Tasks:
         """Send a shard's icebergs to be labelled, addressed to their bundle's number."""
         shard = task.number
         lists = None
-        for bundle, icebergs in self._by_bundle(task):
+
+        def members_of(bundle: int, icebergs: pa.Table) -> dict[str, Any]:
+            nonlocal lists
             members = as_members(self.levels, icebergs)
             if self._needs_neighbors(bundle):
                 if lists is None:
                     rows = self.job.rows(shard)
                     lists = pa.LargeListArray.from_arrays(rows.offsets, rows.neighbors)
                 members["neighbors"] = lists.take(members["vertex"] - self.job.partition.start(shard))
-            if self.frames and bundle in self.large:
-                self.frames.write(bundle, self.levels.count, shard, pa.table(members))
-            else:
-                task.send("members", bundle, members)
+            return members
 
-    def label(self, task: Task) -> None:
+        for bundle, pieces in self._by_bundle(task):
+            if self.frames and bundle in self.large:
+                members = pa.table(members_of(bundle, pa.concat_tables(pieces)))
+                self.frames.write(bundle, self.levels.count, shard, members)
+            else:
+                for piece in pieces:
+                    task.send("members", bundle, members_of(bundle, piece))
+
+    def label(self, bundles: Sequence[int], task: Task) -> None:
         """Label some bundles, and send each shard its vertices' regions and its regions' sums."""
-        for bundle, members in task.tables_by_receiver("members"):
-            graph = None if self._needs_neighbors(bundle) else self.job.index.whole()
-            for channel, table in label(self.levels, members, graph)._asdict().items():
-                task.scatter(channel, self.job.partition.owners(as_array(table["vertex"])), as_columns(table))
+        for bundle in bundles:
+            for channel, table in self._labelled(task, bundle):
+                self._topic(bundle).scatter(task, channel, self.job.partition, as_columns(table))
+
+    def _labelled(self, task: Task, bundle: int) -> Iterator[tuple[str, pa.Table]]:
+        def read() -> Iterator[pa.Table]:
+            return map(pa.table, task.blocks_for("members", bundle))
+
+        if bundle in self.large:
+            return label_in_parts(self.levels, read, self.job.layout)
+        graph = None if self._needs_neighbors(bundle) else self.job.index.whole()
+        return label(self.levels, pa.concat_tables(read()), graph)
 
     def write(self, task: Task) -> _Counts:
         """Write one part of each table. Returns each attribute's regions at its lowest threshold."""
         shard = task.number
         index = self.job.index
-        labels, sums = (
-            {
-                int(self._bundles_of(block["signal"][0].as_py())): pa.table(block)
-                for block in task.blocks(channel)
-            }
-            for channel in RegionLabels._fields
-        )
+        room = rows_at_once(self.job.resources, _BYTES_PER_ICEBERG)
         empty = task.schema(ICEBERG_TABLE).empty_table().drop_columns(["signal", "vertex"])
         id_type = empty["id"].type
         bundles = []
@@ -253,22 +276,26 @@ class _Tasks:
             if self.frames and bundle in self.large:
                 found = [self.frames.read(table, bundle, shard) for table in RegionLabels._fields]
             else:
-                found = [labels[bundle], sums.get(bundle)]
+                receiver = self._topic(bundle).receiver(shard)
+                received = (list(task.blocks_for(channel, receiver)) for channel in RegionLabels._fields)
+                found = [pa.Table.from_batches(blocks) if blocks else None for blocks in received]
             return RegionLabels(found[0], no_sums if found[1] is None else found[1])
 
         def icebergs() -> Iterator[pa.Table]:
             yield empty.append_column("region", pa.array([], id_type))
-            for bundle, rows in self._by_bundle(task):
+            for bundle, pieces in self._by_bundle(task):
                 bundles.append(bundle)
-                regions = labelled(bundle).labels["region"][: len(rows)].cast(id_type)
-                yield rows.select(empty.column_names).append_column("region", regions)
+                regions = labelled(bundle).labels["region"].cast(id_type)
+                for rows in pieces:
+                    yield rows.select(empty.column_names).append_column("region", regions[: len(rows)])
+                    regions = regions[len(rows) :]
 
         def regions() -> Iterator[pa.Table]:
             yield region_schema(id_type).empty_table()
             rows = self.job.rows(shard)
             for bundle in bundles:
                 found = labelled(bundle)
-                send_boundary(self.job, self.levels, task, rows, bundle, found.labels)
+                send_boundary(self.job, self.levels, task, rows, self._topic(bundle).number, found.labels)
                 np.add.at(counts, as_array(found.sums["signal"]), as_array(found.sums["level"]) == 0)
                 yield region_rows(self.levels, found)
 
@@ -277,8 +304,7 @@ class _Tasks:
                 {"attribute": pa.string(), "threshold": pa.float64(), "id": id_type, "region": id_type}
             )
             yield schema.empty_table()
-            for bundle in bundles:
-                rows = labelled(bundle).labels
+            for rows in (each for bundle in bundles for each in labelled(bundle).labels.to_batches(room)):
                 signals = as_array(rows["signal"])
                 ids = index.ids(as_array(rows["vertex"]))
                 thresholds = self.levels.thresholds[signals, as_array(rows["level"])]
