@@ -26,6 +26,19 @@ def test_the_dags_date_needs_no_logical_date(logical_date, expected):
     assert rendering.render(dag_run=run, macros=datetime) == expected
 
 
+def gigabytes(recipe, *keys):
+    return sum(int(re.search(rf"{re.escape(key)}[ =]+(\d+)g", recipe)[1]) for key in keys)
+
+
+def test_an_executor_and_the_driver_fit_the_24_gb_that_a_node_offers_yarn():
+    yarn = (ROOT / "conf/yarn.properties").read_text()
+    emr = (ROOT / "docs/clusters.md").read_text().split("### Amazon EMR")[1].split("###")[0]
+    overheads = "executor.memoryOverhead", "driver.memoryOverhead"
+    assert gigabytes(yarn, "executor.memory", "driver.memory", *overheads) <= 24
+    assert gigabytes(emr, "executor-memory", "driver-memory", *overheads) <= 24
+    assert all(re.search(r"dynamicAllocation\.enabled[ =]+false", recipe) for recipe in (yarn, emr))
+
+
 def test_the_image_has_a_python_and_a_spark_that_graphgen_runs_on():
     least = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["requires-python"]
     assert int(re.search(r"python:3\.(\d+)", DOCKERFILE)[1]) >= int(least.removeprefix(">=3."))

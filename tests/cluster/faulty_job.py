@@ -1,4 +1,4 @@
-"""A spark-submit job that runs a command while stages fail in the shuffle: faulty_job.py MARKS FAULTS ARGUMENTS.
+"""A spark-submit job that runs a command while the shuffle fails: faulty_job.py MARKS FAULTS ARGUMENTS.
 
 FAULTS is JSON, and maps the end of a stage's label to "task", "executor", "every executor", "driver" or
 "straggler". Each strikes once, and leaves a file of its key's name in the folder MARKS.

@@ -65,7 +65,7 @@ def test_a_request_without_the_secret_is_refused_in_mid_solve(sound):
 )
 def test_the_program_starts_again_without_a_lost_worker(faulty, name):
     found = faulty.with_right_rows(name)
-    assert found["strikes"] == 1 and "starting this step again" in found["said"]
+    assert found["strikes"] == 1 and "so all start again" in found["said"]
 
 
 def test_a_worker_that_dies_on_every_try_gets_one_message(faulty):

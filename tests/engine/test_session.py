@@ -1,5 +1,7 @@
+import time
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pyspark
 import pytest
@@ -71,6 +73,37 @@ def test_a_missing_or_wrong_java_gets_one_message(tmp_path, monkeypatch, script,
 def test_resources_come_from_the_settings(settings, expected):
     conf = {f"spark.{key}": value for key, value in settings.items()}
     assert session_resources(SimpleNamespace(conf=conf)) == expected
+
+
+def with_executors(settings, counts, cores=8):
+    """A session whose scheduler has `counts[k]` executors when it is asked for the k-th time."""
+    scheduler = mock.Mock(**{"isLocal.return_value": False})
+    asked = []
+
+    def slots(profile):
+        asked.append(counts[min(len(asked), len(counts) - 1)])
+        return asked[-1] * cores
+
+    scheduler.maxNumConcurrentTasks = slots
+    scheduler.getExecutorIds().size = lambda: asked[-1]
+    spark = mock.Mock(conf={f"spark.{key}": value for key, value in settings.items()})
+    spark.sparkContext._jsc.sc.return_value = scheduler
+    return spark
+
+
+def test_executors_that_take_all_their_cores_are_planned_as_they_are():
+    spark = with_executors({"master": "spark://host:7077", "executor.memoryOverhead": "9g"}, [3])
+    assert session_resources(spark) == Resources(24, 8, 9 << 30, False)
+
+
+def test_executors_that_were_asked_for_and_are_not_there_are_not_planned_with():
+    assert session_resources(with_executors(ROOMY | {"executor.instances": "4"}, [3])).slots == 24
+    assert session_resources(with_executors(DYNAMIC, [3])).slots == 128  # there, more will come
+
+
+def test_a_young_application_waits_for_its_executors():
+    young = ROOMY | {"executor.instances": "4", "app.startTime": str(time.time_ns() // 10**6)}
+    assert session_resources(with_executors(young, [0, 1, 3, 4, 9])).slots == 32
 
 
 def test_too_little_memory_for_the_workers_names_the_setting(caplog):

@@ -33,7 +33,7 @@ FETCHES_AT_ONCE = 4
 
 _CHILDREN = 8  # of a worker in the tree
 _POLL_SECONDS = 1.0
-_CLOSING_SECONDS = 5.0
+_CLOSING_SECONDS = 1.0
 _MESSAGE_BYTES = 1 << 30  # Flight refuses a batch of 2 GB
 _SIGNATURE_BYTES = 32
 _UP, _DOWN, _PROGRESS = "up", "down", "progress"

@@ -98,7 +98,7 @@ class Barrier:
                     raise NotStartedError(brief_cause(error)) from error
                 if number == ATTEMPTS:
                     raise
-                log.warning("starting this step again, since a worker failed (%s).", brief_cause(error))
+                log.warning("a worker failed (%s), so all start again.", brief_cause(error))
             finally:
                 with contextlib.suppress(OSError):  # what stays goes with the run's work folder
                     attempt.folder.delete_folder()

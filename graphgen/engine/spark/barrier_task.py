@@ -1,8 +1,8 @@
 """A task of the barrier stage, on an executor: it meets the other workers, and runs the program with them.
 
-The worker of rank 0 is the leader. While the program runs it writes the run's `Status` to shared storage,
-since a driver, and above all a Connect client, may be unable to reach the executors. At the end it gives the
-driver the `Outcome`, as the stage's only row.
+The worker of rank 0 is the leader. While the program runs it writes a `Status` to the attempt's folder
+on shared storage, since a driver, and above all a Connect client, may be unable to reach the executors. At
+the end it gives the driver the `Outcome`, as the stage's only row.
 """
 
 from __future__ import annotations
@@ -127,22 +127,36 @@ class Attempt:
 
     @contextlib.contextmanager
     def _peers(self) -> Iterator[Peers | None]:
-        """Open this worker's port, and meet the others. Spark's own gather takes a second."""
+        """Open this worker's port, and meet the others."""
         if self.workers == 1:
             yield None
             return
         context = BarrierTaskContext.get()
         executors = [each.address for each in context.getTaskInfos()]
-        host = "127.0.0.1" if self.on_loopback else executors[context.partitionId()].rpartition(":")[0]
+        host = "127.0.0.1" if self.on_loopback else _own_host(executors[context.partitionId()])
         interval = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:
             with Peers(host, self.secret, self.timeout) as peers:
-                addresses = context.allGather(peers.address)
+                addresses = self._swap_addresses(context.partitionId(), peers.address)
                 peers.meet([addresses[place] for place in dealt_out(executors)])
                 yield peers
         finally:
             sys.setswitchinterval(interval)
+
+    def _swap_addresses(self, partition: int, own: str) -> list[str]:
+        """Return every worker's address, by partition. Each is the name of a file, so a listing has them all.
+
+        Spark's `allGather` would take a second, however quick the workers are, and has no useful timeout.
+        """
+        folder = self.folder / "addresses"
+        (folder / f"{partition:06d}-{own.encode().hex()}").write_bytes(b"")
+        deadline = time.monotonic() + self.timeout
+        while len(names := [each.name for each in folder.listing() if each.name[0] != "."]) < self.workers:
+            if time.monotonic() > deadline:
+                raise LostWorkerError(f"only {len(names)} of {self.workers} workers have started")
+            time.sleep(self.beat_seconds / 20)
+        return [bytes.fromhex(name.partition("-")[2]).decode() for name in names]
 
     @contextlib.contextmanager
     def _spill_folder(self) -> Iterator[Location]:
@@ -192,6 +206,12 @@ class Attempt:
         finally:
             ended.set()
             teller.join()
+
+
+def _own_host(seen_by_driver: str) -> str:
+    """Return the address that Spark was told to use here, or the one from which it reaches the driver."""
+    told = os.environ.get("SPARK_LOCAL_IP") or os.environ.get("SPARK_EXECUTOR_POD_IP")
+    return told if told and told not in ("0.0.0.0", "::") else seen_by_driver.rpartition(":")[0]
 
 
 def dealt_out(executors: Sequence[str]) -> list[int]:

@@ -16,7 +16,7 @@ from graphgen.engine.base import BatchWork, Engine, Item, Program, Result, Stage
 from graphgen.engine.mail import NO_MAIL, Mail, deliver
 from graphgen.engine.resources import Resources
 from graphgen.engine.spark import session
-from graphgen.engine.spark.barrier import Barrier, NotStartedError, obstacle
+from graphgen.engine.spark.barrier import TIMEOUT_SETTING, Barrier, NotStartedError, obstacle
 from graphgen.engine.spark.barrier_task import CallEvent, Listener, Outcome, Status
 from graphgen.engine.spark.executors import local_resources, session_resources
 from graphgen.engine.spark.failures import explain_spark_error
@@ -42,6 +42,10 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 EXCHANGE_SETTING = "spark.graphgen.exchange"
+_NEEDS = (
+    "it needs all its slots free at once, and executors that reach each other on any port. "
+    f"{TIMEOUT_SETTING} sets how long it waits"
+)
 _STARTING = "starting the workers"
 
 
@@ -94,10 +98,12 @@ class SparkEngine(Engine):
 
     @cached_property
     def resources(self) -> Resources:
-        known = None
-        if not self.started and session.embedded(self._master):
-            known = local_resources(self._master or "local[*]")
-        return known or session_resources(self.spark)
+        is_embedded = not self.started and session.embedded(self._master)
+        if is_embedded and (known := local_resources(self._master or "local[*]")):
+            return known
+        spark = self.spark
+        with self.phase("starting Spark"):  # whose executors may still be on their way
+            return session_resources(spark)
 
     def as_spark(self, need: str) -> SparkEngine:
         return self
@@ -127,7 +133,7 @@ class SparkEngine(Engine):
                 try:
                     return self._run_directly(program, tasks)
                 except NotStartedError as error:
-                    self._fall_back(f"its workers could not start ({error.message!s})", log.warning)
+                    self._fall_back(f"its workers could not start ({error.message!s}): {_NEEDS}", log.warning)
         self._exchange = None
         return program(self)
 
@@ -139,7 +145,8 @@ class SparkEngine(Engine):
     def _fall_back(self, why: str, tell: Callable[..., None]) -> None:
         if self._chosen_exchange == "direct":
             raise GraphgenError(
-                f"the direct exchange cannot run, since {why}.", fix=f"Or set {EXCHANGE_SETTING} to auto."
+                f"the direct exchange cannot run, since {why}.",
+                fix=f"With {EXCHANGE_SETTING}=auto, the shuffle would be used.",
             )
         tell("the direct exchange, which is faster, is not used, since %s.", why)
         self._has_fallen_back = True
