@@ -2,7 +2,7 @@
 
 A vertex's number is its rank in id order. A shard is a range of numbers, stored as three files of
 raw little-endian arrays (`adjacency`, `ids`, `attributes`) that `index.json` describes. Tasks read
-them through the host cache, which checks each file's digest as it copies it.
+them through the host cache, or where they lie, and check each file's digest when they first do.
 
 The arrays' names are stored, and are part of the digests. So the fields of `Csr`, `Texts` and `Entries`
 cannot be renamed without a new version of the index.
@@ -10,7 +10,7 @@ cannot be renamed without a new version of the index.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,12 +24,12 @@ from graphgen.engine.blocks import as_array
 from graphgen.engine.partition import Partition
 from graphgen.errors import DamageError
 from graphgen.graph.ids import as_texts, from_texts, places_among, shard_of
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, spans_within
+from graphgen.kernels.csr import Csr, frozen, spans_within
 from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
 from graphgen.messages import OUT
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.host_cache import EntryWriter, cached, cached_arrays, is_cached
+from graphgen.storage.host_cache import EntryWriter, cached, cached_arrays, is_cached, stamp_on_cache_disk
 from graphgen.storage.locations import Location, side_by_side
 
 INDEX_VERSION = 1
@@ -37,6 +37,8 @@ DESCRIPTION = "index.json"
 _FILES = ("adjacency", "ids", "attributes")
 _NO_VALUES = frozen(np.empty(0, np.int64)), frozen(np.empty(0))
 _WORK_MARKS = 32  # stretches of equal work in a shard, between whose ends `Index.split` interpolates
+# By path, the digest and the stamp of each file that this process has checked and maps where it lies.
+_checked: dict[str, tuple[str, tuple[int, ...]]] = {}
 
 Shard = dict[str, Any]  # an element of `shards` in index.json
 
@@ -128,12 +130,7 @@ class Index:
         """All of the graph's rows, memory-mapped from the host cache, for the replicated layout."""
 
         def build(entry: EntryWriter) -> None:
-            entry.append("offsets", np.zeros(1, np.int64))
-            before = 0
-            for shard in range(len(self.shards)):
-                for name, array in self.stored(shard, "adjacency").items():
-                    entry.append(name, array[1:] + before if name == "offsets" else array)
-                before += self.shards[shard]["entries"]
+            _join(entry, (Csr(**self.stored(shard, "adjacency")) for shard in range(len(self.shards))))
 
         return Csr(**cached(f"{self.key}-whole", build))
 
@@ -142,18 +139,23 @@ class Index:
         return cached_arrays(f"{self.key}-{name}", compute)
 
     def rows(self, start: int, stop: int) -> Csr:
-        """The rows of a non-empty vertex range. Offsets start at 0; neighbours keep their numbers."""
-        self._fetch([shard for shard, _, _ in self._overlaps(start, stop)])
-        offsets = [np.zeros(1, np.int64)]
-        neighbors = []
-        weights = []
-        for shard, first, last in self._overlaps(start, stop):
-            part = Csr(**self.arrays(shard, "adjacency"))
-            edges = slice(part.offsets[first], part.offsets[last])
-            offsets.append(part.offsets[first + 1 : last + 1] - edges.start + offsets[-1][-1])
-            neighbors.append(part.neighbors[edges])
-            weights.append(part.weights[edges])
-        return Csr(_joined(offsets), _joined(neighbors), _joined(weights) if self.weighted else NO_WEIGHTS)
+        """The rows of a non-empty vertex range. Offsets start at 0; neighbours keep their numbers.
+
+        They are memory-mapped. A range that meets several stored shards is joined once on each host.
+        """
+        overlaps = list(self._overlaps(start, stop))
+
+        def parts() -> Iterator[Csr]:
+            self._fetch([shard for shard, _, _ in overlaps])
+            for shard, first, last in overlaps:
+                offsets, neighbors, weights = Csr(**self.arrays(shard, "adjacency"))
+                edges = slice(offsets[first], offsets[last])
+                yield Csr(frozen(offsets[first : last + 1] - edges.start), neighbors[edges], weights[edges])
+
+        if len(overlaps) == 1:
+            return next(parts())
+        name = "whole" if stop - start == self.vertex_count else f"rows-{start}-{stop}"
+        return Csr(**cached(f"{self.key}-{name}", lambda entry: _join(entry, parts())))
 
     def shard_ids(self, shard: int) -> pa.Array:
         arrays = self.arrays(shard, "ids")
@@ -223,12 +225,24 @@ class Index:
         return [(_joined(black), _joined(values)) if black else _NO_VALUES for black, values in found]
 
     def arrays(self, shard: int, kind: str) -> dict[str, Array]:
-        """The arrays in one file of a shard, read through the host cache."""
-        return cached_arrays(self.shards[shard][kind]["digest"], lambda: self.stored(shard, kind))
+        """The arrays in one file of a shard, read through the host cache.
+
+        The edges, which are most of an index, are mapped where they lie if that is the cache's own disk.
+        """
+        described = self.shards[shard][kind]
+        place = self._place(shard, kind)
+        if kind != "adjacency" or not place.is_local or not (stamp := stamp_on_cache_disk(place.path)):
+            return cached_arrays(described["digest"], lambda: self.stored(shard, kind))
+        if _checked.get(place.path) == (described["digest"], stamp):
+            with place.open() as file:
+                return _laid_out(file.read_buffer(), described["arrays"])
+        arrays = self.stored(shard, kind)
+        _checked[place.path] = described["digest"], stamp
+        return arrays
 
     def stored(self, shard: int, kind: str) -> dict[str, Array]:
         """The arrays in one file of a shard, read without the host cache. It suits what is read once."""
-        place = shard_file(self.elsewhere.get(kind, self.folder), shard, kind)
+        place = self._place(shard, kind)
         try:
             return read_arrays(place, self.shards[shard][kind])
         except FileNotFoundError:
@@ -251,6 +265,9 @@ class Index:
                     return f"{place.name} is {'of the wrong size' if place in listing else 'missing'}"
         return None
 
+    def _place(self, shard: int, kind: str) -> Location:
+        return shard_file(self.elsewhere.get(kind, self.folder), shard, kind)
+
     def _fetch(self, shards: list[int]) -> None:
         """Bring these shards' files from remote storage at once, since a request mostly waits."""
         if not self.folder.is_local:
@@ -267,6 +284,17 @@ class Index:
         for shard in np.flatnonzero(np.minimum(self.starts[1:], stop) > np.maximum(self.starts[:-1], start)):
             base = self.starts[shard]
             yield int(shard), int(max(start, base) - base), int(min(stop, self.starts[shard + 1]) - base)
+
+
+def _join(entry: EntryWriter, parts: Iterable[Csr]) -> None:
+    """Write the rows of all parts, whose offsets each start at 0, as one `Csr`."""
+    entry.append("offsets", np.zeros(1, np.int64))
+    before = 0
+    for offsets, neighbors, weights in parts:
+        entry.append("offsets", offsets[1:] + before)
+        entry.append("neighbors", neighbors)
+        entry.append("weights", weights)
+        before += len(neighbors)
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -301,9 +329,14 @@ def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
     digest.update(data)
     if digest.hexdigest() != described["digest"]:
         raise DamageError(f"{place} is damaged.", fix=f"Delete {place.parent}: the next run rebuilds it.")
+    return _laid_out(data, described["arrays"])
+
+
+def _laid_out(data: pa.Buffer, layout: Sequence[Sequence[Any]]) -> dict[str, Array]:
+    """The arrays that follow each other in `data`, given each one's name, type and length."""
     arrays = {}
     at = 0
-    for name, dtype, length in described["arrays"]:
+    for name, dtype, length in layout:
         arrays[name] = np.frombuffer(data, dtype, length, at)
         at += arrays[name].nbytes
     return arrays

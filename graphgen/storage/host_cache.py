@@ -84,6 +84,16 @@ def is_cached(key: str) -> bool:
     return (cache_folder() / key).exists()
 
 
+def stamp_on_cache_disk(path: str) -> tuple[int, ...] | None:
+    """Numbers that change with a file, if it lies on the cache's own disk, where a copy gains nothing."""
+    try:
+        found = os.stat(path)
+    except FileNotFoundError:
+        return None
+    is_beside = found.st_dev == cache_folder().stat().st_dev
+    return (found.st_ino, found.st_size, found.st_ctime_ns) if is_beside else None
+
+
 def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
     """The arrays of entry `key`, for flat arrays that are computed all at once."""
 
