@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.block_store import BlockStore, StoredBlock
-from graphgen.engine.blocks import Columns, as_arrays, as_block, group_column
+from graphgen.engine.block_store import BlockStore, FileBlock, StoredBlock
+from graphgen.engine.blocks import Columns, as_array, as_arrays, as_block, group_column
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
@@ -46,13 +46,14 @@ class TaskBlocks:
 
 
 class Task:
-    """The argument of a stage's function. Once an array is sent, neither it nor a receiver may change it."""
+    """The argument of a stage's function. Once an array is sent, only `take` allows a change to it."""
 
     def __init__(self, number: int, received: TaskBlocks, store: BlockStore) -> None:
         self.number = number
         self.sent = TaskBlocks()
         self._received = received
         self._store = store
+        self._holds = False
 
     def has(self, channel: str) -> bool:
         """Whether any task has used this channel, even to send no rows."""
@@ -89,6 +90,19 @@ class Task:
     def arrays(self, channel: str) -> dict[str, Array]:
         """All of a channel's rows, as read-only arrays."""
         return as_arrays(self.table(channel))
+
+    def take(self, channel: str) -> dict[str, Array]:
+        """The numeric columns of the one block that this task has kept, as arrays that it may change.
+
+        No other stage may be given that block afterwards. An engine that runs a task twice brings it a fresh
+        copy each time, and one that passes blocks in memory runs no task twice.
+        """
+        [block] = self.blocks(channel)
+        return {name: _writable(block[name]) for name in block.schema.names}
+
+    def hold(self) -> None:
+        """Leave the blocks that are sent from now on in memory, outside the budget. A plan counts them."""
+        self._holds = True
 
     def send(self, channel: str, receiver: int, columns: Columns) -> None:
         """Send rows to one receiver. Sending none still gives the channel its schema."""
@@ -128,8 +142,25 @@ class Task:
         self.sent.size += rows.nbytes
         self.sent.by_channel.setdefault(channel, []).extend(
             AddressedBlock(self.number, receiver, stored)
-            for receiver, stored in zip(receivers, self._store.put(channel, blocks), strict=True)
+            for receiver, stored in zip(receivers, self._put(channel, blocks), strict=True)
         )
+
+    def _put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[StoredBlock]:
+        if self._holds and blocks:
+            # A block without rows fits any budget, so it goes to a file only where all blocks must.
+            [empty] = self._store.put(channel, [blocks[0][:0]])
+            if not isinstance(empty, FileBlock):
+                return [empty._replace(block=block) for block in blocks]
+        return self._store.put(channel, blocks)
+
+
+def _writable(column: pa.Array) -> Array:
+    """A numeric column as an array that may be changed. It is a copy only where Arrow's is read-only."""
+    array = as_array(column)
+    data = column.buffers()[1]
+    if not data.is_mutable:
+        return array.copy()
+    return np.frombuffer(data, array.dtype, len(array), column.offset * array.itemsize)
 
 
 Work = Callable[[Task], Any]

@@ -21,14 +21,14 @@ from graphgen.scoring.methods import push
 from graphgen.scoring.methods.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.signals import Signal
-from graphgen.scoring.solver.pace import sends_codes
-from graphgen.scoring.solver.partitioned import GROUPS_AT_ONCE
+from graphgen.scoring.solver.footprint import Footprint, footprint
+from graphgen.scoring.solver.pace import sent_bytes
 from graphgen.scoring.solver.replicated import share_out
 from graphgen.scoring.solver.system import SignalGroup, group_signals, sink_group
 from graphgen.sizing import ceil_div
 
 MAX_LEADS = 2_000_000  # of a run, since the driver holds them
-SHARD_BYTES = 96 << 20  # more shards cost more blocks, and fewer cost memory
+SHARD_BYTES = 96 << 20  # that an executor's shards may take however little memory it has
 _LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
 
 # Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
@@ -198,33 +198,57 @@ def _partitioned_cost(request: _Request) -> _Cost:
     params = request.params
     resources = request.resources
     groups = request.groups
-    vertices = index.vertex_count
-    per_entry = (
-        24
-        + 16 * (index.weighted or _gains_weights(request))
-        + (0 if params.method_row.samples else request.row_bytes)
-    )
-    total = index.entries * per_entry + vertices * (32 + 3 * request.row_bytes)
-    room = max(resources.task_memory, SHARD_BYTES // resources.workers)
-    busy = min(resources.slots, max(2, (index.entries + vertices) // _LEAST_SHARD_ROWS))
-    shards = params.shards or max(busy, ceil_div(total, min(room, max(SHARD_BYTES, total // 256))))
-    shards = min(shards, vertices)
-    memory = max(total // shards, index.max_degree * per_entry)
+    shards = min(params.shards or _fewest_shards(request), index.vertex_count)
+    memory = _shard_bytes(request, shards)
     if params.method_row.samples:
         capacity = wave_capacity(index, shards, resources)
         supersteps, shuffled = _walk_cost(index, request.signals, params, shards, capacity)
         memory += capacity * BYTES_PER_WALKER
     else:
+        solve = _footprint(request, shards)
         steps = _supersteps(index, params)
-        solved = list(groups)
-        if groups[0].has_z:
-            solved.append(sink_group(params, request.signals))
-        # A shard asks once for each distinct vertex that its edges lead to.
-        boundary = shards * vertices * -math.expm1(-index.entries / (shards * vertices))
-        supersteps = steps * ceil_div(len(groups), GROUPS_AT_ONCE)
-        each_step = sum(group.width + 1 if sends_codes(index, group) else group.row_bytes for group in solved)
-        shuffled = int(boundary * (steps + 1) * each_step)  # the start is sent too
-    return _Cost(shards, resources.workers * memory + request.idle, supersteps, shuffled)
+        solved = [*groups, sink_group(params, request.signals)] if groups[0].has_z else groups
+        supersteps = steps * ceil_div(len(groups), solve.groups_at_once)
+        each_step = sum(sent_bytes(index, group) for group in solved)
+        shuffled = int(shards * solve.received * (steps + 1) * each_step)  # the start is sent too
+    memory = max(memory, index.max_degree * _entry_bytes(request))
+    return _Cost(shards, min(resources.workers, shards) * memory + request.idle, supersteps, shuffled)
+
+
+def _fewest_shards(request: _Request) -> int:
+    """One shard for each slot, or as many for each as it takes for a shard to fit a task.
+
+    Fewer shards exchange fewer bytes, and a whole number for each slot leaves none idle at a stage's end.
+    """
+    index = request.index
+    resources = request.resources
+    busy = min(resources.slots, max(2, (index.entries + index.vertex_count) // _LEAST_SHARD_ROWS))
+    room = max(resources.task_memory, SHARD_BYTES // resources.workers)
+    if request.params.method_row.samples:
+        room //= 2  # the rest is the walkers'
+    turns = 1
+    while busy * turns < index.vertex_count and _shard_bytes(request, busy * turns) > room:
+        turns += ceil_div(turns, 8)
+    return busy * turns
+
+
+def _footprint(request: _Request, shards: int) -> Footprint:
+    return footprint(request.index, _swept_bytes(request), request.groups, shards, request.resources)
+
+
+def _entry_bytes(request: _Request) -> int:
+    """The most that an entry of a shard takes, with the arrays that are computed from it."""
+    return 24 + 16 * (request.index.weighted or _gains_weights(request))
+
+
+def _shard_bytes(request: _Request, shards: int) -> int:
+    """The bytes that one task has in memory, without any walkers."""
+    if not request.params.method_row.samples:
+        return _footprint(request, shards).task_bytes
+    index = request.index
+    return (
+        index.entries * _entry_bytes(request) + index.vertex_count * (32 + 3 * request.row_bytes)
+    ) // shards
 
 
 def _replicated_seconds(request: _Request) -> float:
@@ -238,11 +262,11 @@ def _replicated_seconds(request: _Request) -> float:
 
 
 def _partitioned_seconds(request: _Request) -> float:
-    """The time of a solve whose pace the shuffle sets. It also carries the shards' edges and state."""
+    """The time of a solve whose pace the shuffle sets. It also carries the shards' state."""
     cost = _partitioned_cost(request)
     index = request.index
     state = 2 * sum(group.row_bytes for group in request.groups) * index.vertex_count
-    carried = cost.supersteps * _swept_bytes(request) + _supersteps(index, request.params) * state
+    carried = _supersteps(index, request.params) * state
     at_once = min(cost.shards, request.resources.slots)
     moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
     return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving

@@ -15,7 +15,7 @@ from graphgen.kernels.scoring.coloring import color_order
 from graphgen.kernels.scoring.equations import System
 from graphgen.kernels.scoring.lanes import prototype_of
 from graphgen.kernels.scoring.settler import Settler
-from graphgen.kernels.scoring.steps import Iterate, add_steps, drift, take_steps
+from graphgen.kernels.scoring.steps import Iterate, Steps, drift, powers_of_two, take_steps
 from graphgen.kernels.threads import Threads
 from graphgen.scoring.solver.pace import Pace
 from tests.scoring.support import LAYOUTS, Scored, any_graph, dense_scores
@@ -132,17 +132,21 @@ def test_the_running_residuals_miss_the_true_ones_by_less_than_their_drift():
     rows = Csr(frozen(star.indptr.astype(np.int64)), frozen(star.indices.astype(np.int32)), NO_WEIGHTS)
     source = np.full((count, 16), RESTART) * (np.arange(1, 17) / 16)
     source[1::2] *= np.random.default_rng(0).uniform(0, 1e-3, (count // 2, 1))
-    residuals = source.astype(np.float32)
-    iterate = Iterate(np.zeros_like(residuals), np.zeros((count, 17), np.int8))
-    exact, hidden, prototype = np.zeros_like(source), 0.0, prototype_of(residuals)
+    iterate = Iterate(np.zeros((count, 16), np.float32), source.astype(np.float32))
+    codes = frozen(np.zeros((count, 16), np.int8))
+    exact, hidden, prototype = np.zeros_like(source), 0.0, prototype_of(iterate.values)
+
+    def decoded(codes):
+        exponents = np.packbits(codes[:, :8] & 1, axis=1, bitorder="little").view(np.int8)
+        return (codes & -2) * 2.0**exponents
+
     for _ in range(70):
-        exact += iterate.codes[:, :16] * 2.0 ** iterate.codes[:, 16:].astype(int)
-        missed = np.abs(source + walk @ exact - exact - residuals).max(axis=0)
-        old = Iterate(*map(frozen, iterate))
-        iterate = Iterate(*map(np.empty_like, old))
-        hidden += drift(take_steps(old, residuals, 1.0, iterate, prototype))
+        exact += decoded(codes)
+        steps = Steps(codes, codes, np.empty_like(codes))
+        hidden += drift(take_steps(rows, iterate, steps, damping, 1.0, powers_of_two(np.float32), prototype))
+        codes = frozen(steps.following)
+        missed = np.abs(source + walk @ exact - exact - iterate.residuals - decoded(codes)).max(axis=0)
         assert (missed + np.abs(iterate.values - exact).max(axis=0) <= hidden).all()
-        add_steps(rows, iterate.codes, damping, frozen(residuals.copy()), residuals, prototype)
     assert hidden.max() < 1e-5
 
 

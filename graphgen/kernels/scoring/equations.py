@@ -52,10 +52,18 @@ def sample_step(rows: int) -> int:
 
 
 def aligned_zeros(rows: int, width: int, dtype: np.dtype) -> Array:
-    """A matrix none of whose rows straddles two cache lines."""
-    raw = np.zeros(rows * width * dtype.itemsize + LINE, np.uint8)
+    """A matrix of zeros that starts at a cache line, so that no row of values straddles two."""
+    return _aligned(np.zeros(rows * width * dtype.itemsize + LINE, np.uint8), width, dtype)
+
+
+def aligned_empty(rows: int, width: int, dtype: np.dtype) -> Array:
+    """As `aligned_zeros`, for a matrix that is about to be filled."""
+    return _aligned(np.empty(rows * width * dtype.itemsize + LINE, np.uint8), width, dtype)
+
+
+def _aligned(raw: Array, width: int, dtype: np.dtype) -> Array:
     skip = -raw.ctypes.data % LINE
-    return raw[skip : skip + len(raw) - LINE].view(dtype).reshape(rows, width)
+    return raw[skip : skip + len(raw) - LINE].view(dtype).reshape(-1, width)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,9 @@ from numba.extending import intrinsic, models, register_model
 
 from graphgen.kernels.jit import Array, row_address
 
+_BYTE = ir.IntType(8)
+_BITS = ir.VectorType(ir.IntType(1), 8)
+
 
 def prototype_of(matrix: Array) -> tuple:
     """Make the tuple that tells a kernel the width and the type of this matrix's rows."""
@@ -68,17 +71,52 @@ def load(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
     return lanes(matrix, types.int64, prototype), generate
 
 
+def _bytes_at(context: Any, builder: Any, matrix: Any, args: Any, count: int) -> Any:
+    """LLVM code for a pointer to the first `count` bytes of row `args[1]` of matrix `args[0]`."""
+    address = row_address(context, builder, matrix, args[0], args[1])
+    return builder.bitcast(address, ir.VectorType(_BYTE, count).as_pointer())
+
+
+def _in_each_byte(builder: Any, value: Any, count: int) -> Any:
+    first = builder.insert_element(ir.VectorType(_BYTE, count)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
+
+
 @intrinsic
-def load_bytes(typing_context: Any, matrix: Any, row: Any, prototype: Any) -> Any:
-    """Read the first int8 numbers of `matrix[row]` as floats, with no check of bounds."""
+def load_bytes(typing_context: Any, matrix: Any, row: Any, mask: Any, prototype: Any) -> Any:
+    """Read the first int8 numbers of `matrix[row] & mask` as floats, with no check of bounds."""
     lanes = _Lanes(prototype.dtype, prototype.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = row_address(context, builder, matrix, args[0], args[1])
-        pointer = builder.bitcast(address, ir.VectorType(ir.IntType(8), lanes.count).as_pointer())
-        return builder.sitofp(builder.load(pointer, align=1), context.get_value_type(lanes))
+        found = builder.load(_bytes_at(context, builder, matrix, args, lanes.count), align=1)
+        masked = builder.and_(found, _in_each_byte(builder, args[2], lanes.count))
+        return builder.sitofp(masked, context.get_value_type(lanes))
 
-    return lanes(matrix, types.int64, prototype), generate
+    return lanes(matrix, types.int64, types.int8, prototype), generate
+
+
+@intrinsic
+def load_low_bits(typing_context: Any, matrix: Any, row: Any) -> Any:
+    """Make a uint8 of the lowest bits of the first eight int8 numbers of `matrix[row]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        found = builder.load(_bytes_at(context, builder, matrix, args, 8), align=1)
+        return builder.bitcast(builder.trunc(found, _BITS), _BYTE)
+
+    return types.uint8(matrix, types.int64), generate
+
+
+@intrinsic
+def store_low_bits(typing_context: Any, matrix: Any, row: Any, bits: Any) -> Any:
+    """Put a uint8 where `load_low_bits` finds it. The numbers must be even."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _bytes_at(context, builder, matrix, args, 8)
+        spread = builder.zext(builder.bitcast(args[2], _BITS), ir.VectorType(_BYTE, 8))
+        builder.store(builder.or_(builder.load(pointer, align=1), spread), pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.void(matrix, types.int64, types.uint8), generate
 
 
 @intrinsic
@@ -94,19 +132,19 @@ def store(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def store_bytes(typing_context: Any, matrix: Any, row: Any, lanes: Any) -> Any:
-    """Round the lanes, which are within ±127, to int8, and write them at the start of `matrix[row]`."""
+def store_bytes(typing_context: Any, matrix: Any, row: Any, lanes: Any, factor: Any) -> Any:
+    """Write the lanes, rounded and then times `factor`, at the start of `matrix[row]`. They must fit int8."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[2].type
         name = f"llvm.rint.v{lanes.count}f{lanes.dtype.bitwidth}"
         nearest = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
-        small = builder.fptosi(builder.call(nearest, [args[2]]), ir.VectorType(ir.IntType(8), lanes.count))
-        address = row_address(context, builder, matrix, args[0], args[1])
-        builder.store(small, builder.bitcast(address, small.type.as_pointer()), align=1)
+        small = builder.fptosi(builder.call(nearest, [args[2]]), ir.VectorType(_BYTE, lanes.count))
+        scaled = builder.mul(small, _in_each_byte(builder, args[3], lanes.count))
+        builder.store(scaled, _bytes_at(context, builder, matrix, args, lanes.count), align=1)
         return context.get_dummy_value()
 
-    return types.void(matrix, types.int64, lanes), generate
+    return types.void(matrix, types.int64, lanes, types.int8), generate
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:

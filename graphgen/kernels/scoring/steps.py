@@ -1,21 +1,23 @@
 """Steps in one byte a lane, for shards that exchange the changes of their values in place of the values.
 
-A row of codes is int8 (lanes + 1): a whole number for each lane, and the power of two that they are
-multiples of. A shard takes exactly the step that it sends, so what rounding has cut off stays in its
-residual and goes into a later step.
+A row of codes has an int8 for each lane, and the exponent of the power of two that they are multiples of. A
+shard takes exactly the step that it sends, so what rounding has cut off stays in its residual and goes into
+a later step.
+
+Up to four lanes are followed by the exponent. From eight on, the codes are even, and the lowest bits of the
+first eight spell it. Such a row then never straddles two cache lines, of which a sweep reads one an edge.
 
 The residuals are running sums, so their rounding errors add up. `drift` bounds what one superstep adds.
 """
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphgen.kernels.csr import Csr
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch
+from graphgen.kernels.csr import Csr, frozen
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, prefetch_to_l2
 from graphgen.kernels.scoring.equations import rounding
 from graphgen.kernels.scoring.lanes import (
     add,
@@ -23,25 +25,37 @@ from graphgen.kernels.scoring.lanes import (
     largest_magnitude,
     load,
     load_bytes,
+    load_low_bits,
     multiply,
     splat,
     store,
     store_bytes,
+    store_low_bits,
     subtract,
 )
-from graphgen.kernels.scoring.sweep import RUN, add_corrected
+from graphgen.kernels.scoring.sweep import AHEAD, RUN, add_corrected
 
 _LEAST_EXPONENT = -120  # within float32's normal range, and its inverse too
-_POWERS = 2.0 ** np.arange(_LEAST_EXPONENT, 1 - _LEAST_EXPONENT)
-_LARGEST_CODE = 127
-_AHEAD = 32  # rows
+_PACKED_LANES = 8  # from this many on, a row has no byte for its exponent
+_BATCH = 256  # rows whose residuals stay in the CPU's first cache between the two halves of their work
 
 
 class Iterate(NamedTuple):
-    """A shard's values in one superstep, with the step that it takes next."""
+    """A shard's values and their residuals, which each superstep changes in place. Both are (rows, lanes).
 
-    values: Array  # (rows, lanes)
-    codes: Array  # int8 (rows, lanes + 1): the next step
+    Between supersteps, the step that has been sent is off the residuals, but not yet in the values.
+    """
+
+    values: Array
+    residuals: Array
+
+
+class Steps(NamedTuple):
+    """The codes that one superstep reads and writes. Each is int8 (rows, `code_bytes`)."""
+
+    received: Array  # the last steps of the neighbours, indexed by the rows' neighbours; empty at the start
+    last: Array  # the shard's own last steps
+    following: Array  # to be filled with its next ones
 
 
 class Maxima(NamedTuple):
@@ -64,76 +78,110 @@ def drift(largest: Maxima) -> Array:
     return rounding(dtype) * sizes + float(np.finfo(dtype).eps) / 2 * largest.values
 
 
+def code_bytes(lanes: int) -> int:
+    """The length of a row of codes."""
+    return lanes if lanes >= _PACKED_LANES else lanes + 1
+
+
+def powers_of_two(dtype: np.dtype) -> Array:
+    """The table in which kernels look up 2 to the power of an exponent, by that int8 read as a uint8."""
+    exponents = np.arange(256, dtype=np.uint8).view(np.int8)
+    return (2.0 ** np.clip(exponents, _LEAST_EXPONENT, -_LEAST_EXPONENT)).astype(dtype)
+
+
 @borrowing
-def _step(codes: Array, row: int, factor: float, prototype: tuple) -> Any:
-    """Decode the step of one row, times `factor`."""
-    power = _POWERS[np.uint64(codes[row, len(prototype)] - _LEAST_EXPONENT)]
-    return multiply(load_bytes(codes, row, prototype), splat(power * factor, prototype))
+def _step(codes: Array, row: int, powers: Array, prototype: tuple) -> Any:
+    """Decode the step of one row."""
+    if len(prototype) >= _PACKED_LANES:
+        power = powers[load_low_bits(codes, row)]
+        return multiply(load_bytes(codes, row, -2, prototype), splat(power, prototype))
+    power = powers[np.uint8(codes[np.uint64(row), len(prototype)])]
+    return multiply(load_bytes(codes, row, -1, prototype), splat(power, prototype))
 
 
 @borrowing
 def _ask_ahead(codes: Array, rows: Array, at: int) -> None:
-    """Prefetch a coming row of codes. It may straddle two cache lines, so the next row is asked for too."""
-    coming = rows[np.uint64(min(at + _AHEAD, len(rows) - 1))]
-    prefetch(codes, coming)
-    prefetch(codes, coming + 1)
+    prefetch_to_l2(codes, rows[np.uint64(min(at + AHEAD, len(rows) - 1))])
 
 
 @borrowing
-def _add_run(rows: Csr, received: Array, first: int, end: int, prototype: tuple) -> Any:
+def _add_run(rows: Csr, received: Array, first: int, end: int, powers: Array, prototype: tuple) -> Any:
     """Return the weighted sum of the steps that edges `first` up to `end` lead to."""
     _, neighbors, weights = rows
     total = splat(0.0, prototype)
+    if len(weights):
+        for edge in range(first, end):
+            _ask_ahead(received, neighbors, edge)
+            step = _step(received, neighbors[np.uint64(edge)], powers, prototype)
+            total = add(total, multiply(step, splat(weights[np.uint64(edge)], prototype)))
+        return total
     for edge in range(first, end):
         _ask_ahead(received, neighbors, edge)
-        weight = weights[np.uint64(edge)] if len(weights) else 1.0
-        total = add(total, _step(received, neighbors[np.uint64(edge)], weight, prototype))
+        total = add(total, _step(received, neighbors[np.uint64(edge)], powers, prototype))
     return total
 
 
+@borrowing
+def _pull(rows: Csr, received: Array, row: int, damping: float, powers: Array, prototype: tuple) -> Any:
+    """Return what the neighbours' steps add to one row's residual, summed as in a sweep."""
+    first = rows.offsets[np.uint64(row)]
+    end = rows.offsets[np.uint64(row + 1)]
+    total = _add_run(rows, received, first, min(first + RUN, end), powers, prototype)
+    lost = splat(0.0, prototype)
+    for run in range(first + RUN, end, RUN):
+        term = _add_run(rows, received, run, min(run + RUN, end), powers, prototype)
+        total, lost = add_corrected(total, lost, term)
+    scale = damping if len(rows.weights) else damping / max(end - first, 1)
+    return multiply(total, splat(scale, prototype))
+
+
+@borrowing
+def _encode(codes: Array, row: int, step: Any, powers: Array, prototype: tuple) -> None:
+    """Round a step to a row of codes, with the least exponent that leaves room for its largest lane."""
+    spare_bits = 1 if len(prototype) >= _PACKED_LANES else 0
+    size = np.float64(np.float64(largest_magnitude(step)) / (128 - (1 << spare_bits)))
+    exponent = (size.view(np.int64) >> 52) - 1022  # as from `math.frexp`, which is a call
+    exponent = min(max(exponent, _LEAST_EXPONENT), -_LEAST_EXPONENT - spare_bits)
+    inverse = powers[np.uint8(-exponent - spare_bits)]
+    store_bytes(codes, row, multiply(step, splat(inverse, prototype)), 1 << spare_bits)
+    if spare_bits:
+        store_low_bits(codes, row, np.uint8(exponent))
+    else:
+        codes[np.uint64(row), len(prototype)] = exponent
+
+
 @kernel
-def add_steps(
-    rows: Csr, received: Array, damping: float, before: Array, after: Array, prototype: tuple
-) -> None:
-    """Set `after` to the residuals `before`, plus what the neighbours' steps add, summed as in a sweep.
+def take_steps(
+    rows: Csr, iterate: Iterate, steps: Steps, damping: float, omega: float, powers: Array, prototype: tuple
+) -> Maxima:
+    """Take the last steps, and choose the next: omega·residual + (omega − 1)·last step, rounded to codes.
 
-    received: the codes of those steps, indexed by the rows' neighbours. before and after: (rows, lanes).
+    The maxima are those of the iterate that the last steps have led to. powers: from `powers_of_two`.
     """
-    for row in range(len(before)):
-        first = rows.offsets[np.uint64(row)]
-        end = rows.offsets[np.uint64(row + 1)]
-        total = _add_run(rows, received, first, min(first + RUN, end), prototype)
-        lost = splat(0.0, prototype)
-        for run in range(first + RUN, end, RUN):
-            term = _add_run(rows, received, run, min(run + RUN, end), prototype)
-            total, lost = add_corrected(total, lost, term)
-        scale = damping if len(rows.weights) else damping / max(end - first, 1)
-        store(after, row, add(load(before, row, prototype), multiply(total, splat(scale, prototype))))
-
-
-@kernel
-def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, prototype: tuple) -> Maxima:
-    """Take the old step, and choose the next: omega·residual + (omega − 1)·old step, rounded to codes.
-
-    `residuals` are those of the new values. The next step is taken off them, ready for `add_steps`.
-    """
+    values, residuals = iterate
     worst = highest = longest = splat(0.0, prototype)
-    for row in range(len(old.values)):
-        residual = load(residuals, row, prototype)
-        taken = _step(old.codes, row, 1.0, prototype)
-        value = add(load(old.values, row, prototype), taken)
-        store(new.values, row, value)
-        worst = larger_magnitude(worst, residual)
-        highest = larger_magnitude(highest, value)
-        longest = larger_magnitude(longest, taken)
-
-        step = add(multiply(residual, splat(omega, prototype)), multiply(taken, splat(omega - 1, prototype)))
-        size = np.float64(largest_magnitude(step)) / _LARGEST_CODE
-        exponent = min(max(math.frexp(size)[1], _LEAST_EXPONENT), -_LEAST_EXPONENT)
-        inverse = _POWERS[np.uint64(-exponent - _LEAST_EXPONENT)]
-        store_bytes(new.codes, row, multiply(step, splat(inverse, prototype)))
-        new.codes[row, len(prototype)] = exponent
-        store(residuals, row, subtract(residual, _step(new.codes, row, 1.0, prototype)))
+    for start in range(0, len(values), _BATCH):
+        stop = min(start + _BATCH, len(values))
+        # A loop apart, since the end of each row is a branch that the CPU often mispredicts.
+        for row in range(start, stop if len(steps.received) else start):
+            prefetch_to_l2(values, row)
+            prefetch(residuals, row + 16)
+            pulled = _pull(rows, steps.received, row, damping, powers, prototype)
+            store(residuals, row, add(load(residuals, row, prototype), pulled))
+        for row in range(start, stop):
+            residual = load(residuals, row, prototype)
+            taken = _step(steps.last, row, powers, prototype)
+            value = add(load(values, row, prototype), taken)
+            store(values, row, value)
+            worst = larger_magnitude(worst, residual)
+            highest = larger_magnitude(highest, value)
+            longest = larger_magnitude(longest, taken)
+            momentum = multiply(taken, splat(omega - 1, prototype))
+            step = add(multiply(residual, splat(omega, prototype)), momentum)
+            _encode(steps.following, row, step, powers, prototype)
+        for row in range(start, stop):
+            sent = _step(steps.following, row, powers, prototype)
+            store(residuals, row, subtract(load(residuals, row, prototype), sent))
     found = np.empty((3, len(prototype)), residuals.dtype)
     store(found, 0, worst)
     store(found, 1, highest)
@@ -141,10 +189,15 @@ def take_steps(old: Iterate, residuals: Array, omega: float, new: Iterate, proto
     return Maxima(found[0], found[1], found[2])
 
 
+def gather_codes(codes: Array, rows: Array) -> Array:
+    """Return `codes[rows]`. numpy takes several times as long for rows this short."""
+    gathered = np.empty((len(rows), codes.shape[1]), np.int8)
+    _gather(frozen(codes), rows, gathered, (np.float32(0),) * codes.shape[1])
+    return gathered
+
+
 @kernel
-def gather_codes(codes: Array, rows: Array, gathered: Array, prototype: tuple) -> None:
-    """Set `gathered[:] = codes[rows]`. numpy takes several times as long for rows this short."""
+def _gather(codes: Array, rows: Array, gathered: Array, prototype: tuple) -> None:
     for at in range(len(rows)):
         _ask_ahead(codes, rows, at)
-        store_bytes(gathered, at, load_bytes(codes, rows[at], prototype))
-        gathered[at, len(prototype)] = codes[np.uint64(rows[at]), len(prototype)]
+        store_bytes(gathered, at, load_bytes(codes, rows[at], -1, prototype), 1)

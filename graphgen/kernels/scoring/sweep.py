@@ -133,6 +133,15 @@ def sweep(
 
 
 @kernel
+def overshoot(values: Array, before: Array, omega: float, prototype: tuple) -> None:
+    """Put `values` omega times as far from `before`, in place. Both are (rows, lanes)."""
+    for row in range(len(values)):
+        origin = load(before, row, prototype)
+        distance = subtract(load(values, row, prototype), origin)
+        store(values, row, add(origin, multiply(distance, splat(omega, prototype))))
+
+
+@kernel
 def normalized(offsets: Array, weights: Array) -> Array:
     """The weights as transition probabilities. A row's total is added up with Kahan's correction."""
     shares = np.empty_like(weights)

@@ -16,7 +16,7 @@ from graphgen.graph.index import Index
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring import solver
 from graphgen.kernels.scoring.equations import residual_goal, rounding, sweep_limit
-from graphgen.kernels.scoring.steps import Maxima, drift
+from graphgen.kernels.scoring.steps import Maxima, code_bytes, drift
 from graphgen.scoring.solver.system import SignalGroup
 
 _STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
@@ -35,7 +35,12 @@ class Move(NamedTuple):
 
 def sends_codes(index: Index, group: SignalGroup) -> bool:
     """Whether steps may travel in one byte a lane. Under a relative bound, small values need more."""
-    return index.entries >= solver.LARGE_GRAPH and not group.floor
+    return index.entries >= solver.LARGE_GRAPH and not any(each.is_relative for each in group.signals)
+
+
+def sent_bytes(index: Index, group: SignalGroup) -> int:
+    """The bytes that a vertex's row takes on its way, in all supersteps but perhaps the first and last."""
+    return code_bytes(group.width) if sends_codes(index, group) else group.row_bytes
 
 
 class Pace:
@@ -56,9 +61,10 @@ class Pace:
 
     @property
     def bytes_sent(self) -> int:
-        """The bytes that have travelled for each row that a shard has asked for."""
+        """The bytes that have travelled for each row that a shard receives."""
         return sum(
-            self._group.row_bytes if move.sends_values else self._group.width + 1 for move in self.moves
+            self._group.row_bytes if move.sends_values else code_bytes(self._group.width)
+            for move in self.moves
         )
 
     def next_move(self) -> Move:

@@ -1,7 +1,6 @@
 """The solver in the partitioned layout: a superstep is a sweep of every shard, for several groups at once.
 
-Each shard first tells the others which of their vertices its edges lead to. After that only numbers
-travel, in an order that both sides know. `pace` decides which.
+Only numbers travel, in an order that both sides know: `pace` decides which, and `wiring` how.
 """
 
 from __future__ import annotations
@@ -21,43 +20,39 @@ from graphgen.kernels.sums import digit_sums
 from graphgen.scoring.collector import Receipt
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.solver.emitter import Emitter
+from graphgen.scoring.solver.footprint import footprint
 from graphgen.scoring.solver.pace import Move, Pace
 from graphgen.scoring.solver.shard import (
-    REQUESTS,
     SOLUTION,
     SOURCE,
     SOURCE_ROWS,
     GroupState,
-    Wiring,
     channel_of,
-    connect,
-    join_requests,
+    set_aside,
     solution_channels,
+    solution_of,
 )
 from graphgen.scoring.solver.system import Divisor, SignalGroup, SinkGroup, SolutionFacts, sink_group
 from graphgen.scoring.solver.warm_start import has_start
-
-GROUPS_AT_ONCE = 4  # which share their supersteps. More would save few, and hold more blocks at a time
+from graphgen.scoring.solver.wiring import Wiring, connect
 
 _Z = -1  # the number of the group that solves for Z
 Groups = dict[int, SignalGroup]  # by number
 
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> MethodOutput:
-    boundary, wiring = engine.stage("solving: preparing", partial(connect, job), job.shards)
-    joined = engine.stage(
-        "solving: preparing", partial(join_requests, job), job.shards, wiring.only(REQUESTS)
-    )
-    wiring = wiring.without(REQUESTS) + joined.mail
+    swept = job.layout.orientation.swept
+    memory = footprint(job.index, swept.adjacency_bytes, groups, job.shards, job.resources)
+    wiring, requests = connect(engine, job.layout, memory.broadcasts)
     collected = MethodOutput(counts={"supersteps": 0, "exchanged_bytes": 0})
     sinks: Groups = {_Z: sink_group(job.params, job.signals)} if groups[0].has_z else {}
     z_mail = NO_MAIL
     z_residual = 0.0
-    for first in range(0, len(groups), GROUPS_AT_ONCE):
-        scored = dict(enumerate(groups[first : first + GROUPS_AT_ONCE], first))
+    for first in range(0, len(groups), memory.groups_at_once):
+        scored = dict(enumerate(groups[first : first + memory.groups_at_once], first))
         label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
-        batch = _Batch(scored if first else sinks | scored, boundary)
-        paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", wiring)
+        batch = _Batch(scored if first else sinks | scored, wiring, memory.holds)
+        paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", requests)
         residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
         if _Z in paces:
             z_mail = solutions.only(*solution_channels(_Z))
@@ -69,7 +64,8 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> Met
         collected.add(*engine.stage(label, finish, job.shards, inbox + job.watch))
         del solutions, inbox
         collected.counts["supersteps"] += max(len(pace.moves) - 1 for pace in paces.values())
-        collected.counts["exchanged_bytes"] += sum(boundary) * sum(pace.bytes_sent for pace in paces.values())
+        for_each_row = sum(pace.bytes_sent for pace in paces.values())
+        collected.counts["exchanged_bytes"] += sum(wiring.received) * for_each_row
     return collected
 
 
@@ -81,9 +77,10 @@ class _Batch:
     """
 
     groups: Groups
-    boundary: list[int]  # how many rows each shard receives
+    wiring: Wiring
+    holds: bool  # as in `Footprint`
 
-    def iterate(self, engine: Engine, job: Job, label: str, wiring: Mail) -> tuple[dict[int, Pace], Mail]:
+    def iterate(self, engine: Engine, job: Job, label: str, requests: Mail) -> tuple[dict[int, Pace], Mail]:
         """Run supersteps until every group is done. Returns their paces, and the mail with the solutions."""
         paces = {
             number: Pace(job.index, group, has_start(job.start, group))
@@ -101,9 +98,9 @@ class _Batch:
             return None if len(ended) == len(found[0]) else sweep(ended)
 
         firsts = {number: pace.moves[0] for number, pace in paces.items()}
-        begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, wiring).mail
+        begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, requests).mail
         sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
-        standing = wiring + begun.only(*sources)
+        standing = requests + begun.only(*sources)
         # Blocks are freed with their last reference. So this frame keeps none to the first superstep's inbox:
         # it is popped straight into the call.
         inbox = [begun.without(*sources)]
@@ -113,18 +110,23 @@ class _Batch:
         return paces, mail.only(*(each for number in paces for each in solution_channels(number)))
 
     def _begin(self, job: Job, moves: dict[int, Move], task: Task) -> None:
-        wiring = Wiring.of(task, self.boundary[task.number])
-        rows = job.layout.rows(task.number, job.layout.orientation.swept)
+        states = self._states(task)
         for number, move in moves.items():
-            GroupState(task, number, self.groups[number]).begin(job, rows, wiring, move)
+            states[number].begin(job, move)
 
     def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Maxima]:
+        states = self._states(task)
         for number in ended:
-            GroupState(task, number, self.groups[number]).set_aside()
-        wiring = Wiring.of(task, self.boundary[task.number])
+            set_aside(task, number, self.groups[number])
+        return {number: states[number].advance(move) for number, move in moves.items()}
+
+    def _states(self, task: Task) -> dict[int, GroupState]:
+        if self.holds:
+            task.hold()
+        rows = self.wiring.rows(task.number)
         return {
-            number: GroupState(task, number, self.groups[number]).advance(wiring, move)
-            for number, move in moves.items()
+            number: GroupState(task, number, group, self.wiring, rows)
+            for number, group in self.groups.items()
         }
 
 
@@ -133,9 +135,7 @@ def _add_up(engine: Engine, label: str, job: Job, groups: Groups, solutions: Mai
     needy = {number: group for number, group in groups.items() if group.needs_totals}
 
     def add_up(task: Task) -> dict[int, Array]:
-        return {
-            number: digit_sums(GroupState(task, number, group).solution) for number, group in needy.items()
-        }
+        return {number: digit_sums(solution_of(task, number, group)) for number, group in needy.items()}
 
     found = engine.stage(label, add_up, job.shards, solutions).results if needy else []
     return {number: np.sum([each[number] for each in found], axis=0) for number in needy}
@@ -149,9 +149,9 @@ def _finish(
     z = None
     rows = job.layout.rows(task.number, job.layout.orientation.swept)
     if isinstance(sinks := groups.get(_Z), SinkGroup):
-        z = Divisor(sinks.z_of(GroupState(task, _Z, sinks).solution), z_residual)
+        z = Divisor(sinks.z_of(solution_of(task, _Z, sinks)), z_residual)
     for number, each in solved.items():
-        solution = GroupState(task, number, groups[number]).solution
+        solution = solution_of(task, number, groups[number])
         places = np.arange(len(solution), dtype=np.int32)
         Emitter(groups[number], first, rows, solution, places, each._replace(z=z)).emit(collector)
     return collector.close()

@@ -1,0 +1,148 @@
+"""How a shard comes by its neighbours' rows of a matrix, in each superstep of a partitioned solve.
+
+With a few large shards, each has an edge to nearly every vertex. Then every shard broadcasts its rows, and a
+task sweeps the index's own neighbour numbers against the whole matrix. Otherwise each shard asks once for
+the rows that it needs, and gets only those. A sweep adds the same numbers in the same order either way.
+
+The edges never travel: a task maps them from the host cache.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from xxhash import xxh3_64_hexdigest
+
+from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
+from graphgen.engine.mail import NO_MAIL, Mail
+from graphgen.engine.task import Task
+from graphgen.graph.ids import encode_integers
+from graphgen.kernels.csr import Csr, frozen, group_offsets, grouped
+from graphgen.kernels.jit import Array
+from graphgen.kernels.scoring.equations import aligned_empty
+from graphgen.kernels.scoring.steps import gather_codes
+from graphgen.kernels.scoring.sweep import normalized
+from graphgen.scoring.layout import Layout
+
+_REQUESTS = "requests"
+
+
+@dataclass(frozen=True)
+class Wiring(ABC):
+    """It is small, and travels to every task."""
+
+    layout: Layout
+    received: list[int]  # how many rows each shard receives
+
+    def rows(self, shard: int) -> Csr:
+        """A shard's rows, with transition probabilities, and neighbours that are rows of what it receives."""
+        orientation = self.layout.orientation
+        rows = self.layout.rows(shard, orientation.swept)
+        if orientation.sweeps_opposite or not orientation.swept.weighted:
+            return rows
+        chances = orientation.swept.derived(
+            "chances-{}-{}".format(*self.layout.span(shard)),
+            lambda: {"weights": normalized(rows.offsets, rows.weights)},
+        )
+        return rows._replace(**chances)
+
+    @abstractmethod
+    def send(self, task: Task, channel: str, matrix: Array) -> None:
+        """Send a matrix with a row for each of the shard's vertices to the shards that need it."""
+
+    @abstractmethod
+    def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
+        """The rows that the shard's edges lead to, and the matrix that it has sent itself."""
+
+    def _joined(self, task: Task, channel: str, width: int, dtype: np.dtype) -> Array:
+        """All the rows that a task has received on a channel."""
+        matrix = aligned_empty(self.received[task.number], width, dtype)
+        flat = matrix.reshape(-1)
+        filled = 0
+        for block in task.blocks(channel):
+            flat[filled : filled + len(block)] = as_array(block["flat"])
+            filled += len(block)
+        return frozen(matrix)
+
+
+class _Broadcast(Wiring):
+    """Every shard receives all rows."""
+
+    def send(self, task: Task, channel: str, matrix: Array) -> None:
+        task.broadcast(channel, {"flat": matrix.ravel()})
+
+    def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
+        matrix = self._joined(task, channel, width, dtype)
+        return matrix, matrix[slice(*self.layout.span(task.number))]
+
+
+class _Requests(Wiring):
+    """A shard receives the rows that it has asked for."""
+
+    def rows(self, shard: int) -> Csr:
+        return super().rows(shard)._replace(neighbors=_renumbered(self.layout, shard)["neighbors"])
+
+    def send(self, task: Task, channel: str, matrix: Array) -> None:
+        requested = task.arrays("requested")["row"]
+        are_codes = matrix.dtype == np.int8
+        gathered = gather_codes(matrix, requested) if are_codes else matrix.take(requested, axis=0)
+        task.send_slices(channel, task.arrays("cuts")["cut"] * matrix.shape[1], {"flat": gathered.ravel()})
+        task.keep(f"own {channel}", {"flat": matrix.ravel()})
+
+    def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
+        own = task.arrays(f"own {channel}")["flat"].reshape(-1, width)
+        return self._joined(task, channel, width, dtype), own
+
+
+def connect(engine: Engine, layout: Layout, broadcasts: bool) -> tuple[Wiring, Mail]:
+    """Wire the shards. The mail must be given to every stage that sends."""
+    shards = len(layout.partition)
+    if broadcasts:
+        return _Broadcast(layout, [layout.orientation.index.vertex_count] * shards), NO_MAIL
+    received, requests = engine.stage("solving: preparing", partial(_ask, layout), shards)
+    joined = engine.stage("solving: preparing", partial(_join_requests, shards), shards, requests)
+    return _Requests(layout, received), joined.mail
+
+
+def _renumbered(layout: Layout, shard: int) -> dict[str, Array]:
+    """Number the distinct vertices that a shard's edges lead to, once on each host.
+
+    They go by owner, and then in the order of first use, so that a sweep reads what each owner sends from
+    start to end. `wanted` has their rows in their owners, and `cuts` where each owner's begin.
+    """
+    partition = layout.partition
+    swept = layout.orientation.swept
+
+    def compute() -> dict[str, Array]:
+        wanted, codes = encode_integers([layout.rows(shard, swept).neighbors])
+        owners = partition.owners(wanted)
+        cuts = group_offsets(owners, len(partition))
+        order = grouped(owners, cuts, np.arange(len(wanted), dtype=np.int32))
+        places = np.empty_like(order)
+        places[order] = np.arange(len(wanted), dtype=np.int32)
+        in_owner = (wanted - partition.bounds[owners]).astype(np.int32)
+        return {"neighbors": places[codes], "wanted": in_owner[order], "cuts": cuts}
+
+    return swept.derived(f"renumbered-{xxh3_64_hexdigest(partition.bounds.tobytes())}-{shard}", compute)
+
+
+def _ask(layout: Layout, task: Task) -> int:
+    """Ask the owners for the rows that a shard needs, and return how many those are."""
+    found = _renumbered(layout, task.number)
+    task.send_slices(_REQUESTS, found["cuts"], {"row": found["wanted"]})
+    return len(found["wanted"])
+
+
+def _join_requests(shards: int, task: Task) -> None:
+    """Keep a shard's requests as one block, which every superstep reads sooner than one from each shard."""
+    counts = np.zeros(shards + 1, np.int64)
+    parts = [np.empty(0, np.int32)]
+    for asker, block in task.blocks_by_sender(_REQUESTS):
+        counts[asker + 1] = len(block)
+        parts.append(as_array(block["row"]))
+    task.keep("requested", {"row": np.concatenate(parts)})
+    task.keep("cuts", {"cut": np.cumsum(counts)})
