@@ -142,8 +142,8 @@ def test_the_running_residuals_miss_the_true_ones_by_less_than_their_drift():
 
     for _ in range(70):
         exact += decoded(codes)
-        steps = Steps(codes, codes, np.empty_like(codes))
-        hidden += drift(take_steps(rows, iterate, steps, damping, 1.0, powers_of_two(np.float32), prototype))
+        steps = Steps(codes, codes, np.empty_like(codes), 1.0, False)
+        hidden += drift(take_steps(rows, iterate, steps, damping, powers_of_two(np.float32), prototype))
         codes = frozen(steps.following)
         missed = np.abs(source + walk @ exact - exact - iterate.residuals - decoded(codes)).max(axis=0)
         assert (missed + np.abs(iterate.values - exact).max(axis=0) <= hidden).all()

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphgen.kernels.csr import Csr, frozen
-from graphgen.kernels.jit import Array, borrowing, kernel, prefetch, prefetch_to_l2
+from graphgen.kernels.jit import Array, borrowing, kernel, prefetch_to_l2
 from graphgen.kernels.scoring.equations import rounding
 from graphgen.kernels.scoring.lanes import (
     add,
@@ -37,13 +37,15 @@ from graphgen.kernels.scoring.sweep import AHEAD, RUN, add_corrected
 
 _LEAST_EXPONENT = -120  # within float32's normal range, and its inverse too
 _PACKED_LANES = 8  # from this many on, a row has no byte for its exponent
-_BATCH = 256  # rows whose residuals stay in the CPU's first cache between the two halves of their work
+_ROWS_AHEAD = 16
+_BATCH = 128  # rows whose residuals stay in the CPU's first cache from one loop over them to the next
 
 
 class Iterate(NamedTuple):
     """A shard's values and their residuals, which each superstep changes in place. Both are (rows, lanes).
 
-    Between supersteps, the step that has been sent is off the residuals, but not yet in the values.
+    Between supersteps, the step that has been sent is off the residuals. It may be in the values already, and
+    then the next superstep is given values without rows.
     """
 
     values: Array
@@ -56,6 +58,8 @@ class Steps(NamedTuple):
     received: Array  # the last steps of the neighbours, indexed by the rows' neighbours; empty at the start
     last: Array  # the shard's own last steps
     following: Array  # to be filled with its next ones
+    omega: float
+    looks_ahead: bool  # whether the next ones go into the values at once
 
 
 class Maxima(NamedTuple):
@@ -152,36 +156,43 @@ def _encode(codes: Array, row: int, step: Any, powers: Array, prototype: tuple) 
 
 @kernel
 def take_steps(
-    rows: Csr, iterate: Iterate, steps: Steps, damping: float, omega: float, powers: Array, prototype: tuple
+    rows: Csr, iterate: Iterate, steps: Steps, damping: float, powers: Array, prototype: tuple
 ) -> Maxima:
     """Take the last steps, and choose the next: omega·residual + (omega − 1)·last step, rounded to codes.
 
-    The maxima are those of the iterate that the last steps have led to. powers: from `powers_of_two`.
+    The residuals' maxima are those of the iterate that the last steps have led to, and the values' cover all
+    that it has stored. powers: from `powers_of_two`.
     """
     values, residuals = iterate
+    relaxation = splat(steps.omega, prototype)
+    momentum = splat(steps.omega - 1, prototype)
     worst = highest = longest = splat(0.0, prototype)
-    for start in range(0, len(values), _BATCH):
-        stop = min(start + _BATCH, len(values))
+    for start in range(0, len(residuals), _BATCH):
+        stop = min(start + _BATCH, len(residuals))
         # A loop apart, since the end of each row is a branch that the CPU often mispredicts.
         for row in range(start, stop if len(steps.received) else start):
-            prefetch_to_l2(values, row)
-            prefetch(residuals, row + 16)
             pulled = _pull(rows, steps.received, row, damping, powers, prototype)
             store(residuals, row, add(load(residuals, row, prototype), pulled))
+            prefetch_to_l2(residuals, row + _ROWS_AHEAD)
+            if len(values):
+                prefetch_to_l2(values, row)
         for row in range(start, stop):
             residual = load(residuals, row, prototype)
             taken = _step(steps.last, row, powers, prototype)
-            value = add(load(values, row, prototype), taken)
-            store(values, row, value)
             worst = larger_magnitude(worst, residual)
-            highest = larger_magnitude(highest, value)
             longest = larger_magnitude(longest, taken)
-            momentum = multiply(taken, splat(omega - 1, prototype))
-            step = add(multiply(residual, splat(omega, prototype)), momentum)
+            step = add(multiply(residual, relaxation), multiply(taken, momentum))
             _encode(steps.following, row, step, powers, prototype)
         for row in range(start, stop):
             sent = _step(steps.following, row, powers, prototype)
             store(residuals, row, subtract(load(residuals, row, prototype), sent))
+            if len(values):
+                value = add(load(values, row, prototype), _step(steps.last, row, powers, prototype))
+                highest = larger_magnitude(highest, value)
+                if steps.looks_ahead:
+                    value = add(value, sent)
+                    highest = larger_magnitude(highest, value)
+                store(values, row, value)
     found = np.empty((3, len(prototype)), residuals.dtype)
     store(found, 0, worst)
     store(found, 1, highest)

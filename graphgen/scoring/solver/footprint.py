@@ -51,7 +51,8 @@ def footprint(
     own = (swept_bytes + 8 * index.entries * index.weighted + _VERTEX_BYTES * vertices) / shards
     needed = vertices * -math.expm1(-index.entries / (shards * vertices))  # if edges lead anywhere alike
     # What is received has room for values, since a group that sends codes may begin or end with those.
-    whole = vertices * row_bytes
+    # Rows that were fetched from other workers lie beside it until it is filled.
+    whole = vertices * max(row_bytes, 2 * sent)
     renumbering = _RENUMBERING_BYTES * index.entries / shards
     gathered = 2 * needed * sent  # the rows that others have asked for, in two supersteps
     has_room = whole <= max(room - own - state, renumbering + needed * row_bytes + gathered)

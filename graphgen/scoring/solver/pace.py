@@ -4,6 +4,9 @@ Shards cannot see each other's updates within a superstep, so this is Chebyshev 
 graph plain steps with an extrapolation. On a large graph the shards send their steps in one byte a lane. The
 residuals are then running sums, which prove the result with a bound on their rounding added. Only where that
 bound takes over half of the tolerance do the values themselves travel at the end.
+
+While the goal is far off, every other superstep adds two steps to the values, and the next leaves them alone.
+That gives the same bits, and half as many passes over the values.
 """
 
 from __future__ import annotations
@@ -21,6 +24,7 @@ from graphgen.scoring.solver.system import SignalGroup
 
 _STEADY_STEPS = 5  # plain ones, whose residuals must fall at one rate before an extrapolation
 _MOST_SPREAD = 0.1  # of those rates, as a share of 1 − rate
+_FAR_OFF = 5  # times the goal: a residual that one step seldom brings within it
 
 
 class Move(NamedTuple):
@@ -31,6 +35,7 @@ class Move(NamedTuple):
 
     omega: float
     sends_values: bool  # or else the codes of the step
+    looks_ahead: bool = False  # whether the step goes into the values at once, and not in the next superstep
 
 
 def sends_codes(index: Index, group: SignalGroup) -> bool:
@@ -57,6 +62,7 @@ class Pace:
         self.moves = [Move(1.0, has_start or not self._codes)]  # the first is the making of the start
         self._chebyshev = None if self.moves[0].sends_values else 2.0  # None before the first step
         self._hidden: Array | float = 0.0  # the most that rounding hides of the last residuals
+        self._highest = np.zeros(len(self._goal), group.dtype)  # the largest values, as last reported
         self.residuals: Array | None = None  # each lane's bound, once the group is done
 
     @property
@@ -69,7 +75,9 @@ class Pace:
 
     def next_move(self) -> Move:
         if self._codes or self.moves[-1].sends_values:
-            move = Move(self._omega(), sends_values=not self._codes)
+            is_far_off = bool(self._excesses) and self._excesses[-1] > _FAR_OFF
+            looks_ahead = self._codes and is_far_off and not self.moves[-1].looks_ahead
+            move = Move(self._omega(), not self._codes, looks_ahead)
         else:  # codes have been given up, and the recurrence starts again from the values
             move = Move(1.0, sends_values=True)
             self._chebyshev = None
@@ -80,13 +88,17 @@ class Pace:
         """Take in what each shard has measured before it made the last move."""
         group = self._group
         largest = Maxima(*np.max(found, axis=0)[:, : len(self._goal)])
+        if self.moves[-2].looks_ahead:  # so this superstep has not seen the values
+            largest = largest._replace(values=self._highest)
+        self._highest = largest.values
         is_afresh = self.moves[-2].sends_values
         self._hidden = rounding(group.dtype) if is_afresh else self._hidden + drift(largest)
         residuals = largest.residuals.astype(np.float64) + self._hidden
         self._excesses.append(float(np.max(residuals / self._goal)))
         is_late = len(self._excesses) > sweep_limit(group.restart, group.floor)
         if self._excesses[-1] <= 1 or (is_late and is_afresh):
-            self.residuals = residuals
+            if not self.moves[-1].looks_ahead:  # or else the values are a step beyond what was measured
+                self.residuals = residuals
         elif is_late or np.all((residuals <= self._goal) | (largest.residuals <= self._hidden)):
             self._codes = False
         if is_afresh:  # running sums would start as a difference of two values

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from graphgen.engine.base import Engine, Superstep, run_supersteps
+from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
@@ -23,14 +23,12 @@ from graphgen.scoring.solver.emitter import Emitter
 from graphgen.scoring.solver.footprint import footprint
 from graphgen.scoring.solver.pace import Move, Pace
 from graphgen.scoring.solver.shard import (
-    SOLUTION,
-    SOURCE,
-    SOURCE_ROWS,
     GroupState,
-    channel_of,
-    set_aside,
-    solution_channels,
+    needed_channels,
+    solution_channel,
     solution_of,
+    source_channels,
+    spent_channels,
 )
 from graphgen.scoring.solver.system import Divisor, SignalGroup, SinkGroup, SolutionFacts, sink_group
 from graphgen.scoring.solver.warm_start import has_start
@@ -55,9 +53,9 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> Met
         paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", requests)
         residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
         if _Z in paces:
-            z_mail = solutions.only(*solution_channels(_Z))
+            z_mail = solutions.only(solution_channel(_Z))
             z_residual = float(residuals[_Z][0])
-        inbox = solutions.without(*solution_channels(_Z)) + z_mail
+        inbox = solutions.without(solution_channel(_Z)) + z_mail
         totals = _add_up(engine, label, job, scored, inbox)
         solved = {number: SolutionFacts(residuals[number], totals.get(number)) for number in scored}
         finish = partial(_finish, job, sinks | scored, solved, z_residual)
@@ -87,38 +85,35 @@ class _Batch:
             for number, group in self.groups.items()
         }
 
-        def sweep(ended: list[int]) -> Superstep[dict[int, Maxima]]:
-            moves = {number: pace.next_move() for number, pace in paces.items() if pace.residuals is None}
-            return Superstep(partial(self._sweep, moves, ended), job.shards)
-
-        def following(done: int, found: list[dict[int, Maxima]]) -> Superstep[dict[int, Maxima]] | None:
-            for number in found[0]:
-                paces[number].hear([each[number] for each in found])
-            ended = [number for number in found[0] if paces[number].residuals is not None]
-            return None if len(ended) == len(found[0]) else sweep(ended)
-
         firsts = {number: pace.moves[0] for number, pace in paces.items()}
-        begun = engine.stage(label, partial(self._begin, job, firsts), job.shards, requests).mail
-        sources = [channel_of(name, number) for number in paces for name in (SOURCE, SOURCE_ROWS)]
-        standing = requests + begun.only(*sources)
-        # Blocks are freed with their last reference. So this frame keeps none to the first superstep's inbox:
-        # it is popped straight into the call.
-        inbox = [begun.without(*sources)]
-        del begun
-        aside = [channel_of(SOLUTION, number) for number in paces]
-        mail = run_supersteps(engine, label, sweep([]), following, inbox.pop(), standing, aside).mail
-        return paces, mail.only(*(each for number in paces for each in solution_channels(number)))
+        state = engine.stage(label, partial(self._begin, job, firsts), job.shards, requests).mail
+        sources = [channel for number in paces for channel in source_channels(number)]
+        supersteps = 0
+        # Unlike in `run_supersteps`, blocks wait in `state` until a superstep needs them.
+        while going := {number: pace for number, pace in paces.items() if pace.residuals is None}:
+            supersteps += 1
+            moves = {number: (pace.moves[-1], pace.next_move()) for number, pace in going.items()}
+            needed = [channel for number, pair in moves.items() for channel in needed_channels(number, *pair)]
+            shown = f"{label}{',' if ':' in label else ':'} superstep {supersteps}"
+            found, sent = engine.stage(
+                shown, partial(self._sweep, moves), job.shards, requests + state.only(*needed)
+            )
+            state = state.without(*set(needed).difference(sources)) + sent
+            for number, pace in going.items():
+                pace.hear([each[number] for each in found])
+                if pace.residuals is not None:
+                    state = state.without(*spent_channels(number))
+            del sent
+        return paces, state
 
     def _begin(self, job: Job, moves: dict[int, Move], task: Task) -> None:
         states = self._states(task)
         for number, move in moves.items():
             states[number].begin(job, move)
 
-    def _sweep(self, moves: dict[int, Move], ended: list[int], task: Task) -> dict[int, Maxima]:
+    def _sweep(self, moves: dict[int, tuple[Move, Move]], task: Task) -> dict[int, Maxima]:
         states = self._states(task)
-        for number in ended:
-            set_aside(task, number, self.groups[number])
-        return {number: states[number].advance(move) for number, move in moves.items()}
+        return {number: states[number].advance(*pair) for number, pair in moves.items()}
 
     def _states(self, task: Task) -> dict[int, GroupState]:
         if self.holds:

@@ -17,36 +17,48 @@ from graphgen.scoring.job import Job
 from graphgen.scoring.solver.pace import Move
 from graphgen.scoring.solver.system import SignalGroup
 from graphgen.scoring.solver.warm_start import WarmStart, has_start
-from graphgen.scoring.solver.wiring import Wiring
+from graphgen.scoring.solver.wiring import Wiring, sent_channels
 
 # A group's channels. What a shard keeps:
-SOURCE = "source"
-SOURCE_ROWS = "source rows"
-_MEASURED = "measured"  # the last iterate whose residual is known
+_SOURCE = "source"
+_SOURCE_ROWS = "source rows"
+_MEASURED = "measured"  # the last iterate whose residual is known, unless its move has looked ahead
 _RESIDUALS = "residuals"  # beside codes that were sent
-SOLUTION = "solution"  # of a group that has ended before the others
 # And what it sends:
 _VALUES = "values"
 _CODES = "codes"
 
 
-def channel_of(name: str, group: int) -> str:
+def _channel_of(name: str, group: int) -> str:
     return f"{name} {group}"
 
 
-def solution_channels(group: int) -> list[str]:
-    return [channel_of(SOLUTION, group), channel_of(_MEASURED, group)]
+def source_channels(group: int) -> list[str]:
+    """The channels that last from a group's start to its end. Each of the others is received once."""
+    return [_channel_of(_SOURCE, group), _channel_of(_SOURCE_ROWS, group)]
+
+
+def solution_channel(group: int) -> str:
+    return _channel_of(_MEASURED, group)
+
+
+def needed_channels(group: int, last: Move, move: Move) -> list[str]:
+    """The channels that a group reads in the superstep that makes `move` after `last`."""
+    if last.sends_values:
+        return [*sent_channels(_channel_of(_VALUES, group)), *source_channels(group), solution_channel(group)]
+    needed = [*sent_channels(_channel_of(_CODES, group)), _channel_of(_RESIDUALS, group)]
+    return [*needed, solution_channel(group)] if move.sends_values or not last.looks_ahead else needed
+
+
+def spent_channels(group: int) -> list[str]:
+    """All the channels of a group that has ended, but for its solution."""
+    sent = [each for name in (_VALUES, _CODES) for each in sent_channels(_channel_of(name, group))]
+    return [*sent, *source_channels(group), _channel_of(_RESIDUALS, group)]
 
 
 def solution_of(task: Task, number: int, group: SignalGroup) -> Array:
     """A shard's part of the solution of a group that has ended: (rows, lanes)."""
-    channel = next(filter(task.has, solution_channels(number)))
-    return task.arrays(channel)["flat"].reshape(-1, group.width)
-
-
-def set_aside(task: Task, number: int, group: SignalGroup) -> None:
-    """Take a group that has ended out of the supersteps."""
-    task.keep(channel_of(SOLUTION, number), {"flat": solution_of(task, number, group).ravel()})
+    return task.arrays(solution_channel(number))["flat"].reshape(-1, group.width)
 
 
 @dataclass(frozen=True)
@@ -67,8 +79,8 @@ class GroupState:
         values = [(black - first, each) for black, each in job.values(shard, group.signals)]
         graph = job.layout.rows(shard, job.layout.orientation.swept)
         system = group.system(self.rows, group.sources(graph, values))
-        self._keep(SOURCE_ROWS, system.source.rows)
-        self._keep(SOURCE, system.source.values)
+        self._keep(_SOURCE_ROWS, system.source.rows)
+        self._keep(_SOURCE, system.source.values)
         if job.start and has_start(job.start, group):
             start = WarmStart(job.start, job.index, job.span(shard)).values(group)
         else:
@@ -79,11 +91,17 @@ class GroupState:
         else:  # the source is the residual of 0
             self._first_step(Iterate(system.zeros(), start), move)
 
-    def advance(self, move: Move) -> Maxima:
-        """Measure the iterate that the last superstep has sent, and send the next."""
-        if self.task.has(self._channel(_CODES)):
-            received, last = self._receive(_CODES, code_bytes(self.group.width), np.dtype(np.int8))
-            return self._step(Iterate(self._take(_MEASURED), self._take(_RESIDUALS)), received, last, move)
+    def advance(self, last: Move, move: Move) -> Maxima:
+        """Measure the iterate that the `last` move has sent, and send the next."""
+        return self._advance_by_values(move) if last.sends_values else self._advance_by_codes(last, move)
+
+    def _advance_by_codes(self, last: Move, move: Move) -> Maxima:
+        received, own = self._receive(_CODES, code_bytes(self.group.width), np.dtype(np.int8))
+        residuals = self._take(_RESIDUALS)
+        values = residuals[:0] if last.looks_ahead else self._take(_MEASURED)
+        return self._step(Iterate(values, residuals), received, own, move)
+
+    def _advance_by_values(self, move: Move) -> Maxima:
         received, own = self._receive(_VALUES, self.group.width, self.group.dtype)
         values = self._copy(own)
         worst = self._system().sweep(received, values, 1.0)
@@ -104,21 +122,25 @@ class GroupState:
 
     def _step(self, iterate: Iterate, received: Array, last: Array, move: Move) -> Maxima:
         group = self.group
-        steps = Steps(received, last, np.empty_like(last))
+        steps = Steps(received, last, np.empty_like(last), move.omega, move.looks_ahead)
         powers = powers_of_two(group.dtype)
-        prototype = prototype_of(iterate.values)
-        largest = take_steps(self.rows, iterate, steps, 1 - group.restart, move.omega, powers, prototype)
-        self._keep(_MEASURED, iterate.values)
+        largest = take_steps(
+            self.rows, iterate, steps, 1 - group.restart, powers, prototype_of(iterate.values)
+        )
         if move.sends_values:  # to be measured afresh
-            self._send(_VALUES, iterate.values)
-        else:
-            self._keep(_RESIDUALS, iterate.residuals)
-            self._send(_CODES, steps.following)
+            values = iterate.values if len(iterate.values) else self._kept(_MEASURED)
+            self._keep(_MEASURED, values)
+            self._send(_VALUES, values)
+            return largest
+        if len(iterate.values):
+            self._keep(_MEASURED, iterate.values)
+        self._keep(_RESIDUALS, iterate.residuals)
+        self._send(_CODES, steps.following)
         return largest
 
     def _system(self) -> System:
         # Copies are writable, as in `System.of`, so that the kernel is not compiled a second time.
-        source = Source(self._kept(SOURCE_ROWS, 1)[:, 0].copy(), self._kept(SOURCE).copy())
+        source = Source(self._kept(_SOURCE_ROWS, 1)[:, 0].copy(), self._kept(_SOURCE).copy())
         return System(self.rows, source, self.group.restart, self.group.floor)
 
     def _copy(self, matrix: Array) -> Array:
@@ -142,4 +164,4 @@ class GroupState:
         return self.task.take(self._channel(name))["flat"].reshape(-1, self.group.width)
 
     def _channel(self, name: str) -> str:
-        return channel_of(name, self.number)
+        return _channel_of(name, self.number)

@@ -31,6 +31,15 @@ from graphgen.scoring.layout import Layout
 _REQUESTS = "requests"
 
 
+def sent_channels(channel: str) -> list[str]:
+    """The channels that `Wiring.send` may use for a matrix, and that its receiver must be given."""
+    return [channel, _own(channel)]
+
+
+def _own(channel: str) -> str:
+    return f"own {channel}"
+
+
 @dataclass(frozen=True)
 class Wiring(ABC):
     """It is small, and travels to every task."""
@@ -91,10 +100,10 @@ class _Requests(Wiring):
         are_codes = matrix.dtype == np.int8
         gathered = gather_codes(matrix, requested) if are_codes else matrix.take(requested, axis=0)
         task.send_slices(channel, task.arrays("cuts")["cut"] * matrix.shape[1], {"flat": gathered.ravel()})
-        task.keep(f"own {channel}", {"flat": matrix.ravel()})
+        task.keep(_own(channel), {"flat": matrix.ravel()})
 
     def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
-        own = task.arrays(f"own {channel}")["flat"].reshape(-1, width)
+        own = task.arrays(_own(channel))["flat"].reshape(-1, width)
         return self._joined(task, channel, width, dtype), own
 
 
