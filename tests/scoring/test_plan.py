@@ -56,3 +56,29 @@ def test_a_graph_that_fits_is_partitioned_only_where_that_is_sooner(graph, resou
 
 def test_a_task_with_several_cores_solves_with_them_all(graph):
     assert share_out(graph.index, cluster(3, 1, task_cores=8), groups=5) == (3, 8)
+
+
+@pytest.mark.parametrize("options", [{}, {"measure": "pagerank"}])
+def test_each_slot_gets_one_shard_or_as_many_as_it_takes_to_fit(graph, options):
+    """The graph has 100M vertices and 800M entries."""
+    counts = []
+    for gigabytes in (200, 16, 4):
+        resources = Resources(8, 2, gigabytes << 30, local=False)
+        chosen = plan(graph, resources, 50_000, layout="partitioned", **options)
+        assert chosen.memory_per_executor <= resources.memory
+        counts.append(chosen.shards)
+    assert 8 == counts[0] <= counts[1] < counts[2]
+    assert not any(count % 8 for count in counts)
+
+
+def test_one_attribute_of_two_billion_entries_fits_a_machine_of_13_gigabytes(graph):
+    index = graph.index
+    [shard] = index.shards
+    large = {"vertices": 1 << 26, "entries": 1 << 31, "adjacency": {"bytes": (8 << 26) + (4 << 31)}}
+    params = ScoreParams.of(attribute=["a0"], method="exact")
+    resources = Resources(2, 2, 13 * 10**9, local=True, idle=140 << 20)
+    chosen = make_plan(
+        replace(index, shards=(shard | large,)), choose_signals(graph, params), params, resources
+    )
+    assert (chosen.layout, chosen.shards) == ("partitioned", 2)
+    assert chosen.shuffled_bytes == 2 * 2 * (1 << 26) * (chosen.supersteps + 1)

@@ -27,8 +27,10 @@ from graphgen.kernels.scoring.equations import aligned_empty
 from graphgen.kernels.scoring.steps import gather_codes
 from graphgen.kernels.scoring.sweep import normalized
 from graphgen.scoring.layout import Layout
+from graphgen.sizing import ceil_div
 
 _REQUESTS = "requests"
+_PIECE_BYTES = 32 << 20  # of a broadcast, so that one piece is copied while the next are fetched
 
 
 def sent_channels(channel: str) -> list[str]:
@@ -82,7 +84,8 @@ class _Broadcast(Wiring):
     """Every shard receives all rows."""
 
     def send(self, task: Task, channel: str, matrix: Array) -> None:
-        task.broadcast(channel, {"flat": matrix.ravel()})
+        for piece in np.array_split(matrix.ravel(), ceil_div(matrix.nbytes, _PIECE_BYTES)):
+            task.broadcast(channel, {"flat": piece})
 
     def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
         matrix = self._joined(task, channel, width, dtype)
