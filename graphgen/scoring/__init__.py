@@ -9,6 +9,7 @@ What is asked for:
 How it is computed:
 - `job`: all that a task is told. `layout` is how it holds the graph.
 - `methods/`: one module for each method. `exact` hands over to `measures/`, and those to `solver/`.
+- `row_pieces`: how a shard sends values along its edges.
 
 Where the scores go:
 - `collector`: the protocol for whatever receives them. `scores` has them as arrays.

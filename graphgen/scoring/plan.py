@@ -18,7 +18,7 @@ from graphgen.kernels.scoring.equations import LINE
 from graphgen.messages import Option
 from graphgen.scoring.method_table import EXACT, PUSH, Method
 from graphgen.scoring.methods import push
-from graphgen.scoring.methods.walkers import BYTES_PER_WALKER, SMALL_INDEX, wave_capacity
+from graphgen.scoring.methods.waves import BYTES_PER_WALKER, stragglers, wave_capacity
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.signals import Signal
 from graphgen.scoring.solver.footprint import Footprint, footprint
@@ -202,7 +202,7 @@ def _partitioned_cost(request: _Request) -> _Cost:
     memory = _shard_bytes(request, shards)
     if params.method_row.samples:
         capacity = wave_capacity(index, shards, resources)
-        supersteps, shuffled = _walk_cost(index, request.signals, params, shards, capacity)
+        supersteps, shuffled = _walk_cost(request, shards, capacity)
         memory += capacity * BYTES_PER_WALKER
     else:
         solve = _footprint(request, shards)
@@ -280,24 +280,25 @@ def _supersteps(index: Index, params: ScoreParams) -> int:
     return math.ceil(math.log(error / 2) / math.log(rate)) + 1
 
 
-def _walk_cost(
-    index: Index, signals: Sequence[Signal], params: ScoreParams, shards: int, capacity: int
-) -> tuple[int, int]:
+def _walk_cost(request: _Request, shards: int, capacity: int) -> tuple[int, int]:
     """The supersteps and the bytes that walks take.
 
     Pruning is not foreseen: `pivot` counts as `forward`, and `hybrid` as `backward`.
     """
-    if params.method_row.walks_backward:
-        walkers = params.backward_walks * sum(signal.black for signal in signals)
-        record = 28
-    else:
-        walkers = params.forward_walks * index.vertex_count
-        record = 24
+    index = request.index
+    params = request.params
+    resources = request.resources
+    black = sum(signal.black for signal in request.signals)
     onward = 1 - params.restart
     leaves = onward * (1 - 1 / shards)
     crosses = leaves / (1 - onward + leaves)  # the chance of going on to another shard
+    if params.method_row.walks_backward:
+        walkers = params.backward_walks * black
+    else:
+        walkers = params.forward_walks * (index.vertex_count - index.sinks)
     waves = max(1, ceil_div(walkers, shards * capacity))
-    last = min(walkers / waves / 4, capacity) if index.adjacency_bytes <= SMALL_INDEX else 1
-    steps = 2 + math.log(max(walkers / waves, 1) / max(last, 1)) / -math.log(crosses) if crosses else 1
-    sent = onward * crosses / (1 - crosses) * (1 - last * waves / max(walkers, 1))
-    return waves * math.ceil(steps), int(walkers * (record * sent + record - 8))
+    launched = max(walkers // waves, 1)
+    last = max(stragglers(index, shards, resources, False, launched), 1)
+    steps = 1 + math.ceil(math.log(launched / last) / -math.log(crosses)) if crosses else 1
+    sent = onward * crosses * (1 - crosses ** (steps - 1)) / (1 - crosses)
+    return waves * steps, int(walkers * (12 * sent + 8))  # a walker's bytes on its way, and at its end

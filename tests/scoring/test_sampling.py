@@ -125,10 +125,24 @@ def test_walkers_that_crowd_a_hub_are_shared_out_and_need_no_last_task(tmp_path,
     graph = make_graph(tmp_path, nx.star_graph(3), {"a": [1]})
     params = {"method": "forward", "walks": 1500, "restart": 0.5}  # more walks than a wave holds
     expected = Scored(graph, **params).rows
-    monkeypatch.setattr("graphgen.scoring.methods.walkers.SMALL_INDEX", 0)
+    monkeypatch.setattr("graphgen.scoring.methods.waves._SMALL_INDEX", 0)
     assert Scored(graph, InlineEngine(memory=1), layout="partitioned", shards=4, **params).rows.equals(
         expected
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("walks", [1, 700, 70_000])  # many origins in a wave, and many waves for an origin
+def test_backward_waves_share_the_walks_of_a_vertex_with_several_attributes(tmp_path, monkeypatch, walks):
+    monkeypatch.setattr("graphgen.scoring.row_pieces._EDGES_AT_ONCE", 50)
+    monkeypatch.setattr("graphgen.scoring.methods.waves.wave_capacity", lambda *_: max(walks // 2, 20))
+    black = range(0, 300, 2) if walks == 1 else [3, 4, 250]
+    values = {"a": {vertex: 1 + vertex % 3 for vertex in black}, "b": [*black[1:], 7]}
+    graph = make_graph(tmp_path, weighted(nx.barabasi_albert_graph(300, 2, seed=1)), values, weighted=True)
+    params = {"method": "backward", "walks": walks, "threshold": 0.001, "restart": 0.6}
+    whole = Scored(graph, layout="replicated", **params)
+    assert len(whole.rows) > 20
+    assert Scored(graph, layout="partitioned", shards=3, **params).rows.equals(whole.rows)
 
 
 def test_hybrid_gives_forward_rows_for_a_few_candidates(tmp_path):

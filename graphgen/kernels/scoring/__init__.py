@@ -9,10 +9,11 @@ The exact solver:
 
 The other methods:
 - `push`: the scores of one rare attribute.
-- `walks`: random walks, for `forward` and `backward`.
+- `walks`: random walks, for `forward` and `backward`. `crossings` takes them from shard to shard.
+- `pieces`: rows cut by the shards of their neighbours.
 - `pivots`: vertices with overlapping neighbours, for `pivot`.
 
 What is made of the scores:
 - `selection`: picking the high scores, and the edges among their vertices.
-- `visits`: the black vertices and the paths that explain one score.
+- `visits`: the black vertices and the paths that explain one score. `visit_rounds` finds them in shards.
 """

@@ -225,7 +225,7 @@ class ValuesByRow(NamedTuple):
 
 
 @kernel
-def _on_black(ends: Array, black: Array) -> Array:
+def on_black(ends: Array, black: Array) -> Array:
     """The places of those `ends` whose bit in `black` is set, found without a branch."""
     places = np.empty(len(ends), np.int64)
     count = 0
@@ -239,7 +239,7 @@ def _on_black(ends: Array, black: Array) -> Array:
 def tally_forward(ends: Array, owners: Array, values: ValuesByRow, sums: Array) -> None:
     """Add the attribute values at each of `ends` to `sums[owner]`."""
     black, offsets, columns, amounts = values
-    hits = _on_black(ends, black)
+    hits = on_black(ends, black)
     last = len(hits) - 1
     for hit in range(len(hits)):
         # A row's offset is asked for first, and its entries once that has arrived.
@@ -266,14 +266,15 @@ def tally_backward(ends: Array, amounts: Array, strengths: Array, one: float, su
 
 
 @kernel
-def spread(graph: Csr, values: Array, totals: Array) -> None:
+def spread(graph: Csr, values: Array, first: int, totals: Array) -> None:
     """Add each row's value, times the edge's weight, to the totals of its neighbours, in order of row.
 
-    On an undirected graph this is one step of the score recurrence, and only nonzero values cost edges.
+    The totals are those of the vertices from `first` on. On an undirected graph this is one step of the
+    score recurrence, and only nonzero values cost edges.
     """
     offsets, neighbors, weights = graph
     for row in range(len(values)):
         if values[row]:
             value = float(values[row])
             for edge in range(offsets[row], offsets[row + 1]):
-                totals[neighbors[edge]] += value * weights[edge] if len(weights) else value
+                totals[neighbors[edge] - first] += value * weights[edge] if len(weights) else value

@@ -14,22 +14,23 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from graphgen.engine.base import Engine, Stage
-from graphgen.engine.blocks import as_arrays
-from graphgen.engine.mail import NO_MAIL
+from graphgen.engine.blocks import as_array, as_arrays
 from graphgen.engine.task import Task
-from graphgen.kernels.csr import Csr, frozen, strengths
+from graphgen.kernels.csr import Csr, among, frozen, strengths
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
-from graphgen.kernels.scoring.walks import SATURATED, launch, spread, tally_backward
+from graphgen.kernels.scoring.crossings import values_at
+from graphgen.kernels.scoring.walks import SATURATED, spread, tally_backward
 from graphgen.scoring.collector import Collector, Receipt
 from graphgen.scoring.job import Job, MethodOutput
-from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
-from graphgen.scoring.signals import Signal
+from graphgen.scoring.methods.walkers import walk_to_the_end
+from graphgen.scoring.methods.waves import Wave, arrivals, wave_size
+from graphgen.scoring.row_pieces import edges_in, send_along
+from graphgen.scoring.signals import Signal, Values
 from graphgen.sizing import ceil_div
 
 _SIGNALS_A_WAVE = 8
@@ -141,7 +142,7 @@ def _emit(
 
 def _finish_whole(job: Job, collector: Collector, signal: Signal, sums: Array, heaviest: float) -> None:
     totals = np.zeros(len(sums))
-    spread(job.index.whole(), sums / _ALL_WALKS, totals)
+    spread(job.index.whole(), frozen(sums / _ALL_WALKS), 0, totals)
     _emit(job, collector, signal, None, totals, heaviest)
 
 
@@ -176,93 +177,90 @@ def _in_slices(engine: Engine, job: Job) -> Stage[Receipt]:
     return engine.stage(_LABEL, add_up, len(job.signals), mail + job.watch)
 
 
-class _Sources(NamedTuple):
-    """A shard's black vertices, of several signals."""
-
-    vertices: Array
-    lanes: Array  # the signal's place among them
-    weights: Array  # d·b
-
-
 @dataclass(frozen=True)
 class _Waves:
-    """The partitioned layout, for a few signals at once. From wave to wave, each shard keeps its `sums`."""
+    """The partitioned layout, for a few signals at once. From wave to wave, each shard keeps its `sums`.
+
+    A vertex's walks are the same for every signal, so they are taken once. A walker does not carry its
+    origin's d·b: before each wave, every shard is told those of all the wave's origins.
+    """
 
     job: Job
     signals: Sequence[Signal]
 
     def run(self, engine: Engine, counts: Counter[str]) -> Stage[Receipt]:
         job = self.job
-        size = wave_size(self.job)
-        surveyed = engine.map(_LABEL, self._survey, range(job.shards))
+        key = stream(job.params.seed, "backward")
+        walks = job.params.backward_walks
+        surveyed, mail = engine.stage(_LABEL, self._survey, job.shards)
         heaviest = np.max([weights for _, weights in surveyed], axis=0)
-        waves = max(1, ceil_div(max(walkers for walkers, _ in surveyed), size))
-        mail = NO_MAIL
-        for wave in range(waves):
-            label = f"{_LABEL}: wave {wave + 1} of {waves}"
-            mail += run_wave(engine, job, label, partial(self._start, wave * size, size), counts)
-            mail = engine.stage(label, partial(self._add_up, wave == waves - 1), job.shards, mail).mail
+        waves = max(1, ceil_div(walks * max(origins for origins, _ in surveyed), len(self._numbers(0))))
+        for number in range(waves):
+            label = f"{_LABEL}: wave {number + 1} of {waves}"
+            mail += Wave(job, key, walks, self._origins, self._numbers(number)).run(engine, label, counts)
+            mail = engine.stage(label, partial(self._add_up, waves, number), job.shards, mail).mail
         return engine.stage(_LABEL, partial(self._finish, heaviest), job.shards, mail + job.watch)
 
-    def _sources(self, shard: int) -> _Sources:
-        values = self.job.values(shard, self.signals)
-        vertices = np.concatenate([black for black, _ in values])
-        shares = np.concatenate(
-            [each / signal.unit for signal, (_, each) in zip(self.signals, values, strict=True)]
-        )
-        lanes = np.repeat(np.arange(len(values), dtype=np.int32), [len(black) for black, _ in values])
-        degrees = _strengths(self.job, shard)[vertices - self.job.partition.start(shard)]
-        return _Sources(vertices, lanes, degrees * shares)
+    def _numbers(self, wave: int) -> range:
+        """The walkers of each shard in a wave. A task must have room for the origins of all shards."""
+        size = wave_size(self.job)
+        origins = ceil_div(size, self.job.shards * len(self.signals))
+        size = min(size, origins * self.job.params.backward_walks)
+        return range(wave * size, (wave + 1) * size)
 
-    def _survey(self, shard: int) -> tuple[int, list[float]]:
-        """How many walkers start in a shard, and each signal's largest d·b there."""
-        _, lanes, weights = self._sources(shard)
-        heaviest = [weights[lanes == lane].max(initial=0) for lane in range(len(self.signals))]
-        return len(lanes) * self.job.params.backward_walks, heaviest
+    def _origins(self, task: Task) -> Array:
+        return np.unique(np.concatenate([black for black, _ in self.job.values(task.number, self.signals)]))
 
-    def _start(self, first: int, size: int, task: Task) -> Walkers:
-        vertices, lanes, weights = self._sources(task.number)
-        params = self.job.params
-        key = stream(params.seed, "backward")
-        walks = params.backward_walks
-        total = len(vertices) * walks
-        states, owners = launch(key, frozen(vertices), walks, min(first, total), min(first + size, total))
-        return {
-            "state": states,
-            "position": vertices[owners],
-            "lane": lanes[owners],
-            "amount": weights[owners],
-        }
-
-    def _add_up(self, is_last: bool, task: Task) -> None:
+    def _weights(self, task: Task, degrees: Array) -> list[Values]:
+        """Each signal's black vertices in the task's shard, and their d·b."""
         first = self.job.partition.start(task.number)
-        degrees = _strengths(self.job, task.number)
+        pairs = zip(self.signals, self.job.values(task.number, self.signals), strict=True)
+        return [(black, degrees[black - first] * (values / signal.unit)) for signal, (black, values) in pairs]
+
+    def _announce(self, task: Task, wave: int, weights: list[Values]) -> None:
+        """Tell every shard the d·b of this one's origins in a wave."""
+        walks = self.job.params.backward_walks
+        numbers = self._numbers(wave)
+        origins = self._origins(task)[numbers.start // walks : ceil_div(numbers.stop, walks)]
+        for lane, (black, amounts) in enumerate(weights):
+            inside = among(origins, black)
+            task.broadcast(f"origins {lane}", {"vertex": black[inside], "weight": amounts[inside]})
+
+    def _survey(self, task: Task) -> tuple[int, list[float]]:
+        """Announce the first wave. Returns the shard's count of origins, and each signal's largest d·b."""
+        weights = self._weights(task, _strengths(self.job, task.number))
+        self._announce(task, 0, weights)
+        return len(self._origins(task)), [amounts.max(initial=0) for _, amounts in weights]
+
+    def _add_up(self, waves: int, wave: int, task: Task) -> None:
+        """Add a wave's ends to the sums. Then announce the next wave, or send the sums along the edges."""
+        job = self.job
+        first = job.partition.start(task.number)
+        degrees = _strengths(job, task.number)
         sums = np.zeros((len(self.signals), len(degrees)), np.int64)
         if task.has("sums"):
             sums += task.arrays("sums")["sum"].reshape(sums.shape)
-        for walkers in arrivals(self.job, task):
-            for lane, of_lane in enumerate(sums):
-                chosen = walkers["lane"] == lane
-                ends = walkers["position"][chosen] - first
-                amounts = walkers["amount"][chosen]
-                tally_backward(frozen(ends), frozen(amounts), degrees, _one(self.job), of_lane)
-        if not is_last:
+        announced = [task.arrays(f"origins {lane}") for lane in range(len(sums))]
+        for ends in arrivals(job, task):
+            reached = ends.position - first
+            for origins, of_lane in zip(announced, sums, strict=True):
+                amounts = values_at(origins["vertex"], origins["weight"], ends.origin)
+                chosen = slice(None) if len(sums) == 1 else np.flatnonzero(amounts > 0)
+                tally_backward(frozen(reached[chosen]), frozen(amounts[chosen]), degrees, _one(job), of_lane)
+        if wave + 1 < waves:
+            self._announce(task, wave + 1, self._weights(task, degrees))
             return task.keep("sums", {"sum": sums.ravel()})
-        rows = self.job.rows(task.number)
         for lane, of_lane in enumerate(sums):
-            amounts = np.repeat(of_lane / _ALL_WALKS, np.diff(rows.offsets))
-            edges = np.flatnonzero(amounts)
-            sent = {"vertex": rows.neighbors[edges], "amount": amounts[edges]}
-            if self.job.index.weighted:
-                sent["amount"] *= rows.weights[edges]
-            task.scatter(f"spread {lane}", self.job.partition.owners(sent["vertex"]), sent)
+            rows = np.flatnonzero(of_lane)
+            send_along(job, task, f"spread {lane}", job.index, rows, {"sum": of_lane[rows] / _ALL_WALKS})
 
     def _finish(self, heaviest: Array, task: Task) -> Receipt:
         collector = self.job.collector(task)
         start, stop = self.job.span(task.number)
         for lane, signal in enumerate(self.signals):
-            # Senders are read in order, so each total is added up as `spread` does it, to the same bits.
-            rows = task.arrays(f"spread {lane}")
-            totals = np.bincount(rows["vertex"] - start, rows["amount"], stop - start)
+            # Senders are read in order, so each total is added up as on the whole graph, to the same bits.
+            totals = np.zeros(stop - start)
+            for pieces in task.blocks(f"spread {lane}"):
+                spread(edges_in(pieces), as_array(pieces["sum"]), start, totals)
             _emit(self.job, collector, signal, task.number, totals, heaviest[lane])
         return collector.close()

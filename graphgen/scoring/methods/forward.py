@@ -22,10 +22,11 @@ from graphgen.engine.task import Task
 from graphgen.kernels.csr import frozen, group_offsets, grouped
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
-from graphgen.kernels.scoring.walks import ValuesByRow, launch, tally_forward
+from graphgen.kernels.scoring.walks import ValuesByRow, on_black, tally_forward
 from graphgen.scoring.collector import Receipt
 from graphgen.scoring.job import Job, MethodOutput
-from graphgen.scoring.methods.walkers import Walkers, arrivals, run_wave, walk_to_the_end, wave_size
+from graphgen.scoring.methods.walkers import walk_to_the_end
+from graphgen.scoring.methods.waves import Wave, arrivals, wave_size
 from graphgen.scoring.scores import within
 from graphgen.sizing import ceil_div
 
@@ -143,6 +144,10 @@ class _Tally:
             amounts=grouped(rows, offsets, np.rint(amounts).astype(np.int64)),
         )
 
+    def hits(self, rows: Array) -> Array:
+        """The places of those `rows` that have a value."""
+        return on_black(frozen(rows), self._values.black)
+
     def add(self, rows: Array, owners: Array, sums: Array) -> None:
         tally_forward(frozen(rows), frozen(owners), self._values, sums)
 
@@ -155,16 +160,10 @@ def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Ma
     key = stream(job.params.seed, plan.purpose)
     walks = plan.walks
     size = wave_size(job)
-    batch = max(1, min(size // walks, _batch_size(job)))
+    batch = max(1, min(size // walks, max(_CELLS, size) // len(job.signals)))
 
     def origins_of(turn: int, task: Task) -> Array:
         return frozen(plan.origins(task, task.number)[turn * batch : (turn + 1) * batch])
-
-    def start(turn: int, first: int, task: Task) -> Walkers:
-        origins = origins_of(turn, task)
-        total = len(origins) * walks
-        states, owners = launch(key, origins, walks, min(first, total), min(first + size, total))
-        return {"state": states, "position": origins[owners], "origin": origins[owners]}
 
     def finish(turn: int, task: Task) -> list[Result]:
         if not len(origins := origins_of(turn, task)):
@@ -172,7 +171,10 @@ def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Ma
         totals = np.zeros((len(origins), len(job.signals)), np.int64)
         for rows in map(as_arrays, task.blocks("sums")):
             totals[np.searchsorted(origins, rows["origin"]), rows["signal"]] += rows["sum"]
-        return [plan.consume(task, task.number, iter([(origins, _means(job, totals, walks))]))]
+        step = _batch_size(job)
+        parts = (slice(start, start + step) for start in range(0, len(origins), step))
+        means = ((origins[part], _means(job, totals[part], walks)) for part in parts)
+        return [plan.consume(task, task.number, means)]
 
     sizes, _ = engine.stage(plan.label, lambda task: len(plan.origins(task, task.number)), job.shards, inbox)
     rounds = ceil_div(max(sizes), batch)
@@ -183,7 +185,9 @@ def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Ma
         label = f"{plan.label}: round {turn + 1} of {rounds}"
         sums = NO_MAIL
         for first in range(0, batch * walks, size):
-            ended = run_wave(engine, job, label, partial(start, turn, first), counts, inbox)
+            numbers = range(first, first + size)
+            wave = Wave(job, key, walks, partial(origins_of, turn), numbers, only_black=True)
+            ended = wave.run(engine, label, counts, inbox)
             sums += engine.stage(label, partial(_send_sums, job), job.shards, ended).mail
             del ended  # before the next wave
         consumed, sent = engine.stage(label, partial(finish, turn), job.shards, inbox + sums)
@@ -197,12 +201,14 @@ def _send_sums(job: Job, task: Task) -> None:
     tally = _Tally(job, task.number)
     batch = _batch_size(job)
     first = job.partition.start(task.number)
-    for walkers in arrivals(job, task):
-        homes, owners = np.unique(walkers["origin"], return_inverse=True)
+    for ends in arrivals(job, task):
+        hits = tally.hits(ends.position - first)
+        reached = ends.position[hits] - first
+        homes, owners = np.unique(ends.origin[hits], return_inverse=True)
         for start in range(0, len(homes), batch):
             inside = (owners >= start) & (owners < start + batch)
             totals = np.zeros((len(homes[start : start + batch]), len(job.signals)), np.int64)
-            tally.add(walkers["position"][inside] - first, owners[inside] - start, totals)
+            tally.add(reached[inside], owners[inside] - start, totals)
             places, signals = np.nonzero(totals)
             rows = {"origin": homes[start + places], "signal": signals.copy(), "sum": totals[places, signals]}
             task.send_slices("sums", job.partition.cuts(rows["origin"]), rows)
