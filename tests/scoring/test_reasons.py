@@ -114,7 +114,7 @@ def test_the_bounds_hold_on_any_graph_and_any_budget(tmp_path_factory, monkeypat
 def test_the_rest_allows_for_a_negative_reason_that_is_not_found_in_full(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "graphgen.scoring.leads.reasons.VisitSettings",
-        lambda restart, _, normalize: VisitSettings(restart, 1, normalize),
+        lambda restart, _, *others: VisitSettings(restart, 1, *others),
     )
     # The walk keeps coming back to 2 from its leaves, and hardly ever to 1.
     source, values = nx.Graph([(0, 1), (0, 2), (2, 3), (2, 4), (2, 5)]), {1: 1.0, 2: -0.5}
@@ -144,6 +144,62 @@ def test_the_layouts_take_the_same_steps_within_a_budget(tmp_path, monkeypatch):
     assert_same_tables(
         apart.folder, Scored(graph, InlineEngine(slots=3), **params, layout="partitioned", shards=2).folder
     )
+
+
+@pytest.mark.medium
+def test_shards_pass_over_only_the_rounds_that_push_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_WORK", 0)
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_BUDGET", 200)
+    source = nx.barabasi_albert_graph(200, 3, seed=4)
+    for at, edge in enumerate(source.edges):  # one edge takes most of what a vertex hands on
+        source.edges[edge]["weight"] = 10.0 ** (at * at % 7)
+    graph = make_graph(tmp_path, source, {"a": range(5, 200, 9), "b": range(0, 200, 7)}, weighted=True)
+    whole, apart = (Scored(graph, leads=200, method="exact", **layout) for layout in LAYOUTS)
+    both = whole.table("reasons").merge(apart.table("reasons"), on=["attribute", "id", "rank"])
+    assert len(both) > 500 and list(map(list, both.path_x)) == list(map(list, both.path_y))
+    assert list(both.contribution_x) == pytest.approx(list(both.contribution_y), rel=1e-12)
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_hub_far_beyond_the_budget_is_pushed_only_in_search_of_a_first_reason(
+    tmp_path, monkeypatch, layout
+):
+    monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_BUDGET", 40)
+    source = nx.star_graph(500)
+    source.add_edge(1, 501)
+    values = {2: 1.0, 501: 1.0}
+    graph = make_graph(tmp_path, source, {"a": values})
+
+    def sources_of(least_work):
+        monkeypatch.setattr("graphgen.scoring.leads.reasons._LEAST_WORK", least_work)
+        result = Scored(graph, leads=30, method="exact", restart=0.5, **layout)
+        assert_reasons_hold(result, true_contributions(source, values, "iceberg", 0.5))
+        return result.table("reasons").groupby("id").source.agg(set)
+
+    small = sources_of(2 * source.number_of_edges())
+    large = sources_of(0)
+    assert (small[1], large[1]) == ({2, 501}, {501})
+    assert len(large) == 30 and all(2 in each for each in large.drop(1))
+
+
+@pytest.mark.medium
+def test_a_wave_that_outgrows_its_memory_puts_off_some_leads(tmp_path, monkeypatch):
+    graph = make_graph(tmp_path, nx.barabasi_albert_graph(200, 3, seed=4), {"a": range(5, 200, 9), "b": [7]})
+    params = {"leads": 6, "restart": 0.7, "layout": "partitioned", "shards": 2}
+    at_once = Scored(graph, **params)
+    waves = []
+    progress = partitioned_reasons._Progress
+    run = partitioned_reasons._Wave.run
+
+    def counted(wave, *arguments):
+        waves.append(len(wave.search.vertices))
+        return run(wave, *arguments)
+
+    monkeypatch.setattr(partitioned_reasons._Wave, "run", counted)
+    monkeypatch.setattr(partitioned_reasons, "_Progress", lambda search, _: progress(search, 15_000))
+    assert_same_tables(at_once.folder, Scored(graph, **params).folder)
+    assert waves[0] == 12 and len(waves) > 1
 
 
 def test_pushing_goes_on_until_it_finds_a_black_vertex(tmp_path, monkeypatch):

@@ -19,9 +19,10 @@ from graphgen.kernels.csr import Csr, strength
 from graphgen.kernels.jit import Array, inline, kernel, prefetch
 
 BLACK = -1  # marks a black vertex in `slots`
-_DECAY = 0.6  # each round multiplies the threshold for pushing by this
-# The threshold stops here. Near underflow a step would no longer lower a chance, and paths could circle.
-_LEAST_PUSHED = 1e-200
+# A round pushes the cells that hold more than its threshold for each of their edges. After the first round
+# that falls, so the work grows steadily and the best pushes come first. It stays at the last, about 1e-200:
+# near underflow a step would no longer lower a chance, and paths could circle.
+THRESHOLDS = np.append(0.0, np.cumprod(np.full(900, 0.6)))
 _PATIENCE = 64  # budgets that may be spent in search of a first black vertex
 _NOTHING = 1e-12  # a residual under this may be only the rounding of its running sum
 _AHEAD = 4
@@ -33,6 +34,7 @@ _VERTEX, _PARENT, _IS_BLACK = 0, 1, 2  # the fields of `links`: int64 (cells, 3)
 class VisitSettings(NamedTuple):
     restart: float
     budget: int  # edges to push along for one start, besides its own
+    largest_round: float  # in budgets. A round is not taken if it could push along more edges
     normalize: bool  # False where the weights are transition probabilities already
 
 
@@ -53,21 +55,21 @@ class Leftover(NamedTuple):
     lost: Array  # pushed from vertices that no edge leaves
 
 
-def least_pushed(turn: int) -> float:
-    """Return a round's threshold: it pushes the cells that hold more than this for each of their edges.
+def goes_on(
+    work: Array, residual: Array, found: Array, goal: Array, least: Array, settings: VisitSettings
+) -> Array:
+    """Whether a start gets another round, with the threshold `least`.
 
-    It falls from round to round, so the work grows steadily and the best pushes come first.
+    `found`: the black vertices that it had reached before the last. A pushed cell holds more than `least`
+    for each edge, so a round has under `residual / least` edges, whatever hubs it meets. The first round,
+    along the start's own edges, is not limited.
     """
-    return max(_DECAY**turn, _LEAST_PUSHED) if turn else 0.0
+    searching = (found == 0) & (residual > _NOTHING)
+    budget = settings.budget * (1 + (_PATIENCE - 1) * searching)
+    is_small = (least == 0) | (residual / (budget * settings.largest_round) <= least)
+    return (searching | (residual > goal)) & (work < budget) & is_small
 
 
-def goes_on(work: Array, residual: Array, found: Array, goal: Array, budget: int) -> Array:
-    """Whether a start gets another round. `found`: the black vertices that it had reached before the last."""
-    searching = (found == 0) & (residual > _NOTHING) & (work < _PATIENCE * budget)
-    return searching | ((residual > goal) & (work < budget))
-
-
-_least_pushed = inline(least_pushed)
 _goes_on = inline(goes_on)
 
 
@@ -219,11 +221,11 @@ def _visit(
         work = 0
         found = 0
         turn = 0
-        while _goes_on(work, leftover.residual[at], found, goals[at], settings.budget):
+        while _goes_on(work, leftover.residual[at], found, goals[at], THRESHOLDS[turn], settings):
             for cell in range(counted, count):
                 found += links[cell, _IS_BLACK]
             counted = count
-            chosen, edges = _choose(graph.offsets, amounts, links, count, _least_pushed(turn))
+            chosen, edges = _choose(graph.offsets, amounts, links, count, THRESHOLDS[turn])
             room = min(count + edges, len(slots))
             amounts = _with_room(amounts, room)
             links = _with_room(links, room)
@@ -231,7 +233,7 @@ def _visit(
             leftover.residual[at] += change
             leftover.lost[at] += lost
             work += edges if turn else 0
-            turn += 1
+            turn = min(turn + 1, len(THRESHOLDS) - 1)
         for cell in range(count):
             slots[links[cell, _VERTEX]] = BLACK * links[cell, _IS_BLACK]
         kept = _with_room(kept, filled + count)

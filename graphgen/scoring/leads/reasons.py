@@ -27,6 +27,8 @@ from graphgen.scoring.signals import Values
 
 _LEAST_BUDGET = 1 << 12  # edges for one vertex
 _LEAST_WORK = 1 << 24  # and for all of a run's together, which takes some tenths of a second
+_ENTRIES_PER_EDGE = 16  # on a large graph. A push along an edge takes as long as sweeping dozens of entries
+_LARGEST_ROUND = 4.0  # in budgets
 _USUAL_EPSILON = 1e-4
 _LEAST_GOAL = 1e-10
 _EDGES_AT_ONCE = 1 << 22  # which bounds the cells that a task holds
@@ -42,17 +44,20 @@ class ReasonSearch(NamedTuple):
 
     @staticmethod
     def of(job: Job, subjects: Scores) -> ReasonSearch:
-        """The subjects share the work of one sweep, and four times that for each digit that epsilon adds."""
+        """The subjects share a part of a sweep's edges, times four for each digit that epsilon adds."""
         params = job.params
         epsilons = np.array([signal.epsilon(params) / signal.score_unit for signal in job.signals])
         digits = math.log10(_USUAL_EPSILON / epsilons.min()) if params.epsilon else 0
-        work = max(_LEAST_WORK, job.index.entries) * 4 ** min(max(round(digits), 0), 3)
+        work = max(_LEAST_WORK, job.index.entries // _ENTRIES_PER_EDGE) * 4 ** min(max(round(digits), 0), 3)
         budget = max(_LEAST_BUDGET, work // max(subjects.size, 1))
         goals = np.minimum(epsilons, _USUAL_EPSILON)[subjects.signal] / 2
         if not params.measure_row.is_relative:  # an absolute epsilon may be all of a low score
             sizes = abs(subjects.score) / np.array([signal.unit for signal in job.signals])[subjects.signal]
             goals = np.minimum(goals, np.maximum(sizes / 100, _LEAST_GOAL))
-        settings = VisitSettings(params.restart, budget, normalize=not job.layout.orientation.sweeps_opposite)
+        # On a small graph no round takes long, even along all of the edges.
+        largest_round = _LARGEST_ROUND if job.index.entries > _LEAST_WORK else math.inf
+        normalize = not job.layout.orientation.sweeps_opposite
+        settings = VisitSettings(params.restart, budget, largest_round, normalize)
         return ReasonSearch(subjects.signal, subjects.vertex, goals, settings)
 
 
