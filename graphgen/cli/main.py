@@ -14,7 +14,12 @@ from typing import Any
 
 import click
 
-from graphgen.cli.process import INTERRUPTED, collect_garbage_rarely, stopping_in_order
+from graphgen.cli.process import (
+    INTERRUPTED,
+    collect_garbage_rarely,
+    share_one_heap_if_memory_is_tight,
+    stopping_in_order,
+)
 from graphgen.cli.terminal import show_error
 from graphgen.engine.spark.session import join_spark
 from graphgen.errors import GraphgenError, explain_last_os_error
@@ -92,6 +97,7 @@ def run(arguments: Sequence[str]) -> int:
 def main(command: str | None = None) -> None:
     """The entry point. A file in `jobs/` names its own command."""
     collect_garbage_rarely()
+    share_one_heap_if_memory_is_tight()
     with stopping_in_order():
         code = run([command, *sys.argv[1:]] if command else sys.argv[1:])
     gc.freeze()  # or Python goes through every library's objects again as it exits

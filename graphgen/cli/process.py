@@ -7,6 +7,7 @@ starting is most of a small job, the garbage collector runs rarely and pandas st
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import gc
 import math
 import signal
@@ -17,11 +18,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from graphgen.cli.terminal import show_error
+from graphgen.engine.resources import machine_resources
+from graphgen.errors import InputError
 
 INTERRUPTED = "interrupted."
 _MESSAGES: dict[int, str] = {signal.SIGINT: INTERRUPTED, signal.SIGTERM: "terminated."}
 _CLEANING_SECONDS = 2.0  # a signal that follows another this soon would only cut the cleaning short
 _RETRY_SECONDS = 0.05
+_TIGHT_BYTES = 256 << 20
+_ARENA_MAX = -8  # the number of this option in malloc.h
 
 
 @contextlib.contextmanager
@@ -75,6 +80,17 @@ class _SignalHandler:
 def collect_garbage_rarely() -> None:
     """Collect after 100,000 new objects, not 700. Libraries make many as they load, and no garbage."""
     gc.set_threshold(100_000)
+
+
+def share_one_heap_if_memory_is_tight() -> None:
+    """Have all threads allocate from one heap, where a task has little memory.
+
+    glibc otherwise gives each thread a heap, which may keep 64 MB of freed memory and never gives that back.
+    """
+    with contextlib.suppress(InputError):  # the command reports a wrong amount of memory
+        is_tight = machine_resources().task_memory < _TIGHT_BYTES
+        if is_tight and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+            set_option(_ARENA_MAX, 1)
 
 
 def keep_pandas_unloaded() -> None:

@@ -1,5 +1,6 @@
 import json
 import os
+from pathlib import Path
 
 import pytest
 from pyarrow import fs
@@ -112,6 +113,8 @@ def test_a_full_disk_is_named_and_the_old_result_stays(score, tmp_path, monkeypa
     before = table("out", "icebergs"), sorted(os.listdir(tmp_path))
     monkeypatch.setattr(filesystems, "connect", lambda root: filesystems.Connection(Filling(), ""))
     monkeypatch.setattr("graphgen.engine.native._MOST_BLOCK_BYTES", 0)  # so that every block is spilled
+    if file == "/blocks/":  # which are not written through Arrow
+        monkeypatch.setattr(os, "pwritev", lambda *_: Path("/dev/full").write_bytes(b"x"))
     code, _, err = score("--label", "team", "--overwrite", "--quiet")
     assert (code, err.startswith("error: the disk is full")) == (1, True)
     assert before[0].equals(table("out", "icebergs"))

@@ -105,7 +105,7 @@ def test_spilled_blocks_are_removed_after_a_failure(graph, monkeypatch, tmp_path
     spilled = []
 
     def fail(*_):
-        spilled.extend(tmp_path.rglob("icebergs/*"))
+        spilled.extend(tmp_path.rglob("spill-*"))
         raise ZeroDivisionError
 
     monkeypatch.setattr("graphgen.scoring.run.write_tables", fail)
