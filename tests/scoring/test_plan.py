@@ -76,7 +76,7 @@ def test_one_attribute_of_two_billion_entries_fits_a_machine_of_13_gigabytes(gra
     [shard] = index.shards
     large = {"vertices": 1 << 26, "entries": 1 << 31, "adjacency": {"bytes": (8 << 26) + (4 << 31)}}
     params = ScoreParams.of(attribute=["a0"], method="exact")
-    resources = Resources(2, 2, 13 * 10**9, local=True, idle=140 << 20)
+    resources = Resources(2, 2, 13 << 30, local=True, idle=140 << 20)
     chosen = make_plan(
         replace(index, shards=(shard | large,)), choose_signals(graph, params), params, resources
     )

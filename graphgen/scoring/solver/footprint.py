@@ -40,34 +40,49 @@ def footprint(
     index: Index, swept_bytes: int, groups: Sequence[SignalGroup], shards: int, resources: Resources
 ) -> Footprint:
     """Choose the quickest way that fits a task. `swept_bytes` is the size of the rows that are swept."""
-    vertices = index.vertex_count
     room = resources.task_memory
+    vertices = index.vertex_count
+    needed = vertices * -math.expm1(-index.entries / (shards * vertices))  # if edges lead anywhere alike
+    # Weights are turned into transition probabilities, beside the index's own.
+    shard = (swept_bytes + 8 * index.entries * index.weighted + _VERTEX_BYTES * vertices) / shards
+    asking = _with_requests(index, groups, shards, needed)
+    whole = _with_broadcasts(index, groups, shards)
+    broadcasts = (
+        index.entries >= solver.LARGE_GRAPH
+        and needed >= _LEAST_SHARE * vertices
+        and sum(whole) <= max(room - shard, sum(asking))
+    )
+    passing, state, lasting = whole if broadcasts else asking
+    free = room - shard - passing
+    held = state * ceil_div(shards, resources.slots) + lasting
+    holds = held <= free
+    each, once = (held, 0.0) if holds else (lasting, state)
+    at_once = min(len(groups), GROUPS_AT_ONCE, max(1, int((free - once) // each)) if each else GROUPS_AT_ONCE)
+    task_bytes = int(shard + passing + once + at_once * each)
+    return Footprint(broadcasts, vertices if broadcasts else needed, at_once, holds, task_bytes)
+
+
+class _Bytes(NamedTuple):
+    """What a wiring takes, for the widest group."""
+
+    passing: float  # while a task works on one group
+    state: float  # that a shard keeps or sends, for each group
+    lasting: float  # that stay with a worker, for each group
+
+
+def _with_broadcasts(index: Index, groups: Sequence[SignalGroup], shards: int) -> _Bytes:
+    vertices = index.vertex_count
+    row_bytes = max(group.row_bytes for group in groups)
+    if sends_codes(index, groups[0]):  # which may begin or end with a whole matrix of values
+        codes = max(sent_bytes(index, group) for group in groups)
+        return _Bytes(vertices * row_bytes, 2 * vertices * row_bytes / shards, 2 * vertices * codes)
+    # The pieces that were fetched may lie beside the whole matrix. A shard has up to four iterates.
+    return _Bytes(2 * vertices * row_bytes, 4 * vertices * row_bytes / shards, 0)
+
+
+def _with_requests(index: Index, groups: Sequence[SignalGroup], shards: int, needed: float) -> _Bytes:
     row_bytes = max(group.row_bytes for group in groups)
     sent = max(sent_bytes(index, group) for group in groups)
-    # Values and residuals with two steps' codes, or three iterates.
-    kept = max((2 if sends_codes(index, group) else 1) * group.row_bytes for group in groups) + 2 * sent
-    state = vertices * kept / shards
-    # Weights are turned into transition probabilities, beside the index's own.
-    own = (swept_bytes + 8 * index.entries * index.weighted + _VERTEX_BYTES * vertices) / shards
-    needed = vertices * -math.expm1(-index.entries / (shards * vertices))  # if edges lead anywhere alike
-    # What is received has room for values, since a group that sends codes may begin or end with those.
-    # Rows that were fetched from other workers lie beside it until it is filled.
-    whole = vertices * max(row_bytes, 2 * sent)
-    renumbering = _RENUMBERING_BYTES * index.entries / shards
-    gathered = 2 * needed * sent  # the rows that others have asked for, in two supersteps
-    has_room = whole <= max(room - own - state, renumbering + needed * row_bytes + gathered)
-    broadcasts = index.entries >= solver.LARGE_GRAPH and needed >= _LEAST_SHARE * vertices and has_room
-    if broadcasts:
-        received = float(vertices)
-        own += whole
-    else:
-        received = needed
-        own += renumbering + needed * row_bytes
-        state += gathered
-    held = state * ceil_div(shards, resources.slots)  # by one worker, for one group
-    fitting = int((room - own) // held)
-    at_once = min(len(groups), GROUPS_AT_ONCE)
-    if fitting < 1:
-        return Footprint(broadcasts, received, at_once, False, int(own + state))
-    at_once = min(at_once, fitting)
-    return Footprint(broadcasts, received, at_once, True, int(own + at_once * held))
+    # Values and residuals, or two iterates. And what two supersteps send, both as it is and as requested.
+    state = 2 * (index.vertex_count * (row_bytes + sent) / shards + needed * sent)
+    return _Bytes(_RENUMBERING_BYTES * index.entries / shards + needed * row_bytes, state, 0)

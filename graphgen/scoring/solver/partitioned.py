@@ -6,7 +6,7 @@ Only numbers travel, in an order that both sides know: `pace` decides which, and
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,8 +49,10 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> Met
     for first in range(0, len(groups), memory.groups_at_once):
         scored = dict(enumerate(groups[first : first + memory.groups_at_once], first))
         label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
-        batch = _Batch(scored if first else sinks | scored, wiring, memory.holds)
+        # A wiring of its own, whose matrices go with it.
+        batch = _Batch(scored if first else sinks | scored, replace(wiring), memory.holds)
         paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", requests)
+        del batch
         residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}
         if _Z in paces:
             z_mail = solutions.only(solution_channel(_Z))
@@ -96,7 +98,7 @@ class _Batch:
             needed = [channel for number, pair in moves.items() for channel in needed_channels(number, *pair)]
             shown = f"{label}{',' if ':' in label else ':'} superstep {supersteps}"
             found, sent = engine.stage(
-                shown, partial(self._sweep, moves), job.shards, requests + state.only(*needed)
+                shown, partial(self._sweep, supersteps, moves), job.shards, requests + state.only(*needed)
             )
             state = state.without(*set(needed).difference(sources)) + sent
             for number, pace in going.items():
@@ -107,20 +109,20 @@ class _Batch:
         return paces, state
 
     def _begin(self, job: Job, moves: dict[int, Move], task: Task) -> None:
-        states = self._states(task)
+        states = self._states(task, 0)
         for number, move in moves.items():
             states[number].begin(job, move)
 
-    def _sweep(self, moves: dict[int, tuple[Move, Move]], task: Task) -> dict[int, Maxima]:
-        states = self._states(task)
+    def _sweep(self, superstep: int, moves: dict[int, tuple[Move, Move]], task: Task) -> dict[int, Maxima]:
+        states = self._states(task, superstep)
         return {number: states[number].advance(*pair) for number, pair in moves.items()}
 
-    def _states(self, task: Task) -> dict[int, GroupState]:
+    def _states(self, task: Task, superstep: int) -> dict[int, GroupState]:
         if self.holds:
             task.hold()
         rows = self.wiring.rows(task.number)
         return {
-            number: GroupState(task, number, group, self.wiring, rows)
+            number: GroupState(task, number, group, self.wiring, rows, superstep)
             for number, group in self.groups.items()
         }
 

@@ -17,7 +17,7 @@ from graphgen.scoring.job import Job
 from graphgen.scoring.solver.pace import Move
 from graphgen.scoring.solver.system import SignalGroup
 from graphgen.scoring.solver.warm_start import WarmStart, has_start
-from graphgen.scoring.solver.wiring import Wiring, sent_channels
+from graphgen.scoring.solver.wiring import Transfer, Wiring, sent_channels
 
 # A group's channels. What a shard keeps:
 _SOURCE = "source"
@@ -70,6 +70,7 @@ class GroupState:
     group: SignalGroup
     wiring: Wiring
     rows: Csr  # as the wiring gives them
+    superstep: int  # 0 for the start
 
     def begin(self, job: Job, move: Move) -> None:
         """Start from an earlier solution, or else from the source term."""
@@ -96,13 +97,13 @@ class GroupState:
         return self._advance_by_values(move) if last.sends_values else self._advance_by_codes(last, move)
 
     def _advance_by_codes(self, last: Move, move: Move) -> Maxima:
-        received, own = self._receive(_CODES, code_bytes(self.group.width), np.dtype(np.int8))
+        received, own = self._receive(_CODES)
         residuals = self._take(_RESIDUALS)
         values = residuals[:0] if last.looks_ahead else self._take(_MEASURED)
         return self._step(Iterate(values, residuals), received, own, move)
 
     def _advance_by_values(self, move: Move) -> Maxima:
-        received, own = self._receive(_VALUES, self.group.width, self.group.dtype)
+        received, own = self._receive(_VALUES)
         values = self._copy(own)
         worst = self._system().sweep(received, values, 1.0)
         current = self._copy(own)  # which leaves the other shards' rows free to go
@@ -122,7 +123,8 @@ class GroupState:
 
     def _step(self, iterate: Iterate, received: Array, last: Array, move: Move) -> Maxima:
         group = self.group
-        steps = Steps(received, last, np.empty_like(last), move.omega, move.looks_ahead)
+        following = self.wiring.outgoing(self.task.number, self._transfer(_CODES, self.superstep))
+        steps = Steps(received, last, following, move.omega, move.looks_ahead)
         powers = powers_of_two(group.dtype)
         largest = take_steps(
             self.rows, iterate, steps, 1 - group.restart, powers, prototype_of(iterate.values)
@@ -135,7 +137,7 @@ class GroupState:
         if len(iterate.values):
             self._keep(_MEASURED, iterate.values)
         self._keep(_RESIDUALS, iterate.residuals)
-        self._send(_CODES, steps.following)
+        self._send(_CODES, following)
         return largest
 
     def _system(self) -> System:
@@ -149,10 +151,15 @@ class GroupState:
         return copy
 
     def _send(self, name: str, matrix: Array) -> None:
-        self.wiring.send(self.task, self._channel(name), matrix)
+        self.wiring.send(self.task, self._transfer(name, self.superstep), matrix)
 
-    def _receive(self, name: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
-        return self.wiring.receive(self.task, self._channel(name), width, dtype)
+    def _receive(self, name: str) -> tuple[Array, Array]:
+        return self.wiring.receive(self.task, self._transfer(name, self.superstep - 1))
+
+    def _transfer(self, name: str, superstep: int) -> Transfer:
+        if name == _CODES:
+            return Transfer(self._channel(name), superstep, code_bytes(self.group.width), np.dtype(np.int8))
+        return Transfer(self._channel(name), superstep, self.group.width, self.group.dtype)
 
     def _keep(self, name: str, matrix: Array) -> None:
         self.task.keep(self._channel(name), {"flat": matrix.ravel()})

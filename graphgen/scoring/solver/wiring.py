@@ -10,8 +10,9 @@ The edges never travel: a task maps them from the host cache.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from xxhash import xxh3_64_hexdigest
@@ -42,9 +43,22 @@ def _own(channel: str) -> str:
     return f"own {channel}"
 
 
+class Transfer(NamedTuple):
+    """A matrix with a row for each vertex, of which each shard sends its part in one superstep."""
+
+    channel: str
+    superstep: int  # that sends it
+    width: int
+    dtype: np.dtype
+
+    @property
+    def has_codes(self) -> bool:
+        return bool(self.dtype == np.int8)
+
+
 @dataclass(frozen=True)
 class Wiring(ABC):
-    """It is small, and travels to every task."""
+    """The shards' way to exchange rows. It travels to every task."""
 
     layout: Layout
     received: list[int]  # how many rows each shard receives
@@ -61,35 +75,64 @@ class Wiring(ABC):
         )
         return rows._replace(**chances)
 
-    @abstractmethod
-    def send(self, task: Task, channel: str, matrix: Array) -> None:
-        """Send a matrix with a row for each of the shard's vertices to the shards that need it."""
+    def outgoing(self, shard: int, transfer: Transfer) -> Array:
+        """A matrix for a shard to fill and send."""
+        start, stop = self.layout.span(shard)
+        return aligned_empty(stop - start, transfer.width, transfer.dtype)
 
     @abstractmethod
-    def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
-        """The rows that the shard's edges lead to, and the matrix that it has sent itself."""
+    def send(self, task: Task, transfer: Transfer, matrix: Array) -> None:
+        """Send a shard's part to the shards that need it."""
 
-    def _joined(self, task: Task, channel: str, width: int, dtype: np.dtype) -> Array:
-        """All the rows that a task has received on a channel."""
-        matrix = aligned_empty(self.received[task.number], width, dtype)
-        flat = matrix.reshape(-1)
-        filled = 0
-        for block in task.blocks(channel):
-            flat[filled : filled + len(block)] = as_array(block["flat"])
-            filled += len(block)
-        return frozen(matrix)
+    @abstractmethod
+    def receive(self, task: Task, transfer: Transfer) -> tuple[Array, Array]:
+        """The rows that the shard's edges lead to, and the part that it has sent itself."""
 
 
+def _join(task: Task, channel: str, matrix: Array) -> Array:
+    """Fill a matrix with a channel's blocks, but for those that already lie at their place in it."""
+    flat = matrix.reshape(-1)
+    filled = 0
+    for block in task.blocks(channel):
+        piece = as_array(block["flat"])
+        place = flat[filled : filled + len(piece)]
+        if piece.ctypes.data != place.ctypes.data:
+            place[:] = piece
+        filled += len(piece)
+    return frozen(matrix)
+
+
+@dataclass(frozen=True)
 class _Broadcast(Wiring):
-    """Every shard receives all rows."""
+    """Every shard receives all rows.
 
-    def send(self, task: Task, channel: str, matrix: Array) -> None:
+    The tasks of one process share two whole matrices for a group's codes, and fill one while they read the
+    other. So only the parts from other processes are copied, and no superstep needs fresh memory. A part is
+    written over two supersteps after it was sent, when every receiver is done with it.
+    """
+
+    _codes: dict[tuple[str, int], Array] = field(default_factory=dict, init=False)
+
+    def outgoing(self, shard: int, transfer: Transfer) -> Array:
+        if not transfer.has_codes:
+            return super().outgoing(shard, transfer)
+        return self._whole(transfer)[slice(*self.layout.span(shard))]
+
+    def send(self, task: Task, transfer: Transfer, matrix: Array) -> None:
         for piece in np.array_split(matrix.ravel(), ceil_div(matrix.nbytes, _PIECE_BYTES)):
-            task.broadcast(channel, {"flat": piece})
+            task.broadcast(transfer.channel, {"flat": piece})
 
-    def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
-        matrix = self._joined(task, channel, width, dtype)
+    def receive(self, task: Task, transfer: Transfer) -> tuple[Array, Array]:
+        matrix = _join(task, transfer.channel, self._whole(transfer))
         return matrix, matrix[slice(*self.layout.span(task.number))]
+
+    def _whole(self, transfer: Transfer) -> Array:
+        fresh = partial(aligned_empty, self.received[0], transfer.width, transfer.dtype)
+        if not transfer.has_codes:
+            return fresh()
+        key = transfer.channel, transfer.superstep % 2
+        # Of two threads that both find no matrix, `setdefault` gives both the same.
+        return self._codes[key] if key in self._codes else self._codes.setdefault(key, fresh())
 
 
 class _Requests(Wiring):
@@ -98,16 +141,17 @@ class _Requests(Wiring):
     def rows(self, shard: int) -> Csr:
         return super().rows(shard)._replace(neighbors=_renumbered(self.layout, shard)["neighbors"])
 
-    def send(self, task: Task, channel: str, matrix: Array) -> None:
+    def send(self, task: Task, transfer: Transfer, matrix: Array) -> None:
         requested = task.arrays("requested")["row"]
-        are_codes = matrix.dtype == np.int8
-        gathered = gather_codes(matrix, requested) if are_codes else matrix.take(requested, axis=0)
-        task.send_slices(channel, task.arrays("cuts")["cut"] * matrix.shape[1], {"flat": gathered.ravel()})
-        task.keep(_own(channel), {"flat": matrix.ravel()})
+        gathered = gather_codes(matrix, requested) if transfer.has_codes else matrix.take(requested, axis=0)
+        cuts = task.arrays("cuts")["cut"] * transfer.width
+        task.send_slices(transfer.channel, cuts, {"flat": gathered.ravel()})
+        task.keep(_own(transfer.channel), {"flat": matrix.ravel()})
 
-    def receive(self, task: Task, channel: str, width: int, dtype: np.dtype) -> tuple[Array, Array]:
-        own = task.arrays(_own(channel))["flat"].reshape(-1, width)
-        return self._joined(task, channel, width, dtype), own
+    def receive(self, task: Task, transfer: Transfer) -> tuple[Array, Array]:
+        matrix = aligned_empty(self.received[task.number], transfer.width, transfer.dtype)
+        own = task.arrays(_own(transfer.channel))["flat"].reshape(-1, transfer.width)
+        return _join(task, transfer.channel, matrix), own
 
 
 def connect(engine: Engine, layout: Layout, broadcasts: bool) -> tuple[Wiring, Mail]:
