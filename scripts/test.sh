@@ -31,12 +31,14 @@ prepare_spark3() {
     org.apache.iceberg:iceberg-spark-runtime-3.5_2.12:1.12.0
 }
 
+prepare_yarn() {
+  SPARK=$SPARK scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz"
+  mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
+}
+
 # Installing and checking use one core, so what the clusters need is fetched meanwhile.
 if [ -n "$clusters" ]; then
-  (
-    scripts/package.sh "$VENV/clusters/graphgen-environment.tar.gz"
-    mvn -q -B -f tests/cluster/hadoop/pom.xml dependency:copy-dependencies "-DoutputDirectory=$VENV/clusters/hadoop"
-  ) &
+  prepare_yarn &
   fetching=$!
 fi
 environment test
@@ -98,7 +100,9 @@ run_tests --ignore tests/cluster/test_connectors.py "$@"
 wait "$preparing"
 if [ $# -eq 0 ]; then
   prepare_spark3
-  run_tests tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/engine/test_spark.py \
-    tests/storage/test_s3.py
+  prepare_yarn
+  run_tests tests/cluster/test_connectors.py tests/cluster/test_connect.py tests/cluster/test_small_heap.py \
+    tests/cluster/test_direct_exchange.py::test_every_method_gives_the_laptops_rows_on_the_executors_that_are_there \
+    'tests/cluster/test_yarn.py::test_score[partitioned]' tests/engine/test_spark.py tests/storage/test_s3.py
 fi
 finish

@@ -1,7 +1,8 @@
 """Runs graphgen commands in one application, and counts their requests in an S3 server's log.
 
 Usage: counted_job.py LOG REPORT COMMANDS, where COMMANDS is JSON: a name to a list of arguments. REPORT
-gets, for each name, the command's requests and how many of them came before each of its phases.
+gets, for each name, the command's requests and how many of them came before each of its phases. Only a command
+whose name starts with "direct" has the direct exchange.
 """
 
 import json
@@ -18,10 +19,11 @@ log, report, commands = Path(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.arg
 
 
 def requests():
-    return [line.split()[0] for line in log.read_text().splitlines()]
+    return log.read_text().splitlines()
 
 
-def counted(arguments):
+def counted(name, arguments):
+    spark.conf.set("spark.graphgen.exchange", "direct" if name.startswith("direct") else "shuffle")
     before, phases = len(requests()), []
 
     def phase(engine, label):
@@ -38,5 +40,5 @@ def counted(arguments):
 
 own_phase = Engine.phase
 spark = SparkSession.builder.getOrCreate()
-report.write_text(json.dumps({name: counted(arguments) for name, arguments in commands.items()}))
+report.write_text(json.dumps({name: counted(name, arguments) for name, arguments in commands.items()}))
 spark.stop()

@@ -16,6 +16,7 @@ SWEEPS = {
     "shards": 4,
 }
 TIMEOUT = 8  # seconds, in place of 60
+_MOST_SECONDS = 180  # which is no measure of speed: Spark alone would wait for ten minutes, or for ever
 IMPATIENT = {"spark.graphgen.timeout": str(TIMEOUT)}
 
 
@@ -46,6 +47,6 @@ class Cases:
     def _ended(self, name, code):
         found = self._report[name]
         assert found["code"] == code, found["said"]
-        assert not found["still_open"]
+        assert not found["still_open"] and found["seconds"] < _MOST_SECONDS
         assert not list(self._folder.glob(f".{name}*"))  # its work folder
         return found

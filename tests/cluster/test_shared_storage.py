@@ -46,6 +46,7 @@ def runs(submit, graph, tmp_path_factory):
                 for shards in (16, 32)
             },
             "backward": scoring("backward", BACKWARD),
+            "direct": scoring("direct", EXACT | {"shards": 16}),
             **{f"import-{shards}": importing(shards) for shards in (16, 32)},
         }
         for_executors = settings({f"spark.executorEnv.{name}": value for name, value in s3.variables.items()})
@@ -58,13 +59,23 @@ def runs(submit, graph, tmp_path_factory):
 @pytest.mark.parametrize(("name", "options"), [("exact-16", EXACT | {"shards": 16}), ("backward", BACKWARD)])
 def test_supersteps_write_nothing_to_shared_storage(runs, graph, name, options):
     counts, lake = runs
-    phases, requests = counts[name]["phases"], counts[name]["requests"]
+    phases, requests = counts[name]["phases"], [line.split()[0] for line in counts[name]["requests"]]
     supersteps = [at for at, (label, _) in enumerate(phases) if "superstep" in label]
     assert len(supersteps) >= 5
     (_, first), (_, after_last) = phases[supersteps[0]], phases[supersteps[-1] + 1]
     assert set(requests[first:after_last]) <= {"GET", "HEAD"}
     assert "PUT" in requests[after_last:]
     assert_same_tables(lake / name, Scored(graph, **options).folder)
+
+
+def test_the_direct_exchange_writes_only_addresses_and_a_status_beside_the_tables(runs, graph):
+    counts, lake = runs
+    written = [line for line in counts["direct"]["requests"] if line.startswith("PUT") and "/blocks/" in line]
+    kinds = {
+        line.split("/blocks/")[1].split("/")[1].split()[0] for line in written if line.split()[1][-1] != "/"
+    }
+    assert kinds == {"wanted", "addresses", "status.json"}
+    assert_same_tables(lake / "direct", Scored(graph, **EXACT, shards=16).folder)
 
 
 def test_scoring_asks_in_proportion_to_the_shards(runs):
