@@ -1,8 +1,8 @@
 """Runs graphgen commands in one application, and counts their requests in an S3 server's log.
 
 Usage: counted_job.py LOG REPORT COMMANDS, where COMMANDS is JSON: a name to a list of arguments. REPORT
-gets, for each name, the command's requests and how many of them came before each of its phases. Only a command
-whose name starts with "direct" has the direct exchange.
+gets, for each name, the command's requests and how many of them came before each of its phases. Only a
+command whose name starts with "direct" has the direct exchange.
 """
 
 import json

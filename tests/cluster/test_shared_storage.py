@@ -72,7 +72,9 @@ def test_the_direct_exchange_writes_only_addresses_and_a_status_beside_the_table
     counts, lake = runs
     written = [line for line in counts["direct"]["requests"] if line.startswith("PUT") and "/blocks/" in line]
     kinds = {
-        line.split("/blocks/")[1].split("/")[1].split()[0] for line in written if line.split()[1][-1] != "/"
+        line.split("/blocks/")[1].split("/")[1].split("?")[0]
+        for line in written
+        if line.split()[1][-1] != "/"
     }
     assert kinds == {"wanted", "addresses", "status.json"}
     assert_same_tables(lake / "direct", Scored(graph, **EXACT, shards=16).folder)
