@@ -33,6 +33,15 @@ class AddressedBlock(NamedTuple):
     stored: StoredBlock
 
 
+class _HeldBlock(NamedTuple):
+    """A block in memory that no budget counts."""
+
+    block: pa.RecordBatch
+
+    def load(self) -> pa.RecordBatch:
+        return self.block
+
+
 @dataclass
 class TaskBlocks:
     """The blocks that one task receives or sends. A channel without rows still has a schema."""
@@ -150,7 +159,7 @@ class Task:
             # A block without rows fits any budget, so it goes to a file only where all blocks must.
             [empty] = self._store.put(channel, [blocks[0][:0]])
             if not isinstance(empty, FileBlock):
-                return [empty._replace(block=block) for block in blocks]
+                return [_HeldBlock(block) for block in blocks]
         return self._store.put(channel, blocks)
 
 

@@ -144,7 +144,7 @@ def _encode(codes: Array, row: int, step: Any, powers: Array, prototype: tuple) 
     """Round a step to a row of codes, with the least exponent that leaves room for its largest lane."""
     spare_bits = 1 if len(prototype) >= _PACKED_LANES else 0
     size = np.float64(np.float64(largest_magnitude(step)) / (128 - (1 << spare_bits)))
-    exponent = (size.view(np.int64) >> 52) - 1022  # as from `math.frexp`, which is a call
+    exponent = int(size.view(np.int64) >> 52) - 1022  # as from `math.frexp`, which is a call
     exponent = min(max(exponent, _LEAST_EXPONENT), -_LEAST_EXPONENT - spare_bits)
     inverse = powers[np.uint8(-exponent - spare_bits)]
     store_bytes(codes, row, multiply(step, splat(inverse, prototype)), 1 << spare_bits)
