@@ -218,30 +218,37 @@ def pair_buckets(src: Array, dst: Array, buckets: int) -> Array:
     return found
 
 
-@kernel
 def first_occurrences(src: Array, dst: Array) -> Array:
     """Whether each pair is neither a loop nor a repeat of an earlier one."""
-    size = 2
-    while size < 2 * len(src):
-        size *= 2
-    # A slot holds a row beside 31 more bits of its hash, so a probe seldom has to look at the row.
-    slots = np.full(size, -1, np.int64)
     first = np.zeros(len(src), np.bool_)
+    # numpy asks for huge pages and numba does not, which for a large table is most of the time.
+    _mark_firsts(src, dst, np.full(2 * len(src), -1, np.int64), first)
+    return first
+
+
+@inline
+def _slot(hashed: np.uint64, slots: int) -> np.int64:
+    """A pair's first slot, from the low half of its hash, since a bucket's pairs share the high bits."""
+    return np.int64(below(hashed << np.uint64(32), slots))
+
+
+@kernel
+def _mark_firsts(src: Array, dst: Array, slots: Array, first: Array) -> None:
+    """slots: all −1. One holds a row beside 31 more bits of its hash, so a probe seldom looks at the row."""
     for at in range(len(src)):
         if at + _AHEAD < len(src):
-            prefetch(slots, np.int64(_pair_hash(src[at + _AHEAD], dst[at + _AHEAD])) & (size - 1))
-        hashed = np.int64(_pair_hash(src[at], dst[at]))
-        slot = hashed & (size - 1)
-        tag = hashed >> 24 & 0x7FFFFFFF
+            prefetch(slots, _slot(_pair_hash(src[at + _AHEAD], dst[at + _AHEAD]), len(slots)))
+        hashed = _pair_hash(src[at], dst[at])
+        slot = _slot(hashed, len(slots))
+        tag = np.int64(hashed) >> 32 & 0x7FFFFFFF
         while slots[slot] >= 0:
             row = slots[slot] & 0xFFFFFFFF
             if slots[slot] >> 32 == tag and src[row] == src[at] and dst[row] == dst[at]:
                 break
-            slot = (slot + 1) & (size - 1)
+            slot = slot + 1 if slot + 1 < len(slots) else 0
         if slots[slot] < 0:
             slots[slot] = tag << 32 | at
             first[at] = src[at] != dst[at]
-    return first
 
 
 @kernel
