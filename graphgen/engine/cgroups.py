@@ -48,7 +48,7 @@ def _least(root: Path, controller: str, read: Callable[[Path], float]) -> float 
 
 def _groups(root: Path, controller: str) -> Iterator[Path]:
     """The folders of the process's groups that may have this controller, and of those above them."""
-    own = {}  # by controller, which is "" for version 2
+    own: dict[str, PurePosixPath] = {}  # by controller, which is "" for version 2
     for line in _lines(root / "proc/self/cgroup"):
         if found := re.fullmatch(r"\d+:([^:]*):(.*)", line):
             own |= dict.fromkeys(found[1].split(","), PurePosixPath(found[2]))

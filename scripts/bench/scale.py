@@ -154,19 +154,23 @@ def score_bounds(edges: np.ndarray, leads: np.ndarray, is_black: np.ndarray) -> 
     The neighbours of any other vertex count as scoring 0 for the lower bound, and 1 for the upper. Returns
     the bounds as two columns, and those other vertices that the leads' walks often visit.
     """
-    ids, ends = np.unique(edges, return_inverse=True)
-    own, other = ends.reshape(edges.shape)
-    degrees = np.bincount(own, minlength=len(ids))
-    onward = sparse.csr_array(((1 - RESTART) / degrees[own], (own, other)), shape=(len(ids), len(ids)))
-    stops = RESTART * is_black[ids]
-    given = np.column_stack([stops, stops + (1 - RESTART) * (degrees == 0)])
-    starts = np.isin(ids, leads).astype(float)
-    bounds = np.tile([0.0, 1.0], (len(ids), 1))
+    read, own, degrees = np.unique(edges[0], return_inverse=True, return_counts=True)
+    places = np.full(len(is_black), -1, np.int32)
+    places[read] = np.arange(len(read))
+    other = places[edges[1]]
+    inside = other >= 0
+    chances = (1 - RESTART) / degrees[own]
+    onward = sparse.csr_array((chances[inside], (own[inside], other[inside])), shape=(len(read), len(read)))
+    own, unread, chances = own[~inside], edges[1, ~inside], chances[~inside]
+    least = RESTART * (is_black[read] + np.bincount(own, chances * is_black[unread], len(read)))
+    given = np.column_stack([least, least + (1 - RESTART) * np.bincount(own, chances, len(read))])
+    starts = np.isin(read, leads).astype(float)
+    bounds = np.tile([0.0, 1.0], (len(read), 1))
     visits = starts
     for _ in range(STEPS):
         bounds = given + onward @ bounds
         visits = starts + onward.T @ visits
-    return bounds[np.searchsorted(ids, leads)], ids[(degrees == 0) & (visits >= LEAST_VISITS)]
+    return bounds[places[leads]], np.flatnonzero(np.bincount(unread, chances * visits[own]) >= LEAST_VISITS)
 
 
 def check_leads(graph: Path, result: Path, vertices: int) -> Verdict:
