@@ -2,9 +2,10 @@
 
     python scripts/bench/cluster.py [methods] [scaling] [shuffle] [--millions 2 10] [--before CHECKOUT]
 
-A time is the sum of a run's phases, without Spark's start and with the host caches warm. It is the median of
-runs that take turns. From the cluster's is taken what a tiny replicated run takes there, which is starting
-Python and loading the kernels. Every partitioned run must give the native one's rows, to the bit.
+A time is the sum of a run's phases, without Spark's start. It is the median of three runs that take turns, of
+which only the first finds the host caches empty. From the cluster's is taken what a tiny replicated run takes
+there, which is starting Python and loading the kernels. Every partitioned run must give the native one's
+rows, to the bit.
 
 With --before, `shuffle` also runs another checkout of graphgen on the same cluster.
 """
@@ -146,8 +147,8 @@ class Runs:
         return timings
 
     def medians(self, commands: dict[str, Callable[[str], Timings]], phase: str | None = None) -> Timings:
-        """Run each with its name as OUT. A first round fills the caches, and is not counted."""
-        rounds = [{name: run(name) for name, run in commands.items()} for _ in range(1 + self._rounds)][1:]
+        """Run each with its name as OUT, and give the time of one phase or of all."""
+        rounds = [{name: run(name) for name, run in commands.items()} for _ in range(self._rounds)]
         return {
             name: statistics.median(
                 each[name][phase] if phase else sum(each[name].values()) for each in rounds
@@ -167,23 +168,22 @@ def scoring(
 
 def methods(runs: Runs, given: argparse.Namespace) -> None:
     rows = []
-    for millions in given.millions:
-        graph = rmat(millions * 10**6, millions * 4 * 10**6)
-        for name, flags in WORK.items():
-            times = runs.medians(
-                {
-                    "replicated": scoring(runs.native, graph, *flags, *REPLICATED),
-                    "partitioned": scoring(runs.native, graph, *flags, *PARTITIONED),
-                    "cluster": scoring(runs.cluster, graph, *flags, *PARTITIONED),
-                    "tiny": scoring(runs.cluster, rmat(2000, 8000), *flags, *REPLICATED),
-                }
-            )
-            runs.check_same_rows("partitioned", "cluster")
-            check_agreement(icebergs(runs.work / "partitioned"), icebergs(runs.work / "replicated"))
-            replicated, partitioned, cluster, tiny = times.values()
-            ratios = [partitioned / replicated, (cluster - tiny) / partitioned]
-            rows.append([f"{4 * millions}M", name, *times.values(), *ratios])
-    headers = ["edges", "work", "native replicated, s", "native partitioned, s", "cluster, s", "tiny run, s"]
+    for name, flags in WORK.items():
+        commands = {"tiny": scoring(runs.cluster, rmat(2000, 8000), *flags, *REPLICATED)}
+        for millions in given.millions:
+            graph = rmat(millions * 10**6, millions * 4 * 10**6)
+            commands[f"replicated-{millions}"] = scoring(runs.native, graph, *flags, *REPLICATED)
+            commands[f"partitioned-{millions}"] = scoring(runs.native, graph, *flags, *PARTITIONED)
+            commands[f"cluster-{millions}"] = scoring(runs.cluster, graph, *flags, *PARTITIONED)
+        times = runs.medians(commands)
+        for millions in given.millions:
+            outs = [f"{way}-{millions}" for way in ("replicated", "partitioned", "cluster")]
+            check_agreement(icebergs(runs.work / outs[0]), icebergs(runs.work / outs[1]))
+            runs.check_same_rows(outs[1], outs[2])
+            replicated, partitioned, cluster = (times[out] for out in outs)
+            ratios = [partitioned / replicated, (cluster - times["tiny"]) / partitioned]
+            rows.append([name, f"{4 * millions}M", replicated, partitioned, cluster, times["tiny"], *ratios])
+    headers = ["work", "edges", "native replicated, s", "native partitioned, s", "cluster, s", "tiny run, s"]
     show(
         "The direct exchange", [*headers, "partitioned / replicated", "(cluster - tiny) / partitioned"], rows
     )
