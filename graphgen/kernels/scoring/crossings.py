@@ -80,8 +80,8 @@ def classify(positions: Array, bounds: Array, first: int, wanted: Array) -> tupl
     # The vertices are cut into equal cells, of which most lie in one shard.
     shift = max(0, int(np.log2(bounds[-1] / (_CELLS_PER_SHARD * shards))))
     first_shards = np.empty((bounds[-1] >> shift) + 1, np.uint32)
-    for shard in range(shards - 1, -1, -1):
-        first_shards[bounds[shard] >> shift : (bounds[shard + 1] >> shift) + 1] = shard
+    for owner in range(shards - 1, -1, -1):
+        first_shards[bounds[owner] >> shift : (bounds[owner + 1] >> shift) + 1] = owner
 
     groups = np.empty(len(positions), np.uint32)
     sizes = np.zeros(2 * shards + 1, np.int64)
@@ -142,7 +142,7 @@ def sort_out(walkers: Walkers, groups: Array, sizes: Array, moving: Walkers, end
         places[groups[at], count] = at
         counts[groups[at]] = count + np.uint64(1)
         if count == _RUN - 1:
-            write(np.int64(groups[at]))
+            write(int(np.int64(groups[at])))
     for group in range(len(sizes)):
         write(group)
 

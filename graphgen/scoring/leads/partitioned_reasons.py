@@ -195,7 +195,10 @@ class _Wave:
         offsets = group_offsets(subjects, count)
         edges = edges_in(table)
         pushes = Pushes(
-            *(as_array(table[name]) for name in ("vertex", "residual", "chance", "total")),
+            vertex=as_array(table["vertex"]),
+            residual=as_array(table["residual"]),
+            chance=as_array(table["chance"]),
+            total=as_array(table["total"]),
             edges=edges,
             order=grouped(subjects, offsets, np.arange(len(subjects))),
             offsets=offsets,
