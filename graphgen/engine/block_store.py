@@ -114,11 +114,16 @@ class BlockStore:
         self._spill_file = None
         self._open_files.close()
 
-    def put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[StoredBlock]:
-        """Store slices of one batch. They share its memory, so they all stay in memory or all leave it."""
+    def put(
+        self, channel: str, blocks: Sequence[pa.RecordBatch], is_planned: bool = False
+    ) -> list[StoredBlock]:
+        """Store slices of one batch. They share its memory, so they all stay in memory or all leave it.
+
+        Blocks whose memory `is_planned` as part of their task's take nothing from the budget.
+        """
         if self._budget is None:
             return [self._write(channel, block) for block in blocks]
-        if claim := self._budget.claim(sum(block.nbytes for block in blocks)):
+        if claim := self._budget.claim(0 if is_planned else sum(block.nbytes for block in blocks)):
             return [_MemoryBlock(block, claim) for block in blocks]
         if self._spill_file is None:
             borrowing = self._budget.spill_files.borrow(Path(self._folder.path))

@@ -8,14 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from graphgen.engine.block_store import BlockStore, FileBlock, StoredBlock
+from graphgen.engine.block_store import BlockStore, StoredBlock
 from graphgen.engine.blocks import Columns, as_array, as_arrays, as_block, group_column
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
@@ -31,15 +29,6 @@ class AddressedBlock(NamedTuple):
     sender: int
     receiver: int
     stored: StoredBlock
-
-
-class _HeldBlock(NamedTuple):
-    """A block in memory that no budget counts."""
-
-    block: pa.RecordBatch
-
-    def load(self) -> pa.RecordBatch:
-        return self.block
 
 
 @dataclass
@@ -84,13 +73,6 @@ class Task:
         """Load the blocks of one receiver, one at a time, where several are routed to this task."""
         blocks = self._received.by_channel.get(channel, ())
         return (block.stored.load() for block in blocks if block.receiver == receiver)
-
-    def tables_by_receiver(self, channel: str) -> Iterator[tuple[int, pa.Table]]:
-        """Load the rows of each receiver in turn, where several are routed to this task."""
-        receiver_of = attrgetter("receiver")
-        blocks = sorted(self._received.by_channel.get(channel, ()), key=receiver_of)
-        for receiver, same in groupby(blocks, key=receiver_of):
-            yield receiver, pa.Table.from_batches([block.stored.load() for block in same])
 
     def table(self, channel: str) -> pa.Table:
         """All of a channel's rows."""
@@ -151,16 +133,8 @@ class Task:
         self.sent.size += rows.nbytes
         self.sent.by_channel.setdefault(channel, []).extend(
             AddressedBlock(self.number, receiver, stored)
-            for receiver, stored in zip(receivers, self._put(channel, blocks), strict=True)
+            for receiver, stored in zip(receivers, self._store.put(channel, blocks, self._holds), strict=True)
         )
-
-    def _put(self, channel: str, blocks: Sequence[pa.RecordBatch]) -> list[StoredBlock]:
-        if self._holds and blocks:
-            # A block without rows fits any budget, so it goes to a file only where all blocks must.
-            [empty] = self._store.put(channel, [blocks[0][:0]])
-            if not isinstance(empty, FileBlock):
-                return [_HeldBlock(block) for block in blocks]
-        return self._store.put(channel, blocks)
 
 
 def _writable(column: pa.Array) -> Array:
