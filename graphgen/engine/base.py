@@ -195,20 +195,19 @@ def run_supersteps(
     first: Superstep[Result],
     following: Callable[[int, list[Result]], Superstep[Result] | None],
     inbox: Mail = NO_MAIL,
-    standing: Mail = NO_MAIL,
     set_aside: Sequence[str] = (),
 ) -> LoopResult[Result]:
     """Run `first` on `inbox`, then `following(supersteps done, the last one's results)` until that is None.
 
-    Every superstep also receives `standing`. What is sent on the channels `set_aside` goes to no
-    superstep, and is in the mail at the end. All else is freed as soon as it has been received.
+    What is sent on the channels `set_aside` goes to no superstep, and is in the mail at the end. All else is
+    freed as soon as it has been received.
     """
     step: Superstep[Result] | None = first
     aside = NO_MAIL
     for done in itertools.count(1):
         assert step is not None
         shown = f"{label}{',' if ':' in label else ':'} superstep {done}"
-        results, inbox = engine.stage(shown, step.work, step.tasks, standing + inbox.routed(step.routing))
+        results, inbox = engine.stage(shown, step.work, step.tasks, inbox.routed(step.routing))
         aside += inbox.only(*set_aside)
         inbox = inbox.without(*set_aside)
         if (step := following(done, results)) is None:

@@ -25,6 +25,7 @@ class Resources:
     local: bool  # whether the executors share the driver's machine
     idle: int = WORKER_BYTES  # bytes of each worker's share that the interpreter and the libraries take
     task_cores: int = 1  # cores that one task may use
+    shuffles: bool = False  # whether a program's blocks pass through Spark's shuffle
 
     @property
     def task_memory(self) -> int:

@@ -33,11 +33,17 @@ _LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
 
 # Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
 _STARTING_SECONDS = 5.0  # for the Python workers to start, in a session that is already running
-_LOADING_SECONDS = 1e-7  # for an entry: copying the index to a host, and ordering it for the solver
-_SWEEP_SECONDS = 1e-8  # of a core, for an entry and one group
+_COPYING_SECONDS = 1e-8  # for an entry: bringing it to a host's cache
+_ORDERING_SECONDS = 4e-8  # for an entry: ordering the whole graph for the replicated solver
 _SWEEPS_PER_SUPERSTEP = 0.5  # that a replicated solve takes, since it updates in place
-_SUPERSTEP_SECONDS = 1.0  # however little it does
-_SHUFFLE_RATE = 50e6  # bytes a second for each task
+# Of a core, for an entry in one pass: with rows of no bytes, and with rows of a whole cache line.
+_SWEEP_SECONDS = (5e-9, 1e-8)
+_STEP_SECONDS = (5e-9, 1e-8)
+_DIRECT_SECONDS = 0.01  # for a superstep, however little it does
+_DIRECT_RATE = 5e8  # bytes a second for each worker
+_NETWORK_RATE = 1.25e9  # for each executor. This one is assumed: 10 Gbit/s
+_SHUFFLE_SECONDS = 1.0
+_SHUFFLE_RATE = 50e6
 
 
 @dataclass(frozen=True)
@@ -251,25 +257,42 @@ def _shard_bytes(request: _Request, shards: int) -> int:
     ) // shards
 
 
+def _pass_seconds(request: _Request, per_entry: tuple[float, float]) -> float:
+    """The time for one core to take all groups once over all entries."""
+    least, most = per_entry
+    return request.index.entries * sum(
+        least + (most - least) * each.row_bytes / LINE for each in request.groups
+    )
+
+
 def _replicated_seconds(request: _Request) -> float:
     """The time of a solve in which one task, so at most one executor's cores, takes a whole group."""
     index = request.index
     groups = len(request.groups)
     tasks, threads = share_out(index, request.resources, groups)
-    sweeps = ceil_div(groups, tasks) * _supersteps(index, request.params) * _SWEEPS_PER_SUPERSTEP
+    sweeps = _supersteps(index, request.params) * _SWEEPS_PER_SUPERSTEP
     cores = min(threads, request.resources.slots * request.resources.task_cores / tasks)
-    return _STARTING_SECONDS + index.entries * (_LOADING_SECONDS + sweeps * _SWEEP_SECONDS / cores)
+    sweeping = sweeps * _pass_seconds(request, _SWEEP_SECONDS) * ceil_div(groups, tasks) / groups / cores
+    return _STARTING_SECONDS + index.entries * (_COPYING_SECONDS + _ORDERING_SECONDS) + sweeping
 
 
 def _partitioned_seconds(request: _Request) -> float:
-    """The time of a solve whose pace the shuffle sets. It also carries the shards' state."""
+    """The time of a solve in which every shard steps, and then waits for what the others have sent."""
     cost = _partitioned_cost(request)
     index = request.index
-    state = 2 * sum(group.row_bytes for group in request.groups) * index.vertex_count
-    carried = _supersteps(index, request.params) * state
-    at_once = min(cost.shards, request.resources.slots)
-    moving = (cost.shuffled_bytes + carried) / (at_once * _SHUFFLE_RATE)
-    return _STARTING_SECONDS + cost.supersteps * _SUPERSTEP_SECONDS + moving
+    resources = request.resources
+    steps = _supersteps(index, request.params)
+    at_once = min(cost.shards, resources.slots)
+    working = index.entries * _COPYING_SECONDS + steps * _pass_seconds(request, _STEP_SECONDS)
+    if resources.shuffles:  # which also carries the residuals, and in every other superstep the values
+        state = 1.5 * steps * sum(group.row_bytes for group in request.groups) * index.vertex_count
+        moving = (cost.shuffled_bytes + state) / _SHUFFLE_RATE
+        waiting = cost.supersteps * _SHUFFLE_SECONDS
+    else:
+        rate = min(_DIRECT_RATE, _NETWORK_RATE / resources.workers)
+        moving = cost.shuffled_bytes * (1 - 1 / at_once) / rate
+        waiting = cost.supersteps * _DIRECT_SECONDS
+    return _STARTING_SECONDS + (working + moving) / at_once + waiting
 
 
 def _supersteps(index: Index, params: ScoreParams) -> int:
@@ -298,7 +321,7 @@ def _walk_cost(request: _Request, shards: int, capacity: int) -> tuple[int, int]
         walkers = params.forward_walks * (index.vertex_count - index.sinks)
     waves = max(1, ceil_div(walkers, shards * capacity))
     launched = max(walkers // waves, 1)
-    last = max(stragglers(index, shards, resources, False, launched), 1)
+    last = max(stragglers(index, shards, resources, launched), 1)
     steps = 1 + math.ceil(math.log(launched / last) / -math.log(crosses)) if crosses else 1
     sent = onward * crosses * (1 - crosses ** (steps - 1)) / (1 - crosses)
     return waves * steps, int(walkers * (12 * sent + 8))  # a walker's bytes on its way, and at its end

@@ -88,13 +88,16 @@ def score_graph(
         engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
     )
 
-    def program(engine: Engine) -> Draft:
+    def program(engine: Engine) -> tuple[Plan, Draft]:
+        plan = make_plan(
+            graph.index, signals, params, engine.resources
+        )  # anew, if the shuffle has taken over
         directions = Directions(engine, graph.index, scratch)
         orientation = directions.orientation(params.measure_row, params.reverse)
         job = new_job(engine, graph, signals, params, plan, scratch, orientation)
-        return _score(engine, job, plan, eligible, folder, watch, store_in, start)
+        return plan, _score(engine, job, plan, eligible, folder, watch, store_in, start)
 
-    draft = engine.run_program(program, useful_tasks(engine, graph.index, len(signals), params))
+    plan, draft = engine.run_program(program, useful_tasks(engine, graph.index, len(signals), params))
     for step in draft.later_steps:
         step(engine, draft)
     warn_of_rounding(params, signals, draft.findings)

@@ -5,8 +5,10 @@ python scripts/bench/exchange.py
 
 from __future__ import annotations
 
+import harness
 import numpy as np
 from harness import DATA, GB, best_of, show
+from pyspark import cloudpickle
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array
@@ -34,19 +36,22 @@ def timed(engine: Engine) -> tuple[float, list[float]]:
     def exchange() -> list[float]:
         return engine.stage("receive", receive, SHARDS, engine.stage("send", send, SHARDS).mail).results
 
-    with engine:
-        return best_of(3, exchange)
+    return best_of(3, exchange)
 
 
 if __name__ == "__main__":
+    cloudpickle.register_pickle_by_value(harness)  # which the workers cannot import
     with work_folder(Location.of(DATA / "exchange")):
         found = {"native, in memory": timed(NativeEngine())}
         # The shuffle's best form for blocks: the full JIT, and no attempt to compress floats.
         best = {"spark.driver.extraJavaOptions": "-XX:+UseParallelGC", "spark.shuffle.compress": "false"}
         spark = start_session("local[*]", best)
-        found["Spark, through files"] = timed(SparkEngine(spark))
+        with SparkEngine(spark) as on_spark:
+            found["Spark, direct"] = on_spark.run_program(timed, SHARDS)
+            found["Spark, through files"] = timed(on_spark)
         spark.conf.set(EXCHANGE_SETTING, "shuffle")
-        found["Spark, through its shuffle"] = timed(SparkEngine(spark))
+        with SparkEngine(spark) as on_spark:
+            found["Spark, through its shuffle"] = timed(on_spark)
     fastest, sums = min(found.values())
     assert all(each == sums for _, each in found.values())
     rows = [[name, seconds, seconds / fastest] for name, (seconds, _) in found.items()]

@@ -33,7 +33,7 @@ BACKWARD = ["--attribute", "a0", "--method", "backward", "--walks", spark_peers.
 PARTITIONED = ["--layout", "partitioned"]
 SIXTEEN = [word for number in range(16) for word in ("--attribute", f"a{number}")]
 SPARK = ["--engine", "spark"]
-AS_ON_A_CLUSTER = {"PYSPARK_SUBMIT_ARGS": "--conf spark.graphgen.exchange=shuffle pyspark-shell"}
+THROUGH_THE_SHUFFLE = {"PYSPARK_SUBMIT_ARGS": "--conf spark.graphgen.exchange=shuffle pyspark-shell"}
 
 
 @contextmanager
@@ -106,7 +106,7 @@ def each_way(work: Path, graph: Path, *flags: object, indexed: bool) -> list[tup
         ("Spark", score(work / "spark", graph, *flags, *SPARK, indexed=indexed)),
         (
             "Spark, partitioned",
-            score(work / "parts", graph, *in_shards, indexed=indexed, env=AS_ON_A_CLUSTER),
+            score(work / "parts", graph, *in_shards, indexed=indexed, env=THROUGH_THE_SHUFFLE),
         ),
     ]
     assert icebergs(work / "ours").equals(icebergs(work / "spark"))

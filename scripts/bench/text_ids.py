@@ -18,7 +18,7 @@ import duckdb
 from harness import DATA, GB, measure, show
 from inputs import rmat
 
-from jobs import AS_ON_A_CLUSTER, SPARK, graphgen, in_turn, scratch
+from jobs import SPARK, THROUGH_THE_SHUFFLE, graphgen, in_turn, scratch
 
 SPELLINGS = {"text": "md5({}::VARCHAR)", "integer": "{}"}
 
@@ -107,5 +107,7 @@ if __name__ == "__main__":
     vertices = int(2_000_000 * options.scale)
     with scratch() as folder:
         compare(
-            rmat(vertices, 4 * vertices, options.preset), folder, AS_ON_A_CLUSTER if options.shuffle else {}
+            rmat(vertices, 4 * vertices, options.preset),
+            folder,
+            THROUGH_THE_SHUFFLE if options.shuffle else {},
         )

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from graphgen.engine.base import Superstep, run_supersteps
-from graphgen.engine.mail import Routing
+from graphgen.engine.mail import NO_MAIL, Routing
 
 
 def exchange(engine, sends, routing, tasks):
@@ -68,12 +67,12 @@ def ring(engine, supersteps, after=lambda done: None):
         task.send("number", (task.number + 1) % 3, {"x": number})
         return int(number[0])
 
-    def following(done, _):
-        after(done)
-        return Superstep(pass_on, 3) if done < supersteps else None
-
     factors = engine.stage("factors", keep_factor, 3).mail
-    return run_supersteps(engine, "ring", Superstep(pass_on, 3), following, standing=factors).results
+    numbers = NO_MAIL
+    for done in range(1, supersteps + 1):
+        results, numbers = engine.stage(f"ring: superstep {done}", pass_on, 3, factors + numbers)
+        after(done)
+    return results
 
 
 def expected_ring(supersteps):

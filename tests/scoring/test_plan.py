@@ -44,14 +44,15 @@ def test_a_small_graph_gets_few_shards_however_many_slots_there_are(graph, metho
     [
         (cluster(256, 1), 100_000, {}, "partitioned"),
         (cluster(256, 1), 1, {}, "replicated"),  # supersteps alone would take longer
-        (cluster(2, 8), 100_000, {}, "replicated"),  # too few cores to make up for the shuffle
+        (cluster(8, 8), 100_000, {"attribute": ["a0"]}, "partitioned"),  # or seven executors would be idle
+        (cluster(8, 8, shuffles=True), 100_000, {}, "replicated"),  # too few cores to make up for the shuffle
         (cluster(256, 1), 100_000, {"method": "backward"}, "replicated"),  # which uses every slot
     ],
 )
 def test_a_graph_that_fits_is_partitioned_only_where_that_is_sooner(graph, resources, times, options, layout):
     chosen = plan(graph, resources, times, **options)
     assert chosen.layout == layout
-    assert ("s partitioned" in chosen.notes[0]) == (not options)
+    assert ("s partitioned" in chosen.notes[0]) == ("method" not in options)
 
 
 def test_a_task_with_several_cores_solves_with_them_all(graph):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -103,7 +104,8 @@ class SparkEngine(Engine):
             return known
         spark = self.spark
         with self.phase("starting Spark"):  # whose executors may still be on their way
-            return session_resources(spark)
+            found = session_resources(spark)
+        return replace(found, shuffles=self._chosen_exchange == "shuffle" or bool(obstacle(spark)))
 
     def as_spark(self, need: str) -> SparkEngine:
         return self
@@ -135,6 +137,7 @@ class SparkEngine(Engine):
                 except NotStartedError as error:
                     self._fall_back(f"its workers could not start ({error.message!s}): {_NEEDS}", log.warning)
         self._exchange = None
+        self.resources = replace(self.resources, shuffles=True)
         return program(self)
 
     def _lacks_shared_folder(self) -> str | None:

@@ -62,15 +62,15 @@ def wave_size(job: Job) -> int:
     return wave_capacity(job.index, job.shards, job.resources)
 
 
-def stragglers(index: Index, shards: int, resources: Resources, shuffles: bool, launched: int) -> int:
+def stragglers(index: Index, shards: int, resources: Resources, launched: int) -> int:
     """How many of a wave's walkers may be left for tasks to finish alone.
 
-    That brings the whole index to every host. It saves much where Spark `shuffles` the blocks, since a
+    That brings the whole index to every host. It saves much where Spark shuffles the blocks, since a
     superstep then takes a second. Elsewhere it saves only the supersteps whose blocks are nearly empty.
     """
-    if index.adjacency_bytes > (_SMALL_INDEX if shuffles or resources.local else _TINY_INDEX):
+    if index.adjacency_bytes > (_SMALL_INDEX if resources.shuffles or resources.local else _TINY_INDEX):
         return 0
-    return launched // 4 if shuffles else min(launched // 4, _BLOCK * shards**2)
+    return launched // 4 if resources.shuffles else min(launched // 4, _BLOCK * shards**2)
 
 
 class _Traffic(NamedTuple):
@@ -109,7 +109,6 @@ class Wave:
         """
         job = self.job
         size = wave_size(job)
-        shuffles = engine.name == "spark" and not engine.is_worker
         launched = 0
 
         def following(done: int, sent: list[_Traffic]) -> Superstep[_Traffic] | None:
@@ -120,7 +119,7 @@ class Wave:
             launched = launched or sum(each.handled for each in sent)
             if not flying:
                 return None
-            if flying <= stragglers(job.index, job.shards, job.resources, shuffles, launched):
+            if flying <= stragglers(job.index, job.shards, job.resources, launched):
                 tasks = min(job.shards, max(job.resources.slots, ceil_div(flying, size)))
                 routing = Routing.to_tasks([shard % tasks for shard in range(job.shards)])
                 return Superstep(self._finish, tasks, routing)
