@@ -79,18 +79,22 @@ def test_a_gather_reaches_workers_two_levels_down(monkeypatch):
     assert results(found) == [[[bytes([rank, turn]) for rank in range(6)] for turn in range(3)]] * 6
 
 
-def test_a_block_keeps_its_types_and_is_aligned_for_kernels(on_workers, monkeypatch):
-    monkeypatch.setattr(peers_module, "_MESSAGE_BYTES", 1000)  # so that it travels in parts
+@pytest.mark.parametrize("message_bytes", [1 << 20, 1 << 30], ids=["in parts", "whole"])
+def test_a_block_keeps_its_types_and_is_aligned_for_kernels(on_workers, monkeypatch, message_bytes):
+    monkeypatch.setattr(peers_module, "_MESSAGE_BYTES", message_bytes)
+    rows = 300_000  # gRPC leaves a small block aligned
     columns = {
-        "byte": np.arange(301, dtype=np.int8),
-        "x": np.arange(301.0),
-        "id": pa.array(["é", "b", ""] * 100 + ["c"]).dictionary_encode(),
-        "list": pa.array([[1, 2]] * 301),
+        "byte": np.arange(rows).astype(np.int8),
+        "x": np.arange(rows, dtype=float),
+        "id": pa.array(["é", "b", ""] * (rows // 3)).dictionary_encode(),
+        "list": pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32), np.arange(rows)),
     }
 
     def receive(task):
         [block] = task.blocks("c")
-        return block.equals(pa.record_batch(columns)), np.asarray(block["x"]).flags.aligned
+        return block.equals(pa.record_batch(columns)), all(
+            np.asarray(each).flags.aligned for each in (block["x"], block["list"].values, block["id"].indices)
+        )
 
     def program(engine):
         mail = engine.stage("send", lambda task: task.broadcast("c", columns), 1).mail

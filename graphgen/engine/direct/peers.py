@@ -228,7 +228,7 @@ class Peers:
         with self._talking_to(rank):
             table = self._clients[rank].do_get(flight.Ticket(json.dumps(key)), options).read_all()
         [block] = table.combine_chunks().to_batches()
-        return _aligned(block)
+        return pa.record_batch(list(map(_aligned, block.columns)), schema=block.schema)
 
     @contextlib.contextmanager
     def _talking_to(self, rank: int) -> Iterator[None]:
@@ -244,7 +244,11 @@ class Peers:
             raise LostWorkerError(f"the worker at {self._addresses[rank]} cannot be reached") from error
 
 
-def _aligned(block: pa.RecordBatch) -> pa.RecordBatch:
-    """Copy a block whose numbers gRPC has left at odd addresses, for which no kernel is compiled."""
-    buffers = (buffer for column in block.columns for buffer in column.buffers() if buffer is not None)
-    return deserialize(as_bytes(block)) if any(buffer.address % 8 for buffer in buffers) else block
+def _aligned(column: pa.Array) -> pa.Array:
+    """Copy a column whose numbers gRPC has left at odd addresses, for which no kernel is compiled."""
+    is_flat = pa.types.is_primitive(column.type)
+    width = max(column.type.bit_width // 8, 1) if is_flat else 8
+    if not any(buffer.address % width for buffer in column.buffers() if buffer is not None):
+        return column
+    # Concatenating would leave a dictionary where it is.
+    return pa.concat_arrays([column]) if is_flat else deserialize(as_bytes(pa.record_batch({"": column})))[0]

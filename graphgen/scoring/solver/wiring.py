@@ -31,7 +31,8 @@ from graphgen.scoring.layout import Layout
 from graphgen.sizing import ceil_div
 
 _REQUESTS = "requests"
-_PIECE_BYTES = 32 << 20  # of a broadcast, so that one piece is copied while the next are fetched
+# Of a broadcast. One piece is copied while the next are fetched, and into memory that the last one has freed.
+_PIECE_BYTES = 8 << 20
 
 
 def sent_channels(channel: str) -> list[str]:
