@@ -91,7 +91,7 @@ def _show_plan(plan: Plan, engine: str) -> None:
     }
     if engine == "spark":
         facts["memory per executor"] = f"{memory} for Python workers"
-        facts["shuffle volume"] = traffic
+        facts["sent between shards"] = traffic
     else:
         facts["memory"] = f"about {memory}"
         if plan.supersteps:

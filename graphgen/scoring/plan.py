@@ -32,15 +32,16 @@ SHARD_BYTES = 96 << 20  # that an executor's shards may take however little memo
 _LEAST_SHARD_ROWS = 1 << 16  # vertices and entries that are worth a shard
 
 # Fitted to one machine. `scripts/bench/layouts.py` compares them with a run.
-_STARTING_SECONDS = 5.0  # for the Python workers to start, in a session that is already running
+_STARTING_SECONDS = 9.0  # for the Python workers to start, in a session that is already running
 _COPYING_SECONDS = 1e-8  # for an entry: bringing it to a host's cache
-_ORDERING_SECONDS = 4e-8  # for an entry: ordering the whole graph for the replicated solver
+_ORDERING_SECONDS = 2.5e-8  # for an entry: ordering the whole graph for the replicated solver
 _SWEEPS_PER_SUPERSTEP = 0.5  # that a replicated solve takes, since it updates in place
-# Of a core, for an entry in one pass: with rows of no bytes, and with rows of a whole cache line.
-_SWEEP_SECONDS = (5e-9, 1e-8)
-_STEP_SECONDS = (5e-9, 1e-8)
+# Of a core, for an entry in a replicated sweep and in a shard's step. Each grows with a vertex's bytes, from
+# the first number at none to the second at a whole cache line.
+_SWEEP_SECONDS = (6e-9, 1.5e-8)
+_STEP_SECONDS = (9e-9, 2e-8)
 _DIRECT_SECONDS = 0.01  # for a superstep, however little it does
-_DIRECT_RATE = 5e8  # bytes a second for each worker
+_DIRECT_RATE = 8e8  # bytes a second for each worker
 _NETWORK_RATE = 1.25e9  # for each executor. This one is assumed: 10 Gbit/s
 _SHUFFLE_SECONDS = 1.0
 _SHUFFLE_RATE = 50e6
