@@ -9,6 +9,7 @@ An algorithm that iterates uses `run_supersteps`, in which each stage receives w
 A program is a function of an engine that runs stages and returns a small result. On Spark, `run_program` has
 every worker run the same program, each with its share of the tasks. So a program must decide alike wherever
 it runs: it takes new names from `new_folder`, and what it writes or finds outside a task goes through `once`.
+If a worker is lost, the program runs again, and a loop over `turns` skips those that were saved.
 """
 
 from __future__ import annotations
@@ -49,6 +50,18 @@ class Stage(NamedTuple, Generic[Result]):
 
     results: list[Result]  # by task
     mail: Mail
+
+
+class Carried(Protocol):
+    """All that a loop over `Engine.turns` passes from one turn to the next, and leaves to its caller."""
+
+    mail: Mail  # without a routing
+
+    def facts(self) -> Any:
+        """All but the mail, as JSON values."""
+
+    def restore(self, facts: Any, mail: Mail) -> None:
+        """Become what had these facts and this mail."""
 
 
 class SparkAccess(Protocol):
@@ -117,6 +130,13 @@ class Engine(ABC):
     def once(self, work: Callable[[], Result]) -> Result:
         """Do what belongs to no task, such as writing a small table. Only one worker of a program does it."""
         return work()
+
+    def turns(self, count: int, carried: Carried) -> Iterator[int]:
+        """Number the turns of a long loop, which must run to its end.
+
+        Workers save `carried` between turns. After a fault they restore it, and leave those turns out.
+        """
+        return iter(range(count))
 
     def on_driver(self, listener: Callable[[Item], None]) -> Callable[[Item], None]:
         """Make a function by which a program calls `listener` here, at the latest when the program ends."""

@@ -122,7 +122,7 @@ class BlockStore:
         Blocks whose memory `is_planned` as part of their task's take nothing from the budget.
         """
         if self._budget is None:
-            return [self._write(channel, block) for block in blocks]
+            return [self.write(channel, block) for block in blocks]
         if claim := self._budget.claim(0 if is_planned else sum(block.nbytes for block in blocks)):
             return [_MemoryBlock(block, claim) for block in blocks]
         if self._spill_file is None:
@@ -130,7 +130,8 @@ class BlockStore:
             self._spill_file = self._open_files.enter_context(borrowing)
         return list(self._spill_file.write(blocks))
 
-    def _write(self, channel: str, block: pa.RecordBatch) -> FileBlock:
+    def write(self, channel: str, block: pa.RecordBatch) -> FileBlock:
+        """Store a block in the task's file for its channel."""
         if channel not in self._files:
             file = self._folder / channel / f"{self._prefix}{uuid.uuid4().hex}"  # a retry gets another name
             file.parent.make_folder()

@@ -16,7 +16,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -49,6 +49,20 @@ class Receipt:
     errors: dict[int, float] = field(default_factory=dict)  # a bound that holds for all that it was given
     recipes: dict[int, Recipe] = field(default_factory=dict)  # of the signals in `files`
     files: list[StoredFile] = field(default_factory=list)
+
+    def to_json(self) -> list[Any]:
+        histograms = [(number, counts.tolist()) for number, counts in self.histograms.items()]
+        return [histograms, list(self.errors.items()), list(self.recipes.items()), self.files]
+
+    @staticmethod
+    def from_json(saved: list[Any]) -> Receipt:
+        histograms, errors, recipes, files = saved
+        return Receipt(
+            {number: np.array(counts, np.int64) for number, counts in histograms},
+            dict(errors),
+            {number: Recipe(*recipe) for number, recipe in recipes},
+            [StoredFile(*file) for file in files],
+        )
 
 
 class Collector(Protocol):

@@ -78,7 +78,7 @@ class Job:
 
 @dataclass
 class MethodOutput:
-    """The receipts and the mail of all of a method's collectors."""
+    """The receipts and the mail of all of a method's collectors. It can be carried through `Engine.turns`."""
 
     receipts: list[Receipt] = field(default_factory=list)
     mail: Mail = NO_MAIL
@@ -88,3 +88,14 @@ class MethodOutput:
         """Add the receipts and the mail of one more stage."""
         self.receipts += receipts
         self.mail += mail
+
+    def facts(self) -> list[Any]:
+        return [[receipt.to_json() for receipt in self.receipts], self.counts]
+
+    def restore(self, facts: list[Any], mail: Mail) -> None:
+        """The counts are changed in place, since a loop within another adds to that one's."""
+        receipts, counts = facts
+        self.receipts = list(map(Receipt.from_json, receipts))
+        self.mail = mail
+        self.counts.clear()
+        self.counts.update(counts)

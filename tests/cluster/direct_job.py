@@ -2,6 +2,7 @@
 
 CASES is JSON, and maps a name to a `command` with its `settings` and `fault`. The fault strikes the worker
 of rank `victim` as it starts its third superstep: on the first attempt, or with `always` on each.
+With `in_turn` waves are small, every turn is saved, and the fault strikes once in each named turn.
 FOLDER/report.json gets each case's exit code, seconds, strikes and workers' addresses, and what it printed.
 """
 
@@ -16,6 +17,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
 from pyarrow import flight
@@ -23,6 +25,7 @@ from pyspark.sql import SparkSession
 
 from graphgen.cli.main import run
 from graphgen.engine.spark.engine import SparkEngine
+from graphgen.scoring.methods import waves
 
 folder, cases = Path(sys.argv[1]), json.loads(sys.argv[2])
 
@@ -71,8 +74,18 @@ def with_fault(name, case, program):
             with open(folder / f"{name}.addresses", "a") as file:
                 print(*engine._peers._addresses, file=file)
 
+        if turns := case.get("in_turn"):
+            engine.savepoints.work_between = lambda seconds: 0
+        small_waves = mock.patch.object(waves, "wave_capacity", lambda *_: 10_000)
+
         def stage(label, *more):
             is_due = label.endswith("superstep 3") and (case.get("always") or not strikes.exists())
+            if turns and label.endswith("superstep 1"):
+                is_due = any(turn in label for turn in turns) and label not in lines_of(strikes)
+                time.sleep(0.6 * is_due)  # for the leader's status to tell of the savepoint
+                if not engine._rank:
+                    with open(folder / f"{name}.turns", "a") as file:
+                        print(label, file=file)
             if case.get("fault") in FAULTS and is_due and engine._rank == case.get("victim", 1):
                 with open(strikes, "a") as file:
                     print(label, file=file)
@@ -80,7 +93,8 @@ def with_fault(name, case, program):
             return sound_stage(label, *more)
 
         engine.stage = stage
-        return program(engine)
+        with small_waves if turns else contextlib.nullcontext():
+            return program(engine)
 
     return faulty_program
 
@@ -140,6 +154,7 @@ def run_case(name, case):
         "said": said.getvalue(),
         "seconds": seconds,
         "strikes": len(lines_of(folder / f"{name}.strikes")),
+        "turns": lines_of(folder / f"{name}.turns"),
         "attempts": attempts,
         "still_open": still_open,
     }

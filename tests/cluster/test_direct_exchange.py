@@ -42,6 +42,11 @@ def faulty(submit, graph, tmp_path_factory):
             "options": SWEEPS | {"shards": 1},
         },
         "always killed": {"fault": "killed worker", "always": True},
+        "killed in three rounds": {
+            "fault": "killed worker",
+            "in_turn": ["round 2 of", "round 3 of", "round 4 of"],
+            "options": METHODS["forward"],
+        },
         "killed executor": {"fault": "killed executor"},
         "busy slot": {"fault": "busy slot", "settings": IMPATIENT, "options": BRIEF},
         "busy slot, only direct": {"fault": "busy slot", "settings": IMPATIENT | ONLY_DIRECT},
@@ -71,6 +76,12 @@ def test_the_program_starts_again_without_a_lost_worker(faulty, name):
 def test_a_worker_that_dies_on_every_try_gets_one_message(faulty):
     found = faulty.with_one_message("always killed")
     assert found["strikes"] == 3 and "process died" in found["said"]
+
+
+def test_a_run_that_gets_further_on_each_try_goes_on_from_its_savepoints(faulty):
+    found = faulty.with_right_rows("killed in three rounds")
+    assert found["strikes"] == found["said"].count("from the last savepoint") == 3
+    assert sum("round 1 of" in label for label in found["turns"]) == 1
 
 
 def test_without_free_slots_the_shuffle_takes_over(faulty):

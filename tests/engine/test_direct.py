@@ -1,4 +1,3 @@
-import contextlib
 import json
 import socket
 import threading
@@ -18,7 +17,6 @@ from graphgen.engine.direct.peers import TOKEN_HEADER, BlockKey, LostWorkerError
 from graphgen.engine.direct.worker import WorkerEngine
 from graphgen.engine.resources import Resources
 from graphgen.errors import InputError
-from graphgen.scoring.layout import Directions
 from graphgen.storage.locations import Location
 from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
 from tests.engine.workers import ThreadedWorkers, with_peers
@@ -45,7 +43,9 @@ def on_workers(tmp_path):
     def run(program, count=3, memory=8 << 30):
         def work(peers):
             spill = Location.of(tmp_path / f"spill-{peers.rank}")
-            return WorkerEngine(peers, Resources(count, 1, memory, True), spill, "run").run_to_end(program)
+            resources = Resources(count, 1, memory, True)
+            savepoints = Location.of(tmp_path / "savepoints")
+            return WorkerEngine(peers, resources, spill, savepoints, "run").run_to_end(program)
 
         return with_peers(count, work)
 
@@ -259,8 +259,6 @@ def test_three_workers_give_the_native_rows(cli, monkeypatch, tmp_path, command)
             == 0
         )
     nx.write_edgelist(nx.les_miserables_graph(), places["EDGES"], data=False)
-    # Python 3.11 has one lock for all instances, for which workers that are threads would wait on each other.
-    monkeypatch.setattr(Directions._against, "lock", contextlib.nullcontext(), raising=False)
     workers = ThreadedWorkers()
     for name, engine in (("workers", workers), ("native", InlineEngine(slots=3))):
         monkeypatch.setattr(choice, "NativeEngine", lambda engine=engine: engine)

@@ -1,14 +1,17 @@
 """The direct exchange without Spark: workers that are threads, and talk over loopback."""
 
+import contextlib
 import contextvars
 import secrets
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import cloudpickle
 
 from graphgen.engine.direct.peers import Peers
 from graphgen.engine.direct.worker import WorkerEngine
+from graphgen.scoring.layout import Directions
 from graphgen.storage.written import recording, take_in_written
 from tests.support import InlineEngine
 
@@ -36,15 +39,20 @@ class ThreadedWorkers(InlineEngine):
 
     def run_program(self, program, tasks):
         self.programs += 1
+        return self.attempt(program, self._stage_folder())
+
+    def attempt(self, program, savepoints, workers=3):
         pickled, name = cloudpickle.dumps(program), uuid.uuid4().hex
 
         def work(peers):
             spill = self._stage_folder() / str(peers.rank)
             with recording() as written:
-                engine = WorkerEngine(peers, self.resources, spill, name)
+                engine = WorkerEngine(peers, self.resources, spill, savepoints, name)
                 return engine.run_to_end(cloudpickle.loads(pickled)), written
 
-        leader, *others = with_peers(3, work)
+        # Python 3.11 has one lock for all instances, for which the threads would wait on each other.
+        with mock.patch.object(Directions._against, "lock", contextlib.nullcontext(), create=True):
+            leader, *others = with_peers(workers, work)
         result, written = leader.result()
         assert not any(other.exception() for other in others)
         take_in_written(written)

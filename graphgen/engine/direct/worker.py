@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import itertools
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
@@ -22,9 +22,10 @@ import cloudpickle
 import pyarrow as pa
 
 from graphgen.engine import worker_memory
-from graphgen.engine.base import Engine, Item, Program, Result, Stage
+from graphgen.engine.base import Carried, Engine, Item, Program, Result, Stage
 from graphgen.engine.block_store import BlockStore, Budget
 from graphgen.engine.direct.peers import FETCHES_AT_ONCE, BlockKey, Peers
+from graphgen.engine.direct.savepoints import Savepoints
 from graphgen.engine.mail import NO_MAIL, Mail, hand_over
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import (
@@ -80,8 +81,13 @@ class WorkerEngine(Engine):
     name = "spark"
     is_worker = True
 
-    def __init__(self, peers: Peers | None, resources: Resources, spill: Location, run_name: str) -> None:
-        """`spill` is for the blocks that do not fit in memory. `run_name` is the same for all the workers."""
+    def __init__(
+        self, peers: Peers | None, resources: Resources, spill: Location, savepoints: Location, run_name: str
+    ) -> None:
+        """`spill` is for the blocks that do not fit in memory.
+
+        `run_name` is the same for all the workers, and the folder `savepoints` also for all their attempts.
+        """
         super().__init__()
         self._peers = peers
         self._rank = peers.rank if peers else 0
@@ -95,6 +101,7 @@ class WorkerEngine(Engine):
         self._tasks = 0
         self._finished = 0
         self._has_ended = False
+        self.savepoints = Savepoints(savepoints, self._workers)
         if peers:
             peers.serve_blocks(lambda key: self._offered[key].load())
 
@@ -144,6 +151,9 @@ class WorkerEngine(Engine):
         [report] = check_reports(self._gather("once", own)[:1])
         result: Result = report.result
         return result
+
+    def turns(self, count: int, carried: Carried) -> Iterator[int]:
+        return self.savepoints.turns(self, count, carried)
 
     def new_folder(self, parent: Location, kind: str) -> Location:
         return parent / f"{kind}-{next(self._names)}"

@@ -2,7 +2,8 @@
 
 Spark finds the machines, starts all the tasks at once, and ends them all if one fails. It does not run the
 stage again, and it would wait without end for slots, or for a worker that is frozen. So the driver watches
-the leader's status, gives an attempt up when that stands still, and makes the next.
+the leader's status, gives an attempt up when that stands still, and makes the next. That goes on from the
+savepoints of those before.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 TIMEOUT_SETTING = "spark.graphgen.timeout"
-ATTEMPTS = 3
+ATTEMPTS = 3  # that may fail in a row without a new savepoint between them
 
 _USUAL_TIMEOUT = 60.0
 _REPLACING_SECONDS = 15.0  # for a lost executor's replacement, before the next attempt does without
@@ -79,12 +80,16 @@ class Barrier:
     ) -> Outcome:
         """Run the program on up to `tasks` workers, again if a worker is lost. Raises NotStartedError."""
         wanted = max(1, min(tasks, self._resources.slots))
+        savepoints = new_folder()
+        has_saved = False
+        failures = 0
         for number in itertools.count(1):
             patience = min(_REPLACING_SECONDS, self._timeout) if number > 1 else 0.0
             attempt = Attempt(
                 program,
                 workers=min(wanted, wait_for_slots(self._spark, wanted, patience)),
                 folder=new_folder(),
+                savepoints=savepoints,
                 settings=settings,
                 resources=self._resources,
                 timeout=self._timeout,
@@ -94,11 +99,17 @@ class Barrier:
             try:
                 return self._try(attempt)
             except Exception as error:
-                if number == 1 and _read_status(attempt.folder) is None:
+                status = _read_status(attempt.folder)
+                if number == 1 and status is None:
                     raise NotStartedError(brief_cause(error)) from error
-                if number == ATTEMPTS:
+                if status and status.savepoints:
+                    has_saved = True
+                    failures = 0
+                failures += 1
+                if failures == ATTEMPTS:
                     raise
-                log.warning("a worker failed (%s), so all start again.", brief_cause(error))
+                start = " from the last savepoint" if has_saved else ""
+                log.warning("a worker failed (%s), so all start again%s.", brief_cause(error), start)
             finally:
                 with contextlib.suppress(OSError):  # what stays goes with the run's work folder
                     attempt.folder.delete_folder()

@@ -45,6 +45,7 @@ class Status(NamedTuple):
     label: str
     finished: int
     tasks: int
+    savepoints: int  # that this attempt has saved
 
 
 class LogEvent(NamedTuple):
@@ -98,6 +99,7 @@ class Attempt:
     program: Program[Any]
     workers: int
     folder: Location  # on shared storage, and new
+    savepoints: Location  # on shared storage, and the same for all attempts
     settings: StageSettings
     resources: Resources
     timeout: float
@@ -167,7 +169,7 @@ class Attempt:
 
     def _run_program(self, peers: Peers | None, spill: Location) -> Outcome | None:
         """Run the program. Only the leader returns its outcome."""
-        engine = WorkerEngine(peers, self.resources, spill, self.folder.name)
+        engine = WorkerEngine(peers, self.resources, spill, self.savepoints, self.folder.name)
         is_leader = not peers or peers.rank == 0
         began = time.perf_counter()
         with (
@@ -180,7 +182,7 @@ class Attempt:
     @contextlib.contextmanager
     def _telling_status(self, engine: WorkerEngine) -> Iterator[None]:
         """Write the status now, and then again and again from a thread."""
-        status = Status(0, "starting the workers", 0, 0)
+        status = Status(0, "starting the workers", 0, 0, 0)
         label = status.label
         ended = threading.Event()
 
@@ -195,7 +197,8 @@ class Attempt:
                 with contextlib.suppress(OSError):  # the driver decides how long it can do without
                     if not (self.folder / WANTED).exists():
                         os._exit(1)  # nobody waits for the result, and the other workers follow
-                    (self.folder / STATUS).write_json(list(Status(beat, label, *engine.progress())))
+                    now = Status(beat, label, *engine.progress(), engine.savepoints.count)
+                    (self.folder / STATUS).write_json(list(now))
 
         engine.on_phase = on_phase
         (self.folder / STATUS).write_json(list(status))

@@ -55,11 +55,12 @@ def bernstein(estimates: Array, largest: Array, delta: float) -> tuple[Array, Ar
 
 def run(engine: Engine, job: Job) -> MethodOutput:
     walks = job.params.backward_walks
-    collected = MethodOutput()
     counts = Counter(walks_per_black_vertex=walks, walks=walks * sum(signal.black for signal in job.signals))
+    collected = MethodOutput(counts=counts)
     if job.partitioned:
-        for at in range(0, len(job.signals), _SIGNALS_A_WAVE):
-            collected.add(*_Waves(job, job.signals[at : at + _SIGNALS_A_WAVE]).run(engine, counts))
+        for turn in engine.turns(ceil_div(len(job.signals), _SIGNALS_A_WAVE), collected):
+            signals = job.signals[turn * _SIGNALS_A_WAVE : (turn + 1) * _SIGNALS_A_WAVE]
+            collected.add(*_Waves(job, signals).run(engine, counts))
     elif len(job.signals) >= 2 * job.resources.slots:
         tasks = min(len(job.signals), 3 * job.resources.slots)
         collected.add(*engine.stage(_LABEL, partial(_whole_signals, job, tasks), tasks, job.watch))
@@ -195,11 +196,14 @@ class _Waves:
         surveyed, mail = engine.stage(_LABEL, self._survey, job.shards)
         heaviest = np.max([weights for _, weights in surveyed], axis=0)
         waves = max(1, ceil_div(walks * max(origins for origins, _ in surveyed), len(self._numbers(0))))
-        for number in range(waves):
+        kept = MethodOutput(mail=mail, counts=counts)
+        del mail
+        for number in engine.turns(waves, kept):
             label = f"{_LABEL}: wave {number + 1} of {waves}"
-            mail += Wave(job, key, walks, self._origins, self._numbers(number)).run(engine, label, counts)
-            mail = engine.stage(label, partial(self._add_up, waves, number), job.shards, mail).mail
-        return engine.stage(_LABEL, partial(self._finish, heaviest), job.shards, mail + job.watch)
+            wave = Wave(job, key, walks, self._origins, self._numbers(number))
+            kept.mail += wave.run(engine, label, counts)
+            kept.mail = engine.stage(label, partial(self._add_up, waves, number), job.shards, kept.mail).mail
+        return engine.stage(_LABEL, partial(self._finish, heaviest), job.shards, kept.mail + job.watch)
 
     def _numbers(self, wave: int) -> range:
         """The walkers of each shard in a wave. A task must have room for the origins of all shards."""

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +30,6 @@ from graphgen.scoring.methods.waves import Wave, arrivals, wave_size
 from graphgen.scoring.scores import within
 from graphgen.sizing import ceil_div
 
-Result = TypeVar("Result")
 Means = Iterator[tuple[Array, Array]]  # batches of origins, and their means (origins, signals)
 Choice = Callable[[Task, int], list[Array]]  # for each signal, some ascending vertices of a shard
 
@@ -39,20 +38,14 @@ _CELLS = 1 << 21  # of one batch of means
 
 
 @dataclass(frozen=True)
-class WalkPlan(Generic[Result]):
+class WalkPlan:
     """Walks from some vertices, and what to make of their means. Both functions run in tasks."""
 
     purpose: str  # names the random stream
     label: str
     walks: int  # from each origin
     origins: Callable[[Task, int], Array]  # a shard's vertices to walk from, ascending (int64)
-    consume: Callable[[Task, int, Means], Result]  # a shard's origins may be spread over several calls
-
-
-class WalkOutput(NamedTuple, Generic[Result]):
-    results: list[Result]  # of `consume`
-    mail: Mail  # that it sent
-    counts: dict[str, int]  # for the manifest
+    consume: Callable[[Task, int, Means], Receipt]  # a shard's origins may be spread over several calls
 
 
 def run(engine: Engine, job: Job) -> MethodOutput:
@@ -78,13 +71,13 @@ def confirm(engine: Engine, job: Job, chosen: Choice | None = None, inbox: Mail 
         return collector.close()
 
     plan = WalkPlan("forward", "walking forward", walks, origins, collect)
-    receipts, mail, counts = sample(engine, job, plan, inbox + job.watch)
+    walked = sample(engine, job, plan, inbox + job.watch)
     # Stated here and not by the collectors, since no collector runs if every vertex was pruned.
     bounds = Receipt(errors={signal.number: error * signal.span for signal in job.signals})
-    return MethodOutput([*receipts, bounds], mail, {"walks_per_vertex": walks, **counts})
+    return MethodOutput([*walked.receipts, bounds], walked.mail, {"walks_per_vertex": walks, **walked.counts})
 
 
-def sample(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Mail) -> WalkOutput[Result]:
+def sample(engine: Engine, job: Job, plan: WalkPlan, inbox: Mail) -> MethodOutput:
     """Take a plan's walks. A task that calls its functions for a shard has that shard's part of `inbox`."""
     if job.partitioned:
         return _sample_in_waves(engine, job, plan, inbox)
@@ -104,15 +97,15 @@ def sample(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Mail) -> Wal
                 tally.add(ends, owners, sums)
             yield vertices, _means(job, sums, walks)
 
-    def walk_slice(task: Task) -> tuple[Result, int]:
+    def walk_slice(task: Task) -> tuple[Receipt, int]:
         shard, part = divmod(task.number, slices)
         origins = np.array_split(plan.origins(task, shard), slices)[part]
         return plan.consume(task, shard, means(origins)), len(origins)
 
     inbox = inbox.routed(Routing.spread([slices] * job.shards, copies=True))
     done, mail = engine.stage(plan.label, walk_slice, job.shards * slices, inbox)
-    return WalkOutput(
-        [result for result, _ in done], mail, {"walks": walks * sum(count for _, count in done)}
+    return MethodOutput(
+        [receipt for receipt, _ in done], mail, {"walks": walks * sum(count for _, count in done)}
     )
 
 
@@ -152,7 +145,7 @@ class _Tally:
         tally_forward(frozen(rows), frozen(owners), self._values, sums)
 
 
-def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Mail) -> WalkOutput[Result]:
+def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan, inbox: Mail) -> MethodOutput:
     """Sample in the partitioned layout, in rounds that each finish some origins of every shard.
 
     A round is one wave, unless one origin's walks overflow it.
@@ -165,7 +158,7 @@ def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Ma
     def origins_of(turn: int, task: Task) -> Array:
         return frozen(plan.origins(task, task.number)[turn * batch : (turn + 1) * batch])
 
-    def finish(turn: int, task: Task) -> list[Result]:
+    def finish(turn: int, task: Task) -> list[Receipt]:
         if not len(origins := origins_of(turn, task)):
             return []
         totals = np.zeros((len(origins), len(job.signals)), np.int64)
@@ -179,9 +172,8 @@ def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Ma
     sizes, _ = engine.stage(plan.label, lambda task: len(plan.origins(task, task.number)), job.shards, inbox)
     rounds = ceil_div(max(sizes), batch)
     counts = Counter(walks=walks * sum(sizes))
-    results: list[Result] = []
-    mail = NO_MAIL
-    for turn in range(rounds):
+    collected = MethodOutput(counts=counts)
+    for turn in engine.turns(rounds, collected):
         label = f"{plan.label}: round {turn + 1} of {rounds}"
         sums = NO_MAIL
         for first in range(0, batch * walks, size):
@@ -191,9 +183,8 @@ def _sample_in_waves(engine: Engine, job: Job, plan: WalkPlan[Result], inbox: Ma
             sums += engine.stage(label, partial(_send_sums, job), job.shards, ended).mail
             del ended  # before the next wave
         consumed, sent = engine.stage(label, partial(finish, turn), job.shards, inbox + sums)
-        results += [result for of_shard in consumed for result in of_shard]
-        mail += sent
-    return WalkOutput(results, mail, dict(counts))
+        collected.add([receipt for of_shard in consumed for receipt in of_shard], sent)
+    return collected
 
 
 def _send_sums(job: Job, task: Task) -> None:

@@ -26,6 +26,7 @@ from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.kernels.jit import Array
 from graphgen.messages import log
+from graphgen.scoring.collector import Receipt
 from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.methods import forward
 from graphgen.scoring.methods.pivot_selection import Pivots, select_pivots
@@ -67,11 +68,11 @@ def run(engine: Engine, job: Job) -> MethodOutput:
     counts = Counter(dict.fromkeys(TESTS, 0))
     running = NO_MAIL
     for probe in probes:
-        _, verdicts, walked = forward.sample(engine, job, probe, running)
+        verdicts = forward.sample(engine, job, probe, running)
         pruned_by_shard, running = engine.stage(
-            "ruling out vertices", pruner.prune, job.shards, verdicts + running + job.watch
+            "ruling out vertices", pruner.prune, job.shards, verdicts.mail + running + job.watch
         )
-        for found in (walked, *pruned_by_shard):
+        for found in (verdicts.counts, *pruned_by_shard):
             counts.update(found)
     probe_walks = counts["walks"]
 
@@ -178,7 +179,7 @@ class _Pruner:
         vertices = left + self.job.partition.start(shard)
         return [vertices[running[:, at >> 3] & _bit(at) != 0] for at in range(len(self.job.signals))]
 
-    def send_verdicts(self, test: int, task: Task, shard: int, batches: forward.Means) -> None:
+    def send_verdicts(self, test: int, task: Task, shard: int, batches: forward.Means) -> Receipt:
         """From the probes of some vertices, pivots or others, tell each shard what they rule out."""
         signals = self.job.signals
         numeric = np.array([signal.numeric for signal in signals])
@@ -206,6 +207,7 @@ class _Pruner:
             "always": pa.FixedSizeListArray.from_arrays(always[kept].ravel(), none.shape[1]),
         }
         task.scatter("verdicts", self.job.partition.owners(rows["vertex"]), rows)
+        return Receipt()
 
     def _bound(
         self, links: Array, pivots: Array, uppers: Array, values: Array, thresholds: Array

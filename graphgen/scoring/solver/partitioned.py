@@ -33,6 +33,7 @@ from graphgen.scoring.solver.shard import (
 from graphgen.scoring.solver.system import Divisor, SignalGroup, SinkGroup, SolutionFacts, sink_group
 from graphgen.scoring.solver.warm_start import has_start
 from graphgen.scoring.solver.wiring import Wiring, connect
+from graphgen.sizing import ceil_div
 
 _Z = -1  # the number of the group that solves for Z
 Groups = dict[int, SignalGroup]  # by number
@@ -44,13 +45,14 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> Met
     wiring, requests = connect(engine, job.layout, memory.broadcasts)
     collected = MethodOutput(counts={"supersteps": 0, "exchanged_bytes": 0})
     sinks: Groups = {_Z: sink_group(job.params, job.signals)} if groups[0].has_z else {}
-    z_mail = NO_MAIL
+    z_mail = NO_MAIL  # Z is solved with the first groups, and again with the first after a savepoint
     z_residual = 0.0
-    for first in range(0, len(groups), memory.groups_at_once):
+    for turn in engine.turns(ceil_div(len(groups), memory.groups_at_once), collected):
+        first = turn * memory.groups_at_once
         scored = dict(enumerate(groups[first : first + memory.groups_at_once], first))
         label = f"solving: groups {first + 1} to {first + len(scored)} of {len(groups)}"
         # A wiring of its own, whose matrices go with it.
-        batch = _Batch(scored if first else sinks | scored, replace(wiring), memory.holds)
+        batch = _Batch(scored if z_mail.parts else sinks | scored, replace(wiring), memory.holds)
         paces, solutions = batch.iterate(engine, job, label if len(groups) > 1 else "solving", requests)
         del batch
         residuals = {number: pace.residuals for number, pace in paces.items() if pace.residuals is not None}

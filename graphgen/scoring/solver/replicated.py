@@ -30,8 +30,19 @@ from graphgen.scoring.solver.system import Divisor, SignalGroup, SolutionFacts, 
 from graphgen.scoring.solver.warm_start import WarmStart, has_start
 from graphgen.sizing import ceil_div
 
+_TURN_ENTRIES = 1 << 29  # times groups, that a task solves in one turn: a minute's work
+
 
 def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> MethodOutput:
+    tasks, _ = share_out(job.index, job.resources, len(groups))
+    at_once = tasks * ceil_div(_TURN_ENTRIES, job.index.entries + job.index.vertex_count)
+    collected = MethodOutput(counts={"sweeps": 0} | ({"repaired_attributes": 0} if job.start else {}))
+    for turn in engine.turns(ceil_div(len(groups), at_once), collected):
+        _solve_at_once(engine, job, groups[turn * at_once : (turn + 1) * at_once], collected)
+    return collected
+
+
+def _solve_at_once(engine: Engine, job: Job, groups: Sequence[SignalGroup], collected: MethodOutput) -> None:
     tasks, threads = share_out(job.index, job.resources, len(groups))
 
     def solve_some(task: Task) -> tuple[Receipt, list[_Effort]]:
@@ -43,10 +54,10 @@ def solve_groups(engine: Engine, job: Job, groups: Sequence[SignalGroup]) -> Met
 
     done, mail = engine.stage("solving", solve_some, tasks, job.watch)
     efforts = [each for _, some in done for each in some]
-    counts = {"sweeps": max(each.sweeps for each in efforts)}
+    collected.add([receipt for receipt, _ in done], mail)
+    collected.counts["sweeps"] = max(collected.counts["sweeps"], *(each.sweeps for each in efforts))
     if job.start:
-        counts["repaired_attributes"] = sum(each.repaired for each in efforts)
-    return MethodOutput([receipt for receipt, _ in done], mail, counts)
+        collected.counts["repaired_attributes"] += sum(each.repaired for each in efforts)
 
 
 def share_out(index: Index, resources: Resources, groups: int) -> tuple[int, int]:
