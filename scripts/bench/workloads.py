@@ -11,7 +11,6 @@ import argparse
 import json
 import os
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -76,16 +75,6 @@ def rare_attributes(path: Path, count: int, vertices: int) -> pd.DataFrame:
     return rows
 
 
-def spark_jobs(run: Callable[..., Measured], events: Path) -> tuple[Measured, int]:
-    """Also how many jobs Spark has run, by its event log."""
-    events.mkdir()
-    settings = {"enabled": "true", "dir": events, "compress": "false", "rolling.enabled": "false"}
-    words = [f"--conf spark.eventLog.{name}={value}" for name, value in settings.items()]
-    done = run(env={"PYSPARK_SUBMIT_ARGS": " ".join([*words, "pyspark-shell"])})
-    [log] = events.glob("local-*")
-    return done, log.read_text().count('"Event":"SparkListenerJobStart"')
-
-
 def directed(given: argparse.Namespace, work: Path) -> None:
     """16 attributes on 8M edges that are directed at random, against the same edges undirected."""
     graph = sized(given, 2)
@@ -102,22 +91,12 @@ def directed(given: argparse.Namespace, work: Path) -> None:
     check_by_scipy(work / "directed", edges, attributes, directed=True)
     table = []
     for name, run in runs.items():
-        flags = *SIXTEEN, *SPARK, *PARTITIONED, "--shards", 4
-        in_shards, jobs = spark_jobs(
-            partial(score, work / "parts", graphs[name], *flags), work / f"{name}-log"
-        )
+        in_shards = score(work / "parts", graphs[name], *SIXTEEN, *PARTITIONED)
         check_agreement(icebergs(work / name), icebergs(work / "parts"))
         solving = manifest(run)["timings"]["solving"]
         ratio = solving / manifest(runs["undirected"])["timings"]["solving"]
-        table.append([name, run.seconds, solving, ratio, manifest(in_shards)["counts"]["supersteps"], jobs])
-    headers = [
-        "edges",
-        "command, s",
-        "solving, s",
-        "times undirected",
-        "supersteps, partitioned",
-        "Spark jobs",
-    ]
+        table.append([name, run.seconds, solving, ratio, manifest(in_shards)["counts"]["supersteps"]])
+    headers = ["edges", "command, s", "solving, s", "times undirected", "supersteps, partitioned"]
     show(f"16 attributes, {graph.name}, index built", headers, table)
 
 
