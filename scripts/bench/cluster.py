@@ -214,15 +214,16 @@ def shuffle(runs: Runs, given: argparse.Namespace) -> None:
     rows = []
     for name, flags in WORK.items():
         run = partial(runs.cluster, exchange="shuffle")
-        runs.native("native", graph, *flags, *PARTITIONED)
+        native = sum(runs.native("native", graph, *flags, *PARTITIONED).values())
         now = sum(run("shuffle", graph, *flags, *PARTITIONED).values())
         runs.check_same_rows("native", "shuffle")
-        rows.append([name, now])
+        rows.append([name, native, now, now / native])
         if given.before:
             before = sum(run("before", graph, *flags, *PARTITIONED, root=given.before.resolve()).values())
             check_agreement(icebergs(runs.work / "shuffle"), icebergs(runs.work / "before"))
             rows[-1] += [before, now / before]
-    headers = ["work", "seconds", *(["before, s", "share of that"] if given.before else [])]
+    headers = ["work", "native partitioned, s", "cluster, s", "times native"]
+    headers += ["before, s", "share of that"] if given.before else []
     show(f"The shuffle, {4 * millions}M edges", headers, rows)
 
 
