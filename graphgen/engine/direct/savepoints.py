@@ -85,10 +85,9 @@ class _Loop:
 
     def restore(self) -> int:
         """Put back what was carried at the savepoint, if there is one. Returns how many turns were done."""
-        text = self._engine.once(lambda: self._file.read_bytes() if self._file.exists() else None)
-        if text is None:
+        saved = self._engine.once(lambda: self._file.read_json() if self._file.exists() else None)
+        if saved is None:
             return 0
-        saved = json.loads(text)
         parts = [self._restored_part(*part) for part in saved["mail"]]
         self._carried.restore(saved["facts"], Mail.of(parts))
         self._block_files = self._files_of(parts)
