@@ -4,6 +4,9 @@ numba notices a change only in a kernel's own file, not in the helpers and const
 each module's code has a folder named by its source and that of every graphgen module that it imports,
 directly or not. An edit recompiles only what imports it, and several checkouts can share one cache.
 
+Each file ends with a checksum of the rest. One that fails it counts as missing, so its kernel is compiled
+again, and damaged code is never loaded.
+
 This rests on classes that numba keeps private. If they change, numba's own cache is used, in a folder named
 by the source of the whole package.
 """
@@ -11,8 +14,9 @@ by the source of the whole package.
 from __future__ import annotations
 
 import contextlib
-import fcntl
+import glob
 import inspect
+import io
 import os
 import pkgutil
 import re
@@ -27,6 +31,8 @@ from typing import Any, NamedTuple
 import numba
 from xxhash import xxh3_64
 
+from graphgen.host_files import locked, private_folder
+
 _PACKAGE = "graphgen"
 _COMPILER = f"{__package__}.jit"  # its options shape every kernel, even one whose module does not import it
 # Parsing the kernels with `ast` would slow every start. A match inside a string only adds to a key.
@@ -34,16 +40,14 @@ _IMPORT = re.compile(
     r"\n[ \t]*(?:from +([\w.]+) +)?import +"  # the module after `from`, if there is one
     r"(\((?:#.*|[^#)])*\)|(?:\\\r?\n|[^#\n])*)"  # the names, in brackets or to the end of the line
 )
+_CHECKSUM_BYTES = xxh3_64().digest_size
 _CONFIG_LOCK = threading.Lock()
 
 
 def _private_folder() -> Path:
-    folder = Path(tempfile.gettempdir()) / f"graphgen-kernels-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
+    folder, is_private = private_folder(Path(tempfile.gettempdir()), "graphgen-kernels")
     # Cached code is executed, so a folder that another user could have filled is never read.
-    private = found.st_uid == os.getuid() and not found.st_mode & 0o077
-    return folder if private else Path(tempfile.mkdtemp(prefix="graphgen-kernels-"))
+    return folder if is_private else Path(tempfile.mkdtemp(prefix="graphgen-kernels-"))
 
 
 def _can_write(folder: Path) -> bool:
@@ -163,6 +167,15 @@ def _foreign_records(signature: Any, module: str) -> list[bytes]:
     ]
 
 
+def _is_sound(file: str) -> bool:
+    """Tell whether a file is there, and ends with the checksum of the rest."""
+    try:
+        data = Path(file).read_bytes()
+    except OSError:
+        return False
+    return xxh3_64(data[:-_CHECKSUM_BYTES]).digest() == data[-_CHECKSUM_BYTES:]
+
+
 class _Locator:
     """Tells numba where a kernel's code is kept, by its module's name.
 
@@ -203,6 +216,10 @@ def _cache_class() -> type | None:
             FunctionCache._load_overload: ["self", "sig", "target_context"],
             FunctionCache.save_overload: ["self", "sig", "data"],
             IndexDataCacheFile: ["cache_path", "filename_base", "source_stamp"],
+            IndexDataCacheFile.save: ["self", "key", "data"],
+            IndexDataCacheFile._load_index: ["self"],
+            IndexDataCacheFile._load_data: ["self", "name"],
+            IndexDataCacheFile._open_for_write: ["self", "filepath"],
             rtsys.initialize: ["ctx"],
         }
     except (ImportError, AttributeError):
@@ -212,6 +229,34 @@ def _cache_class() -> type | None:
 
     class LocatedByModule(CompileResultCacheImpl):
         _locator_classes = (_Locator,)
+
+    class CheckedFiles(IndexDataCacheFile):
+        """The index of one function's code, and a file for each signature. numba ignores the checksums."""
+
+        def __init__(self, folder: str, name: str, stamp: str) -> None:
+            super().__init__(folder, name, stamp)
+            self._folder = Path(folder)
+            self._name = name
+
+        @contextlib.contextmanager
+        def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+            content = io.BytesIO()
+            yield content
+            with super()._open_for_write(filepath) as file:
+                file.write(content.getvalue() + xxh3_64(content.getvalue()).digest())
+
+        def _load_index(self) -> Any:
+            return super()._load_index() if _is_sound(str(self._folder / f"{self._name}.nbi")) else {}
+
+        def _load_data(self, name: str) -> Any:
+            return super()._load_data(name) if _is_sound(str(self._folder / name)) else None
+
+        def save(self, key: Any, data: Any) -> None:
+            """Remove the code that a lost index named, since a new one gives its names to other code."""
+            if not self._load_index():
+                for file in self._folder.glob(f"{glob.escape(self._name)}.*.nbc"):
+                    file.unlink(missing_ok=True)
+            super().save(key, data)
 
     class KernelCache(FunctionCache):
         """This cache of one function's code loads faster than numba's, and is safe for several processes."""
@@ -223,7 +268,8 @@ def _cache_class() -> type | None:
             super().__init__(function)
             self._module = function.__module__
             self._file_name = self._impl.filename_base
-            self._usual_index = self._cache_file
+            self._usual_index = CheckedFiles(self.cache_path, self._file_name, _key(self._module))
+            self._cache_file = self._usual_index
 
         def _choose_index(self, signature: Any) -> None:
             """Keep code for records that the folder's name does not cover in an index named by their fields.
@@ -234,7 +280,7 @@ def _cache_class() -> type | None:
             self._cache_file = self._usual_index
             if records := _foreign_records(signature, self._module):
                 name = f"{self._file_name}-{_digest(records)}"
-                self._cache_file = IndexDataCacheFile(self.cache_path, name, _key(self._module))
+                self._cache_file = CheckedFiles(self.cache_path, name, _key(self._module))
 
         def load_overload(self, sig: Any, target_context: Any) -> Any:
             """Load code without numba's compiler and SciPy, whose imports take longer than a small job does.
@@ -252,9 +298,9 @@ def _cache_class() -> type | None:
                 return
             self._choose_index(sig)
             Path(self.cache_path).mkdir(parents=True, exist_ok=True)
-            with open(Path(self.cache_path, "lock"), "w") as lock:
+            with contextlib.ExitStack() as stack:
                 with contextlib.suppress(OSError):  # some network filesystems have no locks
-                    fcntl.flock(lock, fcntl.LOCK_EX)
+                    stack.enter_context(locked(Path(self.cache_path, "lock")))
                 super().save_overload(sig, data)
 
     return KernelCache

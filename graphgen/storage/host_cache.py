@@ -8,19 +8,18 @@ removing an entry that a task has mapped is safe, since the mapping outlives the
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import math
 import os
 import shutil
-import stat
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from graphgen.errors import GraphgenError
+from graphgen.host_files import locked, private_folder
 from graphgen.kernels.jit import Array
 
 _DEFAULT_LIMIT_GB = 20.0
@@ -31,10 +30,8 @@ _unchecked_bytes: dict[Path, float] = defaultdict(lambda: math.inf)  # that this
 def cache_folder() -> Path:
     """The folder `graphgen-cache-UID`, in `$GRAPHGEN_CACHE_DIR` or else in the temporary folder."""
     parent = Path(os.environ.get("GRAPHGEN_CACHE_DIR") or tempfile.gettempdir())
-    folder = parent / f"graphgen-cache-{os.getuid()}"
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    found = folder.lstat()
-    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+    folder, is_private = private_folder(parent, "graphgen-cache")
+    if not is_private:
         raise GraphgenError(
             f"the cache folder {folder} is not private to this user. Remove it, or set GRAPHGEN_CACHE_DIR."
         )
@@ -61,7 +58,7 @@ class EntryWriter:
 def cached(key: str, build: Callable[[EntryWriter], None]) -> dict[str, Array]:
     """The read-only arrays of entry `key`, built first if this host does not have them."""
     root = cache_folder()
-    with _locked(root / f"{key}.lock"):
+    with locked(root / f"{key}.lock"):
         with contextlib.suppress(FileNotFoundError):
             return _map(root / key)
         draft = root / f"{key}.draft"
@@ -104,16 +101,6 @@ def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str
     return cached(key, build)
 
 
-@contextlib.contextmanager
-def _locked(path: Path, wait: bool = True) -> Iterator[None]:
-    while True:
-        with open(path, "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-            if os.fstat(lock.fileno()).st_nlink:  # else eviction removed this lock while we waited
-                yield
-                return
-
-
 def _map(folder: Path) -> dict[str, Array]:
     """Map an entry's arrays. Raises FileNotFoundError unless each is there at its full size."""
     arrays: dict[str, Array] = {}
@@ -149,7 +136,7 @@ def _evict(root: Path, keep: str, added: int) -> None:
     for _, size, folder in sorted(entries):
         key = folder.name.removesuffix(".draft")
         if total > limit and key != keep:
-            with contextlib.suppress(BlockingIOError), _locked(root / f"{key}.lock", wait=False):
+            with contextlib.suppress(OSError), locked(root / f"{key}.lock", wait=False):
                 shutil.rmtree(folder, ignore_errors=True)
-                (root / f"{key}.lock").unlink()
                 total -= size
+                (root / f"{key}.lock").unlink()

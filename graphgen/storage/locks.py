@@ -1,13 +1,12 @@
 """One run at a time for an output root, by a lock that dies with its holder.
 
-A mounted filesystem has `flock`, which the kernel (or the NFS server) frees when the holder ends.
+A mounted filesystem has locks on files, which the kernel (or the NFS server) frees when the holder ends.
 Other storage has no locks, so a lease stands in: a file that its holder keeps renewing.
 """
 
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import os
 import random
 import socket
@@ -19,6 +18,7 @@ from datetime import UTC, datetime
 from typing import Protocol
 
 from graphgen.errors import GraphgenError
+from graphgen.host_files import locked
 from graphgen.messages import log
 from graphgen.storage.locations import Location
 
@@ -55,20 +55,20 @@ def _lost() -> GraphgenError:
 
 
 class FileLock:
-    """A lock by `flock`, beside a file in which its holder signs."""
+    """A lock on a file, beside a file in which its holder signs."""
 
     def __init__(self, folder: Location) -> None:
         folder.make_folder()
-        # The lock file is never removed or replaced: two runs could then each lock a file of that name.
+        # We never remove or replace this file: two runs could then each lock a file of that name.
         self._place = folder / "flock"
         self._signed = folder / "holder"
-        self._descriptor = os.open(self._place.path, os.O_RDWR | os.O_CREAT, 0o666)
+        self._held = contextlib.ExitStack()
         self._signature = b""
 
     def acquire(self) -> str | None:
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            self._held.enter_context(locked(self._place.path, wait=False))
+        except TimeoutError:
             return _holder(self._signed)
         except OSError as error:
             raise GraphgenError(
@@ -85,7 +85,7 @@ class FileLock:
             raise _lost()
 
     def release(self) -> None:
-        os.close(self._descriptor)
+        self._held.close()
 
 
 class Lease:

@@ -7,7 +7,6 @@ abandoned once nobody holds its lock, and any other once nothing has been writte
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import fnmatch
 import os
 import platform
@@ -17,6 +16,7 @@ from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 
 from graphgen.errors import InputError, explain_last_os_error
+from graphgen.host_files import locked
 from graphgen.manifests.base import Manifest
 from graphgen.messages import OUT, Option, Text, log
 from graphgen.storage import filesystems
@@ -160,10 +160,10 @@ def work_folder(out: Location) -> Iterator[Location]:
             raise unwritable_error(out.parent, error, "Choose another folder.") from None
         stack.callback(_remove_work, folder, out)
         if folder.is_local:
-            alive = stack.enter_context(open((folder / "starting").path, "w"))
+            (folder / "starting").write_bytes(b"")
             with contextlib.suppress(OSError):  # some network filesystems have no locks
-                fcntl.flock(alive, fcntl.LOCK_EX)
-                (folder / "starting").move_to(folder / "alive")
+                stack.enter_context(locked((folder / "alive").path))
+                (folder / "starting").delete()
         _remove_abandoned(out, folder)
         stack.callback(work_folders.reset, work_folders.set((*work_folders.get(), folder)))
         yield folder
@@ -205,11 +205,15 @@ def _remove_abandoned(out: Location, current: Location) -> None:
 
 
 def _remove_if_unlocked(work: Location) -> None:
-    if (work / "alive").exists():
-        with open((work / "alive").path, "r+") as alive:
-            fcntl.flock(alive, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            work.delete()
-    elif not (work / "starting").exists() and time.time() - work.info().mtime_ns / 1e9 > 600:
+    """Remove a work folder whose run has ended. `starting` is there until its run holds the lock `alive`."""
+    has_lock = (work / "alive").exists()
+    if (work / "starting").exists():
+        return
+    if has_lock:
+        with locked((work / "alive").path, wait=False):
+            pass  # Windows cannot remove a file that is locked
+        work.delete()
+    elif time.time() - work.info().mtime_ns / 1e9 > 600:
         work.delete()  # made again by a task that outlived its run
 
 

@@ -11,6 +11,7 @@ import pytest
 
 import graphgen
 from graphgen.kernels import caching
+from tests.damage import HARMS
 
 SCORE = """
 import sys
@@ -162,6 +163,20 @@ def test_an_edit_recompiles_the_module_and_its_importers_and_no_other(tmp_path):
     for name, source in TINY.items():
         (tiny / f"{name}.py").write_text(source)
     assert run() == (FIRST, KEPT)  # the other sources replaced none of this code
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_is_compiled_again_and_the_others_are_kept(tmp_path, suffix):
+    tiny_install(tmp_path)
+    run = partial(run_tiny, tmp_path, tmp_path)
+    run()
+    files = {name: next(tmp_path.glob(f"kept/*/*tiny.{name}-*/*.{suffix}")) for name in sorted(KEPT)}
+    for name, harm in zip(files, ("empty", "truncated", "zeroed block", "flipped byte"), strict=True):
+        HARMS[harm](files[name], 0.3)
+    assert [run(), run()] == [(FIRST, set()), (FIRST, KEPT)]
+    HARMS["deleted"](files["apart"], 0)
+    assert run() == (FIRST, KEPT - {"apart"})
 
 
 @pytest.mark.slow

@@ -1,4 +1,5 @@
 import errno
+import fcntl
 import os
 import subprocess
 import sys
@@ -102,6 +103,6 @@ def test_a_filesystem_without_locks_is_refused(folder, monkeypatch):
     def flock(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    monkeypatch.setattr(locks.fcntl, "flock", flock)
+    monkeypatch.setattr(fcntl, "flock", flock)
     with pytest.raises(GraphgenError, match='lock = "lease"'), holding(FileLock(folder), 0):
         pass
