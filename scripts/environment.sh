@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Sourced by the other scripts: `environment EXTRAS` makes a virtual environment and activates it.
 # SPARK=3.5 picks the other Spark major version, in an environment of its own.
+# VERSIONS=lowest or VERSIONS=newest replaces the pinned versions, also in an environment of its own.
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
@@ -28,9 +29,20 @@ choose_spark() {
 }
 choose_spark "${SPARK:-4}"
 
-# The pinned versions: the first line that names a package counts.
+case "${VERSIONS:=pinned}" in
+  pinned) ;;
+  lowest) VENV=$ROOT/.venv-lowest PYTHON=${PYTHON:-python3.11} ;;
+  newest) VENV=$ROOT/.venv-newest ;;
+  *) fail "VERSIONS is $VERSIONS. Use pinned, lowest or newest." ;;
+esac
+
+# The versions to install. Of the pinned ones, the first line that names a package counts. The lowest are the
+# bounds in pyproject.toml, but for those that hold only on some systems.
 pins() {
-  awk -F== '!seen[$1]++' "$OVERRIDES" "$ROOT/conf/constraints.txt"
+  case "$VERSIONS" in
+    pinned) awk -F== '!seen[$1]++' "$OVERRIDES" "$ROOT/conf/constraints.txt" ;;
+    lowest) sed -nE '/^\[project]/,$ s/.*"([a-z0-9-]+)>=([0-9.]+)[",].*/\1==\2/p' "$ROOT/pyproject.toml" ;;
+  esac
 }
 
 # uv takes a third of pip's time, but does not read pip's settings. So pip stays where they name an index.

@@ -4,6 +4,8 @@
 #   scripts/test.sh              also longer ones, and those on a local Spark, in Chromium and on a mock of S3
 #   scripts/test.sh --clusters   also the slow tests, and real servers: standalone Spark, Connect, YARN and HDFS
 # SPARK=3.5 scripts/test.sh does the same on the other Spark major version.
+# VERSIONS=lowest scripts/test.sh --fast runs the tests with the lowest version of each dependency that
+# pyproject.toml allows, and VERSIONS=newest with the newest. Both leave out the lint.
 set -euo pipefail
 . "$(dirname "$0")/environment.sh"
 fast= clusters=
@@ -11,6 +13,7 @@ case "${1:-}" in
   --fast) fast=yes && shift ;;
   --clusters) clusters=yes && shift ;;
 esac
+[ -z "$clusters" ] || [ "$VERSIONS" = pinned ] || fail "--clusters needs the pinned versions. Unset VERSIONS."
 cd "$ROOT"
 unset PYTHONDONTWRITEBYTECODE # or each of the tests' hundreds of processes would compile graphgen again
 export PIP_COMPILE=false      # and so only the modules that they import need compiling
@@ -49,13 +52,15 @@ if [ -n "$clusters" ]; then
   saving=$!
 fi
 
-ruff check .
-ruff format --check .
-lint-imports --no-logo
-
 # mypy uses one core, so the rest goes on meanwhile. A failure of any is the script's, once all have ended.
-mypy &
-checking_types=$!
+checking_types=
+if [ "$VERSIONS" = pinned ]; then
+  ruff check .
+  ruff format --check .
+  lint-imports --no-logo
+  mypy &
+  checking_types=$!
+fi
 status=0
 
 run_tests() {
@@ -63,7 +68,7 @@ run_tests() {
 }
 
 finish() {
-  wait "$checking_types" || status=$?
+  [ -z "$checking_types" ] || wait "$checking_types" || status=$?
   exit "$status"
 }
 
