@@ -44,13 +44,14 @@ class Delta:
 class Iceberg:
     data = "/data"
 
-    def __init__(self, root, **properties):
+    def __init__(self, root, schema=None, keys=("day",), **properties):
         self.root = str(root)
         catalog = SqlCatalog("tests", uri="sqlite:///:memory:", **properties)
         catalog.create_namespace("db")
-        self.table = catalog.create_table("db.t", chain(0, 1, FIRST).schema, location=self.root)
+        self.table = catalog.create_table("db.t", schema or chain(0, 1, FIRST).schema, location=self.root)
         with self.table.update_spec() as spec:
-            spec.add_identity("day")
+            for key in keys:
+                spec.add_identity(key)
 
     def overwrite(self, rows):
         with warnings.catch_warnings(action="ignore"):  # that there was nothing to delete

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from graphgen.engine.sources import CATALOG
-from graphgen.errors import GraphgenError, InputError, explain_last_os_error
+from graphgen.errors import InputError, explain_last_os_error
 from graphgen.kernels.jit import Array
-from graphgen.readers.formats.snapshot import LiveFiles, Snapshot, Version
-from graphgen.readers.table import BATCH_ROWS
+from graphgen.readers.formats.snapshot import DataFile, LiveFiles, Snapshot, Version, names_by_id
 from graphgen.readers.table_roots import Selection, partition_values
-from graphgen.readers.where.pushdown import matching_column, possible_row_groups
-from graphgen.sizing import share
 from graphgen.storage import filesystems, hadoop
 from graphgen.storage.locations import URI, Location
 
@@ -122,7 +118,7 @@ class _StoredColumn(NamedTuple):
     """What a column is called in the data files, which may differ from its name in the table."""
 
     name: str
-    field_id: bytes | None  # if there is one, it decides and the name does not
+    field_id: int | None  # if there is one, it decides and the name does not
 
 
 class _DeltaFiles(LiveFiles):
@@ -134,87 +130,39 @@ class _DeltaFiles(LiveFiles):
         files: list[_File],
         partition_columns: Sequence[str] = (),
     ) -> None:
-        super().__init__(name, schema, [file.size for file in files])
-        self._files = files
+        super().__init__(name, schema, [DataFile(*file[:3]) for file in files])
+        self._deletions = [file.deleted for file in files]
         self._stored = [_stored(field, mapping) for field in schema]
         self._schema = str(schema)
         self.partition_columns = partition_columns
 
     def identity(self) -> Any:
-        files = (self._files[file] for file in self.chosen)
-        return [self._schema, [(file.place.name, str(file.partition), len(file.deleted)) for file in files]]
+        files = [
+            (self._files[file].place.name, str(self._files[file].constants), len(self._deletions[file]))
+            for file in self.chosen
+        ]
+        return [self._schema, files]
 
     def _statistics(self, column: int) -> pa.Array | None:
         """A partition column's values. The log's bounds may be cut short, so footers give the rest."""
         name = self.columns[column]
         if name not in self.partition_columns:
             return None
-        return pa.array([self._files[file].partition.get(name) for file in self.chosen], self._types[column])
+        return pa.array([self._files[file].constants.get(name) for file in self.chosen], self._types[column])
 
-    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
-        place, _, partition, deleted = self._files[file]
-        try:
-            source = place.open()
-        except FileNotFoundError:
-            raise GraphgenError(
-                f"{place} is in the log of {self.name}, and is gone. If VACUUM has removed it, run again."
-            ) from None
-        with source:
-            parquet = pq.ParquetFile(source)
-            names = {column: _find(self._stored[column], parquet.schema_arrow) for column in wanted}
-            present = list(dict.fromkeys(filter(None, names.values())))
-            for start, batch in self._stored_batches(parquet, present, cut, cuts):
-                live = np.ones(len(batch), bool)
-                live[deleted[slice(*np.searchsorted(deleted, [start, start + len(batch)]))] - start] = False
-                columns = [self._column(column, names[column], batch, partition) for column in wanted]
-                yield columns if live.all() else [column.filter(pa.array(live)) for column in columns]
+    def _deleted(self, file: int) -> Array:
+        return self._deletions[file]
 
-    def _stored_batches(
-        self, parquet: pq.ParquetFile, names: list[str], cut: int, cuts: int
-    ) -> Iterator[tuple[int, pa.RecordBatch]]:
-        """The batches of a stretch of a file, each with the number of its first row in the file."""
-
-        def stored_as(name: str) -> str | None:
-            found = matching_column(self.columns, name)
-            if found is None or found in self.partition_columns:
-                return None
-            at = self.columns.index(found)
-            schema = parquet.schema_arrow
-            stored = _find(self._stored[at], schema)
-            # A type that was widened since may compare in another way.
-            return stored if stored and schema.field(stored).type == self._types[at] else None
-
-        every = range(parquet.num_row_groups)
-        starts = np.cumsum([0, *(parquet.metadata.row_group(group).num_rows for group in every)])
-        groups = possible_row_groups(parquet, every, self._condition, stored_as)
-        for group in groups[slice(*share(len(groups), cut, cuts))]:
-            start = int(starts[group])
-            for batch in parquet.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
-                yield start, batch
-                start += len(batch)
-
-    def _column(
-        self, column: int, stored: str | None, batch: pa.RecordBatch, partition: dict[str, Any]
-    ) -> pa.Array:
-        """One column of a batch. A file lacks its partition's columns, and those that were added later."""
-        kind = self._types[column]
-        name = self.columns[column]
-        if name in partition or stored is None:
-            return pa.repeat(pa.scalar(partition.get(name), kind), len(batch))
-        return batch[stored] if pa.types.is_nested(kind) else batch[stored].cast(kind, safe=False)
+    def _stored_name(self, column: int, stored: pa.Schema) -> str | None:
+        if self.columns[column] in self.partition_columns:  # the log decides, even if the file has it too
+            return None
+        name, field_id = self._stored[column]
+        if field_id is not None:
+            return names_by_id(stored).get(field_id)
+        return next((each for each in stored.names if each.lower() == name.lower()), None)
 
 
 def _stored(field: pa.Field, mapping: str) -> _StoredColumn:
     metadata = field.metadata if mapping != "none" else {}
     name = metadata.get(b"delta.columnMapping.physicalName", field.name.encode()).decode()
-    return _StoredColumn(name, metadata[b"delta.columnMapping.id"] if mapping == "id" else None)
-
-
-def _find(stored: _StoredColumn, schema: pa.Schema) -> str | None:
-    for field in schema:
-        if stored.field_id is None:
-            if field.name.lower() == stored.name.lower():
-                return str(field.name)
-        elif (field.metadata or {}).get(b"PARQUET:field_id") == stored.field_id:
-            return str(field.name)
-    return None
+    return _StoredColumn(name, int(metadata[b"delta.columnMapping.id"]) if mapping == "id" else None)

@@ -1,34 +1,43 @@
-"""Iceberg without Spark. `pyiceberg` plans the scan on the driver, and reads the files in tasks."""
+"""Iceberg without Spark. `pyiceberg` plans the scan on the driver, and tasks read the files that it names."""
 
 from __future__ import annotations
 
 import contextlib
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
+from uuid import UUID
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyiceberg.catalog.noop import NoopCatalog
 from pyiceberg.conversions import from_bytes
 from pyiceberg.exceptions import ValidationError
-from pyiceberg.expressions import AlwaysTrue
-from pyiceberg.io.pyarrow import ArrowScan, PyArrowFile, PyArrowFileIO
-from pyiceberg.manifest import DataFile, FileFormat
+from pyiceberg.io.pyarrow import PyArrowFile, PyArrowFileIO
+from pyiceberg.manifest import DataFile as ManifestEntry
+from pyiceberg.manifest import FileFormat
+from pyiceberg.partitioning import PartitionSpec
 from pyiceberg.schema import Schema
 from pyiceberg.serializers import FromInputFile
 from pyiceberg.table import FileScanTask, StaticTable
+from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
 from pyiceberg.table.metadata import TableMetadata
+from pyiceberg.table.puffin import PuffinFile
 from pyiceberg.transforms import DayTransform, HourTransform, IdentityTransform
 from pyiceberg.types import NestedField, PrimitiveType
 
-from graphgen.errors import GraphgenError, InputError
-from graphgen.readers.formats.snapshot import LiveFiles, Metadata, Snapshot, Version
+from graphgen.errors import InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers.formats.columnar import open_columnar
+from graphgen.readers.formats.snapshot import DataFile, LiveFiles, Metadata, Snapshot, Version, names_by_id
 from graphgen.readers.table import BATCH_ROWS
 from graphgen.readers.table_roots import Selection, partition_values
 from graphgen.readers.where.pushdown import Bounds
 from graphgen.storage.locations import Location
 
 _ON_SPARK = "Run on a Spark that has Iceberg's connector."
+_FORMS = {FileFormat.PARQUET: "Parquet", FileFormat.ORC: "ORC"}
 
 
 def open_iceberg(selection: Selection, current: Metadata) -> Snapshot:
@@ -45,7 +54,7 @@ def open_iceberg(selection: Selection, current: Metadata) -> Snapshot:
         ) from None
     except (ValueError, ValidationError, NotImplementedError) as error:  # such as for equality deletes
         raise InputError(f"pyiceberg cannot read {selection.root}: {str(error)[:500]}. {_ON_SPARK}") from None
-    if any(scan.file.file_format == FileFormat.AVRO for scan in scans):
+    if any(file.file_format == FileFormat.AVRO for scan in scans for file in (scan.file, *scan.delete_files)):
         raise InputError(
             f"{selection.root} keeps rows in Avro files, which pyiceberg does not read. {_ON_SPARK}"
         )
@@ -76,23 +85,56 @@ def _selected(selection: Selection, metadata: TableMetadata, scans: list[FileSca
     return selected
 
 
+def _place(path: str) -> Location:
+    """Find a file that the table names. Iceberg's paths are not quoted, though a `file:` URI is."""
+    return Location.of(path.replace("%", "%25") if path.startswith("file:") else path)
+
+
 class _Storage(PyArrowFileIO):
     """Opens files as graphgen does, so that one configuration serves both."""
 
     def new_input(self, location: str) -> PyArrowFile:
-        # Iceberg's paths are not quoted, though a `file:` URI is.
-        place = Location.of(location.replace("%", "%25") if location.startswith("file:") else location)
+        place = _place(location)
         return PyArrowFile(location, place.path, place.filesystem)
+
+
+def _data_file(file: ManifestEntry, spec: PartitionSpec, schema: Schema) -> DataFile:
+    """Describe a file, with the values that stand in for the columns that it lacks."""
+    by_id = {
+        key.source_id: file.partition[at]
+        for at, key in enumerate(spec.fields)
+        if isinstance(key.transform, IdentityTransform)
+    }
+    constants = {
+        field.name: value.bytes if isinstance(value, UUID) else value
+        for field in schema.fields
+        if (value := by_id.get(field.field_id, field.initial_default)) is not None
+    }
+    return DataFile(_place(file.file_path), file.file_size_in_bytes, constants, _FORMS[file.file_format])
+
+
+def _deleted_positions(deletes: ManifestEntry, path: str) -> Iterator[Array]:
+    """Read the numbers of the rows that one file of deletes removes from the data file at `path`."""
+    place = _place(deletes.file_path)
+    if deletes.file_format == FileFormat.PUFFIN:
+        vectors = deletion_vectors_from_puffin_file(PuffinFile(place.read_bytes()))
+        yield from (each.to_vector().to_numpy() for each in vectors if each.referenced_data_file == path)
+        return
+    with open_columnar(place, _FORMS[deletes.file_format]) as source:
+        for batch in source.batches(["file_path", "pos"], source.groups, BATCH_ROWS):
+            yield batch["pos"].filter(pc.equal(batch["file_path"], path)).to_numpy()
 
 
 class _IcebergFiles(LiveFiles):
     def __init__(self, name: str, metadata: TableMetadata, schema: Schema, scans: list[FileScanTask]) -> None:
-        super().__init__(name, schema.as_arrow(), [scan.file.file_size_in_bytes for scan in scans])
-        self._metadata = metadata
+        self._specs = metadata.specs()
+        files = [_data_file(scan.file, self._specs[scan.file.spec_id], schema) for scan in scans]
+        super().__init__(name, schema.as_arrow(), files)
         self._fields = schema.fields
         self._scans = scans
-        self.most_parts = max(len(scans), 1)
-        specs = [metadata.specs()[number] for number in {scan.file.spec_id for scan in scans}]
+        # The names of columns in files that were written without ids, and added to the table later.
+        self._mapped_names = {each.field_id: each.names for each in metadata.name_mapping() or ()}
+        specs = [self._specs[number] for number in {scan.file.spec_id for scan in scans}]
         daily = (IdentityTransform, DayTransform, HourTransform)
         keys = [
             {each.source_id for each in spec.fields if isinstance(each.transform, daily)} for spec in specs
@@ -114,9 +156,9 @@ class _IcebergFiles(LiveFiles):
             return Bounds(*(pa.array(side, self._types[column]) for side in zip(*pairs, strict=True)))
         return None
 
-    def _bounds(self, file: DataFile, field: NestedField) -> tuple[Any, ...]:
+    def _bounds(self, file: ManifestEntry, field: NestedField) -> tuple[Any, ...]:
         """A column's least and greatest value in a file, from the manifest."""
-        for at, key in enumerate(self._metadata.specs()[file.spec_id].fields):
+        for at, key in enumerate(self._specs[file.spec_id].fields):
             if key.source_id == field.field_id and isinstance(key.transform, IdentityTransform):
                 return file.partition[at], file.partition[at]
         sides = [(side or {}).get(field.field_id) for side in (file.lower_bounds, file.upper_bounds)]
@@ -124,16 +166,18 @@ class _IcebergFiles(LiveFiles):
             return None, None
         return tuple(None if side is None else from_bytes(kind, side) for side in sides)
 
-    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
-        if cut:  # the library reads a file whole
-            return
-        projected = Schema(*(self._fields[column] for column in dict.fromkeys(wanted)))
-        scan = ArrowScan(self._metadata, _Storage(), projected, AlwaysTrue())
-        try:
-            for batch in scan.to_record_batches([self._scans[file]]):
-                for start in range(0, len(batch), BATCH_ROWS):
-                    yield [batch[self.columns[column]].slice(start, BATCH_ROWS) for column in wanted]
-        except FileNotFoundError as error:
-            raise GraphgenError(
-                f"a file of {self.name} is gone ({error}). If its snapshot has expired, run again."
-            ) from None
+    def _deleted(self, file: int) -> Array:
+        scan = self._scans[file]
+        found = [rows for each in scan.delete_files for rows in _deleted_positions(each, scan.file.file_path)]
+        return np.sort(np.concatenate([[], *found], dtype=np.int64, casting="unsafe"))
+
+    def _stored_name(self, column: int, stored: pa.Schema) -> str | None:
+        field_id = self._fields[column].field_id
+        if by_id := names_by_id(stored):
+            return by_id.get(field_id)
+        if not self._mapped_names:
+            raise InputError(
+                f"a file of {self.name} has no column ids, and the table has no name mapping.",
+                fix=_ON_SPARK,
+            )
+        return next((name for name in self._mapped_names.get(field_id, ()) if name in stored.names), None)

@@ -14,16 +14,31 @@ import json
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from graphgen.engine.sources import CATALOG
-from graphgen.errors import InputError
-from graphgen.readers.table import SAMPLE_ROWS, Rows, Table, Tally, holds_text, read_cost, stretches
+from graphgen.errors import GraphgenError, InputError
+from graphgen.kernels.jit import Array
+from graphgen.readers.formats.columnar import open_columnar
+from graphgen.readers.table import (
+    BATCH_ROWS,
+    SAMPLE_ROWS,
+    Rows,
+    Table,
+    Tally,
+    holds_text,
+    read_cost,
+    stretches,
+)
 from graphgen.readers.table_roots import METADATA_FILE, Selection, metadata_files
 from graphgen.readers.where.conditions import Condition
 from graphgen.readers.where.pushdown import Bounds, matching_column, possible
+from graphgen.sizing import share
 from graphgen.storage.locations import Location
 
 
@@ -43,22 +58,36 @@ class Version(NamedTuple):
     version: int | None  # Iceberg's snapshot id, of which an empty table has none
 
 
+class DataFile(NamedTuple):
+    """One live file of a table."""
+
+    place: Location
+    size: int
+    constants: dict[str, Any]  # the values of columns that it may lack, such as those of its partition
+    form: str = "Parquet"
+
+
 class LiveFiles(Table):
-    """A snapshot's data files, which tasks read themselves."""
+    """A snapshot's data files, which tasks read themselves, with the table's present columns and types."""
 
     typed = True
     _condition: Condition | None = None
 
-    def __init__(self, name: str, schema: pa.Schema, sizes: Sequence[int]) -> None:
+    def __init__(self, name: str, schema: pa.Schema, files: Sequence[DataFile]) -> None:
         super().__init__(name, schema.names)
         self._types = schema.types
-        self._sizes = list(sizes)
-        self.chosen = list(range(len(sizes)))  # the files that are read
-        self.size = self.most_parts = max(read_cost(sizes), 1)
+        self._files = files
+        self._sizes = [file.size for file in files]
+        self.chosen = list(range(len(files)))  # the files that are read
+        self.size = self.most_parts = max(read_cost(self._sizes), 1)
 
     @abstractmethod
-    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
-        """The live rows of one of `cuts` stretches of a file."""
+    def _stored_name(self, column: int, stored: pa.Schema) -> str | None:
+        """Find a column in a file with the schema `stored`. It may have another name there, or be absent."""
+
+    @abstractmethod
+    def _deleted(self, file: int) -> Array:
+        """Read the numbers of a file's deleted rows, in ascending order."""
 
     @abstractmethod
     def _statistics(self, column: int) -> pa.Array | Bounds | None:
@@ -97,6 +126,75 @@ class LiveFiles(Table):
         for file, cut, cuts in stretches([self._sizes[file] for file in self.chosen], part, parts):
             for columns in self._batches(self.chosen[file], wanted, cut, cuts):
                 yield Rows(columns, lambda row: f"a row of {self.name}")
+
+    def _batches(self, file: int, wanted: Sequence[int], cut: int, cuts: int) -> Iterator[list[pa.Array]]:
+        """Read the live rows of one of `cuts` stretches of a file."""
+        place, _, constants, form = self._files[file]
+        try:
+            deleted = self._deleted(file)
+            with open_columnar(place, form) as source:
+                names = {column: self._stored_name(column, source.schema) for column in wanted}
+                present = list(dict.fromkeys(filter(None, names.values())))
+                groups = source.possible_groups(self._condition, partial(self._bounded_as, source.schema))
+                # Only deletions need the rows' numbers, which in ORC cost a pass over the file.
+                lengths = [source.group_rows(group) if len(deleted) else 0 for group in source.groups]
+                starts = np.cumsum([0, *lengths])
+                for group in groups[slice(*share(len(groups), cut, cuts))]:
+                    start = int(starts[group])
+                    for batch in source.batches(present, [group], BATCH_ROWS):
+                        columns = [self._cells(column, names[column], batch, constants) for column in wanted]
+                        yield _without(deleted, start, columns)
+                        start += len(batch)
+        except FileNotFoundError as error:
+            raise GraphgenError(
+                f"a file of {self.name} is gone ({error}).",
+                fix="If VACUUM or the expiry of a snapshot has removed it, run again.",
+            ) from None
+
+    def _bounded_as(self, stored: pa.Schema, name: str) -> str | None:
+        """Find the column of a file whose bounds hold for the table's column `name`."""
+        found = matching_column(self.columns, name)
+        if found is None:
+            return None
+        column = self.columns.index(found)
+        stored_name = self._stored_name(column, stored)
+        if stored_name is None:
+            return None
+        kind = stored.field(stored_name).type
+        # A type that was widened since may compare in another way.
+        is_alike = kind == self._types[column] or (holds_text(kind) and self.is_text(column))
+        return stored_name if is_alike else None
+
+    def _cells(
+        self, column: int, stored_name: str | None, batch: pa.RecordBatch, constants: dict[str, Any]
+    ) -> pa.Array:
+        """Make one column of a batch. A file may lack its partition's columns, and those added later."""
+        kind = self._types[column]
+        if stored_name is None:
+            value = constants.get(self.columns[column])
+            plain = getattr(kind, "storage_type", kind)
+            return pa.repeat(pa.scalar(value, plain), len(batch)).cast(kind)
+        if pa.types.is_nested(kind):
+            return batch[stored_name]
+        # Nanoseconds are dropped, as Spark drops them, but a value that overflows is an error.
+        return pc.cast(batch[stored_name], options=pc.CastOptions(kind, allow_time_truncate=True))
+
+
+def _without(deleted: Array, start: int, columns: list[pa.Array]) -> list[pa.Array]:
+    """Drop the deleted rows from a batch, whose first row has the number `start` in its file."""
+    live = np.ones(len(columns[0]), bool)
+    live[deleted[slice(*np.searchsorted(deleted, [start, start + len(live)]))] - start] = False
+    return columns if live.all() else [column.filter(pa.array(live)) for column in columns]
+
+
+def names_by_id(stored: pa.Schema) -> dict[int, str]:
+    """Give the names of those columns of a Parquet or ORC file that have an id."""
+    return {
+        int(value): field.name
+        for field in stored
+        for key, value in (field.metadata or {}).items()
+        if key in (b"PARQUET:field_id", b"iceberg.id")
+    }
 
 
 class Metadata(NamedTuple):
