@@ -17,6 +17,7 @@ import click
 from graphgen.cli.process import (
     INTERRUPTED,
     collect_garbage_rarely,
+    escape_unprintable_letters,
     share_one_heap_if_memory_is_tight,
     stopping_in_order,
 )
@@ -39,6 +40,7 @@ COMMANDS = {
     "run": "graphgen.cli.run",
     "report": "graphgen.cli.report",
 }
+_ENDS_TOO_SOON = "a file ends too soon ({!r}). Check that the inputs are whole, and that no disk is full."
 
 
 class _Commands(click.Group):
@@ -51,8 +53,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except KeyboardInterrupt:
-            raise click.Abort from None  # as click would, but without its empty line
+        except (KeyboardInterrupt, EOFError) as cause:
+            raise click.Abort from cause  # as click would, but without its empty line
 
 
 @click.group(
@@ -85,8 +87,9 @@ def run(arguments: Sequence[str]) -> int:
         where = error.ctx.command_path if error.ctx else "graphgen"
         show_error(f"{error.format_message()} See {where} --help.")
         return 2
-    except click.Abort:
-        show_error(INTERRUPTED)
+    except click.Abort as abort:
+        cause = abort.__cause__  # click takes the end of any file for Ctrl-D at a prompt
+        show_error(_ENDS_TOO_SOON.format(cause) if isinstance(cause, EOFError) else INTERRUPTED)
         return 1
     except (GraphgenError, OSError) as error:
         known = explain_last_os_error(error) if isinstance(error, OSError) else error
@@ -98,6 +101,7 @@ def main(command: str | None = None) -> None:
     """The entry point. A file in `jobs/` names its own command."""
     collect_garbage_rarely()
     share_one_heap_if_memory_is_tight()
+    escape_unprintable_letters()
     with stopping_in_order():
         code = run([command, *sys.argv[1:]] if command else sys.argv[1:])
     gc.freeze()  # or Python goes through every library's objects again as it exits

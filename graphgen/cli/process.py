@@ -7,8 +7,8 @@ starting is most of a small job, the garbage collector runs rarely and pandas st
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import gc
+import io
 import math
 import signal
 import sys
@@ -20,6 +20,7 @@ from typing import Any
 from graphgen.cli.terminal import show_error
 from graphgen.engine.resources import machine_resources
 from graphgen.errors import InputError
+from graphgen.libc import c_function
 
 INTERRUPTED = "interrupted."
 _MESSAGES: dict[int, str] = {signal.SIGINT: INTERRUPTED, signal.SIGTERM: "terminated."}
@@ -71,10 +72,24 @@ class _SignalHandler:
         """
         if self.signal is None:
             return self._earlier_hook(lost)
-        main = threading.main_thread()
-        if threading.current_thread() is main and issubclass(lost.exc_type, KeyboardInterrupt | SystemExit):
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and issubclass(lost.exc_type, KeyboardInterrupt | SystemExit):
             self._raised_at = -math.inf
-            threading.Timer(_RETRY_SECONDS, signal.pthread_kill, (main.ident, self.signal)).start()
+            threading.Timer(_RETRY_SECONDS, _signal_main_thread, (self.signal,)).start()
+
+
+def _signal_main_thread(number: int) -> None:
+    """Have the main thread answer a signal. Where one can be sent to a thread, that also ends its wait."""
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, number)
+    else:
+        signal.raise_signal(number)
+
+
+def escape_unprintable_letters() -> None:
+    """Print as an escape what the output's encoding lacks, as that of a pipe on Windows does most letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def collect_garbage_rarely() -> None:
@@ -89,7 +104,7 @@ def share_one_heap_if_memory_is_tight() -> None:
     """
     with contextlib.suppress(InputError):  # the command reports a wrong amount of memory
         is_tight = machine_resources().task_memory < _TIGHT_BYTES
-        if is_tight and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        if is_tight and (set_option := c_function("mallopt")):
             set_option(_ARENA_MAX, 1)
 
 

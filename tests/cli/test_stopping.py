@@ -2,9 +2,11 @@ import os
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
 
+from graphgen.cli import info
 from tests.cli.processes import without_java
 
 SCORE = ["score", "edges.csv", "out", "--attributes", "fraud.txt", "--overwrite"]
@@ -58,10 +60,16 @@ def test_a_signal_ends_a_long_run_in_one_line_and_leaves_all_as_it_was(cli, inpu
     "body",
     [
         "ctypes.CFUNCTYPE(None)(stop)(); time.sleep(60)",
+        "del signal.pthread_kill; ctypes.CFUNCTYPE(None)(stop)(); [time.sleep(0.1) for _ in range(600)]",
         "with contextlib.ExitStack() as stack: stack.callback(lambda: 1 / 0); stop()",
         "with contextlib.ExitStack() as stack: stack.callback(lambda: (stop(), clean())); stop()",
     ],
-    ids=["swallowed by a callback", "turned into another error", "sent again while cleaning"],
+    ids=[
+        "swallowed by a callback",
+        "swallowed on Windows",
+        "turned into another error",
+        "sent again while cleaning",
+    ],
 )
 def test_a_signal_is_answered_wherever_it_lands(body):
     program = f"""
@@ -81,3 +89,16 @@ with stopping_in_order():
         printed, said = process.communicate()
     assert (process.returncode, said) == (1, "error: terminated.\n")
     assert ("cleaned" in printed) == ("clean" in body)
+
+
+@pytest.mark.parametrize(
+    ("raised", "line"),
+    [
+        (KeyboardInterrupt(), "error: interrupted.\n"),
+        (EOFError("Ran out of input"), "error: a file ends too soon (EOFError('Ran out of input')). Check"),
+    ],
+)
+def test_only_an_interrupt_is_called_one(cli, monkeypatch, raised, line):
+    monkeypatch.setattr(info.command, "callback", Mock(side_effect=raised))
+    code, _, said = cli("info", "graph")
+    assert code == 1 and said.startswith(line)
