@@ -33,6 +33,11 @@ mkdir "$work/source"
 tar -c -C "$ROOT" --exclude __pycache__ pyproject.toml README.md graphgen | tar -x -C "$work/source"
 "${install[@]}" --no-deps --upgrade "$work/source"
 
+# Python reads no .pth file on PYTHONPATH, and it is by one that setuptools gives pyspark 3.5 its distutils.
+if [ -f "$work/environment/lib/distutils-precedence.pth" ]; then
+  echo 'import os, site; site.addsitedir(os.path.dirname(__file__))' >"$work/environment/lib/sitecustomize.py"
+fi
+
 # A launcher in place of a virtual environment, which would hold this machine's paths.
 version=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 cat >"$work/environment/bin/python" <<LAUNCHER

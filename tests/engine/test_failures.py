@@ -44,6 +44,8 @@ def test_any_other_failure_keeps_its_trace(spark):
         ("ExecutorLostFailure (executor 1 exited) Reason: Command exited with code 52", "executor.memory,"),
         ("ExecutorLostFailure (executor 1 exited) Reason: Command exited with code 137", "executors' logs"),
         ("ModuleNotFoundError: No module named 'pyiceberg'", "EXTRAS=iceberg"),
+        ("ModuleNotFoundError: No module named 'distutils'", "Install setuptools"),
+        ("sun.misc.Unsafe or java.nio.DirectByteBuffer.<init>(long, int) not available", "on Java 17"),
         ('UnsupportedFileSystemException: No FileSystem for scheme "s3"', "hadoop-aws"),
         ("ClassNotFoundException: Class org.apache.hadoop.fs.s3a.S3AFileSystem not found", "hadoop-aws"),
         ("OSError: AWS Error NETWORK_CONNECTION during GetObject operation", "fs.s3a.endpoint"),

@@ -1,3 +1,4 @@
+import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ from pyspark.errors import AnalysisException
 import graphgen
 from graphgen.engine.resources import WORKER_BYTES, Resources
 from graphgen.engine.spark.daemon import without_own_archives
+from graphgen.engine.spark.engine import SparkEngine
 from graphgen.engine.spark.executors import session_resources
 from graphgen.engine.spark.session import check_java, hadoop_settings, has_local_master
 from graphgen.errors import GraphgenError
@@ -26,10 +28,12 @@ DYNAMIC = ROOMY | {"dynamicAllocation.enabled": "true"}
         (None, "has no bin/java"),
         ("echo 'java version \"1.7.0_80\"' >&2", "is Java 7"),
         ("echo 'openjdk version \"99\" 2060-01-01' >&2", "is Java 99"),
+        ("echo 'openjdk version \"21.0.4\" 2024-07-16' >&2", "is Java 21"),
         ("echo 'Unable to locate a Java Runtime.' >&2; exit 1", "does not run"),
     ],
 )
 def test_a_missing_or_wrong_java_gets_one_message(tmp_path, monkeypatch, script, message):
+    monkeypatch.setattr("pyspark.__version__", "3.5.7")
     if script:
         (tmp_path / "bin").mkdir()
         (tmp_path / "bin" / "java").write_text(f"#!/bin/sh\n{script}\n")
@@ -37,6 +41,15 @@ def test_a_missing_or_wrong_java_gets_one_message(tmp_path, monkeypatch, script,
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
     with pytest.raises(GraphgenError, match=f"{message}.*Install Java 17"):
         check_java()
+
+
+def test_only_spark_3_is_refused_without_distutils(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distutils", None)
+    monkeypatch.setattr("pyspark.__version__", "4.0.0")
+    assert not SparkEngine().started
+    monkeypatch.setattr("pyspark.__version__", "3.5.7")
+    with pytest.raises(GraphgenError, match="pip install setuptools"):
+        SparkEngine()
 
 
 @pytest.mark.parametrize(

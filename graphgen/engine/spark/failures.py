@@ -28,6 +28,14 @@ _SIGNS: dict[str, tuple[str, Text]] = {
         "the executors' Python lacks a package ({}).",
         "Install graphgen[iceberg] there, or make the archive with EXTRAS=iceberg scripts/package.sh.",
     ),
+    r"No module named 'distutils'": (
+        "the executors' Python lacks a package that pyspark 3.5 needs ({}).",
+        "Install setuptools there, which brings it.",
+    ),
+    r"sun\.misc\.Unsafe or java\.nio\.DirectByteBuffer\.<init>\(long, int\) not available": (
+        "the Arrow inside this Spark does not run on this Java ({}).",
+        "Run the driver and the executors on Java 17, or use Spark 4.",
+    ),
     r'No FileSystem for scheme:? "?\w+"?|Class org\.apache\.hadoop\.fs\.[\w.]+ not found': (
         "this step has Spark itself read the storage, which it cannot ({}).",
         "For S3, write s3a:// and add "

@@ -106,7 +106,7 @@ def fetch_jars(release: Release) -> list[Path]:
     release.cache.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=release.cache.parent) as work:
         pom = _POM.format(group=_GROUP, artifact=f"graphframes-{release.platform}", version=release.version)
-        Path(work, "pom.xml").write_text(pom)
+        Path(work, "pom.xml").write_text(pom, "utf-8")
         # Spark has the other dependencies already, and a second Scala library would clash with its own.
         goal = ["dependency:copy-dependencies", f"-DincludeGroupIds={_GROUP}", "-DoutputDirectory=jars"]
         try:

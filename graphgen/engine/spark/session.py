@@ -7,7 +7,7 @@ Those settings are Hadoop's, with `spark.hadoop.*` over them. The command line i
 from __future__ import annotations
 
 import contextlib
-import importlib
+import importlib.util
 import os
 import re
 import shutil
@@ -162,12 +162,24 @@ def _captured_stderr() -> Iterator[None]:
             os.close(saved)
 
 
+def check_distutils() -> None:
+    """Raise one clear error if pyspark needs `distutils`, which since Python 3.12 only setuptools has."""
+    import pyspark
+
+    if pyspark.__version__.startswith("3.") and importlib.util.find_spec("distutils") is None:
+        raise GraphgenError(
+            f"pyspark {pyspark.__version__} imports distutils, which this Python lacks.",
+            fix="Run pip install setuptools, which brings it, or use pyspark 4.",
+        )
+
+
 def check_java() -> None:
     """Raise one clear error unless the Java that Spark will use is one that it runs on."""
     import pyspark
 
     spark = tuple(int(part) for part in pyspark.__version__.split(".")[:2])
-    least, most = (8, 21) if spark < (4, 0) else (17, 21) if spark < (4, 2) else (17, 25)
+    # The Arrow inside Spark 3.5 cannot allocate memory on Java 21.
+    least, most = (8, 20) if spark < (4, 0) else (17, 21) if spark < (4, 2) else (17, 25)
     fix = (
         f"Spark {pyspark.__version__} needs Java {least} to {most}. Install Java 17 "
         "(Debian: apt install openjdk-17-jre-headless; macOS: brew install openjdk@17), "
@@ -180,7 +192,7 @@ def check_java() -> None:
             f"JAVA_HOME is {home}, which has no bin/java. {fix}" if home else f"no Java found. {fix}"
         )
     try:
-        said = (Path(java).resolve().parents[1] / "release").read_text()
+        said = (Path(java).resolve().parents[1] / "release").read_text("utf-8")
     except OSError:
         said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
     found = re.search(r'(?:JAVA_VERSION=|version )"(?:1\.)?(\d+)', said)
