@@ -14,6 +14,7 @@ What runs it:
 - `choice`: which engine a job gets.
 - `native`: threads on this machine.
 - `spark`: tasks on Spark's executors. There, `direct` has workers that run a whole program together.
-- `block_store`: where blocks wait, in memory or in files. `spill` has the files of one process.
+- `block_store`: where blocks wait, in memory or in files. `spill` has the files of one process, which
+  `random_access` reads and writes.
 - `worker_memory`: when freed memory goes back to the system.
 """

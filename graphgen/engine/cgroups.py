@@ -26,15 +26,15 @@ def memory_limit(root: Path = _ROOT) -> float | None:
 
 def _cpu_quota(group: Path) -> float:
     if (group / "cpu.max").exists():
-        quota, period = (group / "cpu.max").read_text().split()
+        quota, period = (group / "cpu.max").read_bytes().split()
     else:
-        quota, period = ((group / f"cpu.cfs_{name}_us").read_text() for name in ("quota", "period"))
+        quota, period = ((group / f"cpu.cfs_{name}_us").read_bytes() for name in ("quota", "period"))
     return int(quota) / int(period)
 
 
 def _memory_bytes(group: Path) -> float:
     name = "memory.max" if (group / "memory.max").exists() else "memory.limit_in_bytes"
-    return int((group / name).read_text())
+    return int((group / name).read_bytes())
 
 
 def _least(root: Path, controller: str, read: Callable[[Path], float]) -> float | None:
@@ -68,7 +68,7 @@ def _groups(root: Path, controller: str) -> Iterator[Path]:
 
 def _lines(file: Path) -> list[str]:
     try:
-        return file.read_text(errors="surrogateescape").splitlines()
+        return file.read_text("utf-8", errors="surrogateescape").splitlines()
     except OSError:  # this is not Linux
         return []
 

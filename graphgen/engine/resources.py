@@ -7,6 +7,8 @@ import math
 import os
 from dataclasses import dataclass
 
+import psutil
+
 from graphgen.engine import cgroups
 from graphgen.errors import InputError
 
@@ -45,7 +47,7 @@ def machine_cores() -> int:
 
 def machine_memory() -> int:
     """Bytes of memory, or the container's limit where that is less."""
-    total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    total = psutil.virtual_memory().total
     return int(min(total, cgroups.memory_limit() or total))
 
 

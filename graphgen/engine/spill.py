@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import bisect
 import contextlib
-import os
 import threading
 import uuid
 import weakref
@@ -21,6 +20,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from graphgen.engine.blocks import deserialize, serialized_parts
+from graphgen.engine.random_access import RandomAccessFile
 from graphgen.sizing import round_up
 
 _PAGE = 4096  # writing only part of a page would first read the rest of it from the disk
@@ -41,9 +41,7 @@ class SpillFile:
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"spill-{uuid.uuid4().hex}"
-        self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
-        weakref.finalize(self, _remove, path, self._descriptor)
+        self._file = RandomAccessFile(folder / f"spill-{uuid.uuid4().hex}")
         self._size = 0
         self._free: list[_Extent] = []  # ascending, and no two touch
         self._free_bytes = 0
@@ -53,7 +51,7 @@ class SpillFile:
     @property
     def is_deleted(self) -> bool:
         """Whether it has gone with its folder. Its blocks can still be loaded."""
-        return os.fstat(self._descriptor).st_nlink == 0
+        return self._file.is_deleted
 
     def room(self) -> int:
         """Count the bytes that can be written before the file grows. Only the writing thread may ask."""
@@ -79,7 +77,7 @@ class SpillFile:
         spilled = SpilledBlock(self, extents, length, schema)
         for start, stop in extents:
             while start < stop:
-                written = os.pwritev(self._descriptor, _first_bytes(waiting, stop - start), start)
+                written = self._file.write_at(start, _first_bytes(waiting, stop - start))
                 _drop_bytes(waiting, written)
                 start += written
         return spilled
@@ -90,7 +88,7 @@ class SpillFile:
         unread = memoryview(data)
         for start, stop in extents:
             while start < stop and unread:
-                count = os.preadv(self._descriptor, [unread[: stop - start]], start)
+                count = self._file.read_at(start, unread[: stop - start])
                 if not count:
                     raise OSError("a file of spilled blocks has been cut short")
                 unread = unread[count:]
@@ -191,9 +189,3 @@ def _drop_bytes(parts: deque[memoryview], count: int) -> None:
         count -= len(parts.popleft())
     if count:
         parts[0] = parts[0][count:]
-
-
-def _remove(path: Path, descriptor: int) -> None:
-    os.close(descriptor)
-    with contextlib.suppress(OSError):  # it may have gone with its folder
-        path.unlink()

@@ -6,7 +6,6 @@ pages are slow to come by, so it goes back to the system only when the process h
 
 from __future__ import annotations
 
-import ctypes
 import functools
 import gc
 import mmap
@@ -14,6 +13,8 @@ import sys
 from pathlib import Path
 
 import pyarrow as pa
+
+from graphgen.libc import c_function
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the numbers of these options in malloc.h
 _frozen_modules = 0  # how many were imported at the last `freeze_imports`
@@ -25,7 +26,7 @@ def release() -> None:
     Arrow and numpy allocate from separate pools, and neither reuses what the other has freed.
     """
     pa.default_memory_pool().release_unused()
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc only
+    if trim := c_function("malloc_trim"):  # glibc only
         trim(0)
 
 
@@ -35,7 +36,7 @@ def keep_freed_arrays() -> None:
 
     This acts once, and changes the whole process, so it is for workers and never for a caller's process.
     """
-    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+    if set_option := c_function("mallopt"):
         set_option(_MMAP_THRESHOLD, 32 << 20)  # the highest value that glibc accepts
         set_option(_TRIM_THRESHOLD, 256 << 20)
 

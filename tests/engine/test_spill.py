@@ -1,5 +1,6 @@
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -53,6 +54,16 @@ def test_reads_and_writes_that_stop_short_are_continued(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "pwritev", lambda file, parts, at: os.pwrite(file, b"".join(parts)[:999], at))
     monkeypatch.setattr(os, "preadv", lambda file, parts, at, read=os.preadv: read(file, [parts[0][:99]], at))
     assert SpillFile(tmp_path).write([block(0, 500)])[0].load() == block(0, 500)
+
+
+def test_threads_share_a_file_where_no_call_takes_an_offset(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "pwritev")
+    monkeypatch.delattr(os, "preadv")
+    file = SpillFile(tmp_path)
+    blocks = [block(seed, 3000) for seed in range(100)]
+    with ThreadPoolExecutor(4) as readers:
+        loaded = [readers.submit(file.write([each])[0].load) for each in blocks]
+    assert [each.result() for each in loaded] == blocks
 
 
 def test_a_file_goes_with_its_last_block_and_is_not_lent_twice_or_once_deleted(tmp_path):
