@@ -8,13 +8,13 @@ store cannot rename, so there that folder holds only a list of the files to copy
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import json
 import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from graphgen.errors import GraphgenError
+from graphgen.libc import c_function
 from graphgen.manifests.records import Json
 from graphgen.messages import Text
 from graphgen.storage.locations import Location, side_by_side
@@ -123,7 +123,7 @@ def _explaining_failure(out: Location) -> Iterator[None]:
 
 def _swap(one: Location, other: Location) -> bool:
     """Exchange two local folders in one step, where the system can."""
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
+    rename = c_function("renameat2")
     here = -100  # AT_FDCWD
     exchange = 2  # RENAME_EXCHANGE
     return (
