@@ -40,7 +40,7 @@ def connect(root: str) -> Connection:
     if not root:
         return _LOCAL
     variables = [(name, value) for name, value in os.environ.items() if name.startswith("AWS_")]
-    return _connect(root, frozenset(hadoop.current().items()), frozenset(variables))
+    return _connect(root, frozenset(hadoop.current().items()), frozenset(variables), os.getpid())
 
 
 def bucket(root: str) -> Bucket | None:
@@ -68,8 +68,8 @@ def name_node(root: str) -> str:
 
 
 @lru_cache(maxsize=32)
-def _connect(root: str, *depends_on: frozenset[tuple[str, str]]) -> Connection:
-    """`depends_on` is part of the cache's key, so that other settings make a new connection."""
+def _connect(root: str, *depends_on: object) -> Connection:
+    """`depends_on` is part of the cache's key, so that other settings or a fork make a new connection."""
     scheme, _, authority = root.partition("://")
     try:
         if on_s3 := bucket(root):
