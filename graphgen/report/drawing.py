@@ -1,8 +1,8 @@
 """The drawing of an attribute's largest regions: which vertices and edges to draw, and where.
 
-Vertices go by their place in the shortlist, so a lower one scores more. rustworkx lays out each component by
-forces (Kamada and Kawai), in a rectangle whose area follows its size. Nothing is random, so a report always
-looks the same.
+Vertices go by their place in the shortlist, so a lower one scores more. Each component is laid out so that
+distances follow those in the graph, in a rectangle whose area follows its size. Nothing is random, so a
+report always looks the same.
 """
 
 from __future__ import annotations
@@ -30,6 +30,8 @@ _ASPECT = 1.3  # width over height of the usual canvas; the page stretches the d
 _SPARE_VERTICES = 3  # the area that each component has for its margin
 _MARGIN = 0.045
 _LONGEST_STEP = 0.16  # the most that the mean edge is stretched to, in canvas heights
+_MOST_ROUNDS = 150  # of the layout
+_AT_REST = 0.002  # the longest move in a round that ends the layout, in edge lengths
 
 
 def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: VertexLabels) -> Row:
@@ -203,8 +205,7 @@ def _fitted(graph: rx.PyGraph, box: _Box) -> np.ndarray:
     middle = box.corner + box.size / 2
     if len(graph) == 1:
         return middle
-    placed = rx.kamada_kawai_layout(graph, max_outer=30 * len(graph))
-    points = np.array([placed[vertex] for vertex in graph.node_indices()])
+    points = _unstressed(rx.distance_matrix(graph, parallel_threshold=len(graph) + 1))
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points)[2].T[:, np.argsort(-box.size)]
     low, high = points.min(axis=0), points.max(axis=0)
@@ -212,3 +213,29 @@ def _fitted(graph: rx.PyGraph, box: _Box) -> np.ndarray:
     step = np.mean([np.linalg.norm(points[one] - points[other]) for one, other in graph.edge_list()])
     even = min(room.min(), _LONGEST_STEP / step)
     return np.asarray(middle + (points - (low + high) / 2) * np.minimum(room, 1.4 * even))
+
+
+def _unstressed(distances: np.ndarray) -> np.ndarray:
+    """Place points at about these distances, by stress majorization with Kamada and Kawai's weights.
+
+    rustworkx has such a layout, but it runs on a pool of threads for which a forked process waits forever.
+    """
+    count = len(distances)
+    weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
+    solver = np.linalg.inv(_laplacian(weights) + 1 / count)  # the constant keeps the centre where it is
+    # Classical scaling gives the start. It puts twins on one spot, so each point moves a little its own way.
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(centring @ distances**2 @ centring / -2)
+    angles = 2 * np.pi * np.arange(count) / count
+    points = vectors[:, -2:] * np.sqrt(abs(values[-2:])) + 0.1 * np.c_[np.cos(angles), np.sin(angles)]
+    for _ in range(_MOST_ROUNDS):
+        lengths = np.hypot(*(axis[:, None] - axis for axis in points.T))
+        before = points
+        points = solver @ (_laplacian(weights * distances / np.maximum(lengths, 1e-9)) @ points)
+        if abs(points - before).max() < _AT_REST:
+            break
+    return np.asarray(points)
+
+
+def _laplacian(weights: np.ndarray) -> np.ndarray:
+    return np.diag(weights.sum(axis=1)) - weights
