@@ -9,6 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
+from graphgen import forks  # noqa: F401 (it must be there before any fork)
 from graphgen.errors import GraphgenError, InputError
 from graphgen.version import VERSION
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,6 @@ from graphgen.api.scratch import TemporaryFolder
 from graphgen.engine.base import Engine
 from graphgen.engine.choice import choose_engine
 from graphgen.manifests.base import Manifest
-from graphgen.storage.folders import read_manifest
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import Staging, staged
 
@@ -62,9 +62,12 @@ class Call:
         folder = temporary.place / "result" if temporary else Location.of(out or "")
         try:
             with staged(folder, overwrite, keep) as staging:
-                staging.publish(job(staging))
+                manifest = job(staging)
+                staging.publish(manifest)
         except BaseException:
             if temporary:  # a notebook keeps the traceback, and with it this object
                 temporary.delete()
             raise
-        return Origin(folder, read_manifest(folder), kind, self.spark, temporary, nodes or {})
+        # Another process may have replaced the folder already, so its manifest is not read back.
+        stored = json.loads(json.dumps(manifest.to_json()))
+        return Origin(folder, stored, kind, self.spark, temporary, nodes or {})

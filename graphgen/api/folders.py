@@ -9,7 +9,7 @@ from graphgen.api.keywords import public
 from graphgen.api.kinds import Kind, check_kind
 from graphgen.api.results import Origin, locate
 from graphgen.errors import InputError, suggest
-from graphgen.storage.folders import read_manifest, read_manifest_json, table_names
+from graphgen.storage.folders import read_manifest_json, table_names
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -57,7 +57,7 @@ def read(folder: Any, table: str, *, returns: Kind | None = None, spark: SparkSe
     """
     check_kind(returns)
     place, origin = locate(folder)
-    origin = origin or Origin(place, read_manifest(place), "spark")
+    origin = origin or Origin(place, read_manifest_json(place), "spark")
     tables = table_names(place)
     if table not in tables:
         raise InputError(f'{place} has no table "{table}". {suggest(table, tables, "tables")}')

@@ -20,8 +20,9 @@ from typing import Annotated, Any, Literal, TypeAlias, TypeVar, Union, get_args,
 import numpy as np
 from pydantic.fields import FieldInfo
 
+from graphgen.api.safeguards import explaining_failures, only_writer
 from graphgen.engine.spark.session import join_spark
-from graphgen.errors import InputError, explain_last_os_error, suggest
+from graphgen.errors import InputError, suggest
 from graphgen.messages import Option, as_keyword, spelled_as
 from graphgen.params import Help, Params
 
@@ -79,14 +80,9 @@ def public(*models: type[Params]) -> Callable[[Callable[..., Returned]], Callabl
             if unknown := [name for name in keywords if name not in names]:
                 hint = suggest(unknown[0], names, "parameters")
                 raise InputError(f'there is no parameter "{unknown[0]}".', fix=hint)
-            with spelled_as(_in_python):
+            with spelled_as(_in_python), explaining_failures(), only_writer(keywords.get("out")):
                 join_spark(keywords.get("spark"))
-                try:
-                    return function(*arguments, **defaults | keywords)
-                except OSError as error:
-                    if error.errno is None and (known := explain_last_os_error(error)):
-                        raise known from error
-                    raise
+                return function(*arguments, **defaults | keywords)
 
         call.__signature__ = signature  # type: ignore[attr-defined]
         call.__doc__ = _with_keyword_help(inspect.getdoc(function) or "", names, fields)

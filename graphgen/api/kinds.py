@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import narwhals as nw
 import pyarrow as pa
 
+from graphgen import forks
 from graphgen.errors import InputError, suggest
 from graphgen.messages import Option
 
@@ -59,11 +60,17 @@ def check_kind(returns: str | None) -> None:
         )
 
 
+def check_polars() -> None:
+    """Raise if Polars would wait forever for its threads, as it does in a forked child."""
+    forks.check_pool("polars", lambda: sys.modules["polars"].LazyFrame({"x": [0]}).sort("x").collect())
+
+
 def from_arrow(table: pa.Table, kind: Kind) -> Any:
     """A result as a table of any kind but Spark's."""
     if kind == "arrow":
         return table
     if kind == "polars":
+        check_polars()
         return nw.from_arrow(table, backend="polars").to_native()
     frame = table.to_pandas()
     for name, column in zip(table.column_names, table.columns, strict=True):

@@ -11,6 +11,7 @@ import os
 import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
@@ -22,8 +23,9 @@ from graphgen.api.scratch import TemporaryFolder
 from graphgen.engine.spark import session
 from graphgen.errors import GraphgenError, InputError
 from graphgen.manifests.base import Manifest
+from graphgen.manifests.records import Json
 from graphgen.messages import OUT, Option
-from graphgen.storage.folders import read_table
+from graphgen.storage.folders import parse_manifest, read_table
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import find_manifest_json
 
@@ -45,15 +47,25 @@ class Origin:
     """A finished folder, and how its tables are given to the caller."""
 
     folder: Location
-    manifest: Manifest
+    stored: Json  # the manifest as it was written
     kind: Kind
     spark: SparkSession | None = None
     temporary: TemporaryFolder | None = None  # holds the folder for as long as this object lives
     nodes: Mapping[str, Any] = field(default_factory=dict)  # a graph object's nodes, as in `GraphInput`
     digests: dict[str, str] = field(default_factory=dict)  # of a graph's tables as they were returned
 
+    @cached_property
+    def manifest(self) -> Manifest:
+        return parse_manifest(self.folder, self.stored)
+
     def table(self, name: str) -> Any:
         """One of the folder's tables, of the kind that the caller is to get."""
+        try:
+            return self._read(name)
+        finally:
+            self.check_current()  # afterwards, since the rows or the error may be those of a newer folder
+
+    def _read(self, name: str) -> Any:
         if self.kind == "spark":
             self.keep_until_exit()
             return self.claim(_read_frame(self.folder / name, self.spark))
@@ -76,7 +88,14 @@ class Origin:
 
     def is_current(self) -> bool:
         """Whether the folder is still the one that was written, as `overwrite=True` may have replaced it."""
-        return find_manifest_json(self.folder) == self.manifest.to_json()
+        return find_manifest_json(self.folder) == self.stored
+
+    def check_current(self) -> None:
+        if not self.is_current():
+            raise InputError(
+                f"{self.folder} was replaced or removed after this result came from it. Pass the newer "
+                "result or the folder's path, and give calls that run at once different folders."
+            )
 
 
 class _Tag(str):
@@ -136,11 +155,7 @@ def locate(result: Any) -> tuple[Location, Origin | None]:
             f"this {type(result).__name__} is not a result of graphgen.",
             fix=("Pass the result as it was returned, or the folder that you gave as ", OUT, "."),
         )
-    if not origin.is_current():
-        raise InputError(
-            f"{origin.folder} was replaced or removed after this result came from it. "
-            "Pass the newer result, or the folder's path."
-        )
+    origin.check_current()
     return origin.folder, origin
 
 

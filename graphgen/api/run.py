@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ from graphgen.pipeline.config import read_pipeline
 from graphgen.pipeline.dates import date_range
 from graphgen.pipeline.runner import FinishedDate, run_pipeline
 from graphgen.report.page import REPORT
-from graphgen.storage.folders import parse_manifest, table_parts
+from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import find_manifest_json
 
@@ -122,7 +123,7 @@ def run(
 def _date_result(finished: FinishedDate, kind: Kind, spark: SparkSession | None) -> DateResult:
     # The stored manifest is what `graphgen.manifest` gives, but retention may remove it during a backfill.
     manifest = find_manifest_json(finished.folder) or finished.manifest.to_json()
-    origin = Origin(finished.folder, parse_manifest(finished.folder, manifest), kind, spark)
+    origin = Origin(finished.folder, copy.deepcopy(manifest), kind, spark)
     report = ReportPath(finished.folder / REPORT)
     result = DateResult(finished.day, finished.published, str(finished.folder), report, manifest, origin)
     origin.claim(result)

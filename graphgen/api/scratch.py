@@ -6,9 +6,10 @@ import contextlib
 import os
 import tempfile
 import uuid
-import weakref
 from collections.abc import Iterator
+from functools import partial
 
+from graphgen import forks
 from graphgen.engine.base import Engine
 from graphgen.engine.spark.session import setting
 from graphgen.errors import InputError
@@ -36,7 +37,7 @@ class TemporaryFolder:
                 "on a cluster the result needs storage that every executor reaches.",
                 fix=("Pass ", OUT, f", or set {_SETTING}."),
             )
-        self.delete = weakref.finalize(self, _delete, self.place, os.getpid())
+        self.delete = forks.finalize(self, partial(_delete, self.place))
 
     @contextlib.contextmanager
     def working(self) -> Iterator[Location]:
@@ -84,7 +85,6 @@ def _session_scratch(engine: Engine) -> str | None:
     return setting(on_spark.spark, _SETTING)
 
 
-def _delete(place: Location, owner: int) -> None:
-    if os.getpid() == owner:  # a forked child has copies of its parent's results
-        with contextlib.suppress(OSError):
-            place.delete()
+def _delete(place: Location) -> None:
+    with contextlib.suppress(OSError):
+        place.delete()

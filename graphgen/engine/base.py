@@ -19,7 +19,6 @@ import itertools
 import tempfile
 import time
 import uuid
-import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -27,6 +26,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, 
 
 import pyarrow as pa
 
+from graphgen import forks
 from graphgen.engine.block_store import DiscardedFiles
 from graphgen.engine.mail import NO_MAIL, Mail, Routing, addressed_mail
 from graphgen.engine.resources import Resources
@@ -189,7 +189,7 @@ class Engine(ABC):
     @cached_property
     def _temporary_folder(self) -> Location:
         folder = Location.of(tempfile.mkdtemp(prefix="graphgen-blocks-"))
-        weakref.finalize(self, folder.delete)
+        forks.finalize(self, folder.delete)
         return folder
 
 

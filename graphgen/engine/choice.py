@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from graphgen import forks
 from graphgen.engine.base import Engine
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.sources import CATALOG
@@ -57,6 +58,8 @@ def choose_engine(
 
 def _surroundings_have_spark() -> bool:
     """Tell whether this runs under `spark-submit`, with SPARK_REMOTE, or beside a caller's session."""
+    if forks.has_parents_spark():
+        return False
     if "pyspark" in sys.modules:
         from graphgen.engine.spark.session import existing_session
 

@@ -85,7 +85,7 @@ class NativeEngine(Engine):
     def map(
         self, label: str, work: Callable[[Item], Result], items: Sequence[Item], plain_python: bool = False
     ) -> list[Result]:
-        if plain_python and min(len(items), self.resources.slots) > 1:
+        if plain_python and min(len(items), self.resources.slots) > 1 and _may_have_children():
             reports = self._run(label, len(items), partial(self._in_processes, work, items))
             return [report.result for report in reports]
         return self.stage(label, lambda task: work(items[task.number]), len(items)).results
@@ -160,6 +160,13 @@ def _own_resources() -> Resources:
     machine = machine_resources()
     memory = machine.memory - _block_bytes(machine.memory)
     return replace(machine, memory=memory, idle=machine.idle // machine.workers)
+
+
+def _may_have_children() -> bool:
+    """Tell whether this process may start others. A worker of a `multiprocessing.Pool` may not."""
+    from multiprocessing import current_process
+
+    return not current_process().daemon
 
 
 def _start_worker(settings: hadoop.Settings | None) -> None:

@@ -16,7 +16,7 @@ import narwhals as nw
 import numpy as np
 import pyarrow as pa
 
-from graphgen.api.kinds import is_instance, is_series, kind_of
+from graphgen.api.kinds import check_polars, is_instance, is_series, kind_of
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
 from graphgen.readers.formats.in_memory import MemoryTable
@@ -37,6 +37,7 @@ def as_table(frame: Any, role: str) -> MemoryTable:
     if kind_of(frame) == "pandas":
         table = _from_pandas(frame, name, row_numbers=role == "attributes")
     elif kind_of(frame) == "polars":
+        check_polars()
         eager = nw.from_native(frame).lazy().collect()
         table = MemoryTable(name, eager.columns, len(eager), lambda at: _series_cells(eager[:, at], name))
     else:

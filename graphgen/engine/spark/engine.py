@@ -60,7 +60,7 @@ class SparkEngine(Engine):
     ) -> None:
         super().__init__()
         session.check_master(master)
-        session.check_distutils()
+        session.check_pyspark()
         self._spark = spark or session.existing_session()
         self._master = master
         self._stops_session = stops_session and self._spark is None

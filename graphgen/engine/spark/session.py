@@ -20,6 +20,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from graphgen import forks
 from graphgen.engine.resources import machine_cores, machine_memory
 from graphgen.errors import GraphgenError, InputError
 from graphgen.messages import Option
@@ -53,8 +54,8 @@ def join_spark(spark: Any = None) -> None:
 
 
 def existing_session() -> SparkSession | None:
-    """The session that the caller has made, if any."""
-    if "pyspark" not in sys.modules:
+    """The session that the caller has made, if any. That of a forked process's parent is not the caller's."""
+    if "pyspark" not in sys.modules or forks.has_parents_spark():
         return None
     from pyspark.sql import SparkSession
 
@@ -71,7 +72,7 @@ def embedded(master: str | None) -> bool:
 
 def _is_submitted() -> bool:
     """Whether `spark-submit` started this process, and so has a JVM and settings waiting."""
-    return "PYSPARK_GATEWAY_PORT" in os.environ
+    return "PYSPARK_GATEWAY_PORT" in os.environ and not forks.has_parents_spark()
 
 
 def _submitted_settings() -> SparkConf:
@@ -162,10 +163,15 @@ def _captured_stderr() -> Iterator[None]:
             os.close(saved)
 
 
-def check_distutils() -> None:
-    """Raise one clear error if pyspark needs `distutils`, which since Python 3.12 only setuptools has."""
+def check_pyspark() -> None:
+    """Raise one clear error if pyspark cannot work in this process.
+
+    Version 3 needs `distutils`, which since Python 3.12 only setuptools has.
+    """
     import pyspark
 
+    if forks.has_parents_spark():  # two processes would read each other's answers from one socket
+        raise forks.inherited_error("Spark")
     if pyspark.__version__.startswith("3.") and importlib.util.find_spec("distutils") is None:
         raise GraphgenError(
             f"pyspark {pyspark.__version__} imports distutils, which this Python lacks.",
