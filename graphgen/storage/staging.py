@@ -213,7 +213,7 @@ def _remove_if_unlocked(work: Location) -> None:
         with locked((work / "alive").path, wait=False):
             pass  # Windows cannot remove a file that is locked
         work.delete()
-    elif time.time() - work.info().mtime_ns / 1e9 > 600:
+    elif (changed := work.info().mtime_ns) and time.time() - changed / 1e9 > 600:  # None once it has gone
         work.delete()  # made again by a task that outlived its run
 
 

@@ -14,6 +14,7 @@ import graphgen
 from graphgen.api import results
 from graphgen.engine import choice
 from graphgen.storage import filesystems, hadoop
+from graphgen.storage.locations import Location
 from graphgen.storage.staging import Staging
 from tests.cli.processes import python
 
@@ -112,3 +113,19 @@ def test_rows_that_another_process_has_replaced_are_not_returned(tmp_path, monke
     monkeypatch.setattr(*step, then_replace)
     with pytest.raises(graphgen.InputError, match="was replaced or removed"):
         best_vertex(3, out=out)
+
+
+def test_another_runs_work_folder_may_go_while_it_is_looked_at(tmp_path, monkeypatch):
+    other = tmp_path / ".out.graphgen-work-0123456789ab"
+    other.mkdir()
+    usual = Location.listing
+
+    def then_remove(place, **keywords):
+        found = usual(place, **keywords)
+        if Location.of(other) in found:
+            other.rmdir()
+        return found
+
+    monkeypatch.setattr(Location, "listing", then_remove)
+    assert best_vertex(3, out=tmp_path / "out") == 3
+    assert not other.exists()
