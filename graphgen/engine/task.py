@@ -18,7 +18,7 @@ from graphgen.engine.blocks import Columns, as_array, as_arrays, as_block, group
 from graphgen.errors import GraphgenError, explain_os_error
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
-from graphgen.storage.written import FileSizes, recording, take_in_written
+from graphgen.storage.written import WrittenFiles, recording, take_in_written
 
 EVERYONE = -1  # the receiver of a block that goes to all tasks
 
@@ -155,7 +155,7 @@ class Report(NamedTuple):
     number: int
     result: Any
     sent: TaskBlocks
-    written: FileSizes  # the files that it wrote, other than those of blocks
+    written: WrittenFiles  # the files that it wrote, other than those of blocks
     error: GraphgenError | None = None
 
 

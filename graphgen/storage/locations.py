@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote, unquote
 
 import pyarrow as pa
@@ -35,8 +35,14 @@ _REQUESTS_AT_ONCE = 16
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-# The size of each file that is written in this context, while `written.recording` asks for them.
-written_files: ContextVar[dict[Location, int] | None] = ContextVar("written_files", default=None)
+
+class WrittenFile(NamedTuple):
+    size: int  # in bytes
+    checksum: str | None = None  # if its writer has given one
+
+
+# Each file that is written in this context, while `written.recording` asks for them.
+written_files: ContextVar[dict[Location, WrittenFile] | None] = ContextVar("written_files", default=None)
 
 
 @dataclass(frozen=True, order=True)
@@ -268,7 +274,7 @@ def _remote(text: str) -> Location:
 
 def _note_written(place: Location, size: int) -> None:
     if (sizes := written_files.get()) is not None:
-        sizes[place] = size
+        sizes[place] = WrittenFile(size)
 
 
 def side_by_side(request: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
