@@ -2,7 +2,7 @@
 
 A vertex's number is its rank in id order. A shard is a range of numbers, stored as three files of
 raw little-endian arrays (`adjacency`, `ids`, `attributes`) that `index.json` describes. Tasks read
-them through the host cache, or where they lie, and check each file's digest when they first do.
+them through the host cache, or where they lie, and each process checks a file's digest when it first does.
 
 The arrays' names are stored, and are part of the digests. So the fields of `Csr`, `Texts` and `Entries`
 cannot be renamed without a new version of the index.
@@ -29,7 +29,8 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
 from graphgen.messages import OUT
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.host_cache import EntryWriter, cached, cached_arrays, is_cached, stamp_on_cache_disk
+from graphgen.storage.checksums import EARLY_BYTES, passes
+from graphgen.storage.host_cache import EntryWriter, cached, cached_arrays, is_cached, is_on_cache_disk
 from graphgen.storage.locations import Location, side_by_side
 
 INDEX_VERSION = 1
@@ -37,8 +38,6 @@ DESCRIPTION = "index.json"
 _FILES = ("adjacency", "ids", "attributes")
 _NO_VALUES = frozen(np.empty(0, np.int64)), frozen(np.empty(0))
 _WORK_MARKS = 32  # stretches of equal work in a shard, between whose ends `Index.split` interpolates
-# By path, the digest and the stamp of each file that this process has checked and maps where it lies.
-_checked: dict[str, tuple[str, tuple[int, ...]]] = {}
 
 Shard = dict[str, Any]  # an element of `shards` in index.json
 
@@ -229,16 +228,9 @@ class Index:
 
         The edges, which are most of an index, are mapped where they lie if that is the cache's own disk.
         """
-        described = self.shards[shard][kind]
-        place = self._place(shard, kind)
-        if kind != "adjacency" or not place.is_local or not (stamp := stamp_on_cache_disk(place.path)):
-            return cached_arrays(described["digest"], lambda: self.stored(shard, kind))
-        if _checked.get(place.path) == (described["digest"], stamp):
-            with place.open() as file:
-                return _laid_out(file.read_buffer(), described["arrays"])
-        arrays = self.stored(shard, kind)
-        _checked[place.path] = described["digest"], stamp
-        return arrays
+        if kind == "adjacency" and is_on_cache_disk(self._place(shard, kind)):
+            return self.stored(shard, kind)
+        return cached_arrays(self.shards[shard][kind]["digest"], lambda: self.stored(shard, kind))
 
     def stored(self, shard: int, kind: str) -> dict[str, Array]:
         """The arrays in one file of a shard, read without the host cache. It suits what is read once."""
@@ -256,13 +248,25 @@ class Index:
             ) from None
 
     def damage(self) -> str | None:
-        """A clause on the first file that is missing or of the wrong size. Only the listing is read."""
+        """A clause on the first file that is missing or damaged, so that the index can be built again.
+
+        Of a remote or a very large index only the listing is read, and tasks check the content.
+        """
         listing = self.folder.listing()
-        for number, shard in enumerate(self.shards):
-            for kind in _FILES:
-                place = shard_file(self.folder, number, kind)
-                if place not in listing or listing[place].size != shard[kind]["bytes"]:
-                    return f"{place.name} is {'of the wrong size' if place in listing else 'missing'}"
+        files = {
+            shard_file(self.folder, number, kind): shard[kind]
+            for number, shard in enumerate(self.shards)
+            for kind in _FILES
+        }
+        for place, described in files.items():
+            if place not in listing or listing[place].size != described["bytes"]:
+                return f"{place.name} is {'of the wrong size' if place in listing else 'missing'}"
+        if self.folder.is_local and sum(each["bytes"] for each in files.values()) <= EARLY_BYTES:
+            for place, described in files.items():
+                try:
+                    read_arrays(place, described)
+                except DamageError:
+                    return f"{place.name} is damaged"
         return None
 
     def _place(self, shard: int, kind: str) -> Location:
@@ -323,11 +327,15 @@ def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
 
 def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
     """The arrays that `write_arrays` wrote. Raises FileNotFoundError, or DamageError for a wrong digest."""
-    digest = _digest_of_layout(described["arrays"])
     with place.open() as file:
         data = file.read_buffer()
-    digest.update(data)
-    if digest.hexdigest() != described["digest"]:
+
+    def matches() -> bool:
+        digest = _digest_of_layout(described["arrays"])
+        digest.update(data)
+        return bool(digest.hexdigest() == described["digest"])
+
+    if not passes(place, described["digest"], matches):
         raise DamageError(f"{place} is damaged.", fix=f"Delete {place.parent}: the next run rebuilds it.")
     return _laid_out(data, described["arrays"])
 

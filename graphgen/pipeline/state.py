@@ -1,8 +1,8 @@
 """What a pipeline keeps between runs, under `ROOT/_pipeline`: the folders of its finished steps.
 
 A step is named by a digest of all that it depends on, so resuming a killed run and reusing yesterday's
-index are one thing: finding a step that is already there. Each attempt writes a folder of its own and a
-marker last. That needs no rename, and a stray task of a killed run cannot touch the next attempt.
+index are one thing: finding a step that is already there. Each attempt writes a folder of its own, seals
+it, and writes a marker last. That needs no rename, and a stray task of a killed run cannot touch the next.
 """
 
 from __future__ import annotations
@@ -16,14 +16,17 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from graphgen.errors import InputError
+from graphgen.errors import DamageError, InputError
 from graphgen.manifests.pipeline import PipelineState
+from graphgen.messages import log
 from graphgen.pipeline.keys import digest
-from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.checksums import CHECKSUMS, Seal, verified, with_checksum
+from graphgen.storage.locations import Location
 from graphgen.storage.written import checked_files, recording, take_in_written
 
 STATE_VERSION = 1
 _MARKER = "step.json"
+_SEALED = {"sealed": True}  # what the marker holds
 _ATTEMPT = re.compile(r"([a-z]+-[0-9a-f]{24})-[0-9a-f]{8}")
 _DIGESTS = 5000  # fingerprints that are remembered
 _EXPORTS = 10_000  # destinations that are remembered
@@ -58,8 +61,11 @@ class State:
 
     def _read(self) -> PipelineState:
         try:
-            saved = dict(self._file.read_json())
-        except (FileNotFoundError, ValueError, TypeError):  # all that it holds can be worked out again
+            saved = verified(self._file.read_json())
+        except FileNotFoundError:
+            saved = {}
+        except ValueError:
+            log.warning("%s is damaged, so this run knows of no earlier export or stale date.", self._file)
             saved = {}
         version = saved.get("format_version")
         if isinstance(version, int) and version > STATE_VERSION:
@@ -102,7 +108,7 @@ class State:
             self._write()
 
     def _write(self) -> None:
-        self._file.write_json(self._saved)
+        self._file.write_json(with_checksum(self._saved.to_json()))
         self._is_written = True
 
     def exported(self, destination: str) -> str | None:
@@ -142,7 +148,7 @@ class State:
         """The output of a finished step, unless some of its files have gone or changed since."""
         for attempt, name in self._attempts().items():
             if name == step:
-                with contextlib.suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+                with contextlib.suppress(FileNotFoundError, ValueError, KeyError, TypeError, DamageError):
                     sizes = (attempt / "output").file_sizes()
                     if _is_whole((attempt / _MARKER).read_json(), attempt / "output", sizes):
                         self.sizes[step] = sum(sizes.values())
@@ -158,9 +164,9 @@ class State:
                 work(attempt / "output", attempt / "scratch")
             take_in_written(written)  # this step may run within another
             (attempt / "scratch").delete()
-            sizes = checked_files(attempt / "output", written)
-            (attempt / _MARKER).write_json({"sizes": sizes, "digests": _digests(attempt / "output", sizes)})
-            self.sizes[step] = sum(sizes.values())
+            Seal.of(attempt / "output", checked_files(attempt / "output", written)).write()
+            (attempt / _MARKER).write_json(_SEALED)
+            self.sizes[step] = sum((attempt / "output").file_sizes().values())
         except BaseException:
             with contextlib.suppress(OSError):
                 attempt.delete()
@@ -177,20 +183,19 @@ class State:
                 _discard(attempt)
 
 
-def _digests(folder: Location, names: Collection[str]) -> dict[str, str]:
-    """The digests of a step's JSON files. The files that those describe have checksums of their own."""
-    described = [name for name in names if name.endswith(".json")]
-    contents = side_by_side(Location.read_bytes, [folder / name for name in described])
-    return {
-        name: hashlib.sha256(content).hexdigest() for name, content in zip(described, contents, strict=True)
-    }
-
-
 def _is_whole(marker: Any, folder: Location, sizes: dict[str, int]) -> bool:
+    """Check a step's sizes and its JSON files, or raise DamageError. The rest is checked when it is read."""
+    if marker == _SEALED:
+        seal = Seal.read(folder)
+        seal.check_sizes(sizes)
+        seal.check(name for name in seal.files if name.endswith(".json"))
+        return CHECKSUMS in sizes
     if isinstance(marker, list):  # the first release listed only the names
         return bool(marker) and set(marker) <= set(sizes)
-    recorded = dict(marker["sizes"])
-    return recorded.items() <= sizes.items() and marker["digests"] == _digests(folder, recorded)
+    recorded = dict(marker["sizes"])  # and the second the sizes, and the SHA-256 of each JSON file
+    described = [name for name in recorded if name.endswith(".json")]
+    digests = {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in described}
+    return recorded.items() <= sizes.items() and marker["digests"] == digests
 
 
 def _discard(attempt: Location) -> None:

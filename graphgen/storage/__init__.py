@@ -2,7 +2,8 @@
 
 - `locations`: a `Location`, which is a path on any storage. `filesystems` connects to that storage, with the
   settings that `hadoop` finds, and `hdfs` adapts the client for HDFS.
-- `manifest_files` and `folders`: the manifest and the tables of a finished folder.
+- `checksums`: the seal of a folder, by which its files are checked when they are read.
+- `manifest_files`, `parts` and `folders`: the manifest and the tables of a finished folder.
 - `staging`: the work folder in which a run writes its output. `written` checks that all of it is there, and
   `publication` puts it in the place of the old output.
 - `locks`: one run at a time for a pipeline's output root.

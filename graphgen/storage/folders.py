@@ -7,18 +7,17 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from graphgen.errors import GraphgenError, InputError
+from graphgen.errors import DamageError, InputError
 from graphgen.manifests.base import Manifest
 from graphgen.manifests.kinds import KINDS
 from graphgen.manifests.records import Json
-from graphgen.storage.locations import Location
-from graphgen.storage.manifest_files import MANIFEST, find_manifest_json
+from graphgen.storage.checksums import EARLY_BYTES, Seal, damage_error, rewriting
+from graphgen.storage.locations import Location, side_by_side
+from graphgen.storage.manifest_files import MANIFEST, find_manifest_json, has_damaged_manifest
+from graphgen.storage.parts import BATCH_ROWS, Part, write_parquet
 from graphgen.storage.publication import finish_publishing
 from graphgen.version import FORMAT_VERSION
-
-BATCH_ROWS = 1 << 20
 
 _Kind = TypeVar("_Kind", bound=Manifest)
 
@@ -30,6 +29,8 @@ def read_manifest(folder: Location) -> Manifest:
 
 def read_manifest_as(folder: Location, kind: type[_Kind], saved: Json | None = None) -> _Kind:
     """The manifest of a folder that must be of this kind. `saved` is its JSON, if that is already read."""
+    if saved:
+        Seal.read(folder).check([MANIFEST])
     manifest = parse_manifest(folder, saved or read_manifest_json(folder))
     if not isinstance(manifest, kind):
         wanted = next(name for name, each in KINDS.items() if each is kind)
@@ -42,12 +43,16 @@ def read_manifest_json(folder: Location) -> Json:
     manifest = find_manifest_json(folder)
     if manifest is None and finish_publishing(folder):
         manifest = find_manifest_json(folder)
-    if manifest is None:
+    if manifest is not None:
+        Seal.read(folder).check([MANIFEST])
+    elif has_damaged_manifest(folder):
+        raise damage_error(folder, MANIFEST, "is damaged" if (folder / MANIFEST).exists() else "is missing")
+    else:
         if not folder.exists():
             raise InputError(f"{folder} does not exist. Check the path.")
         raise InputError(
             f"{folder} has no readable {MANIFEST}, so it is not a finished graphgen folder. "
-            "Name the folder that a command wrote, or run that command again."
+            "Name the folder that a command wrote. If this is one, delete it and run that command again."
         )
     _check_version(folder, manifest)
     return manifest
@@ -59,10 +64,12 @@ def parse_manifest(folder: Location, saved: Json) -> Manifest:
     try:
         return KINDS.get(saved.get("kind", ""), Manifest).from_json(saved)
     except (TypeError, AttributeError) as error:
-        raise InputError(f"{folder / MANIFEST} is damaged ({error}). Write the folder again.") from None
+        raise InputError(f"{folder / MANIFEST} is damaged ({error}).", fix=rewriting(folder)) from None
 
 
 def _check_version(folder: Location, manifest: Json) -> None:
+    if not isinstance(manifest.get("format_version"), int):
+        raise damage_error(folder, MANIFEST)
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {manifest['format_version']}, and this graphgen reads up to "
@@ -77,39 +84,66 @@ def write_part(table_folder: Location, part: int, rows: pa.Table | Iterator[pa.T
     repetitive = [
         name for name in ("attribute", "algorithm", "params", "status") if name in first.schema.names
     ]
-    with (
-        (table_folder / f"part-{part:05d}.parquet").create() as out,
-        pq.ParquetWriter(out, first.schema, use_dictionary=repetitive, write_page_checksum=True) as writer,
-    ):
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table)
+    write_parquet(table_folder / f"part-{part:05d}.parquet", first, tables, use_dictionary=repetitive)
+
+
+def _listed_parts(table_folder: Location) -> dict[str, int]:
+    """The sizes of a table's files, by their paths from the folder above. Hidden files are not among them."""
+    return {
+        f"{table_folder.name}/{place.name}": info.size
+        for place, info in table_folder.listing().items()
+        if place.name.endswith(".parquet") and not place.name.startswith((".", "_"))
+    }
+
+
+def stored_parts(table_folder: Location) -> list[Part]:
+    """The parts of a table. Raises DamageError unless they are those that were written, at their sizes."""
+    found = _listed_parts(table_folder)
+    seal = Seal.read(table_folder.parent)
+    seal.check_sizes(found, under=f"{table_folder.name}/")
+    if found.keys() & seal.files.keys() and (added := found.keys() - seal.files.keys()):
+        raise DamageError(f"{seal.folder / min(added)} was not written with its table.", fix="Move it away.")
+    return [Part(*seal.file(name)) for name in found]
 
 
 def table_parts(table_folder: Location) -> list[Location]:
-    return [part for part in table_folder.listing() if part.name.endswith(".parquet")]
+    """The files of a table. To read them, use `stored_parts`, whose parts check their content."""
+    return [part.place for part in stored_parts(table_folder)]
 
 
 def table_names(folder: Location) -> list[str]:
-    return [each.name for each in folder.listing() if each.is_folder() and table_parts(each)]
+    """The tables that a folder has, or was written with."""
+    written = {name.partition("/")[0] for name in Seal.read(folder).files if name.endswith(".parquet")}
+    return sorted(
+        written | {each.name for each in folder.listing() if each.is_folder() and _listed_parts(each)}
+    )
+
+
+def check_table(table_folder: Location) -> None:
+    """Check a table that another program is to read: its sizes, and unless it is large, its content."""
+    parts = stored_parts(table_folder)
+    if sum(part.written.size for part in parts if part.written) <= EARLY_BYTES:
+        side_by_side(Part.check, parts)
 
 
 def stream_table(table_folder: Location, columns: list[str] | None = None) -> Iterator[pa.Table]:
     """The rows of a table of any size, in batches. A table that is not there has none."""
-    for part in table_parts(table_folder):
-        with part.open() as file:
-            yield from map(pa.table, pq.ParquetFile(file).iter_batches(BATCH_ROWS, columns=columns))
+    for part in stored_parts(table_folder):
+        yield from map(pa.table, part.batches(BATCH_ROWS, columns, use_threads=True))
 
 
 @contextlib.contextmanager
 def reading_tables(folder: Location) -> Iterator[None]:
-    """Explain the errors that a cut or missing file of a finished folder gives."""
+    """Explain the errors that a finished folder gives if it lacks a table, or one lacks a column."""
     try:
         yield
     except (pa.ArrowInvalid, FileNotFoundError) as error:
-        raise GraphgenError(f"a table of {folder} is damaged ({error}). Write the folder again.") from None
+        raise DamageError(f"a table of {folder} is damaged ({error}).", fix=rewriting(folder)) from None
 
 
 def read_table(table_folder: Location, **options: Any) -> pa.Table:
     """Read all of a small table. `options` are those of `pyarrow.parquet.read_table`."""
-    return pq.read_table(table_folder.path, filesystem=table_folder.filesystem, partitioning=None, **options)
+    parts = stored_parts(table_folder)
+    if not parts:
+        raise damage_error(table_folder.parent, table_folder.name, "has no files")
+    return pa.concat_tables(side_by_side(lambda part: part.read(**options), parts))

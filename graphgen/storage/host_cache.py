@@ -3,6 +3,8 @@
 An entry is named by the content that it derives from, so it is never stale. It is built under a lock
 and then renamed into place. The least recently used entries go once the cache is over its limit;
 removing an entry that a task has mapped is safe, since the mapping outlives the name.
+
+Each entry is sealed. A process checks it before it first maps it, and builds it again if it is damaged.
 """
 
 from __future__ import annotations
@@ -17,13 +19,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from xxhash import xxh3_64
 
-from graphgen.errors import GraphgenError
+from graphgen.errors import DamageError, GraphgenError
 from graphgen.host_files import locked, private_folder
 from graphgen.kernels.jit import Array
+from graphgen.messages import Message, log
+from graphgen.storage.checksums import Seal, passes
+from graphgen.storage.locations import Location, WrittenFile
+from graphgen.storage.written import recording
 
 _DEFAULT_LIMIT_GB = 20.0
-_LISTING = "arrays"
 _unchecked_bytes: dict[Path, float] = defaultdict(lambda: math.inf)  # that this process has added to a cache
 
 
@@ -43,33 +49,50 @@ class EntryWriter:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._hashed: dict[str, xxh3_64] = defaultdict(xxh3_64)  # by file
 
     def append(self, name: str, values: Array) -> None:
         """Add to the end of the one-dimensional array `name`."""
-        with open(self._folder / f"{name}.{values.dtype.name}", "ab") as out:
-            out.write(np.ascontiguousarray(values).data)
+        file = f"{name}.{values.dtype.name}"
+        data = np.ascontiguousarray(values).view(np.uint8).data
+        self._hashed[file].update(data)
+        with open(self._folder / file, "ab") as out:
+            out.write(data)
 
-    def seal(self) -> None:
-        """List the arrays with their sizes, by which a reader knows that the entry is whole."""
-        sizes = [f"{file.name} {file.stat().st_size}\n" for file in self._folder.iterdir()]
-        (self._folder / _LISTING).write_text("".join(sizes))
+    def finish(self, place: Path) -> None:
+        """Seal the entry, and move it to its place. This process need not check what it has just hashed."""
+        checksums = {name: hashed.hexdigest() for name, hashed in self._hashed.items()}
+        files = {
+            name: WrittenFile((self._folder / name).stat().st_size, checksums[name]) for name in checksums
+        }
+        with recording():  # of its own, since the seal is no part of the run's output
+            Seal(Location.of(self._folder), files).write()
+        self._folder.rename(place)
+        for name, checksum in checksums.items():
+            passes(Location.of(place) / name, checksum, lambda: True)
 
 
 def cached(key: str, build: Callable[[EntryWriter], None]) -> dict[str, Array]:
-    """The read-only arrays of entry `key`, built first if this host does not have them."""
+    """The read-only arrays of entry `key`, built first if this host lacks them, or has them damaged."""
     root = cache_folder()
+    with contextlib.suppress(
+        FileNotFoundError, DamageError
+    ):  # without the lock, so that workers check at once
+        return _map(root / key)
     with locked(root / f"{key}.lock"):
-        with contextlib.suppress(FileNotFoundError):
+        try:
             return _map(root / key)
-        draft = root / f"{key}.draft"
-        for leftover in (draft, root / key):
-            shutil.rmtree(leftover, ignore_errors=True)
+        except DamageError as error:
+            log.warning(Message(*error.message.cause, fix="So this entry of the host cache is built again."))
+        except FileNotFoundError:
+            pass
+        _remove(root / key)
+        draft = _draft_of(root / key)
         try:
             draft.mkdir()
             entry = EntryWriter(draft)
             build(entry)
-            entry.seal()
-            draft.rename(root / key)
+            entry.finish(root / key)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         arrays = _map(root / key)
@@ -81,14 +104,11 @@ def is_cached(key: str) -> bool:
     return (cache_folder() / key).exists()
 
 
-def stamp_on_cache_disk(path: str) -> tuple[int, ...] | None:
-    """Numbers that change with a file, if it lies on the cache's own disk, where a copy gains nothing."""
-    try:
-        found = os.stat(path)
-    except FileNotFoundError:
-        return None
-    is_beside = found.st_dev == cache_folder().stat().st_dev
-    return (found.st_ino, found.st_size, found.st_ctime_ns) if is_beside else None
+def is_on_cache_disk(place: Location) -> bool:
+    """Whether a file lies on the cache's own disk, where a copy gains nothing."""
+    with contextlib.suppress(FileNotFoundError):
+        return place.is_local and os.stat(place.path).st_dev == cache_folder().stat().st_dev
+    return False
 
 
 def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
@@ -102,19 +122,30 @@ def cached_arrays(key: str, compute: Callable[[], dict[str, Array]]) -> dict[str
 
 
 def _map(folder: Path) -> dict[str, Array]:
-    """Map an entry's arrays. Raises FileNotFoundError unless each is there at its full size."""
+    """Check and map an entry's arrays. Raises DamageError, or FileNotFoundError if the entry has no seal."""
+    seal = Seal.read(Location.of(folder))
+    if not seal.files:
+        raise FileNotFoundError(folder)
+    seal.check(seal.files)
     arrays: dict[str, Array] = {}
-    for line in (folder / _LISTING).read_text().splitlines():
-        file, size = line.split()
+    for file, written in seal.files.items():
         name, dtype = file.split(".")
-        if (folder / file).stat().st_size != int(size):
-            raise FileNotFoundError(file)
         empty = np.frombuffer(b"", dtype)
-        arrays[name] = np.asarray(np.memmap(folder / file, dtype, "r")) if int(size) else empty
-    if not arrays:
-        raise FileNotFoundError(_LISTING)
+        arrays[name] = np.asarray(np.memmap(folder / file, dtype, "r")) if written.size else empty
     os.utime(folder)
     return arrays
+
+
+def _draft_of(entry: Path) -> Path:
+    return entry.with_name(f"{entry.name}.draft")
+
+
+def _remove(entry: Path) -> None:
+    """Remove an entry and its draft. Windows refuses to rename one that is mapped, which then stays whole."""
+    draft = _draft_of(entry)
+    shutil.rmtree(draft, ignore_errors=True)
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(entry.rename(draft), ignore_errors=True)
 
 
 def _evict(root: Path, keep: str, added: int) -> None:
@@ -137,6 +168,6 @@ def _evict(root: Path, keep: str, added: int) -> None:
         key = folder.name.removesuffix(".draft")
         if total > limit and key != keep:
             with contextlib.suppress(OSError), locked(root / f"{key}.lock", wait=False):
-                shutil.rmtree(folder, ignore_errors=True)
+                _remove(root / key)
                 total -= size
                 (root / f"{key}.lock").unlink()

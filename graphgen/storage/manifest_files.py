@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import re
 
+from graphgen.errors import DamageError
 from graphgen.manifests.records import Json
+from graphgen.storage.checksums import Seal
 from graphgen.storage.locations import Location
 
 MANIFEST = "manifest.json"
@@ -25,6 +27,19 @@ def has_manifest(folder: Location) -> bool:
     """
     start = _read(folder, _LONG)
     return _parsed(start) is not None if len(start) < _LONG else bool(_OPENING.match(start))
+
+
+def has_damaged_manifest(folder: Location) -> bool:
+    """Whether a sealed folder's manifest is gone or damaged, and not replaced by someone else's JSON."""
+    try:
+        written = Seal.read(folder).files[MANIFEST]
+    except (DamageError, KeyError):
+        return False
+    try:
+        (folder / MANIFEST).read_json()
+    except (FileNotFoundError, ValueError):
+        return True
+    return bool((folder / MANIFEST).info().size == written.size)
 
 
 def _read(folder: Location, most: int | None = None) -> bytes:

@@ -1,4 +1,4 @@
-"""Output is written in a work folder beside OUT, checked, and then published whole.
+"""Output is written in a work folder beside OUT, checked, sealed, and then published whole.
 
 A run removes its own work folder, and those that killed runs have left beside the same OUT. A local folder is
 abandoned once nobody holds its lock, and any other once nothing has been written in it for a week.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
+import json
 import os
 import platform
 import time
@@ -20,8 +21,9 @@ from graphgen.host_files import locked
 from graphgen.manifests.base import Manifest
 from graphgen.messages import OUT, Option, Text, log
 from graphgen.storage import filesystems
-from graphgen.storage.locations import Location, side_by_side
-from graphgen.storage.manifest_files import MANIFEST, has_manifest
+from graphgen.storage.checksums import CHECKSUMS, Seal
+from graphgen.storage.locations import Location, WrittenFile, side_by_side
+from graphgen.storage.manifest_files import MANIFEST, has_damaged_manifest, has_manifest
 from graphgen.storage.publication import (
     Copy,
     CopyPlan,
@@ -32,7 +34,7 @@ from graphgen.storage.publication import (
     publish_by_copy,
     publish_by_rename,
 )
-from graphgen.storage.written import FileSizes, checked_files, recording
+from graphgen.storage.written import WrittenFiles, check_sizes, checked_files, recording
 
 # This run's work folders, the innermost last.
 work_folders: ContextVar[tuple[Location, ...]] = ContextVar("work_folders", default=())
@@ -43,49 +45,66 @@ _ABANDONED_DAYS = 7  # without a write, on storage that has no locks
 class Staging:
     """A new OUT in the making. Write tables under `folder` and other data under `scratch`, then `publish`."""
 
-    def __init__(self, out: Location, work: Location, overwrite: bool, written: FileSizes) -> None:
+    def __init__(
+        self, out: Location, work: Location, overwrite: bool, is_ours: bool, written: WrittenFiles
+    ) -> None:
         self.out = out
         self.folder = work / "output"
         self.scratch = work / "scratch"
         self._work = work
         self._overwrite = overwrite
+        self._is_ours = is_ours
         self._written = written
         self._borrowed: list[Copy] = []
+        self._borrowed_seals: dict[str, WrittenFile] = {}
 
-    def borrow(self, source: Location, sizes: dict[str, int]) -> None:
-        """Publish these files of `source` too, which lies under OUT's parent. They are copied only then."""
-        self._borrowed += copies_of(source, sizes)
+    def borrow(self, source: Seal, sizes: dict[str, int]) -> None:
+        """Publish these files of a folder too, which lies under OUT's parent. They are copied only then.
+
+        Those that its seal lists keep their checksums, and any other gets none.
+        """
+        self._borrowed += copies_of(source.folder, sizes)
+        self._borrowed_seals |= {name: source.files[name] for name in sizes.keys() & source.files.keys()}
 
     def names(self) -> list[str]:
         """The files that are staged or borrowed so far."""
         return sorted({*self.folder.file_sizes(), *(copy.name for copy in self._borrowed)})
 
     def publish(self, manifest: Manifest) -> None:
-        """Check the staged files, and put them with this manifest in the place of OUT."""
+        """Check the staged files, seal them, and put them with this manifest in the place of OUT."""
+        # An object store's manifest is written from the plan's copy, and must have the bytes that are sealed.
+        saved = manifest if self.out.can_rename else json.loads(json.dumps(manifest.to_json()))
+        (self.folder / MANIFEST).write_json(saved)
+        own = checked_files(self.folder, self._written)
+        Seal.of(self.folder, own | self._borrowed_seals).write()
+        replaces = check_output(self.out, self._overwrite, self._is_ours)
         if self.out.can_rename:
             side_by_side(lambda copy: copy.source.copy_to(self.folder / copy.name), self._borrowed)
-            (self.folder / MANIFEST).write_json(manifest)
-        sizes = checked_files(self.folder, self._written)
-        replaces = check_output(self.out, self._overwrite)
-        if self.out.can_rename:
+            check_sizes(
+                self.folder, {copy.name: copy.size for copy in self._borrowed}, self.folder.file_sizes()
+            )
             publish_by_rename(self.folder, self.out)
         else:
+            sizes = {name: self._written[self.folder / name].size for name in (*own, CHECKSUMS)}
             copies = [*copies_of(self.folder, sizes), *self._borrowed]
             publish_by_copy(CopyPlan(copies, manifest.to_json(), self._work), self.out, replaces)
 
 
 @contextlib.contextmanager
-def staged(out: Location, overwrite: bool = False, keep: Iterable[object] = ()) -> Iterator[Staging]:
+def staged(
+    out: Location, overwrite: bool = False, keep: Iterable[object] = (), is_ours: bool = False
+) -> Iterator[Staging]:
     """Stage a new OUT. Whatever stops the run, OUT is the old folder or the new one, whole.
 
-    `keep` are the run's inputs. Those that are paths must not be lost with the old OUT.
+    `keep` are the run's inputs. Those that are paths must not be lost with the old OUT. `is_ours` says
+    that graphgen is known to have written the old OUT, even if it has neither a manifest nor a seal.
     """
     out = out.resolved()
     if out.parent == out:
         raise InputError(f"{out} is the top of its storage, with no room beside it. Name a folder inside it.")
     inputs = {str(each): Location.of(each).resolved() for each in keep if isinstance(each, str | os.PathLike)}
     _refuse_to_replace(out, [name for name, place in inputs.items() if out in (place, *place.ancestors)])
-    check_output(out, overwrite)
+    check_output(out, overwrite, is_ours)
     with work_folder(out) as work, recording() as written:
         if overwrite:
             _refuse_to_replace(
@@ -95,13 +114,13 @@ def staged(out: Location, overwrite: bool = False, keep: Iterable[object] = ()) 
             log.warning(
                 "fs.s3a.encryption is not applied: files in %s get the bucket's default encryption.", out
             )
-        yield Staging(out, work, overwrite, written)
+        yield Staging(out, work, overwrite, is_ours, written)
 
 
-def check_output(out: Location, overwrite: bool) -> bool:
-    """Refuse an OUT that may not be written. Says whether it has a manifest."""
+def check_output(out: Location, overwrite: bool, is_ours: bool = False) -> bool:
+    """Refuse an OUT that may not be written. Says whether graphgen has written it before."""
     finish_publishing(out)
-    is_ours = has_manifest(out)
+    is_ours = is_ours or has_manifest(out) or has_damaged_manifest(out)
     if not is_ours and not out.exists():
         return False
     if not is_ours and not (out.is_folder() and not out.listing()):

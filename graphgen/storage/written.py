@@ -6,15 +6,15 @@ import contextlib
 from collections.abc import Iterator
 
 from graphgen.errors import GraphgenError
-from graphgen.storage.locations import Location, written_files
+from graphgen.storage.locations import Location, WrittenFile, written_files
 
-FileSizes = dict[Location, int]  # in bytes
+WrittenFiles = dict[Location, WrittenFile]
 
 
 @contextlib.contextmanager
-def recording() -> Iterator[FileSizes]:
+def recording() -> Iterator[WrittenFiles]:
     """Collect the files that are written within, and those that tasks report."""
-    written: FileSizes = {}
+    written: WrittenFiles = {}
     token = written_files.set(written)
     try:
         yield written
@@ -22,25 +22,25 @@ def recording() -> Iterator[FileSizes]:
         written_files.reset(token)
 
 
-def take_in_written(written: FileSizes) -> None:
+def take_in_written(written: WrittenFiles) -> None:
     """Add the files that a task has written to those that the driver is recording."""
     if (known := written_files.get()) is not None:
         known.update(written)
 
 
-def checked_files(folder: Location, written: FileSizes) -> dict[str, int]:
-    """The sizes of the files written under `folder`, by their paths from it, once each is seen to be there.
+def checked_files(folder: Location, written: WrittenFiles) -> dict[str, WrittenFile]:
+    """The files written under `folder`, by their paths from it, once each is seen to be there.
 
     Any other file is what a killed or failed attempt of a task left, and is removed.
     """
     inside = f"{folder}/"
     expected = {
-        str(place).removeprefix(inside): size
-        for place, size in written.items()
+        str(place).removeprefix(inside): each
+        for place, each in written.items()
         if str(place).startswith(inside)
     }
     found = folder.file_sizes()
-    check_sizes(folder, expected, found)
+    check_sizes(folder, {name: each.size for name, each in expected.items()}, found)
     for name in found.keys() - expected.keys():
         (folder / name).delete()
     return dict(sorted(expected.items()))

@@ -1,5 +1,7 @@
 """A program that is cut off, and goes on from its savepoints with fewer workers."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from graphgen.scoring.methods import waves
 from graphgen.scoring.solver import footprint, replicated
 from graphgen.storage.locations import Location
 from graphgen.storage.written import recording
+from tests.damage import HARMS
 from tests.engine.workers import ThreadedWorkers
 from tests.scoring.support import Scored, weighted_digraph
 from tests.support import InlineEngine, assert_same_tables, make_graph
@@ -103,6 +106,22 @@ def test_nested_loops_go_on_where_they_were(saving_always, tmp_path, fatal):
     # A loop's last turn is not saved.
     again = {"end": 2, "0.end": 1, "1.end": 1, "2.end": 1}.get(labels[fatal - 1], 0)
     assert engine.labels == labels[fatal - 1 - again :]
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("pattern", ["savepoint.json", "blocks/sums/*"])
+def test_a_loop_whose_savepoint_is_damaged_starts_again(saving_always, tmp_path, pattern, harm):
+    class Damaging(CutOff):
+        def attempt(self, program, savepoints, *workers):
+            if workers:
+                HARMS[harm](min(Path(savepoints.path).glob(f"loop-0/{pattern}")), 0.9)
+            return super().attempt(program, savepoints, *workers)
+
+    program = nested_loops(Location.of(tmp_path))
+    engine = Damaging(lambda labels: labels[-1] == "2.1")
+    assert engine.run_program(program, 5) == InlineEngine().run_program(program, 5)
+    assert "0.end" in engine.labels
 
 
 def test_a_savepoint_keeps_only_the_blocks_that_it_names_and_writes_each_once(saving_always):

@@ -25,7 +25,7 @@ def entries():
 @pytest.mark.parametrize("span", [(0, 34), (1, 2), (1, 33), (33, 34)])
 def test_a_range_has_its_vertices_edges(graph, monkeypatch, span, beside_the_cache):
     if not beside_the_cache:
-        monkeypatch.setattr("graphgen.graph.index.stamp_on_cache_disk", lambda path: None)
+        monkeypatch.setattr("graphgen.graph.index.is_on_cache_disk", lambda place: False)
     for _ in range(2):
         offsets, neighbors, weights = graph.index.rows(*span)
         assert (offsets[0], offsets[-1]) == (0, len(neighbors))

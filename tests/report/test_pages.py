@@ -61,6 +61,7 @@ def test_a_result_without_a_shortlist_has_its_leads_from_the_icebergs(tmp_path, 
     place = Location.of(folder)
     today = score_page.content(place, read_manifest(place))
     (place / "shortlist").delete()
+    (place / "_checksums.json").delete()  # as the first release wrote it
     content = score_page.content(place, read_manifest(place))
     assert table(folder, "top").has_attribute.all() and content["listed"][0]["lacking"] == 50
     assert [row["id"] for row in content["leads"]] == [row["id"] for row in today["leads"]]

@@ -114,6 +114,10 @@ def test_the_selection_is_stored_reused_and_never_trusted_when_damaged(tmp_path,
     assert relinked.tolist() == links.tolist()
     file.write_bytes(whole[::-1])
     monkeypatch.setenv("GRAPHGEN_CACHE_DIR", str(tmp_path / "another host"))
+    assert select(tmp_path, graph, parts=3)[1].tolist() == links.tolist()
+    file.write_bytes(whole[::-1])
+    monkeypatch.setenv("GRAPHGEN_CACHE_DIR", str(tmp_path / "a third host"))
+    monkeypatch.setattr("graphgen.scoring.methods.pivot_selection.EARLY_BYTES", 0)
     with pytest.raises(GraphgenError, match="damaged"):
         select(tmp_path, graph)
 

@@ -4,9 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from graphgen.errors import GraphgenError
+from graphgen.storage import checksums
+from graphgen.storage.checksums import CHECKSUMS
 from graphgen.storage.host_cache import cache_folder, cached
+from tests.damage import HARMS
 
 
 @pytest.fixture(autouse=True)
@@ -61,6 +66,36 @@ def test_a_truncated_or_failed_entry_is_built_again():
     (cache_folder() / "key" / "values.int64").write_bytes(b"12345678")
     assert len(cached("key", counting(builds))["values"]) == 1000
     assert builds == [1, 1]
+
+
+@given(st.sampled_from(["values.int64", CHECKSUMS]), st.sampled_from(list(HARMS)), st.floats(0, 0.99))
+def test_a_damaged_entry_is_built_again(name, harm, place):
+    def build(entry):
+        entry.append("values", np.arange(1, 3000))
+
+    cached("key", build)
+    HARMS[harm](cache_folder() / "key" / name, place)
+    assert np.array_equal(cached("key", build)["values"], np.arange(1, 3000))
+
+
+def test_a_process_reads_an_entry_through_once_and_not_one_that_it_built(monkeypatch):
+    read = []
+    measured = checksums.measured
+    monkeypatch.setattr(checksums, "measured", lambda place: read.append(place.name) or measured(place))
+    builds = []
+    cached("key", counting(builds))
+    assert not read
+    monkeypatch.setattr(checksums, "_sound", {})  # as in a new process
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(lambda _: cached("key", counting(builds)), range(12)))
+    assert (read, builds) == (["values.int64"], [1])
+
+
+def test_a_system_without_user_numbers_has_a_folder_by_the_users_name(monkeypatch):
+    monkeypatch.delattr("os.getuid")
+    monkeypatch.setenv("USERNAME", "ada")
+    cache_folder().chmod(0o777)  # which is how Windows reports any folder
+    assert cache_folder().name == "graphgen-cache-ada"
 
 
 def test_the_folder_is_private_and_one_that_is_not_is_refused():

@@ -248,7 +248,7 @@ def test_worker_processes_get_the_drivers_settings(lake, s3, inputs, only_hadoop
         places = [staging.folder / name for name in "ab"]
         engine.map("writing", lambda place: place.write_bytes(b"1"), places, plain_python=True)
         staging.publish(Manifest(kind="score"))
-    assert set((lake / "out").file_sizes()) == {"a", "b", "manifest.json"}
+    assert set((lake / "out").file_sizes()) == {"a", "b", "manifest.json", "_checksums.json"}
 
 
 @pytest.mark.slow

@@ -4,11 +4,13 @@ A program decides alike in every attempt, so a loop is known by its place: which
 or of which turn of another loop. An attempt runs the program from its start, and only skips saved turns.
 
 A savepoint is a JSON file, which is replaced whole, and the files of blocks that it names. Blocks that are
-carried through several savepoints are written once.
+carried through several savepoints are written once. The JSON file has the checksums of them all, and a loop
+whose savepoint is damaged starts again from its first turn.
 """
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import time
@@ -23,8 +25,11 @@ from graphgen.engine.base import Carried, Engine
 from graphgen.engine.block_store import BlockStore, FileBlock
 from graphgen.engine.mail import ChannelBlocks, Mail
 from graphgen.engine.task import AddressedBlock
-from graphgen.storage.locations import Location, side_by_side, written_files
-from graphgen.storage.written import FileSizes, take_in_written
+from graphgen.storage.checksums import measured, verified, with_checksum
+from graphgen.storage.locations import Location, WrittenFile, side_by_side, written_files
+from graphgen.storage.written import WrittenFiles, take_in_written
+
+_LABEL = "saving"
 
 
 class _SavedBlock(NamedTuple):
@@ -33,6 +38,7 @@ class _SavedBlock(NamedTuple):
     file: str
     offset: int
     length: int
+    checksum: str | None = None  # of the whole file
 
 
 class Savepoints:
@@ -85,19 +91,28 @@ class _Loop:
 
     def restore(self) -> int:
         """Put back what was carried at the savepoint, if there is one. Returns how many turns were done."""
-        saved = self._engine.once(lambda: self._file.read_json() if self._file.exists() else None)
+        saved = self._engine.once(self._read)
         if saved is None:
+            return 0
+        blocks = (_SavedBlock(*block) for *_, some in saved["mail"] for block in some)
+        files = sorted({block.file: block.checksum for block in blocks}.items())
+        if not all(self._engine.map(_LABEL, _is_sound, files)):
             return 0
         parts = [self._restored_part(*part) for part in saved["mail"]]
         self._carried.restore(saved["facts"], Mail.of(parts))
         self._block_files = self._files_of(parts)
-        take_in_written({Location.of(file): size for file, size in saved["written"].items()})
+        take_in_written({Location.of(file): WrittenFile(*each) for file, each in saved["written"].items()})
         return int(saved["turns"])
+
+    def _read(self) -> dict[str, Any] | None:
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            return verified(self._file.read_json())
+        return None
 
     def save(self, turns: int) -> None:
         parts = [part for part, _ in self._carried.mail.parts]
         fresh = [part for part in parts if part not in self._saved]
-        by_worker = self._engine.map("saving", partial(self._write_blocks, fresh), range(self._workers))
+        by_worker = self._engine.map(_LABEL, partial(self._write_blocks, fresh), range(self._workers))
         for part, *shares in zip(fresh, *by_worker, strict=True):
             self._saved[part] = sorted(itertools.chain(*shares), key=lambda block: block.sender)
         written = dict(_written().items() - self._written_before.items())
@@ -114,21 +129,24 @@ class _Loop:
             return _SavedBlock(block.sender, block.receiver, str(file), offset, length)
 
         with BlockStore(self._file.parent / "blocks", None, rank) as store:
-            return [
+            saved = [
                 [write(part.channel, each) for each in part.content if each.sender % self._workers == rank]
                 for part in parts
             ]
+        files = {block.file for blocks in saved for block in blocks}
+        checksums = {file: measured(Location.of(file)).checksum for file in files}
+        return [[block._replace(checksum=checksums[block.file]) for block in blocks] for blocks in saved]
 
-    def _write_savepoint(self, turns: int, parts: Sequence[ChannelBlocks], written: FileSizes) -> None:
+    def _write_savepoint(self, turns: int, parts: Sequence[ChannelBlocks], written: WrittenFiles) -> None:
         saved = {
             "turns": turns,
             "facts": self._carried.facts(),
             "mail": [
                 (each.channel, each.schema.serialize().hex().decode(), self._saved[each]) for each in parts
             ],
-            "written": {str(file): size for file, size in written.items()},
+            "written": {str(file): each for file, each in written.items()},
         }
-        self._file.write_bytes(json.dumps(saved).encode())
+        self._file.write_bytes(json.dumps(with_checksum(saved)).encode())
 
     def _restored_part(self, channel: str, schema: str, blocks: list[list[Any]]) -> ChannelBlocks:
         saved = list(map(_SavedBlock._make, blocks))
@@ -146,10 +164,18 @@ class _Loop:
         return {block.file for part in parts for block in self._saved[part]}
 
 
+def _is_sound(saved: tuple[str, str | None]) -> bool:
+    """Whether a file of blocks has the checksum with which it was saved."""
+    file, checksum = saved
+    with contextlib.suppress(FileNotFoundError):
+        return measured(Location.of(file)).checksum == checksum
+    return False
+
+
 def _delete(files: set[str]) -> None:
     side_by_side(Location.delete, map(Location.of, files))
 
 
-def _written() -> FileSizes:
+def _written() -> WrittenFiles:
     """The files that the program has written so far, which a result is checked against."""
     return dict(written_files.get() or {})

@@ -26,12 +26,13 @@ from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
-from graphgen.errors import GraphgenError
+from graphgen.errors import DamageError
 from graphgen.graph.index import Index
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.pivots import choose_buckets, match_lists, shuffle_keys
 from graphgen.messages import log
+from graphgen.storage.checksums import EARLY_BYTES, verified, with_checksum
 from graphgen.storage.host_cache import cached_arrays
 from graphgen.storage.locations import Location
 
@@ -58,15 +59,18 @@ class Pivots:
         found = [np.empty(0, _LINK)]
         for part in self.parts:
             if part["start"] < stop and start < part["stop"]:
-                links = cached_arrays(part["sha256"], partial(self._verified, part))["bytes"].view(_LINK)
+                links = self.links_of(part)
                 found.append(links[slice(*np.searchsorted(links["pivot"], [start, stop]))])
         return np.concatenate(found)
 
-    def _verified(self, part: dict[str, Any]) -> dict[str, Array]:
+    def links_of(self, part: dict[str, Any]) -> Array:
+        return cached_arrays(part["sha256"], partial(self._checked, part))["bytes"].view(_LINK)
+
+    def _checked(self, part: dict[str, Any]) -> dict[str, Array]:
         place = self.folder / _file_name(part)
         data = place.read_bytes() if place.exists() else b""
         if hashlib.sha256(data).hexdigest() != part["sha256"]:
-            raise GraphgenError(
+            raise DamageError(
                 f"{place} is damaged.", fix=f"Delete {self.folder}: the next run selects the pivots again."
             )
         return {"bytes": np.frombuffer(data, np.uint8)}
@@ -104,17 +108,25 @@ def select_pivots(
     counts: Counter[str] = Counter()
     for part in parts:
         counts.update(part.pop("counts"))
-    engine.once(partial((folder / _DESCRIPTION).write_json, {"parts": parts, "counts": counts}))
+    engine.once(
+        partial((folder / _DESCRIPTION).write_json, with_checksum({"parts": parts, "counts": counts}))
+    )
     return Pivots(folder, parts, dict(counts))
 
 
 def _read(folder: Location) -> Pivots | None:
+    """The selection in `folder`, unless it is damaged. Tasks check the links of a remote or a large one."""
     try:
-        stored = Pivots(folder, **(folder / _DESCRIPTION).read_json(), reused=True)
+        stored = Pivots(folder, **verified((folder / _DESCRIPTION).read_json()), reused=True)
         sizes = {place.name: info.size for place, info in folder.listing().items()}
-        return stored if all(sizes[_file_name(part)] == part["bytes"] for part in stored.parts) else None
-    except (OSError, ValueError, KeyError, TypeError):
+        if any(sizes[_file_name(part)] != part["bytes"] for part in stored.parts):
+            return None
+        if folder.is_local and sum(sizes.values()) <= EARLY_BYTES:
+            for part in stored.parts:
+                stored.links_of(part)
+    except (OSError, ValueError, KeyError, TypeError, DamageError):
         return None
+    return stored
 
 
 def _can_write(folder: Location) -> bool:
