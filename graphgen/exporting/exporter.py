@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG
@@ -24,9 +23,9 @@ from graphgen.readers.inputs import Input
 from graphgen.storage.folders import (
     read_manifest,
     reading_tables,
+    stored_parts,
     stream_table,
     table_names,
-    table_parts,
     write_part,
 )
 from graphgen.storage.locations import Location
@@ -147,8 +146,7 @@ class _ExportRows:
                 )
 
     def _empty(self) -> pa.Table:
-        with table_parts(self.table)[0].open() as file:
-            return pq.read_schema(file).empty_table()
+        return stored_parts(self.table)[0].schema().empty_table()
 
     def _stored(self) -> Iterator[pa.Table]:
         """Batches of about `BATCH_ROWS` rows, and at least one."""

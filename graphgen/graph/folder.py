@@ -8,6 +8,7 @@ from typing import Any
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
 from graphgen.manifests.graph import GraphAttribute, GraphCounts, GraphManifest, GraphSummary
 from graphgen.readers.ids import BareIds
+from graphgen.storage.checksums import verified, with_checksum
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import MANIFEST
 
@@ -58,7 +59,7 @@ def bare_ids(graph: GraphManifest | GraphSummary | None, only: str | None = None
 def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:
     """The index in `folder` and its attributes, or None if it has no description that this release reads."""
     try:
-        saved = (folder / DESCRIPTION).read_json()
+        saved = verified((folder / DESCRIPTION).read_json())
         if saved["index_version"] != INDEX_VERSION:
             return None
         index = Index(
@@ -86,7 +87,9 @@ def seal(
     index = Index(folder / "index", *form, tuple(shards))
     listed = [asdict(attribute) for attribute in attributes]
     (index.folder / DESCRIPTION).write_json(
-        {"index_version": INDEX_VERSION, **form._asdict(), "attributes": listed, "shards": shards}
+        with_checksum(
+            {"index_version": INDEX_VERSION, **form._asdict(), "attributes": listed, "shards": shards}
+        )
     )
     sizes = {
         "vertices": index.vertex_count,

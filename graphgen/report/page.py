@@ -29,6 +29,7 @@ from graphgen.report import backtest_page, display, score_page
 from graphgen.report.facts import facts
 from graphgen.report.labels import VertexLabels
 from graphgen.report.params import ReportParams
+from graphgen.storage.checksums import reseal
 from graphgen.storage.folders import read_manifest, reading_tables
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import work_folder
@@ -81,6 +82,8 @@ def write_report(
         content = _content(engine, folder, manifest, params, names, out)
     pipeline = pipeline_of(manifest)
     out.write_bytes(render(manifest, pipeline.name if pipeline else folder.name, content))
+    if out == folder / REPORT:
+        reseal(out)
     return out
 
 

@@ -19,7 +19,7 @@ from graphgen.engine.sources import Batches
 from graphgen.errors import InputError, MissingInputError
 from graphgen.messages import Option, Placeholder
 from graphgen.storage import hadoop
-from graphgen.storage.folders import table_parts
+from graphgen.storage.folders import check_table, table_parts
 from graphgen.storage.locations import Location
 
 if TYPE_CHECKING:
@@ -64,8 +64,11 @@ def read_parquet(spark: SparkSession, table_folder: Location) -> DataFrame:
 
     Plain Spark has no filesystem for `s3://`, and one for `s3a://` only with `hadoop-aws`.
     """
+    check_table(table_folder)
     try:
-        frame = spark.read.parquet(table_folder.for_spark)
+        frame = spark.read.option("parquet.page.verify-checksum.enabled", True).parquet(
+            table_folder.for_spark
+        )
         _ = frame.columns  # Connect opens the files only now
     except (PySparkException, Py4JError):
         if table_folder.is_local or not (parts := table_parts(table_folder)):

@@ -21,7 +21,7 @@ from graphgen.errors import DamageError, is_storage_error
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr, rows_of
 from graphgen.readers.ids import TEXT
-from graphgen.storage.folders import table_parts, write_part
+from graphgen.storage.folders import stored_parts, table_parts, write_part
 from graphgen.storage.locations import Location
 
 DROPPED = "dropped"
@@ -49,7 +49,7 @@ class GraphSources:
 
 def table_pieces(table_folder: Location) -> list[Piece]:
     """A table that graphgen wrote, as a source."""
-    return [partial(_read_part, part) for part in table_parts(table_folder)]
+    return [partial(part.batches, 1 << 19) for part in stored_parts(table_folder)]
 
 
 def index_pieces(index: Index) -> list[Piece]:

@@ -35,7 +35,7 @@ from graphgen.manifests.graph import GraphManifest
 from graphgen.messages import Option, log
 from graphgen.readers.ids import TEXT
 from graphgen.sizing import ceil_div, round_up
-from graphgen.storage.folders import read_manifest_as, table_parts
+from graphgen.storage.folders import read_manifest_as, stored_parts
 from graphgen.storage.locations import Location
 
 _BYTES_PER_ENTRY = 100  # a task's peak for each integer id that it holds, weights included
@@ -129,7 +129,7 @@ def _attach(
     engine: Engine, base: Graph, attributes: Source, folder: Location, on_intake: _OnIntake | None
 ) -> Graph:
     old = base.index
-    edges = table_parts(base.folder / "edges")
+    edges = stored_parts(base.folder / "edges")
     trimmed = base.folder if has_dropped(base.folder) else None
     intake, mail = take_in(engine, GraphSources((), attributes, trimmed=trimmed))
     if on_intake:
@@ -162,8 +162,9 @@ def _attach(
     def renumber(task: Task) -> Shard:
         shard = task.number
         for part in edges[shard :: builder.shards]:
-            part.copy_to(folder / "edges" / part.name)
+            part.copy_to(folder / part.name)
         if new.vertex_count == old.vertex_count:
+            old.arrays(shard, "adjacency")  # checks it here, so that an error names it and not its copy
             kept = shard_file(old.folder, shard, "adjacency")
             kept.copy_to(new.folder / kept.name)
             return {key: value for key, value in old.shards[shard].items() if key not in merged[shard].shard}
