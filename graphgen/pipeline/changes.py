@@ -15,15 +15,16 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
+from graphgen.kernels.csr import among
 from graphgen.sizing import ceil_div, pack
-from graphgen.storage.folders import table_parts, write_part
+from graphgen.storage.folders import stored_parts, write_part
 from graphgen.storage.locations import Location
+from graphgen.storage.parts import Part
 
 ROWS_PER_TASK = 1 << 21
 CHANGES = {"icebergs": "changes", "leads": "lead_changes"}  # each list's table of changes
@@ -45,7 +46,7 @@ class ComparedDate(NamedTuple):
 
 class _Part(NamedTuple):
     side: str  # "before" or "now"
-    file: Location
+    file: Part
     rows: int
 
 
@@ -69,11 +70,6 @@ def write_no_changes(folder: Location, listed: str, text_ids: bool) -> None:
     write_part(folder / CHANGES[listed], 0, _schema(listed, text_ids).empty_table())
 
 
-def _row_count(part: Location) -> int:
-    with part.open() as file:
-        return int(pq.read_metadata(file).num_rows)
-
-
 @dataclass(frozen=True)
 class ListDiff:
     """The difference between two dates' lists of icebergs or leads."""
@@ -90,19 +86,18 @@ class ListDiff:
         own = "rank" if listed == "leads" else "has_attribute"
         carried = pa.schema([schema.field(name) for name in (*_KEY, "score", own)])
         parts = [
-            _Part(side, file, _row_count(file))
+            _Part(side, file, file.row_count())
             for side, compared in (("before", self.before), ("now", self.now))
-            for file in table_parts(compared.folder / listed)
+            for file in stored_parts(compared.folder / listed)
         ]
         receivers = max(1, ceil_div(sum(part.rows for part in parts), ROWS_PER_TASK))
         groups = list(pack(parts, lambda part: part.rows, ROWS_PER_TASK))
 
         def send(task: Task) -> None:
             for part in groups[task.number]:
-                with part.file.open() as file:
-                    for batch in pq.ParquetFile(file).iter_batches(ROWS_PER_TASK, columns=carried.names):
-                        columns = dict(as_columns(batch.select(carried.names).cast(carried)))
-                        task.scatter(part.side, _receivers(columns, receivers), columns)
+                for batch in part.file.batches(ROWS_PER_TASK, carried.names):
+                    columns = dict(as_columns(batch.select(carried.names).cast(carried)))
+                    task.scatter(part.side, _receivers(columns, receivers), columns)
 
         def compare(task: Task) -> ChangeCounts:
             before, now = (pa.Table.from_batches(task.blocks(side), carried) for side in ("before", "now"))
@@ -151,6 +146,21 @@ class ListDiff:
         constant = {"change": change, "previous_date": self.previous_date}
         repeated = {name: pa.repeat(value, len(rows)) for name, value in constant.items()}
         return pa.table({**as_columns(rows), **repeated, **columns})
+
+
+def reviewed_leads(engine: Engine, folder: Location, index: Index, excluded: Index | None) -> dict[str, int]:
+    """By attribute, count the leads that have left, by a folder's changes, and are black or `excluded`."""
+
+    def count(part: Part) -> Counter[str]:
+        left = part.read(columns=[*_KEY, "has_attribute"], filters=[("change", "=", "left")])
+        is_reviewed = as_array(whole(left["has_attribute"]).fill_null(False))
+        if excluded and len(left):
+            [(vertices, _)] = excluded.attribute([0], 0, index.vertex_count)
+            is_reviewed = is_reviewed | among(vertices, index.numbers(whole(left["id"])))
+        counted = pc.value_counts(left["attribute"].filter(is_reviewed)).to_pylist()
+        return Counter({each["values"]: each["counts"] for each in counted})
+
+    return sum(engine.map(_LABEL, count, stored_parts(folder / CHANGES["leads"])), Counter())
 
 
 def _looked_up(look_up: ValuesOf | None, rows: pa.Table) -> pa.Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ from graphgen.errors import InputError, MissingInputError
 from graphgen.graph.inputs import EdgePart
 from graphgen.messages import Message, Option, Text, log, spelled_as
 from graphgen.pipeline.config import as_keys
-from graphgen.pipeline.dates import days_between, spans
-from graphgen.pipeline.definition import Pipeline, Relation
+from graphgen.pipeline.dates import days_between, fill, spans
+from graphgen.pipeline.definition import MissingDays, Pipeline, Relation
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.keys import digest, settings
 from graphgen.readers.inputs import Input, Stack, hints_for
@@ -77,6 +77,12 @@ class DateInputs:
                 found = self._window(written, condition, hints_for("attributes", params), key)
                 self.beside[key] = list(found.values())
 
+    def missing_days(self, of: Relation | str) -> MissingDays:
+        """What to do if a window lacks a day: that of a relation, or the one under a key."""
+        if isinstance(of, str):
+            return self.pipeline.input.missing_days_of(of)
+        return of.missing_days or self.missing_days("input.edges")
+
     def given(self, key: str) -> Input | None:
         """What to read for a key of `_BESIDE_EDGES`."""
         found = [each.given for each in self.beside.get(key, [])]
@@ -87,11 +93,12 @@ class DateInputs:
         pipeline = self.pipeline
         listed = []
         for each in pipeline.relations(self.day):
-            factor = {"weight_factor": each.factor} if each.factor else {}
-            listed.append({"edges": pipeline.filled(each.edges, self.day), **settings(each.params), **factor})
-        own = settings(pipeline.input, include={"half_life_days", "missing_days"})
+            given = {"weight_factor": each.factor, "missing_days": each.missing_days}
+            own = {name: value for name, value in given.items() if value}
+            listed.append({"edges": pipeline.filled(each.edges, self.day), **settings(each.params), **own})
+        shared = settings(pipeline.input, include={"half_life_days", "missing_days"})
         edges = {"relations": listed} if pipeline.input.relations else {"edges": listed[0]["edges"]}
-        return {**edges, **settings(pipeline.reading(self.day)), **own}
+        return {**edges, **settings(pipeline.reading(self.day)), **shared}
 
     def versions(self) -> dict[str, Any]:
         """The versions of the Delta and Iceberg tables, by role. With relations, edges go by their paths."""
@@ -122,7 +129,7 @@ class DateInputs:
         return sorted({folder for each in checked for folder in each.unmarked_folders()})
 
     def _window(
-        self, written: str, condition: Condition | None, hints: Hints, key: str = "input.edges"
+        self, written: str, condition: Condition | None, hints: Hints, of: Relation | str
     ) -> Mapping[date | None, Delivery]:
         """What a path has for each day of its window. A path without a range has one entry, under None."""
 
@@ -131,18 +138,28 @@ class DateInputs:
 
         paths = self.pipeline.paths(written, self.day)
         if None in paths:
-            return {None: find(paths[None])}
+            try:
+                return {None: find(paths[None])}
+            except MissingInputError:
+                if not self._may_lack_its_day(written, of):
+                    raise
+            self.skipped.append(f"{paths[None]} is not there, so {self.day} goes on without.")
+            return {}
         days = {
             day: _Day(partial(find, path), digest(path, condition_key(condition)))
             for day, path in paths.items()
             if day
         }
-        return dict(self._present(self.pipeline.filled(written, self.day), days, key).items())
+        return dict(self._present(self.pipeline.filled(written, self.day), days, of).items())
 
-    def _present(
-        self, name: str, days: Mapping[date, _Day], key: str = "input.edges"
-    ) -> dict[date, Delivery]:
-        """The days of a window that are there. `input.missing_days` decides what a missing one means."""
+    def _may_lack_its_day(self, written: str, of: Relation | str) -> bool:
+        """Whether a path without a range may be missing, as one day's list that `missing_days` names may."""
+        is_named = isinstance(self.pipeline.input.missing_days, dict)
+        is_dated = fill(written, self.day) != fill(written, self.day - timedelta(days=1))
+        return of in _MAY_BE_NONE and is_named and is_dated and self.missing_days(of) == "skip"
+
+    def _present(self, name: str, days: Mapping[date, _Day], of: Relation | str) -> dict[date, Delivery]:
+        """The days of a window that are there. Its `missing_days` decides what a missing one means."""
         present = {}
         missing = {}
         for day, (find, source) in days.items():
@@ -150,21 +167,30 @@ class DateInputs:
                 present[day] = find()
             except MissingInputError as error:
                 missing[day] = error
-            if key != "export.join":  # which is no part of a date's result
+            if of != "export.join":  # which is no part of a date's result
                 self.days[f"{day} {source}"] = present.get(day)
-        if missing and not present and key not in _MAY_BE_NONE:
+        if missing and not present and of not in _MAY_BE_NONE:
             raise MissingInputError(f"no day of {name} is there: ", missing[max(missing)].message)
         if missing:
-            self._pass_over(name, list(missing), missing[max(missing)].message)
+            self._pass_over(name, list(missing), missing[max(missing)].message, of)
         return present
 
-    def _pass_over(self, name: str, days: list[date], cause: Text) -> None:
+    def _pass_over(self, name: str, days: list[date], cause: Text, of: Relation | str) -> None:
         """Note that a window goes on without these days, or refuse to."""
         lacks = f"{name} lacks {spans(days)}"
-        if self.pipeline.input.missing_days == "refuse":
-            fix = 'To go on without such days, set input.missing_days = "skip".'
+        if self.missing_days(of) == "refuse":
+            fix = f'To go on without such days, set {self._missing_days_key(of)} = "skip".'
             raise MissingInputError(f"{lacks}: ", cause, fix=fix)
         self.skipped.append(f"{lacks}, so {self.day} goes on without.")
+
+    def _missing_days_key(self, of: Relation | str) -> str:
+        """The key that decides for this input alone, unless the file has one value for all of them."""
+        if isinstance(of, Relation) and of.section != "input":
+            return f"{of.section}.missing_days"
+        given = self.pipeline.input
+        if given.given("missing_days") and isinstance(given.missing_days, str):
+            return "input.missing_days"
+        return f"input.missing_days.{of.partition('.')[2] if isinstance(of, str) else 'edges'}"
 
     def tell_skipped(self) -> None:
         for sentence in self.skipped:
@@ -181,7 +207,7 @@ class DateInputs:
         factor = relation.factor or (1.0 if self.pipeline.input.half_life_days else None)
         hints = hints_for("edges", params)
         days = condition and day_range(condition)
-        for day, delivery in self._window(relation.edges, condition, hints).items():
+        for day, delivery in self._window(relation.edges, condition, hints, relation).items():
             part = EdgePart(
                 delivery.table or delivery.given, params, condition, factor and factor * self._decay(day)
             )
@@ -199,7 +225,7 @@ class DateInputs:
         table = delivery.table
 
         def on_empty_days(empty: list[date]) -> None:
-            self._pass_over(name, empty, "no row that the filter keeps has that date.")
+            self._pass_over(name, empty, "no row that the filter keeps has that date.", whole.relation)
             log.warning("%s", self.skipped[-1])
 
         if table is None or matching_column(table.columns, days.column) not in table.partition_columns:
@@ -221,7 +247,7 @@ class DateInputs:
             day: _Day(partial(find, day), digest(delivery.path, condition_key(conditions[day])))
             for day in every[::-1]
         }
-        for day, found in self._present(name, wanted).items():
+        for day, found in self._present(name, wanted, whole.relation).items():
             factor = part.factor and part.factor * self._decay(day)
             of_day = EdgePart(found.table or found.given, part.params, conditions[day], factor)
             yield EdgeDelivery(found, of_day, day, whole.relation)

@@ -13,14 +13,13 @@ from graphgen.engine.base import Engine
 from graphgen.errors import DamageError, InputError
 from graphgen.evaluation.backtest import backtest_graph
 from graphgen.evaluation.params import BacktestParams
-from graphgen.graph.build.sources import check_tables
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import Backtest, BacktestManifest
 from graphgen.manifests.pipeline import DateChanges, PipelineRun
 from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import Message, log, spelled_as
-from graphgen.pipeline.changes import CHANGES, write_no_changes
+from graphgen.pipeline.changes import CHANGES, reviewed_leads, write_no_changes
 from graphgen.pipeline.changes_step import ChangesStep, kept_scores, lists_in
 from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.date_inputs import DateInputs
@@ -39,11 +38,14 @@ from graphgen.pipeline.guards import (
 from graphgen.pipeline.keys import digest, settings
 from graphgen.pipeline.published_dates import Ledger, PublishedDate, dated_folder, previous_of
 from graphgen.pipeline.state import State, Work, solution_step, step_name
+from graphgen.pipeline.table_checks import check_tables
 from graphgen.report import score_page
 from graphgen.report.page import REPORT, name_finder, render
+from graphgen.scoring.eligibility import read_eligibility
 from graphgen.scoring.plan import size_text
 from graphgen.scoring.run import score_graph, store_bytes
 from graphgen.scoring.store import ScoreStore
+from graphgen.storage.checksums import Seal
 from graphgen.storage.folders import read_manifest_as, read_table, write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import Lock
@@ -118,14 +120,10 @@ class DateRun:
 
     def run(self, lock: Lock, skip_guards: bool) -> PublishedDate:
         """Publish the date. If it meets damaged state, it starts again without any."""
-        lost = self._compared.lost_files() if self._compared else []
-        if self._compared and (tables := {name.partition("/")[0] for name in lost} & CHANGES.keys()):
-            raise InputError(
-                f"files of {self._compared.folder / min(tables)} are missing, so {self.day} has nothing to "
-                f"compare with. Run {self._compared.day} again first, or delete that date's folder."
-            )
-        self.inputs.tell_skipped()
         guards = None if skip_guards else self.pipeline.guards
+        if self._previous and (self._compared or (guards and guards.compares_graphs)):
+            self._check_previous(self._previous)
+        self.inputs.tell_skipped()
         if guards and guards.require_success:
             stop_if(unmarked(self.inputs.unmarked_folders()), self.day)
         had_state = bool(self.state.names())
@@ -139,20 +137,33 @@ class DateRun:
         self._reused = []
         return self._publish(lock, guards)
 
+    def _check_previous(self, previous: PublishedDate) -> None:
+        """Refuse to compare with a date if any of what that reads is damaged."""
+        if damage := previous.damage(self.engine, CHANGES.keys() if self._compared else ()):
+            raise InputError(
+                damage,
+                f" So {self.day} has nothing to compare with.",
+                fix=f"Run {previous.day} again first, or delete that date's folder.",
+            )
+
     def _publish(self, lock: Lock, guards: GuardParams | None) -> PublishedDate:
-        with staged(dated_folder(self.pipeline.root, self.day), overwrite=True) as staging:
+        folder = dated_folder(self.pipeline.root, self.day)
+        replaced = self.results.get(self.day)
+        with staged(folder, overwrite=True, is_ours=replaced is not None) as staging:
             graph = open_graph(self.engine, self._graphs.run(self._step, self._reuses), staging.scratch)
             if guards:
                 since = changed_graph(guards, self.pipeline.score, graph, self._previous)
                 stop_if([*unmatched(guards, graph), *since], self.day)
             scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
             manifest = read_manifest_as(scored, ScoreManifest)
-            staging.borrow(scored, _tables_in(scored, leave_out="watched"))
+            staging.borrow(Seal.read(scored), _tables_in(scored, leave_out="watched"))
             changes = staging.folder
             if self._compared:
                 changes = self._add_changes(self._compared, graph, scored, staging)
                 manifest = _with_changes(manifest, changes)
-                stop_if(churned(guards, manifest, self._compared) if guards else (), self.day)
+                if guards:
+                    reviewed = partial(self._reviewed, graph, changes, staging.scratch)
+                    stop_if(churned(guards, manifest, self._compared, reviewed), self.day)
             elif self.pipeline.output.changes:
                 for listed in lists_in(scored):
                     write_no_changes(changes, listed.name, graph.index.id_type == "text")
@@ -164,12 +175,14 @@ class DateRun:
             self._write_report(manifest, scored, changes, staging.folder)
             ledger = self._ledger(staging.names(), graph)
             ledger.write(staging.folder)
-            if replaced := self.results.get(self.day):
+            if replaced:
                 theirs = replaced.foreign_files()
-                staging.borrow(replaced.folder, {name: theirs[name] for name in theirs.keys() - ledger.files})
+                staging.borrow(
+                    Seal(folder, {}), {name: theirs[name] for name in theirs.keys() - ledger.files}
+                )
             lock.check()
             staging.publish(manifest)
-        return PublishedDate(self.day, dated_folder(self.pipeline.root, self.day), ledger)
+        return PublishedDate(self.day, folder, ledger)
 
     def _step(self, name: str, work: Work) -> Location:
         """The output of a step, which is run unless an earlier run has finished it."""
@@ -178,7 +191,7 @@ class DateRun:
             return self.state.run(name, work)
         kind = name.partition("-")[0]
         if name not in self._graphs.names:  # its tables are published as they are, and no task would notice
-            check_tables(self.engine, [found / file for file in _tables_in(found)])
+            check_tables(self.engine, found, _tables_in(found))
         self._reused.append(kind)
         log.info("%s: %s", self.day, _REUSED[kind])
         return found
@@ -236,7 +249,7 @@ class DateRun:
             (folder / MANIFEST).write_json(tested)
 
         found = self._step(self._backtest_step, work)
-        staging.borrow(found, _tables_in(found))
+        staging.borrow(Seal.read(found), _tables_in(found))
         return read_manifest_as(found, BacktestManifest).backtest
 
     def _add_changes(
@@ -251,8 +264,14 @@ class DateRun:
             (folder / _SUMMARY).write_json(step.run(folder, scratch))
 
         found = self._step(self._changes_step, work)
-        staging.borrow(found, _tables_in(found))
+        staging.borrow(Seal.read(found), _tables_in(found))
         return found
+
+    def _reviewed(self, graph: Graph, changes: Location, scratch: Location) -> dict[str, int]:
+        """By attribute, how many leads have left the list because they are now excluded or black."""
+        exclude = self.inputs.given("score.exclude")
+        eligible = read_eligibility(self.engine, graph, self.pipeline.score.only, exclude, scratch)
+        return reviewed_leads(self.engine, changes, graph.index, eligible.excluded)
 
     def _graph_of(self, result: PublishedDate, reuse: bool) -> Location | None:
         """Another date's graph: as it is kept, or built again if its inputs are still what they were."""

@@ -8,14 +8,15 @@ reading flag needs no edit in this package.
 from __future__ import annotations
 
 import os
+import posixpath
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from graphgen.engine.sources import CATALOG
-from graphgen.errors import InputError
+from graphgen.errors import InputError, suggest
 from graphgen.evaluation.params import BacktestParams
 from graphgen.exporting.params import ExportParams
 from graphgen.messages import Option
@@ -36,9 +37,13 @@ PATHS = (
 # Each relation has its own value of these, and takes none from [input].
 _OWN_KEYS = tuple(name for name in EDGE_FLAGS if name != "directed")
 # A relation takes the `TEXT_FLAGS`, such as `encoding`, from [input] unless it has its own.
-RELATION_KEYS = ("edges", "weight_factor", *_OWN_KEYS, *TEXT_FLAGS)
+RELATION_KEYS = ("edges", "weight_factor", "missing_days", *_OWN_KEYS, *TEXT_FLAGS)
+# The inputs that `missing_days` can name: each path that is read, without its section.
+_WINDOWED = tuple(key.partition(".")[2] for key in PATHS if key != "export.to")
 _FILTERS = ("where", "attributes_where")
 _EDGES = "A file, folder, pattern or table, with date placeholders."
+
+MissingDays = Literal["refuse", "skip"]
 
 
 class _ReadingSection(ImportParams):
@@ -69,6 +74,7 @@ class RelationParams(_ReadingSection):
 
     edges: str = Field(min_length=1, description=_EDGES)
     weight_factor: Annotated[float, Field(gt=0)] | None = Field(None, description="Multiplies its weights.")
+    missing_days: MissingDays | None = Field(None, description="What to do if its window lacks a day.")
 
 
 class InputParams(_ReadingSection):
@@ -79,9 +85,28 @@ class InputParams(_ReadingSection):
     half_life_days: Annotated[float, Field(gt=0)] | None = Field(
         None, description="A day's edges weigh half as much after this many days."
     )
-    missing_days: Literal["refuse", "skip"] = Field(
-        "refuse", description="What to do if a window lacks a day."
+    missing_days: MissingDays | dict[str, MissingDays] = Field(
+        "refuse", description="What to do if a window lacks a day: for all inputs, or for each by its key."
     )
+
+    @field_validator("missing_days", mode="before")
+    @classmethod
+    def _names_inputs(cls, value: Any) -> Any:
+        """Check either spelling here, or each of the two would add a complaint of its own."""
+        option = Option("missing_days", subject=True)
+        for name, choice in value.items() if isinstance(value, dict) else [(None, value)]:
+            if name is not None and name not in _WINDOWED:
+                raise InputError(option, f' has no key "{name}".', fix=suggest(name, _WINDOWED, "keys"))
+            if choice not in get_args(MissingDays):
+                key = f".{name}" if name else ""
+                raise InputError(option, f"{key} is {choice!r}, but it should be 'refuse' or 'skip'.")
+        return value
+
+    def missing_days_of(self, key: str) -> MissingDays:
+        """What to do if the window under a key such as `score.exclude` lacks a day."""
+        if isinstance(self.missing_days, str):
+            return self.missing_days
+        return self.missing_days.get(key.partition(".")[2], "refuse")
 
     @model_validator(mode="after")
     def _has_edges(self) -> Self:
@@ -131,6 +156,7 @@ class Relation(NamedTuple):
     where: str | None  # with its placeholders
     params: ImportParams  # filled in for the date
     factor: float | None
+    missing_days: MissingDays | None  # its own, in the place of that of [input]
 
     @property
     def has_window_in_where(self) -> bool:
@@ -197,11 +223,16 @@ class Pipeline:
         relations = []
         for number, (section, each) in enumerate(listed.items()):
             params = each.on(day, **shared | each.model_dump(exclude_unset=True, include=set(shared)))
-            relations.append(Relation(number, section, each.edges, each.where, params, each.weight_factor))
+            relations.append(
+                Relation(
+                    number, section, each.edges, each.where, params, each.weight_factor, each.missing_days
+                )
+            )
         return relations
 
     def _from_file(self, path: str) -> str:
         """Make a path absolute from the file's folder, since a scheduler's working folder is anywhere."""
         if path.startswith(("/", "~", CATALOG)) or URI.match(path):
             return path
-        return self.file.root + os.path.normpath(os.path.join(self.file.parent.absolute, path))
+        paths = os.path if self.file.is_local else posixpath  # Windows would put backslashes into a URI
+        return self.file.root + paths.normpath(paths.join(self.file.parent.absolute, path))

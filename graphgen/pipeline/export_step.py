@@ -10,13 +10,31 @@ from graphgen.exporting.exporter import check_free, export_table
 from graphgen.messages import log, spelled_as
 from graphgen.pipeline.changes import CHANGES
 from graphgen.pipeline.config import as_keys
+from graphgen.pipeline.date_inputs import DateInputs
 from graphgen.pipeline.dates import fill
 from graphgen.pipeline.definition import Pipeline
+from graphgen.pipeline.fingerprints import combined_fingerprint
 from graphgen.pipeline.keys import digest, settings
 from graphgen.pipeline.published_dates import PublishedDate
 from graphgen.pipeline.state import State
-from graphgen.readers.inputs import Input
 from graphgen.storage.locations import Location
+
+_JOIN = "export.join"
+
+
+def join_fingerprint(inputs: DateInputs, state: State) -> str | None:
+    """The fingerprint of the table that is joined on, if there is one."""
+    deliveries = inputs.beside.get(_JOIN)
+    return combined_fingerprint(deliveries, state) if deliveries else None
+
+
+def _has_newer_join(inputs: DateInputs, destination: str) -> bool:
+    """Whether a joined file was modified after the exported file. A table has no time to compare."""
+    deliveries = inputs.beside[_JOIN]
+    if destination.startswith(CATALOG):
+        return False
+    exported = Location.of(destination).info().mtime_ns
+    return any(file.modified_ns > exported for each in deliveries for file in each.files)
 
 
 def export_date(
@@ -24,7 +42,7 @@ def export_date(
     pipeline: Pipeline,
     state: State,
     result: PublishedDate,
-    join: Input | None,
+    inputs: DateInputs,
     is_newest: bool,
     overwrite: bool,
 ) -> str | None:
@@ -40,15 +58,21 @@ def export_date(
         log.info("%s is not the newest date, so %s is left as it is.", result.day, destination)
         return None
     compared = result.ledger.previous if params.table in CHANGES.values() else None
-    key = digest(result.version, compared, settings(params))
+    depends_on = (result.version, compared, settings(params))
+    joined = join_fingerprint(inputs, state)
+    key = digest(*depends_on, joined) if joined else digest(*depends_on)
     earlier = state.exported(destination)
-    is_there = destination.startswith(CATALOG) or Location.of(destination).exists()
-    if key == earlier and is_there and not overwrite:
-        return None
+    if not overwrite and (destination.startswith(CATALOG) or Location.of(destination).exists()):
+        if earlier == key:
+            return None
+        # Earlier releases left the joined table out of the key, so only its time can tell of a change.
+        if earlier == digest(*depends_on) and not _has_newer_join(inputs, destination):
+            state.remember_export(destination, key)
+            return None
     if earlier is None:
         check_free(engine, destination, overwrite)
         state.remember_export(destination, "")  # so that a run that is killed now may replace it next time
     with spelled_as(as_keys("export")):
-        export_table(engine, result.folder, destination, params, True, join)
+        export_table(engine, result.folder, destination, params, True, inputs.given(_JOIN))
     state.remember_export(destination, key)
     return destination

@@ -93,7 +93,7 @@ class GraphSteps:
             list(part.day_factors.values()),
         )
         # Only reading notices a column's missing days, so a part that skipped some is not one that refuses.
-        policy = [self.inputs.pipeline.input.missing_days] * bool(part.day_factors)
+        policy = [self.inputs.missing_days(edges.relation)] * bool(part.day_factors)
         return digest(self._fingerprint([edges.delivery]), *read_as, *policy)
 
     def _part_name(self, edges: EdgeDelivery) -> str:

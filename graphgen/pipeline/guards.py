@@ -5,7 +5,7 @@ Each check yields a clause for each guard that has tripped, and `stop_if` makes 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Annotated
 
@@ -42,6 +42,11 @@ class GuardParams(Params):
         description="Fail if more than this share of the leads changed, or without leads, of the icebergs.",
     )
     require_success: bool = Field(False, description="Fail if a delivered folder has no _SUCCESS file.")
+
+    @property
+    def compares_graphs(self) -> bool:
+        """Whether a guard needs the previous date's manifest or ledger."""
+        return self.attributes_must_stay or self.max_shrink is not None or self.max_black_change is not None
 
 
 def black_counts(graph: Graph) -> dict[str, int]:
@@ -139,16 +144,33 @@ def _black_changes(
         yield f"the black vertices of {_some(moved)} (guards.max_black_change is {guards.max_black_change:g})"
 
 
-def churned(guards: GuardParams, manifest: ScoreManifest, previous: PublishedDate) -> Iterator[str]:
-    """Check the churn: the share of the rows of both dates' lists that only one of them has."""
-    if (changes := manifest.changes) is None:
+def churned(
+    guards: GuardParams,
+    manifest: ScoreManifest,
+    previous: PublishedDate,
+    reviewed: Callable[[], Mapping[str, int]],
+) -> Iterator[str]:
+    """Check the churn: the share of the rows of both dates' lists that only one of them has.
+
+    `reviewed` counts, by attribute, the leads that left because they are now excluded or black. Neither they
+    nor as many of those that entered, which moved up in their place, are churn.
+    """
+    if (changes := manifest.changes) is None or guards.max_churn is None:
         return
     name, moved = ("leads", changes.leads) if changes.leads else ("icebergs", changes)
     both = (manifest.counts, previous.manifest().counts)
-    rows = sum((counts.leads or 0) if changes.leads else counts.icebergs for counts in both)
-    churn = (moved.entered + moved.left) / max(rows, 1)
-    if guards.max_churn is not None and churn > guards.max_churn:
+    rows = max(sum((counts.leads or 0) if changes.leads else counts.icebergs for counts in both), 1)
+    if (moved.entered + moved.left) / rows <= guards.max_churn:
+        return
+    done = reviewed() if changes.leads else {}
+    left = moved.left - sum(done.values())
+    entered = moved.entered - sum(
+        min(count, moved.attributes[each]["entered"]) for each, count in done.items()
+    )
+    churn = (entered + left) / rows
+    if churn > guards.max_churn:
+        aside = f", apart from {moved.left - left:,} that are now excluded or black" if done else ""
         yield (
-            f"since {previous.day}, {churn:.1%} of the {name} changed: {moved.entered:,} entered and "
-            f"{moved.left:,} left (guards.max_churn is {guards.max_churn:g})"
+            f"since {previous.day}, {churn:.1%} of the {name} changed: {entered:,} entered and "
+            f"{left:,} left{aside} (guards.max_churn is {guards.max_churn:g})"
         )

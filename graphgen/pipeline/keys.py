@@ -29,7 +29,8 @@ date_run
 state
     step solution    the date's key
 export_step
-    export           the date's day and key; for a table of changes, the compared date's; [export]
+    export           the date's day and key; for a table of changes, the compared date's; [export]; and
+                     if there is a `join`, its fingerprint
 
 A new parameter needs no edit here: it enters a key once it differs from its default. Anything else that is
 new must add nothing to the list where it is not used. tests/released/second holds released keys, and

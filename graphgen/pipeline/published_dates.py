@@ -1,6 +1,7 @@
 """The dated folders of an output root: finding and removing them.
 
-Each holds a ledger of the files that the pipeline wrote there. Nothing else is ever deleted.
+Each holds a ledger of the files that the pipeline wrote there. Nothing else is ever deleted. A date
+with a damaged file is still a published date: running it again mends it, and no other takes its place.
 """
 
 from __future__ import annotations
@@ -9,20 +10,27 @@ import contextlib
 import os
 import posixpath
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, NamedTuple
 
-from graphgen.errors import InputError
+from graphgen.engine.base import Engine
+from graphgen.errors import DamageError, InputError
 from graphgen.manifests.score import ScoreManifest
+from graphgen.messages import Message
 from graphgen.pipeline.state import solution_step
+from graphgen.pipeline.table_checks import check_tables
+from graphgen.report.page import REPORT
+from graphgen.storage.checksums import CHECKSUMS, Seal, damage_error, verified, with_checksum
 from graphgen.storage.folders import read_manifest_as
 from graphgen.storage.locations import Location, side_by_side
-from graphgen.storage.manifest_files import MANIFEST, has_manifest
+from graphgen.storage.manifest_files import MANIFEST, find_manifest_json, has_manifest
 from graphgen.storage.staging import check_output
+from graphgen.version import FORMAT_VERSION
 
 LEDGER = ".pipeline.json"
+_PART = re.compile(r"[a-z_]+/part-\d{5,}\.parquet")
 
 
 def dated_folder(root: Location, day: date) -> Location:
@@ -53,14 +61,14 @@ class Ledger(NamedTuple):
 
     @staticmethod
     def read(folder: Location) -> Ledger:
-        saved = (folder / LEDGER).read_json()
+        saved = verified((folder / LEDGER).read_json())
         fields = {name: saved[name] for name in Ledger._fields if name in saved}
         if fields["previous"] is not None:
             fields["previous"] = DateVersion(*fields["previous"])
         return Ledger(**fields)
 
     def write(self, folder: Location) -> None:
-        (folder / LEDGER).write_json(self._asdict())
+        (folder / LEDGER).write_json(with_checksum(self._asdict()))
 
 
 @dataclass(frozen=True)
@@ -70,14 +78,31 @@ class PublishedDate:
     day: date
     folder: Location
     ledger: Ledger
+    has_ledger: bool = True  # or else it is lost, and `ledger` lists the files and no more
 
     @property
     def is_finished(self) -> bool:
-        """Whether the manifest is there, however damaged. Without it, a removal was cut short."""
-        return (self.folder / MANIFEST).exists()
+        """Whether the manifest or the seal is there, however damaged. If not, a removal was cut short."""
+        return (self.folder / MANIFEST).exists() or (self.folder / CHECKSUMS).exists()
 
-    def lost_files(self) -> list[str]:
-        return sorted(set(self.ledger.files) - set(self.folder.file_sizes()))
+    def damage(self, engine: Engine, tables: Collection[str] | None = None) -> Message | None:
+        """A sentence on the first damaged file, among the ledger, the manifest and these tables, or all."""
+        if not self.has_ledger:
+            return Message(f"{self.folder / LEDGER} is missing or damaged.")
+        names = [name for name in self.ledger.files if tables is None or name.partition("/")[0] in tables]
+        try:
+            self.manifest()
+            if lost := set(names) - set(self.folder.file_sizes()):
+                raise damage_error(self.folder, min(lost), "is missing")
+            Seal.read(self.folder).check({REPORT}.intersection(names))
+            check_tables(engine, self.folder, names)
+        except DamageError as error:
+            return Message(*error.message.cause)
+        except InputError:
+            if (find_manifest_json(self.folder) or {}).get("format_version", 0) > FORMAT_VERSION:
+                raise
+            return Message(f"{self.folder / MANIFEST} is damaged.")
+        return None
 
     @property
     def version(self) -> DateVersion:
@@ -94,12 +119,13 @@ class PublishedDate:
 
     def foreign_files(self) -> dict[str, int]:
         """The files in the folder that the pipeline did not write, with their sizes."""
-        own = {*self.ledger.files, LEDGER}
+        own = {*self.ledger.files, LEDGER, CHECKSUMS}
         return {name: size for name, size in self.folder.file_sizes().items() if name not in own}
 
     def remove(self) -> None:
-        """Delete its own files: the manifest first and the ledger last, so a later run can finish this."""
+        """Delete its own files: first the seal and the manifest, and last the ledger, so this can resume."""
         present = set(self.folder.file_sizes())
+        (self.folder / CHECKSUMS).delete()
         (self.folder / MANIFEST).delete()
         side_by_side(
             Location.delete, [self.folder / name for name in present.intersection(self.ledger.files)]
@@ -125,9 +151,15 @@ def _result_at(folder: Location, day: date) -> PublishedDate | None:
     """The result in a folder, or None if it is someone else's, such as a copy under another date."""
     with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         ledger = Ledger.read(folder)
-        if ledger.date == str(day):
-            return PublishedDate(day, folder, ledger)
-    return None
+        return PublishedDate(day, folder, ledger) if ledger.date == str(day) else None
+    if manifest := find_manifest_json(folder):
+        is_ours = (manifest.get("pipeline") or {}).get("date") == str(day)
+    else:
+        is_ours = (folder / LEDGER).exists()
+    if not is_ours:
+        return None
+    files = [name for name in folder.file_sizes() if name in (MANIFEST, REPORT) or _PART.fullmatch(name)]
+    return PublishedDate(day, folder, Ledger(str(day), files, "", [], {}, [], None), has_ledger=False)
 
 
 def _dates(root: Location) -> Iterator[date]:

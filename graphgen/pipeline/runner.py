@@ -8,6 +8,7 @@ from datetime import date
 from functools import cache, partial
 
 from graphgen.engine.base import Engine
+from graphgen.errors import DamageError
 from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import Message, Option, Text, log, spelled_as, together
 from graphgen.pipeline.config import as_keys
@@ -15,11 +16,12 @@ from graphgen.pipeline.date_inputs import check_delivered
 from graphgen.pipeline.date_run import DateRun
 from graphgen.pipeline.dates import spans
 from graphgen.pipeline.definition import Pipeline
-from graphgen.pipeline.export_step import export_date
+from graphgen.pipeline.export_step import export_date, join_fingerprint
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.published_dates import PublishedDate, check_free, find_results, is_link, previous_of
 from graphgen.pipeline.state import State, state_folder
 from graphgen.report.page import REPORT, is_report
+from graphgen.storage.checksums import Seal
 from graphgen.storage.locations import Location
 from graphgen.storage.locks import FileLock, Lease, Lock, holding
 from graphgen.storage.staging import unwritable_error
@@ -89,20 +91,20 @@ class _Root:
         run = DateRun(engine, self._pipeline, self._state, day, self._results, overwrite)
         reason = None if result is None else self._reason_to_run_again(result, run)
         if reason:
-            log.info("%s runs again, because %s.", day, reason)
+            log.info("%s runs again, because %s", day, reason)
         published = result is None or reason is not None
         if published:
             self._state.begin(day, run.needed_steps)
             self._collect(day)  # first too, or runs that keep failing would fill the disk
             self._results[day] = run.run(self._lock, skip_guards)
+        join_fingerprint(run.inputs, self._state)  # before `end`, which saves what that finds out
         self._state.end(day)
         # Also where nothing was to do: that completes a run that was killed just after publishing.
         self._lock.check()
         self._copy_latest()
         current = self._results[day]
-        join = run.inputs.given("export.join")
         is_newest = day == max(self._results)
-        exported = export_date(engine, self._pipeline, self._state, current, join, is_newest, overwrite)
+        exported = export_date(engine, self._pipeline, self._state, current, run.inputs, is_newest, overwrite)
         removed = self._expire(day)
         self._mark_stale(day, run.window_days())
         self._collect(day)
@@ -139,12 +141,12 @@ class _Root:
 
     def _reason_to_run_again(self, result: PublishedDate, run: DateRun) -> Text | None:
         if run.overwrite:
-            return Message("of ", Option("overwrite", True))
-        if result.ledger.key != run.key:
-            return "its inputs or settings changed"
-        if result.lost_files():
-            return "some of its files are missing"
-        return "an earlier date was published after it" if self._compares_wrongly(result) else None
+            return Message("of ", Option("overwrite", True), ".")
+        if result.has_ledger and result.ledger.key != run.key:
+            return "its inputs or settings changed."
+        if damage := result.damage(run.engine):
+            return damage
+        return "an earlier date was published after it." if self._compares_wrongly(result) else None
 
     def _compares_wrongly(self, result: PublishedDate) -> bool:
         """Whether a date's `changes` were found against something other than its previous date as it is.
@@ -153,16 +155,18 @@ class _Root:
         """
         previous = self._previous(result.day)
         compared = result.ledger.previous
-        if previous is None or not self._pipeline.output.changes:
+        if previous is None or not previous.has_ledger or not self._pipeline.output.changes:
             return False
         return compared is None or (previous.version != compared and str(previous.day) >= compared.date)
 
     def _copy_latest(self) -> None:
         latest = self._pipeline.root / LATEST
-        report = self._results[max(self._results)].folder / REPORT
-        if not report.exists():
+        newest = self._results[max(self._results)].folder
+        try:
+            Seal.read(newest).check([REPORT])
+            page = (newest / REPORT).read_bytes()
+        except (DamageError, FileNotFoundError):  # running that date again mends it
             return
-        page = report.read_bytes()
         if not latest.exists() or (is_report(latest) and latest.read_bytes() != page):
             latest.write_bytes(page)
 

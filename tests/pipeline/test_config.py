@@ -37,6 +37,11 @@ CONF = Path(__file__).parents[2] / "conf"
         ({"input": {"half_life_days": 3}}, ["needs a window"]),
         ({"input": {"edges": "{date-300..date}", "half_life_days": 1}}, ["leaves no weight"]),
         ({"input": {"missing_days": "fill"}}, ["input.missing_days", "'refuse' or 'skip'"]),
+        ({"input": {"missing_days.exclude": "fill"}}, ["input.missing_days.exclude", "'refuse' or 'skip'"]),
+        (
+            {"input": {"missing_days.exlude": "skip"}},
+            ['input.missing_days has no key "exlude"', '"exclude"?'],
+        ),
         ({"input": {"relations": [{"edges": "e", "wher": "a"}]}}, ["input.relations[1]", '"where"?']),
         ({"input": {"relations": [{"edges": "e", "max_degree": 3}]}}, ["Move it under [input]"]),
         ({"input": {"relations": [{"edges": "e", "weight_factor": 0}]}}, ["relations[1].weight_factor is 0"]),

@@ -40,4 +40,5 @@ def test_a_date_from_before_there_were_two_engines_ran_on_spark(project):
     manifest = project.manifest(FIRST)
     del manifest["engine"]
     (project.dated(FIRST) / "manifest.json").write_text(json.dumps(manifest))
+    (project.dated(FIRST) / "_checksums.json").unlink()
     assert run(project, FIRST) == ("unchanged", "spark")

@@ -77,6 +77,28 @@ def test_churn_is_the_share_of_the_list_that_changed(project, score, margin):
 
 @pytest.mark.medium
 @pytest.mark.parametrize(
+    ("flagged", "reviewed", "words"),
+    [
+        ([10, 50], [9, 11, 49], None),
+        ([9, 10, 11, 49, 50, 51], [], None),
+        ([9, 10, 11, 50], [49], None),
+        ([10, 70], [9, 11], "50.0% of the leads changed: 2 entered and 2 left, apart from 2 that"),
+    ],
+    ids=["excluded", "black", "both", "and others moved"],
+)
+def test_reviewed_leads_and_their_successors_are_not_churn(project, flagged, reviewed, words):
+    project.configure(score={"leads": 4, "exclude": "seen-{date}.csv"}, guards={"max_churn": 0.3})
+    for day, black, seen in ((FIRST, [10, 50], []), (SECOND, flagged, reviewed)):
+        project.deliver(day, RING, fraud=black)
+        (project.folder / f"seen-{day}.csv").write_text("".join(f"{each}\n" for each in ["id", *seen]))
+    project.run(FIRST)
+    assert set(table(project.dated(FIRST), "leads").id) == {9, 11, 49, 51}
+    outcome(project, words)
+    assert project.manifest(SECOND)["changes"]["leads"]["left"] >= 3
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize(
     ("edges", "markers", "lacking"),
     [
         ("in/{date-1..date}", [FIRST, SECOND], None),

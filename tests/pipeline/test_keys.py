@@ -124,6 +124,15 @@ CHANGES = [
         "refuse",
         {"input.edges": "links.csv", "input.where": "day in {date-3..date}", "input.missing_days": "skip"},
     ),
+    refused(
+        "relation.missing_days",
+        "refuse",
+        {
+            "relation.edges": "links.csv",
+            "relation.where": "day in {date-3..date}",
+            "relation.missing_days": "skip",
+        },
+    ),
     Change("input.max_degree", 6),
     Change("input.drop", "some.csv"),
     Change("input.drop", "some.csv", {"input.drop": "others.csv"}),

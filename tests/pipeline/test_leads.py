@@ -1,9 +1,15 @@
 """Leads, exclusions, the backtest, names and the export, from a pipeline file."""
 
+import os
+
 import pandas as pd
 import pytest
 
 import graphgen
+from graphgen.pipeline.keys import digest
+from graphgen.pipeline.published_dates import Ledger
+from graphgen.pipeline.state import State
+from graphgen.storage.locations import Location
 from tests.pipeline.project import DAYS, KARATE
 from tests.scoring.support import dense_pagerank
 from tests.support import table
@@ -62,6 +68,40 @@ def test_an_export_is_written_once_and_replaces_only_its_own(project):
     project.deliver(FIRST, fraud=[32, 33])
     project.run(FIRST)
     assert list(pd.read_csv(sent).id) == list(table(project.dated(FIRST), "leads").id) != list(rows.id)
+
+
+def joining(project, owner):
+    (project.folder / "crm.csv").write_text("id,owner\n" + "".join(f"{at},{owner}\n" for at in KARATE))
+    project.configure(score=LEADS, export={"to": "leads.csv", "join": "crm.csv"})
+    project.deliver(FIRST)
+    return project.folder / "leads.csv"
+
+
+def test_a_corrected_join_is_exported_again_and_one_delivered_again_is_not(project):
+    sent = joining(project, "wrong")
+    project.run(FIRST)
+    joining(project, "right")
+    assert "up to date" in project.run(FIRST) and set(pd.read_csv(sent).owner) == {"right"}
+    sent.write_text("with notes")
+    joining(project, "right")
+    assert "Exported" not in project.run(FIRST) and sent.read_text() == "with notes"
+
+
+@pytest.mark.parametrize("is_corrected", [False, True])
+def test_an_export_of_an_earlier_release_stays_unless_its_join_is_newer(project, is_corrected):
+    sent = joining(project, "first")
+    project.run(FIRST)
+    version = [FIRST, Ledger.read(Location.of(project.dated(FIRST))).key]
+    released = digest(version, None, {"to": "leads.csv", "join": "crm.csv"})
+    State(Location.of(project.root)).remember_export(str(sent), released)
+    sent.write_text("with notes")
+    if is_corrected:
+        os.utime(sent, (0, 0))
+    assert ("Exported" in project.run(FIRST)) == is_corrected == (sent.read_text() != "with notes")
+    joining(project, "second")
+    os.utime(project.folder / "crm.csv", (0, 0))
+    project.run(FIRST)
+    assert set(pd.read_csv(sent).owner) == {"second"}
 
 
 def test_exported_changes_follow_a_backfill(project):

@@ -207,6 +207,40 @@ def test_flags_and_exclusions_have_windows_too(project):
     assert [each["name"] for each in project.manifest(day_of(2))["attributes"]] == ["fraud"]
 
 
+@pytest.mark.parametrize("reviews", ["reviewed-{date-2..date}.csv", "reviewed-{date}.csv"])
+def test_a_day_without_reviews_passes_while_one_without_edges_is_refused(project, reviews):
+    reading = {"edges": "edges-{date-1..date}.csv"}
+    project.configure(input=reading, score={"leads": 99, "exclude": reviews})
+    for number in (0, 1, 3):
+        project.deliver(day_of(number))
+    code, _, said = project.attempt(day_of(1))
+    assert code == 2 and ('set input.missing_days.exclude = "skip"' in said) == (".." in reviews)
+    project.configure(
+        input=reading | {"missing_days.exclude": "skip"}, score={"leads": 99, "exclude": reviews}
+    )
+    assert "goes on without" in project.run(day_of(1))
+    (project.folder / f"reviewed-{day_of(1)}.csv").write_text("id\n20\n")
+    project.run(day_of(1))
+    assert set(range(4, 34)) - set(table(project.dated(day_of(1)), "leads").id) == {20}
+    code, _, said = project.attempt(day_of(3))
+    assert (code, f"lacks {day_of(2)}" in said, "input.missing_days.edges" in said) == (2, True, True)
+
+
+@pytest.mark.parametrize(
+    ("shared", "own"), [(None, "skip"), ("skip", None), ("skip", "refuse"), (None, None)]
+)
+def test_a_relation_decides_about_its_own_missing_days(project, shared, own):
+    relation = {"edges": "links-{date-1..date}.csv", "missing_days": own}
+    project.configure(input={"missing_days": shared, "relations": [relation]})
+    project.deliver(day_of(1))
+    (project.folder / f"links-{day_of(1)}.csv").write_text("src,dst\n0,99\n")
+    code, _, said = project.attempt(day_of(1))
+    if (own or shared) == "skip":
+        assert project.manifest(day_of(1))["graph"]["counts"]["vertices"] == 35
+    else:
+        assert (code, 'set input.relations[1].missing_days = "skip"' in said) == (2, True)
+
+
 def test_a_window_of_a_catalog_table_ignores_its_other_days(project, spark):
     def view(numbers):
         rows = pd.concat(map(transfers, numbers)).to_dict("records")
