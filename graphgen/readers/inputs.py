@@ -30,7 +30,7 @@ from graphgen.readers.formats.spark_frames import FrameTable, open_catalog
 from graphgen.readers.names import is_position
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import Conversion, EmptyFileError, Hints, Rows, Table, Tally, read_cost, stretches
-from graphgen.readers.table_roots import TAKES_NULL, Selection, find_selection
+from graphgen.readers.table_roots import Selection, find_selection
 from graphgen.readers.where.conditions import Condition, tests_in
 from graphgen.storage.locations import Location
 
@@ -168,7 +168,7 @@ def _by_connector(engine: Engine, selection: Selection, metadata: Metadata | Non
     if pinned is None or not selection.partitions.keys() <= set(pinned.partition_columns):
         return None
     if selection.partitions:
-        pinned = connectors.narrowed(pinned, selection.partitions, selection.fixed_keys, TAKES_NULL)
+        pinned = connectors.narrowed(pinned, selection.partitions, selection.fixed_keys, selection.takes_null)
         if pinned.frame.isEmpty():
             raise selection.nothing_there()
     log.debug("reading %s through Spark's connector.", selection.root)

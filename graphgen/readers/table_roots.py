@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import fnmatch
+import glob
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -22,7 +26,9 @@ _DATA_FILE = re.compile(r".*\.(parquet|orc|avro)")
 _EVERY_FILE = re.compile(r"(part-)?\*+(\.\w+)?\.(parquet|orc|avro)|(part-)?\*+")
 _DELTA_FOLDER = re.compile(r"[^._].*=.*|[A-Za-z0-9]{2}")  # a partition, or a random prefix
 HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-TAKES_NULL = (HIVE_NULL, "null", "*")
+_ESCAPES = re.compile(r"(?:%[0-9A-Fa-f]{2})+")
+# In Iceberg's folders `+` is a space. Before an offset such as 01:00 it is not, for Iceberg escapes colons.
+_ICEBERG_SPACE = re.compile(r"\+(?!\d\d:)")
 
 
 class Root(NamedTuple):
@@ -83,13 +89,10 @@ class Selection:
 
     path: str  # as the user wrote it
     root: Root
-    partitions: dict[str, str]  # a value or a pattern for each key
+    partitions: dict[str, str] = field(default_factory=dict)  # a value for a fixed key, or else a pattern
+    # The keys that the path gives one value. As in any folder below `key=value`, they are no columns.
+    fixed_keys: Collection[str] = ()
     metadata_file: Location | None = None  # set if the path names one of Iceberg's metadata files
-
-    @property
-    def fixed_keys(self) -> list[str]:
-        """The keys that the path gives one value. As in any folder below `key=value`, they are no columns."""
-        return [key for key, value in self.partitions.items() if not PATTERN.search(value)]
 
     def check_keys(self, keys: Iterable[str]) -> None:
         keys = list(keys)
@@ -97,9 +100,26 @@ class Selection:
             if key not in keys:
                 raise InputError(f'{self.root} is not partitioned by "{key}". {suggest(key, keys, "keys")}')
 
-    def takes(self, values: Mapping[str, str | None]) -> bool:
-        """Whether a partition with these values is selected."""
-        return all(_matches(values[key], wanted) for key, wanted in self.partitions.items())
+    def takes(self, spellings: Mapping[str, Sequence[str]], text_keys: Collection[str]) -> bool:
+        """Tell whether a partition is selected.
+
+        Each key has the spellings of its value, of which the first is its folder's. Null has none.
+        """
+        return all(self._takes_value(key, spellings[key], key in text_keys) for key in self.partitions)
+
+    def takes_null(self, key: str, is_text: bool) -> bool:
+        """Tell whether the rows without a value for a key are selected."""
+        return self._takes_value(key, (), is_text)
+
+    def _takes_value(self, key: str, spellings: Sequence[str], is_text: bool) -> bool:
+        wanted = self.partitions[key]
+        if not spellings:
+            may_be_word = is_text and self.root.format == "Delta"  # Iceberg has one folder for both
+            names = (HIVE_NULL,) if may_be_word else (HIVE_NULL, "null")
+            return wanted in names or (wanted == "*" and key not in self.fixed_keys)
+        if key not in self.fixed_keys:
+            return fnmatch.fnmatchcase(spellings[0], wanted)
+        return wanted in spellings or (not is_text and _parsed(wanted) in map(_parsed, spellings))
 
     def nothing_there(self) -> InputError:
         return MissingInputError(
@@ -107,10 +127,14 @@ class Selection:
         )
 
 
-def _matches(value: str | None, wanted: str) -> bool:
-    if value is None:
-        return wanted in TAKES_NULL
-    return value == wanted or fnmatch.fnmatchcase(value, wanted)
+def _parsed(spelled: str) -> object:
+    """Parse a partition's value that is not text, since writers differ: `10:00:00` is `10:00:00.000000`."""
+    with contextlib.suppress(ArithmeticError):
+        if (number := Decimal(spelled)).is_finite():
+            return number
+    with contextlib.suppress(ValueError):
+        return datetime.fromisoformat(spelled)
+    return spelled.lower()
 
 
 def partition_values(steps: Iterable[str]) -> dict[str, str]:
@@ -135,12 +159,19 @@ def find_selection(path: str) -> Selection | None:
         return None
     steps = place.steps_from(root.folder)
     if root.format == "Iceberg" and steps[:1] == ["metadata"]:
-        return Selection(path, root, {}, place if steps[1:] else None)
+        return Selection(path, root, metadata_file=place if steps[1:] else None)
     if root.format == "Iceberg":
-        steps = steps[1:]
+        steps = [_ICEBERG_SPACE.sub(" ", step) for step in steps[1:]]
     if steps and _EVERY_FILE.fullmatch(steps[-1]):
         steps.pop()
     keyed = [step for step in steps if step not in ("*", "**")]
     if root.format == "Hudi" or not all(re.fullmatch(r"[^*?[]+=.*", step) for step in keyed):
         raise root.refusal(path)
-    return Selection(path, root, partition_values(keyed))
+    # An escaped character stands for itself, so `k=%5Ba%5D` is the value `[a]` and no pattern.
+    patterns = {
+        unquote(key): _ESCAPES.sub(lambda escapes: glob.escape(unquote(escapes[0])), value)
+        for key, _, value in (step.partition("=") for step in keyed)
+        if PATTERN.search(value)
+    }
+    values = partition_values(keyed)
+    return Selection(path, root, values | patterns, [key for key in values if key not in patterns])

@@ -39,6 +39,19 @@ ICEBERG = Kind(
 )
 
 
+KEYED = """SELECT * FROM VALUES (0, 9, 'a b', true, TIMESTAMP_NTZ'2026-03-08 02:30:00'),
+(1, 9, 'a+b', false, TIMESTAMP_NTZ'9999-12-31 00:00:00'), (2, 9, '[a]', NULL, NULL), (3, 9, 'a', NULL, NULL),
+(4, 9, 'null', NULL, NULL), (5, 9, NULL, NULL, NULL) AS keyed(src, dst, k, b, t)"""
+# The sources that each partition of that table has, in Delta and in Iceberg.
+KEYS = {
+    "k=a+b": {"delta": [1], "iceberg": [0]},
+    "k=%5Ba%5D": {"delta": [2], "iceberg": [2]},
+    "k=null": {"delta": [4], "iceberg": [4, 5]},
+    "k=*/b=true": {"delta": [0], "iceberg": [0]},
+    "k=*/b=*/t=2026-03-08 02%3A30%3A00": {"delta": [0], "iceberg": [0]},
+}
+
+
 def chain(start, stop, day):
     return f"SELECT id AS src, id + 1 AS dst, DATE'{day}' AS day FROM range({start}, {stop}, 1, 1)"
 
@@ -65,6 +78,10 @@ def lake(request, tmp_path_factory):
         "partition": f"{folder}/{kind.data}/day={FIRST}",
         "pattern": f"{folder}/{kind.data}/day=*-03/*.parquet",
         "absent": f"{folder}/{kind.data}/day=soon'",
+        **{
+            f"key-{at}": f"{folder}/{kind.data.replace('edges', 'edges_keyed')}/{key}"
+            for at, key in enumerate(KEYS)
+        },
     }
     (folder / "flags.csv").write_text("id\n210\n500\n")
     (folder / "daily.toml").write_text(
@@ -80,6 +97,8 @@ def lake(request, tmp_path_factory):
         f"TBLPROPERTIES ({kind.properties}) AS {chain(0, 100, FIRST)}",
         "overwritten": f"INSERT OVERWRITE {kind.name} {chain(200, 250, FIRST)} "
         f"UNION ALL {chain(500, 505, SECOND)}",
+        "keyed": f"CREATE TABLE {kind.name}_keyed USING {kind.format} PARTITIONED BY (k, b, t) "
+        f"TBLPROPERTIES ({kind.properties}) AS {KEYED}",
         "before": daily,
         "unchanged": daily,
         "deleted": f"DELETE FROM {kind.name} WHERE src < 210",
@@ -107,6 +126,7 @@ def lake(request, tmp_path_factory):
         "spark.sql.catalog.ice.type": "hadoop",
         "spark.sql.catalog.ice.warehouse": folder,
         "spark.sql.warehouse.dir": folder,
+        "spark.sql.session.timeZone": "America/New_York",
         "spark.sql.shuffle.partitions": 1,
         "spark.databricks.delta.snapshotPartitions": 1,
     }
@@ -134,6 +154,14 @@ def test_spark_and_a_laptop_read_the_live_rows(lake, cli, tmp_path, name, rows):
     assert one["counts"]["rows"] == other["counts"]["rows"] == len(rows)
     assert one["table_versions"] == other["table_versions"]
     assert one["table_versions"]["edges"]["format"] == lake.kind.format
+
+
+@pytest.mark.parametrize(("at", "key"), list(enumerate(KEYS)))
+def test_spark_and_a_laptop_take_a_folders_name_alike(lake, cli, tmp_path, at, key):
+    assert lake.outcomes[f"key-{at}"][0] == 0, lake.outcomes[f"key-{at}"][1]
+    assert cli("import", lake.paths[f"key-{at}"], tmp_path / "laptop")[0] == 0
+    for graph in (lake.folder / f"graph-key-{at}", tmp_path / "laptop"):
+        assert sorted(table(graph, "edges").src) == KEYS[key][lake.kind.format]
 
 
 def test_an_export_replaces_a_table_in_its_own_format(lake):

@@ -5,6 +5,7 @@ import shutil
 import sys
 import uuid
 from pathlib import Path
+from types import SimpleNamespace
 
 import deltalake
 import numpy as np
@@ -202,8 +203,8 @@ def test_deletion_vectors_hold_across_row_groups_and_cuts(tmp_path_factory, dele
     rows = chain(0, 100, FIRST)
     file = tmp_path_factory.mktemp("delta") / "file.parquet"
     pq.write_table(rows, file, row_group_size=13)
-    described = delta._File(Location.of(file), 1, {}, np.array(sorted(deleted), np.int64))
-    files = delta._DeltaFiles("t", rows.schema, "none", [described])
+    vector = SimpleNamespace(read=lambda: np.array(sorted(deleted), np.int64))
+    files = delta._DeltaFiles("t", rows.schema, "none", [delta._File(Location.of(file), 1, {}, "", vector)])
     read = [
         src.as_py() for cut in range(cuts) for (batch,) in files._batches(0, [0], cut, cuts) for src in batch
     ]

@@ -113,20 +113,22 @@ def narrowed(
     pinned: PinnedTable,
     partitions: Mapping[str, str],
     fixed_keys: Collection[str],
-    takes_null: Collection[str],
+    takes_null: Callable[[str, bool], bool],
 ) -> PinnedTable:
     """Keep the rows that match `partitions`, which has a value for each fixed key and a pattern for others.
 
-    The fixed keys' columns are dropped. The values in `takes_null` also stand for the partition without one.
+    The fixed keys' columns are dropped. `takes_null` is asked about each key, and told whether it is text.
     """
     frame = pinned.frame
     for key, wanted in partitions.items():
         column = frame["`" + key.replace("`", "``") + "`"]
+        kind = frame.schema[key].dataType.simpleString()
         if key in fixed_keys:  # by type, so that the connector passes over the other partitions' files
-            kind = frame.schema[key].dataType.simpleString()
-            value = frame.sparkSession.sql(f"SELECT try_cast(:value AS {kind})", {"value": wanted}).first()
-            chosen = column == F.lit(value[0] if value else None)
+            # The value stays in Spark, for on its way through Python a time would move to another zone.
+            tried = f"SELECT try_cast(:value AS {kind}) IS NOT NULL"
+            [(fits,)] = frame.sparkSession.sql(tried, {"value": wanted}).collect()
+            chosen = column == F.lit(wanted if fits else None).cast(kind)
         else:
             chosen = column.cast("string").rlike("^" + fnmatch.translate(wanted))
-        frame = frame.where(chosen | column.isNull() if wanted in takes_null else chosen)
+        frame = frame.where(chosen | column.isNull() if takes_null(key, kind == "string") else chosen)
     return pinned._replace(frame=frame.drop(*fixed_keys), identity=[pinned.identity, dict(partitions)])

@@ -25,14 +25,14 @@ from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
 from pyiceberg.table.metadata import TableMetadata
 from pyiceberg.table.puffin import PuffinFile
 from pyiceberg.transforms import DayTransform, HourTransform, IdentityTransform
-from pyiceberg.types import NestedField, PrimitiveType
+from pyiceberg.types import NestedField, PrimitiveType, StringType
 
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers.formats.columnar import open_columnar
 from graphgen.readers.formats.snapshot import DataFile, LiveFiles, Metadata, Snapshot, Version, names_by_id
 from graphgen.readers.table import BATCH_ROWS
-from graphgen.readers.table_roots import Selection, partition_values
+from graphgen.readers.table_roots import Selection
 from graphgen.readers.where.pushdown import Bounds
 from graphgen.storage.locations import Location
 
@@ -70,15 +70,21 @@ def _selected(selection: Selection, metadata: TableMetadata, scans: list[FileSca
     schema = metadata.schema()
     selection.check_keys(dict.fromkeys(field.name for spec in specs.values() for field in spec.fields))
     selected = []
+    types = {number: spec.partition_type(schema).fields for number, spec in specs.items()}
     for scan in scans:
-        folder = specs[scan.file.spec_id].partition_to_path(scan.file.partition, schema)
-        values = partition_values(folder.replace("+", " ").split("/"))
-        if missing := selection.partitions.keys() - values.keys():
+        keys = list(zip(specs[scan.file.spec_id].fields, types[scan.file.spec_id], strict=True))
+        spellings = {
+            key.name: []
+            if (value := scan.file.partition[at]) is None
+            else [key.transform.to_human_string(typed.field_type, value)]
+            for at, (key, typed) in enumerate(keys)
+        }
+        if missing := selection.partitions.keys() - spellings.keys():
             raise InputError(
                 f'only some files of {selection.root} are partitioned by "{min(missing)}", so no folder has '
                 "all the rows of one value. Name the table's root."
             )
-        if selection.takes(values):
+        if selection.takes(spellings, [key.name for key, typed in keys if typed.field_type == StringType()]):
             selected.append(scan)
     if not selected:
         raise selection.nothing_there()
