@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import json
 import mmap
+import ntpath
 import os
 import posixpath
 import re
@@ -28,8 +29,12 @@ from graphgen.json_text import json_pieces
 from graphgen.storage import filesystems
 from graphgen.storage.filesystems import LARGEST_COPY, SCHEMES
 
-URI = re.compile(r"([A-Za-z][\w+.-]*):/")  # matches the start of a URI
+URI = re.compile(r"([A-Za-z][\w+.-]+):/")  # matches the start of a URI. One letter is a drive of Windows
+_system_paths = os.path  # tests put `ntpath` here
+_NO_WINDOWS_NAME = re.compile(r'[*?<>|"]')
 _FOLDER_MARKER = "_$folder$"  # ends the name of an empty object that EMR writes beside each folder
+_HIDING_FOLDERS = ("gs:",)  # Arrow lists only those of their folders that have a marker object
+_SOME_NOT_DELETED = "errors when deleting objects"
 _REQUESTS_AT_ONCE = 16
 
 _Item = TypeVar("_Item")
@@ -50,7 +55,7 @@ class Location:
     """A file or folder. It holds only text, so it travels to tasks as it is."""
 
     root: str  # `scheme://authority`, or empty for the local filesystem
-    absolute: str
+    absolute: str  # with forward slashes. On Windows it starts with a drive: `C:/` or `//SERVER/SHARE/`
 
     @staticmethod
     def of(path: str | os.PathLike[str] | Location) -> Location:
@@ -60,10 +65,8 @@ class Location:
         if not text:
             raise InputError("a path is empty. Name a file or folder.")
         if text.startswith("file:/"):
-            text = "/" + unquote(text.removeprefix("file:").removeprefix("//localhost/")).lstrip("/")
-        if URI.match(text):
-            return _remote(text)
-        return Location("", os.path.abspath(os.path.expanduser(text)))
+            text = _path_of_uri(text)
+        return _remote(text) if URI.match(text) else _local(_system_paths.expanduser(text))
 
     def __str__(self) -> str:
         return self.root + self.absolute
@@ -77,7 +80,8 @@ class Location:
 
     @property
     def parent(self) -> Location:
-        return Location(self.root, posixpath.dirname(self.absolute))
+        drive, rest = _system_paths.splitdrive(self.absolute) if self.is_local else ("", self.absolute)
+        return Location(self.root, drive + posixpath.dirname(rest))
 
     @property
     def ancestors(self) -> list[Location]:
@@ -90,7 +94,7 @@ class Location:
 
     def resolved(self) -> Location:
         """The same place, with symbolic links followed."""
-        return Location("", os.path.realpath(self.absolute)) if self.is_local else self
+        return _local(_system_paths.realpath(self.absolute)) if self.is_local else self
 
     @property
     def is_local(self) -> bool:
@@ -112,21 +116,30 @@ class Location:
 
     @property
     def uri(self) -> str:
-        return (self.root or "file://") + quote(self.absolute)
+        return self._scheme + quote(self.absolute, safe="/:" if self.is_local and _on_windows() else "/")
+
+    @property
+    def _scheme(self) -> str:
+        """What precedes the path in a URI."""
+        return self.root or ("file://" if self.absolute.startswith("/") else "file:///")
 
     @property
     def qualified(self) -> str:
         """The spelling for Spark where it takes no pattern: never the cluster's default filesystem."""
-        return (self.root or "file://") + self.absolute
+        return self._scheme + self.absolute
 
     @property
     def for_spark(self) -> str:
         """The spelling for `spark.read`, with the characters escaped that it would take for a pattern."""
         escaped = "".join("\\" + letter if letter in "\\*?[]{}" else letter for letter in self.absolute)
-        return (self.root or "file://") + escaped
+        return self._scheme + escaped
 
     def info(self) -> fs.FileInfo:
-        return self.filesystem.get_file_info(self.path)
+        if self.is_local and _on_windows() and _NO_WINDOWS_NAME.search(self.absolute):
+            return fs.FileInfo(self.path, fs.FileType.NotFound)  # Windows calls asking for a pattern an error
+        found = self.filesystem.get_file_info(self.path)
+        may_mark_folder = not self.can_rename and found.is_file and found.size == 0
+        return _folder_info(self) if may_mark_folder and self.listing() else found
 
     def exists(self) -> bool:
         return bool(self.info().type != fs.FileType.NotFound)
@@ -134,11 +147,31 @@ class Location:
     def is_folder(self) -> bool:
         return bool(self.info().type == fs.FileType.Directory)
 
-    def listing(self, recursive: bool = False) -> dict[Location, fs.FileInfo]:
-        """What a folder holds, in name order. Empty where there is no such folder."""
-        found = self.filesystem.get_file_info(fs.FileSelector(self.path, True, recursive))
-        inside = {self / posixpath.relpath(info.path, self.path): info for info in found}
-        return {place: inside[place] for place in sorted(inside) if not place.name.endswith(_FOLDER_MARKER)}
+    def listing(self, recursive: bool = False, quick: bool = False) -> dict[Location, fs.FileInfo]:
+        """What a folder holds, in name order. Empty where there is no such folder.
+
+        On an object store a folder may only be implied by the names of the files beneath it. Where the client
+        hides those, all the files beneath are listed to find them, unless the listing is to be `quick`.
+        """
+        is_deep = recursive or (self.root.startswith(_HIDING_FOLDERS) and not quick)
+        path = self.path
+        found = self.filesystem.get_file_info(fs.FileSelector(path, True, is_deep))
+        inside = {self / posixpath.relpath(info.path, path): info for info in found}
+        if not self.can_rename:
+            folders = {place.parent for place in inside}
+            folders |= {above for folder in folders for above in folder.ancestors}
+            folders |= {self / posixpath.relpath(info.path, path) for info in found if not info.is_file}
+            # A folder takes the place of an empty file of its name, with which some tools mark it.
+            inside |= {
+                folder: _folder_info(folder)
+                for folder in folders - {self, *self.ancestors}
+                if folder not in inside or inside[folder].size == 0
+            }
+        return {
+            place: inside[place]
+            for place in sorted(inside)
+            if (recursive or not is_deep or place.parent == self) and not place.name.endswith(_FOLDER_MARKER)
+        }
 
     def file_sizes(self) -> dict[str, int]:
         """The sizes of the files under a folder, by their paths from it."""
@@ -155,14 +188,21 @@ class Location:
         with contextlib.suppress(FileNotFoundError):
             kind = self.info().type
             if kind == fs.FileType.Directory:
-                self.filesystem.delete_dir(self.path)
+                self.delete_folder()
             elif kind != fs.FileType.NotFound:
                 self.filesystem.delete_file(self.path)
 
     def delete_folder(self) -> None:
         """Remove a folder, without the requests by which `delete` asks what is there."""
-        with contextlib.suppress(FileNotFoundError):
+        try:
             self.filesystem.delete_dir(self.path)
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            if _SOME_NOT_DELETED not in str(error):
+                raise
+            # S3 may decline some keys of a request for many, and the client does not try those again.
+            side_by_side(Location.delete, [self / name for name in self.file_sizes()])
 
     def move_to(self, target: Location) -> None:
         self.filesystem.move(self.path, target.path)
@@ -175,7 +215,7 @@ class Location:
         size = self.info().size if size is None else size
         if self.is_local and target.is_local:
             target.parent.make_folder()
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, AttributeError):  # not every disk or system has links
                 os.link(self.path, target.path)
                 return _note_written(target, size)
         if self.root == target.root and not self.can_rename and (size or 0) <= LARGEST_COPY:
@@ -190,9 +230,10 @@ class Location:
         """Open a file for random access. A local file is memory-mapped, so reading it copies nothing.
 
         A mapping takes the whole file's address space, and keeps the pages around each one that is read.
-        So a small part of a large file is better read without `mapped`.
+        So a small part of a large file is better read without `mapped`. Windows maps none, since it could
+        then neither rename nor remove the file while any of its arrays is in use.
         """
-        if mapped and self.is_local:
+        if mapped and self.is_local and not _on_windows():
             return pa.memory_map(self.path)
         return self.filesystem.open_input_file(self.path)
 
@@ -229,8 +270,13 @@ class Location:
 
     def _upload(self, data: bytes | mmap.mmap) -> None:
         whole = pa.py_buffer(data)
-        with self.filesystem.open_output_stream(self.path, compression=None) as out:
-            out.write(whole)
+        try:
+            with self.filesystem.open_output_stream(self.path, compression=None) as out:
+                out.write(whole)
+        except OSError as error:
+            # After a retry the client may complete an upload twice, which some stores refuse.
+            if not re.search("NO_SUCH_UPLOAD|NoSuchUpload", str(error)) or self.info().size != whole.size:
+                raise
         _note_written(self, whole.size)
 
     def read_bytes(self, most: int | None = None) -> bytes:
@@ -248,6 +294,34 @@ class Location:
         with self.create() as out:
             for piece in json_pieces(value, ensure_ascii=False, allow_nan=False):
                 out.write(piece.encode())
+
+
+def _on_windows() -> bool:
+    return _system_paths is ntpath
+
+
+def _local(path: str) -> Location:
+    absolute = _system_paths.abspath(path)
+    if _on_windows():
+        # The prefix `\\?\` only lifts a limit on the length, and its `?` would be taken for a pattern.
+        absolute = re.sub(r"^//\?/UNC/", "//", absolute.replace("\\", "/")).removeprefix("//?/")
+        drive, rest = ntpath.splitdrive(absolute)
+        absolute = drive + (rest or "/")
+    return Location("", absolute)
+
+
+def _path_of_uri(uri: str) -> str:
+    """Give the path of a `file:` URI. On Windows, a drive or a server may follow its slashes."""
+    rest = unquote(re.sub(r"^file:(//localhost(?=/))?", "", uri))
+    path = rest.lstrip("/")
+    if _on_windows() and ntpath.splitdrive(path)[0]:
+        return path
+    names_server = _on_windows() and len(rest) - len(path) not in (1, 3)
+    return ("//" if names_server else "/") + path
+
+
+def _folder_info(folder: Location) -> fs.FileInfo:
+    return fs.FileInfo(folder.path, fs.FileType.Directory)
 
 
 def _remote(text: str) -> Location:

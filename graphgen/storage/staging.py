@@ -172,6 +172,7 @@ def work_folder(out: Location) -> Iterator[Location]:
     folder = beside(out, f"work-{uuid.uuid4().hex[:12]}")
     with contextlib.ExitStack() as stack:
         try:
+            folder.make_folder()  # so that a quick listing shows it
             (folder / _MARKER).write_bytes(b"")
         except OSError as error:
             with contextlib.suppress(OSError):
@@ -214,7 +215,7 @@ def check_shared(folders: Iterable[Location]) -> None:
 
 def _remove_abandoned(out: Location, current: Location) -> None:
     with contextlib.suppress(OSError):
-        for other in out.parent.listing():
+        for other in out.parent.listing(quick=True):
             if other != current and other.name.startswith(beside(out, "work-").name):
                 with contextlib.suppress(OSError):
                     if out.is_local:
