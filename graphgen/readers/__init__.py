@@ -6,7 +6,8 @@ The driver opens an input and looks at its first rows. Tasks read the rest. In r
 - `table`: what every format becomes, and the `Hints` with which it is opened.
 - `readings`: the one rule for an input that could be read in several ways.
 - `inputs`: the entry point, `open_input`, for files, Delta and Iceberg tables, and DataFrames.
-- `files`, `listing`, `table_roots`: from a path to its data files, or to the table that it leads into.
+- `files`, `listing`, `commit_logs`, `table_roots`: from a path to its committed data files, or to the table
+  that it leads into.
 - `detect`, `text`: which format a file has, and its compression, encoding and lines.
 - `formats/`: a reader for each format.
 - `names`, `columns/`: which columns to use, and how to read their cells.

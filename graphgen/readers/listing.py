@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import difflib
 import fnmatch
-import json
 import re
 from collections.abc import Iterable
-from urllib.parse import unquote
 
 from pyarrow import fs
 
 from graphgen.errors import InputError, MissingInputError, suggest
+from graphgen.readers.commit_logs import JOB_MARKER, SINK_LOG, uncommitted_by_jobs, uncommitted_in_sink
 from graphgen.readers.table_roots import MARKERS, PATTERN, roots
 from graphgen.storage.locations import Location, existing, side_by_side
 
 Files = dict[Location, int]  # each file with its size
 
 _COMPRESSED = re.compile(r"\.(gz|gzip|bz2|zst|xz)$", re.IGNORECASE)
-_SINK_LOG = "_spark_metadata"
 _UNCOMMITTED = re.compile(r"_temporary|__magic(_job-.+)?")  # where a running job writes
-_ABOVE = (*MARKERS, _SINK_LOG, "_temporary")  # the markers that are looked for above the path too
+_ABOVE = (*MARKERS, SINK_LOG, "_temporary")  # the markers that are looked for above the path too
 _HIVE_DELETIONS = re.compile(r"delete_delta_\d+_\d+.*")
 
 
@@ -40,6 +38,7 @@ class _Search:
 
     def __init__(self) -> None:
         self.markers: set[Location] = set()
+        self.job_markers: set[Location] = set()
 
     def matching(self, place: Location) -> dict[Location, fs.FileInfo]:
         if (info := place.info()).type != fs.FileType.NotFound:
@@ -71,6 +70,8 @@ class _Search:
             is_marker = each.name in _ABOVE or _UNCOMMITTED.fullmatch(each.name)
             if is_marker and not any(map(_hidden, each.parent.steps_from(folder))):
                 self.markers.add(each)
+            elif JOB_MARKER.fullmatch(each.name):
+                self.job_markers.add(each)
         return listing
 
 
@@ -90,18 +91,26 @@ def list_files(place: Location) -> Files:
             raise InputError(f"{match} is a pipe or a device, which tasks cannot read. Save it to a file.")
         found = {match: info} if info.is_file else search.below(match)
         files |= {file: info.size for file, info in found.items() if info.is_file}
+    has_files = bool(files)
     _check_no_table(place, search.markers, list(files))
     linked = [real for file in files if (real := file.resolved()) != file]
     above_links = {folder for file in linked for folder in file.ancestors}
     _check_no_table(place, existing(folder / name for folder in above_links for name in MARKERS), linked)
     for marker in sorted(search.markers) if place not in files else ():  # one file is taken as it is named
-        if marker.name == _SINK_LOG:
-            for file in _uncommitted_in_sink(marker, place, _under(marker.parent, files)):
+        if marker.name == SINK_LOG:
+            for file in uncommitted_in_sink(marker, place, _under(marker.parent, files)):
                 del files[file]
         elif marker.name not in MARKERS:
             _check_finished(marker, place, _under(marker.parent, files))
+    for file in uncommitted_by_jobs(search.job_markers, list(files)) if search.job_markers else ():
+        del files[file]
     if any(_HIVE_DELETIONS.fullmatch(file.parent.name) for file in files):
         raise InputError(f"{place} is a transactional Hive table, with deleted rows. Export its rows first.")
+    if has_files and not files:
+        raise MissingInputError(
+            f"{place} holds only files that their writer has not committed.",
+            fix="Wait for its job, or run that again.",
+        )
     if not files:
         raise MissingInputError(f"{place} holds no data files. Check the path.")
     return dict(sorted(files.items()))
@@ -110,7 +119,7 @@ def list_files(place: Location) -> Files:
 def _missing(place: Location) -> InputError:
     if PATTERN.search(place.absolute):
         return MissingInputError(f"no file matches {place}. Check the pattern.")
-    beside = [each.name for each in place.parent.listing()] if place.parent.is_folder() else []
+    beside = [each.name for each in place.parent.listing(quick=True)] if place.parent.is_folder() else []
     is_misspelled = difflib.get_close_matches(place.name.lower(), [name.lower() for name in beside], n=1)
     fix = suggest(place.name, beside) if is_misspelled else "Check the path."
     return MissingInputError(f"{place} does not exist.", fix=fix)
@@ -145,38 +154,3 @@ def _check_finished(uncommitted: Location, given: Location, files: list[Location
         f"{folder} has {uncommitted.name} and no _SUCCESS, so the job that writes it is still running or has "
         f"failed. Wait for it or run it again. If its files are whole, delete {uncommitted}."
     )
-
-
-def _uncommitted_in_sink(log: Location, given: Location, files: list[Location]) -> list[Location]:
-    """Find the files that a streaming sink's log does not list.
-
-    A sink has no folders but partitions, so a path that leads into any other is not part of it.
-    """
-    leads_aside = log.parent in given.ancestors and not re.search(r"[=*?[]", given.steps_from(log.parent)[0])
-    if leads_aside or not files:
-        return []
-    committed = _committed_names(log)
-    return [file for file in files if file.name not in committed]
-
-
-def _committed_names(log: Location) -> set[str]:
-    """The names of the files in a streaming sink's log. A batch that was run again leaves others beside them.
-
-    The log has a file for each batch. One that ends in `.compact` also repeats all those before it.
-    """
-    batches = {file: re.fullmatch(r"(\d+)(\.compact)?", file.name) for file in log.listing()}
-    numbers = {file: int(found[1]) for file, found in batches.items() if found}
-    first = max((number for file, number in numbers.items() if file.name.endswith(".compact")), default=0)
-    needed = [file for file in sorted(numbers, key=numbers.__getitem__) if numbers[file] >= first]
-    names: set[str] = set()
-    for file, content in zip(needed, side_by_side(Location.read_bytes, needed), strict=True):
-        try:
-            for entry in map(json.loads, filter(None, content.splitlines()[1:])):
-                change = names.discard if entry.get("action") == "delete" else names.add
-                change(unquote(entry["path"].rpartition("/")[2]))
-        except (ValueError, KeyError, AttributeError):
-            raise InputError(
-                f"{file} is not readable as the log of a streaming sink, so the committed files are unknown. "
-                "Restore it, or copy the wanted files to another folder."
-            ) from None
-    return names

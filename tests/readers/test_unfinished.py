@@ -88,3 +88,44 @@ def test_a_transactional_hive_table_is_refused(refused, write):
     write("edges/delta_0000001_0000001_0000/bucket_0", "1,2\n")
     write("edges/delete_delta_0000002_0000002_0000/bucket_0", "1,2\n")
     assert "transactional Hive table" in refused("edges")
+
+
+def job_file(job, attempt=0):
+    return f"part-00000-tid-{job}-5f1c-{attempt}-1-c000.csv"
+
+
+def commit(added, removed=()):
+    return json.dumps({"added": added, "removed": list(removed)})
+
+
+@pytest.mark.parametrize("path", ["lake", "lake/day=1", "lake/*/*.csv", "lake/day=1/*", "lake/**/part-*"])
+def test_a_databricks_folder_gives_only_its_committed_files(imported, write, path):
+    rows = {
+        job_file(1): "1,9",  # overwritten by job 2
+        "part-older.csv": "2,9",  # overwritten too
+        job_file(2): "1,2",
+        job_file(2, attempt=1): "3,9",  # of a task that ran twice
+        job_file(3): "4,9",  # of a job that is running or has failed
+        job_file(4): "5,9",  # of a job that was cancelled
+        job_file(5): "2,3",  # of a job whose markers have expired
+    }
+    markers = {
+        "_SUCCESS": "",
+        **{f"_started_{job}": "" for job in (2, 3, 4)},
+        "_committed_1": commit([job_file(1)]),
+        "_committed_2": commit([job_file(2)], [job_file(1), "part-older.csv"]),
+        "_committed_4": "",
+        "_committed_vacuum7": commit([], ["_started_1"]),
+    }
+    for name, content in (rows | markers).items():
+        write(f"lake/day=1/{name}", content)
+    assert imported(path).edges == {(1, 2), (2, 3)}
+
+
+def test_a_databricks_folder_without_a_commit_or_with_a_damaged_one_is_refused(imported, refused, write):
+    write(f"lake/{job_file(1)}", "1,2\n")
+    write("lake/_started_1", "")
+    assert "has not committed" in refused("lake")
+    assert imported(f"lake/{job_file(1)}").edges == {(1, 2)}
+    write("lake/_committed_1", '{"added": [')
+    assert "_committed_1 is not readable" in refused("lake")

@@ -52,10 +52,13 @@ def open_delta(selection: Selection) -> Snapshot:
 def _address(root: Location) -> tuple[str, dict[str, str]]:
     path = root.uri.removeprefix(root.root) if root.root else root.uri
     if bucket := filesystems.bucket(root.root):
-        return f"s3://{bucket.name}{path}", bucket.object_store_options()
+        return (
+            f"s3://{bucket.name}{path}",
+            bucket.object_store_options() | filesystems.object_store_patience(),
+        )
     if root.root.startswith("hdfs:"):
         return filesystems.name_node(root.root) + path, dict(hadoop.current())
-    return root.uri, {}
+    return root.uri, {} if root.is_local else filesystems.object_store_patience()
 
 
 def _snapshot(selection: Selection, table: DeltaTable) -> Snapshot:
