@@ -61,6 +61,7 @@ _S3_SIGNS = {
     r"NO_SUCH_BUCKET|NoSuchBucket": "there is no such bucket ({}). Check its name, and fs.s3a.endpoint.",
 }
 _UNREACHABLE = r"NETWORK_CONNECTION|HDFS: .*Connection refused"
+_BUSY = r"SLOW_DOWN|SlowDown|THROTTLING|SERVICE_UNAVAILABLE|INTERNAL_FAILURE|(status|code:) (429|5\d\d)\b"
 
 
 def explain_os_error(error: OSError) -> GraphgenError | None:
@@ -84,12 +85,22 @@ def explain_os_error(error: OSError) -> GraphgenError | None:
 
 def explain_last_os_error(error: OSError) -> GraphgenError | None:
     """Give the error to show for a failure that has ended the run, such as storage that does not answer."""
-    if re.search(_UNREACHABLE, str(error)):
+    if is_unreachable(error):
         return GraphgenError(
             f"the storage does not answer ({error}). Check the address in the path, fs.s3a.endpoint or "
             "fs.defaultFS, and that this machine reaches it."
         )
+    if re.search(_BUSY, str(error)):
+        return GraphgenError(
+            f"the storage has been too busy or out of order for minutes ({str(error).strip().rstrip('.')}).",
+            fix="Run again later, or with fewer tasks at once.",
+        )
     return explain_os_error(error)
+
+
+def is_unreachable(error: BaseException) -> bool:
+    """Whether a request to the storage got no answer at all."""
+    return re.search(_UNREACHABLE, str(error)) is not None
 
 
 def is_storage_error(error: BaseException) -> bool:

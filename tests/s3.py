@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pyarrow import fs
 
+from graphgen.storage import filesystems
 from graphgen.storage.locations import Location
 from tests.cluster.servers import free_port, server
 
@@ -51,7 +52,11 @@ class S3:
         }
 
     def behave(self, **rules):
-        """`delay` in seconds, and `refuse`, a pattern of requests such as `PUT /bucket/key`."""
+        """`refuse`, `busy` and `slow` are patterns of requests, such as `PUT /bucket/key`.
+
+        A busy one is declined `times` times in a row. The slow ones, by default all, wait `delay` seconds.
+        With `deletes_singly`, a request to delete many keys deletes none.
+        """
         (self.folder / "draft").write_text(json.dumps({"key": "dummy", **rules}))
         os.replace(self.folder / "draft", self.folder / "rules.json")
 
@@ -68,8 +73,7 @@ class S3:
         ).create_dir(name)
         bucket = Location.of(f"s3a://{name}")
         # Before any request: a fault in graphgen's settings must not send one anywhere else.
-        [options] = bucket.filesystem.__reduce__()[1]
-        assert self.endpoint.endswith(f"//{options['endpoint_override']}")
+        assert filesystems.bucket(bucket.root).endpoint == self.endpoint
         return bucket
 
     def requests(self):

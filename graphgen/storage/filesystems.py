@@ -2,6 +2,9 @@
 
 A `Bucket` holds what `fs.s3a.*` says about reaching one bucket. What those settings leave open is left to the
 client, which looks at the AWS variables, the profile and the instance's role.
+
+S3 asks a busy client to slow down, so each request is tried again for minutes. The client would wait as long
+for an address at which nothing listens. So an impatient client first finds out whether anything answers.
 """
 
 from __future__ import annotations
@@ -15,7 +18,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyarrow import fs
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, is_unreachable
 from graphgen.storage import hadoop
 from graphgen.storage.hadoop import Settings
 
@@ -23,6 +26,11 @@ from graphgen.storage.hadoop import Settings
 SCHEMES = {"hdfs": "hdfs", "s3": "s3", "s3a": "s3", "gs": "gs", "abfs": "abfs", "abfss": "abfss"}
 _NAME_NODE_PORT = 8020
 LARGEST_COPY = 5 << 30  # bytes that S3 copies in one request
+_RETRIES = 13  # the pause doubles from 50 ms, so these take 205 s
+_RETRY_SECONDS = 200  # the same, for the client of `deltalake`
+_SILENT_SECONDS = 120  # a store may say nothing while it copies a large file
+_CONNECT_SECONDS = 5
+_FIRST_ANSWER_SECONDS = 15
 _AMAZON = re.compile(r"(https://)?s3([.-][a-z0-9-]+)?\.amazonaws\.com/?")  # the global one, or a region's
 _REGIONAL = re.compile(r"s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d)\.")
 
@@ -47,6 +55,11 @@ def bucket(root: str) -> Bucket | None:
     """The bucket that `root` names, or None if it is not on S3."""
     scheme, _, name = root.partition("://")
     return Bucket.of(name, hadoop.current()) if SCHEMES.get(scheme) == "s3" else None
+
+
+def object_store_patience() -> dict[str, str]:
+    """Give the options with which the `object_store` client waits as long as Arrow's, on any store."""
+    return {"max_retries": "1000", "retry_timeout": f"{_RETRY_SECONDS}s", "timeout": f"{_SILENT_SECONDS}s"}
 
 
 def name_node(root: str) -> str:
@@ -80,6 +93,8 @@ def _connect(root: str, *depends_on: object) -> Connection:
             return Connection(hdfs.filesystem(name_node(root), hadoop.current()), "")
         filesystem, prefix = fs.FileSystem.from_uri(f"{SCHEMES[scheme]}://{authority or 'default'}/")
     except (OSError, pa.ArrowException) as error:
+        if is_unreachable(error):
+            raise
         raise InputError(
             f"cannot open {root}: {hadoop.without_secrets(str(error))}. Check the address, and that the "
             "driver and the executors have credentials for it."
@@ -140,6 +155,16 @@ class Bucket:
         )
 
     def filesystem(self) -> fs.S3FileSystem:
+        """Make the patient client, or raise OSError if nothing answers at the endpoint."""
+        region = self._region()
+        try:
+            self._client(region, 2, _FIRST_ANSWER_SECONDS).get_file_info(self.name)
+        except OSError as error:  # a refusal is an answer too
+            if is_unreachable(error):
+                raise
+        return self._client(region, _RETRIES, _SILENT_SECONDS)
+
+    def _client(self, region: str, retries: int, silent_seconds: float) -> fs.S3FileSystem:
         scheme, _, address = (self.endpoint or "").rpartition("://")
         # A small file then takes one request instead of three. Older releases of Arrow lack the option.
         delayed = {"allow_delayed_open": True} if int(pa.__version__.split(".")[0]) >= 21 else {}
@@ -149,10 +174,14 @@ class Bucket:
             session_token=self.session_token,
             anonymous=self.anonymous,
             role_arn=self.role,
-            region=self._region(),
+            region=region,
             scheme=scheme or None,
             endpoint_override=address or None,
             force_virtual_addressing=self.virtual_hosts,
+            # The "standard" strategy gives up once all of a client's requests have used its budget.
+            retry_strategy=fs.AwsDefaultS3RetryStrategy(retries),
+            connect_timeout=_CONNECT_SECONDS,
+            request_timeout=silent_seconds,
             **delayed,
         )
 
