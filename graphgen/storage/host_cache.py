@@ -75,9 +75,8 @@ class EntryWriter:
 def cached(key: str, build: Callable[[EntryWriter], None]) -> dict[str, Array]:
     """The read-only arrays of entry `key`, built first if this host lacks them, or has them damaged."""
     root = cache_folder()
-    with contextlib.suppress(
-        FileNotFoundError, DamageError
-    ):  # without the lock, so that workers check at once
+    # At first without the lock, so that a host's workers all check an entry at the same time.
+    with contextlib.suppress(FileNotFoundError, DamageError):
         return _map(root / key)
     with locked(root / f"{key}.lock"):
         try:

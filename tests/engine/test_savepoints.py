@@ -108,7 +108,7 @@ def test_nested_loops_go_on_where_they_were(saving_always, tmp_path, fatal):
     assert engine.labels == labels[fatal - 1 - again :]
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", HARMS)
 @pytest.mark.parametrize("pattern", ["savepoint.json", "blocks/sums/*"])
 def test_a_loop_whose_savepoint_is_damaged_starts_again(saving_always, tmp_path, pattern, harm):

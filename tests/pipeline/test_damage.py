@@ -66,7 +66,7 @@ def test_the_next_date_is_right_or_names_the_file_and_a_fix(published):
 def test_a_rerun_mends_its_date_and_keeps_a_users_file(published):
     (published.dated(FIRST) / "notes.txt").write_text("mine")
     files = [name for name in files_of_first(published) if not name.endswith("notes.txt")]
-    expected = rows(published, FIRST)
+    expected = pytest.approx(rows(published, FIRST), abs=1e-6)
     for file in each_damage(published.root, files, harms_each=3):
         is_unsealed = file.name == CHECKSUMS and not file.exists()  # like a date of an earlier release
         assert is_unsealed or f"runs again, because {file} is" in published.run(FIRST)

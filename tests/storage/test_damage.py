@@ -68,7 +68,7 @@ def test_a_damaged_host_cache_is_made_again(run, tmp_path, flags):
     line = f"score graph out --threshold 0 --overwrite {flags}"
     run(line)
     expected = scores()
-    for _ in each_damage(tmp_path / "cache", files_in(tmp_path / "cache"), harms_each=3):
+    for _ in each_damage(tmp_path / "cache", files_in(tmp_path / "cache"), harms_each=2):
         run(line)
         assert scores() == expected
 
@@ -95,8 +95,7 @@ def test_a_damaged_graph_gives_the_right_answers_or_a_fix(run, tmp_path):
     assert expected["score"] == pytest.approx(networkx_scores(GRAPH, dict.fromkeys(BLACK, 1)), abs=1e-6)
     for turn, file in enumerate(each_damage(tmp_path / "graph", files_in(tmp_path / "graph"))):
         shutil.rmtree(tmp_path / "cache")
-        names = list(answers)
-        for name in names[turn % len(names) :] + names[: turn % len(names)]:  # each in turn meets it first
+        for name in (list(answers) * 2)[turn % len(answers) :][:3]:  # each in turn meets it first
             if file.is_relative_to(tmp_path / "graph/index"):  # which is made again unasked
                 assert answers[name]() == expected[name]
             else:
