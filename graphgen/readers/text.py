@@ -14,6 +14,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,15 @@ MAX_LINE_BYTES = 1 << 20
 MAX_WHOLE_BYTES = 64 << 20
 HEAD_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 23
+# Blank lines and comments shrink to almost nothing, so a small compressed file could keep a task busy for
+# hours. They are counted once a file has unpacked to more than real rows do.
+MAX_FILLER_LINES = 5_000_000
+MAX_FILLER_BYTES = 256 << 20
+_USUAL_COMPRESSION = 50
 
 _ENCODING = Option("encoding")
 _DATA_LINE = re.compile(rb"(?m)^[ \t]*+(?![#%]+\s)\S")
+_FILLER = r'^[\s,;|"]*(?:$|[#%]|//|```|c\b)'  # blank, or a comment in any format
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\(\xb5/\xfd": "zstd", rb"\xfd7zXZ": "xz"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -69,16 +76,17 @@ class TextFile:
         return {"encoding": guess} if self.guessed else {}
 
     @contextlib.contextmanager
-    def _opened(self, start: int = 0) -> Iterator[Any]:
+    def _opened(self, start: int = 0) -> Iterator[tuple[Any, pa.NativeFile]]:
+        """Open the file. Gives the stream of its unpacked bytes, and the stored file beneath that."""
         with self.place.filesystem.open_input_file(self.place.path) as file:
             file.seek(start)
             if self.compression is None:
-                yield file
+                yield file, file
                 return
             try:
                 xz = self.compression == "xz"
                 with lzma.open(file) if xz else pa.CompressedInputStream(file, self.compression) as stream:
-                    yield stream
+                    yield stream, file
             except (OSError, EOFError, lzma.LZMAError) as error:
                 if is_storage_error(error):
                     raise
@@ -88,17 +96,18 @@ class TextFile:
 
     def raw(self, size: int, start: int = 0) -> bytes:
         """Up to `size` bytes, decompressed but not decoded."""
-        with self._opened(start) as stream:
+        with self._opened(start) as (stream, _):
             return bytes(stream.read(size))
 
     def _decoded(self, start: int, stop: int | None, step: int) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self.encoding)()
-        with self._opened(start) as stream:
+        filler = np.zeros(2, np.int64)  # lines and bytes
+        with self._opened(start) as (stream, stored):
             while True:
                 chunk = stream.read(step if stop is None else min(step, stop - start))
                 start += len(chunk)
                 try:
-                    yield chunk if self.encoding == "utf-8" else decoder.decode(chunk, not chunk).encode()
+                    text = chunk if self.encoding == "utf-8" else decoder.decode(chunk, not chunk).encode()
                 except UnicodeError as error:
                     at = start - len(chunk) + getattr(error, "start", 0)
                     fix = Message("Pass ", _ENCODING, " with its code page, or save it as UTF-8.")
@@ -106,6 +115,15 @@ class TextFile:
                         f"{self.name} is not {self.encoding} text at byte {at:,}.",
                         fix=reading_fix(self.has_options, fix),
                     ) from None
+                if self.compression and start > _USUAL_COMPRESSION * stored.tell():
+                    filler += _filler_in(text)
+                if filler[0] > MAX_FILLER_LINES or filler[1] > MAX_FILLER_BYTES:
+                    raise InputError(
+                        f"{self.name} unpacks to more blank lines and comments than the limit for a compressed "
+                        f"file, which is {MAX_FILLER_LINES:,} lines or {MAX_FILLER_BYTES >> 20} MiB.",
+                        fix="Remove them, or unpack it first.",
+                    )
+                yield text
                 if not chunk:
                     return
 
@@ -130,9 +148,20 @@ class TextFile:
         for block in self.blocks(step=HEAD_BYTES // 2):
             head += block
             has_data = has_data or _DATA_LINE.search(block) is not None
-            if len(head) >= (HEAD_BYTES if has_data else BLOCK_BYTES):
+            if has_data and len(head) >= HEAD_BYTES:
                 break
+            if len(head) >= BLOCK_BYTES:
+                raise InputError(
+                    f"{self.name} starts with over {BLOCK_BYTES >> 20} MiB of blank lines and comments.",
+                    fix="Remove them.",
+                )
         return head
+
+    def holds(self, size: int) -> bool:
+        """Whether the text has at least this many bytes. A compressed file is unpacked as far as needed."""
+        if self.size >= size or not self.compression:
+            return self.size >= size
+        return any(read >= size for read in accumulate(map(len, self._decoded(0, None, BLOCK_BYTES))))
 
     def whole(self, form: str) -> str:
         """All the text of a format that cannot be read in parts."""
@@ -171,6 +200,13 @@ class TextFile:
             f"{where} is not UTF-8, and its code page cannot be told for sure.",
             fix=reading_fix(self.has_options, fix),
         )
+
+
+def _filler_in(text: bytes) -> tuple[int, int]:
+    """Count the blank lines and comments in some text, and their bytes."""
+    lines = pc.split_pattern(pa.array([_plain(text)[:-1]], pa.large_binary()), b"\n").flatten()
+    filler = lines.filter(pc.match_substring_regex(lines, _FILLER))
+    return len(filler), pc.sum(pc.binary_length(filler), min_count=0).as_py()
 
 
 def _plain(lines: bytes) -> bytes:

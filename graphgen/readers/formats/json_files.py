@@ -37,7 +37,7 @@ def open_json(file: TextFile, hints: Hints) -> Table:
         else:
             table = _list_table(file.name, document if isinstance(document, list) else [document], hints)
     except RecursionError:
-        raise InputError(f"{file.name} is nested too deeply to be a table. Check the file.") from None
+        raise _too_deep(file.name) from None
     if not table.columns:
         raise EmptyFileError(file.name)
     return table
@@ -65,14 +65,17 @@ class JsonLinesTable(Table):
     def __init__(self, file: TextFile) -> None:
         self._file = file
         lines = self._data(split_lines(file.head(), file), Tally())
-        values = self._values(lines)
-        records = [as_record(value) for value in values]
+        records = self._records(lines)
         self._head = record_table(file.name, records, "line", lines.numbers.tolist())
         super().__init__(file.name, self._head.columns)
-        self.header = isinstance(values[0], dict)
+        self.header = lines.text[0].as_py().decode().lstrip().startswith("{")
         self.size = file.size
         self.most_parts = file.size if file.splittable else 1
-        self._types = [_arrow_type([record.get(key) for record in records]) for key in self.columns]
+        # Arrow does not find a nested field by its dotted name.
+        self._types = [
+            None if "." in key else _arrow_type([record.get(key) for record in records])
+            for key in self.columns
+        ]
 
     @staticmethod
     def _data(lines: Lines, tally: Tally) -> Lines:
@@ -83,16 +86,19 @@ class JsonLinesTable(Table):
             tally.counts.update(blank_lines=blank, comment_lines=(~keep).sum() - blank)
         return lines.only(keep)
 
-    def _values(self, lines: Lines) -> list[Any]:
-        values = []
+    def _records(self, lines: Lines) -> list[dict[str, Any]]:
+        """Parse each line into a flat record."""
+        records = []
         for row, line in enumerate(lines.text.to_pylist()):
             try:
-                values.append(_DECODER.decode(line.decode()))
+                records.append(flattened(as_record(_DECODER.decode(line.decode()))))
+            except RecursionError:
+                raise _too_deep(lines.where(row)) from None
             except UnicodeDecodeError:
                 raise self._file.not_utf8(lines.where(row), line) from None
             except ValueError as error:
                 raise _invalid(lines.where(row), error) from None
-        return values
+        return records
 
     def sample(self, wanted: Sequence[int]) -> list[pa.Array]:
         return self._head.sample(wanted)
@@ -122,10 +128,7 @@ class JsonLinesTable(Table):
 
     def _by_python(self, lines: Lines, wanted: Sequence[int]) -> list[pa.Array]:
         """The wanted columns of a block where a field changes type, or a faulty line must be named."""
-        records = [
-            {key.strip(): value for key, value in flattened(as_record(each)).items()}
-            for each in self._values(lines)
-        ]
+        records = [{key.strip(): value for key, value in each.items()} for each in self._records(lines)]
         return [column_of([record.get(self.columns[at]) for record in records], self.name) for at in wanted]
 
     def read(self, wanted: Sequence[int], tally: Tally, part: int = 0, parts: int = 1) -> Iterator[Rows]:
@@ -325,6 +328,10 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(
     parse_int=_Number, parse_float=_Number, parse_constant=_Number, object_pairs_hook=_unique
 )
+
+
+def _too_deep(where: str) -> InputError:
+    return InputError(f"{where} is nested too deeply to be read as a table.", fix="Check the file.")
 
 
 def _invalid(where: str, error: Exception) -> InputError:

@@ -31,6 +31,8 @@ from graphgen.readers.text import Lines, TextFile, TextTable, lines_of, part_blo
 MAX_UNUSED_VERTICES = 100_000_000
 _CHECK_FORMAT = Message("Check ", Option("format"), ".")
 _VERTICES_A_TASK = 1 << 24
+_FEW_VERTICES = 1 << 16
+_ENTRY_BYTES = 2  # at least, since `1 2` and its line feed may count for both directions
 _NUMBER = r"^\+?\d{1,18}(\.\d*)?([eE]\+?\d{1,2})?$"
 
 _GAP = rb'"?[ \t,;|]+"?'
@@ -60,7 +62,7 @@ class MatrixMarketTable(DelimitedTable):
             raise EmptyFileError(file.name)
         size_line = f"line {data[0] + 1} of {file.name}"
         *self._counts, entries = _sizes(lines[data[0]], size_line, hints)
-        self.vertices = _vertices_up_to(self._counts[0], entries, size_line)
+        self.vertices = _vertices_up_to(file, self._counts[0], entries, size_line)
         self.expected_rows = (entries,)
         values = ["real", "imaginary"] if b"complex" in banner else ["weight"]
         has_values = len(data) > 1 and len(lines[data[1]].split()) > 2
@@ -108,7 +110,7 @@ class _NumberedTable(TextTable):
         skip = sizes[0].count(b"\n")
         line = sizes[0].splitlines()[-1].decode(errors="replace")
         self._dialect = ListDialect(separator_of([re.sub(r"^\D*", "", line)]), skip=skip)
-        self.vertices = _vertices_up_to(count, edges, f"line {skip} of {file.name}")
+        self.vertices = _vertices_up_to(file, count, edges, f"line {skip} of {file.name}")
 
     def _below_sizes(self, blocks: Iterable[bytes], start: int) -> Iterator[Lines]:
         for lines in lines_of(blocks, self._file, start):
@@ -264,12 +266,18 @@ def checked_indices(cells: pa.Array, count: int, where: Callable[[int], str]) ->
     return pa.array(numbers.astype(np.int64))
 
 
-def _vertices_up_to(count: int, entries: int, where: str) -> Source:
+def _vertices_up_to(file: TextFile, count: int, entries: int, where: str) -> Source:
     """The vertices from 1 to `count`. `where` names the line that announces them and the `entries`."""
     if count > 2 * entries + MAX_UNUSED_VERTICES or count >= 1 << 40:
         raise InputError(
             f"{where} announces {count:,} vertices for {entries:,} entries, and the limit is "
             f"{MAX_UNUSED_VERTICES:,} without an edge. Mend the size line."
+        )
+    # The rows are counted only after the vertices are made, which might have filled the disk by then.
+    if count > _FEW_VERTICES and not file.holds(_ENTRY_BYTES * entries):
+        raise InputError(
+            f"{where} announces {entries:,} entries, and the file is too short to hold them.",
+            fix="Copy it again if it was cut short, or mend the size line.",
         )
     return [
         partial(_vertices, start, min(start + _VERTICES_A_TASK, count + 1))

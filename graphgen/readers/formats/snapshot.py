@@ -238,7 +238,7 @@ def _read(file: Location) -> Metadata:
         data = file.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{file} does not exist. Check the path.") from None
-    with contextlib.suppress(ValueError, AttributeError, EOFError, gzip.BadGzipFile):
+    with contextlib.suppress(ValueError, AttributeError, EOFError, RecursionError, gzip.BadGzipFile):
         content = json.loads(gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data)
         snapshot = content.get("current-snapshot-id")
         return Metadata(file, content.get("table-uuid"), None if snapshot == -1 else snapshot)

@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -23,7 +23,10 @@ from graphgen.readers.text import MAX_WHOLE_BYTES
 from graphgen.storage.locations import Location
 
 MAX_UNPACKED_BYTES = 256 << 20
+MAX_BLANK_ROWS = 1 << 20  # as many rows as a sheet of Excel has
 _SHEET_NAMES = {"edges": "edge|link", "attributes": "attribute|node|vertices|label"}
+
+_Row = dict[int, str]  # the cells that are not empty, by their column from 0
 
 
 def open_workbook(place: Location, size: int, hints: Hints) -> Table:
@@ -34,19 +37,25 @@ def open_workbook(place: Location, size: int, hints: Hints) -> Table:
         raise
     except (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError) as error:
         raise InputError(f"{place.name} is not a readable xlsx workbook ({error}). Save it again.") from None
-    rows = {number: row for number, row in filled.items() if len(row) > 1 or not re.match(r"[#%] ", row[0])}
+    rows = {
+        number: row
+        for number, row in filled.items()
+        if len(row) > 1 or not re.match(r"[#%] ", row.get(0, ""))
+    }
     if not rows:
         raise EmptyFileError(place.name)
-    used = sorted({at for row in rows.values() for at, cell in enumerate(row) if cell})
-    padded = [[row[at] if at < len(row) else "" for at in range(used[-1] + 1)] for row in rows.values()]
-    preamble = find_preamble(place.name, [row[used[0] :] for row in padded[:200]], hints)
-    names = padded[preamble.start - 1] if preamble.names else [str(at + 1) for at in range(used[-1] + 1)]
-    body = {
-        number: row
-        for number, row in list(zip(rows, padded, strict=True))[preamble.start :]
-        if not (preamble.names and row == names)
-    }
-    cells = [pa.array([row[at] for row in body.values()], pa.string()) for at in range(len(names))]
+    used = set().union(*rows.values())
+    columns = range(max(used) + 1)
+    top = list(islice(rows.values(), 200))
+    preamble = find_preamble(place.name, [_padded(row, columns[min(used) :]) for row in top], hints)
+    header = top[preamble.start - 1] if preamble.names else None
+    names = _padded(header, columns) if header else [str(at + 1) for at in columns]
+    body = {number: row for number, row in islice(rows.items(), preamble.start, None) if row != header}
+    empty = pa.repeat("", len(body))
+    cells = [
+        pa.array([row.get(at, "") for row in body.values()], pa.string()) if at in used else empty
+        for at in columns
+    ]
     table = WholeTable(place.name, names, cells, "row", list(body))
     table.header = preamble.names is not None
     table.choices = ("header",)
@@ -61,14 +70,23 @@ def open_workbook(place: Location, size: int, hints: Hints) -> Table:
     return table
 
 
-def _rows(place: Location, size: int, hints: Hints) -> tuple[dict[int, list[str]], list[str]]:
-    """The rows that are not blank, by number, without their empty last cells; and notes."""
-    too_large = InputError(
-        f"{place.name} is over the limit for xlsx, which is read whole: {MAX_WHOLE_BYTES >> 20} MiB, "
-        f"{MAX_UNPACKED_BYTES >> 20} MiB unpacked, {MAX_CELLS:,} cells. Save the sheet as CSV."
+def _padded(row: _Row, columns: range) -> list[str]:
+    return [row.get(at, "") for at in columns]
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name} is over the limit for xlsx, which is read whole: {MAX_WHOLE_BYTES >> 20} MiB, "
+        f"{MAX_UNPACKED_BYTES >> 20} MiB unpacked, {MAX_CELLS:,} cells with the empty ones, and "
+        f"{MAX_BLANK_ROWS:,} blank rows.",
+        fix="Delete any stray cell far below or beside the rows, or save the sheet as CSV.",
     )
+
+
+def _rows(place: Location, size: int, hints: Hints) -> tuple[dict[int, _Row], list[str]]:
+    """The rows that are not blank, by number; and notes."""
     if size > MAX_WHOLE_BYTES:
-        raise too_large
+        raise _too_large(place.name)
     data = io.BytesIO(place.read_bytes())
     members = zipfile.ZipFile(data).infolist()
     if not any(member.filename.startswith("xl/workbook.xml") for member in members):
@@ -76,23 +94,31 @@ def _rows(place: Location, size: int, hints: Hints) -> tuple[dict[int, list[str]
             f"{place.name} is a zip archive and not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
         )
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-        raise too_large
+        raise _too_large(place.name)
     book = openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs state a size that leaves rows out
     chosen, notes = _sheet(book, place.name, hints)
-    rows = {}
+    return dict(_filled_rows(chosen, place.name)), notes
+
+
+def _filled_rows(sheet: Any, name: str) -> Iterator[tuple[int, _Row]]:
+    """Give the rows that are not blank, each with its number.
+
+    openpyxl makes up every row and cell that the file skips, so a single far one would cost them all.
+    """
+    filled = 0
     widest = 0
-    for number, values in enumerate(chosen.iter_rows(values_only=True), 1):
-        cells = [_text(value) for value in values]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows[number] = cells
-            widest = max(widest, len(cells))
-        if widest * len(rows) > MAX_CELLS:
-            raise too_large
-    return rows, notes
+    made = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        row = {at: text for at, value in enumerate(values) if value is not None and (text := _text(value))}
+        made += len(values)
+        if row:
+            filled += 1
+            widest = max(widest, max(row) + 1)
+            yield number, row
+        if max(made, widest * filled) > MAX_CELLS or number - filled > MAX_BLANK_ROWS:
+            raise _too_large(name)
 
 
 def _sheet(book: Any, name: str, hints: Hints) -> tuple[Any, list[str]]:
@@ -105,7 +131,7 @@ def _sheet(book: Any, name: str, hints: Hints) -> tuple[Any, list[str]]:
             f'{name} has no sheet "{hints.sheet}". {suggest(hints.sheet, book.sheetnames, "sheets")}'
         )
     visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    tops = {sheet.title: _top_rows(sheet) for sheet in visible}
+    tops = {sheet.title: _top_rows(sheet, name) for sheet in visible}
     titles = filled = [title for title, rows in tops.items() if rows]
     if not filled:
         raise EmptyFileError(name)
@@ -126,9 +152,8 @@ def _sheet(book: Any, name: str, hints: Hints) -> tuple[Any, list[str]]:
     return book[titles[0]], [chosen] if len(filled) > 1 else []
 
 
-def _top_rows(sheet: Any) -> list[list[str]]:
-    rows = (list(filter(None, map(_text, row))) for row in sheet.iter_rows(values_only=True))
-    return list(islice(filter(None, rows), MAX_TITLE_ROWS))
+def _top_rows(sheet: Any, name: str) -> list[list[str]]:
+    return [list(row.values()) for _, row in islice(_filled_rows(sheet, name), MAX_TITLE_ROWS)]
 
 
 def _text(value: Any) -> str:
@@ -136,4 +161,4 @@ def _text(value: Any) -> str:
         return str(int(value))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value).strip()
+    return str(value).lower() if isinstance(value, bool) else str(value).strip()

@@ -91,6 +91,8 @@ def open_gexf(file: TextFile, hints: Hints) -> Table:
         defaults = graph.graph.get("node_default", {})
         nodes = [{**plain.fields(data, defaults), "id": node} for node, data in graph.nodes(data=True)]
         listed = sorted(graph.edges(data=True), key=lambda edge: int(edge[2]["id"]))
+    except RecursionError:
+        raise InputError(f"{file.name} is nested too deeply to be read.", fix="Flatten its nodes.") from None
     except (nx.NetworkXError, ValueError, LookupError, TypeError, RuntimeError) as error:
         raise InputError(f"{file.name} is not valid GEXF ({error}). Export it again.") from None
     weights = {"weight": 1.0} if any("weight" in data for _, _, data in listed) else {}
