@@ -23,6 +23,7 @@ from graphgen.readers import names
 from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
 from graphgen.readers.columns.cells import sample_cells
 from graphgen.readers.columns.edges import DayFactors, edge_columns
+from graphgen.readers.columns.times import Times
 from graphgen.readers.files import open_files
 from graphgen.readers.formats.documents import named_by, other_id_fields, with_best_ids
 from graphgen.readers.ids import TEXT, as_ids, has_type, with_type
@@ -30,7 +31,7 @@ from graphgen.readers.inputs import Frame, Input, Stack, frame_table, hints_for,
 from graphgen.readers.params import ATTRIBUTE_FLAGS, ImportParams
 from graphgen.readers.table import Conversion, Hints, Rows, Table, Tally
 from graphgen.readers.where.conditions import Condition, day_range
-from graphgen.readers.where.row_filter import filter_column, with_filter
+from graphgen.readers.where.row_filter import with_filter
 from graphgen.storage.folders import table_parts
 from graphgen.storage.locations import Location
 
@@ -120,7 +121,7 @@ def open_edges(
     columns = replace(edge_columns(table, params), factor=part.factor)
     if part.day_factors and part.condition and (days := day_range(part.condition)):
         column = names.find_column(table, days.column, Option("where"))
-        day_factors = DayFactors(filter_column(table, column, params.decimal), part.day_factors)
+        day_factors = DayFactors(Times(names.column_label(table, column), days.time_format), part.day_factors)
         columns = replace(columns, wanted=[*columns.wanted, column], day_factors=day_factors)
     conversion = with_filter(columns, table, part.condition, Option("where"), params.decimal)
     notifier.after_opening(table, params, columns.prefix)

@@ -17,7 +17,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from graphgen.errors import InputError, suggest
 from graphgen.messages import Option
 from graphgen.params import Help, Params, positions_as_text
-from graphgen.readers.where.conditions import Condition
+from graphgen.readers.columns.time_patterns import UNIX_UNITS, expression_of
+from graphgen.readers.where.conditions import Condition, with_time_format
 from graphgen.readers.where.grammar import parse_where
 
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -104,6 +105,12 @@ class ImportParams(Params):
     decimal: Annotated[Literal["point", "comma"] | None, Group.TEXT] = Field(
         None, description="The decimal mark of numbers in text.  [default: detected]"
     )
+    time_format: Annotated[str | None, Group.TEXT] = Field(
+        None,
+        title="FORMAT",
+        description="How times are spelled: a strptime pattern such as %d/%m/%Y, unix or unix-ms. "
+        "ISO 8601 and other unambiguous spellings need none.",
+    )
     where: Annotated[str | None, Group.EDGES] = Field(
         None,
         title="EXPR",
@@ -182,6 +189,16 @@ class ImportParams(Params):
             raise _refusal(info, value, "Name one such as cp1252, cp1251 or gbk.") from None
         return value
 
+    @field_validator("time_format")
+    @classmethod
+    def _known_time_format(cls, value: str | None, info: ValidationInfo) -> str | None:
+        try:
+            if value is not None and value not in UNIX_UNITS:
+                expression_of(value)
+        except ValueError as error:
+            raise _refusal(info, value, str(error)) from None
+        return value
+
     @field_validator("where", "attributes_where")
     @classmethod
     def _parses(cls, value: str | None, info: ValidationInfo) -> str | None:
@@ -220,11 +237,14 @@ class ImportParams(Params):
 
     @property
     def condition(self) -> Condition | None:
-        return None if self.where is None else parse_where(self.where)
+        return self._parsed(self.where)
 
     @property
     def attributes_condition(self) -> Condition | None:
-        return None if self.attributes_where is None else parse_where(self.attributes_where)
+        return self._parsed(self.attributes_where)
+
+    def _parsed(self, text: str | None) -> Condition | None:
+        return None if text is None else with_time_format(parse_where(text), self.time_format)
 
     def options_among(self, names: tuple[str, ...]) -> list[Option]:
         """The parameters among `names` that are set, in that order."""

@@ -4,5 +4,6 @@
 - `ends`: which two columns are the ends of an edge.
 - `profiles`: what the first rows say of a column.
 - `cells`, `numbers`, `lists`: cells as ids and labels, as numbers, and as lists.
+- `times`, `time_patterns`: cells as instants, and the spellings that are understood.
 - `cleaning`: the counts of what was left out.
 """

@@ -24,10 +24,10 @@ from graphgen.readers.columns.ends import edge_ends
 from graphgen.readers.columns.lists import list_of_sources
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
+from graphgen.readers.columns.times import Times
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, excerpt
-from graphgen.readers.where.row_filter import FilterColumn
 
 # Neo4j has :START_ID(Person), and LDBC has Person.id.
 _DECLARED = re.compile(r".*:(?:START|END)_ID\((\w+)\)|([A-Z]\w*)\.id(?:\.\d)?")
@@ -134,11 +134,11 @@ class EdgeColumns(Conversion):
 class DayFactors:
     """The factor by which each day's weights are multiplied, for a table that holds several days."""
 
-    cells: FilterColumn  # reads the last wanted column, which has the dates
+    times: Times  # reads the last wanted column, which has the dates
     factors: Mapping[date, float]
 
     def row_factors(self, rows: Rows, tally: Tally) -> Array:
-        coded = pc.dictionary_encode(self.cells.days(Rows(rows.columns[-1:], rows.where)))
+        coded = pc.dictionary_encode(self.times.read(rows, -1).cast(pa.date32()))
         days = coded.dictionary.to_pylist()
         tally.days.update(days)
         return np.array([self.factors[day] for day in days])[np.asarray(coded.indices)]

@@ -31,10 +31,15 @@ class Test:
     operator: str
     values: tuple[Value, ...] = ()
     other_column: str | None = None  # set where the column is compared with another, and not with a value
+    time_format: str | None = None  # how the user says that times are spelled; no part of a key
 
     @property
     def columns(self) -> list[str]:
         return [self.column] if self.other_column is None else [self.column, self.other_column]
+
+    @property
+    def is_ordering(self) -> bool:
+        return self.operator[0] in "<>"
 
     @property
     def days(self) -> tuple[date, date]:
@@ -59,8 +64,8 @@ Condition: TypeAlias = Test | All | Either
 def condition_key(condition: Condition | None) -> str:
     """The text that stands for a condition in stored keys. Released keys hash it, so it must never change.
 
-    It has every field in order, whatever the classes are called. Text and numbers are Python's literals, a
-    day is `datetime.date(2024, 1, 31)`, and a tuple of one ends in a comma. No condition is `None`.
+    It has what was parsed, in order, whatever the classes are called. Text and numbers are Python's literals,
+    a day is `datetime.date(2024, 1, 31)`, and a tuple of one ends in a comma. No condition is `None`.
 
     >>> condition_key(All((Test("amount", ">", (0,)),)))
     "All(parts=(Test(column='amount', operator='>', values=(0,), other_column=None),))"
@@ -91,6 +96,12 @@ def negated(condition: Condition) -> Condition:
     if isinstance(condition, Test):
         return replace(condition, operator=_OPPOSITES[condition.operator])
     return (Either if isinstance(condition, All) else All)(tuple(map(negated, condition.parts)))
+
+
+def with_time_format(condition: Condition, time_format: str | None) -> Condition:
+    if isinstance(condition, Test):
+        return replace(condition, time_format=time_format)
+    return type(condition)(tuple(with_time_format(part, time_format) for part in condition.parts))
 
 
 def tests_in(condition: Condition) -> Iterator[Test]:

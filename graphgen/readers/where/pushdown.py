@@ -11,9 +11,8 @@ from __future__ import annotations
 
 import contextlib
 import operator
-import re
 from collections.abc import Callable, Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, time, timedelta
 from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,10 +23,13 @@ import pyarrow.compute as pc
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.readers.columns.numbers import Numbers
+from graphgen.readers.columns.time_patterns import UNIX_UNITS
+from graphgen.readers.columns.times import INSTANT, UNIX_SIZES, Times, instant_of, is_time
+from graphgen.readers.ids import TEXT
 from graphgen.readers.names import folded
 from graphgen.readers.table import Rows, holds_text
 from graphgen.readers.where.conditions import All, Condition, Test
-from graphgen.readers.where.row_filter import DAY_SEPARATORS, FilterColumn, as_time, is_number, is_time
+from graphgen.readers.where.row_filter import FilterColumn, is_about_times, is_number, is_time_of_day
 
 if TYPE_CHECKING:
     from pyspark.sql import Column
@@ -45,8 +47,12 @@ _OPERATORS = {
     ">": operator.gt,
     ">=": operator.ge,
 }
+_BOUNDED = ("=", "in", "<", "<=", ">", ">=")  # the operators that keep one range of values, or less
 _INTEGERS = ("tinyint", "smallint", "int", "bigint")
 _ANY_ZONE = timedelta(days=2)  # more than Python's and the session's zones can move a time together
+_UNIX_EPOCH = datetime(1970, 1, 1)
+_ISO_DAY = r"^\d{4}-\d\d-\d\d"
+_PAST_YEARS = 20  # whose rows an Iceberg connector can pass over by their text
 _MOST_PARTS = 100  # Spark's planner recurses once for each
 
 _SparkColumns = Callable[[str], "tuple[Column, str] | None"]  # from a name to its column, and that one's type
@@ -86,32 +92,72 @@ def _rows(cells: pa.Array) -> Rows:
 
 def _within(test: Test, bounds: Bounds) -> Array:
     anything = np.ones(len(bounds.low), bool)
-    if not _keeps_order(test, bounds):
-        return anything
-    if test.operator == "days":
-        (low, high) = (_TYPED_COLUMN.days(_rows(each)) for each in bounds)
-        (least, most) = test.days
-    elif test.operator in ("=", "in", "<", "<=", ">", ">="):
-        (low, values), (high, _) = (_TYPED_COLUMN.comparable(_rows(each), test.values) for each in bounds)
+    if is_time(bounds.low.type) or is_about_times(test):
+        if (span := _span_of(test)) is None:
+            return anything
+        low, high = _instant_bounds(bounds, test.time_format)
+        least, most = (pa.scalar(each, INSTANT) for each in span)
+    elif test.operator in _BOUNDED and _keeps_order(test, bounds.low.type):
+        (low, values), (high, _) = (_TYPED_COLUMN.comparable(_rows(each), test) for each in bounds)
         least, most = pc.min_max(values).values()
+        least = pa.scalar(None, least.type) if test.operator[0] == "<" else least
+        most = pa.scalar(None, most.type) if test.operator[0] == ">" else most
     else:
         return anything
-    starts_low_enough = (pc.less if test.operator == "<" else pc.less_equal)(low, most).fill_null(True)
-    ends_high_enough = (pc.greater if test.operator == ">" else pc.greater_equal)(high, least).fill_null(True)
-    needed = {"<": [starts_low_enough], ">": [ends_high_enough]}.get(
-        test.operator[0], [starts_low_enough, ends_high_enough]
-    )
-    return np.all([np.asarray(each) for each in needed], axis=0)
+    starts_low_enough = (pc.less if test.operator == "<" else pc.less_equal)(low, most)
+    ends_high_enough = (pc.greater if test.operator == ">" else pc.greater_equal)(high, least)
+    return np.asarray(pc.and_kleene(starts_low_enough, ends_high_enough).fill_null(True))
 
 
-def _keeps_order(test: Test, bounds: Bounds) -> bool:
-    """Whether the test orders cells as the bounds do. As text, 10 comes before 9."""
-    if not holds_text(bounds.low.type):
-        return is_number(bounds.low.type) or is_time(bounds.low.type)
+def _keeps_order(test: Test, kind: pa.DataType) -> bool:
+    """Whether the test orders cells as their type does. As text, 10 comes before 9, and April before May."""
+    return _compares_text(test) if holds_text(kind) else is_number(kind)
+
+
+def _compares_text(test: Test) -> bool:
+    """Whether a test takes text letter by letter, whatever the cells are."""
+    may_be_time = any(instant_of(each, test.time_format) or is_time_of_day(each) for each in test.values)
+    has_text = any(isinstance(value, str) for value in test.values)
+    return has_text and not is_about_times(test) and not (test.is_ordering and may_be_time)
+
+
+class _Span(NamedTuple):
+    """The first and the last instant that can pass a test. None stands for no limit."""
+
+    first: datetime | None
+    last: datetime | None
+
+
+def _span_of(test: Test) -> _Span | None:
     if test.operator == "days":
-        spelled = [each for side in bounds for each in side.drop_null().to_pylist()]
-        return all(re.match(r"\d{4}-\d\d-\d\d", each) for each in spelled)
-    return any(isinstance(value, str) for value in test.values)
+        return _Span(datetime.combine(test.days[0], time.min), datetime.combine(test.days[1], time.max))
+    instants = [instant for each in test.values if (instant := instant_of(each, test.time_format))]
+    if test.operator not in _BOUNDED or len(instants) < len(test.values):
+        return None
+    sign = test.operator[0]
+    return _Span(None if sign == "<" else min(instants), None if sign == ">" else max(instants))
+
+
+def _instant_bounds(bounds: Bounds, time_format: str | None) -> Bounds:
+    """The earliest and latest instant of each piece, where the bounds of its cells show them."""
+    low, high = map(Times("", time_format).understood, bounds)
+    if is_time(bounds.low.type):
+        return Bounds(low, high)
+    least, most = (each.cast(TEXT) for each in bounds)
+    is_known = pc.equal(least, most)
+    if is_number(bounds.low.type) and time_format in (None, *UNIX_UNITS):  # numbers of one unit are in order
+        sizes = (pc.floor(pc.log10(each.cast(pa.float64(), safe=False))) for each in bounds)
+        is_known = pc.or_(is_known, pc.equal(*sizes))
+    elif time_format is None:
+        # All text between 2026-03-11 and 2026-03-14 starts with such a day, and a zone moves it by under one.
+        # That does not hold across ten days: 2026-03-2 lies between 2026-03-19 and 2026-03-20.
+        tens = pc.equal(*(pc.utf8_slice_codeunits(each, 0, len("2026-03-1")) for each in (least, most)))
+        are_days = pc.and_(*(pc.match_substring_regex(each, _ISO_DAY) for each in (least, most)))
+        first, last = (Times().understood(pc.utf8_slice_codeunits(each, 0, 10)) for each in (least, most))
+        low = pc.if_else(is_known, low, pc.subtract(first, _ANY_ZONE))
+        high = pc.if_else(is_known, high, pc.add(last, _ANY_ZONE))
+        is_known = pc.or_(is_known, pc.and_(tens, are_days))
+    return Bounds(pc.if_else(is_known, low, None), pc.if_else(is_known, high, None))
 
 
 def possible_row_groups(
@@ -154,27 +200,19 @@ def for_spark(condition: Condition, columns: _SparkColumns) -> Column | None:
 def _test(test: Test, column: Column, kind: str) -> Column | None:
     if test.operator == "not null":
         return column.isNotNull()
-    if test.operator == "days":
-        return _on_days(column, kind, *test.days)
+    if kind == "date" or kind.startswith("timestamp") or is_about_times(test):
+        span = _span_of(test)
+        return None if span is None else _in_span(column, kind, span, test.time_format)
     if test.operator != "in" and test.operator not in _OPERATORS:
         return None
-    if kind.startswith("timestamp"):
-        times = [as_time(value) for value in test.values]
-        late_enough = column >= min(times) - _ANY_ZONE
-        early_enough = column <= max(times) + _ANY_ZONE
-        by_sign = {"<": early_enough, ">": late_enough, "!": None}
-        return by_sign.get(test.operator[0], late_enough & early_enough)
     values = [_fitting(value, kind) for value in test.values]
-    if None in values:
+    if None in values or (kind == "string" and not _compares_text(test)):
         return None
     return column.isin(values) if test.operator == "in" else _OPERATORS[test.operator](column, values[0])
 
 
 def _fitting(value: Any, kind: str) -> Any:
     """The value, if Spark compares it with a column of this type just as tasks do."""
-    if kind == "date":
-        time = as_time(value)
-        return time.date() if time.time() == datetime.min.time() else None
     if isinstance(value, str):
         return value if kind == "string" else None
     if kind == "double":
@@ -182,17 +220,48 @@ def _fitting(value: Any, kind: str) -> Any:
     return value if kind in _INTEGERS and isinstance(value, int) and abs(value) < 2**63 else None
 
 
-def _on_days(column: Column, kind: str, first: date, last: date) -> Column | None:
-    after = last + timedelta(1)
+def _in_span(column: Column, kind: str, span: _Span, time_format: str | None) -> Column | None:
+    """A filter that keeps the times in a span, however a column of this type may spell them."""
 
-    def between(least: Any, beyond: Any) -> Column:
-        return (column >= least) & (column < beyond)
+    def between(span: _Span, spell: Callable[[datetime], Any]) -> Column:
+        late_enough = [column >= spell(span.first)] if span.first else []
+        early_enough = [column <= spell(span.last)] if span.last else []
+        return reduce(operator.and_, late_enough + early_enough)
+
+    def in_units(in_a_second: int) -> Column:
+        def spell(instant: datetime) -> int:
+            return (instant - _UNIX_EPOCH) // timedelta(seconds=1) * in_a_second
+
+        return between(wide, lambda instant: max(-(2**63), min(spell(instant), 2**63 - 1)))
 
     if kind == "date":
-        return between(first, after)
+        return between(span, datetime.date)
+    wide = _Span(span.first and span.first - _ANY_ZONE, span.last and span.last + _ANY_ZONE)
     if kind.startswith("timestamp"):
-        return between(as_time(first) - _ANY_ZONE, as_time(after) + _ANY_ZONE)
-    if kind in ("int", "bigint"):
-        return between(*(int(f"{day:%Y%m%d}") for day in (first, after)))
-    spellings = [[str(day).replace("-", each) for day in (first, after)] for each in DAY_SEPARATORS]
-    return reduce(operator.or_, [between(*each) for each in spellings]) if kind == "string" else None
+        return between(wide, lambda instant: instant)
+    if kind in _INTEGERS and time_format in UNIX_UNITS:
+        return in_units(10**6 // UNIX_UNITS[time_format])
+    if kind in _INTEGERS and time_format is None:
+        days = column.between(10**7, 10**8 - 1)
+        unix = {
+            in_a_second: column.between(least, beyond) for in_a_second, (least, beyond) in UNIX_SIZES.items()
+        }
+        kept = [days & between(span, lambda instant: int(f"{instant:%Y%m%d}"))]
+        kept += [has_size & in_units(in_a_second) for in_a_second, has_size in unix.items()]
+        return reduce(operator.or_, kept, ~reduce(operator.or_, unix.values(), days))
+    return _text_in_span(column, wide) if kind == "string" and time_format is None else None
+
+
+def _text_in_span(column: Column, span: _Span) -> Column:
+    """A filter that drops the text which starts with a day outside the span, and keeps any other spelling."""
+    day = column.substr(1, 10)
+    first = (span.first or datetime.min).date()
+    last = (span.last or datetime.max).date()
+    is_iso = column.rlike(_ISO_DAY) & ~day.between(str(first), str(last))
+    is_compact = column.rlike(r"^\d{8}$") & ~column.between(
+        *(str(each).replace("-", "") for each in (first, last))
+    )
+    # Iceberg's connector passes over files only for plain comparisons, so the past is named by those too.
+    past = [column.startswith(f"{year}-") for year in range(max(first.year - _PAST_YEARS, 1000), first.year)]
+    is_past = reduce(operator.or_, past, (column >= f"{first.year:04}-") & (column < str(first)))
+    return ~is_iso & ~is_compact & ~is_past

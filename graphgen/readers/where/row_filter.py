@@ -1,16 +1,16 @@
 """The rows of a table that meet a condition.
 
 `with_filter` wraps a conversion, so that it sees only those rows. A `FilterColumn` applies one test to one
-column, whatever the type of its cells.
+column, whatever the type of its cells. Where either side of a test is a time, both are read as instants.
 """
 
 from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,10 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.messages import Text
 from graphgen.readers import names
-from graphgen.readers.columns.cells import as_text
+from graphgen.readers.columns.cells import as_text, matches
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
+from graphgen.readers.columns.time_patterns import TIME_OF_DAY
+from graphgen.readers.columns.times import INSTANT, Times, instant_of, is_time, looks_like_time
 from graphgen.readers.ids import TEXT, uuids_as_text
 from graphgen.readers.table import Conversion, Rows, Table, Tally, excerpt, holds_text
 from graphgen.readers.where.conditions import All, Condition, Test, Value, tests_in
@@ -35,10 +37,7 @@ _COMPARISONS = {
     ">": "greater",
     ">=": "greater_equal",
 }
-DAY_SEPARATORS = ("-", "/", ".", "")
-_ISO_DATE = r"^\d{4}-\d\d-\d\d"
-_TIME = pa.timestamp("us")
-_DAY = r"^(?P<year>\d{4})[-/.]?(?P<month>\d\d)[-/.]?(?P<day>\d\d)(?:\D|$)"
+_NO_SUCH_INSTANT = pa.scalar(2**62, INSTANT)
 
 
 def with_filter(
@@ -56,13 +55,13 @@ def with_filter(
                 wanted += [] if column in wanted else [column]
                 named[name] = _Operand(
                     wanted.index(column),
-                    filter_column(table, column, decimal),
+                    _filter_column(table, column, decimal),
                     not table.typed and looks_numeric(table, column),
                 )
     return _RowFilter(wanted, conversion, condition, named)
 
 
-def filter_column(table: Table, column: int, decimal: str | None) -> FilterColumn:
+def _filter_column(table: Table, column: int, decimal: str | None) -> FilterColumn:
     decimal = decimal or ("point" if table.typed else None)  # as a program writes its numbers
     if table.is_remote:
         return FilterColumn(Numbers(names.column_label(table, column), decimal), table.typed)
@@ -127,9 +126,19 @@ class _RowFilter(Conversion):
             [(column, cells)] = sides
             return column.cells.passing(test, cells)
         # Ids are equal as they are written, but 9 is less than 10.
-        as_numbers = test.operator not in ("=", "!=") and all(column.is_numeric_text for column, _ in sides)
+        as_numbers = test.is_ordering and all(column.is_numeric_text for column, _ in sides)
         both = [(column.cells.floats if as_numbers else column.cells.plain)(cells) for column, cells in sides]
-        if any(holds_text(each.type) for each in both) and test.operator in ("=", "!="):
+        are_times = [
+            column.cells.times(test).are_times(each) for (column, _), each in zip(sides, both, strict=True)
+        ]
+        if any(are_times) if test.is_ordering else all(are_times):
+            instants = [column.cells.times(test).understood(cells.columns[0]) for column, cells in sides]
+            # Times that are not understood can still be equal as they are written.
+            if test.is_ordering or all(
+                a.null_count == b.null_count for a, b in zip(instants, both, strict=True)
+            ):
+                both = [column.cells.times(test).read(cells) for column, cells in sides]
+        if any(holds_text(each.type) for each in both) and not test.is_ordering:
             both = [each.cast(pa.large_string()) for each in both]
         try:
             return _as_mask(pc.call_function(_COMPARISONS[test.operator], both))
@@ -154,17 +163,15 @@ class FilterColumn:
             truths = pc.is_null(self.plain(rows), nan_is_null=True)
         elif operator == "days":
             (first, last) = test.days
-            days = self.days(rows)
+            days = self.times(test).read(rows).cast(pa.date32())
             truths = pc.and_(pc.greater_equal(days, first), pc.less_equal(days, last))
         elif operator == "like":
             truths = pc.match_like(self._text(self.plain(rows)), str(test.values[0]))
         elif operator == "in":
-            cells, values = self.comparable(rows, test.values)
+            cells, values = self.comparable(rows, test)
             truths = pc.if_else(pc.is_valid(cells), pc.is_in(cells, values), None)
         else:
-            cells, values = self.comparable(rows, test.values)
-            if operator[0] in "<>" and cells.type == TEXT and re.match(_ISO_DATE, str(test.values[0])):
-                self._check_dates(cells, rows)
+            cells, values = self.comparable(rows, test)
             truths = pc.call_function(_COMPARISONS[operator], [cells, values[0]])
         return _as_mask(truths if wanted else pc.invert(truths))
 
@@ -174,18 +181,22 @@ class FilterColumn:
         cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
         cells = uuids_as_text(cells)
         if is_time(cells.type):
-            return cells.cast(_TIME, safe=False)
+            return cells.cast(INSTANT, safe=False)
         if pa.types.is_floating(cells.type):
             return pc.if_else(pc.is_nan(cells), None, cells)
         if holds_text(cells.type) or pa.types.is_null(cells.type):
             return cells.cast(TEXT) if self.typed else as_text(cells, f"column {self.numbers.column}")
         return cells
 
-    def comparable(self, rows: Rows, values: Sequence[Value]) -> tuple[pa.Array, pa.Array]:
-        """The cells and the values in one type. Text is read as numbers where the values are numbers."""
+    def times(self, test: Test) -> Times:
+        return Times(self.numbers.column, test.time_format)
+
+    def comparable(self, rows: Rows, test: Test) -> tuple[pa.Array, pa.Array]:
+        """The cells and the values in one type. Text is read as times or numbers if the values are such."""
         cells = self.plain(rows)
-        if is_time(cells.type):
-            return cells, pa.array([self._time(value) for value in values], _TIME)
+        values = test.values
+        if as_times := self._as_times(Rows([cells], rows.where), test):
+            return as_times
         if not is_number(cells.type):
             cells = self._text(cells)
             if any(isinstance(value, str) for value in values):
@@ -202,42 +213,48 @@ class FilterColumn:
         numbers = self.numbers.read(rows, 0)
         return pc.if_else(pc.is_nan(numbers), None, numbers)
 
-    def days(self, rows: Rows) -> pa.Array:
-        """The day of each date or time. As text or a number, it has the year first."""
-        cells = self.plain(rows)
-        if is_time(cells.type):
-            return cells.cast(pa.date32())
-        coded = pc.utf8_slice_codeunits(self._text(cells), 0, len("YYYY-MM-DD ")).dictionary_encode()
-        parts = pc.extract_regex(coded.dictionary, _DAY).flatten()
-        spelled = pc.binary_join_element_wise(*(each.cast(pa.string()) for each in parts), "-")
-        days = pc.strptime(spelled, "%Y-%m-%d", "s", error_is_null=True).cast(pa.date32())
-        is_day = _as_mask(pc.equal(days.cast(pa.string()), spelled))  # which February 30 is not
-        if not is_day.all():
-            row = pc.index(coded.indices, int(np.argmin(is_day))).as_py()
-            raise InputError(
-                f"{rows.where(row)} has {excerpt(cells[row])} in column {self.numbers.column}, which is "
-                "not a date.",
-                fix="A range of days needs dates or times, or the likes of 2026-03-02 or 20260302.",
-            )
-        return days.take(coded.indices)
+    def _as_times(self, rows: Rows, test: Test) -> tuple[pa.Array, pa.Array] | None:
+        """The cells and the values as instants, or None if the test is not about times."""
+        [cells] = rows.columns
+        times = self.times(test)
+        if test.is_ordering and not is_time(cells.type) and is_time_of_day(test.values[0]):
+            return self._times_of_day(rows, test)
+        if is_time(cells.type) or (test.is_ordering and (is_about_times(test) or times.are_times(cells))):
+            instants = times.read(rows)
+        elif is_about_times(test) and all(instant_of(each, test.time_format) for each in test.values):
+            # A word such as "never" is simply another value. But 02/03/2026 may be the very same day.
+            instants = times.understood(cells)
+            if instants.null_count > cells.null_count:
+                among = times.look_like_times(cells) if cells.type == TEXT else None
+                times.refuse_others(rows, instants, among)
+                is_word = pc.and_(pc.is_null(instants), pc.is_valid(cells))
+                instants = pc.if_else(is_word, _NO_SUCH_INSTANT, instants)
+        else:
+            return None
+        return instants, pa.array([self._instant(value, times) for value in test.values], INSTANT)
 
-    def _check_dates(self, cells: pa.Array, rows: Rows) -> None:
-        """Refuse dates that are not spelled YYYY-MM-DD, since as text they would be out of order."""
-        if (other := _as_mask(pc.invert(pc.match_substring_regex(cells, _ISO_DATE)))).any():
-            row = int(np.argmax(other))
-            raise InputError(
-                f"{rows.where(row)} has {excerpt(cells[row])} in column {self.numbers.column}, which is "
-                "compared with a date. Write its dates like 2026-03-02, or if the year is first, use a range."
-            )
+    def _times_of_day(self, rows: Rows, test: Test) -> tuple[pa.Array, pa.Array]:
+        """The cells and the value of a test such as `start < '9:30'`, as instants of one day."""
+        cells = self._text(rows.columns[0])
+        if (np.asarray(pc.is_valid(cells)) & ~matches(cells, TIME_OF_DAY)).any():
+            raise self._misfit(test.values[0], "more than times of day", "'2026-03-02 18:30'")
+        dated = (
+            pc.replace_substring_regex(each, "^(.)", r"1970-01-01 \1")
+            for each in (cells, pa.array(test.values))
+        )
+        instants, values = (Times(self.numbers.column).read(Rows([each], rows.where)) for each in dated)
+        return instants, values
 
     def _text(self, cells: pa.Array) -> pa.Array:
         return cells if cells.type == TEXT else as_text(cells, f"column {self.numbers.column}")
 
-    def _time(self, value: Value) -> datetime:
-        try:
-            return as_time(value)
-        except (ValueError, OverflowError):
-            raise self._misfit(value, "dates or times", "'2026-03-02' or '2026-03-02 18:30'") from None
+    def _instant(self, value: Value, times: Times) -> datetime:
+        if instant := instant_of(value, times.format):
+            return instant
+        if looks_like_time(value, times.format):
+            cause = f"column {self.numbers.column} is compared with {excerpt(value)}"
+            raise times.refusal(cause, pa.array([value], TEXT))
+        raise self._misfit(value, "dates or times", "'2026-03-02' or '2026-03-02 18:30'")
 
     def _number(self, value: Value) -> int | float:
         if isinstance(value, int | float):
@@ -254,19 +271,20 @@ class FilterColumn:
         )
 
 
-def is_time(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
+def is_about_times(test: Test) -> bool:
+    """Whether a test's own values say that its column holds times."""
+    return test.operator.endswith("days") or any(
+        looks_like_time(each, test.time_format) for each in test.values
+    )
+
+
+def is_time_of_day(value: Value) -> bool:
+    return re.match(TIME_OF_DAY, str(value)) is not None
 
 
 def is_number(kind: pa.DataType) -> bool:
     kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean)
     return any(is_kind(kind) for is_kind in kinds)
-
-
-def as_time(value: Value) -> datetime:
-    """A value as a time in UTC, without a zone. It raises ValueError if the value is no time."""
-    time = datetime.fromisoformat(str(value))
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
 def _as_mask(truths: pa.Array) -> Array:
