@@ -82,6 +82,11 @@ def score(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
@@ -167,6 +172,11 @@ def backtest(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
@@ -234,6 +244,11 @@ def explain(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
@@ -324,6 +339,11 @@ def import_graph(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
@@ -395,6 +415,11 @@ def evaluate(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
@@ -457,6 +482,11 @@ def trials(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
@@ -567,6 +597,11 @@ def generate(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,
     out: Path | None = None,
@@ -623,6 +658,11 @@ def info(
     src_type: str | None = None,
     dst_type: str | None = None,
     id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
     max_degree: int | None = None,
     drop: Any = None,
     weight_transform: Literal["log", "sqrt"] | None = None,

@@ -16,7 +16,7 @@ from graphgen.errors import InputError
 from graphgen.evaluation.baselines import BASELINES
 from graphgen.evaluation.figures import Figures, SplitCollector, figures_by_split
 from graphgen.evaluation.params import BacktestParams
-from graphgen.evaluation.splits import Split, hold_out, later_flags
+from graphgen.evaluation.splits import Split, hold_out, later_flags, with_edges
 from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import BacktestAttribute, BacktestCounts, BacktestManifest, BacktestRow
 from graphgen.messages import Message, Option, log, together
@@ -59,11 +59,14 @@ def backtest_graph(
     notes = list[Message]()
     signals = choose_signals(graph, ScoreParams.of(attribute=params.attribute, query=params.query))
     signals = count_queries(engine, graph.index, signals)
+    signals, linked = with_edges(engine, graph.index, signals, scratch)
+    if alone := graph.index.vertex_count - linked:
+        _note(notes, Message(f"left out: vertices without an edge ({alone:,})."))
     splits = _make_splits(
-        engine, graph, signals, params, params.truth if truth is None else truth, scratch, notes
+        engine, graph, signals, linked, params, params.truth if truth is None else truth, scratch, notes
     )
     manifest = engine.run_program(
-        lambda each: _judge(each, graph, params, splits, notes, folder, scratch),
+        lambda each: _judge(each, graph, params, splits, linked, notes, folder, scratch),
         useful_tasks(engine, graph.index, len(splits) * len(runs), runs[0]),
     )
     return replace(manifest, **engine.record())
@@ -74,13 +77,16 @@ def _judge(
     graph: Graph,
     params: BacktestParams,
     splits: Sequence[Split],
+    vertex_count: int,
     notes: list[Message],
     folder: Location,
     scratch: Location,
 ) -> BacktestManifest:
-    """Score the splits under every setting and baseline, and write how well each finds the hidden ones."""
+    """Score the splits under every setting and baseline, and write how well each finds the hidden ones.
+
+    `vertex_count` counts the vertices that have an edge. The others score 0.
+    """
     runs = params.runs(graph.index.directed)
-    vertex_count = graph.index.vertex_count
     directions = Directions(engine, graph.index, scratch)
     rows = []
     layouts = set()
@@ -141,13 +147,13 @@ def _make_splits(
     engine: Engine,
     graph: Graph,
     signals: Sequence[Signal],
+    vertex_count: int,
     params: BacktestParams,
     truth: Input | None,
     scratch: Location,
     notes: list[Message],
 ) -> list[Split]:
     """Split the attributes that have something to go by, something to find, and something to tell it from."""
-    vertex_count = graph.index.vertex_count
     if truth is None:
         need = Message("at least two black vertices, and a vertex that is not black")
         usable = [signal for signal in signals if 2 <= signal.black < vertex_count]

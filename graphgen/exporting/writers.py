@@ -20,7 +20,7 @@ from pyarrow import csv
 
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
-from graphgen.readers.vertex_tables import GUARD
+from graphgen.readers.spreadsheets import for_workbook, guarded
 from graphgen.storage.locations import Location
 
 SHEET_ROWS = 1_048_575  # under the header
@@ -29,8 +29,7 @@ _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _WIDEST_COLUMN = 50
 _PATH_SEPARATOR = " > "
 _LONG_INTEGER = 10**11  # from here on Excel shows a power of ten, and saves a CSV file so
-_FORMULA = r"^\s*[-=+@]|^[\t\r]"
-_ALTERED = r"^(\d{12,}|0\d+|\d+[eE]\d+)$"  # text that would be read as a number, and come out changed
+_ID_COLUMNS = ("id", "black", "src", "dst", "region")
 
 
 def write_csv(place: Location, batches: Iterator[pa.Table]) -> None:
@@ -94,16 +93,12 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         return pa.array([None if each is None else str(each) for each in cells.to_pylist()], pa.string())
 
 
-def _guarded(text: pa.Array) -> pa.Array:
-    """Put an apostrophe before text that would be read as a formula or a number, as CSV has no types."""
-    at_risk = pc.match_substring_regex(text, f"{_FORMULA}|{_ALTERED}")
-    return pc.if_else(at_risk, pc.binary_join_element_wise(GUARD, text, ""), text)
-
-
 def _for_csv(rows: pa.Table) -> pa.Table:
-    columns = [plain(column) for column in rows.columns]
-    names = _guarded(pa.array(rows.column_names, pa.string())).to_pylist()
-    return pa.table([_guarded(each) if each.type == pa.string() else each for each in columns], names)
+    columns = [
+        guarded(cells, name in _ID_COLUMNS) if cells.type == pa.string() else cells
+        for name, cells in zip(rows.column_names, map(plain, rows.columns), strict=True)
+    ]
+    return pa.table(columns, guarded(pa.array(rows.column_names, pa.string())).to_pylist())
 
 
 def _for_sheet(sheet: str, name: str, column: pa.ChunkedArray) -> pa.Array:
@@ -115,7 +110,7 @@ def _for_sheet(sheet: str, name: str, column: pa.ChunkedArray) -> pa.Array:
             f'a cell in column "{name}" of {sheet} has more than the {_CELL_LETTERS:,} characters that a '
             "workbook allows. Export to .csv or .parquet."
         )
-    return _in_xml(cells)
+    return _in_xml(for_workbook(cells) if name in _ID_COLUMNS else cells)
 
 
 def _in_xml(text: pa.Array) -> pa.Array:

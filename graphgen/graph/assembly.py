@@ -11,6 +11,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from graphgen.engine.base import Engine
+from graphgen.engine.blocks import as_array
+from graphgen.engine.sources import Source
+from graphgen.engine.task import Task
 from graphgen.errors import InputError, set_off
 from graphgen.graph.build.intake import Intake
 from graphgen.graph.build.sources import GraphSources, table_pieces
@@ -18,14 +21,17 @@ from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.checks import edge_doubts
 from graphgen.graph.folder import Graph
 from graphgen.graph.inputs import EdgePart, Notifier, TableReader, edge_input, open_edges, tell_empty_days
+from graphgen.graph.matching import has_edges, match_rows, matched_rows, tell_heads
 from graphgen.graph.trimming import trim_graph
 from graphgen.manifests.base import Parameters
 from graphgen.manifests.graph import GraphCounts, TableVersions
 from graphgen.messages import Message, Option, log
 from graphgen.readers.columns import cleaning
+from graphgen.readers.id_rules import IdRules
 from graphgen.readers.inputs import Frame, Input, hints_for, open_input
 from graphgen.readers.params import TRIMMING_FLAGS, ImportParams
 from graphgen.readers.table import EmptyFileError, Tally
+from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import MANIFEST
 
@@ -81,7 +87,8 @@ class Assembly:
             if not intake.rows["edges"] and any(part.condition for part, _ in parts):
                 raise nothing_kept("where", f"edge of {parts[0][1].table.name}")
             if attributes:
-                self._check_attributes(attributes, intake.by_input[-1])
+                taken = intake.by_input[-1]
+                self._check_attributes(attributes, taken.tallies, taken.counts["attribute_rows"])
             tallies.extend(intake.tallies)
 
         size = sum(reader.table.size for _, reader in parts)
@@ -100,9 +107,9 @@ class Assembly:
                 self.notifier.warn(part.params, edge_doubts(reader, taken, bool(part.params.types)))
             tell_empty_days(part, taken.tallies)
 
-    def _check_attributes(self, attributes: TableReader, intake: Intake) -> None:
-        self.notifier.after_reading(attributes, self.params, intake.tallies)
-        if self.params.attributes_where and not intake.counts["attribute_rows"]:
+    def _check_attributes(self, attributes: TableReader, tallies: Sequence[Tally], rows: int) -> None:
+        self.notifier.after_reading(attributes, self.params, tallies)
+        if self.params.attributes_where and not rows:
             raise nothing_kept("attributes_where", f"row of {attributes.table.name}")
 
     def trim(self, old: Graph, drop: Input | None, folder: Location) -> Graph:
@@ -114,20 +121,53 @@ class Assembly:
         tallies: list[Tally] = []
 
         def check(intake: Intake) -> None:
-            if attributes:
-                self._check_attributes(attributes, intake)
             tallies.extend(intake.tallies)
+            if attributes:
+                self._check_attributes(
+                    attributes, tallies, intake.counts["attribute_rows"] + sum(unmatched.values())
+                )
 
         source = (
             attributes.source(self.engine, self.scratch) if attributes else table_pieces(own / "attributes")
         )
+        unmatched: dict[str, int] = {}
+        if self.params.unmatched == "drop":
+            name = attributes.table.name if attributes else "the attributes"
+            source, unmatched, read = self._with_edges(old, source, name)
+            tallies += read
         graph = _inheriting(old, attach_attributes(self.engine, old, source, folder, check))
         if attributes:
-            graph = replace(graph, manifest=replace(graph.manifest, planted=None))
+            graph = replace(graph, manifest=replace(graph.manifest, planted=None, id_column=None))
         of_edges = {
             name: count for name, count in old.counts.items() if name in ("rows", *cleaning.EDGE_COUNTS)
         }
-        return _with_counts(graph, cleaning.merged_counts({**graph.counts, **of_edges}, tallies))
+        return _with_counts(graph, cleaning.merged_counts({**graph.counts, **of_edges, **unmatched}, tallies))
+
+    def _with_edges(
+        self, graph: Graph, source: Source, name: str
+    ) -> tuple[Source, dict[str, int], list[Tally]]:
+        """The attribute rows whose vertices have an edge, the counts of the others, and the tallies."""
+        index = graph.index
+        rules = IdRules.of(self.params, types=graph.types)
+        matches = match_rows(self.engine, "reading the input", index, source, rules)
+        matches.warn_of_near_misses(rules, name)
+        folder = self.engine.new_folder(self.scratch, "attributes")
+
+        def write(task: Task) -> tuple[int, int]:
+            rows = matched_rows(task, index)
+            is_kept = has_edges(task, index)[as_array(rows["place"])]
+            write_part(folder, task.number, rows.filter(is_kept).drop_columns("place"))
+            return int((~is_kept).sum()), len(rows["place"].filter(~is_kept).unique())
+
+        inbox = matches.mail + tell_heads(self.engine, index)
+        rows, ids = zip(
+            *self.engine.stage("checking ids", write, len(index.shards), inbox).results, strict=True
+        )
+        counts = {
+            "unmatched_attributes": matches.missed_rows + sum(rows),
+            "unmatched_ids": matches.missed_ids + sum(ids),
+        }
+        return table_pieces(folder), counts, matches.tallies
 
     def finish(
         self, graph: Graph, parameters: Parameters, table_versions: TableVersions | None = None
@@ -159,9 +199,9 @@ def with_types(graph: Graph, parts: Sequence[EdgePart]) -> Graph:
     return replace(graph, manifest=replace(graph.manifest, types=types)) if types else graph
 
 
-def tell_edges(name: str, graph: Graph) -> None:
+def tell_edges(name: str, graph: Graph, params: ImportParams) -> None:
     """Log what cleaning and trimming have left out of the input `name`."""
-    cleaning.tell_edges(name, graph.counts)
+    cleaning.tell_edges(name, graph.counts, are_gaps_known=bool(params.missing_id))
     if hubs := graph.manifest.dropped_hubs:
         named = ", ".join(f"{set_off(hub.id)} ({hub.degree:,} edges)" for hub in hubs[:5])
         log.info("the largest hubs that were dropped are %s.", named)

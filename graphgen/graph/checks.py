@@ -1,34 +1,35 @@
 """Signs that a graph is not the one that was meant, whatever its format.
 
 `edge_doubts` looks at what one input of edges gave: no edge, mostly self-loops, an end with a handful of
-values, or a first row that could be the graph's size. `check_ids` looks at the finished graph: whether the
-attribute table's ids are its vertices, whether those have edges, and whether another column fits as well.
+values, or a first row that could be the graph's size. `check_ids` looks at the finished graph: whether two
+vertices are one but for their spelling, whether the attribute table's ids are its vertices, whether those
+have edges, and whether another column fits as well.
 
 Each sign is a warning, with one exception: ids that do not match are refused if another column's do.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array
 from graphgen.engine.task import Task
 from graphgen.errors import InputError, set_off
 from graphgen.graph.build.intake import HANDFUL, Intake
 from graphgen.graph.folder import Graph
 from graphgen.graph.inputs import AttributeReader, TableReader
+from graphgen.graph.matching import has_edges, near_misses, one_of_each, tell_heads
 from graphgen.graph.row_labels import row_count_doubt
-from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option, Text, log, together
 from graphgen.readers import names
 from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.formats.by_row import FIRST_IDS
-from graphgen.readers.ids import TEXT, with_type
+from graphgen.readers.id_rules import IdRules
+from graphgen.readers.ids import TEXT
 from graphgen.readers.names import as_argument, column_label
 from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, doubt
@@ -114,12 +115,17 @@ def _size_line(reader: TableReader, rows: int) -> dict[str, Text]:
 
 
 def check_ids(
-    engine: Engine, graph: Graph, reader: AttributeReader, params: ImportParams, edges: Table | None
+    engine: Engine, graph: Graph, reader: AttributeReader | None, params: ImportParams, edges: Table | None
 ) -> None:
-    """Warn of attribute ids that do not fit the graph, or refuse them.
+    """Warn of ids that nearly match, and of attribute ids that do not fit the graph, or refuse those.
 
     `edges` is the table that the graph was built from, or None if it came as a folder.
     """
+    if edges or graph.counts["attribute_only_vertices"]:
+        inputs = [each.name for each in (edges, reader.table if reader else None) if each]
+        warn_of_spellings(engine, graph, params, " and ".join(dict.fromkeys(inputs)))
+    if reader is None:
+        return
     table = reader.table
     if table.format in FIRST_IDS and (moved := row_count_doubt(engine, graph, table)):
         log.warning("%s", moved)
@@ -127,6 +133,26 @@ def check_ids(
         _check_attributes_have_edges(engine, graph, table.name)
         if params.id is None and table.format == "table" and not table.id_advice:
             _warn_of_other_ids(engine, graph, reader, params, edges)
+
+
+def warn_of_spellings(engine: Engine, graph: Graph, params: ImportParams, name: str) -> None:
+    """Warn of vertices that differ only in one of the usual ways. `name` is that of the graph's inputs."""
+    rules = IdRules.of(params, types=graph.types)
+    if near := near_misses(engine, graph.index, rules):
+        log.warning(near.warning(rules, f"of the ids in {name}", "another"))
+
+
+def _id_counts(graph: Graph) -> tuple[int, int]:
+    """How many distinct ids the attribute table has, and how many of those are vertices of the edges."""
+    counts = graph.counts
+    return counts["attribute_ids"] + counts.get("unmatched_ids", 0), counts["attribute_ids"] - counts[
+        "attribute_only_vertices"
+    ]
+
+
+def _as_listed(cells: pa.Array, reader: AttributeReader) -> pa.Array:
+    """Cells as the ids that they would be, if their column were taken for the ids."""
+    return reader.columns.ids.rules.ids(cells).cast(TEXT).drop_null()
 
 
 def _most_match(engine: Engine, graph: Graph, reader: AttributeReader, params: ImportParams) -> bool:
@@ -137,15 +163,13 @@ def _most_match(engine: Engine, graph: Graph, reader: AttributeReader, params: I
     """
     table = reader.table
     id_column = reader.columns.wanted[0]
-    id_type = reader.columns.id_type
     counts = graph.counts
-    ids = counts["attribute_ids"]
+    ids, matched = _id_counts(graph)
     outside = counts["attribute_only_vertices"]
-    matched = ids - outside
     share = matched / max(1, min(ids, counts["vertices"] - outside))
     if ids == 0 or share >= 0.5:
         return ids > 0
-    candidates = {at: with_type(cells, id_type) for at, cells in _candidates(table, [id_column]).items()}
+    candidates = {at: _as_listed(cells, reader) for at, cells in _candidates(table, [id_column]).items()}
     hits = _vertices_among(engine, graph, candidates)
     good = [column for column in hits if hits[column] >= max(0.5, 2 * share) * len(candidates[column])]
     # A column of small numbers matches too, but with fewer distinct values than there are rows.
@@ -164,7 +188,10 @@ def _most_match(engine: Engine, graph: Graph, reader: AttributeReader, params: I
             if not table.id_advice and counts["attribute_rows"] == counts["vertices"] - outside:
                 by_row = Option("attributes_format", "by-row-0")
                 advice = Message(advice, " If it has no ids, and row i is about vertex i, pass ", by_row, ".")
-            log.warning("%s They become isolated vertices. %s", problem, advice)
+            fate = "are left out" if params.unmatched == "drop" else "become isolated vertices"
+            listed = _as_listed(profiles_of(table, [id_column])[id_column].distinct, reader)
+            shown = one_of_each(engine, graph.index, listed[0].as_py() if len(listed) else None)
+            log.warning("%s They %s. %s %s", problem, fate, advice, shown)
         return False
     portion = hits[best] / len(candidates[best])
     options = [Option("id", as_argument(table, best))]
@@ -211,44 +238,21 @@ def _check_attributes_have_edges(engine: Engine, graph: Graph, name: str) -> Non
     if not index.entries or not any(black) or index.sinks < _NEARLY_ALL * max(black):
         return
 
-    def black_sinks(shard: int) -> tuple[Array, Array]:
-        """The places in the shard of the black vertices that have no edge out, and of all the black ones."""
-        degrees = np.diff(index.arrays(shard, "adjacency")["offsets"])
-        is_black = np.zeros(len(degrees), bool)
-        is_black[index.arrays(shard, "attributes")["vertices"]] = True
-        return np.flatnonzero(is_black & (degrees == 0)), np.flatnonzero(is_black)
+    def count(task: Task) -> tuple[int, int]:
+        black = np.unique(index.arrays(task.number, "attributes")["vertices"])
+        return int((~has_edges(task, index)[black]).sum()), len(black)
 
-    def count(shard: int) -> tuple[int, int]:
-        sinks, places = black_sinks(shard)
-        return len(sinks), len(places)
-
-    alone, total = np.sum(engine.map("checking ids", count, range(len(index.shards))), axis=0)
+    # A directed graph's sinks may still have edges, which it takes another stage to find.
+    alone, total = np.sum(engine.stage("checking ids", count, len(index.shards)).results, axis=0)
     if alone >= _NEARLY_ALL * total and index.directed:
-        alone = _count_unreached(engine, graph, lambda shard: black_sinks(shard)[0])
+        counted = engine.stage("checking ids", count, len(index.shards), tell_heads(engine, index))
+        alone, total = np.sum(counted.results, axis=0)
     if alone >= _NEARLY_ALL * total:
         log.warning(
             "%s of the %s vertices that have attributes in %s have no edge, so their scores say nothing of "
             "the graph. The edges may name vertices in another way: check how both spell ids.",
             *(f"{alone:,}", f"{total:,}", name),
         )
-
-
-def _count_unreached(engine: Engine, graph: Graph, places_in: Callable[[int], Array]) -> int:
-    """How many of the vertices at `places_in(shard)`, in all the shards, no edge leads to."""
-    index = graph.index
-    shards = len(graph.index.shards)
-
-    def tell(task: Task) -> None:
-        heads = np.unique(index.arrays(task.number, "adjacency")["neighbors"])
-        task.scatter("reached", index.partition.owners(heads), {"vertex": heads})
-
-    def count(task: Task) -> int:
-        blocks = [as_array(block["vertex"]) for block in task.blocks("reached")]
-        vertices = places_in(task.number) + index.starts[task.number]
-        return int((~np.isin(vertices, np.concatenate([np.empty(0, int), *blocks]))).sum())
-
-    mail = engine.stage("checking ids", tell, shards).mail
-    return sum(engine.stage("checking ids", count, shards, mail).results)
 
 
 def _warn_of_other_ids(
@@ -261,7 +265,8 @@ def _warn_of_other_ids(
     table = reader.table
     candidates = _other_ids(graph, reader, params, edges)
     hits = _vertices_among(engine, graph, candidates)
-    share = 1 - graph.counts["attribute_only_vertices"] / graph.counts["attribute_ids"]
+    ids, matched = _id_counts(graph)
+    share = matched / ids
 
     def reading(column: int) -> Reading[int]:
         claim = f"the ids are in its column {column_label(table, column)}"
@@ -304,7 +309,7 @@ def _other_ids(
         return (is_named and not lists_all) or (is_varied and len(cells.distinct) > 1 and not cells.is_binary)
 
     ranked = sorted(filter(could_be_ids, others), key=name_rank.__getitem__, reverse=True)
-    return {at: with_type(profiles[at].distinct, reader.columns.id_type) for at in ranked}
+    return {at: _as_listed(profiles[at].distinct, reader) for at in ranked}
 
 
 def _name_rank(table: Table, column: int, edges: Table | None) -> int:

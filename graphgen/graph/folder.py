@@ -7,7 +7,7 @@ from typing import Any
 
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
 from graphgen.manifests.graph import GraphAttribute, GraphCounts, GraphManifest, GraphSummary
-from graphgen.readers.ids import BareIds
+from graphgen.readers.id_rules import IdRules
 from graphgen.storage.checksums import verified, with_checksum
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import MANIFEST
@@ -44,16 +44,21 @@ class Graph:
         return list(self.manifest.types or [])
 
 
-def bare_ids(graph: GraphManifest | GraphSummary | None, only: str | None = None) -> BareIds:
-    """How to read a user's ids that have no type.
+def list_rules(graph: GraphManifest | GraphSummary | None, only: str | None = None) -> IdRules:
+    """How to read the ids of a user's list: as those of the graph's edges were.
 
-    They get the type of the leads, which `only` gives, or else that of the attribute file's ids, or else the
-    graph's only type.
+    Ids without a type get that of the leads, which `only` gives, or else that of the attribute file's ids, or
+    else the graph's only type.
     """
-    if graph is None or not (types := graph.types):
-        return BareIds()
+    recorded = (graph.parameters if graph else None) or {}
+    types = tuple((graph.types if graph else None) or ())
     lone = types[0] if len(types) == 1 else None
-    return BareIds(only or (graph.parameters or {}).get("id_type") or lone, types)
+    return IdRules(
+        tuple(recorded.get("normalize_ids") or ()),
+        tuple(recorded.get("missing_id") or ()),
+        (only or recorded.get("id_type") or lone) if types else None,
+        types,
+    )
 
 
 def read_index(folder: Location) -> tuple[Index, dict[str, Attribute]] | None:

@@ -10,19 +10,22 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
+import pyarrow.compute as pc
+
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import CATALOG
 from graphgen.errors import InputError
 from graphgen.graph.assembly import Assembly, tell_edges
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.checks import check_ids
-from graphgen.graph.folder import Graph
+from graphgen.graph.folder import Graph, list_rules
 from graphgen.graph.inputs import (
     AttributeReader,
     EdgePart,
     Notifier,
     TableReader,
     attribute_table,
+    known_ids,
     listed_ids,
     open_attributes,
     open_edges,
@@ -30,13 +33,22 @@ from graphgen.graph.inputs import (
 from graphgen.graph.row_labels import by_row_if_it_fits, may_be_by_row
 from graphgen.graph.trimming import check_weight_transform
 from graphgen.manifests.graph import GraphManifest, TableVersions
-from graphgen.messages import Option, log
+from graphgen.messages import Option, joined, log
 from graphgen.readers.columns import cleaning
 from graphgen.readers.files import files_of, open_files
 from graphgen.readers.formats.snapshot import Snapshot
+from graphgen.readers.id_rules import IdRules
+from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Frame, Input, Stack, hints_for, list_name, open_input, pin_version
 from graphgen.readers.names import column_label, listed
-from graphgen.readers.params import ATTRIBUTE_FLAGS, EDGE_FLAGS, TRIMMING_FLAGS, ImportParams
+from graphgen.readers.params import (
+    ATTRIBUTE_FLAGS,
+    EDGE_FLAGS,
+    ID_FLAGS,
+    TEXT_FLAGS,
+    TRIMMING_FLAGS,
+    ImportParams,
+)
 from graphgen.readers.table import Table, Tally
 from graphgen.readers.table_roots import find_selection
 from graphgen.storage.folders import read_manifest_as
@@ -68,6 +80,7 @@ def import_graph(
     """
     given: Input | None = params.attributes if attributes is None else attributes
     base = _graph_folder(edges, params)
+    params = _with_id_rules_of(base, params) if base else params
     assembly = Assembly(engine, params, scratch, edge_table=edge_table)
     edges = edges if base else pin_version(engine, edges)
     given = None if given is None else pin_version(engine, given)
@@ -75,22 +88,25 @@ def import_graph(
     origin: TableReader | Graph  # of the edges
     if base:
         origin = open_graph(engine, base, scratch)
+        _check_keeps_ids(engine, origin, params)
         edge_rows = None
         types = origin.types
     else:
         origin = _open_sole_part(engine, part, given, assembly.notifier, has_vertices=vertices is not None)
         edge_rows = origin.table
         types = sorted(set(params.types))
-    table = attribute_table(engine, given, params, origin, types)
+    known = known_ids(origin, given, params, types)
+    table = attribute_table(engine, given, params, origin, known)
     if params.encoding and all(each.typed for each in (edge_rows, table) if each):
         raise InputError(Option("encoding"), " is for text files, and no input is one.", fix="Leave it out.")
 
     def reader_of(table: Table) -> AttributeReader:
-        return open_attributes(table, list_name(given), params, types, assembly.notifier)
+        return open_attributes(table, list_name(given), params, types, known, assembly.notifier)
 
     needs_graph = table is not None and given is not None and may_be_by_row(table, params)
     reader = reader_of(table) if table and not needs_graph else None
-    if isinstance(origin, TableReader) and not assembly.trims and not needs_graph:
+    drops_unmatched = table is not None and params.unmatched == "drop"
+    if isinstance(origin, TableReader) and not (assembly.trims or needs_graph or drops_unmatched):
         graph = assembly.build([(part, origin)], folder, reader, vertices)
     else:  # trimming, or a look at the ids, comes between the edges and the attributes
         graph = untrimmed = (
@@ -105,17 +121,21 @@ def import_graph(
         if reader or base:
             graph = assembly.attach(graph, reader, untrimmed.folder, folder)
     if edge_rows:
-        tell_edges(edge_rows.name, graph)
+        tell_edges(edge_rows.name, graph, params)
     elif base and assembly.trims:
-        tell_edges(base.name, graph)
-    if reader:
+        tell_edges(base.name, graph, params)
+    if edge_rows or reader:
         check_ids(engine, graph, reader, params, edge_rows)
+    if reader:
         cleaning.tell_attributes(reader.table.name, graph.counts)
+        id_column = reader.table.columns[reader.columns.wanted[0]] if reader.table.header else None
+        graph = replace(graph, manifest=replace(graph.manifest, id_column=id_column or None))
 
     parameters = {"edges": _named(edges), **params.model_dump(mode="json")}
     parameters |= {"attributes": _named(given), "id_type": reader.columns.id_type if reader else None}
     if base:
-        new = [*(_OF_ATTRIBUTES if reader else ()), *(name for name in TRIMMING_FLAGS if parameters[name])]
+        new = [option.name for option in params.options_among((*TRIMMING_FLAGS, *ID_FLAGS, *TEXT_FLAGS))]
+        new += [*_OF_ATTRIBUTES, "unmatched"] if reader else []
         parameters = {**graph.manifest.parameters, **{name: parameters[name] for name in new}}
     versions = _versions(graph.manifest.table_versions or {}, edges=None if base else edges, attributes=given)
     return assembly.finish(graph, parameters=parameters, table_versions=versions)
@@ -135,7 +155,7 @@ def load_graph(
     Commands work on the index, so the table `edges` is not written for them.
     """
     folder = _graph_folder(path, params)
-    changes = params.options_among((*_OF_ATTRIBUTES, *TRIMMING_FLAGS, "encoding", "decimal"))
+    changes = params.options_among((*_OF_ATTRIBUTES, *TRIMMING_FLAGS, *ID_FLAGS, "encoding", "decimal"))
     if folder and attributes is None and not changes:
         return open_graph(engine, folder, scratch)
     place = engine.new_folder(scratch, "graph")
@@ -160,6 +180,40 @@ def _graph_folder(edges: Input, params: ImportParams) -> Location | None:
             fix=f"Leave it out, or import the table {folder / 'edges'} again.",
         )
     return folder
+
+
+def _with_id_rules_of(folder: Location, params: ImportParams) -> ImportParams:
+    """The parameters, with the rules for ids that a graph folder was imported with added to their own."""
+    rules = list_rules(read_manifest_as(folder, GraphManifest))
+    merged = {
+        "normalize_ids": tuple(dict.fromkeys((*rules.normalize, *params.normalize_ids))),
+        "missing_id": tuple(dict.fromkeys((*rules.missing, *params.missing_id))),
+    }
+    return params.model_copy(update=merged)
+
+
+def _check_keeps_ids(engine: Engine, graph: Graph, params: ImportParams) -> None:
+    """Refuse new rules for ids that would change a graph folder's own. Others serve for its lists."""
+    old = list_rules(graph.manifest)
+    rules = IdRules.of(params, types=graph.types)
+    index = graph.index
+
+    def changed(shard: int) -> list[str]:
+        ids = index.shard_ids(shard).cast(TEXT)
+        return list(
+            ids.filter(pc.not_equal(ids, rules.normalized(ids).cast(TEXT)).fill_null(True))[:1].to_pylist()
+        )
+
+    if (old.normalize, old.missing) == (rules.normalize, rules.missing):
+        return
+    if found := [
+        each for some in engine.map("checking ids", changed, range(len(index.shards))) for each in some
+    ]:
+        options = joined(" and ", params.options_among(("normalize_ids", "missing_id")))
+        raise InputError(
+            *(options, f' would change the vertex "{found[0]}" of {graph.folder}, whose edges are fixed.'),
+            fix=("Import its edges again with ", options, "."),
+        )
 
 
 def _named(given: Input | None) -> str | None:
@@ -219,6 +273,7 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Previ
     if folder := _graph_folder(edges, params):
         manifest = read_manifest_as(folder, GraphManifest)
         edges = str(folder / "edges")
+        params = _with_id_rules_of(folder, params)
         types = manifest.types or []
         of_edges = ImportParams(directed=manifest.directed, weight="weight" if manifest.weighted else None)
     edge_reader = _open_sole_part(
@@ -235,7 +290,8 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Previ
             folder.name if folder else table.name, reading, _first_rows(edge_reader, params, notifier)
         )
     }
-    if attributes := attribute_table(engine, given, params, edge_reader, types):
+    known = known_ids(edge_reader, given, params, types)
+    if attributes := attribute_table(engine, given, params, edge_reader, known):
         if given is not None and may_be_by_row(attributes, params):
             log.warning(
                 "%s may have no ids, and a row for each vertex. The import tells by the graph's size; "
@@ -244,7 +300,7 @@ def preview(engine: Engine, edges: str, params: ImportParams) -> dict[str, Previ
                 Option("attributes_format", "by-row-0"),
                 Option("attributes_format", "by-row-1"),
             )
-        attribute_reader = open_attributes(attributes, list_name(given), params, types, notifier)
+        attribute_reader = open_attributes(attributes, list_name(given), params, types, known, notifier)
         ids, *others = attribute_reader.columns.wanted
         reading = f"ids from column {column_label(attributes, ids)}"
         reading += f", attributes from {listed(attributes, others)}" if others else ", as a list"

@@ -26,6 +26,7 @@ from graphgen.readers.columns.edges import DayFactors, edge_columns
 from graphgen.readers.columns.times import Times
 from graphgen.readers.files import open_files
 from graphgen.readers.formats.documents import named_by, other_id_fields, with_best_ids
+from graphgen.readers.id_rules import IdRules
 from graphgen.readers.ids import TEXT, as_ids, has_type, with_type
 from graphgen.readers.inputs import Frame, Input, Stack, frame_table, hints_for, open_input, source_of
 from graphgen.readers.params import ATTRIBUTE_FLAGS, ImportParams
@@ -145,7 +146,7 @@ def edge_input(
         vertices=listed if len(types) < 2 else (),
         directed=part.params.directed,
         weighted=part.is_weighted,
-        vertex_type=min(types, default=None),
+        vertex_rules=IdRules.of(part.params, min(types, default=None)),
     )
 
 
@@ -166,6 +167,14 @@ class _VertexIds(Conversion):
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch({"id": rows.columns[0]})
+
+
+def known_ids(
+    edges: TableReader | Graph, given: Input | None, params: ImportParams, types: Collection[str]
+) -> frozenset[str]:
+    """Some vertices, by which to tell how an attribute file is written. Other inputs need none."""
+    is_needed = isinstance(given, str | Stack) or (given is not None and params.split)
+    return _some_ids(edges, params.id_type or min(types, default=None)) if is_needed else frozenset()
 
 
 def _some_ids(edges: TableReader | Graph, id_type: str | None) -> frozenset[str]:
@@ -200,17 +209,15 @@ def attribute_table(
     given: Input | None,
     params: ImportParams,
     edges: TableReader | Graph,
-    types: Collection[str],
+    known: frozenset[str],
 ) -> Table | None:
     """Open the attribute input, or else the data on a graph file's nodes if parameters ask for that.
 
-    `types` are those of the graph's vertices.
+    `known` are the ids of some vertices.
     """
     nodes = edges.table.nodes if isinstance(edges, TableReader) else None
     if given is not None:
-        is_file = isinstance(given, str | Stack)  # only a file may lack a header
-        ids = _some_ids(edges, params.id_type or min(types, default=None)) if is_file else frozenset()
-        return open_input(engine, given, replace(hints_for("attributes", params), ids=ids))
+        return open_input(engine, given, replace(hints_for("attributes", params), ids=known))
     if nodes and (params.label or params.value):
         return nodes
     if options := params.options_among(ATTRIBUTE_FLAGS):
@@ -228,12 +235,18 @@ def attribute_table(
 
 
 def open_attributes(
-    table: Table, name: str, params: ImportParams, types: Collection[str], notifier: Notifier
+    table: Table,
+    name: str,
+    params: ImportParams,
+    types: Collection[str],
+    known: Collection[str],
+    notifier: Notifier,
 ) -> AttributeReader:
     """Choose the columns of an attribute table, and apply its filter. A list of ids gets the name `name`."""
-    columns = attribute_columns(table, params, name)
+    columns = attribute_columns(table, params, name, known)
     condition = params.attributes_condition
-    columns = replace(columns, id_type=_id_type(table, columns.wanted[0], params.id_type, types))
+    id_type = _id_type(table, columns.wanted[0], params.id_type, types)
+    columns = columns.with_rules(IdRules.of(params, id_type, () if id_type else types))
     conversion = with_filter(columns, table, condition, Option("attributes_where"), params.decimal)
     notifier.after_opening(table, params, columns.prefix)
     return AttributeReader(table.narrowed(condition) if condition else table, conversion, columns)

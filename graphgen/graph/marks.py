@@ -13,20 +13,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import NO_MAIL, Mail
-from graphgen.engine.sources import Batches, Source, collect_returned, read_sources
 from graphgen.engine.task import Task
 from graphgen.graph.folder import Graph
-from graphgen.graph.ids import places_among, shard_of
 from graphgen.graph.index import Index, Shard, shard_file, write_arrays
+from graphgen.graph.matching import Matches, match_rows, matched_rows, one_of_each
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option, log
-from graphgen.readers.ids import ID_TYPES, TEXT, BareIds, as_ids
+from graphgen.readers.id_rules import IdRules
+from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.names import column_label
-from graphgen.readers.table import EmptyFileError, Tally
+from graphgen.readers.table import EmptyFileError
 from graphgen.readers.vertex_tables import (
     as_id_list,
     as_whole_list,
@@ -37,7 +37,6 @@ from graphgen.readers.vertex_tables import (
 )
 from graphgen.storage.locations import Location
 
-_CANONICAL_INTEGER = r"^(0|-?[1-9]\d{0,18})$"
 _LISTED = "listed"  # the name of the one mark that a list of ids gives
 
 
@@ -85,66 +84,29 @@ def write_marks(
     return Marks(index.with_files("attributes", folder, shards), np.sum(counts, axis=0).tolist())
 
 
-class TableMarks(NamedTuple):
-    """The marks that a table gave, and what else reading it has shown."""
-
-    marks: Marks
-    rows: int  # that had one of the names and a value, whether or not their id is a vertex
-    other_names: list[str]  # some of the table's that were not asked for
-    tallies: list[Tally]  # what its pieces returned
-
-
-def read_marks(
-    engine: Engine,
-    label: str,
-    index: Index,
-    source: Source,
-    names: Sequence[str],
-    bare: BareIds,
-    scratch: Location,
-) -> TableMarks:
-    """Mark the vertices that rows of `id`, `attribute` and `value` name. A code is a place in `names`."""
-    kind = ID_TYPES[index.id_type]
-
-    def send(task: Task, part: int, batches: Batches) -> tuple[int, set[str], list[Tally]]:
-        rows = 0
-        others = set[str]()
-        tallies: list[Tally] = []
-        for batch in collect_returned(batches, tallies):
-            batch = batch.filter(pc.and_(pc.not_equal(batch["value"], 0.0), pc.is_valid(batch["attribute"])))
-            codes = pc.index_in(batch["attribute"].cast(TEXT), value_set=pa.array(names, TEXT))
-            others.update(pc.unique(batch["attribute"].filter(pc.is_null(codes)))[:12].to_pylist())
-            rows += len(codes) - codes.null_count
-            ids = bare.typed(as_ids(batch["id"]))
-            named = pa.record_batch({"id": _as_kind(ids, kind), "code": codes}).drop_null()
-            if len(named):
-                receivers = shard_of(index.splitters, named["id"])
-                task.scatter("named", receivers, {"id": named["id"], "code": as_array(named["code"])})
-        return rows, others, tallies
+def mark_matches(
+    engine: Engine, label: str, index: Index, matches: Matches, names: Sequence[str], scratch: Location
+) -> Marks:
+    """Mark the vertices that a list gives a value other than 0. A code is a place in `names`."""
 
     def find(task: Task) -> ShardMarks:
-        empty = pa.schema({"id": kind, "code": pa.int32()})
-        named = pa.Table.from_batches(task.blocks("named"), empty)
-        places = places_among(index.shard_ids(task.number), whole(named["id"]))
-        vertices = places[places >= 0] + index.starts[task.number]
-        return ShardMarks(as_array(whole(named["code"]))[places >= 0], vertices, np.ones(len(vertices)))
+        rows = matched_rows(task, index)
+        codes = as_array(pc.index_in(rows["attribute"], pa.array(names, TEXT)).fill_null(-1))
+        is_marked = (codes >= 0) & as_array(pc.not_equal(rows["value"], 0.0).fill_null(False))
+        vertices = as_array(rows["place"])[is_marked] + index.starts[task.number]
+        return ShardMarks(codes[is_marked], vertices, np.ones(len(vertices)))
 
-    sent, mail = read_sources(engine, label, [(source, send)])
-    marks = write_marks(engine, label, index, len(names), find, scratch, mail)
-    rows, others, tallies = zip(*sent, strict=True)
-    return TableMarks(
-        marks, sum(rows), sorted(set().union(*others)), [tally for some in tallies for tally in some]
-    )
+    return write_marks(engine, label, index, len(names), find, scratch, matches.mail)
 
 
 def mark_listed_vertices(
-    engine: Engine, graph: Graph, given: Input, option: Option, bare: BareIds, scratch: Location
+    engine: Engine, graph: Graph, given: Input, option: Option, rules: IdRules, scratch: Location
 ) -> tuple[Index | None, int]:
     """The marks of the vertices that the input of `option` lists, and how many they are.
 
     An empty table lists none.
     """
-    named = graph.manifest.parameters.get("id")
+    named = graph.manifest.id_column or graph.manifest.parameters.get("id")
     try:
         table = as_whole_list(engine, given, open_vertex_table(engine, given, ("id", named), no_ids()))
     except EmptyFileError:
@@ -152,33 +114,35 @@ def mark_listed_vertices(
     if table.is_empty():
         return None, 0
     column = id_column(table, no_ids(), named)
-    source = source_of(engine, table, as_id_list(table, column, _LISTED), scratch)
-    listed = read_marks(
-        engine, "reading the input: listed ids", graph.index, source, [_LISTED], bare, scratch
-    )
-    warn(table, listed.tallies)
-    [matched] = listed.marks.counts
+    source = source_of(engine, table, as_id_list(table, column, _LISTED, rules), scratch)
+    label = "reading the input: listed ids"
+    matches = match_rows(engine, label, graph.index, source, rules)
+    marks = mark_matches(engine, label, graph.index, matches, [_LISTED], scratch)
+    warn(table, matches.tallies)
+    [matched] = marks.counts
     where = f"column {column_label(table, column)} of {table.name}"
-    if matched < listed.rows / 5:
+    if matches.near:
+        matches.warn_of_near_misses(rules, where)
+    elif matched < matches.rows[_LISTED] / 5:
         with_types = (
-            f' with a type, as in "{graph.types[0]}:17",' if graph.types and not bare.vertex_type else ""
+            f' with a type, as in "{graph.types[0]}:17",' if graph.types and not rules.vertex_type else ""
         )
         log.warning(
             "%s of the ids in %s are vertices, so %s leaves out %s. Check how they are spelled,%s and name "
-            'their column "id".',
+            'their column "id". %s',
             f"only {matched:,}" if matched else "none",
             *(where, option, "few" if matched else "nothing", with_types),
+            one_of_each(engine, graph.index, matches.example),
+        )
+    elif matches.missed_ids:
+        missed = f"{matches.missed_ids:,}"
+        log.info(
+            "%s leaves out %s vertices. The other %s ids in %s are none.",
+            option,
+            f"{matched:,}",
+            missed,
+            where,
         )
     elif len(table.columns) > 1:
         log.info("%s leaves out the %s vertices in %s.", option, f"{matched:,}", where)
-    return listed.marks.store, matched
-
-
-def _as_kind(ids: pa.Array, kind: pa.DataType) -> pa.Array:
-    """Ids in the graph's own type. One that no vertex can have becomes null."""
-    if ids.type == kind or kind == TEXT:
-        return ids.cast(kind)
-    numbers = pc.if_else(pc.match_substring_regex(ids, _CANONICAL_INTEGER), ids, None).cast(pa.decimal128(19))
-    bounds = np.iinfo(np.int64)
-    fits = pc.and_(pc.greater_equal(numbers, int(bounds.min)), pc.less_equal(numbers, int(bounds.max)))
-    return pc.if_else(fits, numbers, None).cast(kind)
+    return marks.store, matched

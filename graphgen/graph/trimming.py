@@ -32,7 +32,7 @@ from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.manifests.graph import DroppedHub
 from graphgen.messages import Option, Placeholder, joined
-from graphgen.readers.ids import BareIds
+from graphgen.readers.id_rules import IdRules
 from graphgen.readers.inputs import Input
 from graphgen.readers.params import ImportParams
 from graphgen.storage.folders import write_part
@@ -60,8 +60,8 @@ def trim_graph(
     check_weight_transform(params, old.weighted)
     listed = None
     if drop is not None:  # a bare id could be a vertex of any of several types, so it stands for none
-        bare = BareIds(types[0], types) if len(types) == 1 else BareIds()
-        listed, _ = mark_listed_vertices(engine, base, drop, Option("drop"), bare, scratch)
+        rules = IdRules.of(params, types[0] if len(types) == 1 else None, types)
+        listed, _ = mark_listed_vertices(engine, base, drop, Option("drop"), rules, scratch)
     trimmer = _Trimmer(old, base.folder, folder, params, listed)
     shards = len(old.shards)
     needs_degrees = old.directed and (params.max_degree or listed)

@@ -80,6 +80,7 @@ class GraphManifest(Manifest):
     table_versions: TableVersions | None = None
     types: list[str] | None = None  # those that import has given to vertices
     dropped_hubs: Sequence[DroppedHub] | None = None  # the largest, if the graph was trimmed
+    id_column: str | None = None  # the name of the attribute file's column of ids, if it had a header
     planted: PlantedAttributes | None = None
     special: Mapping[str, int] | None = None  # the vertices that a model names, such as "hub"
     root: int | None = None  # the special vertex that trials look for

@@ -23,7 +23,7 @@ from graphgen.messages import Option
 from graphgen.params import Params
 from graphgen.pipeline.dates import fill, fill_paths, fill_where, window_of
 from graphgen.pipeline.guards import GuardParams
-from graphgen.readers.params import EDGE_FLAGS, TEXT_FLAGS, ImportParams
+from graphgen.readers.params import EDGE_FLAGS, ID_FLAGS, TEXT_FLAGS, ImportParams
 from graphgen.readers.where.grammar import parse_where
 from graphgen.report.params import ReportParams
 from graphgen.scoring.params import ScoreParams
@@ -216,7 +216,7 @@ class Pipeline:
 
     def relations(self, day: date) -> list[Relation]:
         """The sources of a date's edges. `input.edges` is the first, if there is one."""
-        shared = self.input.model_dump(exclude_unset=True, include={"directed", *TEXT_FLAGS})
+        shared = self.input.model_dump(exclude_unset=True, include={"directed", *ID_FLAGS, *TEXT_FLAGS})
         own = self.input.model_dump(exclude_unset=True, include={"edges", *_OWN_KEYS})
         listed = {"input": RelationParams.of(**own)} if self.input.edges else {}
         listed |= {relation_section(at): each for at, each in enumerate(self.input.relations)}

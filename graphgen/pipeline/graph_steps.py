@@ -10,6 +10,7 @@ from typing import Any
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError
 from graphgen.graph.assembly import Assembly, tell_edges
+from graphgen.graph.checks import warn_of_spellings
 from graphgen.graph.folder import Graph
 from graphgen.graph.importer import import_graph, is_text_input
 from graphgen.graph.inputs import EdgePart, TableReader
@@ -130,7 +131,8 @@ class GraphSteps:
             else:
                 graph = assembly.build(assembly.open([each.part for each in read]), bare)
             graph = assembly.trim(graph, drop, folder) if assembly.trims else graph
-            tell_edges(f"the edges of {self.inputs.day}", graph)
+            tell_edges(f"the edges of {self.inputs.day}", graph, params)
+            warn_of_spellings(self.engine, graph, params, f"the edges of {self.inputs.day}")
             assembly.finish(graph, parameters=params.model_dump(mode="json"))
         self.parts_read = len(read)
         _check_unchanged([*(each.delivery for each in read), *self._drop])

@@ -12,6 +12,7 @@ The driver opens an input and looks at its first rows. Tasks read the rest. In r
 - `formats/`: a reader for each format.
 - `names`, `columns/`: which columns to use, and how to read their cells.
 - `where/`: the filter on rows.
-- `ids`: vertex ids as integers or text.
+- `ids`, `id_rules`: vertex ids as integers or text, and which spellings are one id.
 - `vertex_tables`: other tables about vertices, such as a list to exclude.
+- `spreadsheets`: guarding an export's text against a spreadsheet, and reading it back.
 """

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import reduce
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,18 @@ from graphgen.errors import InputError
 
 TEXT = pa.large_string()
 ID_TYPES = {"integer": pa.int64(), "text": TEXT}
-_HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
+_BINARY = (
+    pa.types.is_binary,
+    pa.types.is_large_binary,
+    pa.types.is_fixed_size_binary,
+    pa.types.is_binary_view,
+)
+_PRINTABLE = "^[ -~]*$"
+# UTF-8 without control characters. In a column of bytes, each letter of a pattern stands for a byte.
+_UTF8 = (
+    r"^(?:[ -~\t\n\r]|(?:[\xc2-\xdf]|\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f]"
+    r"|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf])[\x80-\xbf])*$"
+)
 
 
 def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -23,7 +34,7 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     ids = whole(column)
     if pa.types.is_dictionary(ids.type):
         ids = ids.dictionary_decode()
-    ids = uuids_as_text(ids)
+    ids = bytes_as_text(ids)
     if pa.types.is_floating(ids.type):
         ids = pc.if_else(pc.is_nan(ids), None, ids)
     try:
@@ -35,6 +46,8 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
         text = ids.cast(TEXT)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         raise InputError(f"ids of type {ids.type} are not usable. Cast them to integers or text.") from None
+    if pa.types.is_decimal(ids.type):  # 102 is one id, whatever the scale of its column
+        text = pc.replace_substring_regex(text, r"^(?:(-?\d+)\.0+|(0)E-\d+)$", r"\1\2")
     missing = pc.or_(pc.equal(text, ""), pc.equal(text, "\\N"))
     if pc.any(missing).as_py():
         text = pc.if_else(missing, None, text)
@@ -46,25 +59,38 @@ def as_ids(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return text if pc.all(pc.equal(numbers.cast(TEXT), text)).as_py() is False else numbers
 
 
-def uuids_as_text(cells: pa.Array) -> pa.Array:
-    """A column of UUIDs in their usual spelling, and any other as it is.
+def bytes_as_text(cells: pa.Array) -> pa.Array:
+    """A column of bytes as text, and any other as it is.
 
-    Some writers leave out the type, so 16 bytes are a UUID too, unless they are all printable.
+    Bytes that spell text are that text, since some writers leave out its type. Others become hex digits: a
+    UUID's in their usual groups, also where only a fixed size of 16 says so, and the rest behind `0x`.
     """
-    is_declared = getattr(cells.type, "extension_name", None) == "arrow.uuid"
-    stored = cells.storage if is_declared else cells
-    if stored.type != pa.binary(16):
+    is_uuid = getattr(cells.type, "extension_name", None) == "arrow.uuid"
+    stored = cells.storage if is_uuid else cells
+    if not any(is_kind(stored.type) for is_kind in _BINARY):
         return cells
-    if not len(stored) or stored.null_count == len(stored):
-        return pa.nulls(len(stored), TEXT)
-    data = np.frombuffer(stored.buffers()[1], np.uint8, 16 * len(stored), 16 * stored.offset).reshape(-1, 16)
-    digits = _HEX_DIGITS[np.stack([data >> 4, data & 15], axis=2).reshape(-1, 32)]
-    spelled = np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1)
-    buffers = [None, pa.py_buffer(spelled.tobytes())]
-    text = pa.Array.from_buffers(pa.binary(36), len(stored), buffers).cast(pa.binary())
-    if not is_declared:
-        text = pc.if_else(((data >= 32) & (data < 127)).all(axis=1), stored.cast(pa.binary()), text)
-    return pc.if_else(pc.is_valid(stored), text, None).cast(TEXT)
+    data = stored.cast(pa.large_binary())
+    has_uuid_size = stored.type == pa.binary(16)
+    is_text = pc.match_substring_regex(data, _PRINTABLE if has_uuid_size else _UTF8)
+    if not is_uuid and pc.all(is_text, min_count=0).as_py():
+        return data.cast(TEXT)
+    digits = _hex_digits(data)
+    if has_uuid_size:
+        groups = [pc.binary_slice(digits, *span) for span in pairwise((0, 8, 12, 16, 20, 32))]
+        spelled = pc.binary_join_element_wise(*groups, pa.scalar(b"-", data.type))
+    else:
+        spelled = pc.binary_replace_slice(digits, 0, 0, b"0x")
+    return pc.if_else(pc.and_(is_text, not is_uuid), data, pc.if_else(data.is_valid(), spelled, None)).cast(
+        TEXT
+    )
+
+
+def _hex_digits(data: pa.Array) -> pa.Array:
+    _, offsets, letters = data.buffers()
+    bounds = np.frombuffer(offsets or bytes(8), np.int64)[data.offset : data.offset + len(data) + 1]
+    digits = (letters or pa.py_buffer(b""))[bounds[0] : bounds[-1]].hex().lower()
+    buffers = [None, pa.py_buffer(2 * (bounds - bounds[0])), pa.py_buffer(digits)]
+    return pa.Array.from_buffers(data.type, len(data), buffers)
 
 
 def with_type(ids: pa.Array, vertex_type: str | None) -> pa.Array:
@@ -72,19 +98,6 @@ def with_type(ids: pa.Array, vertex_type: str | None) -> pa.Array:
     if vertex_type is None:
         return ids
     return pc.binary_join_element_wise(pa.scalar(vertex_type, TEXT), ids.cast(TEXT), pa.scalar(":", TEXT))
-
-
-class BareIds(NamedTuple):
-    """What a user's list means by `17`, in a graph whose vertices have types. It may also say `user:17`."""
-
-    vertex_type: str | None = None
-    types: Sequence[str] = ()  # all the types that the graph has
-
-    def typed(self, ids: pa.Array) -> pa.Array:
-        if self.vertex_type is None:
-            return ids
-        ids = ids.cast(TEXT)
-        return pc.if_else(has_type(ids, self.types), ids, with_type(ids, self.vertex_type))
 
 
 def has_type(ids: pa.Array, types: Iterable[str]) -> pa.Array:

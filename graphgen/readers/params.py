@@ -16,11 +16,12 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from graphgen.errors import InputError, suggest
 from graphgen.messages import Option
-from graphgen.params import Help, Params, positions_as_text
+from graphgen.params import Help, Params, positions_as_text, split_commas
 from graphgen.readers.columns.time_patterns import UNIX_UNITS, expression_of
 from graphgen.readers.where.conditions import Condition, with_time_format
 from graphgen.readers.where.grammar import parse_where
 
+AS_WRITTEN = "none"  # of `normalize_ids`
 SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SHARED_FORMATS = ("table", "row-names", "json", "graphml", "gml", "gexf", "pajek", "parquet", "orc", "xlsx")
 EDGE_FORMATS = (*_SHARED_FORMATS, "adjlist", "sif", "matrix", "mtx", "metis", "dimacs", "json-by-position")
@@ -40,6 +41,7 @@ class Group(StrEnum):
     EDGES = "Reading edges"  # each relation of a pipeline has its own
     TRIMMING = "Trimming the graph"
     ATTRIBUTES = "Reading attributes"
+    IDS = "Matching ids"  # in the edges, and in every list
     TEXT = "Reading text files"  # whether they hold edges or attributes
 
 
@@ -130,6 +132,19 @@ class ImportParams(Params):
     id_type: Annotated[str | None, Group.ATTRIBUTES] = Field(
         None, title="TYPE", description="The type of the attribute file's ids."
     )
+    normalize_ids: Annotated[
+        tuple[Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"], ...], Group.IDS
+    ] = Field(
+        (),
+        description="Make one id of those that differ only in this, also in every later list. "
+        "none confirms that ids are meant as written.",
+    )
+    missing_id: Annotated[tuple[str, ...], Group.IDS] = Field(
+        (), title="WORD", description="Take this word, such as NULL, for a missing id."
+    )
+    unmatched: Annotated[Literal["keep", "drop"], Group.IDS] = Field(
+        "keep", description="What becomes of attribute rows whose id is in no edge."
+    )
     max_degree: Annotated[int | None, Group.TRIMMING] = Field(
         None, ge=1, title="D", description="Drop the vertices that have more than D edges, in and out."
     )
@@ -140,9 +155,10 @@ class ImportParams(Params):
         None, description="Make each edge's total weight w into log(1 + w), or its square root."
     )
 
-    _positions = field_validator("src", "dst", "weight", "id", "label", "value", mode="before")(
+    _positions = field_validator("src", "dst", "weight", "id", "label", "value", "missing_id", mode="before")(
         positions_as_text
     )
+    _commas = field_validator("normalize_ids", mode="before")(split_commas)
 
     @field_validator("attributes", "drop", mode="before")
     @classmethod
@@ -264,4 +280,5 @@ EDGE_FLAGS = _names_in(Group.EDGES)
 TRIMMING_FLAGS = _names_in(Group.TRIMMING)
 # These say how to read the attribute file, so its path is not among them.
 ATTRIBUTE_FLAGS = tuple(name for name in _names_in(Group.ATTRIBUTES) if name != "attributes")
+ID_FLAGS = _names_in(Group.IDS)
 TEXT_FLAGS = _names_in(Group.TEXT)

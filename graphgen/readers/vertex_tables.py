@@ -9,6 +9,7 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,11 +18,12 @@ from graphgen.errors import InputError
 from graphgen.messages import log
 from graphgen.readers import names
 from graphgen.readers.columns.cells import Ids, sample_cells
+from graphgen.readers.id_rules import IdRules
 from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Input, open_input, pin_version
-from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally
+from graphgen.readers.spreadsheets import unguarded
+from graphgen.readers.table import SAMPLE_ROWS, Conversion, Hints, Rows, Table, Tally, holds_text
 
-GUARD = "'"  # before a cell that a spreadsheet must take as text
 _COLUMNS = 64  # the most columns that are tried as ids
 
 
@@ -52,7 +54,7 @@ def open_vertex_table(
     if "header" in table.warnings and len(known) and not table.header:
         # A first row of words that names none of the vertices loses nothing by being the header.
         first = pa.array([cells[0].as_py() for cells in table.sample(range(len(table.columns)))], TEXT)
-        if not pc.any(pc.is_in(first, known)).as_py():
+        if not _count_known(first, known):
             return open_input(engine, given, replace(hints, header=True))
     return table
 
@@ -92,23 +94,28 @@ def _hits(table: Table, column: int, known: pa.Array) -> int:
         cells = sample_cells(table, [column])
         distinct = pc.unique(cells)
         if len(distinct) >= 0.8 * len(cells):
-            return int(pc.sum(pc.is_in(distinct, known), min_count=0).as_py())
+            return _count_known(distinct, known)
     return 0
 
 
-def unguarded(ids: pa.Array) -> pa.Array:
-    """Text ids as they were before `graphgen export` guarded them for a spreadsheet."""
-    return pc.replace_substring_regex(ids, rf"^{GUARD}([-=+@\d\s])", r"\1")
+def _count_known(cells: pa.Array, known: pa.Array) -> int:
+    """How many cells are `known` ids, in any of the usual spellings."""
+    loose = IdRules().loose
+    return int(pc.sum(pc.is_in(loose(cells), loose(known)), min_count=0).as_py())
 
 
-def as_id_list(table: Table, column: int, name: str) -> Conversion:
+def as_id_list(table: Table, column: int, name: str, rules: IdRules) -> Conversion:
     """One column's ids, as the rows of the attribute `name`."""
-    return _IdList([column], Ids.of(table, [column]), name)
+    return _IdList([column], Ids.of(table, [column], rules), name)
 
 
 @dataclass(frozen=True)
 class _IdList(Conversion):
-    """The ids of one column as an attribute. An id behind a `GUARD` is listed with and without it."""
+    """The ids of one column as an attribute.
+
+    An id that an export has guarded is listed as it was before. Its apostrophe may also be the id's own, so
+    it is listed with that too, and with the value NaN, which marks a guess.
+    """
 
     prefix = "listed_"
     wanted: list[int]
@@ -116,9 +123,19 @@ class _IdList(Conversion):
     name: str
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        ids = self.ids.read(rows, 0, tally).drop_null()
-        if ids.type == TEXT:
-            ids = pc.unique(pa.concat_arrays([ids, unguarded(ids)]))
-        yield pa.record_batch(
-            {"id": ids, "attribute": pa.repeat(self.name, len(ids)), "value": pa.repeat(1.0, len(ids))}
-        )
+        rules = self.ids.rules
+        [cells] = rows.columns
+        if holds_text(cells.type):
+            cells = cells.cast(TEXT)
+            plain = unguarded(cells)
+            is_guarded = np.asarray(pc.not_equal(plain, cells).fill_null(False))
+            yield self._listed(rules.ids(plain.filter(is_guarded)), 1.0)
+            yield self._listed(rules.ids(cells.filter(is_guarded)), np.nan)
+            rows = rows.taken(np.flatnonzero(~is_guarded), [0])
+        if len(rows.columns[0]):
+            yield self._listed(rules.typed(self.ids.read(rows, 0, tally)), 1.0)
+
+    def _listed(self, ids: pa.Array, value: float) -> pa.RecordBatch:
+        ids = pc.unique(ids.drop_null())
+        values = np.full(len(ids), value)
+        return pa.record_batch({"id": ids, "attribute": pa.repeat(self.name, len(ids)), "value": values})

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, suggest
-from graphgen.graph.folder import Graph, bare_ids
+from graphgen.graph.folder import Graph, list_rules
 from graphgen.graph.index import Index
 from graphgen.graph.marks import mark_listed_vertices
 from graphgen.kernels.csr import among
@@ -91,7 +91,7 @@ def read_eligibility(
     return Eligibility(
         span,
         *mark_listed_vertices(
-            engine, graph, exclude, Option("exclude"), bare_ids(graph.manifest, only), scratch
+            engine, graph, exclude, Option("exclude"), list_rules(graph.manifest, only), scratch
         ),
     )
 

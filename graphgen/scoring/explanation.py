@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,7 @@ import pyarrow as pa
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.folder import Graph
-from graphgen.graph.index import Index
+from graphgen.graph.folder import Graph, list_rules
 from graphgen.kernels.jit import Array
 from graphgen.manifests.score import ExplainManifest
 from graphgen.messages import Message, Option
@@ -35,7 +35,7 @@ def explain_graph(
     """Score and explain the vertices. The rows go by attribute, and then as the vertices were named."""
     scoring = params.scoring()
     signals, plan = plan_scoring(engine, graph, scoring)
-    vertices = _numbers(engine, graph.index, list(dict.fromkeys(params.vertex)))
+    vertices = _numbers(engine, graph, params.vertex)
     if len(vertices) * len(signals) > MAX_LEADS:
         raise InputError(
             f"that is more than {MAX_LEADS:,} scores to explain.",
@@ -80,9 +80,10 @@ def _explain(engine: Engine, job: Job, vertices: Array) -> Explanation:
     return Explanation(scores.drop_columns("rank"), reasons)
 
 
-def _numbers(engine: Engine, index: Index, ids: list[str]) -> Array:
-    """The vertex numbers of `ids`, all of which the graph must have."""
-    wanted = pa.array(ids, TEXT)
+def _numbers(engine: Engine, graph: Graph, ids: Sequence[str]) -> Array:
+    """The distinct vertex numbers of `ids`, all of which the graph must have."""
+    index = graph.index
+    wanted = list_rules(graph.manifest).normalized(pa.array(ids, TEXT))
     shards = range(len(index.shards))
     numbers = np.max(engine.map("checking ids", lambda shard: index.numbers(wanted, [shard]), shards), axis=0)
     if missing := [each for each, number in zip(ids, numbers, strict=True) if number < 0]:
@@ -96,4 +97,4 @@ def _numbers(engine: Engine, index: Index, ids: list[str]) -> Array:
         raise InputError(
             f'the graph has no vertex "{missing[0]}"{more}.', fix=(hint, f': its ids are like "{example}".')
         )
-    return numbers
+    return np.array(list(dict.fromkeys(numbers.tolist())), np.int64)

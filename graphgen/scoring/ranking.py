@@ -112,10 +112,17 @@ def _shortlist(with_edges: Scores, leads: Scores) -> tuple[Scores, Array]:
 
 
 def last_of_the_best(engine: Engine, job: Job, collected: Mail) -> dict[int, list[float]]:
-    """For each signal that has any, the last two scores of the `job.retention.best` highest."""
+    """For each signal that has any, the last two scores of the `job.retention.best` highest.
+
+    A method may leave out scores of 0, so those fill a list that is too short.
+    """
+    best = job.retention.best
 
     def last(task: Task) -> dict[int, list[float]]:
-        return {number: rows.score[-2:].tolist() for number, rows in _merged(job, task, BEST).items()}
+        return {
+            number: np.pad(rows.score, (0, best - rows.size))[-2:].tolist()
+            for number, rows in _merged(job, task, BEST).items()
+        }
 
     found, _ = engine.stage("ranking", last, job.retention.rankers, collected.only(BEST))
     return {number: scores for some in found for number, scores in some.items()}

@@ -21,6 +21,7 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.selection import select, select_by_octave
 from graphgen.scoring.collector import HELD_ROWS, Collector, Demand, Receipt
 from graphgen.scoring.eligibility import ShortlistFilter, ShortlistRules
+from graphgen.scoring.layout import Layout
 from graphgen.scoring.scores import (
     NO_SCORES,
     TOP_ROWS,
@@ -79,6 +80,7 @@ class Retention:
     rankers: int  # tasks that merge those; a signal's go to number % rankers
     best_has_zeros: bool = True  # whether a score of exactly 0 may be among them
     shortlist: ShortlistRules | None = None
+    linked_in: Layout | None = None  # if set, only a vertex that has an edge there may be among the best
 
     def quotas(self, number: int) -> dict[str, Quota]:
         """How many rows each of a signal's contests keeps, by the contest's channel."""
@@ -207,6 +209,8 @@ class RankingCollector(Collector):
         if self._filter and channel == LEADS:
             return self._filter.may_lead(signal, vertices)
         allowed = (scores != 0) | self._takes_zeros(channel)
+        if layout := self._retention.linked_in:
+            allowed &= layout.adjacency(layout.shard_of_task(self._task.number)).degrees(vertices) > 0
         return allowed & self._filter.has_edges(vertices) if self._filter and channel == LINKED else allowed
 
     def _hold(self, channel: str, rows: Scores) -> None:

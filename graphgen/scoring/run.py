@@ -46,7 +46,7 @@ from graphgen.scoring.signals import Signal, choose_signals, count_queries
 from graphgen.scoring.significance import significant_thresholds
 from graphgen.scoring.solver.system import group_signals
 from graphgen.scoring.store import ScoreStore
-from graphgen.scoring.summary import describe, warn_of_rounding, warn_of_thresholds
+from graphgen.scoring.summary import describe, warn_of_isolated, warn_of_rounding, warn_of_thresholds
 from graphgen.scoring.tables import resolve_watch, write_tables
 from graphgen.scoring.top_edges import add_top_edges, drawn_icebergs
 from graphgen.sizing import ceil_div
@@ -101,6 +101,7 @@ def score_graph(
     for step in draft.later_steps:
         step(engine, draft)
     warn_of_rounding(params, signals, draft.findings)
+    warn_of_isolated(params, signals, draft.findings)
     epsilon = signals[0].fixed_epsilon or params.error
     return ScoreManifest(
         parameters=params.model_dump(mode="json") | {"epsilon": epsilon},

@@ -7,6 +7,9 @@ read as any attribute is.
 Under the null `degree`, it is shuffled only among vertices of like degree. Think of all vertices in order of
 degree class, and then of number. A shuffle permutes each class's positions in that order. A shard needs only
 every shard's counts by class to turn a vertex into its position, and back.
+
+A vertex without edges scores its own value, which says nothing of chance. Under either null such vertices
+are a class of their own, and their scores are not counted.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
+from graphgen.errors import InputError
 from graphgen.graph.index import Index
 from graphgen.graph.marks import ShardMarks, write_marks
 from graphgen.kernels.jit import Array
@@ -48,15 +52,27 @@ _MOST_SHUFFLES = 32
 def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
     """Each signal's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
     params = job.params
-    shuffles = _shuffle_count(job.index.vertex_count)
+    classes = DegreeBands(job.layout.orientation, job.signals)
+    everyone, black = classes.count(engine)
+    linked = int(everyone[1:].sum())
+    if not linked:
+        raise InputError(Option("significance"), " needs a graph with edges.", fix="Check the input.")
+    shuffles = _shuffle_count(linked)
     solving = params.model_copy(
         update={"method": EXACT.name, "epsilon": params.epsilon and min(params.epsilon, 1e-4)}
     )
     signals = [replace(signal, fixed_epsilon=_epsilon(signal, solving)) for signal in job.signals]
-    best = max(1, int(significance * shuffles * job.index.vertex_count))
-    shuffled = replace(job, params=solving, signals=_shuffled(engine, job, signals, shuffles)).only_keeping(
-        Retention(job.partition, [math.inf] * len(signals), best + 1, job.retention.rankers)
-    )
+    best = max(1, int(significance * shuffles * linked))
+    keys = [
+        [int(stream(params.seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in signals
+    ]
+    if params.null != "degree":
+        _warn_of_degrees(signals, everyone, black)
+    copies = _shuffled(engine, job, replace(classes, signals=signals), everyone, keys)
+    retention = Retention(job.partition, [math.inf] * len(signals), best + 1, job.retention.rankers)
+    if linked < job.index.vertex_count:
+        retention = replace(retention, linked_in=job.layout)
+    shuffled = replace(job, params=solving, signals=copies).only_keeping(retention)
     found = last_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
 
     def threshold(signal: Signal) -> float:
@@ -65,8 +81,7 @@ def significant_thresholds(engine: Engine, job: Job, significance: float) -> lis
         That score, its equal among the real scores and the least score that is kept are each off by up to
         one margin.
         """
-        last_in = found[signal.number][0]
-        first_out = found[signal.number][-1]
+        last_in, first_out = found.get(signal.number, [0.0, 0.0])
         return max(last_in, first_out + 3 * signal.margin(solving, first_out))
 
     return [threshold(signal) for signal in signals]
@@ -82,14 +97,24 @@ def _epsilon(signal: Signal, solving: ScoreParams) -> float:
     return epsilon if signal.is_relative else min(epsilon, 1e-4 * signal.unit)
 
 
-def _shuffled(engine: Engine, job: Job, signals: Sequence[Signal], shuffles: int) -> list[Signal]:
-    seed = job.params.seed
-    classes = DegreeBands(job.layout.orientation, signals)
-    keys = [[int(stream(seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in signals]
-    everyone, black = classes.count(engine)
+def _shuffled(
+    engine: Engine, job: Job, classes: DegreeBands, everyone: Array, keys: Sequence[Sequence[int]]
+) -> list[Signal]:
+    """A copy of each signal for each of its `keys`. `everyone` counts the vertices by class and shard."""
     if job.params.null == "degree":
         return classes.shuffled(engine, everyone, keys, job.spare_folder)
-    ratios = {each.name: _degree_ratio(everyone.sum(axis=1), black[at]) for at, each in enumerate(signals)}
+    if not everyone[0].any():
+        return shuffled_among_all(engine, job.index, classes.signals, keys, job.spare_folder)
+    counts = np.stack([everyone[0], everyone[1:].sum(axis=0)])
+    return replace(classes, highest=1).shuffled(engine, counts, keys, job.spare_folder)
+
+
+def _warn_of_degrees(signals: Sequence[Signal], everyone: Array, black: Array) -> None:
+    linked = np.arange(_CLASSES) > 0
+    ratios = {
+        each.name: _degree_ratio(everyone.sum(axis=1) * linked, black[at] * linked)
+        for at, each in enumerate(signals)
+    }
     if unusual := [(name, ratio) for name, ratio in ratios.items() if ratio]:
         log.warning(
             'the vertices with "%s" typically have %.2g times as many edges as all vertices, so their degree '
@@ -98,7 +123,6 @@ def _shuffled(engine: Engine, job: Job, signals: Sequence[Signal], shuffles: int
             f" So it is for {len(unusual) - 1:,} more." if unusual[1:] else "",
             Option("null", "degree"),
         )
-    return shuffled_among_all(engine, job.index, signals, keys, job.spare_folder)
 
 
 def shuffled_among_all(
@@ -132,13 +156,14 @@ class DegreeBands:
 
     orientation: Orientation
     signals: Sequence[Signal]
+    highest: int = _CLASSES  # the class that also takes all those above it
 
     def classes(self, shard: int) -> Array:
         """The class of each vertex of a shard. It is 0 for those without edges."""
         degrees = np.sum(
             [np.diff(index.arrays(shard, "adjacency")["offsets"]) for index in self.orientation.both], axis=0
         )
-        return np.ceil(_CLASSES_AN_OCTAVE * np.log2(1 + degrees)).astype(np.int64)
+        return np.minimum(np.ceil(_CLASSES_AN_OCTAVE * np.log2(1 + degrees)).astype(np.int64), self.highest)
 
     def values(self, shard: int) -> list[Values]:
         """Each signal's black vertices, as places in the shard, and their values."""

@@ -62,6 +62,20 @@ def warn_of_thresholds(params: ScoreParams, signals: Sequence[Signal], lowest: S
             return
 
 
+def warn_of_isolated(params: ScoreParams, signals: Sequence[Signal], found: Sequence[Findings]) -> None:
+    """Warn if vertices without an edge take places of the top, or are most of the icebergs."""
+    for signal, each in zip(signals, found, strict=True):
+        if each.isolated and (params.top or 2 * each.isolated > each.icebergs):
+            log.warning(
+                Message(
+                    f'{each.isolated:,} of the {each.icebergs:,} vertices listed for "{signal.name}" have '
+                    "no edge, so their scores say nothing of the graph.",
+                    fix=("Pass ", Option("unmatched", "drop"), " to leave out their attributes."),
+                )
+            )
+            return
+
+
 def warn_of_rounding(params: ScoreParams, signals: Sequence[Signal], found: Sequence[Findings]) -> None:
     """Warn if floating point has kept a solve from reaching its epsilon."""
     for signal, each in zip(signals, found, strict=True):

@@ -10,13 +10,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from graphgen.exporting import exporter, writers
-from graphgen.readers.vertex_tables import unguarded
+from graphgen.readers.spreadsheets import unguarded
+from graphgen.scoring.eligibility import read_eligibility
 from graphgen.storage.locations import Location
-from tests.support import make_graph, table
+from tests.support import InlineEngine, make_graph, table
 
 RISKY = ["=1+1", "+4915", "-2", "@SUM(A1)", " =A1", "\t=A1", "007", "1234567890123456789", "12e3"]
 
@@ -115,12 +116,49 @@ def test_long_integer_ids_stay_whole_and_an_export_serves_as_the_exclusions(scor
 
 @given(st.lists(st.text("=+-@'0 1e\t\n\",é", min_size=1, max_size=14), min_size=1))
 def test_any_text_is_safe_in_csv_and_can_be_had_back(texts):
-    written = writers.csv_text(pa.table({"x": texts}), header=False).decode()
+    written = writers.csv_text(pa.table({"id": texts}), header=False).decode()
     read = [row[0] for row in csv.reader(written.splitlines(keepends=True))]
     assert not any(each.lstrip()[:1] in tuple("=+-@") for each in read)
     assert all(
         text in pair for text, *pair in zip(texts, read, unguarded(pa.array(read)).to_pylist(), strict=True)
     )
+
+
+@pytest.mark.parametrize(
+    "cell", ["SEPT2", "MARCH1", "1-2", "1.10", "3/4", "1:30", "2-Mar", "1,000", "5%", "TRUE", ".5"]
+)
+def test_an_id_that_a_spreadsheet_would_convert_is_guarded(cell):
+    rows = writers._for_csv(pa.table({"id": [cell, "10.0.0.1", "Marcher2", "120"]}))
+    assert rows["id"].to_pylist() == [f"'{cell}", "10.0.0.1", "Marcher2", "120"]
+
+
+def test_a_joined_date_or_amount_is_left_for_a_spreadsheet_to_read():
+    rows = writers._for_csv(pa.table({"note": ["2026-03-02", "1.5", "SEPT2"]}))
+    assert rows["note"].to_pylist() == ["2026-03-02", "1.5", "'SEPT2"]
+
+
+@pytest.mark.medium
+@settings(max_examples=30)
+@given(
+    st.sets(
+        st.lists(st.sampled_from([*" \t\n\r\u00a0'\",#=a10.\x01", "_x000D_"]), min_size=1, max_size=4).map(
+            "".join
+        ),
+        min_size=1,
+    )
+)
+def test_an_export_comes_back_through_exclude(tmp_path_factory, ids):
+    folder = tmp_path_factory.mktemp("back")
+    graph = make_graph(folder, nx.star_graph(["hub", "other", *ids]))
+    rows = pa.table({"id": sorted(ids), "score": [0.5] * len(ids)})
+    writers.write_csv(Location.of(folder / "a.csv"), iter([rows]))
+    writers.write_workbook(Location.of(folder / "a.xlsx"), {"leads": rows})
+    for name in ("a.csv", "a.xlsx"):
+        marks = read_eligibility(
+            InlineEngine(), graph, None, str(folder / name), Location.of(folder)
+        ).excluded
+        [(vertices, _)] = marks.attribute([0], 0, graph.index.vertex_count)
+        assert set(graph.index.ids(vertices).to_pylist()) == ids
 
 
 def test_any_type_of_column_reaches_a_spreadsheet(tmp_path):

@@ -241,3 +241,84 @@ def test_a_position_stands_in_each_file_of_a_folder(imported, write):
     write("links/b.csv", "device,user\nd2,cy\n")
     turned = imported(*flags)
     assert ("cy", "d2") in turned.edges and "they are matched by name" in turned.said
+
+
+def two_pairs(header):
+    """Four columns: the edges among numbers, and the same edges among names."""
+    return f"{header}\n" + lines([(*one, *other) for one, other in zip(EDGES, NAMED_EDGES, strict=True)], ",")
+
+
+@pytest.mark.parametrize(
+    ("header", "edges"),
+    [
+        ("from_account,to_account,from_country,to_country", EDGES),
+        ("sender_bank,receiver_bank,sender_bank_account,receiver_bank_account", NAMED_EDGES),
+        ("from_id,to_id,from_name,to_name", NAMED_EDGES),
+        ("origin,destination,sender,receiver", EDGES),
+        ("id_1,id_2,symbol_1,symbol_2", NAMED_EDGES),
+    ],
+)
+def test_several_named_pairs_get_a_warning_that_lists_them(imported, write, header, edges):
+    graph = imported(write("e.csv", two_pairs(header)))
+    names = header.split(",")
+    assert graph.edges == pairs(edges) and "warning: e.csv: assuming" in graph.said
+    assert all("--src {} --dst {}".format(*pair) in graph.said for pair in (names[:2], names[2:]))
+    partnered = imported("e.csv", "--src", names[0])
+    assert partnered.edges == pairs(EDGES) and "warning" not in partnered.said
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        two_pairs("source,target,source_label,target_label"),
+        "Gene A,Gene B,Organism A,Organism B\n" + lines([(*edge, "yeast", "yeast") for edge in EDGES], ","),
+        "from_id,to_id,from_share,to_share\n" + lines([(*edge, 0.5, 0.25) for edge in EDGES], ","),
+        "weight_sum,chance,unique_id_l,unique_id_r\n" + lines([(5.5, 0.25, *edge) for edge in EDGES], ","),
+        "Subject,Call Type,Calling Number,Called Number\n"
+        + lines([(edge[0], ("In", "Out")[at % 2], *edge) for at, edge in enumerate(EDGES)], ","),
+    ],
+)
+def test_a_pair_that_holds_no_ids_is_no_rival(imported, write, content):
+    graph = imported(write("e.csv", content))
+    assert graph.edges == pairs(EDGES) and "warning" not in graph.said
+
+
+def test_a_pair_that_only_the_rows_have_chosen_is_told_with_its_rivals(imported, write):
+    rows = [(f"R{at}", "MO", 555100 + at % 4, 555200 + at, *edge) for at, edge in enumerate(NAMED_EDGES)]
+    said = imported(
+        write("e.csv", "RECORD,CODE,OWN_NO,OTHER_NO,IN_TRUNK,OUT_TRUNK\n" + lines(rows, ","))
+    ).said
+    assert "warning" in said and "Pass --src OWN_NO --dst OTHER_NO if" in said
+
+
+@pytest.mark.parametrize(
+    ("content", "vertices"),
+    [
+        ("from_address,to_address\n0xa1,0xb2\n0xb2,0xc3\n", 3),
+        ("gene1\tgene2\nTP53\tMDM2\nMDM2\tATM\n", 3),
+        ("Protein A,Protein B\nTP53,MDM2\nMDM2,ATM\n", 3),
+        ("gene1\tgene2\ngene3\tgene4\n", 4),
+        ("srv1,srv2\ndb1,db2\n", 4),
+    ],
+)
+def test_a_header_that_names_two_ends_is_no_edge(imported, write, content, vertices):
+    graph = imported(write("e.txt", content))
+    assert graph.counts["vertices"] == vertices and (vertices == 4 or "warning" not in graph.said)
+
+
+@pytest.mark.parametrize("flags", [(), ("--src", "From", "--dst", "To"), ("--format", "table")])
+def test_an_empty_cell_at_the_end_of_each_row_shifts_no_column(imported, write, flags):
+    name = write("e.csv", '"Hash","From","To","Value"\n"0xa1","ann","bo","5",""\n"0xa2","bo","cy","7",""\n')
+    assert imported(name, *flags).edges == {("ann", "bo"), ("bo", "cy")}
+
+
+def test_columns_that_the_user_names_are_not_shifted_on_a_guess(imported, refused, write):
+    name = write("e.csv", '"Hash","From","To"\n"0xa1","ann","bo","5"\n"0xa2","bo","cy","7"\n')
+    assert "warning: e.csv: assuming that each line starts with the name" in imported(name).said
+    assert "has 4 cells where the header has 3" in refused(name, "--src", "From", "--dst", "To")
+
+
+@pytest.mark.parametrize("above", ["", "0 1 2 3 4 5 6\n"])
+def test_sources_above_targets_are_refused_with_the_fix(imported, refused, write, above):
+    assert "Transpose it" in refused(write("edge_index.txt", f"{above}0 1 2 3 4 5 0\n1 2 3 4 5 0 3\n"))
+    assert imported(write("e.txt", "1 2 70 80 90\n2 3 71 81 91\n")).edges == {(1, 2), (2, 3)}

@@ -100,7 +100,9 @@ WRITERS = {
     "int96.parquet": lambda rows, path: pq.write_table(rows, path, use_deprecated_int96_timestamps=True),
     "e.orc": pyarrow.orc.write_table,
     "delta": lambda rows, path: deltalake.write_deltalake(path, rows),
-    "iceberg": lambda rows, path: Iceberg(path).append(rows.append_column("day", [[EPOCH.date()] * len(rows)])),
+    "iceberg": lambda rows, path: Iceberg(path).append(
+        rows.append_column("day", [[EPOCH.date()] * len(rows)])
+    ),
     "partitions": lambda rows, path: pq.write_to_dataset(rows, path, ["time"]),
 }
 SIGNS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, "!=": operator.ne, ">=": operator.ge}

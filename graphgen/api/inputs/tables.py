@@ -108,7 +108,10 @@ def as_id_cells(ids: Any) -> pa.Array:
         return whole(ids)
     ids = ids if isinstance(ids, Sequence) or hasattr(ids, "dtype") else list(ids)
     cells = _converted(ids)
-    if cells is None or pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
+    is_mixed = (
+        cells is not None and pa.types.is_binary(cells.type) and any(isinstance(each, str) for each in ids)
+    )
+    if cells is None or pa.types.is_nested(cells.type) or is_mixed:
         return pa.array([_as_text(each) for each in ids], pa.large_string())
     return whole(cells)
 

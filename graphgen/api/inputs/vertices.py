@@ -26,6 +26,7 @@ from graphgen.readers.ids import TEXT, as_ids
 from graphgen.readers.inputs import Input
 
 _UNNAMED = "attribute"  # the name that the readers give to a plain list of ids
+_FEW = 3  # a list of up to this many ids may well be [0, 1, 1]
 _ID_ADVICE = (
     "Check how the ids are spelled, and where they stand: a dict is {name: ids}, {name: {id: value}} or "
     "{id: value}, and a series holds ids unless its index has a name."
@@ -125,7 +126,24 @@ def _listed_ids(given: Any, role: str) -> pa.Array:
     ids = as_id_cells(given)
     if pa.types.is_boolean(ids.type):
         raise InputError(f"{role} holds True and False, not ids. Pass the ids where it is True.")
+    if (pa.types.is_integer(ids.type) or pa.types.is_floating(ids.type)) and len(ids) > _FEW:
+        _check_not_labels(pc.unique(ids).drop_null(), len(ids), role)
     return ids
+
+
+def _check_not_labels(distinct: pa.Array, count: int, role: str) -> None:
+    """Refuse `count` numbers that are a flag for each vertex, and warn of those that may be its class."""
+    if 0 < len(distinct) <= _FEW and (labels := set(distinct.to_pylist())) <= {-1, 0, 1}:
+        raise InputError(
+            f"{role} holds only {' and '.join(map(str, sorted(labels)))}, so it has labels and not ids.",
+            fix="Pass the ids where it is 1, such as numpy.flatnonzero(labels == 1).",
+        )
+    if 0 < len(distinct) <= count / 4 and pc.max(distinct).as_py() <= len(distinct):
+        log.warning(
+            "%s repeats a few small numbers, which are taken for ids. If it has a class for each vertex, "
+            "pass {vertex: str(label) for vertex, label in enumerate(labels)}.",
+            role,
+        )
 
 
 def _starts_with_a_row(given: Any) -> bool:

@@ -29,7 +29,8 @@ from graphgen.graph.ids import encode_texts
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
-from graphgen.readers.ids import ID_TYPES, TEXT, as_ids, with_type
+from graphgen.readers.id_rules import IdRules
+from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
 from graphgen.readers.table import Tally
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
@@ -126,7 +127,7 @@ def take_in(engine: Engine, *inputs: GraphSources) -> tuple[Intake, Mail]:
 def _cleaners(given: GraphSources) -> list[tuple[Source, _Cleaner]]:
     return [
         (given.edges, partial(_clean_edges, weighted=given.weighted)),
-        (given.vertices, partial(_clean_vertices, vertex_type=given.vertex_type)),
+        (given.vertices, partial(_clean_vertices, rules=given.vertex_rules)),
         (given.attributes, _AttributeCleaner(given.trimmed).clean),
     ]
 
@@ -247,7 +248,7 @@ def _numbers(column: pa.ChunkedArray, what: str) -> pa.ChunkedArray:
 def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> _CleanRows:
     """The edges, and as vertices the ends of the self-loops and of the edges that weigh nothing."""
     if "src" not in table.schema.names:  # a batch of lone vertices
-        yield from _clean_vertices(table, counts, None)
+        yield from _clean_vertices(table, counts, IdRules())
         return
     counts["rows"] += table.num_rows
     rows = _present(
@@ -278,9 +279,8 @@ def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> _Clea
     yield "edges", rows
 
 
-def _clean_vertices(table: pa.Table, counts: Counter[str], vertex_type: str | None) -> _CleanRows:
-    rows = _present(table.select(["id"]), ["id"], counts, "missing_vertex_id")
-    yield "vertices", pa.table({"id": with_type(rows["id"], vertex_type)})
+def _clean_vertices(table: pa.Table, counts: Counter[str], rules: IdRules) -> _CleanRows:
+    yield "vertices", _present(pa.table({"id": rules.ids(table["id"])}), ["id"], counts, "missing_vertex_id")
 
 
 @dataclass

@@ -7,7 +7,7 @@ so that no attribute brings a dropped vertex back.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from graphgen.engine.sources import Piece, Source
 from graphgen.errors import DamageError, is_storage_error
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr, rows_of
+from graphgen.readers.id_rules import IdRules
 from graphgen.readers.ids import TEXT
 from graphgen.storage.folders import stored_parts, table_parts, write_part
 from graphgen.storage.locations import Location
@@ -42,7 +43,7 @@ class GraphSources:
     vertices: Source = ()
     directed: bool = False
     weighted: bool = False
-    vertex_type: str | None = None  # to give the ids of `vertices`
+    vertex_rules: IdRules = field(default_factory=IdRules)  # for the ids of `vertices`
     trimmed: Location | None = None  # a graph folder whose dropped vertices get no attributes
     slot: int | None = None  # goes with each cleaned row, so that a window knows which part it is from
 

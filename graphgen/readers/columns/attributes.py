@@ -7,7 +7,7 @@ like lists get a warning or a note.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +18,12 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option, Placeholder
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Ids, Labels, matches
-from graphgen.readers.columns.lists import likely_mark
+from graphgen.readers.columns.cells import Ids, Labels, is_list, matches
+from graphgen.readers.columns.lists import has_mark, likely_mark, lists_of_vertices, split_cells
 from graphgen.readers.columns.numbers import TRUTHS, Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
-from graphgen.readers.ids import TEXT, with_type
+from graphgen.readers.id_rules import IdRules
+from graphgen.readers.ids import TEXT
 from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, choose_reading, reading_fix
 from graphgen.readers.table import Conversion, Rows, Table, Tally, excerpt
@@ -35,8 +36,13 @@ _FLAG_WORDS = {"0", "1", "0.0", "1.0", *TRUTHS["0"], *TRUTHS["1"]}
 _AttributeRows = tuple[Array, pa.Array, pa.Array]
 
 
-def attribute_columns(table: Table, params: ImportParams, stem: str) -> AttributeColumns:
-    """Choose the columns of an attribute table. `stem` names the attribute if it is a list of ids."""
+def attribute_columns(
+    table: Table, params: ImportParams, stem: str, known: Collection[str] = ()
+) -> AttributeColumns:
+    """Choose the columns of an attribute table.
+
+    `stem` names the attribute if it is a list of ids. `known` are the ids of some vertices.
+    """
     labels = _columns_of_option(table, params, "label")
     values = _columns_of_option(table, params, "value")
     if table.id_column is not None and params.id:
@@ -50,13 +56,14 @@ def attribute_columns(table: Table, params: ImportParams, stem: str) -> Attribut
     filled = names.filled_columns(table) if params.id is None else []
     free = [column for column in filled if column not in labels and column not in values]
     id_column = _id_column(table, params, free)
+    id_mark = _id_mark(table, id_column, params.split, list(labels), pa.array(list(known), TEXT))
     rest = [column for column in free if column != id_column and not names.is_row_number(table, column)]
     if rest and not labels and not values:
         if params.attributes_format == "table" or not _are_values(table, id_column, rest):
-            return _attribute_rows(table, params, id_column, rest)
+            return replace(_attribute_rows(table, params, id_column, rest), id_mark=id_mark)
         unnamed = {column: stem if len(rest) == 1 else str(column + 1) for column in rest}
         values = {column: table.columns[column] if table.header else unnamed[column] for column in rest}
-    if params.split and not labels:
+    if params.split and not labels and not id_mark:
         raise InputError(
             Option("split", subject=True),
             f" is for a column of labels, and {table.name} is read without one.",
@@ -87,9 +94,29 @@ def attribute_columns(table: Table, params: ImportParams, stem: str) -> Attribut
         _ValueMaker(name, at, Numbers.of(table, column, params.decimal))
         for at, (column, name) in enumerate(values.items(), 1 + len(labels))
     ]
-    return AttributeColumns(
-        [id_column, *labels, *values], Ids.of(table, [id_column]), makers or [_ListMaker(stem)]
-    )
+    ids = Ids.of(table, [id_column], IdRules.of(params))
+    return AttributeColumns([id_column, *labels, *values], ids, makers or [_ListMaker(stem)], id_mark)
+
+
+def _id_mark(table: Table, column: int, split: str | None, labels: list[int], known: pa.Array) -> str | None:
+    """The mark at which each cell of ids is a set of them, if `split` is meant for those too.
+
+    A name such as `Lee, Ann` may hold the mark. So the parts must be vertices where the whole cells are not.
+    """
+    if not table.is_text(column) or not (split or len(known)):
+        return None
+    cells = profiles_of(table, [column])[column].distinct
+    if not len(known):  # then the mark is theirs if it is not that of the labels
+        marked = [has_mark(each.distinct, split) for each in profiles_of(table, [column, *labels]).values()]
+        return split if marked[0] and not any(marked[1:]) else None
+    found = lists_of_vertices(cells, known, [split] if split else None)
+    if found and not split:
+        table.warnings["lists of ids"] = Message(
+            f"column {names.column_label(table, column)} of {table.name} seems to hold sets of ids, such as "
+            f"{excerpt(found[1])}, and each is taken for one id.",
+            fix=("Pass ", Option("split", _MARK_NAMES.get(found[0], found[0])), " to split them."),
+        )
+    return split if found else None
 
 
 def _columns_of_option(table: Table, params: ImportParams, option: str) -> dict[int, str]:
@@ -204,7 +231,9 @@ def _attribute_rows(table: Table, params: ImportParams, id_column: int, rest: li
     wanted = [id_column, attribute] + ([] if value is None else [value])
     labels = _labels_of(table, attribute, params.split, is_label=False)
     numbers = None if value is None else Numbers.of(table, value, params.decimal)
-    return AttributeColumns(wanted, Ids.of(table, [id_column]), [_RowMaker(labels, numbers)])
+    return AttributeColumns(
+        wanted, Ids.of(table, [id_column], IdRules.of(params)), [_RowMaker(labels, numbers)]
+    )
 
 
 def _attribute_and_value(table: Table, rest: list[int]) -> tuple[int, int | None] | None:
@@ -285,11 +314,19 @@ class AttributeColumns(Conversion):
     wanted: list[int]  # the id first
     ids: Ids
     makers: list[_ListMaker | _ValueMaker | _LabelMaker | _RowMaker]
-    id_type: str | None = None
+    id_mark: str | None = None  # at which a cell of ids is split into several
+
+    @property
+    def id_type(self) -> str | None:
+        return self.ids.rules.vertex_type
+
+    def with_rules(self, rules: IdRules) -> AttributeColumns:
+        return replace(self, ids=replace(self.ids, rules=rules))
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        ids = with_type(self.ids.read(rows, 0, tally), self.id_type)
-        tally.counts["rows"] += len(ids)
+        tally.counts["rows"] += len(rows.columns[0])
+        rows = _row_for_each_id(rows, self.id_mark)
+        ids = self.ids.rules.typed(self.ids.read(rows, 0, tally))
         tally.counts["missing_id"] += ids.null_count
         for maker in self.makers:
             owners, attributes, values = maker.make(rows)
@@ -297,6 +334,17 @@ class AttributeColumns(Conversion):
             batch = batch.filter(pc.is_valid(batch["id"])) if ids.null_count else batch
             tally.counts["missing_label"] += batch["attribute"].null_count
             yield batch
+
+
+def _row_for_each_id(rows: Rows, mark: str | None) -> Rows:
+    """The rows, with each one that has a set of ids repeated for each of those."""
+    cells = rows.columns[0]
+    cells = split_cells(cells.cast(TEXT), mark) if mark else cells
+    if not is_list(cells):
+        return rows
+    owners = np.asarray(pc.list_parent_indices(cells))
+    others = [each.take(owners) for each in rows.columns[1:]]
+    return Rows([cells.flatten(), *others], lambda row: rows.where(owners[row]))
 
 
 @dataclass(frozen=True)

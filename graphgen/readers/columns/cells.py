@@ -15,8 +15,10 @@ from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option
 from graphgen.readers.columns.lists import split_cells
-from graphgen.readers.ids import TEXT, as_ids, uuids_as_text
+from graphgen.readers.id_rules import IdRules
+from graphgen.readers.ids import TEXT, as_ids, bytes_as_text
 from graphgen.readers.names import column_label
+from graphgen.readers.params import AS_WRITTEN
 from graphgen.readers.table import Rows, Table, Tally, bytes_within, excerpt, holds_text
 
 _MISSING = ["", "\\N"]
@@ -30,6 +32,22 @@ _TOTAL = (
     r"(?i)^\W*(?:(?:(?:grand|sub|overall)\W?)?tota(?:l[se]?|al|ux)(?:\W+(?:g[eé]n[eé]ral|geral|result|\(.*))?|sum|summe|summa|suma"
     r"|somme|gesamt\w*|insgesamt|average|mean|all|overall|razem|toplam|итого|всего|合计|总计|合計|총계|합계)[\s:.*]*$"
 )
+# What exports write for no value. They are ids all the same, since NA is also Namibia.
+_NULL_WORDS = (
+    *NO_VALUE,
+    "-",
+    "--",
+    ".",
+    "?",
+    "nil",
+    "(null)",
+    "<null>",
+    "<na>",
+    "(blank)",
+    "undefined",
+    "unknown",
+)
+_HUB_ROWS = 2
 _LOOKALIKES = {
     "a no-break or zero-width space": "[\u00a0\u202f\u200b\ufeff]",
     "an accent as a separate character": "[\u0300-\u036f\u3099\u309a\u1161-\u11ff]",
@@ -42,31 +60,40 @@ class Ids:
     """How to read columns of ids. `point_zero` matches the likes of `12.0`, if those are whole numbers."""
 
     typed: bool
+    rules: IdRules
     point_zero: str | None = None
 
     @staticmethod
-    def of(table: Table, columns: Sequence[int]) -> Ids:
+    def of(table: Table, columns: Sequence[int], rules: IdRules) -> Ids:
         if table.typed:
-            return Ids(typed=True)
+            return Ids(True, rules)
         cells = sample_cells(table, columns)
+        cells = cells.filter(~is_among(cells, rules.missing))
         point_zero = _point_zero(cells)
-        if point_zero is None and (pointed := matches(cells, _POINT_ZERO)).any():
+        keeps_point = point_zero is None and "decimals" not in rules.normalize
+        if keeps_point and (pointed := matches(cells, _POINT_ZERO)).any():
             table.warnings["point"] = (
                 f"the id {excerpt(cells[first_of(pointed)])} in {table.name} keeps its decimal point, since "
                 "other ids there are not whole numbers."
             )
-        return Ids(False, point_zero)
+        return Ids(False, rules, point_zero)
 
     def read(self, rows: Rows, at: int, tally: Tally) -> pa.Array:
+        """The column at the place `at` as ids. The caller gives them their type, by `rules.typed`."""
         ids = _plain_integers(rows.columns[at]) or as_ids(rows.columns[at])
         if pa.types.is_floating(rows.columns[at].type):
             _warn_of_rounding(rows, at, tally)
-        if ids.type == TEXT and not self.point_zero:
-            _warn_of_totals(ids, rows, tally)
-        if ids.type != TEXT or self.typed:
+        if ids.type == TEXT and self.point_zero:
+            ids = self._integers(ids, rows, tally)
+        ids = self.rules.normalized(ids)
+        if ids.type != TEXT:
             return ids
         if self.point_zero:
-            return self._integers(ids, rows, tally)
+            _warn_of_strays(ids, rows, tally)
+            return ids
+        _warn_of_totals(ids, rows, tally)
+        if self.typed:
+            return ids
         if not bytes_within(ids, " ", "~"):
             for what, pattern in _LOOKALIKES.items():
                 if what not in tally.warnings and (found := matches(ids, pattern)).any():
@@ -92,13 +119,6 @@ class Ids:
                 exact, pa.array(np.where(exact, numbers, 0).astype(np.int64)).cast(TEXT), plain
             )
         tally.counts["whole_number_ids"] += pc.sum(pc.not_equal(plain, ids), min_count=0).as_py()
-        stray = np.asarray(pc.is_valid(plain)) & ~matches(plain, r"^-?\d+$")
-        if stray.any() and "stray" not in tally.warnings:
-            tally.warnings["stray"] = (
-                f"{rows.where(first_of(stray))} has the id {excerpt(plain[first_of(stray)])} among whole "
-                "numbers. It is kept as written, which makes all ids text. If it is a heading or a total, "
-                "remove its row; if it is a number, write only its digits."
-            )
         return as_ids(plain)
 
 
@@ -115,7 +135,7 @@ class Labels:
     @staticmethod
     def of(table: Table, column: int) -> Labels:
         name = column_label(table, column)
-        if not table.is_text(column) or _is_list(cells := table.sample([column])[0]):
+        if not table.is_text(column) or is_list(cells := table.sample([column])[0]):
             return Labels(name, table.typed)
         cells = as_text(cells, _column_name(table, column)).drop_null()
         words = pc.utf8_lower(cells)
@@ -144,7 +164,7 @@ class Labels:
         owners = np.arange(len(rows.columns[at]))
         if self.split and holds_text(cells.type):
             cells = split_cells(cells.cast(TEXT), self.split)
-        if _is_list(cells):
+        if is_list(cells):
             sizes = np.asarray(pc.list_value_length(cells).fill_null(0))
             owners = np.concatenate([np.repeat(owners, sizes), owners[sizes == 0]])
             flat = cells.flatten()
@@ -179,7 +199,7 @@ def as_text(cells: pa.Array, what: str) -> pa.Array:
     if pa.types.is_floating(cells.type):
         cells = pc.if_else(pc.is_nan(cells), None, cells)
     try:
-        text = uuids_as_text(cells).cast(TEXT)
+        text = bytes_as_text(cells).cast(TEXT)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         raise InputError(f"{what} has the type {cells.type}. Name a column of text or numbers.") from None
     missing = is_among(text, _MISSING)
@@ -193,7 +213,7 @@ def _column_name(table: Table, column: int) -> str:
 def sample_cells(table: Table, columns: Sequence[int]) -> pa.Array:
     """The cells that the first rows have in these columns."""
     cells = [
-        as_text(each, _column_name(table, at))
+        as_text(as_ids(each) if pa.types.is_decimal(each.type) else each, _column_name(table, at))
         for at, each in zip(columns, table.sample(columns), strict=True)
     ]
     return pa.concat_arrays(cells).drop_null()
@@ -234,6 +254,45 @@ def _warn_of_rounding(rows: Rows, at: int, tally: Tally) -> None:
         )
 
 
+def _warn_of_strays(ids: pa.Array, rows: Rows, tally: Tally) -> None:
+    """Warn of a word among ids that are whole numbers."""
+    stray = np.asarray(pc.is_valid(ids)) & ~matches(ids, r"^-?\d+$")
+    if stray.any() and "stray" not in tally.warnings:
+        word = ids[first_of(stray)].as_py()
+        tally.warnings["stray"] = Message(
+            f"{rows.where(first_of(stray))} has the id {excerpt(word)} among whole numbers. It is kept as "
+            "written, which makes all ids text.",
+            fix=(
+                "If it is a heading or a total, remove its row; if it is a number, write only its digits; if "
+                "it stands for no id, pass ",
+                Option("missing_id", word[:80]),
+                ".",
+            ),
+        )
+
+
+def warn_of_null_words(ids: pa.Array, rows: Rows, tally: Tally) -> None:
+    """Warn of an end of several edges that is a word such as NULL, which would join all those edges."""
+    if ids.type != TEXT:
+        return
+    is_short = np.asarray(pc.binary_length(ids).fill_null(0)) <= max(map(len, _NULL_WORDS))
+    short = ids.filter(is_short)
+    words = pc.value_counts(short.filter(is_among(pc.ascii_lower(short), _NULL_WORDS)))
+    for word, count in zip(*(each.to_pylist() for each in words.flatten()), strict=True):
+        if count >= _HUB_ROWS:
+            tally.warnings.setdefault(
+                f"null word {word}",
+                Message(
+                    f"{rows.where(pc.index(ids, word).as_py())} has the id {excerpt(word)}, as other rows "
+                    "do. It becomes a vertex that joins them all.",
+                    fix=(
+                        *("Pass ", Option("missing_id", word), " if it stands for no id, or "),
+                        *(Option("normalize_ids", AS_WRITTEN), " if it is one."),
+                    ),
+                ),
+            )
+
+
 def is_total(label: str) -> bool:
     return re.match(_TOTAL, label) is not None
 
@@ -255,5 +314,5 @@ def _warn_of_totals(ids: pa.Array, rows: Rows, tally: Tally) -> None:
             )
 
 
-def _is_list(cells: pa.Array) -> bool:
+def is_list(cells: pa.Array) -> bool:
     return isinstance(cells, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray)

@@ -25,6 +25,7 @@ EDGE_COUNTS = {
 ATTRIBUTE_COUNTS = {
     "attribute_filtered_rows": "rows that fail the filter",
     "dropped_attributes": "rows of dropped vertices",
+    "unmatched_attributes": "rows whose id is in no edge",
     "missing_attribute_id": "rows with a missing id",
     "missing_value": "empty cells",
     "repeated_attributes": "repeated rows",
@@ -63,9 +64,10 @@ def _tell_readings(name: str, counts: Mapping[str, int], prefix: str) -> None:
         log.info("%s: ids written like 12.0 (%s) are read as whole numbers.", name, f"{respelled:,}")
 
 
-def tell_edges(name: str, counts: Mapping[str, int]) -> None:
+def tell_edges(name: str, counts: Mapping[str, int], are_gaps_known: bool) -> None:
+    """Say what was left out. Rows without an end get a warning, unless the user has told of such."""
     if dropped := _listed(counts, EDGE_COUNTS):
-        lost = counts["missing_endpoint"] > 0
+        lost = counts["missing_endpoint"] > 0 and not are_gaps_known
         (log.warning if lost else log.info)("%s: left out %s.", name, dropped)
     _tell_readings(name, counts, "")
 
@@ -76,7 +78,8 @@ def tell_attributes(name: str, counts: Mapping[str, int]) -> None:
         (log.warning if lost else log.info)("%s: left out %s.", name, dropped)
     _tell_readings(name, counts, "attribute_")
     if outside := counts["attribute_only_vertices"]:
-        log.info("%s: ids that no edge has (%s) are isolated vertices.", name, f"{outside:,}")
-    if not counts["attributes"]:
+        isolated = f"{name}: ids that no edge has ({outside:,}) are isolated vertices."
+        log.info(Message(isolated, fix=("Pass ", Option("unmatched", "drop"), " to leave them out.")))
+    if not counts["attributes"] and not counts.get("unmatched_attributes"):
         fix = ("Check ", Option("label"), " and ", Option("value"), ".")
         log.warning(Message(f"{name} gives no attributes: its columns are empty.", fix=fix))

@@ -19,12 +19,13 @@ from graphgen.errors import InputError, set_off
 from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option, together
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Ids, as_text, is_among
+from graphgen.readers.columns.cells import Ids, as_text, is_among, warn_of_null_words
 from graphgen.readers.columns.ends import edge_ends
 from graphgen.readers.columns.lists import list_of_sources
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.columns.times import Times
+from graphgen.readers.id_rules import IdRules
 from graphgen.readers.ids import TEXT, with_type
 from graphgen.readers.params import ImportParams
 from graphgen.readers.table import SAMPLE_ROWS, Conversion, Rows, Table, Tally, excerpt
@@ -75,7 +76,7 @@ def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
     two_way_at = len(wanted) if directions is not None and params.directed else None
     return EdgeColumns(
         wanted if two_way_at is None or directions is None else [*wanted, directions],
-        Ids.of(table, ends),
+        Ids.of(table, ends, IdRules.of(params)),
         weights,
         (params.src_type, params.dst_type),
         mirrored=table.symmetric and (params.directed or params.src_type != params.dst_type),
@@ -111,6 +112,8 @@ class EdgeColumns(Conversion):
 
     def _edges(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
         ids = [self.ids.read(rows, at, tally) for at in (0, 1)]
+        for each in () if self.ids.rules.are_confirmed else ids:
+            warn_of_null_words(each, rows, tally)
         edges = {"src": with_type(ids[0], self.types[0]), "dst": with_type(ids[1], self.types[1])}
         if self.weights:
             edges["weight"] = self.weights.read(rows, 2)
@@ -218,7 +221,8 @@ def _kinds(table: Table, ends: tuple[int, int]) -> list[str]:
     """The nouns of two names such as `customer_id` and `product_id`, or none if they may be of one kind."""
     nouns = [names.nouns_of(table.columns[end]) for end in ends]
     words = [word for each in nouns for word in each]
-    if not all(nouns) or names.are_kindred(table, *ends) or any(map(_ROLES.fullmatch, words)):
+    are_one_kind = names.are_kindred(table, *ends) or names.mirrored_pairs(table.columns, ends)
+    if not all(nouns) or are_one_kind or any(map(_ROLES.fullmatch, words)):
         return []
     are_ids = all(names.is_id_name(table.columns[end]) for end in ends)
     return ["_".join(each) for each in nouns] if are_ids or any(map(_THINGS.fullmatch, words)) else []

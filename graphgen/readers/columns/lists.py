@@ -7,6 +7,7 @@ and each place where lists occur has its own evidence:
 |---|---|---|---|
 | `likely_mark` | a column of labels | the parts recur in other cells | a warning |
 | `list_of_sources` | the targets of an edge table | most parts are sources too | a warning |
+| `lists_of_vertices` | the ids of an attribute table | parts are vertices, and no whole is | `split` |
 | `inner_separator` | the second cells of lists | half the parts are vertices or numbers | cutting them |
 """
 
@@ -75,6 +76,22 @@ def list_of_sources(targets: pa.Array, sources: pa.Array) -> str | None:
         parts = split_cells(lists, mark).flatten()
         if len(lists) > len(targets) / 4 and pc.mean(pc.is_in(parts, sources)).as_py() > 0.5:
             return str(lists[0])
+    return None
+
+
+def has_mark(cells: pa.Array, mark: str | None) -> bool:
+    return mark is not None and bool(pc.any(pc.match_substring(cells, mark)).as_py())
+
+
+def lists_of_vertices(cells: pa.Array, known: pa.Array, marks: list[str] | None) -> tuple[str, str] | None:
+    """The mark at which these distinct cells seem to be lists of the `known` vertices, with one such cell."""
+    for mark in marks or _VERTEX_MARKS:
+        lists = cells.filter(pc.match_substring(cells, mark))
+        if len(lists) and not pc.any(pc.is_in(lists, known)).as_py():
+            parts = split_cells(lists, mark).flatten()
+            share = pc.mean(pc.is_in(parts, known)).as_py()
+            if share > (0 if marks else 0.5):  # where the user has named the mark, a little evidence will do
+                return mark, str(lists[0])
     return None
 
 

@@ -58,6 +58,11 @@ class Profile:
         return len(self.distinct) / max(len(self.filled), 1)
 
     @property
+    def usual_length(self) -> float:
+        """The median number of characters in a filled cell."""
+        return float(np.median(pc.utf8_length(self.filled))) if len(self.filled) else 0.0
+
+    @property
     def counts_rows(self) -> bool:
         """Whether the column goes up by 1 in each row."""
         return self.kind == "whole" and len(self.numbers) > 2 and bool((np.diff(self.numbers) == 1).all())

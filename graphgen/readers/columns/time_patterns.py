@@ -11,13 +11,13 @@ import re
 UNIX_UNITS = {"unix": 10**6, "unix-ms": 10**3, "unix-us": 1}  # in microseconds
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-_MONTH_NAME = (
+MONTH_NAME = (
     "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
     "|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
 )
 _YEAR = r"(?P<year>\d{4})"
 _MONTH = r"(?P<month>1[0-2]|0?\d)"
-_NAME = rf"(?P<month_name>{_MONTH_NAME})\.?"
+_NAME = rf"(?P<month_name>{MONTH_NAME})\.?"
 _DAY = r"(?P<day>3[01]|[0-2]?\d)"
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
 _HALF = r"(?P<half>[ap]\.?m\b\.?)"
@@ -76,7 +76,7 @@ PERIOD = _whole_cell(rf"{_YEAR}(?:-(?P<month>\d\d))?")
 COMPACT = _whole_cell(rf"{_COMPACT_DATE}(?:(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d))?(?:\.0+)?")
 # A date whose day, month and year could be in several orders.
 AMBIGUOUS = _whole_cell(
-    rf"(?:\d\d?[-/](?:\d\d?|{_MONTH_NAME})[-/](?:\d\d|\d{{4}})|\d\d\.\d\d\.\d\d)(?:[,\sT].*)?"
+    rf"(?:\d\d?[-/](?:\d\d?|{MONTH_NAME})[-/](?:\d\d|\d{{4}})|\d\d\.\d\d\.\d\d)(?:[,\sT].*)?"
 )
 TIME_OF_DAY = _whole_cell(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]\.?m\.?)?")
 # What is offered for a cell that is not understood.

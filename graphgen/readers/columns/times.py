@@ -98,9 +98,7 @@ class Times:
         fitting = [each for each in patterns.OFFERED if not Times("", each).understood(some).null_count]
         if fitting:
             options = joined(" or ", (Option("time_format", each) for each in fitting))
-            return InputError(
-                f"{cause}, a time that can be read in several ways.", fix=("Pass ", options, ".")
-            )
+            return InputError(f"{cause}, a time whose spelling is ambiguous.", fix=("Pass ", options, "."))
         spelled = Message("say how it is spelled with ", Option("time_format", Placeholder("PATTERN")))
         return InputError(
             f"{cause}, which is compared with a date and is not a date or a time.",

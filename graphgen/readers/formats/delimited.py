@@ -14,6 +14,7 @@ from pyarrow import csv
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
 from graphgen.messages import Message, Option, together
+from graphgen.readers.columns.profiles import profiles_of
 from graphgen.readers.formats.dialect import COMMENT, MARKED, QUOTED, SPACES
 from graphgen.readers.formats.sniffer import FileLayout, sniff
 from graphgen.readers.readings import reading_fix
@@ -30,13 +31,7 @@ def open_delimited(file: TextFile, hints: Hints) -> DelimitedTable:
     table = DelimitedTable(file, layout, hints)
     table.warnings |= warnings
     if layout.row_names and not hints.format:
-        table.notes.append(
-            Message(
-                f"{file.name}: taking it that each line starts with the name of its row (",
-                hints.option("format", "row-names"),
-                "), since its header is one name short.",
-            )
-        )
+        _tell_of_row_names(table, hints)
     comments = re.match(f"(?:{COMMENT})*".encode(), head)
     said = comments[0].lower() if comments else b""
     if re.match(rb"% *asym\b", said) or (re.search(rb"\bdirected\b", said) and b"undirected" not in said):
@@ -52,6 +47,27 @@ def open_delimited(file: TextFile, hints: Hints) -> DelimitedTable:
             ),
         )
     return table
+
+
+def _tell_of_row_names(table: DelimitedTable, hints: Hints) -> None:
+    """Say that lines start with names. Unless those count the rows or are vertices, that is a guess."""
+    claim = "each line starts with the name of its row"
+    option = hints.option("format", "row-names")
+    first = profiles_of(table, [0])[0]
+    names = first.filled.to_pylist()
+    if (
+        names[:2] == ["1", "2"][: len(names)]
+        or not hints.ids.isdisjoint(names)
+        or set(names) <= set(table.columns)
+    ):
+        since = "since its header is one name short."
+        table.notes.append(Message(f"{table.name}: taking it that {claim} (", option, f"), {since}"))
+    else:
+        fix = ("Pass ", option, " to confirm, or add the name of the last column to the header.")
+        table.warnings["row names"] = Message(
+            f"{table.name}: assuming that {claim}, since its header is one name short.",
+            fix=reading_fix(hints.has_options, *fix),
+        )
 
 
 class UnevenLineError(InputError):

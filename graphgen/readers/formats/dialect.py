@@ -84,7 +84,8 @@ class Dialect:
         """Records without empty cells past `width`, and which of them then have that many."""
         if self.separator == SPACES:
             return lines, self.widths(lines) == width
-        bare = lines.rewritten(rf"(?:{self.gap}{self.pad})*\n$", "\n")
+        empty = rf'(?:""{self.pad})?' if self.quoted else ""
+        bare = lines.rewritten(rf"(?:{self.gap}{self.pad}{empty})*\n$", "\n")
         lacking = width - self.widths(bare)
         ends = pc.binary_repeat(pa.scalar(self.separator.encode()), np.maximum(lacking, 0))
         text = pc.binary_join_element_wise(bare.rewritten("\n$", "").text, ends, b"\n", b"")

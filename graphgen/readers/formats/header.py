@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from graphgen.messages import Message, Text
-from graphgen.readers.names import SURE_PAIRS, TRIPLES, folded, is_heading
+from graphgen.readers.names import SURE_PAIRS, TRIPLES, folded, is_header_of_ends, is_heading
 from graphgen.readers.readings import reading_fix
 from graphgen.readers.table import Hints, excerpt
 
@@ -72,6 +72,9 @@ def _header_row(rows: Sequence[Row], first: int, hints: Hints) -> int | None:
         # Two names make a header. In a list of ids one does, if ids follow it.
         listed = width == 1 and below and (is_datum(below[0][0]) or below[0][0] in hints.ids)
         if len(_headings(row, below)) >= (1 if listed else 2) and len(row) >= len(rows[first]) - 1:
+            return at
+        cells = [cell for other in below[:20] for cell in other[:50]]
+        if hints.role == "edges" and len(row) == width and cells and is_header_of_ends(row[:50], cells):
             return at
     row = rows[first]
     below = rows[first + 1 :]

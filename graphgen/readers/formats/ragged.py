@@ -166,6 +166,8 @@ def read_head(file: TextFile, hints: Hints) -> Head:
     colon = colons >= max(1, 0.8 * len(texts))
     after_colons = [re.sub(_COLON, "", text) for text in texts] if colon else texts
     dialect = ListDialect(hints.separator or separator_of(after_colons), colon=colon, comment=comment)
+    cells = dialect.cells(lines)
+    dialect = replace(dialect, indent=int(cells.places.min()) if len(cells.places) else 0)
     rows = dialect.rows(lines)
     blank = set(every.numbers[every.matches(_BLANK)].tolist())
     titles = count_list_titles(rows, [number + 1 in blank for number in lines.numbers.tolist()], hints)
@@ -200,6 +202,7 @@ class ListDialect:
     colon: bool = False  # a colon follows the first cell
     comment: str = MARKED
     skip: int = 0  # how many lines the titles take
+    indent: int = 0  # how many empty cells all of the first lines start with
 
     def data(self, lines: Lines, tally: Tally) -> Lines:
         """The lines without titles, comments and blank lines."""
@@ -216,6 +219,12 @@ class ListDialect:
         text = pc.utf8_trim_whitespace(lists.flatten())
         owners = np.asarray(pc.list_parent_indices(lists))
         found = LineCells(text, owners, _places(owners))
+        if self.indent:  # a later line that has less of it loses no cell
+            is_empty = np.asarray(pc.equal(text, ""))
+            is_indent = is_empty & (found.places < self.indent)
+            text = text.filter(~is_indent)
+            owners = owners[~is_indent]
+            found = LineCells(text, owners, _places(owners))
         if self.inner:
             lists = split_cells(text, self.inner, where=found.places > 0)
             found = LineCells(

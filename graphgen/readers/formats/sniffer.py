@@ -185,7 +185,7 @@ def _short_header(rows: Sequence[Row], texts: Sequence[bytes], separator: str, h
     """
     width = len(rows[-1])
     at = max((at for at, row in enumerate(rows[: MAX_TITLE_ROWS + 1]) if len(row) != width), default=None)
-    if at is None or len(rows[at]) != width - 1 or hints.header is False:
+    if at is None or len(rows[at]) != width - 1 or hints.header is False or hints.format == "table":
         return None
     if hints.format in ("row-names", "matrix"):
         return at
@@ -196,11 +196,18 @@ def _short_header(rows: Sequence[Row], texts: Sequence[bytes], separator: str, h
         return None
     if len(names) > 1 and set(names) <= set(header):  # a matrix
         return at
+    is_counted = names == [str(number) for number in range(1, len(names) + 1)]
+    if not is_counted and not any(row[-1] for row in below):  # each line ends in one separator too many
+        return None
+    # Only a sure sign moves the columns that the user has named.
+    is_sure = all(map(str.isdigit, names)) or (hints.role == "attributes" and not hints.ids.isdisjoint(names))
+    if has_names(header, hints) and not is_sure:
+        return None
     is_header = _is_name(header, hints) or None not in endpoints(header, range(len(header)))
     is_quoted = texts[at].count(b'"') == 2 * len(header) and all(text.startswith(b'"') for text in texts[at:])
     if is_quoted and (is_header or len(header) > 1):
         return at
-    is_counted = names == [str(number) for number in range(1, len(names) + 1)] and len(names) > 1
+    is_counted = is_counted and len(names) > 1
     has_decimal_commas = separator == "," and all(row[-2].isdigit() and row[-1].isdigit() for row in below)
     if not is_header or has_decimal_commas:
         return None

@@ -25,7 +25,7 @@ from graphgen.readers.columns.cells import as_text, matches
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.columns.time_patterns import TIME_OF_DAY
 from graphgen.readers.columns.times import INSTANT, Times, instant_of, is_time, looks_like_time
-from graphgen.readers.ids import TEXT, uuids_as_text
+from graphgen.readers.ids import TEXT, bytes_as_text
 from graphgen.readers.table import Conversion, Rows, Table, Tally, excerpt, holds_text
 from graphgen.readers.where.conditions import All, Condition, Test, Value, tests_in
 
@@ -179,7 +179,7 @@ class FilterColumn:
         """The cells, with null for a missing one, and with times in UTC."""
         cells = rows.columns[0]
         cells = cells.dictionary_decode() if pa.types.is_dictionary(cells.type) else cells
-        cells = uuids_as_text(cells)
+        cells = bytes_as_text(cells)
         if is_time(cells.type):
             return cells.cast(INSTANT, safe=False)
         if pa.types.is_floating(cells.type):
