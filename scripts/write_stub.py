@@ -8,6 +8,7 @@ parameter classes. Run this after changing a field, or a public function's signa
 
 import inspect
 import json
+import re
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,7 @@ from pathlib import Path
 import graphgen
 
 STUB = Path(graphgen.__file__).with_suffix(".pyi")
+WIDTH = 110
 OPENING = """\
 # Written by `python scripts/write_stub.py`. Do not edit.
 
@@ -50,10 +52,16 @@ def definition(function: Callable[..., object]) -> str:
         default = "" if each.default is each.empty else f" = {literal(each.default)}"
         annotation = each.annotation.replace("'", '"')
         parameters.append(f"{each.name}: {annotation}{default}")
-    listed = "".join(f"    {each},\n" for each in parameters)
+    listed = "".join(map(lines_of, parameters))
     docstring = (inspect.getdoc(inspect.unwrap(function)) or "").replace("\\", "\\\\")
     body = textwrap.indent(f'"""{docstring}\n"""\n', "    ")
     return f"def {function.__name__}(\n{listed}) -> {signature.return_annotation}:\n{body}"
+
+
+def lines_of(parameter: str) -> str:
+    """A parameter as ruff formats it: one that is too long is broken at its outer brackets."""
+    line = f"    {parameter},\n"
+    return line if len(line) <= WIDTH + 1 else re.sub(r"\[(.*)]", r"[\n        \1\n    ]", line)
 
 
 def literal(value: object) -> str:

@@ -29,7 +29,7 @@ _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _WIDEST_COLUMN = 50
 _PATH_SEPARATOR = " > "
 _LONG_INTEGER = 10**11  # from here on Excel shows a power of ten, and saves a CSV file so
-_ID_COLUMNS = ("id", "black", "src", "dst", "region")
+_ID_COLUMNS = ("id", "source", "src", "dst", "region")
 
 
 def write_csv(place: Location, batches: Iterator[pa.Table]) -> None:

@@ -145,9 +145,8 @@ def warn_of_spellings(engine: Engine, graph: Graph, params: ImportParams, name: 
 def _id_counts(graph: Graph) -> tuple[int, int]:
     """How many distinct ids the attribute table has, and how many of those are vertices of the edges."""
     counts = graph.counts
-    return counts["attribute_ids"] + counts.get("unmatched_ids", 0), counts["attribute_ids"] - counts[
-        "attribute_only_vertices"
-    ]
+    kept = counts["attribute_ids"]
+    return kept + counts.get("unmatched_ids", 0), kept - counts["attribute_only_vertices"]
 
 
 def _as_listed(cells: pa.Array, reader: AttributeReader) -> pa.Array:

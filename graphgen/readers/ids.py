@@ -80,9 +80,8 @@ def bytes_as_text(cells: pa.Array) -> pa.Array:
         spelled = pc.binary_join_element_wise(*groups, pa.scalar(b"-", data.type))
     else:
         spelled = pc.binary_replace_slice(digits, 0, 0, b"0x")
-    return pc.if_else(pc.and_(is_text, not is_uuid), data, pc.if_else(data.is_valid(), spelled, None)).cast(
-        TEXT
-    )
+    spelled = pc.if_else(data.is_valid(), spelled, None)
+    return pc.if_else(pc.and_(is_text, not is_uuid), data, spelled).cast(TEXT)
 
 
 def _hex_digits(data: pa.Array) -> pa.Array:

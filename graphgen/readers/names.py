@@ -141,7 +141,7 @@ def named_pairs(columns: Sequence[str], among: Sequence[int]) -> list[Pair]:
         src, dst = (next((at for at in among if re.fullmatch(each, columns[at])), None) for each in patterns)
         if src is not None and dst is not None:
             return [(src, dst)]
-    pairs = {}
+    pairs: dict[Pair, None] = {}
     for spell in (_spaced, _core):
         found = {spell(columns[column]): column for column in reversed(among)}
         for one, other in _pairs(list(found)):

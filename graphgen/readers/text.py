@@ -119,8 +119,8 @@ class TextFile:
                     filler += _filler_in(text)
                 if filler[0] > MAX_FILLER_LINES or filler[1] > MAX_FILLER_BYTES:
                     raise InputError(
-                        f"{self.name} unpacks to more blank lines and comments than the limit for a compressed "
-                        f"file, which is {MAX_FILLER_LINES:,} lines or {MAX_FILLER_BYTES >> 20} MiB.",
+                        f"{self.name} unpacks to more blank lines and comments than a compressed file may: "
+                        f"{MAX_FILLER_LINES:,} lines or {MAX_FILLER_BYTES >> 20} MiB.",
                         fix="Remove them, or unpack it first.",
                     )
                 yield text
