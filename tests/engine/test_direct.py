@@ -114,8 +114,18 @@ def test_what_is_done_once_is_known_to_all_and_so_are_new_names(on_workers, tmp_
     assert calls == [1] and others == [first] * 2 and len(set(first[1])) == 2
 
 
+@pytest.mark.medium
 @pytest.mark.parametrize("where", ["task", "program"])
-def test_one_workers_error_is_everyones(on_workers, where):
+def test_one_workers_error_is_everyones(on_workers, monkeypatch, where):
+    receive = Peers._receive
+
+    def receive_late(peers, *what):
+        """The last worker hears of the error when the others have long raised it."""
+        time.sleep(0.2 * (peers.rank == 2))
+        return receive(peers, *what)
+
+    monkeypatch.setattr(Peers, "_receive", receive_late)
+
     def fail(number):
         if number == 2:
             raise InputError("a bad row")

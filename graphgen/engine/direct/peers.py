@@ -27,6 +27,7 @@ import pyarrow as pa
 from pyarrow import flight
 
 from graphgen.engine.blocks import as_bytes, deserialize
+from graphgen.errors import GraphgenError
 
 TOKEN_HEADER = "graphgen-token"
 FETCHES_AT_ONCE = 4
@@ -138,7 +139,8 @@ class Peers:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if exception[0] is None and self._gathers:
+        # The last gather may have told of a user's error, which the children must get to read too.
+        if isinstance(exception[1], GraphgenError | None) and self._gathers:
             self._server.wait_until_read(len(self._children), self._timeout)
         self._fetchers.shutdown(wait=False, cancel_futures=True)
         # The port closes at once. The rest waits for calls under way, which a frozen worker never ends.
