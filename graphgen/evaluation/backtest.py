@@ -16,7 +16,7 @@ from graphgen.errors import InputError
 from graphgen.evaluation.baselines import BASELINES
 from graphgen.evaluation.figures import Figures, SplitCollector, figures_by_split
 from graphgen.evaluation.params import BacktestParams
-from graphgen.evaluation.splits import Split, hold_out, later_flags, with_edges
+from graphgen.evaluation.splits import Split, hold_out, later_flags
 from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import BacktestAttribute, BacktestCounts, BacktestManifest, BacktestRow
 from graphgen.messages import Message, Option, log, together
@@ -59,14 +59,11 @@ def backtest_graph(
     notes = list[Message]()
     signals = choose_signals(graph, ScoreParams.of(attribute=params.attribute, query=params.query))
     signals = count_queries(engine, graph.index, signals)
-    signals, linked = with_edges(engine, graph.index, signals, scratch)
-    if alone := graph.index.vertex_count - linked:
-        _note(notes, Message(f"left out: vertices without an edge ({alone:,})."))
     splits = _make_splits(
-        engine, graph, signals, linked, params, params.truth if truth is None else truth, scratch, notes
+        engine, graph, signals, params, params.truth if truth is None else truth, scratch, notes
     )
     manifest = engine.run_program(
-        lambda each: _judge(each, graph, params, splits, linked, notes, folder, scratch),
+        lambda each: _judge(each, graph, params, splits, notes, folder, scratch),
         useful_tasks(engine, graph.index, len(splits) * len(runs), runs[0]),
     )
     return replace(manifest, **engine.record())
@@ -77,15 +74,11 @@ def _judge(
     graph: Graph,
     params: BacktestParams,
     splits: Sequence[Split],
-    vertex_count: int,
     notes: list[Message],
     folder: Location,
     scratch: Location,
 ) -> BacktestManifest:
-    """Score the splits under every setting and baseline, and write how well each finds the hidden ones.
-
-    `vertex_count` counts the vertices that have an edge. The others score 0.
-    """
+    """Score the splits under every setting and baseline, and write how well each finds the hidden ones."""
     runs = params.runs(graph.index.directed)
     directions = Directions(engine, graph.index, scratch)
     rows = []
@@ -109,14 +102,14 @@ def _judge(
         orientation = directions.orientation(measure, reverse)
         for run in alike:
             sent = exact.run(engine, job_for(run, orientation, usable)).mail
-            found = figures_by_split(engine, usable, vertex_count, sent, params.leads)
+            found = figures_by_split(engine, usable, sent, params.leads)
             del sent  # before the next solve
             rows += _rows(usable, found, measure=measure.name, restart=run.restart, reverse=reverse)
     job = job_for(
         runs[0].model_copy(update={"measure": DEFAULT_MEASURE.name}), directions.orientation(), splits
     )
     for name, baseline in BASELINES.items():
-        found = figures_by_split(engine, splits, vertex_count, baseline(engine, job), params.leads)
+        found = figures_by_split(engine, splits, baseline(engine, job), params.leads)
         rows += _rows(splits, found, measure=name, restart=None, reverse=None)
 
     rows.sort(key=lambda row: row["attribute"])
@@ -128,8 +121,7 @@ def _judge(
     of_attribute = {each.known.name: each for each in splits}
     settings = [BacktestRow.from_json(row) for row in summary]
     attributes = [
-        _advice(of_attribute[name], list(some), vertex_count)
-        for name, some in groupby(settings, lambda row: row.attribute)
+        _advice(of_attribute[name], list(some)) for name, some in groupby(settings, lambda row: row.attribute)
     ]
     return BacktestManifest(
         parameters=params.model_dump(mode="json"),
@@ -147,7 +139,6 @@ def _make_splits(
     engine: Engine,
     graph: Graph,
     signals: Sequence[Signal],
-    vertex_count: int,
     params: BacktestParams,
     truth: Input | None,
     scratch: Location,
@@ -155,20 +146,19 @@ def _make_splits(
 ) -> list[Split]:
     """Split the attributes that have something to go by, something to find, and something to tell it from."""
     if truth is None:
-        need = Message("at least two black vertices, and a vertex that is not black")
-        usable = [signal for signal in signals if 2 <= signal.black < vertex_count]
-        splits = hold_out(engine, graph.index, usable, params, scratch) if usable else []
+        need = Message("at least two black vertices with edges, and a vertex that is not black")
+        splits = hold_out(engine, graph.index, signals, params, scratch)
     else:
         need = Message(
             "a black vertex, another one that ",
             Option("truth", subject=True),
             " adds, and a vertex that is neither",
         )
-        splits = [
-            Split(known, hidden)
-            for known, hidden in later_flags(engine, graph, signals, truth, scratch)
-            if known.black and hidden.black and known.black + hidden.black < vertex_count
-        ]
+        later = later_flags(engine, graph, signals, truth, scratch)
+        splits = [each for each in later if each.known.black and each.hidden.black and each.other_count]
+    for each in splits:
+        if alone := graph.index.vertex_count - each.vertex_count:
+            _note(notes, Message(f"left out: vertices without an edge ({alone:,}), where some are black."))
     kept = {each.known.name for each in splits}
     if left_out := [signal.name for signal in signals if signal.name not in kept]:
         more = f" and {len(left_out) - 1:,} more" if left_out[1:] else ""
@@ -203,7 +193,7 @@ def _note(notes: list[Message], note: Message) -> None:
 def _rows(splits: Sequence[Split], found: Sequence[Figures], **setting: Any) -> list[Row]:
     """The rows of the table `splits` for one setting."""
     rows: list[Row] = []
-    for (known, hidden), each in zip(splits, found, strict=True):
+    for (known, hidden, _), each in zip(splits, found, strict=True):
         turn = rows[-1]["split"] + 1 if rows and rows[-1]["attribute"] == known.name else 1
         sizes = {"split": turn, "known": known.black, "hidden": hidden.black}
         rows.append({"attribute": known.name, **setting, **sizes, **each._asdict()})
@@ -220,7 +210,7 @@ def _summarise(rows: Sequence[Row]) -> Row:
     return summary
 
 
-def _advice(split: Split, summary: Sequence[BacktestRow], vertex_count: int) -> BacktestAttribute:
+def _advice(split: Split, summary: Sequence[BacktestRow]) -> BacktestAttribute:
     """The setting to use: it has the most hidden vertices in its first K, then the best order overall."""
 
     def merit(row: BacktestRow) -> tuple[float, float]:
@@ -235,7 +225,7 @@ def _advice(split: Split, summary: Sequence[BacktestRow], vertex_count: int) -> 
         name=split.known.name,
         known=split.known.black,
         hidden=split.hidden.black,
-        candidates=vertex_count - split.known.black,
+        candidates=split.vertex_count - split.known.black,
         best=best,
         baseline=baseline,
         baseline_wins=merit(baseline) > merit(best),

@@ -95,7 +95,8 @@ class SplitCollector(Collector):
         """The known and the hidden vertices, among those that this task has."""
         if number not in self._marks:
             span = self._layout.span(self._layout.shard_of_task(self._task.number))
-            signals = [each for split in self._splits[number : number + _SPLITS_AT_ONCE] for each in split]
+            splits = self._splits[number : number + _SPLITS_AT_ONCE]
+            signals = [each for split in splits for each in (split.known, split.hidden)]
             marked = [black for black, _ in read_signals(self._layout.orientation.index, signals, *span)]
             self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
         return self._marks[number]
@@ -111,12 +112,9 @@ class SplitCollector(Collector):
         self._held_rows = 0
 
 
-def figures_by_split(
-    engine: Engine, splits: Sequence[Split], vertex_count: int, sent: Mail, first: int
-) -> list[Figures]:
+def figures_by_split(engine: Engine, splits: Sequence[Split], sent: Mail, first: int) -> list[Figures]:
     """The figures of each split, from the mail that its `SplitCollector`s have sent."""
-    other_counts = [vertex_count - known.black - hidden.black for known, hidden in splits]
-
+    other_counts = [each.other_count for each in splits]
     tasks = min(len(other_counts), 4 * engine.resources.slots)
 
     def of_split(task: Task, number: int) -> Figures:

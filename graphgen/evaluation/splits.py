@@ -1,6 +1,7 @@
 """Dividing an attribute into the black vertices that a measure is told of, and those that it must find.
 
-No measure can find a vertex without an edge, or learn from one. Such vertices take no part in a backtest.
+No measure can find a black vertex without an edge, or learn from one, so those are left out. The attribute's
+other vertices without an edge then go too: they all rank last, and would make any ranking look good.
 """
 
 from __future__ import annotations
@@ -37,14 +38,23 @@ class Split(NamedTuple):
 
     known: Signal
     hidden: Signal
+    vertex_count: int  # of those that take part. Any others score 0
+
+    @property
+    def other_count(self) -> int:
+        return self.vertex_count - self.known.black - self.hidden.black
 
 
-def with_edges(
-    engine: Engine, index: Index, signals: Sequence[Signal], scratch: Location
-) -> tuple[list[Signal], int]:
-    """The signals without their black vertices that have no edge, and how many vertices have an edge."""
+class _Linked(NamedTuple):
+    """A signal without its black vertices that have no edge, and how many vertices then take part."""
+
+    signal: Signal
+    vertex_count: int
+
+
+def _with_edges(engine: Engine, index: Index, signals: Sequence[Signal], scratch: Location) -> list[_Linked]:
     if not index.sinks:
-        return list(signals), index.vertex_count
+        return [_Linked(signal, index.vertex_count) for signal in signals]
     heads = tell_heads(engine, index)
 
     def linked(task: Task) -> ShardMarks:
@@ -55,17 +65,31 @@ def with_edges(
             kept.append((black[stays], values[stays]))
         return _marked(kept)
 
-    count = sum(
-        engine.stage(_LABEL, lambda task: int(has_edges(task, index).sum()), len(index.shards), heads).results
-    )
+    def count(task: Task) -> int:
+        return int(has_edges(task, index).sum())
+
+    linked_count = sum(engine.stage(_LABEL, count, len(index.shards), heads).results)
     marks, black = write_marks(engine, _LABEL, index, len(signals), linked, scratch, heads)
-    return [replace(each.marked_in(marks, at), black=black[at]) for at, each in enumerate(signals)], count
+    return [
+        _Linked(signal, index.vertex_count)
+        if black[at] == signal.black
+        else _Linked(replace(signal.marked_in(marks, at), black=black[at]), linked_count)
+        for at, signal in enumerate(signals)
+    ]
 
 
 def hold_out(
     engine: Engine, index: Index, signals: Sequence[Signal], params: BacktestParams, scratch: Location
 ) -> list[Split]:
-    """Split each signal several times, hiding the black vertices that a permutation puts first."""
+    """Split each signal several times, hiding the black vertices that a permutation puts first.
+
+    A signal gets no split unless it has two black vertices, and a vertex that is not black.
+    """
+    linked = _with_edges(engine, index, signals, scratch)
+    usable = [each for each in linked if 2 <= each.signal.black < each.vertex_count]
+    if not usable:
+        return []
+    signals = [each.signal for each in usable]
     shards = range(len(index.shards))
     counted = engine.map(
         _LABEL, lambda shard: [len(black) for black, _ in read_stored_shard(index, signals, shard)], shards
@@ -85,7 +109,7 @@ def hold_out(
         return _marked(halves)
 
     marks = write_marks(engine, _LABEL, index, 2 * len(signals) * params.splits, divide, scratch)
-    return _splits([signal for signal in signals for _ in range(params.splits)], *marks)
+    return _splits([each for each in usable for _ in range(params.splits)], *marks)
 
 
 def later_flags(
@@ -94,20 +118,22 @@ def later_flags(
     """A split for each signal: all its black vertices are known, and those that `truth` adds are hidden."""
     index = graph.index
     names = [signal.name for signal in signals]
-    marks = truth_marks(engine, graph, truth, names, scratch)
-    later, _ = with_edges(
-        engine, index, [each.marked_in(marks, at) for at, each in enumerate(signals)], scratch
-    )
+    marks, counts = truth_marks(engine, graph, truth, names, scratch)
+    flags = [replace(each.marked_in(marks, at), black=counts[at]) for at, each in enumerate(signals)]
+    now = _with_edges(engine, index, signals, scratch)
+    later = _with_edges(engine, index, flags, scratch)
 
     def divide(task: Task) -> ShardMarks:
         halves = []
-        both = (read_stored_shard(index, some, task.number) for some in (signals, later))
+        sides = ([each.signal for each in side] for side in (now, later))
+        both = (read_stored_shard(index, side, task.number) for side in sides)
         for (black, values), (flagged, ones) in zip(*both, strict=True):
             new = ~among(black, flagged)
             halves += [(black, values), (flagged[new], ones[new])]
         return _marked(halves)
 
-    return _splits(signals, *write_marks(engine, _LABEL, index, 2 * len(signals), divide, scratch))
+    linked = [_Linked(a.signal, min(a.vertex_count, b.vertex_count)) for a, b in zip(now, later, strict=True)]
+    return _splits(linked, *write_marks(engine, _LABEL, index, 2 * len(signals), divide, scratch))
 
 
 def _marked(halves: Sequence[Values]) -> ShardMarks:
@@ -116,8 +142,11 @@ def _marked(halves: Sequence[Values]) -> ShardMarks:
     return ShardMarks(codes, np.concatenate(vertices), np.concatenate([values for _, values in halves]))
 
 
-def _splits(signals: Sequence[Signal], marks: Index, counts: list[int]) -> list[Split]:
+def _splits(linked: Sequence[_Linked], marks: Index, counts: list[int]) -> list[Split]:
     def half(number: int, code: int) -> Signal:
-        return replace(signals[number].marked_in(marks, code), number=number, black=counts[code])
+        return replace(linked[number].signal.marked_in(marks, code), number=number, black=counts[code])
 
-    return [Split(half(number, 2 * number), half(number, 2 * number + 1)) for number in range(len(signals))]
+    return [
+        Split(half(number, 2 * number), half(number, 2 * number + 1), each.vertex_count)
+        for number, each in enumerate(linked)
+    ]

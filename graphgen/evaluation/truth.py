@@ -9,9 +9,8 @@ from dataclasses import replace
 from graphgen.engine.base import Engine
 from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph, list_rules
-from graphgen.graph.index import Index
 from graphgen.graph.inputs import known_ids
-from graphgen.graph.marks import mark_matches
+from graphgen.graph.marks import Marks, mark_matches
 from graphgen.graph.matching import match_rows, one_of_each
 from graphgen.messages import Message, Option, Placeholder, log
 from graphgen.readers import names
@@ -32,7 +31,7 @@ _FILTER = Option("attributes_where")
 
 def truth_marks(
     engine: Engine, graph: Graph, truth: Input, wanted: Sequence[str], scratch: Location
-) -> Index:
+) -> Marks:
     """The marks of the vertices that `truth` gives each `wanted` attribute. A code is a place among those."""
     recorded = graph.manifest.parameters
     reading = ImportParams.of(
@@ -61,7 +60,7 @@ def truth_marks(
         log.info(
             "%s of the %s flags in %s are repeats or no vertices.", f"{missing:,}", f"{rows:,}", table.name
         )
-    return marks.store
+    return marks
 
 
 def _open(

@@ -99,7 +99,8 @@ def test_a_split_hides_the_share_asked_for_and_keeps_the_values(tmp_path, engine
     columns, params = choose_signals(graph, ScoreParams()), BacktestParams(hold_out=0.25, splits=400)
     times_hidden = np.zeros(200)
     for split in hold_out(engine, graph.index, columns, params, Location.of(tmp_path) / "scratch"):
-        known, hidden = (dict(zip(*each, strict=True)) for each in read_signals(graph.index, split, 0, 200))
+        halves = read_signals(graph.index, [split.known, split.hidden], 0, 200)
+        known, hidden = (dict(zip(*each, strict=True)) for each in halves)
         assert (len(hidden), len(known)) == (split.hidden.black, split.known.black) == (10, 30)
         assert known | hidden == values
         times_hidden[list(hidden)] += 1

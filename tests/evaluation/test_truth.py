@@ -45,15 +45,8 @@ def test_a_truth_without_the_filters_column_gets_a_warning(backtested):
 
 def test_a_limit_on_times_is_what_the_truth_goes_beyond(backtested):
     rows = "account,kind,ok,seen\n8,fraud,1,01/03/2026\n9,fraud,1,01/04/2026\n1,fraud,0,01/04/2026\n"
-    flags = (
-        "--label",
-        "kind",
-        "--attributes-where",
-        "ok and seen < '2026-03-15'",
-        "--time-format",
-        "%d/%m/%Y",
-    )
-    assert backtested(rows, rows, *flags)[:2] == (1, 1)
+    flags = ("--label", "kind", "--attributes-where", "ok and seen < '2026-03-15'")
+    assert backtested(rows, rows, *flags, "--time-format", "%d/%m/%Y")[:2] == (1, 1)
 
 
 def test_the_ids_come_from_the_column_of_the_same_name(backtested):
@@ -86,13 +79,28 @@ def test_flagged_ids_without_an_edge_change_no_figure(directed):
     pd.testing.assert_frame_equal(summary(FLAGGED + STRANGERS), summary(FLAGGED), atol=1e-3)
 
 
+def test_other_vertices_without_an_edge_go_only_with_them():
+    graph = SOURCE.copy()
+    graph.add_nodes_from(STRANGERS)
+    flagged = {"linked": FLAGGED, "mixed": FLAGGED + STRANGERS[:1]}
+
+    def candidates(**options):
+        found = graphgen.manifest(graphgen.backtest(graph, flagged, **options, **ONE_SETTING))
+        return [each["candidates"] + each["known"] for each in found["attributes"]]
+
+    assert candidates(splits=1) == [100, 60]
+    assert candidates(attribute="linked", truth=[1, 2]) == [100]
+    assert candidates(attribute="linked", truth=[1, 2, STRANGERS[0]]) == [60]
+
+
 @pytest.mark.medium
 @pytest.mark.parametrize("null", ["vertex", "degree"])
 @pytest.mark.parametrize("measure", ["iceberg", "pagerank"])
 def test_nor_do_they_move_the_threshold_of_significance(null, measure):
     def threshold_and_score(flagged):
         found = graphgen.score(EDGES, flagged, significance=0.1, null=null, measure=measure, engine="native")
-        score = graphgen.explain(EDGES, flagged, vertex=0, measure=measure, engine="native").score[0]
+        reasons = graphgen.explain(EDGES, flagged, vertex=0, measure=measure, engine="native")
+        [score] = graphgen.read(reasons, "scores").score
         return graphgen.manifest(found)["attributes"][0]["threshold"] / score
 
     # Under pagerank they take a share of every score, and of the threshold with it.
@@ -110,6 +118,6 @@ def test_they_are_told_when_they_fill_the_top_and_can_be_dropped(tmp_path, caplo
     caplog.clear()
     from_folder = graphgen.score(tmp_path / "g", unmatched="drop", **options)
     from_table = graphgen.score(edges, flagged, directed=directed, unmatched="drop", **options)
-    assert set(from_folder.icebergs.id) == {"1", "3"} and set(from_table.icebergs.id) == {1, 3}
+    assert set(from_folder.id) == {"1", "3"} and set(from_table.id) == {1, 3}
     counts = graphgen.manifest(from_table)["graph"]["counts"]
     assert (counts["vertices"], counts["unmatched_attributes"], caplog.text) == (4, 3, "")
