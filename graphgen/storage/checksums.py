@@ -149,10 +149,10 @@ class Seal:
         for name in names:
             self.file(name).check()
 
-    def check_sizes(self, found: Mapping[str, int], under: str = "") -> None:
-        """Raise DamageError unless each file whose path starts with `under` was found, at its size."""
+    def check_sizes(self, found: Mapping[str, int], start: str = "", end: str = "") -> None:
+        """Raise DamageError unless each file whose path has this start and end was found, at its size."""
         for name, written in self.files.items():
-            if name.startswith(under) and found.get(name) != written.size:
+            if name.startswith(start) and name.endswith(end) and found.get(name) != written.size:
                 raise damage_error(self.folder, name, "is damaged" if name in found else "is missing")
 
 

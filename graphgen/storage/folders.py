@@ -100,7 +100,7 @@ def stored_parts(table_folder: Location) -> list[Part]:
     """The parts of a table. Raises DamageError unless they are those that were written, at their sizes."""
     found = _listed_parts(table_folder)
     seal = Seal.read(table_folder.parent)
-    seal.check_sizes(found, under=f"{table_folder.name}/")
+    seal.check_sizes(found, f"{table_folder.name}/", ".parquet")
     if found.keys() & seal.files.keys() and (added := found.keys() - seal.files.keys()):
         raise DamageError(f"{seal.folder / min(added)} was not written with its table.", fix="Move it away.")
     return [Part(*seal.file(name)) for name in found]
