@@ -20,7 +20,8 @@ from graphgen.graph.folder import Graph
 from graphgen.graph.row_labels import may_be_by_row
 from graphgen.messages import Option, Placeholder, Text, joined, log
 from graphgen.readers import names
-from graphgen.readers.columns.attributes import AttributeColumns, attribute_columns
+from graphgen.readers.columns.attribute_rows import AttributeColumns
+from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.columns.cells import sample_cells
 from graphgen.readers.columns.edges import DayFactors, edge_columns
 from graphgen.readers.columns.times import Times

@@ -10,7 +10,7 @@ The driver opens an input and looks at its first rows. Tasks read the rest. In r
   that it leads into.
 - `detect`, `text`: which format a file has, and its compression, encoding and lines.
 - `formats/`: a reader for each format.
-- `names`, `columns/`: which columns to use, and how to read their cells.
+- `names`, `end_names`, `columns/`: which columns to use, and how to read their cells.
 - `where/`: the filter on rows.
 - `ids`, `id_rules`: vertex ids as integers or text, and which spellings are one id.
 - `vertex_tables`: other tables about vertices, such as a list to exclude.

@@ -40,7 +40,7 @@ _USUAL_COMPRESSION = 50
 
 _ENCODING = Option("encoding")
 _DATA_LINE = re.compile(rb"(?m)^[ \t]*+(?![#%]+\s)\S")
-_FILLER = r'^[\s,;|"]*(?:$|[#%]|//|```|c\b)'  # blank, or a comment in any format
+_FILLER = r'^[\s,;|"]*(?:$|[#%]|//|```|c(?:\s|$))'  # blank, or a comment in any format
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY&SY": "bz2", rb"\(\xb5/\xfd": "zstd", rb"\xfd7zXZ": "xz"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -21,9 +21,9 @@ from graphgen.errors import InputError, suggest
 from graphgen.graph.folder import Graph
 from graphgen.kernels.rng import stream
 from graphgen.messages import Option
+from graphgen.readers.end_names import endpoints
 from graphgen.readers.files import open_files
 from graphgen.readers.ids import TEXT, as_ids
-from graphgen.readers.names import endpoints
 from graphgen.readers.table import Hints, Tally
 from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams
 from graphgen.sublinear.algorithms.catalog import find_algorithm

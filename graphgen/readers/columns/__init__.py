@@ -1,6 +1,6 @@
 """Choosing a table's columns, and reading their cells as edges or attributes.
 
-- `edges`, `attributes`: the two conversions of a table's rows.
+- `edges`, `attributes`: the two conversions of a table's rows. `attribute_rows` carries out the second.
 - `ends`: which two columns are the ends of an edge.
 - `profiles`: what the first rows say of a column.
 - `cells`, `numbers`, `lists`: cells as ids and labels, as numbers, and as lists.

@@ -7,33 +7,36 @@ like lists get a warning or a note.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.errors import InputError
-from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option, Placeholder
 from graphgen.readers import names
-from graphgen.readers.columns.cells import Ids, Labels, is_list, matches
-from graphgen.readers.columns.lists import has_mark, likely_mark, lists_of_vertices, split_cells
+from graphgen.readers.columns.attribute_rows import (
+    AttributeColumns,
+    LabelMaker,
+    ListMaker,
+    RowMaker,
+    ValueMaker,
+)
+from graphgen.readers.columns.cells import Ids, Labels, matches
+from graphgen.readers.columns.lists import has_mark, likely_mark, lists_of_vertices
 from graphgen.readers.columns.numbers import TRUTHS, Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
 from graphgen.readers.id_rules import IdRules
 from graphgen.readers.ids import TEXT
 from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, choose_reading, reading_fix
-from graphgen.readers.table import Conversion, Rows, Table, Tally, excerpt
+from graphgen.readers.table import Table, excerpt
 
 _COL = Placeholder("COL")
 _MARK_NAMES = {" ": "space", ",": "comma"}
 _FLAG_WORDS = {"0", "1", "0.0", "1.0", *TRUTHS["0"], *TRUTHS["1"]}
-
-# For each attribute row: the input row that it comes from, its attribute, and its value.
-_AttributeRows = tuple[Array, pa.Array, pa.Array]
 
 
 def attribute_columns(
@@ -81,8 +84,8 @@ def attribute_columns(
             " columns share is one attribute.",
             fix="Add a header to keep them apart.",
         )
-    makers: list[_ListMaker | _ValueMaker | _LabelMaker | _RowMaker] = [
-        _LabelMaker(
+    makers: list[ListMaker | ValueMaker | LabelMaker | RowMaker] = [
+        LabelMaker(
             name,
             at,
             _labels_of(table, column, params.split, is_label=True),
@@ -91,11 +94,11 @@ def attribute_columns(
         for at, (column, name) in enumerate(labels.items(), 1)
     ]
     makers += [
-        _ValueMaker(name, at, Numbers.of(table, column, params.decimal))
+        ValueMaker(name, at, Numbers.of(table, column, params.decimal))
         for at, (column, name) in enumerate(values.items(), 1 + len(labels))
     ]
     ids = Ids.of(table, [id_column], IdRules.of(params))
-    return AttributeColumns([id_column, *labels, *values], ids, makers or [_ListMaker(stem)], id_mark)
+    return AttributeColumns([id_column, *labels, *values], ids, makers or [ListMaker(stem)], id_mark)
 
 
 def _id_mark(table: Table, column: int, split: str | None, labels: list[int], known: pa.Array) -> str | None:
@@ -232,7 +235,7 @@ def _attribute_rows(table: Table, params: ImportParams, id_column: int, rest: li
     labels = _labels_of(table, attribute, params.split, is_label=False)
     numbers = None if value is None else Numbers.of(table, value, params.decimal)
     return AttributeColumns(
-        wanted, Ids.of(table, [id_column], IdRules.of(params)), [_RowMaker(labels, numbers)]
+        wanted, Ids.of(table, [id_column], IdRules.of(params)), [RowMaker(labels, numbers)]
     )
 
 
@@ -304,112 +307,3 @@ def _labels_of(table: Table, column: int, split: str | None, is_label: bool) -> 
             ),
         )
     return labels
-
-
-@dataclass(frozen=True)
-class AttributeColumns(Conversion):
-    """The conversion of rows to attributes, with one batch for each maker."""
-
-    prefix = "attribute_"
-    wanted: list[int]  # the id first
-    ids: Ids
-    makers: list[_ListMaker | _ValueMaker | _LabelMaker | _RowMaker]
-    id_mark: str | None = None  # at which a cell of ids is split into several
-
-    @property
-    def id_type(self) -> str | None:
-        return self.ids.rules.vertex_type
-
-    def with_rules(self, rules: IdRules) -> AttributeColumns:
-        return replace(self, ids=replace(self.ids, rules=rules))
-
-    def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
-        tally.counts["rows"] += len(rows.columns[0])
-        rows = _row_for_each_id(rows, self.id_mark)
-        ids = self.ids.rules.typed(self.ids.read(rows, 0, tally))
-        tally.counts["missing_id"] += ids.null_count
-        for maker in self.makers:
-            owners, attributes, values = maker.make(rows)
-            batch = pa.record_batch({"id": ids.take(owners), "attribute": attributes, "value": values})
-            batch = batch.filter(pc.is_valid(batch["id"])) if ids.null_count else batch
-            tally.counts["missing_label"] += batch["attribute"].null_count
-            yield batch
-
-
-def _row_for_each_id(rows: Rows, mark: str | None) -> Rows:
-    """The rows, with each one that has a set of ids repeated for each of those."""
-    cells = rows.columns[0]
-    cells = split_cells(cells.cast(TEXT), mark) if mark else cells
-    if not is_list(cells):
-        return rows
-    owners = np.asarray(pc.list_parent_indices(cells))
-    others = [each.take(owners) for each in rows.columns[1:]]
-    return Rows([cells.flatten(), *others], lambda row: rows.where(owners[row]))
-
-
-@dataclass(frozen=True)
-class _ListMaker:
-    """Gives every row of a list of ids the one attribute."""
-
-    name: str
-
-    def make(self, rows: Rows) -> _AttributeRows:
-        return _every_row(self.name, pa.array(np.ones(len(rows.columns[0]))))
-
-
-@dataclass(frozen=True)
-class _ValueMaker:
-    """Makes one numeric attribute of a column."""
-
-    name: str
-    at: int
-    numbers: Numbers
-
-    def make(self, rows: Rows) -> _AttributeRows:
-        return _every_row(self.name, _finite(self.numbers, rows, self.at))
-
-
-@dataclass(frozen=True)
-class _LabelMaker:
-    """Makes an attribute of each label in a column, or one attribute of true and false."""
-
-    name: str
-    at: int
-    labels: Labels
-    prefix: str
-
-    def make(self, rows: Rows) -> _AttributeRows:
-        if (truths := self.labels.truth_values(rows, self.at)) is not None:
-            return _every_row(self.name, truths)
-        owners, labels = self.labels.categories(rows, self.at)
-        named = pc.binary_join_element_wise(pa.scalar(self.prefix, TEXT), labels, pa.scalar("", TEXT))
-        return owners, named, pa.array(np.ones(len(owners)))
-
-
-@dataclass(frozen=True)
-class _RowMaker:
-    """Reads rows of id, attribute and perhaps value."""
-
-    labels: Labels
-    numbers: Numbers | None
-
-    def make(self, rows: Rows) -> _AttributeRows:
-        owners, labels = self.labels.categories(rows, 1)
-        values = (
-            _finite(self.numbers, rows, 2).take(owners) if self.numbers else pa.array(np.ones(len(owners)))
-        )
-        return owners, labels, values
-
-
-def _every_row(name: str, values: pa.Array) -> _AttributeRows:
-    return np.arange(len(values)), pa.repeat(pa.scalar(name, TEXT), len(values)), values
-
-
-def _finite(numbers: Numbers, rows: Rows, at: int) -> pa.Array:
-    values = numbers.read(rows, at)
-    if len(bad := np.flatnonzero(np.isinf(np.asarray(values)))):
-        raise InputError(
-            f"{rows.where(bad[0])} has {excerpt(rows.columns[at][bad[0]])} in column {numbers.column}. "
-            "Values must be finite: mend the cell, or leave it empty."
-        )
-    return pc.if_else(pc.is_nan(values), None, values)

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from graphgen.errors import InputError, set_off
 from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option, together
-from graphgen.readers import names
+from graphgen.readers import end_names, names
 from graphgen.readers.columns.cells import Ids, as_text, is_among, warn_of_null_words
 from graphgen.readers.columns.ends import edge_ends
 from graphgen.readers.columns.lists import list_of_sources
@@ -221,7 +221,7 @@ def _kinds(table: Table, ends: tuple[int, int]) -> list[str]:
     """The nouns of two names such as `customer_id` and `product_id`, or none if they may be of one kind."""
     nouns = [names.nouns_of(table.columns[end]) for end in ends]
     words = [word for each in nouns for word in each]
-    are_one_kind = names.are_kindred(table, *ends) or names.mirrored_pairs(table.columns, ends)
+    are_one_kind = names.are_kindred(table, *ends) or end_names.mirrored_pairs(table.columns, ends)
     if not all(nouns) or are_one_kind or any(map(_ROLES.fullmatch, words)):
         return []
     are_ids = all(names.is_id_name(table.columns[end]) for end in ends)

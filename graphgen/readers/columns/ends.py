@@ -12,10 +12,10 @@ import numpy as np
 
 from graphgen.errors import InputError
 from graphgen.messages import Message, Option, together
-from graphgen.readers import names
+from graphgen.readers import end_names, names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.columns.profiles import MAX_COLUMNS, Profile, profiles_of
-from graphgen.readers.names import Pair
+from graphgen.readers.end_names import Pair
 from graphgen.readers.params import ImportParams
 from graphgen.readers.readings import Reading, choose_reading, doubt, surviving
 from graphgen.readers.table import Table
@@ -32,7 +32,7 @@ def edge_ends(table: Table, params: ImportParams, free: list[int]) -> Pair:
         None if column is None else names.find_column(table, column, Option(name))
         for name, column in (("src", params.src), ("dst", params.dst))
     ]
-    usual = _partner(table, given, free) or names.endpoints(
+    usual = _partner(table, given, free) or end_names.endpoints(
         table.columns, [column for column in free if column not in given]
     )
     src, dst = (other if one is None else one for one, other in zip(given, usual, strict=True))
@@ -68,7 +68,7 @@ def edge_ends(table: Table, params: ImportParams, free: list[int]) -> Pair:
 
 def _partner(table: Table, given: list[int | None], free: list[int]) -> Pair | None:
     """The named pair that has the one end which an option gives, such as `to_bank` for `from_bank`."""
-    pairs = names.named_pairs(table.columns, free) if given.count(None) == 1 else []
+    pairs = end_names.named_pairs(table.columns, free) if given.count(None) == 1 else []
     return next((pair for pair in pairs if pair[0] == given[0] or pair[1] == given[1]), None)
 
 
@@ -98,9 +98,9 @@ def _check_not_transposed(table: Table) -> None:
 
 def _among_named(table: Table, ends: Pair, free: list[int]) -> Pair | None:
     """The ends to take, if the names offer other pairs than the usual `ends`."""
-    pairs = names.named_pairs(table.columns, free)
+    pairs = end_names.named_pairs(table.columns, free)
     others = [pair for pair in pairs[1:] if set(pair).isdisjoint(ends)]
-    if names.is_bare_end(table.columns[ends[0]]):  # beside `source`, a `source_name` only describes it
+    if end_names.is_bare_end(table.columns[ends[0]]):  # beside `source`, a `source_name` only describes it
         own = set(names.words_of(table.columns[ends[0]]))
         roles = set(names.SOURCES) - own
         others = [pair for pair in others if not roles.isdisjoint(names.words_of(table.columns[pair[0]]))]
@@ -222,7 +222,7 @@ class _Candidates:
 
     def mirrored_rivals(self, ends: Pair) -> list[Pair]:
         """The pairs other than `ends` that are named as two sides, and could hold ids."""
-        pairs = names.mirrored_pairs(self.table.columns, list(self.profiles)) if self.table.header else []
+        pairs = end_names.mirrored_pairs(self.table.columns, list(self.profiles)) if self.table.header else []
         return [] if ends in pairs else [pair for pair in pairs if not self.against_named(pair)]
 
     def against_named(self, ends: Pair) -> str | None:
@@ -234,7 +234,7 @@ class _Candidates:
     def against_unnamed(self, ends: Pair, rival: Pair) -> str | None:
         """The objection to the first two columns, beside a `rival` pair that is named as two sides."""
         for end in set(ends) - set(rival):
-            is_detail = names.is_detail(self.table.columns[end]) and self._is_category(end, rival)
+            is_detail = end_names.is_detail(self.table.columns[end]) and self._is_category(end, rival)
             if is_detail or self.profiles[end].kind in ("fraction", "time"):
                 return f"its column {names.column_label(self.table, end)} holds no ids"
         return None

@@ -85,6 +85,7 @@ def has_mark(cells: pa.Array, mark: str | None) -> bool:
 
 def lists_of_vertices(cells: pa.Array, known: pa.Array, marks: list[str] | None) -> tuple[str, str] | None:
     """The mark at which these distinct cells seem to be lists of the `known` vertices, with one such cell."""
+    cells = pc.utf8_trim_whitespace(cells)  # a padded id is no list
     for mark in marks or _VERTEX_MARKS:
         lists = cells.filter(pc.match_substring(cells, mark))
         if len(lists) and not pc.any(pc.is_in(lists, known)).as_py():

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from graphgen.errors import InputError
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
-from graphgen.readers import names
+from graphgen.readers import end_names, names
 from graphgen.readers.readings import Reading, choose_reading
 from graphgen.readers.table import Hints, Table, WholeTable, excerpt, holds_text
 
@@ -231,7 +231,7 @@ def is_key(cells: pa.Array) -> bool:
 
 
 def _ends(table: WholeTable) -> tuple[int, int]:
-    source, target = names.endpoints(table.columns, range(len(table.columns)))
+    source, target = end_names.endpoints(table.columns, range(len(table.columns)))
     ends = (0, 1) if source is None or target is None else (source, target)
     if max(ends) >= len(table.cells) or not all(holds_text(table.cells[end].type) for end in ends):
         raise InputError(f"the edges of {table.name} lack a source and a target. Give each both.")

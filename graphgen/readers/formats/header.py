@@ -12,7 +12,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from graphgen.messages import Message, Text
-from graphgen.readers.names import SURE_PAIRS, TRIPLES, folded, is_header_of_ends, is_heading
+from graphgen.readers.end_names import is_header_of_ends
+from graphgen.readers.names import SURE_PAIRS, TRIPLES, folded, is_heading
 from graphgen.readers.readings import reading_fix
 from graphgen.readers.table import Hints, excerpt
 

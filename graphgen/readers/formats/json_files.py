@@ -14,10 +14,11 @@ from pyarrow import json as arrow_json
 from graphgen.engine.blocks import whole
 from graphgen.errors import InputError
 from graphgen.messages import Option
+from graphgen.readers.end_names import endpoints
 from graphgen.readers.formats.documents import as_record, column_of, flattened, graph_table, record_table
 from graphgen.readers.formats.header import find_preamble, has_names, is_datum
 from graphgen.readers.formats.json_graphs import graph_document
-from graphgen.readers.names import IDS, endpoints, folded
+from graphgen.readers.names import IDS, folded
 from graphgen.readers.readings import Reading, Remarks, choose_reading
 from graphgen.readers.table import EmptyFileError, Hints, Rows, Table, Tally, WholeTable, excerpt
 from graphgen.readers.text import Lines, TextFile, lines_of, part_blocks, split_lines

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from graphgen.errors import InputError
 from graphgen.messages import Option
+from graphgen.readers.end_names import endpoints
 from graphgen.readers.formats.documents import as_record, flattened, graph_table
-from graphgen.readers.names import endpoints, folded
+from graphgen.readers.names import folded
 from graphgen.readers.readings import Reading, Remarks, choose_reading
 from graphgen.readers.table import Hints, Table
 

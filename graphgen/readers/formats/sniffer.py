@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from graphgen.messages import Text
+from graphgen.readers.end_names import endpoints
 from graphgen.readers.formats.dialect import COMMENT, EDGE_DATA, MARKED, QUOTED, SPACES, Dialect
 from graphgen.readers.formats.header import (
     MAX_TITLE_ROWS,
@@ -24,7 +25,7 @@ from graphgen.readers.formats.header import (
     title_warning,
     usual_width,
 )
-from graphgen.readers.names import endpoints, is_heading
+from graphgen.readers.names import is_heading
 from graphgen.readers.table import EmptyFileError, Hints
 from graphgen.readers.text import Lines, TextFile, split_lines
 
