@@ -94,8 +94,10 @@ def test_nothing_becomes_a_formula_or_a_rounded_number(scored, exported, tmp_pat
     assert [row["id"] for row in rows] == [row["'=note"] for row in rows] == [f"'{each}" for each in leads.id]
     assert {(row["attribute"], row["loss"]) for row in rows} == {("'=cmd|x", "-1.5")}
     columns = sheet(tmp_path / "a.xlsx")
-    for name in ("id", "=note"):
-        assert [(cell.value, cell.data_type) for cell in columns[name]] == [(each, "s") for each in leads.id]
+    kept_whole = {" =A1": '\'" =A1"', "\t=A1": '\'"\\t=A1"'}  # which a reader of ids would trim
+    assert [cell.value for cell in columns["id"]] == [kept_whole.get(each, each) for each in leads.id]
+    assert [cell.value for cell in columns["=note"]] == list(leads.id)
+    assert {cell.data_type for cell in columns["id"] + columns["=note"]} == {"s"}
     assert {cell.data_type for cell in columns["loss"] + columns["score"]} == {"n"}
     paths = sheet(tmp_path / "a.xlsx", "reasons")["path"]
     assert [(cell.value, cell.data_type) for cell in paths] == [(f"{each} > hub", "s") for each in leads.id]

@@ -83,6 +83,11 @@ def reading_changes(part):
             {edges: "foreign.csv", f"{part}.encoding": "cp1252", f"{part}.weight": "amount"}
             | {f"{part}.decimal": "point"},
         ),
+        Change(
+            f"{part}.time_format",
+            "%m/%d/%Y",
+            {edges: "spelled.csv", f"{part}.where": "day < '2026-03-01'", f"{part}.time_format": "%d/%m/%Y"},
+        ),
         refused(f"{part}.separator", ";"),
         refused(f"{part}.format", "parquet"),
     ]
@@ -133,6 +138,10 @@ CHANGES = [
             "relation.missing_days": "skip",
         },
     ),
+    Change("input.normalize_ids", ["zeros"], {"relation.edges": "spelled.csv"}),
+    Change("input.normalize_ids", ["zeros"], {"input.attributes": "padded.csv"}),
+    Change("input.missing_id", ["5"]),
+    Change("input.unmatched", "drop", {"input.attributes": "padded.csv"}),
     Change("input.max_degree", 6),
     Change("input.drop", "some.csv"),
     Change("input.drop", "some.csv", {"input.drop": "others.csv"}),
@@ -234,6 +243,10 @@ def write_inputs():
     flags = [(each, "fraud") for each in (1, 2, 3, 4)] + [(each, "vip") for each in (4, 9, 10)]
     write_csv("flags.csv", "id,attribute", flags)
     write_csv("some.csv", "id", [(each,) for each in (5, 6, 7, 8, 11)])
+    write_csv("padded.csv", "id", [(1,), ("02",)])
+    write_csv(
+        "spelled.csv", "a,b,day", [(1, "09", "01/02/2026"), (2, 10, "02/03/2026"), (3, 11, "03/02/2026")]
+    )
     write_csv("others.csv", "id", [(12,), (13,)])
     for file, name in (("people.csv", "Holder"), ("renamed.csv", "Owner")):
         people = [

@@ -81,7 +81,7 @@ def test_a_graph_remembers_its_rules_for_every_later_list(cli, imported, spelled
     fixes = [offered(said) for said in said_by_every_list(imported(*flags).folder)]
     assert fixes == fixes[:1] * 4
     assert not any("warning" in said for said in said_by_every_list(imported(*flags, *fixes[0]).folder))
-    assert len(graphgen.read("out", "leads")) == 3
+    assert len(graphgen.read("out", "leads", returns="arrow")) == 3
     assert pq.read_table("leads.parquet")["owner"].to_pylist() == ["ann", "bo", None, None, None]
     assert graphgen.manifest("trimmed")["counts"]["dropped_listed"] == 2
     assert graphgen.manifest("tested")["attributes"][0]["hidden"] == 2
@@ -105,16 +105,7 @@ def test_rules_that_change_no_vertex_may_be_added_to_a_graph_folder(imported, re
 
 
 def test_types_and_lone_vertices_keep_to_the_rules(cli, imported, write):
-    flags = (
-        "--src-type",
-        "User",
-        "--dst-type",
-        "Card",
-        "--normalize-ids",
-        "case,zeros",
-        "--missing-id",
-        "N/A",
-    )
+    flags = shlex.split("--src-type User --dst-type Card --normalize-ids case,zeros --missing-id N/A")
     edges = write("e.csv", "user,card\nAnn,007\nbo,7\ncy,n/a\n")
     graph = imported(edges, *flags, "--attributes", write("a.csv", "id\nUser:ANN\n"))
     assert graph.edges == {("Card:7", "User:ann"), ("Card:7", "User:bo")}
