@@ -258,3 +258,8 @@ def test_what_is_no_instant_is_never_taken_for_one(text):
 def test_a_wrong_format_is_refused(pattern, words):
     with pytest.raises(InputError, match=words):
         ImportParams.of(time_format=pattern)
+
+
+def test_a_spreadsheets_day_numbers_are_not_offered_as_unix_times_alone(refused, write):
+    name = write("e.csv", "src,dst,time\n1,2,46083\n2,3,46095.5\n")
+    assert "a spreadsheet's count of days" in refused(name, "--where", "time >= '2026-03-14'")

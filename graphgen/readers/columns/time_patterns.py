@@ -79,6 +79,7 @@ AMBIGUOUS = _whole_cell(
     rf"(?:\d\d?[-/](?:\d\d?|{MONTH_NAME})[-/](?:\d\d|\d{{4}})|\d\d\.\d\d\.\d\d)(?:[,\sT].*)?"
 )
 TIME_OF_DAY = _whole_cell(r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]\.?m\.?)?")
+SPREADSHEET_DAY = _whole_cell(r"[2-6]\d{4}(?:\.\d*)?")  # days since 1900, for the years 1954 to 2091
 # What is offered for a cell that is not understood.
 OFFERED = (
     *(

@@ -95,6 +95,14 @@ class Times:
     def refusal(self, cause: str, cells: pa.Array) -> InputError:
         """The error for cells that are not understood, with the formats that read all of them."""
         some = pc.unique(cells)[: 100 * _LOOKED_AT]
+        if matches(some, patterns.SPREADSHEET_DAY).all():
+            return InputError(
+                f"{cause}, which may be a spreadsheet's count of days.",
+                fix=(
+                    "Format the column as dates there, and save it again. If it counts seconds, pass ",
+                    *(Option("time_format", "unix"), "."),
+                ),
+            )
         fitting = [each for each in patterns.OFFERED if not Times("", each).understood(some).null_count]
         if fitting:
             options = joined(" or ", (Option("time_format", each) for each in fitting))
