@@ -130,7 +130,7 @@ def _map(folder: Path) -> dict[str, Array]:
     for file, written in seal.files.items():
         name, dtype = file.split(".")
         empty = np.frombuffer(b"", dtype)
-        arrays[name] = np.asarray(np.memmap(folder / file, dtype, "r")) if written.size else empty
+        arrays[name] = np.asarray(np.memmap(f"{folder}/{file}", dtype, "r")) if written.size else empty
     os.utime(folder)
     return arrays
 

@@ -79,3 +79,19 @@ def test_a_message_names_the_output_as_the_commands_help_does(cli, inputs, monke
     monkeypatch.setattr("graphgen.engine.choice.choose_engine", fill_the_disk)
     code, _, said = cli(*line.split())
     assert (code, f"choose another {output}," in said) == (1, True), said
+
+
+@pytest.mark.medium
+def test_a_native_command_loads_no_pandas(tmp_path):
+    """Any module that makes an Arrow value as it is imported would, which adds a third to a small job."""
+    (tmp_path / "e.csv").write_text("src,dst,day\na,b,2026-03-01\nb,c,2026-03-02\n")
+    (tmp_path / "a.csv").write_text("id\na\n")
+    program = """
+import os, sys
+from graphgen.cli import main
+
+os.chdir(sys.argv[1])
+assert main.run("score e.csv out --attributes a.csv --engine native".split()) == 0
+assert "pandas" not in sys.modules
+"""
+    assert "icebergs" in python("-c", program, tmp_path).stdout

@@ -37,7 +37,7 @@ _COMPARISONS = {
     ">": "greater",
     ">=": "greater_equal",
 }
-_NO_SUCH_INSTANT = pa.scalar(2**62, INSTANT)
+_NO_SUCH_INSTANT = 2**62
 
 
 def with_filter(
@@ -228,7 +228,7 @@ class FilterColumn:
                 among = times.look_like_times(cells) if cells.type == TEXT else None
                 times.refuse_others(rows, instants, among)
                 is_word = pc.and_(pc.is_null(instants), pc.is_valid(cells))
-                instants = pc.if_else(is_word, _NO_SUCH_INSTANT, instants)
+                instants = pc.if_else(is_word, pa.scalar(_NO_SUCH_INSTANT, INSTANT), instants)
         else:
             return None
         return instants, pa.array([self._instant(value, times) for value in test.values], INSTANT)
