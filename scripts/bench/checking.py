@@ -1,10 +1,10 @@
 """What checking stored files adds to a whole job: 50 attributes on 10M vertices and 40M edges.
 
-    python scripts/bench/checking.py [--scale 1] [--engine native] [--engine spark] [--against CHECKOUT]
+    python scripts/bench/checking.py --against CHECKOUT [--rounds 10] [--scale 1] [--engine native]
 
-A few percent are less than two runs differ by. So after each run this times, on one core, all that any one
-process can have had to check: the host cache, the graph and the result. Processes check at the same time, so
-that bounds what the job lost. --against also runs an earlier checkout, in turn with this one.
+CHECKOUT is one that checks nothing. A few percent are less than two runs differ by, so the two run in pairs,
+and the figure is the median of the pairs' ratios. Beside it is the time that one core takes to hash all that
+a run can have had to check: the host cache, the graph's index and the result.
 """
 
 from __future__ import annotations
@@ -12,15 +12,17 @@ from __future__ import annotations
 import argparse
 import shutil
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 from harness import GB, GRAPHGEN, Measured, measure, show
 from inputs import THRESHOLD, rmat
 
 from graphgen.storage.checksums import measured
 from graphgen.storage.locations import Location
-from jobs import in_turn, scratch
+from jobs import scratch
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -45,27 +47,34 @@ def checking(*folders: Path) -> tuple[float, int]:
     return time.perf_counter() - began, size
 
 
+def pairs(run: Callable[[Path], Measured], earlier: Path, rounds: int) -> list[tuple[float, float]]:
+    """The seconds of this checkout and of the earlier one. They take turns to go first, after a warm-up."""
+    found = []
+    for turn in range(1 + rounds):
+        order = [ROOT, earlier] if turn % 2 else [earlier, ROOT]
+        seconds = {checkout: run(checkout).seconds for checkout in order}
+        found.append((seconds[ROOT], seconds[earlier]))
+    return found[1:]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", required=True)
+    parser.add_argument("--rounds", type=int, default=10)
     parser.add_argument("--scale", type=float, default=1, help="a factor on the graph's size")
-    parser.add_argument("--engine", action="append", choices=["native", "spark"])
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--engine", choices=["native", "spark"], default="native")
     given = parser.parse_args()
     vertices = int(10**7 * given.scale)
     graph = rmat(vertices, 4 * vertices)
-    checkouts = [ROOT, *([given.against.resolve()] if given.against else [])]
     rows = []
-    for engine in given.engine or ["native", "spark"]:
-        with scratch() as work:
-            for is_warm in (False, True):
-                runs = in_turn(
-                    {str(each): partial(score, work, graph, engine, each, is_warm) for each in checkouts}
-                )
-                job, *earlier = (run.seconds for run in runs.values())
-                seconds, size = checking(work / "cache-True", graph / "index", work / "out-True")
-                share = f"{seconds / (job - seconds):.1%}"
-                rows.append(
-                    [engine, "warm" if is_warm else "empty", job, size / GB, seconds, share, *earlier]
-                )
-    headers = ["engine", "host cache", "job, s", "checked, GB", "checking, s", "adds at most"]
-    show(f"Checking, {graph.name}", headers + ["earlier checkout, s"] * bool(given.against), rows)
+    with scratch() as work:
+        for is_warm in (False, True):
+            run = partial(score, work, graph, given.engine, is_warm=is_warm)
+            timed = pairs(run, given.against.resolve(), given.rounds)
+            ratios = [ours / theirs for ours, theirs in timed]
+            seconds, size = checking(work / "cache-True", graph / "index", work / "out-True")
+            ratio = f"{median(ratios):.3f} ({min(ratios):.2f} to {max(ratios):.2f})"
+            medians = map(median, zip(*timed, strict=True))
+            rows.append(["warm" if is_warm else "empty", *medians, ratio, size / GB, seconds])
+    headers = ["host cache", "job, s", "earlier checkout, s", "ratio", "checked, GB", "hashing, s"]
+    show(f"Checking, {given.engine}, {graph.name}", headers, rows)
