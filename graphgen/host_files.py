@@ -37,9 +37,7 @@ def locked(file: str | Path, wait: bool = True) -> Iterator[None]:
     """
     from filelock import FileLock  # a command that only loads kernels need not wait for the import
 
-    try:
-        held = FileLock(file, thread_local=False).acquire(None if wait else 0, _POLL_SECONDS)
-    except NotImplementedError as error:  # as filelock 3 reports a filesystem without locks
-        raise OSError(str(error)) from None
-    with held:
+    # Its fallback, a file that stands for the lock, would outlive a killed process.
+    lock = FileLock(file, thread_local=False, fallback_to_soft=False, preserve_lock_file=True)
+    with lock.acquire(None if wait else 0, _POLL_SECONDS):
         yield

@@ -99,9 +99,10 @@ def test_a_lease_is_renewed(folder, monkeypatch):
             pass
 
 
-def test_a_filesystem_without_locks_is_refused(folder, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_filesystem_without_locks_is_refused(folder, monkeypatch, code):
     def flock(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", flock)
     with pytest.raises(GraphgenError, match='lock = "lease"'), holding(FileLock(folder), 0):
