@@ -10,25 +10,31 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
 import sys
 import threading
 import weakref
 from collections.abc import Callable, Iterable
 from operator import attrgetter
+from pathlib import Path
 from typing import Any
 
 from graphgen.errors import GraphgenError
 
-_PATIENCE_SECONDS = 5.0  # for work that takes a millisecond
+_POLARS_THREAD = re.compile(rb"polars-\d|async-executor")
 # A fork waits until no other thread holds these re-entrant locks, which nobody would free in the child.
-_LOCKS = ("graphgen.storage.hadoop:_lock", "numba.core.compiler_lock:global_compiler_lock")
+_LOCKS = (
+    "graphgen.storage.hadoop:_lock",
+    "graphgen.scoring.learning.training:_lock",
+    "numba.core.compiler_lock:global_compiler_lock",
+)
 _SPARK_CONNECTIONS = (
     "pyspark:SparkContext._gateway",
     "pyspark.sql.connect.session:SparkSession._default_session",
 )
 
 _forking = threading.local()
-_parents_modules: set[str] = set()
+_has_parents_polars = False
 _has_parents_spark = False
 
 
@@ -41,7 +47,8 @@ def _loaded(names: Iterable[str]) -> list[Any]:
     return [each for each in found if each is not None]
 
 
-def _take_locks() -> None:
+def _begin_fork() -> None:
+    _forking.uses_polars = _is_polars_running()
     _forking.locks = contextlib.ExitStack()
     for lock in _loaded(_LOCKS):
         _forking.locks.enter_context(lock)
@@ -52,14 +59,14 @@ def _free_locks() -> None:
 
 
 def _begin_child() -> None:
-    global _has_parents_spark
+    global _has_parents_polars, _has_parents_spark
     _free_locks()
-    _parents_modules.update(sys.modules)
+    _has_parents_polars = _has_parents_polars or _forking.uses_polars
     _has_parents_spark = bool(_loaded(_SPARK_CONNECTIONS))
 
 
 if hasattr(os, "register_at_fork"):  # Windows does not fork
-    os.register_at_fork(before=_take_locks, after_in_parent=_free_locks, after_in_child=_begin_child)
+    os.register_at_fork(before=_begin_fork, after_in_parent=_free_locks, after_in_child=_begin_child)
 
 
 def has_parents_spark() -> bool:
@@ -75,18 +82,23 @@ def inherited_error(library: str) -> GraphgenError:
     )
 
 
-def check_pool(module: str, trifle: Callable[[], Any]) -> None:
-    """Raise if a library's pool has stayed with the parent. `trifle` is a little work that needs the pool.
+def has_parents_polars() -> bool:
+    """Tell whether this process was forked from one in which Polars had started its threads."""
+    return _has_parents_polars
 
-    No library tells whether its pool had started, so this sees whether the work gets done.
+
+def _is_polars_running() -> bool:
+    """Polars does not tell, and to try it in a child may crash that. So this goes by its threads' names.
+
+    Where the system lists none, having imported it counts as using it.
     """
-    if module in _parents_modules:
-        trial = threading.Thread(target=trifle, daemon=True)
-        trial.start()
-        trial.join(_PATIENCE_SECONDS)
-        if trial.is_alive():
-            raise inherited_error(module)
-        _parents_modules.discard(module)
+    if "polars" not in sys.modules:
+        return False
+    thread_names = []
+    for file in Path("/proc/self/task").glob("*/comm"):
+        with contextlib.suppress(OSError):  # the thread has just ended
+            thread_names.append(file.read_bytes())
+    return not thread_names or any(map(_POLARS_THREAD.match, thread_names))
 
 
 def finalize(owner: object, clean: Callable[[], None]) -> Callable[[], None]:

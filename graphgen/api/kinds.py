@@ -62,7 +62,8 @@ def check_kind(returns: str | None) -> None:
 
 def check_polars() -> None:
     """Raise if Polars would wait forever for its threads, as it does in a forked child."""
-    forks.check_pool("polars", lambda: sys.modules["polars"].LazyFrame({"x": [0]}).sort("x").collect())
+    if forks.has_parents_polars():
+        raise forks.inherited_error("polars")
 
 
 def from_arrow(table: pa.Table, kind: Kind) -> Any:

@@ -41,6 +41,18 @@ def test_every_function_works_in_a_forked_child_or_says_why_not(tmp_path):
     assert set(graphgen.__all__) - set(in_child) == {"GraphgenError", "InputError", "to_graphframe"}
 
 
+@pytest.mark.medium
+def test_a_child_may_use_polars_if_its_parent_has_only_imported_it():
+    script = """
+import multiprocessing, graphgen, polars
+def count():
+    return len(graphgen.import_graph(polars.LazyFrame({"src": [1, 2], "dst": [2, 3]})).edges)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(count).get(250))
+"""
+    assert python("-c", script).stdout == "2\n"
+
+
 def take_locks():
     with hadoop._lock, global_compiler_lock:
         return True
