@@ -17,6 +17,7 @@ from graphgen.version import VERSION
 _FUNCTIONS = {
     "score": "graphgen.api.score",
     "backtest": "graphgen.api.backtest",
+    "features": "graphgen.api.features",
     "explain": "graphgen.api.explain",
     "export": "graphgen.api.export",
     "import_graph": "graphgen.api.import_graph",

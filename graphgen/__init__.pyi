@@ -21,6 +21,7 @@ __all__ = [
     "evaluate",
     "explain",
     "export",
+    "features",
     "generate",
     "import_graph",
     "info",
@@ -39,8 +40,11 @@ def score(
     *,
     attribute: Several[str] = None,
     query: Several[str] = None,
-    measure: Literal["iceberg", "pagerank"] = "iceberg",
+    measure: Literal["iceberg", "pagerank", "learned", "neighbors", "degree"] = "iceberg",
     reverse: bool = False,
+    undirected: bool = False,
+    unweighted: bool = False,
+    features: Any = None,
     leads: int | None = None,
     exclude: Any = None,
     only: str | None = None,
@@ -48,6 +52,7 @@ def score(
     method: Literal["auto", "exact", "push", "forward", "pivot", "backward", "hybrid"] = "auto",
     threshold: Several[float] = None,
     significance: float | None = None,
+    p_values: int | None = None,
     null: Literal["vertex", "degree"] = "vertex",
     top: int | None = None,
     restart: float = 0.15,
@@ -110,6 +115,8 @@ def score(
             `id, attribute[, value]`; any table with `label=` or `value=`; or a path. Without it, `label=`
             and `value=` name data on the graph's nodes.
         exclude: Ids that are never leads, such as those already reviewed: a list, a table or a path.
+        features: A table of your own or its path, with a row for each id. The measure "learned" adds its
+            columns to the features.
         dry_run: Return the plan as a dict, and score nothing.
 
     Returns:
@@ -140,12 +147,15 @@ def backtest(
     *,
     attribute: Several[str] = None,
     query: Several[str] = None,
-    measure: Several[Literal["iceberg", "pagerank"]] = None,
+    measure: Several[Literal["iceberg", "pagerank", "learned", "neighbors", "degree"]] = None,
     restart: Several[float] = None,
     hold_out: float = 0.5,
     splits: int = 5,
     leads: int = 100,
     truth: Any = None,
+    only: str | None = None,
+    exclude: Any = None,
+    features: Any = None,
     layout: Literal["auto", "replicated", "partitioned"] = "auto",
     shards: int | None = None,
     seed: int = 0,
@@ -192,10 +202,13 @@ def backtest(
         graph: As for `score`.
         attributes: As for `score`.
         truth: Later flags to find, in place of hidden ones: a list of ids, or any form of `attributes`.
+        exclude: As for `score`.
+        features: As for `score`.
 
     Returns:
         The table `summary`: a row for each attribute and setting, and for the baselines `degree` and
-        `black_neighbors`. In its `manifest`, each of the `attributes` has its `best` row.
+        `black_neighbors`. In its `manifest`, each of the `attributes` has the `keywords` of `score` for its
+        winner.
 
     Raises:
         InputError: the input or a keyword is wrong. The message names the fix.
@@ -207,6 +220,75 @@ def backtest(
         ['iceberg', 'pagerank', 'degree', 'black_neighbors']
     """
 
+def features(
+    graph: Any,
+    attributes: Any = None,
+    *,
+    attribute: Several[str] = None,
+    query: Several[str] = None,
+    folds: int = 12,
+    undirected: bool = False,
+    unweighted: bool = False,
+    epsilon: float | None = None,
+    layout: Literal["auto", "replicated", "partitioned"] = "auto",
+    shards: int | None = None,
+    seed: int = 0,
+    src: Column | None = None,
+    dst: Column | None = None,
+    weight: Weight = ...,
+    directed: bool | None = None,
+    id: Column | None = None,
+    label: Several[Column] = None,
+    value: Several[Column] = None,
+    split: str | None = None,
+    format: str | None = None,
+    node_id: str | None = None,
+    attributes_format: str | None = None,
+    header: bool | Literal["yes", "no"] | None = None,
+    separator: str | None = None,
+    attributes_header: bool | Literal["yes", "no"] | None = None,
+    attributes_separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    time_format: str | None = None,
+    where: str | None = None,
+    attributes_where: str | None = None,
+    src_type: str | None = None,
+    dst_type: str | None = None,
+    id_type: str | None = None,
+    normalize_ids: Several[
+        Literal["case", "spaces", "zeros", "quotes", "decimals", "all-spaces", "none"]
+    ] = None,
+    missing_id: Several[str] = None,
+    unmatched: Literal["keep", "drop"] = "keep",
+    max_degree: int | None = None,
+    drop: Any = None,
+    weight_transform: Literal["log", "sqrt"] | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
+    spark: SparkSession | None = None,
+) -> Any:
+    """One wide row for each vertex, to join to a training set. No row depends on a flag of its own fold.
+
+    Args:
+        graph: As for `score`.
+        attributes: As for `score`.
+
+    Returns:
+        The table `features`: `id`, `fold`, `degree` and the like, and `ATTRIBUTE__FEATURE` for each.
+
+    Raises:
+        InputError: the input or a keyword is wrong. The message names the fix.
+
+    Example:
+        >>> import graphgen, networkx as nx
+        >>> rows = graphgen.features(nx.path_graph(5), {"fraud": [0, 1]})
+        >>> rows.filter(like="fraud__").columns.tolist()[:3], rows.degree.tolist()
+        (['fraud__iceberg_15', 'fraud__iceberg_50', 'fraud__pagerank_15'], [1, 2, 2, 2, 1])
+    """
+
 def explain(
     graph: Any,
     attributes: Any = None,
@@ -216,6 +298,8 @@ def explain(
     query: Several[str] = None,
     measure: Literal["iceberg", "pagerank"] = "iceberg",
     reverse: bool = False,
+    undirected: bool = False,
+    unweighted: bool = False,
     reasons: int = 5,
     restart: float = 0.15,
     epsilon: float | None = None,

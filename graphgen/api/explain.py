@@ -51,7 +51,7 @@ def explain(
         ([0, 5], [0.091, 0.054], [2, 1, 0])
     """
     given = graph_input(graph, attributes, keywords)
-    params = take(ExplainParams, keywords, vertex=vertex_ids(vertex, given.has_tuple_nodes))
+    params = take(ExplainParams, keywords, vertex=vertex_ids(vertex, given.node_forms))
     with open_call(engine, spark, given.inputs) as call:
 
         def job(staging: Staging) -> Manifest:

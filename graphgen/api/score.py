@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from graphgen.api.calls import open_call
 from graphgen.api.inputs.graphs import graph_input
-from graphgen.api.inputs.vertices import vertices_input
+from graphgen.api.inputs.vertices import table_input, vertices_input
 from graphgen.api.keywords import EngineName, Path, public, take
 from graphgen.api.kinds import Kind, is_graphframe
 from graphgen.api.scratch import TemporaryFolder
@@ -17,7 +17,7 @@ from graphgen.manifests.base import Manifest
 from graphgen.messages import Option
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.params import ScoreParams
-from graphgen.scoring.run import plan_scoring, score_graph
+from graphgen.scoring.run import as_scored, plan_scoring, score_graph
 from graphgen.storage.locations import Location
 from graphgen.storage.staging import Staging, work_folder
 
@@ -31,6 +31,7 @@ def score(
     attributes: Any = None,
     *,
     exclude: Any = None,
+    features: Any = None,
     dry_run: bool = False,
     out: Path | None = None,
     overwrite: bool = False,
@@ -52,6 +53,8 @@ def score(
             `id, attribute[, value]`; any table with `label=` or `value=`; or a path. Without it, `label=`
             and `value=` name data on the graph's nodes.
         exclude: Ids that are never leads, such as those already reviewed: a list, a table or a path.
+        features: A table of your own or its path, with a row for each id. The measure "learned" adds its
+            columns to the features.
         dry_run: Return the plan as a dict, and score nothing.
 
     Returns:
@@ -76,9 +79,10 @@ def score(
         'replicated'
     """
     given = graph_input(graph, attributes, keywords)
-    excluded = vertices_input(exclude, "exclude", given.has_tuple_nodes)
-    params = take(ScoreParams, keywords, exclude=excluded.name)
-    inputs = [*given.inputs, excluded.table]
+    excluded = vertices_input(exclude, "exclude", given.node_forms)
+    own = table_input(features, "features")
+    params = take(ScoreParams, keywords, exclude=excluded.name, features=own.name)
+    inputs = [*given.inputs, excluded.table, own.table]
     params.check_direction(given.reading.directed)
     if is_graphframe(graph) and returns is None and given.reading.types:
         raise InputError(
@@ -91,13 +95,20 @@ def score(
         if dry_run:
             place = TemporaryFolder(call.engine).working() if out is None else work_folder(Location.of(out))
             with place as scratch:
-                _, plan = plan_scoring(call.engine, given.load(call.engine, scratch), params)
+                opened = as_scored(call.engine, given.load(call.engine, scratch), params, scratch)
+                _, plan = plan_scoring(call.engine, opened, params)
             return asdict(plan)
 
         def job(staging: Staging) -> Manifest:
             opened = given.load(call.engine, staging.scratch)
             return score_graph(
-                call.engine, opened, params, staging.folder, staging.scratch, exclude=excluded.table
+                call.engine,
+                opened,
+                params,
+                staging.folder,
+                staging.scratch,
+                exclude=excluded.table,
+                features=own.table,
             )
 
         origin = call.publish(job, out, overwrite, returns or given.kind, inputs, given.nodes)

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from graphgen.api.calls import open_call
 from graphgen.api.inputs.graphs import graph_input
-from graphgen.api.inputs.tables import as_id_cells, as_table, is_table
-from graphgen.api.inputs.vertices import is_collection
+from graphgen.api.inputs.tables import as_table, is_table
+from graphgen.api.inputs.vertices import NodeForms, is_collection
 from graphgen.api.keywords import Algorithm, EngineName, Path, Several, public, take
 from graphgen.api.kinds import Kind, is_series, is_spark_frame, kind_of
 from graphgen.errors import InputError
@@ -74,7 +74,9 @@ def trials(
     path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
     params = take(TrialsParams, keywords, algorithm=names, param=param, pairs=path)
     given = graph_input(graph, attributes, keywords)
-    request = check(params, functions, None if pairs is None or path else _pair_table(pairs))
+    request = check(
+        params, functions, None if pairs is None or path else _pair_table(pairs, given.node_forms)
+    )
     inputs = [*given.inputs, pairs]
     with open_call(engine, spark, inputs) as call:
 
@@ -104,7 +106,7 @@ def _name(function: Any) -> str:
     return f"{named.__module__}:{named.__name__}"
 
 
-def _pair_table(pairs: Any) -> pa.Table:
+def _pair_table(pairs: Any, forms: NodeForms) -> pa.Table:
     """The pairs in a table, a collection of (source, target), or a collection of sources."""
     if is_spark_frame(pairs):
         name = "the pairs DataFrame"
@@ -117,7 +119,7 @@ def _pair_table(pairs: Any) -> pa.Table:
         return as_pairs([table.cells(at) for at in pair_columns(table.columns, table.name)], table.name)
     if not is_collection(pairs):
         raise InputError(f"pairs is a {type(pairs).__name__}. Pass a table, a path or a list of pairs.")
-    return as_pairs([as_id_cells(column) for column in _columns(pairs)], "the list of pairs")
+    return as_pairs([forms.cells(column) for column in _columns(pairs)], "the list of pairs")
 
 
 def _columns(pairs: Any) -> list[Any]:

@@ -15,12 +15,12 @@ from graphgen.evaluation.verdict import verdict
 from graphgen.readers.params import ImportParams
 
 if TYPE_CHECKING:
-    from graphgen.manifests.backtest import BacktestManifest
+    from graphgen.manifests.backtest import BacktestManifest, BacktestRow
 
 _LISTED_ATTRIBUTES = 10
 _HEADINGS = {
-    "What to find": "--attribute --query --hold-out --splits --truth --seed",
-    "What to compare": "--measure --restart --leads",
+    "What to find": "--attribute --query --hold-out --splits --truth --only --exclude --seed",
+    "What to compare": "--measure --restart --features --leads",
 }
 
 
@@ -33,9 +33,9 @@ _HEADINGS = {
 def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any) -> None:
     """Measure which settings find hidden black vertices.
 
-    Hides some of the black vertices, ranks all that are not known to be black under each measure, restart
-    and direction, and compares that with ranking by degree and by black neighbours. GRAPH is a graph
-    folder or an edge file.
+    Hides some of the black vertices, and ranks all that are not known to be black: under each measure,
+    restart and direction, without the edges' directions and weights, by degree and by black neighbours. It
+    ends with the flags of `graphgen score` for the winner. GRAPH is a graph folder or an edge file.
 
     \b
     Examples:
@@ -51,7 +51,7 @@ def command(graph: str, out: str, overwrite: bool, as_json: bool, **values: Any)
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged
 
-    inputs = (graph, *reading.paths, params.truth)
+    inputs = (graph, *reading.paths, params.truth, params.exclude, params.features)
     with running(run, inputs) as engine, staged(Location.of(out), overwrite, inputs) as staging:
         opened = load_graph(engine, graph, reading, staging.scratch)
         manifest = backtest_graph(engine, opened, params, staging.folder, staging.scratch)
@@ -67,17 +67,18 @@ def _show(manifest: BacktestManifest, out: str) -> None:
     }
     leads = parameters["leads"]
     directed = manifest.graph.directed
+    has_variants = directed or manifest.graph.weighted
     figures = {"auc": "AUC", "average_precision": "average precision"} | {
         name: f"{name} at {leads:,}" for name in ("precision", "recall")
     }
     show_table(
-        ["attribute", "measure", "restart", *["edges"] * directed, *figures.values()],
+        ["attribute", "measure", "restart", *["edges"] * has_variants, *figures.values()],
         [
             [
                 row.attribute,
                 row.measure,
                 row.restart,
-                *[{False: "along", True: "against", None: None}[row.reverse]] * directed,
+                *[_edges(row, directed)] * has_variants,
                 *(mean_and_error(row.to_json(), name) for name in figures),
             ]
             for row in manifest.summary
@@ -95,3 +96,10 @@ def _show(manifest: BacktestManifest, out: str) -> None:
         show_line(f'\nFor "{name}", {verdict(attribute, leads)}')
         which = "--query" if name in parameters["query"] else "--attribute"
         show_line(f"Score with: {which} {shlex.quote(name)} {attribute.flags} --leads {leads}")
+
+
+def _edges(row: BacktestRow, directed: bool) -> str | None:
+    """The cell that says how a setting takes the edges."""
+    way = {False: "along", True: "against", None: None}[row.reverse] if directed else None
+    words = ["undirected" if row.undirected else way, "unweighted" if row.unweighted else None]
+    return ", ".join(filter(None, words)) or None

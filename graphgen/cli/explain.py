@@ -15,7 +15,7 @@ from graphgen.scoring.params import ExplainParams
 
 _HEADINGS = {
     "What to explain": "--vertex --attribute --query --reasons",
-    "How it is scored": "--measure --reverse --restart --epsilon",
+    "How it is scored": "--measure --reverse --undirected --unweighted --restart --epsilon",
 }
 
 

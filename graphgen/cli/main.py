@@ -30,6 +30,7 @@ from graphgen.version import VERSION
 COMMANDS = {
     "score": "graphgen.cli.score",
     "backtest": "graphgen.cli.backtest",
+    "features": "graphgen.cli.features",
     "explain": "graphgen.cli.explain",
     "export": "graphgen.cli.export",
     "import": "graphgen.cli.import_graph",

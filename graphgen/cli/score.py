@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 
 # A field can also name its heading itself, as in `Annotated[int, "Leads"]`, and needs no line here then.
 _HEADINGS = {
-    "What to score": "--attribute --query --measure --reverse --restart",
+    "What to score": "--attribute --query --measure --reverse --undirected --unweighted --restart --features",
     "Leads": "--leads --exclude --only --reasons",
-    "What counts as an iceberg": "--threshold --top --significance --null --regions",
+    "What counts as an iceberg": "--threshold --top --significance --regions",
+    "Against chance": "--p-values --null",
     "Method": "--method --epsilon --walks --delta --similarity --seed",
 }
 
@@ -50,6 +51,8 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     Examples:
       graphgen score edges.csv out --attributes accounts.csv --label fraud --threshold 0.3
       graphgen score graph out --measure pagerank --leads 100 --exclude reviewed.csv
+      graphgen score graph out --measure learned --features accounts.csv --leads 100
+      graphgen score graph out --leads 100 --p-values 999 --null degree
       graphgen score graph out --top 100 --regions
       graphgen score graph out --query 'fraud and not closed' --significance 0.01
       graphgen score graph out --method backward --walks 500 --dry-run
@@ -60,15 +63,16 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
     params.check_direction(reading.directed)
 
     from graphgen.graph.importer import load_graph
-    from graphgen.scoring.run import plan_scoring, score_graph
+    from graphgen.scoring.run import as_scored, plan_scoring, score_graph
     from graphgen.storage.locations import Location
     from graphgen.storage.staging import staged, work_folder
 
-    inputs = (graph, *reading.paths, params.exclude)
+    inputs = (graph, *reading.paths, params.exclude, params.features)
     place = Location.of(out)
     if dry_run:
         with running(run, inputs) as engine, work_folder(place) as scratch:
-            _, plan = plan_scoring(engine, load_graph(engine, graph, reading, scratch), params)
+            opened = as_scored(engine, load_graph(engine, graph, reading, scratch), params, scratch)
+            _, plan = plan_scoring(engine, opened, params)
         if as_json:
             return show_json({"engine": engine.name, **asdict(plan)})
         return _show_plan(plan, engine.name)

@@ -42,25 +42,33 @@ def show_leads(manifest: ScoreManifest) -> None:
         return
     best = sorted(leading, key=lambda each: -each.top_leads[0].score if each.top_leads else 0)[:_LISTED_LEADS]
     has_reasons = manifest.counts.leads is not None
-    headers = ["attribute", "lead", "score", "edges", *["black neighbours", "main reasons"] * has_reasons]
     rows = [
-        [each.name, str(lead.id), lead.score, lead.degree, *(_reason_cells(lead) if has_reasons else [])]
+        {"attribute": each.name, **_lead_cells(lead, has_reasons)}
         for each in best
         for lead in (each.top_leads or ())[: _LISTED_LEADS // len(best)]
     ]
-    show_table(headers, rows)
+    show_table(list(rows[0]), [list(row.values()) for row in rows])
     show_line("" if has_reasons else "--leads K lists K of each attribute, with their reasons.\n")
 
 
-def _reason_cells(lead: TopLead) -> list[object]:
-    """The cells "black neighbours" and "main reasons" of a lead's row."""
+def _lead_cells(lead: TopLead, has_reasons: bool) -> dict[str, object]:
+    """A lead's row, by heading."""
 
     def told(reason: Reason) -> str:
         steps = len(reason.path) - 1
-        share = reason.contribution / lead.score
+        share = reason.contribution / (lead.walk_score or lead.score)
         return f"{reason.source} ({share:.0%}" + (f", {steps} steps)" if steps > 1 else ")")
 
-    return [lead.black_neighbors, ", ".join(map(told, lead.reasons or ())) or None]
+    cells: dict[str, object] = {"lead": str(lead.id), "score": lead.score}
+    if lead.p_value is not None:
+        cells["p-value"] = lead.p_value
+    cells["edges"] = lead.degree
+    if has_reasons:
+        cells["black neighbours"] = lead.black_neighbors
+        cells["main reasons"] = ", ".join(map(told, lead.reasons or ())) or None
+    if lead.factors:
+        cells["main factor"] = lead.factors[0]
+    return cells
 
 
 def _show_attributes(attributes: Sequence[ScoredAttribute]) -> None:

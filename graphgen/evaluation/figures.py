@@ -1,4 +1,4 @@
-"""How well scores rank the hidden vertices among all that are not known to be black.
+"""How well scores rank the hidden vertices among all that may be leads, and are not known to be black.
 
 Every figure follows from how many other vertices score above each hidden one, and how many the same. So a
 split's task holds only the hidden scores, and streams the others past them.
@@ -19,6 +19,7 @@ from graphgen.engine.task import Task
 from graphgen.evaluation.splits import Split
 from graphgen.kernels.jit import Array
 from graphgen.scoring.collector import HELD_ROWS, Collector, Receipt
+from graphgen.scoring.eligibility import Eligibility
 from graphgen.scoring.layout import Layout
 from graphgen.scoring.scores import Interval
 from graphgen.scoring.signals import Signal, read_signals
@@ -67,8 +68,10 @@ def figures(hidden: Array, others: Iterable[Array], other_count: int, first: int
 class SplitCollector(Collector):
     """Sends every score to the task of its split, whose number is the signal's."""
 
-    def __init__(self, layout: Layout, splits: Sequence[Split], task: Task) -> None:
+    def __init__(self, layout: Layout, splits: Sequence[Split], eligible: Eligibility, task: Task) -> None:
         self._layout = layout
+        self._span = layout.span(layout.shard_of_task(task.number))
+        self._allowed = eligible.allows(*self._span)
         self._splits = splits
         self._task = task
         self._held_rows = 0
@@ -83,7 +86,7 @@ class SplitCollector(Collector):
             marked[slice(*np.searchsorted(marked, [vertices[0], vertices[-1] + 1]))] - vertices[0]
             for marked in self._marks_of(signal.number)
         )
-        is_other = scores != 0
+        is_other = (scores != 0) & self._allowed[vertices[0] - self._span[0] :][: len(vertices)]
         is_other[known] = is_other[hidden] = False
         self._sorted[_HIDDEN, signal.number].append(scores[hidden])
         self._sorted[_OTHERS, signal.number].append(scores[is_other])
@@ -94,10 +97,11 @@ class SplitCollector(Collector):
     def _marks_of(self, number: int) -> list[Array]:
         """The known and the hidden vertices, among those that this task has."""
         if number not in self._marks:
-            span = self._layout.span(self._layout.shard_of_task(self._task.number))
             splits = self._splits[number : number + _SPLITS_AT_ONCE]
             signals = [each for split in splits for each in (split.known, split.hidden)]
-            marked = [black for black, _ in read_signals(self._layout.orientation.index, signals, *span)]
+            marked = [
+                black for black, _ in read_signals(self._layout.orientation.index, signals, *self._span)
+            ]
             self._marks |= {number + at // 2: marked[at : at + 2] for at in range(0, len(marked), 2)}
         return self._marks[number]
 

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from graphgen.errors import InputError
 from graphgen.messages import Option
 from graphgen.params import Params, Seed, split_commas
-from graphgen.scoring.measure_table import MEASURES, MeasureName
+from graphgen.scoring.measure_table import MEASURES, RESTARTS, MeasureName
 from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, MethodName
 from graphgen.scoring.params import SAMPLING, ScoreParams
 
@@ -94,7 +94,9 @@ class BacktestParams(Params):
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
     measure: tuple[MeasureName, ...] = Field(
-        (), title="M[,M...]", description=f"Measures to try: {', '.join(MEASURES)}. Default: both."
+        (),
+        title="M[,M...]",
+        description="Measures to try beside the baselines: iceberg, pagerank, learned. Default: all.",
     )
     restart: tuple[float, ...] = Field(
         (), title="C[,C...]", description="Restart probabilities to try.  [default: 0.15,0.5]"
@@ -105,6 +107,9 @@ class BacktestParams(Params):
     truth: str | None = Field(
         None, min_length=1, title="FILE", description="Later flags to find, in place of hidden ones."
     )
+    only: str | None = _SCORE["only"]  # type: ignore[assignment]
+    exclude: str | None = _SCORE["exclude"]  # type: ignore[assignment]
+    features: str | None = _SCORE["features"]  # type: ignore[assignment]
     layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
     shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
     seed: Seed = 0
@@ -123,15 +128,40 @@ class BacktestParams(Params):
                     " has no meaning.",
                     fix="Leave it out.",
                 )
-        self.runs(directed=False)
+        self.runs(directed=False, weighted=False)
+        if self.features and not self.learns:
+            raise InputError(
+                *(Option("features", subject=True), " is for ", Option("measure", "learned"), "."),
+                fix="Try that too, or leave it out.",
+            )
         return self
 
-    def runs(self, directed: bool) -> list[ScoreParams]:
-        """A solve for each measure, direction and restart, in that order."""
-        shared = {name: getattr(self, name) for name in ("attribute", "query", "layout", "shards")}
-        return [
-            ScoreParams.of(**shared, method=EXACT.name, measure=measure, reverse=reverse, restart=restart)
-            for measure in sorted(set(self.measure)) or MEASURES
-            for reverse in ((False, True) if directed else (False,))
-            for restart in sorted(set(self.restart)) or MEASURES[measure].backtest_restarts
+    @property
+    def learns(self) -> bool:
+        """Whether it tries a measure that learns."""
+        return any(MEASURES[name].learns for name in self.measure or MEASURES)
+
+    def runs(self, directed: bool, weighted: bool) -> list[ScoreParams]:
+        """The settings to try, the simplest first: the walks, what is learned, and then the baselines.
+
+        What is learned from a directed graph already has the walks without directions.
+        """
+        shared = {name: getattr(self, name) for name in ("attribute", "query", "layout", "shards", "seed")}
+        asked = [each for each in MEASURES.values() if each.name in (self.measure or MEASURES)]
+        weights = [False, True][: 1 + weighted]
+        directions = [False, True][: 1 + directed]
+        settings = [
+            {"measure": measure.name, "restart": restart, "reverse": reverse}
+            | {"undirected": undirected, "unweighted": unweighted}
+            for unweighted in weights
+            for undirected in directions
+            for measure in asked
+            if measure.walks
+            for reverse in ([False] if undirected else directions)
+            for restart in sorted(set(self.restart)) or RESTARTS
         ]
+        settings += [
+            {"measure": each.name, "unweighted": plain} for each in asked if each.learns for plain in weights
+        ]
+        settings += [{"measure": each.name} for each in MEASURES.values() if each.baseline]
+        return [ScoreParams.of(**shared, **each, method=EXACT.name) for each in settings]

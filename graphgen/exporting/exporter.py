@@ -17,9 +17,10 @@ from graphgen.exporting.lookup import Lookup, as_numbers
 from graphgen.exporting.params import ExportParams
 from graphgen.graph.importer import input_files
 from graphgen.manifests.kinds import attribute_names
-from graphgen.messages import Message, Option, log
+from graphgen.messages import Message, Option, Text, log, together
 from graphgen.readers import names
 from graphgen.readers.inputs import Input
+from graphgen.readers.vertex_tables import other_columns
 from graphgen.storage.folders import (
     read_manifest,
     reading_tables,
@@ -33,10 +34,12 @@ from graphgen.storage.staging import work_folder
 
 BATCH_ROWS = 1 << 20  # a table of up to this many rows is put in order
 _SUFFIXES = (".csv", ".xlsx", ".parquet")
+_BESIDE_LEADS = ("reasons", "factors")
 # The tables that a score writes only when asked, each with an option that asks for it.
-_WRITTEN_WITH = {
+_WRITTEN_WITH: dict[str, Text] = {
     "leads": Option("leads", 100),
     "reasons": Option("leads", 100),
+    "factors": together(Option("measure", "learned"), Option("leads", 100)),
     "regions": Option("regions", True),
     "boundary": Option("regions", True),
 }
@@ -188,7 +191,7 @@ class _ExportRows:
     def _joined(self, rows: pa.Table, lookup: Lookup, as_one: bool) -> pa.Table:
         table = lookup.table
         named = [names.find_column(table, each, Option("column")) for each in self.params.column]
-        columns = named or lookup.other_columns()
+        columns = named or other_columns(table, lookup.key)
         for at, cells in zip(columns, lookup.cells(columns, rows["id"]), strict=True):
             name = table.columns[at] if table.header and table.columns[at] else f"column_{at + 1}"
             while name.lower() in map(str.lower, rows.column_names):
@@ -198,7 +201,7 @@ class _ExportRows:
 
 
 def _in_order(rows: pa.Table, name: str) -> pa.Table:
-    """Sort by attribute, and then the best or the largest first. Leads and reasons are stored in order."""
+    """Sort by attribute, and then the best or the largest first. The leads' tables are stored in order."""
     orders = {
         "rank": "ascending",
         "size": "descending",
@@ -207,7 +210,7 @@ def _in_order(rows: pa.Table, name: str) -> pa.Table:
         "id": "ascending",
     }
     keys = [(key, order) for key, order in orders.items() if key in rows.column_names]
-    if name in ("leads", "reasons") or "attribute" not in rows.column_names or not keys:
+    if name in ("leads", *_BESIDE_LEADS) or "attribute" not in rows.column_names or not keys:
         return rows
     return rows.sort_by([("attribute", "ascending"), *keys])
 
@@ -222,7 +225,7 @@ def _write_file(place: Location, rows: _ExportRows) -> None:
 
 
 def _sheets(rows: _ExportRows) -> dict[str, pa.Table]:
-    """A workbook's sheets by name. Leads come with their reasons, where a sheet can hold those."""
+    """A workbook's sheets by name. Leads come with their reasons and factors, where those fit."""
     name = rows.params.table
     sheet = _as_sheet(rows)
     if sheet is None:
@@ -230,15 +233,17 @@ def _sheets(rows: _ExportRows) -> dict[str, pa.Table]:
             f'the table "{name}" has more than the {writers.SHEET_ROWS:,} rows of a sheet.',
             fix=("Export to .csv or .parquet, or pass ", Option("attribute"), "."),
         )
-    if name != "leads":
-        return {name: sheet}
-    params = ExportParams(table="reasons", attribute=rows.params.attribute)
-    if (reasons := _as_sheet(_ExportRows(rows.engine, rows.folder, params, None))) is None:
-        log.warning(
-            "the reasons are too many for a sheet. Export them with %s, to .csv.", Option("table", "reasons")
-        )
-        return {name: sheet}
-    return {name: sheet, "reasons": reasons}
+    sheets = {name: sheet}
+    for beside in _BESIDE_LEADS if name == "leads" else ():
+        if not stored_parts(rows.folder / beside):
+            continue
+        params = ExportParams(table=beside, attribute=rows.params.attribute)
+        if (more := _as_sheet(_ExportRows(rows.engine, rows.folder, params, None))) is None:
+            option = Option("table", beside)
+            log.warning("the %s are too many for a sheet. Export them with %s, to .csv.", beside, option)
+        else:
+            sheets[beside] = more
+    return sheets
 
 
 def _as_sheet(rows: _ExportRows) -> pa.Table | None:

@@ -82,14 +82,6 @@ class Lookup:
         key = id_column(table, known) if id is None else names.find_column(table, id, Option("id"))
         return Lookup(engine, table, key, beside, rules)
 
-    def other_columns(self) -> list[int]:
-        """The columns that have cells, other than the ids and a saved row number."""
-        filled = names.filled_columns(self.table)
-        ends = {filled[0], filled[-1]}  # where pandas and R save their index
-        return [
-            at for at in filled if at != self.key and not (at in ends and names.is_row_number(self.table, at))
-        ]
-
     def cells(self, columns: Sequence[int], ids: pa.Array) -> list[pa.Array]:
         """Each column's cells for `ids`, with null where the table has no row, and the first of several."""
         wanted = whole(ids).cast(TEXT)

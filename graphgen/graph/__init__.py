@@ -17,7 +17,8 @@ A finished graph:
 - `folder`: a `Graph`, which is a folder's manifest, index and attributes.
 - `index`: the CSR arrays, in shards. `ids` has the operations on arrays of ids that it and `build` use.
 - `matching`: the vertices that a list names, and why some of its ids miss.
-- `marks` and `reversal`: variants of an index for one run, with other attributes or with the edges turned.
+- `marks` and `variants`: an index for one run, with other attributes or with other edges.
+- `user_columns`: a user's table of features, by vertex number.
 - `overview`: degrees, hubs and components.
 - `graphframes`: conversion to and from GraphFrames.
 """

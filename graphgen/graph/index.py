@@ -176,6 +176,19 @@ class Index:
         places[order] = np.arange(len(order))
         return pa.concat_arrays(parts).take(places)
 
+    def ids_between(self, start: int, stop: int) -> list[pa.Array]:
+        """The ids of a vertex range as they are stored, in a piece for each shard that it meets."""
+        return [self.shard_ids(shard)[first:last] for shard, first, last in self._overlaps(start, stop)]
+
+    def between(self, kind: str, start: int, stop: int) -> dict[str, Array]:
+        """A non-empty vertex range of a kind of file whose arrays have a value for each vertex."""
+        parts = [
+            (self.arrays(shard, kind), first, last) for shard, first, last in self._overlaps(start, stop)
+        ]
+        return {
+            name: _joined([arrays[name][first:last] for arrays, first, last in parts]) for name in parts[0][0]
+        }
+
     def numbers(self, ids: pa.Array, shards: Sequence[int] | None = None) -> Array:
         """The numbers of ids in any order, given as text or integers, or −1 for one that `shards` lack."""
         wanted = as_ids(ids)
@@ -226,9 +239,10 @@ class Index:
     def arrays(self, shard: int, kind: str) -> dict[str, Array]:
         """The arrays in one file of a shard, read through the host cache.
 
-        The edges, which are most of an index, are mapped where they lie if that is the cache's own disk.
+        The edges, which are most of an index, are mapped where they lie if that is the cache's own disk. So
+        are a run's own files, which no later run could use.
         """
-        if kind == "adjacency" and is_on_cache_disk(self._place(shard, kind)):
+        if (kind == "adjacency" or kind in self.elsewhere) and is_on_cache_disk(self._place(shard, kind)):
             return self.stored(shard, kind)
         return cached_arrays(self.shards[shard][kind]["digest"], lambda: self.stored(shard, kind))
 

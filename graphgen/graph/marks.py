@@ -47,6 +47,13 @@ class ShardMarks(NamedTuple):
     vertices: Array
     values: Array
 
+    @staticmethod
+    def of(marked: Sequence[tuple[Array, Array]]) -> ShardMarks:
+        """The marks whose code is a place in `marked`, which has vertices and their values."""
+        vertices, values = zip(*marked, strict=True)
+        codes = np.repeat(np.arange(len(marked)), [len(each) for each in vertices])
+        return ShardMarks(codes, np.concatenate(vertices), np.concatenate(values))
+
 
 class Marks(NamedTuple):
     """Marks that are written, as the attributes of an index."""

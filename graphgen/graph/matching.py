@@ -1,6 +1,6 @@
 """Matching a list's ids with a graph's vertices, and finding out why some miss.
 
-Every list goes this way: `exclude`, `drop`, `truth`, and the attributes under `unmatched = "drop"`.
+Every list goes this way: `exclude`, `drop`, `truth`, `features`, and attributes under `unmatched = "drop"`.
 Attributes that are kept become vertices, so `near_misses` finds their other spellings among those.
 """
 
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
-from graphgen.engine.blocks import as_array, whole
+from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.sources import Batches, Source, collect_returned, read_sources
 from graphgen.engine.task import Task
@@ -53,7 +53,8 @@ class Matches(NamedTuple):
 def match_rows(engine: Engine, label: str, index: Index, source: Source, rules: IdRules) -> Matches:
     """Find the vertices of rows of `id`, `attribute` and `value`, whose ids the `rules` have spelled.
 
-    A row whose value is NaN is only a second guess at an id, and is no miss if it fails.
+    A row whose value is NaN is only a second guess at an id, and is no miss if it fails. Any further columns
+    stay with their rows.
     """
     shards = len(index.shards)
 
@@ -62,7 +63,7 @@ def match_rows(engine: Engine, label: str, index: Index, source: Source, rules: 
         tallies: list[Tally] = []
         for batch in collect_returned(batches, tallies):
             ids = as_ids(batch["id"])
-            rows = pa.table({"id": ids, "attribute": batch["attribute"].cast(TEXT), "value": batch["value"]})
+            rows = pa.table({**as_columns(batch), "id": ids, "attribute": batch["attribute"].cast(TEXT)})
             rows = rows.filter(pc.is_valid(ids))
             black = pc.value_counts(
                 rows.filter(_counts(rows)).filter(pc.field("value") != 0)["attribute"].drop_null()
@@ -98,8 +99,10 @@ def match_rows(engine: Engine, label: str, index: Index, source: Source, rules: 
 
 def matched_rows(task: Task, index: Index) -> pa.Table:
     """A shard's rows of a list: `id`, `attribute`, `value`, and the vertex's `place` in the shard."""
+    if blocks := list(task.blocks(_MATCHED)):
+        return pa.Table.from_batches(blocks)
     columns = {"id": ID_TYPES[index.id_type], "attribute": TEXT, "value": pa.float64(), "place": pa.int64()}
-    return pa.Table.from_batches(task.blocks(_MATCHED), pa.schema(columns))
+    return pa.schema(columns).empty_table()
 
 
 def _counts(rows: pa.Table | pa.RecordBatch) -> Array:

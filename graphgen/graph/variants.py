@@ -1,4 +1,7 @@
-"""A directed graph's index with every edge turned round, for the length of one run."""
+"""An index with its edges turned round, or without their directions or weights, for the length of one run.
+
+Ids and attributes stay where they are, and vertices keep their numbers.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +12,17 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index, Shard, write_adjacency
-from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, group_offsets, grouped, rows_of
+from graphgen.kernels.csr import NO_WEIGHTS, Csr, frozen, group_offsets, grouped, merge_rows, rows_of
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.sweep import normalized
 from graphgen.storage.locations import Location
 
-_LABEL = "reversing the edges"
+_REVERSING = "reversing the edges"
+_SIMPLIFYING = "simplifying the edges"
 
 
 def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: bool = False) -> Index:
-    """An index whose row v lists the vertices with an edge to v. Ids and attributes stay where they are.
+    """An index whose row v lists the vertices with an edge to v.
 
     With `as_chances`, an edge's weight is the chance that a walk in `index` takes it.
     """
@@ -26,7 +30,7 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
     weighted = index.weighted or as_chances
 
     def send(task: Task) -> None:
-        rows = Csr(**index.arrays(task.number, "adjacency"))
+        rows = _rows(index, task.number)
         number = rows.neighbors.dtype
         edges = {"head": rows.neighbors, "tail": rows_of(rows.offsets, number)}
         edges["tail"] += number.type(index.starts[task.number])
@@ -45,9 +49,35 @@ def reversed_index(engine: Engine, index: Index, scratch: Location, as_chances: 
             folder, task.number, Csr(offsets, grouped(heads, offsets, edges["tail"]), weights)
         )
 
-    sent = engine.stage(_LABEL, send, len(index.shards)).mail
-    linked = engine.stage(_LABEL, link, len(index.shards), sent).results
+    sent = engine.stage(_REVERSING, send, len(index.shards)).mail
+    linked = engine.stage(_REVERSING, link, len(index.shards), sent).results
     return replace(index.with_files("adjacency", folder, linked), weighted=weighted)
+
+
+def undirected_index(engine: Engine, index: Index, against: Index, scratch: Location) -> Index:
+    """The edges of a directed index and of its reverse together. Two that join the same pair add up."""
+    folder = engine.new_folder(scratch, "undirected")
+
+    def merge(shard: int) -> Shard:
+        return write_adjacency(folder, shard, Csr(*merge_rows(_rows(index, shard), _rows(against, shard))))
+
+    merged = engine.map(_SIMPLIFYING, merge, range(len(index.shards)))
+    return replace(index.with_files("adjacency", folder, merged), directed=False)
+
+
+def unweighted_index(engine: Engine, index: Index, scratch: Location) -> Index:
+    """The same edges, all of one weight."""
+    folder = engine.new_folder(scratch, "unweighted")
+
+    def strip(shard: int) -> Shard:
+        return write_adjacency(folder, shard, _rows(index, shard)._replace(weights=NO_WEIGHTS))
+
+    stripped = engine.map(_SIMPLIFYING, strip, range(len(index.shards)))
+    return replace(index.with_files("adjacency", folder, stripped), weighted=False)
+
+
+def _rows(index: Index, shard: int) -> Csr:
+    return Csr(**index.arrays(shard, "adjacency"))
 
 
 def _chances(rows: Csr) -> Array:

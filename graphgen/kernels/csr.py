@@ -172,6 +172,32 @@ def collapse_rows(offsets: Array, keys: Array, weights: Array) -> int:
 
 
 @kernel
+def merge_rows(one: Csr, other: Csr) -> tuple[Array, Array, Array]:
+    """The fields of the `Csr` whose every row joins those of two others. A shared neighbour's weights add."""
+    offsets = np.zeros(len(one.offsets), np.int64)
+    neighbors = np.empty(len(one.neighbors) + len(other.neighbors), one.neighbors.dtype)
+    weights = np.zeros(len(one.weights) + len(other.weights))
+    kept = 0
+    for row in range(len(offsets) - 1):
+        left, left_end = one.offsets[row], one.offsets[row + 1]
+        right, right_end = other.offsets[row], other.offsets[row + 1]
+        while left < left_end or right < right_end:
+            takes_left = right == right_end or (
+                left < left_end and one.neighbors[left] <= other.neighbors[right]
+            )
+            neighbors[kept] = one.neighbors[left] if takes_left else other.neighbors[right]
+            takes_right = right < right_end and other.neighbors[right] == neighbors[kept]
+            if len(weights):
+                weights[kept] += one.weights[left] if takes_left else 0.0
+                weights[kept] += other.weights[right] if takes_right else 0.0
+            left += takes_left
+            right += takes_right
+            kept += 1
+        offsets[row + 1] = kept
+    return offsets, neighbors[:kept], weights[:kept]
+
+
+@kernel
 def mark_keys(table: Array, least: int, keys: Array) -> None:
     """Set `table[keys - least] = 1`, without the array of 64-bit places that numpy would make."""
     for key in keys:

@@ -15,7 +15,7 @@ class BacktestRow(Record):
 
     attribute: str
     measure: str  # or the name of a baseline
-    restart: float | None  # a baseline has neither of these two
+    restart: float | None  # only a measure that walks has these two
     reverse: bool | None
     auc: float
     auc_se: float | None  # one split has no standard error
@@ -25,6 +25,8 @@ class BacktestRow(Record):
     precision_se: float | None
     recall: float
     recall_se: float | None
+    undirected: bool | None = None  # a baseline has neither of these two
+    unweighted: bool | None = None
 
 
 @record
@@ -35,10 +37,11 @@ class BacktestAttribute(Record):
     known: int  # black vertices that the rankings were given
     hidden: int  # black vertices that they had to find
     candidates: int  # vertices that were ranked
-    best: BacktestRow
+    best: BacktestRow  # among the rows that are no baseline, if there are any
     baseline: BacktestRow  # the better of the baselines
     baseline_wins: bool
-    flags: str  # the best setting, for the command line
+    flags: str  # of `score`, for the better of those two
+    keywords: Parameters | None = None  # its setting for Python, without `only`, `exclude` and `features`
 
 
 @record

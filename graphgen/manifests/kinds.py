@@ -5,6 +5,7 @@ from __future__ import annotations
 from graphgen.manifests.backtest import BacktestManifest
 from graphgen.manifests.base import Manifest
 from graphgen.manifests.evaluate import EvaluateManifest
+from graphgen.manifests.features import FeaturesManifest
 from graphgen.manifests.graph import GraphManifest, GraphSummary, ResultManifest
 from graphgen.manifests.pipeline import PipelineRun
 from graphgen.manifests.score import ExplainManifest, ScoreManifest
@@ -15,6 +16,7 @@ KINDS: dict[str, type[Manifest]] = {
     "score": ScoreManifest,
     "explain": ExplainManifest,
     "backtest": BacktestManifest,
+    "features": FeaturesManifest,
     "evaluate": EvaluateManifest,
     "trials": TrialsManifest,
 }
@@ -33,6 +35,8 @@ def pipeline_of(manifest: Manifest) -> PipelineRun | None:
 
 
 def attribute_names(manifest: Manifest) -> list[str]:
-    if isinstance(manifest, GraphManifest | ScoreManifest | BacktestManifest | EvaluateManifest):
+    if isinstance(
+        manifest, GraphManifest | ScoreManifest | BacktestManifest | FeaturesManifest | EvaluateManifest
+    ):
         return [attribute.name for attribute in manifest.attributes]
     return []

@@ -1,11 +1,11 @@
-"""The manifests of `score` and `explain`. A pipeline's date is a score folder with three more fields."""
+"""The manifests of `score` and `explain`. A pipeline's date is a score folder with four more fields."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
 from graphgen.manifests.backtest import Backtest
-from graphgen.manifests.base import Manifest, VertexId
+from graphgen.manifests.base import Manifest, Parameters, VertexId
 from graphgen.manifests.graph import GraphSummary, ResultManifest
 from graphgen.manifests.pipeline import DateChanges, PipelineRun
 from graphgen.manifests.records import Record, record
@@ -32,6 +32,9 @@ class TopLead(Record):
     degree: int
     black_neighbors: int | None = None  # only a run that was asked for leads has these two
     reasons: Sequence[Reason] | None = None
+    factors: list[str] | None = None  # under a measure that learns, the features that raised it most
+    walk_score: float | None = None  # what the reasons are parts of, unless that is the score
+    p_value: float | None = None
 
 
 @record
@@ -84,8 +87,9 @@ class ScoreManifest(ResultManifest):
     shards: int
     counts: ScoreCounts
     attributes: Sequence[ScoredAttribute]  # in name order
-    changes: DateChanges | None = None  # only a pipeline's date has these three
+    changes: DateChanges | None = None  # only a pipeline's date has these four
     backtest: Backtest | None = None
+    features: Parameters | None = None  # the keys of [features], if that step ran
     pipeline: PipelineRun | None = None
 
     @property

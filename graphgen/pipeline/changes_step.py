@@ -6,7 +6,7 @@ Those come from the kept scores if there are any, and else from scoring that dat
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -37,6 +37,8 @@ from graphgen.pipeline.changes import (
 )
 from graphgen.pipeline.published_dates import PublishedDate
 from graphgen.pipeline.state import State, solution_step
+from graphgen.readers.inputs import Input
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, MEASURES
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import score_graph
 from graphgen.scoring.signals import Signal, choose_signals, read_signals, read_together
@@ -44,7 +46,7 @@ from graphgen.scoring.store import ScoreStore
 from graphgen.storage.folders import read_manifest_as, read_table, table_parts
 from graphgen.storage.locations import Location
 
-_OF_LEADS = ("leads", "exclude", "only", "reasons")  # settings that move no score
+_OF_LISTS = ("leads", "exclude", "only", "reasons", "p_values")  # settings that move no score of a walk
 
 
 def lists_in(folder: Location) -> list[Location]:
@@ -68,6 +70,7 @@ class ChangesStep:
     key: str  # of this date
     graph: Graph
     params: ScoreParams
+    features: Input | None  # what `params.features` is on this date
     scored: Location  # the output of this date's step `score`
     previous_graph: Callable[[bool], Location | None]  # is told whether it may use what is kept
 
@@ -94,16 +97,24 @@ class ChangesStep:
         if earlier.scores is None and any(
             each["entered"] for tally in tallies.values() for each in tally.values()
         ):
-            notes.append(
-                f"the graph of {self.previous.day} is no longer kept, and its inputs have changed, "
-                f"so vertices that entered have no previous score. Run from {self.previous.day}, or raise "
-                "output.keep_graphs."
-            )
+            notes.append(self._why_unscored())
         return DateChanges(
             previous_date=str(self.previous.day),
             **_totals(tallies["icebergs"]),
             leads=Changes(**_totals(tallies["leads"])) if "leads" in tallies else None,
             notes=notes,
+        )
+
+    def _why_unscored(self) -> str:
+        day = self.previous.day
+        if self.previous.ledger.score.get("features"):
+            return (
+                f"the scores of {day} are not kept, and its score.features may have changed, so vertices "
+                "that entered have no previous score. See output.incremental and output.max_scores_gb."
+            )
+        return (
+            f"the graph of {day} is no longer kept, and its inputs have changed, so vertices that entered "
+            f"have no previous score. Run from {day}, or raise output.keep_graphs."
         )
 
     def _differences(self, before: ScoreManifest, now: ScoreManifest) -> Iterator[str]:
@@ -113,7 +124,7 @@ class ChangesStep:
         if names.isdisjoint(each.name for each in now.attributes):
             yield f"no attribute has the name of one of {day}, so every iceberg is a change."
         earlier = {**ScoreParams().model_dump(mode="json"), **before.parameters}  # which may lack newer keys
-        if any(earlier[name] != value for name, value in now.parameters.items() if name not in _OF_LEADS):
+        if any(earlier[name] != value for name, value in _moving_scores(now.parameters).items()):
             yield f"the settings under [score] differ from those of {day}, which moves scores."
 
     def _before(self, use_kept_scores: bool, scratch: Location) -> ComparedDate:
@@ -125,6 +136,8 @@ class ChangesStep:
             return ComparedDate(
                 previous.folder, partial(_watched, self.scored / "icebergs"), self.graph.index
             )
+        if previous.ledger.score.get("features"):  # which may have changed since
+            return ComparedDate(previous.folder, None, None)
         for reuse in (True, False):
             try:
                 if (folder := self.previous_graph(reuse)) is None:
@@ -153,10 +166,22 @@ class ChangesStep:
         self, graph: Graph, settings: dict[str, Any], other: Location, folder: Location
     ) -> ValuesOf:
         """Score a graph, keeping the scores of the vertices on the lists of the `other` date."""
-        params = ScoreParams.of(**{name: value for name, value in settings.items() if name not in _OF_LEADS})
-        params = params.model_copy(update={"regions": False})
-        score_graph(self.engine, graph, params, folder, folder.parent, lists_in(other))
+        moving = _moving_scores(settings)
+        only = moving.pop("only", None)
+        params = ScoreParams.of(**moving).model_copy(update={"regions": False, "only": only})
+        features = self.features if params.features else None
+        score_graph(self.engine, graph, params, folder, folder.parent, lists_in(other), features=features)
         return partial(_watched, folder / "watched")
+
+
+def _moving_scores(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the settings under [score] that a score or a threshold depends on."""
+    left_out = set(_OF_LISTS)
+    if MEASURES[settings.get("measure", DEFAULT_MEASURE.name)].learns:
+        left_out.remove("only")  # a model is trained on that type alone
+    if not settings.get("significance"):
+        left_out.add("null")
+    return {name: value for name, value in settings.items() if name not in left_out}
 
 
 def _totals(tally: ChangeCounts) -> dict[str, Any]:

@@ -32,7 +32,7 @@ from graphgen.pipeline.definition import (
 from graphgen.pipeline.guards import GuardParams
 from graphgen.readers.where.conditions import day_range
 from graphgen.report.params import ReportParams
-from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.params import FeatureParams, ScoreParams
 from graphgen.storage.locations import Location
 
 _MOST_HALVINGS = 200  # within a window, so that no weight decays to 0
@@ -45,8 +45,9 @@ _SECTIONS: dict[str, type[Params]] = {
     "report": ReportParams,
     "backtest": BacktestParams,
     "export": ExportSection,
+    "features": FeatureParams,
 }
-_OPTIONAL = ("backtest", "export")  # without their section, these steps do not run
+_OPTIONAL = ("backtest", "features", "export")  # without their section, these steps do not run
 
 
 def read_pipeline(file: Location, seed: int | str | None = None) -> Pipeline:
@@ -182,8 +183,12 @@ def _problems_between_keys(pipeline: Pipeline) -> list[Text]:
             problems.append(Message(f"{key}: ", error.message))
     problems = problems or list(_problems_of_graph(pipeline))
     table = pipeline.export and pipeline.export.table
-    if table in ("leads", "reasons", "lead_changes") and not pipeline.score.leads:
+    if table in ("leads", "reasons", "factors", "lead_changes") and not pipeline.score.leads:
         problems.append(f"[export] writes the {table}, and there are none. Set score.leads.")
+    if table == "factors" and not pipeline.score.measure_row.learns:
+        problems.append('[export] writes the factors, and there are none. Set score.measure = "learned".')
+    if table == "features" and not pipeline.features:
+        problems.append("[export] writes the features, and there are none. Add the section [features].")
     if not pipeline.output.changes and (
         pipeline.guards.max_churn is not None or table in ("changes", "lead_changes")
     ):

@@ -13,7 +13,7 @@ from graphgen.graph.inputs import EdgePart
 from graphgen.messages import Message, Option, Text, log, spelled_as
 from graphgen.pipeline.config import as_keys
 from graphgen.pipeline.dates import days_between, fill, spans
-from graphgen.pipeline.definition import MissingDays, Pipeline, Relation
+from graphgen.pipeline.definition import PATHS, MissingDays, Pipeline, Relation
 from graphgen.pipeline.fingerprints import Delivery
 from graphgen.pipeline.keys import digest, settings
 from graphgen.readers.inputs import Input, Stack, hints_for
@@ -22,15 +22,8 @@ from graphgen.readers.where.conditions import Condition, Test, condition_key, da
 from graphgen.readers.where.pushdown import matching_column
 from graphgen.storage.locations import Location
 
-_BESIDE_EDGES = (
-    "input.attributes",
-    "input.drop",
-    "score.exclude",
-    "report.names",
-    "backtest.truth",
-    "export.join",
-)
-_MAY_BE_NONE = ("input.drop", "score.exclude")  # lists, of which a window may have no day at all
+_BESIDE_EDGES = tuple(key for key in PATHS if key not in ("input.edges", "export.to"))
+_MAY_BE_NONE = ("input.drop", "score.exclude", "backtest.exclude")  # lists, whose window may have no day
 
 
 class EdgeDelivery(NamedTuple):

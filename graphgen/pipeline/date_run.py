@@ -1,4 +1,4 @@
-"""The steps of one date: edges, attributes, guards, score, backtest, changes, the report and publishing."""
+"""The steps of one date: edges, attributes, guards, score, changes, backtest, features and publishing."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 from graphgen.engine.base import Engine
 from graphgen.errors import DamageError, InputError
@@ -16,6 +16,7 @@ from graphgen.evaluation.params import BacktestParams
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.manifests.backtest import Backtest, BacktestManifest
+from graphgen.manifests.base import Parameters
 from graphgen.manifests.pipeline import DateChanges, PipelineRun
 from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import Message, log, spelled_as
@@ -42,6 +43,8 @@ from graphgen.pipeline.table_checks import check_tables
 from graphgen.report import score_page
 from graphgen.report.page import REPORT, name_finder, render
 from graphgen.scoring.eligibility import read_eligibility
+from graphgen.scoring.feature_table import write_features
+from graphgen.scoring.params import FeatureParams
 from graphgen.scoring.plan import size_text
 from graphgen.scoring.run import score_graph, store_bytes
 from graphgen.scoring.store import ScoreStore
@@ -52,12 +55,16 @@ from graphgen.storage.locks import Lock
 from graphgen.storage.manifest_files import MANIFEST
 from graphgen.storage.staging import Staging, staged
 
+_Section = TypeVar("_Section", BacktestParams, FeatureParams)
+
 _SUMMARY = "changes.json"
+_LATER_STEPS = ("score", "backtest", "features", "changes")
 _REUSED = {
     "edges": "the edges are unchanged, so their index is reused.",
     "attributes": "the attributes are unchanged, and are reused.",
     "score": "resuming with the scores of an earlier attempt.",
     "backtest": "resuming with the backtest of an earlier attempt.",
+    "features": "resuming with the features of an earlier attempt.",
     "changes": "resuming with the changes of an earlier attempt.",
 }
 
@@ -85,20 +92,19 @@ class DateRun:
             self._graphs.names, scoring, self.pipeline.output.changes, *self._further_settings()
         )
         against = self._compared and self._compared.version
-        self._score_step, self._backtest_step, self._changes_step = (
-            step_name(kind, self.key, against) for kind in ("score", "backtest", "changes")
-        )
+        self._steps = {kind: step_name(kind, self.key, against) for kind in _LATER_STEPS}
 
     def _further_settings(self) -> list[Any]:
-        """What `exclude`, [report] and [backtest] add to the date's key: nothing, where none is set."""
+        """What the other inputs and the later sections add to the date's key: nothing, if none is set."""
         report = self.pipeline.report
         backtest = self.pipeline.backtest
-        beside = {
-            key: self.inputs.beside.get(key) for key in ("score.exclude", "report.names", "backtest.truth")
-        }
+        features = self.pipeline.features
+        sections = ("score.", "report.", "backtest.")
+        beside = {key: each for key, each in self.inputs.beside.items() if key.startswith(sections)}
         contents = {key: combined_fingerprint(each, self.state) for key, each in beside.items() if each}
-        further = [contents, settings(report), backtest and {"backtest": settings(backtest)}]
-        return further if any(further) else []
+        further: list[Any] = [contents, settings(report), backtest and {"backtest": settings(backtest)}]
+        further = further if any(further) else []
+        return [*further, {"features": settings(features)}] if features else further
 
     def window_days(self) -> dict[str, str | None]:
         """The fingerprint of each day of the date's windows, or None for a missing one, for the ledger."""
@@ -113,10 +119,9 @@ class DateRun:
     def needed_steps(self) -> list[str]:
         """The steps that another try would need, with the graph that this date is compared with."""
         output = self.pipeline.output
-        own = (self._score_step, self._backtest_step, self._changes_step)
         previous = self._previous if output.changes or output.incremental else None
         earlier = previous.kept_steps(output.incremental) if previous else []
-        return [*earlier, *self._graphs.names, solution_step(self.key), *own]
+        return [*earlier, *self._graphs.names, solution_step(self.key), *self._steps.values()]
 
     def run(self, lock: Lock, skip_guards: bool) -> PublishedDate:
         """Publish the date. If it meets damaged state, it starts again without any."""
@@ -154,7 +159,7 @@ class DateRun:
             if guards:
                 since = changed_graph(guards, self.pipeline.score, graph, self._previous)
                 stop_if([*unmatched(guards, graph), *since], self.day)
-            scored = self._step(self._score_step, lambda *places: self._score(graph, *places))
+            scored = self._step(self._steps["score"], lambda *places: self._score(graph, *places))
             manifest = read_manifest_as(scored, ScoreManifest)
             staging.borrow(Seal.read(scored), _tables_in(scored, leave_out="watched"))
             changes = staging.folder
@@ -171,6 +176,10 @@ class DateRun:
                 with spelled_as(as_keys("backtest")):
                     tested = self._add_backtest(self.pipeline.backtest, graph, staging)
                 manifest = replace(manifest, backtest=tested)
+            if self.pipeline.features:
+                with spelled_as(as_keys("features")):
+                    used = self._add_features(self.pipeline.features, graph, staging)
+                manifest = replace(manifest, features=used)
             manifest = self._completed(manifest)
             self._write_report(manifest, scored, changes, staging.folder)
             ledger = self._ledger(staging.names(), graph)
@@ -204,11 +213,12 @@ class DateRun:
         watch = lists_in(self._compared.folder) if self._compared and watches else []
         exclude = self.inputs.given("score.exclude")
         params = params if exclude else params.model_copy(update={"exclude": None})
+        features = self.inputs.given("score.features")
         start = self._start() if keeps and self._reuses else None
 
         def score(store_in: Location | None) -> None:
             manifest = score_graph(
-                self.engine, graph, params, folder, scratch, watch, exclude, store_in, start
+                self.engine, graph, params, folder, scratch, watch, exclude, store_in, start, features
             )
             (folder / MANIFEST).write_json(manifest)
 
@@ -236,21 +246,45 @@ class DateRun:
         keys = (each.ledger.key for each in nearest if solution_step(each.ledger.key) in kept)
         return next(filter(None, (kept_scores(self.state, key) for key in keys)), None)
 
+    def _of_what_is_scored(self, params: _Section) -> _Section:
+        """A section that names no attribute or query, with those of [score]."""
+        if params.attribute or params.query:
+            return params
+        return params.model_copy(update=self.pipeline.score.model_dump(include={"attribute", "query"}))
+
     def _add_backtest(self, params: BacktestParams, graph: Graph, staging: Staging) -> Backtest:
-        """Run the backtest, by default of what is scored, and add its summary as the table `backtest`."""
-        if not params.attribute and not params.query:
-            params = params.model_copy(update=self.pipeline.score.model_dump(include={"attribute", "query"}))
+        """Run the backtest, and add its summary as the table `backtest`.
+
+        Unless it has its own, it takes `only` and `features` from [score]. It does not take `exclude`, since
+        a list of reviewed vertices holds the very ones that it must hide.
+        """
+        score = self.pipeline.score
+        truth, exclude, features = (
+            self.inputs.given(f"backtest.{key}") for key in ("truth", "exclude", "features")
+        )
+        taken = {"only": params.only or score.only, "exclude": params.exclude if exclude else None}
+        if not params.features and params.learns:
+            features = self.inputs.given("score.features")
+            taken["features"] = score.features
+        params = self._of_what_is_scored(params).model_copy(update=taken)
 
         def work(folder: Location, scratch: Location) -> None:
             tested = backtest_graph(
-                self.engine, graph, params, scratch / "tested", scratch, self.inputs.given("backtest.truth")
+                self.engine, graph, params, scratch / "tested", scratch, truth, exclude, features
             )
             write_part(folder / "backtest", 0, read_table(scratch / "tested" / "summary"))
             (folder / MANIFEST).write_json(tested)
 
-        found = self._step(self._backtest_step, work)
+        found = self._step(self._steps["backtest"], work)
         staging.borrow(Seal.read(found), _tables_in(found))
         return read_manifest_as(found, BacktestManifest).backtest
+
+    def _add_features(self, params: FeatureParams, graph: Graph, staging: Staging) -> Parameters:
+        """Add the table `features`, and return the parameters that it was made with."""
+        params = self._of_what_is_scored(params)
+        found = self._step(self._steps["features"], partial(write_features, self.engine, graph, params))
+        staging.borrow(Seal.read(found), _tables_in(found))
+        return params.model_dump(mode="json")
 
     def _add_changes(
         self, previous: PublishedDate, graph: Graph, scored: Location, staging: Staging
@@ -258,12 +292,22 @@ class DateRun:
         """Add the tables of changes, and return the folder where they wait to be published."""
         params = self.pipeline.score
         previous_graph = partial(self._graph_of, previous)
-        step = ChangesStep(self.engine, self.state, previous, self.key, graph, params, scored, previous_graph)
+        step = ChangesStep(
+            self.engine,
+            self.state,
+            previous,
+            self.key,
+            graph,
+            params,
+            self.inputs.given("score.features"),
+            scored,
+            previous_graph,
+        )
 
         def work(folder: Location, scratch: Location) -> None:
             (folder / _SUMMARY).write_json(step.run(folder, scratch))
 
-        found = self._step(self._changes_step, work)
+        found = self._step(self._steps["changes"], work)
         staging.borrow(Seal.read(found), _tables_in(found))
         return found
 

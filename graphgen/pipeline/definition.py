@@ -26,20 +26,21 @@ from graphgen.pipeline.guards import GuardParams
 from graphgen.readers.params import EDGE_FLAGS, ID_FLAGS, TEXT_FLAGS, ImportParams
 from graphgen.readers.where.grammar import parse_where
 from graphgen.report.params import ReportParams
-from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.params import FeatureParams, ScoreParams
 from graphgen.storage.locations import URI, Location
 
 # The keys whose values are paths with placeholders.
 PATHS = (
     *("input.edges", "input.attributes", "input.drop"),
-    *("score.exclude", "report.names", "backtest.truth", "export.join", "export.to"),
+    *("score.exclude", "score.features", "report.names"),
+    *("backtest.truth", "backtest.exclude", "backtest.features", "export.join", "export.to"),
 )
 # Each relation has its own value of these, and takes none from [input].
 _OWN_KEYS = tuple(name for name in EDGE_FLAGS if name != "directed")
 # A relation takes the `TEXT_FLAGS`, such as `encoding`, from [input] unless it has its own.
 RELATION_KEYS = ("edges", "weight_factor", "missing_days", *_OWN_KEYS, *TEXT_FLAGS)
 # The inputs that `missing_days` can name: each path that is read, without its section.
-_WINDOWED = tuple(key.partition(".")[2] for key in PATHS if key != "export.to")
+_WINDOWED = tuple(dict.fromkeys(key.partition(".")[2] for key in PATHS if key != "export.to"))
 _FILTERS = ("where", "attributes_where")
 _EDGES = "A file, folder, pattern or table, with date placeholders."
 
@@ -175,6 +176,7 @@ class Pipeline:
     guards: GuardParams
     report: ReportParams
     backtest: BacktestParams | None
+    features: FeatureParams | None
     export: ExportSection | None
 
     @property

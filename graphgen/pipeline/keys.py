@@ -24,8 +24,10 @@ graph_steps
     step attributes  the step of edges; their fingerprint; their settings; the name for a plain list of ids
 date_run
     date             the graph's steps; [score]; `output.changes`; and if any of these three is there: the
-                     fingerprints of `exclude`, `names` and `truth`; [report]; [backtest]
-    later steps      for score, backtest and changes: the date's key; the compared date's day and key
+                     fingerprints of `exclude`, `features`, `names` and `truth`; [report]; [backtest]. Then,
+                     if it is there, [features]
+    later steps      for score, backtest, features and changes: the date's key; the compared date's day
+                     and key
 state
     step solution    the date's key
 export_step

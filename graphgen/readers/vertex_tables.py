@@ -1,4 +1,4 @@
-"""A user's table about vertices, with a column of their ids: a list to exclude, or columns to join.
+"""A user's table about vertices, with a column of their ids: a list to exclude, features, or columns to join.
 
 No option says how to read such a table, so its header and its column of ids are found from known vertices.
 """
@@ -83,6 +83,13 @@ def id_column(table: Table, known: pa.Array, elsewhere: str | None = None) -> in
     hits = {column: _hits(table, column, known) for column in {likeliest, *filled[:_COLUMNS]}}
     best = max(sorted(hits), key=hits.__getitem__)
     return best if hits[best] > 2 * hits[likeliest] else likeliest
+
+
+def other_columns(table: Table, key: int) -> list[int]:
+    """The columns that have cells, other than the ids in `key` and a saved row number."""
+    filled = names.filled_columns(table)
+    ends = {filled[0], filled[-1]}  # where pandas and R save their index
+    return [at for at in filled if at != key and not (at in ends and names.is_row_number(table, at))]
 
 
 def _hits(table: Table, column: int, known: pa.Array) -> int:

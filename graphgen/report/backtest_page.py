@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from graphgen.evaluation.verdict import verdict
-from graphgen.manifests.backtest import Backtest
+from graphgen.evaluation.verdict import edges_of, measure_of, verdict, winner_of
+from graphgen.manifests.backtest import Backtest, BacktestRow
+from graphgen.report.display import number
 
 MAX_ATTRIBUTES = 30
 MAX_SETTINGS = 40
@@ -17,13 +18,14 @@ def content(backtest: Backtest) -> dict[str, Any]:
     tested = []
     for attribute in sorted(backtest.attributes, key=lambda each: -each.hidden)[:MAX_ATTRIBUTES]:
         rows = [row for row in backtest.summary if row.attribute == attribute.name]
-        rows.sort(key=lambda row: (row != attribute.best and not attribute.baseline_wins, -row.precision))
+        winner = winner_of(attribute)
+        rows.sort(key=lambda row: (row != winner, -row.precision))
         longest = max(row.precision + (row.precision_se or 0) for row in rows)
         tested.append(
             {
                 **attribute.json_items(),
                 "verdict": verdict(attribute, leads),
-                "rows": rows[:MAX_SETTINGS],
+                "rows": [_shown(row, row == winner) for row in rows[:MAX_SETTINGS]],
                 "row_count": len(rows),
                 "first": min(leads, attribute.candidates),
                 "longest": longest or 1.0,
@@ -39,3 +41,10 @@ def content(backtest: Backtest) -> dict[str, Any]:
             "hold_out": backtest.parameters["hold_out"],
         }
     }
+
+
+def _shown(row: BacktestRow, is_chosen: bool) -> dict[str, Any]:
+    is_baseline = bool(measure_of(row).baseline)
+    restart = [f"restart {number(row.restart)}"] if row.restart else []
+    words = ["baseline"] if is_baseline else [*restart, *edges_of(row)]
+    return {**row.to_json(), "setting": ", ".join(words), "is_baseline": is_baseline, "is_chosen": is_chosen}

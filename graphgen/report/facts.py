@@ -11,10 +11,12 @@ from graphgen.manifests.kinds import pipeline_of
 from graphgen.manifests.score import ScoreManifest
 from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.report.display import clip, is_set, plural, setting
+from graphgen.scoring.measure_table import MEASURES
 from graphgen.scoring.method_table import METHODS_BY_OPTION
 
 MAX_NOTES = 20
 _READ = {"rows": "Edge rows read", "attribute_rows": "Attribute rows read"}
+_COMPANIONS = {"reasons": ["leads"], "null": ["significance", "p_values"]}  # without which each is idle
 _NOTED = {"attribute_only_vertices": "Vertices that only the attributes name"}
 
 
@@ -70,8 +72,10 @@ def _hubs(graph: GraphSummary) -> list[str]:
 
 def _applies(name: str, manifest: ScoreManifest) -> bool:
     """Whether a parameter had a part in this run. A manifest records other methods' defaults too."""
-    if name in ("reasons", "null"):
-        return bool(manifest.parameters["leads" if name == "reasons" else "significance"])
+    if name in _COMPANIONS:
+        return any(map(manifest.parameters.get, _COMPANIONS[name]))
+    if name == "restart":
+        return MEASURES[manifest.measure].walks
     return name not in METHODS_BY_OPTION or manifest.method in METHODS_BY_OPTION[name]
 
 

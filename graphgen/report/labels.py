@@ -15,6 +15,7 @@ from graphgen.readers import names
 from graphgen.readers.columns.numbers import looks_numeric
 from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Input
+from graphgen.readers.vertex_tables import other_columns
 from graphgen.report.display import clip
 from graphgen.report.params import ReportParams
 from graphgen.storage.locations import Location
@@ -74,7 +75,7 @@ class VertexLabels:
 def _name_column(lookup: Lookup, named: str | None) -> int:
     """The column of names: the one that is named, or one with a usual title, or the first of words."""
     table = lookup.table
-    others = lookup.other_columns()
+    others = other_columns(lookup.table, lookup.key)
     if named is not None:
         return names.find_column(table, named, Option("name"))
     usual = names.usual(table.columns, _USUAL, others)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from graphgen.exporting.writers import csv_text
 from graphgen.report.best_rows import Row
+from graphgen.report.display import clip
 from graphgen.report.labels import VertexLabels
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
@@ -22,6 +23,7 @@ MAX_REASONS = 8  # reasons that are shown for a lead
 MAX_STEPS = 6  # vertices of a path; a longer one loses its middle
 MAX_CSV_LETTERS = 1 << 20  # the CSV file has whole ids, whose length nothing else bounds
 _COLUMNS = ("attribute", "rank", "id", "score", "lower", "upper", "degree", "black_neighbors", "rest")
+_FURTHER = ("walk_score", "p_value", "q_value")  # which only some results have
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Leads:
 
     rows: pa.Table  # the best first
     reasons: Mapping[tuple[str, Any], list[Row]] | None  # by attribute and id; None if the run found none
+    factors: Mapping[tuple[str, Any], list[Row]]  # likewise, under a measure that learns
 
     @staticmethod
     def read(folder: Location, names: Sequence[str], shortlists: Mapping[str, pa.Table]) -> Leads | None:
@@ -43,7 +46,11 @@ class Leads:
         if not sum(map(len, parts)):
             return None
         rows = _chosen(pa.concat_tables(parts))
-        return Leads(rows, _reasons(folder, rows) if explained else None)
+        return Leads(
+            rows,
+            _of_leads(folder / "reasons", rows) if explained else None,
+            _of_leads(folder / "factors", rows),
+        )
 
     def data(self, names: Sequence[str], labels: VertexLabels) -> list[Row]:
         """What the page's script needs of each lead."""
@@ -60,7 +67,12 @@ class Leads:
                     "degree": row["degree"],
                     "black": row.get("black_neighbors"),
                     "reasons": [_reason(each, labels) for each in reasons[:MAX_REASONS]],
-                    "rest": _short(row["rest"] + unshown) if "rest" in row else None,
+                    "rest": None if row.get("rest") is None else _short(row["rest"] + unshown),
+                    **{name: _short(row[name]) for name in _FURTHER if name in row},
+                    "factors": [
+                        [clip(each["feature"]), _short(each["value"]), _short(each["effect"])]
+                        for each in self.factors.get((row["attribute"], row["id"]), [])
+                    ],
                 }
             )
         return listed
@@ -98,10 +110,11 @@ def _chosen(rows: pa.Table) -> pa.Table:
     return rows.take(np.sort(order[: max(fitting, 1)]))
 
 
-def _reasons(folder: Location, leads: pa.Table) -> dict[tuple[str, Any], list[Row]]:
+def _of_leads(table: Location, leads: pa.Table) -> dict[tuple[str, Any], list[Row]]:
+    """The rows of a table that belong to each of these leads, by its attribute and id."""
     found = defaultdict(list)
     keys = leads.select(["attribute", "id"])
-    for rows in stream_table(folder / "reasons"):
+    for rows in stream_table(table):
         numbered = rows.select(["attribute", "id"]).append_column("row", pa.array(np.arange(len(rows))))
         places = numbered.join(keys, ["attribute", "id"], join_type="left semi")["row"]
         for row in rows.take(np.sort(np.asarray(places))).to_pylist():
@@ -120,8 +133,8 @@ def _reason(row: Row, labels: VertexLabels) -> Row:
     return {"contribution": _short(row["contribution"]), "path": places}
 
 
-def _short(value: float) -> float:
-    return float(f"{value:.7g}")
+def _short(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.7g}")
 
 
 def _lines(text: str) -> list[str]:

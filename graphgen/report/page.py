@@ -19,6 +19,7 @@ from graphgen.errors import InputError
 from graphgen.manifests.backtest import BacktestManifest
 from graphgen.manifests.base import Manifest
 from graphgen.manifests.evaluate import EvaluateManifest
+from graphgen.manifests.features import FeaturesManifest
 from graphgen.manifests.graph import GraphManifest, ResultManifest
 from graphgen.manifests.kinds import pipeline_of
 from graphgen.manifests.score import ScoreManifest
@@ -55,6 +56,11 @@ def write_report(
     manifest = read_manifest(folder)
     kind = manifest.kind
     out = out or folder / REPORT
+    if isinstance(manifest, FeaturesManifest):
+        raise InputError(
+            f"{folder} holds features, which have no report.",
+            fix=("Report on a result of score with ", Option("measure", "learned"), "."),
+        )
     if not isinstance(manifest, GraphManifest | ResultManifest):
         of_explain = ("Report on a result of score with ", Option("leads"), ".")
         raise InputError(

@@ -76,6 +76,7 @@ def content(
     scored = {attribute.name for attribute in manifest.attributes}
     measure = MEASURES[manifest.measure]
     goes_along = measure.starts_at_black == bool(parameters.get("reverse"))
+    follows_edges = manifest.graph.directed and measure.walks and not parameters.get("undirected")
     with_leads = {each["attribute"] for each in lead_data}
     return {
         "listed": listed,
@@ -91,6 +92,7 @@ def content(
         "day": manifest.pipeline.date if manifest.pipeline else None,
         "measure": measure,
         "sampled": METHODS[manifest.method].samples,
+        "shuffles": parameters.get("p_values"),
         "delta": parameters.get("delta"),
         **(backtest_page.content(manifest.backtest) if manifest.backtest else {"backtest": None}),
         "data": {
@@ -99,10 +101,10 @@ def content(
             "leads": lead_data,
             "csv": leads.csv_lines(labels) if leads else [],
             # Whether a reason's path goes along the edges (1) or against them (−1).
-            "arrows": manifest.graph.directed * (1 if goes_along else -1),
+            "arrows": follows_edges * (1 if goes_along else -1),
             "drawings": [each["drawing"] for each in detailed],
             "axes": [
-                [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], measure.is_relative]
+                [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], measure.has_log_scale]
                 for each in detailed
             ],
         },

@@ -6,21 +6,26 @@
 | `incremental.StoreCollector` | writes them all to a store, and passes them on to another collector |
 | `evaluation.estimates.EstimateCollector` | sends them all to the shards that have the exact scores |
 | `evaluation.figures.SplitCollector` | sends them all to the task that ranks a backtest's split |
+| `folds.FoldCollector` | sends each vertex's score without its own fold to its shard |
+| `p_values.ShuffleCollector` | tallies each vertex's scores under shuffles |
 
-A new one subclasses `Collector`, defines `add` and `close`, and is named as a job's `collect`.
+A new one subclasses `Collector`, defines `add` and `close`, and is named as a job's `collect`. The last two
+compare a vertex's lanes. They are a `GroupCollector`, which takes the solver's rows as they lie.
 """
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from graphgen.kernels.jit import Array
+from graphgen.kernels.scoring.tallies import Lanes
 from graphgen.scoring.scores import Interval
 from graphgen.scoring.signals import Signal
 from graphgen.scoring.store import Recipe, StoredFile, StoreWriter
@@ -90,3 +95,27 @@ class Collector(Protocol):
     def offer_solution(self, write: Callable[[StoreWriter], None]) -> None:
         """Before it adds a group's scores, the solver offers to write their solution to a store."""
         return None
+
+
+class GroupScores(NamedTuple):
+    """All the scores of a group of signals, at the vertices that a task holds."""
+
+    signals: Sequence[Signal]  # by lane
+    span: tuple[int, int]
+    lanes: Lanes
+
+
+class GroupCollector(Collector):
+    """Takes a whole group at a time, so only the method `exact` can serve it."""
+
+    @abstractmethod
+    def add_group(self, group: GroupScores) -> None:
+        """Take a group's scores, whose arrays are valid only during the call."""
+
+    def add(
+        self, signal: Signal, vertices: Array, scores: Array, interval: Interval, scale: Array | None = None
+    ) -> None:
+        raise TypeError("a group collector takes no single signal")
+
+    def close(self) -> Receipt:
+        return Receipt()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from graphgen.engine.base import Engine
-from graphgen.engine.mail import Mail
+from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.kernels.jit import Array
 from graphgen.manifests.score import ScoredAttribute, TopLead, TopVertex
 from graphgen.scoring.job import Job
@@ -24,13 +24,17 @@ class Draft:
     findings: Sequence[Findings]  # by signal number
     icebergs: Mail  # each shard's `tables.ICEBERG_TABLE`, if regions were asked for
     top_edges: Sequence[TopEdges]  # by shard
+    surprises: Mail = NO_MAIL  # each shard's figures for `surprise`, if p-values were asked for
+    factors: Mail = NO_MAIL  # and its `learning.factors`, under a measure that learns
     # These two go into the manifest.
     attributes: list[ScoredAttribute] = field(default_factory=list)
     counts: dict[str, Any] = field(default_factory=dict)
     later_steps: list[Step] = field(default_factory=list)  # which need Spark's session, and so the driver
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "icebergs": None}  # mail stays in the program that made it
+        return {  # mail stays in the program that made it
+            name: None if isinstance(value, Mail) else value for name, value in vars(self).items()
+        }
 
 
 Step = Callable[[Engine, Draft], None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,12 +19,14 @@ from graphgen.graph.index import Index
 from graphgen.graph.marks import mark_listed_vertices
 from graphgen.kernels.csr import among
 from graphgen.kernels.jit import Array
-from graphgen.messages import Option
+from graphgen.messages import Message, Option, log
 from graphgen.readers.ids import TEXT
 from graphgen.readers.inputs import Input
 from graphgen.scoring.layout import Adjacency, Layout
-from graphgen.scoring.signals import Signal, read_signals, read_together
+from graphgen.scoring.signals import Signal, read_signals, read_stored_shard, read_together
 from graphgen.storage.locations import Location
+
+_TYPE = re.compile(r"([^\W\d][\w -]*):(?!//)")  # "user:" is one, and "http://" is not
 
 
 class Eligibility(NamedTuple):
@@ -32,6 +35,16 @@ class Eligibility(NamedTuple):
     span: tuple[int, int]  # of the vertices that may be leads
     excluded: Index | None  # marks, of one code
     excluded_count: int
+
+    def allows(self, start: int, stop: int) -> Array:
+        """In a task: whether each vertex of a range may be a lead, unless it is black."""
+        allowed = np.zeros(stop - start, bool)
+        first, last = np.clip(self.span, start, stop) - start
+        allowed[first:last] = True
+        if self.excluded and start < stop:
+            [(vertices, _)] = self.excluded.attribute([0], start, stop)
+            allowed[vertices - start] = False
+        return allowed
 
 
 @dataclass(frozen=True)
@@ -58,19 +71,15 @@ class ShortlistFilter:
         return self._rules.layout.adjacency(self._shard)
 
     @cached_property
-    def _excluded(self) -> Array:
-        if (marks := self._rules.eligible.excluded) is None:
-            return np.empty(0, np.int64)
-        [(vertices, _)] = marks.attribute([0], *self._rules.layout.span(self._shard))
-        return vertices
+    def _allowed(self) -> Array:
+        return self._rules.eligible.allows(*self._rules.layout.span(self._shard))
 
     def has_edges(self, vertices: Array) -> Array:
         return self._adjacency.degrees(vertices) > 0
 
     def may_lead(self, signal: Signal, vertices: Array) -> Array:
-        first, stop = self._rules.eligible.span
-        barred = among(self._black_of(signal.number), vertices) | among(self._excluded, vertices)
-        return ~barred & (vertices >= first) & (vertices < stop)
+        first, _ = self._rules.layout.span(self._shard)
+        return self._allowed[vertices - first] & ~among(self._black_of(signal.number), vertices)
 
     def _black_of(self, number: int) -> Array:
         if number not in self._black:
@@ -128,3 +137,31 @@ def _of_type(engine: Engine, index: Index, name: str | None) -> tuple[int, int]:
             fix=suggest(name, known, "types"),
         )
     return sum(before), sum(before) + sum(inside)
+
+
+def warn_of_types(engine: Engine, index: Index, signals: Sequence[Signal]) -> None:
+    """Warn if a signal's black vertices are all of one type, and the graph has another.
+
+    A type is a range of numbers, so the first and the last of each shard tell.
+    """
+
+    def types_of(shard: int) -> list[set[str | None]]:
+        """Those of the shard's vertices, and then those of each signal's black ones."""
+        ids = index.shard_ids(shard)
+        black = (each - index.starts[shard] for each, _ in read_stored_shard(index, signals, shard))
+        ends = ([*each[:1], *each[-1:]] for each in (range(len(ids)), *black))
+        return [{(found := _TYPE.match(ids[at].as_py())) and found[1] for at in some} for some in ends]
+
+    if index.id_type != "text":
+        return
+    by_shard = engine.map("checking ids", types_of, range(len(index.shards)))
+    of_graph, *of_signals = (set().union(*each) for each in zip(*by_shard, strict=True))
+    for signal, types in zip(signals, of_signals, strict=True):
+        others = sorted(each for each in of_graph - types if each)
+        if len(types) == 1 and (own := types.pop()) and others:
+            cause = (
+                f'every vertex with "{signal.name}" has the type "{own}", but those of other types, such as '
+                f'"{others[0]}", are ranked too, and count as wrong answers.'
+            )
+            log.warning(Message(cause, fix=("Pass ", Option("only", own), ".")))
+            return

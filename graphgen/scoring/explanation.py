@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from graphgen.engine.base import Engine
-from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph, list_rules
 from graphgen.kernels.jit import Array
@@ -20,12 +17,10 @@ from graphgen.readers.ids import TEXT
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Directions
 from graphgen.scoring.leads.lead_tables import Explanation, explain_scores
-from graphgen.scoring.methods import exact
+from graphgen.scoring.leads.subjects import solve_for
 from graphgen.scoring.params import ExplainParams
 from graphgen.scoring.plan import MAX_LEADS
-from graphgen.scoring.ranking_collector import WATCH, WATCHED
-from graphgen.scoring.run import new_job, plan_scoring, useful_tasks
-from graphgen.scoring.scores import Scores
+from graphgen.scoring.run import as_scored, new_job, plan_scoring, useful_tasks
 from graphgen.storage.locations import Location
 
 
@@ -34,6 +29,7 @@ def explain_graph(
 ) -> tuple[Explanation, ExplainManifest]:
     """Score and explain the vertices. The rows go by attribute, and then as the vertices were named."""
     scoring = params.scoring()
+    graph = as_scored(engine, graph, scoring, scratch)
     signals, plan = plan_scoring(engine, graph, scoring)
     vertices = _numbers(engine, graph, params.vertex)
     if len(vertices) * len(signals) > MAX_LEADS:
@@ -61,22 +57,9 @@ def explain_graph(
 
 
 def _explain(engine: Engine, job: Job, vertices: Array) -> Explanation:
-    signals = job.signals
-    ascending = np.sort(vertices)
-
-    def watch(task: Task) -> None:
-        numbers = np.repeat(np.arange(len(signals)), len(ascending))
-        task.broadcast(WATCH, {"signal": numbers, "vertex": np.tile(ascending, len(signals))})
-
-    def gather(task: Task) -> Scores:
-        return Scores.joined(map(Scores.of, task.blocks(WATCHED)))
-
-    retention = replace(job.retention, cuts=[math.inf] * len(signals), best=1)
-    job = replace(job, retention=retention, watch=engine.stage("checking ids", watch, 1).mail)
-    watched = exact.run(engine, job).mail.only(WATCHED)
-    rows = Scores.joined(engine.stage("ranking", gather, job.shards, watched).results)
-    asked = np.argsort(vertices)[np.searchsorted(ascending, rows.vertex)]
-    scores, reasons = explain_scores(engine, job, rows.taken(np.lexsort((asked, rows.signal))))
+    numbers = np.repeat(np.arange(len(job.signals)), len(vertices))
+    subjects = solve_for(engine, job, numbers, np.tile(vertices, len(job.signals)))
+    scores, reasons = explain_scores(engine, job, subjects)
     return Explanation(scores.drop_columns("rank"), reasons)
 
 

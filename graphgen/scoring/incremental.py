@@ -108,7 +108,7 @@ def finish_store(
             signal.number,
             recipes[signal.number],
             *signal.score_range,
-            job.params.method_row.warm_starts and not each.is_faint,
+            job.params.method_row.warm_starts and job.params.measure_row.walks and not each.is_faint,
         )
         for signal, each in zip(job.signals, found, strict=True)
         if signal.number in recipes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,9 +12,10 @@ from graphgen.engine.partition import Partition
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
+from graphgen.graph.user_columns import UserColumns
 from graphgen.kernels.csr import Csr
 from graphgen.scoring.collector import Collector, Receipt
-from graphgen.scoring.layout import Layout
+from graphgen.scoring.layout import Layout, Orientation
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking_collector import RankingCollector, Retention
 from graphgen.scoring.signals import Signal, Values, read_signals
@@ -35,6 +37,9 @@ class Job:
     watch: Mail = NO_MAIL  # for the inbox of every stage that has collectors
     start: ScoreStore | None = None  # an earlier solution of the same system, on any graph
     collect: Callable[[Retention, Task], Collector] = RankingCollector  # makes each task's collector
+    # For a measure that learns: the range of the vertices that it ranks, if not all, and the user's features.
+    ranked: tuple[int, int] | None = None
+    user_columns: UserColumns | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "watch": None}  # mail stays on the driver
@@ -46,6 +51,13 @@ class Job:
     def only_keeping(self, retention: Retention) -> Job:
         """This job as a preliminary run, which keeps what `retention` says and stores nothing."""
         return replace(self, retention=retention, collect=RankingCollector)
+
+    def solving(self, params: ScoreParams, signals: Sequence[Signal], orientation: Orientation) -> Job:
+        """A job within this one, in the same kind of layout. It solves signals by a walk, and keeps none."""
+        layout = Layout(orientation, orientation.swept.split(self.shards), self.partitioned)
+        retention = Retention(layout.partition, [math.inf] * len(self.signals), 1, self.retention.rankers)
+        signals = [signal.for_comparing(orientation.index, params) for signal in signals]
+        return Job(layout, params, signals, (), self.resources, retention, self.spare_folder)
 
     @property
     def index(self) -> Index:

@@ -10,7 +10,7 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.engine.partition import Partition
 from graphgen.graph.index import Index
-from graphgen.graph.reversal import reversed_index
+from graphgen.graph.variants import reversed_index, undirected_index, unweighted_index
 from graphgen.kernels.csr import Csr, edges_of
 from graphgen.kernels.jit import Array
 from graphgen.scoring.measure_table import DEFAULT_MEASURE, Measure
@@ -24,11 +24,18 @@ class Orientation:
     index: Index
     opposite: Index | None = None
     sweeps_opposite: bool = False  # if so, the weights of `opposite` are the walk's transition probabilities
+    undirected: Index | None = None  # the edges of both, for a measure that has no direction of its own
 
     @property
     def swept(self) -> Index:
         """The graph that the solver sweeps: its row v has the vertices that v's score is made from."""
         return self.opposite if self.opposite and self.sweeps_opposite else self.index
+
+    @property
+    def either_way(self) -> Orientation:
+        """The graph without directions."""
+        assert self.undirected or not self.index.directed, "only `Directions.all_ways` has it"
+        return Orientation(self.undirected or self.index)
 
     @property
     def both(self) -> list[Index]:
@@ -40,22 +47,51 @@ class Directions:
 
     def __init__(self, engine: Engine, index: Index, scratch: Location) -> None:
         self._engine = engine
-        self._index = index
+        self.index = index
         self._scratch = scratch
+
+    @staticmethod
+    def of(engine: Engine, known: Orientation, scratch: Location) -> Directions:
+        """The directions of a graph whose `all_ways` are known."""
+        directions = Directions(engine, known.index, scratch)
+        if known.opposite and known.undirected:
+            directions._against = known.opposite
+            directions._undirected = known.undirected
+        return directions
+
+    def simplified(self, undirected: bool, unweighted: bool) -> Directions:
+        """The directions of this graph without its edges' directions, or their weights, if it has those."""
+        simpler = self
+        if undirected and self.index.directed:
+            simpler = Directions(self._engine, self._undirected, self._scratch)
+        if unweighted and self.index.weighted:
+            index = unweighted_index(self._engine, simpler.index, self._scratch)
+            simpler = Directions(self._engine, index, self._scratch)
+        return simpler
+
+    @cached_property
+    def _undirected(self) -> Index:
+        return undirected_index(self._engine, self.index, self._against, self._scratch)
 
     @cached_property
     def _against(self) -> Index:
-        return reversed_index(self._engine, self._index, self._scratch)
+        return reversed_index(self._engine, self.index, self._scratch)
+
+    def all_ways(self) -> Orientation:
+        """The graph as it is stored and, if it is directed, also turned round and without directions."""
+        if not self.index.directed:
+            return Orientation(self.index)
+        return Orientation(self.index, self._against, undirected=self._undirected)
 
     def orientation(self, measure: Measure = DEFAULT_MEASURE, reverse: bool = False) -> Orientation:
-        if not self._index.directed:
-            return Orientation(self._index)
-        walked = self._against if reverse else self._index
+        if not self.index.directed or not measure.walks:
+            return self.all_ways()
+        walked = self._against if reverse else self.index
         if measure.starts_at_black:
             return Orientation(
                 walked, reversed_index(self._engine, walked, self._scratch, as_chances=True), True
             )
-        return Orientation(walked, self._index if reverse else self._against)
+        return Orientation(walked, self.index if reverse else self._against)
 
 
 @dataclass(frozen=True)

@@ -12,16 +12,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, cast
 
-MeasureName = Literal["iceberg", "pagerank"]
+WalkName = Literal["iceberg", "pagerank"]
+MeasureName = Literal[WalkName, "learned", "neighbors", "degree"]
 
-_LARGE_GRAPH = 1 << 21  # entries
+FOLDS = 12  # of the features, by default
+LEAST_TO_LEARN = 20  # black vertices, and as many others
+RESTARTS = (0.15, 0.5)  # that features have, and that a backtest tries by default
+
+LARGE_GRAPH = 1 << 21  # entries, from which on a default error keeps the solver within float32
 
 
 class MeasureModule(Protocol):
     """The functions that a measure's module has. Their types lie in layers above this one."""
 
     solve: Callable[..., Any]  # (engine, job) -> MethodOutput: give every score to the job's collectors
-    reason_sources: Callable[..., Any]  # (job, shard, signals) -> list[Values]: s, as `leads.reasons` has it
+    # Only a measure that walks has this one: (job, shard, signals) -> list[Values], the s of `leads.reasons`.
+    reason_sources: Callable[..., Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,24 +37,33 @@ class Measure:
     summary: str  # for the help
     meaning: str  # for a report, where it follows "A vertex's score is"
     is_credited: bool = False  # whether a summary says "by" this measure, in place of "by" the method
+    # A measure that walks is a linear system, with a restart, a direction and an error. Any other is a count,
+    # or a chance that is learned. It has no error, and its leads' reasons are those of a walk.
+    walks: bool = True
+    learns: bool = False  # if so, it needs enough black vertices, and takes the user's features
+    baseline: str | None = None  # its name in a backtest, if it is one of those that every backtest tries
     # If walks start at the black vertices, a score is made from in-edges and a reason's path leads to the
     # lead. Otherwise they start at the scored vertex, and both go the other way.
     starts_at_black: bool = False
     # Relative scores add up to 1 over the graph, whatever the values. Their error is relative to the score
-    # plus the mean score, and their histogram is on a log scale. Other scores have the range of the values.
+    # plus the mean score. The scores of another measure that walks have the range of the values.
     is_relative: bool = False
     refuses_negative: str | None = None  # why it takes no negative values, as a clause after its name
     epsilons: tuple[float, float] | None = None  # the defaults on small and large graphs, if it has its own
     extra_precision: int = 1  # a solve takes as many sweeps as for an epsilon that is this many times smaller
     default_top: int | None = None  # in place of the default threshold
-    backtest_restarts: tuple[float, ...] = (0.15, 0.5)
 
     def load(self) -> MeasureModule:
         return cast(MeasureModule, importlib.import_module(self.module))
 
+    @property
+    def has_log_scale(self) -> bool:
+        """Whether each bin of its histogram is twice as wide as the one before."""
+        return self.is_relative or not self.walks
+
     def default_epsilon(self, entries: int) -> float | None:
         """The default on a graph with this many entries, or None if it follows the values and the method."""
-        return self.epsilons[entries >= _LARGE_GRAPH] if self.epsilons else None
+        return self.epsilons[entries >= LARGE_GRAPH] if self.epsilons else None
 
     def credit(self, method: str) -> str:
         """The word after "by" in the summary of a run of `method`."""
@@ -85,7 +100,40 @@ _ROWS = (
         extra_precision=1000,
         default_top=100,  # since no threshold suits graphs of every size
     ),
+    Measure(
+        name="learned",
+        module="graphgen.scoring.measures.learned",
+        summary="a model of both and of the degrees.",
+        meaning="the chance that a vertex like it is black, by a model of the graph around it that has not "
+        "seen whether it is.",
+        is_credited=True,
+        walks=False,
+        learns=True,
+        refuses_negative="tells black vertices from others by walks that restart at them",
+        default_top=100,
+    ),
+    Measure(
+        name="degree",
+        module="graphgen.scoring.measures.degree",
+        summary="its edges.",
+        meaning="the number of its edges.",
+        is_credited=True,
+        walks=False,
+        baseline="degree",
+        default_top=100,
+    ),
+    Measure(
+        name="neighbors",
+        module="graphgen.scoring.measures.neighbors",
+        summary="its black neighbours.",
+        meaning="the number of its neighbours that are black.",
+        is_credited=True,
+        walks=False,
+        baseline="black_neighbors",
+        default_top=100,
+    ),
 )
 
 MEASURES: dict[str, Measure] = {measure.name: measure for measure in _ROWS}
 DEFAULT_MEASURE = _ROWS[0]
+WALKS = tuple(measure for measure in _ROWS if measure.walks)

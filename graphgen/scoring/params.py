@@ -1,16 +1,24 @@
-"""The parameters of `score` and `explain`. The help reads them, so they load neither numba nor Arrow."""
+"""The parameters of `score`, `explain` and `features`. They load no numba or Arrow, for the help's sake."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
 from graphgen.errors import InputError
 from graphgen.messages import Option, joined
 from graphgen.params import Help, Params, Seed, split_commas
-from graphgen.scoring.measure_table import DEFAULT_MEASURE, MEASURES, Measure, MeasureName
+from graphgen.scoring.measure_table import (
+    DEFAULT_MEASURE,
+    FOLDS,
+    MEASURES,
+    WALKS,
+    Measure,
+    MeasureName,
+    WalkName,
+)
 from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, Method, MethodName
 
 SAMPLING = tuple(name for name, method in METHODS.items() if method.samples)
@@ -19,9 +27,10 @@ MAX_WALKS = 1 << 30
 
 _RULES = ("threshold", "significance", "top")  # each decides what an iceberg is
 _MEASURE_SUMMARIES = " ".join(f"{each.name}: {each.summary}" for each in MEASURES.values())
-_DEFAULT_TOPS = ", ".join(
-    f"{each.name}: {each.default_top}" for each in MEASURES.values() if each.default_top
-)
+_WALK_SUMMARIES = " ".join(f"{each.name}: {each.summary}" for each in WALKS)
+_OF_WALKS = ("reverse", "restart", "significance", "p_values")  # which no other measure takes
+_LEARNING = tuple(name for name, each in MEASURES.items() if each.learns)
+_SHUFFLES_AT_ONCE = 16
 
 
 class ScoreParams(Params):
@@ -35,6 +44,14 @@ class ScoreParams(Params):
         DEFAULT_MEASURE.name, description=f"{_MEASURE_SUMMARIES} `graphgen backtest` says which finds more."
     )
     reverse: bool = Field(False, description="Walk against the edges of a directed graph.")
+    undirected: bool = Field(False, description="Score a directed graph as if its edges had no direction.")
+    unweighted: bool = Field(False, description="Score a weighted graph as if its edges had no weights.")
+    features: str | None = Field(
+        None,
+        min_length=1,
+        title="FILE",
+        description="A table of your own with a row for each id, whose columns learned adds to its features.",
+    )
     leads: int | None = Field(
         None, ge=1, title="K", description="List the best K vertices that lack each attribute, with reasons."
     )
@@ -64,17 +81,26 @@ class ScoreParams(Params):
         title="A",
         description="With 0.01, the threshold is what 1% of vertices score with the attribute shuffled.",
     )
+    p_values: int | None = Field(
+        None,
+        ge=1,
+        le=1_000_000,
+        title="N",
+        description="Add z, p_value and q_value: each vertex against its own scores under N shuffles.",
+    )
     null: Literal["vertex", "degree"] = Field(
         "vertex",
         description=Help(
-            "Whether ", Option("significance"), " shuffles among all vertices, or those of like degree."
+            *("Whether ", Option("significance"), " and ", Option("p_values")),
+            " shuffle among all vertices, or those of like degree.",
         ),
     )
     top: int | None = Field(
         None,
         ge=1,
         title="K",
-        description=f"Keep the best K vertices of each attribute.  [default for {_DEFAULT_TOPS}]",
+        description="Keep the best K vertices of each attribute.  "
+        f"[default: 100, for every measure but {DEFAULT_MEASURE.name}]",
     )
     restart: float = Field(0.15, ge=0.001, lt=1, description="The chance that a walk stops before each step.")
     epsilon: float | None = Field(
@@ -130,6 +156,7 @@ class ScoreParams(Params):
             raise InputError(
                 joined(" and ", rules), " each decide what an iceberg is.", fix="Give one of them."
             )
+        self._check_measure()
         self._check_method()
         self._check_companions()
         self.method_row.check_layout(self.layout)
@@ -140,6 +167,27 @@ class ScoreParams(Params):
                 fix=("Use ", Option("method", EXACT.name), "."),
             )
         return self
+
+    def _check_measure(self) -> None:
+        """Refuse what the measure has no use for."""
+        measure = Option("measure", self.measure)
+        for name in () if self.measure_row.walks else _OF_WALKS:
+            if self.given(name) and getattr(self, name):
+                raise InputError(
+                    *(Option(name, subject=True), " has no meaning for ", measure, "."),
+                    fix=("Leave it out, or use ", Option("measure", get_args(WalkName)), "."),
+                )
+        if self.features and not self.measure_row.learns:
+            raise InputError(
+                *(Option("features", subject=True), " has no meaning for ", measure, "."),
+                fix=("Leave it out, or use ", Option("measure", _LEARNING), "."),
+            )
+        if self.reverse and self.undirected:
+            raise InputError(
+                *("with ", Option("undirected", True), " the edges have no direction for "),
+                *(Option("reverse", True), " to turn."),
+                fix="Leave one out.",
+            )
 
     def _check_method(self) -> None:
         """Refuse what the method cannot do."""
@@ -176,13 +224,17 @@ class ScoreParams(Params):
                     " is about leads.",
                     fix=("Add ", Option("leads", 100), ", or leave it out."),
                 )
-        if self.null == "degree" and not self.significance:
+        if self.null == "degree" and not self.significance and not self.p_values:
             raise InputError(
                 Option("null", "degree"),
-                " is about ",
-                Option("significance"),
-                ".",
-                fix=("Add ", Option("significance", 0.01), ", or leave it out."),
+                " is about shuffles.",
+                fix=(
+                    "Add ",
+                    Option("p_values", 999),
+                    " or ",
+                    Option("significance", 0.01),
+                    ", or leave it out.",
+                ),
             )
         if len(self.thresholds) > 1 and not self.regions:
             raise InputError(
@@ -192,8 +244,21 @@ class ScoreParams(Params):
 
     def check_direction(self, directed: bool) -> None:
         """Refuse a directed graph if the method is not valid on one."""
-        if directed and not self.method_row.directed:
+        if directed and not self.undirected and not self.method_row.directed:
             raise self.method_row.refusal("an undirected graph")
+
+    def walk(self, measure: Measure = DEFAULT_MEASURE, **values: Any) -> ScoreParams:
+        """The parameters of an exact solve that serves this run. It has the error that was asked of that."""
+        epsilon = None if self.method_row.samples else self.epsilon
+        shared = {"epsilon": epsilon, "seed": self.seed, "method": EXACT.name}
+        return ScoreParams.of(measure=measure.name, **shared | values)
+
+    @property
+    def lanes(self) -> int:
+        """How many lanes of the solver one attribute takes at a time."""
+        if self.measure_row.learns:
+            return FOLDS
+        return _SHUFFLES_AT_ONCE if self.p_values else 1
 
     @property
     def measure_row(self) -> Measure:
@@ -230,8 +295,10 @@ class ExplainParams(Params):
     vertex: tuple[str, ...] = Field((), title="ID", description="A vertex to explain.")
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
-    measure: MeasureName = _SCORE["measure"]  # type: ignore[assignment]
+    measure: WalkName = Field("iceberg", description=_WALK_SUMMARIES)
     reverse: bool = _SCORE["reverse"]  # type: ignore[assignment]
+    undirected: bool = _SCORE["undirected"]  # type: ignore[assignment]
+    unweighted: bool = _SCORE["unweighted"]  # type: ignore[assignment]
     reasons: int = _SCORE["reasons"]  # type: ignore[assignment]
     restart: float = _SCORE["restart"]  # type: ignore[assignment]
     epsilon: float | None = _SCORE["epsilon"]  # type: ignore[assignment]
@@ -252,3 +319,32 @@ class ExplainParams(Params):
         return ScoreParams.of(
             **self.model_dump(exclude={"vertex"}), method=EXACT.name, leads=len(self.vertex)
         )
+
+
+class FeatureParams(Params):
+    attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
+    query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
+    folds: int = Field(
+        FOLDS, ge=2, le=128, description="A vertex's features leave out the flags of its fold, one of N."
+    )
+    undirected: bool = _SCORE["undirected"]  # type: ignore[assignment]
+    unweighted: bool = _SCORE["unweighted"]  # type: ignore[assignment]
+    epsilon: float | None = Field(
+        None,
+        ge=1e-10,
+        lt=1,
+        description="The error allowed, which for pagerank is relative.  "
+        "[default: 1e-6; from a million edges on, 1e-4 and for pagerank 1e-3]",
+    )
+    layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
+    shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _can_be_scored(self) -> Self:
+        self.scoring()
+        return self
+
+    def scoring(self) -> ScoreParams:
+        """The parameters of a scoring run with the same attributes, graph and layout."""
+        return ScoreParams.of(**self.model_dump(exclude={"folds"}), method=EXACT.name)

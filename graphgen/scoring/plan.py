@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from graphgen.engine.resources import Resources
@@ -16,12 +16,13 @@ from graphgen.errors import InputError
 from graphgen.graph.index import Index
 from graphgen.kernels.scoring.equations import LINE
 from graphgen.messages import Option
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, LEAST_TO_LEARN
 from graphgen.scoring.method_table import EXACT, PUSH, Method
 from graphgen.scoring.methods import push
 from graphgen.scoring.methods.waves import BYTES_PER_WALKER, stragglers, wave_capacity
 from graphgen.scoring.params import ScoreParams
-from graphgen.scoring.signals import Signal
-from graphgen.scoring.solver.footprint import Footprint, footprint
+from graphgen.scoring.signals import Signal, too_few_to_learn
+from graphgen.scoring.solver.footprint import GROUPS_AT_ONCE, Footprint, footprint
 from graphgen.scoring.solver.pace import sent_bytes
 from graphgen.scoring.solver.replicated import share_out
 from graphgen.scoring.solver.system import SignalGroup, group_signals, sink_group
@@ -84,12 +85,19 @@ def check_method(index: Index, signals: Sequence[Signal], params: ScoreParams) -
             ),
         )
     for signal in signals:
+        others = index.vertex_count - signal.black
+        if params.measure_row.learns and min(signal.black, others) < LEAST_TO_LEARN:
+            raise InputError(too_few_to_learn(signal, signal.black, others))
         if signal.low < 0 and not params.method_row.negative:
             raise params.method_row.refusal(f'values that are not negative, unlike those of "{signal.name}"')
 
 
-def make_plan(index: Index, signals: Sequence[Signal], params: ScoreParams, resources: Resources) -> Plan:
-    request = _Request(index, signals, params, resources, group_signals(index, params, signals))
+def make_plan(
+    index: Index, signals: Sequence[Signal], params: ScoreParams, resources: Resources, lanes: int = 0
+) -> Plan:
+    """Plan a run in which each signal takes this many `lanes`, by default as the parameters say."""
+    solved = _solved_signals(index, signals, params, lanes or params.lanes)
+    request = _Request(index, signals, params, resources, group_signals(index, params, solved))
     method = params.method_row
     layout = str(params.layout)
     notes = []
@@ -103,6 +111,15 @@ def make_plan(index: Index, signals: Sequence[Signal], params: ScoreParams, reso
         notes.append(f"method: {method.name}. {_why(layout, pushing / sweeping)}")
     cost = _replicated_cost(request) if layout == "replicated" else _partitioned_cost(request)
     return Plan(method.name, layout, *cost, tuple(notes))
+
+
+def _solved_signals(index: Index, signals: Sequence[Signal], params: ScoreParams, lanes: int) -> list[Signal]:
+    """The signals of the run's widest solve, which may be one that serves another measure or the p-values."""
+    if params.measure_row.walks and lanes == 1:
+        return list(signals)
+    walk = params.walk(params.measure_row if params.measure_row.walks else DEFAULT_MEASURE)
+    some = signals if lanes == 1 else signals[:GROUPS_AT_ONCE]
+    return [replace(each.for_comparing(index, walk), is_solved_apart=lanes > 1) for each in some] * lanes
 
 
 def _choose_layout(request: _Request, method: Method) -> tuple[str, str]:

@@ -51,9 +51,9 @@ _ABOVE_ZERO = math.ulp(0.0)
 
 
 def histogram_bounds(signal: Signal) -> Array:
-    """The bounds of the bins: of equal width, or for relative scores, each twice as wide as the last."""
-    if signal.is_relative:
-        return 2.0 ** np.arange(-BINS, 1)
+    """The bounds of the bins: of equal width, or on a log scale, each twice as wide as the last."""
+    if signal.measure.has_log_scale:
+        return signal.score_unit * 2.0 ** np.arange(-BINS, 1)
     return np.linspace(signal.low, signal.low + signal.span, BINS + 1)
 
 
@@ -148,7 +148,7 @@ class RankingCollector(Collector):
         retention = self._retention
         cut = retention.cuts[signal.number]
         least = -math.inf
-        if signal.low >= 0 and not signal.is_relative:  # so that the first bin has all that is left out
+        if signal.low >= 0 and not signal.measure.has_log_scale:  # the first bin has all that is left out
             least = min(cut, signal.span / BINS, *(each.floor for each in self._contests_of(signal).values()))
         filled = math.inf if cut <= 0 else retention.best * retention.best_has_zeros
         return Demand(least, self._watch.vertices(signal), retention.best * 3 // 2, filled)
@@ -188,8 +188,8 @@ class RankingCollector(Collector):
     def _count(self, signal: Signal, scores: Array, floor: float) -> Array:
         """Add scores to the histogram, and return the places of those that reach `floor`."""
         histogram = self._histograms[signal.number]
-        if signal.is_relative:
-            return select_by_octave(frozen(scores), floor, histogram)
+        if signal.measure.has_log_scale:
+            return select_by_octave(frozen(scores), floor, round(math.log2(signal.score_unit)), histogram)
         return select(frozen(scores), floor, signal.low, signal.low + signal.span, histogram)
 
     def _takes_zeros(self, channel: str) -> bool:

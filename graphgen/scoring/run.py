@@ -1,7 +1,7 @@
 """A whole scoring run. `score_graph` takes these steps:
 
 1. Choose the signals, and plan the method, the layout and the shards.
-2. Find the thresholds, and from them which scores to keep.
+2. Find the thresholds, and from them which scores to keep. Find the p-values, if they were asked for.
 3. Run the method, whose tasks give their scores to collectors.
 4. Write the tables that every result has, and then those of `STEPS`.
 
@@ -16,8 +16,10 @@ from dataclasses import replace
 from functools import partial
 
 from graphgen.engine.base import Engine
-from graphgen.graph.folder import Graph
+from graphgen.engine.mail import NO_MAIL
+from graphgen.graph.folder import Graph, list_rules
 from graphgen.graph.index import Index
+from graphgen.graph.user_columns import UserColumns, read_user_columns
 from graphgen.manifests.score import ScoreCounts, ScoreManifest
 from graphgen.messages import log
 from graphgen.readers.inputs import Input
@@ -34,8 +36,10 @@ from graphgen.scoring.incremental import (
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Directions, Layout, Orientation
 from graphgen.scoring.leads.lead_tables import add_leads
+from graphgen.scoring.learning.factors import FACTORS
 from graphgen.scoring.method_table import METHODS, PUSH
 from graphgen.scoring.methods import push
+from graphgen.scoring.p_values import find_surprises
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.plan import Plan, check_method, make_plan
 from graphgen.scoring.ranking import LISTED_LEADS
@@ -74,18 +78,23 @@ def score_graph(
     exclude: Input | None = None,
     store_in: Location | None = None,
     start: ScoreStore | None = None,
+    features: Input | None = None,
 ) -> ScoreManifest:
     """Write a result's tables into `folder`, and return its manifest.
 
     `watch` are Parquet tables of (attribute, id), whose scores also go to the table `watched`.
-    `exclude` stands in for `params.exclude`. Every score goes to a store in `store_in`, and the solver
-    begins with those of `start`.
+    `exclude` and `features` stand in for the parameters of those names. Every score goes to a store in
+    `store_in`, and the solver begins with those of `start`.
     """
+    graph = as_scored(engine, graph, params, scratch)
     signals, plan = plan_scoring(engine, graph, params)
     for note in plan.notes:
         log.debug("%s", note)
     eligible = read_eligibility(
         engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
+    )
+    user_columns = read_features(
+        engine, graph, params.features if features is None else features, params.only, scratch
     )
 
     def program(engine: Engine) -> tuple[Plan, Draft]:
@@ -95,9 +104,12 @@ def score_graph(
         directions = Directions(engine, graph.index, scratch)
         orientation = directions.orientation(params.measure_row, params.reverse)
         job = new_job(engine, graph, signals, params, plan, scratch, orientation)
+        job = replace(job, ranked=eligible.span if params.only else None, user_columns=user_columns)
         return plan, _score(engine, job, plan, eligible, folder, watch, store_in, start)
 
-    plan, draft = engine.run_program(program, useful_tasks(engine, graph.index, len(signals), params))
+    plan, draft = engine.run_program(
+        program, useful_tasks(engine, graph.index, len(signals) * params.lanes, params)
+    )
     for step in draft.later_steps:
         step(engine, draft)
     warn_of_rounding(params, signals, draft.findings)
@@ -117,16 +129,34 @@ def score_graph(
     )
 
 
+def as_scored(engine: Engine, graph: Graph, params: ScoreParams, scratch: Location) -> Graph:
+    """The graph without its edges' directions or weights, if the parameters ask for that."""
+    index = graph.index
+    if not (params.undirected and index.directed) and not (params.unweighted and index.weighted):
+        return graph
+
+    def simplify(engine: Engine) -> Index:
+        return Directions(engine, index, scratch).simplified(params.undirected, params.unweighted).index
+
+    return replace(graph, index=engine.run_program(simplify, min(len(index.shards), engine.resources.slots)))
+
+
+def read_features(
+    engine: Engine, graph: Graph, given: Input | None, only: str | None, scratch: Location
+) -> UserColumns | None:
+    """The user's features, if there are any. Their ids have the type of the leads."""
+    if given is None:
+        return None
+    return read_user_columns(engine, graph, given, list_rules(graph.manifest, only), scratch)
+
+
 def useful_tasks(engine: Engine, index: Index, signals: int, params: ScoreParams) -> int:
     """How many tasks at once it pays to give a run of this many signals."""
     if params.layout == "partitioned":
         return params.shards or engine.resources.slots
     is_small = (index.entries + index.vertex_count) * signals < _SMALL_WORK
-    return (
-        1
-        if is_small and not params.method_row.samples and not params.significance
-        else engine.resources.slots
-    )
+    repeats = params.method_row.samples or params.significance or params.p_values
+    return 1 if is_small and not repeats else engine.resources.slots
 
 
 def _score(
@@ -145,6 +175,7 @@ def _score(
     levels = _levels(engine, job)
     job = _keeping_icebergs(job, [each[0] for each in levels], eligible)
     warn_of_thresholds(params, signals, job.thresholds)
+    surprises = find_surprises(engine, job, params.p_values) if params.p_values else NO_MAIL
     if watch:
         job = replace(job, watch=resolve_watch(engine, job, watch))
     store = store_settings(job, store_in) if store_in else None
@@ -155,15 +186,17 @@ def _score(
 
     method = METHODS[plan.method]
     collected = method.run(engine, job)
-    draft = write_tables(engine, job, collected, folder)
+    draft = write_tables(engine, job, collected, folder, surprises)
     if may_list_leftovers(job, collected, draft.findings):
         log.debug("the lists reach down to scores that are within the error of 0, so solving from scratch.")
         collected = method.run(engine, replace(job, start=None))
-        draft = write_tables(engine, job, collected, folder)
+        draft = write_tables(engine, job, collected, folder, surprises)
     if store:
         engine.once(partial(finish_store, job, store, collected, draft.findings))
     draft.attributes = [describe(params, *each) for each in zip(signals, levels, draft.findings, strict=True)]
     draft.counts = {"icebergs": sum(each.icebergs for each in draft.findings), **collected.counts}
+    draft.surprises = surprises
+    draft.factors = collected.mail.only(FACTORS)
     del collected  # which frees the collectors' blocks before the steps
 
     for step in STEPS:
@@ -175,8 +208,8 @@ def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[lis
     """Check the request against the graph, and decide how to run it."""
     index = graph.index
     signals = choose_signals(graph, params)
-    check_method(index, signals, params)
     signals = count_queries(engine, index, signals)
+    check_method(index, signals, params)
     return signals, make_plan(index, signals, params, engine.resources)
 
 
@@ -185,7 +218,7 @@ def store_bytes(engine: Engine, graph: Graph, params: ScoreParams) -> int:
     index = graph.index
     signals = choose_signals(graph, params)
     score_bytes = value_type(signals, params).itemsize
-    if params.method_row.samples:
+    if params.method_row.samples or not params.measure_row.walks:
         return index.vertex_count * len(signals) * score_bytes
     row_bytes = 0
     for group in group_signals(index, params, signals):

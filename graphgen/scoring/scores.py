@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from graphgen.engine.blocks import as_array
 from graphgen.kernels.jit import Array
@@ -27,6 +28,16 @@ def least_kept(threshold: float, epsilon: float) -> float:
 def within(error: float) -> Interval:
     """The interval from score − error to score + error."""
     return lambda vertices, scores: (scores - error, scores + error)
+
+
+def no_interval(vertices: Array, scores: Array) -> tuple[Array, Array]:
+    """The interval of scores that have none, which the tables show as null."""
+    return np.full(len(scores), np.nan), np.full(len(scores), np.nan)
+
+
+def nullable(values: Array) -> pa.Array:
+    """Numbers as a column, with null for NaN."""
+    return pa.array(values, mask=np.isnan(values))
 
 
 class Scores(NamedTuple):

@@ -1,4 +1,4 @@
-"""The threshold that chance alone would reach, found by scoring shuffled copies of each signal.
+"""Shuffled copies of signals, which show what chance alone would score.
 
 Under the null `vertex`, a signal is shuffled among all vertices. Each stored shard permutes its own black
 vertices and sends them to the shards where they land. Those store them as marks, so a shuffled copy is then
@@ -9,7 +9,7 @@ degree class, and then of number. A shuffle permutes each class's positions in t
 every shard's counts by class to turn a vertex into its position, and back.
 
 A vertex without edges scores its own value, which says nothing of chance. Under either null such vertices
-are a class of their own, and their scores are not counted.
+are a class of their own.
 """
 
 from __future__ import annotations
@@ -22,7 +22,6 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
-from graphgen.errors import InputError
 from graphgen.graph.index import Index
 from graphgen.graph.marks import ShardMarks, write_marks
 from graphgen.kernels.jit import Array
@@ -30,13 +29,7 @@ from graphgen.kernels.rng import permute_all, permute_within, stream
 from graphgen.messages import Option, log
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Orientation
-from graphgen.scoring.method_table import EXACT
-from graphgen.scoring.methods import exact
-from graphgen.scoring.params import ScoreParams
-from graphgen.scoring.ranking import last_of_the_best
-from graphgen.scoring.ranking_collector import Retention
 from graphgen.scoring.signals import Signal, Values, read_stored_shard
-from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
 
 _SHUFFLING = "shuffling"
@@ -45,68 +38,42 @@ _CLASSES_AN_OCTAVE = 3  # so the degrees of a class differ by up to a quarter
 _CLASSES = 48 * _CLASSES_AN_OCTAVE
 _UNUSUAL_RATIO = 1.5
 _STANDARD_ERRORS = 3
-_ENOUGH_SCORES = 100_000
-_MOST_SHUFFLES = 32
 
 
-def significant_thresholds(engine: Engine, job: Job, significance: float) -> list[float]:
-    """Each signal's threshold: with 0.01, what at most 1% of the vertices score once it is shuffled."""
-    params = job.params
-    classes = DegreeBands(job.layout.orientation, job.signals)
-    everyone, black = classes.count(engine)
-    linked = int(everyone[1:].sum())
-    if not linked:
-        raise InputError(Option("significance"), " needs a graph with edges.", fix="Check the input.")
-    shuffles = _shuffle_count(linked)
-    solving = params.model_copy(
-        update={"method": EXACT.name, "epsilon": params.epsilon and min(params.epsilon, 1e-4)}
-    )
-    signals = [replace(signal, fixed_epsilon=_epsilon(signal, solving)) for signal in job.signals]
-    best = max(1, int(significance * shuffles * linked))
-    keys = [
-        [int(stream(params.seed, "shuffle", each.name, turn)) for turn in range(shuffles)] for each in signals
-    ]
-    if params.null != "degree":
-        _warn_of_degrees(signals, everyone, black)
-    copies = _shuffled(engine, job, replace(classes, signals=signals), everyone, keys)
-    retention = Retention(job.partition, [math.inf] * len(signals), best + 1, job.retention.rankers)
-    if linked < job.index.vertex_count:
-        retention = replace(retention, linked_in=job.layout)
-    shuffled = replace(job, params=solving, signals=copies).only_keeping(retention)
-    found = last_of_the_best(engine, shuffled, exact.run(engine, shuffled).mail)
+@dataclass(frozen=True)
+class Shuffler:
+    """Shuffles a job's signals under its null."""
 
-    def threshold(signal: Signal) -> float:
-        """Lie clear of the first score that must not pass, which may be tied with many.
+    job: Job
+    everyone: Array  # the vertices by class of degree and stored shard
 
-        That score, its equal among the real scores and the least score that is kept are each off by up to
-        one margin.
-        """
-        last_in, first_out = found.get(signal.number, [0.0, 0.0])
-        return max(last_in, first_out + 3 * signal.margin(solving, first_out))
+    @staticmethod
+    def of(engine: Engine, job: Job, warns: bool = True) -> Shuffler:
+        """Count the degrees, and unless told not to, warn if the null should allow for them."""
+        everyone, black = DegreeBands(job.layout.orientation, job.signals).count(engine)
+        if warns and job.params.null != "degree" and everyone[1:].any():
+            _warn_of_degrees(job.signals, everyone, black)
+        return Shuffler(job, everyone)
 
-    return [threshold(signal) for signal in signals]
+    @property
+    def linked(self) -> int:
+        """How many vertices have an edge."""
+        return int(self.everyone[1:].sum())
 
-
-def _shuffle_count(vertex_count: int) -> int:
-    """How many shuffles to pool. On a large graph, one is already a large sample."""
-    return min(_MOST_SHUFFLES, ceil_div(_ENOUGH_SCORES, vertex_count))
-
-
-def _epsilon(signal: Signal, solving: ScoreParams) -> float:
-    epsilon = signal.epsilon(solving)
-    return epsilon if signal.is_relative else min(epsilon, 1e-4 * signal.unit)
-
-
-def _shuffled(
-    engine: Engine, job: Job, classes: DegreeBands, everyone: Array, keys: Sequence[Sequence[int]]
-) -> list[Signal]:
-    """A copy of each signal for each of its `keys`. `everyone` counts the vertices by class and shard."""
-    if job.params.null == "degree":
-        return classes.shuffled(engine, everyone, keys, job.spare_folder)
-    if not everyone[0].any():
-        return shuffled_among_all(engine, job.index, classes.signals, keys, job.spare_folder)
-    counts = np.stack([everyone[0], everyone[1:].sum(axis=0)])
-    return replace(classes, highest=1).shuffled(engine, counts, keys, job.spare_folder)
+    def copies(self, engine: Engine, signals: Sequence[Signal], turns: range) -> list[Signal]:
+        """For each signal, its shuffles of these numbers. A shuffle follows from the seed and the name."""
+        job = self.job
+        everyone = self.everyone
+        keys = [
+            [int(stream(job.params.seed, "shuffle", each.name, turn)) for turn in turns] for each in signals
+        ]
+        classes = DegreeBands(job.layout.orientation, signals)
+        if job.params.null == "degree":
+            return classes.shuffled(engine, everyone, keys, job.spare_folder)
+        if not everyone[0].any():
+            return shuffled_among_all(engine, job.index, signals, keys, job.spare_folder)
+        counts = np.stack([everyone[0], everyone[1:].sum(axis=0)])
+        return replace(classes, highest=1).shuffled(engine, counts, keys, job.spare_folder)
 
 
 def _warn_of_degrees(signals: Sequence[Signal], everyone: Array, black: Array) -> None:
@@ -163,7 +130,8 @@ class DegreeBands:
         degrees = np.sum(
             [np.diff(index.arrays(shard, "adjacency")["offsets"]) for index in self.orientation.both], axis=0
         )
-        return np.minimum(np.ceil(_CLASSES_AN_OCTAVE * np.log2(1 + degrees)).astype(np.int64), self.highest)
+        by_degree = np.ceil(_CLASSES_AN_OCTAVE * np.log2(1 + np.arange(degrees.max(initial=0) + 1)))
+        return np.minimum(by_degree, self.highest).astype(np.uint8)[degrees]
 
     def values(self, shard: int) -> list[Values]:
         """Each signal's black vertices, as places in the shard, and their values."""
@@ -193,19 +161,20 @@ class DegreeBands:
         cells = np.append(0, np.cumsum(counts))  # the first position of each class in each shard
         bounds = cells[::shards].copy()
 
-        def positions(shard: int) -> Array:
+        def in_order(shard: int) -> tuple[Array, Array, Array]:
+            """A shard's classes, its places in order of class, and what each class adds to a rank there."""
             classes = self.classes(shard)
-            order = np.argsort(classes, kind="stable")
             before = np.cumsum(counts[:, shard]) - counts[:, shard]
-            found = np.empty(len(classes), np.int64)
-            found[order] = np.arange(len(classes))
-            return found - before[classes] + cells[classes * shards + shard]
+            return classes, np.argsort(classes, kind="stable"), cells[shard:-1:shards] - before
 
         def send(task: Task) -> None:
-            at = positions(task.number)
+            classes, order, shifts = in_order(task.number)
+            ranks = np.empty_like(order)
+            ranks[order] = np.arange(len(order))
             for number, (places, values) in enumerate(self.values(task.number)):
+                positions = ranks[places] + shifts[classes[places]]
                 images = np.concatenate(
-                    [permute_within(np.uint64(key), at[places], bounds) for key in keys[number]]
+                    [permute_within(np.uint64(key), positions, bounds) for key in keys[number]]
                 )
                 codes = np.repeat(np.arange(copies) + number * copies, len(places))
                 receivers = (np.searchsorted(cells, images, side="right") - 1) % shards
@@ -214,10 +183,10 @@ class DegreeBands:
                 )
 
         def land(task: Task) -> ShardMarks:
-            at = positions(task.number)
+            _, order, shifts = in_order(task.number)
             landed = task.arrays("landed")
-            order = np.argsort(at)
-            places = order[np.searchsorted(at, landed["position"], sorter=order)]
+            classes = np.searchsorted(bounds, landed["position"], side="right") - 1
+            places = order[landed["position"] - shifts[classes]]
             return ShardMarks(
                 landed["code"], places + self.orientation.index.starts[task.number], landed["value"]
             )

@@ -18,13 +18,15 @@ from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
-from graphgen.messages import Option, Placeholder
-from graphgen.scoring.measure_table import DEFAULT_MEASURE, Measure
+from graphgen.messages import Message, Option, Placeholder, Text
+from graphgen.scoring.measure_table import DEFAULT_MEASURE, LARGE_GRAPH, LEAST_TO_LEARN, Measure
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.query import Query, parse_query
 from graphgen.sizing import pack
 
 Values = tuple[Array, Array]  # black vertices in ascending order, and their values
+
+_FINE = 1e-6  # an error, as a share of the largest value
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Signal:
     fixed_epsilon: float | None = None  # in place of the parameters'
     measure: Measure = DEFAULT_MEASURE
     mean_score: float = 0.0  # over all vertices, if the measure is relative
+    highest_score: float | None = None  # a power of two, unless the scores have the range of the values
+    is_solved_apart: bool = False  # whether not even its last digits may depend on the others of its group
+    read_from: tuple[str, ...] = ()  # for a copy, the `attributes` of its original
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The names of the graph's attributes that it comes from."""
+        return self.query.names if self.query else self.read_from or (self.name,)
 
     @property
     def is_relative(self) -> bool:
@@ -51,12 +61,12 @@ class Signal:
 
     @property
     def score_range(self) -> tuple[float, float]:
-        return (0.0, 1.0) if self.is_relative else (self.low, self.high)
+        return (0.0, self.highest_score) if self.highest_score else (self.low, self.high)
 
     @property
     def score_unit(self) -> float:
         """The largest magnitude that a score can have."""
-        return 1.0 if self.is_relative else self.unit
+        return self.highest_score or self.unit
 
     @property
     def unit(self) -> float:
@@ -70,10 +80,12 @@ class Signal:
 
     def marked_in(self, marks: Index | None, code: int) -> Signal:
         """This signal with its black vertices read from other marks, where they have one code."""
-        return replace(self, codes=(code,), query=None, marks=marks)
+        return replace(self, codes=(code,), query=None, marks=marks, read_from=self.attributes)
 
     def epsilon(self, params: ScoreParams) -> float:
         """The error allowed. By default it follows the size of the values, as a sampling error does."""
+        if not self.measure.walks:
+            return 0.0
         if self.fixed_epsilon is not None:
             return self.fixed_epsilon
         if params.method_row.samples:
@@ -100,12 +112,38 @@ class Signal:
         if measure is self.measure:
             return self
         default = measure.default_epsilon(index.entries)
+        highest = (
+            1.0 if measure.is_relative or measure.learns else 2.0 ** (2 * index.vertex_count).bit_length()
+        )
         return replace(
             self,
             measure=measure,
             fixed_epsilon=(params.epsilon or default) if default else self.fixed_epsilon,
             mean_score=1 / index.vertex_count if measure.is_relative else 0.0,
+            highest_score=highest if measure.has_log_scale else None,
         )
+
+    def for_comparing(self, index: Index, params: ScoreParams) -> Signal:
+        """This signal under the parameters' walk, where low scores count too and no threshold is near.
+
+        On a small graph, more digits than usual cost next to nothing.
+        """
+        signal = replace(
+            self, measure=DEFAULT_MEASURE, fixed_epsilon=None, mean_score=0.0, highest_score=None
+        )
+        signal = signal.for_measure(index, params)
+        share = params.error if index.entries >= LARGE_GRAPH else _FINE
+        return replace(signal, fixed_epsilon=signal.fixed_epsilon or params.epsilon or share * self.unit)
+
+
+def too_few_to_learn(signal: Signal, black: int, others: int, which: Text = "") -> Message:
+    """Why a signal cannot be learned, if so many black vertices and so many others are `which`."""
+    count, kind = (black, "black vertices") if black <= others else (others, "vertices that are not black")
+    return Message(
+        *(Option("measure", signal.measure.name), f" needs at least {LEAST_TO_LEARN} {kind}", which),
+        f', and "{signal.name}" has {count:,}.',
+        fix=("Use ", Option("measure", "pagerank"), ", or choose others with ", Option("attribute"), "."),
+    )
 
 
 def read_signals(index: Index, signals: Sequence[Signal], start: int, stop: int) -> list[Values]:

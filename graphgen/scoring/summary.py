@@ -39,7 +39,7 @@ def describe(params: ScoreParams, signal: Signal, levels: list[float], found: Fi
         histogram=Histogram(
             low=float(bounds[0]),
             high=float(bounds[-1]),
-            log=signal.is_relative,
+            log=signal.measure.has_log_scale,
             counts=found.histogram.tolist(),
         ),
     )

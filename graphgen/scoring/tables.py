@@ -6,6 +6,7 @@ stage, since only a vertex's own shard knows its id, its edges and whether it is
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -17,7 +18,7 @@ import pyarrow.compute as pc
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, as_columns
-from graphgen.engine.mail import Mail
+from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.kernels.csr import among
 from graphgen.manifests.score import TopLead, TopVertex
@@ -27,7 +28,8 @@ from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.layout import Adjacency
 from graphgen.scoring.ranking import SHORTLIST, SHOWN, TOP, Ranking, add_tallies, rank
 from graphgen.scoring.ranking_collector import BINS, ICEBERGS, WATCH, WATCHED
-from graphgen.scoring.scores import NO_SCORES, Scores, pair_keys
+from graphgen.scoring.scores import NO_SCORES, Scores, nullable, pair_keys
+from graphgen.scoring.surprise import surprise_in_shard
 from graphgen.scoring.top_edges import choose_drawn, find_links, find_top_edges
 from graphgen.storage.folders import read_table, write_part
 from graphgen.storage.locations import Location
@@ -64,11 +66,13 @@ def resolve_watch(engine: Engine, job: Job, tables: Sequence[Location]) -> Mail:
     return engine.stage("reading the input: earlier icebergs", resolve, 1).mail
 
 
-def write_tables(engine: Engine, job: Job, collected: MethodOutput, folder: Location) -> Draft:
+def write_tables(
+    engine: Engine, job: Job, collected: MethodOutput, folder: Location, surprises: Mail = NO_MAIL
+) -> Draft:
     """Write `icebergs`, `top`, `shortlist` and `watched`. With regions, `icebergs` is left to that step."""
     found = _tallied(engine, job, collected)
     drawn, ranked_mail = _add_ranks(engine, job, collected.mail, found)
-    inbox = collected.mail.only(ICEBERGS, WATCHED) + ranked_mail + job.watch
+    inbox = collected.mail.only(ICEBERGS, WATCHED) + ranked_mail + job.watch + surprises
     written, mail = engine.stage(
         "writing the results", partial(_write_shard, job, drawn, folder), job.shards, inbox
     )
@@ -78,7 +82,7 @@ def write_tables(engine: Engine, job: Job, collected: MethodOutput, folder: Loca
         for number, count in part.icebergs.items():
             found[number].icebergs += count
             found[number].isolated += part.isolated[number]
-            widest[number] = max(widest.get(number, 0.0), part.widest[number])
+            widest[number] = max(part.widest[number], widest.get(number, 0.0))  # a NaN stays if it is first
     shown = pa.concat_tables(part.shown for part in written).sort_by("rank")
     for row in (row for batch in shown.to_batches(_SHOWN_AT_ONCE) for row in batch.to_pylist()):
         of_signal = found[row["signal"]]
@@ -90,7 +94,7 @@ def write_tables(engine: Engine, job: Job, collected: MethodOutput, folder: Loca
             of_signal.top_leads.append(TopLead(id=row["id"], score=row["score"], degree=row["degree"]))
     # Where intervals differ from vertex to vertex, the widest among the icebergs stands for them.
     for number, error in widest.items():
-        if found[number].error_bound is None:
+        if found[number].error_bound is None and not math.isnan(error):
             found[number].error_bound = error
     return Draft(job, folder, found, mail, [part.top_edges for part in written])
 
@@ -132,8 +136,8 @@ def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
     held = np.repeat(numbers * count, list(map(len, black))) + np.concatenate([np.empty(0, np.int64), *black])
     holds = among(held, pair_keys(rows.signal, rows.vertex, count))
     names = pa.array([signal.name for signal in job.signals], pa.string())
-    columns = [names.take(rows.signal), job.index.ids(rows.vertex), rows.score, rows.lower, rows.upper]
-    return pa.table([*columns, holds], names=_COLUMNS)
+    columns = [names.take(rows.signal), job.index.ids(rows.vertex), rows.score]
+    return pa.table([*columns, nullable(rows.lower), nullable(rows.upper), holds], names=_COLUMNS)
 
 
 def _write_shard(job: Job, drawn: dict[int, Ranking], folder: Location, task: Task) -> _ShardSummary:
@@ -158,15 +162,19 @@ def _write_shard(job: Job, drawn: dict[int, Ranking], folder: Location, task: Ta
             for number, error in zip(
                 numbers.tolist(), np.maximum.reduceat(errors, starts).tolist(), strict=True
             ):
-                widest[number] = max(widest.get(number, 0.0), error)
+                widest[number] = max(error, widest.get(number, 0.0))
             yield rows
+
+    def iceberg_table(rows: Scores) -> pa.Table:
+        table = _table(job, shard, rows)
+        return surprise_in_shard(job, task, rows).added_to(table) if job.params.p_values else table
 
     if job.params.regions:
         for rows in icebergs():
-            columns = as_columns(_table(job, shard, rows))
+            columns = as_columns(iceberg_table(rows))
             task.keep(ICEBERG_TABLE, {**columns, "signal": rows.signal, "vertex": rows.vertex})
     else:
-        write_part(folder / "icebergs", shard, (_table(job, shard, rows) for rows in icebergs()))
+        write_part(folder / "icebergs", shard, map(iceberg_table, icebergs()))
     if task.has(WATCH):
         watched = (_table(job, shard, rows).select(["attribute", "id", "score"]) for rows in batches(WATCHED))
         write_part(folder / "watched", shard, watched)

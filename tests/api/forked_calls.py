@@ -11,7 +11,6 @@ import networkx as nx
 import polars as pl
 
 import graphgen
-from graphgen import forks
 
 GRAPH = nx.Graph(nx.karate_club_graph().edges)
 BLACK = [0, 1, 2, 3, 7]
@@ -34,6 +33,8 @@ CALLS = {
     "run": lambda: graphgen.run("day.toml", "2026-03-02", overwrite=True)[0].published,
     "explain": lambda: graphgen.explain(GRAPH, BLACK, vertex=4).source.tolist(),
     "backtest": lambda: len(graphgen.backtest(GRAPH, BLACK)),
+    "features": lambda: graphgen.features(GRAPH, BLACK).shape,
+    "learned": lambda: graphgen.score(nx.path_graph(90), range(40), measure="learned", top=3).id.tolist(),
     "evaluate": lambda: len(graphgen.evaluate(GRAPH, BLACK, method="push")),
     "import_graph": lambda: len(graphgen.import_graph(GRAPH).edges),
     "info": lambda: graphgen.info(GRAPH)["degrees"]["counts"],
@@ -47,6 +48,7 @@ CALLS = {
 
 def outcomes():
     faulthandler.dump_traceback_later(240, exit=True)
+    faulthandler.enable()
     found = {}
     for name, call in CALLS.items():
         try:
@@ -64,7 +66,6 @@ if __name__ == "__main__":
     deltalake.write_deltalake("delta", edges)
     Path("flags.txt").write_text("\n".join(map(str, BLACK)))
     Path("day.toml").write_text('input = {edges = "edges.csv", attributes = "flags.txt"}\noutput.root = "o"')
-    forks._PATIENCE_SECONDS = 0.2
     in_parent = outcomes()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         print(json.dumps([in_parent, pool.apply_async(outcomes).get(250)]))

@@ -80,6 +80,22 @@ def test_every_form_of_a_window_gives_its_graph(project, form, incremental):
     assert ("up to date" in project.run(day_of(9))) == (form != "one file")
 
 
+@pytest.mark.medium
+@pytest.mark.parametrize("time_format", [None, "unix"], ids=["offsets", "unix"])
+def test_a_window_takes_each_row_on_its_day_in_utc(project, time_format):
+    """Every transfer is at 23:30 in UTC, when it is the next day in Tokyo."""
+    rows = pd.concat(map(transfers, range(5, 11)))
+    times = pd.to_datetime(rows.day, utc=True) + pd.Timedelta("23h30min")
+    in_tokyo = times.dt.tz_convert("+09:00").map(pd.Timestamp.isoformat)
+    rows["day"] = times.map(pd.Timestamp.timestamp).astype(int) if time_format else in_tokyo
+    rows.to_csv(project.folder / "all.csv", index=False)
+    write_flags(project, 9)
+    spelling = {"time_format": time_format} if time_format else {}
+    project.configure(input={**READING, **FORMS["one file"], "half_life_days": 2, **spelling})
+    project.run(day_of(9))
+    assert_icebergs(project.dated(day_of(9)), expected(9, range(7, 10)))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_a_missing_day_is_refused_or_skipped_and_a_late_one_is_noticed(project, form):

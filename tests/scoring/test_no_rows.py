@@ -67,7 +67,7 @@ def test_every_command_takes_tables_without_rows(cli, tmp_path, monkeypatch, cas
     query = ["--query", settings["query"]] if "query" in settings else []
     run("score", *given, "scores", "--measure", measure, "--leads", 3, *query)
     run("explain", *given, "--measure", measure, "--vertex", f"{prefix}3", *query)
-    if len(black) == 2:  # any other backtest is refused
+    if len(black) == 2 and edges == PATH:  # any other backtest is refused
         run("backtest", *given, "tested", "--measure", measure, "--splits", 1)
         run("report", "tested")
     if measure == "iceberg":

@@ -9,7 +9,7 @@ from typing import Any
 
 from graphgen.api.inputs import objects
 from graphgen.api.inputs.tables import as_table, is_table
-from graphgen.api.inputs.vertices import attribute_table, vertices_input
+from graphgen.api.inputs.vertices import NodeForms, attribute_table, vertices_input
 from graphgen.api.keywords import take
 from graphgen.api.kinds import Kind, is_graphframe, is_spark_frame, kind_of
 from graphgen.api.results import GraphTables, Origin, find_origin, is_unchanged
@@ -43,8 +43,8 @@ class GraphInput:
         return [self.edges, self.reading.attributes, self.attributes, self.vertices, self.drop]
 
     @property
-    def has_tuple_nodes(self) -> bool:
-        return any(isinstance(node, tuple) for node in self.nodes.values())
+    def node_forms(self) -> NodeForms:
+        return NodeForms.of(self.nodes)
 
     def load(self, engine: Engine, scratch: Location) -> Graph:
         return load_graph(
@@ -58,7 +58,7 @@ def graph_input(graph: Any, attributes: Any, keywords: Mapping[str, Any]) -> Gra
     given = _from_any_form(graph, attributes, reading, ignore_weights=keywords["weight"] is None)
     if keywords["drop"] is None:
         return given
-    name, drop = vertices_input(keywords["drop"], "drop", given.has_tuple_nodes)
+    name, drop = vertices_input(keywords["drop"], "drop", given.node_forms)
     return replace(given, reading=given.reading.model_copy(update={"drop": name}), drop=drop)
 
 
@@ -101,7 +101,7 @@ def _with_attributes(given: GraphInput, attributes: Any) -> GraphInput:
             fix="Leave one of them out, or make attributes a table.",
         )
     else:
-        table = attribute_table(attributes, given.has_tuple_nodes)
+        table = attribute_table(attributes, given.node_forms)
     return replace(given, attributes=table, kind=given.kind or kind_of(attributes))
 
 

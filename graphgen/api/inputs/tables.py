@@ -101,17 +101,19 @@ def as_cells(values: Any) -> pa.Array | pa.ChunkedArray:
     return pa.array([_as_text(value) for value in values], pa.large_string())
 
 
-def as_id_cells(ids: Any) -> pa.Array:
-    """A collection of ids as a column. A tuple is one id here, as it is one node to networkx."""
+def as_id_cells(ids: Any, literal_bytes: bool = False) -> pa.Array:
+    """A collection of ids as a column. A tuple is one id here, as it is one node to networkx.
+
+    Among ids of other types, or with `literal_bytes`, bytes are spelled as in Python: `b'x'` is not `x`.
+    """
     if is_series(ids) and not is_instance(ids, "pandas", "Series"):
         ids = ids if isinstance(ids, pa.Array) else nw.from_native(ids, series_only=True).to_arrow()
         return whole(ids)
     ids = ids if isinstance(ids, Sequence) or hasattr(ids, "dtype") else list(ids)
     cells = _converted(ids)
-    is_mixed = (
-        cells is not None and pa.types.is_binary(cells.type) and any(isinstance(each, str) for each in ids)
-    )
-    if cells is None or pa.types.is_nested(cells.type) or is_mixed:
+    is_binary = cells is not None and pa.types.is_binary(cells.type)
+    is_literal = is_binary and (literal_bytes or any(isinstance(each, str) for each in ids))
+    if cells is None or pa.types.is_nested(cells.type) or is_literal:
         return pa.array([_as_text(each) for each in ids], pa.large_string())
     return whole(cells)
 

@@ -1,7 +1,7 @@
 """Arguments that name vertices or describe them: `attributes`, `exclude`, `truth`, `join` and the like.
 
 A table or a path goes to the readers as it is. A collection of ids, a dict or a pandas series is made into a
-table here. Where a graph object's nodes are tuples, `tuples_are_ids` says that a tuple is one id, not a row.
+table here. `NodeForms` says how to read the ids of a graph object whose nodes are unusual.
 """
 
 from __future__ import annotations
@@ -33,6 +33,22 @@ _ID_ADVICE = (
 )
 
 
+class NodeForms(NamedTuple):
+    has_tuples: bool  # so a tuple is one id, and not a row
+    has_literal_bytes: bool  # as in `as_id_cells`, since the graph has bytes among other nodes
+
+    @staticmethod
+    def of(nodes: Mapping[str, Any]) -> NodeForms:
+        """The forms of a graph object's nodes, which are given by their ids."""
+        return NodeForms(
+            any(isinstance(node, tuple) for node in nodes.values()),
+            any(isinstance(node, bytes) and text == str(node) for text, node in nodes.items()),
+        )
+
+    def cells(self, ids: Any) -> pa.Array:
+        return as_id_cells(ids, self.has_literal_bytes)
+
+
 class TableInput(NamedTuple):
     """An argument as the readers take it. Both fields are None if it was not given."""
 
@@ -51,21 +67,21 @@ def table_input(given: Any, role: str, forms: str = "a table or a path") -> Tabl
     raise InputError(f"{role} is a {type(given).__name__}. Pass {forms}.")
 
 
-def vertices_input(given: Any, role: str, tuples_are_ids: bool) -> TableInput:
+def vertices_input(given: Any, role: str, forms: NodeForms) -> TableInput:
     """The argument named `role`: a table, a path, a collection of ids, or a dict as for `attributes`."""
     if is_spark_frame(given) or is_table(given) or not is_collection(given):
         return table_input(given, role, "a list of ids, a table or a path")
     if _is_dict(given):
-        return TableInput("dict", attribute_table(given, tuples_are_ids))
-    return TableInput("list", MemoryTable.of(role, pa.table({"id": _listed_ids(given, role)})))
+        return TableInput("dict", attribute_table(given, forms))
+    return TableInput("list", MemoryTable.of(role, pa.table({"id": _listed_ids(given, role, forms)})))
 
 
-def vertex_ids(given: Any, tuples_are_ids: bool) -> list[str] | None:
+def vertex_ids(given: Any, forms: NodeForms) -> list[str] | None:
     """One id or several, as text. A tuple is one id where the graph's nodes are tuples."""
     if given is None:
         return None
-    is_one = not is_collection(given) or (isinstance(given, tuple) and tuples_are_ids)
-    return list(as_ids(as_id_cells([given] if is_one else given)).cast(TEXT).drop_null().to_pylist())
+    is_one = not is_collection(given) or (isinstance(given, tuple) and forms.has_tuples)
+    return list(as_ids(forms.cells([given] if is_one else given)).cast(TEXT).drop_null().to_pylist())
 
 
 def is_collection(given: Any) -> bool:
@@ -76,7 +92,7 @@ def _is_dict(given: Any) -> bool:
     return isinstance(given, Mapping) and not isinstance(given, Set)  # networkx's `G.nodes` is both
 
 
-def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
+def attribute_table(given: Any, forms: NodeForms) -> MemoryTable:
     """Attributes as rows of `id, attribute, value`. A dict of collections has one for each key."""
     if not is_collection(given):
         raise InputError(
@@ -95,7 +111,7 @@ def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
             entries = [(str(name), each) for name, each in given.items()]
     parts = []
     for name, each in entries:
-        parts.append(_rows(name, each, tuples_are_ids))
+        parts.append(_rows(name, each, forms))
         if name is not None and not parts[-1].num_rows:
             log.warning('the attribute "%s" has no ids, so it is left out.', name)
     if not any(part.num_rows for part in parts):
@@ -107,23 +123,23 @@ def attribute_table(given: Any, tuples_are_ids: bool) -> MemoryTable:
     return table
 
 
-def _rows(name: str | None, given: Any, tuples_are_ids: bool) -> pa.Table:
+def _rows(name: str | None, given: Any, forms: NodeForms) -> pa.Table:
     if _is_dict(given):
-        return _rows_of_values(name, as_id_cells(list(given)), whole(as_cells(list(given.values()))))
+        return _rows_of_values(name, forms.cells(list(given)), whole(as_cells(list(given.values()))))
     if is_instance(given, "pandas", "Series") and _is_keyed_by_id(given):
         name = name or (None if given.name is None else str(given.name))
-        return _rows_of_values(name, as_id_cells(given.index), whole(as_cells(given)))
+        return _rows_of_values(name, forms.cells(given.index), whole(as_cells(given)))
     given = given if hasattr(given, "__len__") else list(given)
-    if getattr(given, "ndim", 1) != 1 or (not tuples_are_ids and _starts_with_a_row(given)):
+    if getattr(given, "ndim", 1) != 1 or (not forms.has_tuples and _starts_with_a_row(given)):
         raise InputError(
             "attributes has rows, where ids are expected. Make it a table, or a dict {id: label}."
         )
-    ids = _listed_ids(given, "attributes")
+    ids = _listed_ids(given, "attributes", forms)
     return _rows_of_values(name, ids, pa.array(np.ones(len(ids))))
 
 
-def _listed_ids(given: Any, role: str) -> pa.Array:
-    ids = as_id_cells(given)
+def _listed_ids(given: Any, role: str, forms: NodeForms) -> pa.Array:
+    ids = forms.cells(given)
     if pa.types.is_boolean(ids.type):
         raise InputError(f"{role} holds True and False, not ids. Pass the ids where it is True.")
     if (pa.types.is_integer(ids.type) or pa.types.is_floating(ids.type)) and len(ids) > _FEW:

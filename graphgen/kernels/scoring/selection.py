@@ -37,17 +37,17 @@ def select(scores: Array, floor: float, low: float, high: float, histogram: Arra
 
 
 @kernel
-def select_by_octave(scores: Array, floor: float, histogram: Array) -> Array:
-    """Return the places of the scores, all in [0, 1], that reach `floor`. Each score goes into `histogram`.
+def select_by_octave(scores: Array, floor: float, power: int, histogram: Array) -> Array:
+    """Return the places of the scores, none negative, that reach `floor`. Each score goes into `histogram`.
 
-    Each bin spans a factor of 2, and the last one ends at 1.
+    Each bin spans a factor of 2, and the last one ends at 2 to the `power`.
     """
     places = np.empty(len(scores), np.int64)
     found = 0
     last = len(histogram) - 1
     bits = scores.view(np.int64)
     for at in range(len(scores)):
-        exponent = (bits[at] >> 52) - 1022  # 0 from 0.5 up to 1
+        exponent = (bits[at] >> 52) - 1022 - power  # 0 in the last bin
         histogram[min(max(last + exponent, 0), last)] += 1
         if scores[at] >= floor:
             places[found] = at

@@ -52,16 +52,18 @@ def solve(
     tolerances: Array,
     threads: Threads,
     start: Array | None = None,
+    apart: bool = False,
 ) -> Solution:
     """Sweep until each attribute's residual is within its tolerance, or until rounding stands in the way.
 
     tolerances: (attributes). start: (rows, lanes), changed in place. By default the values start at 0.
+    With `apart` no row is settled or extrapolated, so the lanes share nothing but the number of sweeps.
     """
     values = system.zeros() if start is None else start
     sweep_all = _sweeper(system, colored.colors, values, threads)
     sweeps = 0
     omega = _best_omega(system.restart, directed)
-    if not system.floor and (start is not None or _is_worth_settling(colored, directed)):
+    if not system.floor and not apart and (start is not None or _is_worth_settling(colored, directed)):
         settler = Settler(system, values, tolerances, threads)
         if start is None or settler.usual_excess() > 1:
             extrapolator = Extrapolator(values, system.restart, threads)

@@ -82,7 +82,7 @@ class ValueMaker:
     numbers: Numbers
 
     def make(self, rows: Rows) -> _AttributeRows:
-        return _every_row(self.name, _finite(self.numbers, rows, self.at))
+        return _every_row(self.name, finite_numbers(self.numbers, rows, self.at))
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,9 @@ class RowMaker:
     def make(self, rows: Rows) -> _AttributeRows:
         owners, labels = self.labels.categories(rows, 1)
         values = (
-            _finite(self.numbers, rows, 2).take(owners) if self.numbers else pa.array(np.ones(len(owners)))
+            finite_numbers(self.numbers, rows, 2).take(owners)
+            if self.numbers
+            else pa.array(np.ones(len(owners)))
         )
         return owners, labels, values
 
@@ -121,7 +123,8 @@ def _every_row(name: str, values: pa.Array) -> _AttributeRows:
     return np.arange(len(values)), pa.repeat(pa.scalar(name, TEXT), len(values)), values
 
 
-def _finite(numbers: Numbers, rows: Rows, at: int) -> pa.Array:
+def finite_numbers(numbers: Numbers, rows: Rows, at: int) -> pa.Array:
+    """The column at the place `at` as numbers, with null for NaN. An infinite one is refused."""
     values = numbers.read(rows, at)
     if len(bad := np.flatnonzero(np.isinf(np.asarray(values)))):
         raise InputError(

@@ -60,7 +60,7 @@ function drawReasons(canvas, lead) {
 }
 
 function listReasons(panel, lead) {
-  const [score] = lead.figures;
+  const score = lead.walk_score ?? lead.figures[0];
   const table = element(panel, "table", "reasons");
   const heading = element(element(table, "thead"), "tr");
   for (const name of ["Black vertex", "Steps", "Adds", "Share"]) element(heading, "th", "", name);
@@ -78,15 +78,30 @@ function listReasons(panel, lead) {
   add("All others", "", lead.rest, "≤ ");
 }
 
+function listFactors(panel, lead) {
+  const table = element(panel, "table", "reasons factors");
+  const heading = element(element(table, "thead"), "tr");
+  for (const name of ["Factor", "Value", "Adds to log-odds"]) element(heading, "th", "", name);
+  for (const [feature, value, effect] of lead.factors) {
+    const row = element(table, "tr", "factor");
+    element(element(row, "td", "id"), "span", "", feature).title = feature;
+    element(row, "td", "", value === null ? "missing" : value.toLocaleString("en", { maximumSignificantDigits: 4 }));
+    element(row, "td", "", effect.toFixed(2));
+  }
+}
+
 function showLead(panel, lead) {
   const [score, lower, upper] = lead.figures;
   panel.replaceChildren();
   element(panel, "h2", "", fullName(lead.vertex));
-  const facts = [`Scores ${figure(score)} ± ${figure(Math.max(upper - score, score - lower), 2)} for ${data.attributes[lead.attribute]}`];
+  const error = lower === null ? "" : ` ± ${figure(Math.max(upper - score, score - lower), 2)}`;
+  const facts = [`Scores ${figure(score)}${error} for ${data.attributes[lead.attribute]}`];
+  if (lead.p_value) facts.push(`p = ${lead.p_value.toPrecision(2)}`, `q = ${lead.q_value.toPrecision(2)}`);
   if (lead.degree !== null) facts.push(counted(lead.degree, "edge"));
   if (lead.black !== null) facts.push(counted(lead.black, "black neighbour"));
   element(panel, "p", "hint", facts.join(" · "));
-  if (lead.rest === null) {
+  if (lead.factors.length) listFactors(panel, lead);
+  if (lead.black === null) {
     element(panel, "p", "hint warning", "This result has no reasons. To see why a lead scores, score with --leads 100, or run graphgen explain.");
   } else if (!lead.reasons.length) {
     element(panel, "p", "hint warning", "No black vertex is named for this lead. graphgen explain searches further.");

@@ -1,4 +1,8 @@
-"""The tables `leads` and `reasons`. Their size follows the number of leads, so the driver makes them."""
+"""The tables `leads`, `reasons` and `factors`. Their size follows the leads, so the driver makes them.
+
+Under a measure that does not walk, a lead's reasons are those of its `walk_score`: the default measure's on
+the graph without directions, which reaches every black vertex that the lead is connected to.
+"""
 
 from __future__ import annotations
 
@@ -23,8 +27,11 @@ from graphgen.scoring.draft import Draft
 from graphgen.scoring.job import Job
 from graphgen.scoring.leads import partitioned_reasons
 from graphgen.scoring.leads.reasons import Reasons, ReasonSearch, SearchResult, push
+from graphgen.scoring.leads.subjects import solve_for
+from graphgen.scoring.learning.factors import factors_of
 from graphgen.scoring.ranking import SHOWN
-from graphgen.scoring.scores import Scores, ranks_within, signal_rows
+from graphgen.scoring.scores import Scores, nullable, ranks_within, signal_rows
+from graphgen.scoring.surprise import surprise_of
 from graphgen.storage.folders import write_part
 
 _LABEL = "describing the leads"
@@ -43,31 +50,44 @@ class _VertexFacts(NamedTuple):
 
 
 def add_leads(engine: Engine, draft: Draft) -> None:
-    """The step that writes both tables, if leads were asked for."""
+    """The step that writes these tables, if leads were asked for."""
     job = draft.job
     if not job.params.leads:
         return
-    explained = explain_scores(engine, job, Scores.joined(each.leads for each in draft.findings))
+    leads = Scores.joined(each.leads for each in draft.findings)
+    explained = explain_scores(engine, job, leads)
+    if job.params.p_values:
+        surprise = surprise_of(engine, job, draft.surprises, leads)
+        explained = explained._replace(vertices=surprise.added_to(explained.vertices))
+    factors = None
+    if job.params.measure_row.learns:
+        factors = factors_of(
+            engine, job, draft.factors, leads, explained.vertices.select(["attribute", "id"])
+        )
+        engine.once(partial(write_part, draft.folder / "factors", 0, factors))
     engine.once(partial(write_part, draft.folder / "leads", 0, explained.vertices))
     engine.once(partial(write_part, draft.folder / "reasons", 0, explained.reasons))
-    _summarise(draft.attributes, explained)
+    _summarise(draft.attributes, explained, factors)
     assert job.retention.shortlist, "leads come from the shortlist's contests"
     draft.counts["leads"] = len(explained.vertices)
     draft.counts["excluded"] = job.retention.shortlist.eligible.excluded_count
 
 
-def _summarise(attributes: list[ScoredAttribute], explained: Explanation) -> None:
-    """Give each attribute its count of `leads`, and its `top_leads` their first reasons."""
+def _summarise(attributes: list[ScoredAttribute], explained: Explanation, factors: pa.Table | None) -> None:
+    """Give each attribute its count of `leads`, and its `top_leads` their first reasons and factors."""
     counts = {
         each["values"]: each["counts"]
         for each in pc.value_counts(explained.vertices["attribute"]).to_pylist()
     }
     shown = explained.vertices.filter(pc.field("rank") <= SHOWN)
     is_shown = pc.field("id").isin(whole(shown["id"]))  # an Array, which keeps its type even when empty
-    first = explained.reasons.filter((pc.field("rank") <= _SHOWN_REASONS) & is_shown)
+    is_first = (pc.field("rank") <= _SHOWN_REASONS) & is_shown
     reasons = defaultdict(list)
+    features = defaultdict(list)
     leads = defaultdict(list)
-    for row in first.to_pylist():
+    for row in factors.filter(is_first).to_pylist() if factors else ():
+        features[row["attribute"], row["id"]].append(row["feature"])
+    for row in explained.reasons.filter(is_first).to_pylist():
         reasons[row["attribute"], row["id"]].append(
             Reason(source=row["source"], contribution=row["contribution"], path=row["path"])
         )
@@ -78,6 +98,9 @@ def _summarise(attributes: list[ScoredAttribute], explained: Explanation) -> Non
             degree=row["degree"],
             black_neighbors=row["black_neighbors"],
             reasons=reasons[row["attribute"], row["id"]],
+            factors=features.get((row["attribute"], row["id"])),
+            walk_score=row.get("walk_score"),
+            p_value=row.get("p_value"),
         )
         leads[row["attribute"]].append(lead)
     for at, attribute in enumerate(attributes):
@@ -88,11 +111,12 @@ def _summarise(attributes: list[ScoredAttribute], explained: Explanation) -> Non
 
 def explain_scores(engine: Engine, job: Job, subjects: Scores) -> Explanation:
     """The rows of both tables for `subjects`, which are in signal order and are ranked as they stand."""
-    reasons, leftover = _push(engine, job, subjects)
+    walk, walked = _by_a_walk(engine, job, subjects)
+    reasons, leftover = _push(engine, walk, walked)
     steps = as_array(reasons.path.flatten())
     named = np.unique(np.concatenate([subjects.vertex, steps]))
     described = _describe(engine, job, subjects, named)
-    contributions, rest = _contributions(job, subjects, reasons, leftover)
+    contributions, rest = _contributions(walk, walked, reasons, leftover)
 
     names = pa.array([signal.name for signal in job.signals], pa.string()).take(subjects.signal)
     ids, step_ids = (described.ids.take(np.searchsorted(named, each)) for each in (subjects.vertex, steps))
@@ -101,11 +125,13 @@ def explain_scores(engine: Engine, job: Job, subjects: Scores) -> Explanation:
         "attribute": names,
         "rank": ranks_within(subjects.signal) + 1,
         "id": ids,
-        **{name: getattr(subjects, name) for name in ("score", "lower", "upper")},
+        **{name: nullable(getattr(subjects, name)) for name in ("score", "lower", "upper")},
         "degree": described.degrees,
         "black_neighbors": described.black_neighbors,
-        "rest": rest,
+        "rest": nullable(rest),
     }
+    if walk is not job:
+        vertices["walk_score"] = nullable(walked.score)
     listed = {
         "attribute": names.take(reasons.subject),
         "id": ids.take(reasons.subject),
@@ -115,6 +141,18 @@ def explain_scores(engine: Engine, job: Job, subjects: Scores) -> Explanation:
         "path": pa.ListArray.from_arrays(offsets.astype(np.int32), step_ids),
     }
     return Explanation(pa.table(vertices), pa.table(listed))
+
+
+def _by_a_walk(engine: Engine, job: Job, subjects: Scores) -> tuple[Job, Scores]:
+    """The job whose walks give the reasons, and the subjects' scores in it. Without reasons they are NaN."""
+    params = job.params
+    if params.measure_row.walks:
+        return job, subjects
+    by_walk = params.walk(leads=params.leads, reasons=params.reasons)
+    walk = job.solving(by_walk, job.signals, job.layout.orientation.either_way)
+    if params.reasons and subjects.size:
+        return walk, solve_for(engine, walk, subjects.signal, subjects.vertex)
+    return walk, Scores(subjects.signal, subjects.vertex, *np.full((4, subjects.size), np.nan))
 
 
 def _push(engine: Engine, job: Job, subjects: Scores) -> SearchResult:

@@ -13,7 +13,8 @@ import numpy as np
 from graphgen.kernels.csr import Csr, among, frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.selection import SiftBuffers, sift, transpose_rows
-from graphgen.scoring.collector import Collector
+from graphgen.kernels.scoring.tallies import Lanes
+from graphgen.scoring.collector import Collector, GroupCollector, GroupScores
 from graphgen.scoring.scores import kth_highest, within
 from graphgen.scoring.signals import Signal
 from graphgen.scoring.solver.system import SignalGroup, SolutionFacts
@@ -41,12 +42,22 @@ class Emitter:
     solved: SolutionFacts
 
     def emit(self, collector: Collector) -> None:
+        if isinstance(collector, GroupCollector):
+            collector.add_group(self._whole_group())
+            return
         collector.offer_solution(self._store)
         given = self._score(collector)
         for signal, error, count in zip(
             self.group.signals, self.group.errors(self.solved), given, strict=True
         ):
             collector.finish(signal, error, len(self.places) - count)
+
+    def _whole_group(self) -> GroupScores:
+        count = len(self.places)
+        scales = self.group.vertex_scales(self.rows, 0, count, self.solved)
+        gains = np.array([each.factor / each.divisor for each in self.group.scalings(self.solved)])
+        lanes = Lanes(frozen(self.solution), frozen(self.places), frozen(scales), gains)
+        return GroupScores(self.group.signals, (self.first, self.first + count), lanes)
 
     def _score(self, collector: Collector) -> list[int]:
         """Give the collector the scores that it needs, and return how many those were for each signal."""

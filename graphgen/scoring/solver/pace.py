@@ -39,8 +39,12 @@ class Move(NamedTuple):
 
 
 def sends_codes(index: Index, group: SignalGroup) -> bool:
-    """Whether steps may travel in one byte a lane. Under a relative bound, small values need more."""
-    return index.entries >= solver.LARGE_GRAPH and not any(each.is_relative for each in group.signals)
+    """Whether steps may travel in one byte a lane, with one scale for all lanes.
+
+    Under a relative bound, small values need more.
+    """
+    is_relative = any(each.is_relative for each in group.signals)
+    return index.entries >= solver.LARGE_GRAPH and not is_relative and not group.is_apart
 
 
 def sent_bytes(index: Index, group: SignalGroup) -> int:

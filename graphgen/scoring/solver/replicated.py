@@ -157,7 +157,9 @@ class Solver:
     def _in_color_order(self, group: SignalGroup, sources: list[Values], start: Array | None) -> _Answer:
         colored = self._colored
         system = group.system(colored.rows, [(colored.places[rows], each) for rows, each in sources])
-        solution = solve(system, colored, self._index.directed, group.tolerances, self._threads, start)
+        solution = solve(
+            system, colored, self._index.directed, group.tolerances, self._threads, start, group.is_apart
+        )
         return _Answer(solution, colored.places)
 
     @cached_property

@@ -99,6 +99,11 @@ class SignalGroup:
         return dtype, dtype
 
     @property
+    def is_apart(self) -> bool:
+        """Whether no lane's values may depend on another's, even within the error."""
+        return any(signal.is_solved_apart for signal in self.signals)
+
+    @property
     def needs_totals(self) -> bool:
         """Whether the scores depend on the sum of each lane over all vertices."""
         return False
