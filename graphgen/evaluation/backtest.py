@@ -51,6 +51,10 @@ _SUMMARY = pa.schema(
 Row = dict[str, Any]
 
 
+class NothingToFindError(InputError):
+    """No attribute can be split into vertices to go by, and vertices to find."""
+
+
 def backtest_graph(
     engine: Engine,
     graph: Graph,
@@ -196,7 +200,7 @@ def _make_splits(
         more = f" and {len(left_out) - 1:,} more" if left_out[1:] else ""
         problem = Message("a backtest needs ", need, *among, f', which is not so for "{left_out[0]}"{more}.')
         if not splits:
-            raise InputError(problem, fix="Check the attributes.")
+            raise NothingToFindError(problem, fix="Check the attributes.")
         _note(notes, Message("left out: ", problem))
     return splits
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from graphgen.engine.base import Engine
 from graphgen.errors import DamageError, InputError
-from graphgen.evaluation.backtest import backtest_graph
+from graphgen.evaluation.backtest import NothingToFindError, backtest_graph
 from graphgen.evaluation.params import BacktestParams
 from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
@@ -262,16 +262,30 @@ class DateRun:
         truth, exclude, features = (
             self.inputs.given(f"backtest.{key}") for key in ("truth", "exclude", "features")
         )
-        taken = {"only": params.only or score.only, "exclude": params.exclude if exclude else None}
+        taken = {"exclude": params.exclude if exclude else None}
         if not params.features and params.learns:
             features = self.inputs.given("score.features")
             taken["features"] = score.features
         params = self._of_what_is_scored(params).model_copy(update=taken)
 
-        def work(folder: Location, scratch: Location) -> None:
-            tested = backtest_graph(
-                self.engine, graph, params, scratch / "tested", scratch, truth, exclude, features
+        def test(only: str | None, scratch: Location) -> BacktestManifest:
+            asked = params.model_copy(update={"only": only})
+            return backtest_graph(
+                self.engine, graph, asked, scratch / "tested", scratch, truth, exclude, features
             )
+
+        def work(folder: Location, scratch: Location) -> None:
+            try:
+                tested = test(params.only or score.only, scratch)
+            except NothingToFindError:
+                if params.only or not score.only:
+                    raise
+                tested = test(None, scratch)
+                log.warning(
+                    'no vertex of the type "%s" in score.only can be hidden and found, so the backtest ranks '
+                    "all types, and says little of the leads.",
+                    score.only,
+                )
             write_part(folder / "backtest", 0, read_table(scratch / "tested" / "summary"))
             (folder / MANIFEST).write_json(tested)
 

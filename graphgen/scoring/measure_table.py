@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Protocol, cast
 
 WalkName = Literal["iceberg", "pagerank"]
-MeasureName = Literal[WalkName, "learned", "neighbors", "degree"]
+MeasureName = Literal[WalkName, "learned", "degree", "neighbors"]
 
 FOLDS = 12  # of the features, by default
 LEAST_TO_LEARN = 20  # black vertices, and as many others

@@ -70,6 +70,7 @@ def _observe(engine: Engine, job: Job, signal: Signal) -> Mail:
     """Solve for the score that each vertex is judged by, and send `_OBSERVED` and `_BARS`."""
     folds = Folds(job.index, _FOLDS, job.params.seed)
     copies = folds.held_out(engine, [signal], job.spare_folder, with_whole=True)
+    shares = np.array([each.black for each in copies]) / (signal.black or 1)
 
     def own_copies(start: int, stop: int) -> Array:
         [(black, _)] = read_signals(job.index, [signal], start, stop)
@@ -80,6 +81,8 @@ def _observe(engine: Engine, job: Job, signal: Signal) -> Mail:
     def send(task: Task) -> None:
         [scores] = received_columns(task, job.span(task.number), [signal.number]).values()
         scores = scores / signal.score_unit
+        if signal.is_relative:  # which has spread a fold's share over the other black vertices
+            scores *= shares[own_copies(*job.span(task.number))]
         task.keep(_OBSERVED, {"score": scores})
         bars = {"bar": scores - 2 * _margins(job, signal, scores)}
         (task.keep if job.partitioned else task.broadcast)(_BARS, bars)

@@ -1,4 +1,4 @@
-"""The table of `graphgen features` by SciPy, for one attribute of an undirected graph with the ids 0 to n − 1.
+"""The table of `graphgen features` by SciPy, for one attribute of an undirected graph with ids from 0.
 
     python scripts/bench/features_peer.py plain|tuned GRAPH ATTRIBUTE FOLDS OUT
 

@@ -30,7 +30,9 @@ def features(given: argparse.Namespace, work: Path) -> None:
     commands = {
         "features": partial(graphgen, work / "ours", "features", *inputs),
         "features, index built": partial(graphgen, work / "indexed", "features", graph, *ONE),
-        "learned": partial(graphgen, work / "learned", "score", *inputs, "--measure", "learned", "--leads", 100),
+        "learned": partial(
+            graphgen, work / "learned", "score", *inputs, "--measure", "learned", "--leads", 100
+        ),
     }
     for command in commands.values():
         command()  # which compiles
@@ -38,12 +40,23 @@ def features(given: argparse.Namespace, work: Path) -> None:
     pd.read_parquet(work / "indexed/features", columns=["id", "fold"]).to_parquet(folds)
     peers = [each for each in ("tuned", "plain") if each not in given.skip]
     for peer in peers:
-        script = [sys.executable, HERE / "features_peer.py", peer, graph, "a0", folds, work / f"{peer}.parquet"]
+        script = [
+            sys.executable,
+            HERE / "features_peer.py",
+            peer,
+            graph,
+            "a0",
+            folds,
+            work / f"{peer}.parquet",
+        ]
         commands[f"SciPy, {peer}"] = partial(measure, script)
     runs = in_turn(commands)
     for peer in peers:
         check_agreement(pd.read_parquet(work / "ours/features"), pd.read_parquet(work / f"{peer}.parquet"))
-    rows = [[name, run.seconds, run.seconds / runs["features"].seconds, run.total / GB] for name, run in runs.items()]
+    rows = [
+        [name, run.seconds, run.seconds / runs["features"].seconds, run.total / GB]
+        for name, run in runs.items()
+    ]
     show(f"One attribute, {graph.name}", ["job", "seconds", "times features", "peak GB"], rows)
 
 
@@ -51,7 +64,9 @@ def check_agreement(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
     assert set(ours) == set(theirs) and len(ours) > len(theirs) / 4
     theirs = theirs.set_index("id").loc[ours.id].reset_index()
     for name in ours:
-        errors = {"rtol": 2e-3, "atol": 2e-3 / len(ours)} if "pagerank" in name else {"rtol": 1e-5, "atol": 2e-4}
+        errors = (
+            {"rtol": 2e-3, "atol": 2e-3 / len(ours)} if "pagerank" in name else {"rtol": 1e-5, "atol": 2e-4}
+        )
         assert np.allclose(ours[name], theirs[name], **errors), name
 
 

@@ -17,7 +17,7 @@ from graphgen.evaluation.params import BacktestParams, EvaluateParams
 from graphgen.generators.params import GenerateParams
 from graphgen.messages import Message, Option, Placeholder, log
 from graphgen.readers.params import ImportParams
-from graphgen.scoring.params import ExplainParams, ScoreParams
+from graphgen.scoring.params import ExplainParams, FeatureParams, ScoreParams
 from graphgen.sublinear.params import TrialsParams
 
 FUNCTIONS = [name for name in graphgen.__all__ if name.islower()]
@@ -25,6 +25,7 @@ MODELS = {
     "score": [ScoreParams],
     "evaluate": [EvaluateParams],
     "backtest": [BacktestParams],
+    "features": [FeatureParams],
     "explain": [ExplainParams],
     "trials": [TrialsParams],
     "generate": [GenerateParams],

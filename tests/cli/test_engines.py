@@ -13,6 +13,7 @@ LINES = {
     "import": "import edges.csv graph --attributes fraud.txt",
     "score": "score edges.csv scores --attributes fraud.txt --regions --leads 2",
     "backtest": "backtest graph backtest",
+    "features": "features graph features",
     "explain": "explain graph --vertex cy",
     "export": "export scores leads.xlsx --join fraud.txt",
     "generate": "generate cycle ring --vertices 9",

@@ -20,6 +20,7 @@ report scores
 export scores leads.csv
 export scores leads.xlsx
 backtest graph tested
+features graph rows
 run daily.toml --date 2026-03-01
 run daily.toml --date 2026-03-02
 generate rmat random --vertices 200 --edges 800

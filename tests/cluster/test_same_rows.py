@@ -107,6 +107,25 @@ def test_backtest(on_both, graph):
     on_both("backtest", graph, "--restart 0.5 --splits 2 --seed 3")
 
 
+def test_learned_with_a_users_features(on_both, graph, tmp_path):
+    rows = "".join(f"{at},{at % 7},{'ab'[at % 2]}\n" for at in range(290))
+    (tmp_path / "own.csv").write_text(f"id,age,kind\n{rows}")
+    flags = f"--attribute a0 --measure learned --features {tmp_path / 'own.csv'} --leads 5 --reasons 0"
+    assert on_both("score", graph, flags)["counts"]["leads"] == 5
+
+
+def test_features_without_directions(on_both, cli, tmp_path):
+    flags = f"--vertices 200 --edges 900 --directed {PLANTED}"
+    assert cli("generate", "rmat", tmp_path / "graph", *flags.split())[0] == 0
+    on_both("features", tmp_path / "graph", "--undirected --folds 5")
+
+
+@pytest.mark.parametrize("layout", ["replicated", "partitioned --shards 2"])
+def test_p_values(on_both, graph, layout):
+    flags = "--attribute a0 --p-values 20 --leads 5 --reasons 0 --restart 0.9 --epsilon 0.01 --top 50"
+    assert on_both("score", graph, f"{flags} --layout {layout}")["counts"]["leads"] == 5
+
+
 def test_trials(on_both, graph):
     on_both("trials", graph, "--algorithm average-degree-naive --algorithm high-degree --trials 30 --seed 3")
 

@@ -51,7 +51,11 @@ class ThreadedWorkers(InlineEngine):
                 return engine.run_to_end(cloudpickle.loads(pickled)), written
 
         # Python 3.11 has one lock for all instances, for which the threads would wait on each other.
-        with mock.patch.object(Directions._against, "lock", contextlib.nullcontext(), create=True):
+        no_lock = {"attribute": "lock", "new": contextlib.nullcontext(), "create": True}
+        with (
+            mock.patch.object(Directions._against, **no_lock),
+            mock.patch.object(Directions._undirected, **no_lock),
+        ):
             leader, *others = with_peers(workers, work)
         result, written = leader.result()
         assert not any(other.exception() for other in others)

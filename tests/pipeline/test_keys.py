@@ -101,6 +101,9 @@ WALKS = {"score.method": "forward", "score.epsilon": 0.2}
 SIGNIFICANCE = {"score.threshold": None, "score.significance": 0.2}
 NAMES = {"report.names": "people.csv", "report.name": "name", "report.id": "id"}
 BACKTEST = {"backtest.splits": 1, "backtest.measure": ["iceberg"], "backtest.restart": [0.5]}
+CROWD = PLAIN | {"input.edges": "crowd.csv", "input.attributes": "many.csv"}  # enough to learn from
+LEARNED = CROWD | {"score.measure": "learned"}
+FEATURES = {"features.folds": 2}
 EXPORT = LEADS | {"export.to": "written/export.csv", "export.join": "people.csv", "export.id": "id"}
 
 CHANGES = [
@@ -160,6 +163,11 @@ CHANGES = [
     Change("score.query", ["fraud and not vip"]),
     Change("score.measure", "pagerank", {"score.threshold": None, "score.top": 5}),
     Change("score.reverse", True, {"input.directed": True}),
+    Change("score.undirected", True, {"input.directed": True}),
+    Change("score.unweighted", True, WEIGHTED),
+    Change("score.features", "ages.csv", LEARNED),
+    Change("score.features", "ages.csv", LEARNED | {"score.features": "sizes.csv"}),
+    Change("score.p_values", 9),
     Change("score.leads", 3),
     Change("score.exclude", "some.csv", LEADS),
     Change("score.exclude", "some.csv", LEADS | {"score.exclude": "others.csv"}),
@@ -210,6 +218,22 @@ CHANGES = [
         "some.csv",
         BACKTEST | {"backtest.splits": None, "backtest.truth": "others.csv", "backtest.attribute": ["fraud"]},
     ),
+    Change("backtest.only", "user", BACKTEST | typed(**{"relation.dst_type": "shop"})),
+    Change("backtest.exclude", "some.csv", BACKTEST | {"backtest.exclude": "others.csv"}),
+    Change(
+        "backtest.features",
+        "ages.csv",
+        CROWD | BACKTEST | {"backtest.measure": ["learned"], "backtest.features": "sizes.csv"},
+    ),
+    Change("features.attribute", ["vip"], FEATURES),
+    Change("features.query", ["fraud or vip"], FEATURES),
+    Change("features.folds", 3, FEATURES),
+    Change("features.undirected", True, FEATURES | {"input.directed": True}),
+    Change("features.unweighted", True, FEATURES | WEIGHTED),
+    Change("features.epsilon", 0.5, FEATURES),
+    Change("features.seed", 1, FEATURES),
+    unchanging("features.layout", "partitioned", FEATURES),
+    unchanging("features.shards", 3, FEATURES | {"features.layout": "partitioned", "features.shards": 2}),
     Change("backtest.seed", 1, BACKTEST),
     unchanging("backtest.layout", "partitioned", BACKTEST),
     unchanging("backtest.shards", 3, BACKTEST | {"backtest.layout": "partitioned", "backtest.shards": 2}),
@@ -254,6 +278,10 @@ def write_inputs():
             for each in ids[:7]
         ]
         write_csv(file, "id,other,team,risk,name", people)
+    write_csv("crowd.csv", "a,b", nx.gnm_random_graph(120, 400, seed=1).edges)
+    write_csv("many.csv", "id", [(each,) for each in range(50)])
+    for file in ("ages.csv", "sizes.csv"):
+        write_csv(file, "id,years", [(each, each + draw.randrange(200)) for each in range(120)])
     for folder in (".", "events"):
         Path(folder, "_SUCCESS").touch()
 

@@ -162,3 +162,25 @@ def test_a_backtest_shows_its_winner_beside_the_baselines(tmp_path, cli, visit):
     assert page.locator("tr.baseline").count() == 2
     shown = page.locator(".tested td:nth-child(4)").all_inner_texts()
     assert sorted(each.split()[0] for each in shown) == sorted(f"{auc:.3f}" for auc in summary.auc)
+
+
+@pytest.mark.slow
+def test_a_learned_lead_shows_its_factors_and_the_shares_of_its_walk(tmp_path, cli, visit):
+    source = nx.barabasi_albert_graph(300, 2, seed=1)
+    folder = scored(tmp_path, cli, source, {"<b>": range(0, 60, 2)}, "--measure", "learned", "--leads", 5)
+    reported(cli, folder)
+    page = visit(folder / "report.html")
+    lead = table(folder, "leads").iloc[0]
+    factors, reasons = (table(folder, name).query(f"id == {lead.id}") for name in ("factors", "reasons"))
+    assert page.locator("tr.factor td.id").all_inner_texts() == list(factors.feature)
+    share = reasons.contribution.iloc[0] / lead.walk_score
+    assert page.locator("tr.reason").first.inner_text().endswith(f"{share:.0%}")
+    assert "±" not in page.locator("#why").inner_text() and not page.evaluate(OVERFLOWING)
+
+
+def test_a_lead_shows_its_p_value(tmp_path, cli, visit):
+    folder = scored(tmp_path, cli, MISERABLES, FLAGS, "--attribute", "gang", "--leads", 5, "--p-values", 30)
+    reported(cli, folder)
+    lead = table(folder, "leads").iloc[0]
+    shown = f"p = {lead.p_value:#.2g} · q = {lead.q_value:#.2g}"
+    assert shown in visit(folder / "report.html").locator("#why").inner_text()

@@ -85,6 +85,14 @@ class Scored:
         return self.rows[self.rows.attribute == attribute].set_index("id")
 
 
+def without_directions(graph):
+    """The undirected graph in which the weights of two opposite edges add up."""
+    merged = nx.empty_graph(graph)
+    for one, other, weight in graph.edges(data="weight", default=1.0):
+        merged.add_edge(one, other, weight=weight + merged.get_edge_data(one, other, {"weight": 0})["weight"])
+    return merged
+
+
 def visits_of(graph, restart, weight):
     """The vertices, and for each pair, the visits that a walk from the first pays the second."""
     vertices = list(graph)

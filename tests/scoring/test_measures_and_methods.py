@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from graphgen.evaluation.params import EvaluateParams
-from graphgen.scoring.measure_table import MEASURES, MeasureName
+from graphgen.scoring.measure_table import MEASURES, WALKS, MeasureName, WalkName
 from graphgen.scoring.method_table import METHODS, MethodName
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import store_bytes
@@ -18,8 +18,9 @@ from tests.support import InlineEngine, make_graph
 
 def test_every_measure_has_its_name_and_its_module():
     assert get_args(MeasureName) == tuple(MEASURES)
+    assert get_args(WalkName) == tuple(each.name for each in WALKS)
     for measure in MEASURES.values():
-        assert callable(measure.load().solve) and callable(measure.load().reason_sources)
+        assert callable(measure.load().solve) and hasattr(measure.load(), "reason_sources") == measure.walks
         assert copy.deepcopy(measure) is measure
 
 

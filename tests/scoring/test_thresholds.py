@@ -8,8 +8,8 @@ from graphgen.kernels.csr import frozen
 from graphgen.kernels.rng import permute_all
 from graphgen.scoring.layout import Orientation
 from graphgen.scoring.params import ScoreParams
+from graphgen.scoring.shuffles import DegreeBands, shuffled_among_all
 from graphgen.scoring.signals import choose_signals, read_signals
-from graphgen.scoring.significance import DegreeBands, shuffled_among_all
 from graphgen.storage.locations import Location
 from tests.scoring.support import LAYOUTS, Scored, dense_scores
 from tests.support import InlineEngine, make_graph, table

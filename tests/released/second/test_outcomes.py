@@ -1,6 +1,8 @@
 """Programs written for commit 470f050 print, return and write what they did then.
 
 Manifests are compared whole: every key, and every value but times, versions and the folder that they ran in.
+A backtest now tries more settings, which adds rows. So it is compared whole with only the settings of the
+release, and with all of them must still have the release's rows.
 """
 
 import inspect
@@ -10,6 +12,9 @@ from pathlib import Path
 import pytest
 
 import graphgen
+from graphgen.evaluation.backtest import backtest_graph
+from graphgen.evaluation.params import BacktestParams
+from graphgen.pipeline import date_run
 from tests.released.checks import assert_holds
 from tests.released.records import contents, lasting
 from tests.released.releases import SECOND
@@ -19,14 +24,51 @@ from tests.released.second.inputs import FLAGGED, PIPELINES
 OUTCOMES = dict(map(json.loads, (SECOND.folder / "outcomes.jsonl").read_text().splitlines()))
 
 
+@pytest.fixture
+def released_settings(monkeypatch):
+    runs = BacktestParams.runs
+
+    def as_released(params, directed, weighted):
+        every = runs(params, directed, weighted)
+        return [
+            each for each in every if not (each.undirected or each.unweighted or each.measure == "learned")
+        ]
+
+    def of_all_types(engine, graph, params, *others):
+        """A pipeline's backtest ignored `score.only`."""
+        return backtest_graph(engine, graph, params.model_copy(update={"only": None}), *others)
+
+    monkeypatch.setattr(BacktestParams, "runs", as_released)
+    monkeypatch.setattr(date_run, "backtest_graph", of_all_types)
+
+
+def corrected(released):
+    """A release's outcome. Where a baseline won a backtest, it advised the loser."""
+    if isinstance(released, list):
+        return list(map(corrected, released))
+    if not isinstance(released, dict):
+        return released
+    if released.get("baseline_wins"):
+        return released | {"flags": f"--measure {released['baseline']['measure'].removeprefix('black_')}"}
+    return {key: corrected(each) for key, each in released.items()}
+
+
 @pytest.mark.medium
 @pytest.mark.parametrize("name", OUTCOMES)
-def test_a_case_gives_what_it_gave(run, name):
-    assert_holds(lasting(cases.CASES[name](run)), OUTCOMES[name])
+def test_a_case_gives_what_it_gave(run, released_settings, name):
+    assert_holds(lasting(cases.CASES[name](run)), corrected(OUTCOMES[name]))
 
 
 @pytest.mark.medium
-def test_the_released_script_writes_the_same_folders(run, stored):
+@pytest.mark.parametrize("name", [name for name in OUTCOMES if name.startswith("command backtest")])
+def test_a_backtest_has_its_released_rows_among_those_of_newer_settings(run, name):
+    rows = lasting(cases.CASES[name](run))["manifest"]["summary"]
+    older = [row for row in rows if not (row.get("undirected") or row.get("unweighted"))]
+    assert_holds(older, OUTCOMES[name]["manifest"]["summary"])
+
+
+@pytest.mark.medium
+def test_the_released_script_writes_the_same_folders(run, released_settings, stored):
     Path("old").mkdir()
     for top in {folder.partition("/date=")[0] for folder in SECOND.record["stored"]}:
         Path(top).rename(Path("old", top.replace("/", "-")))
@@ -36,7 +78,7 @@ def test_the_released_script_writes_the_same_folders(run, stored):
         run(command)
     for folder in SECOND.record["stored"]:
         read = cases.dated if "date=" in folder else contents
-        assert_holds(lasting(read(folder)), lasting(read(SECOND.stored / folder)), folder)
+        assert_holds(lasting(read(folder)), corrected(lasting(read(SECOND.stored / folder))), folder)
 
 
 def test_the_cases_use_every_key_and_keyword():
