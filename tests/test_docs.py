@@ -68,3 +68,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], (
                 anchor
             )
+
+
+@pytest.mark.medium
+def test_the_tutorial_scores_with_what_its_backtest_advises(tmp_path, monkeypatch, cli):
+    page = ROOT / "docs/tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    made, written, imported, tested, scored, *_ = (text for _, text in blocks(page))
+    assert cli(*shlex.split(made)[1:])[0] == 0
+    (tmp_path / "written.py").write_text(written)
+    runpy.run_path("written.py")
+    assert cli(*shlex.split(imported)[1:])[0] == 0
+    advice = cli(*shlex.split(tested)[1:])[1].splitlines()[-1]
+    assert advice in page.read_text() and scored.strip().endswith(advice.removeprefix("Score with:"))
