@@ -90,7 +90,8 @@ def read_user_columns(
     table = open_vertex_table(engine, given, ("id", named), no_ids())
     key = id_column(table, no_ids(), named)
     others = other_columns(table, key)
-    numbers = {at: Numbers.of(table, at, None) for at in others if _holds_numbers(table, at)}
+    decimal = graph.manifest.parameters.get("decimal")
+    numbers = {at: Numbers.of(table, at, decimal) for at in others if _holds_numbers(table, at)}
     profiles = profiles_of(table, [at for at in others if at not in numbers])
     texts = [at for at, profile in profiles.items() if profile.kind != "time" and len(profile.filled)]
     conversion = _FeatureRows([key, *numbers, *texts], Ids.of(table, [key], rules), numbers)

@@ -44,7 +44,9 @@ def judge(name: str, edges: pd.DataFrame, black: np.ndarray, directed: bool) -> 
         precisions = {}
         for setting, keywords in settings(directed).items():
             scores = graphgen.score(graph, top=len(vertices), **keywords).set_index("id").score
-            precisions[setting] = average_precision_score(np.isin(rest, black), scores.reindex(rest).fillna(0))
+            precisions[setting] = average_precision_score(
+                np.isin(rest, black), scores.reindex(rest).fillna(0)
+            )
         found.append(precisions)
     means = pd.DataFrame(found).mean()
     best = means.drop("learned").idxmax()
@@ -54,10 +56,14 @@ def judge(name: str, edges: pd.DataFrame, black: np.ndarray, directed: bool) -> 
 def main(folders: list[str]) -> None:
     rows = []
     for folder in folders:
-        edges, attributes = (graphgen.read(folder, name, returns="pandas") for name in ("edges", "attributes"))
+        edges, attributes = (
+            graphgen.read(folder, name, returns="pandas") for name in ("edges", "attributes")
+        )
         rows.append(judge(folder, edges, attributes.id.to_numpy(), graphgen.manifest(folder)["directed"]))
     if not folders:
-        edges = pd.DataFrame(nx.planted_partition_graph(40, 100, 0.06, 0.002, seed=1).edges, columns=["src", "dst"])
+        edges = pd.DataFrame(
+            nx.planted_partition_graph(40, 100, 0.06, 0.002, seed=1).edges, columns=["src", "dst"]
+        )
         rows.append(judge("one of 40 planted communities", edges, np.arange(100), directed=False))
     headers = ["graph", "flags", "iceberg", "best single measure", "its average precision", "learned"]
     show(f"Half of the flags hidden, {SPLITS} splits", headers, rows)

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import threading
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,38 +41,38 @@ class Sample(NamedTuple):
 
 
 def train(sample: Sample) -> list[Model]:
-    from sklearn.ensemble import HistGradientBoostingClassifier
-    from sklearn.linear_model import LogisticRegression
-    from threadpoolctl import threadpool_limits
+    with _lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a regression that has not quite converged ranks as well
+        # These take a second to import, and the limit holds only for libraries that are loaded.
+        from sklearn.ensemble import HistGradientBoostingClassifier
+        from sklearn.linear_model import LogisticRegression
+        from threadpoolctl import threadpool_limits
 
+        penalty = max(_LEAST_PENALTY, _PENALTY_FOR_EACH_BLACK * sample.weights[sample.is_black].sum())
+        boosting = HistGradientBoostingClassifier(
+            max_iter=_TREES, max_depth=DEPTH, l2_regularization=penalty, early_stopping=False, random_state=0
+        )
+        with threadpool_limits(1):
+            return list(_fitted(sample, LogisticRegression(solver="newton-cholesky"), boosting))
+
+
+def _fitted(sample: Sample, regression: Any, boosting: Any) -> Iterator[Model]:
     scale = LogScale.of(sample.rows)
     scaled = scale.apply(sample.rows)
     bounds, bins = _binned(sample.rows)
     totals = np.bincount(sample.is_black, sample.weights)
-    regression = LogisticRegression(solver="newton-cholesky")
-    boosting = HistGradientBoostingClassifier(
-        max_iter=_TREES,
-        max_depth=DEPTH,
-        l2_regularization=max(_LEAST_PENALTY, _PENALTY_FOR_EACH_BLACK * totals[1]),
-        early_stopping=False,
-        random_state=0,
-    )
-    models = []
-    with _lock, threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a regression that has not quite converged ranks as well
-        for number in range(MODELS):
-            taken = sample.folds % MODELS != number
-            is_black = sample.is_black[taken]
-            # All models get the same share of black vertices. Otherwise a model whose own vertices happen to
-            # be black more often would have seen fewer, and rank all of them lower.
-            weights = sample.weights[taken]
-            weights = weights * (totals / np.bincount(is_black, weights))[is_black.astype(int)]
-            regression.fit(scaled[taken], is_black, sample_weight=weights)
-            boosting.fit(bins[taken], is_black, sample_weight=weights)
-            trees = _as_trees(boosting, bounds)
-            start = _start_of(boosting, trees, bins[:_CHECKED_ROWS], sample.rows[:_CHECKED_ROWS])
-            models.append(Model(scale, regression.coef_[0].copy(), trees, regression.intercept_[0] + start))
-    return models
+    for number in range(MODELS):
+        taken = sample.folds % MODELS != number
+        is_black = sample.is_black[taken]
+        # All models get the same share of black vertices. Otherwise a model whose own vertices happen to be
+        # black more often would have seen fewer, and rank all of them lower.
+        weights = sample.weights[taken]
+        weights = weights * (totals / np.bincount(is_black, weights))[is_black.astype(int)]
+        regression.fit(scaled[taken], is_black, sample_weight=weights)
+        boosting.fit(bins[taken], is_black, sample_weight=weights)
+        trees = _as_trees(boosting, bounds)
+        start = _start_of(boosting, trees, bins[:_CHECKED_ROWS], sample.rows[:_CHECKED_ROWS])
+        yield Model(scale, regression.coef_[0].copy(), trees, regression.intercept_[0] + start)
 
 
 def _binned(rows: Array) -> tuple[list[Array], Array]:
