@@ -49,6 +49,13 @@ def score(
     exclude: Any = None,
     only: str | None = None,
     reasons: int = 5,
+    via: int | None = None,
+    max_evidence: int = 20,
+    cases: bool = False,
+    max_case: int = 50,
+    cycles: int | None = None,
+    within: str | None = None,
+    max_cycles: int = 100,
     method: Literal["auto", "exact", "push", "forward", "pivot", "backward", "hybrid"] = "auto",
     threshold: Several[float] = None,
     significance: float | None = None,
@@ -68,6 +75,8 @@ def score(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,
@@ -163,6 +172,8 @@ def backtest(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,
@@ -232,11 +243,14 @@ def features(
     epsilon: float | None = None,
     layout: Literal["auto", "replicated", "partitioned"] = "auto",
     shards: int | None = None,
+    within: str | None = None,
     seed: int = 0,
     src: Column | None = None,
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,
@@ -294,6 +308,8 @@ def explain(
     attributes: Any = None,
     *,
     vertex: Any = None,
+    case: int | None = None,
+    from_graph: Any = None,
     attribute: Several[str] = None,
     query: Several[str] = None,
     measure: Literal["iceberg", "pagerank"] = "iceberg",
@@ -301,6 +317,8 @@ def explain(
     undirected: bool = False,
     unweighted: bool = False,
     reasons: int = 5,
+    via: int | None = None,
+    max_evidence: int = 20,
     restart: float = 0.15,
     epsilon: float | None = None,
     layout: Literal["auto", "replicated", "partitioned"] = "auto",
@@ -309,6 +327,8 @@ def explain(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,
@@ -340,15 +360,17 @@ def explain(
     engine: EngineName = "auto",
     spark: SparkSession | None = None,
 ) -> Any:
-    """Why some vertices score: the black vertices that contribute most, and the likeliest path to each.
+    """Why some vertices score: the neighbours and the black vertices that add most, and the input rows.
 
     Args:
-        graph: As for `score`.
+        graph: A result of `score` or its folder, whose settings are used. Or any graph that `score` takes.
         attributes: As for `score`.
         vertex: One id, or a collection of them.
+        from_graph: The graph that a result was scored on, if that was not in files. A lead needs none.
 
     Returns:
         The table `reasons`. `read(reasons, "scores")` has each vertex's score, and a bound on the `rest`.
+        `read` also gives `via`, and what there is of `evidence`, `cycles` and a `case`.
 
     Raises:
         InputError: the input or a keyword is wrong. The message names the fix.
@@ -358,6 +380,9 @@ def explain(
         >>> reasons = graphgen.explain(nx.path_graph(6), [0, 5], vertex=2)
         >>> reasons.source.tolist(), reasons.contribution.round(3).tolist(), reasons.path[0].tolist()
         ([0, 5], [0.091, 0.054], [2, 1, 0])
+        >>> result = graphgen.score(nx.path_graph(6), [0, 5], leads=3)
+        >>> graphgen.read(graphgen.explain(result, vertex=1), "via").neighbor.tolist()
+        [0, 2]
     """
 
 def export(
@@ -366,6 +391,8 @@ def export(
     *,
     table: str = "leads",
     attribute: Several[str] = None,
+    case: int | None = None,
+    verdicts: bool = False,
     join: Any = None,
     id: Column | None = None,
     column: Several[Column] = None,
@@ -377,7 +404,8 @@ def export(
 
     Args:
         result: What a function returned, or the path of a finished folder.
-        dest: A .csv, .xlsx or .parquet file, or "table:NAME" in Spark's catalog.
+        dest: A .csv, .xlsx or .parquet file, or "table:NAME" in Spark's catalog. A .graphml or .gexf file
+            takes the cases as a graph.
         join: A table or a path, whose columns are added by vertex id.
         overwrite: Replace `dest`.
 
@@ -404,6 +432,8 @@ def import_graph(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,
@@ -480,6 +510,8 @@ def evaluate(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,
@@ -546,6 +578,8 @@ def trials(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     attributes: Any = None,
     id: Column | None = None,
     label: Several[Column] = None,
@@ -661,6 +695,8 @@ def generate(
     src: Column | None = None,
     dst: Column | None = None,
     weight: Weight = ...,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     attributes: Any = None,
     id: Column | None = None,
     label: Several[Column] = None,
@@ -723,6 +759,8 @@ def info(
     dst: Column | None = None,
     weight: Weight = ...,
     directed: bool | None = None,
+    time: Column | None = None,
+    evidence: Several[Column] = None,
     id: Column | None = None,
     label: Several[Column] = None,
     value: Several[Column] = None,

@@ -31,7 +31,8 @@ def export(
 
     Args:
         result: What a function returned, or the path of a finished folder.
-        dest: A .csv, .xlsx or .parquet file, or "table:NAME" in Spark's catalog.
+        dest: A .csv, .xlsx or .parquet file, or "table:NAME" in Spark's catalog. A .graphml or .gexf file
+            takes the cases as a graph.
         join: A table or a path, whose columns are added by vertex id.
         overwrite: Replace `dest`.
 

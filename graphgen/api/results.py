@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 
 _TAG = "graphgen"  # the key in a pandas frame's `attrs`
-_ID_COLUMNS = ("id", "src", "dst", "region", "parent", "source")
+_ID_COLUMNS = ("id", "src", "dst", "region", "parent", "source", "neighbor")
 _ID_LIST_COLUMNS = ("vertices", "terminals", "path")
 
 _origins: dict[int, Origin] = {}  # by the `id` of each table that the caller still holds

@@ -15,7 +15,7 @@ from graphgen.scoring.params import FeatureParams
 _LISTED_COLUMNS = 40
 _HEADINGS = {
     "What to describe": "--attribute --query --undirected --unweighted",
-    "How": "--folds --epsilon --seed",
+    "How": "--folds --within --epsilon --seed",
 }
 
 

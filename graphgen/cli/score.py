@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 # A field can also name its heading itself, as in `Annotated[int, "Leads"]`, and needs no line here then.
 _HEADINGS = {
     "What to score": "--attribute --query --measure --reverse --undirected --unweighted --restart --features",
-    "Leads": "--leads --exclude --only --reasons",
+    "Leads": "--leads --exclude --only --via --reasons --max-evidence",
+    "Cases and cycles": "--cases --max-case --cycles --within --max-cycles",
     "What counts as an iceberg": "--threshold --top --significance --regions",
     "Against chance": "--p-values --null",
     "Method": "--method --epsilon --walks --delta --similarity --seed",
@@ -53,6 +54,7 @@ def command(graph: str, out: str, dry_run: bool, overwrite: bool, as_json: bool,
       graphgen score graph out --measure pagerank --leads 100 --exclude reviewed.csv
       graphgen score graph out --measure learned --features accounts.csv --leads 100
       graphgen score graph out --leads 100 --p-values 999 --null degree
+      graphgen score graph out --leads 100 --cases --cycles 4 --within 30d
       graphgen score graph out --top 100 --regions
       graphgen score graph out --query 'fraud and not closed' --significance 0.01
       graphgen score graph out --method backward --walks 500 --dry-run

@@ -26,7 +26,10 @@ def show_scores(manifest: ScoreManifest, out: str) -> None:
         _show_top_score(attributes, manifest.parameters["top"])
     if isolated := sum(each.isolated or 0 for each in attributes):
         show_line(f"Left out of the top vertices: {plural(isolated, 'iceberg')} without edges.")
-    leads = f"{plural(found.leads, 'lead')} and " if found.leads is not None else ""
+    if found.cycles is not None:
+        show_line(f"{plural(found.cycles, 'cycle')} in time through the leads.")
+    cases = f" in {plural(found.cases, 'case')}," if found.cases is not None else ""
+    leads = f"{plural(found.leads, 'lead')}{cases} and " if found.leads is not None else ""
     regions = f" in {plural(found.regions, 'region')}" if found.regions is not None else ""
     how = MEASURES[manifest.measure].credit(manifest.method)
     show_line(
@@ -62,10 +65,15 @@ def _lead_cells(lead: TopLead, has_reasons: bool) -> dict[str, object]:
     cells: dict[str, object] = {"lead": str(lead.id), "score": lead.score}
     if lead.p_value is not None:
         cells["p-value"] = lead.p_value
+    if lead.case:
+        cells["case"] = lead.case
     cells["edges"] = lead.degree
     if has_reasons:
         cells["black neighbours"] = lead.black_neighbors
-        cells["main reasons"] = ", ".join(map(told, lead.reasons or ())) or None
+        total = lead.walk_score or lead.score
+        via = (f"{each.neighbor} ({each.contribution / total:.0%})" for each in (lead.via or ())[:2])
+        cells["via"] = ", ".join(via) or None
+        cells["main reasons"] = ", ".join(map(told, (lead.reasons or ())[:2])) or None
     if lead.factors:
         cells["main factor"] = lead.factors[0]
     return cells

@@ -18,6 +18,7 @@ from graphgen.evaluation.params import BacktestParams
 from graphgen.evaluation.splits import Split, hold_out, later_flags
 from graphgen.evaluation.verdict import advice
 from graphgen.graph.folder import Graph
+from graphgen.graph.timeline import with_timeline
 from graphgen.graph.user_columns import UserColumns
 from graphgen.manifests.backtest import BacktestCounts, BacktestManifest, BacktestRow
 from graphgen.messages import Message, Option, joined, log
@@ -81,6 +82,7 @@ def backtest_graph(
     user_columns = read_features(
         engine, graph, params.features if features is None else features, params.only, scratch
     )
+    graph = with_timeline(engine, graph, scratch) if params.learns else graph
     truth = params.truth if truth is None else truth
     splits = _make_splits(engine, graph, signals, params, eligible, truth, scratch, notes)
     runs = params.runs(index.directed, index.weighted)

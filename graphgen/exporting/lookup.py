@@ -29,7 +29,6 @@ from graphgen.storage.locations import Location
 from graphgen.storage.staging import work_folder
 
 _PAIRS = 20  # of near misses, from which their causes are worked out
-_NUMBER = r"^-?(0|[1-9]\d{0,10})(\.\d{1,17})?$"  # not 007, and not a long id
 
 
 @dataclass(frozen=True)
@@ -155,10 +154,3 @@ def _one_table(tables: list[pa.Table]) -> pa.Table:
             for rows in tables
         ]
         return pa.concat_tables(texts)
-
-
-def as_numbers(cells: pa.Array) -> pa.Array:
-    """A text file's column as numbers if each cell is plainly one, and else as text."""
-    if not pc.all(pc.match_substring_regex(cells, _NUMBER)).as_py():
-        return cells.cast(pa.string())
-    return cells.cast(pa.float64() if pc.any(pc.match_substring(cells, ".")).as_py() else pa.int64())

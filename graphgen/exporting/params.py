@@ -14,6 +14,8 @@ from graphgen.params import Params, positions_as_text
 class ExportParams(Params):
     table: str = Field("leads", title="NAME", description="The table to export.")
     attribute: tuple[str, ...] = Field((), title="NAME", description="Keep this attribute's rows.")
+    case: int | None = Field(None, ge=1, description="Keep this case's rows.")
+    verdicts: bool = Field(False, description="Add an empty column `verdict` after the ids, to fill in.")
     join: str | None = Field(
         None, min_length=1, title="FILE", description="Add the columns of this table of yours, by vertex id."
     )

@@ -29,7 +29,9 @@ _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
 _WIDEST_COLUMN = 50
 _PATH_SEPARATOR = " > "
 _LONG_INTEGER = 10**11  # from here on Excel shows a power of ten, and saves a CSV file so
-_ID_COLUMNS = ("id", "source", "src", "dst", "region")
+_ID_COLUMNS = ("id", "source", "src", "dst", "region", "neighbor")
+VERDICT = "verdict"
+_VERDICTS = '"confirmed,cleared"'  # what the column offers. It takes any other text too
 
 
 def write_csv(place: Location, batches: Iterator[pa.Table]) -> None:
@@ -85,10 +87,19 @@ def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     kept = (pa.types.is_boolean, pa.types.is_decimal, pa.types.is_date, pa.types.is_timestamp)
     if any(is_kind(kind) for is_kind in kept) and not is_zoned:
         return cells
+    return as_words(cells)
+
+
+def as_words(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Any column as text. A list is written as a path, and a time without a needless fraction."""
+    cells = whole(cells)
     try:
-        if pa.types.is_list(kind) or pa.types.is_large_list(kind):
-            return pc.binary_join(cells.cast(pa.list_(pa.string())), _PATH_SEPARATOR)
-        return cells.cast(pa.string())
+        if pa.types.is_list(cells.type) or pa.types.is_large_list(cells.type):
+            offsets = pc.subtract(cells.offsets, cells.offsets[0])
+            words = type(cells).from_arrays(offsets, as_words(cells.flatten()), mask=cells.is_null())
+            return pc.binary_join(words, _PATH_SEPARATOR)
+        text = cells.cast(pa.string())
+        return pc.replace_substring_regex(text, r"\.0+$", "") if pa.types.is_timestamp(cells.type) else text
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # records, maps, raw bytes
         return pa.array([None if each is None else str(each) for each in cells.to_pylist()], pa.string())
 
@@ -110,10 +121,10 @@ def _for_sheet(sheet: str, name: str, column: pa.ChunkedArray) -> pa.Array:
             f'a cell in column "{name}" of {sheet} has more than the {_CELL_LETTERS:,} characters that a '
             "workbook allows. Export to .csv or .parquet."
         )
-    return _in_xml(for_workbook(cells) if name in _ID_COLUMNS else cells)
+    return in_xml(for_workbook(cells) if name in _ID_COLUMNS else cells)
 
 
-def _in_xml(text: pa.Array) -> pa.Array:
+def in_xml(text: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(text, _NOT_IN_XML, "\ufffd")
 
 
@@ -121,6 +132,7 @@ def _fill(sheet: Any, names: list[str], columns: list[pa.Array]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
+    from openpyxl.worksheet.datavalidation import DataValidation
 
     def cell(value: object) -> object:
         if isinstance(value, float) and math.isinf(value):
@@ -137,9 +149,15 @@ def _fill(sheet: Any, names: list[str], columns: list[pa.Array]) -> None:
         sheet.column_dimensions[get_column_letter(at)].width = min(
             max(letters or 0, len(name) + 2) + 2, _WIDEST_COLUMN
         )
+    if VERDICT in names:
+        letter = get_column_letter(names.index(VERDICT) + 1)
+        cells = f"{letter}2:{letter}{len(columns[0]) + 2}"
+        sheet.data_validations.append(
+            DataValidation("list", formula1=_VERDICTS, allow_blank=True, sqref=cells)
+        )
     sheet.freeze_panes = "A2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(names))}{len(columns[0]) + 1}"
-    header: Iterable[Any] = [cell(name) for name in _in_xml(pa.array(names, pa.string())).to_pylist()]
+    header: Iterable[Any] = [cell(name) for name in in_xml(pa.array(names, pa.string())).to_pylist()]
     for each in header:
         each.font = Font(bold=True)
     sheet.append(header)

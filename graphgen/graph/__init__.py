@@ -18,6 +18,7 @@ A finished graph:
 - `index`: the CSR arrays, in shards. `ids` has the operations on arrays of ids that it and `build` use.
 - `matching`: the vertices that a list names, and why some of its ids miss.
 - `marks` and `variants`: an index for one run, with other attributes or with other edges.
+- `timeline`: the input rows that have a time, by vertex number.
 - `user_columns`: a user's table of features, by vertex number.
 - `overview`: degrees, hubs and components.
 - `graphframes`: conversion to and from GraphFrames.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from graphgen.graph.index import DESCRIPTION, INDEX_VERSION, Form, Index, Shard
+from graphgen.manifests.base import Parameters
 from graphgen.manifests.graph import GraphAttribute, GraphCounts, GraphManifest, GraphSummary
 from graphgen.readers.id_rules import IdRules
 from graphgen.storage.checksums import verified, with_checksum
@@ -25,6 +26,13 @@ class Attribute:
     numeric: bool  # whether any value is neither 0 nor 1
 
 
+class Timeline(NamedTuple):
+    """A graph's input rows that have a time. `graph.timeline` describes and makes it."""
+
+    outgoing: Index
+    incoming: Index
+
+
 @dataclass(frozen=True)
 class Graph:
     """A graph folder that is open. It holds descriptions only: tasks read the arrays."""
@@ -34,6 +42,8 @@ class Graph:
     index: Index
     attributes: dict[str, Attribute]
     owes_edge_table: bool = False  # it was imported without `edges`, which a folder made from it must have
+    source: Parameters | None = None  # the path and the reading parameters by which a command has loaded it
+    timeline: Timeline | None = None  # once a run has asked for it
 
     @property
     def counts(self) -> dict[str, int]:
@@ -88,7 +98,7 @@ def seal(
     counts: dict[str, int],
     run: dict[str, Any],
 ) -> Graph:
-    """Write the index's description and the manifest, once all else is. `run` is the engine's record."""
+    """Write the index's description and the manifest, once all else is. `run` has its further fields."""
     index = Index(folder / "index", *form, tuple(shards))
     listed = [asdict(attribute) for attribute in attributes]
     (index.folder / DESCRIPTION).write_json(

@@ -6,7 +6,10 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
+from datetime import date
+from decimal import Decimal
 from itertools import islice
 from typing import Any, Literal, NamedTuple
 
@@ -31,7 +34,9 @@ from graphgen.graph.inputs import (
     open_edges,
 )
 from graphgen.graph.row_labels import by_row_if_it_fits, may_be_by_row
+from graphgen.graph.timeline import TIMELINE, write_timeline
 from graphgen.graph.trimming import check_weight_transform
+from graphgen.manifests.base import Parameters
 from graphgen.manifests.graph import GraphManifest, TableVersions
 from graphgen.messages import Option, joined, log
 from graphgen.readers.columns import cleaning
@@ -52,7 +57,7 @@ from graphgen.readers.params import (
 from graphgen.readers.table import Table, Tally
 from graphgen.readers.table_roots import find_selection
 from graphgen.storage.folders import read_manifest_as
-from graphgen.storage.locations import Location
+from graphgen.storage.locations import URI, Location
 from graphgen.storage.manifest_files import find_manifest_json, has_manifest
 
 _OF_ATTRIBUTES = ("attributes", *ATTRIBUTE_FLAGS)
@@ -70,13 +75,14 @@ def import_graph(
     vertices: Frame | None = None,
     drop: Input | None = None,
     edge_table: bool = True,
+    timeline: bool = True,
 ) -> Graph:
     """Write a graph folder, manifest included, into the new `folder`.
 
     `edges` is a file, a folder, a pattern, `table:NAME`, a DataFrame or a table in memory. If it is a graph
     folder, its index is kept, and the attributes take the place of its own. `attributes` and `drop` stand in
     for those of `params`, and `vertices` adds vertices that may have no edge. Without `edge_table`, edges
-    that are read go only into the index.
+    that are read go only into the index. Without `timeline`, a run that needs one makes its own.
     """
     given: Input | None = params.attributes if attributes is None else attributes
     base = _graph_folder(edges, params)
@@ -138,6 +144,8 @@ def import_graph(
         new += [*_OF_ATTRIBUTES, "unmatched"] if reader else []
         parameters = {**graph.manifest.parameters, **{name: parameters[name] for name in new}}
     versions = _versions(graph.manifest.table_versions or {}, edges=None if base else edges, attributes=given)
+    if timeline and graph.manifest.evidence and graph.manifest.evidence.has_times:
+        write_timeline(engine, graph, folder / TIMELINE)
     return assembly.finish(graph, parameters=parameters, table_versions=versions)
 
 
@@ -156,11 +164,27 @@ def load_graph(
     """
     folder = _graph_folder(path, params)
     changes = params.options_among((*_OF_ATTRIBUTES, *TRIMMING_FLAGS, *ID_FLAGS, "encoding", "decimal"))
+    is_in_files = attributes is None and vertices is None and isinstance(drop, str | None)
+    source = _source(path, params) if isinstance(path, str) and is_in_files else None
     if folder and attributes is None and not changes:
-        return open_graph(engine, folder, scratch)
+        return replace(open_graph(engine, folder, scratch), source=source)
     place = engine.new_folder(scratch, "graph")
-    graph = import_graph(engine, path, params, place, scratch, attributes, vertices, drop, edge_table=False)
-    return replace(graph, owes_edge_table=folder is None)
+    graph = import_graph(
+        engine, path, params, place, scratch, attributes, vertices, drop, edge_table=False, timeline=False
+    )
+    return replace(graph, owes_edge_table=folder is None, source=source)
+
+
+def _source(path: str, params: ImportParams) -> Parameters:
+    """What would load a graph again, from any working folder."""
+    paths = {"graph": path, "attributes": params.attributes, "drop": params.drop}
+    return params.model_dump(mode="json", exclude_defaults=True) | {
+        name: each
+        if each.startswith(CATALOG) or URI.match(each)
+        else os.path.abspath(os.path.expanduser(each))
+        for name, each in paths.items()
+        if each
+    }
 
 
 def _graph_folder(edges: Input, params: ImportParams) -> Location | None:
@@ -322,4 +346,8 @@ def _first_rows(reader: TableReader, params: ImportParams, notifier: Notifier) -
             break
     notifier.warn(params, {conversion.prefix + kind: text for kind, text in tally.warnings.items()})
     each_gets = max(_PREVIEW_ROWS // max(len(batches), 1), 2)
-    return [row for batch in batches for row in batch[:each_gets].to_pylist()][: 5 * _PREVIEW_ROWS]
+    shown = [row for batch in batches for row in batch[:each_gets].to_pylist()][: 5 * _PREVIEW_ROWS]
+    return [
+        {name: str(cell) if isinstance(cell, date | Decimal) else cell for name, cell in row.items()}
+        for row in shown
+    ]

@@ -261,7 +261,7 @@ class Index:
                 ),
             ) from None
 
-    def damage(self) -> str | None:
+    def damage(self, kinds: Sequence[str] = _FILES) -> str | None:
         """A clause on the first file that is missing or damaged, so that the index can be built again.
 
         Of a remote or a very large index only the listing is read, and tasks check the content.
@@ -270,7 +270,7 @@ class Index:
         files = {
             shard_file(self.folder, number, kind): shard[kind]
             for number, shard in enumerate(self.shards)
-            for kind in _FILES
+            for kind in kinds
         }
         for place, described in files.items():
             if place not in listing or listing[place].size != described["bytes"]:
@@ -293,7 +293,7 @@ class Index:
                 (shard, kind)
                 for shard in shards
                 for kind in _FILES
-                if not is_cached(self.shards[shard][kind]["digest"])
+                if kind in self.shards[shard] and not is_cached(self.shards[shard][kind]["digest"])
             ]
             side_by_side(lambda file: self.arrays(*file), missing)
 

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.sources import Source
 from graphgen.errors import InputError, set_off, suggest
-from graphgen.graph.build.sources import GraphSources
+from graphgen.graph.build.sources import EvidenceSource, GraphSources
 from graphgen.graph.folder import Graph
 from graphgen.graph.row_labels import may_be_by_row
 from graphgen.messages import Option, Placeholder, Text, joined, log
@@ -24,6 +24,7 @@ from graphgen.readers.columns.attribute_rows import AttributeColumns
 from graphgen.readers.columns.attributes import attribute_columns
 from graphgen.readers.columns.cells import sample_cells
 from graphgen.readers.columns.edges import DayFactors, edge_columns
+from graphgen.readers.columns.evidence import place_among
 from graphgen.readers.columns.times import Times
 from graphgen.readers.files import open_files
 from graphgen.readers.formats.documents import named_by, other_id_fields, with_best_ids
@@ -61,6 +62,7 @@ class TableReader:
 
     table: Table
     conversion: Conversion
+    evidence: EvidenceSource = field(default=EvidenceSource(), kw_only=True)
 
     def source(self, engine: Engine, scratch: Location) -> Source:
         return source_of(engine, self.table, self.conversion, scratch)
@@ -123,11 +125,16 @@ def open_edges(
     columns = replace(edge_columns(table, params), factor=part.factor)
     if part.day_factors and part.condition and (days := day_range(part.condition)):
         column = names.find_column(table, days.column, Option("where"))
-        day_factors = DayFactors(Times(names.column_label(table, column), days.time_format), part.day_factors)
-        columns = replace(columns, wanted=[*columns.wanted, column], day_factors=day_factors)
+        times = Times(names.column_label(table, column), days.time_format)
+        wanted = list(columns.wanted)
+        day_factors = DayFactors(times, place_among(wanted, column), part.day_factors)
+        columns = replace(columns, wanted=wanted, day_factors=day_factors)
     conversion = with_filter(columns, table, part.condition, Option("where"), params.decimal)
     notifier.after_opening(table, params, columns.prefix)
-    return TableReader(table.narrowed(part.condition) if part.condition else table, conversion)
+    evidence = EvidenceSource(table.typed, columns.evidence.time_unit if columns.evidence else None)
+    return TableReader(
+        table.narrowed(part.condition) if part.condition else table, conversion, evidence=evidence
+    )
 
 
 def edge_input(
@@ -148,6 +155,7 @@ def edge_input(
         directed=part.params.directed,
         weighted=part.is_weighted,
         vertex_rules=IdRules.of(part.params, min(types, default=None)),
+        evidence=reader.evidence,
     )
 
 

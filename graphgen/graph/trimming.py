@@ -21,6 +21,7 @@ from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.mail import NO_MAIL
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
+from graphgen.graph.build.evidence_table import carry_evidence
 from graphgen.graph.build.renumbering import announce_places, renumbered
 from graphgen.graph.build.shards import Builder
 from graphgen.graph.build.sources import DROPPED, table_pieces, write_dropped
@@ -80,6 +81,7 @@ def trim_graph(
         counts.update(each.counts)
     descriptions = [each.shard | rows for each, rows in zip(chosen, linked, strict=True)]
     graph = seal(folder, old.form, descriptions, [], dict(counts), engine.record())
+    carry_evidence(engine, base, graph, is_trimmed=True)
     hubs = [*(base.manifest.dropped_hubs or ()), *(hub for each in chosen for hub in each.hubs)]
     hubs = sorted(hubs, key=lambda hub: -hub.degree)[:_NAMED_HUBS]
     return replace(graph, manifest=replace(graph.manifest, dropped_hubs=hubs))

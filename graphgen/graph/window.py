@@ -10,19 +10,29 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.assembly import NO_EDGES, Assembly, nothing_kept, with_types
+from graphgen.graph.build.evidence_table import (
+    EVIDENCE,
+    LABEL,
+    NO_COLUMNS,
+    PARTS_A_SLOT,
+    ColumnTypes,
+    evidence_schema,
+    write_evidence,
+)
 from graphgen.graph.build.intake import Intake, take_in
 from graphgen.graph.build.renumbering import announce_places, renumbered
 from graphgen.graph.build.routes import number_vertices, route
@@ -34,9 +44,12 @@ from graphgen.graph.inputs import EdgePart, edge_input
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.updates import Entries, add_up_entries, merge_entries
+from graphgen.manifests.graph import GraphEvidence
 from graphgen.readers.columns.cleaning import merged_counts
 from graphgen.sizing import round_up
+from graphgen.storage.folders import stored_parts
 from graphgen.storage.locations import Location
+from graphgen.storage.parts import Part
 
 MAX_PARTS = 1 << 15  # slots have 16 bits
 WINDOW_VERSION = 1
@@ -53,6 +66,7 @@ class WindowPart(NamedTuple):
     counts: dict[str, int]  # of reading and cleaning it
     edge_rows: int  # that cleaning left
     has_text_ids: bool
+    evidence: Sequence[Any] = NO_COLUMNS  # the fields of its `ColumnTypes`
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ class Window:
     index: Index  # its files are `ids`, `bits` and `rows`
     parts: dict[str, WindowPart]  # by a name that changes with their rows
     even_bytes: int  # of the largest shard's rows, when the shards were last cut
+    evidence: GraphEvidence | None = None  # the columns of its files of evidence
 
     @staticmethod
     def read(folder: Location) -> Window | None:
@@ -73,9 +88,9 @@ class Window:
         if saved["window_version"] != WINDOW_VERSION:
             return None
         index = Index(folder, *Form(**saved["form"]), tuple(saved["shards"]))
-        return Window(
-            index, {name: WindowPart(**each) for name, each in saved["parts"].items()}, saved["even_bytes"]
-        )
+        parts = {name: WindowPart(**each) for name, each in saved["parts"].items()}
+        evidence = GraphEvidence.from_json(saved[EVIDENCE]) if saved.get(EVIDENCE) else None
+        return Window(index, parts, saved["even_bytes"], evidence)
 
     def write(self) -> None:
         (self.index.folder / _DESCRIPTION).write_json(
@@ -85,6 +100,7 @@ class Window:
                 "parts": {name: each._asdict() for name, each in self.parts.items()},
                 "even_bytes": self.even_bytes,
                 "shards": self.index.shards,
+                EVIDENCE: self.evidence and self.evidence.to_json(),
             }
         )
 
@@ -111,7 +127,8 @@ def build_window(
     added, intake, chunks = _read(assembly, parts, slots)
     held = kept | added
     form = Form(directed, weighted, "text" if any(each.has_text_ids for each in held.values()) else "integer")
-    if old and kept and not _fits(old, form, kept, added):
+    evidence = _evidence_of({name: held[name] for name in parts})
+    if old and kept and not (_fits(old, form, kept, added) and _same_columns(old.evidence, evidence)):
         return build_window(assembly, parts, None, folder, keep_in)
     if not any(each.edge_rows for each in held.values()):
         is_filtered = any(part.condition for part in parts.values())
@@ -127,6 +144,12 @@ def build_window(
     in_use = round_up(last_slot + 1, _WORD)
     builder = Builder.without_attributes(folder, splitters, form)
     merger = _Merger(keep_in, before, is_kept[:in_use], factors[:in_use])
+    if evidence:
+        tables = [folder / EVIDENCE, _evidence_table(keep_in)]
+        write_evidence(engine, intake.evidence, chunks, evidence_schema(evidence, form.id_type), tables)
+        chunks = chunks.without(EVIDENCE)
+        if before:
+            _copy_evidence(engine, _evidence_table(before.folder), taken, tables)
     routed = route(engine, builder, intake, chunks)
     del chunks
     builder, (numbered, mail) = number_vertices(engine, builder, routed, merger.number)
@@ -138,9 +161,37 @@ def build_window(
     shards = [one | other for one, other in zip(numbered, linked, strict=True)]
     of_window = ("vertices", "first_id", "ids", "bits", "rows")
     stored = Index(keep_in, *form, tuple({key: shard[key] for key in of_window} for shard in shards))
-    Window(stored, held, old.even_bytes if old and kept else _largest_shard(stored)).write()
-    graph = seal(folder, form, shards, [], _counts(held, shards, directed), engine.record())
+    Window(stored, held, old.even_bytes if old and kept else _largest_shard(stored), evidence).write()
+    run = {**engine.record(), "evidence": evidence}
+    graph = seal(folder, form, shards, [], _counts(held, shards, directed), run)
     return with_types(graph, list(parts.values())), set(added)
+
+
+def _evidence_of(held: Mapping[str, WindowPart]) -> GraphEvidence | None:
+    return reduce(
+        ColumnTypes.joined, (ColumnTypes(*each.evidence) for each in held.values()), NO_COLUMNS
+    ).record()
+
+
+def _same_columns(one: GraphEvidence | None, other: GraphEvidence | None) -> bool:
+    """Whether the kept files of evidence have the columns that new ones would, in the same order."""
+    return list(one.columns.items() if one else ()) == list(other.columns.items() if other else ())
+
+
+def _evidence_table(window: Location) -> Location:
+    """A window's own evidence, which no trimming touches. It lies beside it, where tables are sealed."""
+    return window.parent / f"{window.name}_{EVIDENCE}"
+
+
+def _copy_evidence(engine: Engine, old: Location, slots: set[int], tables: Sequence[Location]) -> None:
+    def slot_of(part: Part) -> int:
+        return int(part.place.name.removeprefix("part-").removesuffix(".parquet")) // PARTS_A_SLOT
+
+    def copy(part: Part) -> None:
+        for table in tables:
+            part.copy_to(table / part.place.name)
+
+    engine.map(LABEL, copy, [part for part in stored_parts(old) if slot_of(part) in slots])
 
 
 def _reusable(
@@ -178,7 +229,7 @@ def _read(
     held = {name: WindowPart(slot, {}, 0, False) for name, slot in slots.items()}
     for name, taken in zip(opened, intake.by_input, strict=True):
         counts = merged_counts(ZERO_COUNTS | taken.counts, taken.tallies)
-        held[name] = WindowPart(slots[name], counts, taken.rows["edges"], taken.text)
+        held[name] = WindowPart(slots[name], counts, taken.rows["edges"], taken.text, taken.evidence.types)
     return held, intake, mail
 
 

@@ -54,6 +54,22 @@ class PlantedAttributes(Record):
 
 
 @record
+class GraphEvidence(Record):
+    """The columns of a graph's table `evidence`, after `src` and `dst`."""
+
+    columns: Mapping[str, str]  # each one's type, as Arrow prints it, and "null" if it has no value
+    time_unit: float | None = None  # in microseconds, if `time` was read from Unix times
+
+    @property
+    def has_times(self) -> bool:
+        return self.columns["time"] != "null"
+
+    @property
+    def has_instants(self) -> bool:
+        return self.columns["time"].startswith("timestamp")
+
+
+@record
 class GraphSummary(Record):
     """What a result says of its graph. The fields are those of `GraphManifest`."""
 
@@ -64,6 +80,7 @@ class GraphSummary(Record):
     table_versions: TableVersions | None = None
     types: list[str] | None = None
     dropped_hubs: Sequence[DroppedHub] | None = None
+    evidence: GraphEvidence | None = None
     parameters: Parameters | None = None  # only scores and backtests record them
 
 
@@ -80,6 +97,7 @@ class GraphManifest(Manifest):
     table_versions: TableVersions | None = None
     types: list[str] | None = None  # those that import has given to vertices
     dropped_hubs: Sequence[DroppedHub] | None = None  # the largest, if the graph was trimmed
+    evidence: GraphEvidence | None = None
     id_column: str | None = None  # the name of the attribute file's column of ids, if it had a header
     planted: PlantedAttributes | None = None
     special: Mapping[str, int] | None = None  # the vertices that a model names, such as "hub"
@@ -94,6 +112,7 @@ class GraphManifest(Manifest):
             table_versions=self.table_versions or {},
             types=self.types,
             dropped_hubs=self.dropped_hubs,
+            evidence=self.evidence,
             parameters=self.parameters if with_parameters else None,
         )
 

@@ -26,6 +26,12 @@ class Reason(Record):
 
 
 @record
+class Neighbor(Record):
+    neighbor: VertexId
+    contribution: float  # the part of the lead's score that arrives through it
+
+
+@record
 class TopLead(Record):
     id: VertexId
     score: float
@@ -35,6 +41,8 @@ class TopLead(Record):
     factors: list[str] | None = None  # under a measure that learns, the features that raised it most
     walk_score: float | None = None  # what the reasons are parts of, unless that is the score
     p_value: float | None = None
+    via: Sequence[Neighbor] | None = None
+    case: int | None = None
 
 
 @record
@@ -77,6 +85,11 @@ class ScoreCounts(Record):
     regions: int | None = None
     leads: int | None = None
     excluded: int | None = None  # vertices that were barred from being leads
+    cases: int | None = None
+    cycles: int | None = None
+    cycle_searches_cut_short: int | None = None
+    evidence: int | None = None  # rows
+    evidence_left_out: int | None = None
 
 
 @record
@@ -87,6 +100,7 @@ class ScoreManifest(ResultManifest):
     shards: int
     counts: ScoreCounts
     attributes: Sequence[ScoredAttribute]  # in name order
+    source: Parameters | None = None  # the path of the graph, and how it was read, if it came from files
     changes: DateChanges | None = None  # only a pipeline's date has these four
     backtest: Backtest | None = None
     features: Parameters | None = None  # the keys of [features], if that step ran

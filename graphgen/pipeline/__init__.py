@@ -13,6 +13,7 @@ graph_steps      the steps that make a date's graph
 guards           the checks against broken input
 changes_step     the step that gathers both dates' scores and compares their lists
 changes          the tables of vertices that entered or left a list
+case_history     which case of the previous date each case continues
 table_checks     reading stored tables through, before a date rests on them
 published_dates  the dated folders, each with a ledger of its files
 export_step      a published date's [export]

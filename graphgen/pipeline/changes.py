@@ -21,6 +21,7 @@ from graphgen.engine.blocks import as_array, as_columns, whole
 from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import among
+from graphgen.scoring.leads.selection import places_among
 from graphgen.sizing import ceil_div, pack
 from graphgen.storage.folders import stored_parts, write_part
 from graphgen.storage.locations import Location
@@ -169,20 +170,9 @@ def _looked_up(look_up: ValuesOf | None, rows: pa.Table) -> pa.Array:
     return look_up(whole(rows["attribute"]), whole(rows["id"]))
 
 
-def places_in(table: pa.Table, attributes: pa.Array, ids: pa.Array) -> pa.Array:
-    """The row of `table` that has each attribute and id, or null."""
-
-    def keys(names: pa.Array, vertices: pa.Array) -> pa.Array:
-        # The name's length comes first, so that no two pairs have one key.
-        parts = (pc.utf8_length(names), names, vertices)
-        return pc.binary_join_element_wise(*(each.cast(pa.string()) for each in parts), " ")
-
-    return pc.index_in(keys(attributes, ids), whole(keys(table["attribute"], table["id"])))
-
-
 def _lacking(rows: pa.Table, others: pa.Table) -> pa.Table:
     """The rows whose attribute and id are not among `others`."""
-    return rows.filter(pc.is_null(places_in(others, whole(rows["attribute"]), whole(rows["id"]))))
+    return rows.filter(pc.is_null(places_among(rows, others, _KEY)))
 
 
 def _counted(rows: pa.Table) -> ChangeCounts:

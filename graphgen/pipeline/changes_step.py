@@ -32,12 +32,12 @@ from graphgen.pipeline.changes import (
     ComparedDate,
     ListDiff,
     ValuesOf,
-    places_in,
     write_no_changes,
 )
 from graphgen.pipeline.published_dates import PublishedDate
 from graphgen.pipeline.state import State, solution_step
 from graphgen.readers.inputs import Input
+from graphgen.scoring.leads.selection import LEAD, places_among
 from graphgen.scoring.measure_table import DEFAULT_MEASURE, MEASURES
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.run import score_graph
@@ -46,7 +46,10 @@ from graphgen.scoring.store import ScoreStore
 from graphgen.storage.folders import read_manifest_as, read_table, table_parts
 from graphgen.storage.locations import Location
 
-_OF_LISTS = ("leads", "exclude", "only", "reasons", "p_values")  # settings that move no score of a walk
+_OF_LISTS = (  # settings that move no score of a walk
+    *("leads", "exclude", "only", "reasons", "p_values", "via", "max_evidence"),
+    *("cases", "max_case", "cycles", "within", "max_cycles"),
+)
 
 
 def lists_in(folder: Location) -> list[Location]:
@@ -178,7 +181,7 @@ def _moving_scores(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the settings under [score] that a score or a threshold depends on."""
     left_out = set(_OF_LISTS)
     if MEASURES[settings.get("measure", DEFAULT_MEASURE.name)].learns:
-        left_out.remove("only")  # a model is trained on that type alone
+        left_out -= {"only", "within"}  # a model is trained on that type alone, and on such cycles
     if not settings.get("significance"):
         left_out.add("null")
     return {name: value for name, value in settings.items() if name not in left_out}
@@ -190,7 +193,7 @@ def _totals(tally: ChangeCounts) -> dict[str, Any]:
 
 def _watched(table: Location, attributes: pa.Array, ids: pa.Array) -> pa.Array:
     rows = read_table(table, columns=["attribute", "id", "score"])
-    return whole(rows["score"]).take(places_in(rows, attributes, ids))
+    return whole(rows["score"]).take(places_among(pa.table([attributes, ids], LEAD), rows, LEAD))
 
 
 def _is_black(index: Index, columns: Sequence[Signal], attributes: pa.Array, ids: pa.Array) -> pa.Array:

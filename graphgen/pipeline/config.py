@@ -14,7 +14,7 @@ from typing import Any
 
 from graphgen.errors import InputError, suggest
 from graphgen.evaluation.params import BacktestParams
-from graphgen.exporting.exporter import check_destination
+from graphgen.exporting.exporter import check_destination, exports_cases
 from graphgen.graph.window import MAX_PARTS
 from graphgen.messages import OUT, Message, Spelling, Text, as_key, joined, spelled_as
 from graphgen.params import Params
@@ -32,6 +32,7 @@ from graphgen.pipeline.definition import (
 from graphgen.pipeline.guards import GuardParams
 from graphgen.readers.where.conditions import day_range
 from graphgen.report.params import ReportParams
+from graphgen.scoring.leads.selection import OF_LEADS, SUBJECTS
 from graphgen.scoring.params import FeatureParams, ScoreParams
 from graphgen.storage.locations import Location
 
@@ -183,8 +184,13 @@ def _problems_between_keys(pipeline: Pipeline) -> list[Text]:
             problems.append(Message(f"{key}: ", error.message))
     problems = problems or list(_problems_of_graph(pipeline))
     table = pipeline.export and pipeline.export.table
-    if table in ("leads", "reasons", "factors", "lead_changes") and not pipeline.score.leads:
+    score = pipeline.score
+    if table in (SUBJECTS, *OF_LEADS, "evidence", "lead_changes") and not score.leads:
         problems.append(f"[export] writes the {table}, and there are none. Set score.leads.")
+    if pipeline.export and exports_cases(pipeline.export.to, pipeline.export) and not score.cases:
+        problems.append("[export] writes cases, and there are none. Set score.cases = true.")
+    if table == "cycles" and not score.cycles:
+        problems.append("[export] writes the cycles, and there are none. Set score.cycles.")
     if table == "factors" and not pipeline.score.measure_row.learns:
         problems.append('[export] writes the factors, and there are none. Set score.measure = "learned".')
     if table == "features" and not pipeline.features:

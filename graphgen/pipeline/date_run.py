@@ -20,6 +20,7 @@ from graphgen.manifests.base import Parameters
 from graphgen.manifests.pipeline import DateChanges, PipelineRun
 from graphgen.manifests.score import ScoreManifest
 from graphgen.messages import Message, log, spelled_as
+from graphgen.pipeline.case_history import MEMBERS, add_previous_cases
 from graphgen.pipeline.changes import CHANGES, reviewed_leads, write_no_changes
 from graphgen.pipeline.changes_step import ChangesStep, kept_scores, lists_in
 from graphgen.pipeline.config import as_keys
@@ -144,7 +145,7 @@ class DateRun:
 
     def _check_previous(self, previous: PublishedDate) -> None:
         """Refuse to compare with a date if any of what that reads is damaged."""
-        if damage := previous.damage(self.engine, CHANGES.keys() if self._compared else ()):
+        if damage := previous.damage(self.engine, [*CHANGES, MEMBERS] if self._compared else ()):
             raise InputError(
                 damage,
                 f" So {self.day} has nothing to compare with.",
@@ -220,6 +221,8 @@ class DateRun:
             manifest = score_graph(
                 self.engine, graph, params, folder, scratch, watch, exclude, store_in, start, features
             )
+            if params.cases and self.pipeline.output.changes:
+                add_previous_cases(folder, self._compared.folder if self._compared else None)
             (folder / MANIFEST).write_json(manifest)
 
         if keeps:

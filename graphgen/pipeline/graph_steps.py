@@ -110,7 +110,9 @@ class GraphSteps:
 
         def attach(folder: Location, scratch: Location) -> None:
             given = self.inputs.given("input.attributes")
-            import_graph(self.engine, str(edges), self._attribute_params, folder, scratch, given)
+            import_graph(
+                self.engine, str(edges), self._attribute_params, folder, scratch, given, timeline=False
+            )
             _check_unchanged(self._attributes)
 
         return step(self.names[1], attach) if self._attributes else edges
@@ -122,7 +124,9 @@ class GraphSteps:
         if drop is None:  # as when no day of its window is there
             params = params.model_copy(update={"drop": None})
         if self._is_plain:
-            import_graph(self.engine, read[0].delivery.given, params, folder, scratch, drop=drop)
+            import_graph(
+                self.engine, read[0].delivery.given, params, folder, scratch, drop=drop, timeline=False
+            )
         else:
             assembly = _AssemblyOfRelations(self.engine, params, scratch, inputs=read)
             bare = assembly.new_folder() if assembly.trims else folder

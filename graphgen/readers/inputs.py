@@ -57,7 +57,7 @@ def hints_for(role: Literal["edges", "attributes"], params: ImportParams, has_op
     """What the options say of the edge or the attribute file. `has_options` is as in `Hints`."""
     columns: tuple[str | None, ...]
     if role == "edges":
-        columns = (params.src, params.dst, params.weight)
+        columns = (params.src, params.dst, params.weight, params.time, *params.evidence)
         header = params.header
         separator = params.separator
         form = params.format

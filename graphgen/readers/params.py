@@ -58,6 +58,16 @@ class ImportParams(Params):
         None, title="COL", description="Use this column as edge weights."
     )
     directed: Annotated[bool, Group.EDGES] = Field(False, description="Keep the direction of the edges.")
+    time: Annotated[str | None, Group.EDGES] = Field(
+        None,
+        title="COL",
+        description="Keep each row with its time from this column, for evidence and cycles.",
+    )
+    evidence: Annotated[tuple[str, ...], Group.EDGES] = Field(
+        (),
+        title="COL",
+        description="Keep each row with this column, such as an amount, to show with the leads.",
+    )
     attributes: Annotated[str | None, Group.ATTRIBUTES] = Field(
         None, title="FILE", description="The vertices' attributes."
     )
@@ -155,9 +165,9 @@ class ImportParams(Params):
         None, description="Make each edge's total weight w into log(1 + w), or its square root."
     )
 
-    _positions = field_validator("src", "dst", "weight", "id", "label", "value", "missing_id", mode="before")(
-        positions_as_text
-    )
+    _positions = field_validator(
+        "src", "dst", "weight", "time", "evidence", "id", "label", "value", "missing_id", mode="before"
+    )(positions_as_text)
     _commas = field_validator("normalize_ids", mode="before")(split_commas)
 
     @field_validator("attributes", "drop", mode="before")

@@ -2,6 +2,7 @@
 
 What is asked for:
 - `params`, and the two tables that it reads: `measure_table` and `method_table`.
+- `time_spans`: the parameter `within`. `directions`: which way a result's paths run.
 - `signals`: what is scored, which are attributes, queries (`query`) or copies of them.
 - `plan`: the method, the layout and the shards, by a cost model.
 - `shuffles`: shuffled signals. `significance` makes thresholds of them, and `p_values` a `surprise` for each

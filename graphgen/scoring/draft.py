@@ -14,6 +14,7 @@ from graphgen.kernels.jit import Array
 from graphgen.manifests.score import ScoredAttribute, TopLead, TopVertex
 from graphgen.scoring.job import Job
 from graphgen.scoring.scores import NO_SCORES, Scores
+from graphgen.scoring.store import ScoreStore
 from graphgen.storage.locations import Location
 
 
@@ -26,6 +27,7 @@ class Draft:
     top_edges: Sequence[TopEdges]  # by shard
     surprises: Mail = NO_MAIL  # each shard's figures for `surprise`, if p-values were asked for
     factors: Mail = NO_MAIL  # and its `learning.factors`, under a measure that learns
+    store: ScoreStore | None = None  # all the scores, if the leads are explained from the run's own
     # These two go into the manifest.
     attributes: list[ScoredAttribute] = field(default_factory=list)
     counts: dict[str, Any] = field(default_factory=dict)

@@ -12,6 +12,7 @@ from graphgen.engine.base import Engine
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
+from graphgen.graph.timeline import with_timeline
 from graphgen.manifests.features import FeatureCounts, FeaturedAttribute, FeaturesManifest
 from graphgen.messages import Option, Placeholder, log
 from graphgen.scoring.layout import Directions
@@ -20,6 +21,7 @@ from graphgen.scoring.params import FeatureParams
 from graphgen.scoring.plan import make_plan
 from graphgen.scoring.run import as_scored, new_job, useful_tasks
 from graphgen.scoring.signals import choose_signals, count_queries
+from graphgen.scoring.time_spans import span_in
 from graphgen.sizing import ceil_div
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
@@ -42,7 +44,8 @@ def write_features(
         )
     if negative := [signal.name for signal in signals if signal.low < 0]:
         log.info('left out: pagerank for attributes with negative values, such as "%s".', negative[0])
-    graph = as_scored(engine, graph, scoring, scratch)
+    span_in(params.within, graph.manifest.evidence)
+    graph = with_timeline(engine, as_scored(engine, graph, scoring, scratch), scratch)
     index = graph.index
     signals = count_queries(engine, index, signals)
 

@@ -94,26 +94,30 @@ def may_list_leftovers(job: Job, collected: MethodOutput, found: Sequence[Findin
     )
 
 
-def finish_store(
-    job: Job, settings: StoreSettings, collected: MethodOutput, found: Sequence[Findings]
-) -> None:
-    """Write the store's description, which makes it readable.
+def store_of(job: Job, settings: StoreSettings, collected: MethodOutput) -> ScoreStore:
+    """The store that a job's collectors have written. Its ids are still the graph's own."""
+    recipes = {number: recipe for receipt in collected.receipts for number, recipe in receipt.recipes.items()}
+    signals = {
+        signal.name: StoredSignal(signal.number, recipes[signal.number], *signal.score_range, is_start=False)
+        for signal in job.signals
+        if signal.number in recipes
+    }
+    files = [file for receipt in collected.receipts for file in receipt.files]
+    index = replace(
+        job.index, folder=settings.folder, elsewhere={"ids": job.index.elsewhere.get("ids", job.index.folder)}
+    )
+    return ScoreStore(index, system_of(job), signals, files, settings.is_complete, job.index.entries)
+
+
+def finish_store(job: Job, store: ScoreStore, found: Sequence[Findings]) -> None:
+    """Write the store's description, which makes it readable for later runs.
 
     Sampled scores are not marked as a start. Nor are those of a signal that lists a score within its error
     of 0, since the next run would likely have to solve that again.
     """
-    recipes = {number: recipe for receipt in collected.receipts for number, recipe in receipt.recipes.items()}
+    may_start = job.params.method_row.warm_starts and job.params.measure_row.walks
     signals = {
-        signal.name: StoredSignal(
-            signal.number,
-            recipes[signal.number],
-            *signal.score_range,
-            job.params.method_row.warm_starts and job.params.measure_row.walks and not each.is_faint,
-        )
-        for signal, each in zip(job.signals, found, strict=True)
-        if signal.number in recipes
+        name: each._replace(is_start=may_start and not found[each.lane].is_faint)
+        for name, each in store.signals.items()
     }
-    files = [file for receipt in collected.receipts for file in receipt.files]
-    ScoreStore(job.index, system_of(job), signals, files, settings.is_complete, job.index.entries).write(
-        settings.folder
-    )
+    replace(store, signals=signals).write(store.index.folder)

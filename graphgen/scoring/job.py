@@ -7,19 +7,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.partition import Partition
 from graphgen.engine.resources import Resources
 from graphgen.engine.task import Task
+from graphgen.graph.build.evidence_table import StoredEvidence
+from graphgen.graph.folder import Timeline
 from graphgen.graph.index import Index
 from graphgen.graph.user_columns import UserColumns
-from graphgen.kernels.csr import Csr
+from graphgen.kernels.csr import Csr, among
+from graphgen.kernels.jit import Array
+from graphgen.kernels.scoring.cycles import TimedRows
 from graphgen.scoring.collector import Collector, Receipt
 from graphgen.scoring.layout import Layout, Orientation
 from graphgen.scoring.params import ScoreParams
 from graphgen.scoring.ranking_collector import RankingCollector, Retention
+from graphgen.scoring.scores import pair_keys
 from graphgen.scoring.signals import Signal, Values, read_signals
 from graphgen.scoring.store import ScoreStore
+from graphgen.scoring.time_spans import span_in
 from graphgen.storage.locations import Location
 
 
@@ -40,6 +48,10 @@ class Job:
     # For a measure that learns: the range of the vertices that it ranks, if not all, and the user's features.
     ranked: tuple[int, int] | None = None
     user_columns: UserColumns | None = None
+    # For explaining the leads: the graph's input rows, and a place for scores, whose name outlasts a fault.
+    evidence: StoredEvidence | None = None
+    timeline: Timeline | None = None
+    scores_folder: Location | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "watch": None}  # mail stays on the driver
@@ -57,7 +69,8 @@ class Job:
         layout = Layout(orientation, orientation.swept.split(self.shards), self.partitioned)
         retention = Retention(layout.partition, [math.inf] * len(self.signals), 1, self.retention.rankers)
         signals = [signal.for_comparing(orientation.index, params) for signal in signals]
-        return Job(layout, params, signals, (), self.resources, retention, self.spare_folder)
+        job = Job(layout, params, signals, (), self.resources, retention, self.spare_folder)
+        return replace(job, scores_folder=self.scores_folder)
 
     @property
     def index(self) -> Index:
@@ -86,6 +99,26 @@ class Job:
     def values(self, shard: int | None = None, signals: Sequence[Signal] | None = None) -> list[Values]:
         """The values of the signals (by default all) on a shard (by default the whole graph)."""
         return read_signals(self.index, self.signals if signals is None else signals, *self.span(shard))
+
+    def are_black(self, shard: int, numbers: Array, vertices: Array) -> Array:
+        """Whether each of some vertices of a shard is black, for the signal whose number is beside it."""
+        present = np.flatnonzero(np.bincount(numbers))
+        count = self.index.vertex_count
+        black = [each for each, _ in self.values(shard, [self.signals[at] for at in present.tolist()])]
+        held = np.repeat(present * count, list(map(len, black))) + np.concatenate(
+            [np.empty(0, np.int64), *black]
+        )
+        return among(held, pair_keys(numbers, vertices, count))
+
+    def timed_rows(self) -> TimedRows:
+        """In a task: the whole timeline, memory-mapped from the host cache."""
+        assert self.timeline, "only `with_timeline` gives a graph one"
+        return TimedRows(*(side.whole() for side in self.timeline))
+
+    @property
+    def span_of_time(self) -> float:
+        """The parameter `within`, in the units of the timeline."""
+        return span_in(self.params.within, self.evidence.described if self.evidence else None)
 
 
 @dataclass

@@ -20,6 +20,7 @@ from graphgen.scoring.measure_table import (
     WalkName,
 )
 from graphgen.scoring.method_table import EXACT, METHODS, METHODS_BY_OPTION, Method, MethodName
+from graphgen.scoring.time_spans import as_span
 
 SAMPLING = tuple(name for name, method in METHODS.items() if method.samples)
 BACKWARD_WALKS = 2000
@@ -31,6 +32,8 @@ _WALK_SUMMARIES = " ".join(f"{each.name}: {each.summary}" for each in WALKS)
 _OF_WALKS = ("reverse", "restart", "significance", "p_values")  # which no other measure takes
 _LEARNING = tuple(name for name, each in MEASURES.items() if each.learns)
 _SHUFFLES_AT_ONCE = 16
+_NEEDS = {"max_case": Option("cases", True), "within": Option("cycles", 4), "max_cycles": Option("cycles", 4)}
+_MANY_LEADS = 10_000
 
 
 class ScoreParams(Params):
@@ -68,6 +71,32 @@ class ScoreParams(Params):
         description="Take leads only from the ids that start with TYPE and a colon.",
     )
     reasons: int = Field(5, ge=0, description="How many black vertices to name for each vertex.")
+    via: int | None = Field(
+        None,
+        ge=0,
+        description="How many neighbours to list for each vertex, with what arrives through each.  "
+        "[default: 20, and 5 from 10,000 leads on]",
+    )
+    max_evidence: int = Field(
+        20,
+        ge=0,
+        description="How many input rows to show for each edge and direction, if the graph keeps any.",
+    )
+    cases: bool = Field(False, description="Group the leads into small connected cases, and rank those.")
+    max_case: int = Field(50, ge=2, le=10_000, description="The most vertices of a case.")
+    cycles: int | None = Field(
+        None,
+        ge=2,
+        le=8,
+        title="STEPS",
+        description="List each lead's cycles in time, of up to this many rows.",
+    )
+    within: str | None = Field(
+        None,
+        title="SPAN",
+        description="The longest that a cycle takes: 30d, 12h, or a number if the times are.  [default: any]",
+    )
+    max_cycles: int = Field(100, ge=1, le=100_000, description="How many cycles to list for each lead.")
     method: Literal["auto", MethodName] = Field(
         "auto", description="auto picks exact or push; the rest take random walks."
     )
@@ -130,6 +159,7 @@ class ScoreParams(Params):
     seed: Seed = 0
 
     _commas = field_validator("threshold", mode="before")(split_commas)
+    _span = field_validator("within", mode="before")(as_span)
 
     @model_validator(mode="before")
     @classmethod
@@ -217,8 +247,16 @@ class ScoreParams(Params):
 
     def _check_companions(self) -> None:
         """Refuse a parameter that means nothing without another."""
-        for name in ("exclude", "only", "reasons"):
-            if self.given(name) and not self.leads:
+        for name, needed in _NEEDS.items():
+            is_for_features = name == "within" and self.measure_row.learns
+            if self.given(name) and not getattr(self, needed.name) and not is_for_features:
+                raise InputError(
+                    Option(name, subject=True),
+                    f" is about {needed.name}.",
+                    fix=("Add ", needed, ", or leave it out."),
+                )
+        for name in ("exclude", "only", "reasons", "via", "max_evidence", "cases", "cycles"):
+            if self.given(name) and getattr(self, name) is not False and not self.leads:
                 raise InputError(
                     Option(name, subject=True),
                     " is about leads.",
@@ -252,6 +290,17 @@ class ScoreParams(Params):
         epsilon = None if self.method_row.samples else self.epsilon
         shared = {"epsilon": epsilon, "seed": self.seed, "method": EXACT.name}
         return ScoreParams.of(measure=measure.name, **shared | values)
+
+    @property
+    def listed_via(self) -> int:
+        if self.via is not None:
+            return self.via
+        return 5 if (self.leads or 0) >= _MANY_LEADS else 20
+
+    @property
+    def needs_all_scores(self) -> bool:
+        """Whether what explains the leads is found from the scores of other vertices."""
+        return bool(self.leads and (self.cycles or (self.listed_via and self.measure_row.walks)))
 
     @property
     def lanes(self) -> int:
@@ -293,6 +342,13 @@ _SCORE = ScoreParams.model_fields
 
 class ExplainParams(Params):
     vertex: tuple[str, ...] = Field((), title="ID", description="A vertex to explain.")
+    case: int | None = Field(None, ge=1, description="Show this case of a result, in place of vertices.")
+    from_graph: str | None = Field(
+        None,
+        min_length=1,
+        title="GRAPH",
+        description="The graph that a result was scored on, if it has moved. A lead needs none.",
+    )
     attribute: tuple[str, ...] = _SCORE["attribute"]  # type: ignore[assignment]
     query: tuple[str, ...] = _SCORE["query"]  # type: ignore[assignment]
     measure: WalkName = Field("iceberg", description=_WALK_SUMMARIES)
@@ -300,6 +356,8 @@ class ExplainParams(Params):
     undirected: bool = _SCORE["undirected"]  # type: ignore[assignment]
     unweighted: bool = _SCORE["unweighted"]  # type: ignore[assignment]
     reasons: int = _SCORE["reasons"]  # type: ignore[assignment]
+    via: int | None = _SCORE["via"]  # type: ignore[assignment]
+    max_evidence: int = _SCORE["max_evidence"]  # type: ignore[assignment]
     restart: float = _SCORE["restart"]  # type: ignore[assignment]
     epsilon: float | None = _SCORE["epsilon"]  # type: ignore[assignment]
     layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
@@ -307,7 +365,11 @@ class ExplainParams(Params):
 
     @model_validator(mode="after")
     def _needs_a_vertex(self) -> Self:
-        if not self.vertex:
+        if self.vertex and self.case:
+            raise InputError(
+                Option("vertex"), " and ", Option("case"), " each say what to show.", fix="Give one."
+            )
+        if not self.vertex and not self.case:
             raise InputError(
                 "there is no vertex to explain.", fix=("Pass ", Option("vertex"), " with its id.")
             )
@@ -317,7 +379,9 @@ class ExplainParams(Params):
     def scoring(self) -> ScoreParams:
         """The parameters of the solve that gives the vertices' scores."""
         return ScoreParams.of(
-            **self.model_dump(exclude={"vertex"}), method=EXACT.name, leads=len(self.vertex)
+            **self.model_dump(exclude={"vertex", "case", "from_graph"}),
+            method=EXACT.name,
+            leads=len(self.vertex) or 1,
         )
 
 
@@ -338,7 +402,10 @@ class FeatureParams(Params):
     )
     layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
     shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
+    within: str | None = _SCORE["within"]  # type: ignore[assignment]
     seed: Seed = 0
+
+    _span = field_validator("within", mode="before")(as_span)
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
@@ -347,4 +414,5 @@ class FeatureParams(Params):
 
     def scoring(self) -> ScoreParams:
         """The parameters of a scoring run with the same attributes, graph and layout."""
-        return ScoreParams.of(**self.model_dump(exclude={"folds"}), method=EXACT.name)
+        scoring = ScoreParams.of(**self.model_dump(exclude={"folds", "within"}), method=EXACT.name)
+        return scoring.model_copy(update={"within": self.within})

@@ -12,13 +12,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL
+from graphgen.graph.build.evidence_table import StoredEvidence
 from graphgen.graph.folder import Graph, list_rules
 from graphgen.graph.index import Index
+from graphgen.graph.timeline import with_timeline
 from graphgen.graph.user_columns import UserColumns, read_user_columns
 from graphgen.manifests.score import ScoreCounts, ScoreManifest
 from graphgen.messages import log
@@ -28,6 +31,7 @@ from graphgen.scoring.eligibility import Eligibility, ShortlistRules, read_eligi
 from graphgen.scoring.incremental import (
     finish_store,
     may_list_leftovers,
+    store_of,
     store_settings,
     system_of,
     value_type,
@@ -36,6 +40,7 @@ from graphgen.scoring.incremental import (
 from graphgen.scoring.job import Job
 from graphgen.scoring.layout import Directions, Layout, Orientation
 from graphgen.scoring.leads.lead_tables import add_leads
+from graphgen.scoring.leads.solution import can_use_own_scores, room_for_scores
 from graphgen.scoring.learning.factors import FACTORS
 from graphgen.scoring.method_table import METHODS, PUSH
 from graphgen.scoring.methods import push
@@ -52,6 +57,7 @@ from graphgen.scoring.solver.system import group_signals
 from graphgen.scoring.store import ScoreStore
 from graphgen.scoring.summary import describe, warn_of_isolated, warn_of_rounding, warn_of_thresholds
 from graphgen.scoring.tables import resolve_watch, write_tables
+from graphgen.scoring.time_spans import check_times, span_in
 from graphgen.scoring.top_edges import add_top_edges, drawn_icebergs
 from graphgen.sizing import ceil_div
 from graphgen.storage.locations import Location
@@ -86,30 +92,23 @@ def score_graph(
     `exclude` and `features` stand in for the parameters of those names. Every score goes to a store in
     `store_in`, and the solver begins with those of `start`.
     """
-    graph = as_scored(engine, graph, params, scratch)
-    signals, plan = plan_scoring(engine, graph, params)
-    for note in plan.notes:
-        log.debug("%s", note)
-    eligible = read_eligibility(
-        engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
-    )
-    user_columns = read_features(
-        engine, graph, params.features if features is None else features, params.only, scratch
-    )
+    prepared = prepare(engine, graph, params, scratch, exclude, features)
+    graph = prepared.graph
+    signals = prepared.signals
+    fits = params.needs_all_scores and store_bytes(engine, graph, params) <= room_for_scores(graph.index)
 
     def program(engine: Engine) -> tuple[Plan, Draft]:
-        plan = make_plan(
-            graph.index, signals, params, engine.resources
-        )  # anew, if the shuffle has taken over
-        directions = Directions(engine, graph.index, scratch)
-        orientation = directions.orientation(params.measure_row, params.reverse)
-        job = new_job(engine, graph, signals, params, plan, scratch, orientation)
-        job = replace(job, ranked=eligible.span if params.only else None, user_columns=user_columns)
-        return plan, _score(engine, job, plan, eligible, folder, watch, store_in, start)
+        plan, job = prepared.job(engine)
+        own = prepared.scores_folder / "own" if fits and can_use_own_scores(job) else None
+        return plan, _score(
+            engine, job, plan, prepared.eligible, folder, watch, _Stores(start, store_in, own)
+        )
 
     plan, draft = engine.run_program(
         program, useful_tasks(engine, graph.index, len(signals) * params.lanes, params)
     )
+    if params.leads:
+        prepared.scores_folder.delete()
     for step in draft.later_steps:
         step(engine, draft)
     warn_of_rounding(params, signals, draft.findings)
@@ -125,7 +124,59 @@ def score_graph(
         graph=graph.manifest.summary(with_parameters=True),
         counts=ScoreCounts.from_json(draft.counts),
         attributes=draft.attributes,
+        source=graph.source,
         **engine.record(),
+    )
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A run that is checked, and whose other inputs are read. It travels with the run's program."""
+
+    graph: Graph
+    params: ScoreParams
+    signals: Sequence[Signal]
+    eligible: Eligibility
+    user_columns: UserColumns | None
+    scratch: Location
+    scores_folder: Location
+
+    def job(self, engine: Engine) -> tuple[Plan, Job]:
+        """In the program: plan anew, since the shuffle may have taken over, and turn the edges as needed."""
+        index = self.graph.index
+        params = self.params
+        plan = make_plan(index, self.signals, params, engine.resources)
+        orientation = Directions(engine, index, self.scratch).orientation(params.measure_row, params.reverse)
+        job = new_job(engine, self.graph, self.signals, params, plan, self.scratch, orientation)
+        ranked = self.eligible.span if params.only else None
+        return plan, replace(
+            job, ranked=ranked, user_columns=self.user_columns, scores_folder=self.scores_folder
+        )
+
+
+def prepare(
+    engine: Engine,
+    graph: Graph,
+    params: ScoreParams,
+    scratch: Location,
+    exclude: Input | None = None,
+    features: Input | None = None,
+) -> Prepared:
+    """All that comes before a run's program. `exclude` and `features` stand in for those parameters."""
+    graph = as_scored(engine, graph, params, scratch)
+    signals, plan = plan_scoring(engine, graph, params)
+    for note in plan.notes:
+        log.debug("%s", note)
+    eligible = read_eligibility(
+        engine, graph, params.only, params.exclude if exclude is None else exclude, scratch
+    )
+    user_columns = read_features(
+        engine, graph, params.features if features is None else features, params.only, scratch
+    )
+    if params.cycles or params.measure_row.learns:
+        graph = with_timeline(engine, graph, scratch)
+    return Prepared(
+        graph, params, signals, eligible, user_columns, scratch, engine.new_folder(scratch, "scores")
     )
 
 
@@ -159,6 +210,14 @@ def useful_tasks(engine: Engine, index: Index, signals: int, params: ScoreParams
     return 1 if is_small and not repeats else engine.resources.slots
 
 
+class _Stores(NamedTuple):
+    """Where a run's scores come from and go to."""
+
+    start: ScoreStore | None
+    kept: Location | None  # for later runs
+    own: Location | None  # for explaining the leads, unless they are kept
+
+
 def _score(
     engine: Engine,
     job: Job,
@@ -166,8 +225,7 @@ def _score(
     eligible: Eligibility,
     folder: Location,
     watch: Sequence[Location],
-    store_in: Location | None,
-    start: ScoreStore | None,
+    stores: _Stores,
 ) -> Draft:
     """Find the thresholds, run the method, and write the tables."""
     params = job.params
@@ -178,11 +236,12 @@ def _score(
     surprises = find_surprises(engine, job, params.p_values) if params.p_values else NO_MAIL
     if watch:
         job = replace(job, watch=resolve_watch(engine, job, watch))
-    store = store_settings(job, store_in) if store_in else None
-    if store:
-        job = with_store(job, store)
-    if start and start.system == system_of(job):
-        job = replace(job, start=start)
+    store_in = stores.kept or stores.own
+    settings = store_settings(job, store_in) if store_in else None
+    if settings:
+        job = with_store(job, settings)
+    if stores.start and stores.start.system == system_of(job):
+        job = replace(job, start=stores.start)
 
     method = METHODS[plan.method]
     collected = method.run(engine, job)
@@ -191,8 +250,10 @@ def _score(
         log.debug("the lists reach down to scores that are within the error of 0, so solving from scratch.")
         collected = method.run(engine, replace(job, start=None))
         draft = write_tables(engine, job, collected, folder, surprises)
-    if store:
-        engine.once(partial(finish_store, job, store, collected, draft.findings))
+    store = store_of(job, settings, collected) if settings else None
+    if store and stores.kept:
+        engine.once(partial(finish_store, job, store, draft.findings))
+    draft.store = store if params.needs_all_scores and can_use_own_scores(job) else None
     draft.attributes = [describe(params, *each) for each in zip(signals, levels, draft.findings, strict=True)]
     draft.counts = {"icebergs": sum(each.icebergs for each in draft.findings), **collected.counts}
     draft.surprises = surprises
@@ -210,6 +271,9 @@ def plan_scoring(engine: Engine, graph: Graph, params: ScoreParams) -> tuple[lis
     signals = choose_signals(graph, params)
     signals = count_queries(engine, index, signals)
     check_method(index, signals, params)
+    if params.cycles:
+        check_times("cycles", graph.manifest.evidence)
+    span_in(params.within, graph.manifest.evidence)
     return signals, make_plan(index, signals, params, engine.resources)
 
 
@@ -249,7 +313,8 @@ def new_job(
     retention = Retention(
         layout.partition, (), max(TOP_ROWS, params.top or 0), rankers, best_has_zeros=not params.top
     )
-    return Job(layout, params, signals, (), resources, retention, scratch)
+    job = Job(layout, params, signals, (), resources, retention, scratch)
+    return replace(job, evidence=StoredEvidence.of(graph), timeline=graph.timeline)
 
 
 def _keeping_icebergs(job: Job, thresholds: list[float], eligible: Eligibility) -> Job:

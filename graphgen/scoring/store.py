@@ -137,6 +137,17 @@ class StoredSignal(NamedTuple):
     high: float
     is_start: bool  # whether a later run should start from it
 
+    @property
+    def lanes(self) -> list[int]:
+        return [self.lane] if self.recipe.scale_lane is None else [self.lane, self.recipe.scale_lane]
+
+    def scores(self, factors: Sequence[Array]) -> Array:
+        """Its scores, from the values of its `lanes`."""
+        product = self.recipe.gain * factors[0]
+        for scales in factors[1:]:
+            product *= scales
+        return np.clip(product, self.low, self.high, out=product)
+
 
 class PieceMatch(NamedTuple):
     """Some wanted vertices in one piece: those at `places` among the wanted have `values[at]`."""
@@ -238,20 +249,43 @@ class ScoreStore:
         """
         numbers = self.index.numbers(ids)
         scores = np.full(len(ids), np.nan)
-        signals = list(self.signals.values())
         codes = as_array(pc.index_in(attributes, pa.array(self.signals, attributes.type)).fill_null(-1))
         known = np.flatnonzero((numbers >= 0) & (codes >= 0))
-        known = known[np.argsort(codes[known], kind="stable")]
-        present, starts = np.unique(codes[known], return_index=True)
-        asked = [
-            (signals[code], rows) for code, rows in zip(present, np.split(known, starts[1:]), strict=False)
-        ]
+        scores[known], _ = self.look_up(list(self.signals.values()), codes[known], numbers[known])
+        return pa.array(scores, mask=np.isnan(scores))
 
+    def look_up(self, signals: Sequence[StoredSignal], codes: Array, vertices: Array) -> tuple[Array, Array]:
+        """The score for each pair of a place in `signals` and a vertex, and its scale lane's value or NaN."""
+        order = np.argsort(codes, kind="stable")
+        present, starts = np.unique(codes[order], return_index=True)
+        asked = [
+            (signals[code], rows) for code, rows in zip(present, np.split(order, starts[1:]), strict=False)
+        ]
         by_lane: dict[int, list[Array]] = {}
         for signal, rows in asked:
-            for lane in {signal.lane, signal.recipe.scale_lane} - {None}:
-                by_lane.setdefault(lane or 0, []).append(numbers[rows])
+            for lane in signal.lanes:
+                by_lane.setdefault(lane, []).append(vertices[rows])
         wanted = {lane: np.unique(np.concatenate(some)) for lane, some in by_lane.items()}
+        values = self._values(wanted)
+
+        scores, scales = np.full((2, len(vertices)), np.nan)
+        for signal, rows in asked:
+            factors = [values[lane][np.searchsorted(wanted[lane], vertices[rows])] for lane in signal.lanes]
+            scores[rows] = signal.scores(factors)
+            scales[rows] = factors[1] if factors[1:] else np.nan
+        return scores, scales
+
+    def between(self, signal: StoredSignal, start: int, stop: int) -> Array:
+        """One signal's scores at a range of vertices."""
+        return signal.scores(list(self._values(dict.fromkeys(signal.lanes, np.arange(start, stop))).values()))
+
+    def is_rounded(self, signal: StoredSignal) -> bool:
+        """Whether a signal's values are stored in float32."""
+        files = (file for file in self.files if signal.lane in file.lanes)
+        return any(file.description["arrays"][-1][1] == "<f4" for file in files)
+
+    def _values(self, wanted: Mapping[int, Array]) -> dict[int, Array]:
+        """For each lane, its values at some ascending vertices."""
         values = {
             lane: np.full(len(some), 0.0 if self.is_complete else np.nan) for lane, some in wanted.items()
         }
@@ -262,11 +296,4 @@ class ScoreStore:
 
         with Threads(_FILES_AT_ONCE) as threads:
             threads.map(fill, self.files_with(wanted))
-
-        for signal, rows in asked:
-            product = np.full(len(rows), signal.recipe.gain)
-            for lane in (signal.lane, signal.recipe.scale_lane):
-                if lane is not None:
-                    product *= values[lane][np.searchsorted(wanted[lane], numbers[rows])]
-            scores[rows] = np.clip(product, signal.low, signal.high)
-        return pa.array(scores, mask=np.isnan(scores))
+        return values

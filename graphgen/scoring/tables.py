@@ -20,7 +20,6 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array, as_columns
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
-from graphgen.kernels.csr import among
 from graphgen.manifests.score import TopLead, TopVertex
 from graphgen.scoring.batches import in_order
 from graphgen.scoring.draft import Draft, Findings, TopEdges
@@ -28,7 +27,7 @@ from graphgen.scoring.job import Job, MethodOutput
 from graphgen.scoring.layout import Adjacency
 from graphgen.scoring.ranking import SHORTLIST, SHOWN, TOP, Ranking, add_tallies, rank
 from graphgen.scoring.ranking_collector import BINS, ICEBERGS, WATCH, WATCHED
-from graphgen.scoring.scores import NO_SCORES, Scores, nullable, pair_keys
+from graphgen.scoring.scores import NO_SCORES, Scores, nullable
 from graphgen.scoring.surprise import surprise_in_shard
 from graphgen.scoring.top_edges import choose_drawn, find_links, find_top_edges
 from graphgen.storage.folders import read_table, write_part
@@ -128,13 +127,7 @@ def _add_ranks(
 
 
 def _table(job: Job, shard: int, rows: Scores) -> pa.Table:
-    numbers = np.flatnonzero(np.bincount(rows.signal))
-    count = job.index.vertex_count
-    black = [
-        vertices for vertices, _ in job.values(shard, [job.signals[number] for number in numbers.tolist()])
-    ]
-    held = np.repeat(numbers * count, list(map(len, black))) + np.concatenate([np.empty(0, np.int64), *black])
-    holds = among(held, pair_keys(rows.signal, rows.vertex, count))
+    holds = job.are_black(shard, rows.signal, rows.vertex)
     names = pa.array([signal.name for signal in job.signals], pa.string())
     columns = [names.take(rows.signal), job.index.ids(rows.vertex), rows.score]
     return pa.table([*columns, nullable(rows.lower), nullable(rows.upper), holds], names=_COLUMNS)

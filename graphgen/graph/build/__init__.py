@@ -9,5 +9,7 @@
 4. Link (`shards`): collapse repeated edges, and write the neighbour lists.
 5. List (`edge_table`): write the table `edges` from those lists, unless only the index is wanted.
 
+Between the first two, `evidence_table` writes the rows themselves, if they have times or columns to keep.
+
 `renumbering` serves the steps that add vertices to a built graph or remove some, without sorting it again.
 """

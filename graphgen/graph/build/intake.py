@@ -24,7 +24,8 @@ from graphgen.engine.mail import Mail
 from graphgen.engine.sources import FrameSource, Source, collect_returned, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
-from graphgen.graph.build.sources import GraphSources, dropped_ids
+from graphgen.graph.build.evidence_table import EVIDENCE, WaitingRows, as_evidence, kept_columns
+from graphgen.graph.build.sources import EvidenceSource, GraphSources, dropped_ids
 from graphgen.graph.ids import encode_texts
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
@@ -44,7 +45,9 @@ _SAMPLES = 512  # ids from each task
 _ID_COLUMNS = ("src", "dst", "id")
 _WAYS = 4  # tasks that may share the routing of what one piece has read
 
-_CleanRows = Iterator[tuple[str, pa.Table]]  # the kind of rows (edges, vertices, attributes), and rows
+_CleanRows = Iterator[
+    tuple[str, pa.Table]
+]  # the kind of rows (edges, vertices, attributes, evidence), and rows
 _Cleaner = Callable[[pa.Table, Counter[str]], _CleanRows]
 
 
@@ -64,6 +67,7 @@ class Intake:
     by_input: list[Intake] = field(default_factory=list)  # the same for each input alone
     # The ids at each end of the edges, as text. Once they are more than a handful, no more are added.
     end_values: dict[str, set[str]] = field(default_factory=lambda: {"src": set(), "dst": set()})
+    evidence: WaitingRows = field(default_factory=WaitingRows)
 
     def add(self, other: Intake) -> None:
         self.rows.update(other.rows)
@@ -75,6 +79,7 @@ class Intake:
         self.wide |= other.wide
         self.id_bytes += other.id_bytes
         self.tallies += other.tallies
+        self.evidence.add(other.evidence)
         for end, values in self.end_values.items():
             values |= other.end_values[end] if len(values) <= HANDFUL else set()
 
@@ -113,7 +118,8 @@ def take_in(engine: Engine, *inputs: GraphSources) -> tuple[Intake, Mail]:
     sources = []
     for number, given in enumerate(inputs):
         for source, clean in _cleaners(given):
-            settings = _PartSettings(number, clean, given.slot, isinstance(source, FrameSource), chunk_bytes)
+            is_frame = isinstance(source, FrameSource)
+            settings = _PartSettings(number, clean, given.slot, given.evidence, is_frame, chunk_bytes)
             sources.append((source, partial(_take_in_part, settings)))
     parts, chunks = read_sources(engine, "reading the input", sources)
     intake = Intake(by_input=[Intake() for _ in inputs])
@@ -138,6 +144,7 @@ class _PartSettings(NamedTuple):
     input: int  # the number of its `GraphSources`
     clean: _Cleaner
     slot: int | None
+    evidence: EvidenceSource
     is_frame: bool
     chunk_bytes: int
 
@@ -162,7 +169,9 @@ def _take_in_part(
     cleaned = (each for table in tables for each in clean(table, intake.counts))
     chunks: Counter[str] = Counter()
     for kind, rows in cleaned:
-        if rows.num_rows == 0:
+        if kind == EVIDENCE:
+            intake.evidence.send(task, part, settings.slot, rows, settings.evidence)
+        if kind == EVIDENCE or rows.num_rows == 0:
             continue
         receiver = part * _WAYS + chunks[kind] % ways
         slots = {} if settings.slot is None else {"slot": np.full(rows.num_rows, settings.slot, np.uint16)}
@@ -251,10 +260,12 @@ def _clean_edges(table: pa.Table, counts: Counter[str], weighted: bool) -> _Clea
         yield from _clean_vertices(table, counts, IdRules())
         return
     counts["rows"] += table.num_rows
-    rows = _present(
-        table.select(["src", "dst", "weight"][: 2 + weighted]), ["src", "dst"], counts, "missing_endpoint"
-    )
+    own = ["src", "dst", "weight"][: 2 + weighted]
+    rows = _present(table.select([*own, *kept_columns(table)]), ["src", "dst"], counts, "missing_endpoint")
     dropped = as_array(pc.equal(rows["src"], rows["dst"]))
+    if kept_columns(rows):
+        yield EVIDENCE, as_evidence(rows).filter(~dropped) if dropped.any() else as_evidence(rows)
+        rows = rows.select(own)
     counts["self_loops"] += int(dropped.sum())
     if weighted:
         rows = rows.set_column(2, "weight", _numbers(rows["weight"], "weights"))

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -28,12 +29,19 @@ from graphgen.storage.locations import Location
 DROPPED = "dropped"
 
 
+class EvidenceSource(NamedTuple):
+    """What the batches of edges do not tell of their columns of evidence."""
+
+    typed: bool = True  # or else they come from a text file, where numbers are text too
+    time_unit: float | None = None  # as in `EvidenceColumns`
+
+
 @dataclass(frozen=True)
 class GraphSources:
     """What a graph is built from. Ids may be of any type, and rows need no cleaning.
 
     edges: `src`, `dst`, and `weight` if `weighted`. A batch that has only `id` names vertices, for formats
-        such as adjacency lists, whose one pass finds both.
+        such as adjacency lists, whose one pass finds both. Any columns of `EvidenceColumns` follow.
     attributes: `id`, `attribute`, `value`. A row whose attribute is null only names a vertex.
     vertices: `id`, for vertices that may have no edge.
     """
@@ -46,6 +54,7 @@ class GraphSources:
     vertex_rules: IdRules = field(default_factory=IdRules)  # for the ids of `vertices`
     trimmed: Location | None = None  # a graph folder whose dropped vertices get no attributes
     slot: int | None = None  # goes with each cleaned row, so that a window knows which part it is from
+    evidence: EvidenceSource = field(default_factory=EvidenceSource)
 
 
 def table_pieces(table_folder: Location) -> list[Piece]:

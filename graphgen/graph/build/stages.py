@@ -22,6 +22,7 @@ from graphgen.engine.sources import Source
 from graphgen.engine.task import Task
 from graphgen.errors import DamageError, InputError
 from graphgen.graph.build.edge_table import send_lists, write_edge_table, write_edge_table_of
+from graphgen.graph.build.evidence_table import EVIDENCE, carry_evidence, evidence_schema, write_evidence
 from graphgen.graph.build.intake import Intake, take_in
 from graphgen.graph.build.renumbering import announce_places, renumbered
 from graphgen.graph.build.routes import LEAST_ROWS, number_vertices, route
@@ -89,6 +90,10 @@ def _build(
         on_intake(intake)
     form = Form(inputs[0].directed, inputs[0].weighted, intake.id_type)
     builder = _builder(folder, intake, shard_splitters(engine, intake, form.weighted, shards), form)
+    if evidence := intake.evidence.types.record():
+        schema = evidence_schema(evidence, form.id_type)
+        write_evidence(engine, intake.evidence, chunks, schema, [folder / EVIDENCE])
+        chunks = chunks.without(EVIDENCE)
     routed = route(engine, builder, intake, chunks)
     del chunks  # blocks are freed when nothing refers to them
     builder, (numbered, mail) = number_vertices(engine, builder, routed, Builder.number)
@@ -118,11 +123,17 @@ def attach_attributes(
 
     The edges are not read or sorted again, unless text ids now join integer ones.
     """
+
+    def attach(engine: Engine, on_intake: _OnIntake | None) -> Graph:
+        graph = _attach(engine, base, attributes, folder, on_intake)
+        carry_evidence(engine, base, graph)
+        return graph
+
     if not isinstance(attributes, Sequence):
-        return _attach(engine, base, attributes, folder, on_intake)
+        return attach(engine, on_intake)
     tasks = max(len(base.index.shards), len(attributes))
     tell = on_intake and engine.on_driver(on_intake)
-    return engine.run_program(lambda each: _attach(each, base, attributes, folder, tell), tasks)
+    return engine.run_program(lambda each: attach(each, tell), tasks)
 
 
 def _attach(
@@ -268,5 +279,5 @@ def _finish(
         )
     ]
     shards = [{**one.shard, **other} for one, other in zip(numbered, linked, strict=True)]
-    run = engine.record()
+    run = {**engine.record(), "evidence": intake.evidence.types.record()}
     return engine.once(partial(seal, builder.folder, builder.form, shards, attributes, dict(counts), run))

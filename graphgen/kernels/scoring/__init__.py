@@ -16,6 +16,7 @@ The other methods:
 What is made of the scores:
 - `selection`: picking the high scores, and the edges among their vertices.
 - `visits`: the black vertices and the paths that explain one score. `visit_rounds` finds them in shards.
+- `cycles`: cycles in time through a vertex. `rings`: leads grouped into cases.
 - `tallies`: each vertex's own lane, its tally over shuffled lanes, and sums over its neighbours.
 - `trees`: the boosted trees of the measure `learned`.
 """

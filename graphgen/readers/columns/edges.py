@@ -21,6 +21,7 @@ from graphgen.messages import Message, Option, together
 from graphgen.readers import end_names, names
 from graphgen.readers.columns.cells import Ids, as_text, is_among, warn_of_null_words
 from graphgen.readers.columns.ends import edge_ends
+from graphgen.readers.columns.evidence import EvidenceColumns, evidence_columns, place_among, time_column
 from graphgen.readers.columns.lists import list_of_sources
 from graphgen.readers.columns.numbers import Numbers, looks_numeric
 from graphgen.readers.columns.profiles import Profile, profiles_of
@@ -55,7 +56,7 @@ def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
     """Choose the columns of an edge table. Warnings and notes are added to the table."""
     weight = None if params.weight is None else names.find_column(table, params.weight, Option("weight"))
     filled = names.filled_columns(table) if None in (params.src, params.dst) else range(len(table.columns))
-    free = [column for column in filled if column != weight]
+    free = [column for column in filled if column not in (weight, time_column(table, params))]
     ends = edge_ends(table, params, free)
     wanted = [*ends] if weight is None else [*ends, weight]
     if len(set(wanted)) < len(wanted):
@@ -66,22 +67,24 @@ def edge_columns(table: Table, params: ImportParams) -> EdgeColumns:
         )
     rest = [column for column in free if column not in ends]
     if weight is None:
-        _note_unused_weights(table, rest)
+        _note_unused_weights(table, [each for each in rest if each not in evidence_columns(table, params)])
     if not params.types:
         _check_id_spaces(table, ends)
     _warn_of_lists(table, ends)
     directions = _direction_column(table, rest)
     _tell_direction(table, params, directions)
     weights = None if weight is None else Numbers.of(table, weight, params.decimal)
-    two_way_at = len(wanted) if directions is not None and params.directed else None
+    two_way_at = place_among(wanted, directions) if directions is not None and params.directed else None
+    evidence = EvidenceColumns.of(table, params, wanted)
     return EdgeColumns(
-        wanted if two_way_at is None or directions is None else [*wanted, directions],
+        wanted,
         Ids.of(table, ends, IdRules.of(params)),
         weights,
         (params.src_type, params.dst_type),
         mirrored=table.symmetric and (params.directed or params.src_type != params.dst_type),
         two_way_at=two_way_at,
         lone_vertices=table.lone_vertices,
+        evidence=evidence,
     )
 
 
@@ -90,7 +93,7 @@ class EdgeColumns(Conversion):
     """The conversion of rows to edges. A row that names a vertex alone comes in a batch with only `id`."""
 
     prefix = ""
-    wanted: list[int]  # src and dst, and then those in use of the weight, the direction and the date
+    wanted: list[int]  # src and dst, and then those in use of the weight, the direction and the others
     ids: Ids
     weights: Numbers | None
     types: tuple[str | None, str | None]
@@ -99,6 +102,7 @@ class EdgeColumns(Conversion):
     lone_vertices: bool = False
     factor: float | None = None  # multiplies the weights, which are 1 without a column; None does not
     day_factors: DayFactors | None = None
+    evidence: EvidenceColumns | None = None
 
     def convert(self, rows: Rows, tally: Tally) -> Iterator[pa.RecordBatch]:
         if self.lone_vertices and rows.columns[1].null_count:
@@ -122,6 +126,8 @@ class EdgeColumns(Conversion):
         if self.factor is not None:
             own = np.asarray(edges["weight"]) if self.weights else np.ones(len(edges["src"]))
             edges["weight"] = pa.array(own * (self.factor * decay))
+        if self.evidence:
+            edges |= self.evidence.read(rows)
         tally.counts["rows"] += len(edges["src"])
         yield pa.record_batch(edges)
         if self.mirrored:  # the matrix has a cell for the way back, whose row and column keep their types
@@ -137,11 +143,12 @@ class EdgeColumns(Conversion):
 class DayFactors:
     """The factor by which each day's weights are multiplied, for a table that holds several days."""
 
-    times: Times  # reads the last wanted column, which has the dates
+    times: Times
+    at: int  # the place of the dates among the wanted columns
     factors: Mapping[date, float]
 
     def row_factors(self, rows: Rows, tally: Tally) -> Array:
-        coded = pc.dictionary_encode(self.times.read(rows, -1).cast(pa.date32()))
+        coded = pc.dictionary_encode(self.times.read(rows, self.at).cast(pa.date32()))
         days = coded.dictionary.to_pylist()
         tally.days.update(days)
         return np.array([self.factors[day] for day in days])[np.asarray(coded.indices)]

@@ -20,6 +20,7 @@ TRUTHS = {"1": ["true", "yes", "y", "t"], "0": ["false", "no", "n", "f"]}
 _CODES = "USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|BRL|MXN|RUB|SEK|NOK|DKK|PLN"
 _CODES += "|CZK|HUF|TRY|ZAR|KRW|HKD|SGD|AED|BTC|ETH"
 _CURRENCY = rf"[A-Z]{{0,3}}\p{{Sc}}|{_CODES}|(?i:kr|rs|fr|rp)\.?|zł|Kč|Ft|руб\.?|元|円"
+_PLAIN = r"^-?(0|[1-9]\d{0,10})(\.\d{1,17})?$"  # not 007, and not a long id
 _GAP = r"[\s\x{a0}\x{202f}]*"
 _AMOUNT = (
     rf"^(?P<open>\(?)(?P<sign>[-+]?){_GAP}(?P<before>{_CURRENCY})?{_GAP}"
@@ -142,6 +143,13 @@ class Numbers:
             fix = ("Use one mark throughout, and name it with ", Option("decimal"), ".")
             return InputError(f"{cause} with a decimal {self.decimal}.", fix=fix)
         return InputError(f"{cause}.", fix="Mend the cell, or name another column.")
+
+
+def plain_type(text: pa.Array | pa.ChunkedArray) -> pa.DataType:
+    """The type for a text file's column that is only passed on: numbers if each cell is plainly one."""
+    if not pc.all(pc.match_substring_regex(text, _PLAIN)).as_py():
+        return pa.string()
+    return pa.float64() if pc.any(pc.match_substring(text, ".")).as_py() else pa.int64()
 
 
 def looks_numeric(table: Table, column: int) -> bool:

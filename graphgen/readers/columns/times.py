@@ -57,6 +57,7 @@ class Times:
 
     column: str = ""  # for messages
     format: str | None = None  # a `strptime` pattern, or a key of `UNIX_UNITS`
+    is_compared: bool = True  # whether a filter's date is the reason for reading it as times
 
     def read(self, rows: Rows, at: int = 0) -> pa.Array:
         """The column at the place `at` as instants, with null where a cell is empty."""
@@ -108,8 +109,9 @@ class Times:
             options = joined(" or ", (Option("time_format", each) for each in fitting))
             return InputError(f"{cause}, a time whose spelling is ambiguous.", fix=("Pass ", options, "."))
         spelled = Message("say how it is spelled with ", Option("time_format", Placeholder("PATTERN")))
+        compared = "is compared with a date and " if self.is_compared else ""
         return InputError(
-            f"{cause}, which is compared with a date and is not a date or a time.",
+            f"{cause}, which {compared}is not a date or a time.",
             fix=("Write it like 2026-03-02 or 2026-03-02 18:30+01:00, or ", spelled, "."),
         )
 

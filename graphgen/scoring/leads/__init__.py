@@ -1,7 +1,14 @@
-"""Leads, and the reasons for their scores.
+"""Leads, and what explains them.
 
-- `lead_tables`: the step that writes `leads` and `reasons`.
-- `subjects`: the exact scores of the vertices to explain.
-- `reasons`: what a reason is, and the search for them in the replicated layout.
-- `partitioned_reasons`: the same search in supersteps.
+- `lead_tables`: the step that writes the tables.
+- `explained`: what is found for each lead, in order, and the tables of it. `explain` uses it too.
+- `solution`: all the scores, kept until the leads are known.
+- `via`: the neighbours through which a score arrives.
+- `reason_search`: the black vertices behind it. `reasons` says what a reason is, and searches in the
+  replicated layout. `partitioned_reasons` is the same search in supersteps.
+- `cycles`: the cycles in time through a lead.
+- `mentions`: the ids, edges and flags of all the vertices that those name.
+- `cases`: the leads in small connected groups.
+- `evidence`: the input rows behind all their edges.
+- `selection`: some leads' rows of the finished tables, or a case's.
 """

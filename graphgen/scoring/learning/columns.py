@@ -1,9 +1,9 @@
 """The features of every vertex, as columns that wait with the vertex's shard.
 
-Some describe the graph alone: degrees, and the degrees of the neighbours. The others belong to a signal: its
-black neighbours, and each measure that walks, at two restarts. Those leave out the black vertices of the
-vertex's own fold. A directed graph has most of them three times: along its edges, against them, and either
-way.
+Some describe the graph alone: degrees, the degrees of the neighbours, and cycles in time. The others belong
+to a signal: its black neighbours, and each measure that walks, at two restarts. Those leave out the black
+vertices of the vertex's own fold. A directed graph has most of them three times: along its edges, against
+them, and either way.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from graphgen.engine.task import Task
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import frozen, strengths
 from graphgen.kernels.jit import Array
+from graphgen.kernels.scoring.cycles import CycleLimits, count_cycles
 from graphgen.kernels.scoring.tallies import add_along
 from graphgen.scoring.folds import FoldCollector, Folds, received_columns, send_column
 from graphgen.scoring.job import Job
@@ -35,7 +36,10 @@ from graphgen.scoring.signals import Signal
 _LABEL = "finding features"
 _GRAPH = -1  # in the place of a signal's number, for a column that describes the graph alone
 _LARGE = 1 << 18  # vertices, from which on fewer signals are solved at a time
-_COUNTS = ("degree", "neighbors", "black_neighbors")
+_CYCLES = ("cycles_2", "cycles_3", "cycles_4")
+_COUNTS = ("degree", "neighbors", "black_neighbors", *_CYCLES)
+_CYCLE_WORK = 1 << 28  # rows that counting the cycles may look at, a few times over
+_LEAST_HUB = 64  # rows of a vertex through which the count still goes on
 
 
 class _Walk(NamedTuple):
@@ -110,6 +114,8 @@ class Features:
         for side in self._sides:
             told = engine.stage(_LABEL, partial(self._tell_degrees, side), shards).mail
             mail += engine.stage(_LABEL, partial(self._add_degrees, side), shards, told.last_use()).mail
+        if self.job.timeline:
+            mail += engine.stage(f"{_LABEL}: counting cycles", self._count_cycles, shards).mail
         return mail
 
     def of_signals(self, engine: Engine, signals: Sequence[Signal]) -> Mail:
@@ -174,6 +180,16 @@ class Features:
         typical = np.exp(sums[:, 0] / np.maximum(degrees, 1)) * (degrees > 0)
         self._keep(task, _GRAPH, f"{side.prefix}neighbor_degree", typical)
         self._keep(task, _GRAPH, f"{side.prefix}attention", sums[:, 1].copy())
+
+    def _count_cycles(self, task: Task) -> None:
+        """Count within a budget for each row. On a small graph that reaches every cycle."""
+        rows = self.job.timed_rows()
+        hub = max(_CYCLE_WORK // max(len(rows.outgoing.neighbors), 1), _LEAST_HUB)
+        limits = CycleLimits(1 + len(_CYCLES), self.job.span_of_time, budget=2 * hub, hub=hub, keep=0)
+        for name, counts in zip(
+            _CYCLES, count_cycles(rows, *self.job.span(task.number), limits), strict=True
+        ):
+            self._keep(task, _GRAPH, name, counts)
 
     def _count_black(self, side: _Side, signals: Sequence[Signal], task: Task) -> None:
         degrees = np.maximum(self._degrees(task, side.index), 1)

@@ -69,7 +69,7 @@ def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     index = job.index
     restart = job.params.restart
     reverse, totals, _ = inflow_of(job.layout.orientation)
-    z = _divisor(job)
+    z = divisor(job)
     workspace = Workspace.of(index.vertex_count)
     collector = job.collector(task)
     done = []
@@ -97,7 +97,8 @@ def _push_all(job: Job, tasks: int, task: Task) -> tuple[Receipt, list[int]]:
     return collector.close(), done
 
 
-def _divisor(job: Job) -> Divisor | None:
+def divisor(job: Job) -> Divisor | None:
+    """In a task of the replicated layout: Z at every vertex, if the graph needs it."""
     if not needs_z(job.index):
         return None
     with Threads(share_out(job.index, job.resources, 1)[1]) as threads:

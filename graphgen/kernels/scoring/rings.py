@@ -1,0 +1,138 @@
+"""Grouping the vertices around some leads into cases. `scoring/leads/cases.py` gives the rules.
+
+The graph is small: it has only the leads and the vertices that explain them, numbered from 0.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphgen.kernels.jit import Array, borrowing, kernel
+
+NO_CYCLE = 1 << 30  # the length of the shortest cycle through an edge that is on none
+TIGHT = 4  # the most steps of a cycle by which two groups that each have one are joined
+_SEARCHED = 4096  # edges, for the cycle through one
+
+
+class Ties(NamedTuple):
+    """Edges between vertices that are no hubs, each once."""
+
+    one: Array
+    other: Array
+    cycles: Array  # the length of the shortest cycle through each
+
+
+class Groups(NamedTuple):
+    """A union-find forest. The other arrays are valid at its roots."""
+
+    parents: Array
+    sizes: Array
+    has_black: Array
+    has_cycle: Array
+
+
+@kernel
+def shortest_cycles(offsets: Array, neighbors: Array, ones: Array, others: Array, longest: int) -> Array:
+    """For each edge, the length of the shortest cycle through it, by a bounded breadth-first search."""
+    lengths = np.full(len(ones), NO_CYCLE, np.int64)
+    seen_from = np.full(len(offsets) - 1, -1, np.int64)
+    depths = np.zeros(len(offsets) - 1, np.int64)
+    queue = np.empty(len(offsets) - 1, np.int64)
+    for edge in range(len(ones)):
+        queue[0] = ones[edge]
+        seen_from[queue[0]] = edge
+        depths[queue[0]] = 0
+        done = 0
+        size = 1
+        budget = _SEARCHED
+        while done < size and budget > 0 and lengths[edge] == NO_CYCLE and depths[queue[done]] + 2 <= longest:
+            vertex = queue[done]
+            done += 1
+            for neighbor in neighbors[offsets[vertex] : offsets[vertex + 1]]:
+                budget -= 1
+                if neighbor == others[edge]:
+                    lengths[edge] = depths[vertex] + 2 if depths[vertex] else NO_CYCLE
+                elif seen_from[neighbor] != edge:
+                    seen_from[neighbor] = edge
+                    depths[neighbor] = depths[vertex] + 1
+                    queue[size] = neighbor
+                    size += 1
+    return lengths
+
+
+@borrowing
+def _root(parents: Array, vertex: int) -> int:
+    while parents[vertex] != vertex:
+        parents[vertex] = parents[parents[vertex]]
+        vertex = parents[vertex]
+    return vertex
+
+
+@borrowing
+def _join(groups: Groups, root: int, joining: int) -> None:
+    groups.parents[joining] = root
+    groups.sizes[root] += groups.sizes[joining]
+    groups.has_black[root] |= groups.has_black[joining]
+    groups.has_cycle[root] |= groups.has_cycle[joining]
+
+
+@kernel
+def join_along(ties: Ties, is_black: Array, most: int) -> Groups:
+    """Join groups along each tie in turn, as Kruskal does. One without a black vertex leaves room for one."""
+    count = len(is_black)
+    groups = Groups(np.arange(count), np.ones(count, np.int64), is_black.copy(), np.zeros(count, np.bool_))
+    for tie in range(len(ties.one)):
+        one = _root(groups.parents, ties.one[tie])
+        other = _root(groups.parents, ties.other[tie])
+        if one == other:
+            groups.has_cycle[one] = True
+            continue
+        room = most if groups.has_black[one] or groups.has_black[other] else most - 1
+        are_rings = groups.has_cycle[one] and groups.has_cycle[other] and ties.cycles[tie] > TIGHT
+        if groups.sizes[one] + groups.sizes[other] <= room and not are_rings:
+            _join(groups, one, other)
+    return groups
+
+
+@kernel
+def join_at_hubs(groups: Groups, leads: Array, hubs: Array, is_lead: Array, most: int) -> Array:
+    """Group those of `leads` that are still alone by their `hubs`. Returns every vertex's root.
+
+    A group leaves room for its hub, which it shares with others unless that is a lead.
+    """
+    filling = np.full(len(is_lead), -1, np.int64)  # for each hub, the root of its latest group
+    for at, lead in enumerate(leads):
+        if groups.parents[lead] != lead or groups.sizes[lead] > 1:
+            continue
+        hub = hubs[at]
+        root = _root(groups.parents, hub) if is_lead[hub] else filling[hub]
+        if root >= 0 and groups.sizes[root] + 1 < most:
+            _join(groups, root, lead)
+        else:
+            filling[hub] = lead
+    return np.array([_root(groups.parents, vertex) for vertex in range(len(is_lead))], np.int64)
+
+
+@kernel
+def add_paths(roots: Array, is_lead: Array, offsets: Array, steps: Array, most: int) -> tuple[Array, Array]:
+    """Add each path in turn to the group of its first vertex, if it fits and takes no lead from another.
+
+    The paths of one group come together. Returns the root and the vertex of each that was added.
+    """
+    sizes = np.bincount(roots)
+    added_to = np.full(len(roots), -1, np.int64)
+    added = np.empty((2, len(steps)), np.int64)
+    count = 0
+    for path in range(len(offsets) - 1):
+        vertices = steps[offsets[path] : offsets[path + 1]]
+        root = roots[vertices[0]]
+        new = vertices[(roots[vertices] != root) & (added_to[vertices] != root)]
+        if sizes[root] + len(new) <= most and not is_lead[new].any():
+            sizes[root] += len(new)
+            added_to[new] = root
+            added[0, count : count + len(new)] = root
+            added[1, count : count + len(new)] = new
+            count += len(new)
+    return added[0, :count], added[1, :count]
