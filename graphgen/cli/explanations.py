@@ -191,9 +191,7 @@ class _Shown:
         show_table(names, [[_text(row[name]) for name in names] for row in in_time])
         total = sum(self._count(*pair) for pair in {(row["src"], row["dst"]) for row in rows})
         if total > len(in_time):
-            show_line(
-                f"These are {len(in_time):,} of {total:,} rows. --json lists {len(rows):,}."
-            )
+            show_line(f"These are {len(in_time):,} of {total:,} rows. --json lists {len(rows):,}.")
 
     def case(self, leads: list[Row]) -> None:
         [case] = self._rows["cases"]

@@ -9,8 +9,10 @@
 The page of scores is made of:
 
     shortlists  each attribute's best vertices, with the edges among them
-    leads       the list of leads, with their reasons
-    drawing     the drawing of an attribute's largest regions
+    cases       the list of cases, with their members
+    leads       the list of leads, with what explains them. `lead_changes` has those that entered or left
+    evidence    the input rows behind the edges of both
+    drawing     the drawing of an attribute's largest regions. `placement` lays out it and the cases
     histogram   an attribute's scores as bars
     best_rows   the best rows of a table of any size
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Callable, Iterable
 from typing import Any
 
 MAX_LETTERS = 80
@@ -26,13 +28,24 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:.{digits}g}".replace("e-0", "e-")
 
 
+def notation(column: Iterable[float | None]) -> Callable[[float | None], str]:
+    """A function that writes each score of a column in the same way, with digits enough for the least."""
+    sizes = [abs(value) for value in column if value and math.isfinite(value)] or [0.5]
+    if all(size == round(size) for size in sizes) and 1 < max(sizes) < 1e15:
+        form = ",.0f"
+    elif min(sizes) < 1e-5 or max(sizes) >= 1e9:
+        form = ".3e"
+    else:
+        form = f",.{min(max(2 - math.floor(math.log10(min(sizes))), 4 if max(sizes) < 100 else 1), 7)}f"
+
+    def written(value: float | None) -> str:
+        return MISSING if value is None else re.sub(r"e\+?(-?)0?", r"e\1", format(value, form))
+
+    return written
+
+
 def score(value: float | None) -> str:
-    """A score with fixed decimals, so that scores line up, unless it is very small or large."""
-    if value is not None and (value == 0 or 0.01 <= abs(value) < 100):
-        return f"{value:.4f}"
-    if value is not None and abs(value) < 0.01:
-        return f"{value:.6f}" if abs(value) >= 0.001 else f"{value:.3e}".replace("e-0", "e-")
-    return number(value, 4)
+    return notation([value])(value)
 
 
 def percent(share: float | None) -> str:

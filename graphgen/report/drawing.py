@@ -1,16 +1,16 @@
-"""The drawing of an attribute's largest regions: which vertices and edges to draw, and where.
+"""The drawing of an attribute's largest regions: which vertices and edges to draw.
 
-Vertices go by their place in the shortlist, so a lower one scores more. Each component is laid out so that
-distances follow those in the graph, in a rectangle whose area follows its size. Nothing is random, so a
-report always looks the same.
+Vertices go by their place in the shortlist, so a lower one scores more. The drawn leads' main reasons are
+added last, with the paths to them, whether or not they are in the shortlist.
 """
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,24 +20,31 @@ import rustworkx as rx
 from graphgen.engine.blocks import whole
 from graphgen.report.best_rows import Row
 from graphgen.report.labels import VertexLabels
+from graphgen.report.placement import positions
 
 MAX_REGIONS = 10
 MAX_MEMBERS = 100  # the vertices of all the drawn regions together
 MAX_AROUND = 40  # vertices under the threshold, beside the regions
+MAX_OF_REASONS = 30  # further vertices, on the paths to the main reasons
 MAX_DRAWN_EDGES = 300
 _LEADS_A_REGION = 8  # leads that are drawn first, each with a path to the region's best vertex
-_ASPECT = 1.3  # width over height of the usual canvas; the page stretches the drawing to its own
-_SPARE_VERTICES = 3  # the area that each component has for its margin
-_MARGIN = 0.045
-_LONGEST_STEP = 0.16  # the most that the mean edge is stretched to, in canvas heights
-_MOST_ROUNDS = 150  # of the layout
-_AT_REST = 0.002  # the longest move in a round that ends the layout, in edge lengths
 
 
-def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: VertexLabels) -> Row:
+class Explained(NamedTuple):
+    """What is known of one attribute's leads. Vertices go by their ids."""
+
+    leads: Collection[Any]
+    paths: Mapping[Any, Sequence[Sequence[Any]]]  # to each lead's main reasons
+    mentioned: Mapping[Any, Row]  # the `score` and `has_attribute` of the vertices on those
+
+
+def drawing(
+    attribute: Row, shortlist: pa.Table, cut: float, explained: Explained, labels: VertexLabels
+) -> Row:
     """What the page's script draws. Icebergs score `cut` or more."""
     scores = np.asarray(shortlist["score"])
-    is_lead = ~np.asarray(shortlist["has_attribute"])
+    ids = shortlist["id"].to_pylist()
+    is_lead = np.array([vertex in explained.leads for vertex in ids])
     graph = _graph(shortlist)
     icebergs = int((scores >= cut).sum())
     regions = _largest_first(graph, icebergs)
@@ -56,20 +63,26 @@ def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: VertexLabel
         lambda vertex: not is_lead[vertex],
     )
 
-    drawn = sorted(chosen)
-    places = {vertex: at for at, vertex in enumerate(drawn)}
-    pairs = [
-        (places[one], places[other])
-        for one in drawn
-        for other in graph.neighbors(one)
-        if other in places and one < other
-    ]
+    paths = _to_reasons([ids[vertex] for vertex in sorted(chosen)], explained)
+    on_paths = {vertex for path in paths for vertex in path}
+    chosen |= {at for at, vertex in enumerate(ids) if vertex in on_paths}
+    rows = {vertex: explained.mentioned.get(vertex, {}) | {"id": vertex} for vertex in on_paths}
+    rows |= {
+        row["id"]: row
+        for row in shortlist.select(["id", "score", "has_attribute"]).take(sorted(chosen)).to_pylist()
+    }
+    drawn = sorted(rows.values(), key=lambda row: (-row["score"], row["id"]))
+    places = {row["id"]: at for at, row in enumerate(drawn)}
+    linked = [(ids[one], ids[other]) for one in chosen for other in graph.neighbors(one) if other in chosen]
+    linked += [step for path in paths for step in pairwise(path)]
+    pairs = {(min(places[one], places[other]), max(places[one], places[other])) for one, other in linked}
     edges = _spanning_first(sorted(pairs), len(drawn))[:MAX_DRAWN_EDGES]
     return {
-        "vertices": [labels.place(vertex) for vertex in shortlist["id"].take(drawn).to_pylist()],
-        "scores": scores[drawn].tolist(),
-        "leads": is_lead[drawn].astype(int).tolist(),
-        "points": _positions(len(drawn), edges),
+        "vertices": [labels.place(row["id"]) for row in drawn],
+        "scores": [row["score"] for row in drawn],
+        "leads": [int(row["id"] in explained.leads) for row in drawn],
+        "black": [int(row["has_attribute"]) for row in drawn],
+        "points": positions(len(drawn), edges),
         "edges": edges,
         "sizes": [len(region) for region in largest],
         "in_part": any(not region <= chosen for region in largest),
@@ -78,6 +91,19 @@ def drawing(attribute: Row, shortlist: pa.Table, cut: float, labels: VertexLabel
         "threshold": attribute["threshold"],
         "cut": cut,
     }
+
+
+def _to_reasons(drawn: Sequence[Any], explained: Explained) -> list[Sequence[Any]]:
+    """The paths to add: every drawn lead's first before any one's second, while there is room."""
+    seen = set(drawn)
+    chosen = []
+    listed = (enumerate(explained.paths.get(vertex, ())) for vertex in drawn)
+    for _, path in sorted(chain.from_iterable(listed), key=lambda ranked: ranked[0]):
+        are_scored = all(explained.mentioned.get(vertex, {}).get("score") is not None for vertex in path)
+        if are_scored and len(seen.union(path)) <= len(drawn) + MAX_OF_REASONS:
+            seen.update(path)
+            chosen.append(path)
+    return chosen
 
 
 def _graph(shortlist: pa.Table) -> rx.PyGraph:
@@ -165,77 +191,3 @@ def _spanning_first(pairs: list[tuple[int, int]], vertices: int) -> list[tuple[i
             forest.append((one, other))
             component = [new if each == old else each for each in component]
     return [*forest, *((one, other) for _, one, other in sorted(others))]
-
-
-class _Box(NamedTuple):
-    corner: np.ndarray
-    size: np.ndarray
-
-
-def _positions(count: int, edges: Sequence[tuple[int, int]]) -> list[list[float]]:
-    """Each vertex's x and y, from 0 to 1."""
-    graph = rx.PyGraph()
-    graph.add_nodes_from(range(count))
-    graph.add_edges_from_no_data(edges)
-    components = sorted(map(sorted, rx.connected_components(graph)), key=lambda each: (-len(each), each))
-    canvas = _Box(np.zeros(2), np.array([_ASPECT, 1.0]))
-    points = np.empty((count, 2))
-    areas = [len(members) + _SPARE_VERTICES for members in components]
-    for members, box in zip(components, _boxes(areas, canvas), strict=True):
-        part = graph.subgraph(members)
-        points[part.nodes()] = _fitted(part, box)
-    return list((points / canvas.size).round(4).tolist())
-
-
-def _boxes(areas: Sequence[int], box: _Box) -> Iterator[_Box]:
-    """Cut the longer side in two, with about half of the area on each side, and so on."""
-    if len(areas) == 1:
-        yield box
-        return
-    shares = np.cumsum(areas[:-1]) / sum(areas)
-    split = int(np.argmin(abs(shares - 0.5)))
-    along = np.eye(2)[np.argmax(box.size)]
-    step = box.size * along * shares[split]
-    yield from _boxes(areas[: split + 1], _Box(box.corner, box.size * (1 - along) + step))
-    yield from _boxes(areas[split + 1 :], _Box(box.corner + step, box.size - step))
-
-
-def _fitted(graph: rx.PyGraph, box: _Box) -> np.ndarray:
-    """Lay out a component within a box, with its long axis along the box's."""
-    middle = box.corner + box.size / 2
-    if len(graph) == 1:
-        return middle
-    points = _unstressed(rx.distance_matrix(graph, parallel_threshold=len(graph) + 1))
-    points -= points.mean(axis=0)
-    points = points @ np.linalg.svd(points)[2].T[:, np.argsort(-box.size)]
-    low, high = points.min(axis=0), points.max(axis=0)
-    room = np.maximum(box.size - 2 * _MARGIN, box.size / 3) / np.maximum(high - low, 1e-9)
-    step = np.mean([np.linalg.norm(points[one] - points[other]) for one, other in graph.edge_list()])
-    even = min(room.min(), _LONGEST_STEP / step)
-    return np.asarray(middle + (points - (low + high) / 2) * np.minimum(room, 1.4 * even))
-
-
-def _unstressed(distances: np.ndarray) -> np.ndarray:
-    """Place points at about these distances, by stress majorization with Kamada and Kawai's weights.
-
-    rustworkx has such a layout, but it runs on a pool of threads for which a forked process waits forever.
-    """
-    count = len(distances)
-    weights = np.divide(1, distances**2, out=np.zeros_like(distances), where=distances > 0)
-    solver = np.linalg.inv(_laplacian(weights) + 1 / count)  # the constant keeps the centre where it is
-    # Classical scaling gives the start. It puts twins on one spot, so each point moves a little its own way.
-    centring = np.eye(count) - 1 / count
-    values, vectors = np.linalg.eigh(centring @ distances**2 @ centring / -2)
-    angles = 2 * np.pi * np.arange(count) / count
-    points = vectors[:, -2:] * np.sqrt(abs(values[-2:])) + 0.1 * np.c_[np.cos(angles), np.sin(angles)]
-    for _ in range(_MOST_ROUNDS):
-        lengths = np.hypot(*(axis[:, None] - axis for axis in points.T))
-        before = points
-        points = solver @ (_laplacian(weights * distances / np.maximum(lengths, 1e-9)) @ points)
-        if abs(points - before).max() < _AT_REST:
-            break
-    return np.asarray(points)
-
-
-def _laplacian(weights: np.ndarray) -> np.ndarray:
-    return np.diag(weights.sum(axis=1)) - weights

@@ -34,6 +34,9 @@ class VertexLabels:
         """A vertex's place in `listed`. Asking for it says that the page shows this vertex."""
         return self._places.setdefault(str(vertex), len(self._places))
 
+    def shows(self, vertex: object) -> bool:
+        return str(vertex) in self._places
+
     def name(self, vertex: object) -> str | None:
         return self._names.get(str(vertex))
 

@@ -1,10 +1,11 @@
-"""The report's list of leads, with their reasons and their rows for a CSV file."""
+"""The report's list of leads, with what explains them, and their rows for a CSV file."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,24 @@ import pyarrow.compute as pc
 from graphgen.exporting.writers import csv_text
 from graphgen.report.best_rows import Row
 from graphgen.report.display import clip
+from graphgen.report.drawing import Explained
 from graphgen.report.labels import VertexLabels
+from graphgen.scoring.leads.selection import LEAD, read_matching
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
 
-MAX_LEADS = 2000
+MAX_LEADS = 5000
 MAX_REASONS = 8  # reasons that are shown for a lead
+MAX_VIA = 5
+MAX_CYCLES = 3
 MAX_STEPS = 6  # vertices of a path; a longer one loses its middle
 MAX_CSV_LETTERS = 1 << 20  # the CSV file has whole ids, whose length nothing else bounds
+_MAIN_SHARE = 0.1  # of a score, from which on a reason is drawn among the regions
 _COLUMNS = ("attribute", "rank", "id", "score", "lower", "upper", "degree", "black_neighbors", "rest")
 _FURTHER = ("walk_score", "p_value", "q_value")  # which only some results have
+
+
+ByLead = Mapping[tuple[str, Any], list[Row]]  # a table's rows, by attribute and id
 
 
 @dataclass(frozen=True)
@@ -31,33 +40,60 @@ class Leads:
     """The leads that a page lists."""
 
     rows: pa.Table  # the best first
-    reasons: Mapping[tuple[str, Any], list[Row]] | None  # by attribute and id; None if the run found none
-    factors: Mapping[tuple[str, Any], list[Row]]  # likewise, under a measure that learns
+    every: Mapping[str, set[Any]]  # by attribute, its leads, with those that the page has no room for
+    is_explained: bool  # whether the run was asked for leads. If not, the rest are empty
+    reasons: ByLead
+    via: ByLead
+    factors: ByLead
+    cycles: ByLead
+    mentioned: Mapping[str, dict[Any, Row]]  # by attribute and id
 
     @staticmethod
     def read(folder: Location, names: Sequence[str], shortlists: Mapping[str, pa.Table]) -> Leads | None:
         """Read the leads of the table `leads` if there is one, and else those of the shortlists."""
-        explained = bool(table_parts(folder / "leads"))
-        if explained:
+        is_explained = bool(table_parts(folder / "leads"))
+        if is_explained:
             wanted = pc.field("attribute").isin(names) & (pc.field("rank") <= MAX_LEADS)
             parts = [rows.filter(wanted) for rows in stream_table(folder / "leads")]
         else:
             parts = [_as_leads(rows) for rows in shortlists.values()]
         if not sum(map(len, parts)):
             return None
-        rows = _chosen(pa.concat_tables(parts))
-        return Leads(
-            rows,
-            _of_leads(folder / "reasons", rows) if explained else None,
-            _of_leads(folder / "factors", rows),
-        )
+        found = pa.concat_tables(parts)
+        grouped = found.group_by("attribute").aggregate([("id", "list")]).to_pylist()
+        rows = _chosen(found)
+        limits = {"reasons": None, "via": MAX_VIA, "factors": None, "cycles": MAX_CYCLES}
+        tables = {name: _of_leads(folder / name, rows, most) for name, most in limits.items()}
+        every = {each["attribute"]: set(each["id_list"]) for each in grouped}
+        return Leads(rows, every, is_explained, **tables, mentioned=_mentioned(folder, tables))
+
+    def explained(self, name: str) -> Explained:
+        """What the drawing of an attribute's regions needs."""
+        paths = {}
+        for row in self.rows.filter(pc.field("attribute") == name).to_pylist():
+            least = _MAIN_SHARE * (row.get("walk_score") or row["score"])
+            reasons = self.reasons.get((name, row["id"]), [])
+            paths[row["id"]] = [
+                each["path"] for each in reasons if each["rank"] == 1 or each["contribution"] >= least
+            ]
+        return Explained(self.every.get(name, ()), paths, self.mentioned.get(name, {}))
+
+    def pairs(self) -> Iterator[tuple[Any, Any]]:
+        """The ends of the leads' edges: first all those of `via`, the best lead first."""
+        keys = list(zip(self.rows["attribute"].to_pylist(), self.rows["id"].to_pylist(), strict=True))
+        for key in keys:
+            yield from ((row["id"], row["neighbor"]) for row in self.via.get(key, ()))
+        for key in keys:
+            for row in self.reasons.get(key, [])[:MAX_REASONS]:
+                yield from pairwise(row["path"] if len(row["path"]) <= MAX_STEPS + 1 else row["path"][:4])
 
     def data(self, names: Sequence[str], labels: VertexLabels) -> list[Row]:
         """What the page's script needs of each lead."""
         places = {name: at for at, name in enumerate(names)}
         listed = []
         for row in self.rows.to_pylist():
-            reasons = (self.reasons or {}).get((row["attribute"], row["id"]), [])
+            key = (row["attribute"], row["id"])
+            reasons = self.reasons.get(key, [])
             unshown = sum(each["contribution"] for each in reasons[MAX_REASONS:])
             listed.append(
                 {
@@ -66,16 +102,34 @@ class Leads:
                     "figures": [_short(row[name]) for name in ("score", "lower", "upper")],
                     "degree": row["degree"],
                     "black": row.get("black_neighbors"),
+                    "via": [
+                        [labels.place(each["neighbor"]), _short(each["contribution"])]
+                        for each in self.via.get(key, ())
+                    ],
                     "reasons": [_reason(each, labels) for each in reasons[:MAX_REASONS]],
                     "rest": None if row.get("rest") is None else _short(row["rest"] + unshown),
                     **{name: _short(row[name]) for name in _FURTHER if name in row},
+                    **{name: row[name] for name in ("case", "cycles", "cycle_search") if name in row},
+                    "rings": [_cycle(each, labels) for each in self.cycles.get(key, ())],
                     "factors": [
                         [clip(each["feature"]), _short(each["value"]), _short(each["effect"])]
-                        for each in self.factors.get((row["attribute"], row["id"]), [])
+                        for each in self.factors.get(key, [])
                     ],
                 }
             )
         return listed
+
+    def black(self, names: Sequence[str], labels: VertexLabels) -> list[list[int]]:
+        """For each attribute, the places of its black vertices among those that the page shows."""
+        found = {
+            name: {vertex for vertex, row in self.mentioned.get(name, {}).items() if row["has_attribute"]}
+            for name in names
+        }
+        for (name, _), rows in self.reasons.items():  # all that a result of an earlier release tells
+            found[name].update(row["source"] for row in rows)
+        return [
+            sorted(labels.place(vertex) for vertex in found[name] if labels.shows(vertex)) for name in names
+        ]
 
     def csv_lines(self, labels: VertexLabels) -> list[str]:
         """The header, and a line for each lead."""
@@ -83,7 +137,7 @@ class Leads:
         if labels.has_names:
             named = pa.array([labels.name(vertex) for vertex in rows["id"].to_pylist()], pa.string())
             rows = rows.add_column(rows.column_names.index("id") + 1, "name", named)
-        if self.reasons is not None:
+        if self.is_explained:
             keys = zip(rows["attribute"].to_pylist(), rows["id"].to_pylist(), strict=True)
             told = [
                 "; ".join(str(each["source"]) for each in self.reasons.get(key, [])[:MAX_REASONS])
@@ -110,16 +164,35 @@ def _chosen(rows: pa.Table) -> pa.Table:
     return rows.take(np.sort(order[: max(fitting, 1)]))
 
 
-def _of_leads(table: Location, leads: pa.Table) -> dict[tuple[str, Any], list[Row]]:
-    """The rows of a table that belong to each of these leads, by its attribute and id."""
+def _of_leads(table: Location, leads: pa.Table, most: int | None) -> ByLead:
+    """The first `most` rows of a table that belong to each of these leads."""
     found = defaultdict(list)
-    keys = leads.select(["attribute", "id"])
-    for rows in stream_table(table):
-        numbered = rows.select(["attribute", "id"]).append_column("row", pa.array(np.arange(len(rows))))
-        places = numbered.join(keys, ["attribute", "id"], join_type="left semi")["row"]
-        for row in rows.take(np.sort(np.asarray(places))).to_pylist():
+    if (rows := read_matching(table, leads, LEAD)) is not None:
+        for row in (rows if most is None else rows.filter(pc.field("rank") <= most)).to_pylist():
             found[row["attribute"], row["id"]].append(row)
     return found
+
+
+def _mentioned(folder: Location, tables: Mapping[str, ByLead]) -> dict[str, dict[Any, Row]]:
+    """The rows of `mentioned` for the leads' neighbours, and for the vertices on their paths."""
+    named = {(key[0], str(row["neighbor"])) for key, rows in tables["via"].items() for row in rows}
+    named |= {
+        (key[0], str(each)) for key, rows in tables["reasons"].items() for row in rows for each in row["path"]
+    }
+    found: dict[str, dict[Any, Row]] = defaultdict(dict)
+    rows = (
+        read_matching(folder / "mentioned", pa.table(list(zip(*named, strict=True)), LEAD), LEAD)
+        if named
+        else None
+    )
+    for row in rows.to_pylist() if rows else ():
+        found[row["attribute"]][row["id"]] = row
+    return found
+
+
+def _cycle(row: Row, labels: VertexLabels) -> Row:
+    times = [str(each).removesuffix(" 00:00:00") for each in row["times"]]
+    return {"path": list(map(labels.place, row["path"])), "times": times}
 
 
 def _reason(row: Row, labels: VertexLabels) -> Row:

@@ -37,6 +37,7 @@ from graphgen.storage.staging import work_folder
 
 REPORT = "report.html"
 _SIGNATURE = b'<meta name="generator" content="graphgen">'
+_SCRIPTS = ("common.js", "evidence.js", "leads.js", "cases.js", "regions.js", "chooser.js")
 # The options that only some kinds of folder take.
 _KINDS_OF_OPTIONS = {"attribute": ["score"], "names": ["score", "graph"], "name": ["score", "graph"]}
 
@@ -119,9 +120,7 @@ def _content(
 
 def render(manifest: GraphManifest | ResultManifest, title: str, content: dict[str, Any]) -> bytes:
     """The page as bytes. Its security policy lets only its own script run, whatever an id holds."""
-    script = (
-        _source("common.js", "leads.js", "regions.js") if isinstance(manifest, ScoreManifest) else Markup()
-    )
+    script = _source(*_SCRIPTS) if isinstance(manifest, ScoreManifest) else Markup()
     page = _templates().get_template(f"{manifest.kind}.html")
     return page.render(
         title=title,
@@ -156,7 +155,15 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    shown = (display.clip, display.number, display.score, display.percent, display.plural, display.setting)
+    shown = (
+        display.clip,
+        display.number,
+        display.notation,
+        display.score,
+        display.percent,
+        display.plural,
+        display.setting,
+    )
     templates.filters.update({function.__name__: function for function in shown})
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     return templates

@@ -1,4 +1,4 @@
-"""What the report of a score folder shows: the leads, a line for each attribute, and some in detail.
+"""What the report of a score folder shows: the cases, the leads, and each attribute in detail.
 
 Every list is cut at a limit, so the page's size does not grow with the result.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -17,21 +18,26 @@ from graphgen.manifests.score import ScoredAttribute, ScoreManifest
 from graphgen.messages import Option, Placeholder
 from graphgen.report import backtest_page
 from graphgen.report.best_rows import Row, Select, best_rows
+from graphgen.report.cases import Cases
 from graphgen.report.display import clip
-from graphgen.report.drawing import drawing
+from graphgen.report.drawing import Explained, drawing
+from graphgen.report.evidence import evidence_data
 from graphgen.report.histogram import distribution
 from graphgen.report.labels import VertexLabels
+from graphgen.report.lead_changes import departed, with_arrivals
 from graphgen.report.leads import Leads
 from graphgen.report.shortlists import read_shortlists
+from graphgen.scoring.directions import path_direction
 from graphgen.scoring.measure_table import MEASURES
 from graphgen.scoring.method_table import METHODS
 from graphgen.scoring.scores import least_kept
 from graphgen.storage.folders import stream_table, table_parts
 from graphgen.storage.locations import Location
 
-MAX_DETAILED = 50  # attributes with a drawing and tables
-MAX_LISTED = 300  # attributes with a line in the overview, and with leads
+MAX_LISTED = 300  # attributes, each of which can be opened
+MAX_DETAILED = 64  # of those, with a drawing and whole tables
 ROWS = 25  # of each table of vertices or regions
+FEW_ROWS = 5  # for the other attributes
 
 
 def content(
@@ -61,29 +67,33 @@ def content(
             "cut": _cut(each, parameters["top"]),
             "distribution": distribution(each),
             "changed": tally.get(each.name, {}),
-            "limits_leads": bool(parameters.get("only") or parameters.get("exclude")),
             "lacking": lacking_counts[each.name],
         }
         for each in ranked
     ]
-    detailed = listed[:MAX_DETAILED]
     shortlists = read_shortlists(folder, names)
-    _add_details(detailed, folder, (moves or folder) / "changes", shortlists, labels)
     leads = Leads.read(folder, names, shortlists)
+    cases = Cases.read(folder, names)
+    moves = moves or folder
+    _add_details(listed, folder, moves / "changes", shortlists, leads, labels)
     lead_data = leads.data(names, labels) if leads else []
+    case_data = cases.data(names, labels) if cases else []
+    evidence = evidence_data(
+        folder, chain(cases.pairs() if cases else (), leads.pairs() if leads else ()), labels
+    )
+    departures = departed(folder, moves / "lead_changes", names, labels)
     find_names(labels)
 
     scored = {attribute.name for attribute in manifest.attributes}
     measure = MEASURES[manifest.measure]
-    goes_along = measure.starts_at_black == bool(parameters.get("reverse"))
-    follows_edges = manifest.graph.directed and measure.walks and not parameters.get("undirected")
-    with_leads = {each["attribute"] for each in lead_data}
     return {
         "listed": listed,
-        "detailed": detailed,
         "labels": labels,
-        "leads": _with_arrivals(leads.rows, (moves or folder) / "lead_changes") if leads else [],
-        "leading": {at: name for at, name in enumerate(names) if at in with_leads},
+        "leads": with_arrivals(leads.rows, moves / "lead_changes") if leads else [],
+        "departed": departures,
+        "cases": cases.rows if cases else None,
+        "has_evidence": evidence is not None,
+        "counted": manifest.counts,
         "lead_count": manifest.counts.leads,
         "attribute_count": len(scored),
         "iceberg_count": sum(attribute.icebergs for attribute in manifest.attributes),
@@ -97,15 +107,28 @@ def content(
         **(backtest_page.content(manifest.backtest) if manifest.backtest else {"backtest": None}),
         "data": {
             "labels": labels.listed(),
-            "attributes": [clip(name) for name in names],
+            "attributes": [
+                {
+                    "name": clip(each.name),
+                    "leads": len(leads.every.get(each.name, ()))
+                    if leads and each.leads is None
+                    else each.leads or 0,
+                    "cases": cases.totals[each.name] if cases else 0,
+                }
+                for each in ranked
+            ],
+            "totals": {"leads": manifest.counts.leads, "cases": manifest.counts.cases},
             "leads": lead_data,
+            "black": leads.black(names, labels) if leads else [],
+            "cases": case_data,
+            "evidence": evidence,
             "csv": leads.csv_lines(labels) if leads else [],
-            # Whether a reason's path goes along the edges (1) or against them (−1).
-            "arrows": follows_edges * (1 if goes_along else -1),
-            "drawings": [each["drawing"] for each in detailed],
+            "directed": manifest.graph.directed and not parameters.get("undirected"),
+            "arrows": path_direction(manifest.graph.directed, parameters),
+            "drawings": [each["drawing"] for each in listed],
             "axes": [
                 [each["distribution"]["ticks"][0], each["distribution"]["ticks"][-1], measure.has_log_scale]
-                for each in detailed
+                for each in listed
             ],
         },
     }
@@ -164,49 +187,36 @@ def _cut(attribute: ScoredAttribute, top: int | None) -> float:
 
 
 def _add_details(
-    detailed: list[Row],
+    listed: list[Row],
     folder: Location,
     moves: Location,
     shortlists: dict[str, pa.Table],
+    leads: Leads | None,
     labels: VertexLabels,
 ) -> None:
     """Add to each attribute its best vertices, its drawing, its regions and its largest changes."""
-    names = [attribute["name"] for attribute in detailed]
+    names = [attribute["name"] for attribute in listed]
     regions, region_counts = best_rows(folder / "regions", names, ROWS, "size", _outermost)
     entered, _ = best_rows(moves, names, ROWS, "move", _moves("entered"))
     left, _ = best_rows(moves, names, ROWS, "move", _moves("left"))
-    for attribute, name in zip(detailed, names, strict=True):
+    for at, (attribute, name) in enumerate(zip(listed, names, strict=True)):
         shortlist = shortlists.get(name)
-        listed = (
-            set(map(str, shortlist["id"].filter(pc.is_valid(shortlist["lead_rank"])).to_pylist()))
-            if shortlist
-            else set()
-        )
+        explained = leads.explained(name) if leads else Explained((), {}, {})
+        is_drawn = shortlist and attribute["drawn"] and at < MAX_DETAILED
+        rows = ROWS if at < MAX_DETAILED else FEW_ROWS
         attribute |= {
-            "best": shortlist[:ROWS].drop_columns("neighbors").to_pylist() if shortlist else [],
-            "drawing": drawing(attribute, shortlist, attribute["cut"], labels)
-            if shortlist and attribute["drawn"]
+            "best": shortlist[:rows].drop_columns("neighbors").to_pylist() if shortlist else [],
+            "drawing": drawing(attribute, shortlist, attribute["cut"], explained, labels)
+            if is_drawn
             else None,
-            "regions": regions[name],
+            "regions": regions[name][:rows],
             "region_count": region_counts[name],
-            "entered": entered[name],
-            "left": left[name],
+            "entered": entered[name][:rows],
+            "left": left[name][:rows],
         }
-        for row in (*attribute["best"], *entered[name], *left[name]):
+        lead_ids = set(map(str, explained.leads))  # the previous date's ids may have another type
+        for row in (*attribute["best"], *attribute["entered"], *attribute["left"]):
             row["place"] = labels.place(row["id"])
-            row["is_lead"] = (
-                str(row["id"]) in listed if attribute["limits_leads"] else not row["has_attribute"]
-            )
-        for row in regions[name]:
+            row["is_lead"] = str(row["id"]) in lead_ids
+        for row in attribute["regions"]:
             labels.place(row["region"])
-
-
-def _with_arrivals(leads: pa.Table, changes: Location) -> list[Row]:
-    """The leads as rows, whose `arrival` is "entered" since the previous date, "new" vertex, or None."""
-    entered = {}
-    shown = leads["id"].cast(pa.string())
-    for rows in stream_table(changes):
-        is_shown = pc.is_in(rows["id"].cast(pa.string()), shown)
-        for row in rows.filter(pc.and_(is_shown, pc.equal(rows["change"], "entered"))).to_pylist():
-            entered[row["attribute"], str(row["id"])] = "new" if row["is_new"] else "entered"
-    return [{**row, "arrival": entered.get((row["attribute"], str(row["id"])))} for row in leads.to_pylist()]

@@ -74,20 +74,21 @@ def explain_vertices(
             fix=("Name fewer vertices, or pass ", Option("attribute"), "."),
         )
 
-    def explained(engine: Engine, job: Job) -> Iterator[Tables]:
+    def program(engine: Engine) -> tuple[Tables, str]:
+        plan, job = prepared.job(engine)
+        parts: list[Tables] = []
+        ranks = []
         for solution in _solutions(engine, job, run):
             numbers = np.repeat([signal.number for signal in solution.signals], len(vertices))
             subjects = scores_of(engine, solution, numbers, np.resize(vertices, len(numbers)))
-            tables = explain_scores(engine, job, solution, subjects)
-            rows = tables[SUBJECTS].drop_columns("rank")
-            if run:
-                overall, among_leads = _ranks(engine, solution, prepared.eligible, subjects)
-                rows = rows.add_column(1, "rank", among_leads).append_column("overall_rank", overall)
-            yield tables | {SUBJECTS: rows}
-
-    def program(engine: Engine) -> tuple[Tables, str]:
-        plan, job = prepared.job(engine)
-        return with_evidence(engine, job, explained(engine, job)), plan.layout
+            parts += explain_scores(engine, job, solution, subjects)
+            ranks += [_ranks(engine, solution, prepared.eligible, subjects)] if run else []
+        tables = with_evidence(engine, job, parts)
+        rows = tables[SUBJECTS].drop_columns("rank")
+        if run:
+            overall, among_leads = map(pa.chunked_array, zip(*ranks, strict=True))
+            rows = rows.add_column(1, "rank", among_leads).append_column("overall_rank", overall)
+        return tables | {SUBJECTS: rows}, plan.layout
 
     return engine.run_program(program, useful_tasks(engine, prepared.graph.index, len(signals), params))
 

@@ -300,7 +300,9 @@ class ScoreParams(Params):
     @property
     def needs_all_scores(self) -> bool:
         """Whether what explains the leads is found from the scores of other vertices."""
-        return bool(self.leads and (self.cycles or (self.listed_via and self.measure_row.walks)))
+        return bool(
+            self.leads and (self.cycles or ((self.listed_via or self.cases) and self.measure_row.walks))
+        )
 
     @property
     def lanes(self) -> int:

@@ -54,7 +54,7 @@ for line in sys.argv[1:]:
     printed = python("-c", program, *lines).stdout.split("\0")[:-1]
     assert [json.loads(each)["engine"] for each in printed] == ["native"] * len(lines)
     written = [*inputs.glob("*/manifest.json"), *inputs.glob("results/date=*/manifest.json")]
-    assert [json.loads(each.read_text())["engine"] for each in written] == ["native"] * 7
+    assert [json.loads(each.read_text())["engine"] for each in written] == ["native"] * 8
 
 
 @pytest.mark.parametrize("name", LINES)

@@ -14,7 +14,7 @@ SHARDS = {"layout": "partitioned", "shards": 3, "restart": 0.5, "threshold": 0.2
 METHODS = {
     "exact": SHARDS | {"method": "exact", "leads": 5},
     "pagerank": {"layout": "partitioned", "shards": 3, "measure": "pagerank", "top": 20},
-    "learned": {"layout": "partitioned", "shards": 3, "measure": "learned", "epsilon": 0.01, "leads": 5},
+    "learned": {"layout": "partitioned", "shards": 3, "measure": "learned", "top": 20, "leads": 5},
     "p-values": SHARDS | {"p_values": 20},
     **{name: SHARDS | {"method": name, "walks": 100} for name in ("forward", "backward", "pivot", "hybrid")},
 }

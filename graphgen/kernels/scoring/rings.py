@@ -12,7 +12,10 @@ import numpy as np
 from graphgen.kernels.jit import Array, borrowing, kernel
 
 NO_CYCLE = 1 << 30  # the length of the shortest cycle through an edge that is on none
-TIGHT = 4  # the most steps of a cycle by which two groups that each have one are joined
+_LONGEST = 14  # steps of a cycle that is looked for
+_TIGHT = 4  # steps of a cycle along which even two rings are joined
+_RING_BLACK = 2  # a group with this many black vertices, and twice as many members, may be a ring
+_WEAK = 0.5  # of two groups' lower mean level, under which a tie between them is weak
 _SEARCHED = 4096  # edges, for the cycle through one
 
 
@@ -22,6 +25,7 @@ class Ties(NamedTuple):
     one: Array
     other: Array
     cycles: Array  # the length of the shortest cycle through each
+    levels: Array  # the lower of its ends'
 
 
 class Groups(NamedTuple):
@@ -29,12 +33,13 @@ class Groups(NamedTuple):
 
     parents: Array
     sizes: Array
-    has_black: Array
+    black: Array  # their count
+    levels: Array  # their sum
     has_cycle: Array
 
 
 @kernel
-def shortest_cycles(offsets: Array, neighbors: Array, ones: Array, others: Array, longest: int) -> Array:
+def shortest_cycles(offsets: Array, neighbors: Array, ones: Array, others: Array) -> Array:
     """For each edge, the length of the shortest cycle through it, by a bounded breadth-first search."""
     lengths = np.full(len(ones), NO_CYCLE, np.int64)
     seen_from = np.full(len(offsets) - 1, -1, np.int64)
@@ -47,7 +52,9 @@ def shortest_cycles(offsets: Array, neighbors: Array, ones: Array, others: Array
         done = 0
         size = 1
         budget = _SEARCHED
-        while done < size and budget > 0 and lengths[edge] == NO_CYCLE and depths[queue[done]] + 2 <= longest:
+        while (
+            done < size and budget > 0 and lengths[edge] == NO_CYCLE and depths[queue[done]] + 2 <= _LONGEST
+        ):
             vertex = queue[done]
             done += 1
             for neighbor in neighbors[offsets[vertex] : offsets[vertex + 1]]:
@@ -74,24 +81,43 @@ def _root(parents: Array, vertex: int) -> int:
 def _join(groups: Groups, root: int, joining: int) -> None:
     groups.parents[joining] = root
     groups.sizes[root] += groups.sizes[joining]
-    groups.has_black[root] |= groups.has_black[joining]
+    groups.black[root] += groups.black[joining]
+    groups.levels[root] += groups.levels[joining]
     groups.has_cycle[root] |= groups.has_cycle[joining]
 
 
+@borrowing
+def _may_be_ring(groups: Groups, root: int) -> bool:
+    has_enough = groups.black[root] >= _RING_BLACK and groups.sizes[root] >= 2 * _RING_BLACK
+    return groups.has_cycle[root] or has_enough
+
+
+@borrowing
+def _are_two_rings(groups: Groups, one: int, other: int, cycle: int, level: float) -> bool:
+    """Whether a tie with this shortest cycle and this level is a stray edge between two groups."""
+    if cycle <= _TIGHT or not (_may_be_ring(groups, one) and _may_be_ring(groups, other)):
+        return False
+    usual = min(groups.levels[one] / groups.sizes[one], groups.levels[other] / groups.sizes[other])
+    return groups.has_cycle[one] or groups.has_cycle[other] or (cycle == NO_CYCLE and level < _WEAK * usual)
+
+
 @kernel
-def join_along(ties: Ties, is_black: Array, most: int) -> Groups:
+def join_along(ties: Ties, is_black: Array, levels: Array, most: int) -> Groups:
     """Join groups along each tie in turn, as Kruskal does. One without a black vertex leaves room for one."""
     count = len(is_black)
-    groups = Groups(np.arange(count), np.ones(count, np.int64), is_black.copy(), np.zeros(count, np.bool_))
+    sizes = np.ones(count, np.int64)
+    groups = Groups(
+        np.arange(count), sizes, is_black.astype(np.int64), levels.copy(), np.zeros(count, np.bool_)
+    )
     for tie in range(len(ties.one)):
         one = _root(groups.parents, ties.one[tie])
         other = _root(groups.parents, ties.other[tie])
         if one == other:
             groups.has_cycle[one] = True
             continue
-        room = most if groups.has_black[one] or groups.has_black[other] else most - 1
-        are_rings = groups.has_cycle[one] and groups.has_cycle[other] and ties.cycles[tie] > TIGHT
-        if groups.sizes[one] + groups.sizes[other] <= room and not are_rings:
+        room = most if groups.black[one] or groups.black[other] else most - 1
+        fits = sizes[one] + sizes[other] <= room
+        if fits and not _are_two_rings(groups, one, other, ties.cycles[tie], ties.levels[tie]):
             _join(groups, one, other)
     return groups
 

@@ -1,6 +1,7 @@
-// The list of leads: searching it, downloading it, and the reasons of the one that is chosen.
+// The list of leads: downloading it, and what explains the one that is chosen.
 
 const [ROW_HEIGHT, PADDING, RADIUS] = [46, 12, 8];
+const isBlack = (lead, vertex) => data.black[lead.attribute].includes(vertex);
 
 /** The paths of a lead's reasons as a tree. A node carries what all the paths through it contribute. */
 function pathTree(lead) {
@@ -14,7 +15,6 @@ function pathTree(lead) {
       node = next;
       node.flow += Math.abs(contribution);
     }
-    node.contribution = contribution;
   }
   return root;
 }
@@ -47,11 +47,12 @@ function drawReasons(canvas, lead) {
       const [toX, toY] = at(child);
       const d = `M${x} ${y}C${(x + toX) / 2} ${y} ${x + column * 0.3} ${toY} ${toX - column * 0.2} ${toY}H${toX}`;
       shape(links, "path", { d, class: "link", "stroke-width": 1.2 + (4 * child.flow) / most });
-      const tip = toX - RADIUS - (data.arrows > 0 ? 2 : 13);
-      if (data.arrows) shape(marks, "path", { d: `M${tip} ${toY}l${-10 * data.arrows} -6v12z`, class: "arrow" });
+      const [forwards, backwards] = ways(node.vertex, child.vertex, data.arrows);
+      if (forwards) shape(marks, "path", { d: `M${toX - RADIUS - 2} ${toY}l-10 -6v12z`, class: "arrow" });
+      if (backwards) shape(marks, "path", { d: `M${toX - RADIUS - (forwards ? 25 : 13)} ${toY}l10 -6v12z`, class: "arrow" });
     }
     const isGap = node.vertex < 0;
-    const kind = node === root ? "lead" : node.contribution === undefined ? "under" : "source";
+    const kind = node === root ? "lead" : isBlack(lead, node.vertex) ? "source" : "under";
     const dot = shape(marks, "circle", { cx: x, cy: y, r: isGap ? 3 : RADIUS, class: kind });
     if (!isGap) shape(dot, "title", {}, fullName(node.vertex));
     const name = isGap ? `${-node.vertex} more` : shortName(node.vertex);
@@ -59,17 +60,45 @@ function drawReasons(canvas, lead) {
   }
 }
 
+const walkScore = (lead) => lead.walk_score ?? lead.figures[0];
+const percent = (lead, contribution) => `${Math.round((100 * contribution) / walkScore(lead))}%`;
+
+function nameCell(row, text, dot) {
+  const name = element(element(row, "td", "id"), "span");
+  if (dot !== undefined) element(name, "i", `dot ${dot}`);
+  name.append(text);
+  name.title = text;
+}
+
+function listVia(panel, lead) {
+  const rest = walkScore(lead) - lead.via.reduce((sum, [, contribution]) => sum + contribution, 0);
+  const hasRest = Math.abs(rest) > 1e-5 * Math.abs(walkScore(lead));
+  const shown = notation([...lead.via.map(([, contribution]) => contribution), hasRest * rest]);
+  element(panel, "h3", "", "Its score arrives via");
+  const table = newTable(panel, "reasons via", ["Neighbour", ...(data.evidence ? ["Rows"] : []), "Adds", "Share"]);
+  const add = (kind, name, dot, rows, contribution) => {
+    const row = element(table, "tr", kind);
+    nameCell(row, name, dot);
+    if (data.evidence) element(row, "td", "", rows);
+    element(row, "td", "", shown(contribution));
+    element(row, "td", "", percent(lead, contribution));
+  };
+  for (const [vertex, contribution] of lead.via) {
+    const rows = [[rowCount(vertex, lead.vertex), "in"], [rowCount(lead.vertex, vertex), "out"]].filter(([count]) => count);
+    add("neighbor", fullName(vertex), isBlack(lead, vertex) ? "" : "under", rows.map((each) => each.join(" ")).join(", "), contribution);
+  }
+  if (hasRest) add("muted", "The other neighbours", undefined, "", rest);
+}
+
 function listReasons(panel, lead) {
-  const score = lead.walk_score ?? lead.figures[0];
-  const table = element(panel, "table", "reasons");
-  const heading = element(element(table, "thead"), "tr");
-  for (const name of ["Black vertex", "Steps", "Adds", "Share"]) element(heading, "th", "", name);
+  const table = newTable(panel, "reasons", [`Has ${data.attributes[lead.attribute].name}`, "Steps", "Adds", "Share"]);
+  const shown = notation([...lead.reasons.map(({ contribution }) => contribution), ...(lead.rest > walkScore(lead) / 200 ? [lead.rest] : [])]);
   const add = (name, steps, contribution, prefix) => {
     const row = element(table, "tr", prefix ? "muted" : "reason");
-    element(element(row, "td", "id"), "span", "", name).title = name;
+    nameCell(row, name);
     element(row, "td", "", steps);
-    element(row, "td", "", prefix + figure(contribution, 3));
-    element(row, "td", "", `${prefix}${Math.round((100 * contribution) / score)}%`);
+    element(row, "td", "", prefix + shown(contribution));
+    element(row, "td", "", prefix + percent(lead, contribution));
   };
   for (const { path, contribution } of lead.reasons) {
     const steps = path.reduce((sum, vertex) => sum + (vertex < 0 ? -vertex : 1), 0);
@@ -79,12 +108,10 @@ function listReasons(panel, lead) {
 }
 
 function listFactors(panel, lead) {
-  const table = element(panel, "table", "reasons factors");
-  const heading = element(element(table, "thead"), "tr");
-  for (const name of ["Factor", "Value", "Adds to log-odds"]) element(heading, "th", "", name);
+  const table = newTable(panel, "reasons factors", ["Factor", "Value", "Adds to log-odds"]);
   for (const [feature, value, effect] of lead.factors) {
     const row = element(table, "tr", "factor");
-    element(element(row, "td", "id"), "span", "", feature).title = feature;
+    nameCell(row, feature);
     element(row, "td", "", value === null ? "missing" : value.toLocaleString("en", { maximumSignificantDigits: 4 }));
     element(row, "td", "", effect.toFixed(2));
   }
@@ -92,76 +119,48 @@ function listFactors(panel, lead) {
 
 function showLead(panel, lead) {
   const [score, lower, upper] = lead.figures;
+  const name = data.attributes[lead.attribute].name;
   panel.replaceChildren();
   element(panel, "h2", "", fullName(lead.vertex));
   const error = lower === null ? "" : ` ± ${figure(Math.max(upper - score, score - lower), 2)}`;
-  const facts = [`Scores ${figure(score)}${error} for ${data.attributes[lead.attribute]}`];
+  const facts = [`Scores ${figure(score)}${error} for ${name}`];
   if (lead.p_value) facts.push(`p = ${lead.p_value.toPrecision(2)}`, `q = ${lead.q_value.toPrecision(2)}`);
   if (lead.degree !== null) facts.push(counted(lead.degree, "edge"));
-  if (lead.black !== null) facts.push(counted(lead.black, "black neighbour"));
-  element(panel, "p", "hint", facts.join(" · "));
+  if (lead.black !== null) facts.push(`${counted(lead.black, "neighbour has", "neighbours have")} it`);
+  const line = element(panel, "p", "hint", facts.join(" · "));
+  const found = data.cases.findIndex((each) => each.attribute === lead.attribute && each.number === lead.case);
+  if (lead.case) element(line, found < 0 ? "span" : "button", "member", `Case ${lead.case}`).onclick = () => found >= 0 && caseList.open(found);
   if (lead.factors.length) listFactors(panel, lead);
+  if (lead.via.length) listVia(panel, lead);
   if (lead.black === null) {
     element(panel, "p", "hint warning", "This result has no reasons. To see why a lead scores, score with --leads 100, or run graphgen explain.");
   } else if (!lead.reasons.length) {
-    element(panel, "p", "hint warning", "No black vertex is named for this lead. graphgen explain searches further.");
+    element(panel, "p", "hint warning", "No reason is named for this lead. graphgen explain searches further.");
   } else {
+    element(panel, "h3", "", "Its reasons, where that comes from");
     drawReasons(element(panel, "div", "canvas paths"), lead);
+    legend(panel, name, "on the way");
     listReasons(panel, lead);
   }
+  if (lead.cycles || lead.cycle_search === "cut short") {
+    const ending = { complete: "", "has more": " listed, of more", "cut short": ", before the search was cut short" }[lead.cycle_search];
+    listCycles(panel, lead.rings, `${counted(lead.cycles, "cycle")} in time${ending}${lead.cycles > lead.rings.length ? ". The best" : ""}`);
+  }
+  listEvidence(panel, lead.via.map(([vertex]) => [vertex, lead.vertex]), "The rows with those neighbours");
 }
 
-function connectLeads(section) {
-  const [search, filter, panel] = ["input[type=search]", "select", "#why"].map((each) => section.querySelector(each));
-  const rows = [...section.querySelectorAll("tr[data-lead]")];
-  const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
-  const texts = data.leads.map((lead) => fold([...data.labels[lead.vertex], data.attributes[lead.attribute]].join("\n")));
-  let chosen = -1;
-  const choose = (at) => {
-    chosen = at;
-    rows.forEach((row, each) => {
-      row.classList.toggle("chosen", each === at);
-      row.tabIndex = each === at ? 0 : -1;
-    });
-    if (at >= 0) return showLead(panel, data.leads[at]);
-    panel.replaceChildren();
-    element(panel, "p", "hint", "No lead matches.");
-  };
-  const shown = () => rows.flatMap((row, at) => (row.hidden ? [] : [at]));
-  const narrow = () => {
-    const words = fold(search.value).split(/\s+/);
-    rows.forEach((row, at) => {
-      const isOther = filter?.value && Number(filter.value) !== data.leads[at].attribute;
-      row.hidden = Boolean(isOther) || !words.every((word) => texts[at].includes(word));
-    });
-    const left = shown();
-    section.querySelector(".count").textContent = left.length < rows.length ? `${left.length.toLocaleString("en")} match` : "";
-    if (!left.includes(chosen)) choose(left[0] ?? -1);
-  };
-  search.addEventListener("input", narrow);
-  filter?.addEventListener("change", narrow);
-  rows.forEach((row, at) => {
-    row.addEventListener("click", () => {
-      choose(at);
-      panel.scrollIntoView({ block: "nearest" });
-    });
-    row.addEventListener("keydown", (event) => {
-      const [left, step] = [shown(), { ArrowDown: 1, ArrowUp: -1 }[event.key]];
-      const next = step && left[left.indexOf(at) + step];
-      if (next === undefined) return;
-      event.preventDefault();
-      choose(next);
-      rows[next].focus();
-    });
+const leadList =
+  data.leads.length &&
+  connectList(document.getElementById("leads"), {
+    noun: "lead",
+    items: data.leads,
+    vertices: (lead) => [lead.vertex, ...lead.via.map(([vertex]) => vertex), ...[...lead.reasons, ...lead.rings].flatMap(({ path }) => path)],
+    show: showLead,
   });
-  section.querySelector("button").addEventListener("click", () => {
-    const text = [data.csv[0], ...shown().map((at) => data.csv[at + 1])].join("");
-    const mark = /^[\x00-\x7f]*$/.test(text) ? "" : "\ufeff"; // without it, Excel does not read UTF-8
-    const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv" }));
-    Object.assign(document.createElement("a"), { href, download: "leads.csv" }).click();
-  });
-  whenWidthChanges(() => choose(chosen));
-  narrow();
-}
 
-if (data.leads.length) connectLeads(document.getElementById("leads"));
+document.querySelector(".download")?.addEventListener("click", () => {
+  const text = [data.csv[0], ...leadList.shown().map((at) => data.csv[at + 1])].join("");
+  const mark = /^[\x00-\x7f]*$/.test(text) ? "" : "\ufeff"; // without it, Excel does not read UTF-8
+  const href = URL.createObjectURL(new Blob([mark + text], { type: "text/csv" }));
+  Object.assign(document.createElement("a"), { href, download: "leads.csv" }).click();
+});

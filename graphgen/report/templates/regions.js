@@ -1,4 +1,4 @@
-// Choosing an attribute, and the drawing of its regions, which follows a slider.
+// The drawing of an attribute's regions, which follows a slider.
 
 const [MARGIN, STEPS, LABELS] = [10, 1000, 14];
 const articles = [...document.querySelectorAll("article.attribute")];
@@ -46,8 +46,8 @@ function label(layer, { vertices, leads }, points, radii, [width, height]) {
 }
 
 /** Returns a function that shows a threshold and gives its regions. */
-function draw(article, drawing) {
-  const { vertices, scores, leads, edges } = drawing;
+function draw(article, drawing, name) {
+  const { vertices, scores, leads, black, edges } = drawing;
   const canvas = article.querySelector(".canvas");
   canvas.replaceChildren();
   const width = canvas.clientWidth;
@@ -64,8 +64,8 @@ function draw(article, drawing) {
   );
   const path = (pairs) => pairs.map((pair) => "M" + pair.map((v) => `${points[v].x} ${points[v].y}`).join("L")).join("");
   const dots = points.map(({ x, y }, rank) => {
-    const dot = shape(svg, "circle", { cx: x, cy: y, r: radii[rank], class: leads[rank] ? "lead" : "" });
-    shape(dot, "title", {}, `${fullName(vertices[rank])}\nscore ${figure(scores[rank])}${leads[rank] ? ", lacks the attribute" : ""}`);
+    const dot = shape(svg, "circle", { cx: x, cy: y, r: radii[rank], class: leads[rank] ? "lead" : black[rank] ? "source" : "other" });
+    shape(dot, "title", {}, `${fullName(vertices[rank])}\nscore ${figure(scores[rank])}${black[rank] ? `, has ${name}` : leads[rank] ? ", a lead" : ""}`);
     return dot;
   });
   const labels = label(shape(svg, "g"), drawing, points, radii, [width, height]);
@@ -96,10 +96,12 @@ function draw(article, drawing) {
   };
 }
 
-function connectSlider(article, drawing, [low, high, isLog]) {
+function connectSlider(article, attribute) {
+  const drawing = data.drawings[attribute];
+  const [low, high, isLog] = data.axes[attribute];
   const { scores, leads, threshold, cut } = drawing;
   const [slider, marker] = [article.querySelector("input[type=range]"), article.querySelector(".marker")];
-  const show = draw(article, drawing);
+  const show = draw(article, drawing, data.attributes[attribute].name);
   const [most, least] = [scores[0], Math.min(scores.at(-1), threshold)];
   const update = (value, passing) => {
     const regions = show(passing);
@@ -122,17 +124,3 @@ function connectSlider(article, drawing, [low, high, isLog]) {
   slider.oninput = () => update(atStep(slider.valueAsNumber), atStep(slider.valueAsNumber));
   startsAtThreshold ? update(threshold, cut) : update(least, least);
 }
-
-function openChosen() {
-  const chosen = Math.max(0, articles.findIndex((article) => location.hash === `#${article.dataset.anchor}`));
-  articles.forEach((article, at) => (article.hidden = at !== chosen));
-  document.querySelectorAll("#overview a").forEach((link, at) => link.closest("tr").classList.toggle("chosen", at === chosen));
-  if (data.drawings[chosen]) connectSlider(articles[chosen], data.drawings[chosen], data.axes[chosen]);
-}
-
-for (const link of document.querySelectorAll("#overview a")) {
-  link.closest("tr").addEventListener("click", () => (location.hash = link.hash));
-}
-addEventListener("hashchange", openChosen);
-whenWidthChanges(openChosen);
-openChosen();

@@ -3,12 +3,13 @@
 The candidates are the leads, their black neighbours under `via`, and the vertices on their main paths.
 
 1. A hub joins nothing. It is a candidate with far more edges than the others have.
-2. The other candidates are joined along their edges while they fit a case: first along the edges of the
-   shortest cycles, and among those first where most of a lead's score arrives. So a ring closes before a
-   stray edge out of it is looked at. Two groups that each have a cycle are rings of their own, and only a
-   tight cycle joins those. 3. Leads that are still alone, and owe most to one hub, share cases. 4. While
-   there is room, a case takes in its leads' main paths and black neighbours, which may be in other cases too.
-   A link that leads nowhere is dropped.
+2. The other candidates are joined along their edges while they fit a case: first along those of the shortest
+   cycles, so that a ring closes before a stray edge out of it is looked at. Among equals, an edge comes first
+   if both its ends have a high level, which is the score, or under `pagerank` the score for each edge.
+   Two groups that could each be a ring stay apart if one is already closed, or if the edge lies far lower
+   than they do. Only a cycle of up to four steps joins them all the same. 3. Leads that are still alone, and
+   owe most to one hub, share cases. 4. While there is room, a case takes in its leads' main paths and black
+   neighbours, which may be in other cases too. A link that leads nowhere is dropped.
 
 A case scores the sum of its leads' scores. Its size follows the leads, so the driver makes it.
 """
@@ -28,9 +29,10 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.rings import Ties, add_paths, join_along, join_at_hubs, shortest_cycles
 from graphgen.scoring.job import Job
 from graphgen.scoring.leads.mentions import Mentions
+from graphgen.scoring.leads.solution import Solution, scores_of
 from graphgen.scoring.scores import pair_keys, ranks_within
 
-_MAIN_SHARE = 0.1  # of a lead's score, from which on a reason is a main one. The first always is
+_MAIN_SHARE = 0.03  # of a lead's score, from which on a reason is a main one. The first always is
 _HUB_FACTOR = 4  # times the candidates' median degree
 
 
@@ -60,9 +62,16 @@ class Cases(NamedTuple):
 
 
 def find_cases(
-    engine: Engine, job: Job, mentions: Mentions, leads: Array, scores: Array, via: Paths, reasons: Paths
+    engine: Engine,
+    job: Job,
+    walked: Solution | None,
+    mentions: Mentions,
+    leads: Array,
+    scores: Array,
+    via: Paths,
+    reasons: Paths,
 ) -> Cases:
-    """Group the `leads`, which are mentions, in order of signal and rank."""
+    """Group the `leads`, which are mentions, in order of signal and rank. `walked` gave their paths."""
     most = job.params.max_case
     count = len(mentions.keys)
     is_lead = np.zeros(count, bool)
@@ -73,7 +82,8 @@ def find_cases(
 
     is_hub = _hubs(mentions, candidates, most)
     is_tie = ~is_hub[tails] & ~is_hub[heads]
-    groups = join_along(_ties(tails[is_tie], heads[is_tie], leads, via, count, most), mentions.is_black, most)
+    levels = _levels(engine, walked, mentions, candidates)
+    groups = join_along(_ties(tails[is_tie], heads[is_tie], levels), mentions.is_black, levels, most)
     at_hub = (ranks_within(via.lead) == 0) & is_hub[via.ends]
     roots = join_at_hubs(groups, leads[via.lead[at_hub]], via.ends[at_hub], is_lead, most)
 
@@ -130,23 +140,27 @@ def _hubs(mentions: Mentions, candidates: Array, most: int) -> Array:
     return is_hub
 
 
-def _ties(tails: Array, heads: Array, leads: Array, via: Paths, count: int, most: int) -> Ties:
+def _ties(tails: Array, heads: Array, levels: Array) -> Ties:
     """These edges without their directions, in the order in which they join groups."""
-
-    def undirected(one: Array, other: Array) -> Array:
-        return pair_keys(np.minimum(one, other), np.maximum(one, other), count)
-
-    keys = np.unique(undirected(tails, heads))
+    count = len(levels)
+    keys = np.unique(pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), count))
     one, other = np.divmod(keys, max(count, 1))
     ends = frozen(np.concatenate([one, other]))
     offsets = group_offsets(ends, count)
-    cycles = shortest_cycles(offsets, grouped(ends, offsets, np.concatenate([other, one])), one, other, most)
-    shares = np.zeros(len(keys))
-    listed = undirected(leads[via.lead], via.ends)
-    is_tie = among(keys, listed)
-    np.maximum.at(shares, np.searchsorted(keys, listed[is_tie]), via.share[is_tie])
-    order = np.lexsort((-shares.astype(np.float32), cycles))
-    return Ties(one[order], other[order], cycles[order])
+    cycles = shortest_cycles(offsets, grouped(ends, offsets, np.concatenate([other, one])), one, other)
+    lower = np.minimum(levels[one], levels[other])
+    order = np.lexsort((-lower, cycles))
+    return Ties(one[order], other[order], cycles[order], lower[order])
+
+
+def _levels(engine: Engine, walked: Solution | None, mentions: Mentions, candidates: Array) -> Array:
+    """Each candidate's level. There is a solution unless there is no candidate."""
+    levels = np.zeros(len(mentions.keys))
+    if walked:
+        found = scores_of(engine, walked, mentions.signals[candidates], mentions.vertices[candidates])
+        is_relative = walked.job.params.measure_row.is_relative
+        levels[candidates] = found.score / (np.maximum(mentions.degrees[candidates], 1) if is_relative else 1)
+    return levels
 
 
 def _ranked(mentions: Mentions, roots: Array, leads: Array, scores: Array) -> tuple[Array, Array, Array]:

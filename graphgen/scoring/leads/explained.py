@@ -7,9 +7,10 @@ reaches every black vertex that the subject is connected to.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,14 +35,41 @@ from graphgen.scoring.scores import Scores, nullable, ranks_within
 _ROLES = ("lead", "black", "link")
 
 
-def explain_scores(engine: Engine, job: Job, solution: Solution | None, subjects: Scores) -> Tables:
-    """All the tables but the evidence, for `subjects`, which are in order of signal and rank.
+class _Walk(NamedTuple):
+    """The job whose walks explain some subjects, and the subjects' scores in it."""
 
-    Only `via` and cycles need the `solution`.
+    job: Job
+    solution: Solution | None
+    scores: Scores
+
+
+def explain_scores(engine: Engine, job: Job, solution: Solution | None, subjects: Scores) -> Iterator[Tables]:
+    """All the tables but the evidence, for some signals at a time. `subjects` are in order of signal and rank.
+
+    The `solution` is needed only if `ScoreParams.needs_all_scores` says so.
     """
     params = job.params
-    walk, walked, via = _by_a_walk(engine, job, solution, subjects)
-    reasons = find_reasons(engine, walk, walked)
+    if params.measure_row.walks:
+        yield _explain(engine, job, solution, subjects, _Walk(job, solution, subjects))
+        return
+    by_walk = params.walk(leads=params.leads, reasons=params.reasons)
+    walk = job.solving(by_walk, job.signals, job.layout.orientation.either_way)
+    if not subjects.size or not (params.reasons or params.listed_via or params.cases):
+        unknown = Scores(subjects.signal, subjects.vertex, *np.full((4, subjects.size), np.nan))
+        yield _explain(engine, job, solution, subjects, _Walk(walk, None, unknown))
+        return
+    for solved in solved_again(engine, walk, [walk.signals[number] for number in np.unique(subjects.signal)]):
+        some = solved.own(subjects)
+        walked = scores_of(engine, solved, some.signal, some.vertex)
+        yield _explain(engine, job, solution, some, _Walk(walk, solved, walked))
+
+
+def _explain(engine: Engine, job: Job, solution: Solution | None, subjects: Scores, walk: _Walk) -> Tables:
+    params = job.params
+    via = Via.joined([])
+    if walk.solution and params.listed_via:
+        via = find_via(engine, walk.solution, walk.scores, params.listed_via)
+    reasons = find_reasons(engine, walk.job, walk.scores)
     cycles = find_cycles(engine, job, solution, subjects) if params.cycles else None
 
     offsets = as_array(reasons.paths.offsets)
@@ -58,16 +86,16 @@ def explain_scores(engine: Engine, job: Job, solution: Solution | None, subjects
 
     rows_for = _Rows(job, subjects, mentions)
     columns = {"black_neighbors": black_neighbors, "rest": nullable(reasons.rest)}
-    if walk is not job:
-        columns["walk_score"] = nullable(walked.score)
+    if walk.job is not job:
+        columns["walk_score"] = nullable(walk.scores.score)
     tables = {
         "reasons": rows_for.reasons(reasons),
         "via": rows_for.via(via),
         "mentioned": rows_for.mentioned(),
     }
     if params.cases:
-        paths = rows_for.paths_of(via, reasons, walked.score)
-        cases = find_cases(engine, job, mentions, rows_for.own, subjects.score, *paths)
+        paths = rows_for.paths_of(via, reasons, walk.scores.score)
+        cases = find_cases(engine, job, walk.solution, mentions, rows_for.own, subjects.score, *paths)
         tables |= rows_for.cases(cases)
         columns["case"] = ranks_within(cases.signals)[cases.of_leads] + 1
     if cycles:
@@ -76,36 +104,6 @@ def explain_scores(engine: Engine, job: Job, solution: Solution | None, subjects
         columns["cycles"] = np.bincount(cycles.found.origins, minlength=subjects.size)
         columns["cycle_search"] = pa.array(ENDINGS).take(cycles.endings)
     return {SUBJECTS: rows_for.subject_rows(columns), **tables}
-
-
-def _by_a_walk(
-    engine: Engine, job: Job, solution: Solution | None, subjects: Scores
-) -> tuple[Job, Scores, Via]:
-    """The job whose walks give the reasons, the subjects' scores in it, and their `via`."""
-    params = job.params
-
-    def via_of(solved: Solution | None, scores: Scores) -> Via:
-        return (
-            find_via(engine, solved, scores, params.listed_via)
-            if solved and params.listed_via
-            else Via.joined([])
-        )
-
-    if params.measure_row.walks:
-        return job, subjects, via_of(solution, subjects)
-    by_walk = params.walk(leads=params.leads, reasons=params.reasons)
-    walk = job.solving(by_walk, job.signals, job.layout.orientation.either_way)
-    walked = Scores(subjects.signal, subjects.vertex, *np.full((4, subjects.size), np.nan))
-    parts = []
-    numbers = np.unique(subjects.signal).tolist() if params.reasons or params.listed_via else []
-    for solved in solved_again(engine, walk, [walk.signals[number] for number in numbers]):
-        some = np.flatnonzero(np.isin(subjects.signal, [signal.number for signal in solved.signals]))
-        scores = scores_of(engine, solved, subjects.signal[some], subjects.vertex[some])
-        for column, values in zip(walked[2:], scores[2:], strict=True):
-            column[some] = values
-        via = via_of(solved, scores)
-        parts.append(via._replace(subject=some[via.subject]))
-    return walk, walked, Via.joined(parts)
 
 
 @dataclass(frozen=True)

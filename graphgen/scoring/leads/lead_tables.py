@@ -57,11 +57,10 @@ def add_leads(engine: Engine, draft: Draft) -> None:
 def _explained(engine: Engine, draft: Draft, leads: Scores) -> Iterator[Tables]:
     job = draft.job
     if draft.store or not job.params.needs_all_scores or not leads.size:
-        yield explain_scores(engine, job, Solution(job, draft.store, {}) if draft.store else None, leads)
+        yield from explain_scores(engine, job, Solution(job, draft.store, {}) if draft.store else None, leads)
         return
     for solution in solved_again(engine, job, [job.signals[number] for number in np.unique(leads.signal)]):
-        numbers = [signal.number for signal in solution.signals]
-        yield explain_scores(engine, job, solution, leads.taken(np.isin(leads.signal, numbers)))
+        yield from explain_scores(engine, job, solution, solution.own(leads))
 
 
 def write_tables(folder: Location, tables: Tables) -> None:

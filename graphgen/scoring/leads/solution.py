@@ -54,6 +54,10 @@ class Solution:
     def signals(self) -> list[Signal]:
         return [signal for signal in self.job.signals if signal.name in self.store.signals]
 
+    def own(self, rows: Scores) -> Scores:
+        """Those of some rows that belong to its signals."""
+        return rows.taken(np.isin(rows.signal, [signal.number for signal in self.signals]))
+
     def at(self, numbers: Array, vertices: Array) -> Scores:
         """The score of each pair of a signal's number and a vertex. A scale is never NaN."""
         present, codes = np.unique(numbers, return_inverse=True)
