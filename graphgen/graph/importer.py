@@ -145,7 +145,7 @@ def import_graph(
         parameters = {**graph.manifest.parameters, **{name: parameters[name] for name in new}}
     versions = _versions(graph.manifest.table_versions or {}, edges=None if base else edges, attributes=given)
     if timeline and graph.manifest.evidence and graph.manifest.evidence.has_times:
-        write_timeline(engine, graph, folder / TIMELINE)
+        write_timeline(engine, graph, folder / TIMELINE, scratch)
     return assembly.finish(graph, parameters=parameters, table_versions=versions)
 
 

@@ -323,20 +323,44 @@ def shard_file(folder: Location, shard: int, kind: str) -> Location:
     return folder / f"{shard:05d}.{kind}"
 
 
-def write_arrays(place: Location, arrays: dict[str, Array]) -> dict[str, Any]:
+def write_arrays(place: Location, arrays: Mapping[str, Array]) -> dict[str, Any]:
     """Write one file of a shard, and return its description."""
     layout = [[name, each.dtype.str, len(each)] for name, each in arrays.items()]
+    return _write_pieces(place, layout, arrays.values())
+
+
+def _write_pieces(place: Location, layout: list[list[Any]], pieces: Iterable[Array]) -> dict[str, Any]:
+    """Write arrays of these names, types and lengths, which come in order, whole or in pieces."""
     digest = _digest_of_layout(layout)
+    size = 0
     with place.create() as out:
-        for each in arrays.values():
+        for each in pieces:
             data = np.ascontiguousarray(each).view(np.uint8).data
             digest.update(data)
             out.write(data)
-    return {
-        "arrays": layout,
-        "bytes": sum(each.nbytes for each in arrays.values()),
-        "digest": digest.hexdigest(),
-    }
+            size += each.nbytes
+    return {"arrays": layout, "bytes": size, "digest": digest.hexdigest()}
+
+
+def write_as_one_shard(index: Index, folder: Location) -> Shard:
+    """Write all the neighbour lists of an index into one file, which can be mapped whole where it lies."""
+
+    def pieces() -> Iterator[Array]:
+        yield np.zeros(1, np.int64)
+        for name in Csr._fields:
+            before = 0
+            for shard in range(len(index.shards)):
+                array = index.stored(shard, "adjacency")[name]
+                yield array[1:] + before if name == "offsets" else array
+                before += index.shards[shard]["entries"]
+
+    lengths = (index.vertex_count + 1, index.entries, index.entries * index.weighted)
+    layout = [
+        [*each[:2], length]
+        for each, length in zip(index.shards[0]["adjacency"]["arrays"], lengths, strict=True)
+    ]
+    written = _write_pieces(shard_file(folder, 0, "adjacency"), layout, pieces())
+    return {"vertices": index.vertex_count, "entries": index.entries, "adjacency": written}
 
 
 def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:

@@ -4,6 +4,9 @@ It is two indexes, of the rows out of each vertex and of those into it. Their ne
 in order of time, and the place of the weights has the times: float64, which holds every microsecond up to the
 year 2255. `import` stores it in the graph's folder. Any other run that needs it makes its own, from the table
 `evidence`.
+
+Tasks need it whole. So on a local disk each index is one file, which is mapped where it lies. Elsewhere it
+stays in shards, which each host joins in its cache.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ from graphgen.engine.task import Task
 from graphgen.graph.build.evidence_table import EVIDENCE
 from graphgen.graph.folder import Graph, Timeline
 from graphgen.graph.ids import factorize, shard_of
-from graphgen.graph.index import Index, Shard, write_adjacency
+from graphgen.graph.index import Index, Shard, write_adjacency, write_as_one_shard
 from graphgen.kernels.csr import Csr, frozen, group_offsets, grouped, number_type, rows_of
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.cycles import sort_repeats
@@ -44,7 +47,9 @@ def with_timeline(engine: Engine, graph: Graph, scratch: Location) -> Graph:
     """The graph with its timeline, if it has times: the stored one, or else one that is made in `scratch`."""
     if not (graph.manifest.evidence and graph.manifest.evidence.has_times):
         return graph
-    timeline = _stored(graph) or write_timeline(engine, graph, engine.new_folder(scratch, TIMELINE))
+    with engine.phase("opening the timeline"):
+        timeline = _stored(graph)
+    timeline = timeline or write_timeline(engine, graph, engine.new_folder(scratch, TIMELINE), scratch)
     return replace(graph, timeline=timeline)
 
 
@@ -72,24 +77,35 @@ def _side(folder: Location, shards: list[Shard]) -> Index:
     return Index(folder, directed=True, weighted=True, id_type="integer", shards=tuple(shards))
 
 
-def write_timeline(engine: Engine, graph: Graph, folder: Location) -> Timeline:
+def write_timeline(engine: Engine, graph: Graph, folder: Location, scratch: Location) -> Timeline:
     """A radix sort, as in a build: rows go to their tails' shards, on to their heads', and back."""
     index = graph.index
     parts = stored_parts(graph.folder / EVIDENCE)
     shards = len(index.shards)
+    sharded = engine.new_folder(scratch, "shards") if folder.is_local else folder
 
     def program(engine: Engine) -> Timeline:
         mail = engine.stage(_LABEL, partial(_send_to_tails, index, parts), len(parts)).mail
         mail = engine.stage(_LABEL, partial(_send_to_heads, index), shards, mail.last_use()).mail
         incoming, mail = engine.stage(
-            _LABEL, partial(_write_incoming, index, folder), shards, mail.last_use()
+            _LABEL, partial(_write_incoming, index, sharded), shards, mail.last_use()
         )
-        outgoing, _ = engine.stage(_LABEL, partial(_write_outgoing, index, folder), shards, mail.last_use())
-        described = with_checksum({"timeline_version": _VERSION, "out": outgoing, "in": incoming})
+        outgoing, _ = engine.stage(_LABEL, partial(_write_outgoing, index, sharded), shards, mail.last_use())
+        sides = dict(zip(_SIDES, (outgoing, incoming), strict=True))
+        if sharded != folder:
+            join = partial(_join, sharded, folder)
+            sides = dict(zip(_SIDES, engine.map(_LABEL, join, list(sides.items())), strict=True))
+            engine.once(sharded.delete)
+        described = with_checksum({"timeline_version": _VERSION, **sides})
         engine.once(partial((folder / _DESCRIPTION).write_json, described))
-        return Timeline(_side(folder / "out", outgoing), _side(folder / "in", incoming))
+        return Timeline(*(_side(folder / side, sides[side]) for side in _SIDES))
 
     return engine.run_program(program, min(shards, engine.resources.slots))
+
+
+def _join(sharded: Location, folder: Location, side: tuple[str, list[Shard]]) -> list[Shard]:
+    name, shards = side
+    return [write_as_one_shard(_side(sharded / name, shards), folder / name)]
 
 
 def as_moments(times: pa.Array | pa.ChunkedArray) -> Array:

@@ -111,9 +111,14 @@ class Job:
         return among(held, pair_keys(numbers, vertices, count))
 
     def timed_rows(self) -> TimedRows:
-        """In a task: the whole timeline, memory-mapped from the host cache."""
+        """In a task: the whole timeline, memory-mapped."""
         assert self.timeline, "only `with_timeline` gives a graph one"
-        return TimedRows(*(side.whole() for side in self.timeline))
+        return TimedRows(
+            *(
+                side.whole() if side.shards[1:] else Csr(**side.arrays(0, "adjacency"))
+                for side in self.timeline
+            )
+        )
 
     @property
     def span_of_time(self) -> float:

@@ -77,14 +77,21 @@ def _check_version(folder: Location, manifest: Json) -> None:
         )
 
 
-def write_part(table_folder: Location, part: int, rows: pa.Table | Iterator[pa.Table]) -> None:
-    """Write one file of a Parquet table, from a table or a non-empty stream of them. It is safe to retry."""
+def write_part(
+    table_folder: Location, part: int, rows: pa.Table | Iterator[pa.Table], **options: Any
+) -> None:
+    """Write one file of a Parquet table, from a table or a non-empty stream of them. It is safe to retry.
+
+    `options` are those of `ParquetWriter`.
+    """
     tables = iter([rows]) if isinstance(rows, pa.Table) else rows
     first = next(tables)
     repetitive = [
         name for name in ("attribute", "algorithm", "params", "status") if name in first.schema.names
     ]
-    write_parquet(table_folder / f"part-{part:05d}.parquet", first, tables, use_dictionary=repetitive)
+    write_parquet(
+        table_folder / f"part-{part:05d}.parquet", first, tables, use_dictionary=repetitive, **options
+    )
 
 
 def _listed_parts(table_folder: Location) -> dict[str, int]:

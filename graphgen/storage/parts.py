@@ -100,7 +100,7 @@ class Part(SealedFile):
     def _opened(self) -> Iterator[pq.ParquetFile]:
         self.check()
         with self._naming_damage(), self.place.open() as file:
-            yield pq.ParquetFile(file, page_checksum_verification=True)
+            yield pq.ParquetFile(file, page_checksum_verification=not self.checksum)
 
     @contextlib.contextmanager
     def _naming_damage(self) -> Iterator[None]:

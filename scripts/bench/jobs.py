@@ -62,12 +62,13 @@ def score(
     return graphgen(out, "score", *given, "--threshold", THRESHOLD, *flags, env=env)
 
 
-def in_turn(commands: dict[Name, Callable[[], Measured]]) -> dict[Name, Measured]:
-    """The median of three runs of each."""
-    rounds = [{name: command() for name, command in commands.items()} for _ in range(3)]
+def in_turn(commands: dict[Name, Callable[[], Measured]], runs: int = 3) -> dict[Name, Measured]:
+    """The median of an odd number of runs of each."""
+    rounds = [{name: command() for name, command in commands.items()} for _ in range(runs)]
     print({name: [round(each[name].seconds, 1) for each in rounds] for name in commands}, file=sys.stderr)
     return {
-        name: sorted((each[name] for each in rounds), key=lambda run: run.seconds)[1] for name in commands
+        name: sorted((each[name] for each in rounds), key=lambda run: run.seconds)[runs // 2]
+        for name in commands
     }
 
 

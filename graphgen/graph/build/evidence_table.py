@@ -161,6 +161,16 @@ def _conformed(rows: pa.RecordBatch, schema: pa.Schema) -> pa.Table:
     return pa.table(list(map(cells, schema)), schema)
 
 
+def _encodings(schema: pa.Schema) -> dict[str, dict[str, str]]:
+    """Each run reads the table through. Integers as differences take less room and time than compressed."""
+    return {
+        "compression": {each.name: "snappy" if each.type == pa.string() else "none" for each in schema},
+        "column_encoding": {
+            each.name: "DELTA_BINARY_PACKED" for each in schema if each.type in (pa.int64(), INSTANT)
+        },
+    }
+
+
 def write_evidence(
     engine: Engine, waiting: WaitingRows, mail: Mail, schema: pa.Schema, tables: Sequence[Location]
 ) -> None:
@@ -175,7 +185,7 @@ def write_evidence(
             blocks = task.blocks(EVIDENCE)
             chunks = (rows[at : at + _ROW_GROUP] for rows in blocks for at in range(0, len(rows), _ROW_GROUP))
             number = waiting.files[receivers[task.number]]
-            write_part(table, number, (_conformed(rows, schema) for rows in chunks))
+            write_part(table, number, (_conformed(rows, schema) for rows in chunks), **_encodings(schema))
 
     engine.stage(LABEL, write, len(receivers), mail.only(EVIDENCE).routed(Routing.to_tasks(tasks)))
 
@@ -200,6 +210,6 @@ def carry_evidence(engine: Engine, old: Graph, new: Graph, is_trimmed: bool = Fa
                     ~pc.field("src").isin(gone) & ~pc.field("dst").isin(gone)
                 )
 
-        write_part(new.folder / EVIDENCE, number, rows())
+        write_part(new.folder / EVIDENCE, number, rows(), **_encodings(schema))
 
     engine.map(LABEL, carry, range(len(parts)))

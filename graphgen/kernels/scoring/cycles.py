@@ -240,7 +240,7 @@ def _follow(
         if (left <= this.marked and mark < this.stamp + 2 - left) or _is_on(path, depth, vertex):
             continue
         path[depth + 1] = vertex
-        least[depth + 1] = min(least[depth], scores[vertex]) if limits.keep else 0.0
+        least[depth + 1] = min(least[depth], scores[vertex]) if len(scores) else 0.0
         if least[depth + 1] <= floor:
             continue
         first, _, tried = _first_step(times, search, depth + 1, limits.span) if depth else (0, 0, 0)
@@ -282,8 +282,9 @@ def best_cycles(
     """Each origin's best cycles in order, and how its search ended.
 
     Short cycles are looked for first, so they come first among equals, and no hub uses up their budget.
+    Without `scores`, all are equal.
     """
-    search = _new_search(limits.steps, 1 << 20)
+    search = _new_search(limits.steps, 1 << 19)
     found = _no_cycles((len(origins) + 2) * (limits.keep + 1), limits.steps)
     endings = np.empty(len(origins), np.int8)
     size = 0
@@ -291,7 +292,7 @@ def best_cycles(
         stamp = 2 * (at + 1)
         marked = 1 + _mark(rows.incoming, origin, limits, limits.budget, search.marks, stamp)
         search.path[0] = origin
-        search.least[0] = scores[origin]
+        search.least[0] = scores[origin] if len(scores) else 0.0
         progress = _Progress(limits.budget, size, -np.inf)
         is_entered = rows.incoming.offsets[origin + 1] > rows.incoming.offsets[origin]
         for steps in range(2, limits.steps + 1 if is_entered else 0):

@@ -138,7 +138,10 @@ def join_at_hubs(groups: Groups, leads: Array, hubs: Array, is_lead: Array, most
             _join(groups, root, lead)
         else:
             filling[hub] = lead
-    return np.array([_root(groups.parents, vertex) for vertex in range(len(is_lead))], np.int64)
+    roots = np.empty(len(is_lead), np.int64)
+    for vertex in range(len(roots)):
+        roots[vertex] = _root(groups.parents, vertex)
+    return roots
 
 
 @kernel
@@ -147,18 +150,25 @@ def add_paths(roots: Array, is_lead: Array, offsets: Array, steps: Array, most: 
 
     The paths of one group come together. Returns the root and the vertex of each that was added.
     """
-    sizes = np.bincount(roots)
+    sizes = np.zeros(len(roots), np.int64)
+    for root in roots:
+        sizes[root] += 1
     added_to = np.full(len(roots), -1, np.int64)
-    added = np.empty((2, len(steps)), np.int64)
+    added_roots = np.empty(len(steps), np.int64)
+    added = np.empty(len(steps), np.int64)
     count = 0
     for path in range(len(offsets) - 1):
-        vertices = steps[offsets[path] : offsets[path + 1]]
-        root = roots[vertices[0]]
-        new = vertices[(roots[vertices] != root) & (added_to[vertices] != root)]
-        if sizes[root] + len(new) <= most and not is_lead[new].any():
-            sizes[root] += len(new)
-            added_to[new] = root
-            added[0, count : count + len(new)] = root
-            added[1, count : count + len(new)] = new
-            count += len(new)
-    return added[0, :count], added[1, :count]
+        root = roots[steps[offsets[path]]]
+        stop = count
+        takes_lead = False
+        for vertex in steps[offsets[path] : offsets[path + 1]]:
+            if roots[vertex] != root and added_to[vertex] != root:
+                takes_lead |= is_lead[vertex]
+                added[stop] = vertex
+                stop += 1
+        if sizes[root] + stop - count <= most and not takes_lead:
+            for at in range(count, stop):
+                added_to[added[at]] = added_roots[at] = root
+            sizes[root] += stop - count
+            count = stop
+    return added_roots[:count], added[:count]

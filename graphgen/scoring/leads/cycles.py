@@ -1,10 +1,11 @@
 """The cycles in time through each lead. `kernels/scoring/cycles.py` defines them, and has the search.
 
-In either layout, each task takes some of the leads, and maps the whole timeline from its host's cache.
+In either layout, each task takes some of the leads, and maps the whole timeline from its host's disk.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from graphgen.engine.base import Engine
 from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.cycles import CycleLimits, FoundCycles, best_cycles
+from graphgen.kernels.scoring.cycles import COMPLETE, CycleLimits, FoundCycles, best_cycles
 from graphgen.scoring.job import Job
 from graphgen.scoring.leads.solution import Solution
 from graphgen.scoring.scores import Scores
@@ -34,28 +35,47 @@ def find_cycles(engine: Engine, job: Job, solution: Solution | None, subjects: S
     budget = max(_BUDGET // max(subjects.size, 1), _LEAST_BUDGET)
     limits = CycleLimits(job.params.cycles or 0, job.span_of_time, budget, 1 << 62, job.params.max_cycles)
     parts = np.array_split(np.arange(subjects.size), max(min(subjects.size // 16, job.resources.slots), 1))
-    return _joined(engine.map("finding cycles", partial(_search, job, solution, subjects, limits), parts))
-
-
-def _joined(parts: list[Cycles]) -> Cycles:
-    found, endings = zip(*parts, strict=True)
-    return Cycles(FoundCycles(*map(np.concatenate, zip(*found, strict=True))), np.concatenate(endings))
+    searched = engine.map("finding cycles", partial(_search, job, solution, subjects, limits), parts)
+    return Cycles(
+        _together(each.found for each in searched), np.concatenate([each.endings for each in searched])
+    )
 
 
 def _search(
     job: Job, solution: Solution | None, subjects: Scores, limits: CycleLimits, part: Array
 ) -> Cycles:
+    """Search without scores first. Only a subject that has too many cycles needs them all, to prune by."""
     rows = job.timed_rows()
     batch = max(_CYCLES_AT_ONCE // limits.keep, 1)
+    endings = np.zeros(subjects.size, np.int8)
 
-    def search(scores: Array, some: Array) -> Cycles:
-        found, endings = best_cycles(rows, frozen(scores), frozen(subjects.vertex[some]), limits)
-        return Cycles(FoundCycles(some[found.origins], *(each.copy() for each in found[1:])), endings)
+    def search(scores: Array, chosen: Array) -> Iterator[FoundCycles]:
+        for some in np.split(chosen, range(batch, len(chosen), batch)):
+            found, endings[some] = best_cycles(rows, frozen(scores), frozen(subjects.vertex[some]), limits)
+            yield FoundCycles(some[found.origins], *(each.copy() for each in found[1:]))
 
-    searched = [search(np.empty(0), part[:0])]
-    for number in np.unique(subjects.signal[part]).tolist():
-        assert solution
+    plain = _together(search(np.empty(0), part))
+    if solution is None:
+        return Cycles(plain, endings[part])
+    unfinished = np.flatnonzero(endings != COMPLETE)
+    parts = [_scored(solution, subjects, _taken(plain, endings[plain.origins] == COMPLETE))]
+    for number in np.unique(subjects.signal[unfinished]).tolist():
         scores = solution.between(job.signals[number], *job.span(None))
-        of_signal = part[subjects.signal[part] == number]
-        searched += [search(scores, of_signal[at : at + batch]) for at in range(0, len(of_signal), batch)]
-    return _joined(searched)
+        parts += search(scores, unfinished[subjects.signal[unfinished] == number])
+    found = _together(parts)
+    return Cycles(_taken(found, np.lexsort((-found.scores, found.origins))), endings[part])
+
+
+def _scored(solution: Solution, subjects: Scores, found: FoundCycles) -> FoundCycles:
+    rows, places = np.nonzero(found.paths >= 0)
+    scores = np.full(found.paths.shape, np.inf)
+    scores[rows, places] = solution.at(subjects.signal[found.origins[rows]], found.paths[rows, places]).score
+    return found._replace(scores=scores.min(axis=1))
+
+
+def _together(parts: Iterable[FoundCycles]) -> FoundCycles:
+    return FoundCycles(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _taken(found: FoundCycles, places: Array) -> FoundCycles:
+    return FoundCycles(*(each[places] for each in found))

@@ -44,7 +44,7 @@ class _Walk(NamedTuple):
 
 
 def explain_scores(engine: Engine, job: Job, solution: Solution | None, subjects: Scores) -> Iterator[Tables]:
-    """All the tables but the evidence, for some signals at a time. `subjects` are in order of signal and rank.
+    """All the tables but the evidence, some signals at a time. `subjects` are in order of signal and rank.
 
     The `solution` is needed only if `ScoreParams.needs_all_scores` says so.
     """
