@@ -31,7 +31,7 @@ from jobs import HERE, graphgen, in_turn, run_parts, score, sized
 LEADS = ["--leads", 100]
 BARE = ["--via", 0, "--max-evidence", 0]
 DAYS = 30
-MOST_CYCLES = 100_000  # of a lead, so that all are listed, as DuckDB lists them
+LISTED = 100  # of a lead's cycles, by default. DuckDB finds all, and does not rank them
 
 
 def imported(given: argparse.Namespace, work: Path) -> Path:
@@ -85,7 +85,7 @@ def cycles(given: argparse.Namespace, work: Path) -> None:
     out = work / "cycles"
     rows = []
     for name in ("iceberg", "pagerank"):
-        flags = ["--measure", name, "--cycles", 4, "--within", f"{DAYS}d", "--max-cycles", MOST_CYCLES]
+        flags = ["--measure", name, "--cycles", 4, "--within", f"{DAYS}d"]
         ours = []
         theirs = []
         for _ in range(5):
@@ -101,10 +101,12 @@ def cycles(given: argparse.Namespace, work: Path) -> None:
             theirs.append(
                 list(map(float, measure([sys.executable, HERE / "cycles_peer.py", *inputs]).stdout.split()))
             )
-        found = check_agreement(out, work / "rings.parquet")
-        pairs = zip((median(ours), search_alone(graph, out)), np.median(theirs, axis=0).tolist(), strict=True)
-        for start, (own, peer) in zip(("files", "memory"), pairs, strict=True):
-            rows.append([name, f"{found:,}", start, own, peer, peer / own])
+        counts = check_agreement(out, work / "rings.parquet")
+        from_files, in_memory = np.median(theirs, axis=0).tolist()
+        rows.append([name, f"{counts.sum():,}", "files", median(ours), from_files, from_files / median(ours)])
+        if (counts <= LISTED).all():  # or else the kernel would need the scores
+            alone = search_alone(graph, out)
+            rows.append(["", "", "memory", alone, in_memory, in_memory / alone])
     headers = ["leads by", "cycles", "from", "graphgen", "DuckDB", "times as fast"]
     show(f"Cycles of up to 4 steps within {DAYS} days", headers, rows)
 
@@ -114,18 +116,19 @@ def search_alone(folder: Path, result: Path) -> float:
     graph = with_timeline(NativeEngine(), opened(folder), Location.of(result / "scratch"))
     rows = TimedRows(*(Csr(**side.arrays(0, "adjacency")) for side in graph.timeline))
     leads = frozen(graph.index.numbers(pa.array(pd.read_parquet(result / "leads").id)))
-    limits = CycleLimits(4, DAYS * 86_400e6, 1 << 40, 1 << 62, MOST_CYCLES)
-    return best_of(5, partial(best_cycles, rows, frozen(np.empty(0)), leads, limits))[0]
+    limits = CycleLimits(4, DAYS * 86_400e6, 1 << 40, 1 << 62, LISTED)
+    return best_of(5, partial(best_cycles, rows, frozen(np.empty(0)), np.array([-np.inf]), leads, limits))[0]
 
 
-def check_agreement(ours: Path, theirs: Path) -> int:
-    assert set(pd.read_parquet(ours / "leads").cycle_search) == {"complete"}
-    rings = {
-        tuple(np.roll(path, -list(path).index(lead)))
-        for lead, path in pd.read_parquet(ours / "cycles")[["id", "path"]].to_numpy()
-    }
-    assert rings == set(map(tuple, pd.read_parquet(theirs).ring))
-    return len(rings)
+def check_agreement(ours: Path, theirs: Path) -> pd.Series:
+    """Check that a lead has all of DuckDB's cycles, or as many as it may. Returns DuckDB's count for each."""
+    listed = pd.read_parquet(ours / "cycles")[["id", "path"]].to_numpy()
+    rings = {tuple(np.roll(path, -list(path).index(lead))) for lead, path in listed}
+    every = pd.read_parquet(theirs)
+    counts = every.lead.value_counts()
+    assert rings <= set(map(tuple, every.ring)) and len(rings) == counts.clip(upper=LISTED).sum()
+    assert "cut short" not in set(pd.read_parquet(ours / "leads").cycle_search)
+    return counts
 
 
 if __name__ == "__main__":

@@ -4,13 +4,18 @@ import networkx as nx
 import numpy as np
 
 
-def with_rings(shape="cycle", vertices=10_000, rings=30, seed=0, hub=None, directed=False):
-    """The graph, the ring of each member, and the flagged vertices. A `hub` has an edge to every member."""
+def with_rings(shape="cycle", vertices=10_000, rings=30, seed=0, hub=None, directed=False, other_edges=6):
+    """The graph, the ring of each member, and the flagged vertices.
+
+    A member has from two to `other_edges` edges into the rest of the graph, and one to any `hub`.
+    """
     random = np.random.default_rng(seed)
     graph = nx.barabasi_albert_graph(vertices, 2, seed=seed)
     if directed:
         graph = nx.DiGraph([edge[:: random.choice([1, -1])] for edge in graph.edges])
-    free = iter(random.permutation([vertex for vertex, degree in graph.degree if degree <= 6]).tolist())
+    free = iter(
+        random.permutation([vertex for vertex, degree in graph.degree if degree <= other_edges]).tolist()
+    )
     ring_of = {}
     flagged = []
     for ring in range(rings):

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from graphgen.engine.base import Engine
-from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.kernels.scoring.cycles import COMPLETE, CycleLimits, FoundCycles, best_cycles
 from graphgen.scoring.job import Job
@@ -20,8 +19,9 @@ from graphgen.scoring.leads.solution import Solution
 from graphgen.scoring.scores import Scores
 
 ENDINGS = ("complete", "has more", "cut short")  # as the kernel numbers them
-_BUDGET = 1 << 28  # rows that a run's searches look at, which takes some seconds
+_BUDGET = 1 << 31  # rows that a run's searches look at, which takes some seconds
 _LEAST_BUDGET = 1 << 16  # for one lead
+_PLAIN_SHARE = 128  # the search without scores gets the budget divided by this
 _CYCLES_AT_ONCE = 1 << 20
 
 
@@ -49,21 +49,33 @@ def _search(
     batch = max(_CYCLES_AT_ONCE // limits.keep, 1)
     endings = np.zeros(subjects.size, np.int8)
 
-    def search(scores: Array, chosen: Array) -> Iterator[FoundCycles]:
+    def search(scores: Array, chosen: Array, limits: CycleLimits) -> Iterator[FoundCycles]:
+        floors = _floors(scores, limits.keep)
         for some in np.split(chosen, range(batch, len(chosen), batch)):
-            found, endings[some] = best_cycles(rows, frozen(scores), frozen(subjects.vertex[some]), limits)
-            yield FoundCycles(some[found.origins], *(each.copy() for each in found[1:]))
+            found, endings[some] = best_cycles(rows, scores, floors, subjects.vertex[some], limits)
+            yield found._replace(origins=some[found.origins])
 
-    plain = _together(search(np.empty(0), part))
+    plain = _together(search(np.empty(0), part, limits._replace(budget=limits.budget // _PLAIN_SHARE)))
     if solution is None:
         return Cycles(plain, endings[part])
     unfinished = np.flatnonzero(endings != COMPLETE)
     parts = [_scored(solution, subjects, _taken(plain, endings[plain.origins] == COMPLETE))]
     for number in np.unique(subjects.signal[unfinished]).tolist():
         scores = solution.between(job.signals[number], *job.span(None))
-        parts += search(scores, unfinished[subjects.signal[unfinished] == number])
+        parts += search(scores, unfinished[subjects.signal[unfinished] == number], limits)
     found = _together(parts)
-    return Cycles(_taken(found, np.lexsort((-found.scores, found.origins))), endings[part])
+    return Cycles(
+        _taken(found, np.lexsort((*found.paths.T[::-1], found.steps, -found.scores, found.origins))),
+        endings[part],
+    )
+
+
+def _floors(scores: Array, keep: int) -> Array:
+    """The score that `keep` vertices exceed, that which four times as many do, and so on, and last −∞."""
+    places = len(scores) - 1 - keep * 4 ** np.arange(16)
+    places = places[places > len(scores) // 2]
+    levels = np.partition(scores, places)[places] if len(places) else np.empty(0)
+    return np.append(np.unique(levels)[::-1], -np.inf)
 
 
 def _scored(solution: Solution, subjects: Scores, found: FoundCycles) -> FoundCycles:

@@ -186,10 +186,9 @@ class Features:
         rows = self.job.timed_rows()
         hub = max(_CYCLE_WORK // max(len(rows.outgoing.neighbors), 1), _LEAST_HUB)
         limits = CycleLimits(1 + len(_CYCLES), self.job.span_of_time, budget=2 * hub, hub=hub, keep=0)
-        for name, counts in zip(
-            _CYCLES, count_cycles(rows, *self.job.span(task.number), limits), strict=True
-        ):
-            self._keep(task, _GRAPH, name, counts)
+        counts = count_cycles(rows, *self.job.span(task.number), limits)
+        for at, name in enumerate(_CYCLES):
+            self._keep(task, _GRAPH, name, counts[:, at].copy())
 
     def _count_black(self, side: _Side, signals: Sequence[Signal], task: Task) -> None:
         degrees = np.maximum(self._degrees(task, side.index), 1)
