@@ -69,14 +69,8 @@ def explain(
     named = from_graph if result else graph
     given = None if named is None else graph_input(named, attributes, keywords)
     nodes = given.nodes if given else scored.nodes if scored else {}
-    source = (
-        None
-        if from_graph is None
-        else os.fspath(from_graph)
-        if isinstance(from_graph, str | os.PathLike)
-        else "DataFrame"
-    )
-    params = take(ExplainParams, keywords, vertex=vertex_ids(vertex, NodeForms.of(nodes)), from_graph=source)
+    ids = vertex_ids(vertex, NodeForms.of(nodes))
+    params = take(ExplainParams, keywords, vertex=ids, from_graph=_as_parameter(from_graph))
     if given is None:
         check_reads_nothing(
             params, take(ImportParams, keywords, attributes=None if attributes is None else "given")
@@ -98,6 +92,12 @@ def explain(
 
         origin = call.publish(job, None, False, kind, inputs, nodes)
     return origin.table("reasons")
+
+
+def _as_parameter(graph: Any) -> str | None:
+    if graph is None:
+        return None
+    return os.fspath(graph) if isinstance(graph, str | os.PathLike) else "DataFrame"
 
 
 def _as_result(graph: Any) -> tuple[Result | None, Origin | None]:

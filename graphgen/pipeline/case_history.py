@@ -1,8 +1,8 @@
 """Which case of the previous date each case continues.
 
 It is the one with which it shares most leads and black vertices. A vertex that is in several cases, such as a
-hub, counts for less: one that is in 2 cases today and was in 3 counts for a sixth. Half a vertex is the
-least.
+hub, counts for less: one that is in 2 cases today and was in 3 counts for a sixth. Two cases must share at
+least half a vertex.
 """
 
 from __future__ import annotations

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 import graphgen
+from tests.transfers import random_transfers
 
 GRID = nx.grid_2d_graph(5, 5)
 BLACK = [(0, 0), (0, 1), (1, 0), (1, 1)]
@@ -42,6 +43,25 @@ def test_tables_in_memory_are_excluded_joined_and_named(tmp_path, spark, engine)
     assert graphgen.export(result, tmp_path / "a.csv", join=people, **on) == 2
     assert list(pd.read_csv(tmp_path / "a.csv").name) == ["Cy", "Dee"]
     assert "Dee" in (tmp_path / graphgen.write_report(result, names=people, **on)).read_text()
+
+
+@pytest.mark.slow
+def test_a_spark_dataframe_gives_the_evidence_and_cycles_of_a_pandas_one(spark):
+    rows = random_transfers()
+    rows = rows.assign(time=pd.to_datetime(rows.time, unit="D", utc=True))
+    asked = {
+        "time": "time",
+        "evidence": "number",
+        "leads": 5,
+        "cycles": 4,
+        "within": "9d",
+        "returns": "pandas",
+    }
+    on_spark = graphgen.score(spark.createDataFrame(rows), [0, 1], **asked)
+    native = graphgen.score(rows, [0, 1], engine="native", **asked)
+    for name in ("via", "cycles", "evidence"):
+        assert len(graphgen.read(native, name))
+        pd.testing.assert_frame_equal(graphgen.read(on_spark, name), graphgen.read(native, name))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 
 from tests.pipeline.project import DAYS, Project
 from tests.support import assert_same_tables
+from tests.transfers import random_transfers
 
 PLANTED = "--attribute-count 2 --black-fraction 0.1"
 
@@ -99,6 +100,18 @@ def test_leads_by_pagerank_against_the_edges(on_both, cli, tmp_path, layout):
     assert (counts["leads"], counts["excluded"]) == (10, 100)
 
 
+@pytest.mark.parametrize("layout", ["replicated", "partitioned --shards 2"])
+def test_cases_with_evidence_and_cycles(on_both, tmp_path, layout):
+    random_transfers().to_csv(tmp_path / "edges.csv", index=False)
+    (tmp_path / "flags.csv").write_text("id\n0\n1\n")
+    flags = (
+        f"--time time --evidence number --attributes {tmp_path / 'flags.csv'} --restart 0.9 --epsilon 0.001"
+    )
+    flags += f" --leads 5 --reasons 1 --cases --cycles 4 --within 9 --max-cycles 2 --layout {layout}"
+    counts = on_both("score", tmp_path / "edges.csv", flags)["counts"]
+    assert counts["cases"] and counts["cycles"] and counts["evidence"]
+
+
 def test_the_degree_null(on_both, graph):
     assert on_both("score", graph, "--significance 0.05 --null degree")["counts"]["icebergs"]
 
@@ -146,8 +159,9 @@ def test_a_pipeline(cli, shuffling_spark, tmp_path):
             "half_life_days": 2,
             "max_degree": 16,
             "directed": True,
+            "evidence": "src",
         }
-        project.configure(input=window, score={"leads": 5})
+        project.configure(input=window, score={"leads": 5, "cases": True})
         project.deliver("2026-02-28", nx.path_graph(40))
         project.deliver(first, fraud=[12, 30, 31])
         project.deliver(second, fraud=[5, 25, 32, 33])

@@ -21,6 +21,7 @@ from graphgen.storage.locations import Location
 from tests.engine.programs import ROUTINGS, exchange, expected_exchange, expected_ring, ring
 from tests.engine.workers import ThreadedWorkers, with_peers
 from tests.support import InlineEngine, assert_same_tables
+from tests.transfers import random_transfers
 
 BLOCK = pa.record_batch({"x": np.arange(5)})
 KEY = BlockKey(1, "x", 0, 0)
@@ -257,6 +258,8 @@ SHARDED = "--layout partitioned --shards 5 --restart 0.4 --seed 3"
         f"score GRAPH OUT {SHARDED} --method hybrid --walks 50 --threshold 0.2",
         f"score GRAPH OUT {SHARDED} --method pivot --walks 50 --threshold 0.3",
         "score GRAPH OUT --method push --leads 5",
+        f"score TRANSFERS OUT {SHARDED} --time time --attributes FLAGS --leads 5 --cases --cycles 4",
+        "features TRANSFERS OUT --time time --attributes FLAGS --folds 3",
         f"score DIRECTED OUT {SHARDED} --undirected --leads 5 --p-values 40 --null degree",
         "score GRAPH OUT --layout partitioned --shards 4 --measure learned --epsilon 0.1 --attribute a0",
         "score DIRECTED OUT --measure learned --leads 5 --regions",
@@ -266,13 +269,15 @@ SHARDED = "--layout partitioned --shards 5 --restart 0.4 --seed 3"
     ],
 )
 def test_three_workers_give_the_native_rows(cli, monkeypatch, tmp_path, command):
-    places = {name: tmp_path / name.lower() for name in ("GRAPH", "DIRECTED", "EDGES")}
+    places = {name: tmp_path / name.lower() for name in ("GRAPH", "DIRECTED", "EDGES", "TRANSFERS", "FLAGS")}
     for name, more in (("GRAPH", ""), ("DIRECTED", "--directed")):
         assert (
             cli("generate", "rmat", places[name], *f"--vertices 300 --edges 900 {PLANTED} {more}".split())[0]
             == 0
         )
     nx.write_edgelist(nx.les_miserables_graph(), places["EDGES"], data=False)
+    random_transfers().to_csv(places["TRANSFERS"], index=False)
+    places["FLAGS"].write_text("id\n0\n1\n")
     workers = ThreadedWorkers()
     for name, engine in (("workers", workers), ("native", InlineEngine(slots=3))):
         monkeypatch.setattr(choice, "NativeEngine", lambda engine=engine: engine)

@@ -117,7 +117,8 @@ def test_rows_are_filtered_typed_and_previewed_as_the_edges_are(tmp_path, cli):
     reading = {"src_type": "user", "dst_type": "shop", "normalize_ids": "case", "where": "status = 'ok'"}
     rows = kept(tmp_path, text, src="payer", dst="shop", time="day", **reading)
     assert rows.to_pylist() == [{"src": "user:a", "dst": "shop:1", "time": START}]
-    assert "2026-03-02" in cli("import", tmp_path / "edges.csv", "--time", "day", "--preview", "--json")[1]
+    flags = ["--src", "payer", "--dst", "shop", "--time", "day", "--preview", "--json"]
+    assert "2026-03-02" in cli("import", tmp_path / "edges.csv", *flags)[1]
 
 
 @pytest.mark.medium

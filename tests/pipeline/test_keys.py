@@ -70,6 +70,9 @@ def reading_changes(part):
         Change(f"{part}.dst", "c"),
         Change(f"{part}.weight", "amount"),
         Change(f"{part}.weight", "c", {f"{part}.weight": "amount"}),
+        Change(f"{part}.time", "day", LEADS),
+        Change(f"{part}.time", "c", LEADS | {f"{part}.time": "amount"}),
+        Change(f"{part}.evidence", ["c"], LEADS | {f"{part}.evidence": ["amount"]}),
         Change(f"{part}.where", "amount > 5"),
         Change(f"{part}.where", "amount > 5", {f"{part}.where": "amount < 5"}),
         Change(f"{part}.src_type", "shop", typed()),
@@ -103,6 +106,9 @@ NAMES = {"report.names": "people.csv", "report.name": "name", "report.id": "id"}
 BACKTEST = {"backtest.splits": 1, "backtest.measure": ["iceberg"], "backtest.restart": [0.5]}
 CROWD = PLAIN | {"input.edges": "crowd.csv", "input.attributes": "many.csv"}  # enough to learn from
 LEARNED = CROWD | {"score.measure": "learned"}
+TIMED = {"input.time": "amount", "relation.time": "amount"}
+CYCLES = LEADS | TIMED | {"score.cycles": 4}
+CASES = {"score.leads": 6, "score.cases": True, "score.max_case": 3}
 FEATURES = {"features.folds": 2}
 EXPORT = LEADS | {"export.to": "written/export.csv", "export.join": "people.csv", "export.id": "id"}
 
@@ -173,6 +179,13 @@ CHANGES = [
     Change("score.exclude", "some.csv", LEADS | {"score.exclude": "others.csv"}),
     Change("score.only", "shop", LEADS | typed(**{"relation.dst_type": "shop"})),
     Change("score.reasons", 1, LEADS),
+    Change("score.via", 1, LEADS),
+    Change("score.max_evidence", 0, LEADS | TIMED),
+    Change("score.cases", True, LEADS),
+    Change("score.max_case", 9, CASES),
+    Change("score.cycles", 2, CYCLES),
+    Change("score.within", 2, CYCLES),
+    Change("score.max_cycles", 1, CYCLES),
     Change("score.method", "backward", WALKS),
     Change("score.threshold", 0.3),
     Change("score.significance", 0.4, SIGNIFICANCE),
@@ -231,6 +244,7 @@ CHANGES = [
     Change("features.undirected", True, FEATURES | {"input.directed": True}),
     Change("features.unweighted", True, FEATURES | WEIGHTED),
     Change("features.epsilon", 0.5, FEATURES),
+    Change("features.within", 2, FEATURES | TIMED),
     Change("features.seed", 1, FEATURES),
     unchanging("features.layout", "partitioned", FEATURES),
     unchanging("features.shards", 3, FEATURES | {"features.layout": "partitioned", "features.shards": 2}),
@@ -242,6 +256,8 @@ CHANGES = [
     Change("export.attribute", ["vip"], EXPORT),
     Change("export.join", "renamed.csv", EXPORT),
     Change("export.id", "other", EXPORT),
+    Change("export.case", 2, EXPORT | CASES | {"export.attribute": ["fraud"], "export.case": 1}),
+    Change("export.verdicts", True, EXPORT),
     Change("export.column", ["name"], EXPORT),
 ]
 

@@ -40,6 +40,8 @@ def assert_holds(found, released, where=""):
         for key, value in released.items():
             assert key in found, f"{where}.{key} is missing"
             assert_holds(found[key], value, f"{where}.{key}")
+    elif where.endswith(".ledger.files"):  # and so may tables
+        assert set(released) <= set(found), f"{where} lacks {set(released) - set(found)}"
     elif isinstance(released, list):
         assert len(found) == len(released), f"{where} is {found!r}, and was {released!r}"
         for at, value in enumerate(released):

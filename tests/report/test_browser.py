@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from tests.pipeline.project import DAYS, KARATE, Project
-from tests.report.results import reported, scored
+from tests.report.results import names, reported, scored
 from tests.support import make_graph, networkx_scores, table
 
 HOSTILE = [
@@ -20,20 +20,13 @@ HOSTILE = [
 ]
 
 
-def names(page, selector):
-    return {
-        title.partition("\n")[0]
-        for title in page.locator(f"article:visible {selector} title").all_text_contents()
-    }
-
-
 @pytest.mark.slow
 def test_the_drawing_follows_the_slider(tmp_path, cli, visit):
     black = [0, 5, 6, 16, 24, 25, 31]
     truth = networkx_scores(KARATE, dict.fromkeys(black, 1))
     folder = scored(tmp_path, cli, KARATE, {"fraud": black}, "--threshold", 0.3, "--epsilon", 1e-8)
     page = visit(reported(cli, folder))
-    assert names(page, "circle.lead") == {str(vertex) for vertex in KARATE if vertex not in black}
+    assert names(page, "article circle.lead") == {str(vertex) for vertex in KARATE if vertex not in black}
     least, most = min(truth.values()), max(truth.values())
     seen = set()
     for step in (None, 1, 250, 500, 700, 999):
@@ -43,7 +36,7 @@ def test_the_drawing_follows_the_slider(tmp_path, cli, visit):
         passing = KARATE.subgraph(vertex for vertex in KARATE if truth[vertex] >= threshold)
         regions = list(nx.connected_components(passing))
         assert float(page.locator("output").inner_text()) == pytest.approx(threshold, abs=1e-4)
-        assert names(page, "circle:not(.under)") == set(map(str, passing))
+        assert names(page, "article circle:not(.under)") == set(map(str, passing))
         assert f"in {len(regions)} region" in page.locator(".readout").inner_text()
         assert page.locator(".halos path").count() == sum(len(region) > 1 for region in regions)
         assert page.locator(".strong").get_attribute("d").count("M") == passing.number_of_edges()
@@ -63,7 +56,10 @@ def test_the_largest_regions_are_drawn_with_their_leads_and_not_the_highest_scor
     source.add_nodes_from(range(2000, 2300))  # and so do these
     black = [vertex for vertex in source if vertex >= 300 or vertex % 10]
     page = visit(reported(cli, scored(tmp_path, cli, source, {"a": black}, "--threshold", 0.6)))
-    drawn, leads = ({int(each) for each in names(page, selector)} for selector in ("circle", "circle.lead"))
+    drawn, leads = (
+        {int(each) for each in names(page, selector)}
+        for selector in ("article circle", "article circle.lead")
+    )
     largest = {vertex for vertex in drawn if vertex < 300}
     assert len(largest) > 40 and nx.is_connected(source.subgraph(largest))
     assert len(leads) >= 3 and max(drawn) < 2000
@@ -112,7 +108,7 @@ def test_a_pipeline_report_shows_leads_and_changes_of_the_chosen_attribute(tmp_p
     assert sorted(marked) == ["0", "5", "6"]
     assert article.locator(".regions td.id").count() == 1
     article.locator(".best tr", has=page.get_by_text("5", exact=True)).hover()
-    assert names(page, "circle.pointed") == {"5"}
+    assert names(page, "article circle.pointed") == {"5"}
 
 
 def test_markup_in_ids_and_attributes_shows_as_text(tmp_path, cli, visit):
@@ -121,9 +117,9 @@ def test_markup_in_ids_and_attributes_shows_as_text(tmp_path, cli, visit):
         tmp_path, cli, graph, {name: [name] for name in HOSTILE}, "--threshold", 0, "--regions", "--leads", 3
     )
     page = visit(reported(cli, folder))
-    assert sorted(page.locator("#overview a").all_inner_texts()) == sorted(HOSTILE)
+    assert sorted(page.locator("#overview td.id a").all_inner_texts()) == sorted(HOSTILE)
     assert sorted(page.locator("article:visible .best td.id span").all_inner_texts()) == sorted(HOSTILE)
-    assert names(page, "circle") == set(HOSTILE)
+    assert names(page, "article circle") == set(HOSTILE)
     assert set(page.locator("#why circle title").all_text_contents()) < set(HOSTILE)
     assert set(page.locator("tr[data-lead] td.id span").all_inner_texts()) == set(HOSTILE)
     assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
@@ -180,3 +176,5 @@ def test_curves(tmp_path, cli, visit, arguments, title, row):
     page = visit(reported(cli, folder))
     assert page.get_by_role("img", name=title).locator("use[style*='--c0']").count() >= 2
     assert page.locator("td", has_text=row).count()
+    if word := {"Vertices by degree": "Component", "high-degree: queries by beta": "Query"}.get(title):
+        assert page.locator(".words div", has=page.get_by_text(word, exact=True)).locator("dd").inner_text()

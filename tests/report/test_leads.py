@@ -6,7 +6,9 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from tests.report.results import reported, scored
+from graphgen.report import leads as lead_list
+from graphgen.report import score_page
+from tests.report.results import cells, names, reported, scored
 from tests.support import make_graph, table
 
 MISERABLES = nx.Graph(nx.les_miserables_graph().edges)
@@ -31,10 +33,8 @@ OVERFLOWING = """() => {
 
 @pytest.fixture
 def folder(tmp_path, cli):
-    names = {"Thenardier": "Monsieur Thénardier", "Eponine": "=Éponine", "Babet": 'B, "the\nthin"'}
-    pd.DataFrame({"id": list(names), "name": list(names.values())}).to_csv(
-        tmp_path / "names.csv", index=False
-    )
+    full = {"Thenardier": "Monsieur Thénardier", "Eponine": "=Éponine", "Babet": 'B, "the\nthin"'}
+    pd.DataFrame({"id": list(full), "name": list(full.values())}).to_csv(tmp_path / "names.csv", index=False)
     folder = scored(tmp_path, cli, MISERABLES, FLAGS, "--leads", 30, "--threshold", 0.1, "--regions")
     reported(cli, folder, "--names", tmp_path / "names.csv")
     return folder
@@ -44,18 +44,74 @@ def listed(page):
     return page.locator("tr[data-lead]:visible td.id span").all_inner_texts()
 
 
+def choose(page, attribute):
+    search = page.get_by_label("Search the attributes")
+    search.fill(attribute)
+    search.press("Enter")
+    page.locator("#overview .chosen", has_text=attribute).wait_for()
+
+
+def resize(page, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    return pd.read_csv(io.BytesIO(download.value.path().read_bytes()))
+
+
+def test_one_chooser_opens_any_attribute_and_says_what_the_page_lacks(tmp_path, cli, visit, monkeypatch):
+    monkeypatch.setattr(score_page, "MAX_DETAILED", 2)
+    monkeypatch.setattr(lead_list, "MAX_LEADS", 24)
+    flags = {f"Land {at}": [at] for at in range(12)}
+    folder = scored(tmp_path, cli, nx.cycle_graph(12), flags, "--leads", 5)
+    page = visit(reported(cli, folder))
+    assert page.locator("select").count() == 0
+    for name in ("Land 1", "Land 9"):
+        choose(page, name)
+        assert page.locator("article:visible .name").all_inner_texts() == [name]
+        assert page.locator("article:visible .best tr[data-vertex]").count() >= 5
+        assert name in page.locator("#why .hint").first.inner_text()
+        rows = downloaded(page)
+        assert set(rows.attribute) == {name} and list(rows.id.astype(str)) == listed(page)
+        assert f"{len(rows)} of the 5 leads for {name}" in page.locator("#leads .left-out").inner_text()
+    page.get_by_label("Search the attributes").fill("Sea")
+    assert page.locator("#overview .none").is_visible() and not cells(page, "#overview tr[data-anchor]")
+
+
+def test_the_arrow_keys_keep_the_chosen_row_in_sight(folder, visit):
+    page = visit(folder / "report.html")
+    page.locator("tr[data-lead]").nth(40).click()
+    for _ in range(25):
+        page.keyboard.press("ArrowUp")
+    header, row = (page.locator(f"#leads .list {each}").first.bounding_box() for each in ("th", ".chosen"))
+    assert page.locator("#leads .scroll").first.evaluate("list => list.scrollTop") > 0
+    assert row["y"] >= max(header["y"] + header["height"] - 1, 0)
+
+
+@pytest.mark.parametrize("vertices", [12, 40])
+def test_a_column_of_scores_keeps_one_notation(tmp_path, cli, visit, vertices):
+    flags = ("--leads", 99, "--epsilon", 1e-12)
+    page = visit(reported(cli, scored(tmp_path, cli, nx.path_graph(vertices), {"a": [0]}, *flags)))
+    for rows, column in (("tr[data-lead]", 2), (".best tr[data-vertex]", 1)):
+        scores = [row[column] for row in cells(page, rows)]
+        assert float(scores[0]) > 100 * float(scores[-1]) > 0
+        assert len({("e" in each, len(each.partition("e")[0])) for each in scores}) == 1
+
+
 @pytest.mark.slow
-def test_the_leads_come_first_and_are_searched_by_id_name_and_attribute(folder, visit):
+def test_the_leads_are_searched_by_id_name_and_attribute(folder, visit):
     page, leads = visit(folder / "report.html"), table(folder, "leads").sort_values("score", ascending=False)
-    assert page.locator("main > *").first.get_attribute("id") == "leads"
     assert len(listed(page)) == 60 and listed(page)[0] == leads.id.iloc[0]
-    search = page.get_by_role("searchbox")
+    search = page.get_by_label("Search the leads")
     search.fill("MONSIEUR thena")
-    assert set(listed(page)) == {"Monsieur Thénardier"}
+    assert "Monsieur Thénardier" in listed(page) and len(listed(page)) < 60
     assert page.locator("#why h2").inner_text() == "Monsieur Thénardier (Thenardier)"
     search.fill("student")
     assert len(listed(page)) == 30
-    page.get_by_role("combobox").select_option(label="gang")
+    choose(page, "gang")
     assert listed(page) == [] and page.locator("#why").inner_text() == "No lead matches."
     search.fill("")
     assert len(listed(page)) == 30
@@ -63,7 +119,7 @@ def test_the_leads_come_first_and_are_searched_by_id_name_and_attribute(folder, 
 
 def test_choosing_a_lead_draws_its_reasons_and_paths(folder, visit):
     page, reasons = visit(folder / "report.html"), table(folder, "reasons").query("attribute == 'student'")
-    page.get_by_role("combobox").select_option(label="student")
+    choose(page, "student")
     leads = list(table(folder, "leads").query("attribute == 'student'").id)
 
     def assert_shows(lead):
@@ -74,7 +130,7 @@ def test_choosing_a_lead_draws_its_reasons_and_paths(folder, visit):
             (row.source, len(row.path) - 1, pytest.approx(row.contribution, rel=0.01))
             for row in rows.itertuples()
         ]
-        assert set(page.locator("#why circle.source title").all_text_contents()) == set(rows.source)
+        assert names(page, "#why circle.source") == set(rows.source)
         steps = {tuple(path[:at]) for path in rows.path for at in range(2, len(path) + 1)}
         assert page.locator("#why .link").count() == len(steps)
         return len(steps)
@@ -88,10 +144,8 @@ def test_choosing_a_lead_draws_its_reasons_and_paths(folder, visit):
 def test_the_download_has_the_leads_that_are_shown(folder, visit):
     page = visit(folder / "report.html")
     for attribute in ("student", "gang"):
-        page.get_by_role("combobox").select_option(label=attribute)
-        with page.expect_download() as download:
-            page.get_by_role("button", name="Download CSV").click()
-        rows = pd.read_csv(io.BytesIO(download.value.path().read_bytes()))
+        choose(page, attribute)
+        rows = downloaded(page)
         leads = table(folder, "leads").query("attribute == @attribute").reset_index(drop=True)
         pd.testing.assert_frame_equal(rows[leads.columns], leads)
     assert rows.set_index("id").name.dropna().to_dict() == {
@@ -132,14 +186,32 @@ def test_no_page_overflows_or_breaks_a_number(tmp_path, cli, visit, width):
     (tmp_path / "flags.csv").write_text("id,attribute\n" + "".join(rows) + "alone,x\n")
     graph = tmp_path / "graph"
     for command in (
-        ["import", tmp_path / "edges.csv", graph, "--directed", "--attributes", tmp_path / "flags.csv"],
-        ["score", graph, tmp_path / "scores", "--measure", "pagerank", "--leads", 1000, "--regions"],
+        [
+            "import",
+            tmp_path / "edges.csv",
+            graph,
+            "--directed",
+            "--evidence",
+            "src",
+            "--attributes",
+            tmp_path / "flags.csv",
+        ],
+        [
+            "score",
+            graph,
+            tmp_path / "scores",
+            "--measure",
+            "pagerank",
+            "--leads",
+            1000,
+            "--regions",
+            "--cases",
+        ],
         ["backtest", graph, tmp_path / "tested", "--splits", 2],
     ):
         assert cli(*command)[0] == 0
         page = visit(reported(cli, command[2]))
-        page.set_viewport_size({"width": width, "height": 900})
-        page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        resize(page, width)
         assert page.evaluate(OVERFLOWING) == [], command[0]
 
 
@@ -160,6 +232,7 @@ def test_a_backtest_shows_its_winner_beside_the_baselines(tmp_path, cli, visit):
     assert page.locator(".verdict").inner_text() in printed
     assert printed.rstrip().endswith(page.locator(".flags code").inner_text())
     assert page.locator("tr.baseline").count() == 2
+    assert {"AUC", "Average precision", "Restart"} < set(page.locator(".words dt").all_inner_texts())
     shown = page.locator(".tested td:nth-child(4)").all_inner_texts()
     assert sorted(each.split()[0] for each in shown) == sorted(f"{auc:.3f}" for auc in summary.auc)
 

@@ -40,7 +40,7 @@ def test_size_is_bounded_however_many_attributes_icebergs_and_letters(tmp_path, 
         assert cli("report", folder)[0] == 0
         sizes.append((folder / "report.html").stat().st_size)
     assert sizes[1] < 1.03 * sizes[0]
-    assert "2 of the 20 attributes can be opened, and 4 are listed" in (folder / "report.html").read_text()
+    assert "4 of the 20 attributes are listed" in (folder / "report.html").read_text()
 
 
 @given(st.sets(st.tuples(st.integers(0, 11), st.integers(0, 11)).filter(lambda pair: pair[0] < pair[1])))
@@ -65,7 +65,7 @@ def test_a_result_without_a_shortlist_has_its_leads_from_the_icebergs(tmp_path, 
     content = score_page.content(place, read_manifest(place))
     assert table(folder, "top").has_attribute.all() and content["listed"][0]["lacking"] == 50
     assert [row["id"] for row in content["leads"]] == [row["id"] for row in today["leads"]]
-    assert len(content["leads"]) == 50 and content["detailed"][0]["drawing"]["edges"]
+    assert len(content["leads"]) == 50 and content["listed"][0]["drawing"]["edges"]
 
 
 def test_names_come_from_the_attribute_file_or_any_other(tmp_path, cli, monkeypatch):
@@ -91,7 +91,7 @@ def test_choosing_attributes_and_the_file(tmp_path, cli, monkeypatch):
     out = tmp_path / "second.html"
     assert graphgen.write_report(folder, out, attribute="second") == str(out)
     assert {vertex for vertex, _ in page_data(out)["labels"]} == {"0", "1", str(big)}
-    assert page_data(out)["attributes"] == ["second"]
+    assert [each["name"] for each in page_data(out)["attributes"]] == ["second"]
     code, _, err = cli("report", folder, "--attribute", "secnd")
     assert (code, 'Did you mean "second"?' in err) == (2, True)
     assert cli("report", folder, "--out", out)[0] == 2

@@ -237,7 +237,7 @@ def test_explain_gives_the_same_for_any_vertex(tmp_path, cli, measure, layout):
         assert each["rest"] == pytest.approx(sum(true.values()) - sum(dict(best).values()), abs=3e-4)
     code, out, _ = cli("explain", graph.folder, *flags, "--vertex", 33, 60)
     assert out.startswith("33 scores") and "17 edges and 0 black neighbours" in out
-    assert "33 > 27 > 24" in out and "No black vertex is named" in out
+    assert "33 - 27 - 24" in out and "No black vertex is named" in out
 
 
 @pytest.mark.parametrize(

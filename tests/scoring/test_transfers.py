@@ -43,9 +43,8 @@ def assert_right_via(tables, graph, black, measure, error=1e-7):
             true, abs=error
         )
         assert listed.contribution.sum() == pytest.approx(getattr(lead, "walk_score", lead.score), rel=1e-12)
-        assert listed.contribution.is_monotonic_decreasing and list(listed["rank"]) == [
-            *range(1, len(listed) + 1)
-        ]
+        assert listed.contribution.is_monotonic_decreasing
+        assert list(listed["rank"]) == [*range(1, len(listed) + 1)]
 
 
 def assert_right_cycles(tables, transfers, steps, span):
@@ -55,18 +54,13 @@ def assert_right_cycles(tables, transfers, steps, span):
     for lead in tables["leads"].itertuples():
         listed = tables["cycles"][tables["cycles"].id == lead.id]
         assert sorted(map(as_ring, listed.path)) == sorted(ring for ring in rings if lead.id in ring)
-        assert (lead.cycles, lead.cycle_search) == (
-            len(listed),
-            "complete",
-        ) and listed.score.is_monotonic_decreasing
+        assert (lead.cycles, lead.cycle_search) == (len(listed), "complete")
+        assert listed.score.is_monotonic_decreasing
         for row in listed.itertuples():
             assert list(row.times) == sorted(row.times) and row.times[-1] - row.times[0] <= span
             assert row.times[0] == rings[as_ring(row.path)]
-            assert all(
-                at in times[step]
-                for at, *step in zip(row.times, row.path, np.roll(row.path, -1), strict=True)
-                for step in [tuple(step)]
-            )
+            steps = zip(row.times, row.path, np.roll(row.path, -1), strict=True)
+            assert all(at in times[tail, head] for at, tail, head in steps)
             assert row.score == pytest.approx(scores[row.path].min(), abs=1e-9)
 
 

@@ -11,6 +11,7 @@ import graphgen
 from graphgen.engine.native import NativeEngine
 from graphgen.engine.resources import Resources
 from graphgen.errors import GraphgenError
+from graphgen.graph.build import stages
 from graphgen.manifests.base import Manifest
 from graphgen.storage import hadoop, locations, locks, publication
 from graphgen.storage.folders import read_manifest_json, read_table, write_part
@@ -20,6 +21,7 @@ from tests.pipeline.project import DAYS, Project
 from tests.s3 import SECRET, copy_folder, wrong_variables
 from tests.storage.test_folders import whole_version, write
 from tests.support import assert_same_tables
+from tests.transfers import random_transfers
 
 EDGES = "src,dst\n" + "".join(f"{at},{(at * 7 + 1) % 30}\n" for at in range(30))
 
@@ -83,6 +85,18 @@ def test_each_file_is_copied_once_and_within_the_store(cli, graph, lake, s3):
     assert copied == Counter(files) and len(files) > 8
     assert not [each for each in requests if each.startswith("GET") and ".parquet" in each]
     assert [each.name for each in lake.listing()] == ["edges.csv", "flags.csv", "g", "out"]
+
+
+@pytest.mark.medium
+def test_a_timeline_in_shards_gives_the_cycles_of_a_local_one(cli, lake, inputs, tmp_path, monkeypatch):
+    monkeypatch.setattr(stages, "shard_count", lambda *_: 3)
+    inputs[0].write_bytes(random_transfers().to_csv(index=False).encode())
+    reading = ["--attributes", inputs[1], "--time", "time", "--evidence", "number"]
+    for place in (lake, tmp_path):
+        assert cli("import", inputs[0], place / "g", *reading)[0] == 0
+        assert cli("score", place / "g", place / "out", "--leads", 5, "--cases", "--cycles", 4)[0] == 0
+    assert len((lake / "g/timeline/out").listing()) == 3 and len(read_table(lake / "out/cycles"))
+    assert_same_tables(tmp_path / "out", copy_folder(lake / "out", Location.of(tmp_path / "copy")))
 
 
 def test_a_file_too_large_for_one_copy_is_streamed(lake, s3, monkeypatch):

@@ -7,9 +7,10 @@ The candidates are the leads, their black neighbours under `via`, and the vertic
    cycles, so that a ring closes before a stray edge out of it is looked at. Among equals, an edge comes first
    if both its ends have a high level, which is the score, or under `pagerank` the score for each edge.
    Two groups that could each be a ring stay apart if one is already closed, or if the edge lies far lower
-   than they do. Only a cycle of up to four steps joins them all the same. 3. Leads that are still alone, and
-   owe most to one hub, share cases. 4. While there is room, a case takes in its leads' main paths and black
-   neighbours, which may be in other cases too. A link that leads nowhere is dropped.
+   than they do. Only a cycle of up to four steps joins them all the same.
+3. Leads that are still alone, and owe most to one hub, share cases.
+4. While there is room, a case takes in its leads' main paths and black neighbours, which may be in other
+   cases too. A link that leads nowhere is dropped.
 
 A case scores the sum of its leads' scores. Its size follows the leads, so the driver makes it.
 """

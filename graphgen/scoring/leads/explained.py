@@ -174,10 +174,9 @@ class _Rows:
         rows, places = np.nonzero(found.paths >= 0)
         offsets = np.searchsorted(rows, np.arange(len(found.paths) + 1)).astype(np.int32)
         ids = self.mentions.ids.take(self._of(found.origins[rows], found.paths[rows, places]))
+        scores = np.minimum(found.scores, self.subjects.score[found.origins])  # a store may have rounded up
         columns = {
-            "score": np.minimum(
-                found.scores, self.subjects.score[found.origins]
-            ),  # a store may have rounded up
+            "score": scores,
             "path": pa.ListArray.from_arrays(offsets, ids),
             "times": pa.ListArray.from_arrays(offsets, from_moments(found.times[rows, places], time_type)),
         }
