@@ -39,14 +39,12 @@ class Cases:
         sizes = np.cumsum(np.minimum(np.asarray(best["size"]), MAX_DRAWN))
         best = best[: int(np.searchsorted(sizes, MAX_MEMBERS, side="right"))]
         members, edges = (_by_case(folder / name, best) for name in ("case_members", "case_edges"))
-        rows = [
-            row
-            | {"members": members[key][:MAX_DRAWN], "edges": edges[key] if row["size"] <= MAX_DRAWN else []}
-            for row in best.sort_by(
-                [("score", "descending"), ("attribute", "ascending"), ("case", "ascending")]
-            ).to_pylist()
-            for key in [(row["attribute"], row["case"])]
-        ]
+        order = [("score", "descending"), ("attribute", "ascending"), ("case", "ascending")]
+        rows = best.sort_by(order).to_pylist()
+        for row in rows:
+            key = (row["attribute"], row["case"])
+            row["members"] = members[key][:MAX_DRAWN]
+            row["edges"] = edges[key] if row["size"] <= MAX_DRAWN else []
         counted = pc.value_counts(every["attribute"]).to_pylist()
         return Cases(rows, Counter({each["values"]: each["counts"] for each in counted}))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -31,9 +32,7 @@ def departed(folder: Location, changes: Location, names: Sequence[str], labels: 
     found, _ = best_rows(
         changes, names, MAX_DEPARTED, "previous_score", lambda rows: rows.filter(pc.field("change") == "left")
     )
-    rows = sorted((row for some in found.values() for row in some), key=lambda row: row["rank"])[
-        :MAX_DEPARTED
-    ]
+    rows = sorted(chain.from_iterable(found.values()), key=lambda row: row["rank"])[:MAX_DEPARTED]
     ids = pa.array([str(row["id"]) for row in rows], pa.string())
     excluded = set()
     for batch in stream_table(folder / "excluded"):

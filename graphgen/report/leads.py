@@ -23,7 +23,8 @@ from graphgen.storage.locations import Location
 
 MAX_LEADS = 5000
 MAX_REASONS = 8  # reasons that are shown for a lead
-MAX_VIA = 5
+MAX_VIA = 20  # neighbours of a lead, if there are few leads
+MAX_ALL_VIA = 5 * MAX_LEADS
 MAX_CYCLES = 3
 MAX_STEPS = 6  # vertices of a path; a longer one loses its middle
 MAX_CSV_LETTERS = 1 << 20  # the CSV file has whole ids, whose length nothing else bounds
@@ -62,7 +63,8 @@ class Leads:
         found = pa.concat_tables(parts)
         grouped = found.group_by("attribute").aggregate([("id", "list")]).to_pylist()
         rows = _chosen(found)
-        limits = {"reasons": None, "via": MAX_VIA, "factors": None, "cycles": MAX_CYCLES}
+        via = min(MAX_VIA, MAX_ALL_VIA // len(rows))
+        limits = {"reasons": None, "via": via, "factors": None, "cycles": MAX_CYCLES}
         tables = {name: _of_leads(folder / name, rows, most) for name, most in limits.items()}
         every = {each["attribute"]: set(each["id_list"]) for each in grouped}
         return Leads(rows, every, is_explained, **tables, mentioned=_mentioned(folder, tables))

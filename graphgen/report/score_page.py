@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import Any
 
 import pyarrow as pa
@@ -78,9 +78,8 @@ def content(
     _add_details(listed, folder, moves / "changes", shortlists, leads, labels)
     lead_data = leads.data(names, labels) if leads else []
     case_data = cases.data(names, labels) if cases else []
-    evidence = evidence_data(
-        folder, chain(cases.pairs() if cases else (), leads.pairs() if leads else ()), labels
-    )
+    in_turn = zip_longest(cases.pairs() if cases else (), leads.pairs() if leads else ())
+    evidence = evidence_data(folder, filter(None, chain.from_iterable(in_turn)), labels)
     departures = departed(folder, moves / "lead_changes", names, labels)
     find_names(labels)
 
@@ -107,16 +106,7 @@ def content(
         **(backtest_page.content(manifest.backtest) if manifest.backtest else {"backtest": None}),
         "data": {
             "labels": labels.listed(),
-            "attributes": [
-                {
-                    "name": clip(each.name),
-                    "leads": len(leads.every.get(each.name, ()))
-                    if leads and each.leads is None
-                    else each.leads or 0,
-                    "cases": cases.totals[each.name] if cases else 0,
-                }
-                for each in ranked
-            ],
+            "attributes": [_totals(each, leads, cases) for each in ranked],
             "totals": {"leads": manifest.counts.leads, "cases": manifest.counts.cases},
             "leads": lead_data,
             "black": leads.black(names, labels) if leads else [],
@@ -131,6 +121,16 @@ def content(
                 for each in listed
             ],
         },
+    }
+
+
+def _totals(attribute: ScoredAttribute, leads: Leads | None, cases: Cases | None) -> Row:
+    """How many leads and cases an attribute has, with those that the page has no room for."""
+    listed = len(leads.every.get(attribute.name, ())) if leads else 0
+    return {
+        "name": clip(attribute.name),
+        "leads": listed if attribute.leads is None else attribute.leads,
+        "cases": cases.totals[attribute.name] if cases else 0,
     }
 
 

@@ -104,9 +104,8 @@ def test_leads_by_pagerank_against_the_edges(on_both, cli, tmp_path, layout):
 def test_cases_with_evidence_and_cycles(on_both, tmp_path, layout):
     random_transfers().to_csv(tmp_path / "edges.csv", index=False)
     (tmp_path / "flags.csv").write_text("id\n0\n1\n")
-    flags = (
-        f"--time time --evidence number --attributes {tmp_path / 'flags.csv'} --restart 0.9 --epsilon 0.001"
-    )
+    flags = f"--time time --evidence number --attributes {tmp_path / 'flags.csv'}"
+    flags += " --restart 0.9 --epsilon 0.001"
     flags += f" --leads 5 --reasons 1 --cases --cycles 4 --within 9 --max-cycles 2 --layout {layout}"
     counts = on_both("score", tmp_path / "edges.csv", flags)["counts"]
     assert counts["cases"] and counts["cycles"] and counts["evidence"]

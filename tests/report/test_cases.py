@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import graphgen
+from graphgen.report import evidence
 from tests.pipeline.project import DAYS, Project
 from tests.report.results import cells, names, reported, scored
-from tests.report.test_leads import OVERFLOWING, listed, resize
+from tests.report.test_leads import OVERFLOWING, choose, listed, resize
 from tests.support import table
 
 CONF = Path(__file__).parents[2] / "conf"
@@ -66,15 +67,23 @@ def test_payments_in_are_not_shown_as_a_payment_out(transfers, visit):
     assert sorted(to_the_right) == [0, 1]
 
 
+def test_the_cases_leave_room_for_the_best_leads_rows(transfers, visit, monkeypatch, tmp_path):
+    monkeypatch.setattr(evidence, "MAX_ROWS", 9)
+    graphgen.write_report(transfers.parent, tmp_path / "short.html")
+    page = visit(tmp_path / "short.html")
+    assert cells(page, "#why .evidence tr:has(td)") and "rows are shown" in page.locator("#case").inner_text()
+
+
 def test_only_the_listed_leads_are_ringed_as_leads(example, visit):
     page = visit(example / "report.html")
-    leads = set(table(example, "leads").id)
+    choose(page, "flag=fraud")
+    leads = set(table(example, "leads").query("attribute == 'flag=fraud'").id)
     drawn = names(page, "article circle")
     assert any(each.startswith("device:") for each in drawn) and drawn & set(table(example, "excluded").id)
     assert set() < names(page, "article circle.lead") == leads & drawn
-    page.locator("input[type=range]").fill("0")
-    assert f"with {len(leads & drawn)} leads" in page.locator(".readout").inner_text()
-    assert set(page.locator(".best tr:has(.badge) td.id span").all_inner_texts()) <= leads
+    page.locator("input[type=range]:visible").fill("0")
+    assert f"with {len(leads & drawn)} leads" in page.locator(".readout:visible").inner_text()
+    assert set(page.locator(".best:visible tr:has(.badge) td.id span").all_inner_texts()) <= leads
 
 
 def test_ids_with_a_type_stay_apart_on_a_phone(example, visit):
@@ -84,7 +93,7 @@ def test_ids_with_a_type_stay_apart_on_a_phone(example, visit):
     for row in page.locator("tr[data-lead]").all():
         row.click()
         labels, ids = (page.locator(f"#why {each}").all_text_contents() for each in ("text", "circle title"))
-        assert [each.partition(":")[2] for each in labels] == [each.partition(":")[2] for each in ids] != []
+        assert [each[-3:] for each in labels] == [each[-3:] for each in ids] != []
 
 
 def test_the_leads_that_left_are_listed_with_their_causes(tmp_path, cli, visit):

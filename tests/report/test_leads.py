@@ -86,6 +86,7 @@ def test_the_arrow_keys_keep_the_chosen_row_in_sight(folder, visit):
     page.locator("tr[data-lead]").nth(40).click()
     for _ in range(25):
         page.keyboard.press("ArrowUp")
+    assert page.locator("tr[data-lead]").nth(15).get_attribute("class") == "chosen"
     header, row = (page.locator(f"#leads .list {each}").first.bounding_box() for each in ("th", ".chosen"))
     assert page.locator("#leads .scroll").first.evaluate("list => list.scrollTop") > 0
     assert row["y"] >= max(header["y"] + header["height"] - 1, 0)
@@ -93,7 +94,7 @@ def test_the_arrow_keys_keep_the_chosen_row_in_sight(folder, visit):
 
 @pytest.mark.parametrize("vertices", [12, 40])
 def test_a_column_of_scores_keeps_one_notation(tmp_path, cli, visit, vertices):
-    flags = ("--leads", 99, "--epsilon", 1e-12)
+    flags = ("--leads", 99, "--epsilon", 1e-10)
     page = visit(reported(cli, scored(tmp_path, cli, nx.path_graph(vertices), {"a": [0]}, *flags)))
     for rows, column in (("tr[data-lead]", 2), (".best tr[data-vertex]", 1)):
         scores = [row[column] for row in cells(page, rows)]

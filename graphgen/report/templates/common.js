@@ -17,7 +17,7 @@ function element(parent, name, className = "", text = "") {
 const counted = (count, one, many = one + "s") => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 const figure = (value, digits = 4) => {
   const rounded = Number(value.toPrecision(digits));
-  return rounded && Math.abs(rounded) < 0.001 ? rounded.toExponential() : String(rounded);
+  return rounded && Math.abs(rounded) < 1e-5 ? rounded.toExponential() : String(rounded);
 };
 
 // A vertex is its place in `data.labels`.
@@ -123,6 +123,7 @@ function connectList(section, { noun, items, vertices, show }) {
   rows.forEach((row, at) => {
     row.addEventListener("click", () => {
       choose(at);
+      row.focus({ preventScroll: true });
       panel.firstChild.scrollIntoView({ block: "nearest" });
     });
     row.addEventListener("keydown", (event) => {

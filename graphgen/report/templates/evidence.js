@@ -28,7 +28,7 @@ function listEvidence(panel, pairs, heading) {
     }
   }
   if (rows.length < total) {
-    element(panel, "p", "hint", `${rows.length} of ${counted(total, "row")} are shown. A workbook from graphgen export has up to --max-evidence for each edge.`);
+    element(panel, "p", "hint", `${rows.length} of ${counted(total, "row")} are shown. graphgen explain and graphgen export have up to --max-evidence for each edge.`);
   }
 }
 

@@ -75,7 +75,7 @@ function listVia(panel, lead) {
   const hasRest = Math.abs(rest) > 1e-5 * Math.abs(walkScore(lead));
   const shown = notation([...lead.via.map(([, contribution]) => contribution), hasRest * rest]);
   element(panel, "h3", "", "Its score arrives via");
-  const table = newTable(panel, "reasons via", ["Neighbour", ...(data.evidence ? ["Rows"] : []), "Adds", "Share"]);
+  const table = newTable(element(panel, "div", "across rows"), "reasons via", ["Neighbour", ...(data.evidence ? ["Rows"] : []), "Adds", "Share"]);
   const add = (kind, name, dot, rows, contribution) => {
     const row = element(table, "tr", kind);
     nameCell(row, name, dot);
