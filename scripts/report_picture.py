@@ -19,7 +19,7 @@ import graphgen
 PROJECT = Path(__file__).resolve().parents[1]
 PIPELINE = """
 input = { edges = "transfers.csv", time = "day", evidence = ["amount"], attributes = "{date}.csv" }
-score = { threshold = 0.26, leads = 12, cases = true, cycles = 4, within = "20d" }
+score = { threshold = 0.26, leads = 20, cases = true, max_case = 15, cycles = 4, within = "20d" }
 output = { root = "out" }
 """
 SUSPECTS = "Babet Claquesous Gueulemer Brujon Tholomyes Fameuil Listolier Zephine Dahlia Brevet"

@@ -12,7 +12,7 @@ from graphgen.kernels.jit import Array, borrowing, kernel
 
 
 @borrowing
-def _find(parents: Array, member: int) -> int:
+def find_root(parents: Array, member: int) -> int:
     """Return the root of a member's set, and halve the path to it."""
     while parents[member] != member:
         parents[member] = parents[parents[member]]
@@ -23,7 +23,7 @@ def _find(parents: Array, member: int) -> int:
 @borrowing
 def _unite(parents: Array, one: int, other: int) -> None:
     """Join two sets under the lesser root, so that a parent never comes after its child."""
-    one, other = _find(parents, one), _find(parents, other)
+    one, other = find_root(parents, one), find_root(parents, other)
     parents[max(one, other)] = min(one, other)
 
 

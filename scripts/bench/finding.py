@@ -2,7 +2,7 @@
 
     python scripts/bench/finding.py [GRAPH]...
 
-A GRAPH is a graph folder with one attribute. Without any, it takes planted communities.
+A GRAPH is a graph folder with one attribute, and perhaps times. Without any, it takes planted communities.
 """
 
 from __future__ import annotations
@@ -36,10 +36,11 @@ def judge(name: str, edges: pd.DataFrame, black: np.ndarray, directed: bool) -> 
     vertices = np.union1d(edges.src, edges.dst)
     black = np.intersect1d(black, vertices)
     weight = "weight" if "weight" in edges else None
+    time = "time" if "time" in edges else None
     found = []
     for split in range(SPLITS):
         known = np.random.default_rng(split).permutation(black)[: len(black) // 2]
-        graph = graphgen.import_graph(edges, {"known": known}, directed=directed, weight=weight)
+        graph = graphgen.import_graph(edges, {"known": known}, directed=directed, weight=weight, time=time)
         rest = np.setdiff1d(vertices, known)
         precisions = {}
         for setting, keywords in settings(directed).items():
@@ -56,10 +57,10 @@ def judge(name: str, edges: pd.DataFrame, black: np.ndarray, directed: bool) -> 
 def main(folders: list[str]) -> None:
     rows = []
     for folder in folders:
-        edges, attributes = (
-            graphgen.read(folder, name, returns="pandas") for name in ("edges", "attributes")
-        )
-        rows.append(judge(folder, edges, attributes.id.to_numpy(), graphgen.manifest(folder)["directed"]))
+        manifest = graphgen.manifest(folder)
+        edges = graphgen.read(folder, "evidence" if manifest.get("evidence") else "edges", returns="pandas")
+        black = graphgen.read(folder, "attributes", returns="pandas").id.to_numpy()
+        rows.append(judge(folder, edges, black, manifest["directed"]))
     if not folders:
         edges = pd.DataFrame(
             nx.planted_partition_graph(40, 100, 0.06, 0.002, seed=1).edges, columns=["src", "dst"]

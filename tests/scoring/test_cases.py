@@ -1,11 +1,13 @@
 """Cases: what holds of all of them, and how well they find planted rings."""
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import graphgen
+from graphgen.kernels.scoring.rings import Ties, find_junctions, join_along
 from tests.scoring.rings import share_of_whole_rings, with_rings
 from tests.scoring.support import LAYOUTS, any_graph
 
@@ -87,6 +89,34 @@ def test_a_hub_joins_no_rings_and_its_other_leads_share_a_case(is_black):
     leads, _, _ = cases_of(source, [0, 5, 10, 15, *[100] * is_black], leads=40, max_case=40)
     groups = leads[leads.id != 100].groupby("case").id.agg(sorted).tolist()
     assert sorted(groups) == [*([*range(first + 1, first + 5)] for first in (0, 5, 10, 15)), [*range(20, 30)]]
+
+
+@pytest.mark.parametrize("is_black", [False, True])
+def test_a_vertex_with_few_edges_does_not_join_the_rings_that_it_serves(is_black):
+    source = nx.disjoint_union_all([nx.cycle_graph(5)] * 3)
+    source.add_edges_from((100, vertex) for vertex in range(15) if vertex % 5 < 3)
+    leads, _, members = cases_of(source, [0, 5, 10, *[100] * is_black], leads=20)
+    groups = leads[leads.id != 100].groupby("case").id.agg(sorted).tolist()
+    assert sorted(groups) == [[*range(first + 1, first + 5)] for first in (0, 5, 10)]
+    assert (members.id == 100).sum() == (3 if is_black else 1)
+
+
+@given(st.integers(0, 10**6), st.integers(12, 26))
+def test_junctions_are_those_that_removing_each_vertex_shows(seed, edges):
+    source = nx.disjoint_union(*(nx.gnm_random_graph(6, edges // 3, seed + at) for at in (0, 1)))
+    source.add_edges_from((12, vertex) for vertex in range(12) if seed >> vertex & 1)
+    rows = nx.to_scipy_sparse_array(source, format="csr")
+    offsets, neighbors = (each.astype(np.int64) for each in (rows.indptr, rows.indices))
+    one, other = np.array(source.edges).T.copy()
+    count = len(source)
+    ties = Ties(one, other, np.full(len(one), 3), np.ones(len(one)))
+    groups = join_along(ties, np.ones(count, bool), np.ones(count), count)
+
+    def sides(vertex):
+        pieces = nx.connected_components(nx.restricted_view(source, [vertex], []))
+        return sum(len(piece) >= 3 and len(piece & set(source[vertex])) >= 2 for piece in pieces)
+
+    assert list(find_junctions(offsets, neighbors, groups)) == [sides(vertex) >= 2 for vertex in source]
 
 
 def test_a_case_has_the_link_to_its_black_vertex():

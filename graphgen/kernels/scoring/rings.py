@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphgen.kernels.components import find_root
 from graphgen.kernels.jit import Array, borrowing, kernel
 
 NO_CYCLE = 1 << 30  # the length of the shortest cycle through an edge that is on none
 _LONGEST = 14  # steps of a cycle that is looked for
 _TIGHT = 4  # steps of a cycle along which even two rings are joined
 _RING_BLACK = 2  # a group with this many black vertices, and twice as many members, may be a ring
+_LEAST_SIDE = 3  # vertices on each side of a junction
 _WEAK = 0.5  # of two groups' lower mean level, under which a tie between them is weak
 _SEARCHED = 4096  # edges, for the cycle through one
 
@@ -70,14 +72,6 @@ def shortest_cycles(offsets: Array, neighbors: Array, ones: Array, others: Array
 
 
 @borrowing
-def _root(parents: Array, vertex: int) -> int:
-    while parents[vertex] != vertex:
-        parents[vertex] = parents[parents[vertex]]
-        vertex = parents[vertex]
-    return vertex
-
-
-@borrowing
 def _join(groups: Groups, root: int, joining: int) -> None:
     groups.parents[joining] = root
     groups.sizes[root] += groups.sizes[joining]
@@ -110,8 +104,8 @@ def join_along(ties: Ties, is_black: Array, levels: Array, most: int) -> Groups:
         np.arange(count), sizes, is_black.astype(np.int64), levels.copy(), np.zeros(count, np.bool_)
     )
     for tie in range(len(ties.one)):
-        one = _root(groups.parents, ties.one[tie])
-        other = _root(groups.parents, ties.other[tie])
+        one = find_root(groups.parents, ties.one[tie])
+        other = find_root(groups.parents, ties.other[tie])
         if one == other:
             groups.has_cycle[one] = True
             continue
@@ -120,6 +114,52 @@ def join_along(ties: Ties, is_black: Array, levels: Array, most: int) -> Groups:
         if fits and not _are_two_rings(groups, one, other, ties.cycles[tie], ties.levels[tie]):
             _join(groups, one, other)
     return groups
+
+
+@kernel
+def find_junctions(offsets: Array, neighbors: Array, groups: Groups) -> Array:
+    """Whether each vertex is all that joins two sides of its group, and has several edges to each.
+
+    This is Tarjan's depth-first search for cut vertices. A side counts if it is large enough for a ring.
+    """
+    count = len(offsets) - 1
+    cursor = offsets[:-1].copy()
+    depths = np.full(count, -1, np.int64)
+    highest = np.empty(count, np.int64)  # the least depth that an edge out of its subtree reaches
+    below = np.ones(count, np.int64)  # the size of its subtree
+    cut_off = np.zeros(count, np.int64)  # how many of those it alone joins to the rest
+    sides = np.zeros(count, np.int64)
+    path = np.empty(count, np.int64)
+    for start in range(count):
+        if depths[start] >= 0:
+            continue
+        root = find_root(groups.parents, start)
+        path[0] = start
+        depth = depths[start] = highest[start] = 0
+        while depth >= 0:
+            vertex = path[depth]
+            if cursor[vertex] < offsets[vertex + 1]:
+                other = neighbors[cursor[vertex]]
+                cursor[vertex] += 1
+                if find_root(groups.parents, other) != root:
+                    continue
+                if depths[other] < 0:
+                    depth += 1
+                    path[depth] = other
+                    depths[other] = highest[other] = depth
+                elif depths[other] < depth - 1:
+                    highest[vertex] = min(highest[vertex], depths[other])
+                continue
+            above = groups.sizes[root] - 1 - cut_off[vertex]
+            sides[vertex] += highest[vertex] < depth and above >= _LEAST_SIDE
+            depth -= 1
+            if depth >= 0:
+                parent = path[depth]
+                below[parent] += below[vertex]
+                highest[parent] = min(highest[parent], highest[vertex])
+                cut_off[parent] += below[vertex] if highest[vertex] >= depth else 0
+                sides[parent] += highest[vertex] == depth and below[vertex] >= _LEAST_SIDE
+    return sides >= 2
 
 
 @kernel
@@ -133,14 +173,14 @@ def join_at_hubs(groups: Groups, leads: Array, hubs: Array, is_lead: Array, most
         if groups.parents[lead] != lead or groups.sizes[lead] > 1:
             continue
         hub = hubs[at]
-        root = _root(groups.parents, hub) if is_lead[hub] else filling[hub]
+        root = find_root(groups.parents, hub) if is_lead[hub] else filling[hub]
         if root >= 0 and groups.sizes[root] + 1 < most:
             _join(groups, root, lead)
         else:
             filling[hub] = lead
     roots = np.empty(len(is_lead), np.int64)
     for vertex in range(len(roots)):
-        roots[vertex] = _root(groups.parents, vertex)
+        roots[vertex] = find_root(groups.parents, vertex)
     return roots
 
 

@@ -2,7 +2,9 @@
 
 The candidates are the leads, their black neighbours under `via`, and the vertices on their main paths.
 
-1. A hub joins nothing. It is a candidate with far more edges than the others have.
+1. A hub joins nothing. It is a candidate with far more edges than the others have, or a junction: all that
+   holds two sides of a group together, by several edges to each. Those show only after step 2, which is then
+   done again.
 2. The other candidates are joined along their edges while they fit a case: first along those of the shortest
    cycles, so that a ring closes before a stray edge out of it is looked at. Among equals, an edge comes first
    if both its ends have a high level, which is the score, or under `pagerank` the score for each edge.
@@ -27,13 +29,22 @@ from graphgen.engine.base import Engine
 from graphgen.engine.blocks import as_array
 from graphgen.kernels.csr import among, edges_of, frozen, group_offsets, grouped
 from graphgen.kernels.jit import Array
-from graphgen.kernels.scoring.rings import Ties, add_paths, join_along, join_at_hubs, shortest_cycles
+from graphgen.kernels.scoring.rings import (
+    Groups,
+    Ties,
+    add_paths,
+    find_junctions,
+    join_along,
+    join_at_hubs,
+    shortest_cycles,
+)
 from graphgen.scoring.job import Job
 from graphgen.scoring.leads.mentions import Mentions
 from graphgen.scoring.leads.solution import Solution, scores_of
 from graphgen.scoring.scores import pair_keys, ranks_within
 
 _MAIN_SHARE = 0.03  # of a lead's score, from which on a reason is a main one. The first always is
+_ROUNDS = 3  # of joining the candidates
 _HUB_FACTOR = 4  # times the candidates' median degree
 
 
@@ -81,10 +92,8 @@ def find_cases(
     candidates = np.union1d(leads, as_array(paths.flatten()))
     tails, heads = _edges_among(engine, job, mentions, candidates)
 
-    is_hub = _hubs(mentions, candidates, most)
-    is_tie = ~is_hub[tails] & ~is_hub[heads]
     levels = _levels(engine, walked, mentions, candidates)
-    groups = join_along(_ties(tails[is_tie], heads[is_tie], levels), mentions.is_black, levels, most)
+    groups, is_hub = _join(tails, heads, _hubs(mentions, candidates, most), mentions.is_black, levels, most)
     at_hub = (ranks_within(via.lead) == 0) & is_hub[via.ends]
     roots = join_at_hubs(groups, leads[via.lead[at_hub]], via.ends[at_hub], is_lead, most)
 
@@ -141,17 +150,30 @@ def _hubs(mentions: Mentions, candidates: Array, most: int) -> Array:
     return is_hub
 
 
-def _ties(tails: Array, heads: Array, levels: Array) -> Ties:
-    """These edges without their directions, in the order in which they join groups."""
+def _join(
+    tails: Array, heads: Array, is_hub: Array, is_black: Array, levels: Array, most: int
+) -> tuple[Groups, Array]:
+    """The groups along these edges, and the hubs, to which each round adds the junctions of its groups."""
     count = len(levels)
     keys = np.unique(pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), count))
-    one, other = np.divmod(keys, max(count, 1))
-    ends = frozen(np.concatenate([one, other]))
-    offsets = group_offsets(ends, count)
-    cycles = shortest_cycles(offsets, grouped(ends, offsets, np.concatenate([other, one])), one, other)
-    lower = np.minimum(levels[one], levels[other])
-    order = np.lexsort((-lower, cycles))
-    return Ties(one[order], other[order], cycles[order], lower[order])
+    pairs = np.stack(np.divmod(keys, max(count, 1)))
+    is_junction = np.zeros(count, bool)
+    for _ in range(_ROUNDS):
+        is_hub = is_hub | is_junction
+        one, other = (each[~is_hub[pairs].any(axis=0)] for each in pairs)
+        ends = frozen(np.concatenate([one, other]))
+        offsets = group_offsets(ends, count)
+        neighbors = grouped(ends, offsets, np.concatenate([other, one]))
+        cycles = shortest_cycles(offsets, neighbors, one, other)
+        lower = np.minimum(levels[one], levels[other])
+        order = np.lexsort((-lower, cycles))
+        groups = join_along(
+            Ties(one[order], other[order], cycles[order], lower[order]), is_black, levels, most
+        )
+        is_junction = find_junctions(offsets, neighbors, groups)
+        if not is_junction.any():
+            break
+    return groups, is_hub
 
 
 def _levels(engine: Engine, walked: Solution | None, mentions: Mentions, candidates: Array) -> Array:
