@@ -67,11 +67,14 @@ def test_payments_in_are_not_shown_as_a_payment_out(transfers, visit):
     assert sorted(to_the_right) == [0, 1]
 
 
-def test_the_cases_leave_room_for_the_best_leads_rows(transfers, visit, monkeypatch, tmp_path):
-    monkeypatch.setattr(evidence, "MAX_ROWS", 9)
-    graphgen.write_report(transfers.parent, tmp_path / "short.html")
-    page = visit(tmp_path / "short.html")
-    assert cells(page, "#why .evidence tr:has(td)") and "rows are shown" in page.locator("#case").inner_text()
+def test_the_cases_leave_room_for_the_best_leads_rows(visit, monkeypatch, tmp_path):
+    """The best lead is 21, and the best case is the ring."""
+    monkeypatch.setattr(evidence, "MAX_ROWS", 4)
+    rows = pd.DataFrame([*nx.cycle_graph(9).edges, (20, 21)], columns=["src", "dst"]).assign(time=1)
+    result = graphgen.score(rows, [0, 3, 6, 20], time="time", leads=9, cases=True)
+    page = visit(Path(graphgen.write_report(result, tmp_path / "report.html")))
+    assert cells(page, "#why .evidence tr:has(td)") == [["20 → 21", "1"]]
+    assert "3 of 9 rows are shown" in page.locator("#case").inner_text()
 
 
 def test_only_the_listed_leads_are_ringed_as_leads(example, visit):

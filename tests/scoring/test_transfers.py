@@ -142,6 +142,12 @@ def test_via_adds_up_under_the_methods_that_give_no_solution(keywords, error):
     assert_right_via(tables, source, [0, 1, 2], "iceberg", error)
 
 
+def test_via_of_a_black_vertex_is_all_but_its_own_flag():
+    reasons = graphgen.explain(nx.karate_club_graph(), [0, 5], vertex=0, epsilon=1e-9)
+    arriving = graphgen.read(reasons, "via").contribution.sum()
+    assert 0.15 + arriving == pytest.approx(graphgen.read(reasons, "scores").score[0], abs=1e-8)
+
+
 def test_via_has_negative_parts_and_lists_only_the_first():
     values = {0: 3.0, 2: -1.0, 4: 0.5}
     source = nx.Graph([(0, 1), (1, 2), (1, 3), (3, 4)])
