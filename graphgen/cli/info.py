@@ -70,6 +70,9 @@ def _show_size(graph: str, manifest: GraphManifest) -> None:
         show_line(f"Generated with {', '.join(listed)}")
     if special := manifest.special:
         show_line(f"Special vertices: {', '.join(f'{name} {vertex}' for name, vertex in special.items())}")
+    if evidence := manifest.evidence:
+        kept = [name for name, kind in evidence.columns.items() if kind != "null"]
+        show_line(f"Evidence: each input row, with {', '.join(kept) or 'no value'}")
     for name, phrase in {**EDGE_COUNTS, **ATTRIBUTE_COUNTS}.items():
         if counts.get(name):
             show_line(f"Left out: {counts[name]:,} {phrase}")

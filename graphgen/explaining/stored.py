@@ -23,7 +23,7 @@ from graphgen.scoring.leads.selection import (
     read_matching,
 )
 from graphgen.scoring.params import ExplainParams, ScoreParams
-from graphgen.storage.folders import read_manifest_as, reading_tables, stored_parts
+from graphgen.storage.folders import read_manifest_as, reading_tables, refuse_pipeline_root, stored_parts
 from graphgen.storage.locations import Location
 from graphgen.storage.manifest_files import find_manifest_json
 
@@ -39,6 +39,8 @@ class Result(NamedTuple):
     def at(folder: Location) -> Result | None:
         """The result of `score` in this folder, or None if it holds anything else."""
         saved = find_manifest_json(folder)
+        if saved is None:
+            refuse_pipeline_root(folder)
         is_scored = saved is not None and saved.get("kind") == "score"
         return Result(folder, read_manifest_as(folder, ScoreManifest, saved)) if is_scored else None
 

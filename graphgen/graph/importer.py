@@ -198,10 +198,15 @@ def _graph_folder(edges: Input, params: ImportParams) -> Location | None:
     manifest = read_manifest_as(folder, GraphManifest, found)
     refused = tuple(name for name in EDGE_FLAGS if not (name == "directed" and manifest.directed))
     if options := params.options_among(refused):
+        again = (
+            "the file that it was made from"
+            if params.time or params.evidence
+            else f"the table {folder / 'edges'}"
+        )
         raise InputError(
             options[0],
             f" is for an edge file, and {folder} is a graph folder, whose edges are fixed.",
-            fix=f"Leave it out, or import the table {folder / 'edges'} again.",
+            fix=f"Leave it out, or import {again} again.",
         )
     return folder
 

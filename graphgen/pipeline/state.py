@@ -21,6 +21,7 @@ from graphgen.manifests.pipeline import PipelineState
 from graphgen.messages import log
 from graphgen.pipeline.keys import digest
 from graphgen.storage.checksums import CHECKSUMS, Seal, verified, with_checksum
+from graphgen.storage.folders import PIPELINE_STATE
 from graphgen.storage.locations import Location
 from graphgen.storage.written import checked_files, recording, take_in_written
 
@@ -46,7 +47,7 @@ def solution_step(key: str) -> str:
 
 
 def state_folder(root: Location) -> Location:
-    return root / "_pipeline"  # Spark and Arrow pass over names that start with an underscore
+    return root / PIPELINE_STATE
 
 
 class State:

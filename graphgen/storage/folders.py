@@ -19,6 +19,8 @@ from graphgen.storage.parts import BATCH_ROWS, Part, write_parquet
 from graphgen.storage.publication import finish_publishing
 from graphgen.version import FORMAT_VERSION
 
+PIPELINE_STATE = "_pipeline"  # in a pipeline's root. Spark and Arrow pass over a name with an underscore
+
 _Kind = TypeVar("_Kind", bound=Manifest)
 
 
@@ -50,12 +52,23 @@ def read_manifest_json(folder: Location) -> Json:
     else:
         if not folder.exists():
             raise InputError(f"{folder} does not exist. Check the path.")
+        refuse_pipeline_root(folder)
         raise InputError(
             f"{folder} has no readable {MANIFEST}, so it is not a finished graphgen folder. "
             "Name the folder that a command wrote. If this is one, delete it and run that command again."
         )
     _check_version(folder, manifest)
     return manifest
+
+
+def refuse_pipeline_root(folder: Location) -> None:
+    """Refuse a pipeline's root that was named in place of one of its dates."""
+    if (folder / PIPELINE_STATE).is_folder():
+        dates = [each.name for each in folder.listing() if each.name.startswith("date=")]
+        raise InputError(
+            f"{folder} is the root of a pipeline.",
+            fix=f"Name one of its dates, such as {folder / max(dates)}." if dates else "Run a date first.",
+        )
 
 
 def parse_manifest(folder: Location, saved: Json) -> Manifest:

@@ -163,3 +163,10 @@ def test_damaged_evidence_is_named(tmp_path):
     file.write_bytes(file.read_bytes()[:40] + bytes(8) + file.read_bytes()[48:])
     with pytest.raises(graphgen.GraphgenError, match=r"evidence/part.*damaged"):
         graphgen.score(tmp_path / "graph", leads=3, returns="pandas")
+
+
+def test_a_graph_folder_shows_its_evidence_and_takes_no_more(tmp_path, cli):
+    graphgen.import_graph(random_transfers(), out=tmp_path / "graph", time="time")
+    assert "Evidence: each input row, with time\n" in cli("info", tmp_path / "graph")[1]
+    code, _, err = cli("info", tmp_path / "graph", "--evidence", "number")
+    assert code == 2 and "import the file that it was made from again" in err

@@ -136,3 +136,12 @@ def test_a_date_is_explained_from_its_kept_scores(project, cli, monkeypatch, sco
 def test_an_export_of_cases_needs_them(project):
     project.configure(score={"leads": 2}, export={"to": "cases.graphml"})
     assert "Set score.cases" in project.attempt(DAYS[0])[2]
+
+
+def test_the_root_in_place_of_a_date_gets_the_newest_dates_name(project, cli):
+    for day in DAYS[:2]:
+        project.deliver(day)
+        project.run(day)
+    for command, *more in (["explain", "--vertex", 0], ["report"], ["export", project.folder / "a.csv"]):
+        code, _, err = cli(command, project.root, *more)
+        assert code == 2 and f"such as {project.dated(DAYS[1])}." in err
