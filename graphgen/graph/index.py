@@ -29,7 +29,8 @@ from graphgen.kernels.jit import Array
 from graphgen.kernels.text import Texts
 from graphgen.messages import OUT
 from graphgen.readers.ids import ID_TYPES, TEXT, as_ids
-from graphgen.storage.checksums import EARLY_BYTES, passes
+from graphgen.storage.array_files import read_arrays, write_arrays, write_pieces
+from graphgen.storage.checksums import EARLY_BYTES
 from graphgen.storage.host_cache import EntryWriter, cached, cached_arrays, is_cached, is_on_cache_disk
 from graphgen.storage.locations import Location, side_by_side
 
@@ -323,25 +324,6 @@ def shard_file(folder: Location, shard: int, kind: str) -> Location:
     return folder / f"{shard:05d}.{kind}"
 
 
-def write_arrays(place: Location, arrays: Mapping[str, Array]) -> dict[str, Any]:
-    """Write one file of a shard, and return its description."""
-    layout = [[name, each.dtype.str, len(each)] for name, each in arrays.items()]
-    return _write_pieces(place, layout, arrays.values())
-
-
-def _write_pieces(place: Location, layout: list[list[Any]], pieces: Iterable[Array]) -> dict[str, Any]:
-    """Write arrays of these names, types and lengths, which come in order, whole or in pieces."""
-    digest = _digest_of_layout(layout)
-    size = 0
-    with place.create() as out:
-        for each in pieces:
-            data = np.ascontiguousarray(each).view(np.uint8).data
-            digest.update(data)
-            out.write(data)
-            size += each.nbytes
-    return {"arrays": layout, "bytes": size, "digest": digest.hexdigest()}
-
-
 def write_as_one_shard(index: Index, folder: Location) -> Shard:
     """Write all the neighbour lists of an index into one file, which can be mapped whole where it lies."""
 
@@ -359,39 +341,8 @@ def write_as_one_shard(index: Index, folder: Location) -> Shard:
         [*each[:2], length]
         for each, length in zip(index.shards[0]["adjacency"]["arrays"], lengths, strict=True)
     ]
-    written = _write_pieces(shard_file(folder, 0, "adjacency"), layout, pieces())
+    written = write_pieces(shard_file(folder, 0, "adjacency"), layout, pieces())
     return {"vertices": index.vertex_count, "entries": index.entries, "adjacency": written}
-
-
-def read_arrays(place: Location, described: dict[str, Any]) -> dict[str, Array]:
-    """The arrays that `write_arrays` wrote. Raises FileNotFoundError, or DamageError for a wrong digest."""
-    with place.open() as file:
-        data = file.read_buffer()
-
-    def matches() -> bool:
-        digest = _digest_of_layout(described["arrays"])
-        digest.update(data)
-        return bool(digest.hexdigest() == described["digest"])
-
-    if not passes(place, described["digest"], matches):
-        raise DamageError(f"{place} is damaged.", fix=f"Delete {place.parent}: the next run rebuilds it.")
-    return _laid_out(data, described["arrays"])
-
-
-def _laid_out(data: pa.Buffer, layout: Sequence[Sequence[Any]]) -> dict[str, Array]:
-    """The arrays that follow each other in `data`, given each one's name, type and length."""
-    arrays = {}
-    at = 0
-    for name, dtype, length in layout:
-        arrays[name] = np.frombuffer(data, dtype, length, at)
-        at += arrays[name].nbytes
-    return arrays
-
-
-def _digest_of_layout(layout: Sequence[Sequence[Any]]) -> xxh3_128:
-    """The start of a file's digest: its arrays' names, types and lengths, as in `[('ids', '<i8', 34)]`."""
-    listed = ", ".join(f"('{name}', '{dtype}', {length})" for name, dtype, length in layout)
-    return xxh3_128(f"[{listed}]".encode())
 
 
 def write_ids(folder: Location, shard: int, ids: pa.Array) -> Shard:

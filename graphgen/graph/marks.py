@@ -17,7 +17,7 @@ from graphgen.engine.blocks import as_array
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.graph.folder import Graph
-from graphgen.graph.index import Index, Shard, shard_file, write_arrays
+from graphgen.graph.index import Index, Shard, shard_file
 from graphgen.graph.matching import Matches, match_rows, matched_rows, one_of_each
 from graphgen.kernels.csr import frozen, group_offsets
 from graphgen.kernels.jit import Array
@@ -35,6 +35,7 @@ from graphgen.readers.vertex_tables import (
     open_vertex_table,
     warn,
 )
+from graphgen.storage.array_files import write_arrays
 from graphgen.storage.locations import Location
 
 _LISTED = "listed"  # the name of the one mark that a list of ids gives

@@ -20,7 +20,7 @@ from graphgen.engine.blocks import as_array
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.graph.folder import Graph
-from graphgen.graph.index import Index, Shard, shard_file, write_arrays
+from graphgen.graph.index import Index, Shard, shard_file
 from graphgen.graph.matching import Matches, match_rows, matched_rows, one_of_each
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option, log
@@ -33,6 +33,7 @@ from graphgen.readers.id_rules import IdRules
 from graphgen.readers.inputs import Input, source_of
 from graphgen.readers.table import Conversion, Rows, Table, Tally
 from graphgen.readers.vertex_tables import id_column, no_ids, open_vertex_table, other_columns, warn
+from graphgen.storage.array_files import write_arrays
 from graphgen.storage.locations import Location
 
 MOST_FEATURES = 256

@@ -39,7 +39,7 @@ from graphgen.graph.build.routes import number_vertices, route
 from graphgen.graph.build.shards import BUILDING, Builder, check_total
 from graphgen.graph.build.stages import ZERO_COUNTS, shard_splitters
 from graphgen.graph.folder import Graph, seal
-from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency, write_arrays
+from graphgen.graph.index import Form, Index, Shard, shard_file, write_adjacency
 from graphgen.graph.inputs import EdgePart, edge_input
 from graphgen.kernels import csr
 from graphgen.kernels.jit import Array
@@ -47,6 +47,7 @@ from graphgen.kernels.updates import Entries, add_up_entries, merge_entries
 from graphgen.manifests.graph import GraphEvidence
 from graphgen.readers.columns.cleaning import merged_counts
 from graphgen.sizing import round_up
+from graphgen.storage.array_files import write_arrays
 from graphgen.storage.folders import stored_parts
 from graphgen.storage.locations import Location
 from graphgen.storage.parts import Part

@@ -19,9 +19,10 @@ import pyarrow.compute as pc
 
 from graphgen.engine.blocks import as_array
 from graphgen.errors import DamageError
-from graphgen.graph.index import Form, Index, read_arrays, shard_file, write_arrays
+from graphgen.graph.index import Form, Index, shard_file
 from graphgen.kernels.jit import Array
 from graphgen.kernels.threads import Threads
+from graphgen.storage.array_files import read_arrays, write_arrays
 from graphgen.storage.locations import Location, side_by_side
 
 STORE_VERSION = 1

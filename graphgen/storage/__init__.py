@@ -4,6 +4,7 @@
   settings that `hadoop` finds, and `hdfs` adapts the client for HDFS.
 - `checksums`: the seal of a folder, by which its files are checked when they are read.
 - `manifest_files`, `parts` and `folders`: the manifest and the tables of a finished folder.
+- `array_files`: the files of raw arrays in which an index and a store of scores are kept.
 - `staging`: the work folder in which a run writes its output. `written` checks that all of it is there, and
   `publication` puts it in the place of the old output.
 - `locks`: one run at a time for a pipeline's output root.

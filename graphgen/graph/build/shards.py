@@ -27,12 +27,13 @@ from graphgen.engine.blocks import as_array, as_arrays
 from graphgen.engine.task import Task
 from graphgen.errors import GraphgenError, InputError
 from graphgen.graph.ids import as_texts, factorize, for_table, places_of, shard_of
-from graphgen.graph.index import Form, Index, Shard, shard_file, write_arrays, write_ids
+from graphgen.graph.index import Form, Index, Shard, shard_file, write_ids
 from graphgen.kernels import csr
 from graphgen.kernels.dictionary import hash_texts
 from graphgen.kernels.jit import Array
 from graphgen.kernels.updates import Entries
 from graphgen.readers.ids import TEXT
+from graphgen.storage.array_files import write_arrays
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location
 
