@@ -16,6 +16,7 @@ from graphgen.api.results import Origin, find_origin, locate
 from graphgen.engine.base import Engine
 from graphgen.explaining.solved import complete_answer
 from graphgen.explaining.stored import Result, check_reads_nothing, in_asked_order, stored_answer
+from graphgen.graph.importer import input_name
 from graphgen.manifests.base import Manifest
 from graphgen.readers.params import ImportParams
 from graphgen.scoring.explanation import explain_graph
@@ -70,7 +71,7 @@ def explain(
     given = None if named is None else graph_input(named, attributes, keywords)
     nodes = given.nodes if given else scored.nodes if scored else {}
     ids = vertex_ids(vertex, NodeForms.of(nodes))
-    params = take(ExplainParams, keywords, vertex=ids, from_graph=_as_parameter(from_graph))
+    params = take(ExplainParams, keywords, vertex=ids, from_graph=input_name(from_graph))
     if given is None:
         check_reads_nothing(
             params, take(ImportParams, keywords, attributes=None if attributes is None else "given")
@@ -92,12 +93,6 @@ def explain(
 
         origin = call.publish(job, None, False, kind, inputs, nodes)
     return origin.table("reasons")
-
-
-def _as_parameter(graph: Any) -> str | None:
-    if graph is None:
-        return None
-    return os.fspath(graph) if isinstance(graph, str | os.PathLike) else "DataFrame"
 
 
 def _as_result(graph: Any) -> tuple[Result | None, Origin | None]:

@@ -137,8 +137,8 @@ def import_graph(
         id_column = reader.table.columns[reader.columns.wanted[0]] if reader.table.header else None
         graph = replace(graph, manifest=replace(graph.manifest, id_column=id_column or None))
 
-    parameters = {"edges": _named(edges), **params.model_dump(mode="json")}
-    parameters |= {"attributes": _named(given), "id_type": reader.columns.id_type if reader else None}
+    parameters = {"edges": input_name(edges), **params.model_dump(mode="json")}
+    parameters |= {"attributes": input_name(given), "id_type": reader.columns.id_type if reader else None}
     if base:
         new = [option.name for option in params.options_among((*TRIMMING_FLAGS, *ID_FLAGS, *TEXT_FLAGS))]
         new += [*_OF_ATTRIBUTES, "unmatched"] if reader else []
@@ -245,11 +245,13 @@ def _check_keeps_ids(engine: Engine, graph: Graph, params: ImportParams) -> None
         )
 
 
-def _named(given: Input | None) -> str | None:
+def input_name(given: object) -> str | None:
     """An input as the manifest names it."""
     if isinstance(given, Snapshot | Stack):
         return given.path
-    return given if given is None or isinstance(given, str) else "DataFrame"
+    if given is None:
+        return None
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else "DataFrame"
 
 
 def _versions(kept: TableVersions, **read: Input | None) -> dict[str, Any]:

@@ -150,30 +150,37 @@ def _hubs(mentions: Mentions, candidates: Array, most: int) -> Array:
     return is_hub
 
 
+def _distinct_pairs(one: Array, other: Array, count: int) -> tuple[Array, Array]:
+    """Edges among `count` vertices without their directions: each once, in order, the lesser end first."""
+    keys = np.unique(pair_keys(np.minimum(one, other), np.maximum(one, other), count))
+    return np.divmod(keys, max(count, 1))
+
+
 def _join(
     tails: Array, heads: Array, is_hub: Array, is_black: Array, levels: Array, most: int
 ) -> tuple[Groups, Array]:
     """The groups along these edges, and the hubs, to which each round adds the junctions of its groups."""
-    count = len(levels)
-    keys = np.unique(pair_keys(np.minimum(tails, heads), np.maximum(tails, heads), count))
-    pairs = np.stack(np.divmod(keys, max(count, 1)))
-    is_junction = np.zeros(count, bool)
+    one, other = _distinct_pairs(tails, heads, len(levels))
+    is_junction = np.zeros(len(levels), bool)
     for _ in range(_ROUNDS):
         is_hub = is_hub | is_junction
-        one, other = (each[~is_hub[pairs].any(axis=0)] for each in pairs)
-        ends = frozen(np.concatenate([one, other]))
-        offsets = group_offsets(ends, count)
-        neighbors = grouped(ends, offsets, np.concatenate([other, one]))
-        cycles = shortest_cycles(offsets, neighbors, one, other)
-        lower = np.minimum(levels[one], levels[other])
-        order = np.lexsort((-lower, cycles))
-        groups = join_along(
-            Ties(one[order], other[order], cycles[order], lower[order]), is_black, levels, most
-        )
-        is_junction = find_junctions(offsets, neighbors, groups)
+        is_tie = ~is_hub[one] & ~is_hub[other]
+        groups, is_junction = _join_once(one[is_tie], other[is_tie], is_black, levels, most)
         if not is_junction.any():
             break
     return groups, is_hub
+
+
+def _join_once(one: Array, other: Array, is_black: Array, levels: Array, most: int) -> tuple[Groups, Array]:
+    """The groups along these ties, and whether each mention is a junction in its group."""
+    ends = frozen(np.concatenate([one, other]))
+    offsets = group_offsets(ends, len(levels))
+    neighbors = grouped(ends, offsets, np.concatenate([other, one]))
+    cycles = shortest_cycles(offsets, neighbors, one, other)
+    lower = np.minimum(levels[one], levels[other])
+    order = np.lexsort((-lower, cycles))
+    groups = join_along(Ties(one[order], other[order], cycles[order], lower[order]), is_black, levels, most)
+    return groups, find_junctions(offsets, neighbors, groups)
 
 
 def _levels(engine: Engine, walked: Solution | None, mentions: Mentions, candidates: Array) -> Array:
@@ -210,8 +217,8 @@ def _without_loose_links(
         is_inside = among(keys, wanted)
         owners = owners[is_inside]
         others = np.searchsorted(keys, wanted[is_inside])
-        pairs = np.unique(pair_keys(np.minimum(owners, others), np.maximum(owners, others), len(keys)))
-        neighbors = np.bincount(np.concatenate(np.divmod(pairs, max(len(keys), 1))), minlength=len(keys))
+        ends = np.concatenate(_distinct_pairs(owners, others, len(keys)))
+        neighbors = np.bincount(ends, minlength=len(keys))
         is_kept = stays[members] | (neighbors > 1)
         if is_kept.all():
             return keys, (cases[owners], members[owners], members[others])
