@@ -14,6 +14,7 @@ from tests.released import records
 from tests.released.releases import FIRST
 
 ROOT = Path(__file__).parents[2]
+_ADDED_TABLES = ("via/", "mentioned/", "excluded/")  # which a date with leads has gained since the releases
 
 
 def rows(table):
@@ -40,8 +41,8 @@ def assert_holds(found, released, where=""):
         for key, value in released.items():
             assert key in found, f"{where}.{key} is missing"
             assert_holds(found[key], value, f"{where}.{key}")
-    elif where.endswith(".ledger.files"):  # and so may tables
-        assert set(released) <= set(found), f"{where} lacks {set(released) - set(found)}"
+    elif where.endswith(".ledger.files"):
+        assert [name for name in found if not name.startswith(_ADDED_TABLES)] == released, where
     elif isinstance(released, list):
         assert len(found) == len(released), f"{where} is {found!r}, and was {released!r}"
         for at, value in enumerate(released):

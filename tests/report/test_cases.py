@@ -10,8 +10,7 @@ import pytest
 import graphgen
 from graphgen.report import evidence
 from tests.pipeline.project import DAYS, Project
-from tests.report.results import cells, names, reported, scored
-from tests.report.test_leads import OVERFLOWING, choose, listed, resize
+from tests.report.results import OVERFLOWING, cells, choose, listed, names, reported, resize, scored
 from tests.support import table
 
 CONF = Path(__file__).parents[2] / "conf"

@@ -8,52 +8,20 @@ import pytest
 
 from graphgen.report import leads as lead_list
 from graphgen.report import score_page
-from tests.report.results import cells, names, reported, scored
+from tests.report.results import OVERFLOWING, cells, choose, listed, names, reported, resize, scored
 from tests.support import make_graph, table
 
 MISERABLES = nx.Graph(nx.les_miserables_graph().edges)
 FLAGS = {"gang": ["Babet", "Brujon", "Claquesous"], "student": ["Enjolras", "Joly"]}
-OVERFLOWING = """() => {
-    const all = (selector) => [...document.querySelectorAll(selector)];
-    const wide = all("html, .scroll, .card").filter((each) => each.scrollWidth > each.clientWidth + 1);
-    const broken = all("td, dd").filter((cell) => {
-        const range = new Range();
-        range.selectNodeContents(cell);
-        const isNumber = !cell.children.length && /^[0-9,.]+$/.test(cell.textContent.trim());
-        return isNumber && range.getClientRects().length > 1;
-    });
-    const cut = all(".canvas text, .canvas circle").filter((each) => {
-        const [box, frame] = [each, each.ownerSVGElement].map((one) => one.getBoundingClientRect());
-        const isTiny = each.tagName === "text" && box.height && box.height < 10;
-        return box.left < frame.left - 1 || box.right > frame.right + 1 || isTiny;
-    });
-    return [...wide, ...broken, ...cut].map((each) => each.outerHTML.slice(0, 90));
-}"""
+NAMES = {"Thenardier": "Monsieur Thénardier", "Eponine": "=Éponine", "Babet": 'B, "the\nthin"'}
 
 
 @pytest.fixture
 def folder(tmp_path, cli):
-    full = {"Thenardier": "Monsieur Thénardier", "Eponine": "=Éponine", "Babet": 'B, "the\nthin"'}
-    pd.DataFrame({"id": list(full), "name": list(full.values())}).to_csv(tmp_path / "names.csv", index=False)
+    pd.DataFrame(NAMES.items(), columns=["id", "name"]).to_csv(tmp_path / "names.csv", index=False)
     folder = scored(tmp_path, cli, MISERABLES, FLAGS, "--leads", 30, "--threshold", 0.1, "--regions")
     reported(cli, folder, "--names", tmp_path / "names.csv")
     return folder
-
-
-def listed(page):
-    return page.locator("tr[data-lead]:visible td.id span").all_inner_texts()
-
-
-def choose(page, attribute):
-    search = page.get_by_label("Search the attributes")
-    search.fill(attribute)
-    search.press("Enter")
-    page.locator("#overview .chosen", has_text=attribute).wait_for()
-
-
-def resize(page, width):
-    page.set_viewport_size({"width": width, "height": 900})
-    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
 
 def downloaded(page):
@@ -103,12 +71,17 @@ def test_a_column_of_scores_keeps_one_notation(tmp_path, cli, visit, vertices):
 
 
 @pytest.mark.slow
-def test_the_leads_are_searched_by_id_name_and_attribute(folder, visit):
+def test_the_leads_follow_the_chooser_and_are_searched_by_id_name_and_attribute(folder, visit):
     page, leads = visit(folder / "report.html"), table(folder, "leads").sort_values("score", ascending=False)
+    assert [each.get_attribute("id") for each in page.locator("main > *").all()[:2]] == ["overview", "leads"]
     assert len(listed(page)) == 60 and listed(page)[0] == leads.id.iloc[0]
     search = page.get_by_label("Search the leads")
     search.fill("MONSIEUR thena")
-    assert "Monsieur Thénardier" in listed(page) and len(listed(page)) < 60
+    key = ["attribute", "id"]
+    named = [leads.assign(vertex=leads.id), table(folder, "via").rename(columns={"neighbor": "vertex"})]
+    named.append(table(folder, "reasons").explode("path").rename(columns={"path": "vertex"}))
+    found = pd.concat(named).query("vertex == 'Thenardier'").drop_duplicates(key).id
+    assert sorted(listed(page)) == sorted(found.replace(NAMES))
     assert page.locator("#why h2").inner_text() == "Monsieur Thénardier (Thenardier)"
     search.fill("student")
     assert len(listed(page)) == 30

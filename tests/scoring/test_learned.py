@@ -180,7 +180,8 @@ def test_a_lead_has_factors_from_the_table_of_features_and_no_interval(tmp_path,
     assert (
         cli("export", tmp_path / "out", tmp_path / "leads.xlsx")[0] == cli("report", tmp_path / "out")[0] == 0
     )
-    assert "factors" in openpyxl.load_workbook(tmp_path / "leads.xlsx").sheetnames
+    sheets = openpyxl.load_workbook(tmp_path / "leads.xlsx").sheetnames
+    assert sheets == ["leads", "reasons", "factors", "via"]
 
 
 @pytest.mark.parametrize("layout", ["replicated", "partitioned"])
