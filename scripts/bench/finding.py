@@ -58,7 +58,10 @@ def main(folders: list[str]) -> None:
     rows = []
     for folder in folders:
         manifest = graphgen.manifest(folder)
-        edges = graphgen.read(folder, "evidence" if manifest.get("evidence") else "edges", returns="pandas")
+        edges = graphgen.read(folder, "edges", returns="pandas")
+        if manifest.get("evidence", {}).get("columns", {}).get("time", "null") != "null":
+            assert "weight" not in edges, "the timed rows have no weights: import without --weight"
+            edges = graphgen.read(folder, "evidence", returns="pandas")[["src", "dst", "time"]]
         black = graphgen.read(folder, "attributes", returns="pandas").id.to_numpy()
         rows.append(judge(folder, edges, black, manifest["directed"]))
     if not folders:
