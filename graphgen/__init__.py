@@ -23,6 +23,7 @@ _FUNCTIONS = {
     "import_graph": "graphgen.api.import_graph",
     "evaluate": "graphgen.api.evaluate",
     "trials": "graphgen.api.trials",
+    "study": "graphgen.api.study",
     "to_graphframe": "graphgen.api.graphframes",
     "generate": "graphgen.api.generate",
     "info": "graphgen.api.info",

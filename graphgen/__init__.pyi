@@ -29,6 +29,7 @@ __all__ = [
     "read",
     "run",
     "score",
+    "study",
     "to_graphframe",
     "trials",
     "write_report",
@@ -67,6 +68,7 @@ def score(
     delta: float = 0.05,
     walks: int | None = None,
     similarity: float = 0.5,
+    as_printed: bool = False,
     regions: bool = False,
     layout: Literal["auto", "replicated", "partitioned"] = "auto",
     shards: int | None = None,
@@ -503,6 +505,7 @@ def evaluate(
     restart: float = 0.15,
     delta: float = 0.05,
     similarity: float = 0.5,
+    as_printed: bool = False,
     layout: Literal["auto", "replicated", "partitioned"] = "auto",
     shards: int | None = None,
     seed: int = 0,
@@ -638,6 +641,40 @@ def trials(
         [0, 1, 2, 3]
     """
 
+def study(
+    definition: Path | Mapping[str, Any],
+    *,
+    table: Literal["summary", "trials", "graphs", "fits"] = "summary",
+    out: Path | None = None,
+    overwrite: bool = False,
+    returns: Kind | None = None,
+    engine: EngineName = "auto",
+    spark: SparkSession | None = None,
+) -> Any:
+    """Run local algorithms on many random graphs, with intervals over the graphs.
+
+    A call that was stopped resumes when it is made again with the same `out`.
+
+    Args:
+        definition: A study's TOML file, or a dict with its tables. "graphs" has the keywords of `generate`,
+            of which every combination is run, and `count`. "trials" has those of `trials`, whose algorithms
+            may be functions.
+        table: Which table to return. `read` gives the others.
+
+    Returns:
+        The table `summary`, with a row for each algorithm, parameter set and kind of graph.
+
+    Raises:
+        InputError: the study or a keyword is wrong. The message names the fix.
+
+    Example:
+        >>> import graphgen
+        >>> graphs = {"model": "pa", "vertices": [100, 1000], "count": 5}
+        >>> found = graphgen.study({"graphs": graphs, "trials": {"algorithm": "connect"}}, returns="pandas")
+        >>> found[["n", "graphs", "trials", "success_rate"]].values.tolist()
+        [[100.0, 5.0, 500.0, 1.0], [1000.0, 5.0, 500.0, 1.0]]
+    """
+
 def to_graphframe(
     graph: GraphTables | Path,
     *,
@@ -676,6 +713,7 @@ def generate(
     c: float | None = None,
     d: float | None = None,
     noise: float | None = None,
+    fit: Literal["merge", "sample"] | None = None,
     exponent: float | None = None,
     min_degree: int | None = None,
     max_degree: int | None = None,
@@ -683,8 +721,15 @@ def generate(
     correlation: float | None = None,
     keep: Literal["all", "giant", "pruned"] | None = None,
     prune_constant: float | None = None,
+    mixing: float | None = None,
+    community_exponent: float | None = None,
+    min_community: int | None = None,
+    max_community: int | None = None,
     links: int | None = None,
     hub_degree: int | None = None,
+    weights: Literal["uniform", "lognormal"] | None = None,
+    days: int | None = None,
+    first_day: str | None = None,
     no_scramble: bool = False,
     raw: bool = False,
     graph: Any = None,
@@ -733,7 +778,8 @@ def generate(
     """Generate a graph, or plant attributes on one.
 
     Args:
-        model: "rmat", "powerlaw", "configuration", "pa", a hard instance, or "attributes".
+        model: "rmat", "powerlaw", "configuration", "pa", "communities", "gnm", a hard instance,
+            or "attributes".
         graph: For "attributes", the graph to plant on, as for `score`.
         attributes: Those of `graph`, as for `score`.
 

@@ -214,8 +214,25 @@ def shown(text: Text) -> str:
     return str(message)
 
 
+_held: ContextVar[list[Message] | None] = ContextVar("held", default=None)
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[list[Message]]:
+    """Put the warnings that this thread logs within into a list, and show none, for work that is repeated."""
+    warnings: list[Message] = []
+    token = _held.set(warnings)
+    try:
+        yield warnings
+    finally:
+        _held.reset(token)
+
+
 def _spell_record(record: logging.LogRecord) -> bool:
     """Handlers get plain text, whether the message was logged itself or as an argument for `%s`."""
+    if record.levelno == logging.WARNING and (held := _held.get()) is not None:
+        held.append(record.msg if isinstance(record.msg, Message) else Message(record.getMessage()))
+        return False
     if isinstance(record.msg, Message):
         record.msg = shown(record.msg)
     elif isinstance(record.args, tuple):

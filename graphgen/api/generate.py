@@ -36,7 +36,8 @@ def generate(
     """Generate a graph, or plant attributes on one.
 
     Args:
-        model: "rmat", "powerlaw", "configuration", "pa", a hard instance, or "attributes".
+        model: "rmat", "powerlaw", "configuration", "pa", "communities", "gnm", a hard instance,
+            or "attributes".
         graph: For "attributes", the graph to plant on, as for `score`.
         attributes: Those of `graph`, as for `score`.
 

@@ -108,6 +108,13 @@ def take(model: type[P], keywords: Mapping[str, Any], /, **overrides: Any) -> P:
     return model.of(**given)
 
 
+def check_table_name(table: str, names: Sequence[str]) -> None:
+    """Refuse a keyword `table` that names none of a function's tables."""
+    if table not in names:
+        choices = " or ".join(f'"{name}"' for name in names)
+        raise InputError(Option("table", subject=True), f" is {table!r}.", fix=f"Choose {choices}.")
+
+
 def _in_python(option: Option) -> str:
     """The option as a keyword. Where a command names a Spark master, a function takes a session."""
     return as_keyword(Option("spark") if option.name == "master" else option)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,13 +13,13 @@ from graphgen.api.calls import open_call
 from graphgen.api.inputs.graphs import graph_input
 from graphgen.api.inputs.tables import as_table, is_table
 from graphgen.api.inputs.vertices import NodeForms, is_collection
-from graphgen.api.keywords import Algorithm, EngineName, Path, Several, public, take
+from graphgen.api.keywords import Algorithm, EngineName, Path, Several, check_table_name, public, take
 from graphgen.api.kinds import Kind, is_series, is_spark_frame, kind_of
 from graphgen.errors import InputError
 from graphgen.manifests.base import Manifest
-from graphgen.messages import Option
 from graphgen.readers.params import ImportParams
 from graphgen.storage.staging import Staging
+from graphgen.sublinear.algorithms.custom import named_algorithms
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import as_pairs, check, pair_columns
 from graphgen.sublinear.runner import run_trials
@@ -66,11 +66,8 @@ def trials(
         >>> found.vertices[0].tolist()
         [0, 1, 2, 3]
     """
-    if table not in ("trials", "summary"):
-        raise InputError(
-            Option("table", subject=True), f" is {table!r}.", fix='Choose "trials" or "summary".'
-        )
-    names, functions = _algorithms(algorithm)
+    check_table_name(table, ("trials", "summary"))
+    names, functions = named_algorithms(algorithm)
     path = os.fspath(pairs) if isinstance(pairs, str | os.PathLike) else None
     params = take(TrialsParams, keywords, algorithm=names, param=param, pairs=path)
     given = graph_input(graph, attributes, keywords)
@@ -87,23 +84,6 @@ def trials(
             job, out, overwrite, returns or given.kind or kind_of(pairs), inputs, given.nodes
         )
     return origin.table(table)
-
-
-def _algorithms(
-    algorithm: Algorithm | Sequence[Algorithm],
-) -> tuple[list[str], dict[str, Callable[..., Any]]]:
-    """The names of all the algorithms, and by name, those that were given as functions."""
-    listed = [algorithm] if isinstance(algorithm, str) or callable(algorithm) else list(algorithm)
-    names = [_name(each) if callable(each) else each for each in listed]
-    functions = {name: each for name, each in zip(names, listed, strict=True) if callable(each)}
-    if len(functions) < len({each for each in listed if callable(each)}):
-        raise InputError("two of the functions have one name, so their rows would mix. Name each with def.")
-    return names, functions
-
-
-def _name(function: Any) -> str:
-    named = function if hasattr(function, "__name__") else type(function)
-    return f"{named.__module__}:{named.__name__}"
 
 
 def _pair_table(pairs: Any, forms: NodeForms) -> pa.Table:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _HEADINGS = {
     "What to score": "--attribute --query --restart",
     "What counts as an iceberg": "--threshold --top --significance",
-    "Methods to measure": "--method --epsilon --walks --delta --similarity --seed",
+    "Methods to measure": "--method --epsilon --walks --delta --similarity --as-printed --seed",
 }
 
 

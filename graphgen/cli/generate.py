@@ -29,13 +29,16 @@ Examples:
   graphgen generate rmat graph --vertices 1000000 --edges 8000000 --preset graph500
   graphgen generate pa graph --vertices 100000 --links 3 --attribute-count 5 --skew 20
   graphgen generate powerlaw graph --vertices 100000 --exponent 2.3 --keep giant
+  graphgen generate communities graph --vertices 100000 --mixing 0.3 --weights lognormal --days 30
   graphgen generate attributes planted --graph edges.csv --black-fraction 0.005
 """
 _HEADINGS = {
     "The graph": "--vertices --directed --no-scramble --raw --seed",
-    "The rmat model": "--edges --preset --a --b --c --d --noise",
+    "The rmat model": "--edges --preset --a --b --c --d --noise --fit",
     "Power laws": "--exponent --min-degree --max-degree --correlation --keep --prune-constant",
+    "Communities": "--mixing --community-exponent --min-community --max-community",
     "Other models": "--links --hub-degree",
+    "Weights and days": "--weights --days --first-day",
     "Planting attributes": "--attribute-count --black-fraction --skew --graph",
 }
 

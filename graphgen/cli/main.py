@@ -38,6 +38,7 @@ COMMANDS = {
     "info": "graphgen.cli.info",
     "evaluate": "graphgen.cli.evaluate",
     "trials": "graphgen.cli.trials",
+    "study": "graphgen.cli.study",
     "run": "graphgen.cli.run",
     "report": "graphgen.cli.report",
 }

@@ -24,7 +24,7 @@ _HEADINGS = {
     "Cases and cycles": "--cases --max-case --cycles --within --max-cycles",
     "What counts as an iceberg": "--threshold --top --significance --regions",
     "Against chance": "--p-values --null",
-    "Method": "--method --epsilon --walks --delta --similarity --seed",
+    "Method": "--method --epsilon --walks --delta --similarity --as-printed --seed",
 }
 
 

@@ -14,6 +14,9 @@ from graphgen.readers.params import ImportParams
 from graphgen.sublinear.params import TrialsParams
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from graphgen.manifests.base import TableRow
     from graphgen.manifests.trials import TrialsManifest
 
 _HEADINGS = {"What to run": "--algorithm --list --param --trials --pairs --seed"}
@@ -84,11 +87,43 @@ def _list_algorithms(as_json: bool) -> None:
         show_line(f"    {each['guarantee']}")
         for key, parameter in each["parameters"].items():
             if key != "budget":
-                spelled = key if parameter["default"] is None else f"{key}={parameter['default']}"
+                spelled = key if parameter["default"] in (None, "") else f"{key}={parameter['default']}"
                 show_line(f"    {spelled:<16} {parameter['help']}")
         show_line("")
     show_line("Every algorithm also takes budget, which ends a trial after that many queries.")
     show_line("n counts the vertices, Δ is the highest degree, and H(Δ) is about ln Δ.")
+
+
+def spelled_params(text: str) -> str:
+    """Parameters from their JSON text, as `--param` takes them."""
+    return " ".join(f"{key}={value}" for key, value in json.loads(text).items())
+
+
+def success_text(row: TableRow) -> str | None:
+    if row["success_rate"] is None:
+        return None
+    interval = (
+        "" if row["success_low"] is None else f" ({row['success_low']:.1%} to {row['success_high']:.1%})"
+    )
+    return f"{row['success_rate']:.1%}{interval}"
+
+
+def show_footnotes(summary: Sequence[TableRow]) -> None:
+    """Explain the marks in a table of a summary's rows, and show what it has no column for."""
+    if any(row["success_rate"] is None for row in summary):
+        show_line("A success of - means nothing to meet: there is no bound, or any answer would do, or none.")
+    if not all(row["ratio_exact"] for row in summary):
+        show_line(
+            "* The optimum is not known. Ratios are to a lower bound on it, or for betweenness to a sample's."
+        )
+    for status, meaning in (("fail", "ended with no answer"), ("budget", "ran out of budget")):
+        if count := sum(row[status] for row in summary):
+            show_line(f"Trials that {meaning}: {count:,}.")
+    for row in summary:
+        if row["figures"]:
+            means = ", ".join(f"{name} {mean:.4g}" for name, mean in json.loads(row["figures"]).items())
+            setting = " ".join(spelled_params(row[key]) for key in ("params", "graph_params") if key in row)
+            show_line(f"Mean figures of {row['algorithm']} {setting}: {means}.")
 
 
 def _show_summary(manifest: TrialsManifest, out: str) -> None:
@@ -98,8 +133,8 @@ def _show_summary(manifest: TrialsManifest, out: str) -> None:
         [
             [
                 row["algorithm"] + ("" if row["ratio_exact"] else " *"),
-                " ".join(f"{key}={value}" for key, value in json.loads(row["params"]).items()),
-                f"{row['success_rate']:.1%} ({row['success_low']:.1%} to {row['success_high']:.1%})",
+                spelled_params(row["params"]),
+                success_text(row),
                 *(int(row[key]) for key in ("queries_p50", "queries_p90")),
                 *(
                     row[key]
@@ -110,12 +145,9 @@ def _show_summary(manifest: TrialsManifest, out: str) -> None:
         ],
     )
     show_line("Queries and ratio are medians. A ratio of 1 is optimal. Bounds take a constant in O() as 1.")
-    if not all(row["ratio_exact"] for row in summary):
-        show_line(
-            "* The optimum is not known: ratios are to a lower bound on it, so the true ones are lower."
-        )
-    for status, meaning in (("fail", "ended with no answer"), ("budget", "ran out of budget")):
-        if count := sum(row[status] for row in summary):
-            show_line(f"Trials that {meaning}: {count:,}.")
+    show_line(
+        "The intervals are for this one graph. For intervals over many random graphs, see graphgen study."
+    )
+    show_footnotes(summary)
     vertices = manifest.graph.counts.vertices
     show_line(f"{manifest.counts.trials:,} trials on {vertices:,} vertices. Written to {out}")

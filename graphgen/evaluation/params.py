@@ -41,6 +41,7 @@ class EvaluateParams(Params):
     restart: float = _SCORE["restart"]  # type: ignore[assignment]
     delta: float = _SCORE["delta"]  # type: ignore[assignment]
     similarity: float = _SCORE["similarity"]  # type: ignore[assignment]
+    as_printed: bool = _SCORE["as_printed"]  # type: ignore[assignment]
     layout: Literal["auto", "replicated", "partitioned"] = _SCORE["layout"]  # type: ignore[assignment]
     shards: int | None = _SCORE["shards"]  # type: ignore[assignment]
     seed: Seed = 0

@@ -54,6 +54,7 @@ class Blueprint:
     # For a model that promises a simple graph: stages that replace its loops and repeats. A raw graph
     # goes without.
     simplify: Callable[[Engine], SimpleEdges] | None = None
+    communities: Callable[[Array], Array] | None = None  # gives each vertex's, for the table of that name
 
 
 def batches(start: int, stop: int) -> Iterator[tuple[int, int]]:

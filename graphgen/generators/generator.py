@@ -3,13 +3,15 @@
 A model gives a blueprint, whose edges go through the same build as those of an imported file. Uniform
 attributes go with them. Clusters follow edges, and a subgraph's vertices are not known in advance, so for
 those the graph is first built bare and then planted on. A raw graph is written as drawn, with no build.
+
+`generate_in_memory` takes the same steps inside one task, and writes nothing.
 """
 
 from __future__ import annotations
 
 import importlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,15 +20,17 @@ import numpy as np
 import pyarrow as pa
 
 from graphgen.engine.base import Engine
-from graphgen.engine.sources import MailedPieces, Source, read_sources
+from graphgen.engine.sources import MailedPieces, Piece, Source, read_sources
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Edges, public_ids, range_pieces
+from graphgen.generators.edge_values import with_days, with_weights
 from graphgen.generators.params import MAX_EDGES, MODELS, PLANT_ONLY, GenerateParams
-from graphgen.generators.planted import PlantingPlan, plant
+from graphgen.generators.planted import PlantingPlan, planted_rows
 from graphgen.generators.subgraphs import PruningRule, kept_vertices, restrict
+from graphgen.graph.build.in_memory import attach_in_memory, build_in_memory
 from graphgen.graph.build.sources import GraphSources
-from graphgen.graph.build.stages import build_graph
+from graphgen.graph.build.stages import attach_attributes, build_graph
 from graphgen.graph.folder import Graph
 from graphgen.graph.importer import load_graph
 from graphgen.manifests.graph import GraphAttribute, GraphCounts, GraphManifest
@@ -90,44 +94,69 @@ def design(params: GenerateParams) -> Blueprint:
     return blueprint
 
 
+def generate_in_memory(engine: Engine, params: GenerateParams) -> Graph:
+    """The graph that `generate_graph` would write, on an engine whose tasks run in this process."""
+    return _indexed(engine, params, design(params), None, None)
+
+
 def _from_model(engine: Engine, params: GenerateParams, folder: Location, scratch: Location) -> GraphManifest:
     blueprint = design(params)
     plan = PlantingPlan.of(params, params.size)
     rows = blueprint.draws.total + params.size + plan.count * plan.black
     _check_room(folder, rows)
-    return engine.run_program(
-        lambda each: _from_blueprint(each, params, blueprint, plan, folder, scratch),
-        _task_count(engine, rows),
-    )
+
+    def program(engine: Engine) -> GraphManifest:
+        if params.raw:
+            manifest = _write_raw(engine, params, blueprint, folder)
+        else:
+            manifest = _indexed(engine, params, blueprint, folder, scratch).manifest
+        if blueprint.communities:
+            rows = partial(_community_rows, params, blueprint)
+            _write_tables(engine, {"communities": _by_vertex(engine, params, rows)}, folder)
+        return manifest
+
+    return engine.run_program(program, _task_count(engine, rows))
 
 
-def _from_blueprint(
+def _indexed(
     engine: Engine,
     params: GenerateParams,
     blueprint: Blueprint,
-    plan: PlantingPlan,
-    folder: Location,
-    scratch: Location,
-) -> GraphManifest:
+    folder: Location | None,
+    scratch: Location | None,
+) -> Graph:
+    """Build the graph into `folder`, with any drafts in `scratch`, or without those two, in memory."""
     edges, vertices = _edges_and_vertices(engine, params, blueprint, scratch)
+    extend = partial(with_days, params)
+    given = GraphSources(edges, (), vertices, params.directed, bool(params.weights), extend_edges=extend)
+    plan = PlantingPlan.of(params, params.size)
     if plan.count and (plan.skew > 1 or not params.keeps_all):
-        bare = build_graph(engine, GraphSources(edges, (), vertices, params.directed), scratch / "bare")
+        bare = _build(engine, given, scratch and scratch / "bare")
         # A subgraph has fewer vertices than were asked for, and so fewer black ones.
-        manifest = _plant(engine, bare, PlantingPlan.of(params, bare.index.vertex_count), folder)
+        graph = _plant(engine, bare, PlantingPlan.of(params, bare.index.vertex_count), folder)
     else:
-        rows = plan.count * plan.black
-        attributes = plan.uniform_pieces(_task_count(engine, rows))
-        if params.raw:
-            tables: dict[str, Source] = {"edges": edges, "vertices": vertices, "attributes": attributes}
-            manifest = _write_raw(engine, tables, params.directed, plan, folder)
-        else:
-            given = GraphSources(edges, attributes, vertices, params.directed)
-            manifest = build_graph(engine, given, folder).manifest
-        if rows:
-            manifest = replace(manifest, planted=plan.describe(rows))
+        graph = _build(engine, replace(given, attributes=_uniform_attributes(engine, plan)), folder)
+    return replace(graph, manifest=_with_model(graph.manifest, params, blueprint, plan))
 
+
+def _build(engine: Engine, given: GraphSources, folder: Location | None) -> Graph:
+    return build_graph(engine, given, folder) if folder else build_in_memory(engine, given)
+
+
+def _uniform_attributes(engine: Engine, plan: PlantingPlan) -> Source:
+    return plan.uniform_pieces(_task_count(engine, plan.count * plan.black))
+
+
+def _with_model(
+    manifest: GraphManifest, params: GenerateParams, blueprint: Blueprint, plan: PlantingPlan
+) -> GraphManifest:
+    """The manifest, with all that the model and the planting have used."""
     parameters = {"model": params.model, **params.chosen(), **blueprint.parameters, **plan.parameters}
+    if params.days:
+        parameters["first_day"] = params.start_day.isoformat()
     manifest = replace(manifest, parameters=parameters)
+    if plan.count and not manifest.planted:
+        manifest = replace(manifest, planted=plan.describe(plan.count * plan.black))
     if blueprint.special:
         ids = public_ids(params, blueprint, np.array(list(blueprint.special.values())))
         special = dict(zip(blueprint.special, ids.tolist(), strict=True))
@@ -148,24 +177,27 @@ def _plant_on_graph(
     # What the graph says of its model, that model's seed included, still holds for its edges.
     parameters = {**params.chosen(), **base.manifest.parameters, **plan.parameters}
     tasks = max(len(base.index.shards), _task_count(engine, plan.count * plan.black))
-    planted = engine.run_program(lambda each: _plant(each, base, plan, folder), tasks)
+    planted = engine.run_program(lambda each: _plant(each, base, plan, folder).manifest, tasks)
     return replace(planted.inheriting(base.manifest), parameters=parameters)
 
 
-def _plant(engine: Engine, base: Graph, plan: PlantingPlan, folder: Location) -> GraphManifest:
-    graph, scattered = plant(engine, base, plan, folder)
-    return replace(graph.manifest, planted=plan.describe(scattered))
+def _plant(engine: Engine, base: Graph, plan: PlantingPlan, folder: Location | None) -> Graph:
+    rows, scattered = planted_rows(engine, base, plan)
+    graph = attach_attributes(engine, base, rows, folder) if folder else attach_in_memory(engine, base, rows)
+    return replace(graph, manifest=replace(graph.manifest, planted=plan.describe(scattered)))
 
 
 def _edges_and_vertices(
-    engine: Engine, params: GenerateParams, blueprint: Blueprint, scratch: Location
+    engine: Engine, params: GenerateParams, blueprint: Blueprint, scratch: Location | None
 ) -> tuple[Source, Source]:
     """The graph's rows, with public ids. Making it simple, or finding a subgraph, runs stages here."""
 
     def rows(ends: Edges) -> pa.RecordBatch:
-        return pa.record_batch([public_ids(params, blueprint, end) for end in ends], ["src", "dst"])
+        ids = pa.record_batch([public_ids(params, blueprint, end) for end in ends], ["src", "dst"])
+        weighted = with_weights(params, ids)
+        return with_days(params, weighted) if params.raw else weighted  # a build adds days as it writes
 
-    vertices = range_pieces(params.size, _task_count(engine, params.size), _vertex_rows)
+    vertices = _by_vertex(engine, params, _vertex_rows)
     if blueprint.simplify and not params.raw:
         simple_edges, parts, inbox = blueprint.simplify(engine)
         return MailedPieces([lambda task: map(rows, simple_edges(task))] * parts, inbox), vertices
@@ -175,15 +207,30 @@ def _edges_and_vertices(
     )
     if params.keeps_all:
         return edges, vertices
-    undirected = build_graph(engine, GraphSources(edges, (), vertices), scratch / "unpruned")
+    undirected = _build(engine, GraphSources(edges, (), vertices), scratch and scratch / "unpruned")
     chosen = blueprint.parameters
     pruning = PruningRule(chosen["min_degree"], chosen["prune_constant"]) if params.keep == "pruned" else None
     kept = kept_vertices(engine, undirected.index, pruning)
     return restrict(edges, kept), restrict(vertices, kept)
 
 
+def _by_vertex(
+    engine: Engine, params: GenerateParams, rows: Callable[[int, int], pa.RecordBatch]
+) -> list[Piece]:
+    """A source with a row for each vertex."""
+    return range_pieces(params.size, _task_count(engine, params.size), rows)
+
+
 def _vertex_rows(start: int, stop: int) -> pa.RecordBatch:
     return pa.record_batch({"id": np.arange(start, stop)})
+
+
+def _community_rows(params: GenerateParams, blueprint: Blueprint, start: int, stop: int) -> pa.RecordBatch:
+    assert blueprint.communities
+    own = np.arange(start, stop)
+    return pa.record_batch(
+        {"id": public_ids(params, blueprint, own), "community": blueprint.communities(own)}
+    )
 
 
 def _task_count(engine: Engine, rows: int) -> int:
@@ -192,10 +239,8 @@ def _task_count(engine: Engine, rows: int) -> int:
     return min(round_up(ceil_div(rows, _TASK_ROWS), slots), 1 + (rows >> 18))
 
 
-def _write_raw(
-    engine: Engine, tables: dict[str, Source], directed: bool, plan: PlantingPlan, folder: Location
-) -> GraphManifest:
-    """Write the tables as they are drawn, with no index."""
+def _write_tables(engine: Engine, tables: dict[str, Source], folder: Location) -> int:
+    """Write tables as they are drawn, and return how many edges they have."""
 
     def write(table: str, task: Task, part: int, batches: Iterator[pa.RecordBatch]) -> int:
         """Write one part of a table, and return how many edges it has."""
@@ -210,24 +255,36 @@ def _write_raw(
         write_part(folder / table, part, counted())
         return rows if table == "edges" else 0
 
-    if not plan.count:  # the table is there, and empty
-        no_rows = pa.table(plan.rows(*np.empty((2, 0), np.int64)))
-        engine.once(partial(write_part, folder / "attributes", 0, no_rows))
     written, _ = read_sources(
         engine, "writing the graph", [(source, partial(write, name)) for name, source in tables.items()]
     )
-    return GraphManifest(
+    return sum(written)
+
+
+def _write_raw(
+    engine: Engine, params: GenerateParams, blueprint: Blueprint, folder: Location
+) -> GraphManifest:
+    """Write the graph with its loops and repeats, and no index."""
+    plan = PlantingPlan.of(params, params.size)
+    edges, vertices = _edges_and_vertices(engine, params, blueprint, None)
+    if not plan.count:  # the table is there, and empty
+        no_rows = pa.table(plan.rows(*np.empty((2, 0), np.int64)))
+        engine.once(partial(write_part, folder / "attributes", 0, no_rows))
+    tables = {"edges": edges, "vertices": vertices, "attributes": _uniform_attributes(engine, plan)}
+    edge_count = _write_tables(engine, tables, folder)
+    manifest = GraphManifest(
         seed=None,
         raw=True,
-        directed=directed,
-        weighted=False,
+        directed=params.directed,
+        weighted=bool(params.weights),
         id_type="integer",
-        counts=GraphCounts(vertices=plan.vertices, edges=sum(written), attributes=plan.count),
+        counts=GraphCounts(vertices=plan.vertices, edges=edge_count, attributes=plan.count),
         attributes=[
             GraphAttribute(name=name, black=plan.black, low=0.0, high=1.0, numeric=False)
             for name in sorted(plan.names)
         ],
     )
+    return _with_model(manifest, params, blueprint, plan)
 
 
 def _check_room(folder: Location, rows: int) -> None:

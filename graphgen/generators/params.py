@@ -5,9 +5,10 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from graphgen.errors import InputError, suggest
 from graphgen.messages import Option, joined
@@ -28,7 +29,7 @@ class Model(NamedTuple):
 
 _LAW_FLAGS = "exponent min_degree max_degree no_scramble"
 MODELS = {
-    "rmat": Model("rmat.design", "edges preset a b c d noise directed no_scramble", "recursive matrix"),
+    "rmat": Model("rmat.design", "edges preset a b c d noise fit directed no_scramble", "recursive matrix"),
     "powerlaw": Model(
         "powerlaw.design",
         f"{_LAW_FLAGS} directed correlation keep prune_constant",
@@ -38,14 +39,30 @@ MODELS = {
         "configuration.design", _LAW_FLAGS, "power law of fixed degrees, matched at random"
     ),
     "pa": Model("attachment.design", "links", "preferential attachment; ids are ages"),
+    "communities": Model(
+        "communities.design",
+        f"{_LAW_FLAGS} mixing community_exponent min_community max_community",
+        "power laws of degrees and of community sizes",
+    ),
+    "gnm": Model("uniform.design", "edges directed", "uniform edges"),
     "line-star": Model("hard.line_star", "hub_degree no_scramble", "a path that ends in a star"),
     "line-clique": Model("hard.line_clique", "hub_degree no_scramble", "a path that ends in a clique"),
     "cycle": Model("hard.cycle", "no_scramble", "one cycle"),
     "cut-clique": Model("hard.cut_clique", "no_scramble", "a clique with one edge cut, and two pendants"),
     "two-stars": Model("hard.two_stars", "no_scramble", "a large star and a small one, far apart"),
+    "bridged-pa": Model(
+        "attachment.bridged", "links no_scramble", "two pa graphs, and one path between them"
+    ),
 }
 PLANT_ONLY = "attributes"  # stands in the place of a model, to plant on a graph that exists
-_PLANTING_FLAGS = ("attribute_count", "black_fraction", "skew")
+PLANTING_FLAGS = ("attribute_count", "black_fraction", "skew")
+_EDGE_FLAGS = ("weights", "days", "first_day")
+_FIRST_DAY = date(2026, 1, 1)
+
+
+def model_flags(model: str) -> list[str]:
+    """The fields that one of `MODELS` honours, beside the seed and those of planting."""
+    return ["vertices", *MODELS[model].flags.split(), *_EDGE_FLAGS, "raw"]
 
 
 def _quadrant_field(quadrant: str) -> Any:
@@ -57,7 +74,10 @@ class GenerateFlags(Params):
 
     vertices: int | None = Field(None, ge=2, le=MAX_VERTICES, description="How many vertices.")
     edges: int | None = Field(
-        None, ge=1, le=MAX_EDGES, description="rmat: exactly this many edges.  [default: 4 for each vertex]"
+        None,
+        ge=1,
+        le=MAX_EDGES,
+        description="rmat, gnm: exactly this many edges.  [default: 4 for each vertex]",
     )
     preset: Literal["gtgraph", "graph500"] | None = Field(
         None, description="rmat: 0.45/0.15/0.15/0.25 or 0.57/0.19/0.19/0.05.  [default: gtgraph]"
@@ -69,19 +89,24 @@ class GenerateFlags(Params):
     noise: float | None = Field(
         None, ge=0, description="rmat: move b and c by up to this much at each level, to smooth the degrees."
     )
+    fit: Literal["merge", "sample"] | None = Field(
+        None,
+        description="rmat, unless the vertices are a power of two: merge rows of the next larger matrix, "
+        "which doubles some degrees, or keep a sample of its rows.  [default: merge]",
+    )
     exponent: float | None = Field(
-        None, gt=1, le=20, description="powerlaw, configuration: the law's exponent.  [default: 2.5]"
+        None, gt=1, le=20, description="Power laws: the law's exponent.  [default: 2.5]"
     )
     min_degree: int | None = Field(
-        None, ge=1, le=MAX_DEGREE, description="powerlaw, configuration: the least degree.  [default: 4]"
+        None, ge=1, le=MAX_DEGREE, description="Power laws: the least degree.  [default: 4]"
     )
     max_degree: int | None = Field(
         None,
         ge=1,
         le=MAX_DEGREE,
-        description="powerlaw, configuration: the greatest.  [default: the last that one vertex should have]",
+        description="Power laws: the greatest.  [default: the last that one vertex should have]",
     )
-    directed: bool = Field(False, description="rmat, powerlaw, an edge file: edges have a direction.")
+    directed: bool = Field(False, description="rmat, powerlaw, gnm, an edge file: edges have a direction.")
     correlation: float | None = Field(
         None,
         ge=0,
@@ -102,9 +127,38 @@ class GenerateFlags(Params):
             Option("keep", "pruned"), ": a vertex goes with this many neighbours lost.  [default: 3.5]"
         ),
     )
-    links: int | None = Field(None, ge=1, description="pa: links that each new vertex sends.  [default: 4]")
+    mixing: float | None = Field(
+        None, ge=0, le=1, description="communities: the share of edges that join two of them.  [default: 0.2]"
+    )
+    community_exponent: float | None = Field(
+        None, ge=1, le=20, description="communities: the exponent of their sizes' law.  [default: 2]"
+    )
+    min_community: int | None = Field(
+        None,
+        ge=2,
+        le=MAX_DEGREE,
+        description="communities: the least size.  [default: twice the least degree]",
+    )
+    max_community: int | None = Field(
+        None,
+        ge=2,
+        le=MAX_DEGREE,
+        description="communities: the greatest.  [default: twice what the hub needs]",
+    )
+    links: int | None = Field(
+        None, ge=1, description="pa, bridged-pa: links that each new vertex sends.  [default: 4]"
+    )
     hub_degree: int | None = Field(
         None, ge=2, description="line-star, line-clique: the hub's degree.  [default: √vertices]"
+    )
+    weights: Literal["uniform", "lognormal"] | None = Field(
+        None, description="Give each edge a weight: uniform up to 1, or with a standard normal logarithm."
+    )
+    days: int | None = Field(
+        None, ge=1, le=100_000, description="Give each edge one of this many days, in the column `day`."
+    )
+    first_day: str | None = Field(
+        None, title="DATE", description=f"The first of those days.  [default: {_FIRST_DAY}]"
     )
     no_scramble: bool = Field(False, description="Number the vertices in the model's own order.")
     raw: bool = Field(False, description="Write the edges as drawn, loops and repeats too, and no index.")
@@ -121,6 +175,16 @@ class GenerateFlags(Params):
         None, ge=1, le=MAX_VERTICES, description="Plant this many vertices around each root.  [default: 1]"
     )
     seed: Seed = 0
+
+    @field_validator("first_day", mode="before")
+    @classmethod
+    def _spell_day(cls, given: Any) -> str:
+        try:
+            return date.fromisoformat(str(given)).isoformat()
+        except ValueError:
+            raise InputError(
+                Option("first_day", subject=True), f' is "{given}".', fix=f"Write a day as in {_FIRST_DAY}."
+            ) from None
 
 
 class GenerateParams(GenerateFlags):
@@ -146,6 +210,10 @@ class GenerateParams(GenerateFlags):
         return int(bool(self.black_fraction or self.skew or self.model == PLANT_ONLY))
 
     @property
+    def start_day(self) -> date:
+        return date.fromisoformat(self.first_day) if self.first_day else _FIRST_DAY
+
+    @property
     def keeps_all(self) -> bool:
         return self.keep in (None, "all")
 
@@ -154,12 +222,12 @@ class GenerateParams(GenerateFlags):
         if self.model == PLANT_ONLY:
             accepted = ["graph", "directed"]
         elif self.model in MODELS:
-            accepted = ["vertices", *MODELS[self.model].flags.split(), "raw"]
+            accepted = model_flags(self.model)
         else:
             hint = suggest(self.model, [*MODELS, PLANT_ONLY], "models")
             raise InputError(f'there is no model "{self.model}".', fix=hint)
         for name in self.chosen():
-            if name not in (*accepted, *_PLANTING_FLAGS, "model", "seed"):
+            if name not in (*accepted, *PLANTING_FLAGS, "model", "seed"):
                 takes = joined(", ", map(self._option, accepted))
                 raise InputError(
                     f"{self.model} cannot honour ",
@@ -175,6 +243,12 @@ class GenerateParams(GenerateFlags):
                 " is 0, so nothing would be planted.",
                 fix="Raise it.",
             )
+        if self.first_day and not self.days:
+            raise InputError(
+                Option("first_day"), " belongs to ", Option("days"), ".", fix="Add that, or leave it out."
+            )
+        if (self.days or 0) > (date.max - self.start_day).days + 1:
+            raise InputError("the days would end after the year 9999.", fix=("Lower ", Option("days"), "."))
         if self.raw and ((self.skew or 1) > 1 or not self.keeps_all):
             raise InputError(
                 Option("skew"),

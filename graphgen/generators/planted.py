@@ -27,14 +27,14 @@ import pyarrow.compute as pc
 from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.partition import Partition
-from graphgen.engine.sources import MailedPieces, Piece
+from graphgen.engine.sources import MailedPieces, Piece, Source
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import batches, range_pieces
 from graphgen.generators.params import GenerateParams
 from graphgen.generators.vertex_programs import STATE, Block, State, adjacency, run_vertex_program
 from graphgen.graph.build.sources import table_pieces
-from graphgen.graph.build.stages import attach_attributes, shard_count
+from graphgen.graph.build.stages import shard_count
 from graphgen.graph.folder import Graph
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import Csr, frozen
@@ -44,7 +44,6 @@ from graphgen.kernels.rng import permute_all, stream
 from graphgen.manifests.graph import PlantedAttributes
 from graphgen.messages import Message, Option, log
 from graphgen.sizing import share
-from graphgen.storage.locations import Location
 
 _LABEL = "planting attributes"
 _BYTES_PER_PARTICLE = 200
@@ -125,8 +124,8 @@ class PlantingPlan:
         return range_pieces(self.count * self.black, parts, rows)
 
 
-def plant(engine: Engine, base: Graph, plan: PlantingPlan, folder: Location) -> tuple[Graph, int]:
-    """Write `base` with planted attributes into `folder`. Also returns how many vertices were scattered.
+def planted_rows(engine: Engine, base: Graph, plan: PlantingPlan) -> tuple[Source, int]:
+    """The rows of `attributes` once they are planted on `base`, and how many vertices were scattered.
 
     The graph's own attributes stay, except those whose names the planted ones take.
     """
@@ -163,7 +162,7 @@ def plant(engine: Engine, base: Graph, plan: PlantingPlan, folder: Location) -> 
         log.warning("attributes that the graph has are planted anew: %s.", shorten(", ".join(replaced), 60))
     if len(replaced) < len(base.attributes):
         pieces += [partial(_without, replaced, piece) for piece in table_pieces(base.folder / "attributes")]
-    return attach_attributes(engine, base, MailedPieces(pieces, inbox), folder), scattered
+    return MailedPieces(pieces, inbox), scattered
 
 
 def _attribute_rows(index: Index, plan: PlantingPlan, task: Task) -> Iterator[pa.RecordBatch]:

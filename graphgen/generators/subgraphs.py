@@ -80,7 +80,8 @@ def restrict(source: Sequence[Piece], kept: Mail) -> MailedPieces:
 def _kept_rows(piece: Piece, task: Task) -> Iterator[pa.RecordBatch]:
     kept = whole(task.table("kept")["kept"])  # a bit for each vertex
     for batch in piece():
-        yield batch.filter(reduce(pc.and_, [kept.take(ids) for ids in batch.columns]))
+        ids = [batch[name] for name in ("id", "src", "dst") if name in batch.schema.names]
+        yield batch.filter(reduce(pc.and_, map(kept.take, ids)))
 
 
 def _label_components(engine: Engine, index: Index) -> Mail:

@@ -106,6 +106,15 @@ def seal(
             {"index_version": INDEX_VERSION, **form._asdict(), "attributes": listed, "shards": shards}
         )
     )
+    graph = described(folder, index, attributes, counts, run)
+    (folder / MANIFEST).write_json(graph.manifest)
+    return graph
+
+
+def described(
+    folder: Location, index: Index, attributes: list[Attribute], counts: dict[str, int], run: dict[str, Any]
+) -> Graph:
+    """The graph of a finished index, with its manifest. Nothing is written."""
     sizes = {
         "vertices": index.vertex_count,
         "edges": index.entries if index.directed else index.entries // 2,
@@ -114,7 +123,7 @@ def seal(
         "sinks" if index.directed else "isolated": index.sinks,
     }
     manifest = GraphManifest(
-        **form._asdict(),
+        **index.form._asdict(),
         seed=None,
         counts=GraphCounts.from_json({**counts, **sizes}),
         attributes=[
@@ -125,5 +134,4 @@ def seal(
         ],
         **run,
     )
-    (folder / MANIFEST).write_json(manifest)
     return Graph(folder, manifest, index, {attribute.name: attribute for attribute in attributes})

@@ -362,11 +362,16 @@ def _text_arrays(ids: pa.Array) -> dict[str, Array]:
 
 def write_adjacency(folder: Location, shard: int, rows: Csr) -> Shard:
     """Write a shard's neighbour lists, and return their part of its description."""
+    written = write_arrays(shard_file(folder, shard, "adjacency"), rows._asdict())
+    return {"adjacency": written, **describe_rows(rows)}
+
+
+def describe_rows(rows: Csr) -> Shard:
+    """What a shard's description says of its neighbour lists, apart from their file."""
     degrees = np.diff(rows.offsets)
     work = rows.offsets + np.arange(len(rows.offsets))  # the edges and vertices before each row
     marks = np.unique(np.searchsorted(work, np.linspace(0, work[-1], _WORK_MARKS + 1)))
     return {
-        "adjacency": write_arrays(shard_file(folder, shard, "adjacency"), rows._asdict()),
         "entries": len(rows.neighbors),
         "max_degree": int(degrees.max(initial=0)),
         "sinks": int((degrees == 0).sum()),

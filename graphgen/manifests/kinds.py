@@ -9,6 +9,7 @@ from graphgen.manifests.features import FeaturesManifest
 from graphgen.manifests.graph import GraphManifest, GraphSummary, ResultManifest
 from graphgen.manifests.pipeline import PipelineRun
 from graphgen.manifests.score import ExplainManifest, ScoreManifest
+from graphgen.manifests.study import StudyManifest
 from graphgen.manifests.trials import TrialsManifest
 
 KINDS: dict[str, type[Manifest]] = {
@@ -19,6 +20,7 @@ KINDS: dict[str, type[Manifest]] = {
     "features": FeaturesManifest,
     "evaluate": EvaluateManifest,
     "trials": TrialsManifest,
+    "study": StudyManifest,
 }
 
 

@@ -7,7 +7,6 @@ own, and then what can be wrong between valid keys and be seen without reading a
 from __future__ import annotations
 
 import re
-import tomllib
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
@@ -35,9 +34,9 @@ from graphgen.report.params import ReportParams
 from graphgen.scoring.leads.selection import OF_LEADS, SUBJECTS
 from graphgen.scoring.params import FeatureParams, ScoreParams
 from graphgen.storage.locations import Location
+from graphgen.storage.toml_files import read_toml
 
 _MOST_HALVINGS = 200  # within a window, so that no weight decays to 0
-_MAX_BYTES = 1 << 20
 _SECTIONS: dict[str, type[Params]] = {
     "input": InputParams,
     "score": ScoreParams,
@@ -53,7 +52,7 @@ _OPTIONAL = ("backtest", "features", "export")  # without their section, these s
 
 def read_pipeline(file: Location, seed: int | str | None = None) -> Pipeline:
     """Read a pipeline, or raise one InputError with all its problems. `seed` replaces `score.seed`."""
-    found = _parse(file)
+    found = read_toml(file, "pipeline", "conf/pipeline.toml")
     problems: list[Text] = [_unknown_key(None, key) for key in found if key not in _SECTIONS]
     problems += [
         f"{name} must be a section: write [{name}] above its keys."
@@ -88,21 +87,6 @@ def as_keys(section: str = "input") -> Spelling:
     own = _SECTIONS[section].model_fields if section in _SECTIONS else RELATION_KEYS
     sections |= dict.fromkeys(own, section)
     return lambda option: "output.root" if option == OUT else as_key(option, sections)
-
-
-def _parse(file: Location) -> dict[str, Any]:
-    info = file.info()
-    if not info.is_file:
-        raise InputError(f"{file} is not a file. Name a pipeline's TOML file, such as conf/pipeline.toml.")
-    if info.size > _MAX_BYTES:
-        raise InputError(f"{file} is larger than 1 MiB, so it is not a pipeline file. Name the TOML file.")
-    data = file.read_bytes()
-    try:
-        return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except UnicodeDecodeError:
-        raise InputError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{file} is not valid TOML: {error}. Mend that line.") from None
 
 
 def _unknown_key(section: str | None, key: str) -> str:

@@ -3,7 +3,7 @@
     params     the parameters of `report`
     page       the entry point: it picks the kind of page, and renders it
     facts      what every page ends with: parameters, cleaning, notes, timings and versions
-    *_page     what the page of a score, graph, backtest, evaluate or trials folder shows
+    *_page     what the page of a score, graph, backtest, evaluate, trials or study folder shows
     templates  the HTML of each kind, with the style sheet and the scripts
 
 The page of scores is made of:

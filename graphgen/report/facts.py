@@ -9,6 +9,7 @@ from graphgen.manifests.base import Parameters
 from graphgen.manifests.graph import GraphManifest, GraphSummary, ResultManifest
 from graphgen.manifests.kinds import pipeline_of
 from graphgen.manifests.score import ScoreManifest
+from graphgen.manifests.study import StudyManifest
 from graphgen.readers.columns.cleaning import ATTRIBUTE_COUNTS, EDGE_COUNTS
 from graphgen.report.display import clip, is_set, plural, setting
 from graphgen.scoring.measure_table import MEASURES
@@ -20,8 +21,26 @@ _COMPANIONS = {"reasons": ["leads"], "null": ["significance", "p_values"]}  # wi
 _NOTED = {"attribute_only_vertices": "Vertices that only the attributes name"}
 
 
-def facts(manifest: GraphManifest | ResultManifest) -> dict[str, Any]:
+def facts(manifest: GraphManifest | ResultManifest | StudyManifest) -> dict[str, Any]:
     """What the base template shows of any manifest."""
+    own = _of_study(manifest) if isinstance(manifest, StudyManifest) else _of_one_graph(manifest)
+    notes = own["notes"]
+    more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []
+    return own | {
+        "notes": [clip(note, 500) for note in notes[:MAX_NOTES]] + more,
+        "timings": manifest.timings,
+        "created": manifest.created.replace("T", " ").replace("+00:00", " UTC"),
+        "versions": {name: version for name, version in manifest.versions.items() if version},
+    }
+
+
+def _of_study(manifest: StudyManifest) -> dict[str, Any]:
+    tables = dict(manifest.parameters)
+    tables |= {f"experiment {name}": each for name, each in (tables.pop("experiments", None) or {}).items()}
+    return {"parameters": _shown(tables), "input": {}, "cleaning": [], "notes": manifest.notes}
+
+
+def _of_one_graph(manifest: GraphManifest | ResultManifest) -> dict[str, Any]:
     graph = manifest.summary() if isinstance(manifest, GraphManifest) else manifest.graph
     counts = graph.counts.to_json()
     chosen = {
@@ -39,7 +58,6 @@ def facts(manifest: GraphManifest | ResultManifest) -> dict[str, Any]:
     relations = {f"relation {at}": each for at, each in enumerate(source.get("relations", []), 1)}
     source = relations | {name: each for name, each in source.items() if name != "relations"}
     notes = [*_hubs(graph), *(manifest.notes if isinstance(manifest, ResultManifest) else ())]
-    more = [f"{plural(len(notes) - MAX_NOTES, 'more note')} in manifest.json."] if notes[MAX_NOTES:] else []
     kinds = ["directed" if graph.directed else "undirected", *["weighted"] * graph.weighted]
     return {
         "counts": counts,
@@ -47,10 +65,7 @@ def facts(manifest: GraphManifest | ResultManifest) -> dict[str, Any]:
         "parameters": _shown(parameters),
         "input": _shown(source),
         "cleaning": _cleaning(counts),
-        "notes": [clip(note, 500) for note in notes[:MAX_NOTES]] + more,
-        "timings": manifest.timings,
-        "created": manifest.created.replace("T", " ").replace("+00:00", " UTC"),
-        "versions": {name: version for name, version in manifest.versions.items() if version},
+        "notes": notes,
     }
 
 

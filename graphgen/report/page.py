@@ -23,6 +23,7 @@ from graphgen.manifests.features import FeaturesManifest
 from graphgen.manifests.graph import GraphManifest, ResultManifest
 from graphgen.manifests.kinds import pipeline_of
 from graphgen.manifests.score import ScoreManifest
+from graphgen.manifests.study import StudyManifest
 from graphgen.manifests.trials import TrialsManifest
 from graphgen.messages import Option, Placeholder
 from graphgen.readers.inputs import Input
@@ -62,7 +63,7 @@ def write_report(
             f"{folder} holds features, which have no report.",
             fix=("Report on a result of score with ", Option("measure", "learned"), "."),
         )
-    if not isinstance(manifest, GraphManifest | ResultManifest):
+    if not isinstance(manifest, GraphManifest | ResultManifest | StudyManifest):
         of_explain = ("Report on a result of score with ", Option("leads"), ".")
         raise InputError(
             f"{folder} is a {kind} folder, which has no report in this release.",
@@ -108,6 +109,10 @@ def _content(
         return score_page.content(folder, manifest, params.attribute, find_names=find_names)
     if isinstance(manifest, BacktestManifest):
         return backtest_page.content(manifest.backtest)
+    if isinstance(manifest, StudyManifest):
+        from graphgen.report import study_page
+
+        return study_page.content(manifest)
     from graphgen.report import evaluate_page, graph_page, trials_page
 
     if isinstance(manifest, TrialsManifest):
@@ -118,7 +123,9 @@ def _content(
         return graph_page.content(engine, folder, scratch, find_names)
 
 
-def render(manifest: GraphManifest | ResultManifest, title: str, content: dict[str, Any]) -> bytes:
+def render(
+    manifest: GraphManifest | ResultManifest | StudyManifest, title: str, content: dict[str, Any]
+) -> bytes:
     """The page as bytes. Its security policy lets only its own script run, whatever an id holds."""
     script = _source(*_SCRIPTS) if isinstance(manifest, ScoreManifest) else Markup()
     page = _templates().get_template(f"{manifest.kind}.html")

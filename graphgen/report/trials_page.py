@@ -21,10 +21,10 @@ MAX_SWEEPS = 6
 _BUDGET_STEPS = 400
 
 
-def _varied(rows: list[Row]) -> list[str]:
-    """The parameters that differ between the rows of one algorithm."""
-    names = dict.fromkeys(name for row in rows for name in row["values"])
-    return [name for name in names if len({json.dumps(row["values"].get(name)) for row in rows}) > 1]
+def varied(settings: list[dict[str, Any]]) -> list[str]:
+    """The parameters that differ between some settings."""
+    names = dict.fromkeys(name for each in settings for name in each)
+    return [name for name in names if len({json.dumps(each.get(name)) for each in settings}) > 1]
 
 
 def _label(row: Row, names: list[str]) -> str:
@@ -91,12 +91,12 @@ def content(folder: Location, manifest: TrialsManifest) -> dict[str, Any]:
         by_algorithm.setdefault(row["algorithm"], []).append(row)
     sweeps = []
     for algorithm, members in by_algorithm.items():
-        varied = _varied(members)
+        names = varied([row["values"] for row in members])
         for turn, row in enumerate(members):
-            row |= {"label": _label(row, varied), "turn": turn}
-        for name in varied:
+            row |= {"label": _label(row, names), "turn": turn}
+        for name in names:
             if all(type(row["values"].get(name)) in (int, float) for row in members):
-                sweeps.append(_sweep(algorithm, members, name, [other for other in varied if other != name]))
+                sweeps.append(_sweep(algorithm, members, name, [other for other in names if other != name]))
     # Every algorithm gets a curve before any gets a second.
     compared = sorted(sorted(rows, key=lambda row: row["turn"])[:MAX_CURVES], key=rows.index)
     success = [

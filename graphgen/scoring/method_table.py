@@ -81,7 +81,7 @@ _ROWS = (
     Method(
         "pivot",
         "graphgen.scoring.methods.pivot",
-        options=(*_WALKS, "similarity"),
+        options=(*_WALKS, "similarity", "as_printed"),
         directed=False,
         walks_forward=True,
         prunes=True,
@@ -90,7 +90,7 @@ _ROWS = (
     Method(
         "backward",
         "graphgen.scoring.methods.backward",
-        options=_WALKS,
+        options=(*_WALKS, "as_printed"),
         directed=False,
         negative=False,
         walks_backward=True,
@@ -99,7 +99,7 @@ _ROWS = (
     Method(
         "hybrid",
         "graphgen.scoring.methods.hybrid",
-        options=_WALKS,
+        options=(*_WALKS, "as_printed"),
         directed=False,
         negative=False,
         walks_forward=True,

@@ -149,6 +149,11 @@ class ScoreParams(Params):
     similarity: float = Field(
         0.5, gt=0, le=1, description="The share of neighbours that a pivot and its client share."
     )
+    as_printed: bool = Field(
+        False,
+        description="Follow the paper, for comparison: backward without its averaging step, and pivot "
+        "without probing every vertex.",
+    )
     regions: bool = Field(False, description="Group the icebergs into connected regions.")
     layout: Literal["auto", "replicated", "partitioned"] = Field(
         "auto", description="Whether every machine holds the graph, or a task holds one shard."
@@ -223,7 +228,7 @@ class ScoreParams(Params):
         """Refuse what the method cannot do."""
         method = Option("method", self.method)
         for name, takers in METHODS_BY_OPTION.items():
-            if self.given(name) and getattr(self, name) is not None and self.method not in takers:
+            if self.given(name) and getattr(self, name) and self.method not in takers:
                 raise InputError(
                     Option(name, subject=True),
                     " has no meaning for ",

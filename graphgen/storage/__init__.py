@@ -7,6 +7,7 @@
 - `array_files`: the files of raw arrays in which an index and a store of scores are kept.
 - `staging`: the work folder in which a run writes its output. `written` checks that all of it is there, and
   `publication` puts it in the place of the old output.
+- `toml_files`: users' TOML files.
 - `locks`: one run at a time for a pipeline's output root.
 - `host_cache`: arrays that all the workers of a machine share.
 """

@@ -20,6 +20,7 @@ from graphgen.storage.publication import finish_publishing
 from graphgen.version import FORMAT_VERSION
 
 PIPELINE_STATE = "_pipeline"  # in a pipeline's root. Spark and Arrow pass over a name with an underscore
+_REPETITIVE = ("attribute", "algorithm", "params", "graph_params", "status", "day")  # stored as dictionaries
 
 _Kind = TypeVar("_Kind", bound=Manifest)
 
@@ -90,6 +91,10 @@ def _check_version(folder: Location, manifest: Json) -> None:
         )
 
 
+def part_file(table_folder: Location, part: int) -> Location:
+    return table_folder / f"part-{part:05d}.parquet"
+
+
 def write_part(
     table_folder: Location, part: int, rows: pa.Table | Iterator[pa.Table], **options: Any
 ) -> None:
@@ -99,12 +104,8 @@ def write_part(
     """
     tables = iter([rows]) if isinstance(rows, pa.Table) else rows
     first = next(tables)
-    repetitive = [
-        name for name in ("attribute", "algorithm", "params", "status") if name in first.schema.names
-    ]
-    write_parquet(
-        table_folder / f"part-{part:05d}.parquet", first, tables, use_dictionary=repetitive, **options
-    )
+    repetitive = [name for name in _REPETITIVE if name in first.schema.names]
+    write_parquet(part_file(table_folder, part), first, tables, use_dictionary=repetitive, **options)
 
 
 def _listed_parts(table_folder: Location) -> dict[str, int]:

@@ -7,5 +7,6 @@ problems     judging an answer against the whole graph
 algorithms/  the built-in algorithms, and users' own
 request      from names and parameter values to configurations
 trial        the trials of one configuration, in a task
-runner       the job, and its table `summary`
+summary      a configuration's figures, from its trials
+runner       the job
 """

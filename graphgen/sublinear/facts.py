@@ -1,4 +1,4 @@
-"""What all trials need to know of the whole graph: orders, distances, a core's paths and optima.
+"""What all trials need to know of the whole graph: orders, distances, a core's paths, optima and scores.
 
 Each fact is computed once on a host, kept in its cache, and memory-mapped. Where a method takes a `name`,
 that is the fact's key in the cache, so it must stand for the other arguments.
@@ -6,34 +6,44 @@ that is the fact's key in the cache, so it must stand for the other arguments.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from xxhash import xxh3_64_hexdigest
 
 from graphgen.errors import InputError
+from graphgen.graph.folder import Attribute
 from graphgen.graph.index import Index
 from graphgen.kernels.csr import NO_WEIGHTS, frozen, rows_of, transpose
 from graphgen.kernels.jit import Array
-from graphgen.kernels.rng import STRIDE
+from graphgen.kernels.rng import STRIDE, permute_all, stream
 from graphgen.kernels.sublinear import oracle
+from graphgen.kernels.threads import Threads
 from graphgen.messages import Option
 
 _EXHAUSTIVE = 20  # up to this many vertices, every subset is tried
 MAX_TABLE = 1 << 27  # vertices on all the paths of a core's table
 _WEIGHING_ROUNDS = 4
 _CHUNK = 1 << 22  # entries that are ranked at a time
+BETWEENNESS_WORK = 10**9  # entries and vertices that Brandes' searches may pass in all: a few seconds
+_LEAST_SOURCES = 1000  # of a sample
+SCORE_ERROR = 1e-9  # as a share of the largest value
 
 
 class Facts:
     """Full knowledge of a graph, for a task. Algorithms get only what their view is given of it."""
 
-    def __init__(self, index: Index) -> None:
+    def __init__(self, index: Index, attributes: Mapping[str, Attribute]) -> None:
         self.index = index
+        self.attributes = attributes
         self.size = index.vertex_count
         self.graph = index.whole()
         self.rows = self.graph.offsets, self.graph.neighbors
         self.marks = np.zeros(self.size, np.int32)  # the oracle's scratch
         self.queue = np.zeros(self.size + 1, np.int32)
+        self._values: dict[str, dict[str, Array]] = {}
 
     @property
     def mean_degree(self) -> float:
@@ -149,6 +159,77 @@ class Facts:
             return {"best": np.array([oracle.highest_clustering(*self.rows, self.marks, candidates)])}
 
         return float(self.index.derived(f"clustering-{least_degree}", compute)["best"][0])
+
+    @property
+    def has_exact_betweenness(self) -> bool:
+        return self._betweenness_sources == self.size
+
+    @property
+    def _betweenness_sources(self) -> int:
+        return min(self.size, max(_LEAST_SOURCES, BETWEENNESS_WORK // (self.index.entries + self.size)))
+
+    @cached_property
+    def betweenness(self) -> Array:
+        """Each vertex's mean share of the shortest paths between two others, in an undirected graph.
+
+        Where a search from every vertex would take too long, it is estimated from a fixed sample of them.
+        """
+        count = self._betweenness_sources
+
+        def compute() -> dict[str, Array]:
+            sources = permute_all(stream(0, "betweenness"), frozen(np.arange(count)), self.size)
+            totals = oracle.dependencies(*self.rows, self.marks, self.queue, sources)
+            return {"shares": totals * (self.size / count / max((self.size - 1) * (self.size - 2), 1))}
+
+        return self.index.derived(f"betweenness-{count}", compute)["shares"]
+
+    def values(self, attribute: str) -> dict[str, Array]:
+        """An attribute as the view holds it: its vertices in `black`, and their `black_values`."""
+        if attribute not in self._values:
+            [(black, values)] = self.index.attribute([self.attributes[attribute].code], 0, self.size)
+            self._values[attribute] = {"black": black, "black_values": values}
+        return self._values[attribute]
+
+    def scores(self, attribute: str, restart: float) -> Array:
+        """Each vertex's iceberg score on the graph without weights, by the solver of the method `exact`."""
+        described = self.attributes[attribute]
+        unit = max(described.high, -described.low)
+
+        def compute() -> dict[str, Array]:
+            # Imported here, since loading the solver takes longer than most runs of trials do.
+            from graphgen.kernels.scoring.coloring import color_order
+            from graphgen.kernels.scoring.equations import System
+            from graphgen.kernels.scoring.solver import solve
+
+            graph = self.graph._replace(weights=NO_WEIGHTS)
+            black, values = self.values(attribute).values()
+            with Threads(1) as threads:
+                colored = color_order(graph, transpose(graph) if self.index.directed else None, threads)
+                # The second lane is the share of walks that never get stuck, by which the first is divided.
+                lanes = [(colored.places[black], values / unit), (colored.places, np.ones(self.size))]
+                system = System.of(colored.rows, lanes, restart, np.dtype(np.float64))
+                tolerances = np.full(2, SCORE_ERROR * restart * restart / 2)
+                solved = solve(system, colored, self.index.directed, tolerances, threads).values
+            return {"scores": (solved[:, 0] / solved[:, 1] * unit)[colored.places]}
+
+        files = " ".join(shard["attributes"]["digest"] for shard in self.index.shards)
+        name = f"scores-{xxh3_64_hexdigest(files.encode())}-{described.code}-{restart!r}"
+        return self.index.derived(name, compute)["scores"]
+
+    @cached_property
+    def networkx(self) -> Any:
+        """The graph as networkx has it, with its ids in order and its attributes. It has no weights."""
+        import networkx as nx
+
+        ids = np.array(self.index.ids(np.arange(self.size)).to_pylist(), object)
+        graph = nx.DiGraph() if self.index.directed else nx.Graph()
+        graph.add_nodes_from(ids)
+        graph.add_edges_from(zip(ids[rows_of(self.graph.offsets)], ids[self.graph.neighbors], strict=True))
+        for name in self.attributes:
+            black, values = self.values(name).values()
+            nx.set_node_attributes(graph, 0.0, name)
+            nx.set_node_attributes(graph, dict(zip(ids[black], values.tolist(), strict=True)), name)
+        return nx.freeze(graph)
 
     @cached_property
     def coverage(self) -> dict[str, Array]:

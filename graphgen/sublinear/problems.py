@@ -1,13 +1,15 @@
 """The problems that algorithms solve, each with a judge that knows the whole graph.
 
 A judge runs outside the view, so it costs no queries. It gives an answer's true value, the optimum, and
-whether the answer solves the problem. Each public function here makes one `Problem`.
+whether the answer solves the problem. Each problem has a function here that makes it.
+
+Where every answer would pass, or none could, `success` says nothing of the algorithm, and is null.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -16,7 +18,7 @@ import numpy as np
 
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear import oracle
-from graphgen.sublinear.facts import Facts
+from graphgen.sublinear.facts import SCORE_ERROR, Facts
 
 _NAN = math.nan  # stands for "none" until the table is written
 
@@ -24,29 +26,32 @@ _NAN = math.nan  # stands for "none" until the table is written
 class Verdict(NamedTuple):
     """What a judge says of one trial's answer."""
 
-    success: bool
+    success: bool | None
     value: float = _NAN
     optimum: float = _NAN
     ratio: float = _NAN  # 1 is best, and more is worse, whether the problem maximises or minimises
+    figures: Mapping[str, float] | None = None  # those of a user's function and judge
 
 
 # A judge takes the answer's vertices, the estimate and the terminals.
-_Judge = Callable[[Array, float, Array], Verdict]
+Judge = Callable[[Array, float, Array], Verdict]
 
 
 @dataclass(frozen=True)
 class Problem:
     """How answers are judged, and which vertices a trial is given to start from: its terminals."""
 
-    judge: _Judge
+    judge: Judge
     terminal_count: int = 0
     among: Array | None = None  # what random terminals are drawn from, if not all vertices
-    exact: bool = True  # whether ratios are to the optimum, and not to a bound on it
+    exact: bool = True  # whether ratios are to the optimum, and not to a bound on it or an estimate
+    decides: bool = True  # whether the judge's `success` means anything on this graph
 
 
 def high_degree(facts: Facts, slack: float = math.inf, from_source: bool = False) -> Problem:
     """Find one vertex whose degree is within a factor `slack` of the highest."""
     highest = facts.index.max_degree
+    decides = slack < math.inf and highest > 0
 
     def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         if len(answer) != 1:
@@ -60,8 +65,22 @@ def high_degree(facts: Facts, slack: float = math.inf, from_source: bool = False
         )
 
     if from_source:
-        return Problem(judge, terminal_count=1, among=facts.components["largest"])
-    return Problem(judge)
+        return Problem(judge, terminal_count=1, among=facts.components["largest"], decides=decides)
+    return Problem(judge, decides=decides)
+
+
+def high_betweenness(facts: Facts, epsilon: float) -> Problem:
+    """Find one vertex that lacks at most a share `epsilon` of the highest betweenness."""
+    highest = float(facts.betweenness.max())
+    judge = _one_of_the_best(facts.betweenness, (1 - epsilon) * highest)
+    return Problem(judge, exact=facts.has_exact_betweenness, decides=highest > 0)
+
+
+def iceberg(facts: Facts, attribute: str, threshold: float, restart: float) -> Problem:
+    """Find one vertex whose exact score is `threshold` or more."""
+    scores = facts.scores(attribute, restart)
+    least = threshold - SCORE_ERROR * float(np.abs(scores).max())
+    return Problem(_one_of_the_best(scores, least), decides=bool(scores.min() < least <= scores.max()))
 
 
 def high_clustering(facts: Facts, degree: float, least_degree: float, tolerance: float) -> Problem:
@@ -80,11 +99,11 @@ def high_clustering(facts: Facts, degree: float, least_degree: float, tolerance:
             return Verdict(success=False, optimum=_NAN if best is None else best)
         value = coefficient(int(answer[0]))
         if best is None:
-            return Verdict(success=True, value=value)
+            return Verdict(success=None, value=value)
         good = facts.degree(answer[0]) >= least_degree and best <= value + tolerance
         return Verdict(success=good, value=value, optimum=best, ratio=max(1.0, _ratio(best, value)))
 
-    return Problem(judge)
+    return Problem(judge, decides=best is not None and best > tolerance)
 
 
 def estimate_of(truth: float, epsilon: float) -> Problem:
@@ -93,12 +112,17 @@ def estimate_of(truth: float, epsilon: float) -> Problem:
     def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         if not estimate >= 0:
             return Verdict(success=False, value=estimate, optimum=truth)
-        ratio = _ratio(max(estimate, truth), min(estimate, truth))
+        ratio = ratio_between(estimate, truth)
         return Verdict(
             success=abs(estimate - truth) <= epsilon * truth, value=estimate, optimum=truth, ratio=ratio
         )
 
-    return Problem(judge)
+    return Problem(judge, decides=truth > 0)
+
+
+def prevalence(facts: Facts, attribute: str, epsilon: float) -> Problem:
+    """Estimate the share of the vertices that are black."""
+    return estimate_of(facts.attributes[attribute].black / facts.size, epsilon)
 
 
 def path(facts: Facts) -> Problem:
@@ -179,29 +203,52 @@ def dominating_set(facts: Facts, need: int) -> Problem:
     return Problem(judge, exact=least == enough)
 
 
-def neighbor_collecting(facts: Facts, cost: float) -> Problem:
-    """Find a cheap set, at `cost` for each member and 1 for each vertex that it leaves undominated."""
+def neighbor_collecting(facts: Facts, cost: float, slack: float) -> Problem:
+    """Find a set that is within a factor `slack` of the cheapest.
+
+    A set costs `cost` for each member, and 1 for each vertex that it leaves undominated.
+    """
     costs = cost * np.arange(facts.size + 1) + facts.size
     least, enough = (float((costs - facts.coverage[name]).min()) for name in ("most", "reached"))
 
     def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
         value = cost * len(answer) + facts.size - _dominated(facts, answer)
+        is_open = slack * least < value <= slack * enough  # it depends on where the optimum lies
         return Verdict(
-            success=True, value=value, optimum=least if least == enough else _NAN, ratio=value / least
+            success=None if is_open else value <= slack * least,
+            value=value,
+            optimum=least if least == enough else _NAN,
+            ratio=value / least,
         )
 
     return Problem(judge, exact=least == enough)
 
 
 def unjudged() -> Problem:
-    """Accept any answer. Its value is the estimate, or else the number of its vertices."""
+    """Take any answer. Its value is the estimate, or else the number of its vertices."""
 
     def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
-        if math.isnan(estimate) and not len(answer):
-            return Verdict(success=False)
-        return Verdict(success=True, value=len(answer) if math.isnan(estimate) else estimate)
+        return Verdict(success=None, value=(len(answer) or _NAN) if math.isnan(estimate) else estimate)
 
     return Problem(judge)
+
+
+def _one_of_the_best(values: Array, least: float) -> Judge:
+    """The judge of one vertex, which must have at least this value."""
+    best = float(values.max())
+
+    def judge(answer: Array, estimate: float, terminals: Array) -> Verdict:
+        if len(answer) != 1:
+            return Verdict(success=False, optimum=best)
+        value = float(values[answer[0]])
+        return Verdict(value >= least, value, best, _ratio(best, value) if value >= 0 else _NAN)
+
+    return judge
+
+
+def ratio_between(one: float, other: float) -> float:
+    """The factor between two figures that are not negative, whichever is larger."""
+    return _ratio(max(one, other), min(one, other))
 
 
 def _ratio(worse: float, better: float) -> float:

@@ -31,7 +31,8 @@ from graphgen.sublinear.algorithms.custom import custom_algorithm
 from graphgen.sublinear.params import DEFAULT_TRIALS, TrialsParams
 
 _MAX_CONFIGURATIONS = 10_000
-_MAX_VERTICES = 2**31 - 1
+MAX_VERTICES = 2**31 - 1
+_SUPPLIED_TO_ALL = ("root", "exponent")  # for any other parameter, a user's function keeps its own default
 
 
 def check(
@@ -87,11 +88,13 @@ class Request:
     def configurations(self, defaults: Mapping[str, Any]) -> list[Configuration]:
         """Each algorithm with every combination of its parameters' values, without repeats.
 
-        `defaults` are the values that a generated graph supplies, such as its exponent.
+        `defaults` are the values that the graph supplies, such as its exponent.
         """
-        grid = {key: [value] for key, value in defaults.items()} | self.params.grid()
+        given = self.params.grid()
         found: dict[tuple[str, str], Configuration] = {}
         for algorithm in self.algorithms:
+            supplied = [key for key in defaults if key in _SUPPLIED_TO_ALL or not algorithm.is_custom]
+            grid = {key: [defaults[key]] for key in supplied} | given
             keys = [key for key in algorithm.keys if key in grid]
             if len(found) + math.prod(len(grid[key]) for key in keys) > _MAX_CONFIGURATIONS:
                 raise InputError(
@@ -112,9 +115,15 @@ class Request:
         """The configurations for this graph. Raises InputError if one of them cannot take it."""
         index = graph.index
         manifest = graph.manifest
-        if index.vertex_count > _MAX_VERTICES:
-            raise InputError(f"trials take at most {_MAX_VERTICES:,} vertices. Use a smaller graph.")
-        known = {"root": manifest.root, "exponent": manifest.parameters.get("exponent")}
+        if index.vertex_count > MAX_VERTICES:
+            raise InputError(f"trials take at most {MAX_VERTICES:,} vertices. Use a smaller graph.")
+        correlation = manifest.parameters.get("correlation")
+        known = {
+            "root": manifest.root,
+            "exponent": manifest.parameters.get("exponent"),
+            "correlation": None if correlation == 1 else correlation,
+            "attribute": next(iter(graph.attributes)) if len(graph.attributes) == 1 else None,
+        }
         configurations = self.configurations(
             {key: str(each) for key, each in known.items() if each is not None}
         )
@@ -125,7 +134,7 @@ class Request:
                     f"{algorithm.name} needs an undirected graph, and this one is directed.",
                     fix=("Import it without ", Option("directed", True), ", or use core-reach."),
                 )
-            if objection := algorithm.objection and algorithm.objection(index, each.params):
+            if objection := algorithm.objection and algorithm.objection(graph, each.params):
                 raise InputError(f"{algorithm.name} ", *objection.cause, fix=objection.fix)
         return configurations
 

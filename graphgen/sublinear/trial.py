@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -44,10 +46,16 @@ class _Counts(NamedTuple):
     lookups: int
 
 
-def _by_field(records: Sequence[_Counts] | Sequence[Verdict], dtype: type) -> dict[str, Array]:
-    """An array for each field of the records."""
-    values = zip(*records, strict=True)
-    return {name: np.array(each, dtype) for name, each in zip(records[0]._fields, values, strict=True)}
+def _by_field(records: Sequence[_Counts] | Sequence[Verdict]) -> dict[str, tuple[Any, ...]]:
+    """The values of each field of the records."""
+    return dict(zip(records[0]._fields, zip(*records, strict=True), strict=True))
+
+
+def _figure_text(figures: Mapping[str, float] | None) -> str | None:
+    if not figures:
+        return None
+    finite = {name: each if math.isfinite(each) else None for name, each in figures.items()}
+    return json.dumps(finite, sort_keys=True, ensure_ascii=False)
 
 
 class Trials:
@@ -136,10 +144,12 @@ class Trials:
     def _table(
         self, trials: Array, terminals: Array, answers: Array, counts: list[_Counts], verdicts: list[Verdict]
     ) -> pa.Table:
-        counted = _by_field(counts, np.int64)
-        judged = _by_field(verdicts, np.float64)
+        counted = {name: np.array(each, np.int64) for name, each in _by_field(counts).items()}
+        judged = _by_field(verdicts)
+        successes = judged["success"] if self.setup.problem.decides else [None] * len(trials)
 
-        def null_for_nan(figures: Array) -> pa.Array:
+        def null_for_nan(listed: Sequence[float]) -> pa.Array:
+            figures = np.array(listed, np.float64)
             return pa.array(figures, mask=np.isnan(figures))
 
         def id_lists(vertices: Array, lengths: Array) -> pa.Array:
@@ -160,7 +170,8 @@ class Trials:
                 "crawls": counted["crawls"],
                 "lookups": counted["lookups"],
                 "terminals": id_lists(terminals.ravel(), np.full(len(trials), terminals.shape[1])),
-                "success": judged["success"].astype(bool),
+                "success": pa.array(successes, pa.bool_()),
                 "ratio": null_for_nan(judged["ratio"]),
+                "figures": pa.array(map(_figure_text, judged["figures"]), pa.string()),
             }
         )

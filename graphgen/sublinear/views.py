@@ -7,20 +7,23 @@ charged, alike. The public names of `LocalView` are part of graphgen's interface
 
 from __future__ import annotations
 
+import math
 import numbers
 import random
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphgen.errors import InputError
+from graphgen.errors import InputError, suggest
 from graphgen.kernels.csr import Csr
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import STRIDE
 from graphgen.kernels.sublinear import view as compiled
 from graphgen.kernels.sublinear.record import SLOTS, UNSEEN, View, VisibilityError
+from graphgen.sublinear.facts import Facts
 
 NO_BUDGET = 1 << 62
 
@@ -90,6 +93,8 @@ class Memory:
         for name, array in arrays.items():
             self.arrays[name] = np.ascontiguousarray(array)
             setattr(self.view, name, self.arrays[name].ctypes.data)
+        if "black" in arrays:
+            self.view.black_count = len(arrays["black"])
 
     def configure(self, model: AccessModel, budget: int, terminals: int, sees_size: bool = True) -> None:
         self.attach(terminals=np.zeros(terminals, np.int64))
@@ -107,6 +112,15 @@ class Memory:
         return self.arrays[name][: getattr(self.view, f"{name}_count")]
 
 
+@dataclass
+class Handed:
+    """What a user's function has handed in during the latest trial, beside the answer in the view."""
+
+    has_answer: bool = False
+    is_lone: bool = False  # whether the answer is one vertex, and not a collection
+    figures: dict[str, float] = field(default_factory=dict)
+
+
 class LocalView:
     """What your function sees of the graph in one trial. A look beyond the model raises VisibilityError.
 
@@ -114,8 +128,13 @@ class LocalView:
     `terminals` are the given vertices, already visited. Use `random`, so that trials can be repeated.
     """
 
-    def __init__(self, memory: Memory, model: str) -> None:
+    def __init__(self, memory: Memory, model: str, facts: Facts, handed: Handed) -> None:
         self._memory = memory
+        self._facts = facts
+        self._handed = handed
+        self._attribute: str | None = None  # the one that the view holds
+        handed.has_answer = False
+        handed.figures = {}
         self._view = memory.view
         self._model = find_model(model)
         self._vertices: dict[int, int] = {}
@@ -186,6 +205,20 @@ class LocalView:
             ]
         return sorted(self._labels(row))
 
+    def value(self, vertex: int, attribute: str) -> float:
+        """An attribute's value at a vertex in sight, or 0 if it has none. One query in `degree-neighbor`."""
+        if (name := str(attribute)) != self._attribute:
+            if name not in self._facts.attributes:
+                hint = suggest(name, self._facts.attributes, "attributes")
+                raise LookupError(f'the graph has no attribute "{name}". {hint}'.rstrip(". "))
+            self._memory.attach(**self._facts.values(name))
+            self._attribute = name
+        return float(compiled.value(self._view, self._number(vertex)))
+
+    def answer(self, result: Any) -> None:
+        """Record the best answer so far, in any form that may be returned. It stands if the budget ends."""
+        self._hand_in(result)
+
     def older(self, one: int, other: int) -> bool:
         """Whether `one` has the lower id. Only the model `1-local-age` allows this."""
         if not self._model.sees_age:
@@ -223,23 +256,38 @@ class LocalView:
         return self._vertices[label]
 
     def _hand_in(self, result: Any) -> bool:
-        """Put the function's result in the view, and return whether there is one.
+        """Put a result in the view, and return whether it has anything. None leaves what was there.
 
-        A float is an estimate, and so is an integer that is no label. Anything else is one or more vertices.
+        A float is an estimate, and so is an integer that is no label. A dict with names for keys is figures,
+        with any answer under "answer". Anything else is one or more vertices.
         """
+        handed = self._handed
+        if isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping):
+            result = {**result[1], "answer": result[0]}
+        if isinstance(result, Mapping) and any(isinstance(key, str) for key in result):
+            handed.figures |= as_figures({key: each for key, each in result.items() if key != "answer"})
+            return "answer" not in result or self._hand_in(result["answer"])
         if result is None:
-            return False
-        if isinstance(result, numbers.Real) and result not in self._vertices:
-            self._view.estimate = float(result)
-            return True
-        labels = result if isinstance(result, Iterable) else [result]
+            return handed.has_answer
+        is_estimate = isinstance(result, numbers.Real) and result not in self._vertices
+        handed.is_lone = not isinstance(result, Iterable)
+        labels = [] if is_estimate else [result] if handed.is_lone else result
         answer = list(dict.fromkeys(self._number(label) for label in labels))
         self._memory.arrays["answer"][: len(answer)] = answer
         self._view.answer_count = len(answer)
+        self._view.estimate = float(result) if is_estimate else math.nan
+        handed.has_answer = True
         return True
 
 
-def run_function(function: Callable[[LocalView], Any], memory: Memory, model: str) -> bool:
+def as_figures(given: Mapping[Any, Any]) -> dict[str, float]:
+    """A user's figures as floats, without those that are None. Raises TypeError for any that is no number."""
+    for name, figure in given.items():
+        if not isinstance(name, str) or not isinstance(figure, numbers.Real | np.bool_ | None):
+            raise TypeError(f"a figure needs a name and a number, and {name!r} has a {type(figure).__name__}")
+    return {name: float(figure) for name, figure in given.items() if figure is not None}
+
+
+def run_function(function: Callable[[LocalView], Any], view: LocalView) -> bool:
     """Run one trial of a user's function. As a kernel does, return whether it left an answer in the view."""
-    view = LocalView(memory, model)
     return view._hand_in(function(view))

@@ -14,7 +14,7 @@ import graphgen
 from graphgen.errors import InputError
 from graphgen.sublinear.algorithms.catalog import ALGORITHMS
 from graphgen.sublinear.algorithms.estimates import median_runs
-from graphgen.sublinear.runner import wilson_interval
+from graphgen.sublinear.summary import wilson_interval
 from tests.sublinear.support import column, read_rows, run
 from tests.support import make_graph, table
 

@@ -2,16 +2,22 @@
 
 A link needs no other task's links: it recomputes the few that it depends on. A vertex's id is its
 age, so the root is 0. The process makes loops and repeats, which the stored graph drops.
+
+`bridged` joins two such graphs by one path, which is a hard instance for betweenness.
 """
 
 from __future__ import annotations
 
 from functools import partial
 
-from graphgen.generators.blueprint import Blueprint, Draws
+import numpy as np
+
+from graphgen.errors import InputError
+from graphgen.generators.blueprint import Blueprint, Draws, Edges
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.generators.edges import attachment_edges
 from graphgen.kernels.rng import stream
+from graphgen.messages import Option
 
 
 def design(params: GenerateParams) -> Blueprint:
@@ -20,3 +26,30 @@ def design(params: GenerateParams) -> Blueprint:
     return Blueprint(
         Draws(draw, params.size * links), {"links": links, "exponent": 3.0}, {"root": 0}, scrambled=False
     )
+
+
+def bridged(params: GenerateParams) -> Blueprint:
+    """Two halves, and a bridge vertex between their youngest vertices, the gates.
+
+    Half of all shortest paths cross those three, whose degrees are as low as any.
+    """
+    if params.size < 5:
+        raise InputError(
+            "this bridged-pa needs at least 5 vertices.", fix=("Raise ", Option("vertices"), ".")
+        )
+    links = params.links or 4
+    bridge = params.size - 1
+    half = bridge // 2
+    gates = np.array([half - 1, bridge - 1])
+
+    def draw(start: int, stop: int) -> Edges:
+        parts = []
+        for first, last in ((0, half), (half, bridge)):
+            span = np.clip([start, stop], first * links, last * links) - first * links
+            parts.append(np.stack(attachment_edges(stream(params.seed, "pa", first), links, *span)) + first)
+        crossing = gates[max(start - bridge * links, 0) : max(stop - bridge * links, 0)]
+        src, dst = np.hstack([*parts, [crossing, np.full_like(crossing, bridge)]])
+        return src, dst
+
+    special = {"bridge": bridge, "gate_u": half - 1, "gate_v": bridge - 1}
+    return Blueprint(Draws(draw, bridge * links + 2), {"links": links, "exponent": 3.0}, special)

@@ -16,7 +16,6 @@ import numpy as np
 
 from graphgen.engine.base import Engine
 from graphgen.engine.mail import NO_MAIL
-from graphgen.engine.partition import Partition
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges, SimpleEdges, batches
@@ -38,16 +37,15 @@ _MOST_LOOKUPS = 500_000_000
 
 def design(params: GenerateParams) -> Blueprint:
     law = power_law(params)
-    class_stubs = frozen(np.append(0, np.cumsum(law.degrees * law.sizes)))
     # If one stub is left over, the hub gains another, or loses it where the law allows no more.
-    extra = int(class_stubs[-1] % 2) * (1 if law.degrees[0] < law.parameters["max_degree"] else -1)
+    extra = int(law.stub_bounds[-1] % 2) * (1 if law.degrees[0] < law.parameters["max_degree"] else -1)
     if extra and law.parameters["min_degree"] == law.parameters["max_degree"]:
         raise InputError(
             f"no graph has {params.size:,} vertices of degree {law.degrees[0]}: degrees add up to an even "
             "number.",
             fix=("Change ", Option("vertices"), " by one, or raise ", Option("max_degree"), "."),
         )
-    matching = _Matching(params.seed, law, class_stubs, extra)
+    matching = _Matching(params.seed, law, extra)
     draws = Draws(matching.edges, matching.stubs // 2)
     return Blueprint(draws, law.parameters, simplify=partial(_simplify, matching))
 
@@ -62,7 +60,6 @@ class _Matching:
 
     seed: int
     law: DegreeLaw
-    class_stubs: Array  # the first stub of each class of the law, `extra` aside, and then their count
     extra: int  # stubs of vertex 0 beyond its degree (−1, 0 or 1), which make the total even
 
     @property
@@ -71,18 +68,14 @@ class _Matching:
 
     @property
     def stubs(self) -> int:
-        return int(self.class_stubs[-1]) + self.extra
+        return int(self.law.stub_bounds[-1]) + self.extra
 
     def owners(self, stubs: Array) -> Array:
         """The vertex that has each stub."""
-        plain = np.maximum(stubs - self.extra, 0)
-        classes = Partition(self.class_stubs).owners(plain)
-        return self.law.bounds[classes] + (plain - self.class_stubs[classes]) // self.law.degrees[classes]
+        return self.law.owners(np.maximum(stubs - self.extra, 0))
 
     def first_stubs(self, vertices: Array) -> Array:
-        classes = Partition(self.law.bounds).owners(vertices)
-        inside = (vertices - self.law.bounds[classes]) * self.law.degrees[classes]
-        return self.class_stubs[classes] + inside + self.extra * (vertices > 0)
+        return self.law.first_stubs(vertices) + self.extra * (vertices > 0)
 
     def ends(self, places: Array) -> Array:
         """The vertex whose stub is in each place."""

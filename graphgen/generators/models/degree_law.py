@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from graphgen.engine.partition import Partition
 from graphgen.errors import InputError
 from graphgen.generators.params import MAX_DEGREE, GenerateParams
+from graphgen.kernels.csr import frozen
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
 
@@ -28,6 +31,20 @@ class DegreeLaw:
     @property
     def sizes(self) -> Array:
         return np.diff(self.bounds)
+
+    @cached_property
+    def stub_bounds(self) -> Array:
+        """Each class's first stub, and then their count. A vertex has as many stubs as its degree."""
+        return frozen(np.append(0, np.cumsum(self.degrees * self.sizes)))
+
+    def owners(self, stubs: Array) -> Array:
+        """The vertex that has each stub. Stubs are numbered vertex by vertex."""
+        classes = Partition(self.stub_bounds).owners(stubs)
+        return self.bounds[classes] + (stubs - self.stub_bounds[classes]) // self.degrees[classes]
+
+    def first_stubs(self, vertices: Array) -> Array:
+        classes = Partition(self.bounds).owners(vertices)
+        return self.stub_bounds[classes] + (vertices - self.bounds[classes]) * self.degrees[classes]
 
 
 def power_law(params: GenerateParams) -> DegreeLaw:

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
+from graphgen.generators.models.pairs import nth_pairs, pair_count
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.jit import Array
 from graphgen.messages import Option
@@ -93,8 +95,8 @@ def _path(first: int, last: int) -> _Shape:
 
 
 def _clique(members: int) -> _Shape:
-    """A clique, with its members on a ring: first the pairs one apart, from (0, 1), then two apart, etc."""
-    return members * (members - 1) // 2, lambda at: (at % members, (at + at // members + 1) % members)
+    """A clique, whose first edge is (0, 1)."""
+    return pair_count(members), partial(nth_pairs, members)
 
 
 def _assemble(shapes: list[_Shape], special: dict[str, int], **parameters: Any) -> Blueprint:

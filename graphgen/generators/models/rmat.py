@@ -1,7 +1,8 @@
 """R-MAT (Chakrabarti, Zhan and Faloutsos): an edge picks a quadrant of the matrix, level by level.
 
-Six levels are drawn at once from an alias table. Where the vertex count is no power of two, the rows
-of the next larger matrix are scaled onto it, so the quadrants keep their shares and no draw is lost.
+Six levels are drawn at once from an alias table. Where the vertex count is no power of two, the next
+larger matrix is fitted to it. `merge` scales its rows onto the vertices, so some stand for two rows. `sample`
+keeps a random set of the rows, and draws an edge again until both of its ends are kept.
 
 Unless it is raw, the graph has exactly the asked number of edges: the first distinct ones, in the order of
 drawing. That set is defined by the draws alone, so it does not depend on how they are shared out. Draws go
@@ -28,15 +29,17 @@ from graphgen.engine.mail import NO_MAIL, Mail
 from graphgen.engine.task import Task
 from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges, SimpleEdges, batches
+from graphgen.generators.models.pairs import check_edge_count, pair_count
 from graphgen.generators.params import GenerateParams
 from graphgen.graph.build.stages import shard_count
-from graphgen.kernels.csr import number_type
+from graphgen.kernels.csr import frozen, number_type
 from graphgen.kernels.generators.edges import (
     TABLE_LEVELS,
     alias_table,
     first_occurrences,
     pair_buckets,
     rmat_edges,
+    scramble,
 )
 from graphgen.kernels.jit import Array
 from graphgen.kernels.rng import stream
@@ -47,6 +50,7 @@ PRESETS = {"gtgraph": (0.45, 0.15, 0.15, 0.25), "graph500": (0.57, 0.19, 0.19, 0
 _QUADRANTS = Message(Option("a"), ", ", Option("b"), ", ", Option("c"), " and ", Option("d"))
 _BINS = 1024  # of a histogram over the indexes of draws
 _SURPLUSES = (1.02, 1.03, 1.05, 1.08, 1.12, 1.2, 1.4, 2.0)  # draws for each edge, in the first round
+_MOST_ATTEMPTS = 200  # to draw an edge between kept rows. One attempt does with a chance of about 1/4 or more
 _LABEL = "drawing edges"
 _EARLY = "early"  # the pairs of the early draws
 _EARLY_KEPT = "early kept"  # a bit for each of them
@@ -58,23 +62,22 @@ _Shares = tuple[float, ...]  # a, b, c, d
 def design(params: GenerateParams) -> Blueprint:
     vertices = params.size
     quadrants = _quadrants(params)
-    pairs = _pairs(vertices, params.directed)
-    edges = params.edges or min(4 * vertices, pairs)
+    edges = params.edges or min(4 * vertices, pair_count(vertices, params.directed))
     shares = level_shares(quadrants, params.noise or 0.0, (vertices - 1).bit_length(), params.seed)
-    key = stream(params.seed, "rmat")
-
-    def draw(start: int, stop: int) -> Edges:
-        return rmat_edges(key, _alias_tables(shares), len(shares), vertices, start, stop)
-
+    samples = params.fit == "sample" and vertices < 2 ** len(shares)
+    if samples and params.no_scramble:
+        raise InputError(
+            *(
+                Option("fit", "sample"),
+                " keeps rows at random, so the vertices have no order of the model's.",
+            ),
+            fix=("Leave out ", Option("no_scramble", True), ", or use ", Option("fit", "merge"), "."),
+        )
+    draw = partial(_sampled_edges if samples else _merged_edges, params.seed, shares, vertices)
     budget = max(16 * edges, 1 << 22)
     distinct_among = partial(expected_distinct, np.mean(shares, axis=0), vertices, params.directed)
     if not params.raw:
-        if edges > pairs:
-            raise InputError(
-                Option("edges", subject=True),
-                f" is {edges:,}, but {vertices:,} vertices have only {pairs:,} pairs.",
-                fix=("Lower ", Option("edges"), " or raise ", Option("vertices"), "."),
-            )
+        check_edge_count(edges, vertices, params.directed)
         reach = distinct_among(budget)
         if reach + 0.5 < edges:
             raise _too_skewed(edges, budget, f"about {reach:,.0f}")
@@ -87,8 +90,29 @@ def design(params: GenerateParams) -> Blueprint:
     return Blueprint(draws, parameters, simplify=partial(_first_distinct, search))
 
 
-def _pairs(vertices: int, directed: bool) -> int:
-    return vertices * (vertices - 1) // (1 if directed else 2)
+def _merged_edges(seed: int, shares: tuple[_Shares, ...], vertices: int, start: int, stop: int) -> Edges:
+    return rmat_edges(
+        stream(seed, "rmat"), _alias_tables(shares), len(shares), vertices, np.arange(start, stop)
+    )
+
+
+def _sampled_edges(seed: int, shares: tuple[_Shares, ...], vertices: int, start: int, stop: int) -> Edges:
+    """A row is kept if a seeded permutation takes it below `vertices`, and that is then its vertex."""
+    rows = 2 ** len(shares)
+    ends = np.zeros((2, stop - start), np.int64)  # an edge that misses every time stays a loop
+    pending = np.arange(stop - start)
+    for attempt in range(_MOST_ATTEMPTS):
+        if not len(pending):
+            break
+        cells = rmat_edges(
+            stream(seed, "rmat", attempt), _alias_tables(shares), len(shares), rows, start + pending
+        )
+        src, dst = (scramble(stream(seed, "kept rows"), frozen(each), rows) for each in cells)
+        is_kept = np.maximum(src, dst) < vertices
+        kept = np.flatnonzero(is_kept)
+        ends[:, pending[kept]] = src[kept], dst[kept]
+        pending = pending[~is_kept]
+    return ends[0], ends[1]
 
 
 def _quadrants(params: GenerateParams) -> _Shares:
@@ -138,8 +162,8 @@ def expected_distinct(quadrants: Array, vertices: int, directed: bool, draws: in
     levels = (vertices - 1).bit_length()
     sizes = [max(levels - 1, 1), levels]
     hit = [max(_pairs_hit(quadrants, size, directed, draws), 1e-9) for size in sizes]
-    pairs = [math.log(_pairs(2**size, directed)) for size in sizes]
-    return math.exp(np.interp(math.log(_pairs(vertices, directed)), pairs, np.log(hit)))
+    pairs = [math.log(pair_count(2**size, directed)) for size in sizes]
+    return math.exp(np.interp(math.log(pair_count(vertices, directed)), pairs, np.log(hit)))
 
 
 def _pairs_hit(quadrants: Array, levels: int, directed: bool, draws: int) -> float:

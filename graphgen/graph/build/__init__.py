@@ -12,4 +12,5 @@
 Between the first two, `evidence_table` writes the rows themselves, if they have times or columns to keep.
 
 `renumbering` serves the steps that add vertices to a built graph or remove some, without sorting it again.
+`in_memory` takes the place of all the steps for a small generated graph, which one task uses and drops.
 """

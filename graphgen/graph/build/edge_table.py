@@ -18,6 +18,7 @@ from graphgen.engine.blocks import as_array, whole
 from graphgen.engine.mail import Mail
 from graphgen.engine.task import Task
 from graphgen.graph.build.shards import BUILDING
+from graphgen.graph.build.sources import ExtendEdges
 from graphgen.graph.ids import for_table, take_ids
 from graphgen.graph.index import Index
 from graphgen.kernels import csr
@@ -61,9 +62,12 @@ def send_lists(task: Task, index: Index, rows: csr.Csr, is_narrow: bool = False)
     task.send_slices(_LISTS, np.searchsorted(bounds, by_owner), columns)
 
 
-def write_edge_table(engine: Engine, index: Index, folder: Location, lists: Mail) -> None:
+def write_edge_table(
+    engine: Engine, index: Index, folder: Location, lists: Mail, extend: ExtendEdges | None = None
+) -> None:
     """Write the table `edges` of the graph `folder` from the sent lists. Only the index's ids are read."""
-    engine.stage(_LABEL, partial(_write_part, index, folder / "edges"), len(index.shards), lists.last_use())
+    write = partial(_write_part, index, folder / "edges", extend)
+    engine.stage(_LABEL, write, len(index.shards), lists.last_use())
 
 
 def write_edge_table_of(engine: Engine, index: Index, folder: Location) -> None:
@@ -75,8 +79,9 @@ def write_edge_table_of(engine: Engine, index: Index, folder: Location) -> None:
     write_edge_table(engine, index, folder, engine.stage(_LABEL, send, len(index.shards)).mail)
 
 
-def _write_part(index: Index, table_folder: Location, task: Task) -> None:
-    write_part(table_folder, task.number, _row_groups(index, task))
+def _write_part(index: Index, table_folder: Location, extend: ExtendEdges | None, task: Task) -> None:
+    groups = _row_groups(index, task)
+    write_part(table_folder, task.number, map(extend, groups) if extend else groups)
 
 
 def _row_groups(index: Index, task: Task) -> Iterator[pa.Table]:

@@ -6,7 +6,7 @@ so that no attribute brings a dropped vertex back.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -27,6 +27,8 @@ from graphgen.storage.folders import stored_parts, table_parts, write_part
 from graphgen.storage.locations import Location
 
 DROPPED = "dropped"
+
+ExtendEdges = Callable[[pa.Table], pa.Table]  # adds columns to rows of the table `edges` as they are written
 
 
 class EvidenceSource(NamedTuple):
@@ -55,6 +57,7 @@ class GraphSources:
     trimmed: Location | None = None  # a graph folder whose dropped vertices get no attributes
     slot: int | None = None  # goes with each cleaned row, so that a window knows which part it is from
     evidence: EvidenceSource = field(default_factory=EvidenceSource)
+    extend_edges: ExtendEdges | None = None
 
 
 def table_pieces(table_folder: Location) -> list[Piece]:

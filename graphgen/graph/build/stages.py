@@ -110,7 +110,7 @@ def _build(
 
     linked, mail = engine.stage(f"{BUILDING}: linking", link, builder.shards, mail.last_use())
     if edge_table:
-        write_edge_table(engine, unlinked, folder, mail)
+        write_edge_table(engine, unlinked, folder, mail, inputs[0].extend_edges)
     distinct = sum(shard["entries"] for shard in linked) // (1 if form.directed else 2)
     intake.counts["repeated_edges"] = intake.rows["edges"] - distinct
     return _finish(engine, builder, intake, numbered, linked)

@@ -1,8 +1,8 @@
 """The edges of the random models, for any range of indexes, with no state between ranges.
 
-They stand in this order: R-MAT, preferential attachment, expected degrees, the removal of repeats, and the
-configuration model. That one matches its stubs with no table: `rng.permute` puts a stub in each place, and
-places 2i and 2i + 1 are edge i.
+They stand in this order: R-MAT, preferential attachment, expected degrees, random numbers for pairs, the
+removal of repeats, and the configuration model. That one matches its stubs with no table: `rng.permute` puts
+a stub in each place, and places 2i and 2i + 1 are edge i.
 """
 
 from __future__ import annotations
@@ -53,22 +53,22 @@ def _cell(table: Array, bits: np.uint64) -> np.uint64:
 
 @kernel
 def rmat_edges(
-    key: np.uint64, tables: Array, levels: int, vertices: int, start: int, stop: int
+    key: np.uint64, tables: Array, levels: int, vertices: int, indexes: Array
 ) -> tuple[Array, Array]:
-    """Draw R-MAT edges `start` up to `stop`.
+    """Draw the R-MAT edges of these indexes.
 
     tables: uint32 (an even count, 4^TABLE_LEVELS), top levels first.
     A cell holds its row's bits above its column's. The 2^levels rows are scaled onto `vertices`.
     """
-    src, dst = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
+    src, dst = np.empty(len(indexes), np.int64), np.empty(len(indexes), np.int64)
     rows = np.empty(_CHUNK, np.uint64)
     columns = np.empty(_CHUNK, np.uint64)
     step = np.uint64(TABLE_LEVELS)
     side = np.uint64(2**TABLE_LEVELS - 1)
     spare = np.uint64(len(tables) * TABLE_LEVELS - levels)
     top = np.uint64(64 - levels)
-    for first in range(0, stop - start, _CHUNK):
-        size = min(_CHUNK, stop - start - first)
+    for first in range(0, len(indexes), _CHUNK):
+        size = min(_CHUNK, len(indexes) - first)
         rows[:] = 0
         columns[:] = 0
         for pair in range(0, len(tables), 2):
@@ -76,7 +76,7 @@ def rmat_edges(
             upper = tables[pair]
             lower = tables[pair + 1]
             for at in range(size):
-                bits = draw(pair_key, start + first + at)
+                bits = draw(pair_key, indexes[np.uint64(first + at)])
                 one, other = _cell(upper, bits), _cell(lower, bits >> np.uint64(32))
                 rows[at] = (rows[at] << step | one >> step) << step | other >> step
                 columns[at] = (columns[at] << step | one & side) << step | other & side
@@ -207,6 +207,22 @@ def expected_degree_edges(
 @inline
 def _pair_hash(src: int, dst: int) -> np.uint64:
     return mix(np.uint64(src) * STRIDE + np.uint64(dst))
+
+
+@kernel
+def pair_uniforms(key: np.uint64, src: Array, dst: Array) -> Array:
+    """For each pair, a uniform number in [0, 1) that depends on nothing else but the key."""
+    found = np.empty(len(src))
+    for at in range(len(src)):
+        found[at] = uniform(draw(draw(key, src[at]), dst[at]))
+    return found
+
+
+@kernel
+def pair_lognormals(key: np.uint64, src: Array, dst: Array) -> Array:
+    """As `pair_uniforms`, for e to the power of a standard normal number, by Box and Muller's method."""
+    radii = np.sqrt(-2 * np.log(1 - pair_uniforms(draw(key, 0), src, dst)))
+    return np.exp(radii * np.cos(2 * np.pi * pair_uniforms(draw(key, 1), src, dst)))
 
 
 @kernel

@@ -37,6 +37,7 @@ class CoverSettings(NamedTuple):
     by_degree: bool = False  # choose by degree, and not by the vertices that a choice would dominate
     adds_neighbor: bool = False  # end with a random neighbour of the choice
     jumps_always: bool = False  # begin with a jump
+    is_whole: bool = False  # go on to its end, even once enough vertices are dominated
 
 
 @inline
@@ -79,11 +80,11 @@ def _best(view: View, by_degree: bool) -> int:
 @kernel
 def cover(view: View, need: int, rounds: CoverSettings) -> bool:
     """Dominate `need` vertices, in rounds that each add the visible vertex that is worth most."""
-    by_degree, adds_neighbor, jumps_always = rounds
+    by_degree, adds_neighbor, jumps_always, is_whole = rounds
     while view.dominated_count < need:
         if jumps_always:
             _add(view, jump(view), by_degree)
-            if view.dominated_count >= need:
+            if view.dominated_count >= need and not is_whole:
                 break
         vertex = _best(view, by_degree)
         if vertex == NONE:  # every component that was entered is used up
@@ -92,7 +93,7 @@ def cover(view: View, need: int, rounds: CoverSettings) -> bool:
             continue
         crawl(view, vertex)
         _add(view, vertex, by_degree)
-        if adds_neighbor and view.dominated_count < need:
+        if adds_neighbor and (view.dominated_count < need or is_whole):
             other = vertex
             while is_visited(view, other):  # ends, since the choice had a neighbour to gain
                 other = neighbor(view, vertex, pick(view, degree(view, vertex)))

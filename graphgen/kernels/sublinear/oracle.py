@@ -259,3 +259,41 @@ def highest_clustering(offsets: Array, neighbors: Array, marks: Array, candidate
             marks[neighbors[edge]] = 0
         best = max(best, closed / ((stop - first) * (stop - first - 1)))
     return best
+
+
+@kernel
+def dependencies(offsets: Array, neighbors: Array, marks: Array, queue: Array, sources: Array) -> Array:
+    """Brandes' algorithm: each vertex's shares of the shortest paths from `sources`, added up."""
+    totals = np.zeros(len(marks))
+    paths = np.zeros(len(marks))
+    beyond = np.zeros(len(marks))  # (1 + the vertex's dependency) / its paths
+    for source in sources:
+        queue[0] = source
+        marks[source] = 1  # a mark is the distance + 1
+        paths[source] = 1
+        head = 0
+        count = 1
+        while head < count:
+            vertex = queue[head]
+            head += 1
+            further = marks[vertex] + 1
+            for edge in range(offsets[vertex], offsets[vertex + 1]):  # branch-free: most go either way
+                other = np.uint64(neighbors[edge])
+                is_new = marks[other] == 0
+                queue[count] = other
+                count += is_new
+                marks[other] += further * is_new
+                paths[other] += paths[vertex] * (marks[other] == further)
+        for at in range(count - 1, 0, -1):
+            vertex = queue[at]
+            further = marks[vertex] + 1
+            total = 0.0
+            for edge in range(offsets[vertex], offsets[vertex + 1]):
+                other = np.uint64(neighbors[edge])
+                total += beyond[other] * (marks[other] == further)
+            totals[vertex] += paths[vertex] * total
+            beyond[vertex] = 1 / paths[vertex] + total
+        for at in range(count):
+            marks[queue[at]] = 0
+            paths[queue[at]] = 0
+    return totals

@@ -38,12 +38,13 @@ SECOND = np.int64(4)
 _ADDRESSES = (
     *("offsets", "neighbors", "ranked"),  # the graph; `ranked` has each row by falling degree
     *("core_rank", "link_bounds", "link_paths"),  # what `core-path` may store in advance
+    *("black", "black_values"),  # an attribute: its ascending vertices, and their values
     *("depths", "notes", "covered"),  # for each vertex; `covered` counts its dominated neighbours
     *("known", "visited", "dominated", "answer", "terminals"),  # lists of vertices
     *("slots", "pool"),  # the workspace
 )
 _MODEL = ("list_depth", "degree_depth", "crawl_depth", "edge_depth", "sees_age", "sees_size", "sells_lookups")
-_SIZES = ("size", "core_size", "terminal_count", "pool_size", "budget")
+_SIZES = ("size", "core_size", "black_count", "terminal_count", "pool_size", "budget")
 _TRIAL = (
     *("jumps", "crawls", "lookups", "unspent", "draws", "pool_used", "buckets", "top_bucket"),
     *("known_count", "visited_count", "dominated_count", "answer_count"),
@@ -93,6 +94,17 @@ def _pointer_to(element: Any) -> Any:
 
 # Each turns one of the record's addresses into a pointer that a kernel can index.
 bytes_at, int32s_at, int64s_at = (_pointer_to(each) for each in (types.uint8, types.int32, types.int64))
+float64s_at = _pointer_to(types.float64)
+
+
+@intrinsic
+def as_floats(typing_context: Any, words: Any) -> Any:
+    """The same words of the pool or of a plane of slots, to hold floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.float64)(words), generate
 
 
 @kernel

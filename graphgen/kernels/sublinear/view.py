@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from numba import carray
 
-from graphgen.kernels.csr import holds
+from graphgen.kernels.csr import first_at_least, holds
 from graphgen.kernels.jit import inline, kernel, prefetch
-from graphgen.kernels.rng import below, draw, permute
+from graphgen.kernels.rng import below, draw, permute, uniform
 from graphgen.kernels.sublinear.record import (
     DOMINATED,
     NONE,
@@ -22,6 +22,7 @@ from graphgen.kernels.sublinear.record import (
     View,
     VisibilityError,
     bytes_at,
+    float64s_at,
     int32s_at,
     int64s_at,
     noted,
@@ -36,6 +37,13 @@ def pick(view: View, bound: int) -> Int64:
     """The trial's next uniform integer in [0, bound)."""
     view.draws += 1
     return below(draw(view.key, view.draws), bound)
+
+
+@inline
+def chance(view: View) -> float:
+    """The trial's next uniform number in [0, 1)."""
+    view.draws += 1
+    return float(uniform(draw(view.key, view.draws)))
 
 
 @inline
@@ -194,6 +202,20 @@ def degree(view: View, vertex: int) -> int:
     if bytes_at(view.depths)[vertex] > view.degree_depth:
         raise VisibilityError("asked for a degree that is out of sight")
     return int64s_at(view.offsets)[vertex + 1] - int64s_at(view.offsets)[vertex]
+
+
+@kernel
+def value(view: View, vertex: int) -> float:
+    """The attribute's value at a vertex in sight. Where a degree costs a query, so does this."""
+    if view.sells_lookups:
+        _look_up(view)
+    elif bytes_at(view.depths)[vertex] > view.crawl_depth:
+        raise VisibilityError("asked for a value that is out of sight")
+    black = int64s_at(view.black)
+    place = first_at_least(black, 0, view.black_count, vertex)
+    return (
+        float64s_at(view.black_values)[place] if place < view.black_count and black[place] == vertex else 0.0
+    )
 
 
 @inline

@@ -5,6 +5,7 @@ of black vertices. An estimate is not clipped, so it can pass the largest value 
 
 Alone, that is very noisy where v has few edges and x many. So the estimates go once through
 P = c·b + (1−c)·W·P, which keeps them unbiased and gives each vertex the mean over its neighbours.
+`as_printed` leaves that step out.
 """
 
 from __future__ import annotations
@@ -115,17 +116,18 @@ def _emit(
 ) -> None:
     """Give the collector a signal's scores on a shard, or on the whole graph.
 
-    `totals` has for each vertex its neighbours' sums, times the edges' weights.
+    `totals` has for each vertex its neighbours' sums, times the edges' weights. As printed, it has its own.
     """
     walks = job.params.backward_walks
-    restart = job.params.restart
+    restart = 0.0 if job.params.as_printed else job.params.restart  # of the step through the equation
     first = job.span(shard)[0]
     degrees = _strengths(job, shard)
     offsets = (job.index.whole() if shard is None else job.rows(shard)).offsets
     [(black, values)] = job.values(shard, [signal])
     places = black - first
     certain = np.zeros(len(degrees))
-    certain[places] = values * np.where(offsets[places + 1] > offsets[places], restart, 1.0)
+    if not job.params.as_printed:
+        certain[places] = values * np.where(offsets[places + 1] > offsets[places], restart, 1.0)
 
     def interval(vertices: Array, scores: Array) -> tuple[Array, Array]:
         known = certain[vertices - first]
@@ -137,13 +139,16 @@ def _emit(
     scale = (1 - restart) * _ALL_WALKS / (walks * _one(job))
     for start in range(0, len(degrees), _CHUNK):
         some = slice(start, start + _CHUNK)
-        scores = totals[some] / degrees[some] * scale * signal.unit + certain[some]
+        means = totals[some] if job.params.as_printed else totals[some] / degrees[some]
+        scores = means * scale * signal.unit + certain[some]
         collector.add(signal, np.arange(len(scores)) + (first + start), scores, interval)
 
 
 def _finish_whole(job: Job, collector: Collector, signal: Signal, sums: Array, heaviest: float) -> None:
-    totals = np.zeros(len(sums))
-    spread(job.index.whole(), frozen(sums / _ALL_WALKS), 0, totals)
+    totals = own = sums / _ALL_WALKS
+    if not job.params.as_printed:
+        totals = np.zeros(len(sums))
+        spread(job.index.whole(), frozen(own), 0, totals)
     _emit(job, collector, signal, None, totals, heaviest)
 
 
@@ -253,6 +258,7 @@ class _Waves:
                 tally_backward(frozen(reached[chosen]), frozen(amounts[chosen]), degrees, _one(job), of_lane)
         if wave + 1 < waves:
             self._announce(task, wave + 1, self._weights(task, degrees))
+        if wave + 1 < waves or job.params.as_printed:
             return task.keep("sums", {"sum": sums.ravel()})
         for lane, of_lane in enumerate(sums):
             rows = np.flatnonzero(of_lane)
@@ -264,6 +270,8 @@ class _Waves:
         for lane, signal in enumerate(self.signals):
             # Senders are read in order, so each total is added up as on the whole graph, to the same bits.
             totals = np.zeros(stop - start)
+            if self.job.params.as_printed:
+                totals += task.arrays("sums")["sum"].reshape(len(self.signals), -1)[lane] / _ALL_WALKS
             for pieces in task.blocks(f"spread {lane}"):
                 spread(edges_in(pieces), as_array(pieces["sum"]), start, totals)
             _emit(self.job, collector, signal, task.number, totals, heaviest[lane])

@@ -1,8 +1,9 @@
 """`pivot`: a few walks rule most vertices out, and `forward` scores the rest.
 
 Pivots are probed first, and prune themselves, their clients and their neighbours. Then a vertex that
-no pivot ruled out is probed as its own pivot. So a vertex faces at most three tests, each of which
-drops a true iceberg with chance delta / 6; `forward` misses one with chance delta / 2.
+no pivot ruled out is probed as its own pivot, which `as_printed` leaves out. So a vertex faces at most
+three tests, each of which drops a true iceberg with chance delta / 6; `forward` misses one with chance
+delta / 2.
 
 Which vertices are still in the running is a bit for each vertex and signal, which each shard keeps.
 The upper bounds that it prunes by are for values scaled to [0, 1].
@@ -55,7 +56,8 @@ def run(engine: Engine, job: Job) -> MethodOutput:
             partial(pruner.send_verdicts, _PIVOT),
         )
     ]
-    if job.params.forward_walks > 2 * PROBE_WALKS:  # or a probe could not save a vertex much
+    # With fewer walks, a probe could not save a vertex much.
+    if job.params.forward_walks > 2 * PROBE_WALKS and not job.params.as_printed:
         probes.append(
             forward.WalkPlan(
                 "probe",

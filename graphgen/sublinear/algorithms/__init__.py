@@ -6,7 +6,9 @@
     jump_and_crawl     high degree and high clustering
     short_paths        paths through a stored core
     local_information  search for the root, and dominating sets
-    custom             users' own functions
+    attributes         an attribute's prevalence, and one iceberg
+    betweenness        high betweenness
+    custom, judges     users' own functions, and how their answers are judged
 
 To add an algorithm, write its kernel and give it a row in its family's `ALGORITHMS`. A new family is a module
 with such a list, named in `catalog._FAMILIES`.

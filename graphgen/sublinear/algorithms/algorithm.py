@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import Field
 
-from graphgen.graph.index import Index
+from graphgen.graph.folder import Graph
 from graphgen.kernels.jit import Array
 from graphgen.messages import Message, Option
 from graphgen.params import Params
@@ -35,9 +35,14 @@ class Algorithm:
     guarantee: str
     takes_directed: bool = False
     # Says why it cannot take a graph with these parameters, as a sentence that goes on from its name.
-    objection: Callable[[Index, Any], Message | None] | None = None
+    objection: Callable[[Graph, Any], Message | None] | None = None
     defaults: Mapping[str, Any] = field(default_factory=dict)  # these add to, or replace, those of `params`
-    is_custom: bool = False  # a user's function, in plain Python
+    code: str = ""  # for a user's function, a digest of it and its judge
+
+    @property
+    def is_custom(self) -> bool:
+        """Whether it is a user's function, in plain Python."""
+        return bool(self.code)
 
     @property
     def keys(self) -> list[str]:
@@ -95,6 +100,13 @@ class PairParams(SourceParams):
 
     def named_terminals(self) -> list[str | None]:
         return [self.source, self.target]
+
+
+class EstimateParams(AlgorithmParams):
+    """The parameters of an algorithm that estimates a number."""
+
+    epsilon: float = Field(0.25, ge=1e-4, lt=1, description="The relative error that is allowed.")
+    delta: float = Field(0.05, ge=1e-30, lt=1, description="The probability of a larger error.")
 
 
 def exponent_field() -> Any:

@@ -5,11 +5,18 @@ from __future__ import annotations
 from typing import Any
 
 from graphgen.errors import InputError, suggest
-from graphgen.sublinear.algorithms import estimates, jump_and_crawl, local_information, short_paths
+from graphgen.sublinear.algorithms import (
+    attributes,
+    betweenness,
+    estimates,
+    jump_and_crawl,
+    local_information,
+    short_paths,
+)
 from graphgen.sublinear.algorithms.algorithm import Algorithm
 from graphgen.sublinear.algorithms.custom import custom_algorithm, import_function
 
-_FAMILIES = (jump_and_crawl, estimates, short_paths, local_information)
+_FAMILIES = (jump_and_crawl, estimates, short_paths, local_information, attributes, betweenness)
 ALGORITHMS = {algorithm.name: algorithm for family in _FAMILIES for algorithm in family.ALGORITHMS}
 
 

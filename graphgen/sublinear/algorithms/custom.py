@@ -16,27 +16,31 @@ import marshal
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from types import CodeType
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import cloudpickle
 from pydantic import ConfigDict, Field, model_validator
+from xxhash import xxh3_128_hexdigest
 
 from graphgen.errors import InputError, suggest
-from graphgen.graph.index import Index
+from graphgen.graph.folder import Graph
+from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear.record import OverBudget, VisibilityError
 from graphgen.messages import Message, Option, Placeholder
-from graphgen.sublinear import problems
+from graphgen.sublinear.algorithms import judges
 from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Setup, VertexNumbers
+from graphgen.sublinear.algorithms.attributes import lacks_attribute
 from graphgen.sublinear.facts import Facts
-from graphgen.sublinear.views import Memory, find_model, run_function
+from graphgen.sublinear.problems import Verdict
+from graphgen.sublinear.views import Handed, LocalView, Memory, find_model, run_function
 
 _TERMINAL_COUNTS = {"path": 2, "connect": 2}  # by problem
 _REQUIRED = inspect.Parameter.empty
-_TOLERANCE = 0.25  # the relative error that an estimate may have, unless the function has an `epsilon`
 
 _Function = Callable[..., Any]
 
@@ -68,10 +72,30 @@ def import_function(name: str) -> _Function:
     return function
 
 
+def named_algorithms(algorithm: Any) -> tuple[list[str], dict[str, _Function]]:
+    """The names of all the algorithms, and by name, those that were given as functions."""
+    listed = (
+        list(algorithm)
+        if isinstance(algorithm, Iterable) and not isinstance(algorithm, str) and not callable(algorithm)
+        else [algorithm]
+    )
+    names = [_name(each) if callable(each) else each for each in listed]
+    functions = {name: each for name, each in zip(names, listed, strict=True) if callable(each)}
+    if len(functions) < len({each for each in listed if callable(each)}):
+        raise InputError("two of the functions have one name, so their rows would mix. Name each with def.")
+    return names, functions
+
+
+def _name(function: Any) -> str:
+    named = function if hasattr(function, "__name__") else type(function)
+    return f"{named.__module__}:{named.__name__}"
+
+
 def custom_algorithm(name: str, function: _Function) -> Algorithm:
     """Make an algorithm of `function(view, **parameters)`.
 
     The function's attributes `model` and `problem`, if it has them, are the defaults of those two parameters.
+    Its attribute `judge` is a function that gives the verdicts.
     """
     try:
         signature = inspect.signature(function)
@@ -92,16 +116,18 @@ def custom_algorithm(name: str, function: _Function) -> Algorithm:
     defaults |= {key: getattr(function, key, None) for key in ("model", "problem")}
     summary = (inspect.getdoc(function) or "").partition("\n")[0]
     shipped = ShippedFunction(name, function)
+    judge = getattr(function, "judge", None)
+    shipped_judge = ShippedFunction(f"the judge of {name}", judge) if callable(judge) else None
     return Algorithm(
         name,
         model="",
         params=_CustomParams,
-        prepare=partial(_prepare, name, shipped),
+        prepare=partial(_prepare, name, shipped, shipped_judge),
         guarantee=summary,
         takes_directed=True,
         objection=_objection,
         defaults=defaults,
-        is_custom=True,
+        code=shipped.digest + (shipped_judge.digest if shipped_judge else ""),
     )
 
 
@@ -111,9 +137,7 @@ class _CustomParams(AlgorithmParams):
     model_config = ConfigDict(extra="allow")
 
     model: str = Field("1-local", description="What the function may see.")
-    problem: (
-        Literal["high-degree", "path", "connect", "dominating-set", "average-degree", "network-size"] | None
-    ) = Field(None, description="What its answer is judged as.")
+    problem: judges.ProblemName | None = Field(None, description="What its answer is judged as.")
     source: str | None = None
     target: str | None = None
 
@@ -149,11 +173,23 @@ def _parse_value(value: Any) -> Any:
 
 
 def _prepare(
-    name: str, function: _Function, facts: Facts, params: _CustomParams, named: VertexNumbers
+    name: str,
+    function: _Function,
+    judge: _Function | None,
+    facts: Facts,
+    params: _CustomParams,
+    named: VertexNumbers,
 ) -> Setup:
+    keywords = params.model_extra or {}
+    handed = Handed()
+    problem = judges.named_problem(facts, params.problem, keywords)
+    if judge:
+        own = judges.own_judge(judge, facts, keywords, handed)
+        problem = replace(problem, judge=own, exact=True, decides=True)
+
     def run(memory: Memory) -> bool:
         try:
-            return run_function(partial(function, **(params.model_extra or {})), memory, params.model)
+            return run_function(partial(function, **keywords), LocalView(memory, params.model, facts, handed))
         except OverBudget:
             raise
         except VisibilityError as error:
@@ -166,30 +202,25 @@ def _prepare(
                 ),
             ) from None
         except Exception as error:
-            raise InputError(
-                f"{name} raised {type(error).__name__}: {error}{_where(error)}. Mend it."
-            ) from None
+            raise _failure(name, error) from None
 
-    sees_size = params.problem != "network-size"
-    return Setup(run, _problem(facts, params), budget=100 * facts.size + 10**6, sees_size=sees_size)
+    def judge_with_figures(answer: Array, estimate: float, terminals: Array) -> Verdict:
+        try:
+            verdict = problem.judge(answer, estimate, terminals)
+        except Exception as error:
+            raise _failure(f"the judge of {name}", error) from None
+        return verdict._replace(figures={**handed.figures, **(verdict.figures or {})})
+
+    return Setup(
+        run,
+        replace(problem, judge=judge_with_figures),
+        budget=100 * facts.size + 10**6,
+        sees_size=params.problem != "network-size",
+    )
 
 
-def _problem(facts: Facts, params: _CustomParams) -> problems.Problem:
-    epsilon = (params.model_extra or {}).get("epsilon", _TOLERANCE)
-    match params.problem:
-        case "high-degree":
-            return problems.high_degree(facts)
-        case "path":
-            return problems.path(facts)
-        case "connect":
-            return problems.connect(facts, 2)
-        case "dominating-set":
-            return problems.dominating_set(facts, facts.size)
-        case "average-degree":
-            return problems.estimate_of(facts.mean_degree, epsilon)
-        case "network-size":
-            return problems.estimate_of(facts.size, epsilon)
-    return problems.unjudged()
+def _failure(name: str, error: Exception) -> InputError:
+    return InputError(f"{name} raised {type(error).__name__}: {error}{_where(error)}. Mend it.")
 
 
 def _where(error: BaseException) -> str:
@@ -203,8 +234,14 @@ def _where(error: BaseException) -> str:
     return f", at line {outside[-1].lineno} of {Path(outside[-1].filename).name}" if outside else ""
 
 
-def _objection(index: Index, params: _CustomParams) -> Message | None:
-    if index.directed and params.problem in ("path", "connect", "dominating-set"):
+def _objection(graph: Graph, params: _CustomParams) -> Message | None:
+    if given := judges.attribute_params(params.problem, params.model_extra or {}):
+        if not given.attribute:
+            return Message(
+                f"is judged as {params.problem}.", fix='Give it a parameter "attribute", with a name.'
+            )
+        return lacks_attribute(graph, given)
+    if graph.index.directed and params.problem in judges.NEED_UNDIRECTED:
         return Message(
             f"is judged as {params.problem}, which needs an undirected graph.",
             fix=("Import it without ", Option("directed", True), "."),
@@ -228,6 +265,16 @@ class ShippedFunction:
                 f"{name} cannot be sent to the processes that run trials: {error}. "
                 "Make such objects inside it."
             ) from None
+
+    @property
+    def digest(self) -> str:
+        """It changes with the function's code, and with what that uses of its own module."""
+        return xxh3_128_hexdigest(self._pickled)
+
+    @property
+    def __wrapped__(self) -> _Function:
+        """Where `inspect` finds its signature."""
+        return self._function
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self._function(*arguments, **keywords)

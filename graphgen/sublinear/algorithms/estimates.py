@@ -7,20 +7,15 @@ import math
 
 from pydantic import Field
 
-from graphgen.graph.index import Index
+from graphgen.graph.folder import Graph
 from graphgen.kernels.sublinear import estimates
 from graphgen.messages import Message, Option, Placeholder
 from graphgen.sublinear import problems
-from graphgen.sublinear.algorithms.algorithm import Algorithm, AlgorithmParams, Setup, VertexNumbers, compiled
+from graphgen.sublinear.algorithms.algorithm import Algorithm, EstimateParams, Setup, VertexNumbers, compiled
 from graphgen.sublinear.facts import Facts
 
 
-class _EstimateParams(AlgorithmParams):
-    epsilon: float = Field(0.25, ge=1e-4, lt=1, description="The relative error that is allowed.")
-    delta: float = Field(0.05, ge=1e-30, lt=1, description="The probability of a larger error.")
-
-
-class _DegreeEstimateParams(_EstimateParams):
+class _DegreeEstimateParams(EstimateParams):
     samples: int | None = Field(
         None, ge=1, le=10**15, description="Samples in each run, in place of the theorem's number."
     )
@@ -35,7 +30,7 @@ def median_runs(delta: float) -> int:
     )
 
 
-def _degree_problem(facts: Facts, params: _EstimateParams) -> problems.Problem:
+def _degree_problem(facts: Facts, params: EstimateParams) -> problems.Problem:
     return problems.estimate_of(facts.mean_degree, params.epsilon)
 
 
@@ -46,7 +41,8 @@ def _average_degree(facts: Facts, params: _DegreeEstimateParams, numbers: Vertex
     return Setup(run, _degree_problem(facts, params), 4 * runs * samples, 1 / (1 - params.epsilon))
 
 
-def _too_sparse(index: Index, params: _DegreeEstimateParams) -> Message | None:
+def _too_sparse(graph: Graph, params: _DegreeEstimateParams) -> Message | None:
+    index = graph.index
     if index.entries >= index.vertex_count or params.samples:
         return None
     return Message(
@@ -55,7 +51,7 @@ def _too_sparse(index: Index, params: _DegreeEstimateParams) -> Message | None:
     )
 
 
-def _chernoff_count(params: _EstimateParams) -> float:
+def _chernoff_count(params: EstimateParams) -> float:
     """The expected count that is within epsilon with probability 1 − delta, by Chernoff's bound."""
     return 3 * math.log(2 / params.delta) / params.epsilon**2
 
@@ -65,7 +61,7 @@ def _average_degree_naive(facts: Facts, params: _DegreeEstimateParams, numbers: 
     return Setup(compiled(estimates.mean_degree, samples), _degree_problem(facts, params), 2 * samples)
 
 
-def _network_size(facts: Facts, params: _EstimateParams, numbers: VertexNumbers) -> Setup:
+def _network_size(facts: Facts, params: EstimateParams, numbers: VertexNumbers) -> Setup:
     collisions = math.ceil(_chernoff_count(params))
     return Setup(
         compiled(estimates.network_size, collisions),
@@ -80,7 +76,7 @@ ALGORITHMS = [
     Algorithm(
         "network-size",
         "jump-and-crawl",
-        _EstimateParams,
+        EstimateParams,
         _network_size,
         "Any graph, not told n: n to within epsilon, with probability 1 − delta, in O(√n) jumps.",
         takes_directed=True,

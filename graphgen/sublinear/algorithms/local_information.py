@@ -52,11 +52,18 @@ class _ShareParams(AlgorithmParams):
     rho: float = Field(1, gt=0, le=1, description=_RHO_HELP)
 
 
-class _PartialParams(AlgorithmParams):
+class _RoundParams(AlgorithmParams):
+    whole_rounds: bool | None = Field(
+        None,
+        description="true: finish the last round, as printed, though enough is dominated before its end.",
+    )
+
+
+class _PartialParams(_RoundParams):
     rho: float = Field(0.5, gt=0, le=1, description=_RHO_HELP)
 
 
-class _CostParams(AlgorithmParams):
+class _CostParams(_RoundParams):
     cost: float = Field(
         2, ge=1, le=1e12, description="What a chosen vertex costs. An undominated one costs 1."
     )
@@ -124,16 +131,15 @@ def _cover_setup(kernel: Callable[..., bool], facts: Facts, rho: float, *argumen
     return Setup(compiled(kernel, need, *arguments), problems.dominating_set(facts, need), answer="visited")
 
 
-def _alternate(facts: Facts, rho: float, jumps_always: bool = False) -> Setup:
+def _alternate(facts: Facts, params: _RoundParams, rho: float = 1, jumps_always: bool = False) -> Setup:
     """Cover as the paper does, with a greedy step and a step to a random neighbour in turn."""
-    return _cover_setup(
-        covers.cover, facts, rho, CoverSettings(adds_neighbor=True, jumps_always=jumps_always)
-    )
+    rounds = CoverSettings(adds_neighbor=True, jumps_always=jumps_always, is_whole=bool(params.whole_rounds))
+    return _cover_setup(covers.cover, facts, rho, rounds)
 
 
-def _dominating_set(facts: Facts, params: AlgorithmParams, numbers: VertexNumbers) -> Setup:
+def _dominating_set(facts: Facts, params: _RoundParams, numbers: VertexNumbers) -> Setup:
     least, _ = facts.dominating_size_bounds(facts.size)
-    return replace(_alternate(facts, rho=1), ratio_bound=2 * (1 + _harmonic(facts)) + 1 / least)
+    return replace(_alternate(facts, params), ratio_bound=2 * (1 + _harmonic(facts)) + 1 / least)
 
 
 def _partial_dominating_set(facts: Facts, params: _PartialParams, numbers: VertexNumbers) -> Setup:
@@ -144,14 +150,13 @@ def _partial_dominating_set(facts: Facts, params: _PartialParams, numbers: Verte
     bound = None
     if len(counts):
         bound = 3 * max(1, _harmonic(facts)) * float((counts / surplus[counts]).min()) / least
-    return replace(_alternate(facts, params.rho, jumps_always=True), ratio_bound=bound)
+    return replace(_alternate(facts, params, params.rho, jumps_always=True), ratio_bound=bound)
 
 
 def _neighbor_collecting(facts: Facts, params: _CostParams, numbers: VertexNumbers) -> Setup:
-    problem = problems.neighbor_collecting(facts, params.cost)
-    return replace(
-        _alternate(facts, rho=1), problem=problem, ratio_bound=2 * params.cost * (1 + _harmonic(facts))
-    )
+    slack = 2 * params.cost * (1 + _harmonic(facts))
+    problem = problems.neighbor_collecting(facts, params.cost, slack)
+    return replace(_alternate(facts, params), problem=problem, ratio_bound=slack)
 
 
 def _greedy_local(rounds: CoverSettings, facts: Facts, params: _ShareParams, numbers: VertexNumbers) -> Setup:
@@ -200,7 +205,7 @@ ALGORITHMS = [
     Algorithm(
         "dominating-set",
         "1+-local",
-        AlgorithmParams,
+        _RoundParams,
         _dominating_set,
         "Any graph: an expected size of at most 2·(1 + H(Δ))·optimum + 1.",
     ),

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from graphgen.graph.index import Index
+from graphgen.graph.folder import Graph
 from graphgen.kernels.jit import Array
 from graphgen.kernels.sublinear import paths
 from graphgen.messages import Message, Option
@@ -37,13 +37,20 @@ class _CoreParams(AlgorithmParams):
         None, ge=1, description="How many vertices of highest degree.  [default: n^(1−2/exponent)·ln n]"
     )
 
-    def core_size(self, vertices: int) -> int:
-        usual = math.ceil(vertices ** max(0.0, 1 - 2 / self.exponent) * log_size(vertices))
+    def core_size(self, vertices: int, correlation: float = 1) -> int:
+        """As in Lemma 4.1 of the paper. An undirected graph has the correlation 1."""
+        usual = math.ceil(vertices ** max(0.0, 1 - (1 + correlation) / self.exponent) * log_size(vertices))
         return min(self.core or usual, vertices)
 
 
 class _CoreReachParams(SourceParams, _CoreParams):
-    pass
+    correlation: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="In-degree grows as out-degree to this power, and the core has 1 + this in place of "
+        "the 2. A generated graph gives its own.  [default: 1]",
+    )
 
 
 class _CorePathParams(PairParams, _CoreParams):
@@ -82,8 +89,8 @@ def _core_path(facts: Facts, params: _CorePathParams, numbers: VertexNumbers) ->
     )
 
 
-def _table_too_large(index: Index, params: _CorePathParams) -> Message | None:
-    size = params.core_size(index.vertex_count)
+def _table_too_large(graph: Graph, params: _CorePathParams) -> Message | None:
+    size = params.core_size(graph.index.vertex_count)
     if params.link == "walk" or size <= _MAX_TABLE_CORE:
         return None
     return Message(
@@ -99,7 +106,8 @@ def _table_too_large(index: Index, params: _CorePathParams) -> Message | None:
 
 
 def _core_reach(facts: Facts, params: _CoreReachParams, numbers: VertexNumbers) -> Setup:
-    core = facts.by_degree[: params.core_size(facts.size)]
+    correlation = 1 if params.correlation is None else params.correlation
+    core = facts.by_degree[: params.core_size(facts.size, correlation)]
     name = f"highest-{len(core)}"
     log = log_size(facts.size)
     problem = problems.path_to(facts, name, core)
@@ -121,8 +129,8 @@ def _oldest_path(facts: Facts, params: _OldestPathParams, numbers: VertexNumbers
     )
 
 
-def _no_ages(index: Index, params: _OldestPathParams) -> Message | None:
-    if index.id_type == "integer":
+def _no_ages(graph: Graph, params: _OldestPathParams) -> Message | None:
+    if graph.index.id_type == "integer":
         return None
     return Message(
         "takes a lower id for an older vertex, and these ids are text.",
@@ -145,7 +153,7 @@ ALGORITHMS = [
         "1-local",
         _CoreReachParams,
         _core_reach,
-        "A directed power law with correlated in- and out-degrees: from out-degree ln n, "
+        "A directed power law of exponent g, with a correlation over g − 2: from out-degree ln n, "
         "the core in O(ln ln n) steps.",
         takes_directed=True,
     ),
