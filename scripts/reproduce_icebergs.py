@@ -25,12 +25,14 @@ import graphgen
 THRESHOLD = 0.25
 COLORS = {"forward": "#0072b2", "pivot": "#009e73", "backward": "#d55e00", "hybrid": "#cc79a7"}
 MARKERS = dict(zip(COLORS, "os^D", strict=True))
+DEPARTING = ["pivot", "backward"]
+AS_PRINTED = ", as printed"
 WALKS = [100, 250, 500, 1000, 2000]
 OPTIONS = {"overwrite": True, "engine": "native", "returns": "arrow"}  # so that no call starts Spark
 
 
 @dataclass
-class Study:
+class Lab:
     data: Path
     images: Path
     scale: float
@@ -60,6 +62,14 @@ class Study:
         )
 
     def measure(self, graph: Path, timed: bool = True, **grid: object) -> pd.DataFrame:
+        """Each method as graphgen has it, and then as the paper prints it, where the two differ."""
+        rows = [self._measure(graph, timed, **grid)]
+        if printed := [method for method in DEPARTING if method in grid["method"]]:
+            found = self._measure(graph, timed, **grid | {"method": printed, "as_printed": True})
+            rows.append(found.assign(method=found.method + AS_PRINTED))
+        return pd.concat(rows)
+
+    def _measure(self, graph: Path, timed: bool, **grid: object) -> pd.DataFrame:
         rows = self._summary(graph, **grid)
         seconds = (
             self._summary(graph, attribute="a0", **grid).seconds if timed and self.timed else float("nan")
@@ -68,13 +78,16 @@ class Study:
 
     def plot(self, name: str, panels: list[list[tuple[pd.DataFrame, str, str]]]) -> None:
         """Rows of panels, each (rows, the column across, the column up)."""
-        figure = Figure((3.1 * len(panels[0]), 2.5 * len(panels)), layout="constrained")
+        figure = Figure((3.1 * max(len(panels[0]), 1.6), 2.5 * len(panels) + 0.3), layout="constrained")
         grid = figure.subplots(len(panels), len(panels[0]), squeeze=False)
         for axes, (rows, across, up) in zip(
             grid.flat, (panel for row in panels for panel in row), strict=True
         ):
             for method, group in rows.groupby("method", sort=False):
-                style = {"color": COLORS[method], "marker": MARKERS[method], "markersize": 3.5, "capsize": 2}
+                name = method.removesuffix(AS_PRINTED)
+                style = {"color": COLORS[name], "marker": MARKERS[name], "markersize": 3.5, "capsize": 2}
+                if name != method:
+                    style |= {"linestyle": "--", "markerfacecolor": "white"}
                 errors = group[f"{up}_se"].astype(float) if f"{up}_se" in group else None
                 axes.errorbar(group[across], group[up], errors, label=method, linewidth=1.2, **style)
             if across in ("walks", "black, %"):
@@ -89,7 +102,7 @@ class Study:
                 axes.set_ylim(min(0.9, axes.get_ylim()[0]), 1.005)
             axes.spines[["top", "right"]].set_visible(False)
         figure.legend(
-            *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+            *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=len(panels[0]) + 1, frameon=False
         )
         self.images.mkdir(parents=True, exist_ok=True)
         figure.savefig(self.images / f"paper-{name}.png", dpi=90)
@@ -99,35 +112,35 @@ def table(title: str, rows: pd.DataFrame, *columns: str) -> None:
     show(title, columns, rows[list(columns)].astype(object).to_numpy().tolist())
 
 
-def accuracy(study: Study) -> None:
+def accuracy(lab: Lab) -> None:
     """Figure 9, on a graph the size of the paper's RMAT 3K."""
-    graph = study.rmat(3697, 7965, 50, 0.05, 20)
-    rows = study.measure(graph, timed=False, method=["forward", "backward"], walks=WALKS, epsilon=0.03)
+    graph = lab.rmat(3697, 7965, 50, 0.05, 20)
+    rows = lab.measure(graph, timed=False, method=["forward", "backward"], walks=WALKS, epsilon=0.03)
     table("Accuracy", rows, "method", "walks", "accuracy")
-    study.plot("accuracy", [[(rows, "walks", "accuracy")]])
+    lab.plot("accuracy", [[(rows, "walks", "accuracy")]])
 
 
-def methods(study: Study) -> None:
+def methods(lab: Lab) -> None:
     """Figures 10 and 11, on a graph as dense as the paper's DBLP."""
-    graph = study.rmat(387_547 * study.scale, 1_443_873 * study.scale, 50, 0.005, 50)
-    by_walks = study.measure(graph, method=list(COLORS), walks=WALKS, epsilon=0.03)
-    by_epsilon = study.measure(
+    graph = lab.rmat(387_547 * lab.scale, 1_443_873 * lab.scale, 50, 0.005, 50)
+    by_walks = lab.measure(graph, method=list(COLORS), walks=WALKS, epsilon=0.03)
+    by_epsilon = lab.measure(
         graph, timed=False, method=list(COLORS), walks=500, epsilon=[0.01, 0.02, 0.03, 0.04, 0.05]
     )
     for rows in (by_walks, by_epsilon):
         table("Methods", rows, "method", "walks", "epsilon", "icebergs", "recall", "precision", "seconds")
     measures = ("recall", "precision")
-    study.plot("walks", [[(by_walks, "walks", up) for up in (*measures, "seconds")]])
-    study.plot("epsilon", [[(by_epsilon, "epsilon", up) for up in measures]])
+    lab.plot("walks", [[(by_walks, "walks", up) for up in (*measures, "seconds")]])
+    lab.plot("epsilon", [[(by_epsilon, "epsilon", up) for up in measures]])
 
 
-def distribution(study: Study) -> None:
+def distribution(lab: Lab) -> None:
     """Figure 12, on the paper's R-MAT 500K."""
 
     def measure(fraction: float, skew: int) -> pd.DataFrame:
-        graph = study.rmat(514_632 * study.scale, 2_998_960 * study.scale, 5, fraction, skew)
+        graph = lab.rmat(514_632 * lab.scale, 2_998_960 * lab.scale, 5, fraction, skew)
         grids = ((["forward", "pivot"], 300), ("backward", 1200))
-        rows = [study.measure(graph, method=method, walks=walks, epsilon=0.05) for method, walks in grids]
+        rows = [lab.measure(graph, method=method, walks=walks, epsilon=0.05) for method, walks in grids]
         return pd.concat(rows).assign(**{"black, %": 100 * fraction, "skew": skew})
 
     parts = {
@@ -136,22 +149,22 @@ def distribution(study: Study) -> None:
     }
     for across, rows in parts.items():
         table("Distribution", rows, "method", across, "icebergs", "recall", "seconds")
-    study.plot(
+    lab.plot(
         "distribution",
         [[(rows, across, up) for up in ("recall", "seconds")] for across, rows in parts.items()],
     )
 
 
-def scalability(study: Study) -> None:
+def scalability(lab: Lab) -> None:
     """Figure 13, at the paper's sizes."""
     rows = pd.concat(
-        study.measure(
-            study.rmat(size * 1e6, size * 4e6, 3, 0.005, 50), method="backward", walks=250, epsilon=0.05
+        lab.measure(
+            lab.rmat(size * 1e6, size * 4e6, 3, 0.005, 50), method="backward", walks=250, epsilon=0.05
         ).assign(**{"vertices, millions": size})
         for size in (2, 4, 6, 8, 10)
     )
     table("Scalability", rows, "vertices, millions", "icebergs", "recall", "seconds")
-    study.plot("scalability", [[(rows, "vertices, millions", up) for up in ("recall", "seconds")]])
+    lab.plot("scalability", [[(rows, "vertices, millions", up) for up in ("recall", "seconds")]])
 
 
 def main() -> None:
@@ -166,9 +179,9 @@ def main() -> None:
     if unknown := set(given.experiments) - set(experiments):
         parser.error(f"there is no experiment {unknown.pop()}. Choose from {', '.join(experiments)}.")
     matplotlib.rcParams["font.size"] = 9
-    study = Study(DATA / "paper", given.images, given.scale, given.resume, not given.untimed)
+    lab = Lab(DATA / "paper", given.images, given.scale, given.resume, not given.untimed)
     for name in given.experiments or experiments:
-        experiments[name](study)
+        experiments[name](lab)
 
 
 if __name__ == "__main__":

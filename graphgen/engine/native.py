@@ -46,12 +46,16 @@ _REPEAT_SECONDS = 1.0  # a finalizer swallows an exception, so one may not be en
 
 
 class NativeEngine(Engine):
-    """Runs stages on this machine, by default with all its cores."""
+    """Runs stages on this machine, by default with all its cores.
+
+    An engine that is `inside_task` leaves it to that task's own engine to give freed memory back.
+    """
 
     name = "native"
 
-    def __init__(self, resources: Resources | None = None) -> None:
+    def __init__(self, resources: Resources | None = None, inside_task: bool = False) -> None:
         super().__init__()
+        self._releases_memory = not inside_task
         self._resources = resources or _own_resources()
         self._budget = Budget(_block_bytes(self._resources.memory))
         self._reports: list[Report] = []  # those of the running stage's finished tasks
@@ -73,12 +77,13 @@ class NativeEngine(Engine):
 
         def run(number: int) -> Report:
             report = run_task(work, number, received.pop(number), BlockStore(folder, self._budget, number))
-            reuse.after_task()
+            if self._releases_memory:
+                reuse.after_task()
             return report
 
         run_all = partial(self._run, label, tasks, partial(self._in_threads, run))
         stage = self._addressed_stage(run_all, folder, inbox)
-        if tasks > 1:
+        if tasks > 1 and self._releases_memory:
             worker_memory.release()
         return stage
 

@@ -166,6 +166,8 @@ class Index:
     def ids(self, numbers: Array) -> pa.Array:
         """The ids of vertex numbers in any order, typed as the tables have them."""
         kind = pa.int64() if self.id_type == "integer" else pa.string()
+        if len(self.shards) == 1:
+            return self.shard_ids(0).take(numbers).cast(kind)
         shards = self.partition.owners(numbers.astype(np.int64, copy=False))
         order = np.argsort(shards, kind="stable")
         bounds = np.searchsorted(shards[order], np.arange(len(self.shards) + 1))

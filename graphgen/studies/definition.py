@@ -28,7 +28,7 @@ from graphgen.storage.locations import Location
 from graphgen.storage.toml_files import read_toml
 from graphgen.sublinear.algorithms.custom import named_algorithms
 from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.request import MAX_VERTICES, Request, check
+from graphgen.sublinear.request import MAX_VERTICES, Request, check, graph_defaults
 from graphgen.version import VERSION
 
 DEFAULT_COUNT = 20
@@ -57,6 +57,7 @@ class Combination:
     count: int
     listed_seeds: tuple[int, ...]  # if the study names each graph's
     request: Request
+    configurations: list[tuple[str, str]]  # the `algorithm` and `params` of each
     rows: int  # about how many edges, vertices and attribute values one graph has
 
     @cached_property
@@ -66,10 +67,10 @@ class Combination:
             {key: each for key, each in self.graph.chosen().items() if key != "seed"}, sort_keys=True
         )
 
-    @cached_property
+    @property
     def trials(self) -> int:
         """On each graph, summed over the configurations."""
-        return self.request.trials * len(self.request.configurations({}))
+        return self.request.trials * len(self.configurations)
 
     def seed_of(self, graph: int) -> int:
         """The seed of one graph and of its trials. No two combinations share one, so all are independent."""
@@ -174,10 +175,14 @@ def _combinations(experiment: str | None, keys: Mapping[str, Any], request: Requ
                 f"trials take at most {MAX_VERTICES:,} vertices.", fix=("Lower ", Option("vertices"), ".")
             )
         with held_warnings():  # each graph's own are noted as it is drawn
-            edges = design(params).draws.total
+            blueprint = design(params)
         plan = PlantingPlan.of(params, params.size)
-        rows = edges + params.size + plan.count * plan.black
-        yield Combination(experiment, params, len(listed) or seeds.count, listed, request, rows)
+        rows = blueprint.draws.total + params.size + plan.count * plan.black
+        defaults = graph_defaults(blueprint.special.get("root"), blueprint.parameters, plan.names)
+        configurations = [(each.algorithm.name, each.text) for each in request.configurations(defaults)]
+        yield Combination(
+            experiment, params, len(listed) or seeds.count, listed, request, configurations, rows
+        )
 
 
 def _graph_params(grid: dict[str, list[Any]]) -> list[GenerateParams]:
@@ -226,13 +231,12 @@ def _refuse_repeats(combinations: list[Combination]) -> None:
     """Rows name their algorithm and parameters but not their experiment, so those must tell them apart."""
     owners: dict[tuple[str, str, str], str | None] = {}
     for each in combinations:
-        for configuration in each.request.configurations({}):
-            name = configuration.algorithm.name
-            owner = owners.setdefault((each.text, name, configuration.text), each.experiment)
+        for name, params in each.configurations:
+            owner = owners.setdefault((each.text, name, params), each.experiment)
             if owner != each.experiment:
                 raise InputError(
                     f'the experiments "{owner}" and "{each.experiment}" both run {name} with '
-                    f"{configuration.text} on {each.text}.",
+                    f"{params} on {each.text}.",
                     fix="Leave it out of one.",
                 )
 

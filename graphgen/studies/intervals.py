@@ -74,7 +74,7 @@ def rate_estimate(rates: Array, trials: int) -> Estimate:
         independent = min(rate * (1 - rate) / error**2 if error else math.inf, graphs * trials)
         independent *= (ndtri(_UPPER_TAIL) / stdtrit(graphs - 1, _UPPER_TAIL)) ** 2
     low, high = wilson_interval(rate * independent, independent)
-    return Estimate(rate, float(low), float(high), error, graphs)
+    return Estimate(rate, float(low), float(high), error if 0 < rate < 1 else None, graphs)
 
 
 def growth_exponent(sizes: Sequence[float], estimates: Sequence[Estimate]) -> Estimate:

@@ -117,7 +117,7 @@ def _run_batches(engine: Engine, batches: list[Batch], scratch: Location) -> Non
 
 def _run_small(memory: int, batch: Batch) -> None:
     """Try a batch's graphs one after another, in one task."""
-    engine = NativeEngine(Resources(slots=1, workers=1, memory=memory, local=True, idle=0))
+    engine = NativeEngine(Resources(slots=1, workers=1, memory=memory, local=True, idle=0), inside_task=True)
     combination = batch.combination
 
     def rows(number: int, tried: list[TriedGraph]) -> Iterator[pa.Table]:

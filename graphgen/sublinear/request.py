@@ -73,6 +73,20 @@ def check(
     return request
 
 
+def graph_defaults(
+    root: int | None, parameters: Mapping[str, Any], attributes: Sequence[str]
+) -> dict[str, str]:
+    """The values that a graph supplies for algorithms' parameters. `parameters` are those of its model."""
+    correlation = parameters.get("correlation")
+    known = {
+        "root": root,
+        "exponent": parameters.get("exponent"),
+        "correlation": None if correlation == 1 else correlation,  # 1 is the default
+        "attribute": attributes[0] if len(attributes) == 1 else None,
+    }
+    return {key: str(each) for key, each in known.items() if each is not None}
+
+
 @dataclass(frozen=True)
 class Request:
     """What was asked for, checked as far as it can be without the graph."""
@@ -88,7 +102,7 @@ class Request:
     def configurations(self, defaults: Mapping[str, Any]) -> list[Configuration]:
         """Each algorithm with every combination of its parameters' values, without repeats.
 
-        `defaults` are the values that the graph supplies, such as its exponent.
+        `defaults` come from `graph_defaults`.
         """
         given = self.params.grid()
         found: dict[tuple[str, str], Configuration] = {}
@@ -117,15 +131,8 @@ class Request:
         manifest = graph.manifest
         if index.vertex_count > MAX_VERTICES:
             raise InputError(f"trials take at most {MAX_VERTICES:,} vertices. Use a smaller graph.")
-        correlation = manifest.parameters.get("correlation")
-        known = {
-            "root": manifest.root,
-            "exponent": manifest.parameters.get("exponent"),
-            "correlation": None if correlation == 1 else correlation,
-            "attribute": next(iter(graph.attributes)) if len(graph.attributes) == 1 else None,
-        }
         configurations = self.configurations(
-            {key: str(each) for key, each in known.items() if each is not None}
+            graph_defaults(manifest.root, manifest.parameters, list(graph.attributes))
         )
         for each in configurations:
             algorithm = each.algorithm

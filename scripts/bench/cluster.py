@@ -110,6 +110,16 @@ def standalone(work: Path) -> Iterator[str]:
         yield master
 
 
+def submit(
+    master: str, job: str, exchange: str = "direct", cores: int = 2, root: Path = ROOT
+) -> list[object]:
+    """The start of a command that runs one of the jobs of the checkout `root`."""
+    given = SETTINGS | {"spark.graphgen.exchange": exchange, "spark.cores.max": cores}
+    given["spark.executorEnv.PYTHONPATH"] = root
+    settings = [word for key, value in given.items() for word in ("--conf", f"{key}={value}")]
+    return [SPARK_HOME / "bin/spark-submit", "--master", master, *settings, root / f"jobs/{job}.py"]
+
+
 class Runs:
     """Scores graphs into folders of `work`, and gives each run's timings."""
 
@@ -130,11 +140,8 @@ class Runs:
         cores: int = 2,
         root: Path = ROOT,
     ) -> Timings:
-        given = SETTINGS | {"spark.graphgen.exchange": exchange, "spark.cores.max": cores}
-        given["spark.executorEnv.PYTHONPATH"] = root
-        command = [SPARK_HOME / "bin/spark-submit", "--master", self._master]
-        command += [word for key, value in given.items() for word in ("--conf", f"{key}={value}")]
-        return self._score([*command, root / "jobs/score.py"], out, graph, flags, {"PYTHONPATH": str(root)})
+        command = submit(self._master, "score", exchange, cores, root)
+        return self._score(command, out, graph, flags, {"PYTHONPATH": str(root)})
 
     def _score(
         self, command: list[object], out: str, graph: Path, flags: Sequence[object], env: dict[str, str]

@@ -1,6 +1,6 @@
-"""Generators: the kernels against NetworKit on one core, the whole job, planting, and raw runs.
+"""Generators: the kernels against NetworKit on one core, the whole job, planting, raw runs and communities.
 
-python scripts/bench/generators.py [kernels] [job] [skew] [raw] [--scale 0.01]
+python scripts/bench/generators.py [kernels] [job] [skew] [raw] [communities] [--scale 0.01]
 
 `job` leaves its graph in the benchmarks' data folder, where the scoring benchmarks use it.
 """
@@ -15,12 +15,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pyarrow.parquet as pq
-from harness import DATA, GB, GRAPHGEN, best_of, measure, show
+from harness import DATA, GB, GRAPHGEN, Measured, best_of, measure, show
 
 import graphgen
 from graphgen.generators.blueprint import batches, public_ids
 from graphgen.generators.generator import design
 from graphgen.generators.params import GenerateParams
+from jobs import in_turn
 
 
 def draw_all(**values) -> int:
@@ -117,8 +118,76 @@ def raw(scale: float) -> None:
     show(f"Raw runs: ten times the edges take {rows[1][2] / rows[0][2]:.1f} times as long", HEADERS, rows)
 
 
+LFR = """
+import json, sys, time
+import networkit
+
+law = json.loads(sys.argv[1])
+began = time.perf_counter()
+model = networkit.generators.LFRGenerator(law["vertices"])
+degrees = networkit.generators.PowerlawDegreeSequence(law["min_degree"], law["max_degree"], -law["exponent"])
+model.setDegreeSequence(degrees.run().getDegreeSequence(law["vertices"]))
+sizes = law["min_community"], law["max_community"], -law["community_exponent"]
+model.generatePowerlawCommunitySizeSequence(*sizes)
+model.setMu(law["mixing"])
+edges = model.generate().numberOfEdges()
+print(json.dumps({"edges": edges, "seconds": time.perf_counter() - began}))
+"""
+
+
+def communities(scale: float) -> None:
+    """Against NetworKit's LFR with the same laws, on all cores. That builds its graph, and writes nothing."""
+    vertices = round(1_000_000 * scale)
+    out = DATA / "communities"
+
+    def ours(size: int, *flags: str, gigabytes: str = "") -> Measured:
+        command = [
+            *GRAPHGEN,
+            "generate",
+            "communities",
+            out,
+            "--vertices",
+            size,
+            *flags,
+            "--overwrite",
+            "--json",
+        ]
+        return measure(command, {"GRAPHGEN_MEMORY_GB": gigabytes})
+
+    try:
+        law = json.dumps(json.loads(ours(vertices).stdout)["parameters"])
+        runs = in_turn(
+            {
+                "tables and index": lambda: ours(vertices),
+                "`--raw`": lambda: ours(vertices, "--raw"),
+                "NetworKit's LFR": lambda: measure([sys.executable, "-c", LFR, law]),
+            }
+        )
+        larger = {
+            "`--raw`": ours(10 * vertices, "--raw"),
+            "tables and index, 1 GB allowed": ours(10 * vertices, gigabytes="1"),
+        }
+    finally:
+        shutil.rmtree(out, ignore_errors=True)
+    peer = runs["NetworKit's LFR"]
+    alone = json.loads(peer.stdout)["seconds"]
+
+    def row(name: str, run: Measured) -> list[object]:
+        printed = json.loads(run.stdout)
+        return [name, f"{printed.get('counts', printed)['edges']:,}", run.seconds, run.total / GB]
+
+    rows = [[*row(name, run), peer.seconds / run.seconds] for name, run in runs.items()]
+    title = f"Whole commands for {vertices:,} vertices. Without its start, NetworKit takes {alone:.1f} s"
+    show(title, ["command", "edges", "seconds", "peak GB", "times as fast"], rows)
+    show(
+        "Ten times the vertices",
+        ["command", "edges", "seconds", "peak GB"],
+        [row(*each) for each in larger.items()],
+    )
+
+
 if __name__ == "__main__":
-    parts = {"kernels": kernels, "job": job, "skew": skew, "raw": raw}
+    parts = {"kernels": kernels, "job": job, "skew": skew, "raw": raw, "communities": communities}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every size")

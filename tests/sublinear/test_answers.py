@@ -98,7 +98,7 @@ def test_oldest_path_follows_the_oldest_neighbours(tmp_path):
 
 def test_the_core_table_holds_shortest_paths_of_the_whole_graph(tmp_path):
     source = nx.disjoint_union(nx.powerlaw_cluster_graph(400, 1, 0.3, 2), nx.barabasi_albert_graph(300, 3, 2))
-    known = Facts(make_graph(tmp_path, source).index)
+    known = Facts(make_graph(tmp_path, source).index, {})
     core = known.by_degree[:25]
     table = known.core_table("test", core)
     assert min(source.degree[vertex] for vertex in core) == sorted(dict(source.degree).values())[-25]

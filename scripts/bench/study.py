@@ -1,0 +1,131 @@
+"""A study of 200 graphs of 20,000 vertices, against a Python loop over them, and on two executors.
+
+    python scripts/bench/study.py [loop] [executors] [--before CHECKOUT] [--count 200]
+
+`loop` times whole commands. Its peer calls `generate` and `trials` of the checkout --before, or of this one,
+for each graph of the study, and must give the study's rows. `executors` times the study's work on a cluster
+of one-core executors. Each time is the median of three runs that take turns, after one that compiles.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import statistics
+import sys
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+from cluster import ROOT, standalone, submit, variables
+from harness import GB, GRAPHGEN, measure, show
+
+from jobs import in_turn, scratch
+
+STUDIES = {
+    "`traverse-to-root` on `pa`, two budgets": (
+        {"model": "pa", "links": 2},
+        {"algorithm": "traverse-to-root", "trials": 100, "param": {"budget": [6, 12]}},
+    ),
+    "`high-degree` on `rmat`": (
+        {"model": "rmat", "fit": "merge"},
+        {"algorithm": "high-degree", "trials": 100},
+    ),
+    "`dominating-set` on `powerlaw`": ({"model": "powerlaw"}, {"algorithm": "dominating-set", "trials": 20}),
+}
+LOOP = """
+import json, sys, tempfile
+import graphgen, pandas as pd
+
+graphs, trials, seeds = json.loads(sys.argv[1])
+graphs.pop("fit", None)
+rows = []
+with tempfile.TemporaryDirectory() as folder:
+    for seed in seeds:
+        graphgen.generate(**graphs, seed=seed, out=folder + "/graph", overwrite=True, returns="arrow")
+        found = graphgen.trials(folder + "/graph", **trials, seed=seed, returns="pandas")
+        rows.append(found.assign(graph_seed=seed))
+pd.concat(rows).to_parquet(sys.argv[2])
+"""
+
+
+def write_study(file: Path, graphs: dict, trials: dict) -> Path:
+    def spelled(value: object) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {spelled(each)}" for key, each in value.items()) + "}"
+        return json.dumps(value)
+
+    file.write_text(f"graphs = {spelled(graphs)}\ntrials = {spelled(trials)}\n")
+    return file
+
+
+def compared_rows(table: Path) -> pd.DataFrame:
+    order = ["graph_seed", "params", "trial"]
+    return pd.read_parquet(table, columns=[*order, "queries", "value"]).sort_values(order, ignore_index=True)
+
+
+def loop(given: argparse.Namespace, work: Path) -> None:
+    table = []
+    for name, (model, trials) in STUDIES.items():
+        graphs = model | {"vertices": 20_000}
+        file = write_study(work / "study.toml", graphs | {"count": given.count}, trials)
+        ours = partial(measure, [*GRAPHGEN, "study", file, work / "study", "--overwrite"])
+        ours()
+        seeds = pd.read_parquet(work / "study" / "graphs").graph_seed.unique().tolist()
+
+        def theirs(seeds: list[int] = seeds, asked: tuple = (graphs, trials)):
+            command = [sys.executable, "-P", "-c", LOOP, json.dumps([*asked, seeds]), work / "loop.parquet"]
+            cache = (
+                work / f"cache-{len(list(work.iterdir()))}"
+            )  # each run meets its graphs for the first time
+            cache.mkdir()
+            return measure(command, {"PYTHONPATH": str(given.before), "GRAPHGEN_CACHE_DIR": str(cache)})
+
+        theirs(seeds[:2])
+        runs = in_turn({"study": ours, "loop": theirs})
+        assert compared_rows(work / "study" / "trials").equals(compared_rows(work / "loop.parquet"))
+        study, peer = runs.values()
+        table.append([name, study.seconds, peer.seconds, peer.seconds / study.seconds, study.total / GB])
+    headers = ["trials", "study, s", "loop, s", "times as fast", "the study's peak GB"]
+    show(f"{given.count} graphs of 20,000 vertices, against {given.before.name}", headers, table)
+
+
+def executors(given: argparse.Namespace, work: Path) -> None:
+    """The work is the phase that tries the graphs, less that of a tiny study, which starts Python."""
+    table = []
+    with standalone(work) as master:
+
+        def seconds(file: Path, cores: int) -> float:
+            out = work / f"{file.stem}-{cores}"
+            command = [*submit(master, "study", cores=cores), file, out, "--overwrite", "--json"]
+            run = measure(command, variables(work / "driver") | {"PYTHONPATH": str(ROOT)})
+            return json.loads(run.stdout)["timings"]["trying graphs"]
+
+        for name, (model, trials) in STUDIES.items():
+            whole = write_study(
+                work / "whole.toml", model | {"vertices": 20_000, "count": given.count}, trials
+            )
+            tiny = write_study(work / "tiny.toml", model | {"vertices": 100, "count": 2}, trials)
+            cases = [(file, cores) for cores in (1, 2) for file in (whole, tiny)]
+            seconds(tiny, 2)
+            rounds = [[seconds(*case) for case in cases] for _ in range(3)]
+            print(name, rounds, file=sys.stderr)
+            measure([sys.executable, ROOT / "scripts/same_rows.py", work / "whole-1", work / "whole-2"])
+            one, one_tiny, two, two_tiny = map(statistics.median, zip(*rounds, strict=True))
+            table.append([name, one, one_tiny, two, two_tiny, one / two, (one - one_tiny) / (two - two_tiny)])
+    headers = ["trials", "one executor, s", "tiny, s", "two, s", "tiny, s", "ratio", "ratio of the work"]
+    show(f"{given.count} graphs of 20,000 vertices", headers, table)
+
+
+if __name__ == "__main__":
+    parts = {"loop": loop, "executors": executors}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="|".join(parts))
+    parser.add_argument("--before", type=Path, default=ROOT, metavar="CHECKOUT")
+    parser.add_argument("--count", type=int, default=200)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    for part in arguments.parts or parts:
+        with scratch() as folder:
+            parts[part](arguments, folder)
