@@ -84,9 +84,9 @@ class Lab:
             grid.flat, (panel for row in panels for panel in row), strict=True
         ):
             for method, group in rows.groupby("method", sort=False):
-                name = method.removesuffix(AS_PRINTED)
-                style = {"color": COLORS[name], "marker": MARKERS[name], "markersize": 3.5, "capsize": 2}
-                if name != method:
+                plain = method.removesuffix(AS_PRINTED)
+                style = {"color": COLORS[plain], "marker": MARKERS[plain], "markersize": 3.5, "capsize": 2}
+                if plain != method:
                     style |= {"linestyle": "--", "markerfacecolor": "white"}
                 errors = group[f"{up}_se"].astype(float) if f"{up}_se" in group else None
                 axes.errorbar(group[across], group[up], errors, label=method, linewidth=1.2, **style)
@@ -102,7 +102,10 @@ class Lab:
                 axes.set_ylim(min(0.9, axes.get_ylim()[0]), 1.005)
             axes.spines[["top", "right"]].set_visible(False)
         figure.legend(
-            *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=len(panels[0]) + 1, frameon=False
+            *grid[0, 0].get_legend_handles_labels(),
+            loc="outside upper center",
+            ncols=len(panels[0]) + 1,
+            frameon=False,
         )
         self.images.mkdir(parents=True, exist_ok=True)
         figure.savefig(self.images / f"paper-{name}.png", dpi=90)
@@ -163,7 +166,7 @@ def scalability(lab: Lab) -> None:
         ).assign(**{"vertices, millions": size})
         for size in (2, 4, 6, 8, 10)
     )
-    table("Scalability", rows, "vertices, millions", "icebergs", "recall", "seconds")
+    table("Scalability", rows, "method", "vertices, millions", "icebergs", "recall", "seconds")
     lab.plot("scalability", [[(rows, "vertices, millions", up) for up in ("recall", "seconds")]])
 
 

@@ -105,7 +105,7 @@ def against_networkx(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Location.of(temporary)
         graph = open_graph(NativeEngine(), Location.of(folder), scratch)
-        facts, ours = Facts(graph.index), {}
+        facts, ours = Facts(graph.index, graph.attributes), {}
         for name, (_, values, count, _) in CASES.items():
             (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
             trials = Trials(facts, Memory(facts.graph), configuration, TrialInputs(0, {str(ROOT): ROOT}))

@@ -20,6 +20,7 @@ LINES = {
     "info": "info edges.csv",
     "evaluate": "evaluate graph evaluation --method exact",
     "trials": "trials graph trials --algorithm high-degree --trials 2",
+    "study": "study study.toml study",
     "run": "run daily.toml",
     "report": "report scores",
 }
@@ -54,7 +55,7 @@ for line in sys.argv[1:]:
     printed = python("-c", program, *lines).stdout.split("\0")[:-1]
     assert [json.loads(each)["engine"] for each in printed] == ["native"] * len(lines)
     written = [*inputs.glob("*/manifest.json"), *inputs.glob("results/date=*/manifest.json")]
-    assert [json.loads(each.read_text())["engine"] for each in written] == ["native"] * 8
+    assert [json.loads(each.read_text())["engine"] for each in written] == ["native"] * 9
 
 
 @pytest.mark.parametrize("name", LINES)

@@ -44,6 +44,8 @@ def graph(cli, tmp_path):
         ("rmat", f"--edges 900 --directed {PLANTED} --skew 5"),
         ("configuration", "--exponent 2.1"),
         ("powerlaw", "--min-degree 1 --keep giant"),
+        ("communities", "--weights lognormal --days 4"),
+        ("gnm", "--weights uniform"),
     ],
 )
 def test_generate(on_both, model, flags):
@@ -140,6 +142,16 @@ def test_p_values(on_both, graph, layout):
 
 def test_trials(on_both, graph):
     on_both("trials", graph, "--algorithm average-degree-naive --algorithm high-degree --trials 30 --seed 3")
+
+
+@pytest.mark.parametrize(("rows", "count"), [(1 << 20, 3), (0, 1)], ids=["small", "large"])
+def test_study(on_both, tmp_path, monkeypatch, rows, count):
+    monkeypatch.setattr("graphgen.studies.runner._FEW_ROWS", rows)
+    (tmp_path / "study.toml").write_text(
+        f'graphs = {{model = ["rmat", "communities"], vertices = 200, skew = 2, count = {count}}}\n'
+        'trials = {algorithm = ["core-path", "prevalence"], trials = 10}'
+    )
+    assert ("trying graphs" in on_both("study", tmp_path / "study.toml", "")["timings"]) == bool(rows)
 
 
 def test_evaluate(on_both, graph):

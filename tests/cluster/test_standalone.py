@@ -10,6 +10,7 @@ from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.runner import run_trials
 from tests.cluster.servers import ROOT, flags, settings
 from tests.scoring.support import Scored
+from tests.studies.support import studied
 from tests.support import InlineEngine, assert_same_tables
 
 pytestmark = pytest.mark.xdist_group("standalone")
@@ -50,6 +51,15 @@ def test_leads_and_their_reasons_are_the_laptops(submit, graph, tmp_path):
     submit(ROOT / "jobs/score.py", graph.folder, tmp_path / "out", *flags(options))
     assert_same_tables(tmp_path / "out", Scored(graph, **options).folder)
     assert (tmp_path / "out" / "reasons").is_dir()
+
+
+def test_a_study_is_the_laptops(submit, tmp_path):
+    laptop, _ = studied(tmp_path, {"model": "communities", "vertices": [100, 300]}, {"algorithm": "connect"})
+    (tmp_path / "study.toml").write_text(
+        'graphs = {model = "communities", vertices = [100, 300]}\ntrials.algorithm = "connect"'
+    )
+    submit(ROOT / "jobs/study.py", tmp_path / "study.toml", tmp_path / "out")
+    assert_same_tables(tmp_path / "out", laptop)
 
 
 def test_trials_are_the_laptops(submit, graph, tmp_path):

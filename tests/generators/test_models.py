@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from graphgen.generators.models.degree_law import power_law
 from graphgen.generators.params import GenerateParams
@@ -215,3 +216,37 @@ def test_hard_instances_have_their_shape(hard, vertices):
     large, small = (set(graph[named[center]]) for center in ("large_center", "small_center"))
     assert nx.is_tree(graph) and len(small) == int(vertices**0.5)
     assert len(large) + 1 < vertices / 2 <= len(large | small) + 2
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_gnm_has_exactly_its_edges_and_every_pair_is_as_likely(directed):
+    pairs = 30 * 29 // (1 if directed else 2)
+    counts = np.zeros((30, 30))
+    for seed in range(400):
+        src, dst = drawn("gnm", vertices=30, edges=100, directed=directed, seed=seed)
+        src, dst = (src, dst) if directed else (np.minimum(src, dst), np.maximum(src, dst))
+        assert len(set(zip(src, dst, strict=True))) == 100 and (src != dst).all()
+        counts[src, dst] += 1
+    assert np.count_nonzero(counts) == pairs
+    assert_counts(counts[counts > 0], np.full(pairs, 400 * 100 / pairs))
+    src, dst = drawn("gnm", vertices=30, edges=pairs, directed=directed)
+    assert nx.density((nx.DiGraph if directed else nx.Graph)(zip(src, dst, strict=True))) == 1
+
+
+def test_gnm_has_the_degrees_and_triangles_of_a_uniform_graph(generate):
+    graph = as_networkx(generate("gnm", vertices=4000, edges=40_000)[0])
+    degrees = np.bincount([degree for _, degree in graph.degree], minlength=60)[:60]
+    assert_counts(degrees, 4000 * stats.hypergeom(4000 * 3999 // 2, 3999, 40_000).pmf(np.arange(60)))
+    assert_counts(sum(nx.triangles(graph).values()) / 3, 20**3 / 6)
+
+
+@pytest.mark.parametrize("vertices", [5, 200, 201])
+def test_bridged_pa_is_two_halves_that_only_the_bridge_joins(generate, vertices):
+    folder, manifest = generate("bridged-pa", vertices=vertices)
+    graph = as_networkx(folder)
+    special = manifest["special"]
+    assert set(graph[special["bridge"]]) == {special["gate_u"], special["gate_v"]}
+    graph.remove_node(special["bridge"])
+    halves = [nx.node_connected_component(graph, special[gate]) for gate in ("gate_u", "gate_v")]
+    assert [len(each) for each in halves] == [(vertices - 1) // 2, vertices // 2]
+    assert not halves[0] & halves[1]

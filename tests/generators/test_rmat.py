@@ -111,3 +111,21 @@ def test_rounds_end_even_where_the_estimate_is_wrong(generate, monkeypatch):
     monkeypatch.setattr("graphgen.generators.models.rmat.expected_distinct", lambda *_: 1e9)
     with pytest.raises(InputError, match="draws hit only 15 pairs"):
         generate("rmat", vertices=16, edges=16, a=0.5, b=0.5, c=0, d=0)
+
+
+@pytest.mark.parametrize(("fit", "low", "high"), [("sample", 48, 52), ("merge", 300, 400)])
+def test_only_a_sample_of_equal_quadrants_is_uniform(fit, low, high):
+    """A uniform graph's degrees have about their mean, 50, for their variance."""
+    ends = drawn("rmat", vertices=12_500, edges=312_500, a=0.25, b=0.25, c=0.25, d=0.25, fit=fit)
+    assert low < np.bincount(np.hstack(ends), minlength=12_500).var() < high
+
+
+def test_a_sample_has_the_hub_of_the_power_of_two_beside_it():
+    def hub(vertices, fit):
+        ends = drawn("rmat", vertices=vertices, edges=200_000, fit=fit)
+        return np.bincount(np.hstack(ends)).max()
+
+    expected = 400_000 * 0.6**12
+    assert hub(4096, "sample") == hub(4096, "merge")
+    assert_counts(hub(4095, "sample"), expected)
+    assert hub(4095, "merge") > 1.5 * expected

@@ -197,6 +197,7 @@ CHANGES = [
     Change("score.walks", 30, WALKS | {"score.epsilon": None, "score.walks": 20}),
     Change("score.seed", 1, WALKS),
     Change("score.regions", True),
+    Change("score.as_printed", True, WALKS | {"score.method": "backward"}),
     unchanging("score.similarity", 0.9, WALKS | {"score.method": "pivot"}),
     unchanging("score.layout", "partitioned"),
     unchanging("score.shards", 3, {"score.layout": "partitioned", "score.shards": 2}),

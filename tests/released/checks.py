@@ -15,6 +15,8 @@ from tests.released.releases import FIRST
 
 ROOT = Path(__file__).parents[2]
 _ADDED_TABLES = ("via/", "mentioned/", "excluded/")  # which a date with leads has gained since the releases
+# Any answer passed in the seeded trials of these, so their success has been corrected to null.
+UNJUDGED = ("high-clustering", "high-clustering-powerlaw", "own_algorithms:tour")
 
 
 def rows(table):
@@ -73,6 +75,8 @@ def assert_rows(table, released, order, within, ignoring=()):
     )
     assert len(found) == len(expected) > 0
     for row, wanted in zip(found, expected, strict=True):
+        if wanted.get("algorithm") in UNJUDGED:
+            wanted["success"] = None
         assert row == {
             name: pytest.approx(value, abs=within, rel=0) if isinstance(value, float) else value
             for name, value in wanted.items()

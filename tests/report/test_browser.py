@@ -10,6 +10,7 @@ import pytest
 
 from tests.pipeline.project import DAYS, KARATE, Project
 from tests.report.results import names, reported, scored
+from tests.studies.support import studied
 from tests.support import make_graph, networkx_scores, table
 
 HOSTILE = [
@@ -152,6 +153,20 @@ def test_odd_results_still_draw(tmp_path, cli, visit, graph, values, flags, draw
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_studys_curves_have_their_bars_and_bounds_and_fit_the_page(tmp_path, cli, visit, width):
+    out, _ = studied(
+        tmp_path, {"model": "pa", "vertices": [50, 200, 800], "count": 4}, {"algorithm": "connect"}
+    )
+    page = visit(reported(cli, Path(str(out))))
+    page.set_viewport_size({"width": width, "height": 800})
+    queries = page.get_by_role("img", name="connect: queries against n")
+    assert queries.locator("use[style*='--c0']").count() == 3
+    assert queries.locator("path[style*='stroke-opacity: 0.45']").count() == 3
+    assert queries.locator("path[style*='dasharray']").count() == 1
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
 @pytest.mark.parametrize(
     ("arguments", "title", "row"),
     [

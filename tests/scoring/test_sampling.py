@@ -45,13 +45,15 @@ def test_forward_is_within_epsilon_as_often_as_it_claims(tmp_path, directed, is_
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("as_printed", [False, True])
 @pytest.mark.parametrize("is_weighted", [False, True])
-def test_backward_is_unbiased_and_its_interval_covers(tmp_path, is_weighted):
+def test_backward_is_unbiased_and_its_interval_covers(tmp_path, is_weighted, as_printed):
     source = nx.karate_club_graph()
     source.add_node(34)
     black = {0: 1.0, 11: 2.0, 25: 0.5, 34: 1.0}
     graph = make_graph(tmp_path, source, {"a": black}, weighted=is_weighted)
-    runs = [Scored(graph, method="backward", walks=400, delta=0.2, seed=seed).of("a") for seed in range(40)]
+    params = {"method": "backward", "walks": 400, "delta": 0.2, "as_printed": as_printed}
+    runs = [Scored(graph, **params, seed=seed).of("a") for seed in range(40)]
     true = truth_of(runs[0], source, black, is_weighted)
     scores = np.array([rows.score for rows in runs])
     degrees = np.array(
@@ -72,6 +74,28 @@ def test_backward_intervals_cover_where_they_are_tightest(tmp_path, value):
     rows = Scored(graph, method="backward", restart=0.9, walks=500, delta=0.1).of("a").iloc[::2]
     true = value / 1.1
     assert 0.9 <= ((rows.lower <= true) & (true <= rows.upper)).mean() < 1
+
+
+def test_backward_as_printed_counts_where_walks_end_in_either_layout(tmp_path):
+    """A walk from the hub adds 200 / 2,000 to the leaf where it ends, and 1 / 2,000 to the hub."""
+    graph = make_graph(tmp_path, nx.star_graph(200), {"a": [0], "b": [7]})
+    scores = Scored(graph, method="backward", as_printed=True).of("a").score.to_numpy()
+    ends = np.append(scores[0] * 2000, scores[1:] * 10)
+    assert ends == pytest.approx(ends.round(), abs=1e-5) and ends.sum() == pytest.approx(2000)
+    in_shards = Scored(
+        graph, InlineEngine(memory=1), method="backward", as_printed=True, layout="partitioned", shards=3
+    )
+    assert in_shards.of("a").score.tolist() == scores.tolist()
+
+
+def test_pivot_as_printed_probes_only_its_pivots(tmp_path):
+    graph = make_graph(tmp_path, social(), BLACK)
+    params = {"method": "pivot", "attribute": "near", "walks": 400, "threshold": 0.6}
+    ours, printed = (Scored(graph, **params, as_printed=each).manifest["counts"] for each in (False, True))
+    assert ours["pruned_by_own_probe"] > 0 == printed["pruned_by_own_probe"]
+    assert printed["probe_walks"] == 150 * printed["pivots"] < ours["probe_walks"]
+    with pytest.raises(InputError, match="--as-printed has no meaning for --method forward"):
+        Scored(graph, method="forward", as_printed=True)
 
 
 def test_backward_is_accurate_on_the_leaves_of_a_black_hub(tmp_path):

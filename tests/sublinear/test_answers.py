@@ -11,10 +11,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from graphgen.errors import InputError
+from graphgen.generators.generator import generate_in_memory
+from graphgen.generators.params import GenerateParams
 from graphgen.sublinear import facts
 from graphgen.sublinear.facts import Facts
+from graphgen.sublinear.params import TrialsParams
+from graphgen.sublinear.request import check
 from tests.sublinear.support import column, cut_clique, graph_of, run
-from tests.support import make_graph
+from tests.support import InlineEngine, make_graph
 
 COVERING = ("dominating-set", "greedy-local", "greedy-degree", "guha-khuller", "greedy-full")
 
@@ -256,7 +260,7 @@ def test_the_cut_clique_parts_1_local_from_1_plus_local(tmp_path):
 @settings(max_examples=10)
 @given(source=small_graphs(most=11))
 def test_bounds_on_coverage_enclose_the_truth(tmp_path_factory, source):
-    bounds = Facts(make_graph(tmp_path_factory.mktemp("bounds"), source).index)._bounded_coverage()
+    bounds = Facts(make_graph(tmp_path_factory.mktemp("bounds"), source).index, {})._bounded_coverage()
     assert (bounds["reached"] <= most_dominated(source)).all()
     assert (bounds["most"] >= most_dominated(source)).all()
 
@@ -362,3 +366,25 @@ def test_network_size_from_collisions(tmp_path):
     rows, (summary,) = run(graph, "network-size", 100, epsilon=0.2, delta=0.05)
     assert (abs(column(rows, "value") - 20_000) > 4000).sum() <= 12  # over 12 has probability 0.002 at delta
     assert summary["queries_p50"] <= summary["query_bound"] < 20_000 / 5
+
+
+def test_whole_rounds_go_on_past_the_vertex_that_completes_the_set(tmp_path):
+    """From a leaf, the centre dominates all of a star. As printed, a random neighbour follows it."""
+    graph = make_graph(tmp_path, nx.star_graph(200))
+    for name, values in (("dominating-set", {}), ("partial-dominating-set", {"rho": 1})):
+        sizes = [
+            run(graph, name, 21, whole_rounds=whole, **values)[1][0]["value_p50"] for whole in (False, True)
+        ]
+        assert sizes == [2, 3]
+
+
+@pytest.mark.medium
+def test_the_core_of_a_directed_graph_grows_as_its_correlation_falls():
+    """Lemma 4.1 gives n^((2.5 − correlation − 1) / 2.5)·ln n vertices."""
+    for correlation, size in ((None, 116), (0.7, 459)):
+        params = GenerateParams.of(model="powerlaw", vertices=100_000, directed=True, correlation=correlation)
+        graph = generate_in_memory(InlineEngine(), params)
+        (configuration,) = check(TrialsParams.of(algorithm="core-reach")).on(graph)
+        setup = configuration.algorithm.prepare(Facts(graph.index, {}), configuration.params, {})
+        assert (setup.stored["core_rank"] >= 0).sum() == size
+        assert ("correlation" in configuration.text) == bool(correlation)

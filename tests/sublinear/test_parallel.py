@@ -61,7 +61,9 @@ run(graph, "m:endless", functions={"m:endless": endless}, partitions=2, engine=e
 
 @pytest.fixture(scope="module")
 def graph(tmp_path_factory):
-    return make_graph(tmp_path_factory.mktemp("graph"), nx.barabasi_albert_graph(300, 2, 4))
+    return make_graph(
+        tmp_path_factory.mktemp("graph"), nx.barabasi_albert_graph(300, 2, 4), {"a": range(150)}
+    )
 
 
 def native(slots=2):

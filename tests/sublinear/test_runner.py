@@ -48,7 +48,7 @@ def blind():
 
 @pytest.fixture(scope="module")
 def graph(tmp_path_factory):
-    return make_graph(tmp_path_factory.mktemp("graph"), SOURCE, shards=2)
+    return make_graph(tmp_path_factory.mktemp("graph"), SOURCE, {"a": range(0, 200, 2)}, shards=2)
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def test_rows_depend_on_seed_algorithm_parameters_and_trial_alone(graph):
 
 def test_every_algorithm_ends_on_the_smallest_graphs(tmp_path):
     for source in (nx.Graph([(5, 5)]), nx.path_graph(2), nx.Graph([(0, 0), (1, 1), (2, 3)])):
-        rows, _ = run(make_graph(tmp_path, source), tuple(ALGORITHMS), 2, samples=9)
+        rows, _ = run(make_graph(tmp_path, source, {"a": [min(source)]}), tuple(ALGORITHMS), 2, samples=9)
         assert all(set(row["vertices"]) <= set(source) and row["status"] != "budget" for row in rows)
 
 

@@ -12,12 +12,13 @@ from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
 from graphgen.sublinear.trial import TrialInputs, Trials
-from graphgen.sublinear.views import NO_BUDGET, LocalView, Memory, find_model
+from graphgen.sublinear.views import NO_BUDGET, Handed, LocalView, Memory, find_model
 from tests.sublinear.support import column, relabelled, run
 from tests.support import make_graph
 
 LOCAL = [name for name, algorithm in ALGORITHMS.items() if algorithm.model != "full"]
 HUBS = 12
+FLAGS = {"flag": range(0, 2500, 3)}
 
 
 @pytest.fixture(scope="module")
@@ -27,13 +28,13 @@ def world(tmp_path_factory):
     source.add_edges_from(nx.complete_graph(HUBS).edges)
     source.add_edges_from((vertex % HUBS, vertex) for vertex in range(HUBS, 2500, 25))
     folder = tmp_path_factory.mktemp("world")
-    return source, make_graph(folder, source), folder
+    return source, make_graph(folder, source, FLAGS), folder
 
 
 def trials_of(graph, name, **values):
     values = {key: value for key, value in values.items() if key in ALGORITHMS[name].keys}
     (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
-    facts = Facts(graph.index)
+    facts = Facts(graph.index, graph.attributes)
     memory = Memory(facts.graph)
     return Trials(facts, memory, configuration, TrialInputs(0, {"700": 700, "1900": 1900})), memory
 
@@ -78,7 +79,7 @@ def test_changing_the_unseen_graph_changes_nothing(world, name):
     )
     assert changed.size() == source.size()
     assert len(set(source.edges) - set(changed.edges)) > 1000
-    assert trace(make_graph(folder, changed), name, 0) == before
+    assert trace(make_graph(folder, changed, FLAGS), name, 0) == before
 
 
 @pytest.mark.parametrize(
@@ -94,6 +95,7 @@ def test_changing_the_unseen_graph_changes_nothing(world, name):
         ("greedy-full", "9+-local"),
         ("oldest-path", "1-local"),
         ("average-degree", "1+-local"),
+        ("high-betweenness-naive", "jump-and-crawl"),
         ("average-degree-naive", "jump-and-crawl"),
     ],
 )
@@ -144,13 +146,13 @@ def python_view(graph, model, budget=NO_BUDGET):
     memory = Memory(graph.index.whole())
     memory.configure(find_model(model), budget, 1)
     begin(memory.view, np.uint64(1), 0)
-    return LocalView(memory, model)
+    return LocalView(memory, model, Facts(graph.index, graph.attributes), Handed())
 
 
 @pytest.mark.parametrize("model", ["jump-and-crawl", "1-local", "1+-local", "2-local", "2+-local"])
 def test_a_python_view_shows_exactly_what_the_definition_does(tmp_path, model):
     source = nx.powerlaw_cluster_graph(80, 2, 0.6, 8)
-    view = python_view(make_graph(tmp_path, source), model)
+    view = python_view(make_graph(tmp_path, source, {"a": {vertex: vertex // 2 for vertex in source}}), model)
     labels = dict(zip(source, view._labels(np.array(source.nodes)), strict=True))  # as if it had guessed them
     ids = {label: vertex for vertex, label in labels.items()}
     view.crawl(view.neighbors(view.jump())[0])
@@ -166,6 +168,9 @@ def test_a_python_view_shows_exactly_what_the_definition_does(tmp_path, model):
     for vertex, depth in depths.items():
         has_degree = depth <= radius - (model == "jump-and-crawl")
         assert looks(view.degree, vertex) == (source.degree[vertex] if has_degree else None)
+        assert looks(lambda label: view.value(label, "a"), vertex) == (
+            vertex // 2 if depth <= radius else None
+        )
         around = sorted(labels[other] for other in source[vertex])
         assert looks(view.neighbors, vertex) == (around if depth < radius else None)
         pairs = {other: sorted((depth, depths[other])) for other in source[vertex]}
@@ -182,11 +187,12 @@ def test_a_python_view_shows_exactly_what_the_definition_does(tmp_path, model):
 
 
 def test_a_python_view_charges_degree_and_neighbour_queries(tmp_path):
-    view = python_view(make_graph(tmp_path, nx.star_graph(5)), "degree-neighbor", budget=9)
+    view = python_view(make_graph(tmp_path, nx.star_graph(5), {"a": [0]}), "degree-neighbor", budget=10)
     (center,) = view.terminals
     assert len(set(view.neighbors(center))) == 5
     assert view.degree(view.neighbor(center, 4)) == 1
     assert view.queries == 9
+    assert (view.value(center, "a"), view.queries) == (1, 10)
     with pytest.raises(OverBudget):
         view.jump()
 

@@ -309,7 +309,8 @@ class _Pickler(cloudpickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
-            return marshal.loads, (marshal.dumps(value),)
+            # Later versions mark shared objects, so their bytes would differ once the module has a .pyc file.
+            return marshal.loads, (marshal.dumps(value, 2),)
         return super().reducer_override(value)
 
     @classmethod

@@ -153,7 +153,7 @@ ALGORITHMS = [
         "1-local",
         _CoreReachParams,
         _core_reach,
-        "A directed power law of exponent g, with a correlation over g − 2: from out-degree ln n, "
+        "A directed power law with correlated in- and out-degrees: from out-degree ln n, "
         "the core in O(ln ln n) steps.",
         takes_directed=True,
     ),

@@ -15,7 +15,7 @@ import graphgen
 from graphgen.evaluation.backtest import backtest_graph
 from graphgen.evaluation.params import BacktestParams
 from graphgen.pipeline import date_run
-from tests.released.checks import assert_holds
+from tests.released.checks import UNJUDGED, assert_holds
 from tests.released.records import contents, lasting
 from tests.released.releases import SECOND
 from tests.released.second import cases
@@ -43,11 +43,13 @@ def released_settings(monkeypatch):
 
 
 def corrected(released):
-    """A release's outcome. Where a baseline won a backtest, it advised the loser."""
+    """A release's outcome. Where a baseline won a backtest, it advised the loser. See also `UNJUDGED`."""
     if isinstance(released, list):
         return list(map(corrected, released))
     if not isinstance(released, dict):
         return released
+    if "successes" in released and released["algorithm"] in UNJUDGED:
+        return released | dict.fromkeys(("successes", "success_rate", "success_low", "success_high"))
     if released.get("baseline_wins"):
         return released | {"flags": f"--measure {released['baseline']['measure'].removeprefix('black_')}"}
     return {key: corrected(each) for key, each in released.items()}
