@@ -13,7 +13,7 @@ from graphgen.report.display import clip, setting
 from graphgen.report.trials_page import MAX_ROWS, varied
 from graphgen.studies.tables import BOUNDS, MEANS, Series
 
-MAX_PANELS = 24  # each has up to three charts
+MAX_PANELS = 24  # each has up to four charts
 _AXES = {
     "success": "success rate",
     "queries": "mean queries",
@@ -61,12 +61,11 @@ def _with_settings(rows: Sequence[TableRow]) -> list[dict[str, Any]]:
 
 
 def _charts(algorithm: str, lines: _Lines, fits: _Fits) -> Iterator[Chart | None]:
-    """One algorithm's charts. The value stands in for the ratio where no row has one."""
+    """One algorithm's chart of each figure."""
     settings = [{**json.loads(series.graph_params), **json.loads(series.params)} for series in lines]
     names = varied(settings)
     labels = [setting({name: each.get(name) for name in names}) or each["model"] for each in settings]
-    has_ratio = any(row["ratio_mean"] is not None for rows in lines.values() for row in rows)
-    for figure in ("success", "queries", "ratio" if has_ratio else "value"):
+    for figure in MEANS:
         curves = []
         bounds: list[Curve] = []
         for color, (label, (series, rows)) in enumerate(

@@ -12,12 +12,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from graphgen.kernels.jit import Array
 from graphgen.sublinear.summary import CONFIDENCE, wilson_interval
 
 _UPPER_TAIL = (1 + CONFIDENCE) / 2
+_UNSEEN = 0.5  # graphs. With 1, intervals would be far too wide wherever graphs hardly differ
 
 
 class Estimate(NamedTuple):
@@ -31,10 +32,10 @@ class Estimate(NamedTuple):
 
 
 def mean_estimate(means: Array) -> Estimate:
-    """Student's interval, moved for skew, since a few hard graphs make up much of a mean of queries.
+    """Student's interval, widened for skew, since a few hard graphs make up much of a mean of queries.
 
-    The move inverts a cubic that takes the skew out of the t statistic, as Hall and Willink do. NaN stands
-    for a graph without the figure.
+    Its long side inverts a cubic that takes the skew out of the t statistic, as Hall and Willink do. NaN
+    stands for a graph without the figure.
     """
     means = means[~np.isnan(means)]
     count = len(means)
@@ -55,26 +56,34 @@ def mean_estimate(means: Array) -> Estimate:
         )
 
     error = spread / math.sqrt(count)
-    low = mean - bent(t) * error
-    return Estimate(mean, max(low, 0.0) if means.min() >= 0 else low, mean - bent(-t) * error, error, count)
+    low = mean - max(t, bent(t)) * error
+    high = mean + max(t, -bent(-t)) * error
+    return Estimate(mean, max(low, 0.0) if means.min() >= 0 else low, high, error, count)
 
 
 def rate_estimate(rates: Array, trials: int) -> Estimate:
-    """Wilson's interval, for as many independent trials as would give the same standard error.
+    """The interval of a mean, widened for what a few graphs cannot show of a rate.
 
-    That number lies between the graphs and all the trials, and is lowered as Student's t asks. Where every
-    trial came out alike, nothing shows how much graphs differ, and each graph counts as one trial.
+    It holds Wilson's interval for all the trials, since graphs add to that chance and take nothing from it.
+    And it leaves room for half a graph more on which every trial fails, or none does: 20 graphs often miss
+    the rare one on which a search goes astray.
+
+    Graphs differ most if each counts as one trial, so Wilson's interval for that is the widest. It is also
+    the answer where all trials came out alike, and nothing shows how much graphs differ.
     """
-    plain = mean_estimate(rates)
-    rate, _, _, error, graphs = plain
-    if rate is None or error is None:
+    rate, low, high, error, graphs = plain = mean_estimate(rates)
+    if rate is None or low is None or high is None:
         return plain
-    independent = float(graphs)
-    if 0 < rate < 1:
-        independent = min(rate * (1 - rate) / error**2 if error else math.inf, graphs * trials)
-        independent *= (ndtri(_UPPER_TAIL) / stdtrit(graphs - 1, _UPPER_TAIL)) ** 2
-    low, high = wilson_interval(rate * independent, independent)
-    return Estimate(rate, float(low), float(high), error if 0 < rate < 1 else None, graphs)
+    lowest, highest = wilson_interval(rate * graphs, graphs)
+    if rate in (0, 1):
+        return Estimate(rate, lowest, highest, None, graphs)
+    ends = [
+        low,
+        high,
+        *wilson_interval(rate * graphs * trials, graphs * trials),
+        *((rate * graphs + _UNSEEN * extreme) / (graphs + _UNSEEN) for extreme in (0, 1)),
+    ]
+    return Estimate(rate, max(min(ends), lowest), min(max(ends), highest), error, graphs)
 
 
 def growth_exponent(sizes: Sequence[float], estimates: Sequence[Estimate]) -> Estimate:

@@ -1,10 +1,11 @@
 """A study of 200 graphs of 20,000 vertices, against a Python loop over them, and on two executors.
 
-    python scripts/bench/study.py [loop] [executors] [--before CHECKOUT] [--count 200]
+    python scripts/bench/study.py [loop] [executors] [coverage] [--before CHECKOUT] [--count 200]
 
 `loop` times whole commands. Its peer calls `generate` and `trials` of the checkout --before, or of this one,
 for each graph of the study, and must give the study's rows. `executors` times the study's work on a cluster
 of one-core executors. Each time is the median of three runs that take turns, after one that compiles.
+`coverage` repeats a small study, and counts how often its intervals hold the means of a very large one.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import pandas as pd
 from cluster import ROOT, standalone, submit, variables
 from harness import GB, GRAPHGEN, measure, show
 
+import graphgen
 from jobs import in_turn, scratch
 
 STUDIES = {
@@ -117,8 +119,38 @@ def executors(given: argparse.Namespace, work: Path) -> None:
     show(f"{given.count} graphs of 20,000 vertices", headers, table)
 
 
+def coverage(given: argparse.Namespace, work: Path) -> None:
+    def summary(count: int, seed: int) -> pd.DataFrame:
+        graphs = {"model": "pa", "vertices": 2000, "links": [2, 4], "count": count, "seed": seed}
+        trials = {
+            "algorithm": ["traverse-to-root", "random-walk"],
+            "trials": 50,
+            "param": {"budget": [6, 10**6]},
+        }
+        found = graphgen.study({"graphs": graphs, "trials": trials}, returns="pandas")
+        return found.set_index(["algorithm", "params", "graph_params"])
+
+    truth = summary(20_000, seed=0)
+    studies = [summary(20, seed) for seed in range(1, 401)]
+    held = {
+        figure: sum(truth[mean].between(each[f"{figure}_low"], each[f"{figure}_high"]) for each in studies)
+        / len(studies)
+        for figure, mean in (
+            ("success", "success_rate"),
+            ("queries", "queries_mean"),
+            ("ratio", "ratio_mean"),
+        )
+    }
+    rows = pd.DataFrame(held | {"true success": truth.success_rate}).reset_index()
+    show(
+        "The share of 400 studies of 20 graphs that hold the truth",
+        list(rows),
+        rows.astype(object).values.tolist(),
+    )
+
+
 if __name__ == "__main__":
-    parts = {"loop": loop, "executors": executors}
+    parts = {"loop": loop, "executors": executors, "coverage": coverage}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--before", type=Path, default=ROOT, metavar="CHECKOUT")

@@ -93,7 +93,7 @@ def test_experiments_add_to_the_files_own_keys_and_the_report_plots_them(cli, tm
     ]
     assert frame(tmp_path / "out", "trials").terminals.iloc[-1].tolist() == [3, 40]
     page = reported(cli, tmp_path / "out").read_text()
-    assert "<b>root" not in page and page.count("<svg") == 9
+    assert "<b>root" not in page and page.count("<svg") == 12
     assert "grows as n^0." in page and "the theorem&#39;s bound" in page
     assert cli("study", tmp_path / "study.toml", tmp_path / "out")[0] == 2
     assert cli("study", tmp_path / "study.toml", tmp_path / "out", "--overwrite")[0] == 0

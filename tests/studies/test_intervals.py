@@ -29,7 +29,7 @@ def coverage(estimates, truth):
 )
 def test_a_means_interval_covers(law, graphs, least):
     drawn = law.rvs((STUDIES, graphs), random_state=1)
-    assert least <= coverage(map(mean_estimate, drawn), law.mean()) <= 0.97
+    assert least <= coverage(map(mean_estimate, drawn), law.mean()) <= 0.98
 
 
 @pytest.mark.medium
