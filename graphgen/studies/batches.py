@@ -108,12 +108,12 @@ def finished_batches(progress: Location, combination: Combination) -> list[Batch
 
 
 def new_batches(
-    progress: Location, combination: Combination, done: Sequence[Batch], tasks: int
+    progress: Location, combination: Combination, done: Sequence[Batch], count: int
 ) -> list[Batch]:
-    """The graphs that `done` lacks, cut for about `tasks` tasks, or more if those would be long."""
+    """The graphs that `done` lacks, in about `count` batches, or more if those would be long."""
     missing = combination.count - sum(len(batch.graphs) for batch in done)
     size = max(
-        1, min(ceil_div(missing, tasks), _GRAPH_ROWS // combination.rows, _TRIAL_ROWS // combination.trials)
+        1, min(ceil_div(missing, count), _GRAPH_ROWS // combination.rows, _TRIAL_ROWS // combination.trials)
     )
     starts = [0, *(batch.graphs.stop for batch in done)]
     stops = [*(batch.graphs.start for batch in done), combination.count]

@@ -37,7 +37,7 @@ from graphgen.sublinear.summary import Claim
 
 _BYTES_PER_ROW = 160  # a task's peak for each edge, vertex and attribute value of a graph in its memory
 _FEW_ROWS = 1 << 20  # up to this many, one task makes a graph sooner than several could
-_WAVES = 4  # of tasks, so that those that end early leave little idle
+_BATCHES_A_TASK = 4  # at the least, so that a killed task has not worked in vain
 _ROW_GROUP_BYTES = 1 << 24
 _MOST_NOTES = 20
 
@@ -51,10 +51,10 @@ def run_study(engine: Engine, study: Study, staging: Staging) -> StudyManifest:
     if resumed := sum(len(batch.graphs) for batches in done for batch in batches):
         log.info(f"resuming: {resumed:,} of {graphs:,} graphs are done.")
     new = [
-        new_batches(progress, each, batches, _task_count(each, resources))
+        new_batches(progress, each, batches, _batch_count(each, resources))
         for each, batches in zip(study.combinations, done, strict=True)
     ]
-    _run_batches(engine, [batch for batches in new for batch in batches], staging.scratch)
+    _run_batches(engine, [batches for batches in new if batches], staging.scratch)
 
     batches = [
         sorted(old + more, key=lambda batch: batch.graphs.start) for old, more in zip(done, new, strict=True)
@@ -92,32 +92,43 @@ def _is_large(combination: Combination, resources: Resources) -> bool:
 
 
 def _task_count(combination: Combination, resources: Resources) -> int:
+    return combination.request.params.partitions or 2 * resources.slots
+
+
+def _batch_count(combination: Combination, resources: Resources) -> int:
     if _is_large(combination, resources):
-        return combination.count  # a batch for each graph
-    return combination.request.params.partitions or _WAVES * resources.slots
+        return combination.count
+    return _BATCHES_A_TASK * _task_count(combination, resources)
 
 
-def _run_batches(engine: Engine, batches: list[Batch], scratch: Location) -> None:
+def _run_batches(engine: Engine, by_combination: list[list[Batch]], scratch: Location) -> None:
     resources = engine.resources
-    small = [each for each in batches if not _is_large(each.combination, resources)]
+    large = []
+    tasks = []
+    for batches in by_combination:
+        combination = batches[0].combination
+        if _is_large(combination, resources):
+            large += batches
+        else:
+            count = min(_task_count(combination, resources), len(batches))
+            tasks += [(turn, batches[turn::count]) for turn in range(count)]
     # Every combination begins before any goes on, so that one that its algorithms cannot take shows soon.
-    small.sort(key=lambda batch: (batch.graphs.start > 0, -batch.combination.rows))
-    requests = [batch.combination.request for batch in small]
-    trials = sum(len(batch.graphs) * batch.combination.trials for batch in small)
-    engine.map(
-        "trying graphs",
-        partial(_run_small, resources.task_memory),
-        small,
-        plain_python=needs_processes([each for request in requests for each in request.algorithms], trials),
-    )
-    for batch in batches:
-        if _is_large(batch.combination, resources):
-            _run_large(engine, batch, scratch)
+    small = [batches for _, batches in sorted(tasks, key=lambda task: task[0])]
+    algorithms = [each for batches in small for each in batches[0].combination.request.algorithms]
+    trials = sum(len(batch.graphs) * batch.combination.trials for batches in small for batch in batches)
+
+    def run_task(batches: list[Batch]) -> None:
+        own = NativeEngine(Resources(1, 1, resources.task_memory, local=True, idle=0), inside_task=True)
+        for batch in batches:
+            _run_small(own, batch)
+
+    engine.map("trying graphs", run_task, small, plain_python=needs_processes(algorithms, trials))
+    for batch in large:
+        _run_large(engine, batch, scratch)
 
 
-def _run_small(memory: int, batch: Batch) -> None:
-    """Try a batch's graphs one after another, in one task."""
-    engine = NativeEngine(Resources(slots=1, workers=1, memory=memory, local=True, idle=0), inside_task=True)
+def _run_small(engine: Engine, batch: Batch) -> None:
+    """Try a batch's graphs one after another, on a task's own engine."""
     combination = batch.combination
 
     def rows(number: int, tried: list[TriedGraph]) -> Iterator[pa.Table]:
@@ -144,7 +155,7 @@ def _run_large(engine: Engine, batch: Batch, scratch: Location) -> None:
 
     with batch.writing() as tried, _naming_graph(combination, number):
         graph, plan, notes = _prepare(engine, combination, number, generate)
-        tasks = combination.request.params.partitions
+        tasks = _task_count(combination, engine.resources)
         claims = plan.write(engine, batch.table, tasks, _labeller(combination, number, graph))
         tried.append(TriedGraph.of(graph, claims, notes))
     place.delete()

@@ -111,13 +111,13 @@ def standalone(work: Path) -> Iterator[str]:
 
 
 def submit(
-    master: str, job: str, exchange: str = "direct", cores: int = 2, root: Path = ROOT
+    master: str, job: Path, exchange: str = "direct", cores: int = 2, root: Path = ROOT
 ) -> list[object]:
-    """The start of a command that runs one of the jobs of the checkout `root`."""
+    """The start of a command that runs a Python file with the checkout `root`."""
     given = SETTINGS | {"spark.graphgen.exchange": exchange, "spark.cores.max": cores}
     given["spark.executorEnv.PYTHONPATH"] = root
     settings = [word for key, value in given.items() for word in ("--conf", f"{key}={value}")]
-    return [SPARK_HOME / "bin/spark-submit", "--master", master, *settings, root / f"jobs/{job}.py"]
+    return [SPARK_HOME / "bin/spark-submit", "--master", master, *settings, job]
 
 
 class Runs:
@@ -140,7 +140,7 @@ class Runs:
         cores: int = 2,
         root: Path = ROOT,
     ) -> Timings:
-        command = submit(self._master, "score", exchange, cores, root)
+        command = submit(self._master, root / "jobs/score.py", exchange, cores, root)
         return self._score(command, out, graph, flags, {"PYTHONPATH": str(root)})
 
     def _score(

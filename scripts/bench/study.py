@@ -4,7 +4,7 @@
 
 `loop` times whole commands. Its peer calls `generate` and `trials` of the checkout --before, or of this one,
 for each graph of the study, and must give the study's rows. `executors` times the study's work on a cluster
-of one-core executors. Each time is the median of three runs that take turns, after one that compiles.
+of one-core executors. A time is the median of three runs, or on the cluster nine, after one that warms up.
 `coverage` repeats a small study, and counts how often its intervals hold the means of a very large one.
 """
 
@@ -48,6 +48,18 @@ with tempfile.TemporaryDirectory() as folder:
         found = graphgen.trials(folder + "/graph", **trials, seed=seed, returns="pandas")
         rows.append(found.assign(graph_seed=seed))
 pd.concat(rows).to_parquet(sys.argv[2])
+"""
+REPEATED = """
+import json, sys
+import graphgen
+
+def seconds(at, file):
+    found = graphgen.study(file, out=f"{sys.argv[1]}-{at}", overwrite=True, returns="arrow")
+    return graphgen.manifest(found)["timings"]["trying graphs"]
+
+rounds = [[seconds(*each) for each in enumerate(sys.argv[2:])] for _ in range(10)]
+with open(sys.argv[1] + ".json", "w") as file:
+    json.dump(rounds, file)
 """
 
 
@@ -93,30 +105,37 @@ def loop(given: argparse.Namespace, work: Path) -> None:
 
 
 def executors(given: argparse.Namespace, work: Path) -> None:
-    """The work is the phase that tries the graphs, less that of a tiny study, which starts Python."""
-    table = []
+    """Times the phase that tries the graphs, once the session's Python workers have started.
+
+    Its work is what it takes beyond a study of four tiny graphs, which has as many Spark tasks.
+    """
+    sized = {"vertices": 20_000, "count": given.count}
+    files = [
+        write_study(work / f"{at}.toml", model | sized, trials)
+        for at, (model, trials) in enumerate(STUDIES.values())
+    ]
+    tiny = {"model": "cycle", "vertices": 9, "count": 4}, {"algorithm": "connect", "trials": 1}
+    files.append(write_study(work / "tiny.toml", *tiny))
+    (work / "repeated.py").write_text(REPEATED)
+    seconds = {}
     with standalone(work) as master:
-
-        def seconds(file: Path, cores: int) -> float:
-            out = work / f"{file.stem}-{cores}"
-            command = [*submit(master, "study", cores=cores), file, out, "--overwrite", "--json"]
-            run = measure(command, variables(work / "driver") | {"PYTHONPATH": str(ROOT)})
-            return json.loads(run.stdout)["timings"]["trying graphs"]
-
-        for name, (model, trials) in STUDIES.items():
-            whole = write_study(
-                work / "whole.toml", model | {"vertices": 20_000, "count": given.count}, trials
-            )
-            tiny = write_study(work / "tiny.toml", model | {"vertices": 100, "count": 2}, trials)
-            cases = [(file, cores) for cores in (1, 2) for file in (whole, tiny)]
-            seconds(tiny, 2)
-            rounds = [[seconds(*case) for case in cases] for _ in range(3)]
-            print(name, rounds, file=sys.stderr)
-            measure([sys.executable, ROOT / "scripts/same_rows.py", work / "whole-1", work / "whole-2"])
-            one, one_tiny, two, two_tiny = map(statistics.median, zip(*rounds, strict=True))
-            table.append([name, one, one_tiny, two, two_tiny, one / two, (one - one_tiny) / (two - two_tiny)])
-    headers = ["trials", "one executor, s", "tiny, s", "two, s", "tiny, s", "ratio", "ratio of the work"]
-    show(f"{given.count} graphs of 20,000 vertices", headers, table)
+        for cores in (1, 2):
+            command = [*submit(master, work / "repeated.py", cores=cores), work / str(cores), *files]
+            measure(command, variables(work / "driver") | {"PYTHONPATH": str(ROOT)})
+            seconds[cores] = json.loads((work / f"{cores}.json").read_text())
+            print(cores, seconds[cores], file=sys.stderr)
+    ones, twos = (
+        [statistics.median(each) for each in zip(*seconds[cores][1:], strict=True)] for cores in (1, 2)
+    )
+    table = []
+    for at, name in enumerate(STUDIES):
+        measure([sys.executable, ROOT / "scripts/same_rows.py", work / f"1-{at}", work / f"2-{at}"])
+        of_work = (ones[at] - ones[-1]) / (twos[at] - twos[-1])
+        table.append([name, ones[at], twos[at], ones[at] / twos[at], of_work])
+    table.append(["Four tiny graphs", ones[-1], twos[-1], "", ""])
+    headers = ["trials", "one executor, s", "two, s", "times as fast", "its work"]
+    first = f"A session's first takes {seconds[1][0][0]:.1f} s on one, and {seconds[2][0][0]:.1f} s on two"
+    show(f"{given.count} graphs of 20,000 vertices. {first}", headers, table)
 
 
 def coverage(given: argparse.Namespace, work: Path) -> None:

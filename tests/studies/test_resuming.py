@@ -58,7 +58,7 @@ def test_it_resumes_with_other_tasks(tmp_path, stopped, memory):
     ("graphs", "trials", "resumed"),
     [
         ({"vertices": [80, 90], "count": 15}, {}, 6),
-        ({"count": 9}, {}, 2),
+        ({"count": 9}, {}, 4),
         ({"seed": 1}, {}, 0),
         ({"links": 2}, {}, 0),
         ({}, {"trials": 6}, 0),
@@ -86,12 +86,12 @@ def test_a_changed_function_starts_afresh(tmp_path, stopped):
 @pytest.mark.parametrize("damage", ["changed", "lost"])
 def test_a_damaged_batch_is_tried_again(tmp_path, stopped, name, damage):
     stopped()
-    [file] = tmp_path.glob(f".out.graphgen-progress/*/10-12/{name}")
+    [file] = tmp_path.glob(f".out.graphgen-progress/*/11-12/{name}")
     file.write_bytes(file.read_bytes().replace(b"connect", b"CONNECT").replace(b"graphs", b"GRAPHS"))
     if damage == "lost":
         file.unlink()
     out, manifest = studied(tmp_path, GRAPHS, TRIALS, name="out")
-    assert manifest.counts.resumed_graphs == 4
+    assert manifest.counts.resumed_graphs == 5
     assert_same_tables(out, studied(tmp_path, GRAPHS, TRIALS)[0])
 
 
