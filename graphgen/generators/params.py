@@ -94,17 +94,13 @@ class GenerateFlags(Params):
         description="rmat, unless the vertices are a power of two: merge rows of the next larger matrix, "
         "which doubles some degrees, or keep a sample of its rows.  [default: merge]",
     )
-    exponent: float | None = Field(
-        None, gt=1, le=20, description="Power laws: the law's exponent.  [default: 2.5]"
-    )
-    min_degree: int | None = Field(
-        None, ge=1, le=MAX_DEGREE, description="Power laws: the least degree.  [default: 4]"
-    )
+    exponent: float | None = Field(None, gt=1, le=20, description="The law's exponent.  [default: 2.5]")
+    min_degree: int | None = Field(None, ge=1, le=MAX_DEGREE, description="The least degree.  [default: 4]")
     max_degree: int | None = Field(
         None,
         ge=1,
         le=MAX_DEGREE,
-        description="Power laws: the greatest.  [default: the last that one vertex should have]",
+        description="The greatest degree.  [default: the last that one vertex should have]",
     )
     directed: bool = Field(False, description="rmat, powerlaw, gnm, an edge file: edges have a direction.")
     correlation: float | None = Field(

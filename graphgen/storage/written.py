@@ -28,17 +28,22 @@ def take_in_written(written: WrittenFiles) -> None:
         known.update(written)
 
 
+def written_under(folder: Location, written: WrittenFiles) -> dict[str, WrittenFile]:
+    """The files written under `folder`, by their paths from it."""
+    inside = f"{folder}/"
+    return {
+        str(place).removeprefix(inside): each
+        for place, each in written.items()
+        if str(place).startswith(inside)
+    }
+
+
 def checked_files(folder: Location, written: WrittenFiles) -> dict[str, WrittenFile]:
     """The files written under `folder`, by their paths from it, once each is seen to be there.
 
     Any other file is what a killed or failed attempt of a task left, and is removed.
     """
-    inside = f"{folder}/"
-    expected = {
-        str(place).removeprefix(inside): each
-        for place, each in written.items()
-        if str(place).startswith(inside)
-    }
+    expected = written_under(folder, written)
     found = folder.file_sizes()
     check_sizes(folder, {name: each.size for name, each in expected.items()}, found)
     for name in found.keys() - expected.keys():

@@ -22,7 +22,7 @@ from graphgen.storage.folders import stored_parts
 from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.parts import Part
 from graphgen.storage.publication import beside
-from graphgen.storage.written import checked_files, recording
+from graphgen.storage.written import recording, written_under
 from graphgen.studies.definition import Combination
 from graphgen.sublinear.summary import Claim
 
@@ -66,7 +66,7 @@ class Batch:
         with recording() as written:
             yield tried
             (self.folder / _RECORD).write_json(tried)
-            Seal.of(self.folder, checked_files(self.folder, written)).write()
+            Seal.of(self.folder, written_under(self.folder, written)).write()
 
     def tried(self) -> list[TriedGraph]:
         Seal.read(self.folder).check([_RECORD])

@@ -25,7 +25,7 @@ def stopped(tmp_path, monkeypatch):
     prepare = runner._prepare
     tried = []
 
-    def run(trials=TRIALS, engine=None):
+    def run(trials=TRIALS, engine=None, folder=tmp_path):
         def counting(*arguments):
             tried.append(arguments[2])
             if len(tried) == 7 and stops:
@@ -35,8 +35,8 @@ def stopped(tmp_path, monkeypatch):
         monkeypatch.setattr(runner, "_prepare", counting)
         stops = True
         with pytest.raises(KeyboardInterrupt):
-            studied(tmp_path, GRAPHS, trials, engine, "out")
-        assert not (tmp_path / "out").exists()
+            studied(folder, GRAPHS, trials, engine, "out")
+        assert not (folder / "out").exists()
         stops = False
         tried.clear()
         return tried
@@ -51,6 +51,15 @@ def test_it_resumes_with_other_tasks(tmp_path, stopped, memory):
     out, manifest = studied(tmp_path, GRAPHS, TRIALS | {"partitions": 2}, InlineEngine(slots=3), "out")
     assert len(tried) == manifest.counts.resumed_graphs == 6
     assert not progress_folder(out).exists()
+    assert_same_tables(out, studied(tmp_path, GRAPHS, TRIALS)[0])
+
+
+@pytest.mark.slow
+def test_it_resumes_on_an_object_store(tmp_path, stopped, lake):
+    stopped(folder=lake)
+    out, manifest = studied(lake, GRAPHS, TRIALS, name="out")
+    assert manifest.counts.resumed_graphs == 6
+    assert {name.partition("/")[0] for name in lake.file_sizes()} == {"out"}
     assert_same_tables(out, studied(tmp_path, GRAPHS, TRIALS)[0])
 
 
