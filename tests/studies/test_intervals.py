@@ -48,6 +48,12 @@ def test_a_rates_interval_covers(law, graphs, trials):
     assert 0.93 <= coverage([rate_estimate(each, trials) for each in rates], law.mean()) <= 0.985
 
 
+def test_a_rates_interval_covers_where_most_studies_miss_the_hopeless_graph():
+    random = np.random.default_rng(3)
+    rates = random.binomial(100, 0.999 * (random.random((400, 20)) > 0.015)) / 100
+    assert coverage([rate_estimate(each, 100) for each in rates], 0.999 * 0.985) >= 0.93
+
+
 @pytest.mark.medium
 def test_an_exponents_interval_covers():
     sizes = np.array([100, 1000, 5000])

@@ -67,7 +67,8 @@ def test_it_stops_sooner_where_the_leader_is_clear_and_ends_where_none_is(tmp_pa
         return column(rows, "jumps").mean(), summary["success_rate"]
 
     star, cycle, clique = map(jumps, (nx.star_graph(40), nx.cycle_graph(41), nx.complete_graph(8)))
-    assert star[0] < 300 and 10 * star[0] < cycle[0] < 40_000 == clique[0]
+    # With no rival, the centre needs 74 pairs: (1.87·ln 40 + ln 41) / 0.144. One pair in 14 misses it.
+    assert 2 * 74 <= star[0] < 2 * 90 and 10 * star[0] < cycle[0] < 40_000 == clique[0]
     assert (star[1], cycle[1], clique[1]) == (1, 1, None)
 
 
