@@ -36,7 +36,9 @@ from graphgen.sublinear.runner import TrialsPlan, needs_processes, trial_notes
 from graphgen.sublinear.summary import Claim
 
 _BYTES_PER_ROW = 160  # a task's peak for each edge, vertex and attribute value of a graph in its memory
-_FEW_ROWS = 1 << 20  # up to this many, one task makes a graph sooner than several could
+# Sharing a graph among tasks costs about as much time as one task takes for this many rows.
+_SHARING_ROWS = 1 << 19
+_CLUSTER_SHARING_ROWS = 1 << 26  # since it starts several of Spark's jobs
 _BATCHES_A_TASK = 4  # at the least, so that a killed task has not worked in vain
 _ROW_GROUP_BYTES = 1 << 24
 _MOST_NOTES = 20
@@ -86,9 +88,10 @@ def forget_progress(out: Location) -> None:
 
 
 def _is_large(combination: Combination, resources: Resources) -> bool:
-    """Whether its graphs use all tasks: they do not fit one, or are too few to keep the cores at work."""
-    is_few = combination.count < resources.slots and combination.rows > _FEW_ROWS
-    return is_few or combination.rows * _BYTES_PER_ROW > resources.task_memory
+    """Whether its graphs use all tasks: they do not fit one, or end sooner in turns than side by side."""
+    sharing = _SHARING_ROWS if resources.local else _CLUSTER_SHARING_ROWS
+    in_turns = combination.count * (combination.rows / resources.slots + sharing)
+    return in_turns < combination.rows or combination.rows * _BYTES_PER_ROW > resources.task_memory
 
 
 def _task_count(combination: Combination, resources: Resources) -> int:

@@ -146,7 +146,7 @@ def test_trials(on_both, graph):
 
 @pytest.mark.parametrize(("rows", "count"), [(1 << 20, 3), (0, 1)], ids=["small", "large"])
 def test_study(on_both, tmp_path, monkeypatch, rows, count):
-    monkeypatch.setattr("graphgen.studies.runner._FEW_ROWS", rows)
+    monkeypatch.setattr("graphgen.studies.runner._SHARING_ROWS", rows)
     (tmp_path / "study.toml").write_text(
         f'graphs = {{model = ["rmat", "communities"], vertices = 200, skew = 2, count = {count}}}\n'
         'trials = {algorithm = ["core-path", "prevalence"], trials = 10}'

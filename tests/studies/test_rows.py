@@ -11,7 +11,9 @@ from graphgen.engine.resources import Resources
 from graphgen.generators.params import MODELS
 from graphgen.storage.folders import read_table
 from graphgen.storage.host_cache import cache_folder
+from graphgen.studies.definition import check_study
 from graphgen.studies.intervals import mean_estimate, rate_estimate
+from graphgen.studies.runner import _is_large
 from tests.studies.support import frame, studied
 from tests.support import InlineEngine, assert_same_tables
 
@@ -60,6 +62,20 @@ def test_rows_do_not_depend_on_tasks_or_on_whether_a_graph_is_large(tmp_path):
     mixed, manifest = studied(tmp_path, graphs, ROOT, InlineEngine(memory=1_600_000))
     assert {"trying graphs", "running trials"} <= manifest.timings.keys()
     assert_same_tables(first, mixed)
+
+
+@pytest.mark.parametrize(
+    ("vertices", "count", "resources", "is_large"),
+    [
+        (10**6, 1, Resources(8, 8, 64 << 30, local=True), True),
+        (10**6, 8, Resources(8, 8, 64 << 30, local=True), False),
+        (10**6, 20, Resources(400, 4, 16 << 30, local=False), False),  # though most cores stay idle
+        (10**7, 400, Resources(400, 4, 16 << 30, local=False), True),
+    ],
+)
+def test_a_graph_is_shared_only_if_it_must_be_or_that_is_sooner(vertices, count, resources, is_large):
+    study = check_study({"graphs": {"model": "pa", "vertices": vertices, "count": count}, "trials": ROOT})
+    assert _is_large(study.combinations[0], resources) == is_large
 
 
 def test_a_small_graph_leaves_nothing_behind(tmp_path):
