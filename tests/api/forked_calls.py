@@ -20,6 +20,12 @@ def jump_once(view):
     view.jump()
 
 
+STUDY = {
+    "graphs": {"model": "pa", "vertices": 30, "count": 3},
+    "trials": {"algorithm": [jump_once, "connect"]},
+}
+
+
 def scored(graph=GRAPH, **keywords):
     return graphgen.score(graph, BLACK, leads=3, regions=True, **{"returns": "pandas"} | keywords)
 
@@ -40,6 +46,7 @@ CALLS = {
     "info": lambda: graphgen.info(GRAPH)["degrees"]["counts"],
     "generate": lambda: len(graphgen.generate("rmat", vertices=100, edges=300, returns="arrow").edges),
     "trials": lambda: len(graphgen.trials(GRAPH, jump_once, trials=4)),
+    "study": lambda: graphgen.study(STUDY, returns="pandas").queries_mean.tolist(),
     "from polars": lambda: len(scored(pl.scan_csv("edges.csv"))),
     "to polars": lambda: len(scored(returns="polars")),
     "deltalake": lambda: len(scored("delta")),
