@@ -198,6 +198,15 @@ class GenerateParams(GenerateFlags):
         assert self.vertices is not None
         return self.vertices
 
+    def size_at_least(self, vertices: int) -> int:
+        """The number of vertices. Raises InputError if it is under `vertices`."""
+        if self.size < vertices:
+            raise InputError(
+                f"this {self.model} needs at least {vertices:,} vertices.",
+                fix=("Raise ", Option("vertices"), "."),
+            )
+        return self.size
+
     @property
     def planted(self) -> int:
         """How many attributes to plant. Without a count, any other request to plant asks for one."""

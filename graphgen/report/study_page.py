@@ -21,7 +21,7 @@ _AXES = {
     "value": "mean value",
 }
 
-_Lines = dict[Series, list[TableRow]]  # each one's rows, by rising size
+_Lines = dict[Series, list[TableRow]]  # each one's rows
 _Fits = Mapping[tuple[Series, str], TableRow]  # by series and figure
 
 
@@ -49,7 +49,7 @@ def content(manifest: StudyManifest) -> dict[str, Any]:
 def _with_settings(rows: Sequence[TableRow]) -> list[dict[str, Any]]:
     shown = []
     for row in rows[:MAX_ROWS]:
-        graph = {key: each for key, each in json.loads(row["graph_params"]).items() if key != "vertices"}
+        graph = json.loads(Series.of(row).graph_params)
         shown.append(
             {
                 **row,
@@ -65,13 +65,13 @@ def _charts(algorithm: str, lines: _Lines, fits: _Fits) -> Iterator[Chart | None
     settings = [{**json.loads(series.graph_params), **json.loads(series.params)} for series in lines]
     names = varied(settings)
     labels = [setting({name: each.get(name) for name in names}) or each["model"] for each in settings]
+    by_size = {series: sorted(rows, key=lambda row: row["n"]) for series, rows in lines.items()}
     for figure in MEANS:
         curves = []
         bounds: list[Curve] = []
         for color, (label, (series, rows)) in enumerate(
-            zip(labels[:MAX_CURVES], lines.items(), strict=False)
+            zip(labels[:MAX_CURVES], by_size.items(), strict=False)
         ):
-            rows = sorted(rows, key=lambda row: row["n"])
             curves.append(_curve(clip(label, 56) + _growth(fits.get((series, figure))), rows, figure, color))
             bound = BOUNDS.get(figure)
             if points := [(row["n"], row[bound]) for row in rows if bound and row[bound] is not None]:

@@ -25,14 +25,14 @@ from graphgen.graph.build.stages import open_graph
 from graphgen.graph.folder import Graph
 from graphgen.manifests.study import StudyCounts, StudyManifest
 from graphgen.messages import held_warnings, log
-from graphgen.sizing import ceil_div
+from graphgen.sizing import share
 from graphgen.storage.folders import write_part
 from graphgen.storage.locations import Location, side_by_side
 from graphgen.storage.staging import Staging
 from graphgen.studies import tables
 from graphgen.studies.batches import Batch, TriedGraph, finished_batches, new_batches, progress_folder
 from graphgen.studies.definition import Combination, Study, as_study_key
-from graphgen.sublinear.runner import TrialsPlan, needs_processes, trial_notes
+from graphgen.sublinear.runner import TrialsPlan, needs_processes, task_count, trial_notes
 from graphgen.sublinear.summary import Claim
 
 _BYTES_PER_ROW = 160  # a task's peak for each edge, vertex and attribute value of a graph in its memory
@@ -94,14 +94,10 @@ def _is_large(combination: Combination, resources: Resources) -> bool:
     return in_turns < combination.rows or combination.rows * _BYTES_PER_ROW > resources.task_memory
 
 
-def _task_count(combination: Combination, resources: Resources) -> int:
-    return combination.request.params.partitions or 2 * resources.slots
-
-
 def _batch_count(combination: Combination, resources: Resources) -> int:
     if _is_large(combination, resources):
         return combination.count
-    return _BATCHES_A_TASK * _task_count(combination, resources)
+    return _BATCHES_A_TASK * task_count(combination.request, resources)
 
 
 def _run_batches(engine: Engine, by_combination: list[list[Batch]], scratch: Location) -> None:
@@ -113,7 +109,7 @@ def _run_batches(engine: Engine, by_combination: list[list[Batch]], scratch: Loc
         if _is_large(combination, resources):
             large += batches
         else:
-            count = min(_task_count(combination, resources), len(batches))
+            count = min(task_count(combination.request, resources), len(batches))
             tasks += [(turn, batches[turn::count]) for turn in range(count)]
     # Every combination begins before any goes on, so that one that its algorithms cannot take shows soon.
     small = [batches for _, batches in sorted(tasks, key=lambda task: task[0])]
@@ -158,7 +154,7 @@ def _run_large(engine: Engine, batch: Batch, scratch: Location) -> None:
 
     with batch.writing() as tried, _naming_graph(combination, number):
         graph, plan, notes = _prepare(engine, combination, number, generate)
-        tasks = _task_count(combination, engine.resources)
+        tasks = task_count(combination.request, engine.resources)
         claims = plan.write(engine, batch.table, tasks, _labeller(combination, number, graph))
         tried.append(TriedGraph.of(graph, claims, notes))
     place.delete()
@@ -231,8 +227,8 @@ def _summarize(
         tables.Finished(number, some, first)
         for number, (some, first) in enumerate(zip(batches, accumulate([0, *counts]), strict=False))
     ]
-    size = ceil_div(len(finished), engine.resources.slots)
-    spans = [finished[first : first + size] for first in range(0, len(finished), size)]
+    tasks = min(len(finished), engine.resources.slots)
+    spans = [finished[slice(*share(len(finished), task, tasks))] for task in range(tasks)]
     results = engine.map(
         "summarizing trials", lambda some: [tables.summarize(folder, each) for each in some], spans
     )

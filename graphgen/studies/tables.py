@@ -81,7 +81,7 @@ def summarize(folder: Location, finished: Finished) -> tuple[list[Summarized], l
         rows = rows.sort_by([("graph", "ascending"), ("trial", "ascending")])
         means = {name: _graph_means(rows, name, len(tried)) for name in (*MEANS, "optimum")}
         by_graph.append(_graph_rows(combination, tried, claims, means))
-        estimates = {name: mean_estimate(means[name]) for name in MEANS}
+        estimates = {name: mean_estimate(means[name]) for name in MEANS if name != "success"}
         estimates["success"] = rate_estimate(means["success"], combination.request.trials)
         row = summary.summary_row(_mean_claim(claims), rows, vertices)
         row |= {

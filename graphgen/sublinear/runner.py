@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from graphgen.engine.base import Engine
 from graphgen.engine.blocks import whole
+from graphgen.engine.resources import Resources
 from graphgen.errors import InputError
 from graphgen.graph.folder import Attribute, Graph
 from graphgen.graph.index import Index
@@ -87,7 +88,7 @@ class TrialsPlan:
         self,
         engine: Engine,
         table: Location,
-        tasks: int | None,
+        tasks: int,
         extend: Callable[[pa.Table], pa.Table] | None = None,
     ) -> list[Claim]:
         """Run all the trials in tasks, each of which writes a part of `table`. `extend` adds columns."""
@@ -98,7 +99,7 @@ class TrialsPlan:
             write_part(table, part.number, map(extend, rows) if extend else rows)
             return claims
 
-        parts = _parts(len(self.configurations), self.trials, tasks or 2 * engine.resources.slots)
+        parts = _parts(len(self.configurations), self.trials, tasks)
         in_processes = needs_processes(
             [each.algorithm for each in self.configurations], self.trials * len(self.configurations)
         )
@@ -115,7 +116,7 @@ def run_trials(
     notes = trial_notes(engine, graph.index, request)
     for note in notes:
         log.warning(note)
-    claims = plan.write(engine, folder / "trials", request.params.partitions)
+    claims = plan.write(engine, folder / "trials", task_count(request, engine.resources))
     summary = _summary_rows(engine, graph.index.vertex_count, claims, folder / "trials")
     write_part(folder / "summary", 0, pa.Table.from_pylist(summary, SUMMARY_SCHEMA))
     return TrialsManifest(
@@ -175,6 +176,11 @@ def _look_up_ids(
         )
     pairs = numbers[len(named) :].reshape(len(columns), -1).T if columns else None
     return TrialInputs(request.params.seed, dict(zip(named, numbers.tolist(), strict=False)), pairs)
+
+
+def task_count(request: Request, resources: Resources) -> int:
+    """How many tasks share the trials."""
+    return request.params.partitions or 2 * resources.slots
 
 
 def needs_processes(algorithms: list[Algorithm], trials: int) -> bool:

@@ -12,12 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.generators.edges import attachment_edges
 from graphgen.kernels.rng import stream
-from graphgen.messages import Option
 
 
 def design(params: GenerateParams) -> Blueprint:
@@ -33,12 +31,8 @@ def bridged(params: GenerateParams) -> Blueprint:
 
     Half of all shortest paths cross those three, whose degrees are as low as any.
     """
-    if params.size < 5:
-        raise InputError(
-            "this bridged-pa needs at least 5 vertices.", fix=("Raise ", Option("vertices"), ".")
-        )
     links = params.links or 4
-    bridge = params.size - 1
+    bridge = params.size_at_least(5) - 1
     half = bridge // 2
     gates = np.array([half - 1, bridge - 1])
 

@@ -13,12 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from graphgen.errors import InputError
 from graphgen.generators.blueprint import Blueprint, Draws, Edges
 from graphgen.generators.models.pairs import nth_pairs, pair_count
 from graphgen.generators.params import GenerateParams
 from graphgen.kernels.jit import Array
-from graphgen.messages import Option
 
 # A part of a graph: its number of edges, and a function from indexes to those edges.
 _Shape = tuple[int, Callable[[Array], Edges]]
@@ -41,13 +39,13 @@ def line_clique(params: GenerateParams) -> Blueprint:
 
 
 def cycle(params: GenerateParams) -> Blueprint:
-    last = _at_least(params, 3) - 1
+    last = params.size_at_least(3) - 1
     return _assemble([_path(0, last), _edge(last, 0)], {})
 
 
 def cut_clique(params: GenerateParams) -> Blueprint:
     """A clique without its edge (u, v), and a pendant on each of u and v."""
-    members = _at_least(params, 5) - 2
+    members = params.size_at_least(5) - 2
     count, edges = _clique(members)
     shapes = [(count - 1, lambda at: edges(at + 1)), _edge(0, members), _edge(1, members + 1)]
     return _assemble(shapes, {"cut_u": 0, "cut_v": 1, "pendant_u": members, "pendant_v": members + 1})
@@ -55,7 +53,7 @@ def cut_clique(params: GenerateParams) -> Blueprint:
 
 def two_stars(params: GenerateParams) -> Blueprint:
     """Two stars whose centres dominate half of the graph, and a path between a leaf of each."""
-    vertices = _at_least(params, 16)
+    vertices = params.size_at_least(16)
     small = math.isqrt(vertices)
     large = vertices // 2 - small
     shapes = [
@@ -66,19 +64,9 @@ def two_stars(params: GenerateParams) -> Blueprint:
     return _assemble(shapes, {"large_center": 0, "small_center": vertices - 1})
 
 
-def _at_least(params: GenerateParams, vertices: int) -> int:
-    """The number of vertices. Raises InputError if it is under `vertices`."""
-    if params.size < vertices:
-        raise InputError(
-            f"this {params.model} needs at least {vertices:,} vertices.",
-            fix=("Raise ", Option("vertices"), "."),
-        )
-    return params.size
-
-
 def _hub_degree(params: GenerateParams) -> int:
     degree = params.hub_degree or max(2, math.isqrt(params.size))
-    _at_least(params, degree + 2)
+    params.size_at_least(degree + 2)
     return degree
 
 
