@@ -54,24 +54,8 @@ def test_a_raw_graph_opens_as_the_built_one_and_a_subgraph_keeps_its_values(gene
 @pytest.mark.medium
 def test_one_command_makes_the_input_of_a_windowed_pipeline(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert (
-        cli(
-            *[
-                "generate",
-                "communities",
-                "graph",
-                "--vertices",
-                "300",
-                "--weights",
-                "uniform",
-                "--days",
-                "6",
-                "--skew",
-                "3",
-            ]
-        )[0]
-        == 0
-    )
+    flags = ["--vertices", 300, "--weights", "uniform", "--days", 6, "--skew", 3]
+    assert cli("generate", "communities", "graph", *flags)[0] == 0
     (tmp_path / "job.toml").write_text(
         'output.root = "results"\n[input]\nedges = "graph/edges"\nattributes = "graph/attributes"\n'
         'weight = "weight"\nwhere = "day in {date-2..date}"\n'

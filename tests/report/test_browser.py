@@ -167,6 +167,7 @@ def test_a_studys_curves_have_their_bars_and_bounds_and_fit_the_page(tmp_path, c
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "title", "row"),
     [

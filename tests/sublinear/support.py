@@ -9,9 +9,13 @@ from graphgen.graph.build.sources import GraphSources
 from graphgen.graph.build.stages import build_graph
 from graphgen.storage.folders import read_table
 from graphgen.storage.locations import Location
+from graphgen.sublinear.algorithms.catalog import ALGORITHMS
+from graphgen.sublinear.facts import Facts
 from graphgen.sublinear.params import TrialsParams
 from graphgen.sublinear.request import check
 from graphgen.sublinear.runner import run_trials
+from graphgen.sublinear.trial import TrialInputs, Trials
+from graphgen.sublinear.views import Memory
 from tests.support import InlineEngine, pieces
 
 
@@ -51,3 +55,11 @@ def cut_clique(size):
     source.remove_edge(0, 1)
     source.add_edges_from([(0, size - 2), (1, size - 1)])
     return source
+
+
+def trials_of(graph, name, **values):
+    values = {key: value for key, value in values.items() if key in ALGORITHMS[name].keys}
+    (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
+    facts = Facts(graph.index, graph.attributes)
+    memory = Memory(facts.graph)
+    return Trials(facts, memory, configuration, TrialInputs(0, {"700": 700, "1900": 1900})), memory

@@ -11,8 +11,7 @@ from graphgen.generators.params import GenerateParams
 from graphgen.kernels.sublinear.record import FIRST
 from graphgen.sublinear import facts as facts_module
 from graphgen.sublinear.facts import Facts
-from tests.sublinear.support import column, run
-from tests.sublinear.test_view import trials_of
+from tests.sublinear.support import column, run, trials_of
 from tests.support import InlineEngine, make_graph
 
 SMALL = st.builds(nx.gnm_random_graph, st.integers(3, 25), st.integers(2, 45), st.integers(0, 1000))

@@ -9,11 +9,8 @@ from graphgen.errors import InputError
 from graphgen.kernels.sublinear.record import OverBudget, VisibilityError, begin
 from graphgen.sublinear.algorithms.catalog import ALGORITHMS
 from graphgen.sublinear.facts import Facts
-from graphgen.sublinear.params import TrialsParams
-from graphgen.sublinear.request import check
-from graphgen.sublinear.trial import TrialInputs, Trials
 from graphgen.sublinear.views import NO_BUDGET, Handed, LocalView, Memory, find_model
-from tests.sublinear.support import column, relabelled, run
+from tests.sublinear.support import column, relabelled, run, trials_of
 from tests.support import make_graph
 
 LOCAL = [name for name, algorithm in ALGORITHMS.items() if algorithm.model != "full"]
@@ -29,14 +26,6 @@ def world(tmp_path_factory):
     source.add_edges_from((vertex % HUBS, vertex) for vertex in range(HUBS, 2500, 25))
     folder = tmp_path_factory.mktemp("world")
     return source, make_graph(folder, source, FLAGS), folder
-
-
-def trials_of(graph, name, **values):
-    values = {key: value for key, value in values.items() if key in ALGORITHMS[name].keys}
-    (configuration,) = check(TrialsParams.of(algorithm=name, param=values)).on(graph)
-    facts = Facts(graph.index, graph.attributes)
-    memory = Memory(facts.graph)
-    return Trials(facts, memory, configuration, TrialInputs(0, {"700": 700, "1900": 1900})), memory
 
 
 def trace(graph, name, trial):
